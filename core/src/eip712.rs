@@ -1,0 +1,53 @@
+//! Typed data: its digest for a key, and its JSON for a wallet.
+
+use alloc::{string::ToString, vec::Vec};
+
+use alloy_primitives::B256;
+use alloy_sol_types::{Eip712Domain, SolStruct};
+use serde::Serialize;
+use serde_json::{Value, json};
+
+/// A message of a flat struct type, in its domain.
+#[derive(Clone, Debug)]
+pub struct TypedData<T> {
+    /// The domain, with a name, version, chain id and contract.
+    pub domain: Eip712Domain,
+    /// The message.
+    pub message: T,
+}
+
+impl<T: SolStruct + Serialize> TypedData<T> {
+    /// The digest that is signed.
+    pub fn digest(&self) -> B256 {
+        self.message.eip712_signing_hash(&self.domain)
+    }
+
+    /// The argument of `eth_signTypedData_v4`.
+    pub fn to_json(&self) -> Value {
+        let domain = &self.domain;
+        json!({
+            // MetaMask signs another digest when the domain's own type is left out.
+            "types": {
+                "EIP712Domain": members(&domain.encode_type()),
+                T::NAME: members(&T::eip712_root_type()),
+            },
+            "primaryType": T::NAME,
+            "domain": {
+                "name": domain.name,
+                "version": domain.version,
+                "chainId": domain.chain_id.map(|id| id.saturating_to::<u64>()),
+                "verifyingContract": domain.verifying_contract.map(|contract| contract.to_string()),
+            },
+            "message": self.message,
+        })
+    }
+}
+
+/// Lists the members of a type string such as `Mail(address to,string body)`.
+fn members(type_string: &str) -> Vec<Value> {
+    type_string
+        .split(['(', ',', ')'])
+        .filter_map(|member| member.split_once(' '))
+        .map(|(kind, name)| json!({ "name": name, "type": kind }))
+        .collect()
+}

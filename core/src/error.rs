@@ -1,0 +1,158 @@
+//! The one set of error codes that Rust, HTTP and JavaScript share.
+
+use alloc::string::String;
+use core::fmt;
+
+use serde::{Deserialize, Serialize};
+
+use crate::{PaymentId, names::named_enum};
+
+/// A result with Farthing's [`Error`].
+pub type Result<T> = core::result::Result<T, Error>;
+
+named_enum! {
+    /// What went wrong. The names never change, and new ones may appear.
+    #[non_exhaustive]
+    pub enum Code {
+        /// An amount or price cannot be read exactly.
+        InvalidAmount = "invalid_amount",
+        /// An address is malformed or fails its checksum.
+        InvalidAddress = "invalid_address",
+        /// A private key is malformed.
+        InvalidKey = "invalid_key",
+        /// An option given to the payer is missing or wrong.
+        InvalidOption = "invalid_option",
+
+        /// The route has a price and the request has no payment.
+        PaymentRequired = "payment_required",
+        /// The payment header cannot be read.
+        MalformedPayment = "malformed_payment",
+        /// The payment uses a scheme or protocol version that the route does not take.
+        UnsupportedScheme = "unsupported_scheme",
+        /// The payment is for another network.
+        WrongNetwork = "wrong_network",
+        /// The payment is in another token.
+        WrongToken = "wrong_token",
+        /// The payment goes to another address.
+        WrongPayee = "wrong_payee",
+        /// The payment is not for the route's price.
+        WrongAmount = "wrong_amount",
+        /// The payment has expired, or will before it can settle.
+        PaymentExpired = "payment_expired",
+        /// The payment's validity has not begun.
+        PaymentNotYetValid = "payment_not_yet_valid",
+        /// The signature is not the payer's.
+        InvalidSignature = "invalid_signature",
+        /// The payer's balance, less what is reserved, is below the price.
+        InsufficientFunds = "insufficient_funds",
+        /// The chain would refuse the payment.
+        PaymentUnsettleable = "payment_unsettleable",
+        /// The payment was presented before.
+        PaymentReplayed = "payment_replayed",
+
+        /// No such route or payment.
+        NotFound = "not_found",
+        /// The path could mean different things to the gateway and the provider.
+        InvalidPath = "invalid_path",
+        /// The request cannot be read.
+        InvalidRequest = "invalid_request",
+        /// The request's body is over the limit.
+        RequestTooLarge = "request_too_large",
+        /// The caller is over a rate limit.
+        RateLimited = "rate_limited",
+        /// The provider crashed or could not be reached.
+        ProviderFailed = "provider_failed",
+        /// The provider did not answer in time.
+        ProviderTimeout = "provider_timeout",
+        /// The provider answered with a status outside 2xx.
+        ProviderDeclined = "provider_declined",
+        /// The gateway cannot read the chain or settle on it now.
+        ChainUnavailable = "chain_unavailable",
+        /// The gateway cannot use its database now.
+        LedgerUnavailable = "ledger_unavailable",
+
+        /// The seller's 402 cannot be read.
+        MalformedChallenge = "malformed_challenge",
+        /// No offer is on a rail, network and token that the payer uses.
+        NoAcceptableOffer = "no_acceptable_offer",
+        /// The price is over the payer's limit for one call.
+        OverLimit = "over_limit",
+        /// The price is over what is left of the payer's total.
+        BudgetExhausted = "budget_exhausted",
+        /// The wallet did not sign.
+        SigningFailed = "signing_failed",
+        /// Paying would have followed a redirect.
+        RedirectRefused = "redirect_refused",
+        /// The seller refused the payment for a reason of its own.
+        PaymentRefused = "payment_refused",
+        /// The payment was sent and no answer came back.
+        AnswerLost = "answer_lost",
+    }
+}
+
+named_enum! {
+    /// Whether a failed call cost the payer anything.
+    pub enum MoneyMoved {
+        /// Nothing was signed, or the seller says that it will not collect.
+        No = "no",
+        /// The seller holds the payment and its outcome is unknown.
+        Maybe = "maybe",
+        /// The seller has taken the payment.
+        Yes = "yes",
+    }
+}
+
+/// A failure with a stable code and a message for people.
+#[derive(Clone, Debug, PartialEq, Eq, Serialize, Deserialize, thiserror::Error)]
+#[error("{message}")]
+pub struct Error {
+    /// The kind of failure.
+    pub code: Code,
+    /// What happened, with the values, and what to do next.
+    pub message: String,
+    /// Whether the call cost anything.
+    pub money_moved: MoneyMoved,
+    /// The payment concerned, once there is one.
+    #[serde(default, skip_serializing_if = "Option::is_none")]
+    pub payment_id: Option<PaymentId>,
+}
+
+impl Error {
+    /// A failure that moved no money.
+    pub fn new(code: Code, message: impl Into<String>) -> Self {
+        Self { code, message: message.into(), money_moved: MoneyMoved::No, payment_id: None }
+    }
+
+    /// Ties the failure to a payment.
+    #[must_use]
+    pub fn about(self, payment_id: PaymentId, money_moved: MoneyMoved) -> Self {
+        Self { payment_id: Some(payment_id), money_moved, ..self }
+    }
+}
+
+/// Shows a stranger's text inside a message: quoted, cut short, and with no control characters.
+#[derive(Clone, Copy, Debug)]
+pub struct Quoted<'a>(pub &'a str);
+
+impl fmt::Display for Quoted<'_> {
+    fn fmt(&self, f: &mut fmt::Formatter<'_>) -> fmt::Result {
+        write!(f, "\"{}\"", printable(self.0, 100))
+    }
+}
+
+pub(crate) fn printable(text: &str, max_chars: usize) -> String {
+    let mut chars = text.chars().map(|c| if c.is_control() { '\u{fffd}' } else { c });
+    let mut shown: String = chars.by_ref().take(max_chars).collect();
+    if chars.next().is_some() {
+        shown.push('…');
+    }
+    shown
+}
+
+/// Builds an [`Error`] from a [`Code`] variant and a format string.
+#[macro_export]
+macro_rules! error {
+    ($code:ident, $($message:tt)+) => {
+        $crate::Error::new($crate::Code::$code, format!($($message)+))
+    };
+}

@@ -1,0 +1,40 @@
+//! The `exact` rail: one EIP-3009 authorization a call.
+
+mod authorization;
+mod payload;
+
+use alloc::string::ToString;
+
+pub use authorization::{TransferWithAuthorization, Window};
+pub use payload::Payload;
+use serde_json::json;
+
+use crate::{
+    Terms,
+    x402::{Requirements, Version},
+};
+
+/// The rail's name, which is also its x402 scheme.
+pub const NAME: &str = "exact";
+
+/// The offer for `terms`, unless `version` has no name for their network.
+pub fn offer(terms: &Terms, version: Version, validity_secs: u64) -> Option<Requirements> {
+    let token = &terms.network.token;
+    Some(Requirements {
+        scheme: NAME.into(),
+        network: version.network_id(terms.network.chain_id)?,
+        amount: terms.amount,
+        asset: token.address.to_string(),
+        pay_to: terms.pay_to.to_string(),
+        max_timeout_seconds: validity_secs,
+        extra: json!({ "name": token.name, "version": token.version }),
+    })
+}
+
+/// Whether an `exact` offer asks for an EIP-3009 authorization, in a flow that one payment ends.
+pub(crate) fn is_payable(offer: &Requirements) -> bool {
+    let named = |key| offer.extra.get(key).and_then(|value| value.as_str());
+    offer.scheme == NAME
+        && matches!(named("assetTransferMethod"), None | Some("eip3009"))
+        && matches!(named("paymentFlow"), None | Some("authorization" | "upfront"))
+}

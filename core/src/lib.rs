@@ -1,0 +1,45 @@
+//! Farthing's rules, written once for the browser, plugins, the command line and the gateway.
+//!
+//! The crate is `no_std` and does no I/O. The time and randomness are arguments.
+//!
+//! ```
+//! use farthing_core::{Amount, Network, Price};
+//!
+//! let usdc = Network::known("base").unwrap().token;
+//! let price: Price = "$0.001".parse()?;
+//! assert_eq!(price.in_units(&usdc)?, Amount::from(1000));
+//! # Ok::<(), farthing_core::Error>(())
+//! ```
+
+#![no_std]
+
+extern crate alloc;
+
+mod address;
+mod amount;
+pub mod eip191;
+pub mod eip712;
+mod error;
+pub mod exact;
+mod key;
+mod names;
+mod network;
+pub mod payer;
+mod payment_id;
+mod price;
+mod signature;
+mod state;
+mod terms;
+pub mod x402;
+
+pub use address::{checksummed, parse_address};
+pub use alloy_primitives::{Address, B256, Bytes, U256};
+pub use amount::Amount;
+pub use error::{Code, Error, MoneyMoved, Quoted, Result};
+pub use key::SecretKey;
+pub use network::{Network, Token};
+pub use payment_id::PaymentId;
+pub use price::Price;
+pub use signature::Signature;
+pub use state::{InvoiceState, JobState};
+pub use terms::Terms;

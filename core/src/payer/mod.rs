@@ -1,0 +1,91 @@
+//! The buyer's side: choose an offer under a limit, sign it once, and read the outcome.
+//!
+//! The caller does the HTTP. [`Payer::prepare`] turns a 402 into an [`UnsignedPayment`], signing
+//! turns that into a [`SignedPayment`], and the signed payment says what each answer means.
+
+mod limit;
+mod offer;
+mod signed;
+mod unsigned;
+
+use alloc::{format, vec::Vec};
+
+use alloy_primitives::{Address, B256};
+pub use limit::SpendingLimit;
+pub use offer::Offer;
+pub use signed::{Answer, Outcome, SignedPayment};
+pub use unsigned::UnsignedPayment;
+
+use crate::{Network, Price, Result, error, x402::Challenge};
+
+/// One wallet's spending, across any number of calls.
+#[derive(Debug)]
+pub struct Payer {
+    address: Address,
+    limit: SpendingLimit,
+    networks: Vec<Network>,
+}
+
+/// A 402, and how the payer came to it.
+#[derive(Clone, Copy, Debug)]
+pub struct Demand<'a> {
+    /// The origin that the caller asked.
+    pub requested_origin: &'a str,
+    /// The origin that answered, after any redirects.
+    pub origin: &'a str,
+    /// The `PAYMENT-REQUIRED` header.
+    pub payment_required: Option<&'a str>,
+    /// The body, cut one byte past [`Challenge::MAX_BODY_BYTES`].
+    pub body: &'a [u8],
+}
+
+impl Payer {
+    /// A payer that spends only the tokens of `networks`.
+    pub fn new(address: Address, limit: SpendingLimit, networks: Vec<Network>) -> Result<Self> {
+        let symbol = limit.per_call().symbol();
+        let networks: Vec<Network> = networks
+            .into_iter()
+            .filter(|network| network.token.symbol.eq_ignore_ascii_case(symbol))
+            .collect();
+        if networks.is_empty() {
+            return Err(error!(
+                InvalidOption,
+                "the spending limit is in {symbol}, which is the token of none of the allowed networks"
+            ));
+        }
+        Ok(Self { address, limit, networks })
+    }
+
+    /// The sum of everything prepared and not abandoned. A seller can settle a signed payment
+    /// whatever it answers, so a refusal gives nothing back.
+    pub fn committed(&self) -> Price {
+        self.limit.committed()
+    }
+
+    /// Chooses the cheapest acceptable offer and counts it against the limit.
+    ///
+    /// `entropy` must be fresh from a secure generator.
+    pub fn prepare(
+        &mut self,
+        demand: Demand<'_>,
+        now_secs: u64,
+        entropy: B256,
+    ) -> Result<UnsignedPayment> {
+        let Demand { requested_origin, origin, .. } = demand;
+        if origin != requested_origin {
+            return Err(error!(
+                RedirectRefused,
+                "{requested_origin} redirected to {origin}, which asks for payment; call it directly if you mean to pay it"
+            ));
+        }
+        let challenge = Challenge::read(demand.payment_required, demand.body)?;
+        let offer = Offer::cheapest(&challenge, &self.networks)?;
+        self.limit.commit(&offer.price)?;
+        Ok(UnsignedPayment::new(self.address, offer, challenge, now_secs, entropy))
+    }
+
+    /// Gives back the share of the limit that a payment took, when it will never be sent.
+    pub fn abandon(&mut self, payment: UnsignedPayment) {
+        self.limit.give_back(&payment.offer().price);
+    }
+}

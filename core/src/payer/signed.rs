@@ -1,0 +1,156 @@
+//! A signed payment on its way: when to send it again, and what each answer means.
+
+use alloc::{format, string::String};
+
+use super::Offer;
+use crate::{
+    Code, Error, InvoiceState, MoneyMoved, PaymentId, Quoted, Result, error,
+    error::printable,
+    x402::{Challenge, Receipt, Version, header},
+};
+
+/// The pause before each resend.
+const RESEND_DELAYS_MS: [u32; 4] = [100, 400, 1500, 3000];
+
+/// The only payment that one call will ever have. It offers no way to sign again.
+#[derive(Debug)]
+pub struct SignedPayment {
+    id: PaymentId,
+    offer: Offer,
+    version: Version,
+    header_value: String,
+    answers_lost: usize,
+}
+
+/// The head of the answer to a paid request.
+#[derive(Clone, Copy, Debug, Default)]
+pub struct Answer<'a> {
+    /// The HTTP status.
+    pub status: u16,
+    /// The header named by [`SignedPayment::receipt_header`].
+    pub receipt: Option<&'a str>,
+    /// The `PAYMENT-REQUIRED` header.
+    pub payment_required: Option<&'a str>,
+    /// The `X-Payment-Error` header.
+    pub error_code: Option<&'a str>,
+}
+
+/// What a call cost, when the seller did not refuse the payment.
+#[derive(Clone, Debug, PartialEq, Eq)]
+pub struct Outcome {
+    /// Whether the call was charged.
+    pub money_moved: MoneyMoved,
+    /// The settling transaction, if the seller already has one.
+    pub transaction: Option<String>,
+    /// The payment's state, if the seller is a Farthing gateway.
+    pub state: Option<InvoiceState>,
+}
+
+impl Answer<'_> {
+    /// Whether the seller turned the payment down. Otherwise the body is the caller's to read.
+    pub fn is_refusal(&self) -> bool {
+        // With a receipt, a Farthing gateway took the payment and the provider is what failed.
+        match self.receipt() {
+            Some(receipt) => self.status == 402 && state(&receipt).is_none(),
+            None => self.status == 402 || self.error_code.is_some(),
+        }
+    }
+
+    fn receipt(&self) -> Option<Receipt> {
+        header::decode(self.receipt?.as_bytes()).ok()
+    }
+}
+
+fn state(receipt: &Receipt) -> Option<InvoiceState> {
+    InvoiceState::from_name(receipt.extra.get("status")?.as_str()?)
+}
+
+impl SignedPayment {
+    pub(super) fn new(id: PaymentId, offer: Offer, version: Version, header_value: String) -> Self {
+        Self { id, offer, version, header_value, answers_lost: 0 }
+    }
+
+    /// The id under which a Farthing gateway shows it.
+    pub fn id(&self) -> PaymentId {
+        self.id
+    }
+
+    /// What it pays.
+    pub fn offer(&self) -> &Offer {
+        &self.offer
+    }
+
+    /// The request header that carries it: name and value.
+    pub fn header(&self) -> (&'static str, &str) {
+        (self.version.payment_header(), &self.header_value)
+    }
+
+    /// The response header that carries its receipt.
+    pub fn receipt_header(&self) -> &'static str {
+        self.version.receipt_header()
+    }
+
+    /// Notes that no answer came. Returns the milliseconds to wait before sending it again.
+    pub fn answer_lost(&mut self, cause: &str) -> Result<u32> {
+        let delay = RESEND_DELAYS_MS.get(self.answers_lost).copied();
+        self.answers_lost += 1;
+        delay.ok_or_else(|| {
+            self.unknown(error!(
+                AnswerLost,
+                "payment {} was sent {} times and no answer came back ({cause}); the seller may have charged it",
+                self.id,
+                self.answers_lost
+            ))
+        })
+    }
+
+    /// The error for an answer that redirects where the caller cannot look.
+    pub fn redirected(&self) -> Error {
+        self.unknown(error!(
+            RedirectRefused,
+            "the paid request was redirected, and a payment never follows a redirect"
+        ))
+    }
+
+    /// Reads an answer that is no refusal.
+    pub fn outcome(&self, answer: &Answer<'_>) -> Outcome {
+        let receipt = answer.receipt();
+        let state = receipt.as_ref().and_then(state);
+        let money_moved = match (&receipt, state) {
+            (_, Some(state)) => state.money_moved(),
+            (Some(receipt), None) if receipt.success => MoneyMoved::Yes,
+            _ => MoneyMoved::Maybe,
+        };
+        let transaction = receipt
+            .map(|receipt| printable(&receipt.transaction, 128))
+            .filter(|hash| !hash.is_empty());
+        Outcome { money_moved, transaction, state }
+    }
+
+    /// Reads a refusal, with its body cut one byte past [`Challenge::MAX_BODY_BYTES`].
+    pub fn refusal(&self, answer: &Answer<'_>, body: &[u8]) -> Error {
+        let receipt = answer.receipt();
+        let (error, claimed) = match header::from_json::<Error>(body) {
+            Ok(ours) => (Error::new(ours.code, printable(&ours.message, 400)), ours.money_moved),
+            Err(_) => {
+                // A receipt on a refusal means that the seller tried to settle.
+                let claimed = if receipt.is_some() { MoneyMoved::Maybe } else { MoneyMoved::No };
+                let reason = receipt
+                    .and_then(|receipt| receipt.error_reason)
+                    .or_else(|| Challenge::read(answer.payment_required, body).ok()?.error)
+                    .or_else(|| answer.error_code.map(String::from));
+                let reason = Quoted(reason.as_deref().unwrap_or("no reason given"));
+                (error!(PaymentRefused, "the seller refused the payment: {reason}"), claimed)
+            }
+        };
+        // Only a replay refusal speaks for the earlier copies, whose answers were lost.
+        if self.answers_lost > 0 && error.code != Code::PaymentReplayed {
+            return self.unknown(error);
+        }
+        error.about(self.id, claimed)
+    }
+
+    fn unknown(&self, error: Error) -> Error {
+        error.about(self.id, MoneyMoved::Maybe)
+    }
+}

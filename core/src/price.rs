@@ -1,0 +1,115 @@
+//! Sums as people write them, such as "0.001 USDC" and "$0.001".
+
+use alloc::{format, string::String};
+use core::{fmt, str::FromStr};
+
+use alloy_primitives::U256;
+use serde::{Deserialize, Deserializer};
+
+use crate::{Amount, Error, Quoted, Result, Token, amount::parse_digits, error};
+
+/// The token that `$` stands for.
+const DOLLAR: &str = "USDC";
+
+/// A sum of a named token, held exactly and apart from any network's decimals.
+///
+/// ```
+/// use farthing_core::Price;
+///
+/// assert_eq!("$0.25".parse::<Price>()?, "0.250 usdc".parse()?);
+/// assert!("1,000 USDC".parse::<Price>().is_err());
+/// # Ok::<(), farthing_core::Error>(())
+/// ```
+#[derive(Clone, Debug, PartialEq, Eq)]
+pub struct Price {
+    /// The sum, counted in [`Token::MAX_DECIMALS`] decimals.
+    pub(crate) scaled: Amount,
+    symbol: String,
+}
+
+impl Price {
+    /// What `amount` of `token` is worth, unless it is too large to hold.
+    pub fn of(amount: Amount, token: &Token) -> Option<Self> {
+        let scaled = Amount::new(amount.units().checked_mul(unit(token)?)?);
+        Some(Self { scaled, symbol: token.symbol.to_ascii_uppercase() })
+    }
+
+    /// The token's symbol, in upper case.
+    pub fn symbol(&self) -> &str {
+        &self.symbol
+    }
+
+    /// Converts to `token`'s units. A sum that would need rounding is an error.
+    pub fn in_units(&self, token: &Token) -> Result<Amount> {
+        let Token { symbol, decimals, .. } = token;
+        if !self.symbol.eq_ignore_ascii_case(symbol) {
+            return Err(error!(InvalidAmount, "{self} is not in {symbol}, this network's token"));
+        }
+        match unit(token).map(|unit| self.scaled.units().div_rem(unit)) {
+            Some((units, U256::ZERO)) => Ok(Amount::new(units)),
+            _ => Err(error!(
+                InvalidAmount,
+                "{self} has more than {symbol}'s {decimals} decimals; amounts are never rounded"
+            )),
+        }
+    }
+
+    pub(crate) fn with_scaled(&self, scaled: Amount) -> Self {
+        Self { scaled, symbol: self.symbol.clone() }
+    }
+}
+
+/// One unit of `token`, counted in [`Token::MAX_DECIMALS`] decimals.
+fn unit(token: &Token) -> Option<U256> {
+    let shift = Token::MAX_DECIMALS.checked_sub(token.decimals)?;
+    Some(U256::from(10u128.pow(shift.into())))
+}
+
+impl FromStr for Price {
+    type Err = Error;
+
+    fn from_str(text: &str) -> Result<Self> {
+        let refuse = |why: &str| error!(InvalidAmount, "amount {} {why}", Quoted(text));
+        let trimmed = text.trim();
+        let (number, symbol) = match trimmed.strip_prefix('$') {
+            Some(number) => (number, DOLLAR),
+            None => trimmed.split_at(trimmed.find(char::is_alphabetic).unwrap_or(trimmed.len())),
+        };
+        let number = number.trim();
+        if number.contains(',') {
+            return Err(refuse("is ambiguous; use a point for decimals and no other separator"));
+        }
+        let (whole, fraction) = number.split_once('.').unwrap_or((number, ""));
+        let is_digits = |part: &str| part.bytes().all(|byte| byte.is_ascii_digit());
+        // "1e6" would otherwise be one token named E6.
+        let is_exponent = symbol.strip_prefix(['e', 'E']).is_some_and(is_digits);
+        let is_symbol = symbol.len() <= 16 && symbol.bytes().all(|b| b.is_ascii_alphanumeric());
+        let is_number = is_digits(whole) && is_digits(fraction) && !matches!(number, "" | ".");
+        if !is_number || !is_symbol || is_exponent {
+            return Err(refuse("cannot be read; write it like \"0.001 USDC\" or \"$0.001\""));
+        }
+        if symbol.is_empty() {
+            return Err(refuse(&format!("names no token; write \"{number} USDC\"")));
+        }
+        let decimals = usize::from(Token::MAX_DECIMALS);
+        let fraction = fraction.trim_end_matches('0');
+        if fraction.len() > decimals {
+            return Err(refuse("has more decimals than any token"));
+        }
+        let scaled = parse_digits(&format!("{whole}{fraction:0<decimals$}"))
+            .ok_or_else(|| refuse("is too large"))?;
+        Ok(Self { scaled: Amount::new(scaled), symbol: symbol.to_ascii_uppercase() })
+    }
+}
+
+impl fmt::Display for Price {
+    fn fmt(&self, f: &mut fmt::Formatter<'_>) -> fmt::Result {
+        write!(f, "{} {}", self.scaled.to_decimal(Token::MAX_DECIMALS), self.symbol)
+    }
+}
+
+impl<'de> Deserialize<'de> for Price {
+    fn deserialize<D: Deserializer<'de>>(deserializer: D) -> core::result::Result<Self, D::Error> {
+        String::deserialize(deserializer)?.parse().map_err(serde::de::Error::custom)
+    }
+}

@@ -1,0 +1,83 @@
+//! The state machines of an invoice and of its settlement job.
+
+use crate::{MoneyMoved, names::named_enum};
+
+named_enum! {
+    /// Where a payment stands, as its payer sees it.
+    pub enum InvoiceState {
+        /// The amount is reserved while the provider runs.
+        Pending = "pending",
+        /// The call was not served, and the payment will never be collected.
+        Released = "released",
+        /// The call was served, and a job will collect the payment.
+        Validated = "validated",
+        /// A transaction has carried the payment, and is not final yet.
+        Settling = "settling",
+        /// The seller has the money.
+        Settled = "settled",
+        /// The call was served and the chain refused the payment.
+        Failed = "failed",
+    }
+}
+
+impl InvoiceState {
+    /// Whether an invoice may move from this state to `next`.
+    pub fn may_become(self, next: Self) -> bool {
+        use InvoiceState::*;
+        matches!(
+            (self, next),
+            (Pending, Released | Validated)
+                // Someone else may submit a payment, or it may fail, before we send anything.
+                | (Validated, Settling | Settled | Failed)
+                | (Settling, Settled | Failed)
+        )
+    }
+
+    /// What the state means for the payer's money.
+    pub fn money_moved(self) -> MoneyMoved {
+        match self {
+            Self::Released => MoneyMoved::No,
+            Self::Pending | Self::Failed => MoneyMoved::Maybe,
+            Self::Validated | Self::Settling | Self::Settled => MoneyMoved::Yes,
+        }
+    }
+}
+
+named_enum! {
+    /// Where the collection of a served payment stands.
+    pub enum JobState {
+        /// Waiting for a transaction.
+        Queued = "queued",
+        /// In a signed transaction that is not in a block.
+        Submitted = "submitted",
+        /// Paid in a block that a reorganisation could still undo.
+        Included = "included",
+        /// Paid for good.
+        Confirmed = "confirmed",
+        /// Given up.
+        Failed = "failed",
+    }
+}
+
+impl JobState {
+    /// Whether a job may move from this state to `next`.
+    pub fn may_become(self, next: Self) -> bool {
+        use JobState::*;
+        matches!(
+            (self, next),
+            (Queued, Queued | Submitted | Confirmed | Failed)
+                | (Submitted, Queued | Included)
+                | (Included, Submitted | Confirmed)
+        )
+    }
+
+    /// The state of an invoice that was in `current` when its job entered this one.
+    pub fn invoice_state(self, current: InvoiceState) -> InvoiceState {
+        match self {
+            Self::Queued => current,
+            Self::Submitted | Self::Included => InvoiceState::Settling,
+            Self::Confirmed => InvoiceState::Settled,
+            Self::Failed => InvoiceState::Failed,
+        }
+    }
+}

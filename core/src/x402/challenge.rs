@@ -1,0 +1,117 @@
+//! A 402's list of the ways to pay.
+
+use alloc::{format, string::String, vec::Vec};
+
+use serde::{Deserialize, Serialize};
+use serde_json::{Value, json};
+
+use super::{Version, header};
+use crate::{Amount, Error, Result, error};
+
+/// One way to pay, in either version.
+#[derive(Clone, Debug, PartialEq, Eq, Serialize, Deserialize)]
+#[serde(rename_all = "camelCase")]
+pub struct Requirements {
+    /// The rail, such as `exact`.
+    pub scheme: String,
+    /// The chain, as the version names it.
+    pub network: String,
+    /// The price.
+    #[serde(alias = "maxAmountRequired")]
+    pub amount: Amount,
+    /// The token. It is text, since other chains have other addresses.
+    pub asset: String,
+    /// The seller's wallet.
+    pub pay_to: String,
+    /// How long a payment should stay valid.
+    pub max_timeout_seconds: u64,
+    /// What the scheme adds.
+    #[serde(default)]
+    pub extra: Value,
+}
+
+impl Requirements {
+    /// The entry for a v1 `accepts`, which repeats the resource.
+    pub fn to_v1(&self, resource: &Resource) -> Value {
+        json!({
+            "scheme": self.scheme,
+            "network": self.network,
+            "maxAmountRequired": self.amount,
+            "asset": self.asset,
+            "payTo": self.pay_to,
+            "maxTimeoutSeconds": self.max_timeout_seconds,
+            "extra": self.extra,
+            "resource": resource.url,
+            "description": resource.description,
+            "mimeType": "",
+        })
+    }
+}
+
+/// What is for sale.
+#[derive(Clone, Debug, PartialEq, Eq, Serialize)]
+pub struct Resource {
+    /// Its absolute URL.
+    pub url: String,
+    /// A line for people.
+    pub description: String,
+}
+
+/// A challenge as a payer receives it. Its entries stay JSON, since a v2 payment must echo one
+/// whole, and an entry that we cannot read must not hide the others.
+#[derive(Clone, Debug, PartialEq, Eq)]
+pub struct Challenge {
+    /// The version to answer in.
+    pub version: Version,
+    /// The ways to pay.
+    pub accepts: Vec<Value>,
+    /// What is for sale, in v2.
+    pub resource: Value,
+    /// The extensions that the seller supports, in v2.
+    pub extensions: Value,
+    /// The seller's reason for the 402.
+    pub error: Option<String>,
+}
+
+#[derive(Deserialize)]
+#[serde(rename_all = "camelCase")]
+struct Wire {
+    x402_version: u64,
+    accepts: Vec<Value>,
+    #[serde(default)]
+    resource: Value,
+    #[serde(default)]
+    extensions: Value,
+    #[serde(default)]
+    error: Value,
+}
+
+impl Challenge {
+    /// The most of a refusal's body that a payer reads.
+    pub const MAX_BODY_BYTES: usize = 64 * 1024;
+
+    /// Reads a 402 from its `PAYMENT-REQUIRED` header, or from its body if it has none.
+    pub fn read(payment_required: Option<&str>, body: &[u8]) -> Result<Self> {
+        let wire: Wire = match payment_required {
+            Some(value) => header::decode(value.as_bytes())
+                .map_err(|why| error!(MalformedChallenge, "the PAYMENT-REQUIRED header {why}"))?,
+            None if body.len() > Self::MAX_BODY_BYTES => {
+                return Err(not_x402(&format!("is over {} bytes", Self::MAX_BODY_BYTES)));
+            }
+            None => header::from_json(body).map_err(|why| not_x402(&why))?,
+        };
+        let number = wire.x402_version;
+        let version = Version::from_number(number).ok_or_else(|| {
+            error!(MalformedChallenge, "the seller speaks x402 version {number}; we speak 1 and 2")
+        })?;
+        let Wire { accepts, resource, extensions, error, .. } = wire;
+        Ok(Self { version, accepts, resource, extensions, error: error.as_str().map(String::from) })
+    }
+}
+
+fn not_x402(why: &str) -> Error {
+    error!(
+        MalformedChallenge,
+        "the 402 shows no PAYMENT-REQUIRED header (across origins, CORS must expose it) and its body {why}"
+    )
+}

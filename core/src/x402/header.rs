@@ -1,0 +1,61 @@
+//! The names of the payment headers, and their encoding: JSON in base64.
+
+use alloc::{format, string::String};
+
+use base64::{
+    Engine,
+    alphabet::STANDARD,
+    engine::{DecodePaddingMode, GeneralPurpose, GeneralPurposeConfig},
+};
+use serde::de::DeserializeOwned;
+use serde_json::Value;
+
+use crate::error::printable;
+
+/// The v2 challenge.
+pub const PAYMENT_REQUIRED: &str = "payment-required";
+/// The v2 payment.
+pub const PAYMENT_SIGNATURE: &str = "payment-signature";
+/// The v2 receipt.
+pub const PAYMENT_RESPONSE: &str = "payment-response";
+/// The v1 payment.
+pub const X_PAYMENT: &str = "x-payment";
+/// The v1 receipt.
+pub const X_PAYMENT_RESPONSE: &str = "x-payment-response";
+/// Farthing's own: the error code, on an answer that the gateway made and no provider did.
+pub const X_PAYMENT_ERROR: &str = "x-payment-error";
+/// Farthing's own: the payment's id, on every answer to a payment that is in the ledger.
+pub const X_PAYMENT_ID: &str = "x-payment-id";
+
+/// The longest header value that is decoded.
+pub const MAX_BYTES: usize = 16 * 1024;
+
+const BASE64: GeneralPurpose = GeneralPurpose::new(
+    &STANDARD,
+    GeneralPurposeConfig::new().with_decode_padding_mode(DecodePaddingMode::Indifferent),
+);
+
+/// Writes a header value.
+pub fn encode(json: &Value) -> String {
+    BASE64.encode(format!("{json}"))
+}
+
+/// Reads a header value. The error completes a sentence that begins with the header's name.
+pub fn decode<T: DeserializeOwned>(value: &[u8]) -> Result<T, String> {
+    if value.len() > MAX_BYTES {
+        return Err(format!("has {} bytes, over the limit of {MAX_BYTES}", value.len()));
+    }
+    let json = BASE64.decode(value.trim_ascii()).map_err(|_| "is not standard base64")?;
+    from_json(&json)
+}
+
+/// Reads JSON through a [`Value`], so that the browser's build holds one parser and not one a type.
+pub(crate) fn from_json<T: DeserializeOwned>(json: &[u8]) -> Result<T, String> {
+    let value: Value = serde_json::from_slice(json).map_err(|why| format!("is not JSON: {why}"))?;
+    from_value(&value)
+}
+
+pub(crate) fn from_value<T: DeserializeOwned>(value: &Value) -> Result<T, String> {
+    T::deserialize(value)
+        .map_err(|why| format!("has the wrong shape: {}", printable(&format!("{why}"), 200)))
+}

@@ -1,0 +1,69 @@
+//! The x402 wire format, versions 1 and 2, apart from any scheme.
+
+mod challenge;
+pub mod header;
+mod payment;
+mod receipt;
+
+pub use challenge::{Challenge, Requirements, Resource};
+pub use payment::Payment;
+pub use receipt::Receipt;
+
+/// A version of x402.
+#[derive(Clone, Copy, Debug, PartialEq, Eq)]
+pub enum Version {
+    /// The challenge is the 402's body, and networks have names.
+    V1,
+    /// The challenge is a header, and networks have CAIP-2 ids.
+    V2,
+}
+
+impl Version {
+    /// The value of `x402Version`.
+    pub fn number(self) -> u8 {
+        match self {
+            Self::V1 => 1,
+            Self::V2 => 2,
+        }
+    }
+
+    fn from_number(number: u64) -> Option<Self> {
+        [Self::V1, Self::V2].into_iter().find(|version| u64::from(version.number()) == number)
+    }
+
+    /// The request header that carries a payment.
+    pub fn payment_header(self) -> &'static str {
+        match self {
+            Self::V1 => header::X_PAYMENT,
+            Self::V2 => header::PAYMENT_SIGNATURE,
+        }
+    }
+
+    /// The response header that carries a receipt.
+    pub fn receipt_header(self) -> &'static str {
+        match self {
+            Self::V1 => header::X_PAYMENT_RESPONSE,
+            Self::V2 => header::PAYMENT_RESPONSE,
+        }
+    }
+
+    /// What this version calls a chain, if it has a name for it.
+    pub fn network_id(self, chain_id: u64) -> Option<alloc::string::String> {
+        match self {
+            Self::V1 => {
+                V1_NETWORKS.iter().find(|(id, _)| *id == chain_id).map(|(_, name)| (*name).into())
+            }
+            Self::V2 => Some(alloc::format!("eip155:{chain_id}")),
+        }
+    }
+}
+
+/// The official v1 client throws on any name that it lacks, so only names that it has are here.
+const V1_NETWORKS: [(u64, &str); 6] = [
+    (8453, "base"),
+    (84532, "base-sepolia"),
+    (43114, "avalanche"),
+    (43113, "avalanche-fuji"),
+    (137, "polygon"),
+    (80002, "polygon-amoy"),
+];

@@ -1,0 +1,124 @@
+//! From a 402 to a signed payment.
+
+use farthing_core::{
+    B256, Network, error, parse_address,
+    payer::{self, Demand, SpendingLimit},
+    x402::{Challenge, header},
+};
+use serde::Deserialize;
+use wasm_bindgen::prelude::*;
+
+use crate::{
+    bridge::{Thrown, from_js, to_js},
+    key::{Key, signature_bytes},
+    options,
+    payment::Payment,
+};
+
+/// Reads a header of a `Response`; `web/sdk` passes `response.headers`.
+#[wasm_bindgen]
+extern "C" {
+    #[wasm_bindgen(typescript_type = "Headers")]
+    pub type Headers;
+
+    #[wasm_bindgen(method, structural)]
+    pub fn get(this: &Headers, name: &str) -> Option<String>;
+}
+
+/// How much of a refusal's body to read: one byte more than is parsed, to show an excess.
+#[wasm_bindgen(js_name = refusalBodyBytes)]
+pub fn refusal_body_bytes() -> usize {
+    Challenge::MAX_BODY_BYTES + 1
+}
+
+/// One wallet's spending.
+#[wasm_bindgen]
+pub struct Payer(payer::Payer);
+
+#[derive(Deserialize)]
+#[serde(rename_all = "camelCase")]
+struct Circumstances {
+    requested_origin: String,
+    origin: String,
+    now_secs: u64,
+}
+
+#[wasm_bindgen]
+impl Payer {
+    /// `networks` holds names and `{chainId, token}` objects; without it, all known networks pay.
+    #[wasm_bindgen(constructor)]
+    pub fn new(
+        address: &str,
+        max_per_call: &str,
+        max_total: Option<String>,
+        networks: Option<Vec<JsValue>>,
+    ) -> Result<Payer, Thrown> {
+        let total = max_total.map(|total| total.parse()).transpose()?;
+        let limit = SpendingLimit::new(max_per_call.parse()?, total)?;
+        let networks = match networks {
+            Some(networks) => {
+                networks.into_iter().map(options::network).collect::<Result<_, _>>()?
+            }
+            None => Network::KNOWN.to_vec(),
+        };
+        Ok(Self(payer::Payer::new(parse_address(address)?, limit, networks)?))
+    }
+
+    /// The sum signed for so far, such as `0.003 USDC`.
+    #[wasm_bindgen(getter)]
+    pub fn committed(&self) -> String {
+        self.0.committed().to_string()
+    }
+
+    /// Chooses an offer from a 402. `circumstances` is `{requestedOrigin, origin, nowSecs}`, and
+    /// `entropy` is 32 random bytes.
+    pub fn prepare(
+        &mut self,
+        headers: &Headers,
+        body: &[u8],
+        circumstances: JsValue,
+        entropy: &[u8],
+    ) -> Result<UnsignedPayment, Thrown> {
+        let Circumstances { requested_origin, origin, now_secs } =
+            from_js("circumstances", circumstances)?;
+        let entropy =
+            B256::try_from(entropy).map_err(|_| error!(InvalidOption, "entropy is 32 bytes"))?;
+        let payment_required = headers.get(header::PAYMENT_REQUIRED);
+        let demand = Demand {
+            requested_origin: &requested_origin,
+            origin: &origin,
+            payment_required: payment_required.as_deref(),
+            body,
+        };
+        Ok(UnsignedPayment(self.0.prepare(demand, now_secs, entropy)?))
+    }
+
+    /// Consumes a payment that will never be sent, and gives its amount back to the limit.
+    pub fn abandon(&mut self, payment: UnsignedPayment) {
+        self.0.abandon(payment.0);
+    }
+}
+
+/// A chosen offer that waits for its signature.
+#[wasm_bindgen]
+pub struct UnsignedPayment(payer::UnsignedPayment);
+
+#[wasm_bindgen]
+impl UnsignedPayment {
+    /// The argument of `eth_signTypedData_v4`.
+    #[wasm_bindgen(js_name = typedData)]
+    pub fn typed_data(&self) -> JsValue {
+        to_js(&self.0.typed_data().to_json())
+    }
+
+    /// Signs with the payer's key.
+    pub fn sign(&self, key: &Key) -> Result<Payment, Thrown> {
+        Ok(Payment(self.0.sign(&key.0)?))
+    }
+
+    /// Takes a wallet's signature, after checking it.
+    #[wasm_bindgen(js_name = withSignature)]
+    pub fn with_signature(&self, signature: &str) -> Result<Payment, Thrown> {
+        Ok(Payment(self.0.with_signature(&signature_bytes(signature)?)?))
+    }
+}

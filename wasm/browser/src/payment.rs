@@ -1,0 +1,109 @@
+//! A signed payment, and the answers to it.
+
+use farthing_core::{
+    Amount, InvoiceState, MoneyMoved, PaymentId,
+    payer::{Answer, Outcome, SignedPayment},
+    x402::header,
+};
+use serde::Serialize;
+use wasm_bindgen::prelude::*;
+
+use crate::{
+    bridge::{Thrown, to_js},
+    payer::Headers,
+};
+
+/// The one payment of a call.
+#[wasm_bindgen]
+pub struct Payment(pub(crate) SignedPayment);
+
+#[derive(Serialize)]
+#[serde(rename_all = "camelCase")]
+struct Receipt {
+    payment_id: PaymentId,
+    price: String,
+    amount: Amount,
+    token: String,
+    network: String,
+    pay_to: String,
+    money_moved: MoneyMoved,
+    #[serde(skip_serializing_if = "Option::is_none")]
+    transaction: Option<String>,
+    #[serde(skip_serializing_if = "Option::is_none")]
+    status: Option<InvoiceState>,
+}
+
+#[wasm_bindgen]
+impl Payment {
+    /// The id under which a Farthing gateway shows it.
+    #[wasm_bindgen(getter)]
+    pub fn id(&self) -> String {
+        self.0.id().to_string()
+    }
+
+    /// The name of the request header that carries it.
+    #[wasm_bindgen(getter, js_name = headerName)]
+    pub fn header_name(&self) -> String {
+        self.0.header().0.into()
+    }
+
+    /// The value of that header.
+    #[wasm_bindgen(getter, js_name = headerValue)]
+    pub fn header_value(&self) -> String {
+        self.0.header().1.into()
+    }
+
+    /// Notes that no answer came. Returns the milliseconds to wait before resending, or throws.
+    #[wasm_bindgen(js_name = answerLost)]
+    pub fn answer_lost(&mut self, cause: &str) -> Result<u32, Thrown> {
+        Ok(self.0.answer_lost(cause)?)
+    }
+
+    /// The error for an answer that is an opaque redirect.
+    pub fn redirected(&self) -> JsValue {
+        Thrown::from(self.0.redirected()).into()
+    }
+
+    /// Whether the seller turned the payment down.
+    #[wasm_bindgen(js_name = isRefusal)]
+    pub fn is_refusal(&self, status: u16, headers: &Headers) -> bool {
+        self.read(status, headers, |answer| answer.is_refusal())
+    }
+
+    /// The error for a refusal.
+    pub fn refusal(&self, status: u16, headers: &Headers, body: &[u8]) -> JsValue {
+        Thrown::from(self.read(status, headers, |answer| self.0.refusal(answer, body))).into()
+    }
+
+    /// What the call cost, for an answer that is no refusal.
+    pub fn receipt(&self, status: u16, headers: &Headers) -> JsValue {
+        let Outcome { money_moved, transaction, state } =
+            self.read(status, headers, |answer| self.0.outcome(answer));
+        let offer = self.0.offer();
+        to_js(&Receipt {
+            payment_id: self.0.id(),
+            price: offer.price.to_string(),
+            amount: offer.terms.amount,
+            token: offer.terms.network.token.address.to_string(),
+            network: offer.terms.network.caip2(),
+            pay_to: offer.terms.pay_to.to_string(),
+            money_moved,
+            transaction,
+            status: state,
+        })
+    }
+}
+
+impl Payment {
+    fn read<T>(&self, status: u16, headers: &Headers, read: impl FnOnce(&Answer<'_>) -> T) -> T {
+        let [receipt, payment_required, error_code] =
+            [self.0.receipt_header(), header::PAYMENT_REQUIRED, header::X_PAYMENT_ERROR]
+                .map(|name| headers.get(name));
+        read(&Answer {
+            status,
+            receipt: receipt.as_deref(),
+            payment_required: payment_required.as_deref(),
+            error_code: error_code.as_deref(),
+        })
+    }
+}

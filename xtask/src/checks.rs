@@ -1,0 +1,45 @@
+//! The linters and the tests.
+
+use std::{fs, path::PathBuf};
+
+use anyhow::{Result, ensure};
+
+use crate::{
+    shell::{Run, command},
+    tools::{forge, npm_tool},
+    wasm::Toolchain,
+};
+
+/// Runs the formatters in check mode, the linters and the type checker.
+pub fn lint() -> Result<()> {
+    command("cargo", "fmt --all --check").run()?;
+    npm_tool("biome", "ci --error-on-warnings")?.run()?;
+    npm_tool("tsc", "--project web/sdk --noEmit")?.run()?;
+    forge("fmt --check")?.run()?;
+    forge("lint --deny warnings")?.run()?;
+    command("cargo", "clippy --locked --workspace --all-targets -- --deny warnings").run()
+}
+
+/// Runs every test.
+pub fn test() -> Result<()> {
+    Toolchain::find()?.build("no-std-proof")?;
+    forge("test")?.run()?;
+    command("cargo", "test --locked --workspace").run()?;
+    // The same selection of packages as above, so nothing is compiled again with other features.
+    command("cargo", "build --locked --workspace --bins").run()?;
+    command("node", "--test --test-reporter=spec --test-concurrency=2").args(system_tests()?).run()
+}
+
+fn system_tests() -> Result<Vec<PathBuf>> {
+    let mut files = Vec::new();
+    for folder in fs::read_dir("tests")? {
+        let folder = folder?.path();
+        for file in fs::read_dir(folder).into_iter().flatten() {
+            files.push(file?.path());
+        }
+    }
+    files.retain(|file| file.to_string_lossy().ends_with(".test.mjs"));
+    ensure!(!files.is_empty(), "tests/ holds no .test.mjs file");
+    files.sort();
+    Ok(files)
+}

@@ -1,0 +1,42 @@
+//! The project's set-up, build and test commands: `cargo xtask <command>`.
+
+mod checks;
+mod pkg;
+mod shell;
+mod stamp;
+mod tools;
+mod wasm;
+
+use anyhow::{Context, Result, bail};
+
+const USAGE: &str = "usage: cargo xtask <command>
+
+  test    install what is missing, rebuild pkg/, then run every linter and test
+  lint    the formatters, linters and type checkers alone
+  pkg     rebuild pkg/ and the plugins that the tests load
+  setup   install what is missing, and stop";
+
+fn main() -> Result<()> {
+    let root = std::path::Path::new(env!("CARGO_MANIFEST_DIR")).join("..");
+    std::env::set_current_dir(root).context("cannot enter the repository")?;
+    let arguments: Vec<String> = std::env::args().skip(1).collect();
+    match arguments.iter().map(String::as_str).collect::<Vec<_>>()[..] {
+        ["setup"] => {
+            tools::install_for_tests()?;
+            tools::wasm_bindgen()?;
+            wasm::Toolchain::find().map(drop)
+        }
+        ["pkg"] => pkg::build(),
+        ["lint"] => checks::lint(),
+        ["test"] => {
+            if std::env::var_os("CI").is_some() {
+                stamp::check()?;
+            }
+            tools::install_for_tests()?;
+            pkg::build()?;
+            checks::lint()?;
+            checks::test()
+        }
+        _ => bail!("{USAGE}"),
+    }
+}
