@@ -1,0 +1,121 @@
+// The package as a consumer gets it: packed, unpacked elsewhere, imported and type-checked.
+
+import assert from "node:assert/strict";
+import { mkdirSync, readdirSync, readFileSync, symlinkSync, writeFileSync } from "node:fs";
+import { join } from "node:path";
+import { test } from "node:test";
+import { gzipSync } from "node:zlib";
+import { newAccount } from "../support/chain.mjs";
+import { scratchFolder } from "../support/cleanup.mjs";
+import { ROOT, start } from "../support/process.mjs";
+import { startSeller } from "../support/seller.mjs";
+
+const project = scratchFolder();
+const installed = join(project, "node_modules/farthing");
+const read = (...path) => readFileSync(join(...path), "utf8");
+
+async function run(program, args, cwd = project) {
+  const running = start(program, args, { cwd });
+  assert.equal(await running.exit, 0, running.stdout + running.stderr);
+  return running.stdout.trim();
+}
+const evaluate = (script) => run(process.execPath, ["--input-type=module", "--eval", script]);
+
+const packing = ["pack", "--offline", "--no-update-notifier", "--pack-destination", project];
+const tarball = await run("npm", packing, ROOT);
+mkdirSync(installed, { recursive: true });
+await run("tar", ["-xzf", tarball, "-C", installed, "--strip-components=1"]);
+
+test("has no dependencies and stays within its size budget", () => {
+  const manifest = JSON.parse(read(installed, "package.json"));
+  assert.deepEqual({ ...manifest.dependencies, ...manifest.peerDependencies }, {});
+  const sdk = join(installed, "pkg/sdk");
+  const shipped = readdirSync(sdk, { recursive: true }).filter((file) => /\.(js|wasm)$/.test(file));
+  const { length } = gzipSync(Buffer.concat(shipped.map((file) => readFileSync(join(sdk, file)))));
+  assert.ok(length < 160 * 1024, `${length} bytes gzipped`);
+});
+
+test("pays from another project", async () => {
+  const seller = await startSeller();
+  const printed = await evaluate(`
+    import { createPayingFetch } from "farthing";
+    const pay = await createPayingFetch({ key: "${newAccount().key}", maxPerCall: "$0.01" });
+    const response = await pay("${seller.url}");
+    console.log(await response.text(), response.payment.price);
+  `);
+  assert.equal(printed, "served 0.001 USDC");
+});
+
+const WASM = JSON.stringify(join(installed, "pkg/sdk/wasm/core_bg.wasm"));
+const SOURCES = {
+  bytes: `readFileSync(${WASM})`,
+  "a compiled module": `new WebAssembly.Module(readFileSync(${WASM}))`,
+};
+for (const [name, source] of Object.entries(SOURCES)) {
+  test(`loads ${name} through the portable entry, after a load that failed`, async () => {
+    const account = newAccount();
+    const printed = await evaluate(`
+      import { readFileSync } from "node:fs";
+      import { createPayingFetch, init } from "./node_modules/farthing/pkg/sdk/index.js";
+      await init(new Uint8Array(8)).catch(({ cause }) => console.log(cause.name));
+      await init(${source});
+      console.log((await createPayingFetch({ key: "${account.key}", maxPerCall: "$1" })).address);
+    `);
+    assert.equal(printed, `CompileError\n${account.address}`);
+  });
+}
+
+const CONSUMER = `
+  import { createPayingFetch, FarthingError, recoverMessageSigner, signMessage } from "farthing";
+  import { generatePrivateKey, privateKeyToAccount } from "viem/accounts";
+
+  const key = generatePrivateKey();
+  const signer = privateKeyToAccount(key);
+  const pay = await createPayingFetch({ signer, maxPerCall: "$0.01", networks: ["base"], fetch });
+  export const standard: typeof fetch = pay;
+  export const moved: "no" | "maybe" | "yes" | undefined = (await pay("/")).payment?.moneyMoved;
+  export const isLost = (e: unknown) => e instanceof FarthingError && e.code === "answer_lost";
+  const signature = await signMessage({ key, message: "hello" });
+  export const address: typeof signer.address = await recoverMessageSigner({ message: "", signature });
+
+  // @ts-expect-error The limit is required.
+  await createPayingFetch({ key });
+  // @ts-expect-error There is one wallet.
+  await createPayingFetch({ key, signer, maxPerCall: "$1" });
+  // @ts-expect-error The receipt is absent from a free call.
+  (await pay("/")).payment.price;
+`;
+
+function typeCheck(file, ...flags) {
+  const tsc = join(ROOT, "node_modules/typescript/bin/tsc");
+  const strict = "--noEmit --strict --exactOptionalPropertyTypes --module nodenext --target es2022";
+  const types = ["--typeRoots", join(ROOT, "node_modules/@types")];
+  return run(process.execPath, [tsc, ...strict.split(" "), ...types, ...flags, file]);
+}
+
+test("type-checks a consumer that uses a viem account", async () => {
+  symlinkSync(join(ROOT, "node_modules/viem"), join(project, "node_modules/viem"));
+  writeFileSync(join(project, "consumer.mts"), CONSUMER);
+  assert.equal(await typeCheck("consumer.mts", "--skipLibCheck", "--types", "node"), "");
+});
+
+test("has declarations that need only Node's types, or only a worker's", async () => {
+  writeFileSync(join(project, "bare.mts"), 'export * from "farthing";');
+  assert.equal(await typeCheck("bare.mts", "--lib", "es2022", "--types", "node"), "");
+  const noTypes = ["--typeRoots", join(project, "none")];
+  assert.equal(await typeCheck("bare.mts", "--lib", "es2022,webworker", ...noTypes), "");
+});
+
+const UNIONS = [
+  ["ErrorCode", "error.d.ts", "Code", "error.rs"],
+  ["MoneyMoved", "error.d.ts", "MoneyMoved", "error.rs"],
+  ["PaymentStatus", "receipt.d.ts", "InvoiceState", "state.rs"],
+];
+for (const [type, declarations, rustEnum, source] of UNIONS) {
+  test(`${type} has the names of the core's ${rustEnum}`, () => {
+    const [union] = read(installed, "pkg/sdk", declarations).match(`type ${type} =[^;]+`);
+    const [variants] = read(ROOT, "core/src", source).match(`pub enum ${rustEnum} \\{[^]+?\\n\\}`);
+    const names = [...variants.matchAll(/= ("\w+"),/g)].map(([, name]) => name);
+    assert.deepEqual(union.match(/"\w+"/g).sort(), names.sort());
+  });
+}

@@ -1,0 +1,88 @@
+// The options of `createPayingFetch` and a check of their shape. The core checks their values.
+
+import { FarthingError } from "./error.js";
+import type { Signer } from "./signer.js";
+
+/** A chain and an EIP-3009 token on it. `name` and `version` are the token's EIP-712 domain. */
+export interface CustomNetwork {
+  chainId: number;
+  token: { address: string; symbol: string; decimals: number; name: string; version: string };
+}
+
+/** A known network's name or CAIP-2 id, or a description of another. */
+export type Network =
+  "base" | "base-sepolia" | "arbitrum" | "ethereum" | (string & {}) | CustomNetwork;
+
+/** Sends one request, and honours `init.redirect`. */
+export type Send = (url: string, init: RequestInit) => Promise<Response>;
+
+export type WalletOptions =
+  | {
+      /** A private key: 64 hex digits, with or without `0x`. */
+      key: string;
+      signer?: undefined;
+    }
+  | {
+      /** A wallet that keeps its own key. */
+      signer: Signer;
+      key?: undefined;
+    };
+
+export type PayingFetchOptions = WalletOptions & {
+  /** The most that one call may cost, such as `"0.01 USDC"` or `"$0.01"`. */
+  maxPerCall: string;
+  /** The most that all calls together may cost. */
+  maxTotal?: string | undefined;
+  /** Where to pay. By default, every known network. */
+  networks?: readonly Network[] | undefined;
+  /** Sends the requests, in place of the global `fetch`. */
+  fetch?: Send | undefined;
+};
+
+type Shape = [expected: string, fits: (value: unknown) => boolean];
+
+const isString = (value: unknown) => typeof value === "string";
+const AMOUNT = 'a string such as "0.01 USDC"';
+
+const SHAPES: Record<keyof PayingFetchOptions, Shape> = {
+  key: ["a string of 64 hex digits", isString],
+  signer: ["an object with an address and a signTypedData function", isSigner],
+  maxPerCall: [AMOUNT, isString],
+  maxTotal: [AMOUNT, isString],
+  networks: ['an array such as ["base"]', Array.isArray],
+  fetch: ["a function", (value) => typeof value === "function"],
+};
+
+function isSigner(value: unknown): boolean {
+  const signer = value as Partial<Signer> | null;
+  return isString(signer?.address) && typeof signer?.signTypedData === "function";
+}
+
+/** No message shows a value, since any of them could be a misplaced key. */
+export function checkOptions(options: PayingFetchOptions): void {
+  if (typeof options !== "object" || options === null) {
+    throw invalid('pass options such as { key, maxPerCall: "0.01 USDC" }');
+  }
+  const names = Object.keys(SHAPES) as (keyof PayingFetchOptions)[];
+  // A misspelt `maxTotal` would otherwise mean no limit.
+  const unknown = Object.keys(options).find((name) => !Object.hasOwn(SHAPES, name));
+  if (unknown !== undefined) {
+    throw invalid(`there is no option "${unknown}"; the options are ${names.join(", ")}`);
+  }
+  for (const name of names) {
+    const [expected, fits] = SHAPES[name];
+    if (options[name] !== undefined && !fits(options[name])) {
+      throw invalid(`${name} must be ${expected}`);
+    }
+  }
+  if (options.maxPerCall === undefined) {
+    throw invalid(`maxPerCall is required: the most that one call may cost, as ${AMOUNT}`);
+  }
+  if ((options.key === undefined) === (options.signer === undefined)) {
+    throw invalid("pass exactly one of key and signer");
+  }
+}
+
+function invalid(message: string): FarthingError {
+  return new FarthingError("invalid_option", message);
+}

@@ -1,0 +1,56 @@
+// One way to ask for a payment's signature, whether the core or a signer holds the key.
+
+import { abortable } from "./abort.js";
+import { callCore, FarthingError } from "./error.js";
+import type { WalletOptions } from "./options.js";
+import type { Hex, Signer, TypedData } from "./signer.js";
+import { Key, type Payment, type UnsignedPayment } from "./wasm/core.js";
+
+export interface Wallet {
+  readonly address: Hex;
+  sign(unsigned: UnsignedPayment, signal: AbortSignal | null): Promise<Payment>;
+  free(): void;
+}
+
+export function openWallet(options: WalletOptions): Wallet {
+  return options.signer ? signerWallet(options.signer) : keyWallet(options.key);
+}
+
+function keyWallet(hex: string): Wallet {
+  const key = readKey(hex);
+  return {
+    address: key.address as Hex,
+    sign: async (unsigned) => callCore(() => unsigned.sign(key)),
+    free: () => key.free(),
+  };
+}
+
+export function readKey(hex: string): Key {
+  return callCore(() => new Key(hex));
+}
+
+function signerWallet(signer: Signer): Wallet {
+  return {
+    address: signer.address as Hex,
+    async sign(unsigned, signal) {
+      const signature = await abortable(signal, () => ask(signer, unsigned.typedData()));
+      return callCore(() => unsigned.withSignature(signature));
+    },
+    free() {},
+  };
+}
+
+async function ask(signer: Signer, typedData: TypedData): Promise<string> {
+  let signature: unknown;
+  try {
+    signature = await signer.signTypedData(typedData);
+  } catch (cause) {
+    // The signer's own message stays in the cause, since it could hold anything.
+    const message = "the signer did not sign the payment; the cause says why";
+    throw new FarthingError("signing_failed", message, { cause });
+  }
+  if (typeof signature !== "string") {
+    throw new FarthingError("signing_failed", "signTypedData must return the signature as hex");
+  }
+  return signature;
+}
