@@ -93,3 +93,19 @@ impl<'de> Deserialize<'de> for Amount {
         String::deserialize(deserializer)?.parse().map_err(serde::de::Error::custom)
     }
 }
+
+/// Writes a signed message's `uint256` as a decimal string, for `#[serde(with)]`.
+pub(crate) mod decimal {
+    use alloy_primitives::U256;
+    use serde::{Deserialize, Deserializer, Serializer};
+
+    use crate::Amount;
+
+    pub fn serialize<S: Serializer>(number: &U256, serializer: S) -> Result<S::Ok, S::Error> {
+        serializer.collect_str(number)
+    }
+
+    pub fn deserialize<'de, D: Deserializer<'de>>(deserializer: D) -> Result<U256, D::Error> {
+        Amount::deserialize(deserializer).map(Amount::units)
+    }
+}

@@ -10,7 +10,7 @@ use serde_json::{Value, json};
 /// A message of a flat struct type, in its domain.
 #[derive(Clone, Debug)]
 pub struct TypedData<T> {
-    /// The domain, with a name, version, chain id and contract.
+    /// The domain, which has no salt.
     pub domain: Eip712Domain,
     /// The message.
     pub message: T,
@@ -25,6 +25,15 @@ impl<T: SolStruct + Serialize> TypedData<T> {
     /// The argument of `eth_signTypedData_v4`.
     pub fn to_json(&self) -> Value {
         let domain = &self.domain;
+        let mut fields = json!({
+            "name": domain.name,
+            "version": domain.version,
+            "chainId": domain.chain_id.map(|id| id.saturating_to::<u64>()),
+            "verifyingContract": domain.verifying_contract.map(|contract| contract.to_string()),
+        });
+        if let Some(fields) = fields.as_object_mut() {
+            fields.retain(|_, value| !value.is_null());
+        }
         json!({
             // MetaMask signs another digest when the domain's own type is left out.
             "types": {
@@ -32,12 +41,7 @@ impl<T: SolStruct + Serialize> TypedData<T> {
                 T::NAME: members(&T::eip712_root_type()),
             },
             "primaryType": T::NAME,
-            "domain": {
-                "name": domain.name,
-                "version": domain.version,
-                "chainId": domain.chain_id.map(|id| id.saturating_to::<u64>()),
-                "verifyingContract": domain.verifying_contract.map(|contract| contract.to_string()),
-            },
+            "domain": fields,
             "message": self.message,
         })
     }

@@ -5,7 +5,7 @@ use core::fmt;
 
 use serde::{Deserialize, Serialize};
 
-use crate::{PaymentId, names::named_enum};
+use crate::{PaymentId, named_enum};
 
 /// A result with Farthing's [`Error`].
 pub type Result<T> = core::result::Result<T, Error>;
@@ -49,6 +49,8 @@ named_enum! {
         PaymentUnsettleable = "payment_unsettleable",
         /// The payment was presented before.
         PaymentReplayed = "payment_replayed",
+        /// The `payment-identifier` was used before, for another request.
+        IdentifierConflict = "identifier_conflict",
 
         /// No such route or payment.
         NotFound = "not_found",
@@ -60,12 +62,16 @@ named_enum! {
         RequestTooLarge = "request_too_large",
         /// The caller is over a rate limit.
         RateLimited = "rate_limited",
+        /// The provider is over its rate limit.
+        ProviderBusy = "provider_busy",
         /// The provider crashed or could not be reached.
         ProviderFailed = "provider_failed",
         /// The provider did not answer in time.
         ProviderTimeout = "provider_timeout",
         /// The provider answered with a status outside 2xx.
         ProviderDeclined = "provider_declined",
+        /// The answer waited for a payment that the chain did not include in time.
+        SettlementTimeout = "settlement_timeout",
         /// The gateway cannot read the chain or settle on it now.
         ChainUnavailable = "chain_unavailable",
         /// The gateway cannot use its database now.
@@ -87,6 +93,18 @@ named_enum! {
         PaymentRefused = "payment_refused",
         /// The payment was sent and no answer came back.
         AnswerLost = "answer_lost",
+
+        /// An attestation cannot be read, or is not what its signer signed.
+        InvalidAttestation = "invalid_attestation",
+        /// An attestation's signer is none of the keys that the verifier trusts.
+        UntrustedSigner = "untrusted_signer",
+        /// The chain does not show the payment that an attestation describes.
+        NotOnChain = "not_on_chain",
+
+        /// The operator's token is missing or wrong.
+        Unauthorized = "unauthorized",
+        /// The operation does not apply to the payment as it stands.
+        NotAllowed = "not_allowed",
     }
 }
 

@@ -17,9 +17,11 @@ extern crate alloc;
 
 mod address;
 mod amount;
+pub mod attestation;
 pub mod eip191;
 pub mod eip712;
 mod error;
+pub mod evm;
 pub mod exact;
 mod key;
 mod names;
@@ -30,6 +32,7 @@ mod price;
 mod signature;
 mod state;
 mod terms;
+mod window;
 pub mod x402;
 
 pub use address::{checksummed, parse_address};
@@ -43,3 +46,4 @@ pub use price::Price;
 pub use signature::Signature;
 pub use state::{InvoiceState, JobState};
 pub use terms::Terms;
+pub use window::{Rate, SlidingWindow};

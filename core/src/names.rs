@@ -1,6 +1,7 @@
 //! Enums whose variants have stable names on the wire and in the database.
 
 /// Defines an enum with `ALL`, `as_str`, `from_name`, `Display` and serde, from one list of names.
+#[macro_export]
 macro_rules! named_enum {
     ($(#[$doc:meta])* pub enum $name:ident { $($(#[$vdoc:meta])* $variant:ident = $text:literal,)+ }) => {
         $(#[$doc])*
@@ -31,5 +32,3 @@ macro_rules! named_enum {
         }
     };
 }
-
-pub(crate) use named_enum;

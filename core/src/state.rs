@@ -1,6 +1,6 @@
 //! The state machines of an invoice and of its settlement job.
 
-use crate::{MoneyMoved, names::named_enum};
+use crate::{MoneyMoved, named_enum};
 
 named_enum! {
     /// Where a payment stands, as its payer sees it.
@@ -9,9 +9,9 @@ named_enum! {
         Pending = "pending",
         /// The call was not served, and the payment will never be collected.
         Released = "released",
-        /// The call was served, and a job will collect the payment.
+        /// The provider answered, and a job will collect the payment.
         Validated = "validated",
-        /// A transaction has carried the payment, and is not final yet.
+        /// Collection has begun, and is not final yet.
         Settling = "settling",
         /// The seller has the money.
         Settled = "settled",
@@ -28,8 +28,11 @@ impl InvoiceState {
             (self, next),
             (Pending, Released | Validated)
                 // Someone else may submit a payment, or it may fail, before we send anything.
-                | (Validated, Settling | Settled | Failed)
-                | (Settling, Settled | Failed)
+                // An answer that waits for inclusion is released when none comes.
+                | (Validated, Settling | Failed | Released)
+                | (Settling, Settled | Failed | Released)
+                // A retry, or a reorganisation deeper than the confirmations.
+                | (Failed | Settled, Settling)
         )
     }
 
@@ -56,6 +59,8 @@ named_enum! {
         Confirmed = "confirmed",
         /// Given up.
         Failed = "failed",
+        /// Withdrawn, since the call was not served.
+        Cancelled = "cancelled",
     }
 }
 
@@ -65,17 +70,19 @@ impl JobState {
         use JobState::*;
         matches!(
             (self, next),
-            (Queued, Queued | Submitted | Confirmed | Failed)
+            (Queued, Submitted | Included | Failed | Cancelled)
                 | (Submitted, Queued | Included)
-                | (Included, Submitted | Confirmed)
+                | (Included, Queued | Submitted | Confirmed)
+                | (Failed | Confirmed, Queued)
         )
     }
 
     /// The state of an invoice that was in `current` when its job entered this one.
     pub fn invoice_state(self, current: InvoiceState) -> InvoiceState {
         match self {
-            Self::Queued => current,
-            Self::Submitted | Self::Included => InvoiceState::Settling,
+            Self::Queued if current == InvoiceState::Validated => current,
+            Self::Queued | Self::Submitted | Self::Included => InvoiceState::Settling,
+            Self::Cancelled => InvoiceState::Released,
             Self::Confirmed => InvoiceState::Settled,
             Self::Failed => InvoiceState::Failed,
         }

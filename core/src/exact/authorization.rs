@@ -2,10 +2,11 @@
 
 use alloc::format;
 
-use alloy_primitives::U256;
+use alloy_primitives::{Address, U256};
 use alloy_sol_types::sol;
 use serde::{Deserialize, Serialize};
 
+use super::Transfer;
 use crate::{Amount, Network, PaymentId, Result, Terms, eip712::TypedData, error};
 
 sol! {
@@ -17,11 +18,11 @@ sol! {
         address from;
         #[serde(serialize_with = "crate::checksummed")]
         address to;
-        #[serde(with = "decimal")]
+        #[serde(with = "crate::amount::decimal")]
         uint256 value;
-        #[serde(with = "decimal")]
+        #[serde(with = "crate::amount::decimal")]
         uint256 validAfter;
-        #[serde(with = "decimal")]
+        #[serde(with = "crate::amount::decimal")]
         uint256 validBefore;
         bytes32 nonce;
     }
@@ -42,15 +43,15 @@ impl TransferWithAuthorization {
         TypedData { domain: network.token_domain(), message: self.clone() }
     }
 
-    /// The payment's id. The token lets each payer use a nonce once, so nothing else counts.
+    /// The transfer that it permits, in `token`.
+    pub fn transfer(&self, token: Address) -> Transfer {
+        let Self { from, to, value, nonce, .. } = *self;
+        Transfer { token, from, to, amount: Amount::new(value), nonce }
+    }
+
+    /// The payment's id.
     pub fn id(&self, network: &Network) -> PaymentId {
-        PaymentId::derive(&[
-            super::NAME.as_bytes(),
-            &network.chain_id.to_be_bytes(),
-            network.token.address.as_slice(),
-            self.from.as_slice(),
-            self.nonce.as_slice(),
-        ])
+        self.transfer(network.token.address).id(network.chain_id)
     }
 
     /// The first second at which the token refuses it.
@@ -93,21 +94,5 @@ impl TransferWithAuthorization {
             ));
         }
         Ok(())
-    }
-}
-
-/// x402 writes a `uint256` as a decimal string.
-mod decimal {
-    use alloy_primitives::U256;
-    use serde::{Deserialize, Deserializer, Serializer};
-
-    use crate::Amount;
-
-    pub fn serialize<S: Serializer>(number: &U256, serializer: S) -> Result<S::Ok, S::Error> {
-        serializer.collect_str(number)
-    }
-
-    pub fn deserialize<'de, D: Deserializer<'de>>(deserializer: D) -> Result<U256, D::Error> {
-        Amount::deserialize(deserializer).map(Amount::units)
     }
 }

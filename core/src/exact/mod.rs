@@ -1,11 +1,13 @@
 //! The `exact` rail: one EIP-3009 authorization a call.
 
 mod authorization;
+mod events;
 mod payload;
 
 use alloc::string::ToString;
 
 pub use authorization::{TransferWithAuthorization, Window};
+pub use events::Transfer;
 pub use payload::Payload;
 use serde_json::json;
 

@@ -31,6 +31,12 @@ pub struct Requirements {
 }
 
 impl Requirements {
+    /// Reads an entry of either version.
+    pub fn from_json(json: &Value) -> Result<Self> {
+        header::from_value(json)
+            .map_err(|why| error!(InvalidRequest, "`paymentRequirements` {why}"))
+    }
+
     /// The entry for a v1 `accepts`, which repeats the resource.
     pub fn to_v1(&self, resource: &Resource) -> Value {
         json!({

@@ -2,6 +2,7 @@
 
 mod challenge;
 pub mod header;
+pub mod identifier;
 mod payment;
 mod receipt;
 

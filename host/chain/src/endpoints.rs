@@ -1,0 +1,209 @@
+//! One network's RPC endpoints, used in order of preference with failover.
+
+use std::{
+    sync::{Arc, Mutex, MutexGuard, PoisonError},
+    time::{Duration, Instant},
+};
+
+use alloy_primitives::U64;
+use async_trait::async_trait;
+use futures_util::future::join_all;
+use reqwest::{Client, Url, header::CONTENT_TYPE};
+use serde_json::{Value, json};
+
+use crate::{Mismatch, RpcError, Transport, client_builder, describe, read_at_most};
+
+const MAX_ANSWER_BYTES: usize = 16 * 1024 * 1024;
+/// How long an endpoint that failed stays at the back of the line.
+const REST: Duration = Duration::from_secs(15);
+/// How often the endpoints' heights are compared, while requests flow.
+const SURVEY_INTERVAL: Duration = Duration::from_secs(2);
+/// How far an endpoint may trail the highest one.
+const MAX_LAG_BLOCKS: u64 = 2;
+
+/// Sends each request to the first endpoint that is neither resting nor lagging, then to the rest.
+pub struct Endpoints {
+    list: Arc<[Endpoint]>,
+    last_survey: Mutex<Option<Instant>>,
+}
+
+struct Endpoint {
+    url: Url,
+    chain_id: u64,
+    client: Client,
+    health: Mutex<Health>,
+}
+
+#[derive(Clone, Copy, Default)]
+struct Health {
+    is_right_chain: bool,
+    is_lagging: bool,
+    failed_at: Option<Instant>,
+}
+
+fn lock<T>(mutex: &Mutex<T>) -> MutexGuard<'_, T> {
+    mutex.lock().unwrap_or_else(PoisonError::into_inner)
+}
+
+impl Endpoints {
+    /// Prepares the endpoints without contacting them.
+    pub fn new(urls: &[Url], chain_id: u64, timeout: Duration) -> Result<Self, RpcError> {
+        let endpoint = |url: &Url| {
+            let client = client_builder(url).timeout(timeout).build();
+            let client = client.map_err(|why| RpcError::Unavailable(describe(why)))?;
+            Ok(Endpoint { url: url.clone(), chain_id, client, health: Mutex::default() })
+        };
+        let list = urls.iter().map(endpoint).collect::<Result<_, RpcError>>()?;
+        Ok(Self { list, last_survey: Mutex::default() })
+    }
+
+    /// One endpoint, with the id of whichever chain it is on.
+    pub(crate) async fn discover(url: Url) -> Result<(u64, Self), RpcError> {
+        let at =
+            |chain_id| Self::new(std::slice::from_ref(&url), chain_id, Duration::from_secs(30));
+        let chain_id = at(0)?.list[0].ask_chain_id().await?;
+        Ok((chain_id, at(chain_id)?))
+    }
+
+    /// Asks every endpoint for its chain id. One that is down is returned, and checked when it is
+    /// back; one on another chain is an error, and so is having none that answers.
+    pub async fn check(&self) -> Result<Vec<RpcError>, Mismatch> {
+        let mut down = Vec::new();
+        for result in join_all(self.list.iter().map(Endpoint::check_chain)).await {
+            match result {
+                Ok(()) => {}
+                Err(Mismatch::Rpc(error)) => down.push(error),
+                Err(mismatch) => return Err(mismatch),
+            }
+        }
+        match down.first() {
+            Some(error) if down.len() == self.list.len() => Err(error.clone().into()),
+            _ => Ok(down),
+        }
+    }
+
+    /// A node that has stopped following the chain still answers, so only a comparison shows it.
+    fn survey_if_due(&self) {
+        let mut last = lock(&self.last_survey);
+        if self.list.len() < 2 || last.is_some_and(|at| at.elapsed() < SURVEY_INTERVAL) {
+            return;
+        }
+        *last = Some(Instant::now());
+        let list = Arc::clone(&self.list);
+        tokio::spawn(async move {
+            let heights = join_all(list.iter().map(Endpoint::height)).await;
+            let highest = heights.iter().flatten().max().copied().unwrap_or_default();
+            for (endpoint, height) in list.iter().zip(heights) {
+                let is_lagging = height.is_none_or(|height| highest - height > MAX_LAG_BLOCKS);
+                if !std::mem::replace(&mut lock(&endpoint.health).is_lagging, is_lagging)
+                    && is_lagging
+                {
+                    tracing::warn!(
+                        endpoint = endpoint.origin(),
+                        height,
+                        highest,
+                        "RPC endpoint lags"
+                    );
+                }
+            }
+        });
+    }
+}
+
+#[async_trait]
+impl Transport for Endpoints {
+    async fn request(&self, method: &'static str, params: Value) -> Result<Value, RpcError> {
+        self.survey_if_due();
+        let mut line: Vec<&Endpoint> = self.list.iter().collect();
+        line.sort_by_cached_key(|endpoint| {
+            let health = *lock(&endpoint.health);
+            (health.failed_at.is_some_and(|at| at.elapsed() < REST), health.is_lagging)
+        });
+        let mut last_error = RpcError::Unavailable("no RPC endpoint is configured".into());
+        for endpoint in line {
+            match endpoint.request(method, &params).await {
+                Err(error @ RpcError::Unavailable(_)) => last_error = error,
+                // Another node may hold the block, or allow the range, that this one does not.
+                // A refused transaction is the same everywhere.
+                Err(error @ RpcError::Refused { .. }) if method != "eth_sendRawTransaction" => {
+                    last_error = error;
+                }
+                settled => return settled,
+            }
+        }
+        Err(last_error)
+    }
+}
+
+impl Endpoint {
+    /// The URL without its path and credentials, which often hold an API key.
+    fn origin(&self) -> String {
+        self.url.origin().ascii_serialization()
+    }
+
+    async fn height(&self) -> Option<u64> {
+        let height = self.request("eth_blockNumber", &json!([])).await.ok()?;
+        serde_json::from_value::<U64>(height).ok().map(|height| height.to())
+    }
+
+    async fn ask_chain_id(&self) -> Result<u64, RpcError> {
+        let answer = self.post("eth_chainId", &json!([])).await?;
+        Ok(serde_json::from_value::<U64>(answer).map_err(|why| self.unavailable(why))?.to())
+    }
+
+    async fn check_chain(&self) -> Result<(), Mismatch> {
+        if lock(&self.health).is_right_chain {
+            return Ok(());
+        }
+        let found = self.ask_chain_id().await?;
+        if found != self.chain_id {
+            let (endpoint, expected) = (self.origin(), self.chain_id);
+            return Err(Mismatch::ChainId { endpoint, expected, found });
+        }
+        lock(&self.health).is_right_chain = true;
+        Ok(())
+    }
+
+    async fn request(&self, method: &str, params: &Value) -> Result<Value, RpcError> {
+        let result = match self.check_chain().await {
+            Ok(()) => self.post(method, params).await,
+            Err(mismatch) => Err(RpcError::Unavailable(mismatch.to_string())),
+        };
+        if let Err(RpcError::Unavailable(_)) = result {
+            lock(&self.health).failed_at = Some(Instant::now());
+        }
+        result
+    }
+
+    async fn post(&self, method: &str, params: &Value) -> Result<Value, RpcError> {
+        let failed = |why| self.unavailable(describe(why));
+        let body = json!({ "jsonrpc": "2.0", "id": 1, "method": method, "params": params });
+        let request = self.client.post(self.url.clone()).header(CONTENT_TYPE, "application/json");
+        let response = request.body(body.to_string()).send().await.map_err(failed)?;
+        let status = response.status();
+        let body = read_at_most(response, MAX_ANSWER_BYTES).await.map_err(failed)?;
+        let mut answer: Value = serde_json::from_slice(&body).unwrap_or_default();
+        let error = answer["error"]["message"].as_str().map(|message| {
+            RpcError::from_node(answer["error"]["code"].as_i64().unwrap_or(0), message.into())
+        });
+        match (error, answer.get_mut("result")) {
+            (Some(error @ RpcError::Reverted(_)), _) => Err(error),
+            (Some(error), _) if status == 429 || is_rate_limit(&error) => {
+                Err(self.unavailable(error))
+            }
+            (Some(error), _) => Err(error),
+            (None, Some(result)) if status.is_success() => Ok(result.take()),
+            _ => Err(self.unavailable(format!("HTTP {status} with no JSON-RPC result"))),
+        }
+    }
+
+    fn unavailable(&self, why: impl std::fmt::Display) -> RpcError {
+        RpcError::Unavailable(format!("RPC endpoint {} failed: {why}", self.origin()))
+    }
+}
+
+fn is_rate_limit(error: &RpcError) -> bool {
+    let RpcError::Refused { code, message } = error else { return false };
+    let words = message.to_ascii_lowercase();
+    *code == 429 || ["rate", "too many requests"].iter().any(|sign| words.contains(sign))
+}

@@ -1,0 +1,34 @@
+//! The keys that everyone knows. Bots empty their accounts on any real network within seconds.
+
+use alloy_primitives::{Address, address, keccak256};
+use farthing_core::SecretKey;
+
+/// How many keys [`key`] gives.
+pub const KEYS: u8 = 8;
+
+/// The first accounts of the "test test … junk" mnemonic, which anvil and Hardhat print.
+const ANVIL_ACCOUNTS: [Address; 10] = [
+    address!("0xf39Fd6e51aad88F6F4ce6aB8827279cffFb92266"),
+    address!("0x70997970C51812dc3A010C7d01b50e0d17dc79C8"),
+    address!("0x3C44CdDdB6a900fa2b585dd299e03d12FA4293BC"),
+    address!("0x90F79bf6EB2c4f870365E785982E1f101E93b906"),
+    address!("0x15d34AAf54267DB7D7c367839AAf71A00a2C6A65"),
+    address!("0x9965507D1a55bcC2695C58ba16FB37d819B0A4dc"),
+    address!("0x976EA74026E726554dB657fA54763abd0C3a0aa9"),
+    address!("0x14dC79964da2C08b23698B3D3cc7Ca32193d9955"),
+    address!("0x23618e81E3f5cdF7f54C3d65f7FBc0aBf5B21E8f"),
+    address!("0xa0Ee7A142d267C1f36714E4a8F75612F20a79720"),
+];
+
+/// One of the keys of `farthing dev`. They are the same on every machine.
+pub fn key(index: u8) -> farthing_core::Result<SecretKey> {
+    SecretKey::from_bytes(&keccak256(format!("farthing development key {}", index % KEYS)))
+}
+
+/// Whether `address` has a public key of ours, anvil's or Hardhat's, or one of a repeated digit.
+pub fn is_well_known(address: Address) -> bool {
+    let ours = (0..KEYS).map(key);
+    let repeated_digit = (1..15).map(|digit| SecretKey::from_bytes(&[digit * 0x11; 32]));
+    ANVIL_ACCOUNTS.contains(&address)
+        || ours.chain(repeated_digit).flatten().any(|key| key.address() == address)
+}

@@ -1,0 +1,19 @@
+//! Farthing's access to EVM chains: JSON-RPC, contract bindings and key custody.
+
+mod client;
+pub mod contracts;
+mod endpoints;
+mod error;
+pub mod exact;
+mod http;
+pub mod keys;
+mod preflight;
+pub mod tls;
+mod transaction;
+
+pub use client::{Call, Chain, Head, Tag, Transport};
+pub use endpoints::Endpoints;
+pub use error::RpcError;
+pub use http::{client_builder, describe, read_at_most};
+pub use preflight::{Mismatch, check_token};
+pub use transaction::{Fees, SignedTransaction, Transaction};

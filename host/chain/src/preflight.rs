@@ -1,0 +1,74 @@
+//! Checks that a chain is the one that the configuration describes.
+
+use alloy_primitives::{Address, B256};
+use farthing_core::{Network, Quoted};
+
+use crate::{Chain, RpcError, Tag, contracts::Token};
+
+/// How a chain differs from its description. Each message ends with the fix.
+#[derive(Debug, thiserror::Error)]
+#[allow(missing_docs, reason = "the messages explain the fields")]
+pub enum Mismatch {
+    #[error(
+        "{endpoint} is chain {found}, not chain {expected}; point `rpc` at a node of chain {expected} \
+         (for anvil, start it with --chain-id {expected}), or set `chain_id = {found}`"
+    )]
+    ChainId { endpoint: String, expected: u64, found: u64 },
+    #[error(
+        "no contract is at the token's address {0}; set `token.address` to the token on this chain"
+    )]
+    NoToken(Address),
+    #[error(
+        "the contract at {0} is no EIP-3009 token ({1}); set `token.address` to one, such as USDC"
+    )]
+    NotEip3009(Address, RpcError),
+    #[error("the token has {found} decimals, not {expected}; set `token.decimals = {found}`")]
+    Decimals { expected: u8, found: u8 },
+    #[error(
+        "the token does not use the EIP-712 domain {} version {}, so no payment could settle; {fix}",
+        Quoted(.name), Quoted(.version)
+    )]
+    Domain { name: String, version: String, fix: String },
+    #[error("{0}; check `rpc` and that the node is running")]
+    Rpc(#[from] RpcError),
+}
+
+/// Checks the token's code, decimals and EIP-712 domain.
+pub async fn check_token(chain: &Chain, network: &Network) -> Result<(), Mismatch> {
+    let token = network.token.address;
+    if !chain.has_code(token, Tag::Latest).await? {
+        return Err(Mismatch::NoToken(token));
+    }
+    let unfit = |error| match error {
+        RpcError::Reverted(_) => Mismatch::NotEip3009(token, error),
+        _ => error.into(),
+    };
+    let any_nonce = Token::authorizationStateCall { authorizer: token, nonce: B256::ZERO };
+    chain.read(token, any_nonce, Tag::Latest).await.map_err(unfit)?;
+    let found = chain.read(token, Token::decimalsCall, Tag::Latest).await.map_err(unfit)?;
+    if found != network.token.decimals {
+        return Err(Mismatch::Decimals { expected: network.token.decimals, found });
+    }
+    let separator =
+        chain.read(token, Token::DOMAIN_SEPARATORCall, Tag::Latest).await.map_err(unfit)?;
+    if separator == network.token_domain().separator() {
+        return Ok(());
+    }
+
+    let mut guess = network.clone();
+    if let Ok(name) = chain.read(token, Token::nameCall, Tag::Latest).await {
+        guess.token.name = name.into();
+    }
+    if let Ok(version) = chain.read(token, Token::versionCall, Tag::Latest).await {
+        guess.token.version = version.into();
+    }
+    let fix = match separator == guess.token_domain().separator() {
+        true => {
+            let (name, version) = (Quoted(&guess.token.name), Quoted(&guess.token.version));
+            format!("set `token.name = {name}` and `token.version = {version}`")
+        }
+        false => "set `token.name` and `token.version` to those in the token's source".into(),
+    };
+    let (name, version) = (network.token.name.to_string(), network.token.version.to_string());
+    Err(Mismatch::Domain { name, version, fix })
+}

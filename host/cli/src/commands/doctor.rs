@@ -1,0 +1,225 @@
+//! `farthing doctor`.
+
+use std::{sync::Arc, time::Duration};
+
+use alloy_primitives::{Address, U256, keccak256};
+use anyhow::{Context, Result, bail, ensure};
+use farthing_chain::{Chain, Tag, contracts::MULTICALL3, keys::Signer};
+use farthing_core::Amount;
+use farthing_ledger::{Ledger, now_ms};
+use farthing_plugins::Sandbox;
+use serde::Serialize;
+use serde_json::json;
+
+use crate::{
+    config::{Config, Location, NetworkConfig, Origin, ProviderConfig},
+    output::{Output, Reported, waiting},
+};
+
+/// About what one payment costs alone.
+const PAYMENT_GAS: u64 = 100_000;
+const FEW_PAYMENTS: u64 = 100;
+const MAX_CLOCK_GAP_SECS: u64 = 60;
+
+#[derive(Serialize)]
+struct Check {
+    name: String,
+    /// `ok`, `warn` or `fail`.
+    result: &'static str,
+    message: String,
+}
+
+enum Finding {
+    Fine(String),
+    Doubtful(String),
+}
+
+#[derive(Default)]
+struct Checks(Vec<Check>);
+
+impl Checks {
+    fn add(&mut self, name: impl Into<String>, finding: Result<Finding>) {
+        let (result, message) = match finding {
+            Ok(Finding::Fine(message)) => ("ok", message),
+            Ok(Finding::Doubtful(message)) => ("warn", message),
+            Err(why) => ("fail", format!("{why:#}")),
+        };
+        self.0.push(Check { name: name.into(), result, message });
+    }
+
+    /// Records a step that later checks need, and passes on its result.
+    fn need<T>(
+        &mut self,
+        name: &str,
+        result: Result<T>,
+        describe: impl FnOnce(&T) -> String,
+    ) -> Option<T> {
+        match result {
+            Ok(value) => {
+                self.add(name, Ok(Finding::Fine(describe(&value))));
+                Some(value)
+            }
+            Err(why) => {
+                self.add(name, Err(why));
+                None
+            }
+        }
+    }
+
+    /// Opens a key and has it sign, since a custodian may allow the one and not the other.
+    async fn key(
+        &mut self,
+        name: &str,
+        opening: impl Future<Output = Result<Arc<dyn Signer>>>,
+    ) -> Option<Address> {
+        let signed = async {
+            let signer = opening.await?;
+            signer.sign(keccak256("farthing doctor")).await?;
+            Ok(signer.address())
+        };
+        self.need(name, signed.await, |address| format!("{address} signs"))
+    }
+}
+
+pub async fn run(location: &Location, out: Output) -> Result<()> {
+    let mut checks = Checks::default();
+    let load = || {
+        let config = Config::load(&location.config)?;
+        config.gateway_settings()?;
+        config.webhook()?;
+        Ok(config)
+    };
+    if let Some(config) =
+        checks.need("configuration", load(), |_| format!("{} is valid", location.config.display()))
+    {
+        examine(&config, &mut checks).await;
+    }
+    let lines: Vec<String> = checks
+        .0
+        .iter()
+        .map(|check| format!("{:4}  {}: {}", check.result, check.name, check.message))
+        .collect();
+    let is_well = checks.0.iter().all(|check| check.result != "fail");
+    out.show(&json!({ "ok": is_well, "checks": checks.0 }), lines.join("\n"))?;
+    ensure!(is_well, Reported::Failed);
+    Ok(())
+}
+
+async fn examine(config: &Config, checks: &mut Checks) {
+    let relayer = checks.key("relayer key", config.relayer()).await;
+    if config.has_own_attester() {
+        checks.key("attestation key", config.attester()).await;
+    }
+    if config.has_reserve() {
+        checks.key("reserve key", config.reserve()).await;
+    }
+    let _spinner = waiting("Checking");
+    let mut ledger = None;
+    if config.store.is_new() {
+        checks.add("database", Ok(Finding::Fine("it will be created at the first start".into())));
+    } else {
+        ledger = checks.need("database", config.store.open().await, |_| "it opens".into());
+    }
+
+    let mut sandbox = None;
+    for (index, network) in config.networks.iter().enumerate() {
+        let (name, token) = (&network.network.name, &network.network.token);
+        let chain = checks.need(name, network.connect().await, |_| {
+            format!("the chain id and {}'s domain match", token.symbol)
+        });
+        if let Some(chain) = &chain {
+            checks.add(format!("{name} clock"), clock(chain).await);
+            checks.add(format!("{name} batching"), batching(chain).await);
+            if let Some(relayer) = relayer {
+                checks.add(format!("{name} gas"), gas(network, chain, relayer).await);
+            }
+        }
+        if let Some(ledger) = &ledger {
+            checks.add(format!("{name} ledger"), books(network, ledger).await);
+        }
+        for provider in config.providers.iter().filter(|provider| provider.network == index) {
+            let finding = sale(config, provider, chain.as_ref(), &mut sandbox).await;
+            checks.add(format!("provider {}", provider.name), finding);
+        }
+    }
+}
+
+async fn clock(chain: &Chain) -> Result<Finding> {
+    let gap_secs = chain.head().await?.timestamp.abs_diff(now_ms() / 1000);
+    Ok(match gap_secs <= MAX_CLOCK_GAP_SECS {
+        true => Finding::Fine("the newest block is recent".into()),
+        false => Finding::Doubtful(format!(
+            "the newest block is {gap_secs} s from this machine's time; check the clock and that the node is in sync"
+        )),
+    })
+}
+
+async fn batching(chain: &Chain) -> Result<Finding> {
+    Ok(match chain.has_code(MULTICALL3, Tag::Latest).await? {
+        true => Finding::Fine("payments share transactions through Multicall3".into()),
+        false => Finding::Doubtful(
+            "the chain has no Multicall3, so each payment takes a transaction".into(),
+        ),
+    })
+}
+
+async fn gas(network: &NetworkConfig, chain: &Chain, relayer: Address) -> Result<Finding> {
+    network.refuse_public_key(chain, "the relayer", relayer).await?;
+    let (base_fee, wei) =
+        (chain.head().await?.base_fee_per_gas.to::<u128>(), chain.gas_balance(relayer).await?);
+    ensure!(
+        base_fee <= network.relayer.max_fee,
+        "the base fee of {base_fee} wei is above the ceiling; raise `max_fee_gwei`"
+    );
+    let payments: u64 =
+        (wei / (U256::from(PAYMENT_GAS) * U256::from(base_fee.max(1)))).saturating_to();
+    let holds = format!("the relayer holds {} ether", Amount::new(wei).to_decimal(18));
+    match payments {
+        0 => bail!("{holds}, too little for a payment; send some to {relayer}"),
+        1..FEW_PAYMENTS => {
+            Ok(Finding::Doubtful(format!("{holds}, enough for about {payments} payments")))
+        }
+        _ => Ok(Finding::Fine(holds)),
+    }
+}
+
+async fn books(config: &NetworkConfig, ledger: &Ledger) -> Result<Finding> {
+    let network = &config.network;
+    let totals = ledger.totals(network.chain_id, network.token.address).await?;
+    Ok(match (ledger.relayer_status(network.chain_id).await?.problem, totals.open_debts) {
+        (Some(problem), _) => Finding::Doubtful(format!("the last worker reported: {problem}")),
+        (None, 0) => Finding::Fine(format!(
+            "{} is served and not yet paid",
+            network.token.display(totals.exposure)
+        )),
+        (None, debts) => Finding::Doubtful(format!(
+            "{debts} debts are open; see `farthing payments list --debt open`"
+        )),
+    })
+}
+
+async fn sale(
+    config: &Config,
+    provider: &ProviderConfig,
+    chain: Option<&Chain>,
+    sandbox: &mut Option<Sandbox>,
+) -> Result<Finding> {
+    if let Some(chain) = chain {
+        config.networks[provider.network]
+            .refuse_public_key(chain, "`pay_to`", provider.pay_to)
+            .await?;
+    }
+    config.backend(provider, sandbox)?;
+    let Origin::Upstream(url) = &provider.origin else {
+        return Ok(Finding::Fine("the plugin loads".into()));
+    };
+    // A request could have effects, so a connection is all that is tried.
+    let port = url.port_u16().unwrap_or(if url.scheme_str() == Some("https") { 443 } else { 80 });
+    let connecting =
+        tokio::net::TcpStream::connect(format!("{}:{port}", url.host().unwrap_or_default()));
+    let connected = tokio::time::timeout(Duration::from_secs(5), connecting).await;
+    connected
+        .unwrap_or_else(|late| Err(late.into()))
+        .with_context(|| format!("cannot connect to {url}"))?;
+    Ok(Finding::Fine(format!("{url} accepts connections")))
+}

@@ -1,0 +1,11 @@
+//! One module for each command.
+
+pub mod demo;
+pub mod dev;
+pub mod doctor;
+pub mod fetch;
+pub mod init;
+pub mod payments;
+pub mod receipt;
+pub mod serve;
+pub mod wallet;

@@ -1,0 +1,231 @@
+//! `farthing payments`, straight on the ledger, so that it works while no gateway runs.
+
+use std::io::Write;
+
+use anyhow::{Context, Result, ensure};
+use clap::{Args, Subcommand};
+use farthing_core::{PaymentId, error};
+use farthing_gateway::admin::{CsvExport, PaymentQuery, PaymentRecord, parse_time};
+use farthing_ledger::{Cursor, Filter, Invoice, Ledger, now_ms};
+use serde_json::json;
+
+use crate::{
+    config::{Config, Location, NetworkConfig},
+    output::{Output, Reported, labelled, members, waiting},
+    service::open_venue,
+};
+
+const PAGE: u32 = 1000;
+const DAY_MS: u64 = 24 * 3600 * 1000;
+
+#[derive(Args)]
+pub struct Options {
+    #[command(flatten)]
+    location: Location,
+    #[command(subcommand)]
+    command: Command,
+}
+
+#[derive(Subcommand)]
+enum Command {
+    /// List payments, newest first
+    List {
+        #[command(flatten)]
+        selection: Selection,
+        /// How many
+        #[arg(long, default_value_t = 20, value_parser = clap::value_parser!(u32).range(1..=10_000))]
+        limit: u32,
+    },
+    /// Show one payment and its history
+    Show { id: PaymentId },
+    /// Queue a failed payment again
+    Retry { id: PaymentId },
+    /// Pay what is owed on a payment from the reserve wallet
+    Repay { id: PaymentId },
+    /// Close what is owed on a payment without paying it
+    WriteOff { id: PaymentId },
+    /// Print payments as CSV, or with --json as one object a line
+    Export(Selection),
+    /// Compare the ledger with each chain; exits 1 if they differ
+    Reconcile {
+        /// The earliest payment to check: a date or an RFC 3339 time [default: a day ago]
+        #[arg(long, value_name = "TIME")]
+        since: Option<String>,
+    },
+}
+
+#[derive(Args)]
+struct Selection {
+    /// pending, released, validated, settling, settled or failed
+    #[arg(long)]
+    status: Option<String>,
+    /// open, paying, paid or written_off
+    #[arg(long, value_name = "STATE")]
+    debt: Option<String>,
+    /// Only this payer's
+    #[arg(long, value_name = "ADDRESS")]
+    payer: Option<String>,
+    /// Only this provider's
+    #[arg(long, value_name = "NAME")]
+    provider: Option<String>,
+    /// From this date or RFC 3339 time
+    #[arg(long, value_name = "TIME")]
+    since: Option<String>,
+    /// Before this date or RFC 3339 time
+    #[arg(long, value_name = "TIME")]
+    until: Option<String>,
+}
+
+impl Selection {
+    fn filter(self) -> Result<Filter> {
+        let Self { status, debt, payer, provider, since, until } = self;
+        let query =
+            PaymentQuery { status, debt, payer, provider, since, until, ..PaymentQuery::default() };
+        query.filter().map_err(|why| anyhow::anyhow!(why.message))
+    }
+}
+
+struct Books {
+    config: Config,
+    ledger: Ledger,
+    out: Output,
+}
+
+pub async fn run(options: Options, out: Output) -> Result<()> {
+    let config = Config::load(&options.location.config)?;
+    ensure!(!config.store.is_new(), "the database does not exist yet; `farthing serve` creates it");
+    let books = Books { ledger: config.store.open().await?, config, out };
+    match options.command {
+        Command::List { selection, limit } => books.list(&selection.filter()?, limit).await,
+        Command::Show { id } => books.show(&books.find(id).await?).await,
+        Command::Retry { id } => books.show(&books.ledger.retry(id, now_ms()).await?).await,
+        Command::WriteOff { id } => books.show(&books.ledger.write_off(id, now_ms()).await?).await,
+        Command::Repay { id } => books.repay(&books.find(id).await?).await,
+        Command::Export(selection) => books.export(selection.filter()?).await,
+        Command::Reconcile { since } => books.reconcile(since.as_deref()).await,
+    }
+}
+
+impl Books {
+    async fn find(&self, id: PaymentId) -> Result<Invoice> {
+        Ok(self
+            .ledger
+            .invoice(id)
+            .await?
+            .ok_or_else(|| error!(NotFound, "the ledger has no payment {id}"))?)
+    }
+
+    fn network_of(&self, invoice: &Invoice) -> Option<&NetworkConfig> {
+        let paid_in = (invoice.charge.chain_id, invoice.charge.token);
+        self.config
+            .networks
+            .iter()
+            .find(|config| (config.network.chain_id, config.network.token.address) == paid_in)
+    }
+
+    async fn list(&self, filter: &Filter, limit: u32) -> Result<()> {
+        let invoices = self.ledger.invoices(filter, None, limit).await?;
+        let line = |invoice: &Invoice| {
+            let PaymentRecord { status: payment, debt, .. } = invoice.into();
+            let price =
+                self.network_of(invoice).map(|config| config.network.token.display(payment.amount));
+            let price = price.unwrap_or_else(|| format!("{} units", payment.amount));
+            let debt = debt.map(|debt| format!("  (debt {debt})")).unwrap_or_default();
+            let (id, at, status) = (payment.id, payment.created_at, payment.status);
+            format!(
+                "{id}  {at}  {status:9}  {price:>14}  {} {}{debt}",
+                payment.provider, payment.operation
+            )
+        };
+        let text = if invoices.is_empty() {
+            "No payment matches.".into()
+        } else {
+            invoices.iter().map(line).collect::<Vec<_>>().join("\n")
+        };
+        self.out.show(
+            &json!({ "payments": invoices.iter().map(PaymentRecord::from).collect::<Vec<_>>() }),
+            text,
+        )
+    }
+
+    async fn show(&self, invoice: &Invoice) -> Result<()> {
+        let mut json = json!(PaymentRecord::from(invoice));
+        let history = self.ledger.audit(Some(invoice.charge.id.to_string()), 0, PAGE).await?;
+        let line = |entry: &farthing_ledger::AuditEntry| {
+            let at = jiff::Timestamp::from_millisecond(entry.at_ms as i64).unwrap_or_default();
+            format!("{at:.3}  {}  {}", entry.event, entry.detail.as_deref().unwrap_or_default())
+        };
+        let text = format!(
+            "{}\n\n{}",
+            members(&json),
+            history.iter().map(line).collect::<Vec<_>>().join("\n")
+        );
+        json["history"] = json!(history);
+        self.out.show(&json, text)
+    }
+
+    async fn repay(&self, invoice: &Invoice) -> Result<()> {
+        let network = self
+            .network_of(invoice)
+            .context("the payment's network and token are not in the configuration")?;
+        let (reserve, venue) =
+            (self.config.reserve().await?, open_venue(network, &self.ledger).await?);
+        network.refuse_public_key(&venue.chain, "the reserve wallet", reserve.address()).await?;
+        self.show(&farthing_settlement::repay(&venue, &*reserve, invoice, now_ms()).await?).await
+    }
+
+    async fn export(&self, filter: Filter) -> Result<()> {
+        if self.out.json {
+            let mut after = None;
+            while let page = self.ledger.invoices(&filter, after, PAGE).await?
+                && let Some(last) = page.last()
+            {
+                after = Some(Cursor::from(last));
+                page.iter().try_for_each(|invoice| {
+                    self.out.show(&json!(PaymentRecord::from(invoice)), "")
+                })?;
+            }
+            return Ok(());
+        }
+        let networks = self.config.networks.iter().map(|config| config.network.clone()).collect();
+        let mut export = CsvExport::new(self.ledger.clone(), filter, networks);
+        while let Some(page) = export.next_page().await? {
+            std::io::stdout().write_all(&page)?;
+        }
+        Ok(())
+    }
+
+    async fn reconcile(&self, since: Option<&str>) -> Result<()> {
+        let now_ms = now_ms();
+        let since_ms = since
+            .map_or(Ok(now_ms - DAY_MS), parse_time)
+            .map_err(|why| anyhow::anyhow!(why.message))?;
+        let (mut reports, mut paragraphs) = (Vec::new(), Vec::new());
+        for config in &self.config.networks {
+            let _spinner = waiting("Comparing the ledger with the chain");
+            let venue = open_venue(config, &self.ledger).await?;
+            let report =
+                farthing_settlement::reconcile(&venue, since_ms..now_ms + 1, now_ms).await?;
+            let token = &config.network.token;
+            let totals = [
+                ("Network", format!("{} at block {}", config.network.name, report.block)),
+                (
+                    "Payments",
+                    format!("{}, of which {} in progress", report.payments, report.in_progress),
+                ),
+                ("Ledger settled", token.display(report.ledger_settled)),
+                ("Chain paid", token.display(report.chain_paid)),
+                ("Differences", report.discrepancy_count.to_string()),
+            ];
+            paragraphs.push(labelled(
+                totals
+                    .into_iter()
+                    .chain(report.discrepancies.iter().map(|found| ("", found.message.clone()))),
+            ));
+            reports.push(report);
+        }
+        self.out.show(&json!({ "reports": reports }), paragraphs.join("\n\n"))?;
+        ensure!(reports.iter().all(|report| report.discrepancy_count == 0), Reported::Failed);
+        Ok(())
+    }
+}

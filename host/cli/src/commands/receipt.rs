@@ -1,0 +1,103 @@
+//! `farthing receipt`.
+
+use alloy_primitives::Address;
+use anyhow::{Context, Result};
+use clap::{Args, Subcommand};
+use farthing_chain::Chain;
+use farthing_core::{Amount, Network, attestation::SignedAttestation, parse_address};
+use reqwest::Url;
+use serde_json::{Value, json};
+
+use crate::{
+    files,
+    output::{Output, labelled},
+    paying::{get_text, http_url},
+};
+
+#[derive(Subcommand)]
+pub enum Command {
+    /// Check a receipt's signature, and with --rpc that the chain shows its payment
+    Verify(Verify),
+}
+
+#[derive(Args)]
+pub struct Verify {
+    /// A file, - for standard input, or a payment's status URL
+    receipt: String,
+    /// Require this signer; repeat it to allow more
+    #[arg(long = "signer", value_name = "ADDRESS")]
+    signers: Vec<String>,
+    /// Require a signer that this gateway publishes
+    #[arg(long, value_name = "URL", value_parser = http_url)]
+    gateway: Option<Url>,
+    /// A node of the payment's network
+    #[arg(long, env = "FARTHING_RPC", hide_env_values = true, value_name = "URL", value_parser = http_url)]
+    rpc: Option<Url>,
+}
+
+pub async fn run(Command::Verify(options): Command, out: Output) -> Result<()> {
+    let text = match http_url(&options.receipt) {
+        Ok(url) => get_text(&url).await?,
+        Err(_) => files::read_text(options.receipt.as_ref())?.to_string(),
+    };
+    let (signed, trusted) = (SignedAttestation::parse(&text)?, options.trusted().await?);
+    let attestation = signed.verify(trusted.as_deref())?;
+    let mut confirmations = None;
+    if let Some(url) = options.rpc {
+        let (chain_id, chain) = Chain::discover(url).await?;
+        let receipt = chain.receipt(attestation.tx_hash).await?;
+        confirmations = Some(attestation.check_chain(
+            chain_id,
+            chain.head().await?.number,
+            receipt.as_ref(),
+        )?);
+    }
+
+    let (amount, token) = (Amount::new(attestation.amount), attestation.token);
+    let paid = match Network::known(&attestation.network)
+        .filter(|network| network.token.address == token)
+    {
+        Some(network) => format!("{} on {}", network.token.display(amount), network.name),
+        None => format!("{amount} units of {token} on {}", attestation.network),
+    };
+    let standing = if trusted.is_some() {
+        "a trusted key"
+    } else {
+        "anyone could be this key: check it with --signer or --gateway"
+    };
+    let table = labelled([
+        ("Payment", attestation.invoice_id.clone()),
+        ("For", farthing_core::Quoted(&attestation.operation).to_string()),
+        ("Paid", paid),
+        ("From", attestation.payer.to_string()),
+        ("To", attestation.payee.to_string()),
+        ("Transaction", format!("{} in block {}", attestation.tx_hash, attestation.block_number)),
+        ("Signed by", format!("{} ({standing})", attestation.facilitator)),
+        (
+            "On the chain",
+            confirmations.map_or("not checked: pass --rpc".into(), |count| {
+                format!("yes, with {count} confirmations")
+            }),
+        ),
+    ]);
+    let json = json!({ "attestation": attestation, "signer_trusted": trusted.is_some(), "confirmations": confirmations });
+    out.show(&json, format!("The signature is valid.\n\n{table}"))
+}
+
+impl Verify {
+    async fn trusted(&self) -> Result<Option<Vec<Address>>> {
+        let mut trusted =
+            self.signers.iter().map(|text| parse_address(text)).collect::<Result<Vec<_>, _>>()?;
+        let Some(gateway) = &self.gateway else {
+            return Ok(Some(trusted).filter(|keys| !keys.is_empty()));
+        };
+        let url = format!("{}/attestation-keys", gateway.as_str().trim_end_matches('/')).parse()?;
+        let published: Value = serde_json::from_str(&get_text(&url).await?).unwrap_or_default();
+        for key in
+            published["keys"].as_array().context("that server publishes no attestation keys")?
+        {
+            trusted.push(parse_address(key["address"].as_str().unwrap_or_default())?);
+        }
+        Ok(Some(trusted))
+    }
+}

@@ -1,0 +1,46 @@
+//! `farthing serve`.
+
+use anyhow::Result;
+use clap::Args;
+use serde_json::json;
+
+use crate::{
+    config::{Config, Location},
+    output::{Output, members},
+    service::{Role, Service, interruption},
+};
+
+#[derive(Args)]
+pub struct Options {
+    #[command(flatten)]
+    location: Location,
+    /// Run one part alone [default: both]
+    #[arg(long)]
+    role: Option<Role>,
+}
+
+pub async fn run(options: Options, out: Output) -> Result<()> {
+    let mut service =
+        Service::start(&Config::load(&options.location.config)?, options.role).await?;
+    let interrupted = interruption()?;
+    let ready = json!({
+        "status": "ready",
+        "gateway": service.gateway_url,
+        "admin": service.admin_url,
+        "relayer": service.relayer.map(|address| address.to_string()),
+        "attester": service.attester.map(|address| address.to_string()),
+    });
+    out.show(&ready, members(&ready))?;
+    let outcome = tokio::select! {
+        () = interrupted => Ok(()),
+        crash = service.crashed() => crash,
+    };
+    tracing::info!("stopping once the requests in hand are done; a second signal stops at once");
+    // Stopping at once is safe too: whatever was accepted is in the ledger.
+    let again = interruption()?;
+    tokio::select! {
+        () = service.stop() => {}
+        () = again => {}
+    }
+    outcome
+}

@@ -1,0 +1,240 @@
+//! `[gateway]`, `[limits]`, `[admin]` and `[facilitator]`: the listeners.
+
+use std::{
+    net::IpAddr,
+    path::{Path, PathBuf},
+    time::Duration,
+};
+
+use alloy_primitives::hex;
+use anyhow::{Context, Result};
+use farthing_chain::keys::random;
+use farthing_core::{Amount, Price, Rate};
+use farthing_gateway::{Facilitator, Limits, Settings, admin::Token};
+use http::HeaderValue;
+use ipnet::IpNet;
+use reqwest::Url;
+use serde::Deserialize;
+use tokio::net::{TcpListener, TcpSocket};
+use toml::{Spanned, Value};
+use zeroize::Zeroizing;
+
+use super::{
+    Config,
+    source::{Checked, Secret, Within, addresses, or},
+};
+use crate::files;
+
+const DAY_SECS: u64 = 24 * 3600;
+
+#[derive(Default, Deserialize)]
+#[serde(deny_unknown_fields)]
+pub struct GatewayTable {
+    listen: Option<Spanned<String>>,
+    public_url: Option<Spanned<Secret>>,
+    cors_origins: Option<Vec<Spanned<String>>>,
+    #[serde(default)]
+    trusted_proxies: Vec<Spanned<String>>,
+    max_body_bytes: Option<Within<0, { 1 << 40 }>>,
+    max_connections: Option<Within<1, 1_000_000>>,
+    inclusion_wait_secs: Option<Within<1, 3600>>,
+    shutdown_grace_secs: Option<Within<0, 3600>>,
+}
+
+type Count = Within<0, { u32::MAX as u64 }>;
+
+#[derive(Default, Deserialize)]
+#[serde(deny_unknown_fields)]
+pub struct LimitsTable {
+    enabled: Option<bool>,
+    window_secs: Option<Within<1, 3600>>,
+    per_ip: Option<Count>,
+    per_wallet: Option<Count>,
+    per_wallet_daily: Option<Count>,
+    per_provider: Option<Count>,
+}
+
+#[derive(Deserialize)]
+#[serde(deny_unknown_fields)]
+pub struct AdminTable {
+    listen: Option<Spanned<String>>,
+    token_file: Option<PathBuf>,
+}
+
+#[derive(Deserialize)]
+#[serde(deny_unknown_fields)]
+pub struct FacilitatorTable {
+    assets: Vec<Spanned<Checked>>,
+    payees: Vec<Checked>,
+    min_amount: Option<Spanned<Value>>,
+    token_file: Option<PathBuf>,
+    settle_wait_secs: Option<Within<1, 3600>>,
+}
+
+impl LimitsTable {
+    fn resolve(&self) -> Limits {
+        if self.enabled == Some(false) {
+            return Limits::default();
+        }
+        let window_secs = or(self.window_secs, 10);
+        let rate = |count: u64, secs: u64| {
+            (count > 0).then_some(Rate { limit: count as u32, window_ms: secs as u32 * 1000 })
+        };
+        let each_second =
+            |count, usual: u64| rate(or(count, usual * window_secs), window_secs).into_iter();
+        Limits {
+            per_ip: each_second(self.per_ip, 2000).collect(),
+            per_wallet: each_second(self.per_wallet, 500)
+                .chain(rate(or(self.per_wallet_daily, 0), DAY_SECS))
+                .collect(),
+            per_provider: each_second(self.per_provider, 5000).collect(),
+        }
+    }
+}
+
+impl Config {
+    pub fn gateway_settings(&self) -> Result<Settings> {
+        let (source, table, store) = (&self.source, &self.file.gateway, &self.file.store);
+        let proxy = |text: &Spanned<String>| {
+            let network = text
+                .get_ref()
+                .parse::<IpNet>()
+                .or_else(|_| text.get_ref().parse::<IpAddr>().map(IpNet::from));
+            network.map_err(|_| {
+                source.error(text, "a proxy is an IP address, or a range in CIDR notation")
+            })
+        };
+        let origin = |text: &Spanned<String>| {
+            let url = Url::parse(text.get_ref()).ok().filter(|url| url.path() == "/");
+            let origin =
+                url.and_then(|url| HeaderValue::try_from(url.origin().ascii_serialization()).ok());
+            origin.ok_or_else(|| {
+                source
+                    .error(text, "an origin is a scheme and a host; leave the key out to allow all")
+            })
+        };
+        let public_url = table.public_url.as_ref().map(|url| source.http_url(url)).transpose()?;
+        Ok(Settings {
+            public_url: public_url.map(|url| url.as_str().trim_end_matches('/').into()),
+            cors_origins: table
+                .cors_origins
+                .as_ref()
+                .map(|list| list.iter().map(origin).collect())
+                .transpose()?,
+            trusted_proxies: table.trusted_proxies.iter().map(proxy).collect::<Result<_>>()?,
+            max_body_bytes: or(table.max_body_bytes, 32 << 20),
+            inclusion_wait: Duration::from_secs(or(table.inclusion_wait_secs, 60)),
+            answer_retention: Duration::from_secs(or(store.answer_retention_secs, 3600)),
+            max_stored_answer_bytes: or(store.max_answer_bytes, 1 << 20) as usize,
+            limits: self.file.limits.resolve(),
+            facilitator: self
+                .file
+                .facilitator
+                .as_ref()
+                .map(|table| self.facilitator(table))
+                .transpose()?,
+            revoked_attesters: self.revoked_attesters(),
+        })
+    }
+
+    fn facilitator(&self, table: &FacilitatorTable) -> Result<Facilitator> {
+        let source = &self.source;
+        if table.assets.is_empty() || table.payees.is_empty() {
+            return Err(source
+                .missing("[facilitator] needs at least one entry in `assets` and in `payees`"));
+        }
+        let mut assets = Vec::new();
+        for asset in &table.assets {
+            let networks = self.networks.iter().map(|config| &config.network);
+            let networks: Vec<_> =
+                networks.filter(|network| network.token.address == asset.get_ref().0).collect();
+            networks
+                .first()
+                .ok_or_else(|| source.error(asset, "this is the token of no configured network"))?;
+            for network in networks {
+                let least = match &table.min_amount {
+                    Some(least) => source.amount(least, &network.token)?,
+                    None => "$0.001"
+                        .parse()
+                        .and_then(|price: Price| price.in_units(&network.token))
+                        .unwrap_or(Amount::from(1)),
+                };
+                assets.push((network.chain_id, least));
+            }
+        }
+        Ok(Facilitator {
+            assets,
+            payees: addresses(&table.payees),
+            token: table
+                .token_file
+                .as_ref()
+                .map(|path| read_token(&source.resolve(path)))
+                .transpose()?
+                .map(|(token, _)| token),
+            settle_wait: Duration::from_secs(or(table.settle_wait_secs, 30)),
+        })
+    }
+
+    pub fn max_connections(&self) -> usize {
+        or(self.file.gateway.max_connections, 10_000) as usize
+    }
+
+    pub fn shutdown_grace(&self) -> Duration {
+        Duration::from_secs(or(self.file.gateway.shutdown_grace_secs, 25))
+    }
+
+    pub async fn bind_gateway(&self) -> Result<TcpListener> {
+        self.bind(self.file.gateway.listen.as_ref(), "127.0.0.1:8402").await
+    }
+
+    pub async fn bind_admin(&self) -> Result<Option<TcpListener>> {
+        let Some(table) = &self.file.admin else { return Ok(None) };
+        self.bind(table.listen.as_ref(), "127.0.0.1:8403").await.map(Some)
+    }
+
+    /// The operator's token and its text. The default file is created on first use.
+    pub fn admin_token(&self) -> Result<(Token, Zeroizing<String>)> {
+        if let Some(path) = self.file.admin.as_ref().and_then(|table| table.token_file.as_ref()) {
+            return read_token(&self.source.resolve(path));
+        }
+        let path = self.state_file("admin.token");
+        files::create_private(&path, (hex::encode(random::<24>()?) + "\n").as_bytes())?;
+        read_token(&path)
+    }
+
+    async fn bind(&self, listen: Option<&Spanned<String>>, default: &str) -> Result<TcpListener> {
+        /// A burst of connections past the queue's length waits a second or more for a retry.
+        const BACKLOG: u32 = 4096;
+        let address = listen.map_or(default, |listen| listen.get_ref().trim());
+        let bind = async {
+            let found = tokio::net::lookup_host(address)
+                .await?
+                .next()
+                .ok_or(std::io::ErrorKind::AddrNotAvailable)?;
+            let socket = if found.is_ipv4() { TcpSocket::new_v4() } else { TcpSocket::new_v6() }?;
+            socket.set_reuseaddr(cfg!(unix))?;
+            socket.bind(found)?;
+            socket.listen(BACKLOG)
+        };
+        bind.await.map_err(|why| {
+            let message =
+                format!("cannot listen on {address}: {why}; set `listen` to a free host and port");
+            listen.map_or_else(
+                || self.source.missing(&message),
+                |listen| self.source.error(listen, &message),
+            )
+        })
+    }
+}
+
+fn read_token(path: &Path) -> Result<(Token, Zeroizing<String>)> {
+    let text = Zeroizing::new(files::read_text(path)?.trim().to_owned());
+    let token = Token::new(&text).with_context(|| {
+        format!(
+            "the token in {} needs at least {} ASCII characters and no spaces",
+            files::name(path),
+            Token::MIN_CHARS
+        )
+    })?;
+    Ok((token, text))
+}

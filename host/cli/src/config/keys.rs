@@ -1,0 +1,151 @@
+//! `[signer]`, `[attestation]` and `[reserve]`: where the operator's keys are.
+
+use std::{path::PathBuf, sync::Arc};
+
+use alloy_primitives::Address;
+use anyhow::Result;
+use farthing_chain::keys::{AwsKms, Pkcs11, Pkcs11Key, Signer};
+use serde::Deserialize;
+use toml::Spanned;
+
+use super::{
+    Config,
+    source::{Checked, Source, addresses},
+};
+use crate::{
+    files,
+    wallets::{self, Password},
+};
+
+#[derive(Deserialize)]
+#[serde(deny_unknown_fields)]
+pub struct KeyTable {
+    key_file: Option<PathBuf>,
+    keystore: Option<PathBuf>,
+    password_file: Option<PathBuf>,
+    aws_kms: Option<AwsKmsTable>,
+    pkcs11: Option<Pkcs11Table>,
+}
+
+#[derive(Deserialize)]
+#[serde(deny_unknown_fields)]
+struct AwsKmsTable {
+    key_id: String,
+    region: String,
+    endpoint: Option<String>,
+}
+
+#[derive(Deserialize)]
+#[serde(deny_unknown_fields)]
+struct Pkcs11Table {
+    module: PathBuf,
+    token: String,
+    label: String,
+    pin_file: PathBuf,
+}
+
+#[derive(Default, Deserialize)]
+#[serde(deny_unknown_fields)]
+pub struct AttestationTable {
+    pub signer: Option<Spanned<KeyTable>>,
+    #[serde(default)]
+    revoked: Vec<Checked>,
+}
+
+const ONE_OF: &str = "name exactly one of `key_file`, `keystore`, `aws_kms` and `pkcs11`";
+
+impl KeyTable {
+    pub(super) fn check(&self) -> Result<(), &'static str> {
+        let named = [
+            self.key_file.is_some(),
+            self.keystore.is_some(),
+            self.aws_kms.is_some(),
+            self.pkcs11.is_some(),
+        ];
+        match named.into_iter().filter(|named| *named).count() {
+            1 if self.password_file.is_some() && self.keystore.is_none() => {
+                Err("`password_file` goes with `keystore`")
+            }
+            1 => Ok(()),
+            _ => Err(ONE_OF),
+        }
+    }
+
+    async fn open(&self, source: &Source) -> Result<Arc<dyn Signer>> {
+        Ok(if let Some(path) = &self.key_file {
+            let path = source.resolve(path);
+            if files::is_exposed(&path) {
+                tracing::warn!(
+                    "every user of this machine can read {0}; run `chmod 600 {0}`",
+                    files::name(&path)
+                );
+            }
+            Arc::new(wallets::read_key_file(&path)?)
+        } else if let Some(path) = &self.keystore {
+            let password = Password {
+                password_file: self.password_file.as_ref().map(|path| source.resolve(path)),
+            };
+            Arc::new(wallets::unlock(&source.resolve(path), &password)?)
+        } else if let Some(AwsKmsTable { key_id, region, endpoint }) = &self.aws_kms {
+            Arc::new(AwsKms::connect(key_id, region, endpoint.as_deref()).await?)
+        } else if let Some(Pkcs11Table { module, token, label, pin_file }) = &self.pkcs11 {
+            let (module, pin) =
+                (source.resolve(module), files::read_line(&source.resolve(pin_file))?);
+            Arc::new(Pkcs11::open(&Pkcs11Key { module: &module, token, label, pin: &pin })?)
+        } else {
+            anyhow::bail!(ONE_OF)
+        })
+    }
+}
+
+impl Config {
+    async fn open_key(&self, table: &Spanned<KeyTable>) -> Result<Arc<dyn Signer>> {
+        table.get_ref().open(&self.source).await.map_err(|why| self.source.error(table, why))
+    }
+
+    /// The key that sends transactions and pays for their gas.
+    pub async fn relayer(&self) -> Result<Arc<dyn Signer>> {
+        let missing = || {
+            self.source
+                .missing("a worker needs a [signer] table, such as `key_file = \"relayer.key\"`")
+        };
+        self.open_key(self.file.signer.as_ref().ok_or_else(missing)?).await
+    }
+
+    /// The key that signs attestations, which is created if none is configured.
+    pub async fn attester(&self) -> Result<Arc<dyn Signer>> {
+        let attester = match &self.file.attestation.signer {
+            Some(table) => self.open_key(table).await?,
+            None => Arc::new(wallets::ensure_key_file(&self.state_file("attestation.key"))?),
+        };
+        if self.revoked_attesters().contains(&attester.address()) {
+            return Err(self.source.missing(format!(
+                "the attestation key {} is listed as revoked; replace it",
+                attester.address()
+            )));
+        }
+        Ok(attester)
+    }
+
+    pub fn has_own_attester(&self) -> bool {
+        self.file.attestation.signer.is_some()
+    }
+
+    pub(super) fn revoked_attesters(&self) -> Vec<Address> {
+        addresses(&self.file.attestation.revoked)
+    }
+
+    /// The wallet that pays debts.
+    pub async fn reserve(&self) -> Result<Arc<dyn Signer>> {
+        let missing = || {
+            self.source.missing(
+                "debts are paid from a [reserve] wallet, such as `key_file = \"reserve.key\"`",
+            )
+        };
+        self.open_key(self.file.reserve.as_ref().ok_or_else(missing)?).await
+    }
+
+    pub fn has_reserve(&self) -> bool {
+        self.file.reserve.is_some()
+    }
+}

@@ -1,0 +1,126 @@
+//! The configuration file. Every error in it is reported with its file and line.
+
+mod gateway;
+mod keys;
+mod network;
+mod provider;
+mod source;
+mod store;
+
+use std::{
+    collections::BTreeMap,
+    path::{Path, PathBuf},
+};
+
+use anyhow::Result;
+use clap::Args;
+pub use keys::KeyTable;
+pub use network::NetworkConfig;
+pub use provider::{Origin, ProviderConfig};
+use reqwest::Url;
+use serde::Deserialize;
+use source::{Secret, Source};
+pub use store::Store;
+use toml::Spanned;
+
+/// The version of the file's format.
+const VERSION: u32 = 1;
+
+/// Where the configuration is.
+#[derive(Args)]
+pub struct Location {
+    /// The configuration file
+    #[arg(
+        long,
+        short,
+        global = true,
+        env = "FARTHING_CONFIG",
+        default_value = "farthing.toml",
+        value_name = "FILE"
+    )]
+    pub config: PathBuf,
+}
+
+#[derive(Deserialize)]
+#[serde(deny_unknown_fields)]
+struct File {
+    #[allow(dead_code, reason = "`Versioned` reads it first")]
+    version: Option<u32>,
+    #[serde(default)]
+    gateway: gateway::GatewayTable,
+    admin: Option<gateway::AdminTable>,
+    facilitator: Option<gateway::FacilitatorTable>,
+    #[serde(default)]
+    limits: gateway::LimitsTable,
+    #[serde(default)]
+    store: store::StoreTable,
+    signer: Option<Spanned<KeyTable>>,
+    reserve: Option<Spanned<KeyTable>>,
+    #[serde(default)]
+    attestation: keys::AttestationTable,
+    #[serde(default)]
+    alerts: AlertsTable,
+    #[serde(default)]
+    networks: BTreeMap<Spanned<String>, network::NetworkTable>,
+    #[serde(default)]
+    providers: BTreeMap<Spanned<String>, provider::ProviderTable>,
+}
+
+/// A later format may have keys that we would call misspelt, so its version is read alone.
+#[derive(Deserialize)]
+struct Versioned {
+    version: Option<Spanned<u32>>,
+}
+
+#[derive(Default, Deserialize)]
+#[serde(deny_unknown_fields)]
+struct AlertsTable {
+    webhook: Option<Spanned<Secret>>,
+}
+
+/// A configuration that is consistent in itself. Keys, plugins and providers' secrets are read
+/// later, and only by the role that needs them.
+pub struct Config {
+    source: Source,
+    file: File,
+    pub store: Store,
+    pub networks: Vec<NetworkConfig>,
+    pub providers: Vec<ProviderConfig>,
+}
+
+impl Config {
+    pub fn load(path: &Path) -> Result<Self> {
+        let source = Source::read(path)?;
+        if let Some(version) =
+            source.parse::<Versioned>()?.version.filter(|version| *version.get_ref() != VERSION)
+        {
+            return Err(source.error(
+                &version,
+                format!("this release reads version {VERSION} of the format, not {version}"),
+            ));
+        }
+        let mut file: File = source.parse()?;
+        let store = file.store.resolve(&source)?;
+        let networks = network::resolve_all(&file.networks, &source)?;
+        let providers = std::mem::take(&mut file.providers).into_iter();
+        let providers = providers
+            .map(|(name, table)| table.resolve(&name, &networks, &source))
+            .collect::<Result<_>>()?;
+        for keys in [&file.signer, &file.reserve, &file.attestation.signer].into_iter().flatten() {
+            keys.get_ref().check().map_err(|why| source.error(keys, why))?;
+        }
+        Ok(Self { source, file, store, networks, providers })
+    }
+
+    pub fn webhook(&self) -> Result<Option<Url>> {
+        self.file.alerts.webhook.as_ref().map(|url| self.source.http_url(url)).transpose()
+    }
+
+    /// Where the keys and tokens that nobody configured are kept: beside the database.
+    fn state_file(&self, name: &str) -> PathBuf {
+        match &self.store {
+            Store::Sqlite(path) => path.with_file_name(name),
+            Store::Postgres { .. } => self.source.resolve(name.as_ref()),
+        }
+    }
+}

@@ -1,0 +1,201 @@
+//! `[networks.NAME]`: a chain, its token, and how to settle on it.
+
+use std::{collections::BTreeMap, sync::Arc, time::Duration};
+
+use alloy_primitives::Address;
+use anyhow::{Context, Result, bail};
+use farthing_chain::{Chain, Endpoints, check_token, keys::development};
+use farthing_core::{Network, Price, Token};
+use farthing_gateway::rails::RailSettings;
+use farthing_ledger::Risk;
+use farthing_settlement::RelayerSettings;
+use reqwest::Url;
+use serde::Deserialize;
+use toml::{Spanned, Value};
+
+use super::source::{Checked, Secret, Source, Within, addresses, or};
+
+const WEI_PER_GWEI: u128 = 1_000_000_000;
+
+#[derive(Deserialize)]
+#[serde(deny_unknown_fields)]
+pub struct NetworkTable {
+    rpc: Vec<Spanned<Secret>>,
+    chain_id: Option<Within<1, { 1 << 53 }>>,
+    confirmations: Option<Within<1, 10_000>>,
+    #[serde(default)]
+    token: TokenTable,
+    rpc_timeout_ms: Option<Within<100, 120_000>>,
+    poll_ms: Option<Within<10, 2000>>,
+    payer_cap: Option<Spanned<Value>>,
+    total_cap: Option<Spanned<Value>>,
+    balance_ttl_secs: Option<Within<0, 3600>>,
+    settle_margin_secs: Option<Within<1, 1800>>,
+    #[serde(default)]
+    wallet_factories: Vec<Checked>,
+    batch_size: Option<Within<1, 250>>,
+    batch_wait_ms: Option<Within<0, 20_000>>,
+    max_fee_gwei: Option<Within<1, 1_000_000_000>>,
+    max_gas_per_payment: Option<Within<50_000, 100_000_000_000>>,
+    replace_after_secs: Option<Within<1, 3600>>,
+    max_attempts: Option<Within<1, 100>>,
+    reconcile_secs: Option<Within<1, 604_800>>,
+}
+
+#[derive(Default, Deserialize)]
+#[serde(deny_unknown_fields)]
+struct TokenTable {
+    address: Option<Checked>,
+    symbol: Option<String>,
+    decimals: Option<Within<0, { Token::MAX_DECIMALS as u64 }>>,
+    name: Option<String>,
+    version: Option<String>,
+}
+
+pub struct NetworkConfig {
+    pub network: Network,
+    rpc: Vec<Url>,
+    rpc_timeout: Duration,
+    pub poll: Duration,
+    pub risk: Risk,
+    pub settle_margin: Duration,
+    pub rails: RailSettings,
+    pub relayer: RelayerSettings,
+    pub reconcile_interval: Duration,
+}
+
+pub fn resolve_all(
+    tables: &BTreeMap<Spanned<String>, NetworkTable>,
+    source: &Source,
+) -> Result<Vec<NetworkConfig>> {
+    let mut networks = Vec::<NetworkConfig>::new();
+    for (name, table) in tables {
+        let config = table.resolve(name, source)?;
+        if let Some(twin) =
+            networks.iter().find(|other| other.network.chain_id == config.network.chain_id)
+        {
+            return Err(source.error(
+                name,
+                format!("{name} has the same chain id as {}; keep one", twin.network.name),
+            ));
+        }
+        networks.push(config);
+    }
+    if networks.is_empty() {
+        return Err(source.missing(
+            "no network is configured; add [networks.base-sepolia] with `rpc = [\"…\"]`",
+        ));
+    }
+    Ok(networks)
+}
+
+impl NetworkTable {
+    fn describe(&self, name: &str) -> Option<Network> {
+        let known = Network::known(name);
+        let (token, usual) = (&self.token, known.as_ref().map(|network| network.token.clone()));
+        let usual = usual.as_ref();
+        let text = |own: &Option<String>, usual: Option<_>| own.clone().map(Into::into).or(usual);
+        Some(Network {
+            name: name.to_owned().into(),
+            chain_id: self
+                .chain_id
+                .map(|id| id.0)
+                .or(known.as_ref().map(|network| network.chain_id))?,
+            confirmations: or(
+                self.confirmations,
+                known.map_or(12, |network| network.confirmations),
+            ),
+            token: Token {
+                address: token
+                    .address
+                    .map(|address| address.0)
+                    .or(usual.map(|token| token.address))?,
+                decimals: token
+                    .decimals
+                    .map(|decimals| decimals.0 as u8)
+                    .or(usual.map(|token| token.decimals))?,
+                symbol: text(&token.symbol, usual.map(|token| token.symbol.clone()))?,
+                name: text(&token.name, usual.map(|token| token.name.clone()))?,
+                version: text(&token.version, usual.map(|token| token.version.clone()))?,
+            },
+        })
+    }
+
+    fn resolve(&self, name: &Spanned<String>, source: &Source) -> Result<NetworkConfig> {
+        let network = self.describe(name.get_ref()).ok_or_else(|| {
+            let known = Network::KNOWN.map(|network| network.name).join(", ");
+            source.error(name, format!("{name} is none of {known}, so it needs `chain_id` and `token = {{ address, symbol, decimals, name, version }}`"))
+        })?;
+        if self.rpc.is_empty() {
+            return Err(source.error(name, "`rpc` needs at least one URL"));
+        }
+        let cap = |cap: &Option<Spanned<Value>>, key: &str, dollars: &str| {
+            match cap {
+            Some(cap) => source.amount(cap, &network.token),
+            None => dollars.parse().and_then(|price: Price| price.in_units(&network.token)).map_err(|_| {
+                source.error(name, format!("set `{key}`, the most {} that may be served unpaid; only USDC has a default", network.token.symbol))
+            }),
+        }
+        };
+        // Ethereum's blocks are twelve seconds apart, and its gas costs far more than a rollup's.
+        let pick = |ethereum, others| if network.chain_id == 1 { ethereum } else { others };
+        let max_gas_per_payment = or(self.max_gas_per_payment, 1_000_000);
+        Ok(NetworkConfig {
+            rpc: self.rpc.iter().map(|url| source.http_url(url)).collect::<Result<_>>()?,
+            rpc_timeout: Duration::from_millis(or(self.rpc_timeout_ms, 5000)),
+            poll: Duration::from_millis(or(self.poll_ms, pick(1000, 250))),
+            risk: Risk::Capped {
+                payer: cap(&self.payer_cap, "payer_cap", "$5")?,
+                total: cap(&self.total_cap, "total_cap", "$100")?,
+            },
+            settle_margin: Duration::from_secs(or(self.settle_margin_secs, pick(120, 30))),
+            rails: RailSettings {
+                balance_ttl: Duration::from_secs(or(self.balance_ttl_secs, 10)),
+                max_gas_per_payment,
+                wallet_factories: addresses(&self.wallet_factories),
+            },
+            relayer: RelayerSettings {
+                batch_size: or(self.batch_size, 100) as u32,
+                batch_wait_ms: or(self.batch_wait_ms, 500),
+                max_fee: u128::from(or(self.max_fee_gwei, pick(100, 20))) * WEI_PER_GWEI,
+                max_gas_per_payment,
+                replace_after_ms: or(self.replace_after_secs, pick(36, 10)) * 1000,
+                max_attempts: or(self.max_attempts, 5) as u32,
+            },
+            reconcile_interval: Duration::from_secs(or(self.reconcile_secs, 3600)),
+            network,
+        })
+    }
+}
+
+impl NetworkConfig {
+    /// Connects, and checks that the chain and its token are as described.
+    pub async fn connect(&self) -> Result<Chain> {
+        let connect = async {
+            let endpoints = Endpoints::new(&self.rpc, self.network.chain_id, self.rpc_timeout)?;
+            for down in endpoints.check().await? {
+                tracing::warn!("{down}");
+            }
+            let chain = Chain::new(Arc::new(endpoints));
+            check_token(&chain, &self.network).await?;
+            anyhow::Ok(chain)
+        };
+        connect.await.with_context(|| format!("[networks.{}]", self.network.name))
+    }
+
+    /// Refuses an address whose key is public, unless the chain is a toy.
+    pub async fn refuse_public_key(
+        &self,
+        chain: &Chain,
+        role: &str,
+        address: Address,
+    ) -> Result<()> {
+        if development::is_well_known(address) && !chain.is_development_node().await {
+            bail!(
+                "{role} {address} has a development key that everyone knows, and {} is a real network; use a key of your own",
+                self.network.name
+            );
+        }
+        Ok(())
+    }
+}

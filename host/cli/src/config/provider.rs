@@ -1,0 +1,265 @@
+//! `[providers.NAME]`: something for sale.
+
+use std::{collections::BTreeMap, path::PathBuf, sync::Arc, time::Duration};
+
+use alloy_primitives::Address;
+use anyhow::Result;
+use farthing_core::{Amount, Quoted, exact};
+use farthing_gateway::{
+    Counter, Provider, Route, Routes,
+    provider::{Backend, Upstream},
+};
+use farthing_plugins::{Limits, Sandbox};
+use http::{HeaderMap, HeaderName, HeaderValue, Uri};
+use serde::Deserialize;
+use toml::{Spanned, Value};
+
+use super::{
+    Config, NetworkConfig,
+    source::{Checked, Secret, Source, Within, or},
+};
+use crate::files;
+
+const MAX_NAME_BYTES: usize = 64;
+/// It travels in the challenge's header.
+const MAX_DESCRIPTION_BYTES: usize = 500;
+
+#[derive(Deserialize)]
+#[serde(deny_unknown_fields)]
+pub struct ProviderTable {
+    upstream: Option<Spanned<String>>,
+    plugin: Option<Spanned<PathBuf>>,
+    network: Spanned<String>,
+    pay_to: Spanned<Checked>,
+    prices: BTreeMap<Spanned<String>, Spanned<Value>>,
+    rails: Option<Spanned<Vec<String>>>,
+    #[serde(default)]
+    delivery: Delivery,
+    description: Option<Spanned<String>>,
+    discoverable: Option<bool>,
+    timeout_secs: Option<Within<1, 1800>>,
+    stream_secs: Option<Within<1, 604_800>>,
+    memory_mb: Option<Within<1, 4096>>,
+    ca_file: Option<Spanned<PathBuf>>,
+    #[serde(default)]
+    headers: BTreeMap<Spanned<String>, Spanned<Secret>>,
+}
+
+#[derive(Default, Deserialize, PartialEq)]
+#[serde(rename_all = "lowercase")]
+enum Delivery {
+    #[default]
+    Optimistic,
+    Confirmed,
+}
+
+pub enum Origin {
+    Upstream(Uri),
+    Plugin(Spanned<PathBuf>),
+}
+
+pub struct ProviderConfig {
+    pub name: String,
+    /// Its place in [`Config::networks`].
+    pub network: usize,
+    pub pay_to: Address,
+    pub origin: Origin,
+    routes: Routes,
+    table: ProviderTable,
+}
+
+impl ProviderTable {
+    pub fn resolve(
+        self,
+        name: &Spanned<String>,
+        networks: &[NetworkConfig],
+        source: &Source,
+    ) -> Result<ProviderConfig> {
+        let is_plain = |byte: u8| byte.is_ascii_alphanumeric() || matches!(byte, b'-' | b'_');
+        if !(1..=MAX_NAME_BYTES).contains(&name.get_ref().len())
+            || !name.get_ref().bytes().all(is_plain)
+        {
+            return Err(source.error(
+                name,
+                format!("a provider's name is up to {MAX_NAME_BYTES} letters, digits, `-` and `_`"),
+            ));
+        }
+        let wanted = self.network.get_ref();
+        let network = networks.iter().position(|config| config.network.name == *wanted);
+        let network = network.ok_or_else(|| {
+            source.error(&self.network, format!("there is no [networks.{wanted}] table"))
+        })?;
+        let (token, pay_to) = (&networks[network].network.token, self.pay_to.get_ref().0);
+        if pay_to == Address::ZERO || pay_to == token.address {
+            return Err(source.error(
+                &self.pay_to,
+                "nobody could spend what is sent there; `pay_to` is your wallet's address",
+            ));
+        }
+        if let Some(text) =
+            self.description.as_ref().filter(|text| text.get_ref().len() > MAX_DESCRIPTION_BYTES)
+        {
+            return Err(source
+                .error(text, format!("a description is at most {MAX_DESCRIPTION_BYTES} bytes")));
+        }
+        if self.prices.is_empty() {
+            return Err(source.error(
+                name,
+                "`prices` needs a route, such as \"GET /forecast\" = \"0.001 USDC\"",
+            ));
+        }
+
+        let mut routes = Routes::default();
+        for (key, value) in &self.prices {
+            let price = match value.get_ref().as_str() {
+                Some(word) if word.trim().eq_ignore_ascii_case("free") => Amount::ZERO,
+                _ => Some(source.amount(value, token)?)
+                    .filter(|price| *price != Amount::ZERO)
+                    .ok_or_else(|| {
+                        source.error(value, "the price is zero; write \"free\" if you mean that")
+                    })?,
+            };
+            Route::new(key.get_ref(), price)
+                .and_then(|route| routes.add(route))
+                .map_err(|why| source.error(key, why))?;
+        }
+        let origin = self.origin(name, source)?;
+        Ok(ProviderConfig {
+            name: name.get_ref().clone(),
+            network,
+            pay_to,
+            origin,
+            routes,
+            table: self,
+        })
+    }
+
+    fn origin(&self, name: &Spanned<String>, source: &Source) -> Result<Origin> {
+        match (&self.upstream, &self.plugin) {
+            (Some(_), None) if self.memory_mb.is_some() => {
+                Err(source.error(name, "`memory_mb` goes with `plugin`"))
+            }
+            (None, Some(_)) if self.ca_file.is_some() || !self.headers.is_empty() => {
+                Err(source.error(name, "`ca_file` and `headers` go with `upstream`"))
+            }
+            (Some(url), None) => {
+                let is_base = |uri: &Uri| matches!(uri.scheme_str(), Some("http" | "https"));
+                let uri = url
+                    .get_ref()
+                    .trim()
+                    .parse()
+                    .ok()
+                    .filter(is_base)
+                    .filter(|_| !url.get_ref().contains(['?', '#', '@']));
+                let why = "an upstream is an http:// or https:// URL with no query or credentials; send those in `headers`";
+                uri.map(Origin::Upstream).ok_or_else(|| source.error(url, why))
+            }
+            (None, Some(path)) => Ok(Origin::Plugin(path.clone())),
+            _ => Err(source.error(name, "name exactly one of `upstream` and `plugin`")),
+        }
+    }
+
+    fn timeouts(&self) -> (Duration, Duration) {
+        let timeout_secs = or(self.timeout_secs, 30);
+        (
+            Duration::from_secs(timeout_secs),
+            Duration::from_secs(or(self.stream_secs, 600).max(timeout_secs)),
+        )
+    }
+}
+
+impl Config {
+    /// Compiles a provider's plugin, starting `sandbox` if it is the first, or prepares its upstream.
+    pub fn backend(
+        &self,
+        provider: &ProviderConfig,
+        sandbox: &mut Option<Sandbox>,
+    ) -> Result<Backend> {
+        let (source, table) = (&self.source, &provider.table);
+        match &provider.origin {
+            Origin::Upstream(base) => {
+                let mut headers = HeaderMap::new();
+                for (name, value) in &table.headers {
+                    let invalid = || {
+                        source.error(
+                            name,
+                            "this header's name or value has a character that HTTP forbids",
+                        )
+                    };
+                    let mut value =
+                        HeaderValue::try_from(source.reveal(value)?).map_err(|_| invalid())?;
+                    value.set_sensitive(true);
+                    headers.insert(
+                        HeaderName::try_from(name.get_ref()).map_err(|_| invalid())?,
+                        value,
+                    );
+                }
+                Ok(Backend::Upstream(Box::new(Upstream::new(
+                    base,
+                    headers,
+                    source.roots(table.ca_file.as_ref())?,
+                ))))
+            }
+            Origin::Plugin(at) => {
+                let path = source.resolve(at.get_ref());
+                let component = files::read_bytes(&path, Sandbox::MAX_COMPONENT_BYTES)
+                    .map_err(|why| source.error(at, why))?;
+                let limits = Limits {
+                    memory_bytes: (or(table.memory_mb, 64) as usize) << 20,
+                    run_time: table.timeouts().1,
+                };
+                let sandbox = match sandbox {
+                    Some(sandbox) => sandbox,
+                    None => sandbox.insert(Sandbox::new()?),
+                };
+                let plugin = sandbox.load(&component, limits);
+                plugin.map(Backend::Plugin).map_err(|why| {
+                    source.error(at, format!("cannot load {}: {why}", path.display()))
+                })
+            }
+        }
+    }
+
+    /// Builds a provider that sells at `counter`.
+    pub fn provider(
+        &self,
+        provider: &ProviderConfig,
+        counter: &Arc<Counter>,
+        sandbox: &mut Option<Sandbox>,
+    ) -> Result<Provider> {
+        let table = &provider.table;
+        let find = |name: &str| counter.rails.iter().find(|rail| rail.name() == name).cloned();
+        let rails = match &table.rails {
+            None => find(exact::NAME).into_iter().collect(),
+            Some(names) => {
+                let unknown = |name: &str| {
+                    let known: Vec<&str> = counter.rails.iter().map(|rail| rail.name()).collect();
+                    self.source.error(
+                        names,
+                        format!("{} is no rail; choose from {}", Quoted(name), known.join(", ")),
+                    )
+                };
+                names.get_ref().first().ok_or_else(|| unknown(""))?;
+                names
+                    .get_ref()
+                    .iter()
+                    .map(|name| find(name).ok_or_else(|| unknown(name)))
+                    .collect::<Result<_>>()?
+            }
+        };
+        let (timeout, stream_timeout) = table.timeouts();
+        Ok(Provider {
+            name: provider.name.clone(),
+            description: table.description.as_ref().map(ToString::to_string).unwrap_or_default(),
+            is_discoverable: table.discoverable.unwrap_or(true),
+            backend: self.backend(provider, sandbox)?,
+            routes: provider.routes.clone(),
+            counter: Arc::clone(counter),
+            pay_to: provider.pay_to,
+            rails,
+            waits_for_inclusion: table.delivery == Delivery::Confirmed,
+            timeout,
+            stream_timeout,
+        })
+    }
+}

@@ -1,0 +1,148 @@
+//! The configuration's text: where a value stands in it, and the values that several tables share.
+
+use std::{
+    fmt::Display,
+    ops::RangeInclusive,
+    path::{Path, PathBuf},
+};
+
+use alloy_primitives::Address;
+use anyhow::{Context, Error, Result, anyhow, ensure};
+use farthing_chain::tls;
+use farthing_core::{Amount, Price, Token, parse_address};
+use reqwest::Url;
+use serde::{Deserialize, Deserializer, de::DeserializeOwned};
+use toml::{Spanned, Value};
+use zeroize::Zeroizing;
+
+use crate::files;
+
+pub struct Source {
+    path: PathBuf,
+    text: Zeroizing<String>,
+}
+
+/// Text that may hold a credential, and so may be kept outside the file.
+#[derive(Deserialize)]
+#[serde(
+    untagged,
+    deny_unknown_fields,
+    expecting = "expected text, { env = \"NAME\" } or { file = \"path\" }"
+)]
+pub enum Secret {
+    Text(String),
+    Env { env: String },
+    File { file: PathBuf },
+}
+
+/// A whole number from `MIN` to `MAX`.
+#[derive(Clone, Copy)]
+pub struct Within<const MIN: u64, const MAX: u64>(pub u64);
+
+impl<'de, const MIN: u64, const MAX: u64> Deserialize<'de> for Within<MIN, MAX> {
+    fn deserialize<D: Deserializer<'de>>(deserializer: D) -> Result<Self, D::Error> {
+        let number = u64::deserialize(deserializer)?;
+        match RangeInclusive::new(MIN, MAX).contains(&number) {
+            true => Ok(Self(number)),
+            false => Err(serde::de::Error::custom(format!("{number} is not from {MIN} to {MAX}"))),
+        }
+    }
+}
+
+/// An optional number's value.
+pub fn or<const MIN: u64, const MAX: u64>(number: Option<Within<MIN, MAX>>, default: u64) -> u64 {
+    number.map_or(default, |number| number.0)
+}
+
+/// An address, with its checksum checked.
+#[derive(Clone, Copy)]
+pub struct Checked(pub Address);
+
+impl<'de> Deserialize<'de> for Checked {
+    fn deserialize<D: Deserializer<'de>>(deserializer: D) -> Result<Self, D::Error> {
+        parse_address(&String::deserialize(deserializer)?)
+            .map(Self)
+            .map_err(serde::de::Error::custom)
+    }
+}
+
+pub fn addresses(list: &[Checked]) -> Vec<Address> {
+    list.iter().map(|address| address.0).collect()
+}
+
+impl Source {
+    pub fn read(path: &Path) -> Result<Self> {
+        ensure!(
+            path.exists(),
+            "{} does not exist; `farthing init` writes one, and --config names another",
+            files::name(path)
+        );
+        Ok(Self { path: path.into(), text: files::read_text(path)? })
+    }
+
+    /// The parser's own rendering quotes the line, which may hold a password.
+    pub fn parse<T: DeserializeOwned>(&self) -> Result<T> {
+        toml::from_str(&self.text)
+            .map_err(|why| self.error_at(why.span().unwrap_or_default().start, why.message()))
+    }
+
+    pub fn error<T>(&self, at: &Spanned<T>, message: impl Display) -> Error {
+        self.error_at(at.span().start, message)
+    }
+
+    fn error_at(&self, offset: usize, message: impl Display) -> Error {
+        let line = self.text.bytes().take(offset).filter(|byte| *byte == b'\n').count() + 1;
+        anyhow!("{}:{line}: {}", self.path.display(), files::without_keys(&format!("{message:#}")))
+    }
+
+    /// An error about something that the file lacks.
+    pub fn missing(&self, message: impl Display) -> Error {
+        anyhow!("{}: {message}", self.path.display())
+    }
+
+    /// Relative paths start at the file.
+    pub fn resolve(&self, path: &Path) -> PathBuf {
+        self.path.parent().unwrap_or("".as_ref()).join(path)
+    }
+
+    pub fn reveal(&self, secret: &Spanned<Secret>) -> Result<String> {
+        let text = match secret.get_ref() {
+            Secret::Text(text) => Ok(text.clone()),
+            Secret::Env { env } => std::env::var(env)
+                .ok()
+                .with_context(|| format!("the environment variable {env} is not set")),
+            Secret::File { file } => {
+                files::read_line(&self.resolve(file)).map(|line| line.to_string())
+            }
+        };
+        text.map(|text| text.trim().to_owned()).map_err(|why| self.error(secret, why))
+    }
+
+    pub fn http_url(&self, url: &Spanned<Secret>) -> Result<Url> {
+        let parsed = Url::parse(&self.reveal(url)?)
+            .ok()
+            .filter(|url| matches!(url.scheme(), "http" | "https"));
+        parsed.ok_or_else(|| self.error(url, "this is no URL that starts with http:// or https://"))
+    }
+
+    /// Reads a sum such as "0.001 USDC" in `token`'s units.
+    pub fn amount(&self, value: &Spanned<Value>, token: &Token) -> Result<Amount> {
+        let Some(text) = value.get_ref().as_str() else {
+            return Err(self.error(
+                value,
+                format!("an amount is text that names its token, like \"0.001 {}\"", token.symbol),
+            ));
+        };
+        text.parse()
+            .and_then(|price: Price| price.in_units(token))
+            .map_err(|why| self.error(value, why))
+    }
+
+    /// The certificates in `ca_file`, or the system's.
+    pub fn roots(&self, ca_file: Option<&Spanned<PathBuf>>) -> Result<tls::Roots> {
+        let Some(path) = ca_file else { return Ok(tls::system_roots()) };
+        let pem =
+            files::read_text(&self.resolve(path.get_ref())).map_err(|why| self.error(path, why))?;
+        tls::pem_roots(&pem).ok_or_else(|| self.error(path, "the file holds no certificate in PEM"))
+    }
+}

@@ -1,0 +1,169 @@
+//! The development stack: a local chain with a test token, and a seller on it.
+
+mod anvil;
+
+use std::{
+    fs,
+    path::{Path, PathBuf},
+};
+
+use alloy_primitives::{Address, B256, U256};
+use anvil::Anvil;
+use anyhow::{Context, Result};
+use farthing_chain::{Call, Chain, Tag, contracts::Token, keys::development};
+use farthing_core::{Amount, Network, SecretKey};
+use serde_json::{Value, json};
+use tempfile::TempDir;
+
+use crate::{
+    commands::init::EXAMPLE_PLUGIN, config::Config, output::waiting, service::Service, wallets,
+};
+
+pub const NETWORK: Network = Network::BASE_SEPOLIA;
+const TOKEN_ARTIFACT: &str = include_str!("../../../../pkg/contracts/DevToken.json");
+/// 100 USDC.
+const WALLET_UNITS: u64 = 100_000_000;
+/// 100 ether.
+const GAS_WEI: u128 = 100 * 10u128.pow(18);
+
+alloy_sol_types::sol! {
+    function mint(address to, uint256 amount) external;
+}
+
+/// The ports to listen on. Zero picks a free one.
+#[derive(Clone, Copy, Default)]
+pub struct Ports {
+    pub gateway: u16,
+    pub admin: u16,
+    pub rpc: u16,
+}
+
+pub struct Stack {
+    pub service: Service,
+    pub anvil: Anvil,
+    pub chain: Chain,
+    pub config: Config,
+    pub folder: PathBuf,
+    pub seller: Address,
+    /// Funded with the token and with gas.
+    pub wallets: Vec<SecretKey>,
+    _scratch: Option<TempDir>,
+}
+
+impl Stack {
+    /// With `data`, the chain and the ledger are kept there and resumed from it.
+    pub async fn start(data: Option<&Path>, ports: Ports) -> Result<Self> {
+        let scratch = data.is_none().then(|| TempDir::with_prefix("farthing-")).transpose()?;
+        let folder = std::path::absolute(
+            data.or(scratch.as_ref().map(TempDir::path)).context("no folder")?,
+        )?;
+        fs::create_dir_all(&folder)
+            .with_context(|| format!("cannot create {}", folder.display()))?;
+        let mut keys =
+            (0..development::KEYS).map(development::key).collect::<Result<Vec<_>, _>>()?;
+        let wallets = keys.split_off(2);
+        let (relayer, seller) = (&keys[0], keys[1].address());
+
+        let anvil =
+            Anvil::start(NETWORK.chain_id, ports.rpc, data.map(|_| folder.join("chain.json")))
+                .await?;
+        let _spinner = waiting("Starting the seller");
+        let chain = anvil.chain()?;
+        if !chain.has_code(NETWORK.token.address, Tag::Latest).await? {
+            furnish(&chain, &keys, &wallets)
+                .await
+                .context("cannot set up the development chain")?;
+        }
+        // Names of their own, so that a folder with a real configuration loses nothing.
+        wallets::write_key_file(&folder.join("dev-relayer.key"), relayer)?;
+        wallets::write_key_file(&folder.join("dev-wallet.key"), &wallets[0])?;
+        fs::write(folder.join("dev-summarize.wasm"), EXAMPLE_PLUGIN)?;
+        fs::write(folder.join("dev.toml"), configuration(&anvil.url, seller, ports))?;
+        let config = Config::load(&folder.join("dev.toml"))?;
+        let service = Service::start(&config, None).await?;
+        Ok(Self { service, anvil, chain, config, folder, seller, wallets, _scratch: scratch })
+    }
+
+    pub fn gateway_url(&self) -> &str {
+        self.service.gateway_url.as_deref().unwrap_or_default()
+    }
+
+    /// The example plugin's paid route.
+    pub fn summarize_url(&self) -> String {
+        format!("{}/provider/text/summarize", self.gateway_url())
+    }
+
+    pub async fn balance(&self, account: Address) -> Result<Amount> {
+        Ok(Amount::new(
+            self.chain
+                .read(NETWORK.token.address, Token::balanceOfCall { account }, Tag::Latest)
+                .await?,
+        ))
+    }
+
+    pub async fn stop(self) {
+        self.service.stop().await;
+        self.anvil.stop().await;
+    }
+}
+
+/// Places our test token where Base Sepolia has USDC, which is the only place that the official
+/// clients will pay, and funds the accounts.
+async fn furnish(chain: &Chain, staff: &[SecretKey], wallets: &[SecretKey]) -> Result<()> {
+    let (artifact, token) = (serde_json::from_str::<Value>(TOKEN_ARTIFACT)?, NETWORK.token.address);
+    chain.request::<Value>("anvil_setCode", json!([token, artifact["deployedBytecode"]])).await?;
+    for key in staff.iter().chain(wallets) {
+        chain
+            .request::<Value>("anvil_setBalance", json!([key.address(), U256::from(GAS_WEI)]))
+            .await?;
+    }
+    let minter = chain.request::<Vec<Address>>("eth_accounts", json!([])).await?.pop();
+    for wallet in wallets {
+        let Call { to, data } =
+            Call::new(token, &mintCall { to: wallet.address(), amount: U256::from(WALLET_UNITS) });
+        let hash: B256 = chain
+            .request("eth_sendTransaction", json!([{ "from": minter, "to": to, "data": data }]))
+            .await?;
+        if chain.receipt(hash).await?.is_none() {
+            chain.request::<Value>("evm_mine", json!([])).await?;
+        }
+    }
+    Ok(())
+}
+
+fn configuration(rpc: &str, seller: Address, Ports { gateway, admin, .. }: Ports) -> String {
+    format!(
+        r#"# Written again by `farthing dev` at each start.
+
+[gateway]
+listen = "127.0.0.1:{gateway}"
+shutdown_grace_secs = 2
+
+[admin]
+listen = "127.0.0.1:{admin}"
+
+[store]
+url = "sqlite://dev.db"
+
+[signer]
+key_file = "dev-relayer.key"
+
+[networks.base-sepolia]
+rpc = ["{rpc}"]
+# This chain makes a block only for a transaction, and nobody reorganises it.
+confirmations = 1
+poll_ms = 50
+batch_wait_ms = 0
+
+[providers.text]
+description = "Summarizes English text"
+plugin = "dev-summarize.wasm"
+network = "base-sepolia"
+pay_to = "{seller}"
+
+[providers.text.prices]
+"GET /summarize" = "0.001 USDC"
+"POST /summarize" = "0.001 USDC"
+"#
+    )
+}

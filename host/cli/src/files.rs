@@ -1,0 +1,108 @@
+//! Reading files as people save them, and writing secrets.
+
+use std::{
+    fs::{self, File},
+    io::{self, Read, Write},
+    path::Path,
+};
+
+use anyhow::{Context, Result, anyhow, bail, ensure};
+use zeroize::Zeroizing;
+
+/// The largest configuration, key or certificate file.
+const MAX_TEXT_BYTES: u64 = 1 << 20;
+
+/// Reads a file, or standard input for `-`.
+pub fn read_bytes(path: &Path, max_bytes: u64) -> Result<Vec<u8>> {
+    let read = || {
+        let source: Box<dyn Read> =
+            if path == "-" { Box::new(io::stdin()) } else { Box::new(File::open(path)?) };
+        let mut bytes = Vec::new();
+        source.take(max_bytes + 1).read_to_end(&mut bytes)?;
+        ensure!(bytes.len() as u64 <= max_bytes, "it is over the limit of {max_bytes} bytes");
+        Ok(bytes)
+    };
+    read().with_context(|| format!("cannot read {}", name(path)))
+}
+
+/// Reads text in UTF-8 or UTF-16, with any kind of line end.
+pub fn read_text(path: &Path) -> Result<Zeroizing<String>> {
+    let bytes = Zeroizing::new(read_bytes(path, MAX_TEXT_BYTES)?);
+    let text =
+        Zeroizing::new(decode(&bytes).with_context(|| format!("cannot read {}", name(path)))?);
+    Ok(Zeroizing::new(
+        text.trim_start_matches('\u{feff}').replace("\r\n", "\n").replace('\r', "\n"),
+    ))
+}
+
+/// Reads a password or a token: the file without its final line ends.
+pub fn read_line(path: &Path) -> Result<Zeroizing<String>> {
+    Ok(Zeroizing::new(read_text(path)?.trim_end_matches('\n').to_owned()))
+}
+
+/// A path for a message. A key given where its file's name belongs must not reach a log.
+pub fn name(path: &Path) -> String {
+    if path == "-" { "standard input".into() } else { without_keys(&path.display().to_string()) }
+}
+
+/// Hides whatever looks like a private key.
+pub fn without_keys(text: &str) -> String {
+    let keys = text.split(|c: char| !c.is_ascii_hexdigit()).filter(|run| run.len() >= 60);
+    keys.fold(text.to_owned(), |text, key| {
+        text.replace(key, "(what looks like a private key; put it in a file)")
+    })
+}
+
+fn decode(bytes: &[u8]) -> Result<String> {
+    let utf16 = |unit: fn([u8; 2]) -> u16| {
+        let (pairs, odd) = bytes.as_chunks();
+        let text = String::from_utf16(&pairs.iter().copied().map(unit).collect::<Vec<_>>());
+        text.ok().filter(|_| odd.is_empty()).context("it is not valid UTF-16; save it as UTF-8")
+    };
+    match bytes {
+        [0xff, 0xfe, 0, 0, ..] | [0, 0, ..] => bail!("it is UTF-32 or not text; save it as UTF-8"),
+        // Every format that we read starts with ASCII, so a zero byte shows UTF-16 with no mark.
+        [0xff, 0xfe, ..] | [_, 0, ..] => utf16(u16::from_le_bytes),
+        [0xfe, 0xff, ..] | [0, _, ..] => utf16(u16::from_be_bytes),
+        _ => std::str::from_utf8(bytes).map(String::from).map_err(|why| {
+            let line = bytes[..why.valid_up_to()].split(|byte| *byte == b'\n').count();
+            anyhow!("line {line} is not UTF-8; save the file as UTF-8")
+        }),
+    }
+}
+
+/// Creates a file that only its owner can read, whole or not at all. Returns false, and leaves it
+/// alone, if it exists.
+pub fn create_private(path: &Path, content: &[u8]) -> Result<bool> {
+    let create = || {
+        let folder = path.parent().filter(|folder| *folder != "").unwrap_or(".".as_ref());
+        fs::create_dir_all(folder)?;
+        let mut file = tempfile::NamedTempFile::new_in(folder)?;
+        file.write_all(content)?;
+        file.as_file().sync_all()?;
+        match file.persist_noclobber(path) {
+            Err(failure) if failure.error.kind() == io::ErrorKind::AlreadyExists => {
+                return Ok(false);
+            }
+            other => other?,
+        };
+        // Money may be sent to this key at once, so its name must be on disk too.
+        #[cfg(unix)]
+        File::open(folder)?.sync_all()?;
+        io::Result::Ok(true)
+    };
+    if path.exists() {
+        Ok(false)
+    } else {
+        create().with_context(|| format!("cannot write {}", name(path)))
+    }
+}
+
+/// Whether others on this machine can read a file.
+pub fn is_exposed(path: &Path) -> bool {
+    #[cfg(unix)]
+    return fs::metadata(path)
+        .is_ok_and(|file| std::os::unix::fs::MetadataExt::mode(&file) & 0o004 != 0);
+    #[cfg(not(unix))]
+    false
+}

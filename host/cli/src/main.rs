@@ -1,0 +1,72 @@
+//! The `farthing` command: configuration and wiring.
+
+mod commands;
+mod config;
+mod dev;
+mod files;
+mod logging;
+mod output;
+mod paying;
+mod service;
+mod wallets;
+
+use std::process::ExitCode;
+
+use clap::{Parser, Subcommand};
+use commands::{demo, doctor, fetch, init, payments, receipt, serve, wallet};
+
+/// Buy and sell single API calls.
+#[derive(Parser)]
+#[command(name = "farthing", version, after_help = output::EXIT_CODES)]
+struct Cli {
+    #[command(subcommand)]
+    command: Command,
+    /// Print results and errors as JSON on standard output
+    #[arg(long, global = true, display_order = 900)]
+    json: bool,
+    #[command(flatten)]
+    logging: logging::Options,
+}
+
+#[derive(Subcommand)]
+enum Command {
+    /// Make a paid call on a local chain, show the balances, and exit
+    Demo,
+    /// Run a local chain and a seller, with funded test wallets
+    Dev(commands::dev::Options),
+    /// Run the gateway and the settlement workers
+    Serve(serve::Options),
+    /// Request a URL, and pay for it if it asks
+    Fetch(fetch::Options),
+    /// Write a working configuration
+    Init(init::Options),
+    /// Check a configuration against its chains, keys, database and providers
+    Doctor(config::Location),
+    /// Create, import and inspect wallets
+    #[command(subcommand)]
+    Wallet(wallet::Command),
+    /// Inspect and mend the payments in the ledger
+    Payments(payments::Options),
+    /// Check the attestation of a settled payment
+    #[command(subcommand)]
+    Receipt(receipt::Command),
+}
+
+#[tokio::main]
+async fn main() -> ExitCode {
+    let Cli { command, json, logging } = Cli::parse();
+    logging.start(matches!(command, Command::Serve(_) | Command::Dev(_)));
+    let out = output::Output { json };
+    let result = match command {
+        Command::Demo => demo::run(out).await,
+        Command::Dev(options) => commands::dev::run(options, out).await,
+        Command::Serve(options) => serve::run(options, out).await,
+        Command::Fetch(options) => fetch::run(options, out).await,
+        Command::Init(options) => init::run(options, out),
+        Command::Doctor(location) => doctor::run(&location, out).await,
+        Command::Wallet(command) => wallet::run(command, out).await,
+        Command::Payments(options) => payments::run(options, out).await,
+        Command::Receipt(command) => receipt::run(command, out).await,
+    };
+    result.map_or_else(|failure| out.fail(&failure), |()| ExitCode::SUCCESS)
+}

@@ -1,0 +1,113 @@
+//! What a command prints, for people or as JSON, and the code that it exits with.
+
+use std::{
+    fmt::Display,
+    io::{self, Write},
+    process::ExitCode,
+    time::Duration,
+};
+
+use anyhow::Result;
+use farthing_core::{Code, MoneyMoved};
+use indicatif::{ProgressBar, ProgressFinish};
+use serde_json::{Value, json};
+
+pub const EXIT_CODES: &str = "Exit codes: 0 done, 1 failed, 2 wrong usage, 3 a payment or receipt \
+    was refused, 4 the server answered 400 or above";
+
+/// A failure that the command has already described.
+#[derive(Debug)]
+pub enum Reported {
+    /// A check failed.
+    Failed = 1,
+    /// The server's status was 400 or above.
+    HttpError = 4,
+}
+
+impl Display for Reported {
+    fn fmt(&self, f: &mut std::fmt::Formatter<'_>) -> std::fmt::Result {
+        write!(f, "{self:?}")
+    }
+}
+
+impl std::error::Error for Reported {}
+
+#[derive(Clone, Copy)]
+pub struct Output {
+    pub json: bool,
+}
+
+impl Output {
+    /// Prints a result, as one line of JSON or as text.
+    pub fn show(self, json: &Value, text: impl Display) -> Result<()> {
+        let mut stdout = io::stdout().lock();
+        if self.json { writeln!(stdout, "{json}") } else { writeln!(stdout, "{text}") }?;
+        Ok(stdout.flush()?)
+    }
+
+    pub fn fail(self, failure: &anyhow::Error) -> ExitCode {
+        match failure.downcast_ref() {
+            Some(Reported::Failed) => return ExitCode::from(Reported::Failed as u8),
+            Some(Reported::HttpError) => return ExitCode::from(Reported::HttpError as u8),
+            None => {}
+        }
+        // Whoever reads our output, such as `head`, has had enough.
+        if failure
+            .downcast_ref()
+            .is_some_and(|error: &io::Error| error.kind() == io::ErrorKind::BrokenPipe)
+        {
+            return ExitCode::FAILURE;
+        }
+        let (ours, message) =
+            (failure.downcast_ref::<farthing_core::Error>(), format!("{failure:#}"));
+        if self.json {
+            let mut error = ours.map_or_else(|| json!({}), |error| json!(error));
+            error["message"] = message.into();
+            let _ = self.show(&json!({ "error": error }), "");
+        } else {
+            let code = ours.map(|error| format!(" [{}]", error.code)).unwrap_or_default();
+            let money = match ours.and_then(|error| Some((error.payment_id?, error.money_moved))) {
+                Some((id, MoneyMoved::No)) => format!("\npayment {id} was not charged"),
+                Some((id, MoneyMoved::Maybe)) => format!("\npayment {id} may have been charged"),
+                Some((id, MoneyMoved::Yes)) => format!("\npayment {id} was charged"),
+                None => String::new(),
+            };
+            eprintln!("error{code}: {message}{money}");
+        }
+        use Code::*;
+        match ours.map(|error| error.code) {
+            None | Some(InvalidAmount | InvalidAddress | InvalidKey | InvalidOption | NotFound) => {
+                ExitCode::FAILURE
+            }
+            Some(_) => ExitCode::from(3),
+        }
+    }
+}
+
+/// Shows on a terminal that something is under way, until the result is dropped.
+pub fn waiting(message: &'static str) -> ProgressBar {
+    let spinner =
+        ProgressBar::new_spinner().with_message(message).with_finish(ProgressFinish::AndClear);
+    spinner.enable_steady_tick(Duration::from_millis(100));
+    spinner
+}
+
+/// Lines of a label and a value, with the values aligned.
+pub fn labelled<'a>(rows: impl IntoIterator<Item = (&'a str, String)>) -> String {
+    let rows: Vec<_> = rows.into_iter().collect();
+    let width = rows.iter().map(|(label, _)| label.len()).max().unwrap_or(0);
+    let lines: Vec<String> =
+        rows.iter().map(|(label, value)| format!("{label:width$}  {value}")).collect();
+    lines.join("\n")
+}
+
+/// A JSON object's members as labelled lines. Nulls and nested objects are left out.
+pub fn members(json: &Value) -> String {
+    let text = |value: &Value| match value {
+        Value::Null | Value::Object(_) => None,
+        Value::String(text) => Some(text.replace(char::is_control, "\u{fffd}")),
+        other => Some(other.to_string()),
+    };
+    let members = json.as_object().into_iter().flatten();
+    labelled(members.filter_map(|(name, value)| Some((name.as_str(), text(value)?))))
+}

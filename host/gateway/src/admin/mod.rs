@@ -1,0 +1,87 @@
+//! The operator API, on its own port and behind a token.
+
+mod export;
+mod networks;
+mod payments;
+mod token;
+
+use std::sync::Arc;
+
+use axum::{
+    Json, Router,
+    extract::{Request, State},
+    middleware::{Next, from_fn_with_state},
+    response::Response,
+    routing::{get, post},
+};
+pub use export::CsvExport;
+use farthing_core::error;
+pub(crate) use networks::NetworkStatus;
+pub use payments::{PaymentQuery, PaymentRecord, parse_time};
+pub use token::Token;
+pub(crate) use token::check_token;
+use utoipa::{
+    OpenApi, ToSchema,
+    openapi::security::{Http, HttpAuthScheme, SecurityScheme},
+};
+
+use crate::{Gateway, health, refusal::Refusal};
+
+/// An error.
+#[derive(ToSchema)]
+#[allow(dead_code, reason = "it describes `farthing_core::Error`, which has no schema of its own")]
+pub(crate) struct Problem {
+    /// A stable code.
+    code: String,
+    /// What happened, and what to do.
+    message: String,
+    /// `no`, `maybe` or `yes`.
+    money_moved: String,
+}
+
+#[derive(OpenApi)]
+#[openapi(
+    info(title = "Farthing operator API", description = "Payments, settlement and metrics of one Farthing ledger."),
+    paths(
+        health::alive, health::ready, networks::metrics, networks::list, networks::reconcile,
+        networks::payer, payments::list, payments::export, payments::show, payments::retry,
+        payments::write_off, payments::audit,
+    ),
+    security(("token" = [])),
+)]
+struct Description;
+
+/// The operator's routes.
+pub fn router(gateway: &Arc<Gateway>, token: Token) -> Router {
+    let mut description = Description::openapi();
+    let bearer = SecurityScheme::Http(Http::new(HttpAuthScheme::Bearer));
+    description.components.get_or_insert_default().add_security_scheme("token", bearer);
+    Router::new()
+        .route("/metrics", get(networks::metrics))
+        .route("/networks", get(networks::list))
+        .route("/networks/{name}/reconcile", post(networks::reconcile))
+        .route("/networks/{name}/payers/{address}", get(networks::payer))
+        .route("/payments", get(payments::list))
+        .route("/payments.csv", get(payments::export))
+        .route("/payments/{id}", get(payments::show))
+        .route("/payments/{id}/retry", post(payments::retry))
+        .route("/payments/{id}/write-off", post(payments::write_off))
+        .route("/audit", get(payments::audit))
+        .fallback(|| async {
+            Refusal::from(error!(NotFound, "no such route; /openapi.json lists them"))
+        })
+        .layer(from_fn_with_state(token, authorize))
+        .route("/health", get(health::alive))
+        .route("/ready", get(health::ready))
+        .route("/openapi.json", get(Json(serde_json::json!(description))))
+        .with_state(Arc::clone(gateway))
+}
+
+async fn authorize(
+    State(token): State<Token>,
+    request: Request,
+    next: Next,
+) -> Result<Response, Refusal> {
+    check_token(&token, request.headers())?;
+    Ok(next.run(request).await)
+}

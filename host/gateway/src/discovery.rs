@@ -1,0 +1,60 @@
+//! The catalogue of what is for sale, in x402's format.
+
+use std::sync::Arc;
+
+use axum::{
+    Extension, Json,
+    extract::{Query, State, rejection::QueryRejection},
+};
+use farthing_core::{Amount, error};
+use serde::Deserialize;
+use serde_json::{Value, json};
+
+use crate::{Gateway, client::Client, refusal::Refusal, status::rfc3339};
+
+const MAX_PAGE: usize = 100;
+
+#[derive(Deserialize)]
+pub(crate) struct Page {
+    #[serde(rename = "type")]
+    kind: Option<String>,
+    limit: Option<usize>,
+    offset: Option<usize>,
+}
+
+impl From<QueryRejection> for Refusal {
+    fn from(rejection: QueryRejection) -> Self {
+        error!(InvalidRequest, "{}", rejection.body_text()).into()
+    }
+}
+
+pub(crate) async fn resources(
+    State(gateway): State<Arc<Gateway>>,
+    Extension(client): Extension<Client>,
+    page: Result<Query<Page>, QueryRejection>,
+) -> Result<Json<Value>, Refusal> {
+    let Query(Page { kind, limit, offset }) = page?;
+    let (limit, offset) = (limit.unwrap_or(MAX_PAGE).clamp(1, MAX_PAGE), offset.unwrap_or(0));
+    let is_wanted = kind.is_none_or(|kind| kind == "http");
+    let providers =
+        gateway.providers.values().filter(|provider| provider.is_discoverable && is_wanted);
+    let routes =
+        providers.flat_map(|provider| provider.routes.iter().map(move |route| (provider, route)));
+    let priced: Vec<_> = routes.filter(|(_, route)| route.price != Amount::ZERO).collect();
+    let items = priced.iter().skip(offset).take(limit).map(|(provider, route)| {
+        json!({
+            "resource": format!("{}/provider/{}{}", client.base_url, provider.name, route.pattern),
+            "type": "http",
+            "x402Version": 2,
+            "accepts": provider.offers(route.price).v2,
+            "lastUpdated": rfc3339(gateway.started_at_ms),
+            "description": provider.description,
+            "serviceName": provider.name,
+            "metadata": { "method": route.method.as_str() },
+        })
+    });
+    let pagination = json!({ "limit": limit, "offset": offset, "total": priced.len() });
+    Ok(Json(
+        json!({ "x402Version": 2, "items": items.collect::<Vec<_>>(), "pagination": pagination }),
+    ))
+}

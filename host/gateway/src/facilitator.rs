@@ -1,0 +1,264 @@
+//! x402's facilitator API, for sellers who run another paywall.
+//!
+//! A settlement is a withheld answer whose answer is "success": the same reservation, job and
+//! refund rules apply, and one payment is reported as a success once.
+
+use std::{sync::Arc, time::Duration};
+
+use alloy_primitives::Address;
+use axum::{
+    Json, Router,
+    body::Body,
+    extract::State,
+    routing::{get, post},
+};
+use farthing_core::{
+    Amount, Code, Quoted, Terms, error, parse_address,
+    x402::{self, Requirements, Version},
+};
+use farthing_ledger::{Delivery, Invoice, Risk, now_ms};
+use http::HeaderMap;
+use serde_json::{Map, Value, json};
+use tokio::time::{Instant, timeout};
+
+use crate::{
+    Counter, Gateway,
+    admin::check_token,
+    pipeline::{Accepted, Order, read_payment, replayed},
+    rails::{Envelope, Presented},
+    refusal::Refusal,
+};
+
+/// Its name in the ledger, which no provider can have.
+const PROVIDER: &str = "(facilitator)";
+const MAX_BODY_BYTES: usize = 64 * 1024;
+const BODY_TIMEOUT: Duration = Duration::from_secs(10);
+
+/// Whose payments the facilitator settles, at the operator's expense.
+#[derive(Debug)]
+pub struct Facilitator {
+    /// The chains, each with the smallest amount that is worth its gas.
+    pub assets: Vec<(u64, Amount)>,
+    /// The sellers.
+    pub payees: Vec<Address>,
+    /// The bearer token that callers must send, if any.
+    pub token: Option<crate::admin::Token>,
+    /// How long `/settle` waits before it answers `settlement_pending`.
+    pub settle_wait: Duration,
+}
+
+pub(crate) fn routes() -> Router<Arc<Gateway>> {
+    Router::new()
+        .route("/verify", post(verify))
+        .route("/settle", post(settle))
+        .route("/supported", get(supported))
+}
+
+/// A payment, and the terms that its seller set.
+struct Submission {
+    payment: Box<dyn Presented>,
+    counter: Arc<Counter>,
+    terms: Terms,
+}
+
+impl Gateway {
+    fn facilitator(&self) -> Result<&Facilitator, Refusal> {
+        Ok(self
+            .settings
+            .facilitator
+            .as_ref()
+            .ok_or_else(|| error!(NotFound, "this gateway is no facilitator"))?)
+    }
+
+    async fn read_request(&self, headers: &HeaderMap, body: Body) -> Result<Value, Refusal> {
+        if let Some(token) = &self.facilitator()?.token {
+            check_token(token, headers)?;
+        }
+        let Ok(Ok(bytes)) = timeout(BODY_TIMEOUT, axum::body::to_bytes(body, MAX_BODY_BYTES)).await
+        else {
+            return Err(error!(
+                RequestTooLarge,
+                "the body must arrive whole, within {MAX_BODY_BYTES} bytes and 10 s"
+            )
+            .into());
+        };
+        Ok(serde_json::from_slice(&bytes)
+            .map_err(|why| error!(InvalidRequest, "the body is not JSON: {why}"))?)
+    }
+
+    fn read_submission(&self, request: &Value) -> Result<Submission, Refusal> {
+        let Facilitator { assets, payees, .. } = self.facilitator()?;
+        let asked = Requirements::from_json(&request["paymentRequirements"])?;
+        let is_named = |chain_id| {
+            [Version::V1, Version::V2]
+                .iter()
+                .any(|version| version.network_id(chain_id).as_ref() == Some(&asked.network))
+        };
+        let allowed = assets.iter().find(|(chain_id, _)| is_named(*chain_id));
+        let (counter, least) = allowed
+            .and_then(|(chain_id, least)| Some((self.counter(*chain_id)?, *least)))
+            .ok_or_else(|| {
+                error!(
+                    WrongNetwork,
+                    "network {} is not settled here; see /supported",
+                    Quoted(&asked.network)
+                )
+            })?;
+        let (network, pay_to) = (counter.venue.network.clone(), parse_address(&asked.pay_to)?);
+        if asked.asset.parse() != Ok(network.token.address) {
+            return Err(error!(
+                WrongToken,
+                "asset {} is not on this facilitator's list",
+                Quoted(&asked.asset)
+            )
+            .into());
+        }
+        if !payees.contains(&pay_to) {
+            return Err(
+                error!(WrongPayee, "payee {pay_to} is not on this facilitator's list").into()
+            );
+        }
+        if asked.amount < least {
+            return Err(error!(
+                WrongAmount,
+                "this facilitator settles no less than {}",
+                network.token.display(least)
+            )
+            .into());
+        }
+        let rails: Vec<_> =
+            counter.rails.iter().filter(|rail| rail.name() == asked.scheme).cloned().collect();
+        let x402 = Some(x402::Payment::from_json(&request["paymentPayload"]));
+        let payment = read_payment(&rails, Envelope { headers: &HeaderMap::new(), x402 })?;
+        Ok(Submission {
+            payment,
+            counter: Arc::clone(counter),
+            terms: Terms { network, pay_to, amount: asked.amount },
+        })
+    }
+}
+
+impl Submission {
+    fn order(&self) -> Order<'_> {
+        let (counter, terms) = (&*self.counter, self.terms.clone());
+        Order {
+            counter,
+            terms,
+            provider: PROVIDER,
+            operation: "settle",
+            timeout: Duration::ZERO,
+            identifier: None,
+        }
+    }
+
+    /// The seller will do its work on this answer, so the chain is asked every time.
+    async fn verify(&self, gateway: &Gateway) -> Result<(), Refusal> {
+        if let Some(invoice) = gateway.ledger.invoice(self.payment.id()).await? {
+            return Err(replayed(&invoice));
+        }
+        let balance = self.order().verify(&*self.payment, now_ms()).await?.funds.balance;
+        if balance < self.terms.amount {
+            return Err(self.terms.shortfall(self.payment.payer(), balance).into());
+        }
+        Ok(())
+    }
+
+    /// The invoice once it is in a block, or as it stands if it is only in a transaction.
+    async fn settle(&self, gateway: &Gateway) -> Result<Invoice, Refusal> {
+        let id = self.payment.id();
+        match gateway.accept(&*self.payment, &self.order()).await? {
+            Accepted::Until(_) => drop(gateway.commit(id, Risk::None, None).await?),
+            Accepted::Before(invoice) => {
+                let is_same = (invoice.charge.payee, invoice.charge.amount)
+                    == (self.terms.pay_to, self.terms.amount);
+                if !is_same || invoice.delivery != Some(Delivery::Deferred) {
+                    return Err(replayed(&invoice));
+                }
+            }
+        }
+        match gateway.await_inclusion(id, Instant::now() + gateway.facilitator()?.settle_wait).await
+        {
+            Ok(invoice) if gateway.hand_over(id).await? => Ok(invoice),
+            Ok(invoice) => Err(replayed(&invoice)),
+            Err(error) => {
+                let invoice = gateway.release(id, &error.message).await?;
+                if invoice.tx_hash.is_none() {
+                    return Err(error.into());
+                }
+                gateway.ledger.defer(id, now_ms()).await?;
+                // It may have reached a block just now, but it was not handed over.
+                Ok(Invoice { block: None, ..invoice })
+            }
+        }
+    }
+}
+
+/// A verdict on the payment is an answer. Anything else is our failure, and keeps its status.
+fn verdict(refusal: Refusal) -> Result<(Code, String), Refusal> {
+    match refusal.status().as_u16() {
+        400 | 402 | 409 => Ok((refusal.error.code, refusal.error.message.clone())),
+        _ => Err(refusal),
+    }
+}
+
+async fn verify(
+    State(gateway): State<Arc<Gateway>>,
+    headers: HeaderMap,
+    body: Body,
+) -> Result<Json<Value>, Refusal> {
+    let submission = gateway.read_submission(&gateway.read_request(&headers, body).await?);
+    let payer = submission.as_ref().ok().map(|submission| submission.payment.payer().to_string());
+    Ok(Json(match async { submission?.verify(&gateway).await }.await {
+        Ok(()) => json!({ "isValid": true, "payer": payer }),
+        Err(refusal) => {
+            let (code, message) = verdict(refusal)?;
+            json!({ "isValid": false, "invalidReason": code, "invalidMessage": message, "payer": payer })
+        }
+    }))
+}
+
+async fn settle(
+    State(gateway): State<Arc<Gateway>>,
+    headers: HeaderMap,
+    body: Body,
+) -> Result<Json<Value>, Refusal> {
+    let request = gateway.read_request(&headers, body).await?;
+    let submission = gateway.read_submission(&request);
+    let payer = submission.as_ref().ok().map(|submission| submission.payment.payer().to_string());
+    let network = request["paymentRequirements"]["network"].as_str().unwrap_or_default();
+    let mut answer =
+        json!({ "success": false, "transaction": "", "network": network, "payer": payer });
+    // A caller who leaves drops this future. The lease then releases the payment, or books its refund.
+    match async { submission?.settle(&gateway).await }.await {
+        Ok(invoice) => {
+            answer["transaction"] = json!(invoice.tx_hash);
+            answer["extra"] = json!({ "paymentId": invoice.charge.id, "status": invoice.state });
+            match invoice.block {
+                Some(_) => answer["success"] = true.into(),
+                None => answer["errorReason"] = "settlement_pending".into(),
+            }
+        }
+        Err(refusal) => {
+            let (code, message) = verdict(refusal)?;
+            (answer["errorReason"], answer["errorMessage"]) = (json!(code), json!(message));
+        }
+    }
+    Ok(Json(answer))
+}
+
+async fn supported(State(gateway): State<Arc<Gateway>>) -> Result<Json<Value>, Refusal> {
+    let (mut kinds, mut signers) = (Vec::new(), Map::new());
+    for counter in
+        gateway.facilitator()?.assets.iter().filter_map(|(chain_id, _)| gateway.counter(*chain_id))
+    {
+        let network = &counter.venue.network;
+        for version in [Version::V2, Version::V1] {
+            let Some(name) = version.network_id(network.chain_id) else { continue };
+            let kind = |rail: &Arc<dyn crate::rails::Rail>| json!({ "x402Version": version.number(), "scheme": rail.name(), "network": name });
+            kinds.extend(counter.rails.iter().map(kind));
+        }
+        let relayer = gateway.ledger.relayer_status(network.chain_id).await?.address;
+        signers.insert(network.caip2(), relayer.iter().map(ToString::to_string).collect());
+    }
+    Ok(Json(json!({ "kinds": kinds, "extensions": [], "signers": signers })))
+}

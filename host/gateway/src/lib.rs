@@ -1,0 +1,84 @@
+//! The HTTP paywall and the operator API.
+//!
+//! A paid request goes through one pipeline, whatever its rail: price, offer, verify, reserve,
+//! run the provider, commit, answer.
+
+pub mod admin;
+mod client;
+mod discovery;
+mod facilitator;
+mod health;
+mod limits;
+mod metrics;
+mod path;
+mod pipeline;
+pub mod provider;
+pub mod rails;
+mod refusal;
+mod router;
+mod routes;
+mod server;
+mod settings;
+mod status;
+
+use std::{collections::BTreeMap, sync::Arc};
+
+use axum::Router;
+pub use facilitator::Facilitator;
+use farthing_ledger::Ledger;
+pub use limits::Limits;
+pub use routes::{Route, Routes};
+pub use server::serve;
+pub use settings::{Counter, Provider, Settings};
+pub use status::PaymentStatus;
+use tokio_util::task::TaskTracker;
+
+/// Everything that the listeners share.
+pub struct Gateway {
+    settings: Settings,
+    ledger: Ledger,
+    counters: Vec<Arc<Counter>>,
+    providers: BTreeMap<String, Arc<Provider>>,
+    addresses: limits::AddressWindows,
+    metrics: metrics::Metrics,
+    started_at_ms: u64,
+    /// The work that must end by itself even when its client has gone.
+    tasks: TaskTracker,
+}
+
+impl Gateway {
+    /// A gateway for `providers`, each of which sells at one of `counters`.
+    pub fn new(
+        settings: Settings,
+        ledger: Ledger,
+        counters: Vec<Arc<Counter>>,
+        providers: Vec<Provider>,
+    ) -> Arc<Self> {
+        let by_name = |provider: Provider| (provider.name.clone(), Arc::new(provider));
+        Arc::new(Self {
+            settings,
+            ledger,
+            counters,
+            providers: providers.into_iter().map(by_name).collect(),
+            addresses: limits::AddressWindows::default(),
+            metrics: metrics::Metrics::default(),
+            started_at_ms: farthing_ledger::now_ms(),
+            tasks: TaskTracker::new(),
+        })
+    }
+
+    /// The public routes.
+    pub fn router(self: &Arc<Self>) -> Router {
+        router::public(Arc::clone(self))
+    }
+
+    /// Waits until every payment in hand is committed or released.
+    pub async fn finish(&self) {
+        self.tasks.close();
+        self.tasks.wait().await;
+    }
+
+    fn counter(&self, chain_id: u64) -> Option<&Arc<Counter>> {
+        self.counters.iter().find(|counter| counter.venue.network.chain_id == chain_id)
+    }
+}

@@ -1,0 +1,103 @@
+//! Prometheus metrics: this process's requests, and the ledger's state when they are scraped.
+
+use std::{sync::atomic::AtomicU64, time::Instant};
+
+use farthing_core::Amount;
+use farthing_ledger::{AlertKind, WaitReason, now_ms};
+use prometheus_client::{
+    encoding::text::encode,
+    metrics::{
+        counter::Counter,
+        family::Family,
+        gauge::Gauge,
+        histogram::{Histogram, exponential_buckets},
+    },
+    registry::Registry,
+};
+
+use crate::admin::NetworkStatus;
+
+type Labels<const N: usize> = [(&'static str, String); N];
+
+pub(crate) struct Metrics {
+    requests: Family<Labels<2>, Counter>,
+    durations: Family<Labels<1>, Histogram>,
+    waits: Family<Labels<1>, Counter>,
+}
+
+impl Default for Metrics {
+    fn default() -> Self {
+        let durations = Family::<_, _>::new_with_constructor(|| {
+            Histogram::new(exponential_buckets(0.001, 2.0, 17))
+        });
+        Self { requests: Family::default(), durations, waits: Family::default() }
+    }
+}
+
+/// Prometheus has only floats, so this is for graphs and never for sums.
+fn approximate(amount: Amount, decimals: u8) -> f64 {
+    amount.to_decimal(decimals).parse().unwrap_or(f64::NAN)
+}
+
+impl Metrics {
+    /// Every label comes from the configuration or the code, so a caller cannot add series.
+    pub fn count_request(&self, provider: &str, outcome: &'static str, started: Instant) {
+        self.requests
+            .get_or_create(&[("provider", provider.into()), ("outcome", outcome.into())])
+            .inc();
+        self.durations
+            .get_or_create(&[("outcome", outcome.into())])
+            .observe(started.elapsed().as_secs_f64());
+    }
+
+    pub fn count_wait(&self, reason: WaitReason) {
+        self.waits.get_or_create(&[("reason", reason.to_string())]).inc();
+    }
+
+    pub fn render(&self, networks: &[NetworkStatus], alerts: &[(AlertKind, u64)]) -> String {
+        let mut registry = Registry::with_prefix("farthing");
+        registry.register("requests", "Requests, by provider and outcome", self.requests.clone());
+        registry.register("request_seconds", "Time to the answer's head", self.durations.clone());
+        registry.register("withheld", "Answers that waited for inclusion", self.waits.clone());
+
+        let raised = Family::<Labels<1>, Counter>::default();
+        for kind in AlertKind::ALL {
+            let count =
+                alerts.iter().find(|(raised, _)| raised == kind).map_or(0, |(_, count)| *count);
+            raised.get_or_create(&[("kind", kind.to_string())]).inc_by(count);
+        }
+        registry.register("alerts", "Alerts in the ledger, from all processes", raised);
+
+        let mut gauge = |name: &str, help: &str, read: fn(&NetworkStatus) -> Option<f64>| {
+            let family = Family::<Labels<1>, Gauge<f64, AtomicU64>>::default();
+            for (network, value) in
+                networks.iter().filter_map(|network| Some((network, read(network)?)))
+            {
+                family.get_or_create(&[("network", network.name.clone())]).set(value);
+            }
+            registry.register(name, help, family);
+        };
+        gauge("exposure_tokens", "Served and not paid, in whole tokens", |n| {
+            Some(approximate(n.exposure, n.decimals))
+        });
+        gauge("waiting_jobs", "Payments that wait for a block", |n| Some(n.waiting_jobs as f64));
+        gauge("oldest_job_seconds", "How long the oldest has waited", |n| {
+            Some(n.waiting_since_ms.map_or(0, |since_ms| now_ms().saturating_sub(since_ms) / 1000)
+                as f64)
+        });
+        gauge("open_debts", "Debts that are neither paid nor written off", |n| {
+            Some(n.open_debts as f64)
+        });
+        gauge("settlement_healthy", "1 unless a worker reports a problem", |n| {
+            Some(u8::from(n.problem.is_none()).into())
+        });
+        gauge("relayer_gas_ether", "The relayer's balance", |n| {
+            n.relayer_balance_wei.map(|wei| approximate(wei, 18))
+        });
+
+        let mut text = String::new();
+        // Writing to a string cannot fail.
+        let _ = encode(&mut text, &registry);
+        text
+    }
+}

@@ -1,0 +1,172 @@
+//! A paid call, from its reservation to the first byte of its answer.
+
+use axum::response::Response;
+use farthing_core::{Code, Error, InvoiceState, PaymentId, error, x402::header::X_PAYMENT_ID};
+use farthing_ledger::{Committed, Invoice, Risk};
+use tokio::time::Instant;
+use tokio_util::sync::CancellationToken;
+
+use super::{Accepted, Call, Order, accept::unknown, stored::Recording};
+use crate::{
+    provider::{Answer, headers},
+    rails::{Presented, Standing},
+    refusal::{Refusal, set_header},
+};
+
+/// How much of a withheld answer is read while it waits, so that its provider can finish.
+const WITHHELD_BYTES: usize = 4 << 20;
+
+fn client_gone() -> Error {
+    error!(InvalidRequest, "the buyer left before the answer was ready")
+}
+
+/// Adds a payment's receipt to its answer.
+pub(super) fn stamp(
+    response: &mut Response,
+    payment: &dyn Presented,
+    standing: Standing,
+    failure: Option<Code>,
+) {
+    set_header(response.headers_mut(), X_PAYMENT_ID, standing.id);
+    payment.write_receipt(&standing, failure, response.headers_mut());
+    headers::make_private(response.headers_mut());
+}
+
+impl Call {
+    pub(super) async fn deliver(
+        &mut self,
+        payment: &dyn Presented,
+        client_left: &CancellationToken,
+    ) -> Result<Response, Refusal> {
+        let (gateway, provider) = (self.gateway.clone(), self.provider.clone());
+        let identifier = gateway.identifier_of(payment);
+        let recording = identifier.and_then(|_| self.start_recording(payment.id()));
+        let order = Order {
+            counter: &provider.counter,
+            terms: provider.terms(self.price),
+            provider: &provider.name,
+            operation: &self.operation,
+            timeout: provider.timeout,
+            identifier,
+        };
+        let deadline = match gateway.accept(payment, &order).await? {
+            Accepted::Until(deadline) => deadline,
+            Accepted::Before(invoice) => {
+                return self.replay(payment, *invoice, recording, client_left).await;
+            }
+        };
+
+        let answer =
+            client_left.run_until_cancelled(self.run_provider(Some(payment), deadline)).await;
+        match answer.filter(|_| !client_left.is_cancelled()).unwrap_or_else(|| Err(client_gone())) {
+            Ok(answer) if answer.status.is_success() => {
+                self.charge(payment, answer, recording, client_left).await
+            }
+            Ok(answer) => {
+                let reason = format!("the provider answered {}", answer.status);
+                let invoice = gateway
+                    .release(payment.id(), &reason)
+                    .await
+                    .map_err(|failure| unknown(payment, failure))?;
+                let mut response = self.stream(answer, None);
+                stamp(
+                    &mut response,
+                    payment,
+                    Standing::from(&invoice),
+                    Some(Code::ProviderDeclined),
+                );
+                Ok(response)
+            }
+            Err(error) => Err(self.give_up(payment, error).await),
+        }
+    }
+
+    /// Commits the payment, and lets the answer go only once the ledger allows it.
+    async fn charge(
+        &mut self,
+        payment: &dyn Presented,
+        mut answer: Answer,
+        mut recording: Option<Recording>,
+        client_left: &CancellationToken,
+    ) -> Result<Response, Refusal> {
+        let (gateway, provider, id) = (&self.gateway.clone(), self.provider.clone(), payment.id());
+        recording.iter_mut().for_each(|recording| recording.note_head(&answer));
+        let stored = recording
+            .as_ref()
+            .zip(answer.whole())
+            .map(|(recording, body)| recording.finish(gateway, Some(body)));
+        let risk = if provider.waits_for_inclusion { Risk::None } else { provider.counter.risk };
+        let standing = match gateway
+            .commit(id, risk, stored)
+            .await
+            .map_err(|failure| unknown(payment, failure))?
+        {
+            Committed::Serve => Standing { id, state: InvoiceState::Validated, tx_hash: None },
+            Committed::Lapsed => {
+                let lapsed = error!(
+                    ProviderTimeout,
+                    "the reservation lapsed before the answer could be charged"
+                );
+                return Err(self.give_up(payment, lapsed).await);
+            }
+            Committed::Wait(reason) => {
+                gateway.metrics.count_wait(reason);
+                match self.withhold(id, &mut answer, recording.as_ref(), client_left).await {
+                    Ok(invoice) => Standing::from(&invoice),
+                    Err(error) => return Err(self.give_up(payment, error).await),
+                }
+            }
+        };
+        let mut response = self.stream(answer, recording);
+        stamp(&mut response, payment, standing, None);
+        Ok(response)
+    }
+
+    /// Keeps an answer back until its payment is in a block.
+    async fn withhold(
+        &mut self,
+        id: PaymentId,
+        answer: &mut Answer,
+        recording: Option<&Recording>,
+        client_left: &CancellationToken,
+    ) -> Result<Invoice, Error> {
+        let (gateway, provider) = (&self.gateway, &self.provider);
+        let was_stored = answer.whole().is_some();
+        let read_ahead = async {
+            answer.hold(WITHHELD_BYTES).await.map_err(|cause| provider.failure(&cause))?;
+            if let Some((recording, body)) = recording.zip(answer.whole()).filter(|_| !was_stored) {
+                recording.store(gateway, Some(body)).await;
+            }
+            Ok(())
+        };
+        let deadline = Instant::now() + gateway.settings.inclusion_wait;
+        let invoice = tokio::select! {
+            biased;
+            () = client_left.cancelled() => return Err(client_gone()),
+            Err(error) = read_ahead => return Err(error),
+            included = gateway.await_inclusion(id, deadline) => included?,
+        };
+        gateway.hand_over(id).await.map(|_| invoice)
+    }
+
+    /// Releases the payment if that is still possible, and says how it stands.
+    async fn give_up(&mut self, payment: &dyn Presented, error: Error) -> Refusal {
+        let invoice = match self.gateway.release(payment.id(), &error.message).await {
+            Ok(invoice) => invoice,
+            Err(failure) => return unknown(payment, failure),
+        };
+        let mut refusal = Refusal::from(error).about(&invoice);
+        // With a receipt, a client takes it for the provider's failure and not the payment's.
+        if !matches!(
+            refusal.error.code,
+            Code::PaymentUnsettleable | Code::SettlementTimeout | Code::LedgerUnavailable
+        ) {
+            payment.write_receipt(
+                &Standing::from(&invoice),
+                Some(refusal.error.code),
+                &mut refusal.headers,
+            );
+        }
+        refusal
+    }
+}

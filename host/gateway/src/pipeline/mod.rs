@@ -1,0 +1,232 @@
+//! From a request to its answer: find the route, ask for payment, and hand a payment on.
+
+mod accept;
+mod conclude;
+mod deliver;
+mod replay;
+mod stored;
+
+use std::{sync::Arc, time::Instant};
+
+use axum::{
+    Extension,
+    body::Body,
+    extract::State,
+    response::{IntoResponse, Response},
+};
+use farthing_core::{
+    Amount, Error, Quoted, error,
+    x402::{Resource, identifier},
+};
+use http::{Request, StatusCode, Uri, header, request::Parts};
+use serde_json::{Value, json};
+
+pub(crate) use accept::{Accepted, Order, replayed};
+
+use crate::{
+    Gateway, Provider,
+    client::Client,
+    path,
+    provider::{Answer, RequestBody, headers},
+    rails::{Envelope, Offers, Presented, Rail},
+    refusal::Refusal,
+};
+
+/// Past this, the query is left out of a challenge, which must fit other people's header limits.
+const MAX_RESOURCE_URL_BYTES: usize = 1024;
+
+/// A request for a route that exists.
+struct Call {
+    gateway: Arc<Gateway>,
+    provider: Arc<Provider>,
+    client: Client,
+    /// The head, with the path that the provider sees.
+    head: Parts,
+    /// The body, until the provider takes it.
+    body: Option<RequestBody>,
+    operation: String,
+    price: Amount,
+}
+
+/// Handles everything under `/provider/`.
+pub(crate) async fn handle(
+    State(gateway): State<Arc<Gateway>>,
+    Extension(client): Extension<Client>,
+    request: Request<Body>,
+) -> Response {
+    let started = Instant::now();
+    let call = match Call::route(Arc::clone(&gateway), client, request) {
+        Ok(call) => call,
+        Err(error) => {
+            gateway.metrics.count_request("", error.code.as_str(), started);
+            return Refusal::from(error).into_response();
+        }
+    };
+    let (provider, is_free) = (Arc::clone(&call.provider), call.price == Amount::ZERO);
+    let result = if is_free { call.serve_free().await } else { call.sell().await };
+    let outcome = match &result {
+        Ok(_) if is_free => "free",
+        Ok(response) if response.status().is_success() => "paid",
+        Ok(_) => farthing_core::Code::ProviderDeclined.as_str(),
+        Err(refusal) => refusal.error.code.as_str(),
+    };
+    gateway.metrics.count_request(&provider.name, outcome, started);
+    tracing::debug!(provider = provider.name, outcome, "request");
+    result.into_response()
+}
+
+/// Finds the rail that a request pays on, and reads its payment.
+pub(crate) fn read_payment(
+    rails: &[Arc<dyn Rail>],
+    envelope: Envelope<'_>,
+) -> Result<Box<dyn Presented>, Error> {
+    for rail in rails {
+        if let Some(payment) = Arc::clone(rail).read(&envelope)? {
+            return Ok(payment);
+        }
+    }
+    let Some(payment) = envelope.x402.transpose()? else {
+        return Err(error!(PaymentRequired, "this route has a price; pay one of its offers"));
+    };
+    let taken: Vec<&str> = rails.iter().map(|rail| rail.name()).collect();
+    Err(error!(
+        UnsupportedScheme,
+        "scheme {} is not taken here; use {}",
+        Quoted(&payment.scheme),
+        taken.join(" or ")
+    ))
+}
+
+impl Provider {
+    pub(crate) fn offers(&self, price: Amount) -> Offers {
+        let (terms, mut offers) = (self.terms(price), Offers::default());
+        self.rails.iter().for_each(|rail| rail.offer(&terms, self.validity_secs(), &mut offers));
+        offers
+    }
+}
+
+impl Call {
+    fn route(gateway: Arc<Gateway>, client: Client, request: Request<Body>) -> Result<Self, Error> {
+        let (mut head, body) = request.into_parts();
+        let canonical = path::canonical(head.uri.path())?;
+        let not_found = || {
+            error!(
+                NotFound,
+                "nothing is sold at {} {}; /discovery/resources lists what is",
+                head.method,
+                Quoted(&canonical)
+            )
+        };
+        let below = canonical.strip_prefix("/provider/").ok_or_else(not_found)?;
+        let (name, path) = below.find('/').map_or((below, "/"), |slash| below.split_at(slash));
+        let provider = Arc::clone(gateway.providers.get(name).ok_or_else(not_found)?);
+        let route = provider.routes.find(&head.method, path).ok_or_else(not_found)?;
+        let (operation, price) = (route.operation(), route.price);
+
+        let target =
+            head.uri.query().map_or_else(|| path.to_owned(), |query| format!("{path}?{query}"));
+        head.uri = Uri::try_from(target)
+            .map_err(|why| error!(InvalidPath, "the URL cannot be forwarded: {why}"))?;
+        let body = RequestBody::new(body, gateway.settings.max_body_bytes);
+        body.check_length()?;
+        Ok(Self { gateway, provider, client, head, body: Some(body), operation, price })
+    }
+
+    async fn serve_free(mut self) -> Result<Response, Refusal> {
+        let deadline = tokio::time::Instant::now() + self.provider.timeout;
+        let answer = self.run_provider(None, deadline).await?;
+        Ok(self.stream(answer, None))
+    }
+
+    async fn sell(mut self) -> Result<Response, Refusal> {
+        let payment = match read_payment(&self.provider.rails, Envelope::open(&self.head.headers)) {
+            Ok(payment) => payment,
+            Err(error) => return Err(self.refuse(error.into()).await),
+        };
+        // A client that leaves drops this future. The task goes on, to release or commit.
+        let client_left = tokio_util::sync::CancellationToken::new();
+        let _on_drop = client_left.clone().drop_guard();
+        let tasks = self.gateway.tasks.clone();
+        let sale = tasks.spawn(async move {
+            match self.deliver(&*payment, &client_left).await {
+                Ok(response) => Ok(response),
+                Err(refusal) => Err(self.refuse(refusal).await),
+            }
+        });
+        sale.await.unwrap_or_else(|_| {
+            Err(farthing_ledger::Error::Inconsistent("a sale panicked".into()).into())
+        })
+    }
+
+    /// Completes a refusal: a 402 gets the offers, and an unread body is drained.
+    async fn refuse(&mut self, mut refusal: Refusal) -> Refusal {
+        if refusal.status() == StatusCode::PAYMENT_REQUIRED {
+            let mut url = format!(
+                "{}/provider/{}{}",
+                self.client.base_url, self.provider.name, self.head.uri
+            );
+            if url.len() > MAX_RESOURCE_URL_BYTES {
+                url.truncate(url.floor_char_boundary(
+                    url.find('?').unwrap_or(usize::MAX).min(MAX_RESOURCE_URL_BYTES),
+                ));
+            }
+            let resource = Resource { url, description: self.provider.description.clone() };
+            let extensions = match self.gateway.stores_answers() {
+                true => json!({ identifier::NAME: identifier::declaration() }),
+                false => Value::Null,
+            };
+            let mut offers = self.provider.offers(self.price);
+            offers.seal(&resource, refusal.error.code, extensions);
+            refusal.headers.extend(offers.headers);
+            refusal.members.extend(offers.members);
+        }
+        // Reading would tell a client that asked first to send its body.
+        if let Some(body) =
+            self.body.as_mut().filter(|_| !self.head.headers.contains_key(header::EXPECT))
+        {
+            body.drain().await;
+        }
+        refusal
+    }
+
+    async fn run_provider(
+        &mut self,
+        payment: Option<&dyn Presented>,
+        deadline: tokio::time::Instant,
+    ) -> Result<Answer, Error> {
+        let body = self
+            .body
+            .take()
+            .ok_or_else(|| error!(ProviderFailed, "a request runs its provider once"))?;
+        let mut request = Request::new(body);
+        *request.method_mut() = self.head.method.clone();
+        *request.uri_mut() = self.head.uri.clone();
+        *request.headers_mut() = std::mem::take(&mut self.head.headers);
+        let payment = payment.map(|payment| (payment.id(), payment.payer()));
+        headers::for_provider(request.headers_mut(), &self.provider, &self.client, payment);
+        let mut answer = self.provider.call(request, deadline).await?;
+        headers::for_buyer(&mut answer.headers, &self.provider);
+        Ok(answer)
+    }
+
+    /// Sends an answer on its way. With a `recording`, a body that is still streaming is stored at its end.
+    fn stream(&self, answer: Answer, recording: Option<stored::Recording>) -> Response {
+        let (response, pump) = answer.into_response();
+        if let Some(pump) = pump {
+            let (gateway, provider) = (Arc::clone(&self.gateway), Arc::clone(&self.provider));
+            self.gateway.tasks.spawn(async move {
+                let keep_bytes =
+                    recording.as_ref().map_or(0, |_| gateway.settings.max_stored_answer_bytes);
+                let body = pump
+                    .run(keep_bytes)
+                    .await
+                    .map_err(|cause| provider.failure(&cause))
+                    .unwrap_or_default();
+                if let Some(recording) = recording {
+                    recording.store(&gateway, body.as_deref()).await;
+                }
+            });
+        }
+        response
+    }
+}

@@ -1,0 +1,112 @@
+//! Which headers cross the gateway, in each direction.
+
+use alloy_primitives::Address;
+use farthing_core::{PaymentId, x402::header as x402};
+use http::{HeaderMap, HeaderName, HeaderValue, header};
+
+use crate::{Provider, client::Client, refusal::set_header};
+
+/// They describe one connection, and end with it.
+const HOP_BY_HOP: [&str; 10] = [
+    "connection",
+    "expect",
+    "keep-alive",
+    "proxy-authenticate",
+    "proxy-authorization",
+    "proxy-connection",
+    "te",
+    "trailer",
+    "transfer-encoding",
+    "upgrade",
+];
+
+/// What only the gateway may say, and what would make a server run another route than was priced.
+const NOT_FROM_BUYERS: [&str; 10] = [
+    "x-marketplace-",
+    "x-forwarded-",
+    "forwarded",
+    "x-real-ip",
+    "x-original-",
+    "x-rewrite-url",
+    "x-http-method",
+    "x-method-override",
+    "x-script-name",
+    "script-name",
+];
+
+const NOT_FROM_PROVIDERS: [&str; 3] =
+    [x402::X_PAYMENT_ERROR, x402::X_PAYMENT_ID, "access-control-"];
+
+fn strip(headers: &mut HeaderMap, provider: &Provider, prefixes: &[&str]) {
+    let listed = headers.get_all(header::CONNECTION).iter().filter_map(|value| value.to_str().ok());
+    let listed: Vec<String> = listed
+        .flat_map(|names| names.split(','))
+        .map(|name| name.trim().to_ascii_lowercase())
+        .collect();
+    let is_barred = |name: &&HeaderName| {
+        // CGI and its heirs turn all punctuation into `_`, so `X_Marketplace_Payer` is the same name.
+        let plain = name.as_str().replace(|c: char| !c.is_ascii_alphanumeric(), "-");
+        HOP_BY_HOP.contains(&plain.as_str())
+            || listed.iter().any(|listed| listed == name.as_str())
+            || prefixes.iter().any(|prefix| plain.starts_with(prefix))
+            // With the payment in hand, a provider could collect for a call that it failed.
+            || provider.counter.rails.iter().any(|rail| rail.headers().contains(&plain.as_str()))
+    };
+    for name in headers.keys().filter(is_barred).cloned().collect::<Vec<_>>() {
+        headers.remove(name);
+    }
+}
+
+/// Turns a buyer's headers into those that its provider sees.
+pub fn for_provider(
+    headers: &mut HeaderMap,
+    provider: &Provider,
+    client: &Client,
+    payment: Option<(PaymentId, Address)>,
+) {
+    strip(headers, provider, &NOT_FROM_BUYERS);
+    let (scheme, rest) = client.base_url.split_once("://").unwrap_or_default();
+    let host = rest.split('/').next().unwrap_or_default();
+    set_header(headers, "host", host);
+    set_header(headers, "x-forwarded-for", client.address);
+    set_header(headers, "x-forwarded-host", host);
+    set_header(headers, "x-forwarded-proto", scheme);
+    if let Some((id, payer)) = payment {
+        set_header(headers, "x-marketplace-invoice", id);
+        set_header(headers, "x-marketplace-payer", payer);
+    }
+}
+
+/// Turns a provider's headers into those that its buyer sees.
+pub fn for_buyer(headers: &mut HeaderMap, provider: &Provider) {
+    strip(headers, provider, &NOT_FROM_PROVIDERS);
+}
+
+/// Keeps a paid answer out of shared caches, which would serve it to others for nothing.
+pub fn make_private(headers: &mut HeaderMap) {
+    let is_shared = |directive: &&str| {
+        ["public", "private", "s-maxage"]
+            .iter()
+            .any(|name| directive.to_ascii_lowercase().starts_with(name))
+    };
+    let values =
+        headers.get_all(header::CACHE_CONTROL).iter().filter_map(|value| value.to_str().ok());
+    let kept = values
+        .flat_map(|value| value.split(','))
+        .map(str::trim)
+        .filter(|directive| !is_shared(directive));
+    let value = ["private"].into_iter().chain(kept).collect::<Vec<_>>().join(", ");
+    headers.insert(
+        header::CACHE_CONTROL,
+        value.try_into().unwrap_or(HeaderValue::from_static("private")),
+    );
+    // Content delivery networks prefer these to `Cache-Control`.
+    for name in [
+        "cdn-cache-control",
+        "cloudflare-cdn-cache-control",
+        "surrogate-control",
+        "x-accel-expires",
+    ] {
+        headers.remove(name);
+    }
+}

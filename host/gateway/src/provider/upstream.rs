@@ -1,0 +1,81 @@
+//! An existing HTTP API as a provider.
+
+use std::time::Duration;
+
+use axum::{BoxError, body::Body};
+use farthing_chain::tls;
+use http::{HeaderMap, HeaderValue, Request, Response, Uri, Version, header};
+use hyper_rustls::{HttpsConnector, HttpsConnectorBuilder};
+use hyper_util::{
+    client::legacy::{Client, connect::HttpConnector},
+    rt::{TokioExecutor, TokioTimer},
+};
+
+use super::RequestBody;
+
+/// Below the five seconds after which Node and Apache close an idle connection, so that a request
+/// is never written to one that is closing.
+const IDLE_TIMEOUT: Duration = Duration::from_secs(3);
+
+/// An HTTP or HTTPS server. Redirects are not followed, and nothing is sent twice.
+pub struct Upstream {
+    /// The URL that paths are appended to, with no final slash.
+    base: String,
+    /// The path in `base`.
+    prefix: String,
+    headers: HeaderMap,
+    client: Client<HttpsConnector<HttpConnector>, RequestBody>,
+}
+
+impl Upstream {
+    /// `headers` go with every request, in place of any that the buyer sent under those names.
+    pub fn new(base: &Uri, headers: HeaderMap, roots: tls::Roots) -> Self {
+        let mut tcp = HttpConnector::new();
+        tcp.enforce_http(false);
+        tcp.set_nodelay(true);
+        let connector = HttpsConnectorBuilder::new()
+            .with_tls_config(tls::config(roots))
+            .https_or_http()
+            .enable_http1()
+            .wrap_connector(tcp);
+        let client = Client::builder(TokioExecutor::new())
+            .pool_idle_timeout(IDLE_TIMEOUT)
+            .pool_timer(TokioTimer::new())
+            .build(connector);
+        let trimmed = |text: &str| text.trim_end_matches('/').to_owned();
+        Self { base: trimmed(&base.to_string()), prefix: trimmed(base.path()), headers, client }
+    }
+
+    pub(super) async fn send(
+        &self,
+        mut request: Request<RequestBody>,
+        provider: &str,
+    ) -> Result<Response<Body>, BoxError> {
+        *request.uri_mut() = format!("{}{}", self.base, request.uri()).parse()?;
+        *request.version_mut() = Version::HTTP_11;
+        request.headers_mut().remove(header::HOST);
+        // Without this, hyper would drop the body of a GET that came in chunks.
+        if !request.headers().contains_key(header::CONTENT_LENGTH)
+            && !http_body::Body::is_end_stream(request.body())
+        {
+            request
+                .headers_mut()
+                .insert(header::TRANSFER_ENCODING, HeaderValue::from_static("chunked"));
+        }
+        request.headers_mut().extend(self.headers.clone());
+        let mut response = self.client.request(request).await?;
+        if let Some(location) = self.relocate(response.headers(), provider) {
+            response.headers_mut().insert(header::LOCATION, location);
+        }
+        Ok(response.map(Body::new))
+    }
+
+    /// A `Location` inside the upstream, as buyers reach it.
+    fn relocate(&self, headers: &HeaderMap, provider: &str) -> Option<HeaderValue> {
+        let location = headers.get(header::LOCATION)?.to_str().ok()?;
+        let inside =
+            location.strip_prefix(&self.base).or_else(|| location.strip_prefix(&self.prefix))?;
+        let is_path = inside.starts_with('/') && !inside.starts_with("//");
+        is_path.then(|| format!("/provider/{provider}{inside}").try_into().ok())?
+    }
+}

@@ -1,0 +1,224 @@
+//! The `exact` rail: an EIP-3009 authorization in an x402 payment.
+
+use std::sync::Arc;
+
+use alloy_primitives::Address;
+use async_trait::async_trait;
+use farthing_chain::{
+    Chain, RpcError, Tag,
+    contracts::Token,
+    exact::{Proof, unwrap_erc6492, wallet_account},
+};
+use farthing_core::{
+    Code, Error, Network, PaymentId, Result, Terms, error,
+    exact::{self, Payload, Window},
+    x402::{self, Receipt, Version, header, identifier},
+};
+use farthing_settlement::Venue;
+use http::HeaderMap;
+use serde_json::json;
+
+use super::{
+    Envelope, Offers, Presented, Rail, RailSettings, Standing, Verified,
+    wallets::{Wallet, Wallets},
+};
+use crate::refusal::{chain_unavailable, set_header};
+
+pub struct Exact {
+    network: Network,
+    chain: Chain,
+    wallets: Wallets,
+    settings: RailSettings,
+}
+
+struct Payment {
+    rail: Arc<Exact>,
+    id: PaymentId,
+    envelope: x402::Payment,
+    payload: Payload,
+    identifier: Option<String>,
+}
+
+impl Exact {
+    pub fn new(venue: &Venue, settings: RailSettings) -> Self {
+        let wallets =
+            Wallets::new(venue.chain.clone(), venue.network.token.address, settings.balance_ttl);
+        Self { network: venue.network.clone(), chain: venue.chain.clone(), wallets, settings }
+    }
+}
+
+impl Rail for Exact {
+    fn name(&self) -> &'static str {
+        exact::NAME
+    }
+
+    fn headers(&self) -> &'static [&'static str] {
+        use header::*;
+        &[PAYMENT_REQUIRED, PAYMENT_SIGNATURE, PAYMENT_RESPONSE, X_PAYMENT, X_PAYMENT_RESPONSE]
+    }
+
+    fn offer(&self, terms: &Terms, validity_secs: u64, offers: &mut Offers) {
+        offers.v2.extend(exact::offer(terms, Version::V2, validity_secs));
+        offers.v1.extend(exact::offer(terms, Version::V1, validity_secs));
+    }
+
+    fn read(self: Arc<Self>, envelope: &Envelope<'_>) -> Result<Option<Box<dyn Presented>>> {
+        let envelope = match &envelope.x402 {
+            Some(Ok(payment)) if payment.scheme == exact::NAME => payment.clone(),
+            _ => return Ok(None),
+        };
+        // Another chain's payload has another shape, and the network is the more useful complaint.
+        let payload = Payload::from_json(&envelope.payload).map_err(|malformed| {
+            envelope.check_network(&self.network).err().unwrap_or(malformed)
+        })?;
+        let identifier = identifier::read(&envelope.extensions)?.map(String::from);
+        let id = payload.authorization.id(&self.network);
+        Ok(Some(Box::new(Payment { rail: self, id, envelope, payload, identifier })))
+    }
+}
+
+#[async_trait]
+impl Presented for Payment {
+    fn rail(&self) -> &'static str {
+        exact::NAME
+    }
+
+    fn id(&self) -> PaymentId {
+        self.id
+    }
+
+    fn payer(&self) -> Address {
+        self.payload.authorization.from
+    }
+
+    fn identifier(&self) -> Option<&str> {
+        self.identifier.as_deref()
+    }
+
+    async fn verify(&self, terms: &Terms, window: Window, fresh_since_ms: u64) -> Result<Verified> {
+        let (Exact { network, wallets, .. }, authorization) =
+            (&*self.rail, &self.payload.authorization);
+        self.envelope.check_network(network)?;
+        authorization.check(terms, window)?;
+        let wallet = wallets
+            .get(self.payer(), terms.pay_to, fresh_since_ms)
+            .await
+            .map_err(chain_unavailable)?;
+        let until_secs = window.until_secs + wallet.clock_lead_secs();
+        authorization.check(terms, Window { until_secs, ..window })?;
+
+        let proof = self.proof(&wallet)?;
+        let (balance, is_funded) = (wallet.funds.balance, wallet.funds.balance >= terms.amount);
+        if proof.by_contract && !is_funded {
+            // Only a transfer that succeeds shows that the wallet's code accepts the signature.
+            return Err(terms.shortfall(self.payer(), balance));
+        }
+        if is_funded && (proof.by_contract || !wallet.is_proven) {
+            self.simulate(&proof, &wallet, terms).await?;
+            wallets.mark_proven(self.payer(), terms.pay_to).await;
+        }
+        Ok(Verified {
+            account: wallet_account(network, self.payer()),
+            funds: wallet.funds,
+            proof: proof.to_json(),
+            expires_at_secs: authorization.expires_at_secs(),
+        })
+    }
+
+    fn write_receipt(&self, standing: &Standing, failure: Option<Code>, headers: &mut HeaderMap) {
+        let receipt = Receipt {
+            success: failure.is_none(),
+            transaction: standing.tx_hash.map(|hash| hash.to_string()).unwrap_or_default(),
+            network: self.envelope.network.clone(),
+            payer: Some(self.payer().to_string()),
+            error_reason: failure.map(|code| code.to_string()),
+            extra: json!({ "paymentId": standing.id, "status": standing.state }),
+        };
+        set_header(
+            headers,
+            self.envelope.version.receipt_header(),
+            header::encode(&json!(receipt)),
+        );
+    }
+}
+
+impl Payment {
+    /// The payment in the form that the token will take from this wallet.
+    fn proof(&self, wallet: &Wallet) -> Result<Proof> {
+        let Payload { authorization, signature } = self.payload.clone();
+        let by_contract = |signature, deployment| Proof {
+            authorization: authorization.clone(),
+            signature,
+            by_contract: true,
+            deployment,
+        };
+        match unwrap_erc6492(&signature) {
+            Some((_, inner)) if wallet.has_code => Ok(by_contract(inner, None)),
+            Some((deployment, inner))
+                if self.rail.settings.wallet_factories.contains(&deployment.factory) =>
+            {
+                Ok(by_contract(inner, Some(deployment)))
+            }
+            Some((deployment, _)) => Err(error!(
+                InvalidSignature,
+                "wallet {} does not exist yet, and this gateway does not deploy through the factory {}; deploy it first",
+                self.payer(),
+                deployment.factory
+            )),
+            None if wallet.has_code => Ok(by_contract(signature, None)),
+            None => {
+                let signature = self.payload.verify(&self.rail.network)?.to_bytes().into();
+                Ok(Proof { authorization, signature, by_contract: false, deployment: None })
+            }
+        }
+    }
+
+    /// Runs the very call that would settle it.
+    async fn simulate(&self, proof: &Proof, wallet: &Wallet, terms: &Terms) -> Result<()> {
+        let Exact { network, chain, settings, .. } = &*self.rail;
+        let at = wallet.head.tag_after(proof.authorization.validAfter.saturating_to());
+        let most = settings.max_gas_per_payment;
+        match chain.estimate_gas(&proof.call(network.token.address), at).await {
+            Ok(gas) if gas <= most => Ok(()),
+            Ok(gas) => Err(error!(
+                PaymentUnsettleable,
+                "the payment needs {gas} gas, over this gateway's limit of {most}"
+            )),
+            Err(revert @ RpcError::Reverted(_)) => {
+                Err(self.explain(proof, revert, terms).await.unwrap_or_else(chain_unavailable))
+            }
+            Err(failure) => Err(chain_unavailable(failure)),
+        }
+    }
+
+    /// Finds the cause of a revert from the token's state, since tokens word theirs differently.
+    async fn explain(
+        &self,
+        proof: &Proof,
+        revert: RpcError,
+        terms: &Terms,
+    ) -> std::result::Result<Error, RpcError> {
+        let (chain, token, payer) = (&self.rail.chain, terms.network.token.address, self.payer());
+        let state =
+            Token::authorizationStateCall { authorizer: payer, nonce: proof.authorization.nonce };
+        let (is_used, balance) = tokio::try_join!(
+            chain.read(token, state, Tag::Latest),
+            chain.read(token, Token::balanceOfCall { account: payer }, Tag::Latest)
+        )?;
+        Ok(if is_used {
+            error!(
+                PaymentUnsettleable,
+                "the token has already used or cancelled this nonce; sign a new payment"
+            )
+        } else if balance < terms.amount.units() {
+            terms.shortfall(payer, farthing_core::Amount::new(balance))
+        } else if proof.by_contract {
+            error!(
+                InvalidSignature,
+                "{payer} has code, so that code must accept the signature (ERC-1271); the chain answered {revert}"
+            )
+        } else {
+            error!(PaymentUnsettleable, "the token refuses this payment: {revert}")
+        })
+    }
+}

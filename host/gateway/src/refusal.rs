@@ -1,0 +1,118 @@
+//! The gateway's own error answers.
+
+use axum::{
+    Json,
+    response::{IntoResponse, Response},
+};
+use farthing_chain::RpcError;
+use farthing_core::{
+    Code, Error, error,
+    x402::header::{X_PAYMENT_ERROR, X_PAYMENT_ID},
+};
+use farthing_ledger::Invoice;
+use http::{HeaderMap, HeaderValue, StatusCode, header};
+use serde_json::{Map, Value, json};
+
+/// An error, with what the answer carries beside it.
+#[derive(Debug)]
+pub(crate) struct Refusal(Box<Parts>);
+
+#[derive(Debug)]
+pub(crate) struct Parts {
+    pub error: Error,
+    pub headers: HeaderMap,
+    /// More members for the JSON body.
+    pub members: Map<String, Value>,
+}
+
+impl std::ops::Deref for Refusal {
+    type Target = Parts;
+
+    fn deref(&self) -> &Parts {
+        &self.0
+    }
+}
+
+impl std::ops::DerefMut for Refusal {
+    fn deref_mut(&mut self) -> &mut Parts {
+        &mut self.0
+    }
+}
+
+impl From<Error> for Refusal {
+    fn from(error: Error) -> Self {
+        Self(Box::new(Parts { error, headers: HeaderMap::new(), members: Map::new() }))
+    }
+}
+
+impl From<farthing_ledger::Error> for Refusal {
+    fn from(failure: farthing_ledger::Error) -> Self {
+        if let farthing_ledger::Error::NotAllowed(message) = failure {
+            return Error::new(Code::NotAllowed, message).into();
+        }
+        tracing::error!("{failure}");
+        error!(LedgerUnavailable, "the gateway cannot use its database; try again shortly").into()
+    }
+}
+
+/// The cause goes to the log alone, since it names the operator's nodes.
+pub(crate) fn chain_unavailable(failure: RpcError) -> Error {
+    tracing::warn!("{failure}");
+    error!(ChainUnavailable, "the gateway cannot read the chain; try again shortly")
+}
+
+/// Sets a header whose value we made ourselves.
+pub(crate) fn set_header(headers: &mut HeaderMap, name: &'static str, value: impl ToString) {
+    if let Ok(value) = HeaderValue::try_from(value.to_string()) {
+        headers.insert(name, value);
+    }
+}
+
+impl Refusal {
+    pub fn retry_after(error: Error, wait_ms: u64) -> Self {
+        let mut refusal = Self::from(error);
+        refusal.headers.insert(header::RETRY_AFTER, wait_ms.div_ceil(1000).max(1).into());
+        refusal
+    }
+
+    /// Ties it to a payment in the ledger, and points to that payment's status.
+    pub fn about(mut self, invoice: &Invoice) -> Self {
+        let id = invoice.charge.id;
+        self.error = self.error.clone().about(id, invoice.state.money_moved());
+        self.members.insert("status".into(), json!(invoice.state));
+        self.members.insert("status_url".into(), json!(format!("/payments/{id}")));
+        set_header(&mut self.headers, X_PAYMENT_ID, id);
+        self
+    }
+
+    pub fn status(&self) -> StatusCode {
+        use Code::*;
+        match self.error.code {
+            MalformedPayment | InvalidPath | InvalidRequest | InvalidAddress => {
+                StatusCode::BAD_REQUEST
+            }
+            Unauthorized => StatusCode::UNAUTHORIZED,
+            NotFound => StatusCode::NOT_FOUND,
+            PaymentReplayed | IdentifierConflict | NotAllowed => StatusCode::CONFLICT,
+            RequestTooLarge => StatusCode::PAYLOAD_TOO_LARGE,
+            RateLimited => StatusCode::TOO_MANY_REQUESTS,
+            ProviderFailed => StatusCode::BAD_GATEWAY,
+            ProviderBusy | ChainUnavailable | LedgerUnavailable => StatusCode::SERVICE_UNAVAILABLE,
+            ProviderTimeout | SettlementTimeout => StatusCode::GATEWAY_TIMEOUT,
+            _ => StatusCode::PAYMENT_REQUIRED,
+        }
+    }
+}
+
+impl IntoResponse for Refusal {
+    fn into_response(self) -> Response {
+        let status = self.status();
+        let Parts { error, mut headers, mut members } = *self.0;
+        set_header(&mut headers, X_PAYMENT_ERROR, error.code);
+        headers.insert(header::CACHE_CONTROL, HeaderValue::from_static("no-store"));
+        if let Value::Object(own) = json!(error) {
+            members.extend(own);
+        }
+        (status, headers, Json(members)).into_response()
+    }
+}

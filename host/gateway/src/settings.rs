@@ -1,0 +1,87 @@
+//! What a gateway is told at start-up.
+
+use std::{sync::Arc, time::Duration};
+
+use alloy_primitives::Address;
+use farthing_core::{Amount, Terms};
+use farthing_ledger::Risk;
+use farthing_settlement::Venue;
+use http::HeaderValue;
+use ipnet::IpNet;
+
+use crate::{Facilitator, Limits, Routes, provider::Backend, rails::Rail};
+
+/// The settings that belong to no provider.
+#[derive(Debug)]
+pub struct Settings {
+    /// The URL that buyers use, with no final slash. Without it, the request's `Host` serves.
+    pub public_url: Option<String>,
+    /// The origins whose pages may call the gateway, or all of them.
+    pub cors_origins: Option<Vec<HeaderValue>>,
+    /// The proxies whose `X-Forwarded-For` is believed.
+    pub trusted_proxies: Vec<IpNet>,
+    /// The largest request body.
+    pub max_body_bytes: u64,
+    /// How long an answer waits for its payment's inclusion.
+    pub inclusion_wait: Duration,
+    /// How long an answer is kept for its `payment-identifier`. Zero turns the extension off.
+    pub answer_retention: Duration,
+    /// The largest answer that is kept.
+    pub max_stored_answer_bytes: usize,
+    /// The rate limits.
+    pub limits: Limits,
+    /// The facilitator API, if it is served.
+    pub facilitator: Option<Facilitator>,
+    /// Attestation keys that are no longer published.
+    pub revoked_attesters: Vec<Address>,
+}
+
+/// The terms of trade on one network.
+pub struct Counter {
+    /// The network, its chain and the ledger.
+    pub venue: Venue,
+    /// The caps on optimistic delivery.
+    pub risk: Risk,
+    /// How long a payment must stay valid after its answer, to be sure to settle.
+    pub settle_margin: Duration,
+    /// The rails that it has.
+    pub rails: Vec<Arc<dyn Rail>>,
+}
+
+/// One thing for sale, served under `/provider/{name}/`.
+pub struct Provider {
+    /// Its name.
+    pub name: String,
+    /// A line for buyers.
+    pub description: String,
+    /// Whether `/discovery/resources` lists it.
+    pub is_discoverable: bool,
+    /// What answers.
+    pub backend: Backend,
+    /// What it serves, at which prices.
+    pub routes: Routes,
+    /// Where it is paid.
+    pub counter: Arc<Counter>,
+    /// Who is paid.
+    pub pay_to: Address,
+    /// The rails that it takes, in order of preference.
+    pub rails: Vec<Arc<dyn Rail>>,
+    /// Whether every answer waits for inclusion.
+    pub waits_for_inclusion: bool,
+    /// The time to the answer's first byte.
+    pub timeout: Duration,
+    /// The time to its last.
+    pub stream_timeout: Duration,
+}
+
+impl Provider {
+    pub(crate) fn terms(&self, amount: Amount) -> Terms {
+        Terms { network: self.counter.venue.network.clone(), pay_to: self.pay_to, amount }
+    }
+
+    /// How long a payer is asked to keep a payment valid: the call, and ample time to settle.
+    pub(crate) fn validity_secs(&self) -> u64 {
+        const SETTLING_SECS: u64 = 540;
+        self.timeout.as_secs() + self.counter.settle_margin.as_secs() + SETTLING_SECS
+    }
+}

@@ -1,0 +1,75 @@
+//! Answers kept for a payer who asks again with the same `payment-identifier`.
+
+use alloy_primitives::{B256, Bytes};
+use farthing_core::PaymentId;
+
+use crate::{
+    Ledger, Result,
+    store::{Connection, FromRow, Row},
+};
+
+/// Tells one request from another.
+#[derive(Clone, Copy, Debug, PartialEq, Eq)]
+pub struct Fingerprint {
+    /// The hash of the method and the URL.
+    pub head: B256,
+    /// The hash of the body, unless the provider answered without reading all of it.
+    pub body: Option<B256>,
+}
+
+/// A whole answer, and the request that it answers.
+#[derive(Clone, Debug, PartialEq, Eq)]
+pub struct StoredAnswer {
+    /// The request.
+    pub request: Fingerprint,
+    /// The status and headers, in the gateway's encoding.
+    pub head: String,
+    /// The body.
+    pub body: Bytes,
+    /// When it is deleted.
+    pub expires_at_ms: u64,
+}
+
+impl FromRow for StoredAnswer {
+    fn from_row(row: &mut Row) -> Result<Self> {
+        let request = Fingerprint { head: row.take()?, body: row.take()? };
+        Ok(Self { request, head: row.take()?, body: row.take()?, expires_at_ms: row.take()? })
+    }
+}
+
+impl StoredAnswer {
+    pub(crate) fn insert(&self, db: &mut dyn Connection, id: PaymentId) -> Result<()> {
+        db.execute(
+            "INSERT INTO answers (invoice, request_head, request_body, head, body, expires_at_ms) \
+             VALUES (?1, ?2, ?3, ?4, ?5, ?6) ON CONFLICT DO NOTHING",
+            params![
+                id,
+                self.request.head,
+                self.request.body,
+                self.head,
+                self.body,
+                self.expires_at_ms
+            ],
+        )
+        .map(drop)
+    }
+}
+
+impl Ledger {
+    /// Stores an answer that was still streaming when its payment was committed.
+    pub async fn store_answer(&self, id: PaymentId, answer: StoredAnswer) -> Result<()> {
+        self.advance(move |db| answer.insert(db, id)).await
+    }
+
+    /// A payment's answer, while it is kept.
+    pub async fn answer(&self, id: PaymentId, now_ms: u64) -> Result<Option<StoredAnswer>> {
+        self.read(move |db| {
+            db.first(
+                "SELECT request_head, request_body, head, body, expires_at_ms FROM answers \
+                 WHERE invoice = ?1 AND expires_at_ms > ?2",
+                params![id, now_ms],
+            )
+        })
+        .await
+    }
+}

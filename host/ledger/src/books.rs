@@ -1,0 +1,226 @@
+//! The one place where an invoice changes, so that the running totals always change with it.
+//!
+//! An account's row is the lock on all its invoices. A transaction locks its accounts first, in
+//! order, then rate windows or exposures, then batches, so that two cannot wait for each other.
+
+use std::collections::{BTreeMap, btree_map::Entry};
+
+use farthing_core::{Amount, InvoiceState, JobState, PaymentId};
+
+use crate::{Charge, Error, Invoice, Result, audit, store::Connection};
+
+/// The funds behind one payer's payments.
+#[derive(Clone, Debug, PartialEq, Eq)]
+pub(crate) struct Account {
+    /// What the chain showed at `balance_block`, less what we have collected in later blocks.
+    pub balance: Amount,
+    pub balance_block: u64,
+    pub observed_at_ms: u64,
+    /// The sum of the invoices that are reserved or not yet in a block.
+    pub held: Amount,
+    /// The sum of the invoices that were served and not paid.
+    pub exposure: Amount,
+    pub settled: u64,
+    /// Settlements that failed and were not made good.
+    pub failures: u64,
+}
+
+from_row!(Account { balance, balance_block, observed_at_ms, held, exposure, settled, failures });
+
+const ACCOUNT: &str = "balance, balance_block, observed_at_ms, held, exposure, settled, failures";
+
+/// A row as it is now and as it was read, so that an unchanged one is not written.
+struct Tracked<T> {
+    now: T,
+    read: T,
+}
+
+impl<T: Clone + PartialEq> Tracked<T> {
+    fn new(read: T) -> Self {
+        Self { now: read.clone(), read }
+    }
+
+    fn changed(&self) -> Option<&T> {
+        (self.now != self.read).then_some(&self.now)
+    }
+}
+
+pub(crate) struct Books<'a> {
+    pub db: &'a mut dyn Connection,
+    pub now_ms: u64,
+    accounts: BTreeMap<String, Tracked<Account>>,
+    exposures: BTreeMap<String, Tracked<Amount>>,
+}
+
+pub(crate) fn exposure_key(chain_id: u64, token: alloy_primitives::Address) -> String {
+    format!("{chain_id}/{token:#x}")
+}
+
+impl Books<'_> {
+    /// Runs `work`, and then writes the totals that it changed.
+    pub fn keep<T>(
+        db: &mut dyn Connection,
+        now_ms: u64,
+        work: impl FnOnce(&mut Books<'_>) -> Result<T>,
+    ) -> Result<T> {
+        let mut books = Books { db, now_ms, accounts: BTreeMap::new(), exposures: BTreeMap::new() };
+        let output = work(&mut books)?;
+        for (id, account) in &books.accounts {
+            let Some(a) = account.changed() else { continue };
+            books.db.execute(
+                "UPDATE accounts SET balance = ?2, balance_block = ?3, observed_at_ms = ?4, \
+                 held = ?5, exposure = ?6, settled = ?7, failures = ?8 WHERE id = ?1",
+                params![
+                    *id,
+                    a.balance,
+                    a.balance_block,
+                    a.observed_at_ms,
+                    a.held,
+                    a.exposure,
+                    a.settled,
+                    a.failures
+                ],
+            )?;
+        }
+        for (id, exposure) in &books.exposures {
+            let Some(amount) = exposure.changed() else { continue };
+            books
+                .db
+                .execute("UPDATE exposures SET amount = ?2 WHERE id = ?1", params![*id, *amount])?;
+        }
+        Ok(output)
+    }
+
+    /// Locks an account.
+    pub fn account(&mut self, id: &str) -> Result<&mut Account> {
+        let tracked = match self.accounts.entry(id.into()) {
+            Entry::Occupied(entry) => entry.into_mut(),
+            Entry::Vacant(entry) => {
+                let key = ("id", entry.key().clone());
+                entry.insert(Tracked::new(self.db.lock_or_create("accounts", ACCOUNT, key)?))
+            }
+        };
+        Ok(&mut tracked.now)
+    }
+
+    /// Locks the exposure of all payers in a charge's token.
+    pub fn exposure(&mut self, charge: &Charge) -> Result<&mut Amount> {
+        let tracked = match self.exposures.entry(exposure_key(charge.chain_id, charge.token)) {
+            Entry::Occupied(entry) => entry.into_mut(),
+            Entry::Vacant(entry) => {
+                let key = ("id", entry.key().clone());
+                entry.insert(Tracked::new(self.db.lock_or_create("exposures", "amount", key)?))
+            }
+        };
+        Ok(&mut tracked.now)
+    }
+
+    /// Locks and reads one invoice.
+    pub fn lock(&mut self, id: PaymentId) -> Result<Invoice> {
+        let account = "SELECT account FROM invoices WHERE id = ?1";
+        if let Some(account) = self.db.first::<String>(account, params![id])? {
+            self.account(&account)?;
+        }
+        Invoice::get(self.db, id)
+    }
+
+    /// Locks the accounts of the invoices that `select` finds, and returns those that it still
+    /// finds once they are locked.
+    pub fn lock_all(
+        &mut self,
+        select: impl Fn(&mut dyn Connection) -> Result<Vec<Invoice>>,
+    ) -> Result<Vec<Invoice>> {
+        let mut accounts: Vec<String> =
+            select(self.db)?.into_iter().map(|i| i.charge.account).collect();
+        accounts.sort();
+        for account in &accounts {
+            self.account(account)?;
+        }
+        let mut invoices = select(self.db)?;
+        invoices.retain(|invoice| self.accounts.contains_key(&invoice.charge.account));
+        Ok(invoices)
+    }
+
+    /// Stores a new pending invoice, and holds its amount.
+    pub fn insert(&mut self, invoice: &Invoice) -> Result<()> {
+        let Charge { id, account, amount, .. } = &invoice.charge;
+        shift(&mut self.account(account)?.held, *amount, false, true)?;
+        invoice.insert(self.db)?;
+        audit::record(self.db, self.now_ms, id, invoice.state.as_str(), None)
+    }
+
+    /// Applies `edit` to a locked invoice. Its state follows from its job's.
+    pub fn change(&mut self, invoice: &mut Invoice, edit: impl FnOnce(&mut Invoice)) -> Result<()> {
+        let before = invoice.clone();
+        edit(invoice);
+        if let Some(job) = invoice.job {
+            invoice.state = match before.job {
+                Some(_) => job.invoice_state(before.state),
+                None => InvoiceState::Validated,
+            };
+        }
+        check_step(&before, invoice)?;
+        let waiting_since = before.queued_at_ms.unwrap_or(self.now_ms);
+        invoice.queued_at_ms = invoice.is_uncollected().then_some(waiting_since);
+        if invoice.state == InvoiceState::Released {
+            // The payer may now use its identifier for a new attempt.
+            (invoice.lease_until_ms, invoice.identifier) = (None, None);
+        }
+        if invoice.state != before.state {
+            invoice.updated_at_ms = self.now_ms;
+            let detail = invoice.tx_hash.map(|hash| hash.to_string()).or(invoice.reason.clone());
+            audit::record(self.db, self.now_ms, invoice.charge.id, invoice.state.as_str(), detail)?;
+        }
+        self.move_totals(&before, invoice)?;
+        invoice.update(self.db)
+    }
+
+    fn move_totals(&mut self, before: &Invoice, after: &Invoice) -> Result<()> {
+        let amount = after.charge.amount;
+        let account = self.account(&after.charge.account)?;
+        shift(&mut account.held, amount, before.is_held(), after.is_held())?;
+        shift(&mut account.exposure, amount, before.is_exposed(), after.is_exposed())?;
+        // The observed balance already shows what was collected up to its block.
+        let is_unobserved = |invoice: &Invoice| invoice.block > Some(account.balance_block);
+        match (is_unobserved(before), is_unobserved(after)) {
+            (false, true) => account.balance = account.balance.saturating_sub(amount),
+            (true, false) => shift(&mut account.balance, amount, false, true)?,
+            _ => {}
+        }
+        if after.job == Some(JobState::Confirmed) && before.job != after.job {
+            account.settled += 1;
+        }
+        if before.is_exposed() != after.is_exposed() {
+            shift(self.exposure(&after.charge)?, amount, before.is_exposed(), after.is_exposed())?;
+        }
+        Ok(())
+    }
+}
+
+/// Adds `amount` to a total that has come to count it, or takes it from one that no longer does.
+fn shift(total: &mut Amount, amount: Amount, counted: bool, counts: bool) -> Result<()> {
+    let shifted = match (counted, counts) {
+        (false, true) => total.checked_add(amount),
+        (true, false) => total.checked_sub(amount),
+        _ => Some(*total),
+    };
+    *total = shifted.ok_or_else(|| {
+        Error::Inconsistent(format!("a total of {total} cannot move by {amount}"))
+    })?;
+    Ok(())
+}
+
+fn check_step(before: &Invoice, after: &Invoice) -> Result<()> {
+    let job_may = match (before.job, after.job) {
+        (Some(from), Some(to)) => from == to || from.may_become(to),
+        (None, to) => matches!(to, None | Some(JobState::Queued)),
+        (Some(_), None) => false,
+    };
+    if job_may && (before.state == after.state || before.state.may_become(after.state)) {
+        return Ok(());
+    }
+    Err(Error::Inconsistent(format!(
+        "{} cannot go from {} ({:?}) to {} ({:?})",
+        after.charge.id, before.state, before.job, after.state, after.job
+    )))
+}

@@ -1,0 +1,152 @@
+//! What the operator can do about a payment that went wrong.
+
+use farthing_core::{InvoiceState, PaymentId};
+
+use crate::{
+    Charge, Debt, Delivery, Error, Invoice, Ledger, Result, audit, books::Books, jobs::requeue,
+};
+
+impl Ledger {
+    /// Queues a failed payment again. Its debt stands until it settles.
+    pub async fn retry(&self, id: PaymentId, now_ms: u64) -> Result<Invoice> {
+        self.operate(id, "retried", now_ms, |books, invoice| {
+            let (id, state) = (invoice.charge.id, invoice.state);
+            match invoice.debt {
+                _ if state != InvoiceState::Failed => {
+                    not_allowed(format!("{id} is {state}; only a failed payment is retried"))
+                }
+                Some(Debt::Open | Debt::WrittenOff) => books.change(invoice, start_over),
+                Some(_) => not_allowed(format!(
+                    "the reserve wallet covers {id}, so the seller would be paid twice"
+                )),
+                None => not_allowed(format!(
+                    "{id} is a repayment; repay {} again",
+                    invoice.charge.operation
+                )),
+            }
+        })
+        .await
+    }
+
+    /// Closes a debt without paying it, which frees its share of the caps.
+    pub async fn write_off(&self, id: PaymentId, now_ms: u64) -> Result<Invoice> {
+        self.operate(id, "written_off", now_ms, |books, invoice| {
+            require_open_debt(invoice)?;
+            books.change(invoice, |invoice| invoice.debt = Some(Debt::WrittenOff))
+        })
+        .await
+    }
+
+    /// Queues `payout`, the reserve wallet's payment of the debt on `id`. Its `operation` must be
+    /// `id`, and every attempt must have the same id of its own, so that the chain pays only one.
+    pub async fn repay(&self, id: PaymentId, payout: Charge, now_ms: u64) -> Result<Invoice> {
+        self.operate(id, "repaying", now_ms, move |books, invoice| {
+            require_open_debt(invoice)?;
+            let is_match =
+                (Some(payout.payee), payout.amount) == (invoice.creditor(), invoice.charge.amount);
+            if !is_match || payout.operation != id.to_string() {
+                return Err(Error::Inconsistent(format!("{} does not repay {id}", payout.id)));
+            }
+            books.account(&payout.account)?;
+            let mut row = match Invoice::find(books.db, payout.id)? {
+                Some(failed) => {
+                    let renew =
+                        "UPDATE invoices SET proof = ?2, expires_at_secs = ?3 WHERE id = ?1";
+                    books
+                        .db
+                        .execute(renew, params![payout.id, payout.proof, payout.expires_at_secs])?;
+                    failed
+                }
+                None => {
+                    let new = Invoice::pending(payout.clone(), now_ms);
+                    books.insert(&new)?;
+                    new
+                }
+            };
+            books.change(&mut row, |row| {
+                start_over(row);
+                row.delivery = Some(Delivery::Payout);
+            })?;
+            books.change(invoice, |invoice| invoice.debt = Some(Debt::Paying))
+        })
+        .await
+    }
+
+    /// Queues a settled payment again, when a reorganisation deeper than the confirmations has
+    /// undone it.
+    pub async fn reopen(&self, id: PaymentId, now_ms: u64) -> Result<Invoice> {
+        self.operate(id, "reopened", now_ms, move |books, invoice| {
+            if invoice.state != InvoiceState::Settled || invoice.debt.is_some() {
+                return not_allowed(format!("{id} is not settled, or has a debt on it"));
+            }
+            books
+                .db
+                .execute("UPDATE invoices SET attestation = NULL WHERE id = ?1", params![id])?;
+            let account = books.account(&invoice.charge.account)?;
+            account.settled = account.settled.saturating_sub(1);
+            books.change(invoice, start_over)
+        })
+        .await
+    }
+
+    async fn operate(
+        &self,
+        id: PaymentId,
+        event: &'static str,
+        now_ms: u64,
+        operation: impl Fn(&mut Books<'_>, &mut Invoice) -> Result<()> + Send + 'static,
+    ) -> Result<Invoice> {
+        let invoice = self.write(move |db| {
+            Books::keep(db, now_ms, |books| {
+                let mut invoice = books.lock(id)?;
+                audit::record(books.db, now_ms, id, event, None)?;
+                operation(books, &mut invoice)?;
+                Ok(invoice)
+            })
+        });
+        invoice.await.inspect(|_| self.queued.send_replace(()))
+    }
+}
+
+fn not_allowed(message: String) -> Result<()> {
+    Err(Error::NotAllowed(message))
+}
+
+fn start_over(invoice: &mut Invoice) {
+    requeue(invoice);
+    (invoice.attempts, invoice.next_try_ms) = (0, 0);
+}
+
+fn require_open_debt(invoice: &Invoice) -> Result<()> {
+    let id = invoice.charge.id;
+    match (invoice.debt, invoice.state) {
+        (Some(Debt::Open), InvoiceState::Settling) => {
+            not_allowed(format!("{id} is being retried; wait for the outcome"))
+        }
+        (Some(Debt::Open), _) => Ok(()),
+        (Some(debt), _) => not_allowed(format!("the debt on {id} is {debt}")),
+        (None, _) => not_allowed(format!("nothing is owed on {id}")),
+    }
+}
+
+/// If `invoice` is a payout, moves the debt that it pays to `outcome`.
+pub(crate) fn conclude_payout(
+    books: &mut Books<'_>,
+    invoice: &Invoice,
+    outcome: Debt,
+) -> Result<()> {
+    if invoice.delivery != Some(Delivery::Payout) {
+        return Ok(());
+    }
+    let owed = invoice.charge.operation.parse();
+    let mut owed =
+        books.lock(owed.map_err(|why| Error::Inconsistent(format!("a payout's debt: {why}")))?)?;
+    audit::record(
+        books.db,
+        books.now_ms,
+        owed.charge.id,
+        &format!("debt_{outcome}"),
+        Some(invoice.charge.id.to_string()),
+    )?;
+    books.change(&mut owed, |owed| owed.debt = Some(outcome))
+}

@@ -1,0 +1,177 @@
+//! The decision after the provider has run: charge, wait for the chain, or release.
+
+use farthing_core::{Amount, InvoiceState, JobState, PaymentId, named_enum};
+
+use crate::{Debt, Delivery, Invoice, Ledger, Result, StoredAnswer, audit, books::Books};
+
+/// A job that has waited this long for a block means that nothing is settling.
+const STALL_MS: u64 = 60_000;
+
+/// How much may be served before it is paid.
+#[derive(Clone, Copy, Debug, PartialEq, Eq)]
+pub enum Risk {
+    /// Up to these sums of unpaid answers.
+    Capped {
+        /// For one account.
+        payer: Amount,
+        /// For all accounts in the token.
+        total: Amount,
+    },
+    /// Nothing: every answer waits for inclusion.
+    None,
+}
+
+/// A request to charge a reserved payment.
+#[derive(Clone, Debug)]
+pub struct Commit {
+    /// The payment.
+    pub id: PaymentId,
+    /// The policy.
+    pub risk: Risk,
+    /// If the answer must wait, when the gateway will have stopped waiting.
+    pub wait_until_ms: u64,
+    /// The answer, to be stored with the charge.
+    pub answer: Option<StoredAnswer>,
+}
+
+/// What came of a commit.
+#[derive(Clone, Copy, Debug, PartialEq, Eq)]
+pub enum Committed {
+    /// The job is on disk. Send the answer.
+    Serve,
+    /// The job is on disk. Send the answer once [`Ledger::hand_over`] allows it.
+    Wait(WaitReason),
+    /// The reservation had been released. Do not send the answer.
+    Lapsed,
+}
+
+named_enum! {
+    /// Why an answer waits for inclusion.
+    pub enum WaitReason {
+        /// The provider asks for it.
+        Configured = "configured",
+        /// The payer has a failed settlement.
+        PayerHistory = "payer_history",
+        /// The payer's unpaid answers are at their cap.
+        PayerCap = "payer_cap",
+        /// All unpaid answers are at their cap.
+        TotalCap = "total_cap",
+        /// The chain or the signer is unhealthy.
+        Unhealthy = "unhealthy",
+    }
+}
+
+impl Ledger {
+    /// Queues a reserved payment's job. Repeating it is harmless, so a caller who did not learn
+    /// the outcome can ask again.
+    pub async fn commit(&self, commit: Commit, now_ms: u64) -> Result<Committed> {
+        let committed =
+            self.write(move |db| Books::keep(db, now_ms, |books| charge(books, &commit))).await;
+        self.queued.send_replace(());
+        committed
+    }
+
+    /// Gives up a payment whose answer will not be sent, and returns it as it then stands. One
+    /// that is already in a transaction cannot be taken back.
+    pub async fn release(&self, id: PaymentId, reason: String, now_ms: u64) -> Result<Invoice> {
+        self.advance(move |db| {
+            Books::keep(db, now_ms, |books| {
+                let mut invoice = books.lock(id)?;
+                release(books, &mut invoice, &reason)?;
+                Ok(invoice)
+            })
+        })
+        .await
+    }
+
+    /// Records that an awaited answer is about to be sent, if its payment is in a block and has
+    /// not been refunded. Exactly one call returns true.
+    pub async fn hand_over(&self, id: PaymentId, now_ms: u64) -> Result<bool> {
+        self.write(move |db| {
+            Books::keep(db, now_ms, |books| {
+                let mut invoice = books.lock(id)?;
+                let is_refunded = !matches!(invoice.debt, None | Some(Debt::Open));
+                if !invoice.is_awaited() || invoice.block.is_none() || is_refunded {
+                    return Ok(false);
+                }
+                books.change(&mut invoice, |invoice| {
+                    invoice.delivery = Some(Delivery::AfterInclusion);
+                    (invoice.lease_until_ms, invoice.debt) = (None, None);
+                })?;
+                audit::record(books.db, now_ms, id, "served", None)?;
+                Ok(true)
+            })
+        })
+        .await
+    }
+
+    /// Records that the caller of a withheld payment was told to ask again.
+    pub async fn defer(&self, id: PaymentId, now_ms: u64) -> Result<()> {
+        self.write(move |db| {
+            Books::keep(db, now_ms, |books| {
+                let mut invoice = books.lock(id)?;
+                let delivery =
+                    if invoice.is_awaited() { Some(Delivery::Deferred) } else { invoice.delivery };
+                books.change(&mut invoice, |invoice| invoice.delivery = delivery)
+            })
+        })
+        .await
+    }
+}
+
+fn charge(books: &mut Books<'_>, commit: &Commit) -> Result<Committed> {
+    let mut invoice = books.lock(commit.id)?;
+    match invoice.state {
+        InvoiceState::Pending => {}
+        InvoiceState::Released => return Ok(Committed::Lapsed),
+        _ if invoice.is_served() => return Ok(Committed::Serve),
+        _ => return Ok(Committed::Wait(WaitReason::Configured)),
+    }
+    let wait = wait_reason(books, &invoice, commit.risk)?;
+    books.change(&mut invoice, |invoice| {
+        invoice.job = Some(JobState::Queued);
+        (invoice.delivery, invoice.lease_until_ms) = match wait {
+            None => (Some(Delivery::Optimistic), None),
+            Some(_) => (Some(Delivery::Withheld), Some(commit.wait_until_ms)),
+        };
+    })?;
+    if let Some(answer) = &commit.answer {
+        answer.insert(books.db, commit.id)?;
+    }
+    Ok(wait.map_or(Committed::Serve, Committed::Wait))
+}
+
+fn wait_reason(books: &mut Books<'_>, invoice: &Invoice, risk: Risk) -> Result<Option<WaitReason>> {
+    let Risk::Capped { payer, total } = risk else { return Ok(Some(WaitReason::Configured)) };
+    let charge = &invoice.charge;
+    let passes = |sum: Amount, cap| sum.checked_add(charge.amount).is_none_or(|sum| sum > cap);
+    let account = books.account(&charge.account)?;
+    if account.failures > 0 {
+        return Ok(Some(WaitReason::PayerHistory));
+    }
+    if passes(account.exposure, payer) {
+        return Ok(Some(WaitReason::PayerCap));
+    }
+    let trouble = books.db.first::<u64>(
+        "SELECT chain_id FROM relayers WHERE chain_id = ?1 AND problem IS NOT NULL \
+         UNION ALL SELECT chain_id FROM invoices WHERE chain_id = ?1 AND queued_at_ms < ?2 LIMIT 1",
+        params![charge.chain_id, books.now_ms.saturating_sub(STALL_MS)],
+    )?;
+    if trouble.is_some() {
+        return Ok(Some(WaitReason::Unhealthy));
+    }
+    Ok(passes(*books.exposure(charge)?, total).then_some(WaitReason::TotalCap))
+}
+
+/// Releases an invoice that is neither served nor in a transaction; leaves any other alone.
+pub(crate) fn release(books: &mut Books<'_>, invoice: &mut Invoice, reason: &str) -> Result<()> {
+    let is_cancellable = invoice.job == Some(JobState::Queued) && !invoice.is_served();
+    if invoice.state != InvoiceState::Pending && !is_cancellable {
+        return Ok(());
+    }
+    books.change(invoice, |invoice| {
+        invoice.state = InvoiceState::Released;
+        invoice.job = invoice.job.map(|_| JobState::Cancelled);
+        invoice.reason = Some(reason.into());
+    })
+}

@@ -1,0 +1,289 @@
+//! One payment's row: what was agreed, and where it stands.
+
+use alloy_primitives::{Address, B256};
+use farthing_core::{Amount, InvoiceState, JobState, PaymentId, named_enum};
+
+use crate::{
+    Error, Result,
+    store::{Connection, FromRow, Row, Value},
+};
+
+/// The part of a payment that is fixed when it is accepted.
+#[derive(Clone, Debug, PartialEq, Eq)]
+pub struct Charge {
+    /// The payment's id.
+    pub id: PaymentId,
+    /// The rail that collects it.
+    pub rail: String,
+    /// The chain.
+    pub chain_id: u64,
+    /// The token.
+    pub token: Address,
+    /// The rail's name for the funds that back it, such as one wallet's balance of one token.
+    pub account: String,
+    /// Who pays.
+    pub payer: Address,
+    /// Who is paid.
+    pub payee: Address,
+    /// How much.
+    pub amount: Amount,
+    /// The provider's name.
+    pub provider: String,
+    /// The priced route, such as `GET /forecast`.
+    pub operation: String,
+    /// What the rail needs to collect it. Whoever holds this can.
+    pub proof: String,
+    /// The first second at which the chain refuses it.
+    pub expires_at_secs: u64,
+    /// A block from before it was presented.
+    pub seen_block: u64,
+}
+
+named_enum! {
+    /// How the answer relates to the money.
+    pub enum Delivery {
+        /// The answer went out before the payment was in a block.
+        Optimistic = "optimistic",
+        /// The answer has not gone out, and waits for the payment.
+        Withheld = "withheld",
+        /// The answer went out after the payment was in a block.
+        AfterInclusion = "after_inclusion",
+        /// As withheld, and the server that uses us as its facilitator was told to ask again.
+        Deferred = "deferred",
+        /// There is no answer: the reserve wallet is paying a debt.
+        Payout = "payout",
+    }
+}
+
+named_enum! {
+    /// What the operator owes: the seller if the payment failed, the buyer if it settled unserved.
+    pub enum Debt {
+        /// Unpaid.
+        Open = "open",
+        /// The reserve wallet's payment is on its way.
+        Paying = "paying",
+        /// The reserve wallet paid it.
+        Paid = "paid",
+        /// The operator closed it without paying here.
+        WrittenOff = "written_off",
+    }
+}
+
+text_column! {
+    Delivery: "{}", Delivery::from_name;
+    Debt: "{}", Debt::from_name;
+}
+
+/// A payment and its job.
+#[derive(Clone, Debug, PartialEq, Eq)]
+pub struct Invoice {
+    /// What was agreed.
+    pub charge: Charge,
+    /// When it was reserved.
+    pub created_at_ms: u64,
+    /// Its state.
+    pub state: InvoiceState,
+    /// How it was delivered, once the provider has answered.
+    pub delivery: Option<Delivery>,
+    /// Its job's state, from the same moment.
+    pub job: Option<JobState>,
+    /// What the operator owes for it.
+    pub debt: Option<Debt>,
+    /// The hash of its payer and `payment-identifier`.
+    pub identifier: Option<B256>,
+    /// Until when a gateway may still deliver it. After that, the gateway is taken to have died.
+    pub lease_until_ms: Option<u64>,
+    /// Since when it has waited for a block.
+    pub queued_at_ms: Option<u64>,
+    /// When a queued job is next tried.
+    pub next_try_ms: u64,
+    /// How often the chain has refused it.
+    pub attempts: u32,
+    /// The open batch that carries it.
+    pub batch: Option<B256>,
+    /// The transaction that pays it, or is about to.
+    pub tx_hash: Option<B256>,
+    /// The block that it is paid in.
+    pub block: Option<u64>,
+    /// Why it was released, or last refused.
+    pub reason: Option<String>,
+    /// The signed attestation, as JSON.
+    pub attestation: Option<String>,
+    /// When its state last changed.
+    pub updated_at_ms: u64,
+}
+
+from_row!(Charge {
+    id,
+    rail,
+    chain_id,
+    token,
+    account,
+    payer,
+    payee,
+    amount,
+    provider,
+    operation,
+    proof,
+    expires_at_secs,
+    seen_block,
+});
+
+const COLUMNS: &str = "id, rail, chain_id, token, account, payer, payee, amount, provider, \
+    operation, proof, expires_at_secs, seen_block, created_at_ms, state, delivery, job, debt, \
+    identifier, lease_until_ms, queued_at_ms, next_try_ms, attempts, batch, tx_hash, block, \
+    reason, attestation, updated_at_ms";
+
+impl FromRow for Invoice {
+    fn from_row(row: &mut Row) -> Result<Self> {
+        Ok(Self {
+            charge: Charge::from_row(row)?,
+            created_at_ms: row.take()?,
+            state: row.take()?,
+            delivery: row.take()?,
+            job: row.take()?,
+            debt: row.take()?,
+            identifier: row.take()?,
+            lease_until_ms: row.take()?,
+            queued_at_ms: row.take()?,
+            next_try_ms: row.take()?,
+            attempts: row.take()?,
+            batch: row.take()?,
+            tx_hash: row.take()?,
+            block: row.take()?,
+            reason: row.take()?,
+            attestation: row.take()?,
+            updated_at_ms: row.take()?,
+        })
+    }
+}
+
+impl Invoice {
+    /// Whether the buyer was given the answer.
+    pub fn is_served(&self) -> bool {
+        matches!(self.delivery, Some(Delivery::Optimistic | Delivery::AfterInclusion))
+    }
+
+    /// Whether someone still waits for the payment before giving or getting the answer.
+    pub fn is_awaited(&self) -> bool {
+        matches!(self.delivery, Some(Delivery::Withheld | Delivery::Deferred))
+    }
+
+    /// Whom the operator owes, if anyone.
+    pub fn creditor(&self) -> Option<Address> {
+        self.debt.map(|_| if self.is_served() { self.charge.payee } else { self.charge.payer })
+    }
+
+    /// Whether it has a claim on its account that the chain does not show yet.
+    pub(crate) fn is_held(&self) -> bool {
+        self.state == InvoiceState::Pending || self.is_uncollected()
+    }
+
+    /// Whether it counts against the caps: served, and neither paid nor made good.
+    pub(crate) fn is_exposed(&self) -> bool {
+        let is_owed = matches!(self.debt, Some(Debt::Open | Debt::Paying));
+        self.is_served() && (self.is_uncollected() || is_owed)
+    }
+
+    pub(crate) fn is_uncollected(&self) -> bool {
+        matches!(self.job, Some(JobState::Queued | JobState::Submitted))
+    }
+
+    pub(crate) fn pending(charge: Charge, now_ms: u64) -> Self {
+        Self {
+            charge,
+            created_at_ms: now_ms,
+            state: InvoiceState::Pending,
+            delivery: None,
+            job: None,
+            debt: None,
+            identifier: None,
+            lease_until_ms: None,
+            queued_at_ms: None,
+            next_try_ms: 0,
+            attempts: 0,
+            batch: None,
+            tx_hash: None,
+            block: None,
+            reason: None,
+            attestation: None,
+            updated_at_ms: now_ms,
+        }
+    }
+
+    /// The invoices that match `condition`, which is all that follows `WHERE`.
+    pub(crate) fn select(
+        db: &mut dyn Connection,
+        condition: &str,
+        params: &[Value],
+    ) -> Result<Vec<Self>> {
+        db.all(&format!("SELECT {COLUMNS} FROM invoices WHERE {condition}"), params)
+    }
+
+    pub(crate) fn find(db: &mut dyn Connection, id: PaymentId) -> Result<Option<Self>> {
+        Ok(Self::select(db, "id = ?1", params![id])?.pop())
+    }
+
+    pub(crate) fn get(db: &mut dyn Connection, id: PaymentId) -> Result<Self> {
+        Self::find(db, id)?.ok_or_else(|| Error::NotAllowed(format!("no payment has the id {id}")))
+    }
+
+    /// Inserts a pending invoice.
+    pub(crate) fn insert(&self, db: &mut dyn Connection) -> Result<()> {
+        let c = &self.charge;
+        db.execute(
+            "INSERT INTO invoices (id, rail, chain_id, token, account, payer, payee, amount, \
+             provider, operation, proof, expires_at_secs, seen_block, created_at_ms, \
+             updated_at_ms, identifier, lease_until_ms, state, next_try_ms, attempts) \
+             VALUES (?1, ?2, ?3, ?4, ?5, ?6, ?7, ?8, ?9, ?10, ?11, ?12, ?13, ?14, ?14, ?15, ?16, \
+             'pending', 0, 0)",
+            params![
+                c.id,
+                c.rail,
+                c.chain_id,
+                c.token,
+                c.account,
+                c.payer,
+                c.payee,
+                c.amount,
+                c.provider,
+                c.operation,
+                c.proof,
+                c.expires_at_secs,
+                c.seen_block,
+                self.created_at_ms,
+                self.identifier,
+                self.lease_until_ms,
+            ],
+        )
+        .map(drop)
+    }
+
+    /// Writes the part that changes. The attestation has a statement of its own.
+    pub(crate) fn update(&self, db: &mut dyn Connection) -> Result<()> {
+        db.execute(
+            "UPDATE invoices SET state = ?2, delivery = ?3, job = ?4, debt = ?5, identifier = ?6, \
+             lease_until_ms = ?7, queued_at_ms = ?8, next_try_ms = ?9, attempts = ?10, \
+             batch = ?11, tx_hash = ?12, block = ?13, reason = ?14, updated_at_ms = ?15 \
+             WHERE id = ?1",
+            params![
+                self.charge.id,
+                self.state,
+                self.delivery,
+                self.job,
+                self.debt,
+                self.identifier,
+                self.lease_until_ms,
+                self.queued_at_ms,
+                self.next_try_ms,
+                self.attempts,
+                self.batch,
+                self.tx_hash,
+                self.block,
+                self.reason,
+                self.updated_at_ms,
+            ],
+        )
+        .map(drop)
+    }
+}

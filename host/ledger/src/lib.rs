@@ -1,0 +1,103 @@
+//! The ledger: every payment, the job that collects it, and the funds that back it.
+//!
+//! Each operation is one database transaction, on disk before it returns. The logic is written
+//! once, in SQL that SQLite and PostgreSQL share. The time is an argument throughout.
+
+#[macro_use]
+pub mod store;
+
+mod alerts;
+mod answers;
+mod attestations;
+mod audit;
+mod batches;
+mod books;
+mod debts;
+mod delivery;
+mod error;
+mod invoice;
+mod jobs;
+mod queries;
+mod rates;
+mod relayers;
+mod reserve;
+mod sweep;
+mod totals;
+
+use std::{
+    sync::Arc,
+    time::{SystemTime, UNIX_EPOCH},
+};
+
+pub use alerts::{Alert, AlertKind};
+pub use answers::{Fingerprint, StoredAnswer};
+pub use audit::AuditEntry;
+pub use batches::{Batch, Inclusion, Sent};
+pub use delivery::{Commit, Committed, Risk, WaitReason};
+pub use error::{Error, Result};
+pub use invoice::{Charge, Debt, Delivery, Invoice};
+pub use queries::{Cursor, Filter};
+pub use rates::RateLimit;
+pub use relayers::RelayerStatus;
+pub use reserve::{Funds, Reservation, Reserved};
+use store::{Connection, Pool};
+use tokio::sync::watch;
+pub use totals::{PayerHistory, Totals};
+
+/// A handle to the ledger. Clones share its connections.
+#[derive(Clone)]
+pub struct Ledger {
+    writers: Arc<Pool>,
+    readers: Arc<Pool>,
+    queued: watch::Sender<()>,
+    progressed: watch::Sender<()>,
+}
+
+impl Ledger {
+    fn over(writers: Arc<Pool>, readers: Arc<Pool>) -> Self {
+        let (queued, progressed) = (watch::Sender::new(()), watch::Sender::new(()));
+        Self { writers, readers, queued, progressed }
+    }
+
+    /// Fires when this process queues a job. Other processes' jobs are found by polling.
+    pub fn on_queued(&self) -> watch::Receiver<()> {
+        self.queued.subscribe()
+    }
+
+    /// Fires when this process records what the chain did with a job.
+    pub fn on_progress(&self) -> watch::Receiver<()> {
+        self.progressed.subscribe()
+    }
+
+    /// Runs `work` in a transaction. It runs again if the database asks for that, and runs to its
+    /// end even if the caller stops waiting.
+    async fn write<T: Send + 'static>(
+        &self,
+        work: impl Fn(&mut dyn Connection) -> Result<T> + Send + 'static,
+    ) -> Result<T> {
+        self.writers.run(work).await
+    }
+
+    /// Runs `work` on one snapshot, without waiting for writers.
+    async fn read<T: Send + 'static>(
+        &self,
+        work: impl Fn(&mut dyn Connection) -> Result<T> + Send + 'static,
+    ) -> Result<T> {
+        self.readers.run(work).await
+    }
+
+    /// Like [`Ledger::write`], for work that someone may be waiting on.
+    async fn advance<T: Send + 'static>(
+        &self,
+        work: impl Fn(&mut dyn Connection) -> Result<T> + Send + 'static,
+    ) -> Result<T> {
+        let result = self.write(work).await;
+        self.progressed.send_replace(());
+        result
+    }
+}
+
+/// The system's time, in Unix milliseconds.
+pub fn now_ms() -> u64 {
+    SystemTime::now().duration_since(UNIX_EPOCH).map_or(0, |since| since.as_millis() as u64)
+}

@@ -1,0 +1,42 @@
+//! Rate limits that hold across replicas.
+
+use farthing_core::{Rate, SlidingWindow};
+
+use crate::{Result, store::Connection};
+
+/// A rate, and whose it is.
+#[derive(Clone, Debug, PartialEq, Eq)]
+pub struct RateLimit {
+    /// What is counted, such as `wallet 0x…`.
+    pub subject: String,
+    /// How many it may have.
+    pub rate: Rate,
+}
+
+from_row!(SlidingWindow { start_ms, current, previous });
+
+/// Counts one event against all of `limits`, or against none and names the one that refuses.
+pub(crate) fn admit(
+    db: &mut dyn Connection,
+    limits: &[RateLimit],
+    now_ms: u64,
+) -> Result<Option<(RateLimit, u64)>> {
+    let mut admitted = Vec::new();
+    for limit in limits {
+        let id = format!("{}/{}", limit.subject, limit.rate.window_ms);
+        let columns = "start_ms, current_count, previous_count";
+        let mut window: SlidingWindow =
+            db.lock_or_create("rate_windows", columns, ("id", id.clone()))?;
+        match window.admit(limit.rate, now_ms) {
+            Ok(()) => admitted.push((id, window)),
+            Err(retry_after_ms) => return Ok(Some((limit.clone(), retry_after_ms))),
+        }
+    }
+    for (id, window) in admitted {
+        db.execute(
+            "UPDATE rate_windows SET start_ms = ?2, current_count = ?3, previous_count = ?4 WHERE id = ?1",
+            params![id, window.start_ms, window.current, window.previous],
+        )?;
+    }
+    Ok(None)
+}

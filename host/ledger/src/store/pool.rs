@@ -1,0 +1,128 @@
+//! Threads that own connections and run transactions, several to a commit where that is allowed.
+
+use std::{
+    sync::{Arc, Mutex, PoisonError, mpsc},
+    thread::JoinHandle,
+};
+
+use tokio::sync::oneshot;
+
+use super::{Access, Connection};
+use crate::{Error, Result};
+
+/// Past this many waiting operations, new ones fail at once.
+const MAX_WAITING: usize = 16 * 1024;
+const MAX_RUNS: usize = 5;
+
+pub(crate) struct Pool {
+    queue: Option<mpsc::SyncSender<Box<dyn Task>>>,
+    threads: Vec<JoinHandle<()>>,
+}
+
+trait Task: Send {
+    fn run(&mut self, connection: &mut dyn Connection) -> Result<()>;
+    fn finish(self: Box<Self>, committed: Result<()>);
+}
+
+struct Operation<F, T> {
+    work: F,
+    output: Option<T>,
+    reply: oneshot::Sender<Result<T>>,
+}
+
+impl<F, T> Task for Operation<F, T>
+where
+    F: Fn(&mut dyn Connection) -> Result<T> + Send,
+    T: Send,
+{
+    fn run(&mut self, connection: &mut dyn Connection) -> Result<()> {
+        self.output = Some((self.work)(connection)?);
+        Ok(())
+    }
+
+    fn finish(self: Box<Self>, committed: Result<()>) {
+        // Nobody learns an outcome before it is on disk.
+        let _ = self.reply.send(committed.and(self.output.ok_or_else(closed)));
+    }
+}
+
+fn closed() -> Error {
+    Error::Database("the connection's thread has stopped".into())
+}
+
+impl Pool {
+    pub fn start<C: Connection + 'static>(
+        connections: impl IntoIterator<Item = C>,
+        access: Access,
+        group: usize,
+    ) -> Result<Self> {
+        let (queue, waiting) = mpsc::sync_channel(MAX_WAITING);
+        let waiting = Arc::new(Mutex::new(waiting));
+        let spawn = |mut connection: C| {
+            let waiting = Arc::clone(&waiting);
+            std::thread::Builder::new().name("ledger".into()).spawn(move || {
+                loop {
+                    let tasks: Vec<Box<dyn Task>> = {
+                        let waiting = waiting.lock().unwrap_or_else(PoisonError::into_inner);
+                        let Ok(first) = waiting.recv() else { return };
+                        // Whatever arrived during the last commit shares the next one.
+                        [first].into_iter().chain(waiting.try_iter()).take(group).collect()
+                    };
+                    run_group(&mut connection, access, tasks);
+                }
+            })
+        };
+        let threads = connections.into_iter().map(spawn).collect::<std::io::Result<_>>();
+        Ok(Self {
+            queue: Some(queue),
+            threads: threads.map_err(|why| Error::Database(why.to_string()))?,
+        })
+    }
+
+    pub async fn run<T: Send + 'static>(
+        &self,
+        work: impl Fn(&mut dyn Connection) -> Result<T> + Send + 'static,
+    ) -> Result<T> {
+        let (reply, outcome) = oneshot::channel();
+        let task = Box::new(Operation { work, output: None, reply });
+        self.queue.as_ref().ok_or_else(closed)?.try_send(task).map_err(|error| match error {
+            mpsc::TrySendError::Full(_) => {
+                Error::Database(format!("{MAX_WAITING} operations are waiting"))
+            }
+            mpsc::TrySendError::Disconnected(_) => closed(),
+        })?;
+        outcome.await.map_err(|_| closed())?
+    }
+}
+
+impl Drop for Pool {
+    /// Lets the waiting operations finish, and closes the connections.
+    fn drop(&mut self) {
+        self.queue = None;
+        for thread in self.threads.drain(..) {
+            let _ = thread.join();
+        }
+    }
+}
+
+fn run_group(connection: &mut dyn Connection, access: Access, mut tasks: Vec<Box<dyn Task>>) {
+    let mut runs = 0;
+    let committed = loop {
+        runs += 1;
+        if let Err(error) = connection.begin(access) {
+            break Err(error);
+        }
+        let Err(error) = tasks.iter_mut().try_for_each(|task| task.run(connection)) else {
+            break connection.commit().inspect_err(|_| connection.rollback());
+        };
+        connection.rollback();
+        if tasks.len() > 1 {
+            // One operation's failure must not be its neighbours'.
+            return tasks.into_iter().for_each(|task| run_group(connection, access, vec![task]));
+        }
+        if !matches!(error, Error::Contended(_)) || runs == MAX_RUNS {
+            break Err(error);
+        }
+    };
+    tasks.into_iter().for_each(|task| task.finish(committed.clone()));
+}

@@ -1,0 +1,194 @@
+//! PostgreSQL, on connections that come back by themselves after the server does.
+
+use std::{collections::HashMap, time::Duration};
+
+use bytes::BytesMut;
+use postgres::{
+    Client, Config, Statement,
+    config::SslMode,
+    error::SqlState,
+    types::{FromSql, IsNull, ToSql, Type, to_sql_checked},
+};
+use tokio_postgres_rustls::MakeRustlsConnect;
+
+use super::{Access, Connection, Dialect, Row, Value};
+use crate::{Error, Result};
+
+type Cause = Box<dyn std::error::Error + Send + Sync>;
+
+/// A commit that is not on disk must never be reported, whatever the server's default. A client
+/// that vanishes must not keep its row locks.
+const SESSION: &str = "
+    SELECT set_config('synchronous_commit', 'on', false) WHERE current_setting('synchronous_commit') = 'off';
+    SET lock_timeout = '10s';
+    SET idle_in_transaction_session_timeout = '15s';";
+
+/// How to reach a PostgreSQL database.
+#[derive(Clone)]
+pub struct Postgres {
+    config: Config,
+    tls: MakeRustlsConnect,
+}
+
+impl Postgres {
+    /// Reads a `postgres://` URL. With `sslmode=require`, `tls` must vouch for the server; any
+    /// other mode connects without TLS.
+    pub fn new(url: &str, tls: rustls::ClientConfig) -> Result<Self> {
+        let mut config: Config = url.parse()?;
+        // "Prefer" protects against nobody, and would fail on the self-signed certificate that
+        // many servers are installed with.
+        if config.get_ssl_mode() == SslMode::Prefer {
+            config.ssl_mode(SslMode::Disable);
+        }
+        if config.get_connect_timeout().is_none() {
+            config.connect_timeout(Duration::from_secs(5));
+        }
+        config
+            .application_name("farthing")
+            .keepalives_idle(Duration::from_secs(10))
+            .keepalives_interval(Duration::from_secs(3))
+            .tcp_user_timeout(Duration::from_secs(20));
+        Ok(Self { config, tls: MakeRustlsConnect::new(tls) })
+    }
+
+    pub(super) fn connection(&self) -> Reconnecting {
+        Reconnecting { server: self.clone(), session: None }
+    }
+}
+
+pub(super) struct Reconnecting {
+    server: Postgres,
+    session: Option<Session>,
+}
+
+struct Session {
+    client: Client,
+    prepared: HashMap<String, Statement>,
+}
+
+impl From<postgres::Error> for Error {
+    fn from(error: postgres::Error) -> Self {
+        let message = match std::error::Error::source(&error) {
+            Some(cause) => format!("{error}: {cause}"),
+            None => error.to_string(),
+        };
+        // A unique violation means that a rival inserted first; the next run sees its row.
+        let again = [
+            SqlState::T_R_DEADLOCK_DETECTED,
+            SqlState::T_R_SERIALIZATION_FAILURE,
+            SqlState::UNIQUE_VIOLATION,
+        ];
+        match error.code() {
+            Some(code) if again.contains(code) => Self::Contended(message),
+            _ => Self::Database(message),
+        }
+    }
+}
+
+impl Reconnecting {
+    fn session(&mut self) -> Result<&mut Session> {
+        self.session.as_mut().ok_or_else(|| Error::Database("the connection was lost".into()))
+    }
+
+    fn prepare(&mut self, sql: &str) -> Result<(&mut Client, Statement)> {
+        let Session { client, prepared } = self.session()?;
+        if let Some(statement) = prepared.get(sql) {
+            return Ok((client, statement.clone()));
+        }
+        let statement = client.prepare(&sql.replace('?', "$"))?;
+        prepared.insert(sql.into(), statement.clone());
+        Ok((client, statement))
+    }
+}
+
+impl Connection for Reconnecting {
+    fn dialect(&self) -> Dialect {
+        Dialect::Postgres
+    }
+
+    fn begin(&mut self, access: Access) -> Result<()> {
+        let begin = match access {
+            Access::Read => "BEGIN ISOLATION LEVEL REPEATABLE READ READ ONLY",
+            Access::Write => "BEGIN ISOLATION LEVEL READ COMMITTED",
+        };
+        if self.script(begin).is_ok() {
+            return Ok(());
+        }
+        self.session = None;
+        let mut client = self.server.config.connect(self.server.tls.clone())?;
+        client.batch_execute(SESSION)?;
+        self.session = Some(Session { client, prepared: HashMap::new() });
+        self.script(begin)
+    }
+
+    fn commit(&mut self) -> Result<()> {
+        self.script("COMMIT")
+    }
+
+    fn rollback(&mut self) {
+        if self.script("ROLLBACK").is_err() {
+            self.session = None;
+        }
+    }
+
+    fn script(&mut self, sql: &str) -> Result<()> {
+        let sql = sql.replace(" BLOB ", " BYTEA ").replace(
+            "INTEGER PRIMARY KEY AUTOINCREMENT",
+            "BIGINT GENERATED ALWAYS AS IDENTITY PRIMARY KEY",
+        );
+        Ok(self.session()?.client.batch_execute(&sql)?)
+    }
+
+    fn execute(&mut self, sql: &str, params: &[Value]) -> Result<u64> {
+        let (client, statement) = self.prepare(sql)?;
+        Ok(client.execute(&statement, &borrowed(params))?)
+    }
+
+    fn query(&mut self, sql: &str, params: &[Value]) -> Result<Vec<Row>> {
+        let (client, statement) = self.prepare(sql)?;
+        let read = |row: postgres::Row| {
+            let values = (0..row.len()).map(|index| Ok(row.try_get(index)?));
+            values.collect::<Result<Vec<Value>>>().map(Row::from)
+        };
+        client.query(&statement, &borrowed(params))?.into_iter().map(read).collect()
+    }
+}
+
+fn borrowed(params: &[Value]) -> Vec<&(dyn ToSql + Sync)> {
+    params.iter().map(|value| value as _).collect()
+}
+
+impl ToSql for Value {
+    fn to_sql(&self, kind: &Type, out: &mut BytesMut) -> std::result::Result<IsNull, Cause> {
+        match self {
+            Self::Null => Ok(IsNull::Yes),
+            Self::Integer(number) => number.to_sql_checked(kind, out),
+            Self::Text(text) => text.to_sql_checked(kind, out),
+            Self::Blob(bytes) => bytes.to_sql_checked(kind, out),
+        }
+    }
+
+    fn accepts(_: &Type) -> bool {
+        true
+    }
+
+    to_sql_checked!();
+}
+
+impl FromSql<'_> for Value {
+    fn from_sql(kind: &Type, raw: &[u8]) -> std::result::Result<Self, Cause> {
+        match *kind {
+            Type::INT8 => i64::from_sql(kind, raw).map(Self::Integer),
+            Type::TEXT => String::from_sql(kind, raw).map(Self::Text),
+            _ => Ok(Self::Blob(raw.into())),
+        }
+    }
+
+    fn from_sql_null(_: &Type) -> std::result::Result<Self, Cause> {
+        Ok(Self::Null)
+    }
+
+    fn accepts(kind: &Type) -> bool {
+        [Type::INT8, Type::TEXT, Type::BYTEA].contains(kind)
+    }
+}

@@ -1,0 +1,119 @@
+//! SQLite, with a write-ahead log that is synced at every commit.
+
+use std::{path::Path, time::Duration};
+
+use rusqlite::{
+    OpenFlags, ToSql, params_from_iter,
+    types::{Assign, ValueRef},
+};
+
+use super::{Access, Connection, Dialect, Row, Value};
+use crate::{Error, Result};
+
+/// A connection to a SQLite database.
+pub struct Sqlite(rusqlite::Connection);
+
+impl From<rusqlite::Error> for Error {
+    fn from(error: rusqlite::Error) -> Self {
+        Self::Database(error.to_string())
+    }
+}
+
+impl Sqlite {
+    /// Opens or creates the database at `path`.
+    pub fn open(path: &Path) -> Result<Self> {
+        // It holds signed payments and bought answers. SQLite gives its log the same mode.
+        let mut options = std::fs::OpenOptions::new();
+        #[cfg(unix)]
+        std::os::unix::fs::OpenOptionsExt::mode(&mut options, 0o600);
+        // An existing file is not opened: closing it would drop this process's locks on it.
+        if let Err(why) = options.write(true).create_new(true).open(path)
+            && why.kind() != std::io::ErrorKind::AlreadyExists
+        {
+            return Err(Error::Database(why.to_string()));
+        }
+        let flags = OpenFlags::SQLITE_OPEN_READ_WRITE | OpenFlags::SQLITE_OPEN_NO_MUTEX;
+        Self::configure(rusqlite::Connection::open_with_flags(path, flags)?)
+    }
+
+    /// A database that lasts as long as the connection.
+    pub fn in_memory() -> Result<Self> {
+        Self::configure(rusqlite::Connection::open_in_memory()?)
+    }
+
+    fn configure(connection: rusqlite::Connection) -> Result<Self> {
+        connection.busy_timeout(Duration::from_secs(10))?;
+        connection.set_prepared_statement_cache_capacity(128);
+        // On macOS, only `fullfsync` reaches the disk.
+        connection.execute_batch(
+            "PRAGMA synchronous = FULL; PRAGMA fullfsync = ON; PRAGMA foreign_keys = ON;",
+        )?;
+        Ok(Self(connection))
+    }
+
+    pub(super) fn use_write_ahead_log(&mut self) -> Result<()> {
+        let mode: String = self.0.query_row("PRAGMA journal_mode = WAL", [], |row| row.get(0))?;
+        match mode.as_str() {
+            "wal" => Ok(()),
+            _ => Err(Error::Database("this file system cannot hold a write-ahead log".into())),
+        }
+    }
+}
+
+impl ToSql for Value {
+    fn to_sql(&self, parameter: Assign<'_>) -> rusqlite::Result<()> {
+        match self {
+            Self::Null => parameter.assign_null(),
+            Self::Integer(number) => number.to_sql(parameter),
+            Self::Text(text) => text.to_sql(parameter),
+            Self::Blob(bytes) => bytes.to_sql(parameter),
+        }
+    }
+}
+
+fn owned(value: ValueRef<'_>) -> Value {
+    match value {
+        ValueRef::Null | ValueRef::Real(_) => Value::Null,
+        ValueRef::Integer(number) => Value::Integer(number),
+        ValueRef::Text(text) => Value::Text(String::from_utf8_lossy(text).into()),
+        ValueRef::Blob(bytes) => Value::Blob(bytes.into()),
+    }
+}
+
+impl Connection for Sqlite {
+    fn dialect(&self) -> Dialect {
+        Dialect::Sqlite
+    }
+
+    fn begin(&mut self, access: Access) -> Result<()> {
+        let statement = if access == Access::Write { "BEGIN IMMEDIATE" } else { "BEGIN" };
+        self.execute(statement, &[]).map(drop)
+    }
+
+    fn commit(&mut self) -> Result<()> {
+        self.execute("COMMIT", &[]).map(drop)
+    }
+
+    fn rollback(&mut self) {
+        // After a full or failing disk, SQLite has rolled back already and this fails.
+        let _ = self.execute("ROLLBACK", &[]);
+    }
+
+    fn script(&mut self, sql: &str) -> Result<()> {
+        Ok(self.0.execute_batch(sql)?)
+    }
+
+    fn execute(&mut self, sql: &str, params: &[Value]) -> Result<u64> {
+        Ok(self.0.prepare_cached(sql)?.execute(params_from_iter(params))? as u64)
+    }
+
+    fn query(&mut self, sql: &str, params: &[Value]) -> Result<Vec<Row>> {
+        let mut statement = self.0.prepare_cached(sql.strip_suffix("FOR UPDATE").unwrap_or(sql))?;
+        let width = statement.column_count();
+        let rows = statement.query_map(params_from_iter(params), |row| {
+            let values = (0..width).map(|index| row.get_ref(index).map(owned));
+            values.collect::<rusqlite::Result<Vec<_>>>().map(Row::from)
+        })?;
+        Ok(rows.collect::<rusqlite::Result<_>>()?)
+    }
+}

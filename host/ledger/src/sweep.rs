@@ -1,0 +1,71 @@
+//! Clearing up after gateways that died, and deleting what has been kept long enough.
+
+use farthing_core::{InvoiceState, JobState, PaymentId};
+
+use crate::{AlertKind, Debt, Invoice, Ledger, Result, alerts, books::Books, delivery::release};
+
+/// The reason on a payment whose gateway never came back to it.
+const ABANDONED: &str = "the gateway stopped before it sent the answer";
+
+/// Twice the longest rate window.
+const WINDOW_LIFE_MS: u64 = 2 * 24 * 3600 * 1000;
+
+impl Ledger {
+    /// Deals with the payments whose lease has run out. Those that can be are released; one that
+    /// settled with its answer unsent becomes a debt to the buyer. Returns how many it changed.
+    pub async fn sweep(&self, now_ms: u64) -> Result<usize> {
+        self.advance(move |db| {
+            Books::keep(db, now_ms, |books| {
+                let lapsed = "lease_until_ms < ?1 AND (job IS NULL OR job IN ('queued', 'confirmed')) \
+                              ORDER BY lease_until_ms LIMIT 500";
+                let mut invoices = books.lock_all(|db| Invoice::select(db, lapsed, params![now_ms]))?;
+                for invoice in &mut invoices {
+                    match invoice.job {
+                        Some(JobState::Confirmed) => owe_refund(books, invoice)?,
+                        _ => release(books, invoice, ABANDONED)?,
+                    }
+                }
+                Ok(invoices.len())
+            })
+        })
+        .await
+    }
+
+    /// Records that a released payment was collected all the same, so that the buyer is owed.
+    pub async fn note_collected(&self, id: PaymentId, now_ms: u64) -> Result<()> {
+        self.write(move |db| {
+            Books::keep(db, now_ms, |books| {
+                let mut invoice = books.lock(id)?;
+                let is_news = invoice.state == InvoiceState::Released && invoice.debt.is_none();
+                if is_news { owe_refund(books, &mut invoice) } else { Ok(()) }
+            })
+        })
+        .await
+    }
+
+    /// Deletes expired answers, a few at a time, and idle rate windows. Returns how many answers.
+    pub async fn prune(&self, now_ms: u64) -> Result<u64> {
+        self.write(move |db| {
+            let idle_since = now_ms.saturating_sub(WINDOW_LIFE_MS);
+            db.execute("DELETE FROM rate_windows WHERE start_ms < ?1", params![idle_since])?;
+            db.execute(
+                "DELETE FROM answers WHERE invoice IN \
+                 (SELECT invoice FROM answers WHERE expires_at_ms <= ?1 LIMIT 1000)",
+                params![now_ms],
+            )
+        })
+        .await
+    }
+}
+
+fn owe_refund(books: &mut Books<'_>, invoice: &mut Invoice) -> Result<()> {
+    books.change(invoice, |invoice| {
+        (invoice.lease_until_ms, invoice.debt) = (None, Some(Debt::Open))
+    })?;
+    let charge = &invoice.charge;
+    let message = format!(
+        "{} paid {} units and was not served; `farthing payments repay {}` refunds it",
+        charge.payer, charge.amount, charge.id
+    );
+    alerts::raise(books.db, books.now_ms, AlertKind::RefundOwed, charge.id, message)
+}

@@ -1,0 +1,110 @@
+//! The running totals: reading them, and checking them against the invoices that they sum.
+
+use std::collections::BTreeMap;
+
+use alloy_primitives::Address;
+use farthing_core::Amount;
+use serde::Serialize;
+
+use crate::{AlertKind, Error, Invoice, Ledger, Result, books::exposure_key, store::Connection};
+
+/// The work and the risk that stand in one token.
+#[derive(Clone, Debug, Default, PartialEq, Eq, Serialize)]
+pub struct Totals {
+    /// Served and neither paid nor made good.
+    pub exposure: Amount,
+    /// Jobs that wait for a block.
+    pub waiting_jobs: u64,
+    /// Since when the oldest of them has.
+    pub waiting_since_ms: Option<u64>,
+    /// Debts that nobody has paid or written off.
+    pub open_debts: u64,
+}
+
+/// One account's record.
+#[derive(Clone, Debug, Default, PartialEq, Eq, Serialize)]
+pub struct PayerHistory {
+    /// Payments that settled.
+    pub settled: u64,
+    /// Settlements that failed and were not made good. While there are any, its answers wait.
+    pub failures: u64,
+    /// Served and neither paid nor made good.
+    pub exposure: Amount,
+}
+
+from_row!(PayerHistory { settled, failures, exposure });
+
+impl Ledger {
+    /// The totals of one token.
+    pub async fn totals(&self, chain_id: u64, token: Address) -> Result<Totals> {
+        self.read(move |db| {
+            let exposure = "SELECT amount FROM exposures WHERE id = ?1";
+            let waiting = "SELECT COUNT(*), MIN(queued_at_ms) FROM invoices \
+                           WHERE chain_id = ?1 AND queued_at_ms IS NOT NULL";
+            let debts =
+                "SELECT COUNT(*) FROM invoices WHERE debt IN ('open', 'paying') AND chain_id = ?1";
+            let (waiting_jobs, waiting_since_ms) =
+                db.first(waiting, params![chain_id])?.unwrap_or_default();
+            Ok(Totals {
+                exposure: db
+                    .first(exposure, params![exposure_key(chain_id, token)])?
+                    .unwrap_or_default(),
+                waiting_jobs,
+                waiting_since_ms,
+                open_debts: db.first(debts, params![chain_id])?.unwrap_or_default(),
+            })
+        })
+        .await
+    }
+
+    /// An account's record.
+    pub async fn payer_history(&self, account: String) -> Result<PayerHistory> {
+        let select = "SELECT settled, failures, exposure FROM accounts WHERE id = ?1";
+        self.read(move |db| Ok(db.first(select, params![account])?.unwrap_or_default())).await
+    }
+
+    /// How many alerts of each kind there have been.
+    pub async fn alert_counts(&self) -> Result<Vec<(AlertKind, u64)>> {
+        self.read(|db| db.all("SELECT kind, COUNT(*) FROM alerts GROUP BY kind", &[])).await
+    }
+
+    /// Sums the open invoices afresh, and describes each running total that differs.
+    pub async fn check_totals(&self) -> Result<Vec<String>> {
+        self.read(check_totals).await
+    }
+}
+
+fn check_totals(db: &mut dyn Connection) -> Result<Vec<String>> {
+    // For each total's name: what is stored, and what the invoices add up to.
+    let mut totals = BTreeMap::<String, (Amount, Amount)>::new();
+    for (name, select) in [
+        ("held by", "SELECT id, held FROM accounts WHERE held <> '0'"),
+        ("exposure of", "SELECT id, exposure FROM accounts WHERE exposure <> '0'"),
+        ("exposure in", "SELECT id, amount FROM exposures"),
+    ] {
+        for (id, stored) in db.all::<(String, Amount)>(select, &[])? {
+            totals.entry(format!("{name} {id}")).or_default().0 = stored;
+        }
+    }
+    let open =
+        "lease_until_ms IS NOT NULL OR queued_at_ms IS NOT NULL OR debt IN ('open', 'paying')";
+    for invoice in Invoice::select(db, open, &[])? {
+        let charge = &invoice.charge;
+        for (name, counts) in [
+            (format!("held by {}", charge.account), invoice.is_held()),
+            (format!("exposure of {}", charge.account), invoice.is_exposed()),
+            (
+                format!("exposure in {}", exposure_key(charge.chain_id, charge.token)),
+                invoice.is_exposed(),
+            ),
+        ] {
+            let sum = &mut totals.entry(name).or_default().1;
+            let share = if counts { charge.amount } else { Amount::ZERO };
+            *sum = sum.checked_add(share).ok_or(Error::Inconsistent("a sum overflows".into()))?;
+        }
+    }
+    let differing = totals.into_iter().filter(|(_, (stored, sum))| stored != sum);
+    Ok(differing
+        .map(|(name, (stored, sum))| format!("{name} is {stored}, but its invoices sum to {sum}"))
+        .collect())
+}

@@ -1,0 +1,52 @@
+//! Signing the attestations of settled payments.
+
+use farthing_chain::keys::Signer;
+use farthing_core::attestation::Attestation;
+use farthing_ledger::Invoice;
+use futures_util::{StreamExt, TryStreamExt, stream};
+
+use crate::{Error, Result, Venue};
+
+const PER_ROUND: u32 = 128;
+/// A remote custodian takes tens of milliseconds a signature.
+const SIGNATURES_AT_ONCE: usize = 8;
+
+/// Attests some settled payments that lack it, and returns how many.
+pub async fn attest(venue: &Venue, signer: &dyn Signer) -> Result<usize> {
+    let settled = venue.ledger.unattested(venue.network.chain_id, PER_ROUND).await?;
+    let signing = stream::iter(settled).map(|invoice| async move {
+        let attestation = describe(venue, &invoice, signer)?;
+        let (tx_hash, typed) = (attestation.tx_hash, attestation.typed());
+        let signature =
+            signer.sign(typed.map_err(|why| Error::Blocked(why.message))?.digest()).await?;
+        // A local key signs without ever waiting, and would otherwise keep the thread.
+        tokio::task::yield_now().await;
+        let json = serde_json::json!(attestation.with_signature(signature));
+        Ok::<_, Error>((invoice.charge.id, tx_hash, json.to_string()))
+    });
+    let signed: Vec<_> = signing.buffered(SIGNATURES_AT_ONCE).try_collect().await?;
+    let count = signed.len();
+    if count > 0 {
+        venue.ledger.attest(signed).await?;
+    }
+    Ok(count)
+}
+
+fn describe(venue: &Venue, invoice: &Invoice, signer: &dyn Signer) -> Result<Attestation> {
+    let charge = &invoice.charge;
+    Ok(Attestation {
+        invoice_id: charge.id.to_string(),
+        payer: charge.payer,
+        payee: charge.payee,
+        amount: charge.amount.units(),
+        token: charge.token,
+        network: venue.network.caip2(),
+        operation: format!("{} {}", charge.provider, charge.operation),
+        rail: charge.rail.clone(),
+        nonce: venue.rail(invoice)?.nonce(invoice)?,
+        tx_hash: invoice.tx_hash.unwrap_or_default(),
+        block_number: invoice.block.unwrap_or_default(),
+        settled_at: invoice.updated_at_ms / 1000,
+        facilitator: signer.address(),
+    })
+}

@@ -1,0 +1,23 @@
+//! The workers that carry delivered payments to the chain, attest them and check the result.
+//!
+//! Each piece has a method that does one round of its work at a given time. [`Worker`] runs them
+//! in loops; a simulation can call them directly.
+
+mod alerts;
+mod attester;
+mod error;
+mod payout;
+pub mod rails;
+mod reconcile;
+mod relayer;
+mod venue;
+mod worker;
+
+pub use alerts::Webhook;
+pub use attester::attest;
+pub use error::{Error, Result};
+pub use payout::repay;
+pub use reconcile::{Discrepancy, Report, reconcile};
+pub use relayer::{Relayer, RelayerSettings};
+pub use venue::Venue;
+pub use worker::Worker;

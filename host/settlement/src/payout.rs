@@ -1,0 +1,75 @@
+//! Paying a debt from the operator's reserve wallet.
+//!
+//! The reserve signs an ordinary `exact` payment, which the relayer collects like any other. So
+//! the reserve needs no gas, and a nonce derived from the debt lets the chain pay it only once.
+
+use alloy_primitives::{U256, keccak256};
+use farthing_chain::{
+    Tag,
+    contracts::Token,
+    exact::{Proof, wallet_account},
+    keys::Signer,
+};
+use farthing_core::{
+    Amount,
+    exact::{self, TransferWithAuthorization},
+};
+use farthing_ledger::{Charge, Invoice};
+
+use crate::{Error, Result, Venue};
+
+const VALIDITY_SECS: u64 = 7 * 24 * 3600;
+
+/// Queues the reserve's payment of what is owed on `invoice`.
+pub async fn repay(
+    venue: &Venue,
+    reserve: &dyn Signer,
+    invoice: &Invoice,
+    now_ms: u64,
+) -> Result<Invoice> {
+    let (network, Charge { id, token, amount, .. }) = (&venue.network, invoice.charge.clone());
+    let creditor =
+        invoice.creditor().ok_or_else(|| Error::Blocked(format!("nothing is owed on {id}")))?;
+    if token != network.token.address {
+        return Err(Error::Blocked(format!(
+            "{id} is in token {token}, which {} no longer uses",
+            network.name
+        )));
+    }
+    let (payer, head) = (reserve.address(), venue.chain.head().await?);
+    let balance = Amount::new(
+        venue.chain.read(token, Token::balanceOfCall { account: payer }, Tag::Latest).await?,
+    );
+    if balance < amount {
+        let (has, owes) = (network.token.display(balance), network.token.display(amount));
+        return Err(Error::Blocked(format!(
+            "the reserve wallet {payer} holds {has}, and the debt is {owes}"
+        )));
+    }
+
+    let authorization = TransferWithAuthorization {
+        from: payer,
+        to: creditor,
+        value: amount.units(),
+        validAfter: U256::ZERO,
+        validBefore: U256::from(head.timestamp.max(now_ms / 1000) + VALIDITY_SECS),
+        nonce: keccak256(format!("farthing repays {id}")),
+    };
+    let signature = reserve.sign(authorization.typed(network).digest()).await?.to_bytes().into();
+    let payout = Charge {
+        id: authorization.id(network),
+        rail: exact::NAME.into(),
+        chain_id: network.chain_id,
+        token,
+        account: wallet_account(network, payer),
+        payer,
+        payee: creditor,
+        amount,
+        provider: "(reserve)".into(),
+        operation: id.to_string(),
+        expires_at_secs: authorization.expires_at_secs(),
+        seen_block: invoice.charge.seen_block,
+        proof: Proof { authorization, signature, by_contract: false, deployment: None }.to_json(),
+    };
+    Ok(venue.ledger.repay(id, payout, now_ms).await?)
+}

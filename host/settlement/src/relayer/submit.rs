@@ -1,0 +1,193 @@
+//! Signing, storing and broadcasting transactions, in that order, and pushing the stuck ones.
+
+use alloy_primitives::U256;
+use farthing_chain::{Call, Fees, Head, RpcError, Transaction, contracts::OnFailure};
+use farthing_ledger::{Batch, Invoice, Sent};
+
+use super::{Relayer, fees, nonces::Nonces, preflight::Verdict};
+use crate::{Error, Result};
+
+/// The transactions of one sender that a stock node's pool is sure to keep.
+const MAX_UNMINED: usize = 16;
+const MAX_REPLACEMENTS: usize = 32;
+const REBROADCAST_MS: u64 = 2000;
+
+/// State moves between the estimate and the block. Gas that is not used is not paid for.
+fn with_margin(gas: u64) -> u64 {
+    gas + gas / 4 + 30_000
+}
+
+impl Relayer {
+    /// Sends the jobs that the chain would pay. A group that it refuses is halved until the jobs
+    /// at fault stand alone.
+    pub(super) async fn submit(
+        &mut self,
+        due: Vec<Invoice>,
+        nonces: &mut Nonces,
+        head: &Head,
+        now_ms: u64,
+    ) -> Result<()> {
+        let mut groups = self.group(due)?;
+        groups.reverse();
+        let mut blocked = Ok(());
+        while nonces.unmined.len() < MAX_UNMINED
+            && let Some(mut jobs) = groups.pop()
+        {
+            match self.simulate(&jobs, head).await? {
+                Verdict::Passes(gas) if blocked.is_ok() => {
+                    let call = self.venue.rail(&jobs[0])?.collect(&jobs, OnFailure::Skip).await?;
+                    blocked =
+                        self.open_batch(call, with_margin(gas), &jobs, nonces, head, now_ms).await;
+                }
+                Verdict::Passes(_) => {}
+                Verdict::Refused(reason) if jobs.len() == 1 => {
+                    self.judge(&jobs[0], reason, head, now_ms).await?
+                }
+                Verdict::Refused(_) => groups.extend([jobs.split_off(jobs.len() / 2), jobs]),
+            }
+        }
+        blocked
+    }
+
+    /// A transaction that does nothing.
+    pub(super) fn empty_call(&self) -> Call {
+        Call { to: self.signer.address(), ..Call::default() }
+    }
+
+    async fn open_batch(
+        &mut self,
+        call: Call,
+        gas: u64,
+        jobs: &[Invoice],
+        nonces: &mut Nonces,
+        head: &Head,
+        now_ms: u64,
+    ) -> Result<()> {
+        let fees = self.market_fees(head).await?;
+        self.check_gas(nonces.promised_wei() + U256::from(gas) * U256::from(fees.max)).await?;
+        let mut batch = Batch {
+            id: Default::default(),
+            chain_id: self.chain_id(),
+            relayer: self.signer.address(),
+            nonce: nonces.next(),
+            target: call.to,
+            calldata: call.data,
+            gas,
+            block: None,
+            sent: Vec::new(),
+        };
+        let sent = self.sign(&batch, fees, now_ms).await?;
+        (batch.id, batch.sent) = (sent.hash, vec![sent]);
+        let ids = jobs.iter().map(|job| job.charge.id).collect();
+        if !self.venue.ledger.submit(batch.clone(), ids, now_ms).await? {
+            return Ok(());
+        }
+        tracing::info!(tx_hash = %batch.id, nonce = batch.nonce, payments = jobs.len(), "submitting");
+        nonces.note(&batch);
+        nonces.unmined.push(batch.clone());
+        self.broadcast(&batch, now_ms).await
+    }
+
+    async fn sign(&self, batch: &Batch, fees: Fees, now_ms: u64) -> Result<Sent> {
+        let Batch { chain_id, nonce, gas, target, calldata, .. } = batch.clone();
+        let transaction =
+            Transaction { chain_id, nonce, gas, fees, call: Call { to: target, data: calldata } };
+        let signed = transaction.sign(&*self.signer).await?;
+        Ok(Sent {
+            hash: signed.hash,
+            raw: signed.raw,
+            max_fee: fees.max,
+            priority_fee: fees.priority,
+            signed_at_ms: now_ms,
+        })
+    }
+
+    /// Keeps the unmined batches moving: broadcast again, replaced, or freed from behind a gap.
+    pub(super) async fn push(
+        &mut self,
+        nonces: &mut Nonces,
+        head: &Head,
+        now_ms: u64,
+    ) -> Result<()> {
+        self.broadcast_at_ms.retain(|id, _| nonces.unmined.iter().any(|batch| batch.id == *id));
+        let mut outcome = Ok(());
+        for batch in &mut nonces.unmined {
+            outcome = outcome.and(self.push_one(batch, head, now_ms).await);
+        }
+        if nonces.has_gap() {
+            let call = self.empty_call();
+            let gas = self.venue.chain.estimate_gas(&call, farthing_chain::Tag::Latest).await?;
+            self.open_batch(call, with_margin(gas), &[], nonces, head, now_ms).await?;
+        }
+        outcome
+    }
+
+    async fn push_one(&mut self, batch: &mut Batch, head: &Head, now_ms: u64) -> Result<()> {
+        let Some(newest) = batch.sent.last() else { return Ok(()) };
+        let fees = Fees { max: newest.max_fee, priority: newest.priority_fee };
+        // Higher fees do not help while the chain makes no blocks.
+        let was_passed_over = head.timestamp > newest.signed_at_ms / 1000;
+        let is_stuck =
+            was_passed_over && now_ms >= newest.signed_at_ms + self.settings.replace_after_ms;
+        let replaced = match is_stuck {
+            // We cannot sign for an earlier key, so ours takes the jobs over.
+            true if batch.relayer != self.signer.address() => {
+                return Ok(self.venue.ledger.abandon(batch.id, now_ms).await?);
+            }
+            true if batch.sent.len() <= MAX_REPLACEMENTS => {
+                self.replace(batch, fees, head, now_ms).await
+            }
+            _ => Ok(()),
+        };
+        if self.broadcast_at_ms.get(&batch.id).is_none_or(|at_ms| now_ms >= at_ms + REBROADCAST_MS)
+        {
+            self.broadcast(batch, now_ms).await?;
+        }
+        replaced
+    }
+
+    async fn replace(
+        &mut self,
+        batch: &mut Batch,
+        stuck: Fees,
+        head: &Head,
+        now_ms: u64,
+    ) -> Result<()> {
+        let market = self.market_fees(head).await?;
+        let Some(fees) = fees::replacement(stuck, market, self.settings.max_fee) else {
+            return Ok(());
+        };
+        self.check_gas(U256::from(batch.gas) * U256::from(fees.max)).await?;
+        let sent = self.sign(batch, fees, now_ms).await?;
+        self.venue.ledger.replace(batch.id, sent.clone()).await?;
+        tracing::info!(tx_hash = %sent.hash, nonce = batch.nonce, "replacing a stuck transaction");
+        batch.sent.push(sent);
+        self.broadcast_at_ms.remove(&batch.id);
+        Ok(())
+    }
+
+    async fn broadcast(&mut self, batch: &Batch, now_ms: u64) -> Result<()> {
+        /// Refusals that following the batch, or replacing it, will resolve.
+        const PASSING: [&str; 7] =
+            ["known", "already", "nonce", "underpriced", "base fee", "fee too low", "pool is full"];
+        let (Some(first), Some(newest)) = (batch.sent.first(), batch.sent.last()) else {
+            return Ok(());
+        };
+        let refusal = match self.venue.chain.send(&newest.raw).await {
+            Ok(_) => None,
+            Err(error @ RpcError::Unavailable(_)) => return Err(error.into()),
+            Err(refusal) => Some(refusal.to_string()),
+        };
+        let is_passing =
+            |words: &String| PASSING.iter().any(|sign| words.to_ascii_lowercase().contains(sign));
+        let Some(refusal) = refusal.filter(|words| !is_passing(words)) else {
+            self.broadcast_at_ms.insert(batch.id, now_ms);
+            return Ok(());
+        };
+        if now_ms >= first.signed_at_ms + self.settings.replace_after_ms {
+            // Its jobs go back to the queue, where changed settings apply to them.
+            self.venue.ledger.abandon(batch.id, now_ms).await?;
+        }
+        Err(Error::Blocked(format!("a transaction cannot be broadcast: {refusal}")))
+    }
+}

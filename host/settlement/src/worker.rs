@@ -1,0 +1,149 @@
+//! The loops of a worker process.
+
+use std::{sync::Arc, time::Duration};
+
+use farthing_chain::keys::Signer;
+use farthing_ledger::{Ledger, now_ms};
+use tokio::{task::JoinSet, time::sleep};
+use tokio_util::sync::CancellationToken;
+
+use crate::{Relayer, Result, Venue, Webhook, alerts, attest, reconcile};
+
+const CHORE_INTERVAL: Duration = Duration::from_secs(1);
+const PAUSE_AFTER_FAILURE: Duration = Duration::from_secs(1);
+/// The shortest pause between two rounds, in which more jobs gather for the next.
+const BREATH: Duration = Duration::from_millis(10);
+/// A scheduled reconciliation looks this far behind its own period, for late failures and reorgs.
+const RECONCILE_OVERLAP_MS: u64 = 2 * 3600 * 1000;
+
+/// Everything that runs in the background of one process.
+pub struct Worker {
+    loops: JoinSet<()>,
+    stop: CancellationToken,
+}
+
+/// Logs a loop's failure when it first appears, and not at each round.
+#[derive(Default)]
+struct Complaint(Option<String>);
+
+impl Complaint {
+    fn about<T>(&mut self, what: &str, outcome: Result<T>) -> Option<T> {
+        let message = outcome.as_ref().err().map(ToString::to_string);
+        match &message {
+            _ if message == self.0 => {}
+            Some(message) => tracing::warn!("{what} failed, and will be tried again: {message}"),
+            None => tracing::info!("{what} works again"),
+        }
+        self.0 = message;
+        outcome.ok()
+    }
+}
+
+impl Worker {
+    /// Starts the chores that belong to no network: lapsed leases, retention and alerts.
+    pub fn start(ledger: &Ledger, webhook: Option<Webhook>) -> Self {
+        let mut worker = Self { loops: JoinSet::new(), stop: CancellationToken::new() };
+        let (tidied, alerted) = (ledger.clone(), ledger.clone());
+        worker.spawn(async move {
+            let mut complaint = Complaint::default();
+            loop {
+                let tidy =
+                    async { Ok((tidied.sweep(now_ms()).await?, tidied.prune(now_ms()).await?)) };
+                complaint.about("tidying the ledger", tidy.await);
+                sleep(CHORE_INTERVAL).await;
+            }
+        });
+        worker.spawn(async move {
+            let mut complaint = Complaint::default();
+            loop {
+                complaint.about(
+                    "sending alerts",
+                    alerts::send(&alerted, webhook.as_ref(), now_ms()).await,
+                );
+                sleep(CHORE_INTERVAL).await;
+            }
+        });
+        worker
+    }
+
+    /// Runs a network's relayer, looking at the chain every `poll` while it has work. The first
+    /// round is over when this returns, so the ledger then knows whether settlement is healthy.
+    pub async fn relay(&mut self, venue: &Venue, mut relayer: Relayer, poll: Duration) {
+        let (stop, mut queued) = (self.stop.clone(), venue.ledger.on_queued());
+        let what = format!("settlement on {}", venue.network.name);
+        let mut complaint = Complaint::default();
+        complaint.about(&what, relayer.step(now_ms()).await);
+        self.loops.spawn(async move {
+            stop.run_until_cancelled(async {
+                loop {
+                    match complaint.about(&what, relayer.step(now_ms()).await) {
+                        Some(()) => drop(tokio::time::timeout(poll, queued.changed()).await),
+                        None => sleep(PAUSE_AFTER_FAILURE).await,
+                    }
+                    sleep(BREATH).await;
+                }
+            })
+            .await;
+            complaint.about(&what, relayer.resign().await);
+        });
+    }
+
+    /// Attests a network's settled payments with `signer`.
+    pub async fn attest(&mut self, venue: &Venue, signer: Arc<dyn Signer>) -> Result<()> {
+        venue.ledger.add_attester(signer.address(), now_ms()).await?;
+        let (venue, mut progress) = (venue.clone(), venue.ledger.on_progress());
+        self.spawn(async move {
+            let mut complaint = Complaint::default();
+            loop {
+                match complaint.about("attestation", attest(&venue, &*signer).await) {
+                    Some(0) => drop(tokio::time::timeout(CHORE_INTERVAL, progress.changed()).await),
+                    Some(_) => {}
+                    None => sleep(PAUSE_AFTER_FAILURE).await,
+                }
+            }
+        });
+        Ok(())
+    }
+
+    /// Reconciles a network every `interval`, taking turns with the other workers.
+    pub fn reconcile(&mut self, venue: &Venue, interval: Duration) {
+        let (venue, interval_ms) = (venue.clone(), interval.as_millis() as u64);
+        self.spawn(async move {
+            let mut complaint = Complaint::default();
+            loop {
+                let round = async {
+                    let (chain_id, now_ms) = (venue.network.chain_id, now_ms());
+                    if let Some(last_ms) =
+                        venue.ledger.claim_reconciliation(chain_id, interval_ms, now_ms).await?
+                    {
+                        reconcile(
+                            &venue,
+                            last_ms.saturating_sub(RECONCILE_OVERLAP_MS)..now_ms,
+                            now_ms,
+                        )
+                        .await?;
+                    }
+                    Ok(())
+                };
+                complaint.about("reconciliation", round.await);
+                sleep(interval.min(Duration::from_secs(30))).await;
+            }
+        });
+    }
+
+    /// Waits until a loop dies, which only a bug can cause.
+    pub async fn crashed(&mut self) {
+        self.loops.join_next().await;
+    }
+
+    /// Stops every loop where it is. Whatever one had begun is in the ledger.
+    pub async fn stop(mut self) {
+        self.stop.cancel();
+        while self.loops.join_next().await.is_some() {}
+    }
+
+    fn spawn(&mut self, work: impl Future<Output = ()> + Send + 'static) {
+        let stop = self.stop.clone();
+        self.loops.spawn(async move { stop.run_until_cancelled(work).await.unwrap_or_default() });
+    }
+}
