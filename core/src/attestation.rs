@@ -8,7 +8,12 @@ use serde::{Deserialize, Serialize};
 use serde_json::Value;
 
 use crate::{
-    Amount, Quoted, Result, Signature, eip712::TypedData, error, evm::Receipt, exact, x402::header,
+    Amount, Quoted, Result, Signature,
+    eip712::TypedData,
+    error,
+    evm::{Receipt, quantity},
+    exact,
+    x402::header,
 };
 
 /// The version of the format, which is also that of its EIP-712 domain.
@@ -97,6 +102,23 @@ impl Attestation {
             return Err(error!(NotOnChain, "transaction {hash} does not make this payment"));
         }
         Ok(head.saturating_sub(block) + 1)
+    }
+
+    /// The same, from the JSON of `{chainId, head, receipt}`: a node's results for `eth_chainId`,
+    /// `eth_blockNumber` and `eth_getTransactionReceipt`.
+    pub fn check_chain_json(&self, results: &str) -> Result<u64> {
+        #[derive(Deserialize)]
+        #[serde(rename_all = "camelCase")]
+        struct Results {
+            #[serde(deserialize_with = "quantity")]
+            chain_id: u64,
+            #[serde(deserialize_with = "quantity")]
+            head: u64,
+            receipt: Option<Receipt>,
+        }
+        let Results { chain_id, head, receipt } = header::from_json(results.as_bytes())
+            .map_err(|why| error!(ChainUnavailable, "the node's answer {why}"))?;
+        self.check_chain(chain_id, head, receipt.as_ref())
     }
 
     fn transfer(&self) -> Result<exact::Transfer> {

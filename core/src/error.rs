@@ -1,7 +1,6 @@
 //! The one set of error codes that Rust, HTTP and JavaScript share.
 
 use alloc::string::String;
-use core::fmt;
 
 use serde::{Deserialize, Serialize};
 
@@ -146,25 +145,6 @@ impl Error {
     pub fn about(self, payment_id: PaymentId, money_moved: MoneyMoved) -> Self {
         Self { payment_id: Some(payment_id), money_moved, ..self }
     }
-}
-
-/// Shows a stranger's text inside a message: quoted, cut short, and with no control characters.
-#[derive(Clone, Copy, Debug)]
-pub struct Quoted<'a>(pub &'a str);
-
-impl fmt::Display for Quoted<'_> {
-    fn fmt(&self, f: &mut fmt::Formatter<'_>) -> fmt::Result {
-        write!(f, "\"{}\"", printable(self.0, 100))
-    }
-}
-
-pub(crate) fn printable(text: &str, max_chars: usize) -> String {
-    let mut chars = text.chars().map(|c| if c.is_control() { '\u{fffd}' } else { c });
-    let mut shown: String = chars.by_ref().take(max_chars).collect();
-    if chars.next().is_some() {
-        shown.push('…');
-    }
-    shown
 }
 
 /// Builds an [`Error`] from a [`Code`] variant and a format string.

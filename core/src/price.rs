@@ -89,7 +89,7 @@ impl FromStr for Price {
             return Err(refuse("cannot be read; write it like \"0.001 USDC\" or \"$0.001\""));
         }
         if symbol.is_empty() {
-            return Err(refuse(&format!("names no token; write \"{number} USDC\"")));
+            return Err(refuse("names no token; write it like \"0.001 USDC\""));
         }
         let decimals = usize::from(Token::MAX_DECIMALS);
         let fraction = fraction.trim_end_matches('0');

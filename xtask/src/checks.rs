@@ -6,7 +6,7 @@ use anyhow::{Result, ensure};
 
 use crate::{
     shell::{Run, command},
-    tools::{forge, npm_tool},
+    tools::{forge, npm_tool, python_tool},
     wasm::Toolchain,
 };
 
@@ -15,6 +15,8 @@ pub fn lint() -> Result<()> {
     command("cargo", "fmt --all --check").run()?;
     npm_tool("biome", "ci --error-on-warnings")?.run()?;
     npm_tool("tsc", "--project web/sdk --noEmit")?.run()?;
+    python_tool("ruff", "format --check --no-cache tests")?.run()?;
+    python_tool("ruff", "check --no-cache tests")?.run()?;
     forge("fmt --check")?.run()?;
     forge("lint --deny warnings")?.run()?;
     command("cargo", "clippy --locked --workspace --all-targets -- --deny warnings").run()

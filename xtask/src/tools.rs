@@ -9,7 +9,7 @@ use std::{
 use anyhow::{Context, Result, ensure};
 
 use crate::{
-    shell::{Run, cache_dir, command},
+    shell::{Run, cache_dir, command, target_dir},
     stamp,
 };
 
@@ -23,10 +23,42 @@ pub fn install_for_tests() -> Result<()> {
     if std::env::var_os("CHROMIUM").is_none() && !browsers.iter().any(|b| which::which(b).is_ok()) {
         apt("chromium").context("the tests need Chromium on PATH, or its path in CHROMIUM")?;
     }
-    if which::which("openssl").is_err() {
-        apt("openssl")?;
+    for (program, package) in
+        [("openssl", "openssl"), ("softhsm2-util", "softhsm2"), ("pkcs11-tool", "opensc")]
+    {
+        if which::which(program).is_err() {
+            apt(package)?;
+        }
     }
-    Ok(())
+    if postgres_folder().is_err() {
+        apt("postgresql")?;
+    }
+    python_tool("python", "").map(drop)
+}
+
+/// The folder of PostgreSQL's server programs, which Debian keeps off `PATH`.
+fn postgres_folder() -> Result<PathBuf> {
+    let versions = fs::read_dir("/usr/lib/postgresql").into_iter().flatten().flatten();
+    let debian =
+        versions.map(|version| version.path().join("bin/initdb")).filter(|path| path.exists());
+    let initdb = debian.max().or_else(|| which::which("initdb").ok()?.canonicalize().ok());
+    Ok(initdb.as_deref().and_then(Path::parent).context("PostgreSQL's initdb is missing")?.into())
+}
+
+/// A tool from the tests' own Python environment.
+pub fn python_tool(name: &str, arguments: &str) -> Result<Command> {
+    const REQUIREMENTS: &str = "tests/requirements.txt";
+    let folder = target_dir()?.join("python");
+    let (marker, wanted) = (folder.join("requirements-hash"), stamp::hash(&[REQUIREMENTS])?);
+    if !fs::read_to_string(&marker).is_ok_and(|installed| installed == wanted) {
+        let create = || command("python3", "-m venv --clear").arg(&folder).run();
+        create().or_else(|_| apt("python3-venv").and_then(|()| create()))?;
+        command(folder.join("bin/pip"), "install --quiet --no-deps --requirement")
+            .arg(REQUIREMENTS)
+            .run()?;
+        fs::write(marker, wanted)?;
+    }
+    Ok(command(folder.join("bin").join(name), arguments))
 }
 
 /// Installs Debian packages, through `sudo` unless we are root.

@@ -2,10 +2,12 @@
 
 use alloc::{format, string::String};
 
+use serde::Deserialize;
+
 use super::Offer;
 use crate::{
     Code, Error, InvoiceState, MoneyMoved, PaymentId, Quoted, Result, error,
-    error::printable,
+    quote::printable,
     x402::{Challenge, Receipt, Version, header},
 };
 
@@ -44,6 +46,14 @@ pub struct Outcome {
     pub transaction: Option<String>,
     /// The payment's state, if the seller is a Farthing gateway.
     pub state: Option<InvoiceState>,
+}
+
+/// A Farthing gateway's error, whose code may be newer than this payer.
+#[derive(Deserialize)]
+struct GatewayError {
+    code: String,
+    message: String,
+    money_moved: MoneyMoved,
 }
 
 impl Answer<'_> {
@@ -104,6 +114,15 @@ impl SignedPayment {
         })
     }
 
+    /// The error for a call that its caller gave up after sending the payment.
+    pub fn aborted(&self) -> Error {
+        let id = self.id;
+        self.unknown(error!(
+            AnswerLost,
+            "the call was aborted after payment {id} was sent; the seller may have charged it"
+        ))
+    }
+
     /// The error for an answer that redirects where the caller cannot look.
     pub fn redirected(&self) -> Error {
         self.unknown(error!(
@@ -129,18 +148,22 @@ impl SignedPayment {
 
     /// Reads a refusal, with its body cut one byte past [`Challenge::MAX_BODY_BYTES`].
     pub fn refusal(&self, answer: &Answer<'_>, body: &[u8]) -> Error {
-        let receipt = answer.receipt();
-        let (error, claimed) = match header::from_json::<Error>(body) {
-            Ok(ours) => (Error::new(ours.code, printable(&ours.message, 400)), ours.money_moved),
+        let (error, claimed) = match header::from_json::<GatewayError>(body) {
+            Ok(GatewayError { code, message, money_moved }) => {
+                let code = Code::from_name(&code).unwrap_or(Code::PaymentRefused);
+                (Error::new(code, printable(&message, 400)), money_moved)
+            }
             Err(_) => {
-                // A receipt on a refusal means that the seller tried to settle.
-                let claimed = if receipt.is_some() { MoneyMoved::Maybe } else { MoneyMoved::No };
-                let reason = receipt
-                    .and_then(|receipt| receipt.error_reason)
-                    .or_else(|| Challenge::read(answer.payment_required, body).ok()?.error)
+                // Only a fresh challenge is a plain no. A receipt means that the seller tried to
+                // settle, and the official server answers `{}` when settling throws.
+                let challenge = Challenge::read(answer.payment_required, body).ok();
+                let is_plain_no = challenge.is_some() && answer.receipt.is_none();
+                let reason = (answer.receipt().and_then(|receipt| receipt.error_reason))
+                    .or_else(|| challenge?.error)
                     .or_else(|| answer.error_code.map(String::from));
                 let reason = Quoted(reason.as_deref().unwrap_or("no reason given"));
-                (error!(PaymentRefused, "the seller refused the payment: {reason}"), claimed)
+                let error = error!(PaymentRefused, "the seller refused the payment: {reason}");
+                (error, if is_plain_no { MoneyMoved::No } else { MoneyMoved::Maybe })
             }
         };
         // Only a replay refusal speaks for the earlier copies, whose answers were lost.

@@ -1,6 +1,8 @@
 //! A payment that waits for its signature.
 
-use alloy_primitives::{Address, B256, U256};
+use alloc::{format, string::String};
+
+use alloy_primitives::{Address, B256, U256, hex, keccak256};
 use serde_json::{Value, json};
 
 use super::{Offer, SignedPayment};
@@ -8,7 +10,7 @@ use crate::{
     Result, SecretKey,
     eip712::TypedData,
     exact::{self, Payload, TransferWithAuthorization},
-    x402::{Challenge, Version, header},
+    x402::{Challenge, Version, header, identifier},
 };
 
 /// A chosen offer and the message that would pay it.
@@ -17,6 +19,7 @@ pub struct UnsignedPayment {
     offer: Offer,
     challenge: Challenge,
     authorization: TransferWithAuthorization,
+    identifier: String,
 }
 
 impl UnsignedPayment {
@@ -25,8 +28,11 @@ impl UnsignedPayment {
         offer: Offer,
         challenge: Challenge,
         now_secs: u64,
-        nonce: B256,
+        entropy: B256,
     ) -> Self {
+        // The nonce becomes public, so the identifier must not follow from it.
+        let derive = |purpose: &[u8]| keccak256([entropy.as_slice(), purpose].concat());
+        let identifier = format!("pay_{}", hex::encode(&derive(b"identifier")[..16]));
         let authorization = TransferWithAuthorization {
             from: payer,
             to: offer.terms.pay_to,
@@ -34,9 +40,9 @@ impl UnsignedPayment {
             // Zero cannot be in the future of any clock.
             validAfter: U256::ZERO,
             validBefore: U256::from(now_secs.saturating_add(offer.validity_secs)),
-            nonce,
+            nonce: derive(b"nonce"),
         };
-        Self { offer, challenge, authorization }
+        Self { offer, challenge, authorization, identifier }
     }
 
     /// What will be paid.
@@ -69,7 +75,7 @@ impl UnsignedPayment {
     }
 
     fn seal(&self, payload: Payload) -> SignedPayment {
-        let Challenge { version, resource, .. } = &self.challenge;
+        let Challenge { version, resource, extensions, .. } = &self.challenge;
         let mut envelope = json!({ "x402Version": version.number(), "payload": payload });
         match version {
             Version::V1 => {
@@ -80,6 +86,9 @@ impl UnsignedPayment {
                 envelope["accepted"] = self.offer.entry.clone();
                 if let Value::Object(_) = resource {
                     envelope["resource"] = resource.clone();
+                }
+                if let Some(extensions) = identifier::answer(extensions, &self.identifier) {
+                    envelope["extensions"] = extensions;
                 }
             }
         }

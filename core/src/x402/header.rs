@@ -10,7 +10,7 @@ use base64::{
 use serde::de::DeserializeOwned;
 use serde_json::Value;
 
-use crate::error::printable;
+use crate::quote::printable;
 
 /// The v2 challenge.
 pub const PAYMENT_REQUIRED: &str = "payment-required";
@@ -26,6 +26,9 @@ pub const X_PAYMENT_RESPONSE: &str = "x-payment-response";
 pub const X_PAYMENT_ERROR: &str = "x-payment-error";
 /// Farthing's own: the payment's id, on every answer to a payment that is in the ledger.
 pub const X_PAYMENT_ID: &str = "x-payment-id";
+
+/// The request headers that carry a payment.
+pub const PAYMENTS: [&str; 2] = [PAYMENT_SIGNATURE, X_PAYMENT];
 
 /// The longest header value that is decoded.
 pub const MAX_BYTES: usize = 16 * 1024;

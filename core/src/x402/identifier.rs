@@ -35,3 +35,10 @@ pub fn read(extensions: &Value) -> Result<Option<&str>> {
         _ => Err(error!(MalformedPayment, "a {NAME} is 16 to 128 letters, digits, `_` and `-`")),
     }
 }
+
+/// The extensions of a payment that carries `id`, if the challenge's extensions declare support.
+pub(crate) fn answer(declared: &Value, id: &str) -> Option<Value> {
+    let mut extension = declared.get(NAME)?.clone();
+    extension.get_mut("info")?.as_object_mut()?.insert("id".into(), id.into());
+    Some(json!({ NAME: extension }))
+}

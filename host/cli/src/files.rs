@@ -7,6 +7,7 @@ use std::{
 };
 
 use anyhow::{Context, Result, anyhow, bail, ensure};
+use farthing_core::without_keys;
 use zeroize::Zeroizing;
 
 /// The largest configuration, key or certificate file.
@@ -43,14 +44,6 @@ pub fn read_line(path: &Path) -> Result<Zeroizing<String>> {
 /// A path for a message. A key given where its file's name belongs must not reach a log.
 pub fn name(path: &Path) -> String {
     if path == "-" { "standard input".into() } else { without_keys(&path.display().to_string()) }
-}
-
-/// Hides whatever looks like a private key.
-pub fn without_keys(text: &str) -> String {
-    let keys = text.split(|c: char| !c.is_ascii_hexdigit()).filter(|run| run.len() >= 60);
-    keys.fold(text.to_owned(), |text, key| {
-        text.replace(key, "(what looks like a private key; put it in a file)")
-    })
 }
 
 fn decode(bytes: &[u8]) -> Result<String> {

@@ -54,10 +54,7 @@ fn origin(url: &Url) -> String {
 
 impl Request {
     pub async fn send(mut self, purse: Purse<impl FnOnce() -> Result<SecretKey>>) -> Result<Reply> {
-        if [x402::PAYMENT_SIGNATURE, x402::X_PAYMENT]
-            .iter()
-            .any(|name| self.headers.contains_key(*name))
-        {
+        if x402::PAYMENTS.iter().any(|name| self.headers.contains_key(*name)) {
             bail!("the request already carries a payment; leave that header out");
         }
         let requested_origin = origin(&self.url);

@@ -144,8 +144,12 @@ impl Service {
     /// Returns only if a part has died, so that a supervisor restarts the process.
     pub async fn crashed(&mut self) -> Result<()> {
         let Self { worker, listeners, .. } = self;
+        let worker_crashed = async {
+            worker.as_mut()?.crashed().await;
+            Some(())
+        };
         tokio::select! {
-            Some(()) = async { Some(worker.as_mut()?.crashed().await) } => bail!("the settlement worker crashed"),
+            Some(()) = worker_crashed => bail!("the settlement worker crashed"),
             Some(_) = listeners.join_next() => bail!("a listener crashed"),
         }
     }

@@ -89,7 +89,7 @@ impl Password {
 /// A name stands for a file in `$FARTHING_HOME/wallets`; anything else is a path.
 fn path(name: &str) -> Result<PathBuf> {
     ensure!(
-        files::without_keys(name) == name,
+        farthing_core::without_keys(name) == name,
         "a private key is never an argument; `farthing wallet import` reads it from a file or a prompt"
     );
     if name.contains(['/', '\\', '.']) {

@@ -1,6 +1,6 @@
 //! Values and errors between Rust and JavaScript.
 
-use farthing_core::{Code, Error, MoneyMoved, PaymentId, error};
+use farthing_core::{Code, Error, MoneyMoved, PaymentId, error, without_keys};
 use serde::{Serialize, de::DeserializeOwned};
 use wasm_bindgen::JsValue;
 
@@ -32,5 +32,6 @@ pub fn to_js(value: &impl Serialize) -> JsValue {
 }
 
 pub fn from_js<T: DeserializeOwned>(what: &str, value: JsValue) -> Result<T, Error> {
-    serde_wasm_bindgen::from_value(value).map_err(|why| error!(InvalidOption, "{what}: {why}"))
+    serde_wasm_bindgen::from_value(value)
+        .map_err(|why| error!(InvalidOption, "{what}: {}", without_keys(&why.to_string())))
 }

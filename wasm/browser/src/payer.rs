@@ -31,6 +31,12 @@ pub fn refusal_body_bytes() -> usize {
     Challenge::MAX_BODY_BYTES + 1
 }
 
+/// The request headers that carry a payment.
+#[wasm_bindgen(js_name = paymentHeaders)]
+pub fn payment_headers() -> Vec<String> {
+    header::PAYMENTS.map(String::from).into()
+}
+
 /// One wallet's spending.
 #[wasm_bindgen]
 pub struct Payer(payer::Payer);

@@ -59,6 +59,11 @@ impl Payment {
         Ok(self.0.answer_lost(cause)?)
     }
 
+    /// The error for a call that was aborted after the payment was sent.
+    pub fn aborted(&self) -> JsValue {
+        Thrown::from(self.0.aborted()).into()
+    }
+
     /// The error for an answer that is an opaque redirect.
     pub fn redirected(&self) -> JsValue {
         Thrown::from(self.0.redirected()).into()

@@ -9,7 +9,7 @@ use std::{
 use alloy_primitives::Address;
 use anyhow::{Context, Error, Result, anyhow, ensure};
 use farthing_chain::tls;
-use farthing_core::{Amount, Price, Token, parse_address};
+use farthing_core::{Amount, Price, Token, parse_address, without_keys};
 use reqwest::Url;
 use serde::{Deserialize, Deserializer, de::DeserializeOwned};
 use toml::{Spanned, Value};
@@ -92,7 +92,7 @@ impl Source {
 
     fn error_at(&self, offset: usize, message: impl Display) -> Error {
         let line = self.text.bytes().take(offset).filter(|byte| *byte == b'\n').count() + 1;
-        anyhow!("{}:{line}: {}", self.path.display(), files::without_keys(&format!("{message:#}")))
+        anyhow!("{}:{line}: {}", self.path.display(), without_keys(&format!("{message:#}")))
     }
 
     /// An error about something that the file lacks.

@@ -1,0 +1,31 @@
+//! Other people's text inside our messages.
+
+use alloc::string::String;
+use core::fmt;
+
+/// Shows text quoted and cut short, with no control characters and no private key.
+#[derive(Clone, Copy, Debug)]
+pub struct Quoted<'a>(pub &'a str);
+
+impl fmt::Display for Quoted<'_> {
+    fn fmt(&self, f: &mut fmt::Formatter<'_>) -> fmt::Result {
+        write!(f, "\"{}\"", printable(&without_keys(&printable(self.0, 200)), 100))
+    }
+}
+
+/// Hides whatever looks like a private key, for messages about input where one does not belong.
+pub fn without_keys(text: &str) -> String {
+    let keys = text.split(|c: char| !c.is_ascii_hexdigit()).filter(|run| run.len() >= 60);
+    keys.fold(text.into(), |text: String, key| {
+        text.replace(key, "(hidden: it looks like a private key)")
+    })
+}
+
+pub(crate) fn printable(text: &str, max_chars: usize) -> String {
+    let mut chars = text.chars().map(|c| if c.is_control() { '\u{fffd}' } else { c });
+    let mut shown: String = chars.by_ref().take(max_chars).collect();
+    if chars.next().is_some() {
+        shown.push('…');
+    }
+    shown
+}

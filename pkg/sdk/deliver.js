@@ -1,0 +1,50 @@
+// Sends one signed payment until it is answered.
+import { abortable, sleep } from "./abort.js";
+import { callCore, FarthingError, fromCore } from "./error.js";
+import { readAtMost } from "./read.js";
+import { refusalBodyBytes } from "./wasm/core.js";
+/** Returns the seller's answer, unless it is a refusal. */
+export async function deliver(send, request, payment) {
+    const { signal } = request.init;
+    for (;;) {
+        let answer;
+        try {
+            answer = await sendOnce(send, request, payment);
+        }
+        catch (cause) {
+            if (signal?.aborted)
+                throw aborted(payment, signal.reason);
+            const delayMs = callCore(() => payment.answerLost(describe(cause)), { cause });
+            await sleep(signal, delayMs).catch((reason) => {
+                throw aborted(payment, reason);
+            });
+            continue;
+        }
+        if (answer instanceof FarthingError)
+            throw answer;
+        return answer;
+    }
+}
+/** A refusal is an answer, so it is returned. This throws only when no whole answer came. */
+async function sendOnce(send, { url, init }, payment) {
+    const headers = new Headers(init.headers);
+    headers.set(payment.headerName, payment.headerValue);
+    // Following a redirect would hand the header, which anyone can settle, to whoever is there.
+    const paid = { ...init, headers, redirect: "manual", cache: "no-store" };
+    const response = await abortable(init.signal, () => send(url, paid));
+    if (response.type === "opaqueredirect")
+        return fromCore(payment.redirected());
+    if (!payment.isRefusal(response.status, response.headers))
+        return response;
+    const body = await readAtMost(response.body, refusalBodyBytes(), init.signal);
+    return fromCore(payment.refusal(response.status, response.headers, body));
+}
+function aborted({ id }, reason) {
+    return new FarthingError("answer_lost", `the call was aborted after payment ${id} was sent; the seller may have charged it`, { moneyMoved: "maybe", paymentId: id, cause: reason });
+}
+function describe(failure) {
+    if (!(failure instanceof Error))
+        return "the request failed";
+    // Node's own message is always "fetch failed".
+    return (failure.cause instanceof Error && failure.cause.message) || failure.message;
+}

@@ -1,0 +1,8 @@
+export { type ErrorCode, FarthingError, type MoneyMoved } from "./error.js";
+export { init, type WasmSource } from "./load.js";
+export { type Message, recoverMessageSigner, signMessage } from "./message.js";
+export type { CustomNetwork, Network, PayingFetchOptions } from "./options.js";
+export { createPayingFetch, type PayingFetch, type PayingResponse } from "./paying-fetch.js";
+export type { PaymentStatus, Receipt } from "./receipt.js";
+export { MAX_REQUEST_BODY_BYTES } from "./request.js";
+export type { Hex, Signer, TypedData } from "./signer.js";

@@ -1,0 +1,6 @@
+// The package's public names.
+export { FarthingError } from "./error.js";
+export { init } from "./load.js";
+export { recoverMessageSigner, signMessage } from "./message.js";
+export { createPayingFetch } from "./paying-fetch.js";
+export { MAX_REQUEST_BODY_BYTES } from "./request.js";

@@ -1,0 +1,37 @@
+import type { Signer } from "./signer.js";
+/** A chain and an EIP-3009 token on it. `name` and `version` are the token's EIP-712 domain. */
+export interface CustomNetwork {
+    chainId: number;
+    token: {
+        address: string;
+        symbol: string;
+        decimals: number;
+        name: string;
+        version: string;
+    };
+}
+/** A known network's name or CAIP-2 id, or a description of another. */
+export type Network = "base" | "base-sepolia" | "arbitrum" | "ethereum" | (string & {}) | CustomNetwork;
+/** Sends one request, and honours `init.redirect`. */
+export type Send = (url: string, init: RequestInit) => Promise<Response>;
+export type WalletOptions = {
+    /** A private key: 64 hex digits, with or without `0x`. */
+    key: string;
+    signer?: undefined;
+} | {
+    /** A wallet that keeps its own key. */
+    signer: Signer;
+    key?: undefined;
+};
+export type PayingFetchOptions = WalletOptions & {
+    /** The most that one call may cost, such as `"0.01 USDC"` or `"$0.01"`. */
+    maxPerCall: string;
+    /** The most that all calls together may cost. */
+    maxTotal?: string | undefined;
+    /** Where to pay. By default, every known network. */
+    networks?: readonly Network[] | undefined;
+    /** Sends the requests, in place of the global `fetch`. */
+    fetch?: Send | undefined;
+};
+/** No message shows a value, since any of them could be a misplaced key. */
+export declare function checkOptions(options: PayingFetchOptions): void;

@@ -1,0 +1,22 @@
+import type { MoneyMoved } from "./error.js";
+import type { Hex } from "./signer.js";
+/** Where a payment stands at a Farthing gateway. */
+export type PaymentStatus = "pending" | "released" | "validated" | "settling" | "settled" | "failed";
+/** What was signed, and the seller's word on what became of it. */
+export interface Receipt {
+    /** A Farthing gateway shows the payment at `/payments/{paymentId}`. */
+    readonly paymentId: string;
+    /** For people, such as `0.001 USDC`. */
+    readonly price: string;
+    /** The same, as a decimal count of the token's smallest unit. */
+    readonly amount: string;
+    readonly token: Hex;
+    /** The CAIP-2 id, such as `eip155:8453`. */
+    readonly network: string;
+    readonly payTo: Hex;
+    readonly moneyMoved: MoneyMoved;
+    /** The settling transaction, if the seller already has one. */
+    readonly transaction?: string;
+    /** Present if the seller is a Farthing gateway. */
+    readonly status?: PaymentStatus;
+}

@@ -1,0 +1,2 @@
+// What a paid call cost.
+export {};

@@ -1,0 +1,2 @@
+// What the SDK needs from a wallet that keeps its own key.
+export {};

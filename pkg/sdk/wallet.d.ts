@@ -1,0 +1,10 @@
+import type { WalletOptions } from "./options.js";
+import type { Hex } from "./signer.js";
+import { Key, type Payment, type UnsignedPayment } from "./wasm/core.js";
+export interface Wallet {
+    readonly address: Hex;
+    sign(unsigned: UnsignedPayment, signal: AbortSignal | null): Promise<Payment>;
+    free(): void;
+}
+export declare function openWallet(options: WalletOptions): Wallet;
+export declare function readKey(hex: string): Key;

@@ -1,0 +1,43 @@
+// One way to ask for a payment's signature, whether the core or a signer holds the key.
+import { abortable } from "./abort.js";
+import { callCore, FarthingError } from "./error.js";
+import { Key } from "./wasm/core.js";
+export function openWallet(options) {
+    return options.signer ? signerWallet(options.signer) : keyWallet(options.key);
+}
+function keyWallet(hex) {
+    const key = readKey(hex);
+    return {
+        address: key.address,
+        sign: async (unsigned) => callCore(() => unsigned.sign(key)),
+        free: () => key.free(),
+    };
+}
+export function readKey(hex) {
+    return callCore(() => new Key(hex));
+}
+function signerWallet(signer) {
+    return {
+        address: signer.address,
+        async sign(unsigned, signal) {
+            const signature = await abortable(signal, () => ask(signer, unsigned.typedData()));
+            return callCore(() => unsigned.withSignature(signature));
+        },
+        free() { },
+    };
+}
+async function ask(signer, typedData) {
+    let signature;
+    try {
+        signature = await signer.signTypedData(typedData);
+    }
+    catch (cause) {
+        // The signer's own message stays in the cause, since it could hold anything.
+        const message = "the signer did not sign the payment; the cause says why";
+        throw new FarthingError("signing_failed", message, { cause });
+    }
+    if (typeof signature !== "string") {
+        throw new FarthingError("signing_failed", "signTypedData must return the signature as hex");
+    }
+    return signature;
+}

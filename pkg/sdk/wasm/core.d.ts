@@ -1,0 +1,216 @@
+/* tslint:disable */
+/* eslint-disable */
+
+/**
+ * An attestation whose signature has been checked.
+ */
+export class Attestation {
+    free(): void;
+    [Symbol.dispose](): void;
+    /**
+     * Checks it against the JSON of `{chainId, head, receipt}`: a node's raw results for
+     * `eth_chainId`, `eth_blockNumber` and `eth_getTransactionReceipt`. Returns its confirmations.
+     */
+    checkChain(results: string): number;
+    /**
+     * The signed fields.
+     */
+    fields(): any;
+    /**
+     * Reads a receipt's JSON, or a payment status that holds one, and checks it offline. With
+     * `trusted`, its signer must be one of those addresses.
+     */
+    constructor(json: string, trusted?: string[] | null);
+}
+
+/**
+ * A private key. Nothing reads it back out.
+ */
+export class Key {
+    free(): void;
+    [Symbol.dispose](): void;
+    /**
+     * Reads 64 hex digits, with or without `0x`.
+     */
+    constructor(hex: string);
+    /**
+     * Signs a message as `personal_sign` does.
+     */
+    signMessage(message: Uint8Array): string;
+    /**
+     * The checksummed address.
+     */
+    readonly address: string;
+}
+
+/**
+ * One wallet's spending.
+ */
+export class Payer {
+    free(): void;
+    [Symbol.dispose](): void;
+    /**
+     * Consumes a payment that will never be sent, and gives its amount back to the limit.
+     */
+    abandon(payment: UnsignedPayment): void;
+    /**
+     * `networks` holds names and `{chainId, token}` objects; without it, all known networks pay.
+     */
+    constructor(address: string, max_per_call: string, max_total?: string | null, networks?: any[] | null);
+    /**
+     * Chooses an offer from a 402. `circumstances` is `{requestedOrigin, origin, nowSecs}`, and
+     * `entropy` is 32 random bytes.
+     */
+    prepare(headers: Headers, body: Uint8Array, circumstances: any, entropy: Uint8Array): UnsignedPayment;
+    /**
+     * The sum signed for so far, such as `0.003 USDC`.
+     */
+    readonly committed: string;
+}
+
+/**
+ * The one payment of a call.
+ */
+export class Payment {
+    private constructor();
+    free(): void;
+    [Symbol.dispose](): void;
+    /**
+     * The error for a call that was aborted after the payment was sent.
+     */
+    aborted(): any;
+    /**
+     * Notes that no answer came. Returns the milliseconds to wait before resending, or throws.
+     */
+    answerLost(cause: string): number;
+    /**
+     * Whether the seller turned the payment down.
+     */
+    isRefusal(status: number, headers: Headers): boolean;
+    /**
+     * What the call cost, for an answer that is no refusal.
+     */
+    receipt(status: number, headers: Headers): any;
+    /**
+     * The error for an answer that is an opaque redirect.
+     */
+    redirected(): any;
+    /**
+     * The error for a refusal.
+     */
+    refusal(status: number, headers: Headers, body: Uint8Array): any;
+    /**
+     * The name of the request header that carries it.
+     */
+    readonly headerName: string;
+    /**
+     * The value of that header.
+     */
+    readonly headerValue: string;
+    /**
+     * The id under which a Farthing gateway shows it.
+     */
+    readonly id: string;
+}
+
+/**
+ * A chosen offer that waits for its signature.
+ */
+export class UnsignedPayment {
+    private constructor();
+    free(): void;
+    [Symbol.dispose](): void;
+    /**
+     * Signs with the payer's key.
+     */
+    sign(key: Key): Payment;
+    /**
+     * The argument of `eth_signTypedData_v4`.
+     */
+    typedData(): any;
+    /**
+     * Takes a wallet's signature, after checking it.
+     */
+    withSignature(signature: string): Payment;
+}
+
+/**
+ * The request headers that carry a payment.
+ */
+export function paymentHeaders(): string[];
+
+/**
+ * The address that signed a message with `personal_sign`.
+ */
+export function recoverMessageSigner(message: Uint8Array, signature: string): string;
+
+/**
+ * How much of a refusal's body to read: one byte more than is parsed, to show an excess.
+ */
+export function refusalBodyBytes(): number;
+
+export type InitInput = RequestInfo | URL | Response | BufferSource | WebAssembly.Module;
+
+export interface InitOutput {
+    readonly memory: WebAssembly.Memory;
+    readonly __wbg_attestation_free: (a: number, b: number) => void;
+    readonly __wbg_key_free: (a: number, b: number) => void;
+    readonly __wbg_payer_free: (a: number, b: number) => void;
+    readonly __wbg_payment_free: (a: number, b: number) => void;
+    readonly __wbg_unsignedpayment_free: (a: number, b: number) => void;
+    readonly attestation_checkChain: (a: number, b: number, c: number) => [number, number, number];
+    readonly attestation_fields: (a: number) => any;
+    readonly attestation_new: (a: number, b: number, c: number, d: number) => [number, number, number];
+    readonly key_address: (a: number) => [number, number];
+    readonly key_new: (a: number, b: number) => [number, number, number];
+    readonly key_signMessage: (a: number, b: number, c: number) => [number, number];
+    readonly payer_abandon: (a: number, b: number) => void;
+    readonly payer_committed: (a: number) => [number, number];
+    readonly payer_new: (a: number, b: number, c: number, d: number, e: number, f: number, g: number, h: number) => [number, number, number];
+    readonly payer_prepare: (a: number, b: any, c: number, d: number, e: any, f: number, g: number) => [number, number, number];
+    readonly paymentHeaders: () => [number, number];
+    readonly payment_aborted: (a: number) => any;
+    readonly payment_answerLost: (a: number, b: number, c: number) => [number, number, number];
+    readonly payment_headerName: (a: number) => [number, number];
+    readonly payment_headerValue: (a: number) => [number, number];
+    readonly payment_id: (a: number) => [number, number];
+    readonly payment_isRefusal: (a: number, b: number, c: any) => number;
+    readonly payment_receipt: (a: number, b: number, c: any) => any;
+    readonly payment_redirected: (a: number) => any;
+    readonly payment_refusal: (a: number, b: number, c: any, d: number, e: number) => any;
+    readonly recoverMessageSigner: (a: number, b: number, c: number, d: number) => [number, number, number, number];
+    readonly refusalBodyBytes: () => number;
+    readonly unsignedpayment_sign: (a: number, b: number) => [number, number, number];
+    readonly unsignedpayment_typedData: (a: number) => any;
+    readonly unsignedpayment_withSignature: (a: number, b: number, c: number) => [number, number, number];
+    readonly __wbindgen_malloc: (a: number, b: number) => number;
+    readonly __wbindgen_realloc: (a: number, b: number, c: number, d: number) => number;
+    readonly __wbindgen_externrefs: WebAssembly.Table;
+    readonly __externref_table_dealloc: (a: number) => void;
+    readonly __externref_table_alloc: () => number;
+    readonly __wbindgen_free: (a: number, b: number, c: number) => void;
+    readonly __externref_drop_slice: (a: number, b: number) => void;
+    readonly __wbindgen_start: () => void;
+}
+
+export type SyncInitInput = BufferSource | WebAssembly.Module;
+
+/**
+ * Instantiates the given `module`, which can either be bytes or
+ * a precompiled `WebAssembly.Module`.
+ *
+ * @param {{ module: SyncInitInput }} module - Passing `SyncInitInput` directly is deprecated.
+ *
+ * @returns {InitOutput}
+ */
+export function initSync(module: { module: SyncInitInput } | SyncInitInput): InitOutput;
+
+/**
+ * If `module_or_path` is {RequestInfo} or {URL}, makes a request and
+ * for everything else, calls `WebAssembly.instantiate` directly.
+ *
+ * @param {{ module_or_path: InitInput | Promise<InitInput> }} module_or_path - Passing `InitInput` directly is deprecated.
+ *
+ * @returns {Promise<InitOutput>}
+ */
+export default function __wbg_init (module_or_path?: { module_or_path: InitInput | Promise<InitInput> } | InitInput | Promise<InitInput>): Promise<InitOutput>;
