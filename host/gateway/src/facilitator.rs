@@ -13,7 +13,7 @@ use axum::{
     routing::{get, post},
 };
 use farthing_core::{
-    Amount, Code, Quoted, Terms, error, parse_address,
+    Amount, Code, InvoiceState, Quoted, Terms, error, parse_address,
     x402::{self, Requirements, Version},
 };
 use farthing_ledger::{Delivery, Invoice, Risk, now_ms};
@@ -182,7 +182,7 @@ impl Submission {
             Ok(invoice) => Err(replayed(&invoice)),
             Err(error) => {
                 let invoice = gateway.release(id, &error.message).await?;
-                if invoice.tx_hash.is_none() {
+                if invoice.state == InvoiceState::Released {
                     return Err(error.into());
                 }
                 gateway.ledger.defer(id, now_ms()).await?;
@@ -231,7 +231,8 @@ async fn settle(
     // A caller who leaves drops this future. The lease then releases the payment, or books its refund.
     match async { submission?.settle(&gateway).await }.await {
         Ok(invoice) => {
-            answer["transaction"] = json!(invoice.tx_hash);
+            answer["transaction"] =
+                invoice.tx_hash.map(|hash| hash.to_string()).unwrap_or_default().into();
             answer["extra"] = json!({ "paymentId": invoice.charge.id, "status": invoice.state });
             match invoice.block {
                 Some(_) => answer["success"] = true.into(),

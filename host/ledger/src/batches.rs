@@ -154,9 +154,17 @@ impl Ledger {
         .await
     }
 
-    /// Stores a replacement for a batch's transaction.
-    pub async fn replace(&self, batch: B256, sent: Sent) -> Result<()> {
-        self.write(move |db| insert_sent(db, batch, &sent)).await
+    /// Stores a replacement for a batch's transaction. Returns false if the batch has been closed.
+    pub async fn replace(&self, batch: B256, sent: Sent) -> Result<bool> {
+        self.write(move |db| {
+            let open = "SELECT id FROM batches WHERE id = ?1 FOR UPDATE";
+            let is_open = db.first::<B256>(open, params![batch])?.is_some();
+            if is_open {
+                insert_sent(db, batch, &sent)?;
+            }
+            Ok(is_open)
+        })
+        .await
     }
 
     /// Records a batch's receipt. A job that it did not pay is queued again.

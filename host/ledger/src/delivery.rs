@@ -72,7 +72,7 @@ impl Ledger {
     }
 
     /// Gives up a payment whose answer will not be sent, and returns it as it then stands. One
-    /// that is already in a transaction cannot be taken back.
+    /// that has been in a transaction cannot be taken back.
     pub async fn release(&self, id: PaymentId, reason: String, now_ms: u64) -> Result<Invoice> {
         self.advance(move |db| {
             Books::keep(db, now_ms, |books| {
@@ -163,12 +163,14 @@ fn wait_reason(books: &mut Books<'_>, invoice: &Invoice, risk: Risk) -> Result<O
     Ok(passes(*books.exposure(charge)?, total).then_some(WaitReason::TotalCap))
 }
 
-/// Releases an invoice that is neither served nor in a transaction; leaves any other alone.
+/// Releases an invoice that is not served and was never in a transaction; leaves any other alone.
+/// A transaction that we gave up can still be mined, so its payment must run to its end.
 pub(crate) fn release(books: &mut Books<'_>, invoice: &mut Invoice, reason: &str) -> Result<()> {
-    let is_cancellable = invoice.job == Some(JobState::Queued) && !invoice.is_served();
-    if invoice.state != InvoiceState::Pending && !is_cancellable {
-        return Ok(());
-    }
+    let is_unsent = matches!(invoice.state, InvoiceState::Pending | InvoiceState::Validated);
+    if is_unsent && !invoice.is_served() { cancel(books, invoice, reason) } else { Ok(()) }
+}
+
+pub(crate) fn cancel(books: &mut Books<'_>, invoice: &mut Invoice, reason: &str) -> Result<()> {
     books.change(invoice, |invoice| {
         invoice.state = InvoiceState::Released;
         invoice.job = invoice.job.map(|_| JobState::Cancelled);

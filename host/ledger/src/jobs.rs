@@ -5,7 +5,7 @@ use farthing_core::{JobState, PaymentId};
 
 use crate::{
     AlertKind, Debt, Delivery, Invoice, Ledger, Result, alerts, books::Books, debts,
-    delivery::release,
+    delivery::cancel,
 };
 
 impl Ledger {
@@ -13,7 +13,7 @@ impl Ledger {
     pub async fn due_jobs(&self, chain_id: u64, limit: u32, now_ms: u64) -> Result<Vec<Invoice>> {
         self.read(move |db| {
             let due = "job = 'queued' AND chain_id = ?1 AND next_try_ms <= ?2 \
-                       AND (lease_until_ms IS NULL OR lease_until_ms >= ?2) \
+                       AND (lease_until_ms IS NULL OR lease_until_ms >= ?2 OR state = 'settling') \
                        ORDER BY expires_at_secs LIMIT ?3";
             Invoice::select(db, due, params![chain_id, now_ms, limit])
         })
@@ -139,7 +139,7 @@ fn give_up(books: &mut Books<'_>, invoice: &mut Invoice, reason: &str) -> Result
     }
     let is_payout = invoice.delivery == Some(Delivery::Payout);
     if !invoice.is_served() && !is_payout {
-        return release(books, invoice, reason);
+        return cancel(books, invoice, reason);
     }
     books.change(invoice, |invoice| {
         (invoice.job, invoice.reason) = (Some(JobState::Failed), Some(reason.into()));

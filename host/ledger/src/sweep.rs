@@ -16,9 +16,10 @@ impl Ledger {
     pub async fn sweep(&self, now_ms: u64) -> Result<usize> {
         self.advance(move |db| {
             Books::keep(db, now_ms, |books| {
-                let lapsed = "lease_until_ms < ?1 AND (job IS NULL OR job IN ('queued', 'confirmed')) \
+                let lapsed = "lease_until_ms < ?1 AND state IN ('pending', 'validated', 'settled') \
                               ORDER BY lease_until_ms LIMIT 500";
-                let mut invoices = books.lock_all(|db| Invoice::select(db, lapsed, params![now_ms]))?;
+                let mut invoices =
+                    books.lock_all(|db| Invoice::select(db, lapsed, params![now_ms]))?;
                 for invoice in &mut invoices {
                     match invoice.job {
                         Some(JobState::Confirmed) => owe_refund(books, invoice)?,

@@ -1,6 +1,7 @@
 //! Trying jobs before paying for them, and finding out why the chain refuses one.
 
 use farthing_chain::{Head, RpcError, contracts::OnFailure};
+use farthing_core::InvoiceState;
 use farthing_ledger::Invoice;
 
 use super::Relayer;
@@ -88,8 +89,10 @@ impl Relayer {
             Whereabouts::Unspent if is_expired => {
                 ("the payment expired before it could settle".into(), true)
             }
-            // Someone is waiting, and loses nothing by a quick no.
-            Whereabouts::Unspent => (refusal, job.is_awaited()),
+            // Someone is waiting, and while no transaction has it, a quick no is a safe one.
+            Whereabouts::Unspent => {
+                (refusal, job.is_awaited() && job.state == InvoiceState::Validated)
+            }
         };
         let has_tries = !is_hopeless && job.attempts + 1 < self.settings.max_attempts;
         let backoff_ms = (1000 << job.attempts.min(16)).min(MAX_BACKOFF_MS);

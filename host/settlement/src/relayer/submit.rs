@@ -159,7 +159,9 @@ impl Relayer {
         };
         self.check_gas(U256::from(batch.gas) * U256::from(fees.max)).await?;
         let sent = self.sign(batch, fees, now_ms).await?;
-        self.venue.ledger.replace(batch.id, sent.clone()).await?;
+        if !self.venue.ledger.replace(batch.id, sent.clone()).await? {
+            return Ok(());
+        }
         tracing::info!(tx_hash = %sent.hash, nonce = batch.nonce, "replacing a stuck transaction");
         batch.sent.push(sent);
         self.broadcast_at_ms.remove(&batch.id);

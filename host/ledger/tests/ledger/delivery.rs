@@ -1,0 +1,171 @@
+//! From the commit to the block: the caps, withheld answers, batches and leases.
+
+use farthing_core::{InvoiceState, JobState};
+use farthing_ledger::{Commit, Committed, Debt, Risk, WaitReason};
+use futures_util::future::join_all;
+
+use crate::{Books, CHAIN, LEASE_END, NOW, ROOMY, SELLER, batch, capped, payment};
+
+on_both!(
+    commits_once_and_never_after_a_release,
+    serves_up_to_each_cap_across_processes,
+    waits_while_settlement_is_unhealthy_or_stalled,
+    hands_a_withheld_answer_over_once_and_only_when_paid,
+    sweeps_up_after_a_dead_gateway,
+    never_releases_what_a_transaction_has_carried,
+    gives_a_job_and_a_nonce_to_one_batch,
+    queues_again_what_a_batch_did_not_pay,
+    has_one_leader_until_its_lease_ends,
+);
+
+async fn commits_once_and_never_after_a_release(books: Books) {
+    let (served, first) = books.sell(1, ROOMY).await;
+    assert_eq!([first, books.charge(served, ROOMY).await], [Committed::Serve; 2]);
+    assert_eq!(
+        books.release(served, "too late".into(), NOW).await.unwrap().state,
+        InvoiceState::Validated
+    );
+
+    let released = books.hold(payment(1, 1000)).await;
+    books.release(released, "it failed".into(), NOW).await.unwrap();
+    assert_eq!(books.charge(released, ROOMY).await, Committed::Lapsed);
+    assert_eq!(books.due_jobs(CHAIN, 10, NOW).await.unwrap(), [books.get(served).await]);
+    assert_eq!(books.exposure().await, 10);
+}
+
+async fn serves_up_to_each_cap_across_processes(books: Books) {
+    let (risk, ledgers) =
+        (capped(30, 50), [books.ledger.clone(), books.database.open().await.unwrap()]);
+    let mut waits = Vec::new();
+    for payer in [1, 2] {
+        let ids = join_all((0..8).map(|_| books.hold(payment(payer, 1000)))).await;
+        let commit = |id| Commit { id, risk, wait_until_ms: LEASE_END, answer: None };
+        let racing = ids
+            .iter()
+            .zip(ledgers.iter().cycle())
+            .map(|(id, ledger)| ledger.commit(commit(*id), NOW));
+        waits.extend(
+            join_all(racing)
+                .await
+                .into_iter()
+                .map(Result::unwrap)
+                .filter(|outcome| *outcome != Committed::Serve),
+        );
+    }
+    let expected = [
+        [Committed::Wait(WaitReason::PayerCap); 5].as_slice(),
+        &[Committed::Wait(WaitReason::TotalCap); 6],
+    ];
+    assert_eq!((waits, books.exposure().await), (expected.concat(), 50));
+
+    let served = books
+        .due_jobs(CHAIN, 99, NOW)
+        .await
+        .unwrap()
+        .into_iter()
+        .find(|job| job.is_served())
+        .unwrap();
+    books.settle(served.charge.id).await;
+    assert_eq!(books.sell(3, risk).await.1, Committed::Serve);
+}
+
+async fn waits_while_settlement_is_unhealthy_or_stalled(books: Books) {
+    books.set_problem(CHAIN, Some("no gas".into()), NOW).await.unwrap();
+    assert_eq!(books.sell(1, ROOMY).await.1, Committed::Wait(WaitReason::Unhealthy));
+    books.set_problem(CHAIN, None, NOW).await.unwrap();
+    assert_eq!(books.sell(1, ROOMY).await.1, Committed::Serve);
+
+    let late = Commit {
+        id: books.hold(payment(1, 1000)).await,
+        risk: ROOMY,
+        wait_until_ms: NOW,
+        answer: None,
+    };
+    assert_eq!(books.commit(late, NOW + 60_001).await, Ok(Committed::Wait(WaitReason::Unhealthy)));
+}
+
+async fn hands_a_withheld_answer_over_once_and_only_when_paid(books: Books) {
+    let (id, _) = books.sell(1, Risk::None).await;
+    let batch = books.send(&[id]).await;
+    assert_eq!(books.hand_over(id, NOW).await, Ok(false));
+    assert_eq!(books.release(id, "gone".into(), NOW).await.unwrap().job, Some(JobState::Submitted));
+    books.mine(batch, &[id], 101, false).await;
+    let handed = join_all((0..8).map(|_| books.hand_over(id, NOW))).await;
+    assert_eq!(handed.into_iter().filter(|handed| *handed == Ok(true)).count(), 1);
+    assert_eq!(books.exposure().await, 0);
+    books.record_reorg(batch, NOW).await.unwrap();
+    assert_eq!(books.exposure().await, 10);
+}
+
+async fn sweeps_up_after_a_dead_gateway(books: Books) {
+    let running = books.hold(payment(1, 1000)).await;
+    let ((unsent, _), (paid, _), (served, _)) = (
+        books.sell(1, Risk::None).await,
+        books.sell(1, Risk::None).await,
+        books.sell(1, ROOMY).await,
+    );
+    books.settle(paid).await;
+    assert_eq!(books.sweep(LEASE_END).await, Ok(0));
+    assert_eq!(books.due_jobs(CHAIN, 10, LEASE_END + 1).await.unwrap(), [books.get(served).await]);
+    assert_eq!(
+        (books.sweep(LEASE_END + 1).await, books.sweep(LEASE_END + 1).await),
+        (Ok(3), Ok(0))
+    );
+
+    for id in [running, unsent] {
+        assert_eq!(books.get(id).await.state, InvoiceState::Released);
+    }
+    let refund = books.get(paid).await;
+    assert_eq!((refund.debt, refund.creditor()), (Some(Debt::Open), Some(refund.charge.payer)));
+    assert_eq!(
+        books.hand_over(paid, NOW).await,
+        Ok(true),
+        "the buyer came back for the stored answer"
+    );
+    assert_eq!((books.get(paid).await.debt, books.exposure().await), (None, 10));
+}
+
+async fn never_releases_what_a_transaction_has_carried(books: Books) {
+    let (id, _) = books.sell(1, Risk::None).await;
+    books.abandon(books.send(&[id]).await, NOW).await.unwrap();
+    assert_eq!(books.release(id, "gone".into(), NOW).await.unwrap().state, InvoiceState::Settling);
+    assert_eq!(books.sweep(LEASE_END + 1).await, Ok(0));
+    assert_eq!(books.due_jobs(CHAIN, 10, LEASE_END + 1).await.unwrap(), [books.get(id).await]);
+}
+
+async fn gives_a_job_and_a_nonce_to_one_batch(books: Books) {
+    let ((first, _), (second, _)) = (books.sell(1, ROOMY).await, books.sell(2, ROOMY).await);
+    let stored = batch(7);
+    assert_eq!(books.submit(stored.clone(), vec![first], NOW).await, Ok(true));
+    assert_eq!(books.submit(batch(8), vec![second, first], NOW).await, Ok(false));
+    assert_eq!(books.submit(batch(7), vec![second], NOW).await, Ok(false));
+    assert_eq!(books.open_batches(CHAIN).await.unwrap(), [stored]);
+    assert_eq!(books.get(second).await.job, Some(JobState::Queued));
+}
+
+async fn queues_again_what_a_batch_did_not_pay(books: Books) {
+    let ((paid, _), (missed, _)) = (books.sell(1, ROOMY).await, books.sell(2, ROOMY).await);
+    let batch = books.send(&[paid, missed]).await;
+    books.mine(batch, &[paid], 101, false).await;
+    books.mine(batch, &[paid], 102, true).await;
+    let (paid, missed) = (books.get(paid).await, books.get(missed).await);
+    assert_eq!((paid.state, paid.block), (InvoiceState::Settled, Some(102)));
+    assert_eq!((missed.job, missed.attempts, missed.tx_hash), (Some(JobState::Queued), 1, None));
+    assert_eq!(
+        (books.open_batches(CHAIN).await.unwrap(), books.exposure().await),
+        (Vec::new(), 10)
+    );
+}
+
+async fn has_one_leader_until_its_lease_ends(books: Books) {
+    let lead =
+        |worker: &str, now_ms| books.lead(CHAIN, worker.into(), SELLER, now_ms + 5000, now_ms);
+    assert_eq!(
+        [lead("a", NOW).await, lead("b", NOW + 4999).await, lead("b", NOW + 5000).await],
+        [Ok(true), Ok(false), Ok(true)]
+    );
+    books.resign(CHAIN, "a".into()).await.unwrap();
+    assert_eq!(lead("a", NOW + 5001).await, Ok(false));
+    books.resign(CHAIN, "b".into()).await.unwrap();
+    assert_eq!(lead("a", NOW + 5001).await, Ok(true));
+}

@@ -1,0 +1,166 @@
+//! One suite for the ledger, run on SQLite and on a real PostgreSQL.
+
+#![cfg(test)]
+
+/// Makes two tests of each `async fn name(Books)`, one for each database.
+macro_rules! on_both {
+    ($($name:ident),+ $(,)?) => {
+        mod sqlite {
+            $(#[tokio::test]
+            async fn $name() {
+                super::$name(crate::Books::on(crate::databases::Database::sqlite()).await).await;
+            })+
+        }
+
+        mod postgres {
+            $(#[tokio::test]
+            async fn $name() {
+                super::$name(crate::Books::on(crate::databases::Database::postgres().await).await).await;
+            })+
+        }
+    };
+}
+
+mod databases;
+mod debts;
+mod delivery;
+mod reserving;
+mod storage;
+
+use std::sync::atomic::{AtomicU64, Ordering};
+
+use alloy_primitives::{Address, B256, U256};
+use databases::Database;
+use farthing_core::{Amount, PaymentId};
+use farthing_ledger::{
+    Batch, Charge, Commit, Committed, Funds, Inclusion, Invoice, Ledger, Reservation, Reserved,
+    Risk, Sent,
+};
+
+const CHAIN: u64 = 84532;
+const TOKEN: Address = Address::repeat_byte(0x70);
+const SELLER: Address = Address::repeat_byte(0x5e);
+const NOW: u64 = 1_800_000_000_000;
+const LEASE_END: u64 = NOW + 10_000;
+const ROOMY: Risk = capped(1_000_000, 1_000_000);
+
+const fn capped(payer: u64, total: u64) -> Risk {
+    Risk::Capped {
+        payer: Amount::new(U256::from_limbs([payer, 0, 0, 0])),
+        total: Amount::new(U256::from_limbs([total, 0, 0, 0])),
+    }
+}
+
+fn unique() -> u64 {
+    static NEXT: AtomicU64 = AtomicU64::new(1);
+    NEXT.fetch_add(1, Ordering::Relaxed)
+}
+
+/// A new payment of 10 units by a payer who holds `balance` at block 100.
+fn payment(payer: u8, balance: u64) -> Reservation {
+    let charge = Charge {
+        id: PaymentId::derive(&[&unique().to_be_bytes()]),
+        rail: "exact".into(),
+        chain_id: CHAIN,
+        token: TOKEN,
+        account: format!("wallet {payer}"),
+        payer: Address::repeat_byte(payer),
+        payee: SELLER,
+        amount: 10.into(),
+        provider: "weather".into(),
+        operation: "GET /forecast".into(),
+        proof: "{}".into(),
+        expires_at_secs: NOW / 1000 + 600,
+        seen_block: 100,
+    };
+    let funds = Funds { balance: balance.into(), block: 100, observed_at_ms: NOW };
+    Reservation { charge, funds, identifier: None, limits: Vec::new(), lease_until_ms: LEASE_END }
+}
+
+fn batch(nonce: u64) -> Batch {
+    let id = B256::from(U256::from(unique()));
+    let sent = vec![Sent {
+        hash: id,
+        raw: vec![1, 0, 2].into(),
+        max_fee: u128::MAX,
+        priority_fee: 1,
+        signed_at_ms: NOW,
+    }];
+    Batch {
+        id,
+        chain_id: CHAIN,
+        relayer: Address::ZERO,
+        nonce,
+        target: TOKEN,
+        calldata: vec![0].into(),
+        gas: 21_000,
+        block: None,
+        sent,
+    }
+}
+
+/// A ledger on a database of its own, with the steps that most tests take.
+struct Books {
+    ledger: Ledger,
+    database: Database,
+}
+
+impl std::ops::Deref for Books {
+    type Target = Ledger;
+
+    fn deref(&self) -> &Ledger {
+        &self.ledger
+    }
+}
+
+impl Books {
+    async fn on(database: Database) -> Self {
+        Self { ledger: database.open().await.unwrap(), database }
+    }
+
+    async fn hold(&self, reservation: Reservation) -> PaymentId {
+        let id = reservation.charge.id;
+        assert_eq!(self.reserve(reservation, NOW).await, Ok(Reserved::Held));
+        id
+    }
+
+    async fn charge(&self, id: PaymentId, risk: Risk) -> Committed {
+        self.commit(Commit { id, risk, wait_until_ms: LEASE_END, answer: None }, NOW).await.unwrap()
+    }
+
+    /// Reserves and commits a payment by a rich payer.
+    async fn sell(&self, payer: u8, risk: Risk) -> (PaymentId, Committed) {
+        let id = self.hold(payment(payer, 1000)).await;
+        (id, self.charge(id, risk).await)
+    }
+
+    async fn send(&self, jobs: &[PaymentId]) -> B256 {
+        let batch = batch(unique());
+        assert_eq!(self.submit(batch.clone(), jobs.into(), NOW).await, Ok(true));
+        batch.id
+    }
+
+    async fn mine(&self, batch: B256, paid: &[PaymentId], block: u64, is_final: bool) {
+        let inclusion =
+            Inclusion { tx_hash: batch, block, paid: paid.iter().copied().collect(), is_final };
+        self.record_inclusion(batch, inclusion, NOW).await.unwrap();
+    }
+
+    async fn settle(&self, id: PaymentId) {
+        self.mine(self.send(&[id]).await, &[id], 101, true).await;
+    }
+
+    async fn fail(&self, id: PaymentId) {
+        self.refuse_job(id, "no funds".into(), None, NOW).await.unwrap();
+    }
+
+    async fn get(&self, id: PaymentId) -> Invoice {
+        self.invoice(id).await.unwrap().unwrap()
+    }
+
+    /// The total exposure, after checking every running total against the invoices.
+    async fn exposure(&self) -> u64 {
+        assert_eq!(self.check_totals().await, Ok(Vec::new()));
+        self.totals(CHAIN, TOKEN).await.unwrap().exposure.units().to()
+    }
+}

@@ -1,0 +1,118 @@
+//! What the database itself keeps, and refuses.
+
+use alloy_primitives::{B256, U256};
+use farthing_core::{Amount, InvoiceState, PaymentId};
+use farthing_ledger::{Commit, Cursor, Error, Filter, Fingerprint, StoredAnswer};
+use futures_util::future::join_all;
+
+use crate::{Books, NOW, ROOMY, payment};
+
+on_both!(
+    keeps_extreme_values_and_hostile_text,
+    keeps_an_answer_until_it_expires,
+    pages_through_payments_of_one_instant,
+    fails_one_operation_without_its_neighbours,
+    refuses_to_rewrite_history,
+    notices_a_total_that_has_drifted,
+    refuses_a_newer_format,
+);
+
+async fn keeps_extreme_values_and_hostile_text(books: Books) {
+    let mut huge = payment(1, 0);
+    (huge.charge.amount, huge.funds.balance) = (Amount::new(U256::MAX), Amount::new(U256::MAX));
+    huge.charge.operation = "'; DROP TABLE invoices; -- ?1 $1 é".into();
+    let id = books.hold(huge.clone()).await;
+    books.release(id, "a\0b".into(), NOW).await.unwrap();
+
+    let reopened = books.database.open().await.unwrap().invoice(id).await.unwrap().unwrap();
+    assert_eq!((reopened.charge, reopened.reason.as_deref()), (huge.charge, Some("a\u{fffd}b")));
+}
+
+async fn keeps_an_answer_until_it_expires(books: Books) {
+    let id = books.hold(payment(1, 10)).await;
+    let request = Fingerprint { head: B256::repeat_byte(1), body: None };
+    let answer = StoredAnswer {
+        request,
+        head: "{}".into(),
+        body: (0..=255).collect::<Vec<u8>>().into(),
+        expires_at_ms: NOW + 10,
+    };
+    books
+        .commit(Commit { id, risk: ROOMY, wait_until_ms: NOW, answer: Some(answer.clone()) }, NOW)
+        .await
+        .unwrap();
+    assert_eq!(
+        (books.prune(NOW + 9).await, books.answer(id, NOW + 9).await),
+        (Ok(0), Ok(Some(answer)))
+    );
+    assert_eq!((books.answer(id, NOW + 10).await, books.prune(NOW + 10).await), (Ok(None), Ok(1)));
+}
+
+async fn pages_through_payments_of_one_instant(books: Books) {
+    let mut ids = join_all((0..7).map(|_| books.hold(payment(1, 1000)))).await;
+    books.sell(1, ROOMY).await;
+    books.hold(payment(2, 1000)).await;
+    let filter = Filter {
+        state: Some(InvoiceState::Pending),
+        payer: Some(payment(1, 0).charge.payer),
+        since_ms: Some(NOW),
+        ..Filter::default()
+    };
+    let (mut seen, mut after) = (Vec::new(), None);
+    for _ in 0..3 {
+        let page = books.invoices(&filter, after, 3).await.unwrap();
+        after = page.last().map(|last| Cursor::from(last).to_string().parse().unwrap());
+        seen.extend(page.iter().map(|invoice| invoice.charge.id));
+    }
+    ids.sort_by(|a, b| b.cmp(a));
+    assert_eq!(seen, ids);
+}
+
+async fn fails_one_operation_without_its_neighbours(books: Books) {
+    let unknown = PaymentId::derive(&[b"unknown"]);
+    let pairs = (0..20)
+        .map(|_| async { tokio::join!(books.hold(payment(1, 1000)), books.retry(unknown, NOW)) });
+    for (held, refused) in join_all(pairs).await {
+        assert!(matches!(refused, Err(Error::NotAllowed(_))));
+        assert_eq!(books.get(held).await.state, InvoiceState::Pending);
+    }
+    assert_eq!(books.exposure().await, 0);
+}
+
+async fn refuses_to_rewrite_history(books: Books) {
+    let (id, _) = books.sell(1, ROOMY).await;
+    books.settle(id).await;
+    for sql in ["DELETE FROM audit", "UPDATE audit SET event = 'nothing'"] {
+        assert!(books.database.tamper(sql).await.unwrap_err().contains("append-only"), "{sql}");
+    }
+    assert!(
+        books
+            .database
+            .tamper("UPDATE invoices SET state = 'released'")
+            .await
+            .unwrap_err()
+            .contains("state_matches_job")
+    );
+    let events: Vec<String> = books
+        .audit(Some(id.to_string()), 0, 99)
+        .await
+        .unwrap()
+        .into_iter()
+        .map(|entry| entry.event)
+        .collect();
+    assert_eq!(events, ["pending", "validated", "settling", "settled"]);
+}
+
+async fn notices_a_total_that_has_drifted(books: Books) {
+    books.sell(1, ROOMY).await;
+    books.database.tamper("UPDATE accounts SET held = '0'").await.unwrap();
+    assert_eq!(
+        books.check_totals().await.unwrap(),
+        ["held by wallet 1 is 0, but its invoices sum to 10"]
+    );
+}
+
+async fn refuses_a_newer_format(books: Books) {
+    books.database.tamper("INSERT INTO migrations (version) VALUES (999)").await.unwrap();
+    assert!(matches!(books.database.open().await.err(), Some(Error::TooNew { found: 999, .. })));
+}

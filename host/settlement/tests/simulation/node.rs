@@ -1,0 +1,156 @@
+//! The model chain behind JSON-RPC, as one process sees it: late, lossy, and moving meanwhile.
+
+use std::sync::{Arc, Weak};
+
+use alloy_consensus::{SignableTransaction, Signed, TxEip1559};
+use alloy_eips::eip2718::Decodable2718;
+use alloy_primitives::{Address, B256, Bytes, U64, U128, U256, keccak256};
+use alloy_sol_types::{SolCall, SolValue};
+use async_trait::async_trait;
+use farthing_chain::{
+    Call, RpcError, Transport,
+    contracts::{MULTICALL3, Token},
+};
+use farthing_core::Signature;
+use serde::de::DeserializeOwned;
+use serde_json::{Value, json};
+
+use crate::{
+    chain::{Block, Transaction, authorizations},
+    disk::Process,
+    world::{Shared, World},
+};
+
+pub struct Node {
+    pub world: Weak<World>,
+    pub process: Arc<Process>,
+}
+
+fn parse<T: DeserializeOwned>(value: &Value) -> T {
+    serde_json::from_value(value.clone()).unwrap()
+}
+
+fn refused(message: &str) -> RpcError {
+    RpcError::from_node(-32000, message.into())
+}
+
+#[async_trait]
+impl Transport for Node {
+    async fn request(&self, method: &'static str, params: Value) -> Result<Value, RpcError> {
+        let lost = || Err(RpcError::Unavailable("the connection broke".into()));
+        let world = self.world.upgrade().unwrap();
+        if self.process.is_dead() {
+            return lost();
+        }
+        world.meanwhile().await;
+        let mut shared = world.shared();
+        if shared.strikes("rpc request lost", 30) {
+            return lost();
+        }
+        let answer = match method {
+            "eth_sendRawTransaction" => accept(&mut shared, &parse(&params[0])),
+            _ => {
+                let lag =
+                    if shared.strikes("node lagged", 30) { shared.rng.usize(1..=2) } else { 0 };
+                read(&shared.chain.blocks[..shared.chain.blocks.len() - lag], method, &params)
+            }
+        };
+        if shared
+            .strikes("rpc answer lost", if method == "eth_sendRawTransaction" { 200 } else { 20 })
+        {
+            lost()
+        } else {
+            answer
+        }
+    }
+}
+
+fn read(blocks: &[Block], method: &str, params: &Value) -> Result<Value, RpcError> {
+    let at = |tag: &Value| match tag.as_str() {
+        Some("latest" | "pending") => Ok(blocks.last().unwrap()),
+        _ => blocks.get(parse::<U64>(tag).to::<usize>()).ok_or(refused("header not found")),
+    };
+    let call = || Call { to: parse(&params[0]["to"]), data: parse(&params[0]["data"]) };
+    let mined = || {
+        blocks
+            .iter()
+            .enumerate()
+            .flat_map(|(number, block)| block.transactions.iter().map(move |entry| (number, entry)))
+    };
+    Ok(match method {
+        "eth_getBlockByNumber" => {
+            let Block { time_secs, base_fee, .. } = at(&params[0])?;
+            json!({ "number": U64::from(blocks.len() - 1), "timestamp": U64::from(*time_secs), "baseFeePerGas": U128::from(*base_fee) })
+        }
+        "eth_getCode" => {
+            json!(if parse::<Address>(&params[0]) == MULTICALL3 { "0x01" } else { "0x" })
+        }
+        "eth_getBalance" => json!(U256::from(u128::MAX)),
+        "eth_maxPriorityFeePerGas" => json!("0x1"),
+        "eth_getTransactionCount" => {
+            json!(U64::from(at(&params[1])?.state.nonce(parse(&params[0]))))
+        }
+        "eth_estimateGas" => {
+            let block = at(&params[1])?;
+            let logs = block
+                .state
+                .clone()
+                .run(&call(), block.time_secs, B256::ZERO)
+                .ok_or(refused("execution reverted"))?;
+            json!(U64::from(21_000 + 25_000 * logs.len()))
+        }
+        "eth_call" => {
+            let asked = Token::authorizationStateCall::abi_decode(&call().data).unwrap();
+            json!(Bytes::from(
+                at(&params[1])?.state.used.contains(&(asked.authorizer, asked.nonce)).abi_encode()
+            ))
+        }
+        "eth_getTransactionReceipt" => {
+            let hash: B256 = parse(&params[0]);
+            let found = mined().find(|(_, (transaction, _))| transaction.hash == hash);
+            json!(found.map(|(number, (_, logs))| json!({ "transactionHash": hash, "blockNumber": U64::from(number), "logs": logs })))
+        }
+        "eth_getLogs" => {
+            let range = parse::<U64>(&params[0]["fromBlock"]).to()
+                ..=parse::<U64>(&params[0]["toBlock"]).to();
+            let logs = mined()
+                .filter(|(number, _)| range.contains(number))
+                .flat_map(|(_, (_, logs))| logs);
+            logs.filter(|log| log["topics"] == params[0]["topics"]).cloned().collect()
+        }
+        _ => panic!("the model has no {method}"),
+    })
+}
+
+/// Takes a transaction into the pool, by geth's rules.
+fn accept(shared: &mut Shared, raw: &Bytes) -> Result<Value, RpcError> {
+    let (hash, signed) = (keccak256(raw), Signed::<TxEip1559>::decode_2718(&mut &raw[..]).unwrap());
+    let body = signed.tx();
+    let sender = *shared.senders.entry(hash).or_insert_with(|| {
+        Signature::from_bytes(&signed.signature().as_bytes())
+            .unwrap()
+            .recover(&body.signature_hash())
+            .unwrap()
+    });
+    let call = Call { to: *body.to.to().unwrap(), data: body.input.clone() };
+    let transaction =
+        Transaction { hash, sender, nonce: body.nonce, max_fee: body.max_fee_per_gas, call };
+    crate::promises::check_broadcast(shared, &transaction);
+    if authorizations(&transaction.call).len() > 1 {
+        shared.note("batched");
+    }
+
+    if transaction.nonce < shared.chain.head().state.nonce(sender) {
+        return Err(refused("nonce too low"));
+    }
+    match shared.chain.pool.get(&(sender, transaction.nonce)) {
+        Some(pooled) if pooled.hash == hash => return Err(refused("already known")),
+        Some(pooled) if transaction.max_fee < pooled.max_fee + pooled.max_fee / 10 => {
+            return Err(refused("replacement transaction underpriced"));
+        }
+        Some(_) => shared.note("transaction replaced"),
+        None => {}
+    }
+    shared.chain.pool.insert((sender, transaction.nonce), transaction);
+    Ok(json!(hash))
+}

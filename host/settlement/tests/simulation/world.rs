@@ -1,0 +1,305 @@
+//! One schedule: a gateway, two workers, three payers, and whatever the seed throws at them.
+
+use std::{
+    collections::BTreeMap,
+    sync::{Arc, Mutex, MutexGuard},
+};
+
+use alloy_primitives::{Address, B256};
+use farthing_chain::{Call, Chain};
+use farthing_core::{Network, SecretKey};
+use farthing_ledger::{Ledger, store::Sqlite};
+use farthing_settlement::{Error, Relayer, RelayerSettings, Venue};
+use tokio::sync::Mutex as Turn;
+
+use crate::{
+    chain::{ModelChain, TOKEN},
+    disk::{Disk, Process},
+    node::Node,
+    promises,
+    seller::{self, PAYERS, Purchase},
+};
+
+const STORM_STEPS: usize = 70;
+/// Once the faults stop, everything must be concluded within this many rounds of two seconds.
+const CALM_ROUNDS: usize = 90;
+pub const START_MS: u64 = 1_800_000_000_000;
+pub const FEE_CEILING: u128 = 5000;
+const SETTINGS: RelayerSettings = RelayerSettings {
+    batch_size: 3,
+    batch_wait_ms: 1500,
+    max_fee: FEE_CEILING,
+    max_gas_per_payment: 100_000,
+    replace_after_ms: 3000,
+    max_attempts: 5,
+};
+
+/// How often each thing happened.
+pub type Tally = BTreeMap<&'static str, u64>;
+
+#[derive(Clone, Copy, Debug)]
+pub struct Plan {
+    pub seed: u64,
+    /// Whether random faults strike.
+    pub is_stormy: bool,
+    pub crash: Option<Crash>,
+}
+
+/// The death of whichever process makes this write, just before or just after it is on disk.
+#[derive(Clone, Copy, Debug)]
+pub struct Crash {
+    pub write: u64,
+    pub is_durable: bool,
+}
+
+/// What outlives every process.
+pub struct Shared {
+    pub plan: Plan,
+    pub rng: fastrand::Rng,
+    pub now_ms: u64,
+    pub database: Sqlite,
+    pub chain: ModelChain,
+    pub purchases: Vec<Purchase>,
+    pub tally: Tally,
+    /// Errors that no fault of ours explains.
+    pub complaints: Vec<String>,
+    pub senders: BTreeMap<B256, Address>,
+    is_storming: bool,
+    relayer: SecretKey,
+}
+
+impl Shared {
+    pub fn note(&mut self, event: &'static str) {
+        *self.tally.entry(event).or_default() += 1;
+    }
+
+    /// Whether a fault strikes now. Each schedule leaves out about a third of the kinds, so that the
+    /// common ones do not always hide the rare.
+    pub fn strikes(&mut self, fault: &'static str, per_mille: u32) -> bool {
+        let kind = fault
+            .bytes()
+            .fold(self.plan.seed, |hash, byte| hash.wrapping_mul(31).wrapping_add(byte.into()));
+        let strikes = self.is_storming
+            && self.rng.u32(..1000) < per_mille
+            && fastrand::Rng::with_seed(kind).u8(..3) != 0;
+        if strikes {
+            self.note(fault);
+        }
+        strikes
+    }
+
+    fn mine(&mut self) {
+        self.chain.mine(self.now_ms / 1000);
+    }
+
+    fn disturb_chain(&mut self) {
+        let hash = B256::from(std::array::from_fn(|_| self.rng.u8(..)));
+        if self.strikes("pool dropped", 40) {
+            self.chain.pool.clear();
+        }
+        if self.strikes("fee spike", 30) {
+            self.chain.next_base_fee =
+                self.rng.choice([100, 100, 400, 2000, FEE_CEILING + 1]).unwrap();
+        }
+        // No deeper than the three confirmations cover.
+        let (depth, keeps_transactions) = (self.rng.usize(1..=2), self.rng.bool());
+        if self.strikes("reorg", 80)
+            && self.chain.reorganise(depth, keeps_transactions, self.now_ms / 1000)
+        {
+            self.note("reorg undid a payment");
+        }
+        if self.strikes("wallet drained", 15) {
+            self.chain.drained.insert(seller::CHEAT);
+        }
+        if self.strikes("nonce taken", 15) {
+            self.chain.intrude(self.relayer.address(), Call::default(), hash);
+        }
+        if !self.purchases.is_empty() && self.strikes("submitted by another", 30) {
+            let index = self.rng.usize(..self.purchases.len());
+            self.purchases[index].is_leaked = true;
+            self.chain.intrude(Address::ZERO, self.purchases[index].proof.call(TOKEN), hash);
+        }
+    }
+}
+
+/// A process's connections.
+pub struct Running {
+    pub process: Arc<Process>,
+    pub venue: Venue,
+}
+
+pub struct World {
+    shared: Arc<Mutex<Shared>>,
+    gateway: Turn<Option<Running>>,
+    workers: [Turn<Option<(Running, Relayer)>>; 2],
+}
+
+impl World {
+    pub async fn run(plan: Plan) -> Tally {
+        let shared = Shared {
+            plan,
+            rng: fastrand::Rng::with_seed(plan.seed),
+            now_ms: START_MS,
+            database: Sqlite::in_memory().unwrap(),
+            chain: ModelChain::new(PAYERS.into(), START_MS / 1000),
+            purchases: Vec::new(),
+            tally: Tally::new(),
+            complaints: Vec::new(),
+            senders: BTreeMap::new(),
+            is_storming: false,
+            relayer: SecretKey::from_bytes(&[1; 32]).unwrap(),
+        };
+        let world = Arc::new(Self {
+            shared: Arc::new(Mutex::new(shared)),
+            gateway: Turn::default(),
+            workers: Default::default(),
+        });
+        // The tables are made before any fault, and that write is not counted.
+        world.shared().plan.crash = None;
+        let observer = world.start().await.venue;
+        world.shared().tally.clear();
+        (world.shared().plan, world.shared().is_storming) = (plan, plan.is_stormy);
+
+        for _ in 0..STORM_STEPS {
+            world.step().await;
+        }
+        world.calm(&observer).await;
+        let writes = world.shared().tally.get("write").copied();
+        world.shared().plan.crash = None;
+        promises::reconcile(&world, &observer).await;
+        world.calm(&observer).await;
+        promises::check_end(&world, &observer).await;
+        let mut tally = std::mem::take(&mut world.shared().tally);
+        tally.extend(writes.map(|writes| ("write", writes)));
+        tally
+    }
+
+    pub fn shared(&self) -> MutexGuard<'_, Shared> {
+        self.shared.lock().unwrap()
+    }
+
+    pub fn now_ms(&self) -> u64 {
+        self.shared().now_ms
+    }
+
+    async fn start(self: &Arc<Self>) -> Running {
+        let was_storming = std::mem::take(&mut self.shared().is_storming);
+        let process = Arc::new(Process::default());
+        let disk = Disk {
+            shared: Arc::clone(&self.shared),
+            process: Arc::clone(&process),
+            has_written: false,
+        };
+        let chain = Chain::new(Arc::new(Node {
+            world: Arc::downgrade(self),
+            process: Arc::clone(&process),
+        }));
+        let venue =
+            Venue::new(Network::BASE_SEPOLIA, chain, Ledger::open_on(disk).unwrap()).await.unwrap();
+        self.shared().is_storming = was_storming;
+        Running { process, venue }
+    }
+
+    async fn step(self: &Arc<Self>) {
+        let choice = {
+            let mut shared = self.shared();
+            shared.now_ms += shared.rng.u64(50..900);
+            shared.disturb_chain();
+            shared.rng.u8(..20)
+        };
+        match choice {
+            0..9 => self.sell(true).await,
+            9..13 => self.work(0).await,
+            13..15 => self.work(1).await,
+            15..19 => self.shared().mine(),
+            _ => self.sweep().await,
+        }
+    }
+
+    /// What may happen while a worker waits for its node.
+    pub async fn meanwhile(self: &Arc<Self>) {
+        if self.shared().strikes("mined mid-round", 40) {
+            self.shared().mine();
+        }
+        if self.shared().strikes("disturbed mid-round", 100) {
+            self.shared().disturb_chain();
+        }
+        if self.shared().strikes("sold mid-round", 60) {
+            self.sell(false).await;
+        }
+        // The worker stalls past its lease, and the other one acts before it goes on.
+        if self.shared().strikes("worker overtaken", 15) {
+            self.shared().now_ms += 6000;
+            self.work(0).await;
+            self.work(1).await;
+        }
+    }
+
+    async fn sell(self: &Arc<Self>, may_buy: bool) {
+        let Ok(mut gateway) = self.gateway.try_lock() else { return };
+        if gateway.as_ref().is_none_or(|running| running.process.is_dead()) {
+            seller::forget(&mut self.shared());
+            *gateway = Some(self.start().await);
+        }
+        seller::advance(self, gateway.as_ref().unwrap(), may_buy).await;
+    }
+
+    /// Does nothing if that worker is in the middle of a round.
+    async fn work(self: &Arc<Self>, index: usize) {
+        let Ok(mut worker) = self.workers[index].try_lock() else { return };
+        if worker.as_ref().is_none_or(|(running, _)| running.process.is_dead()) {
+            let running = self.start().await;
+            let mut shared = self.shared();
+            if worker.is_some() && shared.strikes("key rotated", 300) {
+                shared.relayer = SecretKey::from_bytes(&[shared.rng.u8(2..200); 32]).unwrap();
+            }
+            let name = shared.rng.u64(..).to_string();
+            let relayer = Relayer::new(
+                running.venue.clone(),
+                Arc::new(shared.relayer.clone()),
+                SETTINGS,
+                name,
+            );
+            *worker = Some((running, relayer));
+        }
+        let outcome = worker.as_mut().unwrap().1.step(self.now_ms()).await;
+        if let Err(Error::Ledger(error)) = outcome {
+            self.excuse(&error);
+        }
+    }
+
+    async fn sweep(&self) {
+        if let Some((running, _)) = &*self.workers[0].lock().await
+            && let Err(error) = running.venue.ledger.sweep(self.now_ms()).await
+        {
+            self.excuse(&error);
+        }
+    }
+
+    /// Passes over an error that our disk caused.
+    pub fn excuse(&self, error: &farthing_ledger::Error) {
+        if !matches!(error, farthing_ledger::Error::Database(_)) {
+            self.shared().complaints.push(error.to_string());
+        }
+    }
+
+    /// Stops the faults and lets everything run to its end.
+    async fn calm(self: &Arc<Self>, observer: &Venue) {
+        (self.shared().is_storming, self.shared().chain.next_base_fee) = (false, 100);
+        for _ in 0..CALM_ROUNDS {
+            if promises::is_concluded(self, observer).await {
+                return;
+            }
+            self.shared().now_ms += 2000;
+            self.sell(false).await;
+            self.work(0).await;
+            self.shared().mine();
+            self.sweep().await;
+        }
+        let plan = self.shared().plan;
+        panic!(
+            "{plan:?} never concludes: {:#?}",
+            observer.ledger.open_batches(observer.network.chain_id).await
+        );
+    }
+}
