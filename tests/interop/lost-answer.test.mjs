@@ -1,12 +1,12 @@
-// The gateway serves a call and its answer is lost: the payer pays once and learns that it did.
+// The gateway serves a call and its answer is lost: the payer pays once, and gets the stored answer.
 
 import assert from "node:assert/strict";
 import { request as forward } from "node:http";
 import { test } from "node:test";
 import { buyInNode, buyWithCli } from "../support/buyers.mjs";
 import { startChain } from "../support/chain.mjs";
+import { startGateway } from "../support/gateway.mjs";
 import { readBody, startServer } from "../support/server.mjs";
-import { startWeatherGateway } from "../support/weather.mjs";
 
 const chain = await startChain();
 
@@ -29,23 +29,40 @@ async function startLossyProxy(target) {
   return { ...proxy, dropped };
 }
 
+// Buys one call whose first answer is lost, and checks that it ran and was charged once.
+async function buyThroughLoss(buy, store) {
+  const upstream = await startServer(async (request, response) => {
+    response.writeHead(201).end(`${await readBody(request)}, run ${upstream.requests.length}`);
+  });
+  const echo = { upstream: upstream.url, prices: { "POST /": "0.001 USDC" } };
+  const gateway = await startGateway(chain, { providers: { echo }, store });
+  const proxy = await startLossyProxy(gateway.url);
+  const { key, address } = await chain.wallet(5000);
+  const outcome = await buy({ key, url: `${proxy.url}/provider/echo/`, body: "once" });
+
+  const [lost] = proxy.dropped;
+  assert.equal(lost.statusCode, 201);
+  const { paymentId } = outcome.payment ?? outcome.error;
+  assert.equal(paymentId, lost.headers["x-payment-id"]);
+  const sent = proxy.requests.map(({ headers }) => headers["payment-signature"]);
+  assert.deepEqual(sent, [undefined, sent[1], sent[1]]);
+
+  await gateway.untilStatus(paymentId, "settled");
+  assert.equal(upstream.requests.length, 1);
+  assert.equal(await chain.balanceOf(address), 4000n);
+  assert.equal(await chain.balanceOf(gateway.seller), 1000n);
+  return outcome;
+}
+
 for (const [name, buy] of Object.entries({ "the SDK": buyInNode, "farthing fetch": buyWithCli })) {
-  test(`${name} resends the same payment and is charged once`, async () => {
-    const gateway = await startWeatherGateway(chain);
-    const proxy = await startLossyProxy(gateway.url);
-    const { key, address } = await chain.wallet(5000);
-    const { error } = await buy({ key, url: `${proxy.url}/provider/weather/echo`, body: "once" });
+  test(`${name} resends the same payment and gets the stored answer`, async () => {
+    const { error, status, body, payment } = await buyThroughLoss(buy, {});
+    assert.deepEqual([error, status, body], [undefined, 201, "once, run 1"]);
+    assert.equal(payment.moneyMoved, "yes");
+  });
 
-    const [lost] = proxy.dropped;
-    assert.equal(lost.statusCode, 200);
+  test(`${name} learns that it was charged when the gateway keeps no answers`, async () => {
+    const { error } = await buyThroughLoss(buy, { answer_retention_secs: 0 });
     assert.deepEqual([error.code, error.moneyMoved], ["payment_replayed", "yes"]);
-    assert.equal(error.paymentId, lost.headers["x-payment-id"]);
-    const sent = proxy.requests.map(({ headers }) => headers["payment-signature"]);
-    assert.deepEqual(sent, [undefined, sent[1], sent[1]]);
-
-    await gateway.untilStatus(error.paymentId, "settled");
-    assert.equal(gateway.upstream.requests.length, 1);
-    assert.equal(await chain.balanceOf(address), 4000n);
-    assert.equal(await chain.balanceOf(gateway.seller), 1000n);
   });
 }

@@ -6,7 +6,7 @@ import { recoverTypedDataAddress } from "viem";
 import { newAccount } from "../support/chain.mjs";
 import { encodeHeader, nowSecs, typedData } from "../support/payments.mjs";
 import { failsWith, newPayer, recordingSigner } from "../support/sdk.mjs";
-import { challengeHeaders, flood, offer, startSeller } from "../support/seller.mjs";
+import { challengeHeaders, demand, flood, offer, startSeller } from "../support/seller.mjs";
 
 const ON_BASE = { network: "eip155:8453", asset: "0x833589fCD6eDb6E08f4c7C32D4f71b54bdA02913" };
 
@@ -66,7 +66,7 @@ for (const [kind, wallet] of Object.entries({ key: {}, signer: { signer: recordi
 }
 
 test("counts a refused payment against the total, since the seller holds it", async () => {
-  const seller = await startSeller({ paid: (response) => response.writeHead(402).end() });
+  const seller = await startSeller({ paid: (response) => demand(response) });
   const pay = await newPayer({ maxTotal: "0.001 USDC" });
   await failsWith(pay(seller.url), "payment_refused");
   await failsWith(pay(seller.url), "budget_exhausted");

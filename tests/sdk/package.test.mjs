@@ -46,7 +46,7 @@ test("pays from another project", async () => {
   assert.equal(printed, "served 0.001 USDC");
 });
 
-const WASM = JSON.stringify(join(installed, "pkg/sdk/wasm/core_bg.wasm"));
+const WASM = 'new URL(import.meta.resolve("farthing/core.wasm"))';
 const SOURCES = {
   bytes: `readFileSync(${WASM})`,
   "a compiled module": `new WebAssembly.Module(readFileSync(${WASM}))`,
@@ -67,6 +67,8 @@ for (const [name, source] of Object.entries(SOURCES)) {
 
 const CONSUMER = `
   import { createPayingFetch, FarthingError, recoverMessageSigner, signMessage } from "farthing";
+  import { verifyReceipt } from "farthing";
+  import { createPublicClient, type EIP1193Provider, http } from "viem";
   import { generatePrivateKey, privateKeyToAccount } from "viem/accounts";
 
   const key = generatePrivateKey();
@@ -78,6 +80,12 @@ const CONSUMER = `
   const signature = await signMessage({ key, message: "hello" });
   export const address: typeof signer.address = await recoverMessageSigner({ message: "", signature });
 
+  const rpc = createPublicClient({ transport: http() });
+  export const payer: typeof signer.address = (await verifyReceipt({}, { rpc })).payer;
+  export const viaWallet = (rpc: EIP1193Provider) => verifyReceipt("{}", { rpc });
+
+  // @ts-expect-error Without a node there are no confirmations.
+  (await verifyReceipt("{}")).confirmations > 0;
   // @ts-expect-error The limit is required.
   await createPayingFetch({ key });
   // @ts-expect-error There is one wallet.

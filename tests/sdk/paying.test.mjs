@@ -137,6 +137,37 @@ test("throws a gateway's refusal under its own code", async () => {
   await failsWith(pay(seller.url), error.code, { message: error.message, paymentId: PAYMENT_ID });
 });
 
+for (const moneyMoved of ["no", "maybe", "yes"]) {
+  test(`keeps money_moved "${moneyMoved}" from an error whose code it does not know`, async () => {
+    const error = { code: "from_the_future", message: "a new reason", money_moved: moneyMoved };
+    const headers = { "x-payment-error": error.code };
+    const seller = await startSeller({
+      paid: (response) => response.writeHead(409, headers).end(JSON.stringify(error)),
+    });
+    const expected = { moneyMoved, message: error.message, paymentId: PAYMENT_ID };
+    await failsWith((await newPayer())(seller.url), "payment_refused", expected);
+  });
+}
+
+const UNREADABLE = { "payment-response": "not a receipt" };
+const UNCLEAR_REFUSALS = {
+  "a bare 402": {},
+  "a fresh challenge with an unreadable receipt": { ...challengeHeaders(), ...UNREADABLE },
+};
+for (const [name, headers] of Object.entries(UNCLEAR_REFUSALS)) {
+  test(`says that money maybe moved after ${name}`, async () => {
+    const seller = await startSeller({ paid: (res) => res.writeHead(402, headers).end("{}") });
+    const expected = { moneyMoved: "maybe", paymentId: PAYMENT_ID };
+    await failsWith((await newPayer())(seller.url), "payment_refused", expected);
+  });
+}
+
+test("returns an answer whose receipt is unreadable, and says that money maybe moved", async () => {
+  const seller = await startSeller({ paid: (res) => res.writeHead(200, UNREADABLE).end("served") });
+  const response = await (await newPayer())(seller.url);
+  assert.deepEqual([await response.text(), response.payment.moneyMoved], ["served", "maybe"]);
+});
+
 test("does not pay a second 402", async () => {
   const headers = challengeHeaders([offer()], { error: "pay again" });
   const seller = await startSeller({ paid: (response) => response.writeHead(402, headers).end() });
@@ -153,7 +184,7 @@ test("stops reading a refusal that never ends", async () => {
       hungUp = flood(response.writeHead(402));
     },
   });
-  await failsWith((await newPayer())(seller.url), "payment_refused");
+  await failsWith((await newPayer())(seller.url), "payment_refused", { moneyMoved: "maybe" });
   await hungUp;
 });
 

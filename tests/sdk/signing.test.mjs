@@ -3,7 +3,7 @@
 import assert from "node:assert/strict";
 import { test } from "node:test";
 import { recoverMessageSigner, signMessage } from "farthing";
-import { keccak256, toBytes, toHex } from "viem";
+import { concat, keccak256, toBytes, toHex } from "viem";
 import { privateKeyToAccount } from "viem/accounts";
 import { newAccount } from "../support/chain.mjs";
 import { typedData } from "../support/payments.mjs";
@@ -27,7 +27,7 @@ test("our EIP-712 payment signatures equal viem's", async (t) => {
   let entry;
   const seller = await startSeller({ unpaid: (response) => demand(response, [entry]) });
   t.mock.method(Date, "now", () => 1_800_000_000_000);
-  t.mock.method(crypto, "getRandomValues", () => toBytes(seeded("nonce", entry.payTo)));
+  t.mock.method(crypto, "getRandomValues", () => toBytes(seeded("entropy", entry.payTo)));
 
   for (const [index, key] of KEYS.entries()) {
     const [chainId, asset, name] = TOKENS[index % TOKENS.length];
@@ -46,7 +46,7 @@ test("our EIP-712 payment signatures equal viem's", async (t) => {
         value: BigInt(entry.amount),
         validAfter: 0n,
         validBefore: 1_800_000_060n,
-        nonce: seeded("nonce", entry.payTo),
+        nonce: keccak256(concat([seeded("entropy", entry.payTo), toHex("nonce")])),
       }),
     );
     for (const wallet of [{ key }, { signer: account }]) {

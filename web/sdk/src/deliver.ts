@@ -19,10 +19,10 @@ export async function deliver(
     try {
       answer = await sendOnce(send, request, payment);
     } catch (cause) {
-      if (signal?.aborted) throw aborted(payment, signal.reason);
+      if (signal?.aborted) throw fromCore(payment.aborted(), { cause: signal.reason });
       const delayMs = callCore(() => payment.answerLost(describe(cause)), { cause });
       await sleep(signal, delayMs).catch((reason: unknown) => {
-        throw aborted(payment, reason);
+        throw fromCore(payment.aborted(), { cause: reason });
       });
       continue;
     }
@@ -46,14 +46,6 @@ async function sendOnce(
   if (!payment.isRefusal(response.status, response.headers)) return response;
   const body = await readAtMost(response.body, refusalBodyBytes(), init.signal);
   return fromCore(payment.refusal(response.status, response.headers, body));
-}
-
-function aborted({ id }: Payment, reason: unknown): FarthingError {
-  return new FarthingError(
-    "answer_lost",
-    `the call was aborted after payment ${id} was sent; the seller may have charged it`,
-    { moneyMoved: "maybe", paymentId: id, cause: reason },
-  );
 }
 
 function describe(failure: unknown): string {

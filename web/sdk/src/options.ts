@@ -1,6 +1,6 @@
 // The options of `createPayingFetch` and a check of their shape. The core checks their values.
 
-import { FarthingError } from "./error.js";
+import { checkShapes, FUNCTION, invalidOption, isString, type Shape } from "./shape.js";
 import type { Signer } from "./signer.js";
 
 /** A chain and an EIP-3009 token on it. `name` and `version` are the token's EIP-712 domain. */
@@ -39,9 +39,6 @@ export type PayingFetchOptions = WalletOptions & {
   fetch?: Send | undefined;
 };
 
-type Shape = [expected: string, fits: (value: unknown) => boolean];
-
-const isString = (value: unknown) => typeof value === "string";
 const AMOUNT = 'a string such as "0.01 USDC"';
 
 const SHAPES: Record<keyof PayingFetchOptions, Shape> = {
@@ -50,7 +47,7 @@ const SHAPES: Record<keyof PayingFetchOptions, Shape> = {
   maxPerCall: [AMOUNT, isString],
   maxTotal: [AMOUNT, isString],
   networks: ['an array such as ["base"]', Array.isArray],
-  fetch: ["a function", (value) => typeof value === "function"],
+  fetch: FUNCTION,
 };
 
 function isSigner(value: unknown): boolean {
@@ -58,31 +55,12 @@ function isSigner(value: unknown): boolean {
   return isString(signer?.address) && typeof signer?.signTypedData === "function";
 }
 
-/** No message shows a value, since any of them could be a misplaced key. */
 export function checkOptions(options: PayingFetchOptions): void {
-  if (typeof options !== "object" || options === null) {
-    throw invalid('pass options such as { key, maxPerCall: "0.01 USDC" }');
-  }
-  const names = Object.keys(SHAPES) as (keyof PayingFetchOptions)[];
-  // A misspelt `maxTotal` would otherwise mean no limit.
-  const unknown = Object.keys(options).find((name) => !Object.hasOwn(SHAPES, name));
-  if (unknown !== undefined) {
-    throw invalid(`there is no option "${unknown}"; the options are ${names.join(", ")}`);
-  }
-  for (const name of names) {
-    const [expected, fits] = SHAPES[name];
-    if (options[name] !== undefined && !fits(options[name])) {
-      throw invalid(`${name} must be ${expected}`);
-    }
-  }
+  checkShapes(options, SHAPES, '{ key, maxPerCall: "0.01 USDC" }');
   if (options.maxPerCall === undefined) {
-    throw invalid(`maxPerCall is required: the most that one call may cost, as ${AMOUNT}`);
+    throw invalidOption(`maxPerCall is required: the most that one call may cost, as ${AMOUNT}`);
   }
   if ((options.key === undefined) === (options.signer === undefined)) {
-    throw invalid("pass exactly one of key and signer");
+    throw invalidOption("pass exactly one of key and signer");
   }
-}
-
-function invalid(message: string): FarthingError {
-  return new FarthingError("invalid_option", message);
 }

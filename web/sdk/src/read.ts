@@ -32,3 +32,18 @@ export async function readAtMost(
   }
   return bytes.subarray(0, length);
 }
+
+/** The body as JSON, or `undefined` if it is none or is over `maxBytes`. */
+export async function readJson(
+  response: Response,
+  maxBytes: number,
+  signal: AbortSignal | null,
+): Promise<unknown> {
+  const bytes = await readAtMost(response.body, maxBytes + 1, signal);
+  if (bytes.length > maxBytes) return undefined;
+  try {
+    return JSON.parse(new TextDecoder().decode(bytes));
+  } catch {
+    return undefined;
+  }
+}

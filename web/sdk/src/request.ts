@@ -3,11 +3,10 @@
 import { abortable } from "./abort.js";
 import { FarthingError } from "./error.js";
 import { readAtMost } from "./read.js";
+import { paymentHeaders } from "./wasm/core.js";
 
 /** The largest request body. It is held in memory until the call is answered. */
 export const MAX_REQUEST_BODY_BYTES = 32 * 1024 * 1024;
-
-const PAYMENT_HEADERS = ["payment-signature", "x-payment"];
 
 export interface KeptRequest {
   url: string;
@@ -24,7 +23,7 @@ export async function keepRequest(
   const inherited = input instanceof Request ? input.signal : null;
   const signal = init?.signal === undefined ? inherited : init.signal;
 
-  const carried = PAYMENT_HEADERS.find((name) => request.headers.has(name));
+  const carried = paymentHeaders().find((name) => request.headers.has(name));
   if (carried) {
     throw new FarthingError(
       "invalid_request",

@@ -1,0 +1,83 @@
+// Asks a node about a transaction. Its URL often holds an API key, so no error shows the URL, and
+// none quotes or keeps another's error, which might.
+
+import { abortable } from "./abort.js";
+import { FarthingError } from "./error.js";
+import type { Send } from "./options.js";
+import { readJson } from "./read.js";
+
+const MAX_ANSWER_BYTES = 16 * 1024 * 1024;
+
+/** An EIP-1193 provider, such as `window.ethereum` or a viem client. */
+export interface RpcProvider {
+  // biome-ignore lint/suspicious/noExplicitAny: libraries type `params` by method, and no narrower type fits them all
+  request(call: { method: string; params?: any }): Promise<unknown>;
+}
+
+export type Rpc = string | URL | RpcProvider;
+
+type Ask = (method: string, params: string[]) => Promise<unknown>;
+
+/** A failure in our own words. */
+class BadAnswer extends Error {}
+
+/** The JSON that the core checks an attestation against. */
+export async function askAbout(
+  transaction: string,
+  rpc: Rpc,
+  send: Send,
+  signal: AbortSignal | null,
+): Promise<string> {
+  const isUrl = typeof rpc === "string" || rpc instanceof URL;
+  const ask: Ask = isUrl
+    ? (method, params) => post(new URL(rpc), { method, params }, send, signal)
+    : (method, params) => rpc.request({ method, params });
+
+  async function resultOf(method: string, ...params: string[]): Promise<string> {
+    try {
+      const json = JSON.stringify(await abortable(signal, () => ask(method, params))) ?? "null";
+      if (json.length > MAX_ANSWER_BYTES) throw new BadAnswer(`over ${MAX_ANSWER_BYTES} bytes`);
+      return json;
+    } catch (failure) {
+      signal?.throwIfAborted();
+      const message = `${method} failed (${describe(failure)}); check rpc and that the node is running`;
+      throw new FarthingError("chain_unavailable", message);
+    }
+  }
+  const chainId = await resultOf("eth_chainId");
+  const receipt = await resultOf("eth_getTransactionReceipt", transaction);
+  // Last, so that the head is not older than the receipt.
+  const head = await resultOf("eth_blockNumber");
+  return `{"chainId":${chainId},"head":${head},"receipt":${receipt}}`;
+}
+
+async function post(
+  url: URL,
+  call: { method: string; params: string[] },
+  send: Send,
+  signal: AbortSignal | null,
+): Promise<unknown> {
+  const headers = new Headers({ "content-type": "application/json" });
+  // `fetch` refuses a URL with credentials.
+  if (url.username || url.password) {
+    const byte = (_: string, hex: string) => String.fromCharCode(Number.parseInt(hex, 16));
+    const credentials = `${url.username}:${url.password}`.replace(/%([\da-f]{2})/gi, byte);
+    headers.set("authorization", `Basic ${btoa(credentials)}`);
+    url.username = url.password = "";
+  }
+  const body = JSON.stringify({ jsonrpc: "2.0", id: 1, ...call });
+  const init: RequestInit = { method: "POST", headers, body, redirect: "manual", signal };
+  const response = await send(url.href, init);
+  const { result, error } = Object(await readJson(response, MAX_ANSWER_BYTES, signal));
+  if (error) throw error;
+  if (response.ok && result !== undefined) return result;
+  throw new BadAnswer(
+    `HTTP ${response.status} with no JSON-RPC result within ${MAX_ANSWER_BYTES} bytes`,
+  );
+}
+
+function describe(failure: unknown): string {
+  if (failure instanceof BadAnswer) return failure.message;
+  const { code } = Object(failure);
+  return Number.isInteger(code) ? `error ${code}` : "no answer";
+}
