@@ -1,0 +1,114 @@
+// `farthing dev`: what it announces works, `--data` resumes, and its anvil ends with it.
+
+import assert from "node:assert/strict";
+import { readdirSync } from "node:fs";
+import { join } from "node:path";
+import { test } from "node:test";
+import { ExactEvmScheme } from "@x402/evm/exact/client";
+import { wrapFetchWithPayment, x402Client } from "@x402/fetch";
+import { createPublicClient, erc20Abi, http } from "viem";
+import { privateKeyToAccount } from "viem/accounts";
+import { USDC } from "../support/chain.mjs";
+import { scratchFolder } from "../support/cleanup.mjs";
+import { fetchAs, readText, runJson } from "../support/cli.mjs";
+import { paymentId } from "../support/payments.mjs";
+import { FARTHING, ROOT, start } from "../support/process.mjs";
+import { until } from "../support/until.mjs";
+import { watchedAnvil } from "../support/watched-anvil.mjs";
+
+async function startDev(...args) {
+  const [anvil, temporary] = [watchedAnvil(), scratchFolder()];
+  const env = { PATH: anvil.folder, TMPDIR: temporary };
+  const running = start(FARTHING, ["dev", "--port", "0", "--json", ...args], { env });
+  const announced = JSON.parse((await running.printed(/^\{.*\}\n/))[0]);
+  assert.equal(announced.error, undefined);
+  const client = createPublicClient({ transport: http(announced.rpc) });
+  const token = { address: announced.token, abi: erc20Abi };
+  const status = async (id) => (await fetch(`${announced.gateway}/payments/${id}`)).json();
+  return {
+    ...announced,
+    ...{ announced, anvil, temporary, running, client, status },
+    balanceOf: (owner) =>
+      client.readContract({ ...token, functionName: "balanceOf", args: [owner] }),
+    receiptOf: (id) => until(`${id} has a receipt`, async () => (await status(id)).receipt),
+  };
+}
+
+async function buy(stack, wallet) {
+  const { payment, body } = await runJson(fetchAs(wallet, stack.example_url));
+  assert.equal(JSON.parse(body).payer, wallet.address);
+  return { id: payment.payment_id, receipt: await stack.receiptOf(payment.payment_id) };
+}
+
+const dev = await startDev();
+
+test("announces the fields that the manual lists, on loopback", () => {
+  const [listed] = readText(ROOT, "docs/cli.md").match(/(?<=once ready:).+?\n\n/s);
+  const fields = [...listed.matchAll(/`(\w+)`/g)].map(([, name]) => name);
+  assert.deepEqual(Object.keys(dev.announced).sort(), fields.sort());
+  for (const url of [dev.gateway, dev.admin, dev.rpc]) {
+    assert.match(url, /^http:\/\/127\.0\.0\.1:(?!8402$|8403$|8545$)\d+$/);
+  }
+});
+
+test("has Base Sepolia's id and token address, and wallets with 100 USDC each", async () => {
+  assert.deepEqual([dev.chain_id, await dev.client.getChainId(), dev.token], [84532, 84532, USDC]);
+  assert.ok(dev.wallets.length >= 3);
+  for (const { address, key } of dev.wallets) {
+    assert.equal(privateKeyToAccount(key).address, address);
+    assert.equal(await dev.balanceOf(address), 100_000_000n);
+  }
+});
+
+test("serves the operator API to its token", async () => {
+  assert.match((await (await fetch(`${dev.admin}/openapi.json`)).json()).openapi, /^3\./);
+  const headers = { authorization: `Bearer ${dev.admin_token}` };
+  assert.equal((await fetch(`${dev.admin}/payments`, { headers })).status, 200);
+  assert.equal((await fetch(`${dev.admin}/payments`)).status, 401);
+});
+
+test("is paid by farthing fetch, and its configuration serves other commands", async () => {
+  const earned = await dev.balanceOf(dev.seller);
+  const { id } = await buy(dev, dev.wallets[0]);
+  assert.equal(await dev.balanceOf(dev.seller), earned + 1000n);
+  const config = ["--config", dev.config];
+  const { balances } = await runJson(["wallet", "balance", dev.wallets[0].address, ...config]);
+  assert.equal(balances[0].balance, "99.999 USDC");
+  assert.match(JSON.stringify(await runJson(["payments", "show", id, ...config])), /"settled"/);
+});
+
+test("is paid by @x402/fetch", async () => {
+  const account = privateKeyToAccount(dev.wallets[1].key);
+  const client = new x402Client().register("eip155:84532", new ExactEvmScheme(account));
+  const response = await wrapFetchWithPayment(fetch, client)(dev.example_url);
+  assert.equal((await response.json()).payer, account.address);
+  await dev.receiptOf(paymentId(response));
+  assert.equal(await dev.balanceOf(account.address), 99_999_000n);
+});
+
+test("exits 0 on SIGTERM, and leaves no anvil and no files", async () => {
+  assert.ok(dev.anvil.isRunning());
+  assert.equal(await dev.running.stop("SIGTERM"), 0);
+  assert.deepEqual([dev.anvil.isRunning(), readdirSync(dev.temporary)], [false, []]);
+  assert.match(dev.running.stdout, /^.+\n$/);
+});
+
+test("resumes from --data after Ctrl-C and SIGKILL, which leaves no anvil", async () => {
+  const data = join(scratchFolder(), "new folder");
+  const bought = [];
+  for (const signal of ["SIGINT", "SIGKILL", "SIGTERM"]) {
+    const stack = await startDev("--data", data);
+    const [wallet] = stack.wallets;
+    for (const { id, receipt } of bought) {
+      assert.deepEqual((await stack.status(id)).receipt, receipt);
+      const url = `${stack.gateway}/payments/${id}`;
+      await runJson(["receipt", "verify", url, "--gateway", stack.gateway, "--rpc", stack.rpc]);
+    }
+    bought.push(await buy(stack, wallet));
+    const spent = 1000n * BigInt(bought.length);
+    assert.equal(await stack.balanceOf(wallet.address), 100_000_000n - spent);
+    assert.equal(await stack.balanceOf(stack.seller), spent);
+    assert.equal(await stack.running.stop(signal), signal === "SIGKILL" ? signal : 0);
+    await stack.anvil.untilGone();
+  }
+});
