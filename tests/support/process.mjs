@@ -37,7 +37,8 @@ export function start(program, args, { env, input, cwd = ROOT } = {}) {
     printed(pattern) {
       return until(`${program} prints ${pattern}`, () => {
         const match = this.stdout.match(pattern) ?? this.stderr.match(pattern);
-        if (!match && this.ended) throw new Error(`${program} ended early:\n${this.stderr}`);
+        if (!match && this.ended)
+          throw new Error(`${program} ended early:\n${this.stdout}${this.stderr}`);
         return match;
       });
     },

@@ -54,7 +54,11 @@ enum Command {
 
 #[tokio::main]
 async fn main() -> ExitCode {
-    let Cli { command, json, logging } = Cli::parse();
+    let Cli { command, json, logging } = match Cli::try_parse() {
+        Ok(cli) => cli,
+        Err(wrong) if wrong.use_stderr() => return output::wrong_usage(&wrong),
+        Err(help) => help.exit(),
+    };
     logging.start(matches!(command, Command::Serve(_) | Command::Dev(_)));
     let out = output::Output { json };
     let result = match command {

@@ -8,7 +8,8 @@ use std::{
 };
 
 use anyhow::Result;
-use farthing_core::{Code, MoneyMoved};
+use clap::error::ContextKind;
+use farthing_core::{Code, MoneyMoved, without_keys};
 use indicatif::{ProgressBar, ProgressFinish};
 use serde_json::{Value, json};
 
@@ -82,6 +83,26 @@ impl Output {
             Some(_) => ExitCode::from(3),
         }
     }
+}
+
+/// Reports a wrong command line. The parser quotes what it refuses, which may be a misplaced key or
+/// a URL with an API key in it.
+pub fn wrong_usage(error: &clap::Error) -> ExitCode {
+    let mut message = without_keys(&error.to_string());
+    let refused =
+        [ContextKind::InvalidValue, ContextKind::InvalidArg, ContextKind::InvalidSubcommand];
+    for value in refused.into_iter().filter_map(|kind| error.get(kind)) {
+        let value = without_keys(&value.to_string());
+        if value.contains(['/', '@']) {
+            message = message.replace(&format!("'{value}'"), "(hidden: it may hold a credential)");
+        }
+    }
+    if std::env::args_os().any(|argument| argument == "--json") {
+        let _ = Output { json: true }.show(&json!({ "error": { "message": message } }), "");
+    } else {
+        eprint!("{message}");
+    }
+    ExitCode::from(2)
 }
 
 /// Shows on a terminal that something is under way, until the result is dropped.

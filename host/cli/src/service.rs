@@ -6,7 +6,7 @@ use alloy_primitives::{Address, hex};
 use anyhow::{Result, bail};
 use clap::ValueEnum;
 use farthing_chain::keys::random;
-use farthing_gateway::{Counter, Gateway, admin, rails, serve};
+use farthing_gateway::{Gateway, admin, serve};
 use farthing_ledger::Ledger;
 use farthing_settlement::{Relayer, Venue, Webhook, Worker};
 use tokio::task::JoinSet;
@@ -97,22 +97,16 @@ impl Service {
         ledger: Ledger,
         venues: Vec<Venue>,
     ) -> Result<()> {
-        let counter = |(network, venue): (&NetworkConfig, Venue)| {
-            let rails = rails::all(&venue, &network.rails);
-            Arc::new(Counter {
-                venue,
-                risk: network.risk,
-                settle_margin: network.settle_margin,
-                rails,
-            })
-        };
-        let counters: Vec<_> = config.networks.iter().zip(venues).map(counter).collect();
+        let counters: Vec<_> = config
+            .networks
+            .iter()
+            .zip(venues)
+            .map(|(network, venue)| network.counter(venue))
+            .collect();
         let (mut providers, mut sandbox) = (Vec::new(), None);
         for provider in &config.providers {
-            let (network, counter) =
-                (&config.networks[provider.network], &counters[provider.network]);
-            network.refuse_public_key(&counter.venue.chain, "`pay_to`", provider.pay_to).await?;
-            providers.push(config.provider(provider, counter, &mut sandbox)?);
+            providers
+                .push(config.provider(provider, &counters[provider.network], &mut sandbox).await?);
         }
         let gateway = Gateway::new(config.gateway_settings()?, ledger, counters, providers);
 

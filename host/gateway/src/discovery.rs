@@ -2,15 +2,12 @@
 
 use std::sync::Arc;
 
-use axum::{
-    Extension, Json,
-    extract::{Query, State, rejection::QueryRejection},
-};
-use farthing_core::{Amount, error};
+use axum::{Extension, Json, extract::State};
+use farthing_core::Amount;
 use serde::Deserialize;
 use serde_json::{Value, json};
 
-use crate::{Gateway, client::Client, refusal::Refusal, status::rfc3339};
+use crate::{Gateway, client::Client, extract::Query, status::rfc3339};
 
 const MAX_PAGE: usize = 100;
 
@@ -22,18 +19,12 @@ pub(crate) struct Page {
     offset: Option<usize>,
 }
 
-impl From<QueryRejection> for Refusal {
-    fn from(rejection: QueryRejection) -> Self {
-        error!(InvalidRequest, "{}", rejection.body_text()).into()
-    }
-}
-
 pub(crate) async fn resources(
     State(gateway): State<Arc<Gateway>>,
     Extension(client): Extension<Client>,
-    page: Result<Query<Page>, QueryRejection>,
-) -> Result<Json<Value>, Refusal> {
-    let Query(Page { kind, limit, offset }) = page?;
+    Query(page): Query<Page>,
+) -> Json<Value> {
+    let Page { kind, limit, offset } = page;
     let (limit, offset) = (limit.unwrap_or(MAX_PAGE).clamp(1, MAX_PAGE), offset.unwrap_or(0));
     let is_wanted = kind.is_none_or(|kind| kind == "http");
     let providers =
@@ -54,7 +45,5 @@ pub(crate) async fn resources(
         })
     });
     let pagination = json!({ "limit": limit, "offset": offset, "total": priced.len() });
-    Ok(Json(
-        json!({ "x402Version": 2, "items": items.collect::<Vec<_>>(), "pagination": pagination }),
-    ))
+    Json(json!({ "x402Version": 2, "items": items.collect::<Vec<_>>(), "pagination": pagination }))
 }

@@ -6,6 +6,7 @@
 pub mod admin;
 mod client;
 mod discovery;
+mod extract;
 mod facilitator;
 mod health;
 mod limits;

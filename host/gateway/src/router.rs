@@ -31,6 +31,7 @@ pub fn public(gateway: Arc<Gateway>) -> Router {
     router
         // The pipeline reads the path itself, so that no second parser can disagree with it.
         .fallback(pipeline::handle)
+        .method_not_allowed_fallback(pipeline::handle)
         .layer(from_fn_with_state(Arc::clone(&gateway), admit))
         .route("/health", get(health::alive))
         .layer(cors(&gateway))

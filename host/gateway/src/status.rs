@@ -2,11 +2,7 @@
 
 use std::sync::Arc;
 
-use axum::{
-    Json,
-    extract::{Path, State},
-    response::IntoResponse,
-};
+use axum::{Json, extract::State, response::IntoResponse};
 use farthing_core::{Amount, InvoiceState, MoneyMoved, error};
 use farthing_ledger::Invoice;
 use http::header;
@@ -14,7 +10,7 @@ use serde::Serialize;
 use serde_json::{Value, json};
 use utoipa::ToSchema;
 
-use crate::{Gateway, refusal::Refusal};
+use crate::{Gateway, extract::Path, refusal::Refusal};
 
 /// A payment, as its payer sees it.
 #[derive(Clone, Debug, Serialize, ToSchema)]

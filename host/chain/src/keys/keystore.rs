@@ -5,7 +5,7 @@ use aes::{
     cipher::{KeyIvInit, StreamCipher},
 };
 use alloy_primitives::{Address, B256, Bytes, FixedBytes, hex, keccak256};
-use farthing_core::SecretKey;
+use farthing_core::{SecretKey, without_keys};
 use serde::Deserialize;
 use serde_json::json;
 use zeroize::Zeroizing;
@@ -61,13 +61,12 @@ enum Kdf {
 }
 
 fn format_error(why: impl ToString) -> KeystoreError {
-    KeystoreError::Format(why.to_string())
+    KeystoreError::Format(without_keys(&why.to_string()))
 }
 
 impl Keystore {
     /// Reads a keystore's JSON.
     pub fn parse(json: &str) -> Result<Self, KeystoreError> {
-        // serde would quote the offending value, and a key file given by mistake is all key.
         if !json.trim_start().starts_with('{') {
             return Err(format_error("it holds no JSON object"));
         }
@@ -136,10 +135,11 @@ impl Kdf {
         let mut derived = Zeroizing::new([0; 32]);
         match self {
             Self::Scrypt { n, r, p, salt } => {
-                let work = n.saturating_mul(u64::from(*r) * u64::from(*p));
+                // Its two other buffers grow with `r` and `p` alone.
+                let work = (*n).max(1024).saturating_mul(u64::from(*r) * u64::from(*p));
                 if !n.is_power_of_two() || work > MAX_SCRYPT_WORK {
                     return Err(format_error(format!(
-                        "scrypt's n must be a power of two, and n * r * p at most {MAX_SCRYPT_WORK}"
+                        "scrypt's n must be a power of two, and max(n, 1024) * r * p at most {MAX_SCRYPT_WORK}"
                     )));
                 }
                 let params = scrypt::Params::new(n.ilog2() as u8, *r, *p).map_err(format_error)?;

@@ -6,7 +6,8 @@ use alloy_primitives::{Address, U256, keccak256};
 use anyhow::{Context, Result, bail, ensure};
 use farthing_chain::{Chain, Tag, contracts::MULTICALL3, keys::Signer};
 use farthing_core::Amount;
-use farthing_ledger::{Ledger, now_ms};
+use farthing_gateway::Counter;
+use farthing_ledger::{Ledger, now_ms, store::Sqlite};
 use farthing_plugins::Sandbox;
 use serde::Serialize;
 use serde_json::json;
@@ -14,6 +15,7 @@ use serde_json::json;
 use crate::{
     config::{Config, Location, NetworkConfig, Origin, ProviderConfig},
     output::{Output, Reported, waiting},
+    service::open_venue,
 };
 
 /// About what one payment costs alone.
@@ -92,7 +94,7 @@ pub async fn run(location: &Location, out: Output) -> Result<()> {
     if let Some(config) =
         checks.need("configuration", load(), |_| format!("{} is valid", location.config.display()))
     {
-        examine(&config, &mut checks).await;
+        examine(&config, &mut checks).await?;
     }
     let lines: Vec<String> = checks
         .0
@@ -105,13 +107,24 @@ pub async fn run(location: &Location, out: Output) -> Result<()> {
     Ok(())
 }
 
-async fn examine(config: &Config, checks: &mut Checks) {
+async fn examine(config: &Config, checks: &mut Checks) -> Result<()> {
     let relayer = checks.key("relayer key", config.relayer()).await;
-    if config.has_own_attester() {
-        checks.key("attestation key", config.attester()).await;
+    let mut signers = Vec::from_iter(relayer.map(|address| ("the relayer", address)));
+    if config.has_attester() {
+        signers.extend(
+            checks.key("attestation key", config.attester()).await.map(|key| ("the attester", key)),
+        );
     }
     if config.has_reserve() {
-        checks.key("reserve key", config.reserve()).await;
+        signers.extend(
+            checks
+                .key("reserve key", config.reserve())
+                .await
+                .map(|key| ("the reserve wallet", key)),
+        );
+    }
+    if config.has_admin_token() {
+        checks.need("operator token", config.admin_token(), |_| "it is long enough".into());
     }
     let _spinner = waiting("Checking");
     let mut ledger = None;
@@ -120,14 +133,23 @@ async fn examine(config: &Config, checks: &mut Checks) {
     } else {
         ledger = checks.need("database", config.store.open().await, |_| "it opens".into());
     }
+    // Providers are built just as `serve` builds them, and that takes some ledger.
+    let scratch = Ledger::open_on(Sqlite::in_memory()?)?;
 
     let mut sandbox = None;
     for (index, network) in config.networks.iter().enumerate() {
         let (name, token) = (&network.network.name, &network.network.token);
-        let chain = checks.need(name, network.connect().await, |_| {
+        let open = async {
+            let venue = open_venue(network, &scratch).await?;
+            for (role, address) in &signers {
+                network.refuse_public_key(&venue.chain, role, *address).await?;
+            }
+            Ok(network.counter(venue))
+        };
+        let counter = checks.need(name, open.await, |_| {
             format!("the chain id and {}'s domain match", token.symbol)
         });
-        if let Some(chain) = &chain {
+        if let Some(chain) = counter.as_ref().map(|counter| &counter.venue.chain) {
             checks.add(format!("{name} clock"), clock(chain).await);
             checks.add(format!("{name} batching"), batching(chain).await);
             if let Some(relayer) = relayer {
@@ -138,10 +160,11 @@ async fn examine(config: &Config, checks: &mut Checks) {
             checks.add(format!("{name} ledger"), books(network, ledger).await);
         }
         for provider in config.providers.iter().filter(|provider| provider.network == index) {
-            let finding = sale(config, provider, chain.as_ref(), &mut sandbox).await;
+            let finding = sale(config, provider, counter.as_ref(), &mut sandbox).await;
             checks.add(format!("provider {}", provider.name), finding);
         }
     }
+    Ok(())
 }
 
 async fn clock(chain: &Chain) -> Result<Finding> {
@@ -164,7 +187,6 @@ async fn batching(chain: &Chain) -> Result<Finding> {
 }
 
 async fn gas(network: &NetworkConfig, chain: &Chain, relayer: Address) -> Result<Finding> {
-    network.refuse_public_key(chain, "the relayer", relayer).await?;
     let (base_fee, wei) =
         (chain.head().await?.base_fee_per_gas.to::<u128>(), chain.gas_balance(relayer).await?);
     ensure!(
@@ -201,15 +223,13 @@ async fn books(config: &NetworkConfig, ledger: &Ledger) -> Result<Finding> {
 async fn sale(
     config: &Config,
     provider: &ProviderConfig,
-    chain: Option<&Chain>,
+    counter: Option<&Arc<Counter>>,
     sandbox: &mut Option<Sandbox>,
 ) -> Result<Finding> {
-    if let Some(chain) = chain {
-        config.networks[provider.network]
-            .refuse_public_key(chain, "`pay_to`", provider.pay_to)
-            .await?;
+    match counter {
+        Some(counter) => drop(config.provider(provider, counter, sandbox).await?),
+        None => drop(config.backend(provider, sandbox)?),
     }
-    config.backend(provider, sandbox)?;
     let Origin::Upstream(url) = &provider.origin else {
         return Ok(Finding::Fine("the plugin loads".into()));
     };

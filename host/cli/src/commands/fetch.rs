@@ -7,7 +7,7 @@ use anyhow::{Context, Result, bail, ensure};
 use base64::{Engine, engine::general_purpose::STANDARD};
 use clap::Args;
 use farthing_chain::describe;
-use farthing_core::{MoneyMoved, Network, Price, error, payer::SpendingLimit};
+use farthing_core::{MoneyMoved, Network, Price, Quoted, error, payer::SpendingLimit};
 use http::{HeaderMap, HeaderName, HeaderValue, Method, header};
 use reqwest::Url;
 use serde_json::{Map, Value, json};
@@ -161,7 +161,8 @@ impl Options {
         let names: Vec<String> = networks.iter().map(|network| network.name.to_string()).collect();
         if let Some(unknown) = self.networks.iter().find(|name| !names.contains(name)) {
             bail!(
-                "network {unknown:?} is none of {}; --config can describe others",
+                "network {} is none of {}; --config can describe others",
+                Quoted(unknown),
                 names.join(", ")
             );
         }

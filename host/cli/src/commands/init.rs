@@ -5,7 +5,7 @@ use std::path::PathBuf;
 use alloy_primitives::Address;
 use anyhow::{Context, Result, ensure};
 use clap::Args;
-use farthing_core::{Amount, Network, Price, parse_address};
+use farthing_core::{Amount, Network, Price, Quoted, parse_address};
 use farthing_gateway::Route;
 use reqwest::Url;
 use serde_json::json;
@@ -52,8 +52,8 @@ pub fn run(options: Options, out: Output) -> Result<()> {
     ensure!(!path.exists(), exists());
     let network = Network::known(&options.network).with_context(|| {
         format!(
-            "network {:?} is none of {}",
-            options.network,
+            "network {} is none of {}",
+            Quoted(&options.network),
             Network::KNOWN.map(|network| network.name).join(", ")
         )
     })?;
@@ -90,7 +90,7 @@ pub fn run(options: Options, out: Output) -> Result<()> {
     ]);
     let (name, file) = (&network.name, path.display());
     let next = format!(
-        "Send the relayer a little ether on {name} for gas. Then:\n  farthing doctor --config {file}\n  farthing serve --config {file}"
+        "Keep the .key files out of version control. Check that `rpc` names a node of {name}, and send\nthe relayer a little ether there for gas. Then:\n  farthing doctor --config {file}\n  farthing serve --config {file}"
     );
     out.show(
         &json!({ "config": path, "pay_to": seller.to_string(), "relayer": relayer.to_string() }),

@@ -194,12 +194,24 @@ impl Config {
 
     /// The operator's token and its text. The default file is created on first use.
     pub fn admin_token(&self) -> Result<(Token, Zeroizing<String>)> {
-        if let Some(path) = self.file.admin.as_ref().and_then(|table| table.token_file.as_ref()) {
-            return read_token(&self.source.resolve(path));
+        let (path, is_default) = self.admin_token_file();
+        if is_default {
+            files::create_private(&path, (hex::encode(random::<24>()?) + "\n").as_bytes())?;
         }
-        let path = self.state_file("admin.token");
-        files::create_private(&path, (hex::encode(random::<24>()?) + "\n").as_bytes())?;
         read_token(&path)
+    }
+
+    /// Whether there is an operator API whose token should exist already.
+    pub fn has_admin_token(&self) -> bool {
+        let (path, is_default) = self.admin_token_file();
+        self.file.admin.is_some() && (!is_default || path.exists())
+    }
+
+    fn admin_token_file(&self) -> (PathBuf, bool) {
+        match self.file.admin.as_ref().and_then(|table| table.token_file.as_ref()) {
+            Some(path) => (self.source.resolve(path), false),
+            None => (self.state_file("admin.token"), true),
+        }
     }
 
     async fn bind(&self, listen: Option<&Spanned<String>>, default: &str) -> Result<TcpListener> {

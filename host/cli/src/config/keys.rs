@@ -52,6 +52,7 @@ pub struct AttestationTable {
     revoked: Vec<Checked>,
 }
 
+const ATTESTATION_KEY: &str = "attestation.key";
 const ONE_OF: &str = "name exactly one of `key_file`, `keystore`, `aws_kms` and `pkcs11`";
 
 impl KeyTable {
@@ -116,7 +117,7 @@ impl Config {
     pub async fn attester(&self) -> Result<Arc<dyn Signer>> {
         let attester = match &self.file.attestation.signer {
             Some(table) => self.open_key(table).await?,
-            None => Arc::new(wallets::ensure_key_file(&self.state_file("attestation.key"))?),
+            None => Arc::new(wallets::ensure_key_file(&self.state_file(ATTESTATION_KEY))?),
         };
         if self.revoked_attesters().contains(&attester.address()) {
             return Err(self.source.missing(format!(
@@ -127,8 +128,9 @@ impl Config {
         Ok(attester)
     }
 
-    pub fn has_own_attester(&self) -> bool {
-        self.file.attestation.signer.is_some()
+    /// Whether the attestation key exists already.
+    pub fn has_attester(&self) -> bool {
+        self.file.attestation.signer.is_some() || self.state_file(ATTESTATION_KEY).exists()
     }
 
     pub(super) fn revoked_attesters(&self) -> Vec<Address> {

@@ -6,9 +6,12 @@ use alloy_primitives::Address;
 use anyhow::{Context, Result, bail};
 use farthing_chain::{Chain, Endpoints, check_token, keys::development};
 use farthing_core::{Network, Price, Token};
-use farthing_gateway::rails::RailSettings;
+use farthing_gateway::{
+    Counter,
+    rails::{self, RailSettings},
+};
 use farthing_ledger::Risk;
-use farthing_settlement::RelayerSettings;
+use farthing_settlement::{RelayerSettings, Venue};
 use reqwest::Url;
 use serde::Deserialize;
 use toml::{Spanned, Value};
@@ -57,9 +60,9 @@ pub struct NetworkConfig {
     rpc: Vec<Url>,
     rpc_timeout: Duration,
     pub poll: Duration,
-    pub risk: Risk,
-    pub settle_margin: Duration,
-    pub rails: RailSettings,
+    risk: Risk,
+    settle_margin: Duration,
+    rails: RailSettings,
     pub relayer: RelayerSettings,
     pub reconcile_interval: Duration,
 }
@@ -181,6 +184,12 @@ impl NetworkConfig {
             anyhow::Ok(chain)
         };
         connect.await.with_context(|| format!("[networks.{}]", self.network.name))
+    }
+
+    /// The terms of trade at `venue`, which is this network.
+    pub fn counter(&self, venue: Venue) -> Arc<Counter> {
+        let rails = rails::all(&venue, &self.rails);
+        Arc::new(Counter { venue, risk: self.risk, settle_margin: self.settle_margin, rails })
     }
 
     /// Refuses an address whose key is public, unless the chain is a toy.

@@ -62,7 +62,7 @@ pub struct ProviderConfig {
     pub name: String,
     /// Its place in [`Config::networks`].
     pub network: usize,
-    pub pay_to: Address,
+    pay_to: Address,
     pub origin: Origin,
     routes: Routes,
     table: ProviderTable,
@@ -221,12 +221,14 @@ impl Config {
     }
 
     /// Builds a provider that sells at `counter`.
-    pub fn provider(
+    pub async fn provider(
         &self,
         provider: &ProviderConfig,
         counter: &Arc<Counter>,
         sandbox: &mut Option<Sandbox>,
     ) -> Result<Provider> {
+        let network = &self.networks[provider.network];
+        network.refuse_public_key(&counter.venue.chain, "`pay_to`", provider.pay_to).await?;
         let table = &provider.table;
         let find = |name: &str| counter.rails.iter().find(|rail| rail.name() == name).cloned();
         let rails = match &table.rails {

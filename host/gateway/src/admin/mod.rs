@@ -67,9 +67,8 @@ pub fn router(gateway: &Arc<Gateway>, token: Token) -> Router {
         .route("/payments/{id}/retry", post(payments::retry))
         .route("/payments/{id}/write-off", post(payments::write_off))
         .route("/audit", get(payments::audit))
-        .fallback(|| async {
-            Refusal::from(error!(NotFound, "no such route; /openapi.json lists them"))
-        })
+        .fallback(no_route)
+        .method_not_allowed_fallback(no_route)
         .layer(from_fn_with_state(token, authorize))
         .route("/health", get(health::alive))
         .route("/ready", get(health::ready))
@@ -84,4 +83,8 @@ async fn authorize(
 ) -> Result<Response, Refusal> {
     check_token(&token, request.headers())?;
     Ok(next.run(request).await)
+}
+
+async fn no_route() -> Refusal {
+    error!(NotFound, "no such route; /openapi.json lists them").into()
 }

@@ -2,11 +2,7 @@
 
 use std::{sync::Arc, time::Duration};
 
-use axum::{
-    Json,
-    extract::{Path, Query, State, rejection::QueryRejection},
-    response::IntoResponse,
-};
+use axum::{Json, extract::State, response::IntoResponse};
 use farthing_chain::exact::wallet_account;
 use farthing_core::{Amount, Quoted, error, parse_address};
 use farthing_ledger::{PayerHistory, now_ms};
@@ -17,7 +13,11 @@ use serde_json::Value;
 use utoipa::{IntoParams, ToSchema};
 
 use super::{Problem, payments::parse_time};
-use crate::{Gateway, refusal::Refusal};
+use crate::{
+    Gateway,
+    extract::{Path, Query},
+    refusal::Refusal,
+};
 
 /// A scrape must not hang on a node that does.
 const BALANCE_TIMEOUT: Duration = Duration::from_secs(3);
@@ -138,10 +138,10 @@ pub(crate) async fn metrics(
 pub(crate) async fn reconcile(
     State(gateway): State<Arc<Gateway>>,
     Path(name): Path<String>,
-    span: Result<Query<Span>, QueryRejection>,
+    Query(span): Query<Span>,
 ) -> Result<Json<Report>, Refusal> {
     let now_ms = now_ms();
-    let since_ms = span?.since.as_deref().map_or(Ok(now_ms - DAY_MS), parse_time)?;
+    let since_ms = span.since.as_deref().map_or(Ok(now_ms - DAY_MS), parse_time)?;
     match farthing_settlement::reconcile(gateway.venue(&name)?, since_ms..now_ms + 1, now_ms).await
     {
         Ok(report) => Ok(Json(report)),

@@ -2,12 +2,7 @@
 
 use std::sync::Arc;
 
-use axum::{
-    Json,
-    body::Body,
-    extract::{Path, Query, State, rejection::QueryRejection},
-    response::IntoResponse,
-};
+use axum::{Json, body::Body, extract::State, response::IntoResponse};
 use farthing_core::{Error, InvoiceState, JobState, Quoted, error, parse_address};
 use farthing_ledger::{AuditEntry, Cursor, Debt, Delivery, Filter, Invoice, now_ms};
 use http::header;
@@ -15,7 +10,12 @@ use serde::{Deserialize, Serialize};
 use utoipa::{IntoParams, ToSchema};
 
 use super::{CsvExport, Problem};
-use crate::{Gateway, refusal::Refusal, status::PaymentStatus};
+use crate::{
+    Gateway,
+    extract::{Path, Query},
+    refusal::Refusal,
+    status::PaymentStatus,
+};
 
 const DEFAULT_PAGE: u32 = 100;
 const MAX_PAGE: u32 = 1000;
@@ -130,9 +130,8 @@ pub(crate) struct PaymentPage {
 ))]
 pub(crate) async fn list(
     State(gateway): State<Arc<Gateway>>,
-    query: Result<Query<PaymentQuery>, QueryRejection>,
+    Query(query): Query<PaymentQuery>,
 ) -> Result<Json<PaymentPage>, Refusal> {
-    let query = query?;
     let limit = query.limit.unwrap_or(DEFAULT_PAGE).clamp(1, MAX_PAGE);
     let after = query
         .after
@@ -155,10 +154,10 @@ pub(crate) async fn list(
 ))]
 pub(crate) async fn export(
     State(gateway): State<Arc<Gateway>>,
-    query: Result<Query<PaymentQuery>, QueryRejection>,
+    Query(query): Query<PaymentQuery>,
 ) -> Result<impl IntoResponse, Refusal> {
     let networks = gateway.counters.iter().map(|counter| counter.venue.network.clone()).collect();
-    let export = CsvExport::new(gateway.ledger.clone(), query?.filter()?, networks);
+    let export = CsvExport::new(gateway.ledger.clone(), query.filter()?, networks);
     let pages = futures_util::stream::try_unfold(export, |mut export| async move {
         export.next_page().await.map(|page| page.map(|page| (page, export)))
     });
@@ -222,9 +221,9 @@ pub(crate) struct AuditQuery {
 ))]
 pub(crate) async fn audit(
     State(gateway): State<Arc<Gateway>>,
-    query: Result<Query<AuditQuery>, QueryRejection>,
+    Query(query): Query<AuditQuery>,
 ) -> Result<Json<Vec<AuditEntry>>, Refusal> {
-    let Query(AuditQuery { subject, after, limit }) = query?;
+    let AuditQuery { subject, after, limit } = query;
     let limit = limit.unwrap_or(DEFAULT_PAGE).clamp(1, MAX_PAGE);
     Ok(Json(gateway.ledger.audit(subject, after.unwrap_or(0), limit).await?))
 }

@@ -41,6 +41,7 @@ impl Call {
         let stored = stored.ok_or_else(|| replayed(&invoice))?;
 
         let (first, again) = (stored.request, recording.fingerprint());
+        let mut response = restore(stored).ok_or_else(|| replayed(&invoice))?;
         if first.head != again.head || first.body.is_some_and(|body| Some(body) != again.body) {
             let conflict = error!(
                 IdentifierConflict,
@@ -48,7 +49,6 @@ impl Call {
             );
             return Err(Refusal::from(conflict).about(&invoice));
         }
-        let mut response = restore(stored).ok_or_else(|| replayed(&invoice))?;
         if !invoice.is_served() {
             let (id, deadline) =
                 (invoice.charge.id, Instant::now() + self.gateway.settings.inclusion_wait);

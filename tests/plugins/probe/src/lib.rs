@@ -53,6 +53,7 @@ impl wasip2::exports::http::incoming_handler::Guest for Probe {
             "/call-out" => {
                 let outgoing = OutgoingRequest::new(Fields::new());
                 outgoing.set_scheme(Some(&Scheme::Http)).unwrap();
+                outgoing.set_path_with_query(Some("/")).unwrap();
                 outgoing.set_authority(Some(query)).unwrap();
                 let result = outgoing_handler::handle(outgoing, None).and_then(|future| {
                     future.subscribe().block();
