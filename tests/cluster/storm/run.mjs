@@ -1,0 +1,89 @@
+// A storm: thousands of paid calls while processes die, the database crashes and the chain forks.
+
+import { randomUUID } from "node:crypto";
+import { writeFileSync } from "node:fs";
+import { join } from "node:path";
+import { setTimeout as sleep } from "node:timers/promises";
+import { startChain } from "../../support/chain.mjs";
+import { exportPayments } from "../../support/export.mjs";
+import { configure } from "../../support/gateway.mjs";
+import { offerOf } from "../../support/payments.mjs";
+import { until } from "../../support/until.mjs";
+import { buy, planCalls } from "./buyers.mjs";
+import { planFaults } from "./faults.mjs";
+import { CONFIRMATIONS, startMiner } from "./miner.mjs";
+import { ROUTES, startProviders } from "./providers.mjs";
+import { seeded } from "./random.mjs";
+import { Replica } from "./replica.mjs";
+
+// It fixes the calls and the faults. How they interleave is up to the machine.
+export const SEED = process.env.FARTHING_STORM_SEED ?? "1";
+export const FUNDS = 1_000_000n;
+const CALLS = 2000;
+const PAYERS = 40;
+const BUYERS_AT_ONCE = 48;
+
+// Still on its way, or waiting for its receipt or for its refund to be booked.
+export const isInProgress = ({ status, receipt, served, debt }) =>
+  status === "settled" ? !receipt || !(served || debt) : !["released", "failed"].includes(status);
+
+// The calls never get past a fault's start before the one before it is over, so every fault has
+// calls left to hit however slow the machine is.
+async function drive(calls, faults, makeCall) {
+  let [started, allowed, isOver] = [0, faults[0].atCall, false];
+  const buyer = async () => {
+    while (started < calls.length && !isOver) {
+      await (started < allowed ? makeCall(calls[started++]) : sleep(25));
+    }
+  };
+  const saboteur = async () => {
+    for (const [index, fault] of faults.entries()) {
+      await until(`call ${fault.atCall} starts`, () => started >= fault.atCall);
+      allowed = faults[index + 1]?.atCall ?? calls.length;
+      fault.hit = await fault.strike();
+    }
+  };
+  await Promise.all([saboteur(), ...Array.from({ length: BUYERS_AT_ONCE }, buyer)]).finally(() => {
+    isOver = true;
+  });
+}
+
+async function untilAtRest(setup) {
+  const giveUp = Date.now() + 120_000;
+  for (;;) {
+    const ledger = await exportPayments(setup);
+    if (!ledger.some(isInProgress) || Date.now() > giveUp) return ledger;
+    await sleep(1500);
+  }
+}
+
+// `roles` maps each process's name to its role. Without `postgres` the store is SQLite.
+export async function runStorm({ roles, postgres }) {
+  const chain = await startChain({ multicall: true });
+  const payers = await Promise.all(Array.from({ length: PAYERS }, () => chain.wallet(FUNDS)));
+  const providers = await startProviders();
+  const setup = await configure(chain, {
+    providers: providers.tables,
+    network: { confirmations: CONFIRMATIONS, poll_ms: 100, rpc_timeout_ms: 30_000 },
+    gateway: { inclusion_wait_secs: 8 },
+    admin: { listen: "127.0.0.1:0", token_file: "admin.token" },
+    ...(postgres && { store: { url: await postgres.createDatabase(), connections: 6 } }),
+  });
+  setup.adminToken = randomUUID();
+  writeFileSync(join(setup.folder, "admin.token"), setup.adminToken, { mode: 0o600 });
+  const miner = await startMiner(chain);
+  const replicas = Object.entries(roles).map(([name, role]) => new Replica(setup, name, role));
+  await Promise.all(replicas.map((replica) => replica.running));
+  const gateways = replicas.filter((replica) => replica.sells);
+
+  const offers = {};
+  for (const [name, { path }] of Object.entries(ROUTES)) {
+    offers[name] = await offerOf(gateways[0].current.url + path);
+  }
+  const random = seeded(SEED);
+  const calls = planCalls(random, CALLS, payers);
+  const faults = planFaults(random, { replicas, postgres, providers, miner, calls });
+  await drive(calls, faults, (call) => buy(gateways, offers, call));
+  const ledger = await untilAtRest(setup);
+  return { chain, setup, payers, replicas, calls, faults, ledger, runs: providers.runs };
+}
