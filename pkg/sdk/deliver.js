@@ -13,10 +13,10 @@ export async function deliver(send, request, payment) {
         }
         catch (cause) {
             if (signal?.aborted)
-                throw aborted(payment, signal.reason);
+                throw fromCore(payment.aborted(), { cause: signal.reason });
             const delayMs = callCore(() => payment.answerLost(describe(cause)), { cause });
             await sleep(signal, delayMs).catch((reason) => {
-                throw aborted(payment, reason);
+                throw fromCore(payment.aborted(), { cause: reason });
             });
             continue;
         }
@@ -34,13 +34,14 @@ async function sendOnce(send, { url, init }, payment) {
     const response = await abortable(init.signal, () => send(url, paid));
     if (response.type === "opaqueredirect")
         return fromCore(payment.redirected());
+    if (payment.isLost(response.status, response.headers)) {
+        response.body?.cancel().catch(() => { });
+        throw new Error(`HTTP ${response.status}`);
+    }
     if (!payment.isRefusal(response.status, response.headers))
         return response;
     const body = await readAtMost(response.body, refusalBodyBytes(), init.signal);
     return fromCore(payment.refusal(response.status, response.headers, body));
-}
-function aborted({ id }, reason) {
-    return new FarthingError("answer_lost", `the call was aborted after payment ${id} was sent; the seller may have charged it`, { moneyMoved: "maybe", paymentId: id, cause: reason });
 }
 function describe(failure) {
     if (!(failure instanceof Error))

@@ -5,4 +5,6 @@ export type { CustomNetwork, Network, PayingFetchOptions } from "./options.js";
 export { createPayingFetch, type PayingFetch, type PayingResponse } from "./paying-fetch.js";
 export type { PaymentStatus, Receipt } from "./receipt.js";
 export { MAX_REQUEST_BODY_BYTES } from "./request.js";
+export type { RpcProvider } from "./rpc.js";
 export type { Hex, Signer, TypedData } from "./signer.js";
+export { type VerifiedReceipt, type VerifyReceiptOptions, verifyReceipt, } from "./verify-receipt.js";

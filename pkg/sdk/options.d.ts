@@ -33,5 +33,4 @@ export type PayingFetchOptions = WalletOptions & {
     /** Sends the requests, in place of the global `fetch`. */
     fetch?: Send | undefined;
 };
-/** No message shows a value, since any of them could be a misplaced key. */
 export declare function checkOptions(options: PayingFetchOptions): void;

@@ -4,6 +4,11 @@ import type { Hex } from "./signer.js";
 export interface PayingResponse extends Response {
     /** What the call cost, or `undefined` if it was free. */
     readonly payment: Receipt | undefined;
+    /**
+     * Gets this answer again with the same payment, for when its body breaks off. It is `undefined`
+     * unless the seller stores answers.
+     */
+    readonly resend: (() => Promise<PayingResponse>) | undefined;
 }
 export interface PayingFetch {
     (input: string | URL | Request, init?: RequestInit): Promise<PayingResponse>;

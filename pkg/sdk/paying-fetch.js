@@ -65,12 +65,19 @@ async function call({ payer, wallet, send }, request) {
         throw error;
     }
     unsigned.free();
+    return buy(send, { ...request, url }, payment);
+}
+/** A payment that can be resent is freed when its response is collected. */
+async function buy(send, request, payment) {
+    const { isRepeatable } = payment;
     try {
-        const response = await deliver(send, { ...request, url }, payment);
-        return withReceipt(response, payment.receipt(response.status, response.headers));
+        const response = await deliver(send, request, payment);
+        const resend = isRepeatable ? () => buy(send, request, payment) : undefined;
+        return withReceipt(response, payment.receipt(response.status, response.headers), resend);
     }
     finally {
-        payment.free();
+        if (!isRepeatable)
+            payment.free();
     }
 }
 function prepare(payer, headers, body, requestedUrl, answeringUrl) {
@@ -82,6 +89,6 @@ function prepare(payer, headers, body, requestedUrl, answeringUrl) {
     const entropy = crypto.getRandomValues(new Uint8Array(32));
     return callCore(() => payer.prepare(headers, body, circumstances, entropy));
 }
-function withReceipt(response, payment) {
-    return Object.assign(response, { payment });
+function withReceipt(response, payment, resend) {
+    return Object.assign(response, { payment, resend });
 }

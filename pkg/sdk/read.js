@@ -30,3 +30,15 @@ export async function readAtMost(body, maxBytes, signal) {
     }
     return bytes.subarray(0, length);
 }
+/** The body as JSON, or `undefined` if it is none or is over `maxBytes`. */
+export async function readJson(response, maxBytes, signal) {
+    const bytes = await readAtMost(response.body, maxBytes + 1, signal);
+    if (bytes.length > maxBytes)
+        return undefined;
+    try {
+        return JSON.parse(new TextDecoder().decode(bytes));
+    }
+    catch {
+        return undefined;
+    }
+}

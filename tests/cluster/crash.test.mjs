@@ -163,8 +163,12 @@ describe("a gateway that is killed", { concurrency: true }, () => {
     await sale.chain.client.setBalance({ address: relayer.address, value: 0n });
     const isQueued = async () => (await sale.gateway.status(sale.id)).status === "validated";
     await sale.killWhen("the payment is queued", isQueued);
-    await sale.chain.giveGas(relayer.address);
     await sale.restart();
+    await sale.gateway.untilStatus(sale.id, "released");
+    await sale.chain.giveGas(relayer.address);
+    const isWell = async () =>
+      (await (await fetch(`${sale.gateway.url}/ready`)).json()).status === "ok";
+    await until("the relayer can send again", isWell);
     await sale.assertEnds("released", { served: false });
   });
 

@@ -78,6 +78,7 @@ test("the description has the routes of the manual", () => {
     "GET /payments.csv",
     "GET /payments/{id}",
     "GET /ready",
+    "POST /networks/{name}/payers/{address}/forgive",
     "POST /networks/{name}/reconcile",
     "POST /payments/{id}/retry",
     "POST /payments/{id}/write-off",

@@ -12,7 +12,9 @@ use crate::{
 };
 
 /// The pause before each resend.
-const RESEND_DELAYS_MS: [u32; 4] = [100, 400, 1500, 3000];
+const RESEND_DELAYS_MS: [u32; 7] = [100, 400, 1500, 3000, 5000, 10_000, 10_000];
+/// The later ones outlast a restart, which is worth it only for an answer that the seller stores.
+const RESENDS_WITHOUT_IDENTIFIER: usize = 4;
 
 /// The only payment that one call will ever have. It offers no way to sign again.
 #[derive(Debug)]
@@ -21,6 +23,7 @@ pub struct SignedPayment {
     offer: Offer,
     version: Version,
     header_value: String,
+    has_identifier: bool,
     answers_lost: usize,
 }
 
@@ -76,8 +79,14 @@ fn state(receipt: &Receipt) -> Option<InvoiceState> {
 }
 
 impl SignedPayment {
-    pub(super) fn new(id: PaymentId, offer: Offer, version: Version, header_value: String) -> Self {
-        Self { id, offer, version, header_value, answers_lost: 0 }
+    pub(super) fn new(
+        id: PaymentId,
+        offer: Offer,
+        version: Version,
+        header_value: String,
+        has_identifier: bool,
+    ) -> Self {
+        Self { id, offer, version, header_value, has_identifier, answers_lost: 0 }
     }
 
     /// The id under which a Farthing gateway shows it.
@@ -100,9 +109,26 @@ impl SignedPayment {
         self.version.receipt_header()
     }
 
+    /// Whether the seller stores the answer, so that sending the payment again gets the same one.
+    pub fn is_repeatable(&self) -> bool {
+        self.has_identifier
+    }
+
+    /// Whether an answer stands in for one that was lost: a proxy's error, a gateway without its
+    /// ledger, or a resend that was put off. Treat it as no answer.
+    pub fn is_lost(&self, answer: &Answer<'_>) -> bool {
+        let is_passing = match answer.error_code.map(Code::from_name) {
+            None => matches!(answer.status, 502..=504),
+            Some(Some(Code::LedgerUnavailable)) => true,
+            Some(code) => self.answers_lost > 0 && code == Some(Code::RateLimited),
+        };
+        is_passing && self.has_identifier && answer.receipt.is_none()
+    }
+
     /// Notes that no answer came. Returns the milliseconds to wait before sending it again.
     pub fn answer_lost(&mut self, cause: &str) -> Result<u32> {
-        let delay = RESEND_DELAYS_MS.get(self.answers_lost).copied();
+        let has_patience = self.has_identifier || self.answers_lost < RESENDS_WITHOUT_IDENTIFIER;
+        let delay = RESEND_DELAYS_MS.get(self.answers_lost).copied().filter(|_| has_patience);
         self.answers_lost += 1;
         delay.ok_or_else(|| {
             self.unknown(error!(

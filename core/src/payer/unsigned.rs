@@ -93,6 +93,12 @@ impl UnsignedPayment {
             }
         }
         let id = self.authorization.id(&self.offer.terms.network);
-        SignedPayment::new(id, self.offer.clone(), *version, header::encode(&envelope))
+        SignedPayment::new(
+            id,
+            self.offer.clone(),
+            *version,
+            header::encode(&envelope),
+            envelope.get("extensions").is_some(),
+        )
     }
 }

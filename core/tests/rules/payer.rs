@@ -97,10 +97,10 @@ fn refuses_a_signature_by_another_key() {
 }
 
 #[test]
-fn resends_four_times_and_then_says_that_money_may_have_moved() {
+fn resends_seven_times_and_then_says_that_money_may_have_moved() {
     let mut payment = signed();
-    let delays: Vec<u32> = (0..4).map(|_| payment.answer_lost("reset").unwrap()).collect();
-    assert_eq!(delays, [100, 400, 1500, 3000]);
+    let delays: Vec<u32> = (0..7).map(|_| payment.answer_lost("reset").unwrap()).collect();
+    assert_eq!(delays, [100, 400, 1500, 3000, 5000, 10_000, 10_000]);
     let lost = payment.answer_lost("reset").unwrap_err();
     assert_eq!(
         (lost.code, lost.money_moved, lost.payment_id),
@@ -137,4 +137,18 @@ fn says_no_money_moved_only_when_a_refusal_shows_it() {
     payment.answer_lost("reset").unwrap();
     assert_eq!(judge(&payment, bare, ours("rate_limited", "no")).1, MoneyMoved::Maybe);
     assert_eq!(judge(&payment, bare, ours("payment_replayed", "no")).1, MoneyMoved::No);
+}
+
+#[test]
+fn takes_a_stand_in_for_a_lost_answer() {
+    let answer = |status, error_code| Answer { status, error_code, ..Answer::default() };
+    let mut payment = signed();
+    assert!(payment.is_lost(&answer(502, None)));
+    assert!(payment.is_lost(&answer(503, Some("ledger_unavailable"))));
+    assert!(!payment.is_lost(&answer(500, None)));
+    assert!(!payment.is_lost(&answer(503, Some("chain_unavailable"))));
+    assert!(!payment.is_lost(&Answer { receipt: Some("…"), ..answer(502, None) }));
+    assert!(!payment.is_lost(&answer(429, Some("rate_limited"))));
+    payment.answer_lost("reset").unwrap();
+    assert!(payment.is_lost(&answer(429, Some("rate_limited"))));
 }

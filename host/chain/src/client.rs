@@ -13,6 +13,9 @@ use serde_json::{Value, json};
 
 use crate::{Endpoints, RpcError};
 
+/// The most gas that Ethereum lets one transaction have (EIP-7825).
+pub const MAX_TRANSACTION_GAS: u64 = 1 << 24;
+
 type Result<T> = std::result::Result<T, RpcError>;
 
 /// Carries one JSON-RPC request to a chain.
@@ -127,9 +130,19 @@ impl Chain {
     }
 
     /// The gas that a call needs. With no sender and no fee named, no balance limits the search.
-    pub async fn estimate_gas(&self, call: &Call, at: Tag) -> Result<u64> {
-        let params = json!([{ "to": call.to, "data": call.data }, at.json()]);
-        Ok(self.request::<U64>("eth_estimateGas", params).await?.to())
+    /// With `expected_most`, the node gives up soon after that, so a stranger's code cannot keep it.
+    pub async fn estimate_gas(
+        &self,
+        call: &Call,
+        expected_most: Option<u64>,
+        at: Tag,
+    ) -> Result<u64> {
+        let mut request = json!({ "to": call.to, "data": call.data });
+        if let Some(most) = expected_most {
+            request["gas"] =
+                json!(U64::from(most.saturating_mul(2).min(MAX_TRANSACTION_GAS).max(most)));
+        }
+        Ok(self.request::<U64>("eth_estimateGas", json!([request, at.json()])).await?.to())
     }
 
     /// Whether an account has code, which includes an EIP-7702 delegation.

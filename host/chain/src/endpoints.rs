@@ -119,19 +119,17 @@ impl Transport for Endpoints {
             let health = *lock(&endpoint.health);
             (health.failed_at.is_some_and(|at| at.elapsed() < REST), health.is_lagging)
         });
-        let mut last_error = RpcError::Unavailable("no RPC endpoint is configured".into());
+        let mut failure = RpcError::Unavailable("no RPC endpoint is configured".into());
         for endpoint in line {
             match endpoint.request(method, &params).await {
-                Err(error @ RpcError::Unavailable(_)) => last_error = error,
-                // Another node may hold the block, or allow the range, that this one does not.
-                // A refused transaction is the same everywhere.
-                Err(error @ RpcError::Refused { .. }) if method != "eth_sendRawTransaction" => {
-                    last_error = error;
-                }
-                settled => return settled,
+                answer @ (Ok(_) | Err(RpcError::Reverted(_))) => return answer,
+                // Another node may hold the block, or allow what this one does not. If none does,
+                // the first refusal says more than a silence.
+                Err(_) if matches!(failure, RpcError::Refused { .. }) => {}
+                Err(error) => failure = error,
             }
         }
-        Err(last_error)
+        Err(failure)
     }
 }
 
@@ -188,7 +186,7 @@ impl Endpoint {
         });
         match (error, answer.get_mut("result")) {
             (Some(error @ RpcError::Reverted(_)), _) => Err(error),
-            (Some(error), _) if status == 429 || is_rate_limit(&error) => {
+            (Some(error), _) if status == 429 || is_rate_limit(method, &error) => {
                 Err(self.unavailable(error))
             }
             (Some(error), _) => Err(error),
@@ -202,8 +200,12 @@ impl Endpoint {
     }
 }
 
-fn is_rate_limit(error: &RpcError) -> bool {
+fn is_rate_limit(method: &str, error: &RpcError) -> bool {
+    const SIGNS: [&str; 5] =
+        ["rate limit", "rate-limit", "ratelimit", "request rate", "too many requests"];
     let RpcError::Refused { code, message } = error else { return false };
     let words = message.to_ascii_lowercase();
-    *code == 429 || ["rate", "too many requests"].iter().any(|sign| words.contains(sign))
+    // EIP-1474's "limit exceeded" also means a range of blocks that is too wide.
+    let is_limit_code = *code == 429 || (*code == -32005 && method != "eth_getLogs");
+    is_limit_code || SIGNS.iter().any(|sign| words.contains(sign))
 }

@@ -11,7 +11,7 @@ mod preflight;
 pub mod tls;
 mod transaction;
 
-pub use client::{Call, Chain, Head, Tag, Transport};
+pub use client::{Call, Chain, Head, MAX_TRANSACTION_GAS, Tag, Transport};
 pub use endpoints::Endpoints;
 pub use error::RpcError;
 pub use http::{client_builder, describe, read_at_most};

@@ -77,9 +77,10 @@ impl Output {
         }
         use Code::*;
         match ours.map(|error| error.code) {
-            None | Some(InvalidAmount | InvalidAddress | InvalidKey | InvalidOption | NotFound) => {
-                ExitCode::FAILURE
-            }
+            None
+            | Some(
+                InvalidAmount | InvalidAddress | InvalidKey | InvalidOption | NotFound | NotAllowed,
+            ) => ExitCode::FAILURE,
             Some(_) => ExitCode::from(3),
         }
     }

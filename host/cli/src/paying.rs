@@ -39,9 +39,70 @@ pub struct Purse<Unlock> {
 }
 
 pub struct Reply {
-    pub url: Url,
+    pub request: Request,
     pub response: Response,
     pub payment: Option<(SignedPayment, Outcome)>,
+    client: Client,
+    /// How much of the body the caller has, and how much of this response has been read.
+    given_bytes: usize,
+    read_bytes: usize,
+}
+
+impl Reply {
+    /// The next piece of the body. If a paid body breaks off and its seller stores answers, the
+    /// same payment fetches it again, and it goes on from where it was.
+    pub async fn chunk(&mut self) -> Result<Option<Bytes>> {
+        loop {
+            match self.response.chunk().await {
+                Ok(Some(chunk)) => {
+                    let repeated = (self.given_bytes - self.read_bytes).min(chunk.len());
+                    self.read_bytes += chunk.len();
+                    self.given_bytes = self.given_bytes.max(self.read_bytes);
+                    return Ok(Some(chunk.slice(repeated..).into()));
+                }
+                Ok(None) if self.read_bytes == self.given_bytes => return Ok(None),
+                Ok(None) => bail!(self.incomplete("the stored answer is shorter than the first")),
+                Err(why) => {
+                    let cause = describe(why);
+                    if !self.fetch_again(&cause).await {
+                        bail!(self.incomplete(&cause));
+                    }
+                }
+            }
+        }
+    }
+
+    /// The error for a body that the caller will not get whole.
+    pub fn incomplete(&self, why: &str) -> farthing_core::Error {
+        let error = error!(AnswerLost, "the answer is incomplete: {why}");
+        match &self.payment {
+            Some((payment, outcome)) => error.about(payment.id(), outcome.money_moved),
+            None => error,
+        }
+    }
+
+    async fn fetch_again(&mut self, cause: &str) -> bool {
+        // Only a Farthing gateway reports a state, and is known to give the very same bytes.
+        let Some((payment, Outcome { state: Some(_), .. })) = &mut self.payment else {
+            return false;
+        };
+        if !payment.is_repeatable() || pause(payment, cause).await.is_err() {
+            return false;
+        }
+        match self.request.send_paid(&self.client, payment).await {
+            Ok((response, _)) if response.status().is_success() => {
+                (self.response, self.read_bytes) = (response, 0);
+                true
+            }
+            _ => false,
+        }
+    }
+}
+
+/// Notes a lost answer, and waits until it is time to resend.
+async fn pause(payment: &mut SignedPayment, cause: &str) -> Result<()> {
+    tokio::time::sleep(Duration::from_millis(payment.answer_lost(cause)?.into())).await;
+    Ok(())
 }
 
 fn text<'a>(headers: &'a HeaderMap, name: &str) -> Option<&'a str> {
@@ -60,7 +121,7 @@ impl Request {
         let requested_origin = origin(&self.url);
         let (client, response) = self.send_unpaid().await?;
         if response.status() != StatusCode::PAYMENT_REQUIRED {
-            return Ok(Reply { url: self.url, response, payment: None });
+            return Ok(self.reply(client, response, None));
         }
         let headers = response.headers().clone();
         let body =
@@ -88,7 +149,20 @@ impl Request {
                 "everyone knows this development key, so it does not pay on {}", network.name
             ));
         }
-        self.send_paid(&client, unsigned.sign(&key)?).await
+        let mut payment = unsigned.sign(&key)?;
+        let (name, value) = payment.header();
+        self.headers.insert(name, HeaderValue::from_str(value)?);
+        let (response, outcome) = self.send_paid(&client, &mut payment).await?;
+        Ok(self.reply(client, response, Some((payment, outcome))))
+    }
+
+    fn reply(
+        self,
+        client: Client,
+        response: Response,
+        payment: Option<(SignedPayment, Outcome)>,
+    ) -> Reply {
+        Reply { request: self, response, payment, client, given_bytes: 0, read_bytes: 0 }
     }
 
     async fn send_unpaid(&mut self) -> Result<(Client, Response)> {
@@ -126,35 +200,37 @@ impl Request {
         Ok(())
     }
 
-    async fn send_paid(mut self, client: &Client, mut payment: SignedPayment) -> Result<Reply> {
-        let (name, value) = payment.header();
-        self.headers.insert(name, HeaderValue::from_str(value)?);
-        let response = loop {
-            match self.send_once(client).await {
-                Ok(response) => break response,
+    async fn send_paid(
+        &self,
+        client: &Client,
+        payment: &mut SignedPayment,
+    ) -> Result<(Response, Outcome)> {
+        loop {
+            let response = match self.send_once(client).await {
+                Ok(response) => response,
                 Err(why) => {
-                    tokio::time::sleep(Duration::from_millis(
-                        payment.answer_lost(&describe(why))?.into(),
-                    ))
-                    .await
+                    pause(payment, &describe(why)).await?;
+                    continue;
                 }
+            };
+            let headers = response.headers().clone();
+            let answer = Answer {
+                status: response.status().as_u16(),
+                receipt: text(&headers, payment.receipt_header()),
+                payment_required: text(&headers, x402::PAYMENT_REQUIRED),
+                error_code: text(&headers, x402::X_PAYMENT_ERROR),
+            };
+            if payment.is_lost(&answer) {
+                pause(payment, &format!("HTTP {}", answer.status)).await?;
+            } else if answer.is_refusal() {
+                bail!(payment.refusal(
+                    &answer,
+                    &read_at_most(response, REFUSAL_BYTES).await.unwrap_or_default()
+                ));
+            } else {
+                return Ok((response, payment.outcome(&answer)));
             }
-        };
-        let headers = response.headers().clone();
-        let answer = Answer {
-            status: response.status().as_u16(),
-            receipt: text(&headers, payment.receipt_header()),
-            payment_required: text(&headers, x402::PAYMENT_REQUIRED),
-            error_code: text(&headers, x402::X_PAYMENT_ERROR),
-        };
-        if answer.is_refusal() {
-            bail!(payment.refusal(
-                &answer,
-                &read_at_most(response, REFUSAL_BYTES).await.unwrap_or_default()
-            ));
         }
-        let outcome = payment.outcome(&answer);
-        Ok(Reply { url: self.url, response, payment: Some((payment, outcome)) })
     }
 
     async fn send_once(&self, client: &Client) -> reqwest::Result<Response> {

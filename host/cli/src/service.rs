@@ -5,8 +5,11 @@ use std::{net::SocketAddr, sync::Arc, time::Duration};
 use alloy_primitives::{Address, hex};
 use anyhow::{Result, bail};
 use clap::ValueEnum;
-use farthing_chain::keys::random;
-use farthing_gateway::{Gateway, admin, serve};
+use farthing_chain::{
+    Mismatch,
+    keys::{Signer, random},
+};
+use farthing_gateway::{ConnectionLimits, Gateway, admin, serve};
 use farthing_ledger::Ledger;
 use farthing_settlement::{Relayer, Venue, Webhook, Worker};
 use tokio::task::JoinSet;
@@ -15,6 +18,7 @@ use tokio_util::sync::CancellationToken;
 use crate::config::{Config, NetworkConfig};
 
 const ADMIN_CONNECTIONS: usize = 256;
+const RECONNECT_PAUSE: Duration = Duration::from_secs(3);
 /// How long the payments of closed connections get to be released.
 const FINISH_WAIT: Duration = Duration::from_secs(5);
 
@@ -38,6 +42,11 @@ pub struct Service {
     stop: CancellationToken,
 }
 
+struct WorkerKeys {
+    relayer: Arc<dyn Signer>,
+    attester: Arc<dyn Signer>,
+}
+
 pub async fn open_venue(network: &NetworkConfig, ledger: &Ledger) -> Result<Venue> {
     Ok(Venue::new(network.network.clone(), network.connect().await?, ledger.clone()).await?)
 }
@@ -50,44 +59,76 @@ impl Service {
     /// Starts one role, or both. It returns once requests can be served.
     pub async fn start(config: &Config, role: Option<Role>) -> Result<Self> {
         let ledger = config.store.open().await?;
-        let mut venues = Vec::new();
-        for network in &config.networks {
-            venues.push(open_venue(network, &ledger).await?);
-        }
         let mut service = Self::default();
-        // What was delivered before a restart settles even while plugins compile.
+        let mut keys = None;
         if role != Some(Role::Gateway) {
-            service.start_worker(config, &ledger, &venues).await?;
+            let (relayer, attester) = (config.relayer().await?, config.attester().await?);
+            (service.relayer, service.attester) =
+                (Some(relayer.address()), Some(attester.address()));
+            service.worker =
+                Some(Worker::start(&ledger, config.webhook()?.map(Webhook::new).transpose()?));
+            keys = Some(WorkerKeys { relayer, attester });
         }
+        // What was delivered before a restart settles while other networks and plugins get ready.
+        let venues = service.open_networks(config, &ledger, keys.as_ref()).await?;
         if role != Some(Role::Worker) {
             service.start_gateway(config, ledger, venues).await?;
         }
         Ok(service)
     }
 
-    async fn start_worker(
+    /// Connects to each network and starts its worker. While some answer, the others are waited for.
+    async fn open_networks(
         &mut self,
         config: &Config,
         ledger: &Ledger,
-        venues: &[Venue],
+        keys: Option<&WorkerKeys>,
+    ) -> Result<Vec<Venue>> {
+        let mut venues = vec![None; config.networks.len()];
+        loop {
+            let mut outage = None;
+            for (network, slot) in
+                config.networks.iter().zip(&mut venues).filter(|(_, slot)| slot.is_none())
+            {
+                match open_venue(network, ledger).await {
+                    Ok(venue) => self.settle_on(network, slot.insert(venue), keys).await?,
+                    Err(why) if matches!(why.downcast_ref(), Some(Mismatch::Rpc(_))) => {
+                        outage = Some(why)
+                    }
+                    Err(why) => return Err(why),
+                }
+            }
+            match outage {
+                None => return Ok(venues.into_iter().flatten().collect()),
+                Some(why) if venues.iter().all(Option::is_none) => return Err(why),
+                Some(why) => tracing::warn!("waiting for a network before getting ready: {why:#}"),
+            }
+            tokio::time::sleep(RECONNECT_PAUSE).await;
+        }
+    }
+
+    async fn settle_on(
+        &mut self,
+        network: &NetworkConfig,
+        venue: &Venue,
+        keys: Option<&WorkerKeys>,
     ) -> Result<()> {
-        let (signer, attester) = (config.relayer().await?, config.attester().await?);
-        for (network, venue) in config.networks.iter().zip(venues) {
-            network.refuse_public_key(&venue.chain, "the relayer", signer.address()).await?;
-            network.refuse_public_key(&venue.chain, "the attester", attester.address()).await?;
-        }
-        let worker = self
-            .worker
-            .insert(Worker::start(ledger, config.webhook()?.map(Webhook::new).transpose()?));
+        let Some((worker, WorkerKeys { relayer, attester })) = self.worker.as_mut().zip(keys)
+        else {
+            return Ok(());
+        };
+        network.refuse_public_key(&venue.chain, "the relayer", relayer.address()).await?;
+        network.refuse_public_key(&venue.chain, "the attester", attester.address()).await?;
         let name = hex::encode(random::<8>()?);
-        for (network, venue) in config.networks.iter().zip(venues) {
-            let relayer =
-                Relayer::new(venue.clone(), Arc::clone(&signer), network.relayer, name.clone());
-            worker.relay(venue, relayer, network.poll).await;
-            worker.attest(venue, Arc::clone(&attester)).await?;
-            worker.reconcile(venue, network.reconcile_interval);
-        }
-        (self.relayer, self.attester) = (Some(signer.address()), Some(attester.address()));
+        worker
+            .relay(
+                venue,
+                Relayer::new(venue.clone(), Arc::clone(relayer), network.relayer, name),
+                network.poll,
+            )
+            .await;
+        worker.attest(venue, Arc::clone(attester)).await?;
+        worker.reconcile(venue, network.reconcile_interval);
         Ok(())
     }
 
@@ -108,29 +149,20 @@ impl Service {
             providers
                 .push(config.provider(provider, &counters[provider.network], &mut sandbox).await?);
         }
-        let gateway = Gateway::new(config.gateway_settings()?, ledger, counters, providers);
+        let settings = config.gateway_settings()?;
+        let limits = config.connection_limits(&settings);
+        let gateway = Gateway::new(settings, ledger, counters, providers);
 
         allow_many_connections();
-        let (public, grace) = (config.bind_gateway().await?, config.shutdown_grace());
+        let public = config.bind_gateway().await?;
         if let Some(listener) = config.bind_admin().await? {
             self.admin_url = url(listener.local_addr()?);
             let routes = admin::router(&gateway, config.admin_token()?.0);
-            self.listeners.spawn(serve(
-                listener,
-                routes,
-                ADMIN_CONNECTIONS,
-                self.stop.clone(),
-                grace,
-            ));
+            let limits = ConnectionLimits { total: ADMIN_CONNECTIONS, ..limits.clone() };
+            self.listeners.spawn(serve(listener, routes, limits, self.stop.clone()));
         }
         self.gateway_url = url(public.local_addr()?);
-        self.listeners.spawn(serve(
-            public,
-            gateway.router(),
-            config.max_connections(),
-            self.stop.clone(),
-            grace,
-        ));
+        self.listeners.spawn(serve(public, gateway.router(), limits, self.stop.clone()));
         self.gateway = Some(gateway);
         Ok(())
     }

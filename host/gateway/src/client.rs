@@ -1,6 +1,6 @@
 //! Who is calling, and by which name they know the gateway.
 
-use std::net::IpAddr;
+use std::net::{IpAddr, Ipv6Addr};
 
 use http::{HeaderMap, header, uri::Authority};
 use ipnet::IpNet;
@@ -40,7 +40,15 @@ impl Client {
     }
 }
 
-fn is_in(networks: &[IpNet], address: IpAddr) -> bool {
+/// The address that limits count by. One IPv6 subscriber has a whole /64.
+pub(crate) fn subscriber(address: IpAddr) -> IpAddr {
+    match address {
+        IpAddr::V6(v6) => Ipv6Addr::from_bits(v6.to_bits() >> 64 << 64).into(),
+        v4 => v4,
+    }
+}
+
+pub(crate) fn is_in(networks: &[IpNet], address: IpAddr) -> bool {
     networks.iter().any(|network| network.contains(&address))
 }
 

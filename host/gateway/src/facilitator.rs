@@ -5,9 +5,9 @@
 
 use std::{sync::Arc, time::Duration};
 
-use alloy_primitives::Address;
+use alloy_primitives::{Address, B256, keccak256};
 use axum::{
-    Json, Router,
+    Extension, Json, Router,
     body::Body,
     extract::State,
     routing::{get, post},
@@ -16,7 +16,7 @@ use farthing_core::{
     Amount, Code, InvoiceState, Quoted, Terms, error, parse_address,
     x402::{self, Requirements, Version},
 };
-use farthing_ledger::{Delivery, Invoice, Risk, now_ms};
+use farthing_ledger::{Invoice, Risk, now_ms};
 use http::HeaderMap;
 use serde_json::{Map, Value, json};
 use tokio::time::{Instant, timeout};
@@ -24,6 +24,7 @@ use tokio::time::{Instant, timeout};
 use crate::{
     Counter, Gateway,
     admin::check_token,
+    client::Client,
     pipeline::{Accepted, Order, read_payment, replayed},
     rails::{Envelope, Presented},
     refusal::Refusal,
@@ -139,7 +140,7 @@ impl Gateway {
 }
 
 impl Submission {
-    fn order(&self) -> Order<'_> {
+    fn order(&self, identifier: Option<B256>) -> Order<'_> {
         let (counter, terms) = (&*self.counter, self.terms.clone());
         Order {
             counter,
@@ -147,7 +148,8 @@ impl Submission {
             provider: PROVIDER,
             operation: "settle",
             timeout: Duration::ZERO,
-            identifier: None,
+            identifier,
+            is_thorough: true,
         }
     }
 
@@ -156,7 +158,7 @@ impl Submission {
         if let Some(invoice) = gateway.ledger.invoice(self.payment.id()).await? {
             return Err(replayed(&invoice));
         }
-        let balance = self.order().verify(&*self.payment, now_ms()).await?.funds.balance;
+        let balance = self.order(None).verify(&*self.payment, now_ms()).await?.funds.balance;
         if balance < self.terms.amount {
             return Err(self.terms.shortfall(self.payment.payer(), balance).into());
         }
@@ -164,17 +166,16 @@ impl Submission {
     }
 
     /// The invoice once it is in a block, or as it stands if it is only in a transaction.
-    async fn settle(&self, gateway: &Gateway) -> Result<Invoice, Refusal> {
+    ///
+    /// A payment is public once it is broadcast, so only the same `caller` may ask for it again.
+    async fn settle(&self, gateway: &Gateway, caller: &str) -> Result<Invoice, Refusal> {
         let id = self.payment.id();
-        match gateway.accept(&*self.payment, &self.order()).await? {
+        let identifier = Some(keccak256(format!("{PROVIDER} {id} {caller}")));
+        match gateway.accept(&*self.payment, &self.order(identifier)).await? {
             Accepted::Until(_) => drop(gateway.commit(id, Risk::None, None).await?),
-            Accepted::Before(invoice) => {
-                let is_same = (invoice.charge.payee, invoice.charge.amount)
-                    == (self.terms.pay_to, self.terms.amount);
-                if !is_same || invoice.delivery != Some(Delivery::Deferred) {
-                    return Err(replayed(&invoice));
-                }
-            }
+            Accepted::Before(invoice)
+                if invoice.identifier == identifier && invoice.is_awaited() => {}
+            Accepted::Before(invoice) => return Err(replayed(&invoice)),
         }
         match gateway.await_inclusion(id, Instant::now() + gateway.facilitator()?.settle_wait).await
         {
@@ -185,7 +186,6 @@ impl Submission {
                 if invoice.state == InvoiceState::Released {
                     return Err(error.into());
                 }
-                gateway.ledger.defer(id, now_ms()).await?;
                 // It may have reached a block just now, but it was not handed over.
                 Ok(Invoice { block: None, ..invoice })
             }
@@ -219,6 +219,7 @@ async fn verify(
 
 async fn settle(
     State(gateway): State<Arc<Gateway>>,
+    Extension(client): Extension<Client>,
     headers: HeaderMap,
     body: Body,
 ) -> Result<Json<Value>, Refusal> {
@@ -228,8 +229,11 @@ async fn settle(
     let network = request["paymentRequirements"]["network"].as_str().unwrap_or_default();
     let mut answer =
         json!({ "success": false, "transaction": "", "network": network, "payer": payer });
+    // With a token, a seller's machines need not share an address.
+    let address = gateway.facilitator()?.token.is_none().then_some(client.address);
+    let caller = format!("{address:?} {request}");
     // A caller who leaves drops this future. The lease then releases the payment, or books its refund.
-    match async { submission?.settle(&gateway).await }.await {
+    match async { submission?.settle(&gateway, &caller).await }.await {
         Ok(invoice) => {
             answer["transaction"] =
                 invoice.tx_hash.map(|hash| hash.to_string()).unwrap_or_default().into();

@@ -20,6 +20,7 @@ mod router;
 mod routes;
 mod server;
 mod settings;
+mod socket;
 mod status;
 
 use std::{collections::BTreeMap, sync::Arc};
@@ -29,7 +30,7 @@ pub use facilitator::Facilitator;
 use farthing_ledger::Ledger;
 pub use limits::Limits;
 pub use routes::{Route, Routes};
-pub use server::serve;
+pub use server::{ConnectionLimits, serve};
 pub use settings::{Counter, Provider, Settings};
 pub use status::PaymentStatus;
 use tokio_util::task::TaskTracker;
@@ -40,7 +41,8 @@ pub struct Gateway {
     ledger: Ledger,
     counters: Vec<Arc<Counter>>,
     providers: BTreeMap<String, Arc<Provider>>,
-    addresses: limits::AddressWindows,
+    requests_by_ip: limits::AddressLimit,
+    uncharged_by_ip: limits::AddressLimit,
     metrics: metrics::Metrics,
     started_at_ms: u64,
     /// The work that must end by itself even when its client has gone.
@@ -57,11 +59,15 @@ impl Gateway {
     ) -> Arc<Self> {
         let by_name = |provider: Provider| (provider.name.clone(), Arc::new(provider));
         Arc::new(Self {
+            requests_by_ip: limits::AddressLimit::new("address", settings.limits.per_ip),
+            uncharged_by_ip: limits::AddressLimit::new(
+                "uncharged payments: address",
+                settings.limits.per_ip_uncharged,
+            ),
             settings,
             ledger,
             counters,
             providers: providers.into_iter().map(by_name).collect(),
-            addresses: limits::AddressWindows::default(),
             metrics: metrics::Metrics::default(),
             started_at_ms: farthing_ledger::now_ms(),
             tasks: TaskTracker::new(),

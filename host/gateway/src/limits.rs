@@ -2,7 +2,7 @@
 
 use std::{
     convert::Infallible,
-    net::{IpAddr, Ipv6Addr},
+    net::IpAddr,
     sync::{Arc, Mutex, PoisonError},
 };
 
@@ -11,16 +11,19 @@ use farthing_core::{Rate, SlidingWindow, error};
 use farthing_ledger::{RateLimit, now_ms};
 use quick_cache::sync::Cache;
 
-use crate::refusal::Refusal;
+use crate::{client::subscriber, refusal::Refusal};
 
 const ADDRESSES_REMEMBERED: usize = 100_000;
 const PROVIDER: &str = "provider";
 
-/// The rates that callers are held to. An empty list is no limit.
+/// The rates that callers are held to. The default has none.
 #[derive(Clone, Debug, Default)]
 pub struct Limits {
     /// Requests of any kind from one address.
-    pub per_ip: Vec<Rate>,
+    pub per_ip: Option<Rate>,
+    /// Payments from one address that are refused or released. Each can cost RPC calls, a run of a
+    /// provider and a row in the ledger, and earns nothing.
+    pub per_ip_uncharged: Option<Rate>,
     /// Payments by one wallet.
     pub per_wallet: Vec<Rate>,
     /// Payments for one provider.
@@ -50,36 +53,37 @@ pub(crate) fn refusal(limit: &RateLimit, retry_after_ms: u64) -> Refusal {
     Refusal::retry_after(error, retry_after_ms)
 }
 
-/// The windows of the addresses seen lately.
-pub(crate) struct AddressWindows(Cache<IpAddr, Arc<Mutex<Vec<SlidingWindow>>>>);
-
-impl Default for AddressWindows {
-    fn default() -> Self {
-        Self(Cache::new(ADDRESSES_REMEMBERED))
-    }
+/// One rate, kept for each address seen lately.
+pub(crate) struct AddressLimit {
+    name: &'static str,
+    rate: Option<Rate>,
+    windows: Cache<IpAddr, Arc<Mutex<SlidingWindow>>>,
 }
 
-impl AddressWindows {
-    pub fn admit(&self, address: IpAddr, rates: &[Rate]) -> Result<(), Refusal> {
-        if rates.is_empty() {
-            return Ok(());
-        }
-        // One IPv6 subscriber has a whole /64.
-        let address = match address {
-            IpAddr::V6(v6) => Ipv6Addr::from_bits(v6.to_bits() >> 64 << 64).into(),
-            v4 => v4,
-        };
-        let fresh = || {
-            Ok::<_, Infallible>(Arc::new(Mutex::new(vec![SlidingWindow::default(); rates.len()])))
-        };
-        let Ok(windows) = self.0.get_or_insert_with(&address, fresh);
-        let mut windows = windows.lock().unwrap_or_else(PoisonError::into_inner);
-        let mut counted = windows.clone();
-        for (window, rate) in counted.iter_mut().zip(rates) {
-            let limit = || RateLimit { subject: format!("address {address}"), rate: *rate };
-            window.admit(*rate, now_ms()).map_err(|wait_ms| refusal(&limit(), wait_ms))?;
-        }
-        *windows = counted;
-        Ok(())
+impl AddressLimit {
+    pub fn new(name: &'static str, rate: Option<Rate>) -> Self {
+        Self { name, rate, windows: Cache::new(ADDRESSES_REMEMBERED) }
+    }
+
+    /// Counts an event, unless the address is over its limit.
+    pub fn admit(&self, address: IpAddr) -> Result<(), Refusal> {
+        self.judge(address, true)
+    }
+
+    /// Whether one more event would be admitted.
+    pub fn check(&self, address: IpAddr) -> Result<(), Refusal> {
+        self.judge(address, false)
+    }
+
+    fn judge(&self, address: IpAddr, counts: bool) -> Result<(), Refusal> {
+        let (Some(rate), address) = (self.rate, subscriber(address)) else { return Ok(()) };
+        let Ok(window) =
+            self.windows.get_or_insert_with::<_, Infallible>(&address, || Ok(Arc::default()));
+        let mut window = window.lock().unwrap_or_else(PoisonError::into_inner);
+        let verdict =
+            if counts { window.admit(rate, now_ms()) } else { { *window }.admit(rate, now_ms()) };
+        verdict.map_err(|wait_ms| {
+            refusal(&RateLimit { subject: format!("{} {address}", self.name), rate }, wait_ms)
+        })
     }
 }

@@ -45,7 +45,7 @@ async fn admit(
     next: Next,
 ) -> Response {
     let client = Client::identify(peer, request.headers(), &gateway.settings);
-    if let Err(refusal) = gateway.addresses.admit(client.address, &gateway.settings.limits.per_ip) {
+    if let Err(refusal) = gateway.requests_by_ip.admit(client.address) {
         gateway.metrics.count_request("", refusal.error.code.as_str(), std::time::Instant::now());
         return refusal.into_response();
     }

@@ -115,7 +115,10 @@ impl Route {
         let shared = ours.len().min(theirs.len());
         let is_open = |segments: &[Segment]| segments[..shared].contains(&Segment::Rest);
         let overlaps = ours.len() == theirs.len() || is_open(ours) || is_open(theirs);
-        is_same_handler && overlaps && (is_wider || (is_respelled && !is_narrower))
+        // Servers also answer for a folder under `index.html` and the like.
+        let is_index = theirs.len() < other.segments.len()
+            && matches!(ours[shared..], [Segment::Any | Segment::Rest]);
+        is_same_handler && (is_index || (overlaps && (is_wider || (is_respelled && !is_narrower))))
     }
 }
 
@@ -191,6 +194,7 @@ mod tests {
         let undercuts = [
             ("GET /*", "GET /forecast"),
             ("GET /*", "GET /a/b/*"),
+            ("GET /*", "GET /"),
             ("GET /{page}", "GET /forecast"),
             ("GET /{page}", "GET /forecast/"),
             ("GET /{page}/b", "GET /a/{item}"),

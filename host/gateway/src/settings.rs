@@ -44,6 +44,8 @@ pub struct Counter {
     pub risk: Risk,
     /// How long a payment must stay valid after its answer, to be sure to settle.
     pub settle_margin: Duration,
+    /// The time between two blocks.
+    pub block_time: Duration,
     /// The rails that it has.
     pub rails: Vec<Arc<dyn Rail>>,
 }

@@ -16,6 +16,7 @@ CREATE TABLE invoices (
     proof TEXT NOT NULL,
     expires_at_secs BIGINT NOT NULL,
     seen_block BIGINT NOT NULL,
+    effort_ms BIGINT NOT NULL,
     created_at_ms BIGINT NOT NULL,
     state TEXT NOT NULL,
     delivery TEXT,
@@ -26,6 +27,7 @@ CREATE TABLE invoices (
     queued_at_ms BIGINT,
     next_try_ms BIGINT NOT NULL,
     attempts BIGINT NOT NULL,
+    misses BIGINT NOT NULL,
     batch TEXT,
     tx_hash TEXT,
     block BIGINT,
@@ -65,9 +67,11 @@ CREATE TABLE accounts (
     failures BIGINT NOT NULL DEFAULT 0
 );
 
+-- The same for all payers in one token.
 CREATE TABLE exposures (
     id TEXT PRIMARY KEY,
-    amount TEXT NOT NULL DEFAULT '0'
+    amount TEXT NOT NULL DEFAULT '0',
+    backlog_ms BIGINT NOT NULL DEFAULT 0
 );
 
 CREATE TABLE rate_windows (
@@ -95,6 +99,7 @@ CREATE TABLE relayers (
     problem TEXT,
     address TEXT,
     reconciled_at_ms BIGINT NOT NULL DEFAULT 0,
+    reconciled_until_ms BIGINT NOT NULL DEFAULT 0,
     report TEXT
 );
 

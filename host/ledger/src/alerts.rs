@@ -18,7 +18,7 @@ named_enum! {
         Unhealthy = "unhealthy",
         /// Something else has used the relayer's key.
         NonceDrift = "nonce_drift",
-        /// The ledger and the chain disagree.
+        /// The ledger and the chain disagree, or could not be compared.
         Discrepancy = "discrepancy",
     }
 }

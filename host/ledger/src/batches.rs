@@ -59,6 +59,8 @@ pub struct Inclusion {
     pub block: u64,
     /// The jobs whose own events are in it.
     pub paid: BTreeSet<PaymentId>,
+    /// Whether the batch had one job.
+    pub is_alone: bool,
     /// Whether the block is deep enough to close the batch.
     pub is_final: bool,
 }
@@ -174,13 +176,13 @@ impl Ledger {
         inclusion: Inclusion,
         now_ms: u64,
     ) -> Result<()> {
-        let Inclusion { tx_hash, block, paid, is_final } = inclusion;
+        let Inclusion { tx_hash, block, paid, is_alone, is_final } = inclusion;
         let fate = if is_final { Fate::Closed } else { Fate::Open(Some(block)) };
         self.change_batch(batch, fate, now_ms, move |books, invoice| {
             if !paid.contains(&invoice.charge.id) {
                 return books.change(invoice, |invoice| {
                     requeue(invoice);
-                    invoice.attempts += 1;
+                    invoice.misses += if is_alone { 2 } else { 1 };
                     invoice.reason = Some(format!("transaction {tx_hash} did not pay it"));
                 });
             }

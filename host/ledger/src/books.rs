@@ -29,6 +29,17 @@ from_row!(Account { balance, balance_block, observed_at_ms, held, exposure, sett
 
 const ACCOUNT: &str = "balance, balance_block, observed_at_ms, held, exposure, settled, failures";
 
+/// What stands open in one token, over all payers.
+#[derive(Clone, Debug, PartialEq, Eq)]
+pub(crate) struct Exposure {
+    /// The sum of the invoices that were served and not paid.
+    pub amount: Amount,
+    /// The effort of the jobs that wait for a block.
+    pub backlog_ms: u64,
+}
+
+from_row!(Exposure { amount, backlog_ms });
+
 /// A row as it is now and as it was read, so that an unchanged one is not written.
 struct Tracked<T> {
     now: T,
@@ -49,7 +60,7 @@ pub(crate) struct Books<'a> {
     pub db: &'a mut dyn Connection,
     pub now_ms: u64,
     accounts: BTreeMap<String, Tracked<Account>>,
-    exposures: BTreeMap<String, Tracked<Amount>>,
+    exposures: BTreeMap<String, Tracked<Exposure>>,
 }
 
 pub(crate) fn exposure_key(chain_id: u64, token: alloy_primitives::Address) -> String {
@@ -83,10 +94,9 @@ impl Books<'_> {
             )?;
         }
         for (id, exposure) in &books.exposures {
-            let Some(amount) = exposure.changed() else { continue };
-            books
-                .db
-                .execute("UPDATE exposures SET amount = ?2 WHERE id = ?1", params![*id, *amount])?;
+            let Some(e) = exposure.changed() else { continue };
+            let update = "UPDATE exposures SET amount = ?2, backlog_ms = ?3 WHERE id = ?1";
+            books.db.execute(update, params![*id, e.amount, e.backlog_ms])?;
         }
         Ok(output)
     }
@@ -104,12 +114,16 @@ impl Books<'_> {
     }
 
     /// Locks the exposure of all payers in a charge's token.
-    pub fn exposure(&mut self, charge: &Charge) -> Result<&mut Amount> {
+    pub fn exposure(&mut self, charge: &Charge) -> Result<&mut Exposure> {
         let tracked = match self.exposures.entry(exposure_key(charge.chain_id, charge.token)) {
             Entry::Occupied(entry) => entry.into_mut(),
             Entry::Vacant(entry) => {
                 let key = ("id", entry.key().clone());
-                entry.insert(Tracked::new(self.db.lock_or_create("exposures", "amount", key)?))
+                entry.insert(Tracked::new(self.db.lock_or_create(
+                    "exposures",
+                    "amount, backlog_ms",
+                    key,
+                )?))
             }
         };
         Ok(&mut tracked.now)
@@ -190,8 +204,14 @@ impl Books<'_> {
         if after.job == Some(JobState::Confirmed) && before.job != after.job {
             account.settled += 1;
         }
-        if before.is_exposed() != after.is_exposed() {
-            shift(self.exposure(&after.charge)?, amount, before.is_exposed(), after.is_exposed())?;
+        let counts = |invoice: &Invoice| (invoice.is_exposed(), invoice.is_uncollected());
+        if counts(before) != counts(after) {
+            let effort_ms =
+                |invoice: &Invoice| u64::from(invoice.is_uncollected()) * invoice.charge.effort_ms;
+            let exposure = self.exposure(&after.charge)?;
+            shift(&mut exposure.amount, amount, before.is_exposed(), after.is_exposed())?;
+            exposure.backlog_ms =
+                (exposure.backlog_ms + effort_ms(after)).saturating_sub(effort_ms(before));
         }
         Ok(())
     }

@@ -89,6 +89,18 @@ impl Ledger {
         .await
     }
 
+    /// Clears an account's failures, so that its answers need not wait any more.
+    pub async fn forgive(&self, account: String, now_ms: u64) -> Result<()> {
+        self.write(move |db| {
+            let forgive = "UPDATE accounts SET failures = 0 WHERE id = ?1 AND failures > 0";
+            match db.execute(forgive, params![account])? {
+                0 => not_allowed("that payer has no failed settlement on record".into()),
+                _ => audit::record(db, now_ms, "operator", "forgave", Some(account.clone())),
+            }
+        })
+        .await
+    }
+
     async fn operate(
         &self,
         id: PaymentId,
@@ -114,7 +126,7 @@ fn not_allowed(message: String) -> Result<()> {
 
 fn start_over(invoice: &mut Invoice) {
     requeue(invoice);
-    (invoice.attempts, invoice.next_try_ms) = (0, 0);
+    (invoice.attempts, invoice.misses, invoice.next_try_ms) = (0, 0, 0);
 }
 
 fn require_open_debt(invoice: &Invoice) -> Result<()> {

@@ -56,6 +56,8 @@ named_enum! {
         PayerCap = "payer_cap",
         /// All unpaid answers are at their cap.
         TotalCap = "total_cap",
+        /// The queue might not reach the payment before it expires.
+        Backlog = "backlog",
         /// The chain or the signer is unhealthy.
         Unhealthy = "unhealthy",
     }
@@ -85,11 +87,16 @@ impl Ledger {
     }
 
     /// Records that an awaited answer is about to be sent, if its payment is in a block and has
-    /// not been refunded. Exactly one call returns true.
-    pub async fn hand_over(&self, id: PaymentId, now_ms: u64) -> Result<bool> {
+    /// not been refunded. It returns true to one `claimant`, and again if that one repeats it.
+    pub async fn hand_over(&self, id: PaymentId, claimant: String, now_ms: u64) -> Result<bool> {
         self.write(move |db| {
             Books::keep(db, now_ms, |books| {
                 let mut invoice = books.lock(id)?;
+                if invoice.is_served() {
+                    let earlier =
+                        "SELECT detail FROM audit WHERE subject = ?1 AND event = 'served'";
+                    return Ok(books.db.first(earlier, params![id])?.as_ref() == Some(&claimant));
+                }
                 let is_refunded = !matches!(invoice.debt, None | Some(Debt::Open));
                 if !invoice.is_awaited() || invoice.block.is_none() || is_refunded {
                     return Ok(false);
@@ -98,21 +105,8 @@ impl Ledger {
                     invoice.delivery = Some(Delivery::AfterInclusion);
                     (invoice.lease_until_ms, invoice.debt) = (None, None);
                 })?;
-                audit::record(books.db, now_ms, id, "served", None)?;
+                audit::record(books.db, now_ms, id, "served", Some(claimant.clone()))?;
                 Ok(true)
-            })
-        })
-        .await
-    }
-
-    /// Records that the caller of a withheld payment was told to ask again.
-    pub async fn defer(&self, id: PaymentId, now_ms: u64) -> Result<()> {
-        self.write(move |db| {
-            Books::keep(db, now_ms, |books| {
-                let mut invoice = books.lock(id)?;
-                let delivery =
-                    if invoice.is_awaited() { Some(Delivery::Deferred) } else { invoice.delivery };
-                books.change(&mut invoice, |invoice| invoice.delivery = delivery)
             })
         })
         .await
@@ -160,7 +154,14 @@ fn wait_reason(books: &mut Books<'_>, invoice: &Invoice, risk: Risk) -> Result<O
     if trouble.is_some() {
         return Ok(Some(WaitReason::Unhealthy));
     }
-    Ok(passes(*books.exposure(charge)?, total).then_some(WaitReason::TotalCap))
+    let valid_for_ms = charge.expires_at_secs.saturating_mul(1000).saturating_sub(books.now_ms);
+    let exposure = books.exposure(charge)?;
+    // Jobs go in order of expiry, so if the whole queue fits before this one's, it delays no
+    // earlier promise past its own.
+    if exposure.backlog_ms + charge.effort_ms > valid_for_ms {
+        return Ok(Some(WaitReason::Backlog));
+    }
+    Ok(passes(exposure.amount, total).then_some(WaitReason::TotalCap))
 }
 
 /// Releases an invoice that is not served and was never in a transaction; leaves any other alone.

@@ -37,6 +37,8 @@ pub struct Charge {
     pub expires_at_secs: u64,
     /// A block from before it was presented.
     pub seen_block: u64,
+    /// Its share of the relayer's time, at a pace that the chain is sure to keep.
+    pub effort_ms: u64,
 }
 
 named_enum! {
@@ -48,8 +50,6 @@ named_enum! {
         Withheld = "withheld",
         /// The answer went out after the payment was in a block.
         AfterInclusion = "after_inclusion",
-        /// As withheld, and the server that uses us as its facilitator was told to ask again.
-        Deferred = "deferred",
         /// There is no answer: the reserve wallet is paying a debt.
         Payout = "payout",
     }
@@ -97,8 +97,11 @@ pub struct Invoice {
     pub queued_at_ms: Option<u64>,
     /// When a queued job is next tried.
     pub next_try_ms: u64,
-    /// How often the chain has refused it.
+    /// How often a simulation has refused it.
     pub attempts: u32,
+    /// How often a mined transaction did not pay it. One that it had to itself counts twice, since
+    /// no neighbour can have been the cause.
+    pub misses: u32,
     /// The open batch that carries it.
     pub batch: Option<B256>,
     /// The transaction that pays it, or is about to.
@@ -127,12 +130,13 @@ from_row!(Charge {
     proof,
     expires_at_secs,
     seen_block,
+    effort_ms,
 });
 
 const COLUMNS: &str = "id, rail, chain_id, token, account, payer, payee, amount, provider, \
-    operation, proof, expires_at_secs, seen_block, created_at_ms, state, delivery, job, debt, \
-    identifier, lease_until_ms, queued_at_ms, next_try_ms, attempts, batch, tx_hash, block, \
-    reason, attestation, updated_at_ms";
+    operation, proof, expires_at_secs, seen_block, effort_ms, created_at_ms, state, delivery, job, \
+    debt, identifier, lease_until_ms, queued_at_ms, next_try_ms, attempts, misses, batch, tx_hash, \
+    block, reason, attestation, updated_at_ms";
 
 impl FromRow for Invoice {
     fn from_row(row: &mut Row) -> Result<Self> {
@@ -148,6 +152,7 @@ impl FromRow for Invoice {
             queued_at_ms: row.take()?,
             next_try_ms: row.take()?,
             attempts: row.take()?,
+            misses: row.take()?,
             batch: row.take()?,
             tx_hash: row.take()?,
             block: row.take()?,
@@ -166,7 +171,7 @@ impl Invoice {
 
     /// Whether someone still waits for the payment before giving or getting the answer.
     pub fn is_awaited(&self) -> bool {
-        matches!(self.delivery, Some(Delivery::Withheld | Delivery::Deferred))
+        self.delivery == Some(Delivery::Withheld)
     }
 
     /// Whom the operator owes, if anyone.
@@ -202,6 +207,7 @@ impl Invoice {
             queued_at_ms: None,
             next_try_ms: 0,
             attempts: 0,
+            misses: 0,
             batch: None,
             tx_hash: None,
             block: None,
@@ -234,9 +240,9 @@ impl Invoice {
         db.execute(
             "INSERT INTO invoices (id, rail, chain_id, token, account, payer, payee, amount, \
              provider, operation, proof, expires_at_secs, seen_block, created_at_ms, \
-             updated_at_ms, identifier, lease_until_ms, state, next_try_ms, attempts) \
+             updated_at_ms, identifier, lease_until_ms, effort_ms, state, next_try_ms, attempts, misses) \
              VALUES (?1, ?2, ?3, ?4, ?5, ?6, ?7, ?8, ?9, ?10, ?11, ?12, ?13, ?14, ?14, ?15, ?16, \
-             'pending', 0, 0)",
+             ?17, 'pending', 0, 0, 0)",
             params![
                 c.id,
                 c.rail,
@@ -252,9 +258,7 @@ impl Invoice {
                 c.expires_at_secs,
                 c.seen_block,
                 self.created_at_ms,
-                self.identifier,
-                self.lease_until_ms,
-            ],
+                self.identifier, self.lease_until_ms, c.effort_ms],
         )
         .map(drop)
     }
@@ -264,8 +268,8 @@ impl Invoice {
         db.execute(
             "UPDATE invoices SET state = ?2, delivery = ?3, job = ?4, debt = ?5, identifier = ?6, \
              lease_until_ms = ?7, queued_at_ms = ?8, next_try_ms = ?9, attempts = ?10, \
-             batch = ?11, tx_hash = ?12, block = ?13, reason = ?14, updated_at_ms = ?15 \
-             WHERE id = ?1",
+             batch = ?11, tx_hash = ?12, block = ?13, reason = ?14, updated_at_ms = ?15, \
+             misses = ?16 WHERE id = ?1",
             params![
                 self.charge.id,
                 self.state,
@@ -282,6 +286,7 @@ impl Invoice {
                 self.block,
                 self.reason,
                 self.updated_at_ms,
+                self.misses,
             ],
         )
         .map(drop)

@@ -8,6 +8,23 @@ use crate::{
     delivery::cancel,
 };
 
+/// What follows when a job could not be sent.
+#[derive(Clone, Copy, Debug, PartialEq, Eq)]
+pub enum Next {
+    /// It stays queued.
+    Retry {
+        /// When it is due again.
+        at_ms: u64,
+        /// Whether this was one of its attempts.
+        counts: bool,
+    },
+    /// It fails, or is released if it was not served.
+    GiveUp {
+        /// Whether it goes on the payer's record.
+        blames_payer: bool,
+    },
+}
+
 impl Ledger {
     /// The queued jobs that are due, soonest expiry first.
     pub async fn due_jobs(&self, chain_id: u64, limit: u32, now_ms: u64) -> Result<Vec<Invoice>> {
@@ -29,21 +46,20 @@ impl Ledger {
         .await
     }
 
-    /// Records that the chain refuses a queued job. It is tried again at `retry_at_ms`, and
-    /// without one it is given up.
+    /// Records that a queued job could not be sent, and what follows.
     pub async fn refuse_job(
         &self,
         id: PaymentId,
         reason: String,
-        retry_at_ms: Option<u64>,
+        next: Next,
         now_ms: u64,
     ) -> Result<()> {
-        self.change_job(id, JobState::Queued, now_ms, move |books, invoice| match retry_at_ms {
-            Some(retry_at_ms) => books.change(invoice, |invoice| {
-                (invoice.next_try_ms, invoice.reason) = (retry_at_ms, Some(reason.clone()));
-                invoice.attempts += 1;
+        self.change_job(id, JobState::Queued, now_ms, move |books, invoice| match next {
+            Next::Retry { at_ms, counts } => books.change(invoice, |invoice| {
+                (invoice.next_try_ms, invoice.reason) = (at_ms, Some(reason.clone()));
+                invoice.attempts += u32::from(counts);
             }),
-            None => give_up(books, invoice, &reason),
+            Next::GiveUp { blames_payer } => give_up(books, invoice, &reason, blames_payer),
         })
         .await
     }
@@ -132,9 +148,14 @@ pub(crate) fn confirm(books: &mut Books<'_>, invoice: &mut Invoice) -> Result<()
     debts::conclude_payout(books, invoice, Debt::Paid)
 }
 
-fn give_up(books: &mut Books<'_>, invoice: &mut Invoice, reason: &str) -> Result<()> {
+fn give_up(
+    books: &mut Books<'_>,
+    invoice: &mut Invoice,
+    reason: &str,
+    blames_payer: bool,
+) -> Result<()> {
     // A retry that fails again is the same failure.
-    if invoice.debt.is_none() {
+    if blames_payer && invoice.debt.is_none() {
         books.account(&invoice.charge.account)?.failures += 1;
     }
     let is_payout = invoice.delivery == Some(Delivery::Payout);

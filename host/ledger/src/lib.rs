@@ -36,6 +36,7 @@ pub use batches::{Batch, Inclusion, Sent};
 pub use delivery::{Commit, Committed, Risk, WaitReason};
 pub use error::{Error, Result};
 pub use invoice::{Charge, Debt, Delivery, Invoice};
+pub use jobs::Next;
 pub use queries::{Cursor, Filter};
 pub use rates::RateLimit;
 pub use relayers::RelayerStatus;

@@ -17,9 +17,11 @@ pub struct RelayerStatus {
     pub problem: Option<String>,
     /// The key that last led.
     pub address: Option<Address>,
-    /// When the ledger was last compared with the chain.
+    /// When a scheduled comparison of the ledger with the chain last began.
     pub reconciled_at_ms: u64,
-    /// That comparison's report, as JSON.
+    /// Up to when those comparisons have completed.
+    pub reconciled_until_ms: u64,
+    /// The latest comparison's report, as JSON.
     pub report: Option<String>,
 }
 
@@ -30,11 +32,12 @@ from_row!(RelayerStatus {
     problem,
     address,
     reconciled_at_ms,
+    reconciled_until_ms,
     report
 });
 
-const COLUMNS: &str =
-    "leader, lease_until_ms, checked_block, problem, address, reconciled_at_ms, report";
+const COLUMNS: &str = "leader, lease_until_ms, checked_block, problem, address, reconciled_at_ms, \
+    reconciled_until_ms, report";
 
 fn lock(db: &mut dyn Connection, chain_id: u64) -> Result<RelayerStatus> {
     db.lock_or_create("relayers", COLUMNS, ("chain_id", chain_id))
@@ -111,7 +114,7 @@ impl Ledger {
     }
 
     /// Claims the next scheduled reconciliation, if none began in the last `interval_ms`, and
-    /// returns when the last one did. The first call on a chain only starts the clock.
+    /// returns up to when the earlier ones completed. The first call on a chain starts the clock.
     pub async fn claim_reconciliation(
         &self,
         chain_id: u64,
@@ -119,15 +122,24 @@ impl Ledger {
         now_ms: u64,
     ) -> Result<Option<u64>> {
         self.write(move |db| {
-            let last = lock(db, chain_id)?.reconciled_at_ms;
-            if now_ms.saturating_sub(last) < interval_ms {
+            let RelayerStatus { reconciled_at_ms, reconciled_until_ms, .. } = lock(db, chain_id)?;
+            if now_ms.saturating_sub(reconciled_at_ms) < interval_ms {
                 return Ok(None);
             }
-            let update = "UPDATE relayers SET reconciled_at_ms = ?2 WHERE chain_id = ?1";
-            db.execute(update, params![chain_id, now_ms])?;
-            Ok((last > 0).then_some(last))
+            let done_ms = (reconciled_at_ms > 0).then_some(reconciled_until_ms);
+            db.execute(
+                "UPDATE relayers SET reconciled_at_ms = ?2, reconciled_until_ms = ?3 WHERE chain_id = ?1",
+                params![chain_id, now_ms, done_ms.unwrap_or(now_ms)],
+            )?;
+            Ok(done_ms)
         })
         .await
+    }
+
+    /// Records that a scheduled reconciliation has completed.
+    pub async fn set_reconciled_until(&self, chain_id: u64, until_ms: u64) -> Result<()> {
+        let update = "UPDATE relayers SET reconciled_until_ms = ?2 WHERE chain_id = ?1";
+        self.write(move |db| db.execute(update, params![chain_id, until_ms]).map(drop)).await
     }
 
     /// Keeps a reconciliation's report as the latest.

@@ -44,18 +44,17 @@ impl Ledger {
         .await
     }
 
-    /// Deletes expired answers, a few at a time, and idle rate windows. Returns how many answers.
+    /// Deletes expired answers, a few at a time, and returns how many.
     pub async fn prune(&self, now_ms: u64) -> Result<u64> {
-        self.write(move |db| {
-            let idle_since = now_ms.saturating_sub(WINDOW_LIFE_MS);
-            db.execute("DELETE FROM rate_windows WHERE start_ms < ?1", params![idle_since])?;
-            db.execute(
-                "DELETE FROM answers WHERE invoice IN \
-                 (SELECT invoice FROM answers WHERE expires_at_ms <= ?1 LIMIT 1000)",
-                params![now_ms],
-            )
-        })
-        .await
+        let expired = "DELETE FROM answers WHERE invoice IN \
+                       (SELECT invoice FROM answers WHERE expires_at_ms <= ?1 LIMIT 1000)";
+        self.write(move |db| db.execute(expired, params![now_ms])).await
+    }
+
+    /// Deletes idle rate windows. It reads them all, so it is for now and then.
+    pub async fn prune_windows(&self, now_ms: u64) -> Result<u64> {
+        let idle = "DELETE FROM rate_windows WHERE start_ms < ?1";
+        self.write(move |db| db.execute(idle, params![now_ms.saturating_sub(WINDOW_LIFE_MS)])).await
     }
 }
 

@@ -86,9 +86,18 @@ fn check_totals(db: &mut dyn Connection) -> Result<Vec<String>> {
             totals.entry(format!("{name} {id}")).or_default().0 = stored;
         }
     }
-    let open =
-        "lease_until_ms IS NOT NULL OR queued_at_ms IS NOT NULL OR debt IN ('open', 'paying')";
-    for invoice in Invoice::select(db, open, &[])? {
+    // Three queries, so that each has an index.
+    let mut open = BTreeMap::new();
+    for condition in
+        ["lease_until_ms IS NOT NULL", "queued_at_ms IS NOT NULL", "debt IN ('open', 'paying')"]
+    {
+        open.extend(
+            Invoice::select(db, condition, &[])?
+                .into_iter()
+                .map(|invoice| (invoice.charge.id, invoice)),
+        );
+    }
+    for invoice in open.values() {
         let charge = &invoice.charge;
         for (name, counts) in [
             (format!("held by {}", charge.account), invoice.is_held()),

@@ -4,6 +4,7 @@ use wasmtime::{ResourceLimiter, component::ResourceTable};
 use wasmtime_wasi::{WasiCtx, WasiCtxView, WasiView};
 use wasmtime_wasi_http::{
     RequestOptions, WasiBody, WasiHttpCtx, WasiHttpCtxView, WasiHttpHooks, WasiHttpView,
+    p2::body::HostOutgoingBody,
 };
 
 /// The host holds these for the guest, outside its memory limit, so they have limits of their own.
@@ -40,6 +41,11 @@ impl Guest {
         table.set_max_capacity(MAX_HANDLES);
         let memory = Memory { limit_bytes: memory_bytes, used_bytes: 0, was_refused: false };
         Self { memory, wasi: wasi.build(), http, table, hooks: NoNetwork }
+    }
+
+    /// Dropping the store would end such a body as though it were complete.
+    pub fn has_unfinished_body(&mut self) -> bool {
+        self.table.iter_mut().any(|handle| handle.is::<HostOutgoingBody>())
     }
 }
 

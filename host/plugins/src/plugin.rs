@@ -26,13 +26,16 @@ pub struct Limits {
     pub memory_bytes: usize,
     /// The wall-clock time to the answer's last byte, computing or blocked.
     pub run_time: Duration,
+    /// How many of the pool's instances the plugin may have at once, so that it starves no other.
+    pub instances: usize,
 }
 
 /// A provider that is ready to instantiate.
 pub struct Plugin {
     proxy: ProxyPre<Guest>,
     limits: Limits,
-    instances: Arc<Semaphore>,
+    pool: Arc<Semaphore>,
+    share: Arc<Semaphore>,
 }
 
 fn failed(why: wasmtime::Error) -> Error {
@@ -40,8 +43,8 @@ fn failed(why: wasmtime::Error) -> Error {
 }
 
 impl Plugin {
-    pub(crate) fn new(proxy: ProxyPre<Guest>, limits: Limits, instances: Arc<Semaphore>) -> Self {
-        Self { proxy, limits, instances }
+    pub(crate) fn new(proxy: ProxyPre<Guest>, limits: Limits, pool: Arc<Semaphore>) -> Self {
+        Self { proxy, limits, pool, share: Arc::new(Semaphore::new(limits.instances)) }
     }
 
     /// Runs a fresh instance until it gives the answer's head. It goes on while the body is read,
@@ -51,9 +54,9 @@ impl Plugin {
     where
         B: http_body::Body<Data = Bytes> + Send + 'static,
     {
-        let slot =
-            Arc::clone(&self.instances).acquire_owned().await.map_err(|why| failed(why.into()))?;
-        let Limits { memory_bytes, run_time } = self.limits;
+        let take = |from: &Arc<Semaphore>| Arc::clone(from).acquire_owned();
+        let slot = (take(&self.share).await, take(&self.pool).await);
+        let Limits { memory_bytes, run_time, .. } = self.limits;
         let mut store = Store::new(self.proxy.engine(), Guest::new(memory_bytes));
         store.limiter(|guest| &mut guest.memory);
         store.set_epoch_deadline(1);
@@ -83,7 +86,8 @@ impl Plugin {
                     .await
             };
             let error = match tokio::time::timeout(run_time, run).await {
-                Ok(Ok(())) => return,
+                Ok(Ok(())) if !store.data_mut().has_unfinished_body() => return,
+                Ok(Ok(())) => Error::Failed("it returned without finishing its answer".into()),
                 Ok(Err(_)) if store.data().memory.was_refused => Error::Memory(memory_bytes),
                 Ok(Err(why)) => failed(why),
                 Err(_) => Error::Time(run_time),

@@ -28,8 +28,9 @@ pub async fn repay(
     now_ms: u64,
 ) -> Result<Invoice> {
     let (network, Charge { id, token, amount, .. }) = (&venue.network, invoice.charge.clone());
-    let creditor =
-        invoice.creditor().ok_or_else(|| Error::Blocked(format!("nothing is owed on {id}")))?;
+    let creditor = invoice
+        .creditor()
+        .ok_or_else(|| farthing_ledger::Error::NotAllowed(format!("nothing is owed on {id}")))?;
     if token != network.token.address {
         return Err(Error::Blocked(format!(
             "{id} is in token {token}, which {} no longer uses",
@@ -68,7 +69,8 @@ pub async fn repay(
         provider: "(reserve)".into(),
         operation: id.to_string(),
         expires_at_secs: authorization.expires_at_secs(),
-        seen_block: invoice.charge.seen_block,
+        seen_block: head.number,
+        effort_ms: invoice.charge.effort_ms,
         proof: Proof { authorization, signature, by_contract: false, deployment: None }.to_json(),
     };
     Ok(venue.ledger.repay(id, payout, now_ms).await?)

@@ -101,6 +101,28 @@ pub async fn reconcile(venue: &Venue, span_ms: Range<u64>, now_ms: u64) -> Resul
     Ok(report)
 }
 
+/// Runs the scheduled reconciliation if it is due. One that fails is covered by the next.
+pub(crate) async fn reconcile_if_due(venue: &Venue, interval_ms: u64, now_ms: u64) -> Result<()> {
+    const HOUR_MS: u64 = 3600 * 1000;
+    let (ledger, chain_id) = (&venue.ledger, venue.network.chain_id);
+    let Some(done_ms) = ledger.claim_reconciliation(chain_id, interval_ms, now_ms).await? else {
+        return Ok(());
+    };
+    // Each run looks a little behind, for late failures, and the first of a day at the whole last one.
+    let is_new_day = done_ms / (24 * HOUR_MS) != now_ms / (24 * HOUR_MS);
+    let since_ms = done_ms.saturating_sub(if is_new_day { 26 } else { 2 } * HOUR_MS);
+    match reconcile(venue, since_ms..now_ms, now_ms).await {
+        Ok(_) => Ok(ledger.set_reconciled_until(chain_id, now_ms).await?),
+        Err(failure) => {
+            let message = format!("reconciliation did not complete: {failure}");
+            ledger
+                .alert(AlertKind::Discrepancy, format!("chain {chain_id}"), message, now_ms)
+                .await?;
+            Err(failure)
+        }
+    }
+}
+
 fn add(sum: &mut Amount, invoice: &Invoice) {
     *sum = sum.checked_add(invoice.charge.amount).unwrap_or(*sum);
 }

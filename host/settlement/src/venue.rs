@@ -20,6 +20,8 @@ pub struct Venue {
     pub chain: Chain,
     /// The ledger.
     pub ledger: Ledger,
+    /// Whether the chain has Multicall3.
+    pub has_multicall: bool,
     rails: Arc<[Box<dyn Rail>]>,
 }
 
@@ -28,7 +30,7 @@ impl Venue {
     pub async fn new(network: Network, chain: Chain, ledger: Ledger) -> Result<Self> {
         let has_multicall = chain.has_code(MULTICALL3, Tag::Latest).await?;
         let rails = rails::all(&chain, has_multicall).into();
-        Ok(Self { network, chain, ledger, rails })
+        Ok(Self { network, chain, ledger, has_multicall, rails })
     }
 
     pub(crate) fn rail(&self, job: &Invoice) -> Result<&dyn Rail> {

@@ -7,14 +7,13 @@ use farthing_ledger::{Ledger, now_ms};
 use tokio::{task::JoinSet, time::sleep};
 use tokio_util::sync::CancellationToken;
 
-use crate::{Relayer, Result, Venue, Webhook, alerts, attest, reconcile};
+use crate::{Relayer, Result, Venue, Webhook, alerts, attest, reconcile::reconcile_if_due};
 
 const CHORE_INTERVAL: Duration = Duration::from_secs(1);
 const PAUSE_AFTER_FAILURE: Duration = Duration::from_secs(1);
 /// The shortest pause between two rounds, in which more jobs gather for the next.
 const BREATH: Duration = Duration::from_millis(10);
-/// A scheduled reconciliation looks this far behind its own period, for late failures and reorgs.
-const RECONCILE_OVERLAP_MS: u64 = 2 * 3600 * 1000;
+const WINDOW_PRUNING_INTERVAL: Duration = Duration::from_secs(3600);
 
 /// Everything that runs in the background of one process.
 pub struct Worker {
@@ -43,7 +42,17 @@ impl Worker {
     /// Starts the chores that belong to no network: lapsed leases, retention and alerts.
     pub fn start(ledger: &Ledger, webhook: Option<Webhook>) -> Self {
         let mut worker = Self { loops: JoinSet::new(), stop: CancellationToken::new() };
-        let (tidied, alerted) = (ledger.clone(), ledger.clone());
+        let (tidied, pruned, alerted) = (ledger.clone(), ledger.clone(), ledger.clone());
+        worker.spawn(async move {
+            let mut complaint = Complaint::default();
+            loop {
+                complaint.about(
+                    "pruning rate windows",
+                    pruned.prune_windows(now_ms()).await.map_err(Into::into),
+                );
+                sleep(WINDOW_PRUNING_INTERVAL).await;
+            }
+        });
         worker.spawn(async move {
             let mut complaint = Complaint::default();
             loop {
@@ -111,21 +120,8 @@ impl Worker {
         self.spawn(async move {
             let mut complaint = Complaint::default();
             loop {
-                let round = async {
-                    let (chain_id, now_ms) = (venue.network.chain_id, now_ms());
-                    if let Some(last_ms) =
-                        venue.ledger.claim_reconciliation(chain_id, interval_ms, now_ms).await?
-                    {
-                        reconcile(
-                            &venue,
-                            last_ms.saturating_sub(RECONCILE_OVERLAP_MS)..now_ms,
-                            now_ms,
-                        )
-                        .await?;
-                    }
-                    Ok(())
-                };
-                complaint.about("reconciliation", round.await);
+                complaint
+                    .about("reconciliation", reconcile_if_due(&venue, interval_ms, now_ms()).await);
                 sleep(interval.min(Duration::from_secs(30))).await;
             }
         });

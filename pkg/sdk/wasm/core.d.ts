@@ -84,6 +84,10 @@ export class Payment {
      */
     answerLost(cause: string): number;
     /**
+     * Whether an answer stands in for one that was lost, and calls for a resend.
+     */
+    isLost(status: number, headers: Headers): boolean;
+    /**
      * Whether the seller turned the payment down.
      */
     isRefusal(status: number, headers: Headers): boolean;
@@ -111,6 +115,10 @@ export class Payment {
      * The id under which a Farthing gateway shows it.
      */
     readonly id: string;
+    /**
+     * Whether the seller stores the answer for a resend.
+     */
+    readonly isRepeatable: boolean;
 }
 
 /**
@@ -174,7 +182,9 @@ export interface InitOutput {
     readonly payment_headerName: (a: number) => [number, number];
     readonly payment_headerValue: (a: number) => [number, number];
     readonly payment_id: (a: number) => [number, number];
+    readonly payment_isLost: (a: number, b: number, c: any) => number;
     readonly payment_isRefusal: (a: number, b: number, c: any) => number;
+    readonly payment_isRepeatable: (a: number) => number;
     readonly payment_receipt: (a: number, b: number, c: any) => any;
     readonly payment_redirected: (a: number) => any;
     readonly payment_refusal: (a: number, b: number, c: any, d: number, e: number) => any;

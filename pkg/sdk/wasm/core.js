@@ -304,6 +304,16 @@ export class Payment {
         }
     }
     /**
+     * Whether an answer stands in for one that was lost, and calls for a resend.
+     * @param {number} status
+     * @param {Headers} headers
+     * @returns {boolean}
+     */
+    isLost(status, headers) {
+        const ret = wasm.payment_isLost(this.__wbg_ptr, status, headers);
+        return ret !== 0;
+    }
+    /**
      * Whether the seller turned the payment down.
      * @param {number} status
      * @param {Headers} headers
@@ -311,6 +321,14 @@ export class Payment {
      */
     isRefusal(status, headers) {
         const ret = wasm.payment_isRefusal(this.__wbg_ptr, status, headers);
+        return ret !== 0;
+    }
+    /**
+     * Whether the seller stores the answer for a resend.
+     * @returns {boolean}
+     */
+    get isRepeatable() {
+        const ret = wasm.payment_isRepeatable(this.__wbg_ptr);
         return ret !== 0;
     }
     /**

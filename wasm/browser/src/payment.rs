@@ -69,6 +69,18 @@ impl Payment {
         Thrown::from(self.0.redirected()).into()
     }
 
+    /// Whether an answer stands in for one that was lost, and calls for a resend.
+    #[wasm_bindgen(js_name = isLost)]
+    pub fn is_lost(&self, status: u16, headers: &Headers) -> bool {
+        self.read(status, headers, |answer| self.0.is_lost(answer))
+    }
+
+    /// Whether the seller stores the answer for a resend.
+    #[wasm_bindgen(getter, js_name = isRepeatable)]
+    pub fn is_repeatable(&self) -> bool {
+        self.0.is_repeatable()
+    }
+
     /// Whether the seller turned the payment down.
     #[wasm_bindgen(js_name = isRefusal)]
     pub fn is_refusal(&self, status: u16, headers: &Headers) -> bool {

@@ -43,6 +43,10 @@ async function sendOnce(
   const paid: RequestInit = { ...init, headers, redirect: "manual", cache: "no-store" };
   const response = await abortable(init.signal, () => send(url, paid));
   if (response.type === "opaqueredirect") return fromCore(payment.redirected());
+  if (payment.isLost(response.status, response.headers)) {
+    response.body?.cancel().catch(() => {});
+    throw new Error(`HTTP ${response.status}`);
+  }
   if (!payment.isRefusal(response.status, response.headers)) return response;
   const body = await readAtMost(response.body, refusalBodyBytes(), init.signal);
   return fromCore(payment.refusal(response.status, response.headers, body));

@@ -15,6 +15,11 @@ import { Payer, type Payment, refusalBodyBytes, type UnsignedPayment } from "./w
 export interface PayingResponse extends Response {
   /** What the call cost, or `undefined` if it was free. */
   readonly payment: Receipt | undefined;
+  /**
+   * Gets this answer again with the same payment, for when its body breaks off. It is `undefined`
+   * unless the seller stores answers.
+   */
+  readonly resend: (() => Promise<PayingResponse>) | undefined;
 }
 
 export interface PayingFetch {
@@ -92,11 +97,18 @@ async function call({ payer, wallet, send }: Buyer, request: KeptRequest): Promi
   }
   unsigned.free();
 
+  return buy(send, { ...request, url }, payment);
+}
+
+/** A payment that can be resent is freed when its response is collected. */
+async function buy(send: Send, request: KeptRequest, payment: Payment): Promise<PayingResponse> {
+  const { isRepeatable } = payment;
   try {
-    const response = await deliver(send, { ...request, url }, payment);
-    return withReceipt(response, payment.receipt(response.status, response.headers));
+    const response = await deliver(send, request, payment);
+    const resend = isRepeatable ? () => buy(send, request, payment) : undefined;
+    return withReceipt(response, payment.receipt(response.status, response.headers), resend);
   } finally {
-    payment.free();
+    if (!isRepeatable) payment.free();
   }
 }
 
@@ -116,6 +128,10 @@ function prepare(
   return callCore(() => payer.prepare(headers, body, circumstances, entropy));
 }
 
-function withReceipt(response: Response, payment: Receipt | undefined): PayingResponse {
-  return Object.assign(response, { payment });
+function withReceipt(
+  response: Response,
+  payment: Receipt | undefined,
+  resend?: PayingResponse["resend"],
+): PayingResponse {
+  return Object.assign(response, { payment, resend });
 }

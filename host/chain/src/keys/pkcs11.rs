@@ -2,7 +2,10 @@
 
 use std::{
     path::Path,
-    sync::{Arc, Mutex, PoisonError},
+    sync::{
+        Arc, Mutex, PoisonError,
+        atomic::{AtomicBool, Ordering},
+    },
     time::Duration,
 };
 
@@ -47,6 +50,8 @@ struct Device {
     token: String,
     label: String,
     pin: AuthPin,
+    /// A device locks its user out after a few wrong PINs, so a refused one is not tried again.
+    is_pin_refused: AtomicBool,
     session: Mutex<Option<(Session, ObjectHandle)>>,
 }
 
@@ -75,7 +80,14 @@ impl Pkcs11 {
         let threads = CInitializeArgs::new(CInitializeFlags::OS_LOCKING_OK);
         unless(library.initialize(threads), RvError::CryptokiAlreadyInitialized)?;
         let (token, label, pin) = (key.token.into(), key.label.into(), key.pin.into());
-        let device = Device { library, token, label, pin, session: Mutex::default() };
+        let device = Device {
+            library,
+            token,
+            label,
+            pin,
+            is_pin_refused: false.into(),
+            session: Mutex::default(),
+        };
 
         let (session, _) = device.log_in()?;
         let public = device.find(&session, ObjectClass::PUBLIC_KEY)?;
@@ -105,7 +117,17 @@ impl Device {
             SignerError(format!("no PKCS#11 token has the label {:?}", self.token))
         })?;
         let session = self.library.open_ro_session(slot)?;
-        unless(session.login(UserType::User, Some(&self.pin)), RvError::UserAlreadyLoggedIn)?;
+        if self.is_pin_refused.load(Ordering::Relaxed) {
+            return Err(SignerError(
+                "the PKCS#11 token refused the PIN; correct it and restart".into(),
+            ));
+        }
+        let login = session.login(UserType::User, Some(&self.pin));
+        self.is_pin_refused.store(
+            matches!(login, Err(Error::Pkcs11(RvError::PinIncorrect, _))),
+            Ordering::Relaxed,
+        );
+        unless(login, RvError::UserAlreadyLoggedIn)?;
         let key = self.find(&session, ObjectClass::PRIVATE_KEY)?;
         Ok((session, key))
     }

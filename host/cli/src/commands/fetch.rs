@@ -6,8 +6,7 @@ use alloy_primitives::Bytes;
 use anyhow::{Context, Result, bail, ensure};
 use base64::{Engine, engine::general_purpose::STANDARD};
 use clap::Args;
-use farthing_chain::describe;
-use farthing_core::{MoneyMoved, Network, Price, Quoted, error, payer::SpendingLimit};
+use farthing_core::{MoneyMoved, Network, Price, Quoted, payer::SpendingLimit};
 use http::{HeaderMap, HeaderName, HeaderValue, Method, header};
 use reqwest::Url;
 use serde_json::{Map, Value, json};
@@ -174,16 +173,10 @@ impl Options {
 }
 
 async fn copy_body(reply: &mut Reply, to: &mut impl Write, mut room_bytes: usize) -> Result<()> {
-    let lost = |why: String| {
-        let error = error!(AnswerLost, "the answer is incomplete: {why}");
-        match &reply.payment {
-            Some((payment, outcome)) => error.about(payment.id(), outcome.money_moved),
-            None => error,
-        }
-    };
-    while let Some(chunk) = reply.response.chunk().await.map_err(|why| lost(describe(why)))? {
-        let too_large =
-            || lost(format!("--json holds at most {MAX_BODY_BYTES} bytes; use --output"));
+    while let Some(chunk) = reply.chunk().await? {
+        let too_large = || {
+            reply.incomplete(&format!("--json holds at most {MAX_BODY_BYTES} bytes; use --output"))
+        };
         room_bytes = room_bytes.checked_sub(chunk.len()).ok_or_else(too_large)?;
         to.write_all(&chunk).and_then(|()| to.flush())?;
     }
@@ -193,9 +186,13 @@ async fn copy_body(reply: &mut Reply, to: &mut impl Write, mut room_bytes: usize
 /// Only a Farthing gateway reports a state, and only it has this route.
 fn status_url(reply: &Reply) -> Option<String> {
     let (payment, outcome) = reply.payment.as_ref()?;
-    let base = reply.url.path().split_once("/provider/")?.0;
+    let base = reply.request.url.path().split_once("/provider/")?.0;
     outcome.state.map(|_| {
-        format!("{}{base}/payments/{}", reply.url.origin().ascii_serialization(), payment.id())
+        format!(
+            "{}{base}/payments/{}",
+            reply.request.url.origin().ascii_serialization(),
+            payment.id()
+        )
     })
 }
 

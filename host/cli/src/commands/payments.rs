@@ -44,6 +44,8 @@ enum Command {
     Repay { id: PaymentId },
     /// Close what is owed on a payment without paying it
     WriteOff { id: PaymentId },
+    /// Clear the failures of this payment's payer, so that its answers need not wait
+    Forgive { id: PaymentId },
     /// Print payments as CSV, or with --json as one object a line
     Export(Selection),
     /// Compare the ledger with each chain; exits 1 if they differ
@@ -95,14 +97,28 @@ pub async fn run(options: Options, out: Output) -> Result<()> {
     let config = Config::load(&options.location.config)?;
     ensure!(!config.store.is_new(), "the database does not exist yet; `farthing serve` creates it");
     let books = Books { ledger: config.store.open().await?, config, out };
-    match options.command {
+    let outcome = match options.command {
         Command::List { selection, limit } => books.list(&selection.filter()?, limit).await,
         Command::Show { id } => books.show(&books.find(id).await?).await,
-        Command::Retry { id } => books.show(&books.ledger.retry(id, now_ms()).await?).await,
-        Command::WriteOff { id } => books.show(&books.ledger.write_off(id, now_ms()).await?).await,
+        Command::Retry { id } => books.mend(books.ledger.retry(id, now_ms())).await,
+        Command::WriteOff { id } => books.mend(books.ledger.write_off(id, now_ms())).await,
         Command::Repay { id } => books.repay(&books.find(id).await?).await,
+        Command::Forgive { id } => books.forgive(books.find(id).await?).await,
         Command::Export(selection) => books.export(selection.filter()?).await,
         Command::Reconcile { since } => books.reconcile(since.as_deref()).await,
+    };
+    outcome.map_err(with_code)
+}
+
+/// Gives the ledger's refusal the code that the operator API gives it.
+fn with_code(failure: anyhow::Error) -> anyhow::Error {
+    let of_ledger = match failure.downcast_ref() {
+        Some(farthing_settlement::Error::Ledger(error)) => Some(error),
+        _ => failure.downcast_ref(),
+    };
+    match of_ledger {
+        Some(farthing_ledger::Error::NotAllowed(message)) => error!(NotAllowed, "{message}").into(),
+        _ => failure,
     }
 }
 
@@ -162,6 +178,19 @@ impl Books {
         );
         json["history"] = json!(history);
         self.out.show(&json, text)
+    }
+
+    async fn mend(
+        &self,
+        operation: impl Future<Output = farthing_ledger::Result<Invoice>>,
+    ) -> Result<()> {
+        self.show(&operation.await?).await
+    }
+
+    async fn forgive(&self, Invoice { charge, .. }: Invoice) -> Result<()> {
+        self.ledger.forgive(charge.account, now_ms()).await?;
+        let payer = charge.payer.to_string();
+        self.out.show(&json!({ "forgiven": payer }), format!("{payer} has a clean record again."))
     }
 
     async fn repay(&self, invoice: &Invoice) -> Result<()> {

@@ -10,7 +10,7 @@ use alloy_primitives::hex;
 use anyhow::{Context, Result};
 use farthing_chain::keys::random;
 use farthing_core::{Amount, Price, Rate};
-use farthing_gateway::{Facilitator, Limits, Settings, admin::Token};
+use farthing_gateway::{ConnectionLimits, Facilitator, Limits, Settings, admin::Token};
 use http::HeaderValue;
 use ipnet::IpNet;
 use reqwest::Url;
@@ -37,6 +37,7 @@ pub struct GatewayTable {
     trusted_proxies: Vec<Spanned<String>>,
     max_body_bytes: Option<Within<0, { 1 << 40 }>>,
     max_connections: Option<Within<1, 1_000_000>>,
+    write_timeout_secs: Option<Within<1, 3600>>,
     inclusion_wait_secs: Option<Within<1, 3600>>,
     shutdown_grace_secs: Option<Within<0, 3600>>,
 }
@@ -49,6 +50,8 @@ pub struct LimitsTable {
     enabled: Option<bool>,
     window_secs: Option<Within<1, 3600>>,
     per_ip: Option<Count>,
+    per_ip_uncharged: Option<Count>,
+    per_ip_connections: Option<Count>,
     per_wallet: Option<Count>,
     per_wallet_daily: Option<Count>,
     per_provider: Option<Count>,
@@ -83,7 +86,8 @@ impl LimitsTable {
         let each_second =
             |count, usual: u64| rate(or(count, usual * window_secs), window_secs).into_iter();
         Limits {
-            per_ip: each_second(self.per_ip, 2000).collect(),
+            per_ip: each_second(self.per_ip, 2000).next(),
+            per_ip_uncharged: each_second(self.per_ip_uncharged, 100).next(),
             per_wallet: each_second(self.per_wallet, 500)
                 .chain(rate(or(self.per_wallet_daily, 0), DAY_SECS))
                 .collect(),
@@ -175,12 +179,16 @@ impl Config {
         })
     }
 
-    pub fn max_connections(&self) -> usize {
-        or(self.file.gateway.max_connections, 10_000) as usize
-    }
-
-    pub fn shutdown_grace(&self) -> Duration {
-        Duration::from_secs(or(self.file.gateway.shutdown_grace_secs, 25))
+    pub fn connection_limits(&self, settings: &Settings) -> ConnectionLimits {
+        let (table, limits) = (&self.file.gateway, &self.file.limits);
+        let per_ip = or(limits.per_ip_connections, 2000) as usize;
+        ConnectionLimits {
+            total: or(table.max_connections, 10_000) as usize,
+            per_ip: (limits.enabled != Some(false) && per_ip > 0).then_some(per_ip),
+            trusted_proxies: settings.trusted_proxies.clone(),
+            write_timeout: Duration::from_secs(or(table.write_timeout_secs, 60)),
+            grace: Duration::from_secs(or(table.shutdown_grace_secs, 25)),
+        }
     }
 
     pub async fn bind_gateway(&self) -> Result<TcpListener> {

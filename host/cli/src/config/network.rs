@@ -29,6 +29,7 @@ pub struct NetworkTable {
     #[serde(default)]
     token: TokenTable,
     rpc_timeout_ms: Option<Within<100, 120_000>>,
+    block_ms: Option<Within<1, 600_000>>,
     poll_ms: Option<Within<10, 2000>>,
     payer_cap: Option<Spanned<Value>>,
     total_cap: Option<Spanned<Value>>,
@@ -62,6 +63,7 @@ pub struct NetworkConfig {
     pub poll: Duration,
     risk: Risk,
     settle_margin: Duration,
+    block_time: Duration,
     rails: RailSettings,
     pub relayer: RelayerSettings,
     pub reconcile_interval: Duration,
@@ -142,7 +144,7 @@ impl NetworkTable {
         };
         // Ethereum's blocks are twelve seconds apart, and its gas costs far more than a rollup's.
         let pick = |ethereum, others| if network.chain_id == 1 { ethereum } else { others };
-        let max_gas_per_payment = or(self.max_gas_per_payment, 1_000_000);
+        let max_gas_per_payment = or(self.max_gas_per_payment, 600_000);
         Ok(NetworkConfig {
             rpc: self.rpc.iter().map(|url| source.http_url(url)).collect::<Result<_>>()?,
             rpc_timeout: Duration::from_millis(or(self.rpc_timeout_ms, 5000)),
@@ -152,6 +154,7 @@ impl NetworkTable {
                 total: cap(&self.total_cap, "total_cap", "$100")?,
             },
             settle_margin: Duration::from_secs(or(self.settle_margin_secs, pick(120, 30))),
+            block_time: Duration::from_millis(or(self.block_ms, pick(12_000, 2000))),
             rails: RailSettings {
                 balance_ttl: Duration::from_secs(or(self.balance_ttl_secs, 10)),
                 max_gas_per_payment,
@@ -189,7 +192,13 @@ impl NetworkConfig {
     /// The terms of trade at `venue`, which is this network.
     pub fn counter(&self, venue: Venue) -> Arc<Counter> {
         let rails = rails::all(&venue, &self.rails);
-        Arc::new(Counter { venue, risk: self.risk, settle_margin: self.settle_margin, rails })
+        Arc::new(Counter {
+            venue,
+            risk: self.risk,
+            settle_margin: self.settle_margin,
+            block_time: self.block_time,
+            rails,
+        })
     }
 
     /// Refuses an address whose key is public, unless the chain is a toy.

@@ -40,6 +40,7 @@ pub struct ProviderTable {
     timeout_secs: Option<Within<1, 1800>>,
     stream_secs: Option<Within<1, 604_800>>,
     memory_mb: Option<Within<1, 4096>>,
+    instances: Option<Within<1, 256>>,
     ca_file: Option<Spanned<PathBuf>>,
     #[serde(default)]
     headers: BTreeMap<Spanned<String>, Spanned<Secret>>,
@@ -136,8 +137,8 @@ impl ProviderTable {
 
     fn origin(&self, name: &Spanned<String>, source: &Source) -> Result<Origin> {
         match (&self.upstream, &self.plugin) {
-            (Some(_), None) if self.memory_mb.is_some() => {
-                Err(source.error(name, "`memory_mb` goes with `plugin`"))
+            (Some(_), None) if self.memory_mb.is_some() || self.instances.is_some() => {
+                Err(source.error(name, "`memory_mb` and `instances` go with `plugin`"))
             }
             (None, Some(_)) if self.ca_file.is_some() || !self.headers.is_empty() => {
                 Err(source.error(name, "`ca_file` and `headers` go with `upstream`"))
@@ -207,6 +208,7 @@ impl Config {
                 let limits = Limits {
                     memory_bytes: (or(table.memory_mb, 64) as usize) << 20,
                     run_time: table.timeouts().1,
+                    instances: or(table.instances, 128) as usize,
                 };
                 let sandbox = match sandbox {
                     Some(sandbox) => sandbox,

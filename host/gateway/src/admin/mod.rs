@@ -44,7 +44,7 @@ pub(crate) struct Problem {
     info(title = "Farthing operator API", description = "Payments, settlement and metrics of one Farthing ledger."),
     paths(
         health::alive, health::ready, networks::metrics, networks::list, networks::reconcile,
-        networks::payer, payments::list, payments::export, payments::show, payments::retry,
+        networks::payer, networks::forgive, payments::list, payments::export, payments::show, payments::retry,
         payments::write_off, payments::audit,
     ),
     security(("token" = [])),
@@ -61,6 +61,7 @@ pub fn router(gateway: &Arc<Gateway>, token: Token) -> Router {
         .route("/networks", get(networks::list))
         .route("/networks/{name}/reconcile", post(networks::reconcile))
         .route("/networks/{name}/payers/{address}", get(networks::payer))
+        .route("/networks/{name}/payers/{address}/forgive", post(networks::forgive))
         .route("/payments", get(payments::list))
         .route("/payments.csv", get(payments::export))
         .route("/payments/{id}", get(payments::show))

@@ -162,3 +162,17 @@ pub(crate) async fn payer(
     let account = wallet_account(&gateway.venue(&name)?.network, parse_address(&address)?);
     Ok(Json(gateway.ledger.payer_history(account).await?))
 }
+
+/// Clears a wallet's failures, so that its answers need not wait any more.
+#[utoipa::path(post, path = "/networks/{name}/payers/{address}/forgive", params(("name" = String, Path), ("address" = String, Path)), responses(
+    (status = OK, description = "The record", body = Object),
+    (status = "default", description = "An error", body = Problem),
+))]
+pub(crate) async fn forgive(
+    State(gateway): State<Arc<Gateway>>,
+    Path((name, address)): Path<(String, String)>,
+) -> Result<Json<PayerHistory>, Refusal> {
+    let account = wallet_account(&gateway.venue(&name)?.network, parse_address(&address)?);
+    gateway.ledger.forgive(account.clone(), now_ms()).await?;
+    Ok(Json(gateway.ledger.payer_history(account).await?))
+}

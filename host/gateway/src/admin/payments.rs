@@ -26,13 +26,13 @@ pub struct PaymentRecord {
     /// What its payer sees.
     #[serde(flatten)]
     pub status: PaymentStatus,
-    /// `optimistic`, `withheld`, `deferred`, `after_inclusion` or `payout`.
+    /// `optimistic`, `withheld`, `after_inclusion` or `payout`.
     #[schema(value_type = Option<String>)]
     pub delivery: Option<Delivery>,
     /// `queued`, `submitted`, `included`, `confirmed`, `failed` or `cancelled`.
     #[schema(value_type = Option<String>)]
     pub job: Option<JobState>,
-    /// How often the chain refused it and it was tried again.
+    /// How often a simulation refused it and it was tried again.
     pub attempts: u32,
     /// `open`, `paying`, `paid` or `written_off`.
     #[schema(value_type = Option<String>)]

@@ -9,7 +9,7 @@ use tokio::time::{Instant, timeout_at};
 
 use crate::{
     Counter, Gateway,
-    rails::{Presented, Verified},
+    rails::{Presented, Scrutiny, Verified},
     refusal::Refusal,
 };
 
@@ -29,6 +29,8 @@ pub(crate) struct Order<'a> {
     pub timeout: Duration,
     /// The hash of the payer and its `payment-identifier`.
     pub identifier: Option<B256>,
+    /// Whether the seller takes no risk, not even that the payment was spent a moment ago.
+    pub is_thorough: bool,
 }
 
 pub(crate) enum Accepted {
@@ -47,7 +49,9 @@ impl Order<'_> {
         let from_secs = now_ms() / 1000;
         let window =
             Window { from_secs, until_secs: from_secs + self.counter.settle_margin.as_secs() + 1 };
-        payment.verify(&self.terms, window, fresh_since_ms).await
+        payment
+            .verify(&self.terms, Scrutiny { window, fresh_since_ms, is_thorough: self.is_thorough })
+            .await
     }
 
     /// The provider's time, cut short if the payment would otherwise expire before it could settle.
@@ -73,6 +77,8 @@ impl Order<'_> {
             proof: verified.proof,
             expires_at_secs: verified.expires_at_secs,
             seen_block: verified.funds.block,
+            effort_ms: (self.counter.block_time.as_millis() as u64)
+                .div_ceil(verified.per_block.max(1)),
         }
     }
 }

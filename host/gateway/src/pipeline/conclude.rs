@@ -1,6 +1,9 @@
 //! The ledger's steps that end a sale. Each outlasts a short outage of the database.
 
-use std::time::Duration;
+use std::{
+    hash::{BuildHasher, RandomState},
+    time::Duration,
+};
 
 use farthing_core::{Error, InvoiceState, PaymentId, error};
 use farthing_ledger::{Commit, Committed, Invoice, Result, Risk, StoredAnswer, now_ms};
@@ -75,7 +78,12 @@ impl Gateway {
     /// Records that an awaited answer leaves. Returns whether it had not left before.
     pub(crate) async fn hand_over(&self, id: PaymentId) -> std::result::Result<bool, Error> {
         let unavailable = |failure| Refusal::from(failure).error.clone();
-        if persist(|| self.ledger.hand_over(id, now_ms())).await.map_err(unavailable)? {
+        // It lets a repeat recognise its own write, whose acknowledgement was lost.
+        let claimant = format!("request {:016x}", RandomState::new().hash_one(id));
+        if persist(|| self.ledger.hand_over(id, claimant.clone(), now_ms()))
+            .await
+            .map_err(unavailable)?
+        {
             return Ok(true);
         }
         match persist(|| self.ledger.invoice(id)).await.map_err(unavailable)? {

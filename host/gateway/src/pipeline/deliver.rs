@@ -48,6 +48,7 @@ impl Call {
             operation: &self.operation,
             timeout: provider.timeout,
             identifier,
+            is_thorough: provider.waits_for_inclusion,
         };
         let deadline = match gateway.accept(payment, &order).await? {
             Accepted::Until(deadline) => deadline,
@@ -69,6 +70,7 @@ impl Call {
                     .await
                     .map_err(|failure| unknown(payment, failure))?;
                 let mut response = self.stream(answer, None);
+                headers::make_uninformative(response.headers_mut());
                 stamp(
                     &mut response,
                     payment,

@@ -143,12 +143,24 @@ impl Call {
             Ok(payment) => payment,
             Err(error) => return Err(self.refuse(error.into()).await),
         };
+        if let Err(refusal) = self.gateway.uncharged_by_ip.check(self.client.address) {
+            return Err(self.refuse(refusal).await);
+        }
         // A client that leaves drops this future. The task goes on, to release or commit.
         let client_left = tokio_util::sync::CancellationToken::new();
         let _on_drop = client_left.clone().drop_guard();
         let tasks = self.gateway.tasks.clone();
         let sale = tasks.spawn(async move {
-            match self.deliver(&*payment, &client_left).await {
+            let outcome = self.deliver(&*payment, &client_left).await;
+            let is_uncharged = match &outcome {
+                Ok(response) => !response.status().is_success(),
+                // Those that are told to come back later must be able to.
+                Err(refusal) => !refusal.headers.contains_key(header::RETRY_AFTER),
+            };
+            if is_uncharged {
+                let _ = self.gateway.uncharged_by_ip.admit(self.client.address);
+            }
+            match outcome {
                 Ok(response) => Ok(response),
                 Err(refusal) => Err(self.refuse(refusal).await),
             }
@@ -203,6 +215,9 @@ impl Call {
         *request.uri_mut() = self.head.uri.clone();
         *request.headers_mut() = std::mem::take(&mut self.head.headers);
         let payment = payment.map(|payment| (payment.id(), payment.payer()));
+        if payment.is_some() && self.head.method.is_safe() {
+            headers::make_unconditional(request.headers_mut());
+        }
         headers::for_provider(request.headers_mut(), &self.provider, &self.client, payment);
         let mut answer = self.provider.call(request, deadline).await?;
         headers::for_buyer(&mut answer.headers, &self.provider);

@@ -38,10 +38,17 @@ impl Call {
         }
         let found = client_left.run_until_cancelled(self.find_answer(&mut invoice)).await;
         let stored = found.transpose().map_err(|failure| unknown(payment, failure))?.flatten();
-        let stored = stored.ok_or_else(|| replayed(&invoice))?;
+        let stored = stored.ok_or_else(|| self.not_stored(&invoice))?;
 
         let (first, again) = (stored.request, recording.fingerprint());
         let mut response = restore(stored).ok_or_else(|| replayed(&invoice))?;
+        if first.body.is_some() && again.body.is_none() {
+            let slow = error!(
+                InvalidRequest,
+                "the request's body did not arrive in time to be compared; send it again"
+            );
+            return Err(Refusal::from(slow).about(&invoice));
+        }
         if first.head != again.head || first.body.is_some_and(|body| Some(body) != again.body) {
             let conflict = error!(
                 IdentifierConflict,
@@ -50,17 +57,41 @@ impl Call {
             return Err(Refusal::from(conflict).about(&invoice));
         }
         if !invoice.is_served() {
-            let (id, deadline) =
-                (invoice.charge.id, Instant::now() + self.gateway.settings.inclusion_wait);
-            let included =
-                client_left.run_until_cancelled(self.gateway.await_inclusion(id, deadline)).await;
-            let unserved = |error| Refusal::from(error).about(&invoice);
-            let included = included.ok_or_else(|| replayed(&invoice))?.map_err(unserved)?;
-            self.gateway.hand_over(id).await.map_err(unserved)?;
-            invoice = included;
+            let (gateway, id) = (&self.gateway, invoice.charge.id);
+            let claim = async {
+                let included = gateway
+                    .await_inclusion(id, Instant::now() + gateway.settings.inclusion_wait)
+                    .await?;
+                gateway.hand_over(id).await.map(|_| included)
+            };
+            invoice = match client_left
+                .run_until_cancelled(claim)
+                .await
+                .ok_or_else(|| replayed(&invoice))?
+            {
+                Ok(included) => included,
+                Err(error) => {
+                    let now = gateway
+                        .ledger
+                        .invoice(id)
+                        .await
+                        .map_err(|failure| unknown(payment, failure))?;
+                    return Err(Refusal::from(error).about(&now.unwrap_or(invoice)));
+                }
+            };
         }
         stamp(&mut response, payment, Standing::from(&invoice), None);
         Ok(response)
+    }
+
+    fn not_stored(&self, invoice: &Invoice) -> Refusal {
+        let mut refusal = replayed(invoice);
+        let stream_end_ms = invoice.created_at_ms + self.provider.stream_timeout.as_millis() as u64;
+        if invoice.state != InvoiceState::Released && now_ms() < stream_end_ms {
+            refusal.error.message +=
+                "; its answer is not stored, but may be once it has finished streaming";
+        }
+        refusal
     }
 
     /// The stored answer. The first copy may still be running or streaming, here or on a replica.

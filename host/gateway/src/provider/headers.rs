@@ -110,3 +110,23 @@ pub fn make_private(headers: &mut HeaderMap) {
         headers.remove(name);
     }
 }
+
+/// Many servers do all the work and then answer 304 or 412 if a condition says so. That is not
+/// charged, and it tells the buyer whether a guess at the answer was right.
+pub fn make_unconditional(headers: &mut HeaderMap) {
+    for name in [
+        header::IF_MATCH,
+        header::IF_NONE_MATCH,
+        header::IF_MODIFIED_SINCE,
+        header::IF_UNMODIFIED_SINCE,
+    ] {
+        headers.remove(name);
+    }
+}
+
+/// Removes what an answer that is not charged would give away of the one that is.
+pub fn make_uninformative(headers: &mut HeaderMap) {
+    for name in [header::ETAG, header::LAST_MODIFIED, header::CONTENT_RANGE] {
+        headers.remove(name);
+    }
+}

@@ -19,12 +19,18 @@ use http::HeaderMap;
 use serde_json::json;
 
 use super::{
-    Envelope, Offers, Presented, Rail, RailSettings, Standing, Verified,
+    Envelope, Offers, Presented, Rail, RailSettings, Scrutiny, Standing, Verified,
     wallets::{Wallet, Wallets},
 };
 use crate::refusal::{chain_unavailable, set_header};
 
+/// Half of the transactions that the relayer keeps unmined.
+const ALONE_PER_BLOCK: u64 = 8;
+/// About five million gas.
+const SHARED_PER_BLOCK: u64 = 100;
+
 pub struct Exact {
+    has_multicall: bool,
     network: Network,
     chain: Chain,
     wallets: Wallets,
@@ -43,7 +49,13 @@ impl Exact {
     pub fn new(venue: &Venue, settings: RailSettings) -> Self {
         let wallets =
             Wallets::new(venue.chain.clone(), venue.network.token.address, settings.balance_ttl);
-        Self { network: venue.network.clone(), chain: venue.chain.clone(), wallets, settings }
+        Self {
+            has_multicall: venue.has_multicall,
+            network: venue.network.clone(),
+            chain: venue.chain.clone(),
+            wallets,
+            settings,
+        }
     }
 }
 
@@ -95,7 +107,8 @@ impl Presented for Payment {
         self.identifier.as_deref()
     }
 
-    async fn verify(&self, terms: &Terms, window: Window, fresh_since_ms: u64) -> Result<Verified> {
+    async fn verify(&self, terms: &Terms, scrutiny: Scrutiny) -> Result<Verified> {
+        let Scrutiny { window, fresh_since_ms, is_thorough } = scrutiny;
         let (Exact { network, wallets, .. }, authorization) =
             (&*self.rail, &self.payload.authorization);
         self.envelope.check_network(network)?;
@@ -113,7 +126,7 @@ impl Presented for Payment {
             // Only a transfer that succeeds shows that the wallet's code accepts the signature.
             return Err(terms.shortfall(self.payer(), balance));
         }
-        if is_funded && (proof.by_contract || !wallet.is_proven) {
+        if is_funded && (is_thorough || proof.by_contract || !wallet.is_proven) {
             self.simulate(&proof, &wallet, terms).await?;
             wallets.mark_proven(self.payer(), terms.pay_to).await;
         }
@@ -122,6 +135,11 @@ impl Presented for Payment {
             funds: wallet.funds,
             proof: proof.to_json(),
             expires_at_secs: authorization.expires_at_secs(),
+            per_block: if self.rail.has_multicall && !proof.by_contract {
+                SHARED_PER_BLOCK
+            } else {
+                ALONE_PER_BLOCK
+            },
         })
     }
 
@@ -178,7 +196,7 @@ impl Payment {
         let Exact { network, chain, settings, .. } = &*self.rail;
         let at = wallet.head.tag_after(proof.authorization.validAfter.saturating_to());
         let most = settings.max_gas_per_payment;
-        match chain.estimate_gas(&proof.call(network.token.address), at).await {
+        match chain.estimate_gas(&proof.call(network.token.address), Some(most), at).await {
             Ok(gas) if gas <= most => Ok(()),
             Ok(gas) => Err(error!(
                 PaymentUnsettleable,

@@ -114,12 +114,22 @@ pub trait Presented: Send + Sync {
     fn identifier(&self) -> Option<&str>;
 
     /// Checks that it is the payer's, pays `terms` and can settle. Whether the funds suffice is
-    /// the ledger's to say. They are read from the chain if the last reading began before
-    /// `fresh_since_ms`, or is older than the rail allows.
-    async fn verify(&self, terms: &Terms, window: Window, fresh_since_ms: u64) -> Result<Verified>;
+    /// the ledger's to say.
+    async fn verify(&self, terms: &Terms, scrutiny: Scrutiny) -> Result<Verified>;
 
     /// Tells the payer what became of it. `failure` is why the call was not served.
     fn write_receipt(&self, standing: &Standing, failure: Option<Code>, headers: &mut HeaderMap);
+}
+
+/// How closely a payment is looked at.
+#[derive(Clone, Copy, Debug)]
+pub struct Scrutiny {
+    /// The time through which it must be valid.
+    pub window: Window,
+    /// Its funds are read again if the last reading began before this.
+    pub fresh_since_ms: u64,
+    /// Whether the chain is asked about this very payment, even if its payer was seen just now.
+    pub is_thorough: bool,
 }
 
 /// What a rail vouches for.
@@ -133,6 +143,8 @@ pub struct Verified {
     pub proof: String,
     /// The first second at which the chain refuses it.
     pub expires_at_secs: u64,
+    /// How many like it are sure to settle in one block.
+    pub per_block: u64,
 }
 
 /// Where a payment stands as its answer leaves.

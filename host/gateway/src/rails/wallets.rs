@@ -30,12 +30,19 @@ impl Wallet {
     }
 }
 
+#[derive(Default)]
+struct Slot {
+    wallet: Option<Wallet>,
+    /// The last reading that failed, and when it did.
+    failure: Option<(u64, RpcError)>,
+}
+
 pub struct Wallets {
     chain: Chain,
     token: Address,
     ttl_ms: u64,
     /// By payer and payee, since a simulation speaks for both.
-    known: Cache<(Address, Address), Arc<Mutex<Option<Wallet>>>>,
+    known: Cache<(Address, Address), Arc<Mutex<Slot>>>,
 }
 
 impl Wallets {
@@ -43,7 +50,7 @@ impl Wallets {
         Self { chain, token, ttl_ms: ttl.as_millis() as u64, known: Cache::new(REMEMBERED) }
     }
 
-    fn slot(&self, pair: (Address, Address)) -> Arc<Mutex<Option<Wallet>>> {
+    fn slot(&self, pair: (Address, Address)) -> Arc<Mutex<Slot>> {
         let Ok(slot) = self
             .known
             .get_or_insert_with::<_, std::convert::Infallible>(&pair, || Ok(Arc::default()));
@@ -57,22 +64,37 @@ impl Wallets {
         payee: Address,
         fresh_since_ms: u64,
     ) -> Result<Wallet, RpcError> {
-        let oldest_ms = fresh_since_ms.max((now_ms() + 1).saturating_sub(self.ttl_ms));
-        let slot = self.slot((payer, payee));
-        let mut known = slot.lock().await;
-        if let Some(wallet) = known.filter(|wallet| wallet.funds.observed_at_ms >= oldest_ms) {
-            return Ok(wallet);
+        let (asked_ms, slot) = (now_ms(), self.slot((payer, payee)));
+        let oldest_ms = fresh_since_ms.max((asked_ms + 1).saturating_sub(self.ttl_ms));
+        let mut slot = slot.lock().await;
+        match &*slot {
+            Slot { wallet: Some(wallet), .. } if wallet.funds.observed_at_ms >= oldest_ms => {
+                Ok(*wallet)
+            }
+            // Those who waited share a failure too, or each would wait through its own in turn.
+            Slot { failure: Some((at_ms, error)), .. } if *at_ms > asked_ms => Err(error.clone()),
+            _ => {
+                let reading = self.read(payer).await;
+                *slot = Slot {
+                    wallet: reading.clone().ok(),
+                    failure: reading.clone().err().map(|error| (now_ms(), error)),
+                };
+                reading
+            }
         }
+    }
+
+    async fn read(&self, payer: Address) -> Result<Wallet, RpcError> {
         let (observed_at_ms, head) = (now_ms(), self.chain.head().await?);
         let at = Tag::Block(head.number);
         let balance = self.chain.read(self.token, Token::balanceOfCall { account: payer }, at);
         let (balance, has_code) = tokio::try_join!(balance, self.chain.has_code(payer, at))?;
         let funds = Funds { balance: Amount::new(balance), block: head.number, observed_at_ms };
-        Ok(*known.insert(Wallet { funds, has_code, head, is_proven: false }))
+        Ok(Wallet { funds, has_code, head, is_proven: false })
     }
 
     pub async fn mark_proven(&self, payer: Address, payee: Address) {
-        if let Some(wallet) = self.slot((payer, payee)).lock().await.as_mut() {
+        if let Some(wallet) = self.slot((payer, payee)).lock().await.wallet.as_mut() {
             wallet.is_proven = true;
         }
     }

@@ -9,6 +9,7 @@ use crate::{Books, CHAIN, LEASE_END, NOW, ROOMY, SELLER, batch, capped, payment}
 on_both!(
     commits_once_and_never_after_a_release,
     serves_up_to_each_cap_across_processes,
+    waits_when_the_queue_outlasts_the_payment,
     waits_while_settlement_is_unhealthy_or_stalled,
     hands_a_withheld_answer_over_once_and_only_when_paid,
     sweeps_up_after_a_dead_gateway,
@@ -69,6 +70,25 @@ async fn serves_up_to_each_cap_across_processes(books: Books) {
     assert_eq!(books.sell(3, risk).await.1, Committed::Serve);
 }
 
+async fn waits_when_the_queue_outlasts_the_payment(books: Books) {
+    let sell = async |valid_secs| {
+        let mut brief = payment(1, 1000);
+        brief.charge.expires_at_secs = NOW / 1000 + valid_secs;
+        let id = books.hold(brief).await;
+        (id, books.charge(id, ROOMY).await)
+    };
+    let mut served = Vec::new();
+    for _ in 0..4 {
+        let (id, committed) = sell(1).await;
+        assert_eq!(committed, Committed::Serve);
+        served.push(id);
+    }
+    assert_eq!(sell(1).await.1, Committed::Wait(WaitReason::Backlog));
+    assert_eq!(sell(2).await.1, Committed::Serve);
+    books.mine(books.send(&served).await, &served, 101, false).await;
+    assert_eq!(sell(1).await.1, Committed::Serve);
+}
+
 async fn waits_while_settlement_is_unhealthy_or_stalled(books: Books) {
     books.set_problem(CHAIN, Some("no gas".into()), NOW).await.unwrap();
     assert_eq!(books.sell(1, ROOMY).await.1, Committed::Wait(WaitReason::Unhealthy));
@@ -87,11 +107,13 @@ async fn waits_while_settlement_is_unhealthy_or_stalled(books: Books) {
 async fn hands_a_withheld_answer_over_once_and_only_when_paid(books: Books) {
     let (id, _) = books.sell(1, Risk::None).await;
     let batch = books.send(&[id]).await;
-    assert_eq!(books.hand_over(id, NOW).await, Ok(false));
+    assert_eq!(books.hand_over(id, "early".into(), NOW).await, Ok(false));
     assert_eq!(books.release(id, "gone".into(), NOW).await.unwrap().job, Some(JobState::Submitted));
     books.mine(batch, &[id], 101, false).await;
-    let handed = join_all((0..8).map(|_| books.hand_over(id, NOW))).await;
-    assert_eq!(handed.into_iter().filter(|handed| *handed == Ok(true)).count(), 1);
+    let claims = || join_all((0..8).map(|claimant| books.hand_over(id, claimant.to_string(), NOW)));
+    let handed = claims().await;
+    assert_eq!(handed.iter().filter(|handed| **handed == Ok(true)).count(), 1);
+    assert_eq!(claims().await, handed, "each learns its own outcome again");
     assert_eq!(books.exposure().await, 0);
     books.record_reorg(batch, NOW).await.unwrap();
     assert_eq!(books.exposure().await, 10);
@@ -118,7 +140,7 @@ async fn sweeps_up_after_a_dead_gateway(books: Books) {
     let refund = books.get(paid).await;
     assert_eq!((refund.debt, refund.creditor()), (Some(Debt::Open), Some(refund.charge.payer)));
     assert_eq!(
-        books.hand_over(paid, NOW).await,
+        books.hand_over(paid, "late".into(), NOW).await,
         Ok(true),
         "the buyer came back for the stored answer"
     );
@@ -150,7 +172,7 @@ async fn queues_again_what_a_batch_did_not_pay(books: Books) {
     books.mine(batch, &[paid], 102, true).await;
     let (paid, missed) = (books.get(paid).await, books.get(missed).await);
     assert_eq!((paid.state, paid.block), (InvoiceState::Settled, Some(102)));
-    assert_eq!((missed.job, missed.attempts, missed.tx_hash), (Some(JobState::Queued), 1, None));
+    assert_eq!((missed.job, missed.misses, missed.tx_hash), (Some(JobState::Queued), 1, None));
     assert_eq!(
         (books.open_batches(CHAIN).await.unwrap(), books.exposure().await),
         (Vec::new(), 10)

@@ -33,8 +33,8 @@ use alloy_primitives::{Address, B256, U256};
 use databases::Database;
 use farthing_core::{Amount, PaymentId};
 use farthing_ledger::{
-    Batch, Charge, Commit, Committed, Funds, Inclusion, Invoice, Ledger, Reservation, Reserved,
-    Risk, Sent,
+    Batch, Charge, Commit, Committed, Funds, Inclusion, Invoice, Ledger, Next, Reservation,
+    Reserved, Risk, Sent,
 };
 
 const CHAIN: u64 = 84532;
@@ -72,6 +72,7 @@ fn payment(payer: u8, balance: u64) -> Reservation {
         proof: "{}".into(),
         expires_at_secs: NOW / 1000 + 600,
         seen_block: 100,
+        effort_ms: 250,
     };
     let funds = Funds { balance: balance.into(), block: 100, observed_at_ms: NOW };
     Reservation { charge, funds, identifier: None, limits: Vec::new(), lease_until_ms: LEASE_END }
@@ -141,8 +142,13 @@ impl Books {
     }
 
     async fn mine(&self, batch: B256, paid: &[PaymentId], block: u64, is_final: bool) {
-        let inclusion =
-            Inclusion { tx_hash: batch, block, paid: paid.iter().copied().collect(), is_final };
+        let inclusion = Inclusion {
+            tx_hash: batch,
+            block,
+            paid: paid.iter().copied().collect(),
+            is_alone: false,
+            is_final,
+        };
         self.record_inclusion(batch, inclusion, NOW).await.unwrap();
     }
 
@@ -151,7 +157,9 @@ impl Books {
     }
 
     async fn fail(&self, id: PaymentId) {
-        self.refuse_job(id, "no funds".into(), None, NOW).await.unwrap();
+        self.refuse_job(id, "no funds".into(), Next::GiveUp { blames_payer: true }, NOW)
+            .await
+            .unwrap();
     }
 
     async fn get(&self, id: PaymentId) -> Invoice {

@@ -77,9 +77,12 @@ impl Rail for Exact {
         exact::NAME
     }
 
-    /// A payer's code could burn the gas that its neighbours need.
-    fn may_share(&self, job: &Invoice) -> bool {
-        self.has_multicall && proof(job).is_ok_and(|proof| !proof.by_contract)
+    /// A payer's code could burn the gas that its neighbours need. A plain key can gain code after
+    /// it has paid, so the payers of a batch that missed are looked at again.
+    async fn may_share(&self, job: &Invoice) -> Result<bool, RpcError> {
+        let is_plain = self.has_multicall && proof(job).is_ok_and(|proof| !proof.by_contract);
+        Ok(is_plain
+            && (job.misses == 0 || !self.chain.has_code(job.charge.payer, Tag::Latest).await?))
     }
 
     fn valid_after_secs(&self, job: &Invoice) -> u64 {

@@ -34,7 +34,7 @@ pub trait Rail: Send + Sync {
     fn name(&self) -> &'static str;
 
     /// Whether a job may share a transaction with others of this rail.
-    fn may_share(&self, job: &Invoice) -> bool;
+    async fn may_share(&self, job: &Invoice) -> Result<bool, RpcError>;
 
     /// The time after which the chain takes a job.
     fn valid_after_secs(&self, job: &Invoice) -> u64;

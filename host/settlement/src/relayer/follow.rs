@@ -17,10 +17,11 @@ impl Relayer {
         head: &Head,
         now_ms: u64,
     ) -> Result<Nonces> {
-        let (chain, at) = (&self.venue.chain, Tag::Block(head.number));
+        let (chain, at) = (self.venue.chain.clone(), Tag::Block(head.number));
         let ours = self.signer.address();
         let mut mined = HashMap::from([(ours, chain.nonce(ours, at).await?)]);
         let mut nonces = Nonces::new(ours, mined[&ours]);
+        self.unseen_since_ms.retain(|id, _| batches.iter().any(|batch| batch.id == *id));
         let has_batches = !batches.is_empty();
         for batch in batches {
             nonces.note(&batch);
@@ -52,7 +53,7 @@ impl Relayer {
 
     /// Follows a batch whose nonce the chain has used. Its receipt is read when it is first seen,
     /// and again once it would be final, which is when a move to another block matters.
-    async fn follow_mined(&self, batch: &Batch, head: &Head, now_ms: u64) -> Result<()> {
+    async fn follow_mined(&mut self, batch: &Batch, head: &Head, now_ms: u64) -> Result<()> {
         if batch.block.is_some_and(|block| !self.venue.is_final(block, head)) {
             return Ok(());
         }
@@ -60,16 +61,18 @@ impl Relayer {
             self.note_unmined(batch, now_ms).await?;
             return self.abandon_if_displaced(batch, head, now_ms).await;
         };
+        self.unseen_since_ms.remove(&batch.id);
         let mut paid = BTreeSet::new();
-        for job in self.venue.ledger.batch_jobs(batch.id).await? {
-            if self.venue.rail(&job)?.is_paid_in(&job, &receipt.logs) {
+        let jobs = self.venue.ledger.batch_jobs(batch.id).await?;
+        for job in &jobs {
+            if self.venue.rail(job)?.is_paid_in(job, &receipt.logs) {
                 paid.insert(job.charge.id);
             }
         }
         let (tx_hash, block) = (receipt.transaction_hash, receipt.block_number);
         let is_final = self.venue.is_final(block, head);
         tracing::debug!(%tx_hash, block, payments = paid.len(), is_final, "included");
-        let inclusion = Inclusion { tx_hash, block, paid, is_final };
+        let inclusion = Inclusion { tx_hash, block, paid, is_alone: jobs.len() == 1, is_final };
         Ok(self.venue.ledger.record_inclusion(batch.id, inclusion, now_ms).await?)
     }
 
@@ -83,11 +86,16 @@ impl Relayer {
     }
 
     /// Gives up a batch once a transaction that is not ours has its nonce for good.
-    async fn abandon_if_displaced(&self, batch: &Batch, head: &Head, now_ms: u64) -> Result<()> {
+    async fn abandon_if_displaced(
+        &mut self,
+        batch: &Batch,
+        head: &Head,
+        now_ms: u64,
+    ) -> Result<()> {
         // Some nodes show a block a moment before its receipts.
         const RECEIPT_DELAY_MS: u64 = 3000;
         let is_fresh =
-            batch.sent.last().is_some_and(|sent| now_ms < sent.signed_at_ms + RECEIPT_DELAY_MS);
+            now_ms < *self.unseen_since_ms.entry(batch.id).or_insert(now_ms) + RECEIPT_DELAY_MS;
         let final_block = (head.number + 1).saturating_sub(self.venue.network.confirmations);
         if is_fresh
             || self.venue.chain.nonce(batch.relayer, Tag::Block(final_block)).await? <= batch.nonce

@@ -17,6 +17,7 @@ pub(super) struct Health {
     next_probe_ms: u64,
     failing_since_ms: Option<u64>,
     signer_failed: bool,
+    has_reported: bool,
 }
 
 impl Health {
@@ -70,8 +71,11 @@ impl Relayer {
                 Some(error.to_string())
             }
         };
-        let recorded = self.venue.ledger.relayer_status(self.chain_id()).await?.problem;
-        if recorded != problem && self.lead(now_ms).await? {
+        let recorded = self.venue.ledger.relayer_status(self.chain_id()).await?;
+        // Leading also records our key, which a new worker does even with nothing to settle.
+        let is_new_key = !std::mem::replace(&mut self.health.has_reported, true)
+            && recorded.address != Some(self.signer.address());
+        if (recorded.problem != problem || is_new_key) && self.lead(now_ms).await? {
             self.venue.ledger.set_problem(self.chain_id(), problem.clone(), now_ms).await?;
         }
         // Another worker may have a node, a key or a balance that works.

@@ -53,6 +53,8 @@ pub struct Relayer {
     summit: (u64, u64),
     checked_block: Option<u64>,
     broadcast_at_ms: HashMap<B256, u64>,
+    /// The batches whose nonce is used and whose receipt no node has shown.
+    unseen_since_ms: HashMap<B256, u64>,
     health: health::Health,
 }
 
@@ -80,6 +82,7 @@ impl Relayer {
             summit: (0, 0),
             checked_block: None,
             broadcast_at_ms: HashMap::new(),
+            unseen_since_ms: HashMap::new(),
             health: health::Health::default(),
         }
     }

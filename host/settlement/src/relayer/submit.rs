@@ -1,7 +1,9 @@
 //! Signing, storing and broadcasting transactions, in that order, and pushing the stuck ones.
 
 use alloy_primitives::U256;
-use farthing_chain::{Call, Fees, Head, RpcError, Transaction, contracts::OnFailure};
+use farthing_chain::{
+    Call, Fees, Head, MAX_TRANSACTION_GAS, RpcError, Tag, Transaction, contracts::OnFailure,
+};
 use farthing_ledger::{Batch, Invoice, Sent};
 
 use super::{Relayer, fees, nonces::Nonces, preflight::Verdict};
@@ -27,23 +29,28 @@ impl Relayer {
         head: &Head,
         now_ms: u64,
     ) -> Result<()> {
-        let mut groups = self.group(due)?;
+        let mut groups = self.group(due).await?;
         groups.reverse();
         let mut blocked = Ok(());
         while nonces.unmined.len() < MAX_UNMINED
             && let Some(mut jobs) = groups.pop()
         {
             match self.simulate(&jobs, head).await? {
+                Verdict::Passes(gas)
+                    if jobs.len() > 1 && with_margin(gas) > MAX_TRANSACTION_GAS =>
+                {
+                    groups.extend([jobs.split_off(jobs.len() / 2), jobs]);
+                }
                 Verdict::Passes(gas) if blocked.is_ok() => {
                     let call = self.venue.rail(&jobs[0])?.collect(&jobs, OnFailure::Skip).await?;
                     blocked =
                         self.open_batch(call, with_margin(gas), &jobs, nonces, head, now_ms).await;
                 }
                 Verdict::Passes(_) => {}
-                Verdict::Refused(reason) if jobs.len() == 1 => {
-                    self.judge(&jobs[0], reason, head, now_ms).await?
+                Verdict::Fails(refusal) if jobs.len() == 1 => {
+                    self.judge(&jobs[0], refusal, head, now_ms).await?
                 }
-                Verdict::Refused(_) => groups.extend([jobs.split_off(jobs.len() / 2), jobs]),
+                Verdict::Fails(_) => groups.extend([jobs.split_off(jobs.len() / 2), jobs]),
             }
         }
         blocked
@@ -116,7 +123,7 @@ impl Relayer {
         }
         if nonces.has_gap() {
             let call = self.empty_call();
-            let gas = self.venue.chain.estimate_gas(&call, farthing_chain::Tag::Latest).await?;
+            let gas = self.venue.chain.estimate_gas(&call, None, Tag::Latest).await?;
             self.open_batch(call, with_margin(gas), &[], nonces, head, now_ms).await?;
         }
         outcome
@@ -170,8 +177,15 @@ impl Relayer {
 
     async fn broadcast(&mut self, batch: &Batch, now_ms: u64) -> Result<()> {
         /// Refusals that following the batch, or replacing it, will resolve.
-        const PASSING: [&str; 7] =
-            ["known", "already", "nonce", "underpriced", "base fee", "fee too low", "pool is full"];
+        const PASSING: [&str; 7] = [
+            "known transaction",
+            "already",
+            "nonce",
+            "underpriced",
+            "base fee",
+            "fee too low",
+            "pool is full",
+        ];
         let (Some(first), Some(newest)) = (batch.sent.first(), batch.sent.last()) else {
             return Ok(());
         };

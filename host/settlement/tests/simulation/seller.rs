@@ -143,6 +143,7 @@ async fn present(world: &World, ledger: &Ledger, purchase: &mut Purchase) -> Res
         proof: purchase.proof.to_json(),
         expires_at_secs: authorization.expires_at_secs(),
         seen_block: funds.block,
+        effort_ms: 20,
     };
     let reservation = Reservation {
         charge,
@@ -194,7 +195,7 @@ async fn check_on(world: &World, ledger: &Ledger, purchase: &mut Purchase) -> Re
         serve(world, purchase);
     } else if invoice.block.is_some() {
         purchase.is_cut_off = true;
-        if ledger.hand_over(purchase.id, world.now_ms()).await? {
+        if ledger.hand_over(purchase.id, "gateway".into(), world.now_ms()).await? {
             serve(world, purchase);
         }
     } else if invoice.state == InvoiceState::Released || world.shared().rng.u8(..8) == 0 {

@@ -66,6 +66,11 @@ impl wasip2::exports::http::incoming_handler::Guest for Probe {
             }
             "/trap" => panic!(),
             "/trap-after-head" => respond(out, 200, "text/plain", |_| panic!()),
+            "/leak-body" => {
+                let response = OutgoingResponse::new(Fields::new());
+                std::mem::forget(response.body());
+                ResponseOutparam::set(out, Ok(response));
+            }
             "/no-answer" => {}
             "/spin" => while black_box(true) {},
             "/sleep" => sleep_for_an_hour(),

@@ -1,0 +1,11 @@
+import type { Send } from "./options.js";
+/** An EIP-1193 provider, such as `window.ethereum` or a viem client. */
+export interface RpcProvider {
+    request(call: {
+        method: string;
+        params?: any;
+    }): Promise<unknown>;
+}
+export type Rpc = string | URL | RpcProvider;
+/** The JSON that the core checks an attestation against. */
+export declare function askAbout(transaction: string, rpc: Rpc, send: Send, signal: AbortSignal | null): Promise<string>;

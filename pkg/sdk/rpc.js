@@ -1,0 +1,59 @@
+// Asks a node about a transaction. Its URL often holds an API key, so no error shows the URL, and
+// none quotes or keeps another's error, which might.
+import { abortable } from "./abort.js";
+import { FarthingError } from "./error.js";
+import { readJson } from "./read.js";
+const MAX_ANSWER_BYTES = 16 * 1024 * 1024;
+/** A failure in our own words. */
+class BadAnswer extends Error {
+}
+/** The JSON that the core checks an attestation against. */
+export async function askAbout(transaction, rpc, send, signal) {
+    const isUrl = typeof rpc === "string" || rpc instanceof URL;
+    const ask = isUrl
+        ? (method, params) => post(new URL(rpc), { method, params }, send, signal)
+        : (method, params) => rpc.request({ method, params });
+    async function resultOf(method, ...params) {
+        try {
+            const json = JSON.stringify(await abortable(signal, () => ask(method, params))) ?? "null";
+            if (json.length > MAX_ANSWER_BYTES)
+                throw new BadAnswer(`over ${MAX_ANSWER_BYTES} bytes`);
+            return json;
+        }
+        catch (failure) {
+            signal?.throwIfAborted();
+            const message = `${method} failed (${describe(failure)}); check rpc and that the node is running`;
+            throw new FarthingError("chain_unavailable", message);
+        }
+    }
+    const chainId = await resultOf("eth_chainId");
+    const receipt = await resultOf("eth_getTransactionReceipt", transaction);
+    // Last, so that the head is not older than the receipt.
+    const head = await resultOf("eth_blockNumber");
+    return `{"chainId":${chainId},"head":${head},"receipt":${receipt}}`;
+}
+async function post(url, call, send, signal) {
+    const headers = new Headers({ "content-type": "application/json" });
+    // `fetch` refuses a URL with credentials.
+    if (url.username || url.password) {
+        const byte = (_, hex) => String.fromCharCode(Number.parseInt(hex, 16));
+        const credentials = `${url.username}:${url.password}`.replace(/%([\da-f]{2})/gi, byte);
+        headers.set("authorization", `Basic ${btoa(credentials)}`);
+        url.username = url.password = "";
+    }
+    const body = JSON.stringify({ jsonrpc: "2.0", id: 1, ...call });
+    const init = { method: "POST", headers, body, redirect: "manual", signal };
+    const response = await send(url.href, init);
+    const { result, error } = Object(await readJson(response, MAX_ANSWER_BYTES, signal));
+    if (error)
+        throw error;
+    if (response.ok && result !== undefined)
+        return result;
+    throw new BadAnswer(`HTTP ${response.status} with no JSON-RPC result within ${MAX_ANSWER_BYTES} bytes`);
+}
+function describe(failure) {
+    if (failure instanceof BadAnswer)
+        return failure.message;
+    const { code } = Object(failure);
+    return Number.isInteger(code) ? `error ${code}` : "no answer";
+}

@@ -1,0 +1,7 @@
+import { FarthingError } from "./error.js";
+export type Shape = [expected: string, fits: (value: unknown) => boolean];
+export declare const isString: (value: unknown) => value is string;
+export declare const FUNCTION: Shape;
+/** No message shows a value, since any of them could be a misplaced key. */
+export declare function checkShapes(options: unknown, shapes: Record<string, Shape>, sample: string): void;
+export declare function invalidOption(message: string): FarthingError;

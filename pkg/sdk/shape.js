@@ -1,0 +1,24 @@
+// Checks that an options object has known names and the right types.
+import { FarthingError } from "./error.js";
+export const isString = (value) => typeof value === "string";
+export const FUNCTION = ["a function", (value) => typeof value === "function"];
+/** No message shows a value, since any of them could be a misplaced key. */
+export function checkShapes(options, shapes, sample) {
+    if (typeof options !== "object" || options === null) {
+        throw invalidOption(`pass options such as ${sample}`);
+    }
+    // A misspelt `maxTotal` would otherwise mean no limit, and a misspelt `signers` no check.
+    const unknown = Object.keys(options).find((name) => !Object.hasOwn(shapes, name));
+    if (unknown !== undefined) {
+        const names = Object.keys(shapes).join(", ");
+        throw invalidOption(`there is no option "${unknown}"; the options are ${names}`);
+    }
+    for (const [name, [expected, fits]] of Object.entries(shapes)) {
+        const value = Reflect.get(options, name);
+        if (value !== undefined && !fits(value))
+            throw invalidOption(`${name} must be ${expected}`);
+    }
+}
+export function invalidOption(message) {
+    return new FarthingError("invalid_option", message);
+}

@@ -1,0 +1,88 @@
+// Checks the receipt of a settled payment. The core judges; this file gathers the evidence.
+import { publishedKeys } from "./attestation-keys.js";
+import { callCore, FarthingError } from "./error.js";
+import { init } from "./load.js";
+import { askAbout } from "./rpc.js";
+import { checkShapes, FUNCTION, isString } from "./shape.js";
+import { Attestation } from "./wasm/core.js";
+const SHAPES = {
+    signers: ["an array of addresses", (list) => Array.isArray(list) && [...list].every(isString)],
+    gateway: ["a URL that starts with http:// or https://", isHttpUrl],
+    rpc: [
+        "a URL that starts with http:// or https://, or an object with a request function",
+        (value) => isHttpUrl(value) || typeof Object(value).request === "function",
+    ],
+    fetch: FUNCTION,
+    signal: ["an AbortSignal", (value) => value instanceof AbortSignal],
+};
+/**
+ * Checks a receipt, or a payment status that holds one, as an object or as JSON text. Anyone can
+ * sign a receipt, so it proves a payment only with `signers`, `gateway` or `rpc`.
+ *
+ * ```ts
+ * const status = await (await fetch(`${gateway}/payments/${paymentId}`)).json();
+ * const { amount, confirmations } = await verifyReceipt(status, { gateway, rpc });
+ * ```
+ */
+export async function verifyReceipt(receipt, options = {}) {
+    checkShapes(options, SHAPES, "{ gateway, rpc }");
+    const { signers, gateway, rpc, fetch: send = fetch, signal = null } = options;
+    const json = toJson(receipt);
+    await init();
+    signal?.throwIfAborted();
+    let trusted = signers && [...signers];
+    if (gateway)
+        trusted = [...(trusted ?? []), ...(await publishedKeys(gateway, send, signal))];
+    const attestation = callCore(() => new Attestation(json, trusted));
+    try {
+        const fields = fieldsOf(attestation);
+        let confirmations;
+        if (rpc) {
+            const results = await askAbout(fields.transaction, rpc, send, signal);
+            confirmations = callCore(() => attestation.checkChain(results));
+        }
+        return { ...fields, signerTrusted: trusted !== undefined, confirmations };
+    }
+    finally {
+        attestation.free();
+    }
+}
+function isHttpUrl(value) {
+    if (!isString(value) && !(value instanceof URL))
+        return false;
+    return URL.canParse(value) && /^https?:$/.test(new URL(value).protocol);
+}
+function toJson(receipt) {
+    if (isString(receipt))
+        return receipt;
+    try {
+        return JSON.stringify(receipt) ?? "null";
+    }
+    catch (cause) {
+        const message = "the receipt has no JSON form; pass it as the gateway gave it";
+        throw new FarthingError("invalid_attestation", message, { cause });
+    }
+}
+function fieldsOf(attestation) {
+    const fields = attestation.fields();
+    // The binding gives an error in place of an integer that JavaScript cannot hold.
+    if (fields instanceof Error) {
+        const message = "the receipt's block or time is beyond any real one";
+        throw new FarthingError("invalid_attestation", message, { cause: fields });
+    }
+    return {
+        paymentId: fields.invoice_id,
+        payer: fields.payer,
+        payTo: fields.payee,
+        amount: fields.amount,
+        token: fields.token,
+        network: fields.network,
+        operation: fields.operation,
+        rail: fields.rail,
+        nonce: fields.nonce,
+        transaction: fields.tx_hash,
+        blockNumber: fields.block_number,
+        settledAt: fields.settled_at,
+        signer: fields.facilitator,
+    };
+}
