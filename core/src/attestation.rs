@@ -144,7 +144,7 @@ impl SignedAttestation {
         let outer: Value = header::from_json(json.as_bytes()).map_err(invalid)?;
         let json = outer.get("receipt").unwrap_or(&outer);
         match (json["version"].as_u64(), outer["status"].as_str()) {
-            (None, Some(status)) => {
+            (_, Some(status)) if json.is_null() => {
                 Err(invalid(format!("is not ready: the payment is {}", Quoted(status))))
             }
             (Some(version), _) if version != u64::from(VERSION) => {

@@ -36,9 +36,9 @@ pub fn read_text(path: &Path) -> Result<Zeroizing<String>> {
     ))
 }
 
-/// Reads a password or a token: the file without its final line ends.
+/// Reads a password or a token: the file's first line. Spaces are part of it.
 pub fn read_line(path: &Path) -> Result<Zeroizing<String>> {
-    Ok(Zeroizing::new(read_text(path)?.trim_end_matches('\n').to_owned()))
+    Ok(Zeroizing::new(read_text(path)?.lines().next().unwrap_or_default().to_owned()))
 }
 
 /// A path for a message. A key given where its file's name belongs must not reach a log.

@@ -25,7 +25,7 @@ pub enum KeystoreError {
     #[error("it is not a version 3 keystore: {0}")]
     Format(String),
     /// The password does not match.
-    #[error("the password is wrong")]
+    #[error("the password is wrong (spaces around it count)")]
     WrongPassword,
 }
 
