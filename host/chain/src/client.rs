@@ -36,7 +36,7 @@ pub enum Tag {
     Block(u64),
     /// After the newest block.
     Latest,
-    /// In the next block, at the present time.
+    /// In the next block, at the present time. Arbitrum takes it for the newest.
     Pending,
 }
 

@@ -37,7 +37,8 @@ pub struct NetworkTable {
     settle_margin_secs: Option<Within<1, 1800>>,
     #[serde(default)]
     wallet_factories: Vec<Checked>,
-    batch_size: Option<Within<1, 250>>,
+    /// Arbitrum takes 95,000 bytes in a transaction, and a payment is 480.
+    batch_size: Option<Within<1, 190>>,
     batch_wait_ms: Option<Within<0, 20_000>>,
     max_fee_gwei: Option<Within<1, 1_000_000_000>>,
     max_gas_per_payment: Option<Within<50_000, 100_000_000_000>>,
@@ -144,7 +145,9 @@ impl NetworkTable {
         };
         // Ethereum's blocks are twelve seconds apart, and its gas costs far more than a rollup's.
         let pick = |ethereum, others| if network.chain_id == 1 { ethereum } else { others };
-        let max_gas_per_payment = or(self.max_gas_per_payment, 600_000);
+        // Arbitrum counts its fee for data as gas.
+        let usual_gas = if network.chain_id == 42161 { 5_000_000 } else { 600_000 };
+        let max_gas_per_payment = or(self.max_gas_per_payment, usual_gas);
         Ok(NetworkConfig {
             rpc: self.rpc.iter().map(|url| source.http_url(url)).collect::<Result<_>>()?,
             rpc_timeout: Duration::from_millis(or(self.rpc_timeout_ms, 5000)),

@@ -34,7 +34,9 @@ impl Postgres {
     /// Reads a `postgres://` URL. With `sslmode=require`, `tls` must vouch for the server; any
     /// other mode connects without TLS.
     pub fn new(url: &str, tls: rustls::ClientConfig) -> Result<Self> {
-        let mut config: Config = url.parse()?;
+        // The parser's own words can quote a piece of an unescaped password.
+        let unreadable = "the URL cannot be read; check its options, and escape any `@`, `?` or `/` in its password";
+        let mut config: Config = url.parse().map_err(|_| Error::NotAllowed(unreadable.into()))?;
         // "Prefer" protects against nobody, and would fail on the self-signed certificate that
         // many servers are installed with.
         if config.get_ssl_mode() == SslMode::Prefer {

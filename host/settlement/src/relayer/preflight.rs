@@ -1,6 +1,6 @@
 //! Trying jobs before paying for them, and finding out why the chain refuses one.
 
-use farthing_chain::{Head, RpcError, contracts::OnFailure};
+use farthing_chain::{Head, RpcError, Tag, contracts::OnFailure};
 use farthing_core::InvoiceState;
 use farthing_ledger::{Invoice, Next};
 
@@ -72,6 +72,9 @@ impl Relayer {
         Ok(Verdict::Fails(match estimate.await {
             Ok(gas) if gas <= most => return Ok(Verdict::Passes(gas)),
             Ok(gas) => Refusal::Certain(format!("it needs {gas} gas, over the limit of {most}")),
+            Err(RpcError::Reverted(_)) if at == Tag::Pending => {
+                Refusal::Doubtful("it may not be valid yet".into())
+            }
             Err(error @ RpcError::Reverted(_)) => {
                 Refusal::Certain(format!("the chain refuses it: {error}"))
             }

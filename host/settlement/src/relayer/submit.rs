@@ -11,12 +11,20 @@ use crate::{Error, Result};
 
 /// The transactions of one sender that a stock node's pool is sure to keep.
 const MAX_UNMINED: usize = 16;
+/// The most that a stock node lets one transaction offer.
+const MAX_TOTAL_FEE_WEI: u128 = 10u128.pow(18);
 const MAX_REPLACEMENTS: usize = 32;
 const REBROADCAST_MS: u64 = 2000;
 
 /// State moves between the estimate and the block. Gas that is not used is not paid for.
 fn with_margin(gas: u64) -> u64 {
     gas + gas / 4 + 30_000
+}
+
+/// Whether nodes would refuse a transaction for its gas, or for the fee that it could come to.
+fn is_oversized(gas: u64, head: &Head) -> bool {
+    let fee = head.base_fee_per_gas.to::<u128>().saturating_mul(4).saturating_mul(gas.into());
+    gas > MAX_TRANSACTION_GAS || fee > MAX_TOTAL_FEE_WEI
 }
 
 impl Relayer {
@@ -36,9 +44,7 @@ impl Relayer {
             && let Some(mut jobs) = groups.pop()
         {
             match self.simulate(&jobs, head).await? {
-                Verdict::Passes(gas)
-                    if jobs.len() > 1 && with_margin(gas) > MAX_TRANSACTION_GAS =>
-                {
+                Verdict::Passes(gas) if jobs.len() > 1 && is_oversized(with_margin(gas), head) => {
                     groups.extend([jobs.split_off(jobs.len() / 2), jobs]);
                 }
                 Verdict::Passes(gas) if blocked.is_ok() => {
@@ -161,7 +167,8 @@ impl Relayer {
         now_ms: u64,
     ) -> Result<()> {
         let market = self.market_fees(head).await?;
-        let Some(fees) = fees::replacement(stuck, market, self.settings.max_fee) else {
+        let ceiling = self.settings.max_fee.min(MAX_TOTAL_FEE_WEI / u128::from(batch.gas.max(1)));
+        let Some(fees) = fees::replacement(stuck, market, ceiling) else {
             return Ok(());
         };
         self.check_gas(U256::from(batch.gas) * U256::from(fees.max)).await?;
@@ -177,11 +184,12 @@ impl Relayer {
 
     async fn broadcast(&mut self, batch: &Batch, now_ms: u64) -> Result<()> {
         /// Refusals that following the batch, or replacing it, will resolve.
-        const PASSING: [&str; 7] = [
+        const PASSING: [&str; 8] = [
             "known transaction",
             "already",
             "nonce",
             "underpriced",
+            "below minimum",
             "base fee",
             "fee too low",
             "pool is full",
