@@ -112,6 +112,7 @@ for (const [what, path] of Object.entries({ nothing: "silence", "only a head": "
 const PLUGIN_FAILURES = {
   traps: ["probe/trap", 502, "provider_failed", /trap/],
   "traps after its head": ["probe/trap-after-head", 502, "provider_failed", /trap/],
+  "leaves its body unfinished": ["probe/leak-body", 502, "provider_failed", /without finishing/],
   "returns no answer": ["probe/no-answer", 502, "provider_failed", /answer/],
   "passes its memory limit": ["probe/allocate?32", 502, "provider_failed", /memory/],
   spins: ["hasty-probe/spin", 504, "provider_timeout", /1 s/],

@@ -7,7 +7,7 @@ import { test } from "node:test";
 import { setTimeout as sleep } from "node:timers/promises";
 import { newAccount, startChain } from "../support/chain.mjs";
 import { serve } from "../support/gateway.mjs";
-import { sendPayment } from "../support/payments.mjs";
+import { encodeHeader, sendPayment } from "../support/payments.mjs";
 import { readBody } from "../support/server.mjs";
 import { openShop, PRICE, wallets } from "../support/shop.mjs";
 import { until } from "../support/until.mjs";
@@ -45,6 +45,26 @@ test("an address over its limit is refused, and others are not", async (t) => {
   await assertLimited(new Response(body, head), 429, "rate_limited");
   assert.equal(shop.upstream.requests.length, 2);
   assert.deepEqual(await statuses(shop, "127.0.0.3", null), [200]);
+});
+
+test("an address may have per_ip_uncharged payments refused or released, and any number charged", async (t) => {
+  const shop = await limited(t, { per_ip_uncharged: 2 });
+  const payer = await chain.wallet(10_000);
+  const sales = [await shop.buy(payer), await shop.buy(payer), await shop.buy(payer)];
+  assert.equal((await shop.send(await shop.sign(newAccount()))).status, 402);
+  assert.equal((await shop.send(await shop.sign(payer), "weather/broken")).status, 500);
+
+  const payment = await shop.sign(payer);
+  await assertLimited(await shop.send(payment), 429, "rate_limited");
+  assert.equal(shop.upstream.requests.length, 4);
+  assert.deepEqual(await statuses(shop, "127.0.0.1", null), [200]);
+
+  const headers = { "payment-signature": encodeHeader(payment) };
+  const elsewhere = get(shop.urlOf(), { localAddress: "127.0.0.2", headers, agent: false });
+  const [response] = await once(elsewhere, "response");
+  assert.deepEqual([response.statusCode, String(await readBody(response))], [200, "sunny"]);
+  await shop.untilSettled(...sales, { id: response.headers["x-payment-id"] });
+  assert.deepEqual([await chain.balanceOf(payer.address), await shop.earned()], [6000n, 4000n]);
 });
 
 test("X-Forwarded-For is believed only as far as trusted proxies wrote it", async (t) => {

@@ -3,6 +3,7 @@
 import assert from "node:assert/strict";
 import { test } from "node:test";
 import { newAccount, startChain } from "../support/chain.mjs";
+import { on, refusing, startFlakyNode } from "../support/flaky-node.mjs";
 import { receiptOf, reorganise } from "../support/mining.mjs";
 import { paymentId, submission } from "../support/payments.mjs";
 import { defaults, openShop, PRICE } from "../support/shop.mjs";
@@ -142,4 +143,29 @@ test("the scheduled run finds a released payment that someone collected", async 
   const latest = async () => (await shop.ask("/networks"))[0].reconciliation;
   await until("a later run has seen the refund", async () => (await latest()).payments === 2);
   assert.equal(await shop.metric(DISCREPANCIES), 1);
+});
+
+test("a scheduled run that fails raises an alert, and the next one covers its span", async (t) => {
+  const OVERLAP_MS = 2 * 3600 * 1000;
+  const [node, payer] = await Promise.all([startFlakyNode(chain), chain.wallet(5000)]);
+  const shop = await openShop(t, chain, { network: { rpc: [node.url], reconcile_secs: 1 } });
+  const latest = async () => (await shop.ask("/networks"))[0].reconciliation;
+  await untilAttested(shop, (await shop.buy(payer)).id);
+  await until("a run has seen the payment", async () => (await latest())?.chain_paid === "1000");
+
+  const failing = on("eth_getTransactionReceipt", refusing(-32603, "internal error"));
+  node.fault = failing;
+  await until("an alert is raised", async () => (await shop.metric(DISCREPANCIES)) > 0);
+  await shop.process.printed(/ERROR.*reconciliation did not complete.*discrepancy/);
+  const complete = await latest();
+
+  // Only one run gets its receipt, so that no later report replaces its own.
+  node.fault = on("eth_getTransactionReceipt", (call, forward) => {
+    node.fault = failing;
+    return forward(call);
+  });
+  await until("another run completes", async () => (await latest()).until_ms > complete.until_ms);
+  const { since_ms, chain_paid, discrepancies } = await latest();
+  assert.ok(since_ms <= complete.until_ms - OVERLAP_MS, `it began at ${since_ms}`);
+  assert.deepEqual([chain_paid, discrepancies], ["1000", []]);
 });
