@@ -100,6 +100,27 @@ named_enum! {
         /// The chain does not show the payment that an attestation describes.
         NotOnChain = "not_on_chain",
 
+        /// A request that costs nothing could not be completed.
+        RequestFailed = "request_failed",
+        /// The plugin's grants, or its own manifest, do not allow it.
+        NotGranted = "not_granted",
+        /// A file is no plugin that this release can run.
+        InvalidPlugin = "invalid_plugin",
+        /// A plugin trapped, or returned an error.
+        PluginFailed = "plugin_failed",
+        /// A plugin computed for too long.
+        CpuLimit = "cpu_limit",
+        /// A plugin ran for too long, computing or waiting.
+        TimeLimit = "time_limit",
+        /// A plugin needed too much memory.
+        MemoryLimit = "memory_limit",
+        /// A plugin's output is too large.
+        OutputLimit = "output_limit",
+        /// A plugin logged too much.
+        LogLimit = "log_limit",
+        /// A plugin's store is full.
+        StoreLimit = "store_limit",
+
         /// The operator's token is missing or wrong.
         Unauthorized = "unauthorized",
         /// The operation does not apply to the payment as it stands.

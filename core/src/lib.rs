@@ -44,7 +44,7 @@ pub use key::SecretKey;
 pub use network::{Network, Token};
 pub use payment_id::PaymentId;
 pub use price::Price;
-pub use quote::{Quoted, without_keys};
+pub use quote::{Quoted, printable, without_keys};
 pub use signature::Signature;
 pub use state::{InvoiceState, JobState};
 pub use terms::Terms;

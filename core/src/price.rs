@@ -4,7 +4,7 @@ use alloc::{format, string::String};
 use core::{fmt, str::FromStr};
 
 use alloy_primitives::U256;
-use serde::{Deserialize, Deserializer};
+use serde::{Deserialize, Deserializer, Serialize, Serializer};
 
 use crate::{Amount, Error, Quoted, Result, Token, amount::parse_digits, error};
 
@@ -23,7 +23,7 @@ const DOLLAR: &str = "USDC";
 #[derive(Clone, Debug, PartialEq, Eq)]
 pub struct Price {
     /// The sum, counted in [`Token::MAX_DECIMALS`] decimals.
-    pub(crate) scaled: Amount,
+    scaled: Amount,
     symbol: String,
 }
 
@@ -54,7 +54,14 @@ impl Price {
         }
     }
 
-    pub(crate) fn with_scaled(&self, scaled: Amount) -> Self {
+    /// The sum in [`Token::MAX_DECIMALS`] decimals, in which tokens of one symbol add up.
+    pub fn scaled(&self) -> Amount {
+        self.scaled
+    }
+
+    /// Another sum of the same token, given as [`Price::scaled`] gives it.
+    #[must_use]
+    pub fn with_scaled(&self, scaled: Amount) -> Self {
         Self { scaled, symbol: self.symbol.clone() }
     }
 }
@@ -105,6 +112,12 @@ impl FromStr for Price {
 impl fmt::Display for Price {
     fn fmt(&self, f: &mut fmt::Formatter<'_>) -> fmt::Result {
         write!(f, "{} {}", self.scaled.to_decimal(Token::MAX_DECIMALS), self.symbol)
+    }
+}
+
+impl Serialize for Price {
+    fn serialize<S: Serializer>(&self, serializer: S) -> core::result::Result<S::Ok, S::Error> {
+        serializer.collect_str(self)
     }
 }
 

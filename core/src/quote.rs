@@ -21,7 +21,8 @@ pub fn without_keys(text: &str) -> String {
     })
 }
 
-pub(crate) fn printable(text: &str, max_chars: usize) -> String {
+/// Cuts text short, and replaces its control characters.
+pub fn printable(text: &str, max_chars: usize) -> String {
     let mut chars = text.chars().map(|c| if c.is_control() { '\u{fffd}' } else { c });
     let mut shown: String = chars.by_ref().take(max_chars).collect();
     if chars.next().is_some() {

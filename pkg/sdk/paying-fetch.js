@@ -72,8 +72,13 @@ async function buy(send, request, payment) {
     const { isRepeatable } = payment;
     try {
         const response = await deliver(send, request, payment);
-        const resend = isRepeatable ? () => buy(send, request, payment) : undefined;
-        return withReceipt(response, payment.receipt(response.status, response.headers), resend);
+        const resend = async () => {
+            // From here on, a refusal says nothing of what the first copy cost.
+            callCore(() => payment.answerLost("the body broke off"));
+            return buy(send, request, payment);
+        };
+        const receipt = payment.receipt(response.status, response.headers);
+        return withReceipt(response, receipt, isRepeatable ? resend : undefined);
     }
     finally {
         if (!isRepeatable)

@@ -9,6 +9,7 @@ import { until } from "./until.mjs";
 
 export const SUMMARIZE = join(ROOT, "pkg/examples/summarize.wasm");
 export const PROBE = join(TARGET, "test-plugins/probe.wasm");
+export const ROGUE = join(TARGET, "test-plugins/rogue.wasm");
 
 function inline(value) {
   if (Array.isArray(value)) return `[${value.map(inline).join(", ")}]`;
@@ -16,7 +17,7 @@ function inline(value) {
   return `{ ${pairs(value).join(", ")} }`;
 }
 
-function pairs(table) {
+export function pairs(table) {
   return Object.entries(table)
     .filter(([, value]) => value !== undefined)
     .map(([key, value]) => `${JSON.stringify(key)} = ${inline(value)}`);

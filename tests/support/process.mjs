@@ -3,15 +3,20 @@
 import { spawn } from "node:child_process";
 import { join, resolve } from "node:path";
 import { fileURLToPath } from "node:url";
-import { onCleanup } from "./cleanup.mjs";
+import { onCleanup, scratchFolder } from "./cleanup.mjs";
 import { until } from "./until.mjs";
 
 export const ROOT = fileURLToPath(new URL("../..", import.meta.url));
 export const TARGET = resolve(ROOT, process.env.CARGO_TARGET_DIR ?? "target");
 export const FARTHING = process.env.FARTHING_BIN ?? join(TARGET, "debug/farthing");
+// `farthing fetch` records its purchases there, and must not touch the developer's own.
+const HOME = scratchFolder();
 
 export function start(program, args, { env, input, cwd = ROOT } = {}) {
-  const child = spawn(program, args, { cwd, env: { ...process.env, RUST_BACKTRACE: "0", ...env } });
+  const child = spawn(program, args, {
+    cwd,
+    env: { ...process.env, RUST_BACKTRACE: "0", FARTHING_HOME: HOME, ...env },
+  });
   const chunks = [];
   const running = {
     pid: child.pid,

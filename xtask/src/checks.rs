@@ -4,15 +4,19 @@ use std::{fs, path::PathBuf};
 
 use anyhow::{Result, ensure};
 
+use farthing_builder::shell::{Run, command};
+
 use crate::{
-    shell::{Run, command},
-    tools::{forge, npm_tool, python_tool},
-    wasm::Toolchain,
+    pkg,
+    tools::{forge, npm_tool, python_tool, target_dir},
+    wasm,
 };
 
 /// Runs the formatters in check mode, the linters and the type checker.
 pub fn lint() -> Result<()> {
     command("cargo", "fmt --all --check").run()?;
+    let templates = ["agent", "provider"].map(|kind| format!("host/cli/templates/rust/{kind}.rs"));
+    command("rustfmt", "--check --edition 2024").args(templates).run()?;
     npm_tool("biome", "ci --error-on-warnings")?.run()?;
     npm_tool("tsc", "--project web/sdk --noEmit")?.run()?;
     python_tool("ruff", "format --check --no-cache tests")?.run()?;
@@ -24,12 +28,21 @@ pub fn lint() -> Result<()> {
 
 /// Runs every test.
 pub fn test() -> Result<()> {
-    Toolchain::find()?.build("no-std-proof")?;
+    wasm::build(&wasm::toolchain()?, "no-std-proof")?;
     forge("test")?.run()?;
     command("cargo", "test --locked --workspace").run()?;
     // The same selection of packages as above, so nothing is compiled again with other features.
     command("cargo", "build --locked --workspace --bins").run()?;
     command("node", "--test --test-reporter=spec --test-concurrency=2").args(system_tests()?).run()
+}
+
+/// Runs the benchmarks on a release build.
+pub fn bench() -> Result<()> {
+    pkg::build()?;
+    command("cargo", "build --locked --release").run()?;
+    command("node", "--test-reporter=spec tests/bench/plugins.mjs")
+        .env("FARTHING_BIN", target_dir()?.join("release/farthing"))
+        .run()
 }
 
 fn system_tests() -> Result<Vec<PathBuf>> {

@@ -2,7 +2,6 @@
 
 mod checks;
 mod pkg;
-mod shell;
 mod stamp;
 mod tools;
 mod wasm;
@@ -13,6 +12,7 @@ const USAGE: &str = "usage: cargo xtask <command>
 
   test    install what is missing, rebuild pkg/, then run every linter and test
   lint    the formatters, linters and type checkers alone
+  bench   run the benchmarks on a release build
   pkg     rebuild pkg/ and the plugins that the tests load
   setup   install what is missing, and stop";
 
@@ -24,9 +24,10 @@ fn main() -> Result<()> {
         ["setup"] => {
             tools::install_for_tests()?;
             tools::wasm_bindgen()?;
-            wasm::Toolchain::find().map(drop)
+            wasm::toolchain().map(drop)
         }
         ["pkg"] => pkg::build(),
+        ["bench"] => checks::bench(),
         ["lint"] => checks::lint(),
         ["test"] => {
             if std::env::var_os("CI").is_some() {

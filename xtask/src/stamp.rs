@@ -10,13 +10,14 @@ use sha2::{Digest, Sha256};
 
 const STAMP: &str = "pkg/STAMP";
 
-const SOURCES: [&str; 12] = [
+const SOURCES: [&str; 13] = [
     "Cargo.lock",
     "Cargo.toml",
     "contracts/evm/src",
     "core/Cargo.toml",
     "core/src",
     "foundry.toml",
+    "host/builder/src",
     "package-lock.json",
     "wasm",
     "web/sdk/src",

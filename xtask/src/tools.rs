@@ -8,13 +8,17 @@ use std::{
 
 use anyhow::{Context, Result, ensure};
 
-use crate::{
-    shell::{Run, cache_dir, command, target_dir},
-    stamp,
-};
+use farthing_builder::shell::{Run, cache_dir, command};
+
+use crate::stamp;
 
 /// Must equal the `wasm-bindgen` version in `Cargo.toml`.
 const WASM_BINDGEN: &str = "0.2.108";
+
+/// Where cargo builds.
+pub fn target_dir() -> Result<PathBuf> {
+    Ok(std::path::absolute(std::env::var_os("CARGO_TARGET_DIR").unwrap_or("target".into()))?)
+}
 
 /// Installs everything that the tests start.
 pub fn install_for_tests() -> Result<()> {

@@ -2,13 +2,13 @@
 
 use alloc::format;
 
+use super::{Budget, Span, Spent};
 use crate::{Amount, Price, Result, error};
 
-/// A ceiling for each call and, optionally, for all of them.
+/// A ceiling for each call and, optionally, for all of one payer's, kept in memory.
 #[derive(Clone, Debug)]
 pub struct SpendingLimit {
-    per_call: Price,
-    total: Option<Price>,
+    budget: Budget,
     committed: Amount,
 }
 
@@ -21,37 +21,28 @@ impl SpendingLimit {
                 "the limits {per_call} a call and {total} in total are in different tokens"
             ));
         }
-        Ok(Self { per_call, total, committed: Amount::ZERO })
+        Ok(Self { budget: Budget { total, ..Budget::per_call(per_call) }, committed: Amount::ZERO })
     }
 
     pub(super) fn per_call(&self) -> &Price {
-        &self.per_call
+        &self.budget.per_call
     }
 
     pub(super) fn committed(&self) -> Price {
-        self.per_call.with_scaled(self.committed)
+        self.per_call().with_scaled(self.committed)
     }
 
     pub(super) fn commit(&mut self, price: &Price) -> Result<()> {
-        let per_call = &self.per_call;
-        if price.scaled > per_call.scaled {
-            return Err(error!(
-                OverLimit,
-                "the call costs {price}, over the limit of {per_call}; raise the limit to pay it"
-            ));
-        }
-        let within = |sum: &Amount| self.total.as_ref().is_none_or(|total| *sum <= total.scaled);
-        self.committed = self.committed.checked_add(price.scaled).filter(within).ok_or_else(|| {
-            let spent = self.committed();
-            error!(
-                BudgetExhausted,
-                "the call costs {price}, which with the {spent} already signed for passes the total limit"
-            )
+        let spent = Spent { total: self.committed, ..Spent::default() };
+        let after = self.budget.admit(price, spent).map_err(|overrun| match overrun.span {
+            Span::Call => overrun.error("raise the limit to pay it"),
+            _ => overrun.error("nothing more is signed"),
         })?;
+        self.committed = after.total;
         Ok(())
     }
 
     pub(super) fn give_back(&mut self, price: &Price) {
-        self.committed = self.committed.saturating_sub(price.scaled);
+        self.committed = self.committed.saturating_sub(price.scaled());
     }
 }

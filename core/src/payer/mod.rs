@@ -3,6 +3,8 @@
 //! The caller does the HTTP. [`Payer::prepare`] turns a 402 into an [`UnsignedPayment`], signing
 //! turns that into a [`SignedPayment`], and the signed payment says what each answer means.
 
+mod budget;
+mod choice;
 mod limit;
 mod offer;
 mod signed;
@@ -11,12 +13,14 @@ mod unsigned;
 use alloc::{format, vec::Vec};
 
 use alloy_primitives::{Address, B256};
+pub use budget::{Budget, Overrun, Span, Spent};
+pub use choice::{Choice, Demand};
 pub use limit::SpendingLimit;
 pub use offer::Offer;
 pub use signed::{Answer, Outcome, SignedPayment};
 pub use unsigned::UnsignedPayment;
 
-use crate::{Network, Price, Result, error, x402::Challenge};
+use crate::{Network, Price, Result, error};
 
 /// One wallet's spending, across any number of calls.
 #[derive(Debug)]
@@ -24,19 +28,6 @@ pub struct Payer {
     address: Address,
     limit: SpendingLimit,
     networks: Vec<Network>,
-}
-
-/// A 402, and how the payer came to it.
-#[derive(Clone, Copy, Debug)]
-pub struct Demand<'a> {
-    /// The origin that the caller asked.
-    pub requested_origin: &'a str,
-    /// The origin that answered, after any redirects.
-    pub origin: &'a str,
-    /// The `PAYMENT-REQUIRED` header.
-    pub payment_required: Option<&'a str>,
-    /// The body, cut one byte past [`Challenge::MAX_BODY_BYTES`].
-    pub body: &'a [u8],
 }
 
 impl Payer {
@@ -71,17 +62,9 @@ impl Payer {
         now_secs: u64,
         entropy: B256,
     ) -> Result<UnsignedPayment> {
-        let Demand { requested_origin, origin, .. } = demand;
-        if origin != requested_origin {
-            return Err(error!(
-                RedirectRefused,
-                "{requested_origin} redirected to {origin}, which asks for payment; call it directly if you mean to pay it"
-            ));
-        }
-        let challenge = Challenge::read(demand.payment_required, demand.body)?;
-        let offer = Offer::cheapest(&challenge, &self.networks)?;
-        self.limit.commit(&offer.price)?;
-        Ok(UnsignedPayment::new(self.address, offer, challenge, now_secs, entropy))
+        let choice = Choice::make(demand, &self.networks)?;
+        self.limit.commit(&choice.offer().price)?;
+        Ok(choice.into_payment(self.address, now_secs, entropy))
     }
 
     /// Gives back the share of the limit that a payment took, when it will never be sent.

@@ -29,7 +29,7 @@ impl Offer {
     pub(super) fn cheapest(challenge: &Challenge, networks: &[Network]) -> Result<Self> {
         let read =
             || challenge.accepts.iter().map(|entry| Self::read(entry, challenge.version, networks));
-        read().flatten().min_by_key(|offer| offer.price.scaled).ok_or_else(|| {
+        read().flatten().min_by_key(|offer| offer.price.scaled()).ok_or_else(|| {
             let reasons: Vec<String> = read().filter_map(|offer| offer.err()).take(4).collect();
             match reasons.is_empty() {
                 true => error!(NoAcceptableOffer, "the seller lists no way to pay"),

@@ -7,7 +7,7 @@ use serde_json::{Value, json};
 
 use super::{Offer, SignedPayment};
 use crate::{
-    Result, SecretKey,
+    PaymentId, Result, SecretKey,
     eip712::TypedData,
     exact::{self, Payload, TransferWithAuthorization},
     x402::{Challenge, Version, header, identifier},
@@ -48,6 +48,11 @@ impl UnsignedPayment {
     /// What will be paid.
     pub fn offer(&self) -> &Offer {
         &self.offer
+    }
+
+    /// The id that it will have.
+    pub fn id(&self) -> PaymentId {
+        self.authorization.id(&self.offer.terms.network)
     }
 
     /// What a wallet must sign.
@@ -92,7 +97,7 @@ impl UnsignedPayment {
                 }
             }
         }
-        let id = self.authorization.id(&self.offer.terms.network);
+        let id = self.id();
         SignedPayment::new(
             id,
             self.offer.clone(),

@@ -40,7 +40,7 @@ pub enum Tag {
     Pending,
 }
 
-/// The newest block.
+/// The header of a block, usually the newest.
 #[derive(Clone, Copy, Debug, Deserialize)]
 #[serde(rename_all = "camelCase")]
 pub struct Head {
@@ -114,7 +114,12 @@ impl Chain {
 
     /// The newest block.
     pub async fn head(&self) -> Result<Head> {
-        self.request("eth_getBlockByNumber", json!(["latest", false])).await
+        self.block(Tag::Latest).await
+    }
+
+    /// Any block.
+    pub async fn block(&self, at: Tag) -> Result<Head> {
+        self.request("eth_getBlockByNumber", json!([at.json(), false])).await
     }
 
     /// Runs a call without a transaction, and returns its output.

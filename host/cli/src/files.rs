@@ -26,6 +26,13 @@ pub fn read_bytes(path: &Path, max_bytes: u64) -> Result<Vec<u8>> {
     read().with_context(|| format!("cannot read {}", name(path)))
 }
 
+/// An argument's own bytes, or with `@` those of the file that it names.
+pub fn text_or_file(argument: &str, max_bytes: u64) -> Result<Vec<u8>> {
+    argument
+        .strip_prefix('@')
+        .map_or_else(|| Ok(argument.into()), |path| read_bytes(path.as_ref(), max_bytes))
+}
+
 /// Reads text in UTF-8 or UTF-16, with any kind of line end.
 pub fn read_text(path: &Path) -> Result<Zeroizing<String>> {
     let bytes = Zeroizing::new(read_bytes(path, MAX_TEXT_BYTES)?);
@@ -89,6 +96,14 @@ pub fn create_private(path: &Path, content: &[u8]) -> Result<bool> {
     } else {
         create().with_context(|| format!("cannot write {}", name(path)))
     }
+}
+
+/// Creates a folder that only its owner can enter, unless it exists.
+pub fn private_folder(path: &Path) -> io::Result<()> {
+    let mut folder = fs::DirBuilder::new();
+    #[cfg(unix)]
+    std::os::unix::fs::DirBuilderExt::mode(&mut folder, 0o700);
+    folder.recursive(true).create(path)
 }
 
 /// Whether others on this machine can read a file.

@@ -8,7 +8,7 @@ use tracing_subscriber::{filter::Targets, fmt, prelude::*};
 
 #[derive(Args)]
 pub struct Options {
-    /// off, error, warn, info or debug [default: info for serve and dev, otherwise warn]
+    /// off, error, warn, info or debug [default: info for serve, dev and agent, otherwise warn]
     #[arg(long, global = true, env = "FARTHING_LOG", value_name = "LEVEL", display_order = 901)]
     log_level: Option<LevelFilter>,
     /// How each log line is written
@@ -30,9 +30,9 @@ enum Format {
 }
 
 impl Options {
-    pub fn start(self, is_server: bool) {
+    pub fn start(self, is_chatty: bool) {
         let level =
-            self.log_level.unwrap_or(if is_server { LevelFilter::INFO } else { LevelFilter::WARN });
+            self.log_level.unwrap_or(if is_chatty { LevelFilter::INFO } else { LevelFilter::WARN });
         // Libraries log requests, with their credentials, at the chattier levels.
         let filter = Targets::new()
             .with_target("farthing", level)

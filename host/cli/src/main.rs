@@ -1,19 +1,21 @@
 //! The `farthing` command: configuration and wiring.
 
+mod buying;
 mod commands;
 mod config;
 mod dev;
 mod files;
 mod logging;
 mod output;
-mod paying;
+mod reload;
 mod service;
 mod wallets;
+mod web;
 
 use std::process::ExitCode;
 
 use clap::{Parser, Subcommand};
-use commands::{demo, doctor, fetch, init, payments, receipt, serve, wallet};
+use commands::{agent, demo, doctor, fetch, init, payments, plugin, receipt, serve, wallet};
 
 /// Buy and sell single API calls.
 #[derive(Parser)]
@@ -45,6 +47,11 @@ enum Command {
     /// Create, import and inspect wallets
     #[command(subcommand)]
     Wallet(wallet::Command),
+    /// Start, build and inspect plugins
+    #[command(subcommand)]
+    Plugin(plugin::Command),
+    /// Run agent plugins, and see their budgets
+    Agent(agent::Options),
     /// Inspect and mend the payments in the ledger
     Payments(payments::Options),
     /// Check the attestation of a settled payment
@@ -59,7 +66,7 @@ async fn main() -> ExitCode {
         Err(wrong) if wrong.use_stderr() => return output::wrong_usage(&wrong),
         Err(help) => help.exit(),
     };
-    logging.start(matches!(command, Command::Serve(_) | Command::Dev(_)));
+    logging.start(matches!(command, Command::Serve(_) | Command::Dev(_) | Command::Agent(_)));
     let out = output::Output { json };
     let result = match command {
         Command::Demo => demo::run(out).await,
@@ -69,6 +76,8 @@ async fn main() -> ExitCode {
         Command::Init(options) => init::run(options, out),
         Command::Doctor(location) => doctor::run(&location, out).await,
         Command::Wallet(command) => wallet::run(command, out).await,
+        Command::Plugin(command) => plugin::run(command, out),
+        Command::Agent(options) => agent::run(options, out).await,
         Command::Payments(options) => payments::run(options, out).await,
         Command::Receipt(command) => receipt::run(command, out).await,
     };

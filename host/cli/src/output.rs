@@ -8,6 +8,7 @@ use std::{
 };
 
 use anyhow::Result;
+use base64::{Engine, engine::general_purpose::STANDARD};
 use clap::error::ContextKind;
 use farthing_core::{Code, MoneyMoved, without_keys};
 use indicatif::{ProgressBar, ProgressFinish};
@@ -80,7 +81,11 @@ impl Output {
             None
             | Some(
                 InvalidAmount | InvalidAddress | InvalidKey | InvalidOption | NotFound | NotAllowed,
-            ) => ExitCode::FAILURE,
+            )
+            | Some(RequestFailed | InvalidPlugin | PluginFailed)
+            | Some(CpuLimit | TimeLimit | MemoryLimit | OutputLimit | LogLimit) => {
+                ExitCode::FAILURE
+            }
             Some(_) => ExitCode::from(3),
         }
     }
@@ -104,6 +109,14 @@ pub fn wrong_usage(error: &clap::Error) -> ExitCode {
         eprint!("{message}");
     }
     ExitCode::from(2)
+}
+
+/// Puts bytes into JSON: as text under `name`, or else as base64 under `name_base64`.
+pub fn put_bytes(json: &mut Value, name: &str, bytes: Vec<u8>) {
+    match String::from_utf8(bytes) {
+        Ok(text) => json[name] = text.into(),
+        Err(binary) => json[format!("{name}_base64")] = STANDARD.encode(binary.as_bytes()).into(),
+    }
 }
 
 /// Shows on a terminal that something is under way, until the result is dropped.

@@ -9,13 +9,16 @@ use farthing_chain::{
     Mismatch,
     keys::{Signer, random},
 };
-use farthing_gateway::{ConnectionLimits, Gateway, admin, serve};
+use farthing_gateway::{ConnectionLimits, Gateway, admin, provider::Backend, serve};
 use farthing_ledger::Ledger;
 use farthing_settlement::{Relayer, Venue, Webhook, Worker};
 use tokio::task::JoinSet;
 use tokio_util::sync::CancellationToken;
 
-use crate::config::{Config, NetworkConfig};
+use crate::{
+    config::{Config, NetworkConfig},
+    reload::{self, Stamp},
+};
 
 const ADMIN_CONNECTIONS: usize = 256;
 const RECONNECT_PAUSE: Duration = Duration::from_secs(3);
@@ -24,7 +27,7 @@ const FINISH_WAIT: Duration = Duration::from_secs(5);
 
 #[derive(Clone, Copy, PartialEq, Eq, ValueEnum)]
 pub enum Role {
-    /// Sell, and serve the operator API. It needs no key
+    /// Sell, and serve the operator API. It needs no relayer key
     Gateway,
     /// Settle, attest and reconcile. It opens no port
     Worker,
@@ -39,6 +42,7 @@ pub struct Service {
     gateway: Option<Arc<Gateway>>,
     worker: Option<Worker>,
     listeners: JoinSet<()>,
+    watchers: JoinSet<()>,
     stop: CancellationToken,
 }
 
@@ -48,7 +52,9 @@ struct WorkerKeys {
 }
 
 pub async fn open_venue(network: &NetworkConfig, ledger: &Ledger) -> Result<Venue> {
-    Ok(Venue::new(network.network.clone(), network.connect().await?, ledger.clone()).await?)
+    Ok(Venue::new(network.network.clone(), network.connect().await?, ledger.clone())
+        .await
+        .map_err(Mismatch::Rpc)?)
 }
 
 fn url(address: SocketAddr) -> Option<String> {
@@ -144,10 +150,19 @@ impl Service {
             .zip(venues)
             .map(|(network, venue)| network.counter(venue))
             .collect();
-        let (mut providers, mut sandbox) = (Vec::new(), None);
-        for provider in &config.providers {
-            providers
-                .push(config.provider(provider, &counters[provider.network], &mut sandbox).await?);
+        let mut providers = Vec::new();
+        for described in &config.providers {
+            let watched = config.plugin_file(described).map(|file| (Stamp::of(&file), file));
+            let provider = config.provider(described, &counters[described.network]).await?;
+            if let (Backend::Plugin(plugin), Some((stamp, file))) = (&provider.backend, watched) {
+                self.watchers.spawn(reload::watch(
+                    Arc::clone(config.sandbox()?),
+                    Arc::clone(plugin),
+                    file,
+                    stamp,
+                ));
+            }
+            providers.push(provider);
         }
         let settings = config.gateway_settings()?;
         let limits = config.connection_limits(&settings);

@@ -16,7 +16,7 @@ use farthing_chain::keys::{
 use farthing_core::SecretKey;
 use zeroize::Zeroizing;
 
-use crate::{files, output::waiting};
+use crate::{config::Store, files, output::waiting};
 
 const PASSWORD_VARIABLE: &str = "FARTHING_PASSWORD";
 const KEY_VARIABLE: &str = "FARTHING_PRIVATE_KEY";
@@ -100,13 +100,19 @@ fn path(name: &str) -> Result<PathBuf> {
         !name.is_empty() && name.chars().all(is_plain),
         "a wallet's name has only letters, digits, `-` and `_`"
     );
+    Ok(home()?.join("wallets").join(format!("{name}.json")))
+}
+
+fn home() -> Result<PathBuf> {
     let home = env::var_os("FARTHING_HOME")
         .map(PathBuf::from)
         .or_else(|| Some(env::home_dir()?.join(".farthing")));
-    Ok(home
-        .context("set FARTHING_HOME to the folder for wallets")?
-        .join("wallets")
-        .join(format!("{name}.json")))
+    home.context("set FARTHING_HOME to the folder for wallets")
+}
+
+/// Where the user's own purchases are recorded.
+pub fn purchases_store() -> Result<Store> {
+    Ok(Store::Sqlite(home()?.join("purchases.db")))
 }
 
 pub fn existing(name: &str) -> Result<PathBuf> {

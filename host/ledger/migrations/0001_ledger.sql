@@ -47,7 +47,7 @@ CREATE TABLE invoices (
 CREATE INDEX invoices_by_age ON invoices (created_at_ms, id);
 CREATE UNIQUE INDEX invoices_by_identifier ON invoices (identifier) WHERE identifier IS NOT NULL;
 CREATE INDEX invoices_leased ON invoices (lease_until_ms) WHERE lease_until_ms IS NOT NULL;
-CREATE INDEX invoices_queued ON invoices (chain_id, expires_at_secs) WHERE job = 'queued';
+CREATE INDEX invoices_queued ON invoices (chain_id, (lease_until_ms IS NOT NULL), expires_at_secs) WHERE job = 'queued';
 CREATE INDEX invoices_waiting ON invoices (chain_id, queued_at_ms) WHERE queued_at_ms IS NOT NULL;
 CREATE INDEX invoices_by_batch ON invoices (batch) WHERE batch IS NOT NULL;
 CREATE INDEX invoices_foreign ON invoices (chain_id) WHERE job = 'included' AND batch IS NULL;

@@ -156,7 +156,7 @@ fn wait_reason(books: &mut Books<'_>, invoice: &Invoice, risk: Risk) -> Result<O
     }
     let valid_for_ms = charge.expires_at_secs.saturating_mul(1000).saturating_sub(books.now_ms);
     let exposure = books.exposure(charge)?;
-    // Jobs go in order of expiry, so if the whole queue fits before this one's, it delays no
+    // Served jobs go in order of expiry, so if the whole queue fits before this one's, it delays no
     // earlier promise past its own.
     if exposure.backlog_ms + charge.effort_ms > valid_for_ms {
         return Ok(Some(WaitReason::Backlog));

@@ -17,12 +17,14 @@ mod delivery;
 mod error;
 mod invoice;
 mod jobs;
+mod purchases;
 mod queries;
 mod rates;
 mod relayers;
 mod reserve;
 mod sweep;
 mod totals;
+mod values;
 
 use std::{
     sync::Arc,
@@ -37,6 +39,7 @@ pub use delivery::{Commit, Committed, Risk, WaitReason};
 pub use error::{Error, Result};
 pub use invoice::{Charge, Debt, Delivery, Invoice};
 pub use jobs::Next;
+pub use purchases::{Purchase, PurchaseState};
 pub use queries::{Cursor, Filter};
 pub use rates::RateLimit;
 pub use relayers::RelayerStatus;
@@ -44,6 +47,7 @@ pub use reserve::{Funds, Reservation, Reserved};
 use store::{Connection, Pool};
 use tokio::sync::watch;
 pub use totals::{PayerHistory, Totals};
+pub use values::Write;
 
 /// A handle to the ledger. Clones share its connections.
 #[derive(Clone)]

@@ -1,4 +1,4 @@
-//! The body that a plugin writes.
+//! The body that a provider writes.
 
 use std::{
     pin::Pin,
@@ -7,16 +7,19 @@ use std::{
 };
 
 use bytes::Bytes;
+use farthing_core::{Error, Result};
 use http_body::{Body, Frame};
 use tokio_util::task::AbortOnDropHandle;
 use wasmtime_wasi_http::WasiBody;
 
-use crate::Error;
+use crate::{Limits, instance::failed};
 
 /// A plugin's answer as it is written. It ends in an error if the plugin failed first, and
 /// dropping it stops the plugin.
 pub struct AnswerBody {
     body: WasiBody,
+    limits: Limits,
+    written_bytes: u64,
     failure: Arc<OnceLock<Error>>,
     _instance: AbortOnDropHandle<()>,
 }
@@ -24,10 +27,11 @@ pub struct AnswerBody {
 impl AnswerBody {
     pub(crate) fn new(
         body: WasiBody,
+        limits: Limits,
         failure: Arc<OnceLock<Error>>,
         instance: AbortOnDropHandle<()>,
     ) -> Self {
-        Self { body, failure, _instance: instance }
+        Self { body, limits, written_bytes: 0, failure, _instance: instance }
     }
 }
 
@@ -38,14 +42,18 @@ impl Body for AnswerBody {
     fn poll_frame(
         mut self: Pin<&mut Self>,
         context: &mut Context<'_>,
-    ) -> Poll<Option<Result<Frame<Bytes>, Error>>> {
+    ) -> Poll<Option<Result<Frame<Bytes>>>> {
         let frame = ready!(Pin::new(&mut self.body).poll_frame(context));
+        if let Some(Ok(frame)) = &frame {
+            self.written_bytes += frame.data_ref().map_or(0, Bytes::len) as u64;
+        }
         Poll::Ready(match (frame, self.failure.get()) {
+            _ if self.written_bytes > self.limits.output_bytes => {
+                Some(Err(self.limits.over_output()))
+            }
             (Some(Ok(frame)), _) => Some(Ok(frame)),
             (_, Some(failure)) => Some(Err(failure.clone())),
-            (Some(Err(_)), None) => {
-                Some(Err(Error::Failed("it left its answer unfinished".into())))
-            }
+            (Some(Err(_)), None) => Some(Err(failed("it left its answer unfinished"))),
             (None, None) => None,
         })
     }

@@ -1,14 +1,44 @@
-//! The sandbox that runs providers: standard `wasi:http` components, a fresh instance a request.
+//! The sandbox that runs plugins, a fresh instance for each request or run.
 //!
-//! A plugin has no files, environment, sockets or outgoing HTTP, and its output is discarded.
+//! A provider is a standard `wasi:http` component, and an agent turns input into output. Either has
+//! no files, environment or sockets. It reaches the network and the wallet only through the host,
+//! within the overlap of what its manifest requests and what its operator grants.
 
+mod agent;
 mod answer;
-mod error;
 mod guest;
-mod plugin;
+mod imports;
+mod inspect;
+mod instance;
+mod limits;
+mod logs;
+mod outbound;
+mod permit;
+mod provider;
 mod sandbox;
 
+use std::sync::Arc;
+
+pub use agent::{Agent, Run};
 pub use answer::AnswerBody;
-pub use error::Error;
-pub use plugin::{Limits, Plugin};
+use farthing_chain::keys::Signer;
+use farthing_payer::Spender;
+pub use inspect::{Inspection, Kind, WIT_VERSION};
+pub use limits::Limits;
+pub use permit::{Grants, Manifest, Origin, Secret, Selection, TokenName};
+pub use provider::Plugin;
 pub use sandbox::Sandbox;
+
+/// What the operator says about one plugin. It stays the same when the plugin's file changes.
+pub struct Tenancy {
+    /// Its name in logs and in the ledger, which also owns its store, and its networks.
+    pub spender: Spender,
+    /// The table that holds its grants, such as `agents.research.grants`, for denials to name.
+    pub table: String,
+    /// What it may use.
+    pub limits: Limits,
+    /// What it may do.
+    pub grants: Grants,
+    /// The key that pays for it, which it never sees.
+    pub wallet: Option<Arc<dyn Signer>>,
+}

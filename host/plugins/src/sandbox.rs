@@ -1,15 +1,22 @@
-//! The engine that all plugins share: its instance pool, its imports and its clock.
+//! The engine that all plugins share: its instance pool, its imports, its clock and its cache.
 
-use std::{sync::Arc, time::Duration};
+use std::{path::Path, sync::Arc, time::Duration};
 
+use farthing_core::{Error, Result, error, printable};
 use tokio::sync::Semaphore;
 use wasmtime::{
-    Config, Engine, InstanceAllocationStrategy, PoolingAllocationConfig,
-    component::{Component, Linker},
+    Cache, CacheConfig, Config, Engine, InstanceAllocationStrategy, PoolingAllocationConfig,
+    component::{Component, InstancePre, Linker},
 };
 use wasmtime_wasi_http::p2::bindings::ProxyPre;
 
-use crate::{Error, Limits, Plugin, guest::Guest};
+use crate::{
+    Agent, Inspection, Kind, Plugin, Tenancy,
+    guest::Guest,
+    imports::{self, AgentPluginPre},
+    permit::Permit,
+    provider::Version,
+};
 
 /// How many instances run at once, over all plugins.
 const INSTANCES: u32 = 256;
@@ -23,59 +30,99 @@ const TIME_SLICE: Duration = Duration::from_millis(5);
 /// Compiles and runs plugins.
 pub struct Sandbox {
     linker: Linker<Guest>,
-    instances: Arc<Semaphore>,
+    pool: Arc<Semaphore>,
+    cache: Option<Cache>,
 }
 
-fn load_error(what: &str) -> impl Fn(wasmtime::Error) -> Error {
-    move |why| Error::Load(format!("{what}: {why:#}"))
+fn unfit(what: &str) -> impl Fn(wasmtime::Error) -> Error {
+    move |why| {
+        error!(InvalidPlugin, "{what}: {}", printable(&format!("{why:#}").replace('\n', " "), 1000))
+    }
 }
 
 impl Sandbox {
     /// The largest component that loads.
     pub const MAX_COMPONENT_BYTES: u64 = 64 << 20;
 
-    /// Reserves the pool, which is address space and not memory.
-    pub fn new() -> Result<Self, Error> {
-        let engine = engine().map_err(load_error("cannot start wasmtime"))?;
+    /// Reserves the pool, which is address space and not memory. Compiled code is kept in
+    /// `cache_folder`, an absolute path. Whoever can write there can run code in this process.
+    pub fn new(cache_folder: Option<&Path>) -> Result<Self> {
+        Self::start(cache_folder)
+            .map_err(|why| error!(PluginFailed, "cannot start wasmtime: {why:#}"))
+    }
+
+    fn start(cache_folder: Option<&Path>) -> wasmtime::Result<Self> {
+        let cache = cache_folder.and_then(|folder| {
+            let cache = Cache::new(CacheConfig::new().with_directory(folder).clone());
+            cache.inspect_err(|why| tracing::warn!("plugins compile at every start: {why:#}")).ok()
+        });
+        let engine = engine(cache.clone())?;
         let mut linker = Linker::new(&engine);
-        // Toolchains import all of WASI whether or not they use it. `Guest` grants none of it.
-        wasmtime_wasi::p2::add_to_linker_async(&mut linker)
-            .and_then(|()| wasmtime_wasi_http::p2::add_only_http_to_linker_async(&mut linker))
-            .map_err(load_error("cannot link WASI"))?;
+        // Toolchains import all of WASI whether or not they use it. `Guest` decides what it gives.
+        wasmtime_wasi::p2::add_to_linker_async(&mut linker)?;
+        wasmtime_wasi_http::p2::add_only_http_to_linker_async(&mut linker)?;
+        imports::link(&mut linker)?;
 
         let clock = engine.weak();
-        let tick = move || {
+        std::thread::Builder::new().name("plugin-clock".into()).spawn(move || {
             while clock.upgrade().map(|engine| engine.increment_epoch()).is_some() {
                 std::thread::sleep(TIME_SLICE);
             }
-        };
-        let started = std::thread::Builder::new().name("plugin-clock".into()).spawn(tick);
-        started.map_err(|why| Error::Load(format!("cannot start the plugins' clock: {why}")))?;
-        Ok(Self { linker, instances: Arc::new(Semaphore::new(INSTANCES as usize)) })
+        })?;
+        Ok(Self { linker, pool: Arc::new(Semaphore::new(INSTANCES as usize)), cache })
     }
 
-    /// Compiles a component. It blocks, for seconds if the component is large.
-    pub fn load(&self, component: &[u8], limits: Limits) -> Result<Plugin, Error> {
-        match component {
-            [0, b'a', b's', b'm', 1, 0, 0, 0, ..] => Err(Error::Load(
-                "it is a core WebAssembly module; wrap it with `wasm-tools component new`".into(),
-            )),
-            [0, b'a', b's', b'm', ..] => Ok(()),
-            _ => Err(Error::Load(
-                "it is not WebAssembly; a provider is a wasi:http component".into(),
-            )),
-        }?;
-        let component = Component::new(self.linker.engine(), component)
-            .map_err(load_error("it does not compile"))?;
-        let linked = self.linker.instantiate_pre(&component);
-        let linked = linked.map_err(load_error("it imports more than WASI 0.2"))?;
-        let proxy = ProxyPre::new(linked)
-            .map_err(load_error("it does not export wasi:http/incoming-handler@0.2"))?;
-        Ok(Plugin::new(proxy, limits, Arc::clone(&self.instances)))
+    /// Loads an agent. Like the next two, it blocks: for seconds, if the component is large and new.
+    pub fn agent(&self, component: &[u8], tenancy: Tenancy) -> Result<Agent> {
+        let (linked, permit) = self.link(component, Kind::Agent, Arc::new(tenancy))?;
+        let linked = AgentPluginPre::new(linked).map_err(unfit("its `run` has the wrong type"))?;
+        Ok(Agent { linked, permit, pool: Arc::clone(&self.pool) })
+    }
+
+    /// Loads a provider.
+    pub fn provider(&self, component: &[u8], tenancy: Tenancy) -> Result<Plugin> {
+        Ok(Plugin::new(self.version(component, Arc::new(tenancy))?, Arc::clone(&self.pool)))
+    }
+
+    /// Has a provider serve new requests with another component. If that fails, nothing changes.
+    pub fn replace(&self, plugin: &Plugin, component: &[u8]) -> Result<()> {
+        self.version(component, plugin.tenancy()).map(|version| plugin.replace(version))
+    }
+
+    fn version(&self, component: &[u8], tenancy: Arc<Tenancy>) -> Result<Version> {
+        let (linked, permit) = self.link(component, Kind::Provider, tenancy)?;
+        Ok(Version {
+            linked: ProxyPre::new(linked).map_err(unfit("its handler has the wrong type"))?,
+            permit,
+        })
+    }
+
+    fn link(
+        &self,
+        component: &[u8],
+        kind: Kind,
+        tenancy: Arc<Tenancy>,
+    ) -> Result<(InstancePre<Guest>, Arc<Permit>)> {
+        let inspection = Inspection::of(component)?;
+        inspection.require(kind)?;
+        let hits = || self.cache.as_ref().map_or(0, Cache::cache_hits);
+        let earlier_hits = hits();
+        let compiled = Component::new(self.linker.engine(), component)
+            .map_err(unfit("it does not compile"))?;
+        tracing::info!(
+            plugin = tenancy.spender.name,
+            compiled = hits() == earlier_hits,
+            "plugin loaded"
+        );
+        let linked = self
+            .linker
+            .instantiate_pre(&compiled)
+            .map_err(unfit("it imports more than WASI 0.2 and farthing:plugin"))?;
+        Ok((linked, Arc::new(Permit::new(tenancy, inspection.manifest))))
     }
 }
 
-fn engine() -> wasmtime::Result<Engine> {
+fn engine(cache: Option<Cache>) -> wasmtime::Result<Engine> {
     let mut pool = PoolingAllocationConfig::new();
     pool.total_component_instances(INSTANCES)
         .total_stacks(INSTANCES)
@@ -87,7 +134,10 @@ fn engine() -> wasmtime::Result<Engine> {
         .total_core_instances(INSTANCES * MODULES_PER_INSTANCE)
         .table_elements(TABLE_ELEMENTS);
     let mut config = Config::new();
-    config.epoch_interruption(true).allocation_strategy(InstanceAllocationStrategy::Pooling(pool));
+    config
+        .cache(cache)
+        .epoch_interruption(true)
+        .allocation_strategy(InstanceAllocationStrategy::Pooling(pool));
     Engine::new(&config).or_else(|why| {
         // Some kernels and containers do not give a process terabytes of address space.
         tracing::warn!("no room for the instance pool, so plugins start more slowly: {why:#}");

@@ -16,7 +16,7 @@ use farthing_core::{
 };
 use farthing_ledger::{Charge, Invoice};
 
-use crate::{Error, Result, Venue};
+use crate::{Error, Result, Venue, rails::Whereabouts};
 
 const VALIDITY_SECS: u64 = 7 * 24 * 3600;
 
@@ -38,6 +38,15 @@ pub async fn repay(
         )));
     }
     let (payer, head) = (reserve.address(), venue.chain.head().await?);
+    // It may have failed only because no node could show the transaction that paid it.
+    if invoice.is_served()
+        && matches!(venue.rail(invoice)?.locate(invoice, &head).await?, Whereabouts::Paid { .. })
+    {
+        let paid = format!(
+            "the chain has paid {id} after all; `farthing payments reconcile` records that"
+        );
+        return Err(farthing_ledger::Error::NotAllowed(paid).into());
+    }
     let balance = Amount::new(
         venue.chain.read(token, Token::balanceOfCall { account: payer }, Tag::Latest).await?,
     );

@@ -2,7 +2,7 @@
 
 use std::sync::Arc;
 
-use farthing_chain::{Chain, Head, Tag, contracts::MULTICALL3};
+use farthing_chain::{Chain, Head, RpcError, Tag, contracts::MULTICALL3};
 use farthing_core::Network;
 use farthing_ledger::{Invoice, Ledger};
 
@@ -27,7 +27,11 @@ pub struct Venue {
 
 impl Venue {
     /// Finds out which contracts the chain has.
-    pub async fn new(network: Network, chain: Chain, ledger: Ledger) -> Result<Self> {
+    pub async fn new(
+        network: Network,
+        chain: Chain,
+        ledger: Ledger,
+    ) -> std::result::Result<Self, RpcError> {
         let has_multicall = chain.has_code(MULTICALL3, Tag::Latest).await?;
         let rails = rails::all(&chain, has_multicall).into();
         Ok(Self { network, chain, ledger, has_multicall, rails })

@@ -45,6 +45,16 @@ export type ErrorCode =
   | "not_on_chain"
   | "unauthorized"
   | "not_allowed"
+  | "request_failed"
+  | "not_granted"
+  | "invalid_plugin"
+  | "plugin_failed"
+  | "cpu_limit"
+  | "time_limit"
+  | "memory_limit"
+  | "output_limit"
+  | "log_limit"
+  | "store_limit"
   | (string & {});
 
 /** Whether a call cost the payer anything. */

@@ -3,20 +3,23 @@
 use std::time::{Duration, Instant};
 
 use anyhow::{Context, Result, bail, ensure};
-use farthing_core::{Amount, PaymentId, attestation::SignedAttestation, payer::SpendingLimit};
+use farthing_core::{Amount, PaymentId, attestation::SignedAttestation};
+use farthing_payer::Request;
 use http::{HeaderMap, Method};
 use serde_json::{Value, json};
 
 use crate::{
+    buying::{Means, buy},
     dev::{NETWORK, Ports, Stack},
     output::{Output, labelled, waiting},
-    paying::{Purse, Request, get_text},
+    web::get_text,
 };
 
 const TEXT: &str = "Software agents buy data one call at a time. Lunch was at noon. Each call \
     carries a signed payment, and the gateway checks the payment in milliseconds. Nobody opens an \
     account. The payment settles on a chain after the agent has the answer to its call.";
 
+const MAX_ANSWER_BYTES: usize = 64 * 1024;
 const PATIENCE: Duration = Duration::from_secs(60);
 
 pub async fn run(out: Output) -> Result<()> {
@@ -34,18 +37,18 @@ async fn show(stack: &Stack, out: Output) -> Result<()> {
     let before = balances().await?;
 
     let url = format!("{}?sentences=1", stack.summarize_url()).parse()?;
-    let request = Request {
-        method: Method::POST,
-        url,
-        headers: HeaderMap::new(),
-        body: Some(TEXT.into()),
-        timeout: PATIENCE,
+    let request =
+        Request { method: Method::POST, url, headers: HeaderMap::new(), body: Some(TEXT.into()) };
+    let means = Means {
+        max: "0.01 USDC".parse()?,
+        networks: &[NETWORK],
+        store: &stack.config.store,
+        unlock: || Ok(key.clone()),
     };
-    let limit = SpendingLimit::new("0.01 USDC".parse()?, None)?;
     let started = Instant::now();
-    let reply =
-        request.send(Purse { limit, networks: vec![NETWORK], unlock: || Ok(key.clone()) }).await?;
-    let answer: Value = serde_json::from_slice(&reply.response.error_for_status()?.bytes().await?)?;
+    let mut reply = buy(request, PATIENCE, means).await?;
+    ensure!(reply.status().is_success(), "the example plugin answered {}", reply.status());
+    let answer: Value = serde_json::from_slice(&reply.body(MAX_ANSWER_BYTES).await?)?;
     let latency_ms = started.elapsed().as_millis();
     let (payment, _) = reply.payment.context("the example's route asked for no payment")?;
 
@@ -61,6 +64,7 @@ async fn show(stack: &Stack, out: Output) -> Result<()> {
     let moved = [before[0].checked_sub(after[0]), after[1].checked_sub(before[1])];
     ensure!(moved == [Some(price); 2], "the balances did not move by the price");
 
+    let (agent_json, agent_text) = research(stack).await?;
     let party = |index: usize, address| json!({ "address": address, "before": before[index], "after": after[index] });
     let json = json!({
         "calls": [{
@@ -72,6 +76,7 @@ async fn show(stack: &Stack, out: Output) -> Result<()> {
             "transaction": tx_hash,
             "receipt": receipt,
         }],
+        "agent": agent_json,
         "buyer": party(0, key.address().to_string()),
         "seller": party(1, seller.to_string()),
     });
@@ -101,8 +106,50 @@ async fn show(stack: &Stack, out: Output) -> Result<()> {
     ]);
     out.show(
         &json,
-        format!("An agent bought one call from a WebAssembly plugin, on a local chain.\n\n{table}"),
+        format!("An agent bought one call from a WebAssembly plugin, on a local chain.\n\n{table}\n\n{agent_text}"),
     )
+}
+
+/// Gives the example agent more questions than its budget pays for.
+async fn research(stack: &Stack) -> Result<(Value, String)> {
+    let agent = stack.config.agent("research", &stack.config.store.open().await?).await?;
+    let sellers = ["boutique", "text"]
+        .map(|name| format!("{}/provider/{name}/summarize", stack.gateway_url()));
+    let questions: Vec<&str> = TEXT.split_inclusive(". ").collect();
+    let (wallet, token) = (stack.config.wallet().await?.address(), &NETWORK.token);
+    let before = stack.balance(wallet).await?;
+    let run = agent
+        .run(json!({ "sellers": sellers, "questions": questions }).to_string().as_bytes())
+        .await;
+    let report: Value = serde_json::from_slice(&run.output?)?;
+    for purchase in &run.purchases {
+        settled(stack, purchase.id).await?;
+    }
+    let after = stack.balance(wallet).await?;
+
+    let text = |value: &Value| value.as_str().unwrap_or("nothing").to_owned();
+    let quotes = report["quotes"].as_array().into_iter().flatten();
+    let mut rows: Vec<_> = quotes
+        .map(|quote| ("Quoted", format!("{} by {}", text(&quote["price"]), text(&quote["seller"]))))
+        .collect();
+    rows.extend([
+        (
+            "Bought",
+            format!(
+                "{} of {} answers from {}",
+                run.purchases.len(),
+                questions.len(),
+                text(&report["seller"])
+            ),
+        ),
+        ("Stopped by", text(&report["stopped_by"])),
+        ("Wallet", format!("{} before, {} after", token.display(before), token.display(after))),
+    ]);
+    let heading = "A sandboxed agent compared two sellers, and bought from the cheaper until its budget ran out.";
+    Ok((
+        json!({ "report": report, "before": before, "after": after }),
+        format!("{heading}\n\n{}", labelled(rows)),
+    ))
 }
 
 async fn settled(stack: &Stack, id: PaymentId) -> Result<SignedAttestation> {

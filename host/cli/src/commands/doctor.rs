@@ -8,7 +8,6 @@ use farthing_chain::{Chain, Tag, contracts::MULTICALL3, keys::Signer};
 use farthing_core::Amount;
 use farthing_gateway::Counter;
 use farthing_ledger::{Ledger, now_ms, store::Sqlite};
-use farthing_plugins::Sandbox;
 use serde::Serialize;
 use serde_json::json;
 
@@ -108,7 +107,11 @@ pub async fn run(location: &Location, out: Output) -> Result<()> {
 }
 
 async fn examine(config: &Config, checks: &mut Checks) -> Result<()> {
-    let relayer = checks.key("relayer key", config.relayer()).await;
+    let mut relayer = None;
+    // A file for agents alone sells nothing, and settles nothing.
+    if !config.providers.is_empty() || config.agent_names().next().is_none() {
+        relayer = checks.key("relayer key", config.relayer()).await;
+    }
     let mut signers = Vec::from_iter(relayer.map(|address| ("the relayer", address)));
     if config.has_attester() {
         signers.extend(
@@ -121,6 +124,11 @@ async fn examine(config: &Config, checks: &mut Checks) -> Result<()> {
                 .key("reserve key", config.reserve())
                 .await
                 .map(|key| ("the reserve wallet", key)),
+        );
+    }
+    if config.has_wallet() {
+        signers.extend(
+            checks.key("wallet key", config.wallet()).await.map(|key| ("the plugins' wallet", key)),
         );
     }
     if config.has_admin_token() {
@@ -136,7 +144,11 @@ async fn examine(config: &Config, checks: &mut Checks) -> Result<()> {
     // Providers are built just as `serve` builds them, and that takes some ledger.
     let scratch = Ledger::open_on(Sqlite::in_memory()?)?;
 
-    let mut sandbox = None;
+    for name in config.agent_names() {
+        checks.need(&format!("agent {name}"), config.agent(name, &scratch).await, |_| {
+            "the plugin loads".into()
+        });
+    }
     for (index, network) in config.networks.iter().enumerate() {
         let (name, token) = (&network.network.name, &network.network.token);
         let open = async {
@@ -160,7 +172,7 @@ async fn examine(config: &Config, checks: &mut Checks) -> Result<()> {
             checks.add(format!("{name} ledger"), books(network, ledger).await);
         }
         for provider in config.providers.iter().filter(|provider| provider.network == index) {
-            let finding = sale(config, provider, counter.as_ref(), &mut sandbox).await;
+            let finding = sale(config, provider, counter.as_ref(), &scratch).await;
             checks.add(format!("provider {}", provider.name), finding);
         }
     }
@@ -224,11 +236,11 @@ async fn sale(
     config: &Config,
     provider: &ProviderConfig,
     counter: Option<&Arc<Counter>>,
-    sandbox: &mut Option<Sandbox>,
+    ledger: &Ledger,
 ) -> Result<Finding> {
     match counter {
-        Some(counter) => drop(config.provider(provider, counter, sandbox).await?),
-        None => drop(config.backend(provider, sandbox)?),
+        Some(counter) => drop(config.provider(provider, counter).await?),
+        None => drop(config.backend(provider, ledger).await?),
     }
     let Origin::Upstream(url) = &provider.origin else {
         return Ok(Finding::Fine("the plugin loads".into()));

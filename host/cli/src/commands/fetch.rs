@@ -2,21 +2,21 @@
 
 use std::{fs::File, io::Write, path::PathBuf, time::Duration};
 
-use alloy_primitives::Bytes;
 use anyhow::{Context, Result, bail, ensure};
-use base64::{Engine, engine::general_purpose::STANDARD};
 use clap::Args;
-use farthing_core::{MoneyMoved, Network, Price, Quoted, payer::SpendingLimit};
+use farthing_core::{MoneyMoved, Network, Price, Quoted};
+use farthing_payer::{Reply, Request};
 use http::{HeaderMap, HeaderName, HeaderValue, Method, header};
 use reqwest::Url;
 use serde_json::{Map, Value, json};
 
 use crate::{
+    buying::{Means, buy},
     config::Config,
     files,
-    output::{Output, Reported},
-    paying::{Purse, Reply, Request, http_url},
+    output::{Output, Reported, put_bytes},
     wallets,
+    web::http_url,
 };
 
 /// The largest body that is sent, or put into JSON.
@@ -57,9 +57,13 @@ pub struct Options {
 
 pub async fn run(options: Options, out: Output) -> Result<()> {
     let request = options.request()?;
-    let limit = SpendingLimit::new(options.max.clone(), None)?;
-    let purse =
-        Purse { limit, networks: options.allowed_networks()?, unlock: || options.payer.unlock() };
+    let (networks, store) = (options.allowed_networks()?, wallets::purchases_store()?);
+    let means = Means {
+        max: options.max.clone(),
+        networks: &networks,
+        store: &store,
+        unlock: || options.payer.unlock(),
+    };
     // Opened before paying, and emptied only once there is an answer to put in it.
     let file = options.output.as_ref().map(|path| {
         File::options()
@@ -70,8 +74,8 @@ pub async fn run(options: Options, out: Output) -> Result<()> {
     });
     let file = file.transpose()?;
 
-    let mut reply = request.send(purse).await?;
-    let (status, mut json) = (reply.response.status(), describe_reply(&reply));
+    let mut reply = buy(request, Duration::from_secs(options.timeout), means).await?;
+    let (status, mut json) = (reply.status(), describe_reply(&reply));
     if !out.json
         && let Some(line) = payment_line(&reply)
     {
@@ -81,17 +85,10 @@ pub async fn run(options: Options, out: Output) -> Result<()> {
         Some(mut file) => {
             // A device or a pipe has no length to set.
             let _ = file.set_len(0);
-            copy_body(&mut reply, &mut file, usize::MAX).await?;
+            copy_body(&mut reply, &mut file).await?;
         }
-        None if out.json => {
-            let mut body = Vec::new();
-            copy_body(&mut reply, &mut body, MAX_BODY_BYTES).await?;
-            match String::from_utf8(body) {
-                Ok(text) => json["body"] = text.into(),
-                Err(binary) => json["body_base64"] = STANDARD.encode(binary.as_bytes()).into(),
-            }
-        }
-        None => copy_body(&mut reply, &mut std::io::stdout(), usize::MAX).await?,
+        None if out.json => put_bytes(&mut json, "body", reply.body(MAX_BODY_BYTES).await?),
+        None => copy_body(&mut reply, &mut std::io::stdout()).await?,
     }
     if out.json {
         out.show(&json, "")?;
@@ -104,14 +101,11 @@ pub async fn run(options: Options, out: Output) -> Result<()> {
 
 impl Options {
     fn request(&self) -> Result<Request> {
-        let body: Option<Bytes> =
-            match self.data.as_deref().map(|data| (data, data.strip_prefix('@'))) {
-                Some((_, Some(path))) => {
-                    Some(files::read_bytes(path.as_ref(), MAX_BODY_BYTES as u64)?.into())
-                }
-                Some((text, None)) => Some(text.as_bytes().to_vec().into()),
-                None => None,
-            };
+        let body = self
+            .data
+            .as_deref()
+            .map(|data| files::text_or_file(data, MAX_BODY_BYTES as u64))
+            .transpose()?;
         let mut headers = HeaderMap::new();
         for line in &self.headers {
             let parse = |(name, value): (&str, &str)| {
@@ -141,13 +135,7 @@ impl Options {
             None if body.is_some() => Method::POST,
             None => Method::GET,
         };
-        Ok(Request {
-            method,
-            url: self.url.clone(),
-            headers,
-            body,
-            timeout: Duration::from_secs(self.timeout),
-        })
+        Ok(Request { method, url: self.url.clone(), headers, body: body.map(Into::into) })
     }
 
     fn allowed_networks(&self) -> Result<Vec<Network>> {
@@ -172,12 +160,8 @@ impl Options {
     }
 }
 
-async fn copy_body(reply: &mut Reply, to: &mut impl Write, mut room_bytes: usize) -> Result<()> {
+async fn copy_body(reply: &mut Reply, to: &mut impl Write) -> Result<()> {
     while let Some(chunk) = reply.chunk().await? {
-        let too_large = || {
-            reply.incomplete(&format!("--json holds at most {MAX_BODY_BYTES} bytes; use --output"))
-        };
-        room_bytes = room_bytes.checked_sub(chunk.len()).ok_or_else(too_large)?;
         to.write_all(&chunk).and_then(|()| to.flush())?;
     }
     Ok(())
@@ -186,13 +170,9 @@ async fn copy_body(reply: &mut Reply, to: &mut impl Write, mut room_bytes: usize
 /// Only a Farthing gateway reports a state, and only it has this route.
 fn status_url(reply: &Reply) -> Option<String> {
     let (payment, outcome) = reply.payment.as_ref()?;
-    let base = reply.request.url.path().split_once("/provider/")?.0;
+    let base = reply.url().path().split_once("/provider/")?.0;
     outcome.state.map(|_| {
-        format!(
-            "{}{base}/payments/{}",
-            reply.request.url.origin().ascii_serialization(),
-            payment.id()
-        )
+        format!("{}{base}/payments/{}", reply.url().origin().ascii_serialization(), payment.id())
     })
 }
 
@@ -214,7 +194,7 @@ fn payment_line(reply: &Reply) -> Option<String> {
 }
 
 fn describe_reply(reply: &Reply) -> Value {
-    let all = reply.response.headers();
+    let all = reply.headers();
     let joined = |name| {
         all.get_all(name)
             .iter()
@@ -238,5 +218,5 @@ fn describe_reply(reply: &Reply) -> Value {
             "status_url": status_url(reply),
         })
     });
-    json!({ "status": reply.response.status().as_u16(), "headers": headers, "payment": payment })
+    json!({ "status": reply.status().as_u16(), "headers": headers, "payment": payment })
 }

@@ -14,8 +14,8 @@ use crate::{
     config::Config,
     files,
     output::{Output, labelled},
-    paying::http_url,
     wallets::ensure_key_file,
+    web::http_url,
 };
 
 pub const EXAMPLE_PLUGIN: &[u8] = include_bytes!("../../../../pkg/examples/summarize.wasm");
@@ -70,7 +70,10 @@ pub fn run(options: Options, out: Output) -> Result<()> {
     if options.upstream.is_none() {
         files::create_private(&options.dir.join("summarize.wasm"), EXAMPLE_PLUGIN)?;
     }
-    files::create_private(&options.dir.join(".gitignore"), b"*.key\n*.token\nfarthing.db*\n")?;
+    files::create_private(
+        &options.dir.join(".gitignore"),
+        b"*.key\n*.token\nfarthing.db*\nplugin-cache\n",
+    )?;
     ensure!(
         files::create_private(&path, configuration(&options, &network, &route, seller).as_bytes())?,
         exists()

@@ -1,11 +1,13 @@
 //! One module for each command.
 
+pub mod agent;
 pub mod demo;
 pub mod dev;
 pub mod doctor;
 pub mod fetch;
 pub mod init;
 pub mod payments;
+pub mod plugin;
 pub mod receipt;
 pub mod serve;
 pub mod wallet;

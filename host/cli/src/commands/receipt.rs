@@ -11,7 +11,7 @@ use serde_json::{Value, json};
 use crate::{
     files,
     output::{Output, labelled},
-    paying::{get_text, http_url},
+    web::{get_text, http_url},
 };
 
 #[derive(Subcommand)]

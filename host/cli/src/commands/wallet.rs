@@ -15,10 +15,11 @@ use serde_json::{Value, json};
 use zeroize::Zeroizing;
 
 use crate::{
+    buying::{SPENDER, purchase_json, purchase_lines},
     config::Config,
     output::{Output, labelled},
-    paying::http_url,
     wallets::{self, Password},
+    web::http_url,
 };
 
 #[derive(Subcommand)]
@@ -35,6 +36,12 @@ pub enum Command {
     },
     /// Print a wallet's address
     Address(Wallet),
+    /// List what `farthing fetch` has paid for, newest first
+    History {
+        /// How many
+        #[arg(long, default_value_t = 20, value_parser = clap::value_parser!(u32).range(1..=10_000))]
+        limit: u32,
+    },
     /// Show what a wallet, or any address, holds
     Balance {
         #[command(flatten)]
@@ -69,6 +76,13 @@ pub async fn run(command: Command, out: Output) -> Result<()> {
         Command::Address(wallet) => {
             let address = wallet.address()?;
             out.show(&json!({ "address": address.to_string() }), address)
+        }
+        Command::History { limit } => {
+            let purchases =
+                wallets::purchases_store()?.open().await?.purchases(SPENDER.into(), limit).await?;
+            let json =
+                json!({ "purchases": purchases.iter().map(purchase_json).collect::<Vec<_>>() });
+            out.show(&json, purchase_lines(&purchases))
         }
         Command::Balance { wallet, rpc, config } => {
             balance(wallet.address()?, &chains(rpc, config).await?, out).await

@@ -1,7 +1,6 @@
 //! `[gateway]`, `[limits]`, `[admin]` and `[facilitator]`: the listeners.
 
 use std::{
-    net::IpAddr,
     path::{Path, PathBuf},
     time::Duration,
 };
@@ -12,7 +11,6 @@ use farthing_chain::keys::random;
 use farthing_core::{Amount, Price, Rate};
 use farthing_gateway::{ConnectionLimits, Facilitator, Limits, Settings, admin::Token};
 use http::HeaderValue;
-use ipnet::IpNet;
 use reqwest::Url;
 use serde::Deserialize;
 use tokio::net::{TcpListener, TcpSocket};
@@ -99,15 +97,6 @@ impl LimitsTable {
 impl Config {
     pub fn gateway_settings(&self) -> Result<Settings> {
         let (source, table, store) = (&self.source, &self.file.gateway, &self.file.store);
-        let proxy = |text: &Spanned<String>| {
-            let network = text
-                .get_ref()
-                .parse::<IpNet>()
-                .or_else(|_| text.get_ref().parse::<IpAddr>().map(IpNet::from));
-            network.map_err(|_| {
-                source.error(text, "a proxy is an IP address, or a range in CIDR notation")
-            })
-        };
         let origin = |text: &Spanned<String>| {
             let url = Url::parse(text.get_ref()).ok().filter(|url| url.path() == "/");
             let origin =
@@ -125,7 +114,11 @@ impl Config {
                 .as_ref()
                 .map(|list| list.iter().map(origin).collect())
                 .transpose()?,
-            trusted_proxies: table.trusted_proxies.iter().map(proxy).collect::<Result<_>>()?,
+            trusted_proxies: table
+                .trusted_proxies
+                .iter()
+                .map(|proxy| source.ip_range(proxy))
+                .collect::<Result<_>>()?,
             max_body_bytes: or(table.max_body_bytes, 32 << 20),
             inclusion_wait: Duration::from_secs(or(table.inclusion_wait_secs, 60)),
             answer_retention: Duration::from_secs(or(store.answer_retention_secs, 3600)),

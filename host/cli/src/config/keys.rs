@@ -1,4 +1,4 @@
-//! `[signer]`, `[attestation]` and `[reserve]`: where the operator's keys are.
+//! `[signer]`, `[attestation]`, `[reserve]` and `[wallet]`: where the operator's keys are.
 
 use std::{path::PathBuf, sync::Arc};
 
@@ -145,6 +145,20 @@ impl Config {
             )
         };
         self.open_key(self.file.reserve.as_ref().ok_or_else(missing)?).await
+    }
+
+    /// The wallet that pays for plugins. It is unlocked once.
+    pub async fn wallet(&self) -> Result<Arc<dyn Signer>> {
+        let missing = || {
+            self.source
+                .missing("a budget is paid from a [wallet], such as `key_file = \"wallet.key\"`")
+        };
+        let table = self.file.wallet.as_ref().ok_or_else(missing)?;
+        self.wallet.get_or_try_init(|| self.open_key(table)).await.cloned()
+    }
+
+    pub fn has_wallet(&self) -> bool {
+        self.file.wallet.is_some()
     }
 
     pub fn has_reserve(&self) -> bool {

@@ -3,19 +3,25 @@
 mod gateway;
 mod keys;
 mod network;
+mod plugin;
 mod provider;
 mod source;
 mod store;
 
 use std::{
+    cell::OnceCell,
     collections::BTreeMap,
     path::{Path, PathBuf},
+    sync::Arc,
 };
 
 use anyhow::Result;
 use clap::Args;
+use farthing_chain::keys::Signer;
+use farthing_plugins::Sandbox;
 pub use keys::KeyTable;
 pub use network::NetworkConfig;
+pub use plugin::{LimitKeys, spender_name};
 pub use provider::{Origin, ProviderConfig};
 use reqwest::Url;
 use serde::Deserialize;
@@ -56,6 +62,9 @@ struct File {
     store: store::StoreTable,
     signer: Option<Spanned<KeyTable>>,
     reserve: Option<Spanned<KeyTable>>,
+    wallet: Option<Spanned<KeyTable>>,
+    #[serde(default)]
+    agents: BTreeMap<Spanned<String>, plugin::AgentTable>,
     #[serde(default)]
     attestation: keys::AttestationTable,
     #[serde(default)]
@@ -83,6 +92,8 @@ struct AlertsTable {
 pub struct Config {
     source: Source,
     file: File,
+    sandbox: OnceCell<Arc<Sandbox>>,
+    wallet: tokio::sync::OnceCell<Arc<dyn Signer>>,
     pub store: Store,
     pub networks: Vec<NetworkConfig>,
     pub providers: Vec<ProviderConfig>,
@@ -102,14 +113,31 @@ impl Config {
         let mut file: File = source.parse()?;
         let store = file.store.resolve(&source)?;
         let networks = network::resolve_all(&file.networks, &source)?;
+        // An agent that pays nothing needs none.
+        if networks.is_empty() && file.agents.is_empty() {
+            return Err(source.missing(
+                "no network is configured; add [networks.base-sepolia] with `rpc = [\"…\"]`",
+            ));
+        }
         let providers = std::mem::take(&mut file.providers).into_iter();
         let providers = providers
             .map(|(name, table)| table.resolve(&name, &networks, &source))
             .collect::<Result<_>>()?;
-        for keys in [&file.signer, &file.reserve, &file.attestation.signer].into_iter().flatten() {
+        for keys in [&file.signer, &file.reserve, &file.wallet, &file.attestation.signer]
+            .into_iter()
+            .flatten()
+        {
             keys.get_ref().check().map_err(|why| source.error(keys, why))?;
         }
-        Ok(Self { source, file, store, networks, providers })
+        Ok(Self {
+            source,
+            file,
+            sandbox: OnceCell::new(),
+            wallet: Default::default(),
+            store,
+            networks,
+            providers,
+        })
     }
 
     pub fn webhook(&self) -> Result<Option<Url>> {

@@ -87,11 +87,6 @@ pub fn resolve_all(
         }
         networks.push(config);
     }
-    if networks.is_empty() {
-        return Err(source.missing(
-            "no network is configured; add [networks.base-sepolia] with `rpc = [\"…\"]`",
-        ));
-    }
     Ok(networks)
 }
 
@@ -178,6 +173,15 @@ impl NetworkTable {
 }
 
 impl NetworkConfig {
+    /// The chain, without asking it anything yet. Each node's chain id is checked on first use.
+    pub fn chain(&self) -> Result<Chain> {
+        Ok(Chain::new(Arc::new(Endpoints::new(
+            &self.rpc,
+            self.network.chain_id,
+            self.rpc_timeout,
+        )?)))
+    }
+
     /// Connects, and checks that the chain and its token are as described.
     pub async fn connect(&self) -> Result<Chain> {
         let connect = async {

@@ -9,16 +9,17 @@ use farthing_gateway::{
     Counter, Provider, Route, Routes,
     provider::{Backend, Upstream},
 };
-use farthing_plugins::{Limits, Sandbox};
-use http::{HeaderMap, HeaderName, HeaderValue, Uri};
+use farthing_ledger::Ledger;
+use farthing_plugins::Kind;
+use http::Uri;
 use serde::Deserialize;
 use toml::{Spanned, Value};
 
 use super::{
     Config, NetworkConfig,
+    plugin::{ByteCount, GrantsTable, LimitKeys, Megabytes, Secs},
     source::{Checked, Secret, Source, Within, or},
 };
-use crate::files;
 
 const MAX_NAME_BYTES: usize = 64;
 /// It travels in the challenge's header.
@@ -39,7 +40,12 @@ pub struct ProviderTable {
     discoverable: Option<bool>,
     timeout_secs: Option<Within<1, 1800>>,
     stream_secs: Option<Within<1, 604_800>>,
-    memory_mb: Option<Within<1, 4096>>,
+    cpu_secs: Secs,
+    memory_mb: Megabytes,
+    output_bytes: ByteCount,
+    log_bytes: ByteCount,
+    store_bytes: ByteCount,
+    grants: Option<Spanned<GrantsTable>>,
     instances: Option<Within<1, 256>>,
     ca_file: Option<Spanned<PathBuf>>,
     #[serde(default)]
@@ -137,9 +143,10 @@ impl ProviderTable {
 
     fn origin(&self, name: &Spanned<String>, source: &Source) -> Result<Origin> {
         match (&self.upstream, &self.plugin) {
-            (Some(_), None) if self.memory_mb.is_some() || self.instances.is_some() => {
-                Err(source.error(name, "`memory_mb` and `instances` go with `plugin`"))
-            }
+            (Some(_), None) if self.has_plugin_keys() => Err(source.error(
+                name,
+                "`memory_mb`, the other limits of a plugin and `grants` go with `plugin`",
+            )),
             (None, Some(_)) if self.ca_file.is_some() || !self.headers.is_empty() => {
                 Err(source.error(name, "`ca_file` and `headers` go with `upstream`"))
             }
@@ -160,6 +167,17 @@ impl ProviderTable {
         }
     }
 
+    fn has_plugin_keys(&self) -> bool {
+        let sizes = [self.output_bytes, self.log_bytes, self.store_bytes];
+        let others = [
+            self.cpu_secs.is_some(),
+            self.memory_mb.is_some(),
+            self.instances.is_some(),
+            self.grants.is_some(),
+        ];
+        sizes.iter().any(Option::is_some) || others.contains(&true)
+    }
+
     fn timeouts(&self) -> (Duration, Duration) {
         let timeout_secs = or(self.timeout_secs, 30);
         (
@@ -169,57 +187,47 @@ impl ProviderTable {
     }
 }
 
+impl ProviderConfig {
+    pub(super) fn grants(&self) -> Option<&Spanned<GrantsTable>> {
+        self.table.grants.as_ref()
+    }
+}
+
 impl Config {
-    /// Compiles a provider's plugin, starting `sandbox` if it is the first, or prepares its upstream.
-    pub fn backend(
-        &self,
-        provider: &ProviderConfig,
-        sandbox: &mut Option<Sandbox>,
-    ) -> Result<Backend> {
+    /// Compiles a provider's plugin, or prepares its upstream.
+    pub async fn backend(&self, provider: &ProviderConfig, ledger: &Ledger) -> Result<Backend> {
         let (source, table) = (&self.source, &provider.table);
         match &provider.origin {
             Origin::Upstream(base) => {
-                let mut headers = HeaderMap::new();
-                for (name, value) in &table.headers {
-                    let invalid = || {
-                        source.error(
-                            name,
-                            "this header's name or value has a character that HTTP forbids",
-                        )
-                    };
-                    let mut value =
-                        HeaderValue::try_from(source.reveal(value)?).map_err(|_| invalid())?;
-                    value.set_sensitive(true);
-                    headers.insert(
-                        HeaderName::try_from(name.get_ref()).map_err(|_| invalid())?,
-                        value,
-                    );
-                }
-                Ok(Backend::Upstream(Box::new(Upstream::new(
-                    base,
-                    headers,
-                    source.roots(table.ca_file.as_ref())?,
-                ))))
+                let headers = table.headers.iter().map(|(name, value)| source.header(name, value));
+                let (headers, roots) =
+                    (headers.collect::<Result<_>>()?, source.roots(table.ca_file.as_ref())?);
+                Ok(Backend::Upstream(Box::new(Upstream::new(base, headers, roots))))
             }
             Origin::Plugin(at) => {
-                let path = source.resolve(at.get_ref());
-                let component = files::read_bytes(&path, Sandbox::MAX_COMPONENT_BYTES)
-                    .map_err(|why| source.error(at, why))?;
-                let limits = Limits {
-                    memory_bytes: (or(table.memory_mb, 64) as usize) << 20,
-                    run_time: table.timeouts().1,
-                    instances: or(table.instances, 128) as usize,
-                };
-                let sandbox = match sandbox {
-                    Some(sandbox) => sandbox,
-                    None => sandbox.insert(Sandbox::new()?),
-                };
-                let plugin = sandbox.load(&component, limits);
-                plugin.map(Backend::Plugin).map_err(|why| {
-                    source.error(at, format!("cannot load {}: {why}", path.display()))
-                })
+                let ProviderTable {
+                    cpu_secs, memory_mb, output_bytes, log_bytes, store_bytes, ..
+                } = *table;
+                let keys = LimitKeys { cpu_secs, memory_mb, output_bytes, log_bytes, store_bytes };
+                let limits = keys.resolve(
+                    Kind::Provider,
+                    table.timeouts().1,
+                    or(table.instances, 128) as usize,
+                );
+                let tenancy = self
+                    .tenancy(Kind::Provider, &provider.name, limits, provider.grants(), ledger)
+                    .await?;
+                let plugin = self
+                    .load_plugin(at, |sandbox, component| sandbox.provider(component, tenancy))?;
+                Ok(Backend::Plugin(plugin.into()))
             }
         }
+    }
+
+    /// A provider's component, if it is a plugin.
+    pub fn plugin_file(&self, provider: &ProviderConfig) -> Option<PathBuf> {
+        let Origin::Plugin(path) = &provider.origin else { return None };
+        Some(self.source.resolve(path.get_ref()))
     }
 
     /// Builds a provider that sells at `counter`.
@@ -227,7 +235,6 @@ impl Config {
         &self,
         provider: &ProviderConfig,
         counter: &Arc<Counter>,
-        sandbox: &mut Option<Sandbox>,
     ) -> Result<Provider> {
         let network = &self.networks[provider.network];
         network.refuse_public_key(&counter.venue.chain, "`pay_to`", provider.pay_to).await?;
@@ -256,7 +263,7 @@ impl Config {
             name: provider.name.clone(),
             description: table.description.as_ref().map(ToString::to_string).unwrap_or_default(),
             is_discoverable: table.discoverable.unwrap_or(true),
-            backend: self.backend(provider, sandbox)?,
+            backend: self.backend(provider, &counter.venue.ledger).await?,
             routes: provider.routes.clone(),
             counter: Arc::clone(counter),
             pay_to: provider.pay_to,

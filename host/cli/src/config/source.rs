@@ -2,6 +2,7 @@
 
 use std::{
     fmt::Display,
+    net::IpAddr,
     ops::RangeInclusive,
     path::{Path, PathBuf},
 };
@@ -10,6 +11,8 @@ use alloy_primitives::Address;
 use anyhow::{Context, Error, Result, anyhow, ensure};
 use farthing_chain::tls;
 use farthing_core::{Amount, Price, Token, parse_address, without_keys};
+use http::{HeaderName, HeaderValue};
+use ipnet::IpNet;
 use reqwest::Url;
 use serde::{Deserialize, Deserializer, de::DeserializeOwned};
 use toml::{Spanned, Value};
@@ -136,6 +139,26 @@ impl Source {
         text.parse()
             .and_then(|price: Price| price.in_units(token))
             .map_err(|why| self.error(value, why))
+    }
+
+    pub fn ip_range(&self, text: &Spanned<String>) -> Result<IpNet> {
+        let range =
+            text.get_ref().parse().or_else(|_| text.get_ref().parse::<IpAddr>().map(IpNet::from));
+        range.map_err(|_| {
+            self.error(text, "this is neither an IP address nor a range in CIDR notation")
+        })
+    }
+
+    pub fn header(
+        &self,
+        name: &Spanned<String>,
+        value: &Spanned<Secret>,
+    ) -> Result<(HeaderName, HeaderValue)> {
+        let invalid =
+            || self.error(name, "this header's name or value has a character that HTTP forbids");
+        let mut value = HeaderValue::try_from(self.reveal(value)?).map_err(|_| invalid())?;
+        value.set_sensitive(true);
+        Ok((HeaderName::try_from(name.get_ref()).map_err(|_| invalid())?, value))
     }
 
     /// The certificates in `ca_file`, or the system's.

@@ -20,6 +20,7 @@ use crate::{
 };
 
 pub const NETWORK: Network = Network::BASE_SEPOLIA;
+const RESEARCH_AGENT: &[u8] = include_bytes!("../../../../pkg/examples/research.wasm");
 const TOKEN_ARTIFACT: &str = include_str!("../../../../pkg/contracts/DevToken.json");
 /// 100 USDC.
 const WALLET_UNITS: u64 = 100_000_000;
@@ -78,9 +79,17 @@ impl Stack {
         wallets::write_key_file(&folder.join("dev-relayer.key"), relayer)?;
         wallets::write_key_file(&folder.join("dev-wallet.key"), &wallets[0])?;
         fs::write(folder.join("dev-summarize.wasm"), EXAMPLE_PLUGIN)?;
-        fs::write(folder.join("dev.toml"), configuration(&anvil.url, seller, ports))?;
-        let config = Config::load(&folder.join("dev.toml"))?;
-        let service = Service::start(&config, None).await?;
+        wallets::write_key_file(&folder.join("dev-agent.key"), &wallets[wallets.len() - 1])?;
+        fs::write(folder.join("dev-research.wasm"), RESEARCH_AGENT)?;
+        let (file, selling) = (folder.join("dev.toml"), configuration(&anvil.url, seller, ports));
+        fs::write(&file, &selling)?;
+        let service = Service::start(&Config::load(&file)?, None).await?;
+        // The agent's grant names the gateway's port, which may not have been known until now.
+        fs::write(
+            &file,
+            selling + &agent(service.gateway_url.as_deref().unwrap_or_default(), seller),
+        )?;
+        let config = Config::load(&file)?;
         Ok(Self { service, anvil, chain, config, folder, seller, wallets, _scratch: scratch })
     }
 
@@ -164,6 +173,34 @@ pay_to = "{seller}"
 [providers.text.prices]
 "GET /summarize" = "0.001 USDC"
 "POST /summarize" = "0.001 USDC"
+
+[providers.boutique]
+description = "The same, at three times the price"
+plugin = "dev-summarize.wasm"
+network = "base-sepolia"
+pay_to = "{seller}"
+prices = {{ "POST /summarize" = "0.003 USDC" }}
+"#
+    )
+}
+
+fn agent(gateway: &str, seller: Address) -> String {
+    format!(
+        r#"
+[wallet]
+key_file = "dev-agent.key"
+
+[agents.research]
+plugin = "dev-research.wasm"
+
+[agents.research.grants]
+origins = ["{gateway}"]
+private_addresses = ["127.0.0.1"]
+payees = ["{seller}"]
+tokens = ["base-sepolia/USDC"]
+per_call = "0.005 USDC"
+per_run = "0.003 USDC"
+per_day = "1 USDC"
 "#
     )
 }

@@ -5,8 +5,10 @@ pub(crate) mod headers;
 mod request_body;
 mod upstream;
 
+use std::sync::Arc;
+
 use axum::body::Body;
-use farthing_core::{Error, error};
+use farthing_core::{Code, Error, error};
 use farthing_plugins::Plugin;
 use http::{Request, Response};
 use tokio::time::{Instant, timeout_at};
@@ -22,7 +24,7 @@ pub enum Backend {
     /// An existing HTTP API.
     Upstream(Box<Upstream>),
     /// A `wasi:http` component.
-    Plugin(Plugin),
+    Plugin(Arc<Plugin>),
 }
 
 impl Provider {
@@ -63,8 +65,10 @@ impl Provider {
         };
         let root = causes().last().map(ToString::to_string);
         tracing::warn!(provider = self.name, cause = root, "the provider failed");
-        match causes().find_map(|cause| cause.downcast_ref::<farthing_plugins::Error>()) {
-            Some(plugin @ farthing_plugins::Error::Time(_)) => error!(ProviderTimeout, "{plugin}"),
+        match cause.downcast_ref::<Error>() {
+            Some(plugin) if matches!(plugin.code, Code::TimeLimit | Code::CpuLimit) => {
+                error!(ProviderTimeout, "{plugin}")
+            }
             Some(plugin) => error!(ProviderFailed, "{plugin}"),
             None => error!(
                 ProviderFailed,

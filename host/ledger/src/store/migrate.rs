@@ -10,11 +10,18 @@ struct Migration {
     postgres: &'static str,
 }
 
-const MIGRATIONS: [Migration; 1] = [Migration {
-    shared: include_str!("../../migrations/0001_ledger.sql"),
-    sqlite: include_str!("../../migrations/0001_audit.sqlite.sql"),
-    postgres: include_str!("../../migrations/0001_audit.postgres.sql"),
-}];
+const MIGRATIONS: [Migration; 2] = [
+    Migration {
+        shared: include_str!("../../migrations/0001_ledger.sql"),
+        sqlite: include_str!("../../migrations/0001_audit.sqlite.sql"),
+        postgres: include_str!("../../migrations/0001_audit.postgres.sql"),
+    },
+    Migration {
+        shared: include_str!("../../migrations/0002_plugins.sql"),
+        sqlite: "",
+        postgres: "",
+    },
+];
 
 pub fn run(db: &mut dyn Connection) -> Result<()> {
     db.begin(Access::Write)?;

@@ -3,7 +3,7 @@
 use std::{path::Path, time::Duration};
 
 use rusqlite::{
-    OpenFlags, ToSql, params_from_iter,
+    ErrorCode, OpenFlags, ToSql, params_from_iter,
     types::{Assign, ValueRef},
 };
 
@@ -52,8 +52,21 @@ impl Sqlite {
     }
 
     pub(super) fn use_write_ahead_log(&mut self) -> Result<()> {
-        let mode: String = self.0.query_row("PRAGMA journal_mode = WAL", [], |row| row.get(0))?;
-        match mode.as_str() {
+        let switch =
+            || self.0.query_row("PRAGMA journal_mode = WAL", [], |row| row.get::<_, String>(0));
+        // SQLite does not wait for the lock here, and another process may be opening the file too.
+        let mut mode = switch();
+        for _ in 0..200 {
+            if !mode
+                .as_ref()
+                .is_err_and(|error| error.sqlite_error_code() == Some(ErrorCode::DatabaseBusy))
+            {
+                break;
+            }
+            std::thread::sleep(Duration::from_millis(50));
+            mode = switch();
+        }
+        match mode?.as_str() {
             "wal" => Ok(()),
             _ => Err(Error::Database("this file system cannot hold a write-ahead log".into())),
         }

@@ -1,7 +1,7 @@
 //! The values that statements take and return, and the Rust types stored in them.
 
 use alloy_primitives::{Address, B256, Bytes};
-use farthing_core::{Amount, InvoiceState, JobState, PaymentId};
+use farthing_core::{Amount, InvoiceState, JobState, MoneyMoved, PaymentId};
 
 use crate::{Error, Result};
 
@@ -74,6 +74,7 @@ text_column! {
     u128: "{}", parse;
     InvoiceState: "{}", InvoiceState::from_name;
     JobState: "{}", JobState::from_name;
+    MoneyMoved: "{}", MoneyMoved::from_name;
 }
 
 impl Column for String {

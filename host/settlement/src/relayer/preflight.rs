@@ -53,7 +53,7 @@ impl Relayer {
             }
         }
         shared.append(&mut alone);
-        shared.sort_by_key(|group| group[0].charge.expires_at_secs);
+        shared.sort_by_key(|group| (group[0].is_awaited(), group[0].charge.expires_at_secs));
         Ok(shared)
     }
 
@@ -117,9 +117,11 @@ impl Relayer {
                 Next::GiveUp { blames_payer: true },
             ),
             (Ok(Whereabouts::Unspent), _) if head.timestamp >= job.charge.expires_at_secs => {
-                // If nothing ever refused it, the delay was ours.
-                let blames_payer = job.attempts + job.misses > 0;
-                ("the payment expired before it could settle".into(), Next::GiveUp { blames_payer })
+                // A payer who is at fault runs out of tries long before.
+                (
+                    "the payment expired before it could settle".into(),
+                    Next::GiveUp { blames_payer: false },
+                )
             }
             // Someone is waiting, and while no transaction has it, a quick no is a safe one.
             (Ok(Whereabouts::Unspent), Refusal::Certain(reason))

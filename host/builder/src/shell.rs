@@ -13,7 +13,7 @@ use anyhow::{Context, Result, ensure};
 pub fn command(program: impl AsRef<OsStr>, arguments: &str) -> Command {
     let mut command = Command::new(program);
     command.args(arguments.split_whitespace());
-    // `cargo run` sets these for xtask. Some build scripts watch them, and would run again.
+    // `cargo run` sets these for its program. Some build scripts watch them, and would run again.
     for (name, _) in env::vars_os() {
         let name_text = name.to_string_lossy();
         if name_text.starts_with("CARGO_PKG_") || name_text.starts_with("CARGO_MANIFEST_") {
@@ -52,11 +52,6 @@ impl Run for Command {
 fn describe(command: &Command) -> String {
     let words = [command.get_program()].into_iter().chain(command.get_args());
     words.map(OsStr::to_string_lossy).collect::<Vec<_>>().join(" ")
-}
-
-/// Where cargo builds.
-pub fn target_dir() -> Result<PathBuf> {
-    Ok(std::path::absolute(env::var_os("CARGO_TARGET_DIR").unwrap_or("target".into()))?)
 }
 
 /// Where tools that outlive a checkout are kept.

@@ -1,0 +1,53 @@
+//! From a 402 to the one offer that would be paid.
+
+use alloc::format;
+
+use alloy_primitives::{Address, B256};
+
+use super::{Offer, UnsignedPayment};
+use crate::{Network, Result, error, x402::Challenge};
+
+/// A 402, and how the payer came to it.
+#[derive(Clone, Copy, Debug)]
+pub struct Demand<'a> {
+    /// The origin that the caller asked.
+    pub requested_origin: &'a str,
+    /// The origin that answered, after any redirects.
+    pub origin: &'a str,
+    /// The `PAYMENT-REQUIRED` header.
+    pub payment_required: Option<&'a str>,
+    /// The body, cut one byte past [`Challenge::MAX_BODY_BYTES`].
+    pub body: &'a [u8],
+}
+
+/// An offer that no limit has been applied to yet.
+#[derive(Debug)]
+pub struct Choice {
+    offer: Offer,
+    challenge: Challenge,
+}
+
+impl Choice {
+    /// Chooses the cheapest offer in the tokens of `networks`.
+    pub fn make(demand: Demand<'_>, networks: &[Network]) -> Result<Self> {
+        let Demand { requested_origin, origin, .. } = demand;
+        if origin != requested_origin {
+            return Err(error!(
+                RedirectRefused,
+                "{requested_origin} redirected to {origin}, which asks for payment; call it directly if you mean to pay it"
+            ));
+        }
+        let challenge = Challenge::read(demand.payment_required, demand.body)?;
+        Ok(Self { offer: Offer::cheapest(&challenge, networks)?, challenge })
+    }
+
+    /// The offer.
+    pub fn offer(&self) -> &Offer {
+        &self.offer
+    }
+
+    /// The payment of it by `payer`. `entropy` must be fresh from a secure generator.
+    pub fn into_payment(self, payer: Address, now_secs: u64, entropy: B256) -> UnsignedPayment {
+        UnsignedPayment::new(payer, self.offer, self.challenge, now_secs, entropy)
+    }
+}

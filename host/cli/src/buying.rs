@@ -1,0 +1,90 @@
+//! The user's own purchases, and how any purchase is shown.
+
+use std::{sync::Arc, time::Duration};
+
+use anyhow::Result;
+use farthing_core::{
+    Network, Price, SecretKey,
+    payer::{Budget, Spent},
+};
+use farthing_ledger::Purchase;
+use farthing_payer::{Anywhere, Asked, Purse, Refused, Reply, Request, Spender};
+use serde_json::{Value, json};
+
+use crate::config::Store;
+
+/// Their name in the ledger.
+pub const SPENDER: &str = "fetch";
+
+/// What a request of the user's may spend.
+pub struct Means<'a, Unlock> {
+    pub max: Price,
+    pub networks: &'a [Network],
+    /// Where the purchase is recorded.
+    pub store: &'a Store,
+    /// Called only if there is something to pay.
+    pub unlock: Unlock,
+}
+
+pub async fn buy(
+    request: Request,
+    timeout: Duration,
+    means: Means<'_, impl FnOnce() -> Result<SecretKey>>,
+) -> Result<Reply> {
+    let bill = match request.ask(&Anywhere { timeout }, true).await? {
+        Asked::Answered(reply) => return Ok(*reply),
+        Asked::Billed(bill) => *bill,
+    };
+    let (choice, budget) = (bill.choose(means.networks)?, Budget::per_call(means.max));
+    let advice = "raise --max to pay it";
+    // Before anyone is asked for a password.
+    budget
+        .admit(&choice.offer().price, Spent::default())
+        .map_err(|overrun| overrun.error(advice))?;
+    let key = Arc::new((means.unlock)()?);
+    let spender =
+        Spender { name: SPENDER.into(), ledger: means.store.open().await?, chains: Vec::new() };
+    Purse::new(spender, key, budget).pay(bill, choice).await.map_err(|refused| match refused {
+        Refused::Overrun(overrun) => overrun.error(advice).into(),
+        Refused::Failed(error) => error.into(),
+    })
+}
+
+fn price(purchase: &Purchase) -> String {
+    format!("{} {}", purchase.cost.to_decimal(farthing_core::Token::MAX_DECIMALS), purchase.symbol)
+}
+
+fn time(purchase: &Purchase) -> String {
+    format!(
+        "{:.3}",
+        jiff::Timestamp::from_millisecond(purchase.created_at_ms as i64).unwrap_or_default()
+    )
+}
+
+pub fn purchase_json(purchase: &Purchase) -> Value {
+    json!({
+        "payment_id": purchase.id,
+        "created_at": time(purchase),
+        "resource": purchase.resource,
+        "price": price(purchase),
+        "amount": purchase.amount,
+        "network": format!("eip155:{}", purchase.chain_id),
+        "token": purchase.token.to_string(),
+        "payer": purchase.payer.to_string(),
+        "pay_to": purchase.payee.to_string(),
+        "state": purchase.state,
+        "money_moved": purchase.money_moved,
+        "transaction": purchase.tx_hash,
+    })
+}
+
+pub fn purchase_lines(purchases: &[Purchase]) -> String {
+    let line = |p: &Purchase| {
+        format!("{}  {}  {:8}  {:>14}  {}", p.id, time(p), p.state, price(p), p.resource)
+    };
+    if purchases.is_empty() {
+        "Nothing was bought.".into()
+    } else {
+        purchases.iter().map(line).collect::<Vec<_>>().join("\n")
+    }
+}

@@ -1,0 +1,20 @@
+// An agent that buys the URL that it is given.
+//
+// With `pay_plain_http` in the manifest and the grants, the global `fetch` pays too.
+
+import { fetch as buy } from "farthing:plugin/pay@0.1.0";
+
+export const agent = {
+  async run(input) {
+    const url = new TextDecoder().decode(input).trim();
+    try {
+      const { body, receipt } = buy({ method: "GET", url, headers: [], body: new Uint8Array() });
+      if (receipt) console.log(`the answer cost ${receipt.offer.price}`);
+      return body;
+    } catch (error) {
+      // A thrown string is the agent's error. The host's failure is the error's payload.
+      const { code, message } = error.payload ?? error;
+      throw `${code}: ${message}`;
+    }
+  },
+};

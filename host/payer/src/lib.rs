@@ -1,0 +1,15 @@
+//! The native buyer, which `farthing fetch` and the plugins' host share.
+//!
+//! [`Request::ask`] sends a request unpaid. If a [`Bill`] comes back, a [`Purse`] pays it: it
+//! counts the payment in the ledger, signs it once, and sends it until it is answered. Each decision
+//! on the way is the core payer's.
+
+mod bill;
+mod purse;
+mod reply;
+mod request;
+
+pub use bill::Bill;
+pub use purse::{Purse, Refused, Spender};
+pub use reply::Reply;
+pub use request::{Anywhere, Asked, Line, Reach, Request, origin};

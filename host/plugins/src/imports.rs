@@ -1,0 +1,177 @@
+//! The host's side of the `farthing:plugin` interfaces.
+
+use farthing_core::{Error, MoneyMoved, error, payer::Offer};
+use farthing_ledger::Write;
+use tracing::Level;
+use wasmtime::{
+    Result,
+    component::{HasSelf, Linker},
+};
+
+use self::farthing::plugin::{log, pay, store, types};
+use crate::{
+    guest::Guest,
+    outbound::{self, Whole},
+};
+
+wasmtime::component::bindgen!({
+    path: "../../wasm/guest/wit",
+    world: "agent-plugin",
+    imports: { default: async | trappable },
+    exports: { default: async },
+});
+
+const MAX_KEY_BYTES: usize = 256;
+
+pub fn link(linker: &mut Linker<Guest>) -> Result<()> {
+    AgentPlugin::add_to_linker::<_, HasSelf<_>>(linker, |guest| guest)
+}
+
+type Told<T> = Result<std::result::Result<T, types::Failure>>;
+
+fn tell<T>(outcome: farthing_core::Result<T>) -> Told<T> {
+    Ok(outcome.map_err(|Error { code, message, money_moved, payment_id }| types::Failure {
+        code: code.to_string(),
+        message,
+        money_moved: money_moved.into(),
+        payment_id: payment_id.map(|id| id.to_string()),
+    }))
+}
+
+impl From<MoneyMoved> for types::MoneyMoved {
+    fn from(moved: MoneyMoved) -> Self {
+        match moved {
+            MoneyMoved::No => Self::No,
+            MoneyMoved::Maybe => Self::Maybe,
+            MoneyMoved::Yes => Self::Yes,
+        }
+    }
+}
+
+impl From<&Offer> for pay::Offer {
+    fn from(Offer { price, terms, .. }: &Offer) -> Self {
+        Self {
+            price: price.to_string(),
+            units: terms.amount.to_string(),
+            token: terms.network.token.address.to_string(),
+            network: terms.network.caip2(),
+            pay_to: terms.pay_to.to_string(),
+        }
+    }
+}
+
+impl From<Whole> for pay::Response {
+    fn from(Whole { reply, body }: Whole) -> Self {
+        let headers = reply.headers().iter().map(|(name, value)| {
+            (name.to_string(), String::from_utf8_lossy(value.as_bytes()).into())
+        });
+        let receipt = reply.payment.as_ref().map(|(payment, outcome)| pay::Receipt {
+            payment_id: payment.id().to_string(),
+            offer: payment.offer().into(),
+            money_moved: outcome.money_moved.into(),
+            transaction: outcome.transaction.clone(),
+        });
+        Self { status: reply.status().as_u16(), headers: headers.collect(), body, receipt }
+    }
+}
+
+impl pay::Request {
+    fn checked(self) -> farthing_core::Result<farthing_payer::Request> {
+        let headers = self.headers.iter().map(|(name, value)| (name.as_str(), value.as_bytes()));
+        outbound::request(&self.method, &self.url, headers, self.body.into())
+    }
+}
+
+impl types::Host for Guest {}
+
+impl pay::Host for Guest {
+    async fn send(&mut self, request: pay::Request) -> Told<pay::Response> {
+        let outbound = &self.outbound;
+        tell(
+            async { Ok(outbound.whole(outbound.send(request.checked()?).await?).await?.into()) }
+                .await,
+        )
+    }
+
+    async fn quote(&mut self, request: pay::Request) -> Told<Option<pay::Offer>> {
+        let outbound = &self.outbound;
+        tell(async { Ok(outbound.quote(request.checked()?).await?.as_ref().map(Into::into)) }.await)
+    }
+
+    async fn fetch(&mut self, request: pay::Request, max: Option<String>) -> Told<pay::Response> {
+        let outbound = &self.outbound;
+        let fetch = async {
+            let (request, max) = (request.checked()?, max.map(|max| max.parse()).transpose()?);
+            Ok(outbound.whole(outbound.fetch(request, max).await?).await?.into())
+        };
+        tell(fetch.await)
+    }
+}
+
+impl log::Host for Guest {
+    async fn write(&mut self, level: log::Level, message: String) -> Result<()> {
+        let level = match level {
+            log::Level::Debug => Level::DEBUG,
+            log::Level::Info => Level::INFO,
+            log::Level::Warn => Level::WARN,
+            log::Level::Error => Level::ERROR,
+        };
+        Ok(self.log.write(level, &message)?)
+    }
+}
+
+fn unavailable(why: farthing_ledger::Error) -> Error {
+    tracing::error!("{why}");
+    error!(LedgerUnavailable, "the host cannot use its database")
+}
+
+impl Guest {
+    async fn change(
+        &mut self,
+        key: String,
+        write: Write,
+    ) -> farthing_core::Result<Option<Vec<u8>>> {
+        let tenancy = self.outbound.tenancy();
+        if key.len() > MAX_KEY_BYTES {
+            return Err(error!(StoreLimit, "a key has at most {MAX_KEY_BYTES} bytes"));
+        }
+        let (owner, limits) = (tenancy.spender.name.clone(), &tenancy.limits);
+        let written = tenancy
+            .spender
+            .ledger
+            .write_value(owner, key.into_bytes().into(), write, limits.store_bytes)
+            .await;
+        Ok(written
+            .map_err(unavailable)?
+            .map_err(|needed| limits.over_store(needed))?
+            .map(Into::into))
+    }
+}
+
+impl store::Host for Guest {
+    async fn get(&mut self, key: String) -> Told<Option<Vec<u8>>> {
+        let spender = &self.outbound.tenancy().spender;
+        let value = spender.ledger.value(spender.name.clone(), key.into_bytes().into()).await;
+        tell(value.map(|value| value.map(Into::into)).map_err(unavailable))
+    }
+
+    async fn set(&mut self, key: String, value: Vec<u8>) -> Told<()> {
+        tell(self.change(key, Write::Set(value.into())).await.map(drop))
+    }
+
+    async fn get_or_set(&mut self, key: String, value: Vec<u8>) -> Told<Vec<u8>> {
+        tell(
+            self.change(key, Write::SetIfAbsent(value.into())).await.map(Option::unwrap_or_default),
+        )
+    }
+
+    async fn remove(&mut self, key: String) -> Told<()> {
+        tell(self.change(key, Write::Remove).await.map(drop))
+    }
+
+    async fn keys(&mut self) -> Told<Vec<String>> {
+        let spender = &self.outbound.tenancy().spender;
+        let keys = spender.ledger.value_keys(spender.name.clone()).await.map_err(unavailable);
+        tell(keys.map(|keys| keys.iter().map(|key| String::from_utf8_lossy(key).into()).collect()))
+    }
+}

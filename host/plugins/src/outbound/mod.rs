@@ -1,0 +1,240 @@
+//! One run's requests and payments, whichever interface they come through.
+
+mod plain;
+mod reach;
+
+use std::sync::{Arc, Mutex, MutexGuard, PoisonError};
+
+use bytes::Bytes;
+use farthing_core::{
+    Code, Error, Network, Price, Result, error,
+    payer::{Budget, Choice, Offer, Spent},
+};
+use farthing_ledger::Purchase;
+use farthing_payer::{Asked, Bill, Purse, Refused, Reply, Request};
+use http::{HeaderMap, HeaderName, HeaderValue, Method, header};
+use memchr::memmem;
+pub(crate) use plain::PlainHttp;
+pub(crate) use reach::Clients;
+use reqwest::Url;
+
+use crate::{Origin, Tenancy, permit::Permit};
+
+/// The largest request body, and the largest answer that is not streamed.
+const MAX_BODY_BYTES: usize = 8 << 20;
+const MAX_HEAD_BYTES: usize = 64 * 1024;
+const MAX_HEADERS: usize = 100;
+/// How many denials of one run are logged and reported.
+const MAX_DENIALS: usize = 16;
+
+pub(crate) struct Outbound {
+    permit: Arc<Permit>,
+    purse: Option<Purse>,
+    denials: Mutex<Vec<Error>>,
+}
+
+/// An answer that has been read to its end, and holds no secret.
+pub(crate) struct Whole {
+    pub reply: Reply,
+    pub body: Vec<u8>,
+}
+
+/// Makes a request of what a guest wrote. How it is framed and where it goes are the host's to say.
+pub(crate) fn request<'a>(
+    method: &str,
+    url: &str,
+    given: impl Iterator<Item = (&'a str, &'a [u8])>,
+    body: Bytes,
+) -> Result<Request> {
+    const HOSTS_OWN: [&str; 9] = [
+        "host",
+        "connection",
+        "content-length",
+        "expect",
+        "keep-alive",
+        "te",
+        "trailer",
+        "transfer-encoding",
+        "upgrade",
+    ];
+    let invalid = |what: &str| error!(InvalidRequest, "the request's {what} is not allowed");
+    let (mut headers, mut head_bytes) = (HeaderMap::new(), method.len() + url.len());
+    for (count, (name, value)) in given.enumerate() {
+        head_bytes += name.len() + value.len();
+        if count == MAX_HEADERS || head_bytes > MAX_HEAD_BYTES {
+            return Err(too_large());
+        }
+        let name = HeaderName::try_from(name).map_err(|_| invalid("header name"))?;
+        if !HOSTS_OWN.contains(&name.as_str()) {
+            headers
+                .append(name, HeaderValue::try_from(value).map_err(|_| invalid("header value"))?);
+        }
+    }
+    if head_bytes > MAX_HEAD_BYTES || body.len() > MAX_BODY_BYTES {
+        return Err(too_large());
+    }
+    // One opens a tunnel, and the other has the server repeat the secrets.
+    let method = method
+        .to_ascii_uppercase()
+        .parse()
+        .ok()
+        .filter(|method| ![Method::CONNECT, Method::TRACE].contains(method));
+    let method: Method = method.ok_or_else(|| invalid("method"))?;
+    let url = Url::parse(url)
+        .map_err(|why| error!(InvalidRequest, "the request's URL cannot be read: {why}"))?;
+    let body = (!body.is_empty() || !method.is_safe()).then_some(body);
+    Ok(Request { method, url, headers, body })
+}
+
+fn too_large() -> Error {
+    error!(
+        RequestTooLarge,
+        "a plugin's request has at most {MAX_HEADERS} headers, a head of {MAX_HEAD_BYTES} bytes and a body of {MAX_BODY_BYTES}"
+    )
+}
+
+impl Outbound {
+    pub fn new(permit: Arc<Permit>) -> Self {
+        let tenancy = &permit.tenancy;
+        let purse = tenancy.wallet.clone().zip(permit.budget());
+        let purse =
+            purse.map(|(wallet, budget)| Purse::new(tenancy.spender.clone(), wallet, budget));
+        Self { permit, purse, denials: Mutex::default() }
+    }
+
+    pub fn tenancy(&self) -> &Tenancy {
+        &self.permit.tenancy
+    }
+
+    /// Stops it from paying, and returns what it has signed for.
+    pub async fn close(&self) -> Vec<Purchase> {
+        match &self.purse {
+            Some(purse) => purse.close().await,
+            None => Vec::new(),
+        }
+    }
+
+    pub fn denials(&self) -> Vec<Error> {
+        self.lock_denials().clone()
+    }
+
+    fn lock_denials(&self) -> MutexGuard<'_, Vec<Error>> {
+        self.denials.lock().unwrap_or_else(PoisonError::into_inner)
+    }
+
+    /// Tells the operator, who can do something about it.
+    fn deny(&self, denial: Error) -> Error {
+        let mut denials = self.lock_denials();
+        if denials.len() < MAX_DENIALS && !denials.contains(&denial) {
+            tracing::warn!(plugin = self.tenancy().spender.name, code = %denial.code, "denied: {denial}");
+            denials.push(denial.clone());
+        }
+        denial
+    }
+
+    fn note(&self, error: Error) -> Error {
+        if error.code == Code::NotGranted { self.deny(error) } else { error }
+    }
+
+    pub async fn send(&self, request: Request) -> Result<Reply> {
+        request.send(&*self.permit).await.map_err(|error| self.note(error))
+    }
+
+    async fn ask(&self, request: Request, follows_redirects: bool) -> Result<Asked> {
+        request.ask(&*self.permit, follows_redirects).await.map_err(|error| self.note(error))
+    }
+
+    pub async fn quote(&self, request: Request) -> Result<Option<Offer>> {
+        match self.ask(request, true).await? {
+            Asked::Answered(_) => Ok(None),
+            Asked::Billed(bill) => Ok(Some(self.choose(&bill)?.offer().clone())),
+        }
+    }
+
+    /// `max` is the guest's own limit.
+    pub async fn fetch(&self, request: Request, max: Option<Price>) -> Result<Reply> {
+        match self.ask(request, true).await? {
+            Asked::Answered(reply) => Ok(*reply),
+            Asked::Billed(bill) => self.pay(*bill, max).await,
+        }
+    }
+
+    async fn pay(&self, bill: Bill, max: Option<Price>) -> Result<Reply> {
+        let (choice, url) = (self.choose(&bill)?, bill.url().clone());
+        let offer = choice.offer();
+        if let Some(max) = max {
+            Budget::per_call(max)
+                .admit(&offer.price, Spent::default())
+                .map_err(|over| over.error("that is the plugin's own `max`"))?;
+        }
+        self.permit.check_offer(offer).map_err(|denial| self.deny(denial))?;
+        let purse =
+            self.purse.as_ref().ok_or_else(|| self.deny(self.permit.no_budget(&offer.price)))?;
+        purse.pay(bill, choice).await.map_err(|refused| match refused {
+            Refused::Overrun(overrun) => self.deny(self.permit.overrun(&overrun)),
+            Refused::Failed(error) => self.screen(&url, error),
+        })
+    }
+
+    /// The cheapest offer in a granted token. If there is none, one in another configured token
+    /// gives the more useful error.
+    fn choose(&self, bill: &Bill) -> Result<Choice> {
+        let configured: Vec<Network> =
+            self.tenancy().spender.chains.iter().map(|(network, _)| network.clone()).collect();
+        let granted: Vec<Network> = configured
+            .iter()
+            .filter(|network| self.permit.check_token(network).is_ok())
+            .cloned()
+            .collect();
+        bill.choose(&granted).or_else(|_| {
+            let other = bill.choose(&configured).map_err(|error| self.screen(bill.url(), error))?;
+            self.permit
+                .check_token(&other.offer().terms.network)
+                .map_err(|denial| self.deny(denial))?;
+            Ok(other)
+        })
+    }
+
+    /// Whether `bytes` from `url` repeat a secret that was sent there, with or without its scheme.
+    fn leaks(&self, url: &Url, bytes: &[u8]) -> bool {
+        self.permit.secrets(Origin::of(url)).any(|secret| {
+            let credential =
+                secret.value.as_bytes().rsplit(|byte| *byte == b' ').next().unwrap_or_default();
+            memmem::find(bytes, credential).is_some()
+        })
+    }
+
+    fn has_secrets(&self, url: &Url) -> bool {
+        self.permit.secrets(Origin::of(url)).next().is_some()
+    }
+
+    /// An error may quote its seller.
+    fn screen(&self, url: &Url, error: Error) -> Error {
+        match self.leaks(url, error.message.as_bytes()) {
+            true => Error {
+                message: "the seller's words are withheld, since they repeat a secret".into(),
+                ..error
+            },
+            false => error,
+        }
+    }
+
+    pub async fn whole(&self, mut reply: Reply) -> Result<Whole> {
+        let body = reply.body(MAX_BODY_BYTES).await?;
+        let (url, headers) = (reply.url(), reply.headers());
+        let is_unreadable = self.has_secrets(url)
+            && headers.get(header::CONTENT_ENCODING).is_some_and(|coding| coding != "identity");
+        if is_unreadable
+            || headers
+                .values()
+                .map(HeaderValue::as_bytes)
+                .chain([&body[..]])
+                .any(|bytes| self.leaks(url, bytes))
+        {
+            return Err(
+                reply.incomplete("it is withheld, since it repeats a secret or is compressed")
+            );
+        }
+        Ok(Whole { reply, body })
+    }
+}

@@ -1,0 +1,203 @@
+//! What a plugin may do: the overlap of its manifest and its grants. Each denial gives the line
+//! that would allow it.
+
+mod address;
+mod manifest;
+mod selection;
+
+use std::{net::IpAddr, sync::Arc};
+
+use farthing_core::{
+    Address, Error, Network, Price, Result, error,
+    payer::{Budget, Offer, Overrun, Span},
+};
+use http::{HeaderName, HeaderValue};
+use ipnet::IpNet;
+pub use manifest::Manifest;
+use manifest::Requests;
+use selection::Item;
+pub use selection::{Origin, Selection, TokenName};
+
+use crate::{Tenancy, outbound::Clients};
+
+/// What the operator allows. The default is nothing.
+#[derive(Clone, Debug, Default)]
+pub struct Grants {
+    /// Where it may send requests.
+    pub origins: Selection<Origin>,
+    /// The addresses outside the public internet that those origins may have.
+    pub private_addresses: Vec<IpNet>,
+    /// Whom it may pay.
+    pub payees: Selection<Address>,
+    /// In what.
+    pub tokens: Selection<TokenName>,
+    /// How much.
+    pub budget: Option<Budget>,
+    /// Whether its plain `wasi:http` requests are paid too.
+    pub pay_plain_http: bool,
+    /// What the host adds to its requests.
+    pub secrets: Vec<Secret>,
+}
+
+/// A header that the host adds for one origin, and that the guest never sees.
+#[derive(Clone, Debug)]
+pub struct Secret {
+    /// What a manifest calls it.
+    pub name: String,
+    /// Where it is sent.
+    pub origin: Origin,
+    /// The header's name.
+    pub header: HeaderName,
+    /// Its value.
+    pub value: HeaderValue,
+}
+
+/// One version of a plugin, under its tenancy.
+pub(crate) struct Permit {
+    pub tenancy: Arc<Tenancy>,
+    /// A component with no manifest takes its grants as they are.
+    requests: Option<Requests>,
+    pub clients: Clients,
+}
+
+impl Permit {
+    pub fn new(tenancy: Arc<Tenancy>, manifest: Option<Manifest>) -> Self {
+        Self {
+            tenancy,
+            requests: manifest.map(|manifest| manifest.requests),
+            clients: Clients::default(),
+        }
+    }
+
+    fn in_grants(&self, line: &str) -> String {
+        format!("to allow it, set this under [{}]: {line}", self.tenancy.table)
+    }
+
+    fn in_manifest(line: &str) -> String {
+        format!(
+            "its own manifest rules that out; its author would set this under [requests]: {line}"
+        )
+    }
+
+    fn check<T: Item>(
+        &self,
+        verb: &str,
+        item: &T,
+        key: &str,
+        granted: &Selection<T>,
+        requested: Option<&Selection<T>>,
+    ) -> Result<()> {
+        let advice = match requested {
+            Some(requested) if !requested.has(item) => {
+                Self::in_manifest(&format!("{key} = {}", requested.with(item)))
+            }
+            _ if !granted.has(item) => self.in_grants(&format!("{key} = {}", granted.with(item))),
+            _ => return Ok(()),
+        };
+        Err(error!(NotGranted, "{} may not {verb} {item}; {advice}", self.tenancy.spender.name))
+    }
+
+    pub fn check_origin(&self, origin: &Origin) -> Result<()> {
+        let requested = self.requests.as_ref().map(|requests| &requests.origins);
+        self.check("reach", origin, "origins", &self.tenancy.grants.origins, requested)
+    }
+
+    pub fn check_address(&self, origin: &Origin, address: IpAddr) -> Result<()> {
+        let (address, granted) =
+            (address::unwrapped(address), &self.tenancy.grants.private_addresses);
+        if address::is_public(address) || granted.iter().any(|range| range.contains(&address)) {
+            return Ok(());
+        }
+        let ranges: Vec<String> =
+            granted.iter().map(IpNet::to_string).chain([address.to_string()]).collect();
+        let advice = self.in_grants(&format!("private_addresses = {}", toml::Value::from(ranges)));
+        Err(error!(
+            NotGranted,
+            "{} may not reach {origin} at the private address {address}; {advice}",
+            self.tenancy.spender.name
+        ))
+    }
+
+    pub fn check_token(&self, network: &Network) -> Result<()> {
+        let requested = self.requests.as_ref().map(|requests| &requests.tokens);
+        self.check(
+            "pay in",
+            &TokenName::of(network),
+            "tokens",
+            &self.tenancy.grants.tokens,
+            requested,
+        )
+    }
+
+    /// Checks all but the amounts.
+    pub fn check_offer(&self, Offer { terms, .. }: &Offer) -> Result<()> {
+        self.check_token(&terms.network)?;
+        let requested = self.requests.as_ref().map(|requests| &requests.payees);
+        self.check("pay", &terms.pay_to, "payees", &self.tenancy.grants.payees, requested)
+    }
+
+    /// The denial of a plugin that has no budget.
+    pub fn no_budget(&self, price: &Price) -> Error {
+        let advice = self.in_grants(&format!("per_call = \"{price}\", with `per_day` or `total`"));
+        error!(NotGranted, "{} has no budget; {advice}", self.tenancy.spender.name)
+    }
+
+    /// The granted budget, lowered wherever the manifest asks for less.
+    pub fn budget(&self) -> Option<Budget> {
+        let granted = self.tenancy.grants.budget.as_ref()?;
+        let lowest = |span| {
+            let requested = self
+                .requested_ceiling(span)
+                .filter(|asked| asked.symbol() == granted.per_call.symbol());
+            granted
+                .ceiling(span)
+                .into_iter()
+                .chain(requested)
+                .min_by_key(|ceiling| ceiling.scaled())
+                .cloned()
+        };
+        Some(Budget {
+            per_call: lowest(Span::Call)?,
+            per_run: lowest(Span::Run),
+            per_day: lowest(Span::Day),
+            total: lowest(Span::Total),
+        })
+    }
+
+    fn requested_ceiling(&self, span: Span) -> Option<&Price> {
+        self.requests.as_ref()?.ceiling(span)
+    }
+
+    pub fn overrun(&self, overrun: &Overrun) -> Error {
+        let line = format!("{} = \"{}\"", overrun.span, overrun.needed);
+        let is_own = self.requested_ceiling(overrun.span) == Some(&overrun.ceiling);
+        overrun.error(&if is_own { Self::in_manifest(&line) } else { self.in_grants(&line) })
+    }
+
+    /// Whether plain requests are paid, or else why not.
+    pub fn check_plain_payment(&self) -> Result<()> {
+        let line = "pay_plain_http = true";
+        let advice = match &self.requests {
+            Some(requests) if !requests.pay_plain_http => Self::in_manifest(line),
+            _ if !self.tenancy.grants.pay_plain_http => self.in_grants(line),
+            _ => return Ok(()),
+        };
+        Err(error!(
+            NotGranted,
+            "{} got a 402, and its plain HTTP requests are not paid; {advice}",
+            self.tenancy.spender.name
+        ))
+    }
+
+    /// The secrets that go to `origin`.
+    pub fn secrets(&self, origin: Origin) -> impl Iterator<Item = &Secret> {
+        let is_requested = |secret: &Secret| {
+            self.requests.as_ref().is_none_or(|requests| requests.secrets.contains(&secret.name))
+        };
+        self.tenancy
+            .grants
+            .secrets
+            .iter()
+            .filter(move |secret| secret.origin == origin && is_requested(secret))
+    }
+}
