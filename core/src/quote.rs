@@ -21,9 +21,11 @@ pub fn without_keys(text: &str) -> String {
     })
 }
 
-/// Cuts text short, and replaces its control characters.
+/// Cuts text short, and replaces the characters that control a terminal, end a line or reorder one.
 pub fn printable(text: &str, max_chars: usize) -> String {
-    let mut chars = text.chars().map(|c| if c.is_control() { '\u{fffd}' } else { c });
+    let is_active =
+        |c: char| c.is_control() || matches!(c, '\u{2028}'..='\u{202e}' | '\u{2066}'..='\u{2069}');
+    let mut chars = text.chars().map(|c| if is_active(c) { '\u{fffd}' } else { c });
     let mut shown: String = chars.by_ref().take(max_chars).collect();
     if chars.next().is_some() {
         shown.push('…');

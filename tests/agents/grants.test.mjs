@@ -126,7 +126,7 @@ test("does not pay without a budget", async () => {
   const grants = buying([seller], { per_call: undefined, total: undefined });
   const [{ error }] = await hire({ chain, grants }).results({ do: "fetch", url: seller.url });
   assert.deepEqual([error.code, seller.payments], ["not_granted", []]);
-  assert.match(error.message, /has no budget.*per_call = "0\.001 USDC"/);
+  assert.match(error.message, /has no budget.*per_call = "0\.001 USDC" and total = "0\.001 USDC"/);
 });
 
 test("pays only in a granted token, even if another is cheaper", async () => {

@@ -125,14 +125,14 @@ for (const [kind, runWithin] of Object.entries(KINDS)) {
 
   for (const way of ["log", "print"]) {
     test(`control characters that ${kind} ${way}s stay text, under its name`, async () => {
-      const value = `${way}-begins\u001b[2J\u009b31m\r\u0007\u0000\nERROR ${way}-forged\n`;
+      const value = `${way}-begins\u001b[2J\u009b31m\r\u0007\u0000\u202e\u2028\nERROR ${way}-forged\n`;
       const { logged } = await runWithin("log_bytes", 10_000, { do: way, value });
       await until("the text is logged", () => logged.stderr.includes(`${way}-forged`));
       const lines = logged.stderr.split("\n").filter((line) => line.includes(` ${way}-`));
       assert.equal(lines.length, way === "log" ? 1 : 2);
       for (const line of lines) {
         assert.match(line, /^\S+ +INFO .*(agent rogue|provider log_bytes) says: /);
-        assert.doesNotMatch(line, /\p{Cc}/u);
+        assert.doesNotMatch(line, /[\p{Cc}\p{Cf}\p{Zl}]/u);
       }
     });
   }

@@ -85,6 +85,8 @@ const ECHOES = {
     response.write(TOKEN.slice(0, 10), () => response.end(TOKEN.slice(10))),
   compressed: (response) =>
     response.writeHead(200, { "content-encoding": "gzip" }).end(gzipSync(SECRET)),
+  "under a second encoding": (response) =>
+    response.writeHead(200, { "content-encoding": ["identity", "gzip"] }).end(gzipSync(SECRET)),
 };
 for (const [name, unpaid] of Object.entries(ECHOES)) {
   test(`withholds an answer that repeats the secret ${name}`, async () => {

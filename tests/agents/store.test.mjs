@@ -75,6 +75,11 @@ for (const [name, write] of Object.entries({ set, "get-or-set": getOrSet })) {
   });
 }
 
+test("get refuses a key that no entry can have", async () => {
+  const [{ error }] = await hire().results({ do: "get", key: "x".repeat(257) });
+  assert.equal(error.code, "store_limit");
+});
+
 test("store_bytes counts over runs, and replacing or removing a value frees its room", async () => {
   const agent = hire({ store_bytes: 100 });
   // With a key of one byte and the 64 for an entry, these fill the store exactly.

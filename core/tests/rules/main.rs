@@ -4,6 +4,7 @@
 
 mod amounts;
 mod attestations;
+mod budgets;
 mod exact;
 mod payer;
 mod signatures;

@@ -195,18 +195,19 @@ impl Ledger {
         .await
     }
 
-    /// A spender's reserved purchases that expired by `time_secs`, oldest first.
+    /// A spender's reserved purchases on one chain that expired by `time_secs`, oldest first.
     pub async fn expired_purchases(
         &self,
         spender: String,
+        chain_id: u64,
         time_secs: u64,
         limit: u32,
     ) -> Result<Vec<Purchase>> {
         let select = format!(
             "SELECT {COLUMNS} FROM purchases WHERE state = 'reserved' AND spender = ?1 \
-             AND expires_at_secs <= ?2 ORDER BY expires_at_secs LIMIT ?3"
+             AND expires_at_secs <= ?2 AND chain_id = ?4 ORDER BY expires_at_secs LIMIT ?3"
         );
-        self.read(move |db| db.all(&select, params![spender, time_secs, limit])).await
+        self.read(move |db| db.all(&select, params![spender, time_secs, limit, chain_id])).await
     }
 
     /// A spender's latest purchases, newest first.

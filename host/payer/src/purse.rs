@@ -46,7 +46,7 @@ struct Run {
     /// What it has signed for.
     spent: Amount,
     /// The payments that it asked the ledger for. Those that were refused are not there.
-    attempts: Vec<PaymentId>,
+    attempts: Vec<Purchase>,
     is_closed: bool,
 }
 
@@ -140,7 +140,7 @@ impl Purse {
             return Err(error!(SigningFailed, "the run is over").into());
         }
         // The ledger goes on if we are dropped while we wait for it.
-        run.attempts.push(purchase.id);
+        run.attempts.push(purchase.clone());
         loop {
             let ledger = &self.spender.ledger;
             match ledger
@@ -166,14 +166,16 @@ impl Purse {
         Ok(())
     }
 
-    /// Ends the run, and returns its purchases as the ledger has them.
+    /// Ends the run, and returns its purchases as the ledger has them. If it cannot be read, any of
+    /// them may have been paid.
     pub async fn close(&self) -> Vec<Purchase> {
         let mut run = self.run.lock().await;
         run.is_closed = true;
-        let found = self.spender.ledger.find_purchases(run.attempts.clone()).await;
-        found
-            .inspect_err(|why| tracing::warn!("the run's purchases cannot be listed: {why}"))
-            .unwrap_or_default()
+        let ids = run.attempts.iter().map(|purchase| purchase.id).collect();
+        self.spender.ledger.find_purchases(ids).await.unwrap_or_else(|why| {
+            tracing::warn!("the outcomes of the run's purchases cannot be read: {why}");
+            run.attempts.clone()
+        })
     }
 
     async fn sign(&self, unsigned: &UnsignedPayment) -> Result<SignedPayment, Refused> {
@@ -206,11 +208,11 @@ impl Spender {
     /// settled. Returns how many it concluded either way.
     pub async fn conclude(&self) -> farthing_ledger::Result<usize> {
         let mut concluded = 0;
-        let expired =
-            self.ledger.expired_purchases(self.name.clone(), now_ms() / 1000, LOOKUPS).await?;
+        let (name, now_secs) = (&self.name, now_ms() / 1000);
         for (network, chain) in &self.chains {
-            for purchase in expired.iter().filter(|purchase| purchase.chain_id == network.chain_id)
-            {
+            let expired =
+                self.ledger.expired_purchases(name.clone(), network.chain_id, now_secs, LOOKUPS);
+            for purchase in &expired.await? {
                 match was_used(purchase, network, chain).await {
                     Ok(Some(true)) => {
                         self.ledger.note_purchase(purchase.id, MoneyMoved::Yes, None).await?

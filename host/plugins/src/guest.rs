@@ -1,6 +1,6 @@
 //! What one instance may touch.
 
-use std::sync::Arc;
+use std::{sync::Arc, time::Instant};
 
 use wasmtime::component::ResourceTable;
 use wasmtime_wasi::{WasiCtx, WasiCtxView, WasiView};
@@ -22,6 +22,7 @@ pub struct Guest {
     pub(crate) memory: Memory,
     pub(crate) log: Log,
     pub(crate) outbound: Arc<Outbound>,
+    pub(crate) slice_began: Instant,
     wasi: WasiCtx,
     http: WasiHttpCtx,
     table: ResourceTable,
@@ -41,7 +42,16 @@ impl Guest {
         let outbound = Arc::new(Outbound::new(Arc::clone(permit)));
         let (memory, hooks) =
             (Memory::new(&permit.tenancy.limits), PlainHttp::new(Arc::clone(&outbound)));
-        Self { memory, log, outbound, wasi: wasi.build(), http, table, hooks }
+        Self {
+            memory,
+            log,
+            outbound,
+            slice_began: Instant::now(),
+            wasi: wasi.build(),
+            http,
+            table,
+            hooks,
+        }
     }
 
     /// Dropping the store would end such a body as though it were complete.

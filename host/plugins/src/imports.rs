@@ -125,6 +125,13 @@ fn unavailable(why: farthing_ledger::Error) -> Error {
     error!(LedgerUnavailable, "the host cannot use its database")
 }
 
+fn checked(key: String) -> farthing_core::Result<Vec<u8>> {
+    if key.len() > MAX_KEY_BYTES {
+        return Err(error!(StoreLimit, "a key has at most {MAX_KEY_BYTES} bytes"));
+    }
+    Ok(key.into_bytes())
+}
+
 impl Guest {
     async fn change(
         &mut self,
@@ -132,15 +139,15 @@ impl Guest {
         write: Write,
     ) -> farthing_core::Result<Option<Vec<u8>>> {
         let tenancy = self.outbound.tenancy();
-        if key.len() > MAX_KEY_BYTES {
-            return Err(error!(StoreLimit, "a key has at most {MAX_KEY_BYTES} bytes"));
+        let (key, owner, limits) = (checked(key)?, tenancy.spender.name.clone(), &tenancy.limits);
+        // Payments share the ledger's writer, so what can never fit does not queue there.
+        if let Write::Set(value) | Write::SetIfAbsent(value) = &write
+            && value.len() as u64 > limits.store_bytes
+        {
+            return Err(limits.over_store(value.len() as u64));
         }
-        let (owner, limits) = (tenancy.spender.name.clone(), &tenancy.limits);
-        let written = tenancy
-            .spender
-            .ledger
-            .write_value(owner, key.into_bytes().into(), write, limits.store_bytes)
-            .await;
+        let written =
+            tenancy.spender.ledger.write_value(owner, key.into(), write, limits.store_bytes).await;
         Ok(written
             .map_err(unavailable)?
             .map_err(|needed| limits.over_store(needed))?
@@ -151,8 +158,11 @@ impl Guest {
 impl store::Host for Guest {
     async fn get(&mut self, key: String) -> Told<Option<Vec<u8>>> {
         let spender = &self.outbound.tenancy().spender;
-        let value = spender.ledger.value(spender.name.clone(), key.into_bytes().into()).await;
-        tell(value.map(|value| value.map(Into::into)).map_err(unavailable))
+        let get = async {
+            let value = spender.ledger.value(spender.name.clone(), checked(key)?.into()).await;
+            Ok(value.map_err(unavailable)?.map(Into::into))
+        };
+        tell(get.await)
     }
 
     async fn set(&mut self, key: String, value: Vec<u8>) -> Told<()> {

@@ -1,11 +1,19 @@
 //! Running one instance within its limits of time.
 
-use std::{pin::pin, sync::Arc, task::Poll, time::Duration};
+use std::{
+    pin::pin,
+    sync::Arc,
+    task::Poll,
+    time::{Duration, Instant},
+};
 
 use farthing_core::{Error, Result, error, printable};
-use wasmtime::{Engine, Store, UpdateDeadline};
+use wasmtime::{CallHook, CallHookHandler, Engine, Store, StoreContextMut, UpdateDeadline};
 
 use crate::{Limits, guest::Guest, permit::Permit};
+
+/// How long a guest computes before other tasks get its thread.
+pub(crate) const TIME_SLICE: Duration = Duration::from_millis(5);
 
 pub(crate) fn new_store(engine: &Engine, permit: &Arc<Permit>) -> Store<Guest> {
     let mut store = Store::new(engine, Guest::new(permit));
@@ -17,7 +25,28 @@ pub(crate) fn new_store(engine: &Engine, permit: &Arc<Permit>) -> Store<Guest> {
     store.epoch_deadline_callback(|_| {
         Ok(UpdateDeadline::YieldCustom(1, Box::pin(tokio::task::yield_now())))
     });
+    store.call_hook_async(YieldAfterCalls);
     store
+}
+
+/// Wasmtime looks at the epoch only in loops and as functions begin, so a long row of costly calls
+/// to the host would never yield.
+struct YieldAfterCalls;
+
+#[async_trait::async_trait]
+impl CallHookHandler<Guest> for YieldAfterCalls {
+    async fn handle_call_event(
+        &self,
+        mut store: StoreContextMut<'_, Guest>,
+        event: CallHook,
+    ) -> wasmtime::Result<()> {
+        if matches!(event, CallHook::CallingHost) && store.data().slice_began.elapsed() > TIME_SLICE
+        {
+            tokio::task::yield_now().await;
+            store.data_mut().slice_began = Instant::now();
+        }
+        Ok(())
+    }
 }
 
 /// Drives a call into the guest until it ends or passes a limit. The guest yields at every time

@@ -6,6 +6,7 @@
 
 mod agent;
 mod answer;
+mod cache;
 mod guest;
 mod imports;
 mod inspect;

@@ -8,7 +8,8 @@ use wasmtime::ResourceLimiter;
 /// The limits of one run or request.
 #[derive(Clone, Copy, Debug)]
 pub struct Limits {
-    /// Time on a processor, with the host's work in its calls. Waiting does not count.
+    /// Time on a processor, with the host's work inside its calls. Waiting does not count, nor does
+    /// what the ledger and plain requests do meanwhile.
     pub cpu_time: Duration,
     /// Wall-clock time to the end of its output, computing or blocked.
     pub run_time: Duration,
@@ -57,7 +58,7 @@ impl Limits {
     pub(crate) fn over_store(&self, needed_bytes: u64) -> Error {
         error!(
             StoreLimit,
-            "the plugin's store would hold {needed_bytes} bytes, over {} (`store_bytes`)",
+            "the plugin's store would hold at least {needed_bytes} bytes, over {} (`store_bytes`)",
             self.store_bytes
         )
     }

@@ -1,19 +1,25 @@
 //! The engine that all plugins share: its instance pool, its imports, its clock and its cache.
 
-use std::{path::Path, sync::Arc, time::Duration};
+use std::{
+    path::{Path, PathBuf},
+    sync::Arc,
+};
 
 use farthing_core::{Error, Result, error, printable};
 use tokio::sync::Semaphore;
 use wasmtime::{
-    Cache, CacheConfig, Config, Engine, InstanceAllocationStrategy, PoolingAllocationConfig,
+    Config, Engine, InstanceAllocationStrategy, PoolingAllocationConfig,
     component::{Component, InstancePre, Linker},
 };
 use wasmtime_wasi_http::p2::bindings::ProxyPre;
 
 use crate::{
     Agent, Inspection, Kind, Plugin, Tenancy,
+    cache::Entry,
     guest::Guest,
     imports::{self, AgentPluginPre},
+    instance::TIME_SLICE,
+    outbound,
     permit::Permit,
     provider::Version,
 };
@@ -24,14 +30,12 @@ const MEMORIES_PER_INSTANCE: u32 = 2;
 const TABLES_PER_INSTANCE: u32 = 8;
 const MODULES_PER_INSTANCE: u32 = 32;
 const TABLE_ELEMENTS: usize = 100_000;
-/// How long a guest computes before other tasks get its thread.
-const TIME_SLICE: Duration = Duration::from_millis(5);
 
 /// Compiles and runs plugins.
 pub struct Sandbox {
     linker: Linker<Guest>,
     pool: Arc<Semaphore>,
-    cache: Option<Cache>,
+    cache_folder: Option<PathBuf>,
 }
 
 fn unfit(what: &str) -> impl Fn(wasmtime::Error) -> Error {
@@ -45,22 +49,19 @@ impl Sandbox {
     pub const MAX_COMPONENT_BYTES: u64 = 64 << 20;
 
     /// Reserves the pool, which is address space and not memory. Compiled code is kept in
-    /// `cache_folder`, an absolute path. Whoever can write there can run code in this process.
+    /// `cache_folder`. Whoever can write there can run code in this process.
     pub fn new(cache_folder: Option<&Path>) -> Result<Self> {
         Self::start(cache_folder)
             .map_err(|why| error!(PluginFailed, "cannot start wasmtime: {why:#}"))
     }
 
     fn start(cache_folder: Option<&Path>) -> wasmtime::Result<Self> {
-        let cache = cache_folder.and_then(|folder| {
-            let cache = Cache::new(CacheConfig::new().with_directory(folder).clone());
-            cache.inspect_err(|why| tracing::warn!("plugins compile at every start: {why:#}")).ok()
-        });
-        let engine = engine(cache.clone())?;
+        let engine = engine()?;
         let mut linker = Linker::new(&engine);
         // Toolchains import all of WASI whether or not they use it. `Guest` decides what it gives.
         wasmtime_wasi::p2::add_to_linker_async(&mut linker)?;
         wasmtime_wasi_http::p2::add_only_http_to_linker_async(&mut linker)?;
+        outbound::limit_setters(&mut linker)?;
         imports::link(&mut linker)?;
 
         let clock = engine.weak();
@@ -69,7 +70,8 @@ impl Sandbox {
                 std::thread::sleep(TIME_SLICE);
             }
         })?;
-        Ok(Self { linker, pool: Arc::new(Semaphore::new(INSTANCES as usize)), cache })
+        let pool = Arc::new(Semaphore::new(INSTANCES as usize));
+        Ok(Self { linker, pool, cache_folder: cache_folder.map(Into::into) })
     }
 
     /// Loads an agent. Like the next two, it blocks: for seconds, if the component is large and new.
@@ -105,24 +107,31 @@ impl Sandbox {
     ) -> Result<(InstancePre<Guest>, Arc<Permit>)> {
         let inspection = Inspection::of(component)?;
         inspection.require(kind)?;
-        let hits = || self.cache.as_ref().map_or(0, Cache::cache_hits);
-        let earlier_hits = hits();
-        let compiled = Component::new(self.linker.engine(), component)
-            .map_err(unfit("it does not compile"))?;
-        tracing::info!(
-            plugin = tenancy.spender.name,
-            compiled = hits() == earlier_hits,
-            "plugin loaded"
-        );
+        let compiled = self.compile(component, &tenancy.spender.name)?;
         let linked = self
             .linker
             .instantiate_pre(&compiled)
             .map_err(unfit("it imports more than WASI 0.2 and farthing:plugin"))?;
         Ok((linked, Arc::new(Permit::new(tenancy, inspection.manifest))))
     }
+
+    fn compile(&self, component: &[u8], plugin: &str) -> Result<Component> {
+        let engine = self.linker.engine();
+        let entry = self.cache_folder.as_ref().map(|folder| Entry::new(folder, plugin, component));
+        if let Some(cached) = entry.as_ref().and_then(|entry| entry.load(engine)) {
+            tracing::info!(plugin, compiled = false, "plugin loaded");
+            return Ok(cached);
+        }
+        let compiled = Component::new(engine, component).map_err(unfit("it does not compile"))?;
+        if let Some(Err(why)) = entry.map(|entry| entry.save(&compiled)) {
+            tracing::warn!(plugin, "it will compile again at the next start: {why:#}");
+        }
+        tracing::info!(plugin, compiled = true, "plugin loaded");
+        Ok(compiled)
+    }
 }
 
-fn engine(cache: Option<Cache>) -> wasmtime::Result<Engine> {
+fn engine() -> wasmtime::Result<Engine> {
     let mut pool = PoolingAllocationConfig::new();
     pool.total_component_instances(INSTANCES)
         .total_stacks(INSTANCES)
@@ -134,10 +143,7 @@ fn engine(cache: Option<Cache>) -> wasmtime::Result<Engine> {
         .total_core_instances(INSTANCES * MODULES_PER_INSTANCE)
         .table_elements(TABLE_ELEMENTS);
     let mut config = Config::new();
-    config
-        .cache(cache)
-        .epoch_interruption(true)
-        .allocation_strategy(InstanceAllocationStrategy::Pooling(pool));
+    config.epoch_interruption(true).allocation_strategy(InstanceAllocationStrategy::Pooling(pool));
     Engine::new(&config).or_else(|why| {
         // Some kernels and containers do not give a process terabytes of address space.
         tracing::warn!("no room for the instance pool, so plugins start more slowly: {why:#}");

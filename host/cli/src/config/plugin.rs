@@ -215,7 +215,7 @@ impl Config {
         if let Some(sandbox) = self.sandbox.get() {
             return Ok(sandbox);
         }
-        let cache = std::path::absolute(self.state_file("plugin-cache"))?;
+        let cache = self.state_file("plugin-cache");
         let sandbox = Sandbox::new(files::private_folder(&cache).ok().map(|()| &*cache))?;
         Ok(self.sandbox.get_or_init(|| sandbox.into()))
     }

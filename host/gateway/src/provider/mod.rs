@@ -52,7 +52,7 @@ impl Provider {
                 let secs = deadline.saturating_duration_since(started).as_millis().div_ceil(1000);
                 Err(error!(
                     ProviderTimeout,
-                    "provider {} did not answer within {secs} s", self.name
+                    "provider {} did not answer within {secs} s (`timeout_secs`)", self.name
                 ))
             }
         }

@@ -24,6 +24,7 @@ macro_rules! on_both {
 mod databases;
 mod debts;
 mod delivery;
+mod purchases;
 mod reserving;
 mod storage;
 

@@ -2,23 +2,26 @@
 
 mod plain;
 mod reach;
+mod screen;
+mod setters;
 
 use std::sync::{Arc, Mutex, MutexGuard, PoisonError};
 
 use bytes::Bytes;
 use farthing_core::{
-    Code, Error, Network, Price, Result, error,
+    Amount, Code, Error, Network, Price, Result, error,
     payer::{Budget, Choice, Offer, Spent},
 };
 use farthing_ledger::Purchase;
 use farthing_payer::{Asked, Bill, Purse, Refused, Reply, Request};
-use http::{HeaderMap, HeaderName, HeaderValue, Method, header};
-use memchr::memmem;
+use http::{HeaderMap, HeaderName, HeaderValue, Method};
 pub(crate) use plain::PlainHttp;
 pub(crate) use reach::Clients;
 use reqwest::Url;
+pub(crate) use screen::Whole;
+pub(crate) use setters::limit_setters;
 
-use crate::{Origin, Tenancy, permit::Permit};
+use crate::{Tenancy, permit::Permit};
 
 /// The largest request body, and the largest answer that is not streamed.
 const MAX_BODY_BYTES: usize = 8 << 20;
@@ -31,12 +34,6 @@ pub(crate) struct Outbound {
     permit: Arc<Permit>,
     purse: Option<Purse>,
     denials: Mutex<Vec<Error>>,
-}
-
-/// An answer that has been read to its end, and holds no secret.
-pub(crate) struct Whole {
-    pub reply: Reply,
-    pub body: Vec<u8>,
 }
 
 /// Makes a request of what a guest wrote. How it is framed and where it goes are the host's to say.
@@ -162,6 +159,10 @@ impl Outbound {
     async fn pay(&self, bill: Bill, max: Option<Price>) -> Result<Reply> {
         let (choice, url) = (self.choose(&bill)?, bill.url().clone());
         let offer = choice.offer();
+        // No budget would limit how many of these are signed and recorded.
+        if offer.terms.amount == Amount::ZERO {
+            return Err(error!(NoAcceptableOffer, "a plugin does not sign for a price of zero"));
+        }
         if let Some(max) = max {
             Budget::per_call(max)
                 .admit(&offer.price, Spent::default())
@@ -193,48 +194,5 @@ impl Outbound {
                 .map_err(|denial| self.deny(denial))?;
             Ok(other)
         })
-    }
-
-    /// Whether `bytes` from `url` repeat a secret that was sent there, with or without its scheme.
-    fn leaks(&self, url: &Url, bytes: &[u8]) -> bool {
-        self.permit.secrets(Origin::of(url)).any(|secret| {
-            let credential =
-                secret.value.as_bytes().rsplit(|byte| *byte == b' ').next().unwrap_or_default();
-            memmem::find(bytes, credential).is_some()
-        })
-    }
-
-    fn has_secrets(&self, url: &Url) -> bool {
-        self.permit.secrets(Origin::of(url)).next().is_some()
-    }
-
-    /// An error may quote its seller.
-    fn screen(&self, url: &Url, error: Error) -> Error {
-        match self.leaks(url, error.message.as_bytes()) {
-            true => Error {
-                message: "the seller's words are withheld, since they repeat a secret".into(),
-                ..error
-            },
-            false => error,
-        }
-    }
-
-    pub async fn whole(&self, mut reply: Reply) -> Result<Whole> {
-        let body = reply.body(MAX_BODY_BYTES).await?;
-        let (url, headers) = (reply.url(), reply.headers());
-        let is_unreadable = self.has_secrets(url)
-            && headers.get(header::CONTENT_ENCODING).is_some_and(|coding| coding != "identity");
-        if is_unreadable
-            || headers
-                .values()
-                .map(HeaderValue::as_bytes)
-                .chain([&body[..]])
-                .any(|bytes| self.leaks(url, bytes))
-        {
-            return Err(
-                reply.incomplete("it is withheld, since it repeats a secret or is compressed")
-            );
-        }
-        Ok(Whole { reply, body })
     }
 }

@@ -44,12 +44,8 @@ impl WasiHttpHooks for PlainHttp {
             let slot =
                 in_flight.acquire_owned().await.map_err(|_| HttpError::ConnectionLimitReached)?;
             let (head, body) = request.into_parts();
-            let body = Limited::new(body, MAX_BODY_BYTES)
-                .collect()
-                .await
-                .map_err(|_| HttpError::HttpRequestBodySize(None))?;
             let response =
-                outbound.exchange(&head, body.to_bytes(), slot).await.or_else(explain)?;
+                outbound.exchange(&head, gather(body).await?, slot).await.or_else(explain)?;
             Ok((response, Box::new(std::future::ready(Ok(()))) as Completion))
         })
     }
@@ -96,6 +92,16 @@ impl Outbound {
         let body = body.map_frame(move |frame| (&slot, frame).1).boxed_unsync();
         Ok(response.map(|()| body))
     }
+}
+
+/// Into one buffer, since a list of one-byte writes would take many times their size.
+async fn gather(body: WasiBody) -> wasmtime_wasi_http::Result<Bytes> {
+    let (mut body, mut bytes) = (Limited::new(body, MAX_BODY_BYTES), Vec::new());
+    while let Some(frame) = body.frame().await {
+        let frame = frame.map_err(|_| HttpError::HttpRequestBodySize(None))?;
+        bytes.extend_from_slice(&frame.into_data().unwrap_or_default());
+    }
+    Ok(bytes.into())
 }
 
 fn full(bytes: Vec<u8>) -> WasiBody {

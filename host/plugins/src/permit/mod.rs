@@ -138,7 +138,7 @@ impl Permit {
 
     /// The denial of a plugin that has no budget.
     pub fn no_budget(&self, price: &Price) -> Error {
-        let advice = self.in_grants(&format!("per_call = \"{price}\", with `per_day` or `total`"));
+        let advice = self.in_grants(&format!("per_call = \"{price}\" and total = \"{price}\""));
         error!(NotGranted, "{} has no budget; {advice}", self.tenancy.spender.name)
     }
 

@@ -1,0 +1,131 @@
+//! Budgets, and the plugins' stores.
+
+use alloy_primitives::{Address, B256, Bytes};
+use farthing_core::{
+    Amount, MoneyMoved, PaymentId, Price,
+    payer::{Budget, Span},
+};
+use farthing_ledger::{Ledger, Purchase, PurchaseState, Write};
+
+use crate::{Books, CHAIN, NOW, SELLER, TOKEN, unique};
+
+const DAY: u64 = 24 * 3600 * 1000;
+const SCOUT: &str = "agent scout";
+
+on_both!(
+    counts_any_24_hours_and_all_time,
+    gives_back_a_released_purchase_once,
+    keeps_counting_when_the_clock_goes_back,
+    shares_a_budget_between_connections,
+    keeps_each_store_private_and_within_its_limit,
+);
+
+fn usdc(count: u64) -> Price {
+    format!("{count} USDC").parse().unwrap()
+}
+
+/// Reserves 1 USDC, from a budget of 2 a day and 4 in all.
+async fn reserve(ledger: &Ledger, spender: &str, at_ms: u64) -> Result<PaymentId, Span> {
+    let id = PaymentId::derive(&[&unique().to_be_bytes()]);
+    let purchase = Purchase {
+        id,
+        spender: spender.into(),
+        symbol: "USDC".into(),
+        cost: usdc(1).scaled(),
+        chain_id: CHAIN,
+        token: TOKEN,
+        payer: Address::ZERO,
+        payee: SELLER,
+        amount: 1_000_000.into(),
+        nonce: B256::ZERO,
+        resource: "GET https://weather.example/".into(),
+        expires_at_secs: at_ms / 1000 + 60,
+        created_at_ms: at_ms,
+        state: PurchaseState::Reserved,
+        money_moved: MoneyMoved::Maybe,
+        tx_hash: None,
+    };
+    let budget =
+        Budget { per_day: Some(usdc(2)), total: Some(usdc(4)), ..Budget::per_call(usdc(1)) };
+    let outcome = ledger.reserve_purchase(purchase, usdc(1), budget, Amount::ZERO).await.unwrap();
+    outcome.map(|()| id).map_err(|overrun| overrun.span)
+}
+
+async fn assert_spent(books: &Books, at_ms: u64, day: u64, total: u64) {
+    let spent = books.spent(SCOUT.into(), "USDC".into(), at_ms).await.unwrap();
+    assert_eq!((spent.day, spent.total), (usdc(day).scaled(), usdc(total).scaled()));
+}
+
+async fn counts_any_24_hours_and_all_time(books: Books) {
+    for (after_ms, refusal) in [
+        (0, None),
+        (DAY / 2, None),
+        (DAY - 1, Some(Span::Day)),
+        (DAY, None),
+        (DAY + 1, Some(Span::Day)),
+        (DAY + DAY / 2, None),
+        (9 * DAY, Some(Span::Total)),
+    ] {
+        assert_eq!(reserve(&books, SCOUT, NOW + after_ms).await.err(), refusal, "at {after_ms}");
+    }
+    assert_spent(&books, NOW + 9 * DAY, 0, 4).await;
+    assert!(reserve(&books, "agent other", NOW).await.is_ok());
+}
+
+async fn gives_back_a_released_purchase_once(books: Books) {
+    let old = reserve(&books, SCOUT, NOW).await.unwrap();
+    let later = NOW + 2 * DAY;
+    let refused = reserve(&books, SCOUT, later).await.unwrap();
+    let charged = reserve(&books, SCOUT, later).await.unwrap();
+    books.note_purchase(refused, MoneyMoved::No, None).await.unwrap();
+    books.note_purchase(charged, MoneyMoved::Yes, None).await.unwrap();
+    assert_spent(&books, later, 2, 3).await;
+    for (chain_id, ids) in [(CHAIN, vec![old]), (CHAIN + 1, vec![])] {
+        let expired = books.expired_purchases(SCOUT.into(), chain_id, later / 1000, 9).await;
+        assert_eq!(expired.unwrap().iter().map(|purchase| purchase.id).collect::<Vec<_>>(), ids);
+    }
+
+    for (id, day, total) in [(old, 2, 2), (charged, 2, 2), (refused, 1, 1), (refused, 1, 1)] {
+        books.release_purchase(id, later).await.unwrap();
+        assert_spent(&books, later, day, total).await;
+    }
+    // The released one does not leave the day a second time.
+    reserve(&books, SCOUT, later + DAY / 2).await.unwrap();
+    assert_spent(&books, later + DAY, 1, 2).await;
+}
+
+async fn keeps_counting_when_the_clock_goes_back(books: Books) {
+    reserve(&books, SCOUT, NOW).await.unwrap();
+    reserve(&books, SCOUT, NOW - 3 * DAY).await.unwrap();
+    assert_eq!(reserve(&books, SCOUT, NOW - 6 * DAY).await, Err(Span::Day));
+    assert_spent(&books, NOW + DAY, 0, 2).await;
+}
+
+async fn shares_a_budget_between_connections(books: Books) {
+    let other = books.database.open().await.unwrap();
+    let mut runs = tokio::task::JoinSet::new();
+    for ledger in [books.ledger.clone(), other].into_iter().cycle().take(50) {
+        runs.spawn(async move { reserve(&ledger, SCOUT, NOW).await });
+    }
+    assert_eq!(runs.join_all().await.into_iter().flatten().count(), 2);
+    assert_spent(&books, NOW, 2, 2).await;
+}
+
+async fn keeps_each_store_private_and_within_its_limit(books: Books) {
+    let bytes = |count| Bytes::from(vec![0; count]);
+    // An entry costs 64 bytes more than its key and value.
+    for (key, write, limit, outcome) in [
+        ("a", Write::Set(bytes(35)), 200, Ok(Some(bytes(35)))),
+        ("a", Write::SetIfAbsent(bytes(1)), 200, Ok(Some(bytes(35)))),
+        ("b", Write::Set(bytes(36)), 200, Err(201)),
+        ("b", Write::Set(bytes(35)), 200, Ok(Some(bytes(35)))),
+        ("a", Write::Set(bytes(0)), 10, Ok(Some(bytes(0)))),
+        ("b", Write::Remove, 10, Ok(None)),
+        ("c", Write::Set(bytes(0)), 10, Err(130)),
+    ] {
+        assert_eq!(books.write_value(SCOUT.into(), key.into(), write, limit).await, Ok(outcome));
+    }
+    assert_eq!(books.value_keys(SCOUT.into()).await, Ok(vec!["a".into()]));
+    assert_eq!(books.value(SCOUT.into(), "a".into()).await, Ok(Some(bytes(0))));
+    assert_eq!(books.value("agent other".into(), "a".into()).await, Ok(None));
+}
