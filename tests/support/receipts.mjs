@@ -8,10 +8,12 @@ import { ROOT } from "./process.mjs";
 const manual = readFileSync(join(ROOT, "docs/receipts.md"), "utf8");
 const [, name, version] = manual.match(/domain `\{ name: "(.+?)", version: "(.+?)", chainId \}`/);
 const [, primaryType] = manual.match(/over the type `(\w+)`/);
-export const FIELDS = [...manual.matchAll(/^\| `(\w+)` \| `(\w+)` \|/gm)].map(([, name, type]) => ({
-  name,
-  type,
-}));
+export const FIELDS = [...manual.matchAll(/^\| `(\w+)` +\| `(\w+)` +\|/gm)].map(
+  ([, name, type]) => ({
+    name,
+    type,
+  }),
+);
 
 const chainIdOf = ({ network }) => Number(network.split(":")[1]);
 

@@ -17,6 +17,8 @@ use crate::{
 
 /// The version of WASI that ComponentizeJS builds against.
 const JS_WASI: &str = "0.2.10";
+/// The only 0.2 version of which jco has all the definitions.
+const JCO_WASI: &str = "0.2.12";
 const JCO: &str = "node_modules/@bytecodealliance/jco";
 
 /// Builds the project in `folder`, and returns its component, still without a manifest.
@@ -68,8 +70,9 @@ fn javascript(folder: &Path) -> Result<Vec<u8>> {
     // A world may name WASI, whose definitions jco has.
     let scratch = tempfile::tempdir()?;
     let (wit, component) = (scratch.path().join("wit"), scratch.path().join("plugin.wasm"));
-    copy_folder(&installed.join(JCO).join("lib/wit/builtin").join(JS_WASI), &wit.join("deps"))?;
-    copy_folder(&folder.join("wit"), &wit)?;
+    let wasi = installed.join(JCO).join("lib/wit/builtin").join(JCO_WASI);
+    copy_wit(&wasi, &wit.join("deps"), &|text| text.replace(JCO_WASI, JS_WASI))?;
+    copy_wit(&folder.join("wit"), &wit, &|text| text)?;
     let jco = which::which_in("jco", Some(installed.join("node_modules/.bin")), folder)
         .context("jco is not installed")?;
     let mut componentize = command(jco, "componentize plugin.js --wit");
@@ -83,13 +86,15 @@ fn javascript(folder: &Path) -> Result<Vec<u8>> {
     Ok(fs::read(component)?)
 }
 
-fn copy_folder(from: &Path, to: &Path) -> Result<()> {
+fn copy_wit(from: &Path, to: &Path, edit: &dyn Fn(String) -> String) -> Result<()> {
     fs::create_dir_all(to)?;
     for entry in fs::read_dir(from).with_context(|| format!("cannot read {}", from.display()))? {
         let entry = entry?;
-        match entry.file_type()?.is_dir() {
-            true => copy_folder(&entry.path(), &to.join(entry.file_name()))?,
-            false => drop(fs::copy(entry.path(), to.join(entry.file_name()))?),
+        let (from, to) = (entry.path(), to.join(entry.file_name()));
+        if entry.file_type()?.is_dir() {
+            copy_wit(&from, &to, edit)?;
+        } else if from.extension().is_some_and(|extension| extension == "wit") {
+            fs::write(to, edit(fs::read_to_string(from)?))?;
         }
     }
     Ok(())
