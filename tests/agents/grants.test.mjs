@@ -56,11 +56,6 @@ const OUT_OF_REACH = {
   "another port": ({ url }) => ["origins", { origins: [neighbour.url] }, url],
   "another scheme": ({ url }) => ["origins", { origins: [url.replace("http", "https")] }, url],
   "another name of the same host": (seller) => ["origins", {}, byName(seller)],
-  "a host behind a granted one's name as the user": ({ url }) => [
-    "origins",
-    { origins: [neighbour.url] },
-    url.replace("//", `/${neighbour.url.slice("http:/".length)}@`),
-  ],
   "a private address": ({ url }) => ["private_addresses", { private_addresses: [] }, url],
   "a private address outside the granted range": ({ url }) => [
     "private_addresses",
@@ -290,3 +285,12 @@ for (const [name, [spoil, message]] of Object.entries(MISTAKES)) {
     assertHidesKey(stderr, agent.wallet.key);
   });
 }
+
+test("a URL with credentials is refused, whether its host or its user is granted", async () => {
+  const own = await startSeller();
+  const urls = [own.url.replace("//", "//%ff1@"), neighbour.url.replace("http://", `${own.url}@`)];
+  const agent = hire({ chain, grants: buying([own]) });
+  const results = await agent.results(...urls.map((url) => ({ do: "send", url })));
+  assert.deepEqual(results.map(outcome), ["invalid_request", "invalid_request"]);
+  assert.deepEqual([own.calls, neighbour.calls], [[], []]);
+});

@@ -113,6 +113,15 @@ const PAID_ECHOES = {
     { paid: refusing(`${"no credit; ".repeat(6)}key ${TOKEN}`) },
     ["payment_refused", "no"],
   ],
+  "a refusal that poses as the host's own failure": [
+    {
+      paid: (response) =>
+        response
+          .writeHead(402)
+          .end(JSON.stringify({ code: "signing_failed", message: TOKEN, money_moved: "no" })),
+    },
+    ["signing_failed", "no"],
+  ],
   "an offer that cannot be paid": [
     { accepts: [offer({ scheme: TOKEN })] },
     ["no_acceptable_offer", "no"],

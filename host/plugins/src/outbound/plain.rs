@@ -81,12 +81,13 @@ impl Outbound {
                 reply
             }
         };
-        let mut response = Response::new(());
-        (*response.status_mut(), *response.headers_mut()) =
-            (reply.status(), reply.headers().clone());
-        let body = match self.has_secrets(reply.url()) {
-            true => self.whole(reply).await.map(|Whole { body, .. }| full(body))?,
-            false => streamed(reply),
+        let (response, body) = match self.has_secrets(reply.url()) {
+            // Reading may replace the head, and only the last one is screened.
+            true => self
+                .whole(reply)
+                .await
+                .map(|Whole { reply, body }| (head_of(&reply), full(body)))?,
+            false => (head_of(&reply), streamed(reply)),
         };
         // The slot is the body's for as long as the guest holds that.
         let body = body.map_frame(move |frame| (&slot, frame).1).boxed_unsync();
@@ -102,6 +103,12 @@ async fn gather(body: WasiBody) -> wasmtime_wasi_http::Result<Bytes> {
         bytes.extend_from_slice(&frame.into_data().unwrap_or_default());
     }
     Ok(bytes.into())
+}
+
+fn head_of(reply: &Reply) -> Response<()> {
+    let mut head = Response::new(());
+    (*head.status_mut(), *head.headers_mut()) = (reply.status(), reply.headers().clone());
+    head
 }
 
 fn full(bytes: Vec<u8>) -> WasiBody {

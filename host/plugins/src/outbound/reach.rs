@@ -2,8 +2,9 @@
 
 use std::{
     collections::HashMap,
-    net::SocketAddr,
-    sync::{Mutex, PoisonError},
+    io,
+    net::{IpAddr, SocketAddr, ToSocketAddrs},
+    sync::{Arc, Mutex, PoisonError},
 };
 
 use async_trait::async_trait;
@@ -11,19 +12,43 @@ use farthing_chain::{client_builder, describe};
 use farthing_core::{Result, error};
 use farthing_payer::{Line, Reach};
 use reqwest::{Client, Url};
+use tokio::sync::Semaphore;
 
 use crate::{Origin, permit::Permit};
 
 const MAX_CLIENTS: usize = 32;
 const MAX_IDLE_CONNECTIONS: usize = 8;
+const MAX_LOOKUPS: usize = 8;
 
 /// A plugin's clients, each tied to one host's addresses, so that its connections can be reused.
-#[derive(Default)]
-pub(crate) struct Clients(Mutex<HashMap<(String, Vec<SocketAddr>), Client>>);
+pub(crate) struct Clients {
+    by_host: Mutex<HashMap<(String, Vec<SocketAddr>), Client>>,
+    lookups: Arc<Semaphore>,
+}
+
+impl Default for Clients {
+    fn default() -> Self {
+        Self { by_host: Mutex::default(), lookups: Arc::new(Semaphore::new(MAX_LOOKUPS)) }
+    }
+}
 
 impl Clients {
+    async fn resolve(&self, host: &str, port: u16) -> io::Result<Vec<SocketAddr>> {
+        if let Ok(address) = host.trim_matches(['[', ']']).parse::<IpAddr>() {
+            return Ok(vec![(address, port).into()]);
+        }
+        // A lookup cannot be cancelled, so it holds its turn even if its caller has gone.
+        let turn = Arc::clone(&self.lookups).acquire_owned().await.map_err(io::Error::other)?;
+        let name = (host.to_owned(), port);
+        let look_up = move || {
+            let _turn = turn;
+            name.to_socket_addrs().map(Iterator::collect)
+        };
+        tokio::task::spawn_blocking(look_up).await?
+    }
+
     fn get(&self, url: &Url, host: &str, addresses: Vec<SocketAddr>) -> reqwest::Result<Client> {
-        let mut clients = self.0.lock().unwrap_or_else(PoisonError::into_inner);
+        let mut clients = self.by_host.lock().unwrap_or_else(PoisonError::into_inner);
         let key = (host.to_owned(), addresses);
         if let Some(client) = clients.get(&key) {
             return Ok(client.clone());
@@ -48,11 +73,17 @@ impl Reach for Permit {
         else {
             return Err(error!(InvalidRequest, "a URL starts with http:// or https://"));
         };
+        // Each user name would get a pool of connections of its own.
+        if !url.username().is_empty() || url.password().is_some() {
+            return Err(error!(
+                InvalidRequest,
+                "a URL holds no credentials; send them in a header"
+            ));
+        }
         // Before the lookup, which is itself a way to send data out.
         self.check_origin(&origin)?;
-        let found = tokio::net::lookup_host((host.trim_matches(['[', ']']), port))
-            .await
-            .map_err(|why| failed(why.to_string()))?;
+        let found =
+            self.clients.resolve(host, port).await.map_err(|why| failed(why.to_string()))?;
         let (mut allowed, mut denial) = (Vec::new(), None);
         for address in found {
             match self.check_address(&origin, address.ip()) {

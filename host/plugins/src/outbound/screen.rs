@@ -32,7 +32,9 @@ impl Outbound {
 
     /// An error may quote its seller and cut the quotation short, so no search would find a secret.
     pub(super) fn screen(&self, url: &Url, error: Error) -> Error {
-        let is_our_own = matches!(error.code, Code::LedgerUnavailable | Code::SigningFailed);
+        // A seller chooses the code of its refusal, but that always names a payment.
+        let is_our_own = error.payment_id.is_none()
+            && matches!(error.code, Code::LedgerUnavailable | Code::SigningFailed);
         if is_our_own || !self.has_secrets(url) {
             return error;
         }
