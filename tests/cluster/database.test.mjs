@@ -127,6 +127,10 @@ const MISTAKES = {
   "a missing database": [(url) => `${url}_missing`, /does not exist/],
   "an unknown option": [(url) => `${url}?colour=red`, /colour/],
   "a malformed port": [(url) => url.replace(/:\d+\/ledger/, ":port/ledger"), /port/],
+  "a password that is not escaped": [
+    (url) => url.replace(postgres.password, `a@b?${postgres.password}=c`),
+    /escape any `@`/,
+  ],
   "an unknown scheme": [(url) => url.replace("postgres:", "postgre:"), /postgres:\/\//],
 };
 

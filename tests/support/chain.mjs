@@ -62,7 +62,8 @@ export async function startChain({ chainId = 84532, domainName = "USDC", multica
     sendAs(account, functionName, ...args) {
       const send = async () => {
         await chain.giveGas(account.address);
-        const call = { account, address: USDC, abi: usdcAbi, functionName, args };
+        // An estimate falls short if a relayer empties the same wallet first.
+        const call = { account, address: USDC, abi: usdcAbi, functionName, args, gas: 1_000_000n };
         const hash = await client.writeContract(call);
         const mined = () => chain.rpc("eth_getTransactionReceipt", hash);
         const receipt = await until(`${functionName} is mined`, mined);

@@ -30,13 +30,21 @@ pub struct Postgres {
     tls: MakeRustlsConnect,
 }
 
+/// The parser names the option at fault, which could be a piece of a password that is not escaped.
+fn unreadable(url: &str, why: &postgres::Error) -> Error {
+    let is_safe = url.matches('@').count() <= 1 && !url.contains("password=");
+    let cause = std::error::Error::source(why).filter(|_| is_safe).map_or_else(
+        || "check its options, and escape any `@`, `?` or `&` in its password".into(),
+        ToString::to_string,
+    );
+    Error::NotAllowed(format!("the URL cannot be read: {cause}"))
+}
+
 impl Postgres {
     /// Reads a `postgres://` URL. With `sslmode=require`, `tls` must vouch for the server; any
     /// other mode connects without TLS.
     pub fn new(url: &str, tls: rustls::ClientConfig) -> Result<Self> {
-        // The parser's own words can quote a piece of an unescaped password.
-        let unreadable = "the URL cannot be read; check its options, and escape any `@`, `?` or `/` in its password";
-        let mut config: Config = url.parse().map_err(|_| Error::NotAllowed(unreadable.into()))?;
+        let mut config: Config = url.parse().map_err(|why| unreadable(url, &why))?;
         // "Prefer" protects against nobody, and would fail on the self-signed certificate that
         // many servers are installed with.
         if config.get_ssl_mode() == SslMode::Prefer {
