@@ -1,5 +1,7 @@
 //! The keys that everyone knows. Bots empty their accounts on any real network within seconds.
 
+use std::sync::LazyLock;
+
 use alloy_primitives::{Address, address, keccak256};
 use farthing_core::SecretKey;
 
@@ -27,8 +29,10 @@ pub fn key(index: u8) -> farthing_core::Result<SecretKey> {
 
 /// Whether `address` has a public key of ours, anvil's or Hardhat's, or one of a repeated digit.
 pub fn is_well_known(address: Address) -> bool {
-    let ours = (0..KEYS).map(key);
-    let repeated_digit = (1..15).map(|digit| SecretKey::from_bytes(&[digit * 0x11; 32]));
-    ANVIL_ACCOUNTS.contains(&address)
-        || ours.chain(repeated_digit).flatten().any(|key| key.address() == address)
+    // Deriving these takes a multiplication on the curve each, and every purchase asks.
+    static DERIVED: LazyLock<Vec<Address>> = LazyLock::new(|| {
+        let repeated_digit = (1..15).map(|digit| SecretKey::from_bytes(&[digit * 0x11; 32]));
+        (0..KEYS).map(key).chain(repeated_digit).flatten().map(|key| key.address()).collect()
+    });
+    ANVIL_ACCOUNTS.contains(&address) || DERIVED.contains(&address)
 }
