@@ -8,6 +8,7 @@ import { test } from "node:test";
 import { verifyReceipt } from "farthing";
 import { scratchFolder } from "../support/cleanup.mjs";
 import { run, runJson, writeFile } from "../support/cli.mjs";
+import { ROOT } from "../support/process.mjs";
 import { startServer } from "../support/server.mjs";
 import { watchedAnvil } from "../support/watched-anvil.mjs";
 
@@ -85,6 +86,19 @@ test("prints the same as JSON, with anvil from a node_modules above", async () =
     [payment_id, transaction, buyer.address, seller.address],
   );
   assert.equal(anvil.isRunning(), false);
+});
+
+test("runs the research agent, which buys from the cheaper seller up to its budget", async () => {
+  const { report, before, after } = (await runJson(["demo"], { cwd: ROOT })).agent;
+  assert.deepEqual(
+    report.quotes.map(({ price }) => price),
+    ["0.003 USDC", "0.001 USDC"],
+  );
+  assert.match(report.seller, /\/provider\/text\/summarize$/);
+  assert.deepEqual(
+    [report.stopped_by, BigInt(before) - BigInt(after)],
+    ["budget_exhausted", 3000n],
+  );
 });
 
 test("fetches anvil through npx, and runs the binary behind npm's launcher", async () => {
