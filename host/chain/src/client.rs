@@ -75,6 +75,11 @@ impl Tag {
 }
 
 impl Head {
+    /// The newest block that has `confirmations`, counting itself.
+    pub fn final_block(&self, confirmations: u64) -> Tag {
+        Tag::Block((self.number + 1).saturating_sub(confirmations))
+    }
+
     /// Where to simulate a call that is valid only after `time_secs`. The newest block may be
     /// older than that, most of all on a chain that mines on demand.
     pub fn tag_after(&self, time_secs: u64) -> Tag {

@@ -7,6 +7,7 @@ use farthing_core::{
     Network, Price, SecretKey,
     payer::{Budget, Spent},
 };
+use farthing_gateway::rfc3339;
 use farthing_ledger::Purchase;
 use farthing_payer::{Anywhere, Asked, Purse, Refused, Reply, Request, Spender};
 use serde_json::{Value, json};
@@ -54,17 +55,10 @@ fn price(purchase: &Purchase) -> String {
     format!("{} {}", purchase.cost.to_decimal(farthing_core::Token::MAX_DECIMALS), purchase.symbol)
 }
 
-fn time(purchase: &Purchase) -> String {
-    format!(
-        "{:.3}",
-        jiff::Timestamp::from_millisecond(purchase.created_at_ms as i64).unwrap_or_default()
-    )
-}
-
 pub fn purchase_json(purchase: &Purchase) -> Value {
     json!({
         "payment_id": purchase.id,
-        "created_at": time(purchase),
+        "created_at": rfc3339(purchase.created_at_ms),
         "resource": purchase.resource,
         "price": price(purchase),
         "amount": purchase.amount,
@@ -80,7 +74,14 @@ pub fn purchase_json(purchase: &Purchase) -> Value {
 
 pub fn purchase_lines(purchases: &[Purchase]) -> String {
     let line = |p: &Purchase| {
-        format!("{}  {}  {:8}  {:>14}  {}", p.id, time(p), p.state, price(p), p.resource)
+        format!(
+            "{}  {}  {:8}  {:>14}  {}",
+            p.id,
+            rfc3339(p.created_at_ms),
+            p.state,
+            price(p),
+            p.resource
+        )
     };
     if purchases.is_empty() {
         "Nothing was bought.".into()

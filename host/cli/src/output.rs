@@ -10,7 +10,7 @@ use std::{
 use anyhow::Result;
 use base64::{Engine, engine::general_purpose::STANDARD};
 use clap::error::ContextKind;
-use farthing_core::{Code, MoneyMoved, without_keys};
+use farthing_core::{Code, MoneyMoved, printable, without_keys};
 use indicatif::{ProgressBar, ProgressFinish};
 use serde_json::{Value, json};
 
@@ -140,7 +140,7 @@ pub fn labelled<'a>(rows: impl IntoIterator<Item = (&'a str, String)>) -> String
 pub fn members(json: &Value) -> String {
     let text = |value: &Value| match value {
         Value::Null | Value::Object(_) => None,
-        Value::String(text) => Some(text.replace(char::is_control, "\u{fffd}")),
+        Value::String(text) => Some(printable(text, usize::MAX)),
         other => Some(other.to_string()),
     };
     let members = json.as_object().into_iter().flatten();

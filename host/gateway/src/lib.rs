@@ -32,7 +32,7 @@ pub use limits::Limits;
 pub use routes::{Route, Routes};
 pub use server::{ConnectionLimits, serve};
 pub use settings::{Counter, Provider, Settings};
-pub use status::PaymentStatus;
+pub use status::{PaymentStatus, rfc3339};
 use tokio_util::task::TaskTracker;
 
 /// Everything that the listeners share.

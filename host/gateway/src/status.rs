@@ -57,7 +57,8 @@ pub struct PaymentStatus {
     pub receipt: Option<Value>,
 }
 
-pub(crate) fn rfc3339(unix_ms: u64) -> String {
+/// A time as every answer and command shows it.
+pub fn rfc3339(unix_ms: u64) -> String {
     format!("{:.3}", jiff::Timestamp::from_millisecond(unix_ms as i64).unwrap_or_default())
 }
 

@@ -3,7 +3,7 @@
 use std::sync::Arc;
 
 use farthing_chain::{
-    Chain, RpcError, Tag,
+    Chain, RpcError,
     contracts::Token,
     keys::{Signer, development, random},
 };
@@ -239,7 +239,7 @@ async fn was_used(
     network: &Network,
     chain: &Chain,
 ) -> Result<Option<bool>, RpcError> {
-    let at = Tag::Block((chain.head().await?.number + 1).saturating_sub(network.confirmations));
+    let at = chain.head().await?.final_block(network.confirmations);
     if chain.block(at).await?.timestamp < purchase.expires_at_secs {
         return Ok(None);
     }

@@ -5,7 +5,10 @@ use std::io::Write;
 use anyhow::{Context, Result, ensure};
 use clap::{Args, Subcommand};
 use farthing_core::{PaymentId, error};
-use farthing_gateway::admin::{CsvExport, PaymentQuery, PaymentRecord, parse_time};
+use farthing_gateway::{
+    admin::{CsvExport, PaymentQuery, PaymentRecord, parse_time},
+    rfc3339,
+};
 use farthing_ledger::{Cursor, Filter, Invoice, Ledger, now_ms};
 use serde_json::json;
 
@@ -168,8 +171,8 @@ impl Books {
         let mut json = json!(PaymentRecord::from(invoice));
         let history = self.ledger.audit(Some(invoice.charge.id.to_string()), 0, PAGE).await?;
         let line = |entry: &farthing_ledger::AuditEntry| {
-            let at = jiff::Timestamp::from_millisecond(entry.at_ms as i64).unwrap_or_default();
-            format!("{at:.3}  {}  {}", entry.event, entry.detail.as_deref().unwrap_or_default())
+            let at = rfc3339(entry.at_ms);
+            format!("{at}  {}  {}", entry.event, entry.detail.as_deref().unwrap_or_default())
         };
         let text = format!(
             "{}\n\n{}",

@@ -118,15 +118,14 @@ impl SecretTable {
         let origin =
             self.origin.get_ref().parse().map_err(|why| source.error(&self.origin, why))?;
         let (header, value) = source.header(&self.header, &self.value)?;
-        if value.as_bytes().rsplit(|byte| *byte == b' ').next().unwrap_or_default().len()
-            < MIN_SECRET_BYTES
-        {
+        let secret = farthing_plugins::Secret { name: name.into(), origin, header, value };
+        if secret.credential().len() < MIN_SECRET_BYTES {
             return Err(source.error(
                 &self.value,
                 format!("a secret's last word has at least {MIN_SECRET_BYTES} characters"),
             ));
         }
-        Ok(farthing_plugins::Secret { name: name.into(), origin, header, value })
+        Ok(secret)
     }
 }
 

@@ -18,7 +18,7 @@ use serde::{Deserialize, Deserializer, de::DeserializeOwned};
 use toml::{Spanned, Value};
 use zeroize::Zeroizing;
 
-use crate::files;
+use crate::{files, web::http_url};
 
 pub struct Source {
     path: PathBuf,
@@ -122,10 +122,8 @@ impl Source {
     }
 
     pub fn http_url(&self, url: &Spanned<Secret>) -> Result<Url> {
-        let parsed = Url::parse(&self.reveal(url)?)
-            .ok()
-            .filter(|url| matches!(url.scheme(), "http" | "https"));
-        parsed.ok_or_else(|| self.error(url, "this is no URL that starts with http:// or https://"))
+        http_url(&self.reveal(url)?)
+            .map_err(|_| self.error(url, "this is no URL that starts with http:// or https://"))
     }
 
     /// Reads a sum such as "0.001 USDC" in `token`'s units.

@@ -20,9 +20,8 @@ impl Outbound {
     /// Case is ignored, since headers' names lose theirs.
     fn leaks(&self, url: &Url, bytes: &[u8]) -> bool {
         self.permit.secrets(Origin::of(url)).any(|secret| {
-            let credential =
-                secret.value.as_bytes().rsplit(|byte| *byte == b' ').next().unwrap_or_default();
-            memmem::find(&bytes.to_ascii_lowercase(), &credential.to_ascii_lowercase()).is_some()
+            memmem::find(&bytes.to_ascii_lowercase(), &secret.credential().to_ascii_lowercase())
+                .is_some()
         })
     }
 

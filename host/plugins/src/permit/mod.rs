@@ -52,6 +52,13 @@ pub struct Secret {
     pub value: HeaderValue,
 }
 
+impl Secret {
+    /// The value's last word, without a scheme such as `Bearer`. Answers are searched for it.
+    pub fn credential(&self) -> &[u8] {
+        self.value.as_bytes().rsplit(|byte| *byte == b' ').next().unwrap_or_default()
+    }
+}
+
 /// One version of a plugin, under its tenancy.
 pub(crate) struct Permit {
     pub tenancy: Arc<Tenancy>,

@@ -96,10 +96,8 @@ impl Relayer {
         const RECEIPT_DELAY_MS: u64 = 3000;
         let is_fresh =
             now_ms < *self.unseen_since_ms.entry(batch.id).or_insert(now_ms) + RECEIPT_DELAY_MS;
-        let final_block = (head.number + 1).saturating_sub(self.venue.network.confirmations);
-        if is_fresh
-            || self.venue.chain.nonce(batch.relayer, Tag::Block(final_block)).await? <= batch.nonce
-        {
+        let final_block = head.final_block(self.venue.network.confirmations);
+        if is_fresh || self.venue.chain.nonce(batch.relayer, final_block).await? <= batch.nonce {
             return Ok(());
         }
         let Batch { relayer, nonce, .. } = batch;
