@@ -13,20 +13,35 @@ interface Vm {
     function sign(uint256 key, bytes32 digest) external pure returns (uint8 v, bytes32 r, bytes32 s);
 
     function chainId(uint256 id) external;
+    function deal(address account, uint256 balance) external;
     function etch(address target, bytes calldata code) external;
     function prank(address sender) external;
+    function store(address target, bytes32 slot, bytes32 value) external;
     function warp(uint256 timestamp) external;
 
+    function snapshotState() external returns (uint256 snapshot);
+    function revertToStateAndDelete(uint256 snapshot) external returns (bool);
+    function snapshotGasLastCall(string calldata group, string calldata name)
+        external
+        returns (uint256);
+
     function assertEq(address left, address right) external pure;
+    function assertEq(bool left, bool right) external pure;
+    function assertEq(bytes calldata left, bytes calldata right) external pure;
     function assertEq(bytes32 left, bytes32 right) external pure;
     function assertEq(string calldata left, string calldata right) external pure;
     function assertEq(uint256 left, uint256 right) external pure;
+    function assertEq(uint256 left, uint256 right, string calldata what) external pure;
     function assertFalse(bool condition) external pure;
+    function assertGe(uint256 left, uint256 right, string calldata what) external pure;
     function assertTrue(bool condition) external pure;
+    function expectEmit(address emitter) external;
+    function expectPartialRevert(bytes4 selector) external;
     function expectRevert(bytes calldata revertData) external;
     function recordLogs() external;
     function getRecordedLogs() external returns (Log[] memory);
 
+    function eip712HashTypedData(string calldata json) external pure returns (bytes32);
     function readFile(string calldata path) external view returns (string memory);
     function parseBytes(string calldata text) external pure returns (bytes memory);
     function parseJsonString(string calldata json, string calldata key)
@@ -38,6 +53,7 @@ interface Vm {
         pure
         returns (string memory);
     function toString(address value) external pure returns (string memory);
+    function toString(bytes32 value) external pure returns (string memory);
 }
 
 // forge-lint: disable-next-line(screaming-snake-case-const)
