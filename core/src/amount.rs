@@ -21,6 +21,11 @@ impl Amount {
         Self(units)
     }
 
+    /// The same, from a contract's `uint128`.
+    pub fn from_u128(units: u128) -> Self {
+        Self(U256::from(units))
+    }
+
     /// The count of units.
     pub const fn units(self) -> U256 {
         self.0
@@ -29,6 +34,12 @@ impl Amount {
     /// The sum, unless it overflows.
     pub fn checked_add(self, other: Self) -> Option<Self> {
         self.0.checked_add(other.0).map(Self)
+    }
+
+    /// The sum, or the largest amount.
+    #[must_use]
+    pub fn saturating_add(self, other: Self) -> Self {
+        Self(self.0.saturating_add(other.0))
     }
 
     /// The difference, unless it is negative.

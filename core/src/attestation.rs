@@ -9,6 +9,7 @@ use serde_json::Value;
 
 use crate::{
     Amount, Quoted, Result, Signature,
+    channel::{self, contract::Booking},
     eip712::TypedData,
     error,
     evm::{Receipt, quantity},
@@ -98,7 +99,11 @@ impl Attestation {
             let found = receipt.block_number;
             return Err(error!(NotOnChain, "transaction {hash} is in block {found}, not {block}"));
         }
-        if !self.transfer()?.is_in(&receipt.logs) {
+        let is_paid = match self.transfer()? {
+            Some(transfer) => transfer.is_in(&receipt.logs),
+            None => self.booking().is_in(&receipt.logs),
+        };
+        if !is_paid {
             return Err(error!(NotOnChain, "transaction {hash} does not make this payment"));
         }
         Ok(head.saturating_sub(block) + 1)
@@ -121,12 +126,21 @@ impl Attestation {
         self.check_chain(chain_id, head, receipt.as_ref())
     }
 
-    fn transfer(&self) -> Result<exact::Transfer> {
-        if self.rail != exact::NAME {
-            return Err(error!(InvalidAttestation, "rail {} is unknown here", Quoted(&self.rail)));
+    /// Its own transfer. A payment on a channel has none: it shares a booking with others.
+    fn transfer(&self) -> Result<Option<exact::Transfer>> {
+        let Self { token, payer: from, payee: to, amount, nonce, .. } = *self;
+        match self.rail.as_str() {
+            exact::NAME => {
+                Ok(Some(exact::Transfer { token, from, to, amount: Amount::new(amount), nonce }))
+            }
+            channel::NAME => Ok(None),
+            rail => Err(error!(InvalidAttestation, "rail {} is unknown here", Quoted(rail))),
         }
-        let Self { token, payer, payee, amount, nonce, .. } = *self;
-        Ok(exact::Transfer { token, from: payer, to: payee, amount: Amount::new(amount), nonce })
+    }
+
+    fn booking(&self) -> Booking {
+        let Self { token, payer: sender, payee: receiver, amount, nonce: channel_id, .. } = *self;
+        Booking { channel_id, sender, receiver, token, amount: Amount::new(amount) }
     }
 }
 
@@ -169,8 +183,10 @@ impl SignedAttestation {
                 "{signer} did not sign this; it was altered or forged"
             ));
         }
-        let id = attestation.transfer()?.id(attestation.chain_id()?);
-        if attestation.invoice_id != format!("{id}") {
+        let chain_id = attestation.chain_id()?;
+        if let Some(id) = attestation.transfer()?.map(|transfer| transfer.id(chain_id))
+            && attestation.invoice_id != format!("{id}")
+        {
             let claimed = Quoted(&attestation.invoice_id);
             return Err(error!(
                 InvalidAttestation,

@@ -51,6 +51,21 @@ named_enum! {
         /// The `payment-identifier` was used before, for another request.
         IdentifierConflict = "identifier_conflict",
 
+        /// A libp2p frame cannot be read.
+        MalformedMessage = "malformed_message",
+        /// A frame's type is unknown, or out of place.
+        UnsupportedMessage = "unsupported_message",
+        /// No such channel is open, here or on the chain.
+        UnknownChannel = "unknown_channel",
+        /// The channel is not confirmed yet, or is closing.
+        ChannelNotActive = "channel_not_active",
+        /// The channel is another peer's.
+        WrongPeer = "wrong_peer",
+        /// The voucher is not above the last, or does not cover the payment.
+        InvalidVoucher = "invalid_voucher",
+        /// The wallet's transaction was refused, failed or was not mined in time.
+        TransactionFailed = "transaction_failed",
+
         /// No such route or payment.
         NotFound = "not_found",
         /// The path could mean different things to the gateway and the provider.

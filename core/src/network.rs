@@ -26,6 +26,15 @@ impl Token {
     /// The most decimals that a token may have.
     pub const MAX_DECIMALS: u8 = 36;
 
+    /// The chain's own coin, which only channels take.
+    pub const ETHER: Self = Self {
+        address: Address::ZERO,
+        symbol: Cow::Borrowed("ETH"),
+        decimals: 18,
+        name: Cow::Borrowed(""),
+        version: Cow::Borrowed(""),
+    };
+
     /// Writes an amount for people: `0.001 USDC`.
     pub fn display(&self, amount: Amount) -> String {
         format!("{} {}", amount.to_decimal(self.decimals), self.symbol)
@@ -101,6 +110,17 @@ impl Network {
     /// Finds a known network by its name or its CAIP-2 id.
     pub fn known(name: &str) -> Option<Self> {
         Self::KNOWN.into_iter().find(|network| network.name == name || network.caip2() == name)
+    }
+
+    /// Ether if that is what `symbol` names, and otherwise the network's token.
+    pub fn coin(&self, symbol: &str) -> Token {
+        let is_ether = symbol == Token::ETHER.symbol && symbol != self.token.symbol;
+        if is_ether { Token::ETHER } else { self.token.clone() }
+    }
+
+    /// The network's token or ether, by address.
+    pub fn token_at(&self, address: Address) -> Option<Token> {
+        [self.token.clone(), Token::ETHER].into_iter().find(|token| token.address == address)
     }
 
     /// The CAIP-2 id: `eip155:8453`.

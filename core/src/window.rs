@@ -1,5 +1,15 @@
 //! Sliding-window rate limits.
 
+use core::net::{IpAddr, Ipv6Addr};
+
+/// The address that limits count by. One IPv6 subscriber has a whole /64.
+pub fn subscriber(address: IpAddr) -> IpAddr {
+    match address {
+        IpAddr::V6(v6) => Ipv6Addr::from_bits(v6.to_bits() >> 64 << 64).into(),
+        v4 => v4,
+    }
+}
+
 /// At most `limit` events in any span of `window_ms`.
 #[derive(Clone, Copy, Debug, PartialEq, Eq)]
 pub struct Rate {

@@ -26,3 +26,14 @@ export function callCore(call, options) {
         throw thrown instanceof Error ? thrown : fromCore(thrown, options);
     }
 }
+/** The same for a call that takes time. `cause` gives the failure's cause, if it has one. */
+export async function awaitCore(call, cause) {
+    try {
+        return await call;
+    }
+    catch (thrown) {
+        const reason = cause?.();
+        const options = reason === undefined ? undefined : { cause: reason };
+        throw thrown instanceof Error ? thrown : fromCore(thrown, options);
+    }
+}

@@ -1,3 +1,5 @@
+export type { Channel, ChannelResponse, ChannelState, ChannelStatus, LoadChannelOptions, OpenChannelOptions, ReceiptChain, Sum, } from "./channel/types.js";
+export { initChannels, listChannels, loadChannel, openChannel } from "./channels.js";
 export { type ErrorCode, FarthingError, type MoneyMoved } from "./error.js";
 export { init, type WasmSource } from "./load.js";
 export { type Message, recoverMessageSigner, signMessage } from "./message.js";

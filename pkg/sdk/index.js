@@ -1,4 +1,5 @@
 // The package's public names.
+export { initChannels, listChannels, loadChannel, openChannel } from "./channels.js";
 export { FarthingError } from "./error.js";
 export { init } from "./load.js";
 export { recoverMessageSigner, signMessage } from "./message.js";

@@ -1,22 +1,27 @@
-// Loads the WebAssembly module, once.
+// Loads a WebAssembly module, once.
 import instantiate from "./wasm/core.js";
 let readFile;
-let loading;
 export function readFilesWith(reader) {
     readFile = reader;
+}
+/** A function that runs `load` until it has succeeded once. */
+export function loadOnce(file, name, load) {
+    let loading;
+    return async (source) => {
+        loading ??= load(source).catch((cause) => {
+            loading = undefined;
+            const advice = `try again, or pass ${name}() its URL, bytes or module`;
+            throw new Error(`cannot load Farthing's ${file}; ${advice}`, { cause });
+        });
+        await loading;
+    };
 }
 /**
  * Loads the WebAssembly module. The other functions do so themselves, from beside this file; call
  * this first to load it from elsewhere. After a failure, the next call tries again.
  */
-export function init(source) {
-    loading ??= load(source).catch((cause) => {
-        loading = undefined;
-        throw new Error("cannot load Farthing's core_bg.wasm; try again, or pass init() its URL, bytes or module", { cause });
-    });
-    return loading;
-}
-async function load(source) {
+export const init = loadOnce("core_bg.wasm", "init", loadCore);
+async function loadCore(source) {
     // Bundlers recognize this exact expression and ship the file.
     source ??= new URL("./wasm/core_bg.wasm", import.meta.url);
     if (readFile && source instanceof URL && source.protocol === "file:") {

@@ -9,3 +9,8 @@ export interface RpcProvider {
 export type Rpc = string | URL | RpcProvider;
 /** The JSON that the core checks an attestation against. */
 export declare function askAbout(transaction: string, rpc: Rpc, send: Send, signal: AbortSignal | null): Promise<string>;
+/** `fetch` refuses a URL with credentials, so they become a header. */
+export declare function withoutCredentials(node: string | URL): {
+    url: string;
+    authorization?: string;
+};

@@ -11,7 +11,7 @@ class BadAnswer extends Error {
 export async function askAbout(transaction, rpc, send, signal) {
     const isUrl = typeof rpc === "string" || rpc instanceof URL;
     const ask = isUrl
-        ? (method, params) => post(new URL(rpc), { method, params }, send, signal)
+        ? (method, params) => post(rpc, { method, params }, send, signal)
         : (method, params) => rpc.request({ method, params });
     async function resultOf(method, ...params) {
         try {
@@ -32,18 +32,24 @@ export async function askAbout(transaction, rpc, send, signal) {
     const head = await resultOf("eth_blockNumber");
     return `{"chainId":${chainId},"head":${head},"receipt":${receipt}}`;
 }
-async function post(url, call, send, signal) {
+/** `fetch` refuses a URL with credentials, so they become a header. */
+export function withoutCredentials(node) {
+    const url = new URL(node);
+    if (!url.username && !url.password)
+        return { url: url.href };
+    const byte = (_, hex) => String.fromCharCode(Number.parseInt(hex, 16));
+    const credentials = `${url.username}:${url.password}`.replace(/%([\da-f]{2})/gi, byte);
+    url.username = url.password = "";
+    return { url: url.href, authorization: `Basic ${btoa(credentials)}` };
+}
+async function post(node, call, send, signal) {
+    const { url, authorization } = withoutCredentials(node);
     const headers = new Headers({ "content-type": "application/json" });
-    // `fetch` refuses a URL with credentials.
-    if (url.username || url.password) {
-        const byte = (_, hex) => String.fromCharCode(Number.parseInt(hex, 16));
-        const credentials = `${url.username}:${url.password}`.replace(/%([\da-f]{2})/gi, byte);
-        headers.set("authorization", `Basic ${btoa(credentials)}`);
-        url.username = url.password = "";
-    }
+    if (authorization)
+        headers.set("authorization", authorization);
     const body = JSON.stringify({ jsonrpc: "2.0", id: 1, ...call });
     const init = { method: "POST", headers, body, redirect: "manual", signal };
-    const response = await send(url.href, init);
+    const response = await send(url, init);
     const { result, error } = Object(await readJson(response, MAX_ANSWER_BYTES, signal));
     if (error)
         throw error;

@@ -2,6 +2,19 @@
 import { FarthingError } from "./error.js";
 export const isString = (value) => typeof value === "string";
 export const FUNCTION = ["a function", (value) => typeof value === "function"];
+export const PROVIDER = [
+    "an object with a request function",
+    (value) => typeof Object(value).request === "function",
+];
+export const RPC = [
+    `a URL that starts with http:// or https://, or ${PROVIDER[0]}`,
+    (value) => isHttpUrl(value) || PROVIDER[1](value),
+];
+export function isHttpUrl(value) {
+    if (!isString(value) && !(value instanceof URL))
+        return false;
+    return URL.canParse(value) && /^https?:$/.test(new URL(value).protocol);
+}
 /** No message shows a value, since any of them could be a misplaced key. */
 export function checkShapes(options, shapes, sample) {
     if (typeof options !== "object" || options === null) {

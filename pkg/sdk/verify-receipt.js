@@ -3,15 +3,12 @@ import { publishedKeys } from "./attestation-keys.js";
 import { callCore, FarthingError } from "./error.js";
 import { init } from "./load.js";
 import { askAbout } from "./rpc.js";
-import { checkShapes, FUNCTION, isString } from "./shape.js";
+import { checkShapes, FUNCTION, isHttpUrl, isString, RPC } from "./shape.js";
 import { Attestation } from "./wasm/core.js";
 const SHAPES = {
     signers: ["an array of addresses", (list) => Array.isArray(list) && [...list].every(isString)],
     gateway: ["a URL that starts with http:// or https://", isHttpUrl],
-    rpc: [
-        "a URL that starts with http:// or https://, or an object with a request function",
-        (value) => isHttpUrl(value) || typeof Object(value).request === "function",
-    ],
+    rpc: RPC,
     fetch: FUNCTION,
     signal: ["an AbortSignal", (value) => value instanceof AbortSignal],
 };
@@ -46,11 +43,6 @@ export async function verifyReceipt(receipt, options = {}) {
     finally {
         attestation.free();
     }
-}
-function isHttpUrl(value) {
-    if (!isString(value) && !(value instanceof URL))
-        return false;
-    return URL.canParse(value) && /^https?:$/.test(new URL(value).protocol);
 }
 function toJson(receipt) {
     if (isString(receipt))

@@ -31,8 +31,16 @@ test("has no dependencies and stays within its size budget", () => {
   assert.deepEqual({ ...manifest.dependencies, ...manifest.peerDependencies }, {});
   const sdk = join(installed, "pkg/sdk");
   const shipped = readdirSync(sdk, { recursive: true }).filter((file) => /\.(js|wasm)$/.test(file));
-  const { length } = gzipSync(Buffer.concat(shipped.map((file) => readFileSync(join(sdk, file)))));
-  assert.ok(length < 160 * 1024, `${length} bytes gzipped`);
+  // Channels are loaded on demand, and have a budget of their own.
+  const isForChannels = (file) => /^(channel\/|wasm\/p2p)/.test(file);
+  for (const [forChannels, kib] of [
+    [false, 160],
+    [true, 537],
+  ]) {
+    const files = shipped.filter((file) => isForChannels(file) === forChannels);
+    const { length } = gzipSync(Buffer.concat(files.map((file) => readFileSync(join(sdk, file)))));
+    assert.ok(length < kib * 1024, `${length} bytes gzipped`);
+  }
 });
 
 test("pays from another project", async () => {
@@ -118,6 +126,7 @@ const UNIONS = [
   ["ErrorCode", "error.d.ts", "Code", "error.rs"],
   ["MoneyMoved", "error.d.ts", "MoneyMoved", "error.rs"],
   ["PaymentStatus", "receipt.d.ts", "InvoiceState", "state.rs"],
+  ["ChannelState", "channel/types.d.ts", "ChannelState", "channel/state.rs"],
 ];
 for (const [type, declarations, rustEnum, source] of UNIONS) {
   test(`${type} has the names of the core's ${rustEnum}`, () => {

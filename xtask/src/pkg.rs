@@ -37,19 +37,19 @@ pub fn build() -> Result<()> {
 }
 
 fn sdk(toolchain: &Toolchain) -> Result<()> {
-    let module = wasm::build(toolchain, "farthing-browser")?;
+    let (core, p2p) =
+        (wasm::build(toolchain, "farthing-browser")?, wasm::build(toolchain, "farthing-p2p")?);
     let wasm_bindgen = tools::wasm_bindgen()?;
     if Path::new("pkg/sdk").exists() {
         fs::remove_dir_all("pkg/sdk")?;
     }
-    command(
-        wasm_bindgen,
-        "--target web --out-dir pkg/sdk/wasm --out-name core --remove-name-section",
-    )
-    .arg(module)
-    .run()?;
-    let bound = "pkg/sdk/wasm/core_bg.wasm";
-    tools::npm_tool("wasm-opt", &format!("-O2 {bound} -o {bound}"))?.run()?;
+    for (name, module) in [("core", core), ("p2p", p2p)] {
+        let options =
+            format!("--target web --out-dir pkg/sdk/wasm --out-name {name} --remove-name-section");
+        command(&wasm_bindgen, &options).arg(module).run()?;
+        let bound = format!("pkg/sdk/wasm/{name}_bg.wasm");
+        tools::npm_tool("wasm-opt", &format!("-O2 {bound} -o {bound}"))?.run()?;
+    }
     tools::npm_tool("tsc", "--project web/sdk")?.run()
 }
 
@@ -64,13 +64,14 @@ fn component(toolchain: &Toolchain, package: &str, folder: &Path) -> Result<()> 
 
 fn contracts() -> Result<()> {
     tools::forge("build")?.run()?;
-    let artifact: Value =
-        serde_json::from_slice(&fs::read("contracts/evm/out/DevToken.sol/DevToken.json")?)?;
-    let shipped = json!({
-        "abi": artifact["abi"],
-        "deployedBytecode": artifact["deployedBytecode"]["object"],
-    });
-    write(Path::new("pkg/contracts/DevToken.json"), format!("{shipped:#}\n").as_bytes())
+    // The development token is placed at an address, and the others are deployed.
+    for (name, code) in [("DevToken", "deployedBytecode"), ("PaymentChannel", "bytecode")] {
+        let artifact = fs::read(format!("contracts/evm/out/{name}.sol/{name}.json"))?;
+        let artifact: Value = serde_json::from_slice(&artifact)?;
+        let shipped = json!({ "abi": artifact["abi"], code: artifact[code]["object"] });
+        write(format!("pkg/contracts/{name}.json").as_ref(), format!("{shipped:#}\n").as_bytes())?;
+    }
+    Ok(())
 }
 
 /// Leaves an unchanged file alone, so that the binary that embeds it is not built again.

@@ -10,7 +10,7 @@ use sha2::{Digest, Sha256};
 
 const STAMP: &str = "pkg/STAMP";
 
-const SOURCES: [&str; 13] = [
+const SOURCES: [&str; 15] = [
     "Cargo.lock",
     "Cargo.toml",
     "contracts/evm/src",
@@ -18,6 +18,8 @@ const SOURCES: [&str; 13] = [
     "core/src",
     "foundry.toml",
     "host/builder/src",
+    "link/Cargo.toml",
+    "link/src",
     "package-lock.json",
     "wasm",
     "web/sdk/src",

@@ -65,6 +65,8 @@ contract PaymentChannel is ReentrancyGuard {
 
     uint32 public constant MIN_CHALLENGE_PERIOD = 10 minutes;
     uint32 public constant MAX_CHALLENGE_PERIOD = 30 days;
+    /// @dev More than any wallet needs to receive ether.
+    uint256 private constant FAIR_ETHER_GAS = 100_000;
 
     bytes32 private constant DOMAIN_TYPEHASH = keccak256(
         "EIP712Domain(string name,string version,uint256 chainId,address verifyingContract)"
@@ -349,8 +351,8 @@ contract PaymentChannel is ReentrancyGuard {
     }
 
     /// @dev A recipient of ether runs its own code, so it gets half of the gas and cannot burn the
-    /// rest. A token that runs out reverts everything, or a node's estimate would be the least gas
-    /// at which the transfer is deferred.
+    /// rest. A transfer that may have failed for want of gas reverts everything, or a node's
+    /// estimate would be the least gas at which it is deferred.
     function _tryPay(bytes32 id, address party, uint128 amount) private returns (bool) {
         if (amount == 0) return true;
         (address token, uint256 gasBefore) = (configs[id].token, gasleft());
@@ -359,7 +361,9 @@ contract PaymentChannel is ReentrancyGuard {
             emit Withdrawn(id, party, amount);
             return true;
         } catch {
-            require(gasleft() > gasBefore / 8, OutOfGas());
+            bool hadEnough =
+                token == address(0) ? allowance >= FAIR_ETHER_GAS : gasleft() > gasBefore / 8;
+            require(hadEnough, OutOfGas());
             emit Deferred(id, party, amount);
             return false;
         }

@@ -58,6 +58,17 @@ pub(crate) fn from_json<T: DeserializeOwned>(json: &[u8]) -> Result<T, String> {
     from_value(&value)
 }
 
+/// Reads a stored format. A later version may have any shape, so its `version` is read first.
+pub(crate) fn from_versioned<T: DeserializeOwned>(json: &str, known: u32) -> Result<T, String> {
+    let value: Value = from_json(json.trim_start_matches('\u{feff}').as_bytes())?;
+    match value["version"].as_u64() {
+        Some(found) if found != u64::from(known) => {
+            Err(format!("has version {found}, and this release reads {known}"))
+        }
+        _ => from_value(&value),
+    }
+}
+
 pub(crate) fn from_value<T: DeserializeOwned>(value: &Value) -> Result<T, String> {
     T::deserialize(value)
         .map_err(|why| format!("has the wrong shape: {}", printable(&format!("{why}"), 200)))

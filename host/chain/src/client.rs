@@ -40,6 +40,15 @@ pub enum Tag {
     Pending,
 }
 
+/// The end of a range at which a search begins.
+#[derive(Clone, Copy, Debug, PartialEq, Eq)]
+pub enum Search {
+    /// The oldest block.
+    Forward,
+    /// The newest.
+    Backward,
+}
+
 /// The header of a block, usually the newest.
 #[derive(Clone, Copy, Debug, Deserialize)]
 #[serde(rename_all = "camelCase")]
@@ -196,6 +205,37 @@ impl Chain {
         let filter =
             json!({ "address": contract, "topics": topics, "fromBlock": from, "toBlock": to });
         self.request("eth_getLogs", json!([filter])).await
+    }
+
+    /// The first such event that a search meets, in ranges that the node takes. It gives up after
+    /// some 400,000 blocks, so that one search cannot hold up other work for long.
+    pub async fn find_log(
+        &self,
+        contract: Address,
+        topics: &[B256],
+        blocks: RangeInclusive<u64>,
+        search: Search,
+    ) -> Result<Option<Log>> {
+        const MAX_QUERIES: usize = 200;
+        let (mut left, mut width) = (*blocks.start()..blocks.end() + 1, 2000);
+        for _ in 0..MAX_QUERIES {
+            if left.is_empty() {
+                break;
+            }
+            width = width.min(left.end - left.start);
+            let (asked, rest) = match search {
+                Search::Forward => (left.start..left.start + width, left.start + width..left.end),
+                Search::Backward => (left.end - width..left.end, left.start..left.end - width),
+            };
+            match self.logs(contract, topics, asked.start..=asked.end - 1).await {
+                Ok(logs) if logs.is_empty() => left = rest,
+                Ok(logs) if search == Search::Forward => return Ok(logs.into_iter().next()),
+                Ok(mut logs) => return Ok(logs.pop()),
+                Err(RpcError::Refused { .. }) if width > 1 => width /= 2,
+                Err(error) => return Err(error),
+            }
+        }
+        Ok(None)
     }
 
     /// Whether the node is anvil or Hardhat. Their chain id says nothing, since they borrow one.

@@ -11,11 +11,18 @@ use rustls::{
 #[derive(Clone, Debug)]
 pub struct Roots(Arc<RootCertStore>);
 
-/// The operating system's roots, or those in `SSL_CERT_FILE`. There may be none.
+/// The operating system's root certificates, or those in `SSL_CERT_FILE`. There may be none.
+pub fn system_certificates() -> &'static [CertificateDer<'static>] {
+    static FOUND: LazyLock<Vec<CertificateDer<'static>>> =
+        LazyLock::new(|| rustls_native_certs::load_native_certs().certs);
+    &FOUND
+}
+
+/// The same, as what a connection trusts.
 pub fn system_roots() -> Roots {
     static ROOTS: LazyLock<Roots> = LazyLock::new(|| {
         let mut roots = RootCertStore::empty();
-        roots.add_parsable_certificates(rustls_native_certs::load_native_certs().certs);
+        roots.add_parsable_certificates(system_certificates().iter().cloned());
         Roots(Arc::new(roots))
     });
     ROOTS.clone()

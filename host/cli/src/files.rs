@@ -35,7 +35,11 @@ pub fn text_or_file(argument: &str, max_bytes: u64) -> Result<Vec<u8>> {
 
 /// Reads text in UTF-8 or UTF-16, with any kind of line end.
 pub fn read_text(path: &Path) -> Result<Zeroizing<String>> {
-    let bytes = Zeroizing::new(read_bytes(path, MAX_TEXT_BYTES)?);
+    read_text_up_to(path, MAX_TEXT_BYTES)
+}
+
+pub fn read_text_up_to(path: &Path, max_bytes: u64) -> Result<Zeroizing<String>> {
+    let bytes = Zeroizing::new(read_bytes(path, max_bytes)?);
     let text =
         Zeroizing::new(decode(&bytes).with_context(|| format!("cannot read {}", name(path)))?);
     Ok(Zeroizing::new(

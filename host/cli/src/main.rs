@@ -3,11 +3,15 @@
 mod buying;
 mod commands;
 mod config;
+mod contracts;
 mod dev;
+mod exchange;
 mod files;
 mod logging;
 mod output;
+mod place;
 mod reload;
+mod selling;
 mod service;
 mod wallets;
 mod web;
@@ -15,7 +19,10 @@ mod web;
 use std::process::ExitCode;
 
 use clap::{Parser, Subcommand};
-use commands::{agent, demo, doctor, fetch, init, payments, plugin, receipt, serve, wallet};
+use commands::{
+    agent, channel, demo, deploy, doctor, fetch, init, payments, peer, plugin, receipt, serve,
+    wallet,
+};
 
 /// Buy and sell single API calls.
 #[derive(Parser)]
@@ -32,11 +39,11 @@ struct Cli {
 
 #[derive(Subcommand)]
 enum Command {
-    /// Make a paid call on a local chain, show the balances, and exit
+    /// Make paid calls on a local chain, show the balances, and exit
     Demo,
     /// Run a local chain and a seller, with funded test wallets
     Dev(commands::dev::Options),
-    /// Run the gateway and the settlement workers
+    /// Run the gateway, the settlement workers and the libp2p node
     Serve(serve::Options),
     /// Request a URL, and pay for it if it asks
     Fetch(fetch::Options),
@@ -44,6 +51,12 @@ enum Command {
     Init(init::Options),
     /// Check a configuration against its chains, keys, database and providers
     Doctor(config::Location),
+    /// Deploy the contracts on the chains that lack them
+    Deploy(deploy::Options),
+    /// Open, pay over and close payment channels
+    Channel(channel::Options),
+    /// Connect to libp2p peers, and list them
+    Peer(peer::Options),
     /// Create, import and inspect wallets
     #[command(subcommand)]
     Wallet(wallet::Command),
@@ -54,7 +67,7 @@ enum Command {
     Agent(agent::Options),
     /// Inspect and mend the payments in the ledger
     Payments(payments::Options),
-    /// Check the attestation of a settled payment
+    /// Check the attestation of a settled payment, or a channel's receipts
     #[command(subcommand)]
     Receipt(receipt::Command),
 }
@@ -75,6 +88,9 @@ async fn main() -> ExitCode {
         Command::Fetch(options) => fetch::run(options, out).await,
         Command::Init(options) => init::run(options, out),
         Command::Doctor(location) => doctor::run(&location, out).await,
+        Command::Deploy(options) => deploy::run(options, out).await,
+        Command::Channel(options) => channel::run(options, out).await,
+        Command::Peer(options) => peer::run(options, out).await,
         Command::Wallet(command) => wallet::run(command, out).await,
         Command::Plugin(command) => plugin::run(command, out),
         Command::Agent(options) => agent::run(options, out).await,

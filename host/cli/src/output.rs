@@ -82,7 +82,7 @@ impl Output {
             | Some(
                 InvalidAmount | InvalidAddress | InvalidKey | InvalidOption | NotFound | NotAllowed,
             )
-            | Some(RequestFailed | InvalidPlugin | PluginFailed)
+            | Some(RequestFailed | TransactionFailed | InvalidPlugin | PluginFailed)
             | Some(CpuLimit | TimeLimit | MemoryLimit | OutputLimit | LogLimit) => {
                 ExitCode::FAILURE
             }

@@ -1,4 +1,4 @@
-//! A running gateway and worker, wired from a configuration.
+//! A running gateway, worker and node, wired from a configuration.
 
 use std::{net::SocketAddr, sync::Arc, time::Duration};
 
@@ -11,13 +11,15 @@ use farthing_chain::{
 };
 use farthing_gateway::{ConnectionLimits, Gateway, admin, provider::Backend, serve};
 use farthing_ledger::Ledger;
-use farthing_settlement::{Relayer, Venue, Webhook, Worker};
+use farthing_node::{Multiaddr, Node};
+use farthing_settlement::{Relayer, Venue, Watchtower, Webhook, Worker};
 use tokio::task::JoinSet;
 use tokio_util::sync::CancellationToken;
 
 use crate::{
     config::{Config, NetworkConfig},
     reload::{self, Stamp},
+    selling::Pipeline,
 };
 
 const ADMIN_CONNECTIONS: usize = 256;
@@ -29,14 +31,18 @@ const FINISH_WAIT: Duration = Duration::from_secs(5);
 pub enum Role {
     /// Sell, and serve the operator API. It needs no relayer key
     Gateway,
-    /// Settle, attest and reconcile. It opens no port
+    /// Settle, attest, reconcile and watch channels. It opens no port
     Worker,
+    /// Sell over libp2p. It needs no key but its identity, and a worker on the same database
+    Node,
 }
 
 #[derive(Default)]
 pub struct Service {
     pub gateway_url: Option<String>,
     pub admin_url: Option<String>,
+    pub peer_id: Option<String>,
+    pub p2p: Vec<Multiaddr>,
     pub relayer: Option<Address>,
     pub attester: Option<Address>,
     gateway: Option<Arc<Gateway>>,
@@ -62,12 +68,12 @@ fn url(address: SocketAddr) -> Option<String> {
 }
 
 impl Service {
-    /// Starts one role, or both. It returns once requests can be served.
+    /// Starts one role, or all. It returns once requests can be served.
     pub async fn start(config: &Config, role: Option<Role>) -> Result<Self> {
         let ledger = config.store.open().await?;
         let mut service = Self::default();
         let mut keys = None;
-        if role != Some(Role::Gateway) {
+        if matches!(role, None | Some(Role::Worker)) {
             let (relayer, attester) = (config.relayer().await?, config.attester().await?);
             (service.relayer, service.attester) =
                 (Some(relayer.address()), Some(attester.address()));
@@ -78,7 +84,7 @@ impl Service {
         // What was delivered before a restart settles while other networks and plugins get ready.
         let venues = service.open_networks(config, &ledger, keys.as_ref()).await?;
         if role != Some(Role::Worker) {
-            service.start_gateway(config, ledger, venues).await?;
+            service.start_selling(config, role, ledger, venues).await?;
         }
         Ok(service)
     }
@@ -97,7 +103,7 @@ impl Service {
                 config.networks.iter().zip(&mut venues).filter(|(_, slot)| slot.is_none())
             {
                 match open_venue(network, ledger).await {
-                    Ok(venue) => self.settle_on(network, slot.insert(venue), keys).await?,
+                    Ok(venue) => self.settle_on(config, network, slot.insert(venue), keys).await?,
                     Err(why) if matches!(why.downcast_ref(), Some(Mismatch::Rpc(_))) => {
                         outage = Some(why)
                     }
@@ -115,6 +121,7 @@ impl Service {
 
     async fn settle_on(
         &mut self,
+        config: &Config,
         network: &NetworkConfig,
         venue: &Venue,
         keys: Option<&WorkerKeys>,
@@ -135,12 +142,31 @@ impl Service {
             .await;
         worker.attest(venue, Arc::clone(attester)).await?;
         worker.reconcile(venue, network.reconcile_interval);
+
+        // Channels that are open stay watched when the node is taken out of the configuration.
+        let operators = venue.ledger.channel_operators(venue.network.chain_id).await?;
+        if operators.is_empty() && config.channel_payees(&venue.network).is_empty() {
+            return Ok(());
+        }
+        let operator = config.operator().await?;
+        network
+            .refuse_public_key(&venue.chain, "the channels' operator", operator.address())
+            .await?;
+        for (other, count) in operators.iter().filter(|(key, _)| *key != operator.address()) {
+            tracing::warn!(
+                "{count} channels name the operator {other}; only a worker with that key can collect them"
+            );
+        }
+        let watchtower =
+            Watchtower::new(venue.clone(), operator, network.channels.watch.clone()).await;
+        worker.watch(venue, watchtower, network.poll * 2).await;
         Ok(())
     }
 
-    async fn start_gateway(
+    async fn start_selling(
         &mut self,
         config: &Config,
+        role: Option<Role>,
         ledger: Ledger,
         venues: Vec<Venue>,
     ) -> Result<()> {
@@ -166,20 +192,46 @@ impl Service {
         }
         let settings = config.gateway_settings()?;
         let limits = config.connection_limits(&settings);
-        let gateway = Gateway::new(settings, ledger, counters, providers);
-
+        let gateway = Gateway::new(settings, ledger.clone(), counters.clone(), providers);
         allow_many_connections();
+        if role == Some(Role::Node) || (role.is_none() && config.has_node()) {
+            let (settings, mut terms) = (config.node_settings(&limits, false)?, Vec::new());
+            for (network, counter) in config.networks.iter().zip(&counters) {
+                terms.extend(config.channel_terms(&counter.venue, &network.channels).await?);
+            }
+            self.peer_id = Some(settings.identity.public().to_peer_id().to_string());
+            let seller = Arc::new(Pipeline(Arc::clone(&gateway)));
+            let node = Node::bind(settings, ledger, terms, seller, self.stop.clone()).await?;
+            self.p2p = node.addresses.clone();
+            self.listeners.spawn(node.run());
+        }
+        if role != Some(Role::Node) {
+            self.listen_for_http(config, &gateway, limits).await?;
+        }
+        self.gateway = Some(gateway);
+        Ok(())
+    }
+
+    async fn listen_for_http(
+        &mut self,
+        config: &Config,
+        gateway: &Arc<Gateway>,
+        limits: ConnectionLimits,
+    ) -> Result<()> {
         let public = config.bind_gateway().await?;
         if let Some(listener) = config.bind_admin().await? {
             self.admin_url = url(listener.local_addr()?);
-            let routes = admin::router(&gateway, config.admin_token()?.0);
+            let routes = admin::router(gateway, config.admin_token()?.0);
             let limits = ConnectionLimits { total: ADMIN_CONNECTIONS, ..limits.clone() };
             self.listeners.spawn(serve(listener, routes, limits, self.stop.clone()));
         }
         self.gateway_url = url(public.local_addr()?);
         self.listeners.spawn(serve(public, gateway.router(), limits, self.stop.clone()));
-        self.gateway = Some(gateway);
         Ok(())
+    }
+
+    pub fn p2p_texts(&self) -> Vec<String> {
+        self.p2p.iter().map(ToString::to_string).collect()
     }
 
     /// Returns only if a part has died, so that a supervisor restarts the process.

@@ -44,6 +44,11 @@ pub struct Payer {
 }
 
 impl Payer {
+    /// Whether the command line names one.
+    pub fn is_named(&self) -> bool {
+        self.wallet.is_some() || self.key_file.is_some()
+    }
+
     pub fn unlock(&self) -> Result<SecretKey> {
         match (&self.key_file, &self.wallet, env::var(KEY_VARIABLE).map(Zeroizing::new)) {
             (Some(path), ..) => read_key_file(path),

@@ -1,6 +1,6 @@
 //! Who is calling, and by which name they know the gateway.
 
-use std::net::{IpAddr, Ipv6Addr};
+use std::net::IpAddr;
 
 use http::{HeaderMap, header, uri::Authority};
 use ipnet::IpNet;
@@ -37,14 +37,6 @@ impl Client {
             )
         });
         Self { address: address(peer, headers, &settings.trusted_proxies), base_url }
-    }
-}
-
-/// The address that limits count by. One IPv6 subscriber has a whole /64.
-pub(crate) fn subscriber(address: IpAddr) -> IpAddr {
-    match address {
-        IpAddr::V6(v6) => Ipv6Addr::from_bits(v6.to_bits() >> 64 << 64).into(),
-        v4 => v4,
     }
 }
 

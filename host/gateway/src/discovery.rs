@@ -27,8 +27,10 @@ pub(crate) async fn resources(
     let Page { kind, limit, offset } = page;
     let (limit, offset) = (limit.unwrap_or(MAX_PAGE).clamp(1, MAX_PAGE), offset.unwrap_or(0));
     let is_wanted = kind.is_none_or(|kind| kind == "http");
-    let providers =
-        gateway.providers.values().filter(|provider| provider.is_discoverable && is_wanted);
+    let providers = gateway
+        .providers
+        .values()
+        .filter(|provider| provider.is_discoverable && is_wanted && !provider.rails.is_empty());
     let routes =
         providers.flat_map(|provider| provider.routes.iter().map(move |route| (provider, route)));
     let priced: Vec<_> = routes.filter(|(_, route)| route.price != Amount::ZERO).collect();

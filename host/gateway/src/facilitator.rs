@@ -158,7 +158,8 @@ impl Submission {
         if let Some(invoice) = gateway.ledger.invoice(self.payment.id()).await? {
             return Err(replayed(&invoice));
         }
-        let balance = self.order(None).verify(&*self.payment, now_ms()).await?.funds.balance;
+        let funds = self.order(None).verify(&*self.payment, now_ms()).await?.backing.funds();
+        let balance = funds.map(|funds| funds.balance).unwrap_or_default();
         if balance < self.terms.amount {
             return Err(self.terms.shortfall(self.payment.payer(), balance).into());
         }

@@ -12,6 +12,7 @@ mod health;
 mod limits;
 mod metrics;
 mod path;
+mod peers;
 mod pipeline;
 pub mod provider;
 pub mod rails;

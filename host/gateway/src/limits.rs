@@ -7,11 +7,11 @@ use std::{
 };
 
 use alloy_primitives::Address;
-use farthing_core::{Rate, SlidingWindow, error};
+use farthing_core::{Rate, SlidingWindow, error, subscriber};
 use farthing_ledger::{RateLimit, now_ms};
 use quick_cache::sync::Cache;
 
-use crate::{client::subscriber, refusal::Refusal};
+use crate::refusal::Refusal;
 
 const ADDRESSES_REMEMBERED: usize = 100_000;
 const PROVIDER: &str = "provider";

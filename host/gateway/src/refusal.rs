@@ -6,7 +6,7 @@ use axum::{
 };
 use farthing_chain::RpcError;
 use farthing_core::{
-    Code, Error, error,
+    Amount, Code, Error, error,
     x402::header::{X_PAYMENT_ERROR, X_PAYMENT_ID},
 };
 use farthing_ledger::Invoice;
@@ -23,6 +23,8 @@ pub(crate) struct Parts {
     pub headers: HeaderMap,
     /// More members for the JSON body.
     pub members: Map<String, Value>,
+    /// What the call costs, for a peer, who gets no offers.
+    pub price: Option<Amount>,
 }
 
 impl std::ops::Deref for Refusal {
@@ -41,7 +43,7 @@ impl std::ops::DerefMut for Refusal {
 
 impl From<Error> for Refusal {
     fn from(error: Error) -> Self {
-        Self(Box::new(Parts { error, headers: HeaderMap::new(), members: Map::new() }))
+        Self(Box::new(Parts { error, headers: HeaderMap::new(), members: Map::new(), price: None }))
     }
 }
 
@@ -88,7 +90,7 @@ impl Refusal {
     pub fn status(&self) -> StatusCode {
         use Code::*;
         match self.error.code {
-            MalformedPayment | InvalidPath | InvalidRequest | InvalidAddress => {
+            MalformedPayment | InvalidPath | InvalidRequest | InvalidAddress | InvalidOption => {
                 StatusCode::BAD_REQUEST
             }
             Unauthorized => StatusCode::UNAUTHORIZED,
@@ -107,7 +109,7 @@ impl Refusal {
 impl IntoResponse for Refusal {
     fn into_response(self) -> Response {
         let status = self.status();
-        let Parts { error, mut headers, mut members } = *self.0;
+        let Parts { error, mut headers, mut members, .. } = *self.0;
         set_header(&mut headers, X_PAYMENT_ERROR, error.code);
         headers.insert(header::CACHE_CONTROL, HeaderValue::from_static("no-store"));
         if let Value::Object(own) = json!(error) {

@@ -8,6 +8,7 @@ use std::{
 };
 
 use axum::Router;
+use farthing_core::subscriber;
 use http::{Request, Version};
 use hyper::{
     server::conn::http1,
@@ -23,7 +24,7 @@ use tokio::{net::TcpListener, task::JoinSet};
 use tokio_util::sync::CancellationToken;
 
 use crate::{
-    client::{Peer, is_in, subscriber},
+    client::{Peer, is_in},
     socket::Socket,
 };
 

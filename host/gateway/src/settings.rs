@@ -68,6 +68,8 @@ pub struct Provider {
     pub pay_to: Address,
     /// The rails that it takes, in order of preference.
     pub rails: Vec<Arc<dyn Rail>>,
+    /// Whether it is also sold to libp2p peers, over channels.
+    pub takes_channels: bool,
     /// Whether every answer waits for inclusion.
     pub waits_for_inclusion: bool,
     /// The time to the answer's first byte.

@@ -9,7 +9,8 @@ impl Ledger {
     /// Settled payments that have no attestation yet.
     pub async fn unattested(&self, chain_id: u64, limit: u32) -> Result<Vec<Invoice>> {
         self.read(move |db| {
-            let unattested = "state = 'settled' AND attestation IS NULL AND chain_id = ?1 LIMIT ?2";
+            let unattested = "state = 'settled' AND attestation IS NULL AND chain_id = ?1 \
+                              AND delivery <> 'collection' LIMIT ?2";
             Invoice::select(db, unattested, params![chain_id, limit])
         })
         .await

@@ -5,9 +5,12 @@
 
 use std::collections::{BTreeMap, btree_map::Entry};
 
+use alloy_primitives::B256;
 use farthing_core::{Amount, InvoiceState, JobState, PaymentId};
 
-use crate::{Charge, Error, Invoice, Result, audit, store::Connection};
+use crate::{
+    Channel, Charge, Error, Invoice, Result, audit, channels::channel_of, store::Connection,
+};
 
 /// The funds behind one payer's payments.
 #[derive(Clone, Debug, PartialEq, Eq)]
@@ -60,6 +63,7 @@ pub(crate) struct Books<'a> {
     pub db: &'a mut dyn Connection,
     pub now_ms: u64,
     accounts: BTreeMap<String, Tracked<Account>>,
+    channels: BTreeMap<B256, Tracked<Channel>>,
     exposures: BTreeMap<String, Tracked<Exposure>>,
 }
 
@@ -74,7 +78,13 @@ impl Books<'_> {
         now_ms: u64,
         work: impl FnOnce(&mut Books<'_>) -> Result<T>,
     ) -> Result<T> {
-        let mut books = Books { db, now_ms, accounts: BTreeMap::new(), exposures: BTreeMap::new() };
+        let mut books = Books {
+            db,
+            now_ms,
+            accounts: BTreeMap::new(),
+            channels: BTreeMap::new(),
+            exposures: BTreeMap::new(),
+        };
         let output = work(&mut books)?;
         for (id, account) in &books.accounts {
             let Some(a) = account.changed() else { continue };
@@ -92,6 +102,13 @@ impl Books<'_> {
                     a.failures
                 ],
             )?;
+        }
+        for (id, channel) in &books.channels {
+            let Some(now) = channel.changed() else { continue };
+            if now.inflow.state != channel.read.inflow.state {
+                audit::record(books.db, now_ms, id, now.inflow.state.as_str(), None)?;
+            }
+            now.update(books.db)?;
         }
         for (id, exposure) in &books.exposures {
             let Some(e) = exposure.changed() else { continue };
@@ -111,6 +128,23 @@ impl Books<'_> {
             }
         };
         Ok(&mut tracked.now)
+    }
+
+    /// Locks a channel.
+    pub fn channel(&mut self, id: B256) -> Result<&mut Channel> {
+        let tracked = match self.channels.entry(id) {
+            Entry::Occupied(entry) => entry.into_mut(),
+            Entry::Vacant(entry) => entry.insert(Tracked::new(Channel::lock(self.db, id)?)),
+        };
+        Ok(&mut tracked.now)
+    }
+
+    /// Locks an account or a channel, and gives the sum that it holds for payments.
+    fn held(&mut self, account: &str) -> Result<&mut Amount> {
+        Ok(match channel_of(account) {
+            Some(id) => &mut self.channel(id)?.inflow.held,
+            None => &mut self.account(account)?.held,
+        })
     }
 
     /// Locks the exposure of all payers in a charge's token.
@@ -133,7 +167,7 @@ impl Books<'_> {
     pub fn lock(&mut self, id: PaymentId) -> Result<Invoice> {
         let account = "SELECT account FROM invoices WHERE id = ?1";
         if let Some(account) = self.db.first::<String>(account, params![id])? {
-            self.account(&account)?;
+            self.held(&account)?;
         }
         Invoice::get(self.db, id)
     }
@@ -148,17 +182,17 @@ impl Books<'_> {
             select(self.db)?.into_iter().map(|i| i.charge.account).collect();
         accounts.sort();
         for account in &accounts {
-            self.account(account)?;
+            self.held(account)?;
         }
         let mut invoices = select(self.db)?;
-        invoices.retain(|invoice| self.accounts.contains_key(&invoice.charge.account));
+        invoices.retain(|invoice| accounts.binary_search(&invoice.charge.account).is_ok());
         Ok(invoices)
     }
 
     /// Stores a new pending invoice, and holds its amount.
     pub fn insert(&mut self, invoice: &Invoice) -> Result<()> {
         let Charge { id, account, amount, .. } = &invoice.charge;
-        shift(&mut self.account(account)?.held, *amount, false, true)?;
+        shift(self.held(account)?, *amount, false, true)?;
         invoice.insert(self.db)?;
         audit::record(self.db, self.now_ms, id, invoice.state.as_str(), None)
     }
@@ -190,19 +224,35 @@ impl Books<'_> {
     }
 
     fn move_totals(&mut self, before: &Invoice, after: &Invoice) -> Result<()> {
-        let amount = after.charge.amount;
-        let account = self.account(&after.charge.account)?;
-        shift(&mut account.held, amount, before.is_held(), after.is_held())?;
-        shift(&mut account.exposure, amount, before.is_exposed(), after.is_exposed())?;
-        // The observed balance already shows what was collected up to its block.
-        let is_unobserved = |invoice: &Invoice| invoice.block > Some(account.balance_block);
-        match (is_unobserved(before), is_unobserved(after)) {
-            (false, true) => account.balance = account.balance.saturating_sub(amount),
-            (true, false) => shift(&mut account.balance, amount, false, true)?,
-            _ => {}
+        let Charge { account, amount, .. } = &after.charge;
+        let amount = *amount;
+        shift(self.held(account)?, amount, before.is_held(), after.is_held())?;
+        let is_confirmed = |invoice: &Invoice| invoice.job == Some(JobState::Confirmed);
+        if let Some(id) = channel_of(account) {
+            shift(
+                &mut self.channel(id)?.settled,
+                amount,
+                is_confirmed(before),
+                is_confirmed(after),
+            )?;
+        } else {
+            let account = self.account(account)?;
+            // The observed balance already shows what was collected up to its block.
+            let is_unobserved = |invoice: &Invoice| invoice.block > Some(account.balance_block);
+            match (is_unobserved(before), is_unobserved(after)) {
+                (false, true) => account.balance = account.balance.saturating_sub(amount),
+                (true, false) => shift(&mut account.balance, amount, false, true)?,
+                _ => {}
+            }
+            account.settled += u64::from(is_confirmed(after) && !is_confirmed(before));
         }
-        if after.job == Some(JobState::Confirmed) && before.job != after.job {
-            account.settled += 1;
+        if before.is_exposed() != after.is_exposed() {
+            shift(
+                &mut self.account(account)?.exposure,
+                amount,
+                before.is_exposed(),
+                after.is_exposed(),
+            )?;
         }
         let counts = |invoice: &Invoice| (invoice.is_exposed(), invoice.is_uncollected());
         if counts(before) != counts(after) {

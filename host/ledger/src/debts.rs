@@ -1,6 +1,6 @@
 //! What the operator can do about a payment that went wrong.
 
-use farthing_core::{InvoiceState, PaymentId};
+use farthing_core::{InvoiceState, PaymentId, channel::ChannelState};
 
 use crate::{
     Charge, Debt, Delivery, Error, Invoice, Ledger, Result, audit, books::Books, jobs::requeue,
@@ -15,6 +15,9 @@ impl Ledger {
                 _ if state != InvoiceState::Failed => {
                     not_allowed(format!("{id} is {state}; only a failed payment is retried"))
                 }
+                _ if invoice.place.is_some() => not_allowed(format!(
+                    "the channel of {id} is settled, so only `repay` can pay it"
+                )),
                 Some(Debt::Open | Debt::WrittenOff) => books.change(invoice, start_over),
                 Some(_) => not_allowed(format!(
                     "the reserve wallet covers {id}, so the seller would be paid twice"
@@ -82,9 +85,17 @@ impl Ledger {
             books
                 .db
                 .execute("UPDATE invoices SET attestation = NULL WHERE id = ?1", params![id])?;
+            books.change(invoice, start_over)?;
+            if let Some(id) = invoice.charge.channel() {
+                // The watchtower finds the booking again, or makes it.
+                let channel = books.channel(id)?;
+                (channel.collected, channel.owed_since_ms) = (channel.settled, Some(0));
+                channel.inflow.state = channel.inflow.state.min(ChannelState::Closing);
+                return Ok(());
+            }
             let account = books.account(&invoice.charge.account)?;
             account.settled = account.settled.saturating_sub(1);
-            books.change(invoice, start_over)
+            Ok(())
         })
         .await
     }

@@ -2,7 +2,7 @@
 
 use farthing_core::{Amount, InvoiceState, JobState, PaymentId, named_enum};
 
-use crate::{Debt, Delivery, Invoice, Ledger, Result, StoredAnswer, audit, books::Books};
+use crate::{Debt, Delivery, Invoice, Ledger, Result, StoredAnswer, audit, books::Books, channels};
 
 /// A job that has waited this long for a block means that nothing is settling.
 const STALL_MS: u64 = 60_000;
@@ -67,10 +67,13 @@ impl Ledger {
     /// Queues a reserved payment's job. Repeating it is harmless, so a caller who did not learn
     /// the outcome can ask again.
     pub async fn commit(&self, commit: Commit, now_ms: u64) -> Result<Committed> {
-        let committed =
-            self.write(move |db| Books::keep(db, now_ms, |books| charge(books, &commit))).await;
-        self.queued.send_replace(());
-        committed
+        let charging =
+            self.write(move |db| Books::keep(db, now_ms, |books| charge(books, &commit)));
+        let (committed, has_job) = charging.await?;
+        if has_job {
+            self.queued.send_replace(());
+        }
+        Ok(committed)
     }
 
     /// Gives up a payment whose answer will not be sent, and returns it as it then stands. One
@@ -113,26 +116,32 @@ impl Ledger {
     }
 }
 
-fn charge(books: &mut Books<'_>, commit: &Commit) -> Result<Committed> {
+/// Also returns whether the relayer has a new job.
+fn charge(books: &mut Books<'_>, commit: &Commit) -> Result<(Committed, bool)> {
     let mut invoice = books.lock(commit.id)?;
     match invoice.state {
         InvoiceState::Pending => {}
-        InvoiceState::Released => return Ok(Committed::Lapsed),
-        _ if invoice.is_served() => return Ok(Committed::Serve),
-        _ => return Ok(Committed::Wait(WaitReason::Configured)),
+        InvoiceState::Released => return Ok((Committed::Lapsed, false)),
+        _ if invoice.is_served() => return Ok((Committed::Serve, false)),
+        _ => return Ok((Committed::Wait(WaitReason::Configured), false)),
     }
-    let wait = wait_reason(books, &invoice, commit.risk)?;
-    books.change(&mut invoice, |invoice| {
-        invoice.job = Some(JobState::Queued);
-        (invoice.delivery, invoice.lease_until_ms) = match wait {
-            None => (Some(Delivery::Optimistic), None),
-            Some(_) => (Some(Delivery::Withheld), Some(commit.wait_until_ms)),
-        };
-    })?;
+    let mut wait = None;
+    if let Some(id) = invoice.charge.channel() {
+        channels::secure(books, &mut invoice, id)?;
+    } else {
+        wait = wait_reason(books, &invoice, commit.risk)?;
+        books.change(&mut invoice, |invoice| {
+            invoice.job = Some(JobState::Queued);
+            (invoice.delivery, invoice.lease_until_ms) = match wait {
+                None => (Some(Delivery::Optimistic), None),
+                Some(_) => (Some(Delivery::Withheld), Some(commit.wait_until_ms)),
+            };
+        })?;
+    }
     if let Some(answer) = &commit.answer {
         answer.insert(books.db, commit.id)?;
     }
-    Ok(wait.map_or(Committed::Serve, Committed::Wait))
+    Ok((wait.map_or(Committed::Serve, Committed::Wait), invoice.is_uncollected()))
 }
 
 fn wait_reason(books: &mut Books<'_>, invoice: &Invoice, risk: Risk) -> Result<Option<WaitReason>> {

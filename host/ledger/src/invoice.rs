@@ -5,6 +5,7 @@ use farthing_core::{Amount, InvoiceState, JobState, PaymentId, named_enum};
 
 use crate::{
     Error, Result,
+    channels::channel_of,
     store::{Connection, FromRow, Row, Value},
 };
 
@@ -41,6 +42,13 @@ pub struct Charge {
     pub effort_ms: u64,
 }
 
+impl Charge {
+    /// The channel that it is paid on.
+    pub fn channel(&self) -> Option<B256> {
+        channel_of(&self.account)
+    }
+}
+
 named_enum! {
     /// How the answer relates to the money.
     pub enum Delivery {
@@ -50,6 +58,10 @@ named_enum! {
         Withheld = "withheld",
         /// The answer went out after the payment was in a block.
         AfterInclusion = "after_inclusion",
+        /// The answer went out against a voucher, which a channel's deposit backs.
+        Secured = "secured",
+        /// There is no answer: the job collects a channel's payments.
+        Collection = "collection",
         /// There is no answer: the reserve wallet is paying a debt.
         Payout = "payout",
     }
@@ -114,6 +126,8 @@ pub struct Invoice {
     pub attestation: Option<String>,
     /// When its state last changed.
     pub updated_at_ms: u64,
+    /// Its place among its channel's charged payments.
+    pub place: Option<u64>,
 }
 
 from_row!(Charge {
@@ -136,7 +150,7 @@ from_row!(Charge {
 const COLUMNS: &str = "id, rail, chain_id, token, account, payer, payee, amount, provider, \
     operation, proof, expires_at_secs, seen_block, effort_ms, created_at_ms, state, delivery, job, \
     debt, identifier, lease_until_ms, queued_at_ms, next_try_ms, attempts, misses, batch, tx_hash, \
-    block, reason, attestation, updated_at_ms";
+    block, reason, attestation, updated_at_ms, place";
 
 impl FromRow for Invoice {
     fn from_row(row: &mut Row) -> Result<Self> {
@@ -159,6 +173,7 @@ impl FromRow for Invoice {
             reason: row.take()?,
             attestation: row.take()?,
             updated_at_ms: row.take()?,
+            place: row.take()?,
         })
     }
 }
@@ -166,7 +181,10 @@ impl FromRow for Invoice {
 impl Invoice {
     /// Whether the buyer was given the answer.
     pub fn is_served(&self) -> bool {
-        matches!(self.delivery, Some(Delivery::Optimistic | Delivery::AfterInclusion))
+        matches!(
+            self.delivery,
+            Some(Delivery::Optimistic | Delivery::AfterInclusion | Delivery::Secured)
+        )
     }
 
     /// Whether someone still waits for the payment before giving or getting the answer.
@@ -190,8 +208,9 @@ impl Invoice {
         self.is_served() && (self.is_uncollected() || is_owed)
     }
 
+    /// Whether the relayer has it to send. A channel's payments wait for their collection instead.
     pub(crate) fn is_uncollected(&self) -> bool {
-        matches!(self.job, Some(JobState::Queued | JobState::Submitted))
+        self.place.is_none() && matches!(self.job, Some(JobState::Queued | JobState::Submitted))
     }
 
     pub(crate) fn pending(charge: Charge, now_ms: u64) -> Self {
@@ -214,6 +233,7 @@ impl Invoice {
             reason: None,
             attestation: None,
             updated_at_ms: now_ms,
+            place: None,
         }
     }
 
@@ -269,7 +289,7 @@ impl Invoice {
             "UPDATE invoices SET state = ?2, delivery = ?3, job = ?4, debt = ?5, identifier = ?6, \
              lease_until_ms = ?7, queued_at_ms = ?8, next_try_ms = ?9, attempts = ?10, \
              batch = ?11, tx_hash = ?12, block = ?13, reason = ?14, updated_at_ms = ?15, \
-             misses = ?16 WHERE id = ?1",
+             misses = ?16, place = ?17 WHERE id = ?1",
             params![
                 self.charge.id,
                 self.state,
@@ -287,6 +307,7 @@ impl Invoice {
                 self.reason,
                 self.updated_at_ms,
                 self.misses,
+                self.place,
             ],
         )
         .map(drop)

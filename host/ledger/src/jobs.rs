@@ -29,7 +29,7 @@ impl Ledger {
     /// The queued jobs that are due: those that were served first, then by expiry.
     pub async fn due_jobs(&self, chain_id: u64, limit: u32, now_ms: u64) -> Result<Vec<Invoice>> {
         self.read(move |db| {
-            let due = "job = 'queued' AND chain_id = ?1 AND next_try_ms <= ?2 \
+            let due = "job = 'queued' AND place IS NULL AND chain_id = ?1 AND next_try_ms <= ?2 \
                        AND (lease_until_ms IS NULL OR lease_until_ms >= ?2 OR state = 'settling') \
                        ORDER BY (lease_until_ms IS NOT NULL), expires_at_secs LIMIT ?3";
             Invoice::select(db, due, params![chain_id, now_ms, limit])

@@ -47,7 +47,7 @@ pub struct Purchase {
     pub payee: Address,
     /// The price in the token's units.
     pub amount: Amount,
-    /// The authorization's nonce.
+    /// The authorization's nonce, or the channel's id.
     pub nonce: B256,
     /// The method and the URL, without its query.
     pub resource: String,
@@ -193,6 +193,19 @@ impl Ledger {
             totals.save(db, &p.spender, &p.symbol)
         })
         .await
+    }
+
+    /// A spender's purchases on a channel that were not charged and still count, oldest first.
+    pub async fn uncharged_purchases(
+        &self,
+        spender: String,
+        channel: B256,
+    ) -> Result<Vec<Purchase>> {
+        let select = format!(
+            "SELECT {COLUMNS} FROM purchases WHERE state = 'reserved' AND spender = ?1 \
+             AND nonce = ?2 AND money_moved = 'no' ORDER BY created_at_ms"
+        );
+        self.read(move |db| db.all(&select, params![spender, channel])).await
     }
 
     /// A spender's reserved purchases on one chain that expired by `time_secs`, oldest first.

@@ -81,7 +81,9 @@ impl Ledger {
         let (before_ms, before_id) =
             after.map_or((u64::MAX, String::new()), |at| (at.0, at.1.to_string()));
         let mut params = params![limit, before_ms, before_id].to_vec();
-        let mut condition = String::from("(created_at_ms, id) < (?2, ?3)");
+        let mut condition = String::from(
+            "(created_at_ms, id) < (?2, ?3) AND COALESCE(delivery, '') <> 'collection'",
+        );
         for (test, value) in tests.into_iter().filter(|(_, value)| *value != Value::Null) {
             params.push(value);
             condition += &format!(" AND {test} ?{}", params.len());

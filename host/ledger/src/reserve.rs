@@ -1,9 +1,12 @@
 //! Reserving a payment, before its provider runs.
 
 use alloy_primitives::B256;
-use farthing_core::Amount;
+use farthing_core::{Amount, Error};
 
-use crate::{Charge, Invoice, Ledger, RateLimit, Result, books::Books, rates, store::Connection};
+use crate::{
+    Charge, Invoice, Ledger, Pledge, RateLimit, Result, books::Books, channels, rates,
+    store::Connection,
+};
 
 /// What the chain showed of an account.
 #[derive(Clone, Copy, Debug, PartialEq, Eq)]
@@ -16,13 +19,29 @@ pub struct Funds {
     pub observed_at_ms: u64,
 }
 
+/// What stands behind a payment.
+#[derive(Clone, Debug)]
+pub enum Backing {
+    /// A balance that its payer could still move.
+    Wallet(Funds),
+    /// A voucher, on a channel that the ledger has.
+    Channel(Box<Pledge>),
+}
+
+impl Backing {
+    /// The reading of the wallet, if it is one.
+    pub fn funds(&self) -> Option<Funds> {
+        if let Self::Wallet(funds) = self { Some(*funds) } else { None }
+    }
+}
+
 /// A verified payment that asks for its amount to be held.
 #[derive(Clone, Debug)]
 pub struct Reservation {
     /// The payment.
     pub charge: Charge,
-    /// Its account's funds.
-    pub funds: Funds,
+    /// What stands behind it.
+    pub backing: Backing,
     /// The hash of its payer and `payment-identifier`.
     pub identifier: Option<B256>,
     /// The rates that it counts against.
@@ -46,6 +65,8 @@ pub enum Reserved {
         /// that asking again once the worker has caught up could succeed.
         is_uncertain: bool,
     },
+    /// Its channel does not take it.
+    Refused(Error),
     /// A rate is exceeded.
     Limited {
         /// Which.
@@ -63,30 +84,31 @@ impl Ledger {
 }
 
 fn reserve(books: &mut Books<'_>, reservation: &Reservation) -> Result<Reserved> {
-    let Reservation { charge, funds, identifier, limits, lease_until_ms } = reservation;
-    // Empty wallets are free to make, so one must not create a row.
-    let is_empty = funds.balance < charge.amount;
-    if !is_empty {
-        books.account(&charge.account)?;
+    let Reservation { charge, backing, identifier, limits, lease_until_ms } = reservation;
+    match backing {
+        Backing::Channel(pledge) => _ = books.channel(pledge.voucher.channel_id)?,
+        // Empty wallets are free to make, so one must not create a row.
+        Backing::Wallet(funds) if funds.balance < charge.amount => {}
+        Backing::Wallet(_) => _ = books.account(&charge.account)?,
     }
     if let Some(earlier) = find_earlier(books.db, reservation)? {
         return Ok(Reserved::Replay(Box::new(earlier)));
     }
-    if is_empty {
-        return Ok(Reserved::Short { available: funds.balance, is_uncertain: false });
-    }
-
-    observe(books, &charge.account, *funds)?;
-    let account = books.account(&charge.account)?;
-    let (available, block) = (account.balance.saturating_sub(account.held), account.balance_block);
-    if available < charge.amount {
-        return Ok(Reserved::Short {
-            available,
-            is_uncertain: is_unchecked(books.db, charge, block)?,
-        });
-    }
-    if let Some((limit, retry_after_ms)) = rates::admit(books.db, limits, books.now_ms)? {
-        return Ok(Reserved::Limited { limit, retry_after_ms });
+    let limited = |books: &mut Books<'_>| {
+        let exceeded = rates::admit(books.db, limits, books.now_ms)?;
+        Ok(exceeded.map(|(limit, retry_after_ms)| Reserved::Limited { limit, retry_after_ms }))
+    };
+    let refusal = match backing {
+        Backing::Wallet(funds) => match shortfall(books, charge, *funds)? {
+            None => limited(books)?,
+            short => short,
+        },
+        Backing::Channel(pledge) => {
+            channels::admit(books, pledge, Some(charge.amount), limited, Reserved::Refused)?.err()
+        }
+    };
+    if let Some(refusal) = refusal {
+        return Ok(refusal);
     }
     books.insert(&Invoice {
         identifier: *identifier,
@@ -94,6 +116,19 @@ fn reserve(books: &mut Books<'_>, reservation: &Reservation) -> Result<Reserved>
         ..Invoice::pending(charge.clone(), books.now_ms)
     })?;
     Ok(Reserved::Held)
+}
+
+fn shortfall(books: &mut Books<'_>, charge: &Charge, funds: Funds) -> Result<Option<Reserved>> {
+    if funds.balance < charge.amount {
+        return Ok(Some(Reserved::Short { available: funds.balance, is_uncertain: false }));
+    }
+    observe(books, &charge.account, funds)?;
+    let account = books.account(&charge.account)?;
+    let (available, block) = (account.balance.saturating_sub(account.held), account.balance_block);
+    if available >= charge.amount {
+        return Ok(None);
+    }
+    Ok(Some(Reserved::Short { available, is_uncertain: is_unchecked(books.db, charge, block)? }))
 }
 
 fn find_earlier(db: &mut dyn Connection, reservation: &Reservation) -> Result<Option<Invoice>> {

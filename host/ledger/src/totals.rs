@@ -79,6 +79,7 @@ fn check_totals(db: &mut dyn Connection) -> Result<Vec<String>> {
     let mut totals = BTreeMap::<String, (Amount, Amount)>::new();
     for (name, select) in [
         ("held by", "SELECT id, held FROM accounts WHERE held <> '0'"),
+        ("held by channel", "SELECT id, held FROM channels WHERE held <> '0'"),
         ("exposure of", "SELECT id, exposure FROM accounts WHERE exposure <> '0'"),
         ("exposure in", "SELECT id, amount FROM exposures"),
     ] {

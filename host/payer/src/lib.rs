@@ -5,11 +5,12 @@
 //! on the way is the core payer's.
 
 mod bill;
+pub mod channels;
 mod purse;
 mod reply;
 mod request;
 
 pub use bill::Bill;
-pub use purse::{Purse, Refused, Spender};
+pub use purse::{Purse, Refused, Spender, refuse_public_key};
 pub use reply::Reply;
 pub use request::{Anywhere, Asked, Line, Reach, Request, origin};

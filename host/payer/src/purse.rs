@@ -8,7 +8,7 @@ use farthing_chain::{
     keys::{Signer, development, random},
 };
 use farthing_core::{
-    Amount, Error, MoneyMoved, Network, PaymentId, U256, error,
+    Address, Amount, Error, MoneyMoved, Network, PaymentId, Price, U256, error,
     payer::{Budget, Choice, Overrun, SignedPayment, Span, UnsignedPayment},
     printable,
 };
@@ -34,7 +34,7 @@ pub struct Spender {
 
 /// One run's means to pay.
 pub struct Purse {
-    spender: Spender,
+    pub(crate) spender: Spender,
     signer: Arc<dyn Signer>,
     budget: Budget,
     /// The lock keeps the run's concurrent calls in line.
@@ -71,6 +71,20 @@ impl From<farthing_ledger::Error> for Refused {
     }
 }
 
+/// Refuses a development key on a network whose money is real.
+pub fn refuse_public_key(network: &Network, payer: Address) -> Result<(), Error> {
+    let is_real =
+        Network::known(&network.caip2()).is_some_and(|known| known != Network::BASE_SEPOLIA);
+    if is_real && development::is_well_known(payer) {
+        let name = &network.name;
+        return Err(error!(
+            InvalidKey,
+            "everyone knows this development key, so it does not pay on {name}"
+        ));
+    }
+    Ok(())
+}
+
 impl Purse {
     /// A purse for a run that has spent nothing.
     pub fn new(spender: Spender, signer: Arc<dyn Signer>, budget: Budget) -> Self {
@@ -79,20 +93,12 @@ impl Purse {
 
     /// Pays `choice`, one of `bill`'s offers. If this future is dropped, the payment stays counted.
     pub async fn pay(&self, mut bill: Bill, choice: Choice) -> Result<Reply, Refused> {
-        let (payer, network) = (self.signer.address(), &choice.offer().terms.network);
-        let is_real =
-            Network::known(&network.caip2()).is_some_and(|known| known != Network::BASE_SEPOLIA);
-        if is_real && development::is_well_known(payer) {
-            return Err(error!(
-                InvalidKey,
-                "everyone knows this development key, so it does not pay on {}", network.name
-            )
-            .into());
-        }
+        let payer = self.signer.address();
+        refuse_public_key(&choice.offer().terms.network, payer)?;
         let entropy = random()
             .map_err(|why| error!(SigningFailed, "the system gave no randomness: {why}"))?;
         let unsigned = choice.into_payment(payer, now_ms() / 1000, entropy.into());
-        self.reserve(&unsigned, &bill).await?;
+        self.reserve(self.describe(&unsigned, &bill), &unsigned.offer().price).await?;
         let mut payment = self.sign(&unsigned).await?;
 
         let (name, value) = payment.header();
@@ -110,10 +116,10 @@ impl Purse {
         Ok(Reply::new(bill.request, bill.line, response, Some((payment, outcome))))
     }
 
-    async fn reserve(&self, unsigned: &UnsignedPayment, bill: &Bill) -> Result<(), Refused> {
+    fn describe(&self, unsigned: &UnsignedPayment, bill: &Bill) -> Purchase {
         let (offer, authorization, request) =
             (unsigned.offer(), unsigned.typed_data().message, &bill.request);
-        let purchase = Purchase {
+        Purchase {
             id: unsigned.id(),
             spender: self.spender.name.clone(),
             symbol: offer.price.symbol().into(),
@@ -134,7 +140,10 @@ impl Purse {
             state: PurchaseState::Reserved,
             money_moved: MoneyMoved::Maybe,
             tx_hash: None,
-        };
+        }
+    }
+
+    pub(crate) async fn reserve(&self, purchase: Purchase, price: &Price) -> Result<(), Refused> {
         let mut run = self.run.lock().await;
         if run.is_closed {
             return Err(error!(SigningFailed, "the run is over").into());
@@ -144,12 +153,7 @@ impl Purse {
         loop {
             let ledger = &self.spender.ledger;
             match ledger
-                .reserve_purchase(
-                    purchase.clone(),
-                    offer.price.clone(),
-                    self.budget.clone(),
-                    run.spent,
-                )
+                .reserve_purchase(purchase.clone(), price.clone(), self.budget.clone(), run.spent)
                 .await?
             {
                 Ok(()) => break,
@@ -196,7 +200,12 @@ impl Purse {
     }
 
     /// A failure here leaves the purchase reserved, which is safe, and the caller still gets its answer.
-    async fn note(&self, id: PaymentId, money_moved: MoneyMoved, tx_hash: Option<String>) {
+    pub(crate) async fn note(
+        &self,
+        id: PaymentId,
+        money_moved: MoneyMoved,
+        tx_hash: Option<String>,
+    ) {
         if let Err(why) = self.spender.ledger.note_purchase(id, money_moved, tx_hash).await {
             tracing::warn!(payment = %id, "the outcome of a purchase was not recorded: {why}");
         }

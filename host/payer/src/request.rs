@@ -9,7 +9,7 @@ use farthing_core::{Error, Result, error, x402::header::PAYMENTS};
 use http::{HeaderMap, Method, StatusCode, header};
 use reqwest::{Client, Response, Url};
 
-use crate::{Bill, Reply};
+use crate::{Bill, Reply, channels::SCHEME};
 
 const MAX_REDIRECTS: usize = 10;
 
@@ -66,7 +66,10 @@ pub enum Asked {
 
 /// A URL's scheme, host and port.
 pub fn origin(url: &Url) -> String {
-    url.origin().ascii_serialization()
+    match url.scheme() {
+        SCHEME => format!("{SCHEME}://{}", url.host_str().unwrap_or_default()),
+        _ => url.origin().ascii_serialization(),
+    }
 }
 
 pub(crate) fn unreachable(url: &Url, why: reqwest::Error) -> Error {

@@ -1,7 +1,8 @@
 //! The host's side of the `farthing:plugin` interfaces.
 
-use farthing_core::{Error, MoneyMoved, error, payer::Offer};
+use farthing_core::{Error, MoneyMoved, PaymentId, error};
 use farthing_ledger::Write;
+use farthing_payer::channels::SCHEME;
 use tracing::Level;
 use wasmtime::{
     Result,
@@ -11,7 +12,7 @@ use wasmtime::{
 use self::farthing::plugin::{log, pay, store, types};
 use crate::{
     guest::Guest,
-    outbound::{self, Whole},
+    outbound::{self, Called, Quote, Whole},
 };
 
 wasmtime::component::bindgen!({
@@ -48,8 +49,8 @@ impl From<MoneyMoved> for types::MoneyMoved {
     }
 }
 
-impl From<&Offer> for pay::Offer {
-    fn from(Offer { price, terms, .. }: &Offer) -> Self {
+impl From<Quote> for pay::Offer {
+    fn from(Quote { price, terms }: Quote) -> Self {
         Self {
             price: price.to_string(),
             units: terms.amount.to_string(),
@@ -60,18 +61,44 @@ impl From<&Offer> for pay::Offer {
     }
 }
 
+fn receipt(
+    id: PaymentId,
+    quote: Quote,
+    moved: MoneyMoved,
+    transaction: Option<String>,
+) -> pay::Receipt {
+    pay::Receipt {
+        payment_id: id.to_string(),
+        offer: quote.into(),
+        money_moved: moved.into(),
+        transaction,
+    }
+}
+
+fn header(name: &impl ToString, value: &[u8]) -> (String, String) {
+    (name.to_string(), String::from_utf8_lossy(value).into())
+}
+
 impl From<Whole> for pay::Response {
     fn from(Whole { reply, body }: Whole) -> Self {
-        let headers = reply.headers().iter().map(|(name, value)| {
-            (name.to_string(), String::from_utf8_lossy(value.as_bytes()).into())
-        });
-        let receipt = reply.payment.as_ref().map(|(payment, outcome)| pay::Receipt {
-            payment_id: payment.id().to_string(),
-            offer: payment.offer().into(),
-            money_moved: outcome.money_moved.into(),
-            transaction: outcome.transaction.clone(),
+        let headers = reply.headers().iter().map(|(name, value)| header(name, value.as_bytes()));
+        let receipt = reply.payment.as_ref().map(|(payment, outcome)| {
+            receipt(
+                payment.id(),
+                payment.offer().into(),
+                outcome.money_moved,
+                outcome.transaction.clone(),
+            )
         });
         Self { status: reply.status().as_u16(), headers: headers.collect(), body, receipt }
+    }
+}
+
+impl From<Called> for pay::Response {
+    fn from(Called { reply, body, paid }: Called) -> Self {
+        let headers = reply.headers.iter().map(|(name, value)| header(name, value));
+        let receipt = paid.map(|(id, quote, moved)| receipt(id, quote, moved, None));
+        Self { status: reply.status, headers: headers.collect(), body, receipt }
     }
 }
 
@@ -87,22 +114,36 @@ impl types::Host for Guest {}
 impl pay::Host for Guest {
     async fn send(&mut self, request: pay::Request) -> Told<pay::Response> {
         let outbound = &self.outbound;
-        tell(
-            async { Ok(outbound.whole(outbound.send(request.checked()?).await?).await?.into()) }
-                .await,
-        )
+        let send = async {
+            Ok(match request.checked()? {
+                request if request.url.scheme() == SCHEME => {
+                    outbound.send_over(request).await?.into()
+                }
+                request => outbound.whole(outbound.send(request).await?).await?.into(),
+            })
+        };
+        tell(send.await)
     }
 
     async fn quote(&mut self, request: pay::Request) -> Told<Option<pay::Offer>> {
         let outbound = &self.outbound;
-        tell(async { Ok(outbound.quote(request.checked()?).await?.as_ref().map(Into::into)) }.await)
+        let quote = async {
+            match request.checked()? {
+                request if request.url.scheme() == SCHEME => outbound.quote_over(request).await,
+                request => outbound.quote(request).await,
+            }
+        };
+        tell(quote.await.map(|quote| quote.map(Into::into)))
     }
 
     async fn fetch(&mut self, request: pay::Request, max: Option<String>) -> Told<pay::Response> {
         let outbound = &self.outbound;
         let fetch = async {
             let (request, max) = (request.checked()?, max.map(|max| max.parse()).transpose()?);
-            Ok(outbound.whole(outbound.fetch(request, max).await?).await?.into())
+            Ok(match request.url.scheme() {
+                SCHEME => outbound.fetch_over(request, max).await?.into(),
+                _ => outbound.whole(outbound.fetch(request, max).await?).await?.into(),
+            })
         };
         tell(fetch.await)
     }

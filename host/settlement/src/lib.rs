@@ -11,6 +11,7 @@ pub mod rails;
 mod reconcile;
 mod relayer;
 mod venue;
+mod watchtower;
 mod worker;
 
 pub use alerts::Webhook;
@@ -20,4 +21,5 @@ pub use payout::repay;
 pub use reconcile::{Discrepancy, Report, reconcile};
 pub use relayer::{Relayer, RelayerSettings};
 pub use venue::Venue;
+pub use watchtower::{WatchSettings, Watchtower, sight};
 pub use worker::Worker;

@@ -123,8 +123,11 @@ pub(crate) async fn reconcile_if_due(venue: &Venue, interval_ms: u64, now_ms: u6
     }
 }
 
+/// A channel may be in ether, which does not add up with the network's token.
 fn add(sum: &mut Amount, invoice: &Invoice) {
-    *sum = sum.checked_add(invoice.charge.amount).unwrap_or(*sum);
+    if !invoice.charge.token.is_zero() {
+        *sum = sum.saturating_add(invoice.charge.amount);
+    }
 }
 
 impl Comparison<'_> {

@@ -7,7 +7,9 @@ use farthing_ledger::{Ledger, now_ms};
 use tokio::{task::JoinSet, time::sleep};
 use tokio_util::sync::CancellationToken;
 
-use crate::{Relayer, Result, Venue, Webhook, alerts, attest, reconcile::reconcile_if_due};
+use crate::{
+    Relayer, Result, Venue, Watchtower, Webhook, alerts, attest, reconcile::reconcile_if_due,
+};
 
 const CHORE_INTERVAL: Duration = Duration::from_secs(1);
 const PAUSE_AFTER_FAILURE: Duration = Duration::from_secs(1);
@@ -94,6 +96,20 @@ impl Worker {
             })
             .await;
             complaint.about(&what, relayer.resign().await);
+        });
+    }
+
+    /// Runs a network's watchtower, which looks every `poll` at the channels that are on the move.
+    /// Its first round is over when this returns.
+    pub async fn watch(&mut self, venue: &Venue, mut watchtower: Watchtower, poll: Duration) {
+        let what = format!("watching the channels on {}", venue.network.name);
+        let mut complaint = Complaint::default();
+        let mut outcome = complaint.about(&what, watchtower.step(now_ms()).await);
+        self.spawn(async move {
+            loop {
+                sleep(outcome.map_or(PAUSE_AFTER_FAILURE, |()| poll)).await;
+                outcome = complaint.about(&what, watchtower.step(now_ms()).await);
+            }
         });
     }
 

@@ -1,12 +1,11 @@
 //! Checking a gateway's attestation.
 
+use farthing_bridge::{Thrown, to_js};
 use farthing_core::{
     attestation::{self, SignedAttestation},
     parse_address,
 };
 use wasm_bindgen::prelude::*;
-
-use crate::bridge::{Thrown, to_js};
 
 /// An attestation whose signature has been checked.
 #[wasm_bindgen]

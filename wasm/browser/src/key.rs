@@ -1,9 +1,8 @@
 //! A private key held in WebAssembly memory.
 
+use farthing_bridge::Thrown;
 use farthing_core::{SecretKey, Signature, eip191};
 use wasm_bindgen::prelude::*;
-
-use crate::bridge::Thrown;
 
 /// A private key. Nothing reads it back out.
 #[wasm_bindgen]

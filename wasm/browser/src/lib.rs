@@ -3,8 +3,6 @@
 //! Every failure is thrown as a plain `{code, message, moneyMoved, paymentId}`.
 
 mod attestation;
-mod bridge;
 mod key;
-mod options;
 mod payer;
 mod payment;

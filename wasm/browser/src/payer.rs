@@ -1,5 +1,6 @@
 //! From a 402 to a signed payment.
 
+use farthing_bridge::{Thrown, from_js, network, to_js};
 use farthing_core::{
     B256, Network, error, parse_address,
     payer::{self, Demand, SpendingLimit},
@@ -9,9 +10,7 @@ use serde::Deserialize;
 use wasm_bindgen::prelude::*;
 
 use crate::{
-    bridge::{Thrown, from_js, to_js},
     key::{Key, signature_bytes},
-    options,
     payment::Payment,
 };
 
@@ -62,9 +61,7 @@ impl Payer {
         let total = max_total.map(|total| total.parse()).transpose()?;
         let limit = SpendingLimit::new(max_per_call.parse()?, total)?;
         let networks = match networks {
-            Some(networks) => {
-                networks.into_iter().map(options::network).collect::<Result<_, _>>()?
-            }
+            Some(networks) => networks.into_iter().map(network).collect::<Result<_, _>>()?,
             None => Network::KNOWN.to_vec(),
         };
         Ok(Self(payer::Payer::new(parse_address(address)?, limit, networks)?))

@@ -1,5 +1,6 @@
 //! A signed payment, and the answers to it.
 
+use farthing_bridge::{Thrown, to_js};
 use farthing_core::{
     Amount, InvoiceState, MoneyMoved, PaymentId,
     payer::{Answer, Outcome, SignedPayment},
@@ -8,10 +9,7 @@ use farthing_core::{
 use serde::Serialize;
 use wasm_bindgen::prelude::*;
 
-use crate::{
-    bridge::{Thrown, to_js},
-    payer::Headers,
-};
+use crate::payer::Headers;
 
 /// The one payment of a call.
 #[wasm_bindgen]

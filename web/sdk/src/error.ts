@@ -20,6 +20,13 @@ export type ErrorCode =
   | "payment_unsettleable"
   | "payment_replayed"
   | "identifier_conflict"
+  | "malformed_message"
+  | "unsupported_message"
+  | "unknown_channel"
+  | "channel_not_active"
+  | "wrong_peer"
+  | "invalid_voucher"
+  | "transaction_failed"
   | "not_found"
   | "invalid_path"
   | "invalid_request"
@@ -99,6 +106,17 @@ export function callCore<T>(call: () => T, options?: ErrorOptions): T {
   try {
     return call();
   } catch (thrown) {
+    throw thrown instanceof Error ? thrown : fromCore(thrown as CoreError, options);
+  }
+}
+
+/** The same for a call that takes time. `cause` gives the failure's cause, if it has one. */
+export async function awaitCore<T>(call: Promise<T>, cause?: () => unknown): Promise<T> {
+  try {
+    return await call;
+  } catch (thrown) {
+    const reason = cause?.();
+    const options = reason === undefined ? undefined : { cause: reason };
     throw thrown instanceof Error ? thrown : fromCore(thrown as CoreError, options);
   }
 }

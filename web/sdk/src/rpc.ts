@@ -30,7 +30,7 @@ export async function askAbout(
 ): Promise<string> {
   const isUrl = typeof rpc === "string" || rpc instanceof URL;
   const ask: Ask = isUrl
-    ? (method, params) => post(new URL(rpc), { method, params }, send, signal)
+    ? (method, params) => post(rpc, { method, params }, send, signal)
     : (method, params) => rpc.request({ method, params });
 
   async function resultOf(method: string, ...params: string[]): Promise<string> {
@@ -51,23 +51,28 @@ export async function askAbout(
   return `{"chainId":${chainId},"head":${head},"receipt":${receipt}}`;
 }
 
+/** `fetch` refuses a URL with credentials, so they become a header. */
+export function withoutCredentials(node: string | URL): { url: string; authorization?: string } {
+  const url = new URL(node);
+  if (!url.username && !url.password) return { url: url.href };
+  const byte = (_: string, hex: string) => String.fromCharCode(Number.parseInt(hex, 16));
+  const credentials = `${url.username}:${url.password}`.replace(/%([\da-f]{2})/gi, byte);
+  url.username = url.password = "";
+  return { url: url.href, authorization: `Basic ${btoa(credentials)}` };
+}
+
 async function post(
-  url: URL,
+  node: string | URL,
   call: { method: string; params: string[] },
   send: Send,
   signal: AbortSignal | null,
 ): Promise<unknown> {
+  const { url, authorization } = withoutCredentials(node);
   const headers = new Headers({ "content-type": "application/json" });
-  // `fetch` refuses a URL with credentials.
-  if (url.username || url.password) {
-    const byte = (_: string, hex: string) => String.fromCharCode(Number.parseInt(hex, 16));
-    const credentials = `${url.username}:${url.password}`.replace(/%([\da-f]{2})/gi, byte);
-    headers.set("authorization", `Basic ${btoa(credentials)}`);
-    url.username = url.password = "";
-  }
+  if (authorization) headers.set("authorization", authorization);
   const body = JSON.stringify({ jsonrpc: "2.0", id: 1, ...call });
   const init: RequestInit = { method: "POST", headers, body, redirect: "manual", signal };
-  const response = await send(url.href, init);
+  const response = await send(url, init);
   const { result, error } = Object(await readJson(response, MAX_ANSWER_BYTES, signal));
   if (error) throw error;
   if (response.ok && result !== undefined) return result;

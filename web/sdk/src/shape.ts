@@ -6,6 +6,19 @@ export type Shape = [expected: string, fits: (value: unknown) => boolean];
 
 export const isString = (value: unknown) => typeof value === "string";
 export const FUNCTION: Shape = ["a function", (value) => typeof value === "function"];
+export const PROVIDER: Shape = [
+  "an object with a request function",
+  (value) => typeof Object(value).request === "function",
+];
+export const RPC: Shape = [
+  `a URL that starts with http:// or https://, or ${PROVIDER[0]}`,
+  (value) => isHttpUrl(value) || PROVIDER[1](value),
+];
+
+export function isHttpUrl(value: unknown): boolean {
+  if (!isString(value) && !(value instanceof URL)) return false;
+  return URL.canParse(value) && /^https?:$/.test(new URL(value).protocol);
+}
 
 /** No message shows a value, since any of them could be a misplaced key. */
 export function checkShapes(options: unknown, shapes: Record<string, Shape>, sample: string): void {

@@ -5,7 +5,7 @@ import { callCore, FarthingError } from "./error.js";
 import { init } from "./load.js";
 import type { Send } from "./options.js";
 import { askAbout, type Rpc } from "./rpc.js";
-import { checkShapes, FUNCTION, isString, type Shape } from "./shape.js";
+import { checkShapes, FUNCTION, isHttpUrl, isString, RPC, type Shape } from "./shape.js";
 import type { Hex } from "./signer.js";
 import { Attestation } from "./wasm/core.js";
 
@@ -51,10 +51,7 @@ export interface VerifiedReceipt {
 const SHAPES: Record<keyof VerifyReceiptOptions, Shape> = {
   signers: ["an array of addresses", (list) => Array.isArray(list) && [...list].every(isString)],
   gateway: ["a URL that starts with http:// or https://", isHttpUrl],
-  rpc: [
-    "a URL that starts with http:// or https://, or an object with a request function",
-    (value) => isHttpUrl(value) || typeof Object(value).request === "function",
-  ],
+  rpc: RPC,
   fetch: FUNCTION,
   signal: ["an AbortSignal", (value) => value instanceof AbortSignal],
 };
@@ -92,11 +89,6 @@ export async function verifyReceipt(
   } finally {
     attestation.free();
   }
-}
-
-function isHttpUrl(value: unknown): boolean {
-  if (!isString(value) && !(value instanceof URL)) return false;
-  return URL.canParse(value) && /^https?:$/.test(new URL(value).protocol);
 }
 
 function toJson(receipt: unknown): string {

@@ -98,21 +98,19 @@ contract GasLimitCostlyTokenTest is GasLimitBehaviour {
     }
 }
 
-/// @notice Too little gas can defer ether, but each party can still take all of its share.
+/// @notice Too little gas defers no ether either.
 contract GasLimitEtherTest is GasLimitBehaviour {
     constructor() ChannelFixture(ETHER) {}
 
-    /// @dev So a client must add to a node's estimate, or look for `Deferred` in the receipt.
-    function test_the_least_gas_that_succeeds_defers_ether() public {
+    /// @dev That is what a node's estimate finds.
+    function test_the_least_gas_that_succeeds_pays_the_ether() public {
         bytes memory data = abi.encodeCall(channels.collect, (id, _claim(OWED)));
         for (uint256 gas; !_call(gas, data); gas += gasStep) {}
         vm.assertEq(_state().payout, OWED);
-        vm.assertEq(receiver.balance, 0);
+        vm.assertEq(receiver.balance, OWED);
     }
 
-    function _assertOutcome(bytes32 channel, uint128 refund) internal override {
-        if (receiver.balance < OWED) _as(receiver).withdrawTo(channel, receiver);
-        if (sender.balance < refund) _as(sender).withdrawTo(channel, sender);
+    function _assertOutcome(bytes32, uint128 refund) internal view override {
         _assertBalances(OWED, refund, 2 * DEPOSIT - OWED - refund);
     }
 }

@@ -9,6 +9,7 @@ use farthing_core::SecretKey;
 use serde_json::json;
 
 use crate::{
+    contracts,
     dev::{NETWORK, Ports, Stack},
     output::{Output, labelled},
     service::interruption,
@@ -22,8 +23,8 @@ pub struct Options {
     /// Keep the chain and the ledger here, and resume from them [default: a temporary folder]
     #[arg(long, value_name = "DIR")]
     data: Option<PathBuf>,
-    /// The gateway's port; the operator API takes the next. 0 picks free ports throughout
-    #[arg(long, default_value_t = 8402, value_parser = clap::value_parser!(u16).range(..65535))]
+    /// The gateway's port; the operator API and libp2p take the next three. 0 picks free ports throughout
+    #[arg(long, default_value_t = 8402, value_parser = clap::value_parser!(u16).range(..65533))]
     port: u16,
     /// The chain's port [default: 8545, or a free one with --port 0]
     #[arg(long, value_name = "PORT")]
@@ -33,7 +34,13 @@ pub struct Options {
 pub async fn run(options: Options, out: Output) -> Result<()> {
     let ports = match options.port {
         0 => Ports { rpc: options.rpc_port.unwrap_or(0), ..Ports::default() },
-        port => Ports { gateway: port, admin: port + 1, rpc: options.rpc_port.unwrap_or(8545) },
+        port => Ports {
+            gateway: port,
+            admin: port + 1,
+            p2p_tcp: port + 2,
+            p2p_ws: port + 3,
+            rpc: options.rpc_port.unwrap_or(8545),
+        },
     };
     let mut stack = Stack::start(options.data.as_deref(), ports).await?;
     let interrupted = interruption()?;
@@ -52,6 +59,7 @@ fn announce(stack: &Stack, out: Output) -> Result<()> {
     let example_url = format!("{}?{EXAMPLE_QUERY}", stack.summarize_url());
     let (admin, admin_token) =
         (stack.service.admin_url.clone().unwrap_or_default(), stack.config.admin_token()?.1);
+    let p2p = stack.service.p2p_texts();
     // These keys are public, and refused on real networks.
     let wallet = |key: &SecretKey| json!({ "address": key.address().to_string(), "key": hex::encode_prefixed(&key.to_bytes()[..]) });
     let json = json!({
@@ -62,6 +70,8 @@ fn announce(stack: &Stack, out: Output) -> Result<()> {
         "example_url": example_url,
         "chain_id": NETWORK.chain_id,
         "token": NETWORK.token.address.to_string(),
+        "p2p": p2p,
+        "contracts": contracts::addresses(),
         "seller": stack.seller.to_string(),
         "config": stack.folder.join("dev.toml"),
         "wallets": stack.wallets.iter().map(wallet).collect::<Vec<_>>(),
@@ -70,6 +80,7 @@ fn announce(stack: &Stack, out: Output) -> Result<()> {
     let table = labelled([
         ("Gateway", stack.gateway_url().into()),
         ("Operator API", format!("{admin} (the token is in {})", file("admin.token"))),
+        ("libp2p", p2p.join(" and ")),
         ("Chain", format!("{} (id {})", stack.anvil.url, NETWORK.chain_id)),
         ("Seller", stack.seller.to_string()),
         (

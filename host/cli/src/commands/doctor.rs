@@ -86,7 +86,10 @@ pub async fn run(location: &Location, out: Output) -> Result<()> {
     let mut checks = Checks::default();
     let load = || {
         let config = Config::load(&location.config)?;
-        config.gateway_settings()?;
+        let settings = config.gateway_settings()?;
+        if config.has_node() {
+            config.node_settings(&config.connection_limits(&settings), true)?;
+        }
         config.webhook()?;
         Ok(config)
     };
@@ -117,6 +120,11 @@ async fn examine(config: &Config, checks: &mut Checks) -> Result<()> {
         signers.extend(
             checks.key("attestation key", config.attester()).await.map(|key| ("the attester", key)),
         );
+    }
+    let mut operator = None;
+    if config.has_operator() {
+        operator = checks.key("channel operator key", config.operator()).await;
+        signers.extend(operator.map(|key| ("the channels' operator", key)));
     }
     if config.has_reserve() {
         signers.extend(
@@ -168,6 +176,13 @@ async fn examine(config: &Config, checks: &mut Checks) -> Result<()> {
                 checks.add(format!("{name} gas"), gas(network, chain, relayer).await);
             }
         }
+        if let Some(counter) =
+            counter.as_ref().filter(|_| !config.channel_payees(&network.network).is_empty())
+        {
+            let finding =
+                channels(config, network, counter, ledger.as_ref().unwrap_or(&scratch), operator);
+            checks.add(format!("{name} channels"), finding.await);
+        }
         if let Some(ledger) = &ledger {
             checks.add(format!("{name} ledger"), books(network, ledger).await);
         }
@@ -215,6 +230,23 @@ async fn gas(network: &NetworkConfig, chain: &Chain, relayer: Address) -> Result
         }
         _ => Ok(Finding::Fine(holds)),
     }
+}
+
+async fn channels(
+    config: &Config,
+    network: &NetworkConfig,
+    counter: &Counter,
+    ledger: &Ledger,
+    operator: Option<Address>,
+) -> Result<Finding> {
+    config.channel_terms(&counter.venue, &network.channels).await?;
+    let operators = ledger.channel_operators(network.network.chain_id).await?;
+    Ok(match operators.iter().find(|(key, _)| Some(*key) != operator) {
+        Some((key, count)) => Finding::Doubtful(format!(
+            "{count} channels name the operator {key}; only a worker with that key can collect them"
+        )),
+        None => Finding::Fine("the contract is deployed".into()),
+    })
 }
 
 async fn books(config: &NetworkConfig, ledger: &Ledger) -> Result<Finding> {

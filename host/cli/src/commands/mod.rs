@@ -1,12 +1,15 @@
 //! One module for each command.
 
 pub mod agent;
+pub mod channel;
 pub mod demo;
+pub mod deploy;
 pub mod dev;
 pub mod doctor;
 pub mod fetch;
 pub mod init;
 pub mod payments;
+pub mod peer;
 pub mod plugin;
 pub mod receipt;
 pub mod serve;

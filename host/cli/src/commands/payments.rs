@@ -146,8 +146,13 @@ impl Books {
         let invoices = self.ledger.invoices(filter, None, limit).await?;
         let line = |invoice: &Invoice| {
             let PaymentRecord { status: payment, debt, .. } = invoice.into();
-            let price =
-                self.network_of(invoice).map(|config| config.network.token.display(payment.amount));
+            let network = self
+                .config
+                .networks
+                .iter()
+                .find(|config| config.network.chain_id == invoice.charge.chain_id);
+            let token = network.and_then(|config| config.network.token_at(invoice.charge.token));
+            let price = token.map(|token| token.display(payment.amount));
             let price = price.unwrap_or_else(|| format!("{} units", payment.amount));
             let debt = debt.map(|debt| format!("  (debt {debt})")).unwrap_or_default();
             let (id, at, status) = (payment.id, payment.created_at, payment.status);

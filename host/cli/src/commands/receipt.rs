@@ -1,10 +1,15 @@
 //! `farthing receipt`.
 
+use std::path::{Path, PathBuf};
+
 use alloy_primitives::Address;
 use anyhow::{Context, Result};
 use clap::{Args, Subcommand};
 use farthing_chain::Chain;
-use farthing_core::{Amount, Network, attestation::SignedAttestation, parse_address};
+use farthing_core::{
+    Amount, Network, attestation::SignedAttestation, channel::ReceiptChain, error, parse_address,
+};
+use farthing_payer::channels;
 use reqwest::Url;
 use serde_json::{Value, json};
 
@@ -18,6 +23,14 @@ use crate::{
 pub enum Command {
     /// Check a receipt's signature, and with --rpc that the chain shows its payment
     Verify(Verify),
+    /// Check a channel's chain of receipts, and with --rpc that the channel exists
+    VerifyChain {
+        /// What `farthing channel receipts` printed: a file, or - for standard input
+        file: PathBuf,
+        /// A node of the channel's network
+        #[arg(long, env = "FARTHING_RPC", hide_env_values = true, value_name = "URL", value_parser = http_url)]
+        rpc: Option<Url>,
+    },
 }
 
 #[derive(Args)]
@@ -35,7 +48,44 @@ pub struct Verify {
     rpc: Option<Url>,
 }
 
-pub async fn run(Command::Verify(options): Command, out: Output) -> Result<()> {
+pub async fn run(command: Command, out: Output) -> Result<()> {
+    match command {
+        Command::Verify(options) => verify(options, out).await,
+        Command::VerifyChain { file, rpc } => verify_chain(&file, rpc, out).await,
+    }
+}
+
+async fn verify_chain(file: &Path, rpc: Option<Url>, out: Output) -> Result<()> {
+    let chain =
+        ReceiptChain::parse(&files::read_text_up_to(file, ReceiptChain::MAX_BYTES as u64)?)?;
+    let (missing, config, count) = (chain.verify()?, &chain.channel, chain.receipts.len());
+    let (id, signed) =
+        (config.id(), chain.receipts.last().map(|last| last.amount).unwrap_or_default());
+    let mut payout = None;
+    if let Some(url) = rpc {
+        let node = channels::node(&Chain::discover(url).await?.1).await?;
+        let absent = || error!(NotOnChain, "chain {} has no channel {id}", node.chain_id);
+        payout = Some(Amount::from_u128(node.channel(id).await?.ok_or_else(absent)?.1.payout));
+    }
+    let table = labelled([
+        ("Channel", id.to_string()),
+        ("From", config.sender.to_string()),
+        ("To", config.receiver.to_string()),
+        ("Receipts", format!("{count}, with {missing} missing between them")),
+        ("Signed for", format!("{signed} units of {}", config.token)),
+        (
+            "On the chain",
+            payout
+                .map_or("not checked: anyone could have made it up; pass --rpc".into(), |payout| {
+                    format!("yes, with {payout} units booked")
+                }),
+        ),
+    ]);
+    let json = json!({ "id": id, "channel": config, "receipts": count, "missing": missing, "signed": signed, "booked": payout });
+    out.show(&json, format!("Every signature and link is valid.\n\n{table}"))
+}
+
+async fn verify(options: Verify, out: Output) -> Result<()> {
     let text = match http_url(&options.receipt) {
         Ok(url) => get_text(&url).await?,
         Err(_) => files::read_text(options.receipt.as_ref())?.to_string(),

@@ -14,7 +14,7 @@ use crate::{
 pub struct Options {
     #[command(flatten)]
     location: Location,
-    /// Run one part alone [default: both]
+    /// Run one part alone [default: all]
     #[arg(long)]
     role: Option<Role>,
 }
@@ -27,6 +27,7 @@ pub async fn run(options: Options, out: Output) -> Result<()> {
         "status": "ready",
         "gateway": service.gateway_url,
         "admin": service.admin_url,
+        "p2p": Some(service.p2p_texts()).filter(|addresses| !addresses.is_empty()),
         "relayer": service.relayer.map(|address| address.to_string()),
         "attester": service.attester.map(|address| address.to_string()),
     });

@@ -100,7 +100,7 @@ impl KeyTable {
 }
 
 impl Config {
-    async fn open_key(&self, table: &Spanned<KeyTable>) -> Result<Arc<dyn Signer>> {
+    pub(super) async fn open_key(&self, table: &Spanned<KeyTable>) -> Result<Arc<dyn Signer>> {
         table.get_ref().open(&self.source).await.map_err(|why| self.source.error(table, why))
     }
 

@@ -3,6 +3,7 @@
 mod gateway;
 mod keys;
 mod network;
+mod node;
 mod plugin;
 mod provider;
 mod source;
@@ -55,6 +56,7 @@ struct File {
     #[serde(default)]
     gateway: gateway::GatewayTable,
     admin: Option<gateway::AdminTable>,
+    node: Option<node::NodeTable>,
     facilitator: Option<gateway::FacilitatorTable>,
     #[serde(default)]
     limits: gateway::LimitsTable,
@@ -121,11 +123,13 @@ impl Config {
         }
         let providers = std::mem::take(&mut file.providers).into_iter();
         let providers = providers
-            .map(|(name, table)| table.resolve(&name, &networks, &source))
+            .map(|(name, table)| table.resolve(&name, &networks, file.node.is_some(), &source))
             .collect::<Result<_>>()?;
+        let operator = file.node.as_ref().and_then(|node| node.operator.as_ref());
         for keys in [&file.signer, &file.reserve, &file.wallet, &file.attestation.signer]
             .into_iter()
             .flatten()
+            .chain(operator)
         {
             keys.get_ref().check().map_err(|why| source.error(keys, why))?;
         }

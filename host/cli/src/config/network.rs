@@ -16,7 +16,10 @@ use reqwest::Url;
 use serde::Deserialize;
 use toml::{Spanned, Value};
 
-use super::source::{Checked, Secret, Source, Within, addresses, or};
+use super::{
+    node::{ChannelsConfig, ChannelsTable},
+    source::{Checked, Secret, Source, Within, addresses, or},
+};
 
 const WEI_PER_GWEI: u128 = 1_000_000_000;
 
@@ -45,6 +48,8 @@ pub struct NetworkTable {
     replace_after_secs: Option<Within<1, 3600>>,
     max_attempts: Option<Within<1, 100>>,
     reconcile_secs: Option<Within<1, 604_800>>,
+    #[serde(default)]
+    channels: ChannelsTable,
 }
 
 #[derive(Default, Deserialize)]
@@ -68,6 +73,7 @@ pub struct NetworkConfig {
     rails: RailSettings,
     pub relayer: RelayerSettings,
     pub reconcile_interval: Duration,
+    pub channels: ChannelsConfig,
 }
 
 pub fn resolve_all(
@@ -167,6 +173,7 @@ impl NetworkTable {
                 max_attempts: or(self.max_attempts, 5) as u32,
             },
             reconcile_interval: Duration::from_secs(or(self.reconcile_secs, 3600)),
+            channels: self.channels.resolve(&network, source)?,
             network,
         })
     }

@@ -117,6 +117,11 @@ impl SecretTable {
     fn resolve(&self, name: &str, source: &Source) -> Result<farthing_plugins::Secret> {
         let origin =
             self.origin.get_ref().parse().map_err(|why| source.error(&self.origin, why))?;
+        if self.origin.get_ref().starts_with(farthing_payer::channels::SCHEME) {
+            return Err(
+                source.error(&self.origin, "a secret goes to an http:// or https:// origin")
+            );
+        }
         let (header, value) = source.header(&self.header, &self.value)?;
         let secret = farthing_plugins::Secret { name: name.into(), origin, header, value };
         if secret.credential().len() < MIN_SECRET_BYTES {

@@ -4,7 +4,7 @@ use std::{collections::BTreeMap, path::PathBuf, sync::Arc, time::Duration};
 
 use alloy_primitives::Address;
 use anyhow::Result;
-use farthing_core::{Amount, Quoted, exact};
+use farthing_core::{Amount, Quoted, channel, exact};
 use farthing_gateway::{
     Counter, Provider, Route, Routes,
     provider::{Backend, Upstream},
@@ -69,7 +69,8 @@ pub struct ProviderConfig {
     pub name: String,
     /// Its place in [`Config::networks`].
     pub network: usize,
-    pay_to: Address,
+    pub pay_to: Address,
+    pub takes_channels: bool,
     pub origin: Origin,
     routes: Routes,
     table: ProviderTable,
@@ -80,6 +81,7 @@ impl ProviderTable {
         self,
         name: &Spanned<String>,
         networks: &[NetworkConfig],
+        has_node: bool,
         source: &Source,
     ) -> Result<ProviderConfig> {
         let is_plain = |byte: u8| byte.is_ascii_alphanumeric() || matches!(byte, b'-' | b'_');
@@ -130,11 +132,19 @@ impl ProviderTable {
                 .and_then(|route| routes.add(route))
                 .map_err(|why| source.error(key, why))?;
         }
+        let takes_channels = match &self.rails {
+            Some(names) if !names.get_ref().iter().any(|name| name == channel::NAME) => false,
+            Some(names) if !has_node => {
+                return Err(source.error(names, "the rail \"channel\" needs a [node] table"));
+            }
+            _ => has_node,
+        };
         let origin = self.origin(name, source)?;
         Ok(ProviderConfig {
             name: name.get_ref().clone(),
             network,
             pay_to,
+            takes_channels,
             origin,
             routes,
             table: self,
@@ -244,7 +254,12 @@ impl Config {
             None => find(exact::NAME).into_iter().collect(),
             Some(names) => {
                 let unknown = |name: &str| {
-                    let known: Vec<&str> = counter.rails.iter().map(|rail| rail.name()).collect();
+                    let known: Vec<&str> = counter
+                        .rails
+                        .iter()
+                        .map(|rail| rail.name())
+                        .chain([channel::NAME])
+                        .collect();
                     self.source.error(
                         names,
                         format!("{} is no rail; choose from {}", Quoted(name), known.join(", ")),
@@ -254,6 +269,7 @@ impl Config {
                 names
                     .get_ref()
                     .iter()
+                    .filter(|name| *name != channel::NAME)
                     .map(|name| find(name).ok_or_else(|| unknown(name)))
                     .collect::<Result<_>>()?
             }
@@ -268,6 +284,7 @@ impl Config {
             counter: Arc::clone(counter),
             pay_to: provider.pay_to,
             rails,
+            takes_channels: provider.takes_channels,
             waits_for_inclusion: table.delivery == Delivery::Confirmed,
             timeout,
             stream_timeout,

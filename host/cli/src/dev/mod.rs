@@ -5,6 +5,7 @@ mod anvil;
 use std::{
     fs,
     path::{Path, PathBuf},
+    sync::Arc,
 };
 
 use alloy_primitives::{Address, B256, U256};
@@ -12,11 +13,13 @@ use anvil::Anvil;
 use anyhow::{Context, Result};
 use farthing_chain::{Call, Chain, Tag, contracts::Token, keys::development};
 use farthing_core::{Amount, Network, SecretKey};
+use farthing_payer::channels::KeyWallet;
 use serde_json::{Value, json};
 use tempfile::TempDir;
 
 use crate::{
-    commands::init::EXAMPLE_PLUGIN, config::Config, output::waiting, service::Service, wallets,
+    commands::init::EXAMPLE_PLUGIN, config::Config, contracts, output::waiting, service::Service,
+    wallets,
 };
 
 pub const NETWORK: Network = Network::BASE_SEPOLIA;
@@ -37,6 +40,8 @@ pub struct Ports {
     pub gateway: u16,
     pub admin: u16,
     pub rpc: u16,
+    pub p2p_tcp: u16,
+    pub p2p_ws: u16,
 }
 
 pub struct Stack {
@@ -75,6 +80,11 @@ impl Stack {
                 .await
                 .context("cannot set up the development chain")?;
         }
+        for contract in &contracts::ALL {
+            if !contract.is_on(&chain).await? {
+                contract.deploy(&chain, &KeyWallet(Arc::new(relayer.clone()))).await?;
+            }
+        }
         // Names of their own, so that a folder with a real configuration loses nothing.
         wallets::write_key_file(&folder.join("dev-relayer.key"), relayer)?;
         wallets::write_key_file(&folder.join("dev-wallet.key"), &wallets[0])?;
@@ -85,10 +95,7 @@ impl Stack {
         fs::write(&file, &selling)?;
         let service = Service::start(&Config::load(&file)?, None).await?;
         // The agent's grant names the gateway's port, which may not have been known until now.
-        fs::write(
-            &file,
-            selling + &agent(service.gateway_url.as_deref().unwrap_or_default(), seller),
-        )?;
+        fs::write(&file, selling + &agent(&service, seller))?;
         let config = Config::load(&file)?;
         Ok(Self { service, anvil, chain, config, folder, seller, wallets, _scratch: scratch })
     }
@@ -108,6 +115,10 @@ impl Stack {
                 .read(NETWORK.token.address, Token::balanceOfCall { account }, Tag::Latest)
                 .await?,
         ))
+    }
+
+    pub async fn balances(&self, [first, second]: [Address; 2]) -> Result<[Amount; 2]> {
+        Ok([self.balance(first).await?, self.balance(second).await?])
     }
 
     pub async fn stop(self) {
@@ -140,7 +151,11 @@ async fn furnish(chain: &Chain, staff: &[SecretKey], wallets: &[SecretKey]) -> R
     Ok(())
 }
 
-fn configuration(rpc: &str, seller: Address, Ports { gateway, admin, .. }: Ports) -> String {
+fn configuration(
+    rpc: &str,
+    seller: Address,
+    Ports { gateway, admin, p2p_tcp, p2p_ws, .. }: Ports,
+) -> String {
     format!(
         r#"# Written again by `farthing dev` at each start.
 
@@ -150,6 +165,9 @@ shutdown_grace_secs = 2
 
 [admin]
 listen = "127.0.0.1:{admin}"
+
+[node]
+listen = ["/ip4/127.0.0.1/tcp/{p2p_tcp}", "/ip4/127.0.0.1/tcp/{p2p_ws}/ws"]
 
 [store]
 url = "sqlite://dev.db"
@@ -163,6 +181,7 @@ rpc = ["{rpc}"]
 confirmations = 1
 poll_ms = 50
 batch_wait_ms = 0
+channels = {{ challenge_secs = 600, watch_secs = 1, min_deposit = "0.001 USDC", ether_min_deposit = "0.001 ETH", collect_after_secs = 60 }}
 
 [providers.text]
 description = "Summarizes English text"
@@ -184,7 +203,9 @@ prices = {{ "POST /summarize" = "0.003 USDC" }}
     )
 }
 
-fn agent(gateway: &str, seller: Address) -> String {
+fn agent(service: &Service, seller: Address) -> String {
+    let gateway = service.gateway_url.as_deref().unwrap_or_default();
+    let peer = service.peer_id.as_deref().unwrap_or_default();
     format!(
         r#"
 [wallet]
@@ -194,7 +215,7 @@ key_file = "dev-agent.key"
 plugin = "dev-research.wasm"
 
 [agents.research.grants]
-origins = ["{gateway}"]
+origins = ["{gateway}", "libp2p://{peer}"]
 private_addresses = ["127.0.0.1"]
 payees = ["{seller}"]
 tokens = ["base-sepolia/USDC"]

@@ -62,10 +62,9 @@ impl CsvExport {
     fn row(&self, invoice: &Invoice) -> [String; 19] {
         let (charge, PaymentRecord { status: s, debt, creditor, .. }) =
             (&invoice.charge, invoice.into());
-        let is_its = |network: &&Network| {
-            (network.chain_id, network.token.address) == (charge.chain_id, charge.token)
-        };
-        let token = self.networks.iter().find(is_its).map(|network| &network.token);
+        let network = self.networks.iter().find(|network| network.chain_id == charge.chain_id);
+        let token = network.and_then(|network| network.token_at(charge.token));
+        let token = token.as_ref();
         [
             s.id,
             s.created_at,

@@ -1,5 +1,6 @@
 //! The operator API, on its own port and behind a token.
 
+mod channels;
 mod export;
 mod networks;
 mod payments;
@@ -14,6 +15,7 @@ use axum::{
     response::Response,
     routing::{get, post},
 };
+pub use channels::ChannelRecord;
 pub use export::CsvExport;
 use farthing_core::error;
 pub(crate) use networks::NetworkStatus;
@@ -45,7 +47,7 @@ pub(crate) struct Problem {
     paths(
         health::alive, health::ready, networks::metrics, networks::list, networks::reconcile,
         networks::payer, networks::forgive, payments::list, payments::export, payments::show, payments::retry,
-        payments::write_off, payments::audit,
+        payments::write_off, payments::audit, channels::list, channels::close, channels::peers,
     ),
     security(("token" = [])),
 )]
@@ -67,6 +69,9 @@ pub fn router(gateway: &Arc<Gateway>, token: Token) -> Router {
         .route("/payments/{id}", get(payments::show))
         .route("/payments/{id}/retry", post(payments::retry))
         .route("/payments/{id}/write-off", post(payments::write_off))
+        .route("/channels", get(channels::list))
+        .route("/channels/{id}/close", post(channels::close))
+        .route("/peers", get(channels::peers))
         .route("/audit", get(payments::audit))
         .fallback(no_route)
         .method_not_allowed_fallback(no_route)

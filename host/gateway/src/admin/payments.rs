@@ -26,7 +26,7 @@ pub struct PaymentRecord {
     /// What its payer sees.
     #[serde(flatten)]
     pub status: PaymentStatus,
-    /// `optimistic`, `withheld`, `after_inclusion` or `payout`.
+    /// `optimistic`, `withheld`, `after_inclusion`, `secured` or `payout`.
     #[schema(value_type = Option<String>)]
     pub delivery: Option<Delivery>,
     /// `queued`, `submitted`, `included`, `confirmed`, `failed` or `cancelled`.

@@ -61,22 +61,22 @@ impl Order<'_> {
         valid_for.saturating_sub(self.counter.settle_margin).min(self.timeout)
     }
 
-    fn charge(&self, payment: &dyn Presented, verified: Verified) -> Charge {
+    fn charge(&self, payment: &dyn Presented, verified: &Verified) -> Charge {
         let Terms { network, pay_to, amount } = &self.terms;
         Charge {
             id: payment.id(),
             rail: payment.rail().into(),
             chain_id: network.chain_id,
             token: network.token.address,
-            account: verified.account,
+            account: verified.account.clone(),
             payer: payment.payer(),
             payee: *pay_to,
             amount: *amount,
             provider: self.provider.into(),
             operation: self.operation.into(),
-            proof: verified.proof,
+            proof: verified.proof.clone(),
             expires_at_secs: verified.expires_at_secs,
-            seen_block: verified.funds.block,
+            seen_block: verified.backing.funds().map_or(0, |funds| funds.block),
             effort_ms: (self.counter.block_time.as_millis() as u64)
                 .div_ceil(verified.per_block.max(1)),
         }
@@ -117,11 +117,13 @@ impl Gateway {
                     )));
                 }
             };
-            let (time_left, funds) = (order.time_left(&verified), verified.funds);
+            let time_left = order.time_left(&verified);
+            let is_stale =
+                verified.backing.funds().is_some_and(|funds| funds.observed_at_ms < arrived_ms);
             let deadline = Instant::now() + time_left;
             let reservation = Reservation {
-                charge: order.charge(payment, verified),
-                funds,
+                charge: order.charge(payment, &verified),
+                backing: verified.backing,
                 identifier: order.identifier,
                 limits: self.settings.limits.on_payment(payment.payer(), order.provider),
                 lease_until_ms: now_ms() + (time_left + COMMIT_GRACE).as_millis() as u64,
@@ -134,12 +136,11 @@ impl Gateway {
             {
                 Reserved::Held => return Ok(Accepted::Until(deadline)),
                 Reserved::Replay(invoice) => return Ok(Accepted::Before(invoice)),
+                Reserved::Refused(error) => return Err(error.into()),
                 Reserved::Limited { limit, retry_after_ms } => {
                     return Err(crate::limits::refusal(&limit, retry_after_ms));
                 }
-                Reserved::Short { .. }
-                    if fresh_since_ms == 0 && funds.observed_at_ms < arrived_ms =>
-                {
+                Reserved::Short { .. } if fresh_since_ms == 0 && is_stale => {
                     fresh_since_ms = arrived_ms
                 }
                 Reserved::Short { is_uncertain: true, .. } if Instant::now() < patience => {

@@ -18,6 +18,7 @@ use farthing_core::{
     Amount, Error, Quoted, error,
     x402::{Resource, identifier},
 };
+use farthing_ledger::Drawn;
 use http::{Request, StatusCode, Uri, header, request::Parts};
 use serde_json::{Value, json};
 
@@ -28,7 +29,7 @@ use crate::{
     client::Client,
     path,
     provider::{Answer, RequestBody, headers},
-    rails::{Envelope, Offers, Presented, Rail},
+    rails::{Envelope, Offers, Presented, Rail, channel},
     refusal::Refusal,
 };
 
@@ -46,6 +47,7 @@ struct Call {
     body: Option<RequestBody>,
     operation: String,
     price: Amount,
+    is_peer: bool,
 }
 
 /// Handles everything under `/provider/`.
@@ -54,16 +56,29 @@ pub(crate) async fn handle(
     Extension(client): Extension<Client>,
     request: Request<Body>,
 ) -> Response {
+    run(gateway, client, request, Way::Http).await.into_response()
+}
+
+/// How a request came.
+pub(crate) enum Way {
+    /// Over HTTP, with any payment in its headers.
+    Http,
+    /// From a libp2p peer, with any payment beside it.
+    Peer(Option<Drawn>),
+}
+
+pub(crate) async fn run(
+    gateway: Arc<Gateway>,
+    client: Client,
+    request: Request<Body>,
+    way: Way,
+) -> Result<Response, Refusal> {
     let started = Instant::now();
-    let call = match Call::route(Arc::clone(&gateway), client, request) {
-        Ok(call) => call,
-        Err(error) => {
-            gateway.metrics.count_request("", error.code.as_str(), started);
-            return Refusal::from(error).into_response();
-        }
-    };
+    let is_peer = matches!(way, Way::Peer(_));
+    let call = Call::route(Arc::clone(&gateway), client, request, is_peer)
+        .inspect_err(|error| gateway.metrics.count_request("", error.code.as_str(), started))?;
     let (provider, is_free) = (Arc::clone(&call.provider), call.price == Amount::ZERO);
-    let result = if is_free { call.serve_free().await } else { call.sell().await };
+    let result = if is_free { call.serve_free().await } else { call.sell(way).await };
     let outcome = match &result {
         Ok(_) if is_free => "free",
         Ok(response) if response.status().is_success() => "paid",
@@ -72,7 +87,7 @@ pub(crate) async fn handle(
     };
     gateway.metrics.count_request(&provider.name, outcome, started);
     tracing::debug!(provider = provider.name, outcome, "request");
-    result.into_response()
+    result
 }
 
 /// Finds the rail that a request pays on, and reads its payment.
@@ -106,7 +121,12 @@ impl Provider {
 }
 
 impl Call {
-    fn route(gateway: Arc<Gateway>, client: Client, request: Request<Body>) -> Result<Self, Error> {
+    fn route(
+        gateway: Arc<Gateway>,
+        client: Client,
+        request: Request<Body>,
+        is_peer: bool,
+    ) -> Result<Self, Error> {
         let (mut head, body) = request.into_parts();
         let canonical = path::canonical(head.uri.path())?;
         let not_found = || {
@@ -119,7 +139,8 @@ impl Call {
         };
         let below = canonical.strip_prefix("/provider/").ok_or_else(not_found)?;
         let (name, path) = below.find('/').map_or((below, "/"), |slash| below.split_at(slash));
-        let provider = Arc::clone(gateway.providers.get(name).ok_or_else(not_found)?);
+        let provider = gateway.providers.get(name).filter(|sold| !is_peer || sold.takes_channels);
+        let provider = Arc::clone(provider.ok_or_else(not_found)?);
         let route = provider.routes.find(&head.method, path).ok_or_else(not_found)?;
         let (operation, price) = (route.operation(), route.price);
 
@@ -129,7 +150,7 @@ impl Call {
             .map_err(|why| error!(InvalidPath, "the URL cannot be forwarded: {why}"))?;
         let body = RequestBody::new(body, gateway.settings.max_body_bytes);
         body.check_length()?;
-        Ok(Self { gateway, provider, client, head, body: Some(body), operation, price })
+        Ok(Self { gateway, provider, client, head, body: Some(body), operation, price, is_peer })
     }
 
     async fn serve_free(mut self) -> Result<Response, Refusal> {
@@ -138,8 +159,16 @@ impl Call {
         Ok(self.stream(answer, None))
     }
 
-    async fn sell(mut self) -> Result<Response, Refusal> {
-        let payment = match read_payment(&self.provider.rails, Envelope::open(&self.head.headers)) {
+    async fn sell(mut self, way: Way) -> Result<Response, Refusal> {
+        let payment = match way {
+            Way::Http if self.provider.rails.is_empty() => {
+                Err(error!(PaymentRequired, "this route is sold only over a libp2p channel"))
+            }
+            Way::Http => read_payment(&self.provider.rails, Envelope::open(&self.head.headers)),
+            Way::Peer(Some(drawn)) => Ok(Box::new(channel::Payment::from(drawn)) as Box<_>),
+            Way::Peer(None) => Err(error!(PaymentRequired, "this route has a price")),
+        };
+        let payment = match payment {
             Ok(payment) => payment,
             Err(error) => return Err(self.refuse(error.into()).await),
         };
@@ -172,7 +201,9 @@ impl Call {
 
     /// Completes a refusal: a 402 gets the offers, and an unread body is drained.
     async fn refuse(&mut self, mut refusal: Refusal) -> Refusal {
-        if refusal.status() == StatusCode::PAYMENT_REQUIRED {
+        if self.is_peer {
+            refusal.price = Some(self.price);
+        } else if refusal.status() == StatusCode::PAYMENT_REQUIRED {
             let mut url = format!(
                 "{}/provider/{}{}",
                 self.client.base_url, self.provider.name, self.head.uri

@@ -14,6 +14,7 @@ use farthing_core::{
     exact::{self, Payload, Window},
     x402::{self, Receipt, Version, header, identifier},
 };
+use farthing_ledger::Backing;
 use farthing_settlement::Venue;
 use http::HeaderMap;
 use serde_json::json;
@@ -132,7 +133,7 @@ impl Presented for Payment {
         }
         Ok(Verified {
             account: wallet_account(network, self.payer()),
-            funds: wallet.funds,
+            backing: Backing::Wallet(wallet.funds),
             proof: proof.to_json(),
             expires_at_secs: authorization.expires_at_secs(),
             per_block: if self.rail.has_multicall && !proof.by_contract {

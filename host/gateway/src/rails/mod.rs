@@ -1,5 +1,6 @@
 //! What a rail tells the pipeline: how to offer it, and how to read and check its payments.
 
+pub(crate) mod channel;
 mod exact;
 mod wallets;
 
@@ -12,7 +13,7 @@ use farthing_core::{
     exact::Window,
     x402::{self, Requirements, Resource, Version, header},
 };
-use farthing_ledger::{Funds, Invoice};
+use farthing_ledger::{Backing, Invoice};
 use farthing_settlement::Venue;
 use http::HeaderMap;
 use serde_json::{Map, Value, json};
@@ -137,8 +138,8 @@ pub struct Scrutiny {
 pub struct Verified {
     /// The ledger's name for the funds behind it.
     pub account: String,
-    /// Those funds.
-    pub funds: Funds,
+    /// What stands behind it.
+    pub backing: Backing,
     /// What settlement needs to collect it.
     pub proof: String,
     /// The first second at which the chain refuses it.

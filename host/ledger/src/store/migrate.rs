@@ -10,7 +10,7 @@ struct Migration {
     postgres: &'static str,
 }
 
-const MIGRATIONS: [Migration; 2] = [
+const MIGRATIONS: [Migration; 3] = [
     Migration {
         shared: include_str!("../../migrations/0001_ledger.sql"),
         sqlite: include_str!("../../migrations/0001_audit.sqlite.sql"),
@@ -18,6 +18,11 @@ const MIGRATIONS: [Migration; 2] = [
     },
     Migration {
         shared: include_str!("../../migrations/0002_plugins.sql"),
+        sqlite: "",
+        postgres: "",
+    },
+    Migration {
+        shared: include_str!("../../migrations/0003_channels.sql"),
         sqlite: "",
         postgres: "",
     },

@@ -1,7 +1,10 @@
 //! The values that statements take and return, and the Rust types stored in them.
 
 use alloy_primitives::{Address, B256, Bytes};
-use farthing_core::{Amount, InvoiceState, JobState, MoneyMoved, PaymentId};
+use farthing_core::{
+    Amount, InvoiceState, JobState, MoneyMoved, PaymentId,
+    channel::{ChannelConfig, ChannelState, SignedReceipt, Voucher},
+};
 
 use crate::{Error, Result};
 
@@ -75,6 +78,34 @@ text_column! {
     InvoiceState: "{}", InvoiceState::from_name;
     JobState: "{}", JobState::from_name;
     MoneyMoved: "{}", MoneyMoved::from_name;
+    ChannelState: "{}", ChannelState::from_name;
+}
+
+/// Stores a type as JSON.
+macro_rules! json_column {
+    ($($kind:ty),+) => {$(
+        impl Column for $kind {
+            fn to_value(&self) -> Value {
+                serde_json::to_string(self).map_or(Value::Null, Value::Text)
+            }
+
+            fn from_value(value: Value) -> Option<Self> {
+                serde_json::from_str(&String::from_value(value)?).ok()
+            }
+        }
+    )+};
+}
+
+json_column!(ChannelConfig, SignedReceipt, Voucher);
+
+impl Column for bool {
+    fn to_value(&self) -> Value {
+        Value::Integer((*self).into())
+    }
+
+    fn from_value(value: Value) -> Option<Self> {
+        Some(u64::from_value(value)? != 0)
+    }
 }
 
 impl Column for String {

@@ -34,8 +34,8 @@ use alloy_primitives::{Address, B256, U256};
 use databases::Database;
 use farthing_core::{Amount, PaymentId};
 use farthing_ledger::{
-    Batch, Charge, Commit, Committed, Funds, Inclusion, Invoice, Ledger, Next, Reservation,
-    Reserved, Risk, Sent,
+    Backing, Batch, Charge, Commit, Committed, Funds, Inclusion, Invoice, Ledger, Next,
+    Reservation, Reserved, Risk, Sent,
 };
 
 const CHAIN: u64 = 84532;
@@ -75,8 +75,9 @@ fn payment(payer: u8, balance: u64) -> Reservation {
         seen_block: 100,
         effort_ms: 250,
     };
-    let funds = Funds { balance: balance.into(), block: 100, observed_at_ms: NOW };
-    Reservation { charge, funds, identifier: None, limits: Vec::new(), lease_until_ms: LEASE_END }
+    let backing =
+        Backing::Wallet(Funds { balance: balance.into(), block: 100, observed_at_ms: NOW });
+    Reservation { charge, backing, identifier: None, limits: Vec::new(), lease_until_ms: LEASE_END }
 }
 
 fn batch(nonce: u64) -> Batch {

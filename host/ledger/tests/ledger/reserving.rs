@@ -2,7 +2,7 @@
 
 use alloy_primitives::B256;
 use farthing_core::{Amount, InvoiceState, Rate};
-use farthing_ledger::{Funds, RateLimit, Reservation, Reserved};
+use farthing_ledger::{Backing, Funds, RateLimit, Reservation, Reserved};
 use futures_util::future::join_all;
 
 use crate::{Books, CHAIN, NOW, ROOMY, payment};
@@ -34,7 +34,11 @@ async fn race(books: &Books, reservations: Vec<Reservation>) -> usize {
 /// What a payer could still spend, given a new reading of its balance.
 async fn available(books: &Books, balance: u64, block: u64, later_ms: u64) -> Reserved {
     let mut probe = Reservation {
-        funds: Funds { balance: balance.into(), block, observed_at_ms: NOW + later_ms },
+        backing: Backing::Wallet(Funds {
+            balance: balance.into(),
+            block,
+            observed_at_ms: NOW + later_ms,
+        }),
         ..payment(1, 0)
     };
     probe.charge.amount = balance.into();

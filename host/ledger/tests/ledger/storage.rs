@@ -2,7 +2,7 @@
 
 use alloy_primitives::{B256, U256};
 use farthing_core::{Amount, InvoiceState, PaymentId};
-use farthing_ledger::{Commit, Cursor, Error, Filter, Fingerprint, StoredAnswer};
+use farthing_ledger::{Backing, Commit, Cursor, Error, Filter, Fingerprint, Funds, StoredAnswer};
 use futures_util::future::join_all;
 
 use crate::{Books, NOW, ROOMY, payment};
@@ -19,7 +19,9 @@ on_both!(
 
 async fn keeps_extreme_values_and_hostile_text(books: Books) {
     let mut huge = payment(1, 0);
-    (huge.charge.amount, huge.funds.balance) = (Amount::new(U256::MAX), Amount::new(U256::MAX));
+    huge.charge.amount = Amount::new(U256::MAX);
+    huge.backing =
+        Backing::Wallet(Funds { balance: huge.charge.amount, block: 100, observed_at_ms: NOW });
     huge.charge.operation = "'; DROP TABLE invoices; -- ?1 $1 é".into();
     let id = books.hold(huge.clone()).await;
     books.release(id, "a\0b".into(), NOW).await.unwrap();

@@ -1,5 +1,6 @@
 //! One run's requests and payments, whichever interface they come through.
 
+mod channel;
 mod plain;
 mod reach;
 mod screen;
@@ -8,8 +9,9 @@ mod setters;
 use std::sync::{Arc, Mutex, MutexGuard, PoisonError};
 
 use bytes::Bytes;
+pub(crate) use channel::{Called, Channels};
 use farthing_core::{
-    Amount, Code, Error, Network, Price, Result, error,
+    Amount, Code, Error, Network, Price, Result, Terms, error,
     payer::{Budget, Choice, Offer, Spent},
 };
 use farthing_ledger::Purchase;
@@ -34,6 +36,18 @@ pub(crate) struct Outbound {
     permit: Arc<Permit>,
     purse: Option<Purse>,
     denials: Mutex<Vec<Error>>,
+}
+
+/// What a call would cost, and whom it would pay.
+pub(crate) struct Quote {
+    pub price: Price,
+    pub terms: Terms,
+}
+
+impl From<&Offer> for Quote {
+    fn from(offer: &Offer) -> Self {
+        Self { price: offer.price.clone(), terms: offer.terms.clone() }
+    }
 }
 
 /// Makes a request of what a guest wrote. How it is framed and where it goes are the host's to say.
@@ -141,10 +155,10 @@ impl Outbound {
         request.ask(&*self.permit, follows_redirects).await.map_err(|error| self.note(error))
     }
 
-    pub async fn quote(&self, request: Request) -> Result<Option<Offer>> {
+    pub async fn quote(&self, request: Request) -> Result<Option<Quote>> {
         match self.ask(request, true).await? {
             Asked::Answered(_) => Ok(None),
-            Asked::Billed(bill) => Ok(Some(self.choose(&bill)?.offer().clone())),
+            Asked::Billed(bill) => Ok(Some(self.choose(&bill)?.offer().into())),
         }
     }
 
@@ -158,23 +172,31 @@ impl Outbound {
 
     async fn pay(&self, bill: Bill, max: Option<Price>) -> Result<Reply> {
         let (choice, url) = (self.choose(&bill)?, bill.url().clone());
-        let offer = choice.offer();
+        let purse = self.purse_for(&choice.offer().into(), max)?;
+        let paid = purse.pay(bill, choice).await;
+        paid.map_err(|refused| self.explain(refused, |error| self.screen(&url, error)))
+    }
+
+    /// The purse, if the guest's own `max` and its grants allow a payment. The budget is the purse's.
+    fn purse_for(&self, Quote { price, terms }: &Quote, max: Option<Price>) -> Result<&Purse> {
         // No budget would limit how many of these are signed and recorded.
-        if offer.terms.amount == Amount::ZERO {
+        if terms.amount == Amount::ZERO {
             return Err(error!(NoAcceptableOffer, "a plugin does not sign for a price of zero"));
         }
         if let Some(max) = max {
             Budget::per_call(max)
-                .admit(&offer.price, Spent::default())
+                .admit(price, Spent::default())
                 .map_err(|over| over.error("that is the plugin's own `max`"))?;
         }
-        self.permit.check_offer(offer).map_err(|denial| self.deny(denial))?;
-        let purse =
-            self.purse.as_ref().ok_or_else(|| self.deny(self.permit.no_budget(&offer.price)))?;
-        purse.pay(bill, choice).await.map_err(|refused| match refused {
+        self.permit.check_terms(terms).map_err(|denial| self.deny(denial))?;
+        self.purse.as_ref().ok_or_else(|| self.deny(self.permit.no_budget(price)))
+    }
+
+    fn explain(&self, refused: Refused, screen: impl FnOnce(Error) -> Error) -> Error {
+        match refused {
             Refused::Overrun(overrun) => self.deny(self.permit.overrun(&overrun)),
-            Refused::Failed(error) => self.screen(&url, error),
-        })
+            Refused::Failed(error) => screen(error),
+        }
     }
 
     /// The cheapest offer in a granted token. If there is none, one in another configured token

@@ -71,7 +71,10 @@ impl Reach for Permit {
         let (true, Some(host), Some(port)) =
             (matches!(url.scheme(), "http" | "https"), url.host_str(), url.port_or_known_default())
         else {
-            return Err(error!(InvalidRequest, "a URL starts with http:// or https://"));
+            return Err(error!(
+                InvalidRequest,
+                "a URL starts with http:// or https://; only `farthing:plugin/pay` also takes libp2p://"
+            ));
         };
         // Each user name would get a pool of connections of its own.
         if !url.username().is_empty() || url.password().is_some() {

@@ -8,8 +8,8 @@ mod selection;
 use std::{net::IpAddr, sync::Arc};
 
 use farthing_core::{
-    Address, Error, Network, Price, Result, error,
-    payer::{Budget, Offer, Overrun, Span},
+    Address, Error, Network, Price, Result, Terms, error,
+    payer::{Budget, Overrun, Span},
 };
 use http::{HeaderName, HeaderValue};
 use ipnet::IpNet;
@@ -18,7 +18,10 @@ use manifest::Requests;
 use selection::Item;
 pub use selection::{Origin, Selection, TokenName};
 
-use crate::{Tenancy, outbound::Clients};
+use crate::{
+    Tenancy,
+    outbound::{Channels, Clients},
+};
 
 /// What the operator allows. The default is nothing.
 #[derive(Clone, Debug, Default)]
@@ -65,6 +68,7 @@ pub(crate) struct Permit {
     /// A component with no manifest takes its grants as they are.
     requests: Option<Requests>,
     pub clients: Clients,
+    pub channels: Channels,
 }
 
 impl Permit {
@@ -73,6 +77,7 @@ impl Permit {
             tenancy,
             requests: manifest.map(|manifest| manifest.requests),
             clients: Clients::default(),
+            channels: Channels::default(),
         }
     }
 
@@ -137,7 +142,7 @@ impl Permit {
     }
 
     /// Checks all but the amounts.
-    pub fn check_offer(&self, Offer { terms, .. }: &Offer) -> Result<()> {
+    pub fn check_terms(&self, terms: &Terms) -> Result<()> {
         self.check_token(&terms.network)?;
         let requested = self.requests.as_ref().map(|requests| &requests.payees);
         self.check("pay", &terms.pay_to, "payees", &self.tenancy.grants.payees, requested)

@@ -3,6 +3,7 @@
 use std::{fmt, str::FromStr};
 
 use farthing_core::{Address, Quoted, parse_address};
+use farthing_payer::channels::SCHEME;
 use reqwest::Url;
 use serde::{Deserialize, Deserializer, Serialize, Serializer};
 
@@ -115,10 +116,13 @@ impl FromStr for Origin {
     type Err = String;
 
     fn from_str(text: &str) -> Result<Self, String> {
-        let is_bare = |url: &Url| matches!(url.scheme(), "http" | "https") && url.path() == "/";
+        let is_bare = |url: &Url| match url.scheme() {
+            SCHEME => url.has_host() && url.port().is_none() && url.path().len() <= 1,
+            scheme => matches!(scheme, "http" | "https") && url.path() == "/",
+        };
         let url =
             Url::parse(text).ok().filter(is_bare).filter(|_| !text.contains(['*', '@', '?', '#']));
-        let why = "an origin is http:// or https://, a host and perhaps a port, with no path and no wildcard";
+        let why = "an origin is http:// or https://, a host and perhaps a port, with no path and no wildcard; or libp2p:// and a peer id";
         url.as_ref().map(Self::of).ok_or_else(|| why.into())
     }
 }

@@ -3,7 +3,7 @@
 use alloy_primitives::B256;
 use async_trait::async_trait;
 use farthing_chain::{
-    Call, Chain, Head, RpcError, Tag,
+    Call, Chain, Head, RpcError, Search, Tag,
     contracts::{OnFailure, Token, multicall},
     exact::Proof,
 };
@@ -14,11 +14,6 @@ use farthing_core::{
 use farthing_ledger::Invoice;
 
 use super::{Rail, Whereabouts};
-
-/// The widest range of blocks in one query for events. It halves when a node refuses it.
-const LOG_RANGE_BLOCKS: u64 = 2000;
-/// The most queries in one search, so that one payment cannot hold up the rest for long.
-const MAX_LOG_QUERIES: usize = 200;
 
 pub struct Exact {
     pub chain: Chain,
@@ -44,30 +39,6 @@ impl Exact {
             proof.deployment = None;
         }
         Ok(proof.call(job.charge.token))
-    }
-
-    /// The event that marks the nonce as used, in the blocks since the payment was presented. An
-    /// earlier use paid for something else.
-    async fn find_use(
-        &self,
-        transfer: &Transfer,
-        mut from: u64,
-        head: &Head,
-    ) -> Result<Option<Log>, RpcError> {
-        let mut range = LOG_RANGE_BLOCKS;
-        for _ in 0..MAX_LOG_QUERIES {
-            if from > head.number {
-                break;
-            }
-            let to = head.number.min(from + range - 1);
-            match self.chain.logs(transfer.token, &transfer.use_topics(), from..=to).await {
-                Ok(logs) if logs.is_empty() => from = to + 1,
-                Ok(mut logs) => return Ok(logs.pop()),
-                Err(RpcError::Refused { .. }) if to > from => range = (to - from).div_ceil(2),
-                Err(error) => return Err(error),
-            }
-        }
-        Ok(None)
     }
 }
 
@@ -111,15 +82,10 @@ impl Rail for Exact {
         if !self.chain.read(transfer.token, state, Tag::Block(head.number)).await? {
             return Ok(Whereabouts::Unspent);
         }
-        let Some(used) = self.find_use(&transfer, job.charge.seen_block, head).await? else {
-            return Ok(Whereabouts::Spent);
-        };
-        Ok(match self.chain.receipt(used.transaction_hash).await? {
-            Some(receipt) if transfer.is_in(&receipt.logs) => {
-                Whereabouts::Paid { tx_hash: receipt.transaction_hash, block: receipt.block_number }
-            }
-            _ => Whereabouts::Spent,
-        })
+        // A use from before the payment was presented paid for something else.
+        let (topics, blocks) = (transfer.use_topics(), job.charge.seen_block..=head.number);
+        let used = self.chain.find_log(transfer.token, &topics, blocks, Search::Forward).await?;
+        super::paid_by(&self.chain, used, |logs| transfer.is_in(logs)).await
     }
 
     fn nonce(&self, job: &Invoice) -> Result<B256, RpcError> {

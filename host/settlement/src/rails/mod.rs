@@ -3,10 +3,12 @@
 //! Every rail's contract pays each payment at most once. The relayer relies on that whenever it
 //! is unsure: sending a payment again costs gas and nothing else.
 
+mod channel;
 mod exact;
 
 use alloy_primitives::B256;
 use async_trait::async_trait;
+pub(crate) use channel::Proof as ChannelProof;
 use farthing_chain::{Call, Chain, Head, RpcError, contracts::OnFailure};
 use farthing_core::evm::Log;
 use farthing_ledger::Invoice;
@@ -53,5 +55,23 @@ pub trait Rail: Send + Sync {
 }
 
 pub(crate) fn all(chain: &Chain, has_multicall: bool) -> Vec<Box<dyn Rail>> {
-    vec![Box::new(exact::Exact { chain: chain.clone(), has_multicall })]
+    vec![
+        Box::new(exact::Exact { chain: chain.clone(), has_multicall }),
+        Box::new(channel::Channel { chain: chain.clone() }),
+    ]
+}
+
+/// Where a payment that can no longer be used is, given the event that marked it so.
+async fn paid_by(
+    chain: &Chain,
+    event: Option<Log>,
+    is_paid_in: impl Fn(&[Log]) -> bool,
+) -> Result<Whereabouts, RpcError> {
+    let Some(event) = event else { return Ok(Whereabouts::Spent) };
+    Ok(match chain.receipt(event.transaction_hash).await? {
+        Some(receipt) if is_paid_in(&receipt.logs) => {
+            Whereabouts::Paid { tx_hash: receipt.transaction_hash, block: receipt.block_number }
+        }
+        _ => Whereabouts::Spent,
+    })
 }

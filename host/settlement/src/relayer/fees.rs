@@ -1,7 +1,7 @@
 //! EIP-1559 fees under the operator's ceiling.
 
-use farthing_chain::{Fees, Head, RpcError};
-use farthing_core::{Amount, U256};
+use farthing_chain::{Head, RpcError};
+use farthing_core::{Amount, U256, transaction::Fees};
 
 use super::Relayer;
 use crate::{Error, Result};
@@ -15,19 +15,13 @@ impl Relayer {
             other => other?,
         };
         let (base, ceiling) = (head.base_fee_per_gas.to(), self.settings.max_fee);
-        market(base, priority, ceiling).ok_or_else(|| {
+        Fees::market(base, priority, ceiling).ok_or_else(|| {
             let gwei = Amount::new(U256::from(ceiling)).to_decimal(9);
             Error::Blocked(format!(
                 "the base fee is above the ceiling of {gwei} gwei; wait, or raise `max_fee_gwei`"
             ))
         })
     }
-}
-
-/// Twice the base fee outlasts five full blocks. What is not needed is not paid.
-fn market(base: u128, priority: u128, ceiling: u128) -> Option<Fees> {
-    let max = base.saturating_mul(2).saturating_add(priority).min(ceiling);
-    (base <= ceiling).then_some(Fees { max, priority: priority.min(max) })
 }
 
 /// The fees of a replacement, unless the ceiling leaves no room. Nodes want both a tenth higher.
@@ -46,9 +40,9 @@ mod tests {
 
     #[test]
     fn offers_twice_the_base_fee_up_to_the_ceiling() {
-        assert_eq!(market(100, 7, 1000), Some(Fees { max: 207, priority: 7 }));
-        assert_eq!(market(100, 500, 150), Some(Fees { max: 150, priority: 150 }));
-        assert_eq!(market(151, 0, 150), None);
+        assert_eq!(Fees::market(100, 7, 1000), Some(Fees { max: 207, priority: 7 }));
+        assert_eq!(Fees::market(100, 500, 150), Some(Fees { max: 150, priority: 150 }));
+        assert_eq!(Fees::market(151, 0, 150), None);
     }
 
     #[test]

@@ -2,8 +2,9 @@
 
 use alloy_primitives::U256;
 use farthing_chain::{
-    Call, Fees, Head, MAX_TRANSACTION_GAS, RpcError, Tag, Transaction, contracts::OnFailure,
+    Call, Head, MAX_TRANSACTION_GAS, RpcError, SignedTransaction, Tag, contracts::OnFailure,
 };
+use farthing_core::transaction::{Fees, Transaction, with_margin};
 use farthing_ledger::{Batch, Invoice, Sent};
 
 use super::{Relayer, fees, nonces::Nonces, preflight::Verdict};
@@ -15,11 +16,6 @@ const MAX_UNMINED: usize = 16;
 const MAX_TOTAL_FEE_WEI: u128 = 10u128.pow(18);
 const MAX_REPLACEMENTS: usize = 32;
 const REBROADCAST_MS: u64 = 2000;
-
-/// State moves between the estimate and the block. Gas that is not used is not paid for.
-fn with_margin(gas: u64) -> u64 {
-    gas + gas / 4 + 30_000
-}
 
 /// Whether nodes would refuse a transaction for its gas, or for the fee that it could come to.
 fn is_oversized(gas: u64, head: &Head) -> bool {
@@ -103,9 +99,16 @@ impl Relayer {
 
     async fn sign(&self, batch: &Batch, fees: Fees, now_ms: u64) -> Result<Sent> {
         let Batch { chain_id, nonce, gas, target, calldata, .. } = batch.clone();
-        let transaction =
-            Transaction { chain_id, nonce, gas, fees, call: Call { to: target, data: calldata } };
-        let signed = transaction.sign(&*self.signer).await?;
+        let transaction = Transaction {
+            chain_id,
+            nonce,
+            gas,
+            fees,
+            to: target,
+            value: U256::ZERO,
+            data: calldata,
+        };
+        let signed = SignedTransaction::new(&transaction, &*self.signer).await?;
         Ok(Sent {
             hash: signed.hash,
             raw: signed.raw,

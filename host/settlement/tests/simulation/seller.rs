@@ -4,7 +4,7 @@ use alloy_primitives::{Address, B256, U256};
 use farthing_chain::exact::{Proof, wallet_account};
 use farthing_core::{Amount, InvoiceState, Network, PaymentId, exact::TransferWithAuthorization};
 use farthing_ledger::{
-    Charge, Commit, Committed, Funds, Ledger, Reservation, Reserved, Result, Risk,
+    Backing, Charge, Commit, Committed, Funds, Ledger, Reservation, Reserved, Result, Risk,
 };
 
 use crate::{
@@ -147,7 +147,7 @@ async fn present(world: &World, ledger: &Ledger, purchase: &mut Purchase) -> Res
     };
     let reservation = Reservation {
         charge,
-        funds,
+        backing: Backing::Wallet(funds),
         identifier: None,
         limits: Vec::new(),
         lease_until_ms: now_ms + LEASE_MS,

@@ -1,9 +1,14 @@
 //! `farthing demo`.
 
+mod channel;
+
 use std::time::{Duration, Instant};
 
 use anyhow::{Context, Result, bail, ensure};
-use farthing_core::{Amount, PaymentId, attestation::SignedAttestation};
+use farthing_core::{
+    Amount, PaymentId,
+    attestation::{Attestation, SignedAttestation},
+};
 use farthing_payer::Request;
 use http::{HeaderMap, Method};
 use serde_json::{Value, json};
@@ -31,10 +36,7 @@ pub async fn run(out: Output) -> Result<()> {
 
 async fn show(stack: &Stack, out: Output) -> Result<()> {
     let (key, seller, token) = (&stack.wallets[0], stack.seller, &NETWORK.token);
-    let balances = || async {
-        anyhow::Ok([stack.balance(key.address()).await?, stack.balance(seller).await?])
-    };
-    let before = balances().await?;
+    let before = stack.balances([key.address(), seller]).await?;
 
     let url = format!("{}?sentences=1", stack.summarize_url()).parse()?;
     let request =
@@ -52,18 +54,14 @@ async fn show(stack: &Stack, out: Output) -> Result<()> {
     let latency_ms = started.elapsed().as_millis();
     let (payment, _) = reply.payment.context("the example's route asked for no payment")?;
 
-    let receipt = settled(stack, payment.id()).await?;
-    let attestation = receipt.verify(Some(stack.service.attester.as_slice()))?;
-    let (tx_hash, head) = (attestation.tx_hash, stack.chain.head().await?);
-    attestation.check_chain(
-        NETWORK.chain_id,
-        head.number,
-        stack.chain.receipt(tx_hash).await?.as_ref(),
-    )?;
-    let (after, price) = (balances().await?, payment.offer().terms.amount);
+    let (receipt, attestation) = proven(stack, payment.id()).await?;
+    let tx_hash = attestation.tx_hash;
+    let (after, price) =
+        (stack.balances([key.address(), seller]).await?, payment.offer().terms.amount);
     let moved = [before[0].checked_sub(after[0]), after[1].checked_sub(before[1])];
     ensure!(moved == [Some(price); 2], "the balances did not move by the price");
 
+    let (channel_call, channel_json, channel_text) = channel::show(stack).await?;
     let (agent_json, agent_text) = research(stack).await?;
     let party = |index: usize, address| json!({ "address": address, "before": before[index], "after": after[index] });
     let json = json!({
@@ -75,7 +73,8 @@ async fn show(stack: &Stack, out: Output) -> Result<()> {
             "payment_id": payment.id(),
             "transaction": tx_hash,
             "receipt": receipt,
-        }],
+        }, channel_call],
+        "channel": channel_json,
         "agent": agent_json,
         "buyer": party(0, key.address().to_string()),
         "seller": party(1, seller.to_string()),
@@ -106,7 +105,7 @@ async fn show(stack: &Stack, out: Output) -> Result<()> {
     ]);
     out.show(
         &json,
-        format!("An agent bought one call from a WebAssembly plugin, on a local chain.\n\n{table}\n\n{agent_text}"),
+        format!("An agent bought one call from a WebAssembly plugin, on a local chain.\n\n{table}\n\n{channel_text}\n\n{agent_text}"),
     )
 }
 
@@ -150,6 +149,16 @@ async fn research(stack: &Stack) -> Result<(Value, String)> {
         json!({ "report": report, "before": before, "after": after }),
         format!("{heading}\n\n{}", labelled(rows)),
     ))
+}
+
+/// A payment's receipt, checked against the chain.
+async fn proven(stack: &Stack, id: PaymentId) -> Result<(SignedAttestation, Attestation)> {
+    let receipt = settled(stack, id).await?;
+    let attestation = receipt.verify(Some(stack.service.attester.as_slice()))?.clone();
+    let (head, found) =
+        (stack.chain.head().await?, stack.chain.receipt(attestation.tx_hash).await?);
+    attestation.check_chain(NETWORK.chain_id, head.number, found.as_ref())?;
+    Ok((receipt, attestation))
 }
 
 async fn settled(stack: &Stack, id: PaymentId) -> Result<SignedAttestation> {

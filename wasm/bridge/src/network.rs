@@ -4,7 +4,7 @@ use farthing_core::{Network, Quoted, Result, Token, error, parse_address};
 use serde::Deserialize;
 use wasm_bindgen::JsValue;
 
-use crate::bridge::from_js;
+use crate::from_js;
 
 #[derive(Deserialize)]
 #[serde(rename_all = "camelCase")]

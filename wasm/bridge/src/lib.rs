@@ -1,6 +1,9 @@
 //! Values and errors between Rust and JavaScript.
 
+mod network;
+
 use farthing_core::{Code, Error, MoneyMoved, PaymentId, error, without_keys};
+pub use network::network;
 use serde::{Serialize, de::DeserializeOwned};
 use wasm_bindgen::JsValue;
 
@@ -27,10 +30,12 @@ impl From<Thrown> for JsValue {
     }
 }
 
+/// A value as JSON would have it.
 pub fn to_js(value: &impl Serialize) -> JsValue {
     value.serialize(&serde_wasm_bindgen::Serializer::json_compatible()).unwrap_or_else(Into::into)
 }
 
+/// Reads the option named `what`.
 pub fn from_js<T: DeserializeOwned>(what: &str, value: JsValue) -> Result<T, Error> {
     serde_wasm_bindgen::from_value(value)
         .map_err(|why| error!(InvalidOption, "{what}: {}", without_keys(&why.to_string())))

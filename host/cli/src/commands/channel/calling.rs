@@ -1,0 +1,82 @@
+//! `farthing channel fetch`.
+
+use std::time::Duration;
+
+use anyhow::Result;
+use clap::Args;
+use farthing_core::{Bytes, Price};
+use farthing_link::Reply;
+use farthing_payer::channels::call;
+use http::{HeaderMap, HeaderName, HeaderValue, StatusCode};
+use serde_json::json;
+
+use super::{Buyer, Id};
+use crate::exchange::{Answer, ExchangeOptions, payment_verb};
+
+#[derive(Args)]
+pub struct Options {
+    #[command(flatten)]
+    channel: Id,
+    /// What to request, such as /provider/weather/forecast?city=Oslo
+    path: String,
+    /// The most to pay, such as "0.01 USDC" or '$0.01'
+    #[arg(long, value_name = "AMOUNT")]
+    max: Price,
+    #[command(flatten)]
+    exchange: ExchangeOptions,
+}
+
+impl Answer for Reply {
+    fn head(&self) -> (StatusCode, HeaderMap) {
+        let header = |(name, value): &(String, Bytes)| {
+            Some((HeaderName::try_from(name).ok()?, HeaderValue::try_from(&value[..]).ok()?))
+        };
+        let status = StatusCode::from_u16(self.status).unwrap_or(StatusCode::BAD_GATEWAY);
+        (status, self.headers.iter().filter_map(header).collect())
+    }
+
+    async fn next_chunk(&mut self) -> farthing_core::Result<Option<bytes::Bytes>> {
+        Ok(self.chunk().await?.map(Into::into))
+    }
+
+    async fn whole_body(&mut self, max_bytes: usize) -> farthing_core::Result<Vec<u8>> {
+        self.body(max_bytes).await
+    }
+}
+
+impl Buyer {
+    pub(super) async fn fetch(
+        &self,
+        Options { channel, path, max, exchange }: Options,
+    ) -> Result<()> {
+        let (method, headers, body) = exchange.request()?;
+        let (mut channel, file) = (self.channel(channel.id).await?, exchange.open_output()?);
+        channel.settings.timeout = Duration::from_secs(exchange.timeout);
+        let fetched = channel.fetch(&call(&method, path, &headers, body), &max).await;
+        // The outcome is on record before the process can end.
+        channel.tab().await?;
+        let reply = fetched?;
+        let paid = reply.payment.map(|(payment, moved)| {
+            let (price, receiver) =
+                (channel.token.display(payment.amount), channel.config.receiver);
+            let json = json!({
+                "payment_id": payment.id,
+                "price": price,
+                "amount": payment.amount,
+                "network": format!("eip155:{}", channel.config.chain_id),
+                "pay_to": receiver.to_string(),
+                "money_moved": moved,
+                "channel": channel.id,
+            });
+            (
+                json,
+                format!(
+                    "{} {price} to {receiver} over the channel: {}",
+                    payment_verb(moved),
+                    payment.id
+                ),
+            )
+        });
+        exchange.show(reply, paid, file, self.out).await
+    }
+}

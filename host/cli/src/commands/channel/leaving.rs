@@ -1,0 +1,133 @@
+//! `farthing channel close` and `withdraw`. Leaving alone needs only the wallet and the channel's
+//! id, so it works for a channel whose storage is lost, a browser's included.
+
+use anyhow::Result;
+use clap::Args;
+use farthing_core::{Address, Amount, B256, channel::contract::State, parse_address};
+use farthing_gateway::admin::ChannelRecord;
+use farthing_ledger::now_ms;
+use farthing_link::{Channel, Node};
+use serde_json::json;
+
+use super::{Buyer, Id, show::deadline, tab_json};
+use crate::{output::waiting, place::Wanted, wallets};
+
+#[derive(Args)]
+pub struct Close {
+    #[command(flatten)]
+    channel: Id,
+    /// Leave without the seller: this begins the challenge period, and `withdraw` follows it
+    #[arg(long, visible_alias = "force")]
+    alone: bool,
+    #[command(flatten)]
+    signing: Signing,
+}
+
+#[derive(Args)]
+pub struct Withdraw {
+    #[command(flatten)]
+    channel: Id,
+    /// Send your own share there, if your wallet cannot receive it
+    #[arg(long, value_name = "ADDRESS", value_parser = parse_address)]
+    to: Option<Address>,
+    #[command(flatten)]
+    signing: Signing,
+}
+
+#[derive(Args)]
+struct Signing {
+    /// Which of the configuration's networks, for a channel that is not stored here
+    #[arg(long, value_name = "NAME")]
+    network: Option<String>,
+    #[command(flatten)]
+    payer: wallets::Payer,
+}
+
+impl Buyer {
+    pub(super) async fn close(
+        &self,
+        Close { channel: Id { id }, alone, signing }: Close,
+    ) -> Result<()> {
+        let ledger = &self.place.ledger;
+        if alone {
+            let (stored, node) = self.locate(id, &signing).await?;
+            let wallet = self.place.wallet(&signing.payer).await?;
+            let spinner = waiting("Sending the transaction");
+            let state = node.request_exit(&wallet, id).await?;
+            drop(spinner);
+            return self.show_state(id, stored, &node, state).await;
+        }
+        if ledger.tab(id).await?.is_none() && ledger.channel(id).await?.is_some() {
+            let channel = ledger.close_channel(id, None, now_ms()).await??;
+            let text = format!(
+                "{}\nIt takes no more payments, and the worker settles it.",
+                self.incoming_line(&channel)
+            );
+            return self.out.show(&json!(ChannelRecord::from(&channel)), text);
+        }
+        let channel = self.channel(id).await?;
+        let (node, spinner) =
+            (self.node_of(&channel).await?, waiting("Waiting for the seller to settle"));
+        let tab = channel.close(&node).await.map_err(|error| farthing_core::Error {
+            message: format!("{error} (--alone)"),
+            ..error
+        })?;
+        drop(spinner);
+        self.show(&tab)
+    }
+
+    pub(super) async fn withdraw(
+        &self,
+        Withdraw { channel: Id { id }, to, signing }: Withdraw,
+    ) -> Result<()> {
+        let (stored, node) = self.locate(id, &signing).await?;
+        let wallet = self.place.wallet(&signing.payer).await?;
+        let spinner = waiting("Sending the transaction");
+        let state = node.withdraw(&wallet, id, to).await?;
+        drop(spinner);
+        self.show_state(id, stored, &node, state).await
+    }
+
+    /// The channel if we pay over it, and a node of its chain.
+    async fn locate(&self, id: B256, signing: &Signing) -> Result<(Option<Channel>, Node)> {
+        if self.place.ledger.tab(id).await?.is_some() {
+            let channel = self.channel(id).await?;
+            let node = self.node_of(&channel).await?;
+            return Ok((Some(channel), node));
+        }
+        let wanted = match self.place.ledger.channel(id).await? {
+            Some(incoming) => Wanted::Id(incoming.config.chain_id),
+            None => Wanted::Named(signing.network.as_deref()),
+        };
+        Ok((None, self.place.node(self.rpc.as_ref(), wanted).await?))
+    }
+
+    async fn show_state(
+        &self,
+        id: B256,
+        stored: Option<Channel>,
+        node: &Node,
+        state: State,
+    ) -> Result<()> {
+        let mut json = match stored {
+            Some(channel) => tab_json(&*channel.look(node).await?),
+            None => json!({
+                "id": id,
+                "state": if state.isSettled { "settled" } else if state.is_leaving() { "closing" } else { "active" },
+                "deposit": Amount::from_u128(state.deposit),
+                "spent": Amount::from_u128(state.payout),
+                "deadline": Some(state.deadline).filter(|secs| *secs > 0).map(deadline),
+            }),
+        };
+        let is_paid =
+            state.paidOut == state.payout && (state.isRefunded || state.payout == state.deposit);
+        json["paid_out"] = is_paid.into();
+        let text = match (state.isSettled, is_paid) {
+            (true, true) => "The channel is settled, and both sides have their shares.".into(),
+            (true, false) => "The channel is settled, and a transfer failed. Its owner can run `farthing channel withdraw --to`.".into(),
+            (false, _) if !state.is_leaving() => "The receiver has what was booked, and the channel stays open.".into(),
+            (false, _) => format!("The challenge period ends at {}. Run `farthing channel withdraw` after that.", deadline(state.deadline)),
+        };
+        self.out.show(&json, text)
+    }
+}

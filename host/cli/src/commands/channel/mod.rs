@@ -1,0 +1,179 @@
+//! `farthing channel`.
+
+mod calling;
+mod leaving;
+mod show;
+
+use anyhow::Result;
+use clap::{Args, Subcommand};
+use farthing_core::{
+    B256, Price,
+    channel::{ReceiptChain, Wish, parse_channel_id},
+    error, parse_address,
+};
+use farthing_link::{Channel, Node, PeerAddress, Wallet};
+use farthing_payer::{channels, refuse_public_key};
+use reqwest::Url;
+use serde_json::json;
+pub use show::tab_json;
+
+use crate::{
+    output::{Output, waiting},
+    place::{Place, PlaceOptions, Wanted},
+    wallets,
+    web::http_url,
+};
+
+#[derive(Args)]
+pub struct Options {
+    #[command(flatten)]
+    place: PlaceOptions,
+    /// A node of the chain, unless --config names them
+    #[arg(long, global = true, env = "FARTHING_RPC", hide_env_values = true, value_name = "URL", value_parser = http_url)]
+    rpc: Option<Url>,
+    #[command(subcommand)]
+    command: Command,
+}
+
+#[derive(Subcommand)]
+enum Command {
+    /// Deposit into a new channel with a peer, or finish opening one
+    Open(Open),
+    /// Pay a channel's receiver, for no call
+    Pay {
+        #[command(flatten)]
+        channel: Id,
+        /// How much, such as "0.01 USDC"
+        amount: Price,
+    },
+    /// Make a call over a channel, and pay for it
+    Fetch(calling::Options),
+    /// Add to a channel's deposit
+    TopUp {
+        #[command(flatten)]
+        channel: Id,
+        /// How much
+        amount: Price,
+        #[command(flatten)]
+        payer: wallets::Payer,
+    },
+    /// List the channels that you pay over, and those that pay the configuration's seller
+    List,
+    /// Settle a channel
+    Close(leaving::Close),
+    /// Take the money out of a channel whose challenge period is over
+    Withdraw(leaving::Withdraw),
+    /// Print a channel's chain of signed receipts
+    Receipts(Id),
+}
+
+#[derive(Args)]
+struct Id {
+    /// The channel's id
+    #[arg(value_parser = parse_channel_id)]
+    id: B256,
+}
+
+#[derive(Args)]
+struct Open {
+    /// The seller's multiaddr, ending in /p2p/ and its id
+    peer: PeerAddress,
+    /// How much, such as "5 USDC" or "0.01 ETH"
+    #[arg(long, value_name = "AMOUNT")]
+    deposit: Price,
+    /// Take an offer that pays for this provider [default: the first that fits]
+    #[arg(long, value_name = "NAME")]
+    provider: Option<String>,
+    /// Take only an offer with this receiver
+    #[arg(long, value_name = "ADDRESS", value_parser = parse_address)]
+    pay_to: Option<farthing_core::Address>,
+    /// The longest challenge period to accept, which is how long leaving alone takes
+    #[arg(long, value_name = "SECS", default_value_t = Wish::MAX_CHALLENGE_SECS)]
+    max_challenge_secs: u32,
+    /// Which of the configuration's networks
+    #[arg(long, value_name = "NAME")]
+    network: Option<String>,
+    #[command(flatten)]
+    payer: wallets::Payer,
+}
+
+struct Buyer {
+    place: Place,
+    rpc: Option<Url>,
+    out: Output,
+}
+
+pub async fn run(options: Options, out: Output) -> Result<()> {
+    let buyer = Buyer { place: Place::open(options.place).await?, rpc: options.rpc, out };
+    match options.command {
+        Command::Open(open) => buyer.open(open).await,
+        Command::Pay { channel, amount } => buyer.pay(channel.id, &amount).await,
+        Command::Fetch(options) => buyer.fetch(options).await,
+        Command::TopUp { channel, amount, payer } => {
+            let channel = buyer.channel(channel.id).await?;
+            let amount = amount.in_units(&channel.token)?;
+            let (node, wallet) =
+                (buyer.node_of(&channel).await?, buyer.place.wallet(&payer).await?);
+            let spinner = waiting("Depositing, and waiting for the confirmations");
+            let tab = channel.top_up(amount, &node, &wallet).await?;
+            drop(spinner);
+            buyer.show(&tab)
+        }
+        Command::List => buyer.list().await,
+        Command::Close(close) => buyer.close(close).await,
+        Command::Withdraw(withdraw) => buyer.withdraw(withdraw).await,
+        Command::Receipts(Id { id }) => buyer.receipts(id).await,
+    }
+}
+
+impl Buyer {
+    async fn channel(&self, id: B256) -> Result<Channel> {
+        Ok(Channel::load(&channels::context(&self.place.ledger), id).await?)
+    }
+
+    async fn node_of(&self, channel: &Channel) -> Result<Node> {
+        self.place.node(self.rpc.as_ref(), Wanted::Id(channel.config.chain_id)).await
+    }
+
+    async fn open(&self, open: Open) -> Result<()> {
+        let Open { peer, deposit, provider, pay_to, max_challenge_secs, network, payer } = open;
+        let node = self.place.node(self.rpc.as_ref(), Wanted::Named(network.as_deref())).await?;
+        let network = self.place.network(node.chain_id)?;
+        let wish = Wish { network, deposit, provider, pay_to, max_challenge_secs };
+        // Before anyone is asked for a password.
+        wish.deposit.in_units(&wish.token())?;
+        let wallet = self.place.wallet(&payer).await?;
+        refuse_public_key(&wish.network, wallet.address())?;
+        let spinner = waiting("Depositing, and waiting for the confirmations");
+        let channel =
+            Channel::open(&channels::context(&self.place.ledger), &peer, &wish, &node, &wallet)
+                .await?;
+        drop(spinner);
+        self.show(&*channel.tab().await?)
+    }
+
+    async fn pay(&self, id: B256, price: &Price) -> Result<()> {
+        let channel = self.channel(id).await?;
+        let payment = channel.payment(price.in_units(&channel.token)?)?;
+        let paid = channel.pay(payment).await;
+        let tab = channel.tab().await?;
+        paid?;
+        let left = channel.token.display(tab.available());
+        self.out.show(
+            &json!({ "payment_id": payment.id, "amount": payment.amount, "channel": tab_json(&tab) }),
+            format!("Paid {price} to {} as {}. The channel has {left} left.", channel.config.receiver, payment.id),
+        )
+    }
+
+    async fn receipts(&self, id: B256) -> Result<()> {
+        let ledger = &self.place.ledger;
+        let config = match ledger.tab(id).await? {
+            Some((_, tab)) => Some(tab.config),
+            None => ledger.channel(id).await?.map(|channel| channel.config),
+        };
+        let config =
+            config.ok_or_else(|| error!(UnknownChannel, "no stored channel has this id"))?;
+        let json = json!(ReceiptChain::new(config, ledger.channel_receipts(id).await?));
+        self.out.show(&json, &json)
+    }
+}

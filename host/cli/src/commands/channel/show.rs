@@ -1,0 +1,96 @@
+//! How a channel is shown.
+
+use anyhow::Result;
+use farthing_core::{Amount, channel::Tab};
+use farthing_gateway::{admin::ChannelRecord, rfc3339};
+use farthing_ledger::Channel;
+use serde_json::{Value, json};
+
+use super::Buyer;
+use crate::output::labelled;
+
+const MAX_LISTED: u32 = 10_000;
+
+pub fn deadline(secs: u64) -> String {
+    rfc3339(secs.saturating_mul(1000))
+}
+
+/// Amounts are in the token's smallest unit.
+pub fn tab_json(tab: &Tab) -> Value {
+    let config = &tab.config;
+    json!({
+        "id": config.id(),
+        "state": tab.state,
+        "network": format!("eip155:{}", config.chain_id),
+        "token": config.token.to_string(),
+        "sender": config.sender.to_string(),
+        "receiver": config.receiver.to_string(),
+        "peer": tab.peer,
+        "providers": tab.providers,
+        "deposit": tab.deposit,
+        "spent": tab.spent,
+        "pending": tab.unanswered(),
+        "signed": tab.signed(),
+        "available": tab.available(),
+        "challenge_secs": config.challenge_secs,
+        "deadline": tab.deadline_secs.map(deadline),
+    })
+}
+
+impl Buyer {
+    pub(super) fn show(&self, tab: &Tab) -> Result<()> {
+        let token = tab.token();
+        let mut rows = vec![
+            ("Channel", tab.config.id().to_string()),
+            ("State", tab.state.to_string()),
+            ("Receiver", tab.config.receiver.to_string()),
+            ("Deposit", token.display(tab.deposit)),
+            ("Spent", token.display(tab.spent)),
+            ("Left", token.display(tab.available())),
+        ];
+        rows.extend(tab.deadline_secs.map(|secs| ("Challenge period ends", deadline(secs))));
+        self.out.show(&tab_json(tab), labelled(rows))
+    }
+
+    pub(super) fn incoming_line(&self, channel: &Channel) -> String {
+        let Channel { id, config, inflow, collected, .. } = channel;
+        let token = self
+            .place
+            .network(config.chain_id)
+            .ok()
+            .and_then(|network| network.token_at(config.token));
+        let [charged, deposit, collected] =
+            [inflow.charged, inflow.deposit, *collected].map(|amount: Amount| {
+                token.as_ref().map_or(format!("{amount} units"), |token| token.display(amount))
+            });
+        format!(
+            "{id}  {:8}  from {}  {charged} of {deposit} charged, {collected} collected",
+            inflow.state, config.sender
+        )
+    }
+
+    pub(super) async fn list(&self) -> Result<()> {
+        let ledger = &self.place.ledger;
+        let (outgoing, incoming) = (ledger.tabs().await?, ledger.channels(MAX_LISTED).await?);
+        let outgoing_line = |tab: &Tab| {
+            let [spent, deposit] =
+                [tab.spent, tab.deposit].map(|amount| tab.token().display(amount));
+            format!(
+                "{}  {:8}  to {}  {spent} of {deposit} spent",
+                tab.config.id(),
+                tab.state,
+                tab.config.receiver
+            )
+        };
+        let lines = outgoing
+            .iter()
+            .map(outgoing_line)
+            .chain(incoming.iter().map(|channel| self.incoming_line(channel)));
+        let text = Some(lines.collect::<Vec<_>>().join("\n")).filter(|text| !text.is_empty());
+        let json = json!({
+            "outgoing": outgoing.iter().map(tab_json).collect::<Vec<_>>(),
+            "incoming": incoming.iter().map(ChannelRecord::from).collect::<Vec<_>>(),
+        });
+        self.out.show(&json, text.unwrap_or("There is no channel.".into()))
+    }
+}

@@ -1,0 +1,227 @@
+//! `[node]` and `[networks.NAME.channels]`: selling over libp2p.
+
+use std::{collections::BTreeMap, path::PathBuf, sync::Arc};
+
+use alloy_primitives::{Address, hex};
+use anyhow::{Context, Result, ensure};
+use farthing_chain::{
+    Chain, Tag,
+    keys::{Signer, random},
+};
+use farthing_core::{Amount, Network, Price, Token, channel::contract};
+use farthing_gateway::ConnectionLimits;
+use farthing_node::{Keypair, Multiaddr, Settings, Terms};
+use farthing_payer::channels::Tls;
+use farthing_settlement::{Venue, WatchSettings};
+use serde::Deserialize;
+use toml::{Spanned, Value};
+use zeroize::Zeroizing;
+
+use super::{
+    Config, KeyTable,
+    source::{Source, Within, or},
+};
+use crate::{files, wallets};
+
+const DEFAULT_LISTEN: [&str; 2] = ["/ip4/127.0.0.1/tcp/8404", "/ip4/127.0.0.1/tcp/8405/ws"];
+const OPERATOR_KEY: &str = "channel-operator.key";
+
+#[derive(Deserialize)]
+#[serde(deny_unknown_fields)]
+pub struct NodeTable {
+    listen: Option<Vec<Spanned<String>>>,
+    identity_file: Option<PathBuf>,
+    tls: Option<Spanned<TlsTable>>,
+    #[serde(default)]
+    mdns: bool,
+    max_connections: Option<Within<1, 1_000_000>>,
+    per_ip_connections: Option<Within<1, 1_000_000>>,
+    max_streams: Option<Within<2, 256>>,
+    pub operator: Option<Spanned<KeyTable>>,
+}
+
+#[derive(Deserialize)]
+#[serde(deny_unknown_fields)]
+struct TlsTable {
+    certificate_file: PathBuf,
+    key_file: PathBuf,
+}
+
+#[derive(Default, Deserialize)]
+#[serde(deny_unknown_fields)]
+pub struct ChannelsTable {
+    challenge_secs: Option<Within<600, { 30 * 24 * 3600 }>>,
+    min_deposit: Option<Spanned<Value>>,
+    collect_at: Option<Spanned<Value>>,
+    collect_after_secs: Option<Within<0, { 365 * 24 * 3600 }>>,
+    /// Well within a quarter of the shortest challenge period, after which payments stop.
+    watch_secs: Option<Within<1, 60>>,
+    ether_min_deposit: Option<Spanned<Value>>,
+    ether_collect_at: Option<Spanned<Value>>,
+}
+
+pub struct ChannelsConfig {
+    challenge_secs: u32,
+    min_deposits: Vec<(Address, Amount)>,
+    pub watch: WatchSettings,
+}
+
+impl ChannelsTable {
+    pub fn resolve(&self, network: &Network, source: &Source) -> Result<ChannelsConfig> {
+        let amount = |value: &Option<Spanned<Value>>, token: &Token| {
+            value.as_ref().map(|value| source.amount(value, token)).transpose()
+        };
+        // Gas costs far more on Ethereum than on a rollup. Only USDC has defaults.
+        let dollars = |ethereum: &str, others: &str| {
+            let text = if network.chain_id == 1 { ethereum } else { others };
+            text.parse().and_then(|price: Price| price.in_units(&network.token)).ok()
+        };
+        let (token, ether) = (&network.token, &Token::ETHER);
+        let min_deposit = amount(&self.min_deposit, token)?.or(dollars("$10", "$0.1"));
+        let min_deposits = [
+            (token.address, Some(min_deposit.unwrap_or_default())),
+            (ether.address, amount(&self.ether_min_deposit, ether)?),
+        ];
+        let collect_at = [
+            (token.address, amount(&self.collect_at, token)?.or(dollars("$500", "$10"))),
+            (ether.address, amount(&self.ether_collect_at, ether)?),
+        ];
+        let set = |(token, amount): (Address, Option<Amount>)| Some((token, amount?));
+        Ok(ChannelsConfig {
+            challenge_secs: or(self.challenge_secs, 24 * 3600) as u32,
+            min_deposits: min_deposits.into_iter().filter_map(set).collect(),
+            watch: WatchSettings {
+                watch_ms: or(self.watch_secs, 10) * 1000,
+                collect_at: collect_at.into_iter().filter_map(set).collect(),
+                collect_after_ms: or(self.collect_after_secs, 24 * 3600) * 1000,
+            },
+        })
+    }
+}
+
+impl Config {
+    pub fn has_node(&self) -> bool {
+        self.file.node.is_some()
+    }
+
+    /// The receivers that take channels on a network, each with its providers.
+    pub fn channel_payees(&self, network: &Network) -> BTreeMap<Address, Vec<String>> {
+        let mut payees = BTreeMap::<_, Vec<_>>::new();
+        for provider in self.providers.iter().filter(|provider| provider.takes_channels) {
+            if self.networks[provider.network].network == *network {
+                payees.entry(provider.pay_to).or_default().push(provider.name.clone());
+            }
+        }
+        payees
+    }
+
+    /// The channels that the node takes at `venue`, if any.
+    pub async fn channel_terms(
+        &self,
+        venue: &Venue,
+        channels: &ChannelsConfig,
+    ) -> Result<Option<Terms>> {
+        let payees = self.channel_payees(&venue.network);
+        if payees.is_empty() {
+            return Ok(None);
+        }
+        check_contract(&venue.chain, &venue.network).await?;
+        let ChannelsConfig { challenge_secs, min_deposits, .. } = channels;
+        let (challenge_secs, min_deposits) = (*challenge_secs, min_deposits.clone());
+        Ok(Some(Terms { venue: venue.clone(), challenge_secs, min_deposits, payees }))
+    }
+
+    fn operator_table(&self) -> Option<&Spanned<KeyTable>> {
+        self.file.node.as_ref()?.operator.as_ref()
+    }
+
+    /// The key that says what channels owe, which is created if none is configured.
+    pub async fn operator(&self) -> Result<Arc<dyn Signer>> {
+        match self.operator_table() {
+            Some(table) => self.open_key(table).await,
+            None => Ok(Arc::new(wallets::ensure_key_file(&self.state_file(OPERATOR_KEY))?)),
+        }
+    }
+
+    /// Whether that key exists already.
+    pub fn has_operator(&self) -> bool {
+        self.operator_table().is_some() || self.state_file(OPERATOR_KEY).exists()
+    }
+
+    /// The node's settings. With `is_dry`, a missing identity is not written.
+    pub fn node_settings(&self, limits: &ConnectionLimits, is_dry: bool) -> Result<Settings> {
+        let source = &self.source;
+        let table =
+            self.file.node.as_ref().ok_or_else(|| source.missing("a node needs a [node] table"))?;
+        let address =
+            |text: &Spanned<String>| {
+                let why = "this is no multiaddr, like \"/ip4/127.0.0.1/tcp/8405/ws\"";
+                let address: Multiaddr =
+                    text.get_ref().trim().parse().map_err(|_| source.error(text, why))?;
+                match address.protocol_stack().any(|part| matches!(part, "tls" | "wss"))
+                    && table.tls.is_none()
+                {
+                    true => Err(source
+                        .error(text, "TLS needs `tls = { certificate_file = …, key_file = … }`")),
+                    false => Ok(address),
+                }
+            };
+        let listen = match &table.listen {
+            Some(list) => list.iter().map(address).collect::<Result<_>>()?,
+            None => DEFAULT_LISTEN.iter().flat_map(|text| text.parse()).collect(),
+        };
+        let mut tls = Tls::client();
+        if let Some(at) = &table.tls {
+            let read =
+                |path| files::read_text(&source.resolve(path)).map_err(|why| source.error(at, why));
+            let (certificates, key) =
+                (read(&at.get_ref().certificate_file)?, read(&at.get_ref().key_file)?);
+            tls = tls.serving(&certificates, &key).map_err(|why| source.error(at, why))?;
+        }
+        Ok(Settings {
+            identity: self.identity(table, is_dry)?,
+            listen,
+            tls,
+            mdns: table.mdns,
+            max_connections: or(table.max_connections, 1000) as u32,
+            per_ip_connections: match table.per_ip_connections {
+                Some(most) => Some(most.0 as usize),
+                None => limits.per_ip.map(|_| 100),
+            },
+            trusted_proxies: limits.trusted_proxies.clone(),
+            max_streams: or(table.max_streams, 128) as usize,
+            grace: limits.grace,
+        })
+    }
+
+    fn identity(&self, table: &NodeTable, is_dry: bool) -> Result<Keypair> {
+        let named = table.identity_file.as_ref().map(|path| self.source.resolve(path));
+        let path = named.unwrap_or_else(|| self.state_file("identity.key"));
+        if is_dry && !path.exists() {
+            return Ok(Keypair::generate_ed25519());
+        }
+        files::create_private(
+            &path,
+            Zeroizing::new(hex::encode(random::<32>()?) + "\n").as_bytes(),
+        )?;
+        let seed = hex::decode(
+            Zeroizing::new(files::read_text(&path)?.trim().to_ascii_lowercase()).as_str(),
+        );
+        let identity = seed.ok().and_then(|seed| Keypair::ed25519_from_bytes(seed).ok());
+        identity.with_context(|| {
+            format!(
+                "cannot use {}: an identity is an Ed25519 seed of 64 hex digits",
+                files::name(&path)
+            )
+        })
+    }
+}
+
+async fn check_contract(chain: &Chain, network: &Network) -> Result<()> {
+    ensure!(
+        chain.has_code(contract::ADDRESS, Tag::Latest).await?,
+        "{} has no channel contract yet; run `farthing deploy`, or leave \"channel\" out of the providers' `rails`",
+        network.name
+    );
+    Ok(())
+}

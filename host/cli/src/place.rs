@@ -1,0 +1,95 @@
+//! Whose channels and peers a command is about: the user's own, or a configuration's.
+
+use std::{path::PathBuf, sync::Arc};
+
+use anyhow::{Context, Result, bail};
+use clap::Args;
+use farthing_chain::{Chain, keys::Signer};
+use farthing_core::{Network, Quoted};
+use farthing_ledger::Ledger;
+use farthing_link::Node;
+use farthing_payer::channels::{self, KeyWallet};
+use reqwest::Url;
+
+use crate::{config::Config, wallets};
+
+#[derive(Args)]
+pub struct PlaceOptions {
+    /// Use this configuration's database, networks and [wallet] [default: your own]
+    #[arg(long, short, global = true, value_name = "FILE")]
+    config: Option<PathBuf>,
+}
+
+pub struct Place {
+    pub ledger: Ledger,
+    config: Option<Config>,
+}
+
+/// Which chain is wanted.
+pub enum Wanted<'a> {
+    Id(u64),
+    /// This network, or else the only one.
+    Named(Option<&'a str>),
+}
+
+impl Place {
+    pub async fn open(options: PlaceOptions) -> Result<Self> {
+        let config = options.config.as_deref().map(Config::load).transpose()?;
+        let store = config
+            .as_ref()
+            .map_or_else(wallets::purchases_store, |config| Ok(config.store.clone()))?;
+        Ok(Self { ledger: store.open().await?, config })
+    }
+
+    pub fn networks(&self) -> Vec<Network> {
+        match &self.config {
+            Some(config) => config.networks.iter().map(|config| config.network.clone()).collect(),
+            None => Network::KNOWN.to_vec(),
+        }
+    }
+
+    /// A node from the configuration, or else at `rpc`.
+    pub async fn node(&self, rpc: Option<&Url>, wanted: Wanted<'_>) -> Result<Node> {
+        let chain = match (&self.config, rpc) {
+            (None, Some(url)) => Chain::discover(url.clone()).await?.1,
+            (None, None) => bail!("this needs a node of the chain; pass --rpc or set FARTHING_RPC"),
+            (Some(config), _) => {
+                let mut fitting = config.networks.iter().filter(|config| match wanted {
+                    Wanted::Id(id) => config.network.chain_id == id,
+                    Wanted::Named(name) => name.is_none_or(|name| name == config.network.name),
+                });
+                match (fitting.next(), fitting.next(), wanted) {
+                    (Some(only), None, _) => only.chain()?,
+                    (Some(_), Some(_), _) => {
+                        bail!("the configuration has several networks; choose with --network")
+                    }
+                    (.., Wanted::Id(id)) => {
+                        bail!("the configuration has no network with chain id {id}")
+                    }
+                    (.., Wanted::Named(name)) => bail!(
+                        "the configuration has no network {}",
+                        Quoted(name.unwrap_or_default())
+                    ),
+                }
+            }
+        };
+        Ok(channels::node(&chain).await?)
+    }
+
+    pub fn network(&self, chain_id: u64) -> Result<Network> {
+        let network = self.networks().into_iter().find(|network| network.chain_id == chain_id);
+        network.with_context(|| {
+            format!("chain {chain_id} is no known network; describe it with --config")
+        })
+    }
+
+    /// The wallet that is named, or else the configuration's, or else the user's usual one.
+    pub async fn wallet(&self, payer: &wallets::Payer) -> Result<KeyWallet> {
+        Ok(KeyWallet(
+            match self.config.as_ref().filter(|config| config.has_wallet() && !payer.is_named()) {
+                Some(config) => config.wallet().await?,
+                None => Arc::new(payer.unlock()?) as Arc<dyn Signer>,
+            },
+        ))
+    }
+}

@@ -1,0 +1,35 @@
+//! The gateway's pipeline, as the libp2p node's seller.
+
+use std::{net::IpAddr, sync::Arc};
+
+use async_trait::async_trait;
+use bytes::Bytes;
+use farthing_core::wire::Fault;
+use farthing_gateway::Gateway;
+use farthing_ledger::Drawn;
+use farthing_node::{Body, Seller};
+use http::{Request, Response};
+use http_body_util::BodyExt;
+
+pub struct Pipeline(pub Arc<Gateway>);
+
+#[async_trait]
+impl Seller for Pipeline {
+    fn admit(&self, caller: IpAddr) -> farthing_core::Result<()> {
+        self.0.admit_peer(caller)
+    }
+
+    fn count_unpaid(&self, caller: IpAddr) {
+        self.0.count_unpaid_peer(caller);
+    }
+
+    async fn call(
+        &self,
+        request: Request<Bytes>,
+        caller: IpAddr,
+        payment: Option<Drawn>,
+    ) -> Result<Response<Body>, Fault> {
+        let response = self.0.serve_peer(request, caller, payment).await?;
+        Ok(response.map(|body| body.map_err(Into::into).boxed_unsync()))
+    }
+}

@@ -1,0 +1,73 @@
+//! The `channel` rail. It has no offer in a 402: its payments come from the libp2p node, which has
+//! checked their signatures.
+
+use alloy_primitives::Address;
+use async_trait::async_trait;
+use farthing_core::{Code, PaymentId, Result, Terms, channel, error};
+use farthing_ledger::{Backing, Drawn, channel_account, now_ms};
+use http::HeaderMap;
+
+use super::{Presented, Scrutiny, Standing, Verified};
+
+pub(crate) struct Payment {
+    drawn: Drawn,
+    identifier: String,
+}
+
+impl From<Drawn> for Payment {
+    fn from(drawn: Drawn) -> Self {
+        // Its id comes from a secret of the sender's, so every resend may have the stored answer.
+        Self { identifier: format!("{} {}", channel::NAME, drawn.id), drawn }
+    }
+}
+
+#[async_trait]
+impl Presented for Payment {
+    fn rail(&self) -> &'static str {
+        channel::NAME
+    }
+
+    fn id(&self) -> PaymentId {
+        self.drawn.id
+    }
+
+    fn payer(&self) -> Address {
+        self.drawn.config.sender
+    }
+
+    fn identifier(&self) -> Option<&str> {
+        Some(&self.identifier)
+    }
+
+    async fn verify(&self, terms: &Terms, _: Scrutiny) -> Result<Verified> {
+        let (Drawn { config, amount, pledge, .. }, network) = (&self.drawn, &terms.network);
+        if config.chain_id != network.chain_id {
+            return Err(error!(WrongNetwork, "this provider is paid on {}", network.name));
+        }
+        if config.token != network.token.address {
+            return Err(error!(WrongToken, "this provider is paid in {}", network.token.symbol));
+        }
+        if config.receiver != terms.pay_to {
+            let pay_to = terms.pay_to;
+            return Err(error!(WrongPayee, "this provider is paid over a channel to {pay_to}"));
+        }
+        if *amount != terms.amount {
+            return Err(error!(
+                WrongAmount,
+                "the call costs {}",
+                network.token.display(terms.amount)
+            ));
+        }
+        Ok(Verified {
+            account: channel_account(pledge.voucher.channel_id),
+            backing: Backing::Channel(Box::new(pledge.clone())),
+            proof: String::new(),
+            // The ledger takes it only in the first quarter of a challenge period that may have
+            // begun unseen. Its provider gets half, and the last quarter is for collecting.
+            expires_at_secs: now_ms() / 1000 + u64::from(config.challenge_secs) / 2,
+            per_block: u64::MAX,
+        })
+    }
+
+    fn write_receipt(&self, _: &Standing, _: Option<Code>, _: &mut HeaderMap) {}
+}

@@ -1,0 +1,148 @@
+//! Collecting a channel. One job, which the relayer sends like any other, settles every payment
+//! that was charged before it. The job's row lasts only while it is under way.
+
+use alloy_primitives::B256;
+use farthing_core::{
+    Amount, InvoiceState, JobState,
+    channel::{self, ChannelState},
+};
+
+use super::{Channel, channel_account};
+use crate::{
+    AlertKind, Debt, Delivery, Invoice, Ledger, Result, alerts,
+    books::Books,
+    jobs::{confirm, include},
+};
+
+/// How many payments change in one transaction, which holds up the others that want to write.
+const PAGE: u32 = 128;
+const PAUSE_AFTER_FAILURE_MS: u64 = 30_000;
+
+/// A claim that is ready to send.
+#[derive(Clone, Debug)]
+pub struct Collection {
+    /// What the channel had charged when it was made.
+    pub owed: Amount,
+    /// What it books in all.
+    pub amount: Amount,
+    /// Whether it settles the channel.
+    pub closes: bool,
+    /// What the rail needs to send it.
+    pub proof: String,
+    /// When it is of no more use.
+    pub expires_at_secs: u64,
+}
+
+/// The first of a channel's charged payments that are not settled.
+fn secured(books: &mut Books<'_>, id: B256) -> Result<Vec<Invoice>> {
+    let first = "account = ?1 AND job = 'queued' AND place IS NOT NULL ORDER BY place LIMIT ?2";
+    Invoice::select(books.db, first, params![channel_account(id), PAGE])
+}
+
+impl Ledger {
+    /// Queues a collection, unless one is under way or the channel has moved on. In that case the
+    /// claim must never be sent.
+    pub async fn begin_collection(&self, id: B256, claim: Collection, now_ms: u64) -> Result<()> {
+        let begin = move |books: &mut Books<'_>| {
+            let channel = books.channel(id)?;
+            let inflow = &channel.inflow;
+            let is_last = inflow.state >= ChannelState::Closing
+                && (inflow.charged, inflow.held) == (claim.owed, Amount::ZERO);
+            if channel.collection.is_some() || (claim.closes && !is_last) {
+                return Ok(());
+            }
+            channel.collections += 1;
+            let job =
+                channel::payment_id(id, format!("collection {}", channel.collections).as_bytes());
+            (channel.collection, channel.collection_amount) = (Some(job), claim.amount);
+            // Its payments carry the amounts, so it adds nothing to any total.
+            let operation = if claim.closes { "close" } else { "collect" };
+            let mut row = Invoice::pending(channel.charge(job, Amount::ZERO, operation), now_ms);
+            (row.charge.proof, row.charge.expires_at_secs) =
+                (claim.proof.clone(), claim.expires_at_secs);
+            books.insert(&row)?;
+            books.change(&mut row, |row| {
+                (row.job, row.delivery) = (Some(JobState::Queued), Some(Delivery::Collection));
+            })
+        };
+        self.change_channel(id, now_ms, begin).await.map(|_| self.queued.send_replace(()))
+    }
+
+    /// Takes the result of a channel's collection, if that has ended.
+    pub async fn end_collection(&self, id: B256, now_ms: u64) -> Result<Channel> {
+        self.change_channel(id, now_ms, move |books| {
+            let Some(job) = books.channel(id)?.collection else { return Ok(()) };
+            let row = Invoice::get(books.db, job)?;
+            let channel = books.channel(id)?;
+            match row.state {
+                InvoiceState::Settled => {
+                    (channel.collected, channel.tx_hash, channel.block) =
+                        (channel.collection_amount, row.tx_hash, row.block);
+                    let is_owed = channel.inflow.charged > channel.collected;
+                    channel.owed_since_ms = is_owed.then_some(row.created_at_ms);
+                    channel.collection = None;
+                }
+                InvoiceState::Released => {
+                    (channel.collection, channel.next_try_ms) =
+                        (None, now_ms + PAUSE_AFTER_FAILURE_MS);
+                    let reason = row.reason.unwrap_or_default();
+                    let message =
+                        format!("the channel was not collected, and is tried again: {reason}");
+                    alerts::raise(books.db, now_ms, AlertKind::SettlementFailed, id, message)?;
+                }
+                _ => return Ok(()),
+            }
+            books.db.execute("DELETE FROM invoices WHERE id = ?1", params![job]).map(drop)
+        })
+        .await
+    }
+
+    /// Marks as settled some of the payments that have been collected.
+    pub async fn settle_collected(&self, id: B256, now_ms: u64) -> Result<Channel> {
+        self.change_channel(id, now_ms, move |books| {
+            for invoice in &mut secured(books, id)? {
+                let Channel { collected, settled, tx_hash, block, .. } = *books.channel(id)?;
+                let is_covered = settled.saturating_add(invoice.charge.amount) <= collected;
+                let Some((tx_hash, block)) = tx_hash.zip(block).filter(|_| is_covered) else {
+                    break;
+                };
+                include(books, invoice, tx_hash, block)?;
+                confirm(books, invoice)?;
+            }
+            Ok(())
+        })
+        .await
+    }
+
+    /// On a channel that the chain has decided, fails some of the payments that were not collected.
+    /// Once none is left, the channel is settled.
+    pub async fn finish_channel(&self, id: B256, now_ms: u64) -> Result<Channel> {
+        self.change_channel(id, now_ms, move |books| {
+            let mut lost = secured(books, id)?;
+            let channel = books.channel(id)?;
+            let next = lost.first().map(|next| channel.settled.saturating_add(next.charge.amount));
+            // Another watchtower may be in the middle of collecting or settling it.
+            if channel.collection.is_some() || next.is_some_and(|sum| sum <= channel.collected) {
+                return Ok(());
+            }
+            if lost.is_empty() {
+                channel.inflow.state = channel.inflow.state.advanced_to(ChannelState::Settled);
+                let (unpaid, payee) =
+                    (channel.inflow.charged.saturating_sub(channel.collected), channel.config.receiver);
+                if unpaid > Amount::ZERO {
+                    let message = format!(
+                        "{payee} is owed {unpaid} units: the challenge period ended before they were claimed"
+                    );
+                    alerts::raise(books.db, now_ms, AlertKind::SettlementFailed, id, message)?;
+                }
+            }
+            lost.iter_mut().try_for_each(|invoice| {
+                books.change(invoice, |invoice| {
+                    (invoice.job, invoice.debt) = (Some(JobState::Failed), Some(Debt::Open));
+                    invoice.reason = Some("its channel was settled without it".into());
+                })
+            })
+        })
+        .await
+    }
+}

@@ -1,0 +1,175 @@
+//! Payment channels. A channel's row is the lock on its payments, as an account's is on a wallet's.
+
+mod collections;
+mod opening;
+mod paying;
+mod receipts;
+mod tabs;
+mod watching;
+
+use alloy_primitives::B256;
+pub use collections::Collection;
+use farthing_core::{
+    Amount, PaymentId,
+    channel::{ChannelConfig, Inflow},
+};
+pub use opening::Claimant;
+pub use paying::{Drawn, Pledge};
+pub(crate) use paying::{admit, secure};
+
+use crate::{
+    Error, Ledger, Result,
+    books::Books,
+    store::{Connection, FromRow, Row, Value},
+};
+
+const ACCOUNT_PREFIX: &str = "channel ";
+
+/// The ledger's name for the funds in a channel.
+pub fn channel_account(id: B256) -> String {
+    format!("{ACCOUNT_PREFIX}{id}")
+}
+
+/// The channel that an account is.
+pub(crate) fn channel_of(account: &str) -> Option<B256> {
+    account.strip_prefix(ACCOUNT_PREFIX)?.parse().ok()
+}
+
+/// A channel that pays us.
+#[derive(Clone, Debug, PartialEq, Eq)]
+pub struct Channel {
+    /// Its id.
+    pub id: B256,
+    /// Its terms.
+    pub config: ChannelConfig,
+    /// When it was first seen.
+    pub created_at_ms: u64,
+    /// The peer that may use it, once one has shown that it holds the signer's key.
+    pub peer: Option<String>,
+    /// Its state, its voucher and its sums.
+    pub inflow: Inflow,
+    /// How many payments it has been charged.
+    pub payments: u64,
+    /// Since when something has been charged and not collected.
+    pub owed_since_ms: Option<u64>,
+    /// How much the chain has booked for good.
+    pub collected: Amount,
+    /// The transaction that booked it.
+    pub tx_hash: Option<B256>,
+    /// Its block.
+    pub block: Option<u64>,
+    /// The sum of the payments that are marked as settled, which catches up with `collected`.
+    pub settled: Amount,
+    /// The job that is collecting it.
+    pub collection: Option<PaymentId>,
+    /// What that job books.
+    pub collection_amount: Amount,
+    /// How many such jobs there have been.
+    pub collections: u64,
+    /// When to collect again after one has failed.
+    pub next_try_ms: u64,
+    /// When its challenge period ends, once that has begun.
+    pub deadline_secs: Option<u64>,
+}
+
+const COLUMNS: &str = "id, config, created_at_ms, peer, state, deposit, voucher, charged, held, \
+    payments, owed_since_ms, collected, tx_hash, block, settled, collection, collection_amount, \
+    collections, next_try_ms, deadline_secs";
+
+from_row!(Inflow { state, deposit, voucher, charged, held });
+
+impl FromRow for Channel {
+    fn from_row(row: &mut Row) -> Result<Self> {
+        Ok(Self {
+            id: row.take()?,
+            config: row.take()?,
+            created_at_ms: row.take()?,
+            peer: row.take()?,
+            inflow: Inflow::from_row(row)?,
+            payments: row.take()?,
+            owed_since_ms: row.take()?,
+            collected: row.take()?,
+            tx_hash: row.take()?,
+            block: row.take()?,
+            settled: row.take()?,
+            collection: row.take()?,
+            collection_amount: row.take()?,
+            collections: row.take()?,
+            next_try_ms: row.take()?,
+            deadline_secs: row.take()?,
+        })
+    }
+}
+
+impl Channel {
+    /// The channels that match `condition`, which is all that follows `WHERE`.
+    fn select(db: &mut dyn Connection, condition: &str, params: &[Value]) -> Result<Vec<Self>> {
+        db.all(&format!("SELECT {COLUMNS} FROM channels WHERE {condition}"), params)
+    }
+
+    pub(crate) fn lock(db: &mut dyn Connection, id: B256) -> Result<Self> {
+        let found = Self::select(db, "id = ?1 FOR UPDATE", params![id])?.pop();
+        found.ok_or_else(|| Error::NotAllowed(format!("no channel has the id {id}")))
+    }
+
+    pub(crate) fn update(&self, db: &mut dyn Connection) -> Result<()> {
+        let Inflow { state, deposit, voucher, charged, held } = &self.inflow;
+        db.execute(
+            "UPDATE channels SET peer = ?2, state = ?3, deposit = ?4, voucher = ?5, charged = ?6, \
+             held = ?7, payments = ?8, owed_since_ms = ?9, collected = ?10, tx_hash = ?11, \
+             block = ?12, settled = ?13, collection = ?14, collection_amount = ?15, \
+             collections = ?16, next_try_ms = ?17, deadline_secs = ?18 WHERE id = ?1",
+            params![
+                self.id,
+                self.peer,
+                *state,
+                *deposit,
+                *voucher,
+                *charged,
+                *held,
+                self.payments,
+                self.owed_since_ms,
+                self.collected,
+                self.tx_hash,
+                self.block,
+                self.settled,
+                self.collection,
+                self.collection_amount,
+                self.collections,
+                self.next_try_ms,
+                self.deadline_secs,
+            ],
+        )
+        .map(drop)
+    }
+}
+
+impl Ledger {
+    /// One channel that pays us.
+    pub async fn channel(&self, id: B256) -> Result<Option<Channel>> {
+        self.read(move |db| Ok(Channel::select(db, "id = ?1", params![id])?.pop())).await
+    }
+
+    /// The channels that pay us: those that are not settled first, and the newest first.
+    pub async fn channels(&self, limit: u32) -> Result<Vec<Channel>> {
+        let latest = "1 = 1 ORDER BY (state = 'settled'), created_at_ms DESC LIMIT ?1";
+        self.read(move |db| Channel::select(db, latest, params![limit])).await
+    }
+
+    /// Runs `change` with a channel locked, and returns the channel as it then stands.
+    async fn change_channel(
+        &self,
+        id: B256,
+        now_ms: u64,
+        change: impl Fn(&mut Books<'_>) -> Result<()> + Send + 'static,
+    ) -> Result<Channel> {
+        self.write(move |db| {
+            Books::keep(db, now_ms, |books| {
+                books.channel(id)?;
+                change(books)?;
+                Ok(books.channel(id)?.clone())
+            })
+        })
+        .await
+    }
+}

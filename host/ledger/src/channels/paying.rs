@@ -1,0 +1,185 @@
+//! Payments on a channel. The voucher is stored in the same transaction as what it backs.
+
+use alloy_primitives::B256;
+use farthing_core::{
+    Amount, Error, InvoiceState, JobState, MoneyMoved, PaymentId,
+    channel::{self, ChannelConfig, SignedReceipt, Voucher},
+    error,
+    wire::Pending,
+};
+
+use super::{Channel, channel_account, receipts, watching::check_watched};
+use crate::{Charge, Delivery, Invoice, Ledger, Result, books::Books};
+
+/// How far two nodes' clocks may differ, and a payment be on its way into the ledger.
+const SLACK_SECS: u64 = 30;
+
+type Verdict<T> = std::result::Result<T, Error>;
+
+/// A verified voucher, and who brought it.
+#[derive(Clone, Debug)]
+pub struct Pledge {
+    /// The voucher.
+    pub voucher: Voucher,
+    /// Its receipt.
+    pub receipt: Option<SignedReceipt>,
+    /// The peer.
+    pub peer: String,
+    /// The last second at which the payment may be taken.
+    pub expires_at_secs: u64,
+}
+
+/// A call's payment under a pledge.
+#[derive(Clone, Debug)]
+pub struct Drawn {
+    /// Its id.
+    pub id: PaymentId,
+    /// Its amount.
+    pub amount: Amount,
+    /// Its channel.
+    pub config: ChannelConfig,
+    /// What backs it.
+    pub pledge: Pledge,
+}
+
+/// The channel as it would be with a pledge for `price`, and that price. With none, the voucher
+/// pays what it adds.
+fn judge(
+    books: &mut Books<'_>,
+    pledge: &Pledge,
+    price: Option<Amount>,
+) -> Result<Verdict<(Channel, Amount)>> {
+    let (mut channel, now_ms) = (books.channel(pledge.voucher.channel_id)?.clone(), books.now_ms);
+    let watched = check_watched(books.db, &channel.config, now_ms)?;
+    Ok((|| {
+        channel.check_peer(&pledge.peer)?;
+        let price = match price {
+            Some(price) => channel.inflow.admit(&pledge.voucher, price).map(|()| price),
+            None => channel.inflow.apply_voucher(&pledge.voucher),
+        }?;
+        if now_ms / 1000 > pledge.expires_at_secs {
+            return Err(error!(PaymentExpired, "the payment expired on its way; make a new one"));
+        }
+        // Vouchers are secret until they are claimed, so the first to bring one is the sender.
+        channel.peer = Some(pledge.peer.clone());
+        watched.map(|()| (channel, price))
+    })())
+}
+
+/// Stores a pledge's voucher if it covers `price` and `may` has no objection.
+pub(crate) fn admit<E>(
+    books: &mut Books<'_>,
+    pledge: &Pledge,
+    price: Option<Amount>,
+    may: impl FnOnce(&mut Books<'_>) -> Result<Option<E>>,
+    refused: impl FnOnce(Error) -> E,
+) -> Result<std::result::Result<Amount, E>> {
+    let (channel, price) = match judge(books, pledge, price)? {
+        Ok(judged) => judged,
+        Err(error) => return Ok(Err(refused(error))),
+    };
+    if let Some(objection) = may(books)? {
+        return Ok(Err(objection));
+    }
+    let id = channel.id;
+    *books.channel(id)? = channel;
+    pledge.receipt.iter().try_for_each(|receipt| receipts::insert(books.db, id, receipt))?;
+    Ok(Ok(price))
+}
+
+/// Charges a pending payment. The deposit backs it, so its answer never waits.
+pub(crate) fn secure(books: &mut Books<'_>, invoice: &mut Invoice, id: B256) -> Result<()> {
+    let now_ms = books.now_ms;
+    let channel = books.channel(id)?;
+    channel.inflow.charged = channel.inflow.charged.saturating_add(invoice.charge.amount);
+    channel.owed_since_ms.get_or_insert(now_ms);
+    channel.payments += 1;
+    let place = Some(channel.payments);
+    books.change(invoice, |invoice| {
+        (invoice.job, invoice.delivery) = (Some(JobState::Queued), Some(Delivery::Secured));
+        (invoice.place, invoice.lease_until_ms) = (place, None);
+    })
+}
+
+impl Channel {
+    /// A charge on it that no provider answers.
+    pub(super) fn charge(&self, id: PaymentId, amount: Amount, operation: &str) -> Charge {
+        Charge {
+            id,
+            rail: channel::NAME.into(),
+            chain_id: self.config.chain_id,
+            token: self.config.token,
+            account: channel_account(self.id),
+            payer: self.config.sender,
+            payee: self.config.receiver,
+            amount,
+            provider: "(channel)".into(),
+            operation: operation.into(),
+            proof: String::new(),
+            expires_at_secs: u64::MAX,
+            seen_block: 0,
+            effort_ms: 0,
+        }
+    }
+}
+
+impl Ledger {
+    /// Takes a payment that buys no call: `amount`, or else what its voucher adds. Taking it again
+    /// succeeds and changes nothing.
+    pub async fn take_payment(
+        &self,
+        id: PaymentId,
+        pledge: Pledge,
+        amount: Option<Amount>,
+        now_ms: u64,
+    ) -> Result<Verdict<()>> {
+        let channel_id = pledge.voucher.channel_id;
+        self.write(move |db| {
+            Books::keep(db, now_ms, |books| {
+                let channel = books.channel(channel_id)?.clone();
+                if let Some(earlier) = Invoice::find(books.db, id)? {
+                    let is_same = match amount {
+                        Some(amount) => earlier.is_served() && earlier.charge.amount == amount,
+                        None => channel.inflow.voucher.as_ref() == Some(&pledge.voucher),
+                    };
+                    let replayed = error!(PaymentReplayed, "payment {id} was presented before")
+                        .about(id, earlier.state.money_moved());
+                    let verdict = if is_same { Ok(()) } else { Err(replayed) };
+                    return Ok(channel.check_peer(&pledge.peer).and(verdict));
+                }
+                let amount = match admit(books, &pledge, amount, |_| Ok(None), |error| error)? {
+                    Ok(amount) => amount,
+                    Err(refusal) => return Ok(Err(refusal)),
+                };
+                let mut invoice = Invoice::pending(channel.charge(id, amount, "pay"), now_ms);
+                books.insert(&invoice)?;
+                secure(books, &mut invoice, channel_id).map(Ok)
+            })
+        })
+        .await
+    }
+
+    /// Whether each of a channel's payments was charged. One that has expired unseen never will be.
+    pub async fn channel_outcomes(
+        &self,
+        channel_id: B256,
+        payments: Vec<Pending>,
+        now_ms: u64,
+    ) -> Result<Vec<MoneyMoved>> {
+        // Behind the writes in hand, since one of them may be such a payment.
+        self.write(move |db| {
+            let select = "SELECT state FROM invoices WHERE id = ?1 AND account = ?2";
+            let outcome = |payment: &Pending| {
+                let has_lapsed = now_ms / 1000 > payment.expires_at.saturating_add(SLACK_SECS);
+                Ok(match db.first(select, params![payment.id, channel_account(channel_id)])? {
+                    Some(InvoiceState::Released) => MoneyMoved::No,
+                    None if has_lapsed => MoneyMoved::No,
+                    None | Some(InvoiceState::Pending) => MoneyMoved::Maybe,
+                    Some(_) => MoneyMoved::Yes,
+                })
+            };
+            payments.iter().map(outcome).collect()
+        })
+        .await
+    }
+}

@@ -1,0 +1,23 @@
+//! The receipt chains of the channels in both directions.
+
+use alloy_primitives::B256;
+use farthing_core::channel::SignedReceipt;
+
+use crate::{Ledger, Result, store::Connection};
+
+pub(super) fn insert(db: &mut dyn Connection, id: B256, receipt: &SignedReceipt) -> Result<()> {
+    db.execute(
+        "INSERT INTO channel_receipts (channel, nonce, receipt) VALUES (?1, ?2, ?3) \
+         ON CONFLICT DO NOTHING",
+        params![id, receipt.nonce, *receipt],
+    )
+    .map(drop)
+}
+
+impl Ledger {
+    /// A channel's receipts, in order.
+    pub async fn channel_receipts(&self, id: B256) -> Result<Vec<SignedReceipt>> {
+        let select = "SELECT receipt FROM channel_receipts WHERE channel = ?1 ORDER BY nonce";
+        self.read(move |db| db.all(select, params![id])).await
+    }
+}

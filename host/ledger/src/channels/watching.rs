@@ -1,0 +1,122 @@
+//! What the watchtowers record: that they are watching, and what they have seen.
+
+use alloy_primitives::{Address, B256};
+use farthing_core::{
+    Amount, Error,
+    channel::{ChannelConfig, ChannelState, watch::Sighting},
+    error,
+};
+
+use super::Channel;
+use crate::{AlertKind, Ledger, Result, alerts, store::Connection};
+
+/// A sender may have left just after the last look. Payments stop a quarter of the way through the
+/// challenge period that it would have begun, which leaves the rest to collect them in.
+fn oldest_look_ms(challenge_secs: u32, now_ms: u64) -> u64 {
+    now_ms.saturating_sub(u64::from(challenge_secs) * 1000 / 4)
+}
+
+pub(super) fn check_watched(
+    db: &mut dyn Connection,
+    config: &ChannelConfig,
+    now_ms: u64,
+) -> Result<std::result::Result<(), Error>> {
+    let select = "SELECT watched_at_ms FROM watchtowers WHERE chain_id = ?1 AND operator = ?2";
+    let watched_at_ms =
+        db.first(select, params![config.chain_id, config.operator])?.unwrap_or(0u64);
+    if watched_at_ms >= oldest_look_ms(config.challenge_secs, now_ms) {
+        return Ok(Ok(()));
+    }
+    let operator = config.operator;
+    Ok(Err(error!(
+        ChainUnavailable,
+        "no watchtower with the key {operator} has read the chain lately; try again shortly"
+    )))
+}
+
+impl Channel {
+    /// Takes in what the chain shows.
+    pub fn see(&mut self, sighting: &Sighting) {
+        sighting.apply(&mut self.inflow);
+        self.deadline_secs = Some(sighting.newest.deadline).filter(|deadline| *deadline > 0);
+    }
+}
+
+impl Ledger {
+    /// Records that the chain's state at `at_ms` is known for all of an operator's channels.
+    pub async fn note_watched(&self, chain_id: u64, operator: Address, at_ms: u64) -> Result<()> {
+        let upsert = "INSERT INTO watchtowers (chain_id, operator, watched_at_ms) VALUES (?1, ?2, ?3) \
+                      ON CONFLICT (chain_id, operator) DO UPDATE SET watched_at_ms = ?3";
+        self.write(move |db| db.execute(upsert, params![chain_id, operator, at_ms]).map(drop)).await
+    }
+
+    /// The operator keys whose last look at a chain is recent enough for channels with this
+    /// challenge period, the latest first.
+    pub async fn watchtowers(
+        &self,
+        chain_id: u64,
+        challenge_secs: u32,
+        now_ms: u64,
+    ) -> Result<Vec<Address>> {
+        let since_ms = oldest_look_ms(challenge_secs, now_ms);
+        let select = "SELECT operator FROM watchtowers WHERE chain_id = ?1 AND watched_at_ms >= ?2 \
+                      ORDER BY watched_at_ms DESC";
+        self.read(move |db| db.all(select, params![chain_id, since_ms])).await
+    }
+
+    /// The operator keys of a chain's channels that are not settled, with how many each has.
+    pub async fn channel_operators(&self, chain_id: u64) -> Result<Vec<(Address, u64)>> {
+        let select = "SELECT operator, COUNT(*) FROM channels WHERE state <> 'settled' \
+                      AND chain_id = ?1 GROUP BY operator";
+        self.read(move |db| db.all(select, params![chain_id])).await
+    }
+
+    /// A page of an operator's channels that are not settled, in order of id. With `busy_only`,
+    /// those that are active and quiet are left out.
+    pub async fn watched_channels(
+        &self,
+        chain_id: u64,
+        operator: Address,
+        busy_only: bool,
+        after: B256,
+        limit: u32,
+    ) -> Result<Vec<Channel>> {
+        let busy = "AND (state <> 'active' OR collection IS NOT NULL)";
+        let condition = format!(
+            "state <> 'settled' AND chain_id = ?1 AND operator = ?2 AND id > ?3 {} ORDER BY id LIMIT ?4",
+            if busy_only { busy } else { "" }
+        );
+        self.read(move |db| {
+            Channel::select(db, &condition, params![chain_id, operator, after, limit])
+        })
+        .await
+    }
+
+    /// Records what the chain shows of a channel.
+    pub async fn see_channel(&self, id: B256, sighting: Sighting, now_ms: u64) -> Result<Channel> {
+        self.change_channel(id, now_ms, move |books| {
+            let channel = books.channel(id)?;
+            let (state, deposit) = (channel.inflow.state, channel.inflow.deposit);
+            channel.see(&sighting);
+            let booked = Amount::from_u128(sighting.confirmed.payout);
+            let is_undone = booked < channel.collected || channel.inflow.deposit < deposit;
+            if booked < channel.collected {
+                (channel.collected, channel.owed_since_ms) = (booked, Some(0));
+            }
+            if is_undone && state != ChannelState::Open {
+                let message = "the chain no longer shows a confirmed deposit or collection: it was \
+                               reorganised past the confirmations, or the node is behind";
+                alerts::raise(books.db, now_ms, AlertKind::Discrepancy, id, message.into())?;
+            }
+            Ok(())
+        })
+        .await
+    }
+
+    /// Deletes a channel that was never charged, and whose deposit a reorganisation has undone.
+    pub async fn forget_channel(&self, id: B256) -> Result<()> {
+        let delete =
+            "DELETE FROM channels WHERE id = ?1 AND voucher IS NULL AND collection IS NULL";
+        self.write(move |db| db.execute(delete, params![id]).map(drop)).await
+    }
+}

@@ -1,0 +1,152 @@
+//! A call: from its frame to the seller, and its answer back in frames.
+
+use bytes::Bytes;
+use farthing_core::{
+    Result, error,
+    wire::{Answer, Body as Part, Call, Fault},
+    x402::header::X_PAYMENT_ID,
+};
+use farthing_ledger::Drawn;
+use farthing_link::Frames;
+use futures::FutureExt;
+use http::{HeaderName, HeaderValue, Request, Response};
+use http_body_util::BodyExt;
+
+use crate::{
+    Body,
+    desk::Desk,
+    serving::{Caller, Then, send},
+};
+
+/// The same as over HTTP.
+const MAX_HEAD_BYTES: usize = 32 * 1024;
+const MAX_HEADERS: usize = 100;
+/// The most of a body in one frame.
+const PART_BYTES: usize = 256 * 1024;
+
+fn request(Call { method, path, headers, body, .. }: Call) -> Result<Request<Bytes>> {
+    let head_bytes = headers
+        .iter()
+        .fold(method.len() + path.len(), |sum, (name, value)| sum + name.len() + value.len());
+    if head_bytes > MAX_HEAD_BYTES || headers.len() > MAX_HEADERS {
+        return Err(error!(
+            RequestTooLarge,
+            "a call has at most {MAX_HEADERS} headers, and a head of {MAX_HEAD_BYTES} bytes"
+        ));
+    }
+    let invalid =
+        |what: &str| error!(InvalidRequest, "the call's {what} is not one that HTTP allows");
+    let mut request = Request::new(body.0);
+    *request.method_mut() = method.parse().map_err(|_| invalid("method"))?;
+    let target = Some(path).filter(|path| path.starts_with('/')).and_then(|path| path.parse().ok());
+    *request.uri_mut() = target.ok_or_else(|| invalid("path"))?;
+    for (name, value) in headers {
+        let name = HeaderName::try_from(name).map_err(|_| invalid("header name"))?;
+        request
+            .headers_mut()
+            .append(name, HeaderValue::try_from(&value[..]).map_err(|_| invalid("header value"))?);
+    }
+    Ok(request)
+}
+
+/// A body, in pieces that fit a frame.
+struct Parts {
+    body: Body,
+    held: Bytes,
+    end: Option<std::result::Result<(), ()>>,
+}
+
+impl Parts {
+    /// Waits until there is something to send, or nothing more. Nothing is lost if this is cancelled.
+    async fn fill(&mut self) {
+        while self.held.is_empty() && self.end.is_none() {
+            match self.body.frame().await {
+                Some(Ok(frame)) => self.held = frame.into_data().unwrap_or_default(),
+                Some(Err(_)) => self.end = Some(Err(())),
+                None => self.end = Some(Ok(())),
+            }
+        }
+    }
+
+    /// The next piece, and whether anything follows. A look ahead spares most answers a last frame.
+    fn take(&mut self) -> (farthing_core::Bytes, bool) {
+        let piece = self.held.split_to(self.held.len().min(PART_BYTES));
+        self.fill().now_or_never();
+        (piece.into(), !self.held.is_empty() || self.end != Some(Ok(())))
+    }
+}
+
+/// Resolves once the caller has reset the stream, or ended its side. One that writes ahead stays.
+async fn caller_left(frames: &mut Frames) {
+    if frames.has_more().await {
+        std::future::pending().await
+    }
+}
+
+impl Desk {
+    pub async fn call(&self, caller: &Caller, call: Call, frames: &mut Frames) -> Then {
+        // Dropping the sale releases its payment, as when an HTTP client leaves.
+        let sold = tokio::select! {
+            biased;
+            sold = self.sell(caller, call) => sold,
+            () = caller_left(frames) => return Then::End,
+        };
+        match sold {
+            Ok(response) => answer(response, frames).await,
+            Err(fault) => send(frames, fault).await,
+        }
+    }
+
+    async fn sell(
+        &self,
+        caller: &Caller,
+        mut call: Call,
+    ) -> std::result::Result<Response<Body>, Fault> {
+        let (update, mut payment) = (call.payment.take(), None);
+        let request = request(call)?;
+        if let Some(update) = update {
+            let draw = update
+                .draw
+                .as_ref()
+                .ok_or_else(|| error!(MalformedPayment, "a call's payment needs a `draw`"))?;
+            let pledged = self.pledge(caller, &update).await;
+            let (config, pledge) =
+                pledged.inspect_err(|_| self.seller.count_unpaid(caller.address))?;
+            payment = Some(Drawn { id: update.payment_id(), amount: draw.amount, config, pledge });
+        }
+        self.seller.call(request, caller.address, payment).await
+    }
+}
+
+async fn answer(response: Response<Body>, frames: &mut Frames) -> Then {
+    let (head, body) = response.into_parts();
+    let mut parts = Parts { body, held: Bytes::new(), end: None };
+    parts.fill().now_or_never();
+    let (body, mut more) = parts.take();
+    let headers = head
+        .headers
+        .iter()
+        .map(|(name, value)| (name.to_string(), value.as_bytes().to_vec().into()));
+    let charged = head.status.is_success() && head.headers.contains_key(X_PAYMENT_ID);
+    let first =
+        Answer { status: head.status.as_u16(), headers: headers.collect(), charged, body, more };
+    let mut then = send(frames, first).await;
+    while more && then == Then::Continue {
+        tokio::select! {
+            biased;
+            () = parts.fill() => {}
+            () = caller_left(frames) => return Then::End,
+        }
+        if parts.held.is_empty() && parts.end == Some(Err(())) {
+            return send(
+                frames,
+                Fault::from(error!(ProviderFailed, "the provider broke off its answer")),
+            )
+            .await;
+        }
+        let body;
+        (body, more) = parts.take();
+        then = send(frames, Part { body, more }).await;
+    }
+    then
+}

@@ -1,0 +1,151 @@
+//! The answers to every message but a call.
+
+use std::sync::{Arc, Mutex, PoisonError};
+
+use farthing_core::{
+    Amount, B256, Error, MoneyMoved, Result,
+    channel::{ChannelConfig, SignedReceipt, Tab, Voucher},
+    error,
+    wire::{Fault, Message, Outcomes, OutcomesQuery, PaymentAck, PaymentClose, PaymentUpdate},
+};
+use farthing_ledger::{Channel, Ledger, Pledge, now_ms};
+use farthing_link::{CALLS, PAYMENTS};
+use libp2p::StreamProtocol;
+use quick_cache::sync::Cache;
+use tokio::sync::Semaphore;
+
+use crate::{
+    Seller, Terms,
+    serving::{Caller, LARGE_FRAMES_BYTES},
+};
+
+const CHANNELS_REMEMBERED: usize = 50_000;
+
+pub struct Desk {
+    pub ledger: Ledger,
+    pub terms: Vec<Terms>,
+    pub seller: Arc<dyn Seller>,
+    pub large_frames: Semaphore,
+    known: Cache<B256, Arc<Known>>,
+}
+
+type Verified = (Voucher, Option<SignedReceipt>);
+
+/// A channel's terms, which never change, and its last voucher, which overlapping calls share.
+struct Known {
+    config: ChannelConfig,
+    last: Mutex<Option<(PaymentUpdate, Verified)>>,
+}
+
+/// The cause goes to the log alone.
+pub fn unavailable(failure: farthing_ledger::Error) -> Error {
+    tracing::error!("{failure}");
+    error!(LedgerUnavailable, "the node cannot use its database; try again shortly")
+}
+
+impl Desk {
+    pub fn new(ledger: Ledger, terms: Vec<Terms>, seller: Arc<dyn Seller>) -> Self {
+        let (large_frames, known) =
+            (Semaphore::new(LARGE_FRAMES_BYTES), Cache::new(CHANNELS_REMEMBERED));
+        Self { ledger, terms, seller, large_frames, known }
+    }
+
+    pub async fn answer(
+        &self,
+        caller: &Caller,
+        protocol: &StreamProtocol,
+        message: Message,
+    ) -> Option<Message> {
+        let ack = |id, nonce, outcome: Result<_>| match outcome {
+            // A rejection says that nothing was taken, which without the ledger is not known.
+            Err(error) if error.money_moved == MoneyMoved::Maybe => Err(error),
+            outcome => {
+                if outcome.is_err() {
+                    self.seller.count_unpaid(caller.address);
+                }
+                Ok(PaymentAck::new(id, nonce, outcome).into())
+            }
+        };
+        let answer = match message {
+            // Answering one could go back and forth for ever.
+            Message::Fault(_) => return None,
+            Message::PaymentOpen(open) if *protocol == PAYMENTS => {
+                ack(open.channel_id, open.nonce, self.open(caller, &open).await.map(Some))
+            }
+            Message::PaymentUpdate(update) if *protocol == PAYMENTS => {
+                ack(update.channel_id, update.nonce, self.pay(caller, &update).await.map(|()| None))
+            }
+            Message::PaymentClose(close) if *protocol == PAYMENTS => ack(
+                close.channel_id,
+                close.final_nonce,
+                self.close(caller, &close).await.map(|()| None),
+            ),
+            Message::OffersQuery(_) if *protocol == CALLS => self.offers().await.map(Into::into),
+            Message::OutcomesQuery(query) if *protocol == CALLS => {
+                self.outcomes(caller, query).await.map(Into::into)
+            }
+            other => {
+                Err(error!(UnsupportedMessage, "this node takes no {} on {protocol}", other.name()))
+            }
+        };
+        Some(answer.unwrap_or_else(|error| Fault::from(error).into()))
+    }
+
+    async fn channel(&self, id: B256) -> Result<Channel> {
+        let found = self.ledger.channel(id).await.map_err(unavailable)?;
+        found.ok_or_else(|| {
+            error!(UnknownChannel, "channel {id} is not open here; send PAYMENT_OPEN first")
+        })
+    }
+
+    /// Checks a voucher's signatures. Whether its channel takes it is the ledger's to say.
+    pub async fn pledge(
+        &self,
+        caller: &Caller,
+        update: &PaymentUpdate,
+    ) -> Result<(ChannelConfig, Pledge)> {
+        let load = async {
+            let config = self.channel(update.channel_id).await?.config;
+            Ok::<_, Error>(Arc::new(Known { config, last: Mutex::default() }))
+        };
+        let known = self.known.get_or_insert_async(&update.channel_id, load).await?;
+        let signed = PaymentUpdate { draw: None, ..update.clone() };
+        let mut last = known.last.lock().unwrap_or_else(PoisonError::into_inner);
+        let (voucher, receipt) = match &*last {
+            Some((seen, verified)) if *seen == signed => verified.clone(),
+            _ => last.insert((signed, update.verify(&known.config)?)).1.clone(),
+        };
+        let expires_at_secs = update.draw.as_ref().map_or(u64::MAX, |draw| draw.expires_at);
+        Ok((known.config, Pledge { voucher, receipt, peer: caller.peer.clone(), expires_at_secs }))
+    }
+
+    async fn pay(&self, caller: &Caller, update: &PaymentUpdate) -> Result<()> {
+        let (id, amount) = (update.payment_id(), update.draw.as_ref().map(|draw| draw.amount));
+        if amount == Some(Amount::ZERO) {
+            return Err(error!(InvalidAmount, "a payment cannot be zero"));
+        }
+        let (_, pledge) = self.pledge(caller, update).await?;
+        match self.ledger.take_payment(id, pledge, amount, now_ms()).await {
+            Ok(verdict) => verdict,
+            Err(farthing_ledger::Error::NotAllowed(why)) => Err(error!(UnknownChannel, "{why}")),
+            Err(failure) => Err(unavailable(failure).about(id, MoneyMoved::Maybe)),
+        }
+    }
+
+    async fn close(&self, caller: &Caller, close: &PaymentClose) -> Result<()> {
+        self.channel(close.channel_id).await?.check_owner(&caller.peer)?;
+        let closing =
+            self.ledger.close_channel(close.channel_id, Some(close.final_amount), now_ms());
+        closing.await.map_err(unavailable)?.map(drop)
+    }
+
+    async fn outcomes(&self, caller: &Caller, query: OutcomesQuery) -> Result<Outcomes> {
+        let OutcomesQuery { channel_id, payments } = query;
+        if payments.len() > Tab::MAX_PENDING {
+            return Err(error!(RequestTooLarge, "ask about at most {} payments", Tab::MAX_PENDING));
+        }
+        self.channel(channel_id).await?.check_owner(&caller.peer)?;
+        let asking = self.ledger.channel_outcomes(channel_id, payments, now_ms());
+        Ok(Outcomes { charged: asking.await.map_err(unavailable)? })
+    }
+}

@@ -1,0 +1,80 @@
+//! The libp2p node: it takes payment channels, and sells calls over them.
+//!
+//! The node keeps nothing that matters in memory. Channels and vouchers are in the ledger, calls go
+//! through a [`Seller`], and the watchtower that collects is a worker's.
+
+mod calls;
+mod desk;
+mod gate;
+mod opening;
+mod peers;
+mod serving;
+mod swarm;
+
+use std::{collections::BTreeMap, net::IpAddr, time::Duration};
+
+use async_trait::async_trait;
+use bytes::Bytes;
+use farthing_core::{Address, Amount, wire::Fault};
+use farthing_ledger::Drawn;
+use farthing_payer::channels::Tls;
+use farthing_settlement::Venue;
+use http_body_util::combinators::UnsyncBoxBody;
+use ipnet::IpNet;
+pub use libp2p::{Multiaddr, identity::Keypair};
+pub use swarm::Node;
+
+/// An answer's body.
+pub type Body = UnsyncBoxBody<Bytes, Box<dyn std::error::Error + Send + Sync>>;
+
+/// What runs calls, and limits their callers.
+#[async_trait]
+pub trait Seller: Send + Sync {
+    /// Counts a message, unless its address is over a limit.
+    fn admit(&self, caller: IpAddr) -> farthing_core::Result<()>;
+
+    /// Counts a message that took work and earned nothing.
+    fn count_unpaid(&self, caller: IpAddr);
+
+    /// Runs a call. A 2xx answer with `X-Payment-Id` was charged.
+    async fn call(
+        &self,
+        request: http::Request<Bytes>,
+        caller: IpAddr,
+        payment: Option<Drawn>,
+    ) -> Result<http::Response<Body>, Fault>;
+}
+
+/// The channels that are taken on one network.
+pub struct Terms {
+    /// The network, its chain and the ledger.
+    pub venue: Venue,
+    /// The shortest challenge period.
+    pub challenge_secs: u32,
+    /// The tokens, each with its smallest deposit.
+    pub min_deposits: Vec<(Address, Amount)>,
+    /// The receivers, each with its providers.
+    pub payees: BTreeMap<Address, Vec<String>>,
+}
+
+/// What a node is told at start-up.
+pub struct Settings {
+    /// Its identity.
+    pub identity: Keypair,
+    /// Where it listens.
+    pub listen: Vec<Multiaddr>,
+    /// What its TLS listeners present.
+    pub tls: Tls,
+    /// Whether it announces itself to the local network, and learns of others there.
+    pub mdns: bool,
+    /// Connections at once.
+    pub max_connections: u32,
+    /// Connections at once from one address.
+    pub per_ip_connections: Option<usize>,
+    /// The addresses that speak for many.
+    pub trusted_proxies: Vec<IpNet>,
+    /// Streams at once on one connection.
+    pub max_streams: usize,
+    /// How long the calls in hand get to finish, once the node stops.
+    pub grace: Duration,
+}

@@ -1,0 +1,195 @@
+//! Offering channels, and taking one on. Nothing is stored on a peer's word: only what the chain shows.
+
+use farthing_chain::{RpcError, Tag};
+use farthing_core::{
+    Address, Amount, Error, Result,
+    channel::{
+        ChannelConfig, ChannelState,
+        contract::{self, State},
+        peer_proof,
+        watch::Sighting,
+    },
+    error,
+    wire::{Offer, Offers, PaymentOpen, PaymentUpdate, Standing},
+};
+use farthing_ledger::{Channel, Claimant, now_ms};
+use farthing_settlement::sight;
+
+use crate::{
+    Terms,
+    desk::{Desk, unavailable},
+    serving::Caller,
+};
+
+/// The cause goes to the log alone, since it names the operator's nodes.
+fn unreadable(failure: RpcError) -> Error {
+    tracing::warn!("{failure}");
+    error!(ChainUnavailable, "the node cannot read the chain; try again shortly")
+}
+
+impl Terms {
+    /// The keys whose watchtowers are at work.
+    async fn operators(&self) -> Result<Vec<Address>> {
+        let (ledger, chain_id) = (&self.venue.ledger, self.venue.network.chain_id);
+        ledger.watchtowers(chain_id, self.challenge_secs, now_ms()).await.map_err(unavailable)
+    }
+
+    async fn sight(&self, config: &ChannelConfig) -> Result<Sighting> {
+        let (chain, confirmations) = (&self.venue.chain, self.venue.network.confirmations);
+        let sighted =
+            async { sight(chain, confirmations, &chain.head().await?, vec![config.id()]).await };
+        Ok(sighted.await.map_err(unreadable)?.pop().unwrap_or_default())
+    }
+
+    /// Checks a channel that the chain has against these terms.
+    async fn check(&self, config: &ChannelConfig, state: &State, claimed: Amount) -> Result<()> {
+        let (deposit, name) = (Amount::from_u128(state.deposit), &self.venue.network.name);
+        let least = self.min_deposits.iter().find(|(token, _)| *token == config.token);
+        let Some((_, least)) = least else {
+            return Err(error!(
+                WrongToken,
+                "this node takes no channels in {} on {name}", config.token
+            ));
+        };
+        if deposit < claimed {
+            return Err(error!(
+                UnknownChannel,
+                "the chain shows a deposit of {deposit}, not {claimed}"
+            ));
+        }
+        if deposit < *least {
+            return Err(error!(
+                InsufficientFunds,
+                "the deposit is {deposit}, and this node takes at least {least}"
+            ));
+        }
+        if config.challenge_secs < self.challenge_secs {
+            let (found, least) = (config.challenge_secs, self.challenge_secs);
+            return Err(error!(
+                PaymentUnsettleable,
+                "the challenge period is {found} s, and this node needs {least}"
+            ));
+        }
+        if state.is_leaving() {
+            return Err(error!(ChannelNotActive, "the channel has begun to close"));
+        }
+        if !self.operators().await?.contains(&config.operator) {
+            return Err(error!(
+                PaymentUnsettleable,
+                "no watchtower of this node has the operator's key {}", config.operator
+            ));
+        }
+        Ok(())
+    }
+}
+
+fn standing(channel: &Channel) -> Standing {
+    let inflow = &channel.inflow;
+    Standing {
+        state: inflow.state,
+        deposit: inflow.deposit,
+        charged: inflow.charged,
+        time: now_ms() / 1000,
+        voucher: inflow.voucher.as_ref().map(|voucher| PaymentUpdate::new(voucher, None).into()),
+    }
+}
+
+impl Desk {
+    pub async fn offers(&self) -> Result<Offers> {
+        let mut offers = Vec::new();
+        for terms in &self.terms {
+            let Some(&operator) = terms.operators().await?.first() else { continue };
+            for &(token, min_deposit) in &terms.min_deposits {
+                let pays_providers = token == terms.venue.network.token.address;
+                offers.extend(terms.payees.iter().map(|(receiver, providers)| Offer {
+                    chain_id: terms.venue.network.chain_id,
+                    contract: contract::ADDRESS,
+                    token,
+                    receiver: *receiver,
+                    operator,
+                    challenge_period: terms.challenge_secs,
+                    min_deposit,
+                    providers: if pays_providers { providers.clone() } else { Vec::new() },
+                }));
+            }
+        }
+        Ok(Offers { offers })
+    }
+
+    pub async fn open(&self, caller: &Caller, open: &PaymentOpen) -> Result<Standing> {
+        let known = self.ledger.channel(open.channel_id).await.map_err(unavailable)?;
+        let config = match &known {
+            Some(channel) => channel.config,
+            None => self.find(open).await?,
+        };
+        let ChannelConfig { sender, signer, receiver, .. } = config;
+        if (sender, receiver) != (open.sender, open.receiver) {
+            return Err(error!(WrongPayee, "the channel is from {sender} to {receiver}"));
+        }
+        let is_proven = !open.signature.is_empty();
+        if is_proven
+            && ![signer, sender].contains(&peer_proof::recover(&caller.peer, &open.signature)?)
+        {
+            return Err(error!(
+                InvalidSignature,
+                "the channel's signer did not sign this peer's id"
+            ));
+        }
+        let mut is_sure = false;
+        if let Some(channel) = &known {
+            let (inflow, is_ours) = (&channel.inflow, channel.peer.as_ref() == Some(&caller.peer));
+            if !is_proven {
+                channel.check_peer(&caller.peer)?;
+            }
+            is_sure = inflow.state > ChannelState::Active
+                || (inflow.state == ChannelState::Active && inflow.deposit >= open.total_deposit);
+            if is_sure && (is_ours || !is_proven) {
+                return Ok(standing(channel));
+            }
+        }
+        let mut seen = None;
+        let on_chain = |terms: &&Terms| terms.venue.network.chain_id == config.chain_id;
+        if let Some(terms) = self.terms.iter().find(on_chain).filter(|_| !is_sure) {
+            self.seller.count_unpaid(caller.address);
+            seen = Some(terms.sight(&config).await?).filter(|sighting| sighting.newest.exists());
+        }
+        if known.is_none() && seen.is_none() {
+            return Err(error!(UnknownChannel, "the chain no longer shows the deposit"));
+        }
+        let claimant = Claimant { peer: caller.peer.clone(), is_proven };
+        let opening = self.ledger.open_channel(config, claimant, seen, now_ms());
+        let channel = opening.await.map_err(unavailable)?;
+        // It may have found an owner meanwhile, and the standing holds that one's voucher.
+        channel.check_peer(&caller.peer).map(|()| standing(&channel))
+    }
+
+    /// Looks for a new channel on each chain where its receiver is paid.
+    async fn find(&self, open: &PaymentOpen) -> Result<ChannelConfig> {
+        let (id, receiver) = (open.channel_id, open.receiver);
+        let mut failure = error!(WrongPayee, "this node takes no channels to {receiver}");
+        for terms in self.terms.iter().filter(|terms| terms.payees.contains_key(&receiver)) {
+            let read = terms.venue.chain.read(
+                contract::ADDRESS,
+                contract::getChannelCall { id },
+                Tag::Latest,
+            );
+            match read.await {
+                Ok(found) if found.state.exists() => {
+                    let config = found.config.on_chain(terms.venue.network.chain_id);
+                    if config.id() == id {
+                        return terms
+                            .check(&config, &found.state, open.total_deposit)
+                            .await
+                            .map(|()| config);
+                    }
+                }
+                Ok(_) if failure.code == farthing_core::Code::ChainUnavailable => {}
+                Ok(_) => {
+                    failure = error!(UnknownChannel, "the chain has no deposit in channel {id}")
+                }
+                Err(why) => failure = unreadable(why),
+            }
+        }
+        Err(failure)
+    }
+}

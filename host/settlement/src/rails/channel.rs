@@ -1,0 +1,98 @@
+//! Collecting channels. The relayer sends only collections; the payments that one settles are
+//! looked up here when they are attested or reconciled.
+
+use alloy_primitives::{B256, Bytes};
+use async_trait::async_trait;
+use farthing_chain::{Call, Chain, Head, RpcError, Search, Tag, contracts::OnFailure};
+use farthing_core::{
+    Amount, InvoiceState,
+    channel::{
+        self,
+        contract::{self, Booking},
+    },
+    evm::Log,
+};
+use farthing_ledger::{Delivery, Invoice};
+use serde::{Deserialize, Serialize};
+
+use super::{Rail, Whereabouts};
+
+pub struct Channel {
+    pub chain: Chain,
+}
+
+/// What the ledger stores of a collection.
+#[derive(Serialize, Deserialize)]
+pub(crate) struct Proof {
+    /// What it books in all.
+    pub amount: Amount,
+    pub closes: bool,
+    pub calldata: Bytes,
+}
+
+fn proof(job: &Invoice) -> Result<Proof, RpcError> {
+    serde_json::from_str(&job.charge.proof)
+        .map_err(|why| RpcError::Reverted(format!("the stored claim cannot be read: {why}")))
+}
+
+/// The booking that pays a job, and whether the job also closes the channel.
+fn booking(job: &Invoice) -> Result<(Booking, bool), RpcError> {
+    let charge = &job.charge;
+    let channel_id = charge.channel().ok_or(RpcError::Reverted("it names no channel".into()))?;
+    let (amount, closes) = match job.delivery {
+        Some(Delivery::Collection) => proof(job).map(|proof| (proof.amount, proof.closes))?,
+        _ => (charge.amount, false),
+    };
+    let (sender, receiver, token) = (charge.payer, charge.payee, charge.token);
+    Ok((Booking { channel_id, sender, receiver, token, amount }, closes))
+}
+
+#[async_trait]
+impl Rail for Channel {
+    fn name(&self) -> &'static str {
+        channel::NAME
+    }
+
+    async fn may_share(&self, _: &Invoice) -> Result<bool, RpcError> {
+        Ok(false)
+    }
+
+    fn valid_after_secs(&self, _: &Invoice) -> u64 {
+        0
+    }
+
+    async fn collect(&self, jobs: &[Invoice], _: OnFailure) -> Result<Call, RpcError> {
+        let [job] = jobs else { return Err(RpcError::Reverted("a claim goes alone".into())) };
+        Ok(Call { to: contract::ADDRESS, data: proof(job)?.calldata })
+    }
+
+    fn is_paid_in(&self, job: &Invoice, logs: &[Log]) -> bool {
+        booking(job).is_ok_and(|(booking, _)| booking.is_in(logs))
+    }
+
+    async fn locate(&self, job: &Invoice, head: &Head) -> Result<Whereabouts, RpcError> {
+        // A payout that covers it is for the channel's other payments.
+        let is_left_out = matches!(job.state, InvoiceState::Released | InvoiceState::Failed);
+        let (Ok((booking, closes)), false) = (booking(job), is_left_out) else {
+            return Ok(Whereabouts::Unspent);
+        };
+        let read = contract::getChannelCall { id: booking.channel_id };
+        let state = self.chain.read(contract::ADDRESS, read, Tag::Block(head.number)).await?.state;
+        let is_decided = state.is_decided(head.timestamp);
+        if Amount::from_u128(state.payout) < booking.amount {
+            return Ok(if is_decided { Whereabouts::Spent } else { Whereabouts::Unspent });
+        }
+        if closes && !is_decided {
+            return Ok(Whereabouts::Unspent);
+        }
+        // A payout only rises, so the last booking covers every earlier one.
+        let (topics, blocks) = (booking.topics(), 0..=head.number);
+        let last =
+            self.chain.find_log(contract::ADDRESS, &topics, blocks, Search::Backward).await?;
+        super::paid_by(&self.chain, last, |logs| booking.is_in(logs)).await
+    }
+
+    fn nonce(&self, job: &Invoice) -> Result<B256, RpcError> {
+        Ok(booking(job)?.0.channel_id)
+    }
+}

@@ -1,0 +1,220 @@
+//! Calls. A route's price is remembered, so a repeated call takes one round trip.
+
+use std::time::Duration;
+
+use async_lock::SemaphoreGuardArc;
+use farthing_core::{
+    Amount, Bytes, Code, Error, MoneyMoved, Price, Result, error,
+    payer::{Budget, Spent},
+    wire::{Answer, Call, Fault, Message},
+};
+
+use super::{Channel, Payment, session::unexpected};
+use crate::{
+    CALLS,
+    connection::{Exchange, unreachable},
+    lock,
+    time::Patience,
+};
+
+const MAX_PRICES: usize = 256;
+
+/// What an unpaid call got.
+pub enum Asked {
+    /// An answer that costs nothing.
+    Answered(Box<Reply>),
+    /// Its price.
+    Priced(Amount),
+}
+
+/// The head of an answer, and the way to its body.
+pub struct Reply {
+    /// The HTTP status.
+    pub status: u16,
+    /// The headers.
+    pub headers: Vec<(String, Bytes)>,
+    /// Its payment, and whether that was charged.
+    pub payment: Option<(Payment, MoneyMoved)>,
+    first: Option<Bytes>,
+    rest: Option<(Exchange, SemaphoreGuardArc)>,
+    timeout: Duration,
+}
+
+impl Reply {
+    /// Whether more of the body may still have to come.
+    pub fn is_streaming(&self) -> bool {
+        self.rest.is_some()
+    }
+
+    /// The next piece of the body.
+    pub async fn chunk(&mut self) -> Result<Option<Bytes>> {
+        if let Some(first) = self.first.take().filter(|first| !first.is_empty()) {
+            return Ok(Some(first));
+        }
+        let Some((mut exchange, stream)) = self.rest.take() else { return Ok(None) };
+        match exchange.next(self.timeout).await {
+            Ok(Message::Body(part)) => {
+                match part.more {
+                    true => self.rest = Some((exchange, stream)),
+                    false => exchange.finish(),
+                }
+                Ok(Some(part.body))
+            }
+            Ok(other) => Err(self.incomplete(&unexpected(other).message)),
+            Err(lost) => Err(self.incomplete(&lost.cause)),
+        }
+    }
+
+    /// The rest of the body, unless it is over `max_bytes`.
+    pub async fn body(&mut self, max_bytes: usize) -> Result<Vec<u8>> {
+        let mut body = Vec::new();
+        while let Some(chunk) = self.chunk().await? {
+            if body.len() + chunk.len() > max_bytes {
+                return Err(self.incomplete(&format!("it is over the limit of {max_bytes} bytes")));
+            }
+            body.extend_from_slice(&chunk);
+        }
+        Ok(body)
+    }
+
+    fn incomplete(&self, why: &str) -> Error {
+        let error = error!(AnswerLost, "the answer is incomplete: {why}");
+        match self.payment {
+            Some((payment, moved)) => error.about(payment.id, moved),
+            None => error,
+        }
+    }
+}
+
+/// A price covers every query.
+fn route(call: &Call) -> (String, String) {
+    (call.method.clone(), call.path.split('?').next().unwrap_or_default().into())
+}
+
+impl Channel {
+    /// Makes a call, and pays for it if it costs no more than `max`.
+    pub async fn fetch(&self, call: &Call, max: &Price) -> Result<Reply> {
+        let mut may_retry = true;
+        loop {
+            let amount = match self.ask(call).await? {
+                Asked::Answered(reply) => return Ok(*reply),
+                Asked::Priced(amount) => amount,
+            };
+            let allowed =
+                Budget::per_call(max.clone()).admit(&self.price(amount)?, Spent::default());
+            if let Err(overrun) = allowed {
+                self.forget_price(call);
+                return Err(overrun.error("raise the limit to pay it"));
+            }
+            match self.buy(call, self.payment(amount)?).await {
+                Err(error) if is_repriced(&error) && std::mem::take(&mut may_retry) => {}
+                outcome => return outcome,
+            }
+        }
+    }
+
+    /// What an amount of the channel's token is, for limits.
+    pub fn price(&self, amount: Amount) -> Result<Price> {
+        Price::of(amount, &self.token)
+            .ok_or_else(|| error!(OverLimit, "the price is absurdly large"))
+    }
+
+    /// Has the next such call ask for its price.
+    pub fn forget_price(&self, call: &Call) {
+        lock(&self.prices).remove(&route(call));
+    }
+
+    fn remember_price(&self, call: &Call, price: Amount) {
+        let mut prices = lock(&self.prices);
+        if prices.len() >= MAX_PRICES {
+            prices.clear();
+        }
+        prices.insert(route(call), price);
+    }
+
+    /// The price that a call last had. If it has none, the call is sent without paying.
+    pub async fn ask(&self, call: &Call) -> Result<Asked> {
+        let stream = self.streams.acquire_arc().await;
+        if let Some(price) = lock(&self.prices).get(&route(call)) {
+            return Ok(Asked::Priced(*price));
+        }
+        let frame = Message::from(call.clone()).to_frame()?;
+        let mut patience = Patience::new(self.settings.connect_patience);
+        let (answer, exchange) = loop {
+            let session = self.connect().await?;
+            match session.connection.exchange(CALLS, &frame, self.settings.timeout).await {
+                Ok(answered) => break answered,
+                Err(lost) => {
+                    self.hang_up(&session).await;
+                    // A free route may have run.
+                    let is_safe = !lost.was_sent || matches!(call.method.as_str(), "GET" | "HEAD");
+                    if !(is_safe && lost.is_passing && patience.wait().await) {
+                        return Err(unreachable(&self.address, &lost.cause));
+                    }
+                }
+            }
+        };
+        match answer {
+            Message::Answer(answer) => {
+                Ok(Asked::Answered(Box::new(self.reply(answer, None, exchange, stream))))
+            }
+            Message::Fault(fault) => {
+                exchange.finish();
+                let (price, error) = (fault.price, Error::from(fault));
+                let price = price.filter(|_| error.code == Code::PaymentRequired);
+                let price = price.ok_or(Error { money_moved: MoneyMoved::No, ..error })?;
+                self.remember_price(call, price);
+                Ok(Asked::Priced(price))
+            }
+            other => Err(unexpected(other)),
+        }
+    }
+
+    /// Makes a call with a payment. If [`is_repriced`] holds for its error, it can be asked again.
+    pub async fn buy(&self, call: &Call, payment: Payment) -> Result<Reply> {
+        let stream = self.streams.acquire_arc().await;
+        let (mut sale, update) = self.begin(payment).await?;
+        let message = Call { payment: Some(update), ..call.clone() }.into();
+        let error = match sale.deliver(CALLS, message).await {
+            Ok((Message::Answer(answer), exchange)) => {
+                sale.conclude(answer.charged);
+                let moved = if answer.charged { MoneyMoved::Yes } else { MoneyMoved::No };
+                if !answer.charged {
+                    // It may be free now.
+                    self.forget_price(call);
+                }
+                return Ok(self.reply(answer, Some((payment, moved)), exchange, stream));
+            }
+            Ok((Message::Fault(fault), exchange)) => {
+                exchange.finish();
+                if let Fault { price: Some(price), .. } = fault {
+                    self.remember_price(call, price);
+                }
+                fault.into()
+            }
+            Ok((other, _)) => unexpected(other).about(payment.id, MoneyMoved::Maybe),
+            Err(error) => error,
+        };
+        Err(sale.fail(error).await)
+    }
+
+    fn reply(
+        &self,
+        Answer { status, headers, body, more, .. }: Answer,
+        payment: Option<(Payment, MoneyMoved)>,
+        exchange: Exchange,
+        stream: SemaphoreGuardArc,
+    ) -> Reply {
+        let mut rest = None;
+        match more {
+            true => rest = Some((exchange, stream)),
+            false => exchange.finish(),
+        }
+        Reply { status, headers, payment, first: Some(body), rest, timeout: self.settings.timeout }
+    }
+}
+
+/// Whether a call was refused, uncharged, because its price has changed.
+pub fn is_repriced(error: &Error) -> bool {
+    (error.code, error.money_moved) == (Code::WrongAmount, MoneyMoved::No)
+}

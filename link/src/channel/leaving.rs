@@ -1,0 +1,102 @@
+//! Closing a channel, with its receiver or without.
+
+use std::sync::Arc;
+
+use farthing_core::{
+    Address, Error, Result,
+    channel::{ChannelState, Tab, contract::State},
+    error,
+    wire::{Message, PaymentClose},
+};
+
+use super::{Channel, session::unexpected};
+use crate::{
+    Node, PAYMENTS, Wallet, lock,
+    time::{Patience, now_ms},
+};
+
+impl Channel {
+    pub(super) async fn state_on(&self, node: &Node) -> Result<State> {
+        let (found, wanted) = (node.chain_id, self.config.chain_id);
+        if found != wanted {
+            return Err(error!(
+                WrongNetwork,
+                "the node is on chain {found}, and the channel on {wanted}"
+            ));
+        }
+        node.state(self.id).await
+    }
+
+    /// Reads the channel on the chain, and takes that in.
+    pub async fn look(&self, node: &Node) -> Result<Arc<Tab>> {
+        self.see(self.state_on(node).await?).await
+    }
+
+    async fn see(&self, state: State) -> Result<Arc<Tab>> {
+        Ok(self.books.edit(move |tab| tab.see(&state)).await?.1)
+    }
+
+    /// Has the receiver settle, and waits for the chain to show that. It needs no wallet and no gas.
+    pub async fn close(&self, node: &Node) -> Result<Arc<Tab>> {
+        let alone = |error: Error| Error {
+            message: format!("{error}; the channel can be left without its seller"),
+            ..error
+        };
+        if !self.state_on(node).await?.isSettled {
+            self.ask_to_close().await.map_err(alone)?;
+        }
+        let mut patience = Patience::new(self.settings.timeout);
+        loop {
+            match self.look(node).await {
+                Ok(tab) if tab.state == ChannelState::Settled => break Ok(tab),
+                _ if patience.wait().await => {}
+                Err(error) => break Err(error),
+                Ok(_) => {
+                    let secs = self.settings.timeout.as_secs();
+                    break Err(alone(error!(
+                        SettlementTimeout,
+                        "the seller agreed, and has not settled in {secs} s"
+                    )));
+                }
+            }
+        }
+    }
+
+    async fn ask_to_close(&self) -> Result<()> {
+        // First, so that a seller who cannot be reached leaves the channel as it was.
+        self.connect().await?;
+        let mut patience = Patience::new(self.settings.timeout);
+        while !lock(&self.in_flight).is_empty() && patience.wait().await {}
+        let closing = |tab: &mut Tab| tab.state = tab.state.advanced_to(ChannelState::Closing);
+        let (_, tab) = self.books.edit(closing).await?;
+        let close = PaymentClose {
+            channel_id: self.id,
+            final_nonce: tab.update().map_or(0, |update| update.nonce),
+            final_amount: tab.spoken_for(),
+            cooperative: true,
+            timestamp: now_ms() / 1000,
+            signature: Default::default(),
+        };
+        match self.request(&self.connect().await?, PAYMENTS, close.into()).await? {
+            Message::PaymentAck(ack) => ack.into_outcome().map(drop),
+            other => Err(unexpected(other)),
+        }
+    }
+
+    /// Begins to leave alone. [`Channel::withdraw`] ends it, unless the receiver settles first.
+    pub async fn exit(&self, node: &Node, wallet: &dyn Wallet) -> Result<Arc<Tab>> {
+        self.state_on(node).await?;
+        self.see(node.request_exit(wallet, self.id).await?).await
+    }
+
+    /// Takes the rest of the deposit back, after the challenge period.
+    pub async fn withdraw(
+        &self,
+        node: &Node,
+        wallet: &dyn Wallet,
+        to: Option<Address>,
+    ) -> Result<Arc<Tab>> {
+        self.state_on(node).await?;
+        self.see(node.withdraw(wallet, self.id, to).await?).await
+    }
+}

@@ -1,0 +1,187 @@
+//! Opening a channel, and adding to its deposit. The tab is stored before the wallet is asked, so
+//! an attempt that is cut short can be finished, and never deposits twice.
+
+use std::{sync::Arc, time::Duration};
+
+use farthing_core::{
+    Address, Amount, B256, Code, Result, SecretKey,
+    channel::{ChannelConfig, ChannelState, Tab, Wish},
+    error,
+    wire::{Message, Offer, OffersQuery},
+};
+use libp2p::identity::Keypair;
+
+use super::{
+    Channel, Context,
+    session::{PROMPT, unexpected},
+};
+use crate::{
+    CALLS, Host, Node, PeerAddress, Wallet,
+    connection::{Connection, unreachable},
+    random,
+    time::Patience,
+};
+
+/// How long a deposit's confirmations are waited for.
+const CONFIRMING: Duration = Duration::from_secs(600);
+/// How long the receiver's node may be behind ours.
+const LAG: Duration = Duration::from_secs(30);
+
+/// Asks a peer which channels it takes.
+pub async fn offers(host: &dyn Host, address: &PeerAddress) -> Result<Vec<Offer>> {
+    let connection = Connection::dial(host, &Keypair::generate_ed25519(), address).await?;
+    let answered =
+        connection.exchange(CALLS, &Message::from(OffersQuery {}).to_frame()?, PROMPT).await;
+    match answered.map_err(|lost| unreachable(address, &lost.cause))?.0 {
+        Message::Offers(answer) => Ok(answer.offers),
+        other => Err(unexpected(other)),
+    }
+}
+
+/// The stored channels that `sender` could have wished for, newest first.
+async fn candidates(
+    context: &Context,
+    address: &PeerAddress,
+    wish: &Wish,
+    sender: Address,
+) -> Result<Vec<Tab>> {
+    let mut tabs = context.store.tabs().await?;
+    tabs.retain(|Tab { config, peer, providers, .. }| {
+        (config.chain_id, config.sender, config.token)
+            == (wish.network.chain_id, sender, wish.token().address)
+            && peer.parse().is_ok_and(|known: PeerAddress| known.peer == address.peer)
+            && wish.pay_to.is_none_or(|wanted| wanted == config.receiver)
+            && wish.provider.as_ref().is_none_or(|wanted| providers.contains(wanted))
+    });
+    Ok(tabs)
+}
+
+impl Channel {
+    /// The active channel that an earlier [`Channel::open`] with these arguments made, if any.
+    pub async fn resume(
+        context: &Context,
+        address: &PeerAddress,
+        wish: &Wish,
+        sender: Address,
+        node: &Node,
+    ) -> Result<Option<Self>> {
+        for tab in candidates(context, address, wish, sender).await? {
+            if tab.state != ChannelState::Active {
+                continue;
+            }
+            let mut channel = Self::load(context, tab.config.id()).await?;
+            if channel.look(node).await?.state == ChannelState::Active {
+                channel.move_to(address.clone()).await?;
+                return Ok(Some(channel));
+            }
+        }
+        Ok(None)
+    }
+
+    /// Opens a channel, or finishes opening one. It returns once the receiver takes payments.
+    pub async fn open(
+        context: &Context,
+        address: &PeerAddress,
+        wish: &Wish,
+        node: &Node,
+        wallet: &dyn Wallet,
+    ) -> Result<Self> {
+        let offers = offers(&*context.host, address).await?;
+        let (offer, deposit) = wish.choose(&offers)?;
+        let Offer { chain_id, contract, token, receiver, operator, .. } = *offer;
+        let (sender, challenge_secs) = (wallet.address(), offer.challenge_period);
+        let terms = |signer, salt| ChannelConfig {
+            chain_id,
+            contract,
+            sender,
+            signer,
+            receiver,
+            operator,
+            token,
+            challenge_secs,
+            salt,
+        };
+        let unfinished =
+            candidates(context, address, wish, sender).await?.into_iter().find(|tab| {
+                tab.state < ChannelState::Active
+                    && tab.config == terms(tab.config.signer, tab.config.salt)
+            });
+        let id = match unfinished {
+            Some(tab) => tab.config.id(),
+            None => {
+                let key = SecretKey::from_bytes(&random()?)?;
+                let (config, providers) =
+                    (terms(key.address(), B256::new(random()?)), offer.providers.clone());
+                let tab =
+                    Tab::new(config, &key, &wish.token(), address.to_string(), providers, deposit);
+                context.store.save(0, &tab, None).await?;
+                config.id()
+            }
+        };
+        let mut channel = Self::load(context, id).await?;
+        channel.move_to(address.clone()).await?;
+        let state = channel.state_on(node).await?;
+        if !state.exists() {
+            node.deposit(wallet, &channel.config, &channel.token, deposit, state).await?;
+        }
+        channel.announce_deposit(node).await?;
+        Ok(channel)
+    }
+
+    /// Adds to the deposit. It returns once the receiver counts it.
+    pub async fn top_up(
+        &self,
+        amount: Amount,
+        node: &Node,
+        wallet: &dyn Wallet,
+    ) -> Result<Arc<Tab>> {
+        let state = self.state_on(node).await?;
+        if amount == Amount::ZERO {
+            return Err(error!(InvalidAmount, "the amount is zero"));
+        }
+        if !state.exists() || state.is_leaving() || self.tab().await?.state > ChannelState::Active {
+            return Err(error!(ChannelNotActive, "the channel is closing, or was never funded"));
+        }
+        node.deposit(wallet, &self.config, &self.token, amount, state).await?;
+        self.announce_deposit(node).await
+    }
+
+    async fn announce_deposit(&self, node: &Node) -> Result<Arc<Tab>> {
+        let deposit = self.look(node).await?.deposit;
+        let (mut confirming, lag) = (Patience::new(CONFIRMING), Patience::new(LAG));
+        let failure = loop {
+            let greeted = async { self.greet(&self.session().await?).await };
+            match greeted.await {
+                Ok(standing)
+                    if standing.state >= ChannelState::Active && standing.deposit >= deposit =>
+                {
+                    return self.tab().await;
+                }
+                Ok(_) if confirming.wait().await => {}
+                Ok(_) => {
+                    break error!(
+                        ChannelNotActive,
+                        "its confirmations have not come in {} s",
+                        CONFIRMING.as_secs()
+                    );
+                }
+                Err(error)
+                    if is_passing(error.code) && !lag.has_run_out() && confirming.wait().await => {}
+                Err(error) => break error,
+            }
+        };
+        let message = format!(
+            "channel {} holds the deposit, but the seller does not count it yet: {failure}; it is stored, so it can be tried again or left",
+            self.id
+        );
+        Err(farthing_core::Error { message, ..failure })
+    }
+}
+
+fn is_passing(code: Code) -> bool {
+    use Code::*;
+    matches!(
+        code,
+        UnknownChannel | RequestFailed | ChainUnavailable | LedgerUnavailable | RateLimited
+    )
+}

@@ -1,0 +1,227 @@
+//! One payment: stored, sent until it is answered, and concluded.
+
+use std::time::Duration;
+
+use farthing_core::{
+    Amount, B128, Code, Error, MoneyMoved, PaymentId, Result, U256,
+    channel::{self, Room},
+    error,
+    wire::{Draw, Message, OutcomesQuery, PaymentUpdate, Pending},
+};
+use libp2p::StreamProtocol;
+
+use super::{
+    Channel,
+    session::{Session, unexpected},
+};
+use crate::{
+    CALLS, PAYMENTS,
+    connection::Exchange,
+    lock, random,
+    time::{Patience, timeout},
+};
+
+/// How long a payment is sent again, which outlasts a restart.
+const RESENDING: Duration = Duration::from_secs(30);
+/// How long a receiver may take it. After that, one that it has not seen is known not to be charged.
+const VALIDITY_SECS: u64 = 60;
+/// How long a payment that a crashed receiver left reserved is asked about.
+const RELEASING: Duration = Duration::from_secs(60);
+/// How often a payment that waits for room looks for what other tabs have done.
+const ROOM_POLL: Duration = Duration::from_millis(250);
+
+/// A payment that nothing has been signed for yet.
+#[derive(Clone, Copy, Debug)]
+pub struct Payment {
+    /// The id under which the receiver shows it.
+    pub id: PaymentId,
+    /// How much.
+    pub amount: Amount,
+    draw: B128,
+}
+
+/// A pending payment that is in our hands. If this is dropped, it is left to be asked about.
+pub(super) struct InFlight<'a> {
+    channel: &'a Channel,
+    pending: Pending,
+    /// Whether a copy may have reached the receiver without its answer reaching us.
+    has_lost_copy: bool,
+}
+
+impl Drop for InFlight<'_> {
+    fn drop(&mut self) {
+        lock(&self.channel.in_flight).remove(&self.pending.id);
+        self.channel.concluded.notify(1);
+    }
+}
+
+impl Channel {
+    /// Names a new payment.
+    pub fn payment(&self, amount: Amount) -> Result<Payment> {
+        if amount == Amount::ZERO {
+            return Err(error!(InvalidAmount, "a payment cannot be zero"));
+        }
+        let draw = B128::new(random()?);
+        Ok(Payment { id: channel::payment_id(self.id, draw.as_slice()), amount, draw })
+    }
+
+    /// Pays the receiver for no call.
+    pub async fn pay(&self, payment: Payment) -> Result<()> {
+        let _stream = self.streams.acquire().await;
+        let (mut sale, update) = self.begin(payment).await?;
+        let refusal = match sale.deliver(PAYMENTS, update.into()).await {
+            Ok((Message::PaymentAck(ack), exchange)) => {
+                exchange.finish();
+                ack.into_outcome().err()
+            }
+            Ok((Message::Fault(fault), _)) => Some(fault.into()),
+            Ok((other, _)) => Some(unexpected(other).about(payment.id, MoneyMoved::Maybe)),
+            Err(error) => Some(error),
+        };
+        let Some(refusal) = refusal else { return Ok(sale.conclude(true)) };
+        match sale.fail(refusal).await {
+            error if error.money_moved == MoneyMoved::Yes => Ok(()),
+            error => Err(error),
+        }
+    }
+
+    /// Makes a payment pending, and returns it with a stored voucher that covers it.
+    pub(super) async fn begin(&self, payment: Payment) -> Result<(InFlight<'_>, PaymentUpdate)> {
+        let Payment { id, amount, draw } = payment;
+        let (most, patience) = (self.settings.max_pending, Patience::new(self.settings.timeout));
+        loop {
+            let (session, freed) = (self.connect().await?, self.concluded.listen());
+            let expires_at = session.receiver_time_secs() + VALIDITY_SECS;
+            let pending = Pending { id, amount, expires_at };
+            let begun = pending.clone();
+            let (room, tab) = (self.books)
+                .edit(move |tab| {
+                    let tenth = Amount::new(tab.deposit.units() / U256::from(10));
+                    tab.begin(begun.clone(), most.unwrap_or(tenth))
+                })
+                .await?;
+            if let (Room::Taken, Some(update)) = (room?, tab.update()) {
+                lock(&self.in_flight).insert(id);
+                let draw = Some(Draw { id: draw, amount, expires_at });
+                let sale = InFlight { channel: self, pending, has_lost_copy: false };
+                return Ok((sale, PaymentUpdate { draw, ..update }));
+            }
+            if patience.has_run_out() {
+                let unanswered = self.token.display(tab.unanswered());
+                return Err(error!(
+                    BudgetExhausted,
+                    "the seller has not answered for {unanswered}, so nothing more is signed"
+                ));
+            }
+            if timeout(ROOM_POLL, freed).await.is_none() {
+                let _ = self.resolve_orphans(&session).await;
+            }
+        }
+    }
+
+    /// Asks the receiver about the pending payments that are not in our hands: those of a call
+    /// that was abandoned, a page that was closed, or another that is still open.
+    pub(super) async fn resolve_orphans(&self, session: &Session) -> Result<()> {
+        let mut orphans = self.tab().await?.pending.clone();
+        orphans.retain(|payment| !lock(&self.in_flight).contains(&payment.id));
+        if orphans.is_empty() { Ok(()) } else { self.resolve(session, orphans).await.map(drop) }
+    }
+
+    /// Asks about payments, and concludes those whose outcome is final.
+    async fn resolve(&self, session: &Session, payments: Vec<Pending>) -> Result<Vec<MoneyMoved>> {
+        let query = OutcomesQuery { channel_id: self.id, payments: payments.clone() };
+        let outcomes = match self.request(session, CALLS, query.into()).await? {
+            Message::Outcomes(outcomes) if outcomes.charged.len() == payments.len() => {
+                outcomes.charged
+            }
+            other => return Err(unexpected(other)),
+        };
+        for (Pending { id, .. }, outcome) in payments.into_iter().zip(outcomes.clone()) {
+            if outcome != MoneyMoved::Maybe {
+                self.books.note(move |tab| tab.conclude(id, outcome == MoneyMoved::Yes));
+            }
+        }
+        Ok(outcomes)
+    }
+
+    /// Learns from the receiver the channel's state, and the outcome of payments that were left.
+    pub async fn synchronize(&self) -> Result<()> {
+        let session = self.session().await?;
+        self.greet(&session).await?;
+        self.resolve_orphans(&session).await
+    }
+}
+
+impl InFlight<'_> {
+    /// Sends the payment's one message until the first of an answer comes.
+    pub async fn deliver(
+        &mut self,
+        protocol: StreamProtocol,
+        message: Message,
+    ) -> Result<(Message, Exchange)> {
+        let (channel, frame, mut patience) = (self.channel, message.to_frame()?, None);
+        loop {
+            let (cause, is_passing) = match channel.session().await {
+                Err(error) => (error.message, true),
+                Ok(session) => {
+                    let limit = channel.settings.timeout;
+                    match session.connection.exchange(protocol.clone(), &frame, limit).await {
+                        Ok(answered) => return Ok(answered),
+                        Err(lost) => {
+                            self.has_lost_copy |= lost.was_sent;
+                            channel.hang_up(&session).await;
+                            (lost.cause, lost.is_passing)
+                        }
+                    }
+                }
+            };
+            if !is_passing || !patience.get_or_insert_with(|| Patience::new(RESENDING)).wait().await
+            {
+                return Err(match self.has_lost_copy {
+                    true => error!(AnswerLost, "the payment was sent, and no answer came: {cause}"),
+                    false => error!(RequestFailed, "the payment could not be sent: {cause}"),
+                });
+            }
+        }
+    }
+
+    pub fn conclude(self, is_charged: bool) {
+        let id = self.pending.id;
+        self.channel.books.note(move |tab| tab.conclude(id, is_charged));
+    }
+
+    /// Ends a payment that bought no answer, and says what it cost. A refusal speaks only for the
+    /// copy that it answers, so after a lost one the receiver's ledger is asked.
+    pub async fn fail(self, error: Error) -> Error {
+        let (channel, id) = (self.channel, self.pending.id);
+        if error.code == Code::ChannelNotActive {
+            let _ = async { channel.greet(&channel.session().await?).await }.await;
+        }
+        if !self.has_lost_copy && error.money_moved == MoneyMoved::No {
+            self.conclude(false);
+            return error.about(id, MoneyMoved::No);
+        }
+        let is_known = error.code == Code::PaymentReplayed;
+        let mut patience = Patience::new(if is_known { RELEASING } else { Duration::ZERO });
+        let outcome = loop {
+            let asked = async {
+                channel.resolve(&channel.session().await?, vec![self.pending.clone()]).await
+            };
+            let outcome = asked
+                .await
+                .ok()
+                .and_then(|mut outcomes| outcomes.pop())
+                .unwrap_or(MoneyMoved::Maybe);
+            if outcome != MoneyMoved::Maybe || !patience.wait().await {
+                break outcome;
+            }
+        };
+        match (is_known, outcome) {
+            (true, MoneyMoved::No) => {
+                error!(AnswerLost, "the connection broke before the seller had answered; the call can be made again")
+            }
+            _ => error,
+        }
+        .about(id, outcome)
+    }
+}

@@ -1,0 +1,142 @@
+//! Being connected to a channel's receiver, and recognised by it.
+
+use std::{sync::Arc, time::Duration};
+
+use alloy_primitives::keccak256;
+use farthing_core::{
+    Code, Error, Result, SecretKey,
+    channel::peer_proof,
+    error,
+    wire::{Message, PaymentOpen, Standing},
+};
+use libp2p::{StreamProtocol, identity::Keypair};
+
+use super::Channel;
+use crate::{
+    PAYMENTS,
+    connection::{Connection, unreachable},
+    time::{Patience, now_ms},
+};
+
+/// For an answer that needs no provider.
+pub(super) const PROMPT: Duration = Duration::from_secs(20);
+
+#[derive(Clone)]
+pub(super) struct Session {
+    pub connection: Arc<Connection>,
+    /// How far the receiver's clock is ahead of ours.
+    lead_secs: i64,
+}
+
+impl Session {
+    pub fn receiver_time_secs(&self) -> u64 {
+        (now_ms() / 1000).saturating_add_signed(self.lead_secs)
+    }
+}
+
+#[derive(Default)]
+pub(super) struct Line {
+    pub session: Option<Session>,
+    /// The last attempt that failed, and when it did.
+    failure: Option<(u64, Error)>,
+}
+
+/// Each channel is a peer of its own, so two cannot be linked, and nothing more need be stored.
+pub(super) fn identity(session_key: &SecretKey) -> Result<Keypair> {
+    let seed = keccak256([b"farthing peer".as_slice(), &session_key.to_bytes()[..]].concat());
+    Keypair::ed25519_from_bytes(seed.0).map_err(|why| error!(InvalidKey, "{why}"))
+}
+
+/// The error that an answer of the wrong type stands for.
+pub(super) fn unexpected(message: Message) -> Error {
+    match message {
+        Message::Fault(fault) => fault.into(),
+        other => error!(UnsupportedMessage, "the peer answered with {}", other.name()),
+    }
+}
+
+impl Channel {
+    /// The session, after one attempt to begin it if there is none.
+    pub(super) async fn session(&self) -> Result<Session> {
+        let asked_ms = now_ms();
+        let mut line = self.line.lock().await;
+        match &*line {
+            Line { session: Some(session), .. } if !session.connection.is_closed() => {
+                Ok(session.clone())
+            }
+            // Those who waited share a failure, or each would wait through its own in turn.
+            Line { failure: Some((at_ms, error)), .. } if *at_ms > asked_ms => Err(error.clone()),
+            _ => {
+                let begun = self.begin_session().await;
+                let failure = begun.clone().err().map(|error| (now_ms(), error));
+                *line = Line { session: begun.clone().ok(), failure };
+                begun
+            }
+        }
+    }
+
+    /// The session, trying for as long as the settings say.
+    pub(super) async fn connect(&self) -> Result<Session> {
+        let mut patience = Patience::new(self.settings.connect_patience);
+        loop {
+            match self.session().await {
+                Err(error) if error.code == Code::RequestFailed && patience.wait().await => {}
+                outcome => return outcome,
+            }
+        }
+    }
+
+    /// Gives a connection up, so that the next exchange makes a new one.
+    pub(super) async fn hang_up(&self, broken: &Session) {
+        let is_it = |session: &mut Session| Arc::ptr_eq(&session.connection, &broken.connection);
+        self.line.lock().await.session.take_if(is_it);
+    }
+
+    async fn begin_session(&self) -> Result<Session> {
+        let connection =
+            Connection::dial(&*self.context.host, &self.identity, &self.address).await?;
+        let mut session = Session { connection, lead_secs: 0 };
+        let standing = self.greet(&session).await?;
+        session.lead_secs = (standing.time as i64).saturating_sub((now_ms() / 1000) as i64);
+        // Whatever cannot be learnt now stays pending, and is asked about again.
+        let _ = self.resolve_orphans(&session).await;
+        Ok(session)
+    }
+
+    /// Sends a message that is safe to repeat, and reads its one answer.
+    pub(super) async fn request(
+        &self,
+        session: &Session,
+        protocol: StreamProtocol,
+        message: Message,
+    ) -> Result<Message> {
+        let answered = session.connection.exchange(protocol, &message.to_frame()?, PROMPT).await;
+        let (answer, exchange) =
+            answered.map_err(|lost| unreachable(&self.address, &lost.cause))?;
+        exchange.finish();
+        Ok(answer)
+    }
+
+    /// Tells the receiver of the channel, and takes in its books.
+    pub(super) async fn greet(&self, session: &Session) -> Result<Standing> {
+        let proof = peer_proof::sign(&self.key, &self.identity.public().to_peer_id().to_string());
+        let open = PaymentOpen {
+            channel_id: self.id,
+            sender: self.config.sender,
+            receiver: self.config.receiver,
+            total_deposit: self.tab().await?.deposit,
+            nonce: 0,
+            timestamp: now_ms() / 1000,
+            signature: proof.to_bytes().into(),
+        };
+        let standing = match self.request(session, PAYMENTS, open.into()).await? {
+            Message::PaymentAck(ack) => ack.into_outcome()?,
+            other => return Err(unexpected(other)),
+        };
+        let standing =
+            standing.ok_or_else(|| error!(UnsupportedMessage, "the peer is no Farthing node"))?;
+        let heard = standing.clone();
+        self.books.edit(move |tab| tab.hear(&heard)).await?;
+        Ok(standing)
+    }
+}

@@ -1,0 +1,43 @@
+//! What the browser and the native host share of libp2p: streams of frames, and a channel's sender.
+//!
+//! It runs on any executor. Its user supplies a [`Host`] for sockets, a [`Store`] for tabs, and for
+//! deposits and exits an [`Rpc`] and a [`Wallet`]. Each decision about money is the core's.
+
+mod address;
+mod books;
+mod channel;
+mod connection;
+mod frames;
+mod onchain;
+mod streams;
+mod time;
+mod transport;
+
+pub use address::PeerAddress;
+pub use books::Store;
+pub use channel::{Asked, Channel, Context, Payment, Reply, Settings, is_repriced, offers};
+pub use connection::Host;
+pub use frames::{Frames, ReadError};
+pub use onchain::{ContractCall, Node, Rpc, Wallet};
+pub use streams::{Inbound, Streams};
+pub use transport::{Transport, secure};
+
+/// The protocol that opens, pays and closes channels.
+pub const PAYMENTS: libp2p::StreamProtocol =
+    libp2p::StreamProtocol::new(farthing_core::wire::PAYMENTS_PROTOCOL);
+/// The protocol that carries calls.
+pub const CALLS: libp2p::StreamProtocol =
+    libp2p::StreamProtocol::new(farthing_core::wire::CALLS_PROTOCOL);
+
+fn random<const N: usize>() -> farthing_core::Result<[u8; N]> {
+    let mut bytes = [0; N];
+    getrandom::fill(&mut bytes).map_err(|why| {
+        farthing_core::error!(SigningFailed, "the system gave no randomness: {why}")
+    })?;
+    Ok(bytes)
+}
+
+/// No holder of these locks can leave their contents half changed.
+fn lock<T>(mutex: &std::sync::Mutex<T>) -> std::sync::MutexGuard<'_, T> {
+    mutex.lock().unwrap_or_else(std::sync::PoisonError::into_inner)
+}

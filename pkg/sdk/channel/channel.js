@@ -1,0 +1,26 @@
+// A channel's methods.
+import { awaitCore } from "../error.js";
+import { invalidOption, isString } from "../shape.js";
+import { call } from "./fetch.js";
+function text(name, value) {
+    if (!isString(value))
+        throw invalidOption(`${name} must be a string`);
+    return value;
+}
+export async function wrap(core, access) {
+    const status = () => awaitCore(core.status());
+    const { id, token, network, payTo } = await status();
+    const receipt = (paid) => ({ ...paid, token, network, payTo });
+    return {
+        id,
+        status,
+        fetch: (input, init) => call(core, receipt, input, init),
+        pay: async (amount) => receipt(await awaitCore(core.pay(text("amount", amount)))),
+        refresh: async () => awaitCore(core.refresh(access.rpc())),
+        receipts: async () => JSON.parse(await awaitCore(core.receipts())),
+        topUp: (amount) => access.withWallet((wallet) => core.topUp(text("amount", amount), access.rpc(), wallet)),
+        close: async () => awaitCore(core.close(access.rpc())),
+        exit: () => access.withWallet((wallet) => core.exit(access.rpc(), wallet)),
+        withdraw: (to) => access.withWallet((wallet) => core.withdraw(access.rpc(), wallet, to === undefined ? undefined : text("to", to))),
+    };
+}

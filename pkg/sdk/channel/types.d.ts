@@ -1,0 +1,92 @@
+import type { Network } from "../options.js";
+import type { Receipt } from "../receipt.js";
+import type { Rpc, RpcProvider } from "../rpc.js";
+import type { Hex } from "../signer.js";
+export interface LoadChannelOptions {
+    /** An EIP-1193 wallet, such as `window.ethereum`. It signs deposits and exits, and nothing else. */
+    wallet?: RpcProvider | undefined;
+    /** A private key in place of a wallet: 64 hex digits, with or without `0x`. */
+    key?: string | undefined;
+    /** A node of the chain: its URL, or an EIP-1193 provider. By default, the wallet. */
+    rpc?: Rpc | undefined;
+    /** The most that one call may cost, such as `"0.01 USDC"`. */
+    maxPerCall?: string | undefined;
+    /** The most that unanswered calls may add up to. By default, a tenth of the deposit. */
+    maxPending?: string | undefined;
+    /** The longest silence to wait through. By default, 120. */
+    timeoutSecs?: number | undefined;
+}
+export interface OpenChannelOptions extends LoadChannelOptions {
+    /** The seller's WebSocket multiaddr, ending in `/p2p/` and its id. */
+    peer: string;
+    /** What to deposit if there is no channel yet, such as `"5 USDC"`. */
+    deposit: string;
+    maxPerCall: string;
+    /** Take an offer that pays for this provider. By default, the first that fits. */
+    provider?: string | undefined;
+    /** Take only an offer with this receiver. */
+    payTo?: string | undefined;
+    /** The longest challenge period to accept, which is how long leaving alone takes. By default, a week. */
+    maxChallengeSecs?: number | undefined;
+    /** The network. By default, whichever known one the node is on. */
+    network?: Network | undefined;
+}
+export type ChannelState = "proposed" | "open" | "active" | "closing" | "disputed" | "settled";
+export interface Sum {
+    /** For people, such as `0.001 USDC`. */
+    readonly price: string;
+    /** The same, as a decimal count of the token's smallest unit. */
+    readonly amount: string;
+}
+export interface ChannelStatus {
+    readonly id: Hex;
+    readonly state: ChannelState;
+    readonly peer: string;
+    /** The providers that the seller said it pays for. */
+    readonly providers: readonly string[];
+    /** The CAIP-2 id, such as `eip155:8453`. */
+    readonly network: string;
+    readonly token: Hex;
+    readonly sender: Hex;
+    readonly payTo: Hex;
+    readonly deposit: Sum;
+    /** What is known to be charged. Once settled, what the seller got. */
+    readonly spent: Sum;
+    /** The calls whose outcome is not known yet. */
+    readonly pending: Sum;
+    /** The most that the seller could claim. */
+    readonly signed: Sum;
+    readonly available: Sum;
+    readonly challengeSecs: number;
+    /** When the challenge period ends, in Unix seconds, once it has begun. */
+    readonly deadline: number | null;
+}
+export interface ChannelResponse extends Response {
+    /** What the call cost, or `undefined` if it was free. */
+    readonly payment: Receipt | undefined;
+}
+/** The hash-chained record of every voucher, for `farthing receipt verify-chain`. */
+export interface ReceiptChain {
+    readonly version: number;
+    readonly channel: Readonly<Record<string, string | number>>;
+    readonly receipts: readonly Readonly<Record<string, string | number>>[];
+}
+export interface Channel {
+    readonly id: Hex;
+    /** Calls a path such as `/provider/weather/forecast`, and pays for it. Calls may overlap. */
+    fetch(input: string | URL | Request, init?: RequestInit): Promise<ChannelResponse>;
+    /** Pays the seller for no call. */
+    pay(amount: string): Promise<Receipt>;
+    /** The books, as they are stored. */
+    status(): Promise<ChannelStatus>;
+    /** The same, after reading the chain and asking the seller about unanswered calls. */
+    refresh(): Promise<ChannelStatus>;
+    receipts(): Promise<ReceiptChain>;
+    topUp(amount: string): Promise<ChannelStatus>;
+    /** Has the seller settle, which returns the rest of the deposit. It needs no wallet and no gas. */
+    close(): Promise<ChannelStatus>;
+    /** Begins to leave without the seller. Call `withdraw` after `deadline`, unless it has settled. */
+    exit(): Promise<ChannelStatus>;
+    /** Takes the rest of the deposit back. With `to`, it goes there. */
+    withdraw(to?: string): Promise<ChannelStatus>;
+}

@@ -1,0 +1,2 @@
+// What a channel is, and the options that open one.
+export {};

@@ -1,0 +1,20 @@
+// Payment channels. Their code, libp2p included, is loaded when one of these is first called.
+const load = () => import("./channel/index.js");
+/**
+ * Opens a payment channel with a seller's node, or resumes the one that this origin has with it.
+ * The wallet signs the deposit. After that, calls need no prompt and no gas.
+ *
+ * ```ts
+ * const channel = await openChannel({ peer, wallet: window.ethereum, deposit: "5 USDC", maxPerCall: "$0.01" });
+ * const response = await channel.fetch("/provider/weather/forecast");
+ * ```
+ */
+export const openChannel = async (options) => (await load()).openChannel(options);
+/** A stored channel, whatever its state. Its seller is not asked, so it can always be left. */
+export const loadChannel = async (id, options = {}) => (await load()).loadChannel(id, options);
+/** The channels that this origin has stored, newest first. */
+export const listChannels = async () => (await load()).listChannels();
+/** Loads `p2p_bg.wasm`. Call it first to load that from elsewhere, or ahead of time. */
+export const initChannels = async (source) => {
+    await (await load()).storage(source);
+};

@@ -1,0 +1,35 @@
+/* tslint:disable */
+/* eslint-disable */
+export const memory: WebAssembly.Memory;
+export const __wbg_channel_free: (a: number, b: number) => void;
+export const __wbg_channels_free: (a: number, b: number) => void;
+export const __wbg_rest_free: (a: number, b: number) => void;
+export const channel_close: (a: number, b: any) => any;
+export const channel_exit: (a: number, b: any, c: any) => any;
+export const channel_fetch: (a: number, b: number, c: number, d: number, e: number, f: number, g: number, h: number, i: number, j: number) => any;
+export const channel_pay: (a: number, b: number, c: number) => any;
+export const channel_receipts: (a: number) => any;
+export const channel_refresh: (a: number, b: any) => any;
+export const channel_status: (a: number) => any;
+export const channel_topUp: (a: number, b: number, c: number, d: any, e: any) => any;
+export const channel_withdraw: (a: number, b: any, c: any, d: number, e: number) => any;
+export const channels_create: () => any;
+export const channels_list: (a: number) => any;
+export const channels_load: (a: number, b: number, c: number, d: any) => any;
+export const channels_open: (a: number, b: any, c: any, d: any) => any;
+export const rest_chunk: (a: number, b: any) => any;
+export const wasm_bindgen__closure__destroy__h81f76af20d77d429: (a: number, b: number) => void;
+export const wasm_bindgen__closure__destroy__hc0a1c89c9ce9917c: (a: number, b: number) => void;
+export const wasm_bindgen__convert__closures_____invoke__h5eb44bf8b34f200f: (a: number, b: number, c: any, d: any) => void;
+export const wasm_bindgen__convert__closures_____invoke__h169407f34ec32bdb: (a: number, b: number, c: any) => void;
+export const wasm_bindgen__convert__closures_____invoke__hb017aa6bd79eab35: (a: number, b: number) => [number, number];
+export const wasm_bindgen__convert__closures_____invoke__h13fbe83aff8d1312: (a: number, b: number) => void;
+export const __wbindgen_malloc: (a: number, b: number) => number;
+export const __wbindgen_realloc: (a: number, b: number, c: number, d: number) => number;
+export const __externref_table_alloc: () => number;
+export const __wbindgen_externrefs: WebAssembly.Table;
+export const __wbindgen_exn_store: (a: number) => void;
+export const __externref_drop_slice: (a: number, b: number) => void;
+export const __wbindgen_free: (a: number, b: number, c: number) => void;
+export const __externref_table_dealloc: (a: number) => void;
+export const __wbindgen_start: () => void;

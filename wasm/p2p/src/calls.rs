@@ -1,0 +1,104 @@
+//! Calls and payments, with their answers as JavaScript values.
+
+use std::pin::pin;
+
+use farthing_bridge::Thrown;
+use farthing_core::{Bytes, Error, MoneyMoved, error, wire::Call};
+use farthing_link::{Payment, Reply};
+use futures::future::{Either, select};
+use js_sys::{Array, Promise, Uint8Array};
+use wasm_bindgen::prelude::*;
+use wasm_bindgen_futures::JsFuture;
+
+use crate::{channel::Channel, object};
+
+/// The rest of a body. Freeing it stops the stream.
+#[wasm_bindgen]
+pub struct Rest(Reply);
+
+/// Runs `work` until `stop` settles.
+async fn until<T>(
+    stop: Option<Promise>,
+    work: impl Future<Output = Result<T, Error>>,
+) -> Result<T, Error> {
+    let Some(stop) = stop else { return work.await };
+    match select(pin!(work), JsFuture::from(stop)).await {
+        Either::Left((outcome, _)) => outcome,
+        Either::Right(_) => Err(Error {
+            money_moved: MoneyMoved::Maybe,
+            ..error!(AnswerLost, "the call was aborted; the seller may have charged it")
+        }),
+    }
+}
+
+fn bytes(chunk: Option<Bytes>) -> JsValue {
+    chunk.map_or(JsValue::UNDEFINED, |chunk| Uint8Array::from(&chunk[..]).into())
+}
+
+#[wasm_bindgen]
+impl Rest {
+    /// The next piece, or `undefined` at the end.
+    pub async fn chunk(&mut self, stop: Promise) -> Result<JsValue, Thrown> {
+        Ok(bytes(until(Some(stop), self.0.chunk()).await?))
+    }
+}
+
+impl Channel {
+    fn receipt(&self, payment: Payment, moved: MoneyMoved) -> JsValue {
+        object([
+            ("paymentId", payment.id.to_string().into()),
+            ("price", self.inner.token.display(payment.amount).into()),
+            ("amount", payment.amount.to_string().into()),
+            ("moneyMoved", moved.as_str().into()),
+        ])
+    }
+}
+
+#[wasm_bindgen]
+impl Channel {
+    /// Makes a call, until `stop` settles. `headers` alternates names and values, whose characters
+    /// are bytes, as in `Headers`. It gives `{status, headers, body, rest, payment}`.
+    pub async fn fetch(
+        &self,
+        method: String,
+        path: String,
+        headers: Vec<String>,
+        body: Vec<u8>,
+        stop: Option<Promise>,
+    ) -> Result<JsValue, Thrown> {
+        let max = self
+            .max_per_call
+            .as_ref()
+            .ok_or_else(|| error!(InvalidOption, "pass maxPerCall to make calls"))?;
+        let header =
+            |[name, value]: &[String; 2]| (name.clone(), value.chars().map(|c| c as u8).collect());
+        let headers = headers.as_chunks().0.iter().map(header).collect();
+        let call = Call { method, path, headers, body: body.into(), payment: None };
+        let mut reply = until(stop, self.inner.fetch(&call, max)).await?;
+
+        let header = |(name, value): &(String, Bytes)| {
+            let value: String = value.iter().copied().map(char::from).collect();
+            Array::of2(&name.into(), &value.into())
+        };
+        let (status, headers) = (reply.status, reply.headers.iter().map(header).collect::<Array>());
+        let payment = reply.payment.map(|(payment, moved)| self.receipt(payment, moved));
+        let (body, rest) = match reply.is_streaming() {
+            true => (JsValue::UNDEFINED, Rest(reply).into()),
+            false => (bytes(reply.chunk().await?), JsValue::UNDEFINED),
+        };
+        Ok(object([
+            ("status", status.into()),
+            ("headers", headers.into()),
+            ("body", body),
+            ("rest", rest),
+            ("payment", payment.into()),
+        ]))
+    }
+
+    /// Pays for no call.
+    pub async fn pay(&self, amount: &str) -> Result<JsValue, Thrown> {
+        let payment = self.inner.payment(self.amount(amount)?)?;
+        self.inner.pay(payment).await?;
+        Ok(self.receipt(payment, MoneyMoved::Yes))
+    }
+}

@@ -1,0 +1,36 @@
+// A channel's methods.
+
+import { awaitCore } from "../error.js";
+import type { Receipt } from "../receipt.js";
+import { invalidOption, isString } from "../shape.js";
+import type { Channel as Core } from "../wasm/p2p.js";
+import type { ChainAccess } from "./access.js";
+import { call, type Paid } from "./fetch.js";
+import type { Channel, ChannelStatus } from "./types.js";
+
+function text(name: string, value: unknown): string {
+  if (!isString(value)) throw invalidOption(`${name} must be a string`);
+  return value;
+}
+
+export async function wrap(core: Core, access: ChainAccess): Promise<Channel> {
+  const status = (): Promise<ChannelStatus> => awaitCore(core.status());
+  const { id, token, network, payTo } = await status();
+  const receipt = (paid: Paid): Receipt => ({ ...paid, token, network, payTo });
+  return {
+    id,
+    status,
+    fetch: (input, init) => call(core, receipt, input, init),
+    pay: async (amount) => receipt(await awaitCore(core.pay(text("amount", amount)))),
+    refresh: async () => awaitCore(core.refresh(access.rpc())),
+    receipts: async () => JSON.parse(await awaitCore(core.receipts())),
+    topUp: (amount) =>
+      access.withWallet((wallet) => core.topUp(text("amount", amount), access.rpc(), wallet)),
+    close: async () => awaitCore(core.close(access.rpc())),
+    exit: () => access.withWallet((wallet) => core.exit(access.rpc(), wallet)),
+    withdraw: (to) =>
+      access.withWallet((wallet) =>
+        core.withdraw(access.rpc(), wallet, to === undefined ? undefined : text("to", to)),
+      ),
+  };
+}
