@@ -50,6 +50,11 @@ export async function openShop(t, chain, options = {}) {
     token,
     urlOf,
     startWorker: async () => (await launch("worker")).process,
+    // Starts it again, once its process has ended.
+    async relaunch() {
+      const { process, ready, url } = await launch(role);
+      for (const holder of [gateway, shop]) Object.assign(holder, { process, ready, url });
+    },
     earned: () => chain.balanceOf(setup.seller),
 
     sign: (payer, changes) => signPayment(payer, offer, changes),
