@@ -62,6 +62,10 @@ test("shows the answer, latency, transaction and balances, with anvil from PATH"
   assert.match(stdout, /^Transaction +0x[0-9a-f]{64} in block \d+$/m);
   assert.match(stdout, /^Buyer +100 USDC before, 99\.999 USDC after$/m);
   assert.match(stdout, /^Seller +0 USDC before, 0\.001 USDC after$/m);
+  assert.match(stdout, /^Deposit +1 USDC into channel 0x[0-9a-f]{64}$/m);
+  assert.match(stdout, /^Closed +0\.02 USDC to the seller and the rest back, in 0x[0-9a-f]{64}$/m);
+  assert.match(stdout, /^Sender +100 USDC before, 99\.98 USDC after$/m);
+  assert.match(stdout, /^Receiver +0\.001 USDC before, 0\.021 USDC after$/m);
   assert.deepEqual([anvil.hasRun(), passedOver.hasRun()], [true, false]);
   assert.equal(anvil.isRunning(), false);
   assert.deepEqual([readdirSync(temporary), readdirSync(cwd)], [[], ["node_modules"]]);
@@ -86,6 +90,21 @@ test("prints the same as JSON, with anvil from a node_modules above", async () =
     [payment_id, transaction, buyer.address, seller.address],
   );
   assert.equal(anvil.isRunning(), false);
+});
+
+test("pays for twenty calls over a channel, and gets the rest of the deposit back", async () => {
+  const { calls, channel, seller } = await runJson(["demo"], { cwd: ROOT });
+  const { state, deposit, signed, spent, before, after } = channel;
+  assert.deepEqual([state, channel.calls, deposit], ["settled", 20, "1000000"]);
+  assert.deepEqual([signed, spent, before, after], ["20000", "20000", "100000000", "99980000"]);
+
+  const { rail, answer, payment_id, transaction, receipt } = calls[1];
+  assert.deepEqual([rail, answer.payer], ["channel", channel.sender]);
+  const attested = await verifyReceipt(receipt);
+  assert.deepEqual(
+    [attested.paymentId, attested.transaction, attested.payer, attested.payTo],
+    [payment_id, transaction, channel.sender, seller.address],
+  );
 });
 
 test("runs the research agent, which buys from the cheaper seller up to its budget", async () => {

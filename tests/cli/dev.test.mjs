@@ -86,6 +86,24 @@ test("is paid by @x402/fetch", async () => {
   assert.equal(await dev.balanceOf(account.address), 99_999_000n);
 });
 
+test("takes a channel at each multiaddr that it announces", async () => {
+  const shapes = dev.p2p.map((address) => address.replace(/tcp\/\d+|12D3KooW\w+/g, "*"));
+  assert.deepEqual(shapes.sort(), ["/ip4/127.0.0.1/*/p2p/*", "/ip4/127.0.0.1/*/ws/p2p/*"]);
+  const [wallet, earned] = [dev.wallets[2], await dev.balanceOf(dev.seller)];
+  const env = { FARTHING_RPC: dev.rpc, FARTHING_PRIVATE_KEY: wallet.key };
+  const channel = (...args) => runJson(["channel", ...args], { env });
+  const { pathname, search } = new URL(dev.example_url);
+  for (const peer of dev.p2p) {
+    const { id } = await channel("open", peer, "--deposit", "1 USDC");
+    assert.equal(await dev.balanceOf(dev.contracts.channel), 1_000_000n);
+    const { body } = await channel("fetch", id, pathname + search, "--max", "0.001 USDC");
+    assert.equal(JSON.parse(body).payer, wallet.address);
+    await channel("close", id);
+  }
+  assert.equal(await dev.balanceOf(wallet.address), 99_998_000n);
+  assert.equal(await dev.balanceOf(dev.seller), earned + 2000n);
+});
+
 test("exits 0 on SIGTERM, and leaves no anvil and no files", async () => {
   assert.ok(dev.anvil.isRunning());
   assert.equal(await dev.running.stop("SIGTERM"), 0);
