@@ -350,20 +350,20 @@ contract PaymentChannel is ReentrancyGuard {
         if (_tryPay(id, configs[id].sender, _refundDue(state))) state.isRefunded = true;
     }
 
-    /// @dev A recipient of ether runs its own code, so it gets half of the gas and cannot burn the
-    /// rest. A transfer that may have failed for want of gas reverts everything, or a node's
-    /// estimate would be the least gas at which it is deferred.
+    /// @dev A node's estimate is the least gas that succeeds, so that must neither defer a transfer
+    /// nor depend on what a recipient does. A recipient of ether runs its own code: it is always
+    /// given a fair amount, and only half of the gas, so that it cannot burn the rest.
     function _tryPay(bytes32 id, address party, uint128 amount) private returns (bool) {
         if (amount == 0) return true;
         (address token, uint256 gasBefore) = (configs[id].token, gasleft());
-        uint256 allowance = token == address(0) ? gasBefore / 2 : gasBefore;
+        bool isEther = token == address(0);
+        uint256 allowance = isEther ? gasBefore / 2 : gasBefore;
+        require(!isEther || allowance >= FAIR_ETHER_GAS, OutOfGas());
         try this.transferOut{gas: allowance}(token, party, amount) {
             emit Withdrawn(id, party, amount);
             return true;
         } catch {
-            bool hadEnough =
-                token == address(0) ? allowance >= FAIR_ETHER_GAS : gasleft() > gasBefore / 8;
-            require(hadEnough, OutOfGas());
+            require(isEther || gasleft() > gasBefore / 8, OutOfGas());
             emit Deferred(id, party, amount);
             return false;
         }

@@ -11,7 +11,7 @@ use crate::{Amount, Result, error, evm::Log};
 
 /// Where it is on every chain. The address follows from the creation code, so nothing else can be
 /// there, and a buyer need not take a seller's word for it.
-pub const ADDRESS: Address = address!("0x6593f259b58BFf012185b3c70cfF53471f38D328");
+pub const ADDRESS: Address = address!("0x760c8136e3Be6a316E89375C62Fe65195b71e1C1");
 
 #[allow(missing_docs, reason = "the contract documents them")]
 mod abi {
@@ -107,6 +107,20 @@ impl State {
     /// Whether it has begun to close, or is closed.
     pub fn is_leaving(&self) -> bool {
         self.isSettled || self.deadline > 0
+    }
+
+    /// The sender's share, if the channel is settled and its transfer failed.
+    pub fn refund_due(&self) -> u128 {
+        if self.isSettled && !self.isRefunded {
+            self.deposit.saturating_sub(self.payout)
+        } else {
+            0
+        }
+    }
+
+    /// Whether it is settled, and both sides have their shares.
+    pub fn is_paid_out(&self) -> bool {
+        self.isSettled && self.paidOut == self.payout && self.refund_due() == 0
     }
 
     /// Whether the payout can no longer rise, in a block made at `time_secs`.

@@ -6,6 +6,7 @@ import {vm} from "../Vm.sol";
 import {ETHER, USDC} from "./support/Assets.sol";
 import {ChannelFixture} from "./support/ChannelFixture.sol";
 import {OddToken} from "./support/OddToken.sol";
+import {GasBurningRecipient} from "./support/Recipients.sol";
 
 /// @notice What a caller can do by choosing how much gas to give.
 abstract contract GasLimitBehaviour is ChannelFixture {
@@ -100,7 +101,20 @@ contract GasLimitCostlyTokenTest is GasLimitBehaviour {
 
 /// @notice Too little gas defers no ether either.
 contract GasLimitEtherTest is GasLimitBehaviour {
-    constructor() ChannelFixture(ETHER) {}
+    constructor() ChannelFixture(ETHER) {
+        ampleGas = 400_000;
+    }
+
+    /// @dev A sender's code can behave in a simulation, and not in a block.
+    function test_the_least_gas_that_closes_does_so_whatever_the_sender_burns() public {
+        bytes memory data = abi.encodeCall(channels.closeCooperatively, (id, _claim(OWED)));
+        (uint256 snapshot, uint256 gas) = (vm.snapshotState(), 0);
+        while (!_call(gas, data)) gas += gasStep;
+        vm.revertToStateAndDelete(snapshot);
+        vm.etch(sender, type(GasBurningRecipient).runtimeCode);
+        vm.assertTrue(_call(gas, data));
+        vm.assertEq(receiver.balance, OWED);
+    }
 
     /// @dev That is what a node's estimate finds.
     function test_the_least_gas_that_succeeds_pays_the_ether() public {
