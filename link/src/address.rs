@@ -2,7 +2,7 @@
 
 use std::{fmt, str::FromStr};
 
-use farthing_core::{Error, Quoted, error};
+use farthing_core::{Error, error};
 use libp2p::{Multiaddr, PeerId, multiaddr::Protocol};
 
 const MAX_BYTES: usize = 1024;
@@ -27,10 +27,10 @@ impl FromStr for PeerAddress {
             (Some(Protocol::P2p(peer)), Some(address)) if address.iter().count() > 1 => {
                 Ok(Self { address: address.clone(), peer })
             }
+            // The text is left out, since it may be a URL with an API key.
             _ => Err(error!(
                 InvalidOption,
-                "{} is no multiaddr with a peer id, like /ip4/127.0.0.1/tcp/8405/ws/p2p/12D3KooW…",
-                Quoted(text)
+                "the peer is no multiaddr with a peer id, like /ip4/127.0.0.1/tcp/8405/ws/p2p/12D3KooW…"
             )),
         }
     }

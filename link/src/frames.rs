@@ -9,6 +9,8 @@ use farthing_core::{
 use futures::{AsyncBufReadExt, AsyncReadExt, AsyncWriteExt, io::BufReader};
 use libp2p::Stream;
 
+const PIECE_BYTES: usize = 16 * 1024;
+
 /// Why no message was read.
 #[derive(Debug)]
 pub enum ReadError {
@@ -16,7 +18,7 @@ pub enum ReadError {
     Ended,
     /// The frame is too long or cut short. Nothing after it can be read.
     Broken(Error),
-    /// The frame is whole, and holds no message that we know. The next one can be read.
+    /// The frame is whole, and was refused or holds no message that we know. The next one can be read.
     Unreadable(Error),
 }
 
@@ -40,34 +42,44 @@ impl Frames {
         self.0.fill_buf().await.is_ok_and(|bytes| !bytes.is_empty())
     }
 
-    /// Memory grows with what arrives, and not with what a prefix promises.
-    async fn take(&mut self, length: usize) -> Result<Vec<u8>, ReadError> {
-        let mut bytes = Vec::with_capacity(length.min(16 * 1024));
-        let read = (&mut self.0).take(length as u64).read_to_end(&mut bytes).await;
-        match read.map_err(|_| ReadError::Ended)? {
-            got if got < length => Err(truncated(got, length)),
-            _ => Ok(bytes),
-        }
-    }
-
-    /// Reads a frame's prefix.
-    pub async fn read_length(&mut self) -> Result<usize, ReadError> {
-        if !self.has_more().await {
-            return Err(ReadError::Ended);
-        }
-        let prefix = self.take(4).await?.try_into().unwrap_or_default();
-        wire::payload_length(prefix).map_err(ReadError::Broken)
-    }
-
-    /// Reads the rest of that frame.
-    pub async fn read_payload(&mut self, length: usize) -> Result<Message, ReadError> {
-        Message::from_payload(&self.take(length).await?).map_err(ReadError::Unreadable)
+    /// Adds the next `length` bytes to `bytes`, or as many as come before the stream ends.
+    async fn take(&mut self, length: usize, bytes: &mut Vec<u8>) -> Result<usize, ReadError> {
+        bytes.reserve(length);
+        (&mut self.0).take(length as u64).read_to_end(bytes).await.map_err(|_| ReadError::Ended)
     }
 
     /// Reads a message.
     pub async fn read(&mut self) -> Result<Message, ReadError> {
-        let length = self.read_length().await?;
-        self.read_payload(length).await
+        self.read_within(|_| Ok(())).await
+    }
+
+    /// The same, asking `may_hold` before the frame grows to a size. A frame that it refuses is
+    /// skipped. Memory grows with what arrives, and not with what a prefix promises.
+    pub async fn read_within(
+        &mut self,
+        mut may_hold: impl FnMut(usize) -> Result<(), Error>,
+    ) -> Result<Message, ReadError> {
+        let mut bytes = Vec::new();
+        let length = match (self.take(4, &mut bytes).await?, bytes.first_chunk()) {
+            (_, Some(prefix)) => wire::payload_length(*prefix).map_err(ReadError::Broken)?,
+            (0, None) => return Err(ReadError::Ended),
+            (got, None) => return Err(truncated(got, 4)),
+        };
+        let (mut got, mut allowed) = (0, Ok(()));
+        while got < length {
+            let piece = PIECE_BYTES.min(length - got);
+            allowed = allowed.and_then(|()| may_hold(got + piece));
+            if got == 0 || allowed.is_err() {
+                bytes = Vec::new();
+            }
+            match self.take(piece, &mut bytes).await? {
+                short if short < piece => return Err(truncated(got + short, length)),
+                _ => got += piece,
+            }
+        }
+        allowed
+            .and_then(|()| Message::from_payload(&bytes[..length]))
+            .map_err(ReadError::Unreadable)
     }
 
     /// Writes a frame.

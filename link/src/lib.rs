@@ -4,10 +4,12 @@
 //! deposits and exits an [`Rpc`] and a [`Wallet`]. Each decision about money is the core's.
 
 mod address;
+mod backlog;
 mod books;
 mod channel;
 mod connection;
 mod frames;
+mod muxer;
 mod onchain;
 mod streams;
 mod time;

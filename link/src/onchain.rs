@@ -166,21 +166,23 @@ impl Node {
         Ok(hash)
     }
 
-    /// Sends a call, and waits until `is_done` shows its effect. A wallet may replace a
-    /// transaction to speed it up, so a receipt for the first hash may never come.
+    /// Sends a call, and waits until `is_done` shows its effect. That is told whether the
+    /// transaction has succeeded, which may never be known: a wallet can replace one to speed it up.
     pub async fn transact<F: Future<Output = Result<bool>>>(
         &self,
         wallet: &dyn Wallet,
         call: ContractCall,
-        is_done: impl Fn() -> F,
+        is_done: impl Fn(bool) -> F,
     ) -> Result<B256> {
         let (hash, mut patience) = (wallet.send(self, call).await?, Patience::new(MINING));
         loop {
             let receipt = self.ask::<Value>("eth_getTransactionReceipt", json!([hash])).await;
-            if is_done().await == Ok(true) {
+            let status = receipt.map(|mut receipt| receipt.get_mut("status").map(Value::take));
+            let status = status.ok().flatten().unwrap_or_default();
+            if is_done(status == "0x1").await == Ok(true) {
                 return Ok(hash);
             }
-            if receipt.is_ok_and(|receipt| receipt["status"] == "0x0") {
+            if status == "0x0" {
                 return Err(error!(TransactionFailed, "transaction {hash} reverted"));
             }
             if !patience.wait().await {
@@ -223,18 +225,18 @@ impl Node {
                     "{sender} has {held}, and the deposit is {amount}"
                 ));
             }
-            let is_approved = || async {
+            let is_approved = |_| async {
                 let allowed =
                     self.read(token.address, allowanceCall { owner: sender, spender: ADDRESS });
                 Ok(allowed.await? >= amount.units())
             };
-            if !is_approved().await? {
+            if !is_approved(false).await? {
                 let approve = approveCall { spender: ADDRESS, amount: amount.units() };
                 self.transact(wallet, ContractCall::new(token.address, &approve), is_approved)
                     .await?;
             }
         }
-        let has_grown = || async { Ok(self.state(id).await?.deposit > before.deposit) };
+        let has_grown = |_| async { Ok(self.state(id).await?.deposit > before.deposit) };
         self.transact(wallet, call, has_grown).await.map(drop)
     }
 
@@ -243,7 +245,7 @@ impl Node {
         let (config, state) = self.existing(id).await?;
         if !state.is_leaving() {
             check_sender(wallet, &config)?;
-            let is_leaving = || async { Ok(self.state(id).await?.is_leaving()) };
+            let is_leaving = |_| async { Ok(self.state(id).await?.is_leaving()) };
             let call = ContractCall::new(ADDRESS, &contract::requestExitCall { id });
             self.transact(wallet, call, is_leaving).await?;
         }
@@ -260,9 +262,8 @@ impl Node {
     ) -> Result<State> {
         let (config, before) = self.existing(id).await?;
         let owes_receiver = before.paidOut < before.payout;
-        let owes_sender = !before.isRefunded && before.payout < before.deposit;
         let is_own_payout = to.is_some() && wallet.address() == config.receiver && owes_receiver;
-        if before.isSettled && !owes_receiver && !owes_sender {
+        if before.is_paid_out() {
             return Ok(before);
         }
         if !before.is_leaving() && !is_own_payout {
@@ -286,7 +287,11 @@ impl Node {
             Some(to) => ContractCall::new(ADDRESS, &contract::withdrawToCall { id, to }),
             None => ContractCall::new(ADDRESS, &contract::withdrawCall { id }),
         };
-        self.transact(wallet, call, || async { Ok(self.state(id).await? != before) }).await?;
+        // A transfer that is deferred once more changes nothing.
+        let is_done = |is_mined| async move {
+            Ok(self.state(id).await? != before || (is_mined && before.isSettled && to.is_none()))
+        };
+        self.transact(wallet, call, is_done).await?;
         self.state(id).await
     }
 }

@@ -1,9 +1,8 @@
 //! Noise and Yamux over a platform's sockets.
 
 use std::{
-    io,
-    pin::Pin,
-    task::{Context, Poll, ready},
+    convert::Infallible,
+    future::{Ready, ready},
     time::Duration,
 };
 
@@ -11,15 +10,20 @@ use farthing_core::{Result, error};
 use futures::{AsyncRead, AsyncWrite};
 use libp2p::{
     PeerId,
-    core::{muxing::StreamMuxerBox, transport::Boxed, upgrade::Version},
+    core::{
+        muxing::StreamMuxerBox,
+        transport::Boxed,
+        upgrade::{InboundConnectionUpgrade, OutboundConnectionUpgrade, UpgradeInfo, Version},
+    },
     identity::Keypair,
-    noise, yamux,
+    noise,
 };
+use yamux::Mode;
+
+use crate::muxer::Muxer;
 
 /// A connection's whole handshake must fit in this.
 const HANDSHAKE_TIMEOUT: Duration = Duration::from_secs(10);
-/// Past this many streams, Yamux ends the connection. A node refuses them politely well before.
-const MAX_STREAMS: usize = 320;
 
 /// Authenticated connections that carry many streams.
 pub type Transport = Boxed<(PeerId, StreamMuxerBox)>;
@@ -35,82 +39,35 @@ where
 {
     let noise = noise::Config::new(key)
         .map_err(|why| error!(InvalidKey, "the peer's key cannot sign: {why}"))?;
-    let mut yamux = yamux::Config::default();
-    yamux.set_max_num_streams(MAX_STREAMS);
-    let upgraded = sockets.upgrade(Version::V1).authenticate(noise).multiplex(Corking(yamux));
+    let upgraded = sockets.upgrade(Version::V1).authenticate(noise).multiplex(Yamux);
     Ok(upgraded.timeout(HANDSHAKE_TIMEOUT).boxed())
 }
 
-/// Yamux, on a [`Corked`] connection.
 #[derive(Clone)]
-struct Corking(yamux::Config);
+struct Yamux;
 
-impl libp2p::core::UpgradeInfo for Corking {
-    type Info = <yamux::Config as libp2p::core::UpgradeInfo>::Info;
-    type InfoIter = <yamux::Config as libp2p::core::UpgradeInfo>::InfoIter;
+impl UpgradeInfo for Yamux {
+    type Info = &'static str;
+    type InfoIter = [&'static str; 1];
 
     fn protocol_info(&self) -> Self::InfoIter {
-        self.0.protocol_info()
+        ["/yamux/1.0.0"]
     }
 }
 
-macro_rules! corked_upgrade {
-    ($upgrade:ident, $method:ident) => {
-        impl<C> libp2p::core::upgrade::$upgrade<C> for Corking
-        where
-            C: AsyncRead + AsyncWrite + Send + Unpin + 'static,
-        {
-            type Output = yamux::Muxer<Corked<C>>;
-            type Error = io::Error;
-            type Future = <yamux::Config as libp2p::core::upgrade::$upgrade<Corked<C>>>::Future;
+macro_rules! upgrade {
+    ($upgrade:ident, $method:ident, $mode:expr) => {
+        impl<C: AsyncRead + AsyncWrite + Unpin> $upgrade<C> for Yamux {
+            type Output = Muxer<C>;
+            type Error = Infallible;
+            type Future = Ready<std::result::Result<Muxer<C>, Infallible>>;
 
-            fn $method(self, inner: C, info: Self::Info) -> Self::Future {
-                self.0.$method(Corked { inner, has_written: false }, info)
+            fn $method(self, connection: C, _: Self::Info) -> Self::Future {
+                ready(Ok(Muxer::new(connection, $mode)))
             }
         }
     };
 }
 
-corked_upgrade!(InboundConnectionUpgrade, upgrade_inbound);
-corked_upgrade!(OutboundConnectionUpgrade, upgrade_outbound);
-
-/// Yamux flushes after each frame, which would make each a Noise message and a packet of its own.
-/// This puts a flush off until the writing pauses, so that overlapping calls share them.
-struct Corked<C> {
-    inner: C,
-    has_written: bool,
-}
-
-impl<C: AsyncRead + Unpin> AsyncRead for Corked<C> {
-    fn poll_read(
-        mut self: Pin<&mut Self>,
-        context: &mut Context<'_>,
-        buffer: &mut [u8],
-    ) -> Poll<io::Result<usize>> {
-        Pin::new(&mut self.inner).poll_read(context, buffer)
-    }
-}
-
-impl<C: AsyncWrite + Unpin> AsyncWrite for Corked<C> {
-    fn poll_write(
-        mut self: Pin<&mut Self>,
-        context: &mut Context<'_>,
-        bytes: &[u8],
-    ) -> Poll<io::Result<usize>> {
-        let written = ready!(Pin::new(&mut self.inner).poll_write(context, bytes));
-        self.has_written = true;
-        Poll::Ready(written)
-    }
-
-    fn poll_flush(mut self: Pin<&mut Self>, context: &mut Context<'_>) -> Poll<io::Result<()>> {
-        if std::mem::take(&mut self.has_written) {
-            context.waker().wake_by_ref();
-            return Poll::Pending;
-        }
-        Pin::new(&mut self.inner).poll_flush(context)
-    }
-
-    fn poll_close(mut self: Pin<&mut Self>, context: &mut Context<'_>) -> Poll<io::Result<()>> {
-        Pin::new(&mut self.inner).poll_close(context)
-    }
-}
+upgrade!(InboundConnectionUpgrade, upgrade_inbound, Mode::Server);
+upgrade!(OutboundConnectionUpgrade, upgrade_outbound, Mode::Client);

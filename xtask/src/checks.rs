@@ -40,9 +40,10 @@ pub fn test() -> Result<()> {
 pub fn bench() -> Result<()> {
     pkg::build()?;
     command("cargo", "build --locked --release").run()?;
-    command("node", "--test-reporter=spec tests/bench/plugins.mjs")
-        .env("FARTHING_BIN", target_dir()?.join("release/farthing"))
-        .run()
+    let binary = target_dir()?.join("release/farthing");
+    ["tests/bench/plugins.mjs", "tests/bench/channels.mjs"].into_iter().try_for_each(|file| {
+        command("node", "--test-reporter=spec").args([file]).env("FARTHING_BIN", &binary).run()
+    })
 }
 
 fn system_tests() -> Result<Vec<PathBuf>> {

@@ -27,9 +27,13 @@ pub fn install_for_tests() -> Result<()> {
     if std::env::var_os("CHROMIUM").is_none() && !browsers.iter().any(|b| which::which(b).is_ok()) {
         apt("chromium").context("the tests need Chromium on PATH, or its path in CHROMIUM")?;
     }
-    for (program, package) in
-        [("openssl", "openssl"), ("softhsm2-util", "softhsm2"), ("pkcs11-tool", "opensc")]
-    {
+    for (program, package) in [
+        ("openssl", "openssl"),
+        ("softhsm2-util", "softhsm2"),
+        ("pkcs11-tool", "opensc"),
+        ("ip", "iproute2"),
+        ("unshare", "util-linux"),
+    ] {
         if which::which(program).is_err() {
             apt(package)?;
         }

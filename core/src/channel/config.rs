@@ -89,7 +89,9 @@ impl Wish {
             return Err(error!(InvalidAmount, "the deposit is zero"));
         }
         let mut reasons = Vec::new();
-        for offer in offers {
+        // Those in another token are beside the point, unless there are no others.
+        let has_token = offers.iter().any(|offer| offer.token == token.address);
+        for offer in offers.iter().filter(|offer| !has_token || offer.token == token.address) {
             match self.objection(offer, &token, deposit) {
                 None => return Ok((offer, deposit)),
                 Some(reason) if reasons.len() < 4 => reasons.push(reason),

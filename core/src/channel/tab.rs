@@ -40,6 +40,8 @@ pub struct Tab {
     pub pending: Vec<Pending>,
     /// When the challenge period ends, in Unix seconds, once it has begun.
     pub deadline_secs: Option<u64>,
+    /// The refund, for as long as its transfer has failed.
+    pub refund_due: Amount,
     voucher: Option<Voucher>,
     receipt: Option<SignedReceipt>,
 }
@@ -80,6 +82,7 @@ impl Tab {
             spent: Amount::ZERO,
             pending: Vec::new(),
             deadline_secs: None,
+            refund_due: Amount::ZERO,
             voucher: None,
             receipt: None,
         }
@@ -211,6 +214,7 @@ impl Tab {
         }
         self.deposit = Amount::from_u128(found.deposit);
         self.deadline_secs = Some(found.deadline).filter(|deadline| *deadline > 0);
+        self.refund_due = Amount::from_u128(found.refund_due());
         if found.isSettled {
             self.state = self.state.advanced_to(ChannelState::Settled);
             (self.spent, self.pending) = (Amount::from_u128(found.payout), Vec::new());

@@ -24,8 +24,9 @@ pub enum Move {
     Collect(Amount),
     /// Settle at this much.
     Close(Amount),
-    /// The chain has decided. What it did not award is lost.
-    Finish,
+    /// The chain has decided. What it did not award is lost, and this much of what it did award
+    /// could not be transferred.
+    Finish(Amount),
 }
 
 impl Sighting {
@@ -54,7 +55,8 @@ impl Sighting {
         let Inflow { state, charged, held, .. } = *inflow;
         if self.confirmed.is_decided(self.confirmed_secs) {
             let awarded = Amount::from_u128(self.confirmed.payout).min(charged);
-            let finish = (held == Amount::ZERO).then_some(Move::Finish);
+            let unsent = Amount::from_u128(self.newest.payout.saturating_sub(self.newest.paidOut));
+            let finish = (held == Amount::ZERO).then_some(Move::Finish(unsent));
             return if awarded > collected { Some(Move::Collect(awarded)) } else { finish };
         }
         if !self.newest.exists() || self.newest.is_decided(self.newest_secs) {

@@ -44,6 +44,8 @@ pub const CALLS_PROTOCOL: &str = "/farthing/calls/1.0.0";
 /// The largest payload.
 pub const MAX_PAYLOAD_BYTES: usize = 1 << 20;
 
+const FAULT: u64 = 15;
+
 macro_rules! messages {
     ($($kind:ident = $id:literal $name:literal,)+) => {
         /// Any message of either protocol.
@@ -136,6 +138,11 @@ impl Message {
         let malformed = |why: &str| error!(MalformedMessage, "the message cannot be read: {why}");
         let value = Value::decode(payload).map_err(malformed)?;
         let envelope = Fields::of(&value).map_err(|why| malformed(&format!("it {why}")))?;
-        Self::from_parts(envelope.get("type").map_err(|why| malformed(&why))?, &envelope)
+        let id = envelope.get("type").map_err(|why| malformed(&why))?;
+        match Self::from_parts(id, &envelope) {
+            // It is still an error, and must not be answered with one.
+            Err(why) if id == FAULT => Ok(Fault::from(why).into()),
+            read => read,
+        }
     }
 }

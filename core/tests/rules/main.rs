@@ -5,9 +5,12 @@
 mod amounts;
 mod attestations;
 mod budgets;
+mod channels;
 mod exact;
+mod frames;
 mod payer;
 mod signatures;
+mod watchtower;
 mod windows;
 
 use farthing_core::{Address, Amount, Network, SecretKey, Terms};

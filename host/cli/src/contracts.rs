@@ -50,7 +50,7 @@ impl Contract {
         );
         let data = [B256::ZERO.as_slice(), &self.creation_code()?].concat().into();
         let call = ContractCall { to: DEPLOYER, data, value: U256::ZERO };
-        let is_there = || async { Ok(self.is_on(chain).await.unwrap_or(false)) };
+        let is_there = |_| async { Ok(self.is_on(chain).await.unwrap_or(false)) };
         Ok(channels::node(chain).await?.transact(wallet, call, is_there).await?)
     }
 }

@@ -4,9 +4,9 @@ use std::{net::IpAddr, sync::Arc};
 
 use async_trait::async_trait;
 use bytes::Bytes;
-use farthing_core::wire::Fault;
+use farthing_core::{Address, wire::Fault};
 use farthing_gateway::Gateway;
-use farthing_ledger::Drawn;
+use farthing_ledger::{Drawn, RateLimit};
 use farthing_node::{Body, Seller};
 use http::{Request, Response};
 use http_body_util::BodyExt;
@@ -21,6 +21,10 @@ impl Seller for Pipeline {
 
     fn count_unpaid(&self, caller: IpAddr) {
         self.0.count_unpaid_peer(caller);
+    }
+
+    fn limits_on(&self, payer: Address) -> Vec<RateLimit> {
+        self.0.wallet_limits(payer)
     }
 
     async fn call(

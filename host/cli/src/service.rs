@@ -37,6 +37,11 @@ pub enum Role {
     Node,
 }
 
+/// The warning for channels that name another operator than ours.
+pub fn foreign_channels(operator: farthing_core::Address, count: u64) -> String {
+    format!("only a worker with the operator's key {operator} can collect {count} of the channels")
+}
+
 #[derive(Default)]
 pub struct Service {
     pub gateway_url: Option<String>,
@@ -153,9 +158,7 @@ impl Service {
             .refuse_public_key(&venue.chain, "the channels' operator", operator.address())
             .await?;
         for (other, count) in operators.iter().filter(|(key, _)| *key != operator.address()) {
-            tracing::warn!(
-                "{count} channels name the operator {other}; only a worker with that key can collect them"
-            );
+            tracing::warn!("{}", foreign_channels(*other, *count));
         }
         let watchtower =
             Watchtower::new(venue.clone(), operator, network.channels.watch.clone()).await;

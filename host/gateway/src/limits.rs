@@ -7,7 +7,7 @@ use std::{
 };
 
 use alloy_primitives::Address;
-use farthing_core::{Rate, SlidingWindow, error, subscriber};
+use farthing_core::{Rate, SlidingWindow, subscriber};
 use farthing_ledger::{RateLimit, now_ms};
 use quick_cache::sync::Cache;
 
@@ -33,20 +33,22 @@ pub struct Limits {
 impl Limits {
     /// What a verified payment counts against. An unverified one could spend another's allowance.
     pub(crate) fn on_payment(&self, payer: Address, provider: &str) -> Vec<RateLimit> {
-        let wallet = self.per_wallet.iter().map(|rate| (format!("wallet {payer:#x}"), rate));
-        let provider =
-            self.per_provider.iter().map(|rate| (format!("{PROVIDER} {provider}"), rate));
-        wallet.chain(provider).map(|(subject, rate)| RateLimit { subject, rate: *rate }).collect()
+        let subject = format!("{PROVIDER} {provider}");
+        let limit = |&rate| RateLimit { subject: subject.clone(), rate };
+        self.on_wallet(payer).into_iter().chain(self.per_provider.iter().map(limit)).collect()
+    }
+
+    /// The part of that which is the payer's.
+    pub(crate) fn on_wallet(&self, payer: Address) -> Vec<RateLimit> {
+        let limit = |&rate| RateLimit { subject: format!("wallet {payer:#x}"), rate };
+        self.per_wallet.iter().map(limit).collect()
     }
 }
 
 /// A provider's limit is no fault of the caller's, so it is a 503 and not a 429.
 pub(crate) fn refusal(limit: &RateLimit, retry_after_ms: u64) -> Refusal {
-    let RateLimit { subject, rate } = limit;
+    let (subject, mut error) = (&limit.subject, limit.error(retry_after_ms));
     tracing::debug!(subject, "rate limited");
-    let (count, secs) = (rate.limit, rate.window_ms / 1000);
-    let mut error =
-        error!(RateLimited, "{subject} is over its limit of {count} in {secs} s; see Retry-After");
     if subject.starts_with(PROVIDER) {
         error.code = farthing_core::Code::ProviderBusy;
     }

@@ -4,8 +4,8 @@ use std::{net::IpAddr, sync::Arc};
 
 use axum::{body::Body, response::Response};
 use bytes::Bytes;
-use farthing_core::{Result, wire::Fault, x402::header::PAYMENTS};
-use farthing_ledger::Drawn;
+use farthing_core::{Address, Result, wire::Fault, x402::header::PAYMENTS};
+use farthing_ledger::{Drawn, RateLimit};
 use http::{Request, header};
 
 use crate::{Gateway, client::Client, pipeline};
@@ -20,6 +20,11 @@ impl Gateway {
     /// Counts a peer's message that took work and earned nothing.
     pub fn count_unpaid_peer(&self, address: IpAddr) {
         let _ = self.uncharged_by_ip.admit(address);
+    }
+
+    /// The rates that a payment for no call counts against.
+    pub fn wallet_limits(&self, payer: Address) -> Vec<RateLimit> {
+        self.settings.limits.on_wallet(payer)
     }
 
     /// Runs a peer's call. A 2xx answer that names its payment was charged.
@@ -39,8 +44,12 @@ impl Gateway {
         }
         let base_url = self.settings.public_url.clone().unwrap_or("http://localhost".into());
         let (client, request) = (Client { address, base_url }, request.map(Body::from));
-        let outcome =
-            pipeline::run(Arc::clone(self), client, request, pipeline::Way::Peer(payment));
+        let outcome = pipeline::run(
+            Arc::clone(self),
+            client,
+            request,
+            pipeline::Way::Peer(payment.map(Box::new)),
+        );
         outcome
             .await
             .map_err(|refusal| Fault { price: refusal.price, ..refusal.error.clone().into() })

@@ -14,6 +14,7 @@ CREATE TABLE channels (
     created_at_ms BIGINT NOT NULL,
     state TEXT NOT NULL,
     peer TEXT,
+    min_deposit TEXT NOT NULL,
     deposit TEXT NOT NULL DEFAULT '0',
     voucher TEXT,
     charged TEXT NOT NULL DEFAULT '0',

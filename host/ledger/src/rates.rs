@@ -1,6 +1,6 @@
 //! Rate limits that hold across replicas.
 
-use farthing_core::{Rate, SlidingWindow};
+use farthing_core::{Error, Rate, SlidingWindow, error};
 
 use crate::{Result, store::Connection};
 
@@ -11,6 +11,18 @@ pub struct RateLimit {
     pub subject: String,
     /// How many it may have.
     pub rate: Rate,
+}
+
+impl RateLimit {
+    /// What someone who is over it is told.
+    pub fn error(&self, wait_ms: u64) -> Error {
+        let Self { subject, rate } = self;
+        let (count, secs, wait_secs) = (rate.limit, rate.window_ms / 1000, wait_ms.div_ceil(1000));
+        error!(
+            RateLimited,
+            "{subject} is over its limit of {count} in {secs} s; try again in {wait_secs} s"
+        )
+    }
 }
 
 from_row!(SlidingWindow { start_ms, current, previous });

@@ -2,7 +2,7 @@
 
 use bytes::Bytes;
 use farthing_core::{
-    Result, error,
+    Error, MoneyMoved, Result, error,
     wire::{Answer, Body as Part, Call, Fault},
     x402::header::X_PAYMENT_ID,
 };
@@ -15,6 +15,7 @@ use http_body_util::BodyExt;
 use crate::{
     Body,
     desk::Desk,
+    memory::Share,
     serving::{Caller, Then, send},
 };
 
@@ -39,7 +40,9 @@ fn request(Call { method, path, headers, body, .. }: Call) -> Result<Request<Byt
     let mut request = Request::new(body.0);
     *request.method_mut() = method.parse().map_err(|_| invalid("method"))?;
     let target = Some(path).filter(|path| path.starts_with('/')).and_then(|path| path.parse().ok());
-    *request.uri_mut() = target.ok_or_else(|| invalid("path"))?;
+    *request.uri_mut() = target.ok_or_else(|| {
+        error!(InvalidRequest, "the call's path is not one like /provider/weather/forecast")
+    })?;
     for (name, value) in headers {
         let name = HeaderName::try_from(name).map_err(|_| invalid("header name"))?;
         request
@@ -84,13 +87,21 @@ async fn caller_left(frames: &mut Frames) {
 }
 
 impl Desk {
-    pub async fn call(&self, caller: &Caller, call: Call, frames: &mut Frames) -> Then {
+    pub async fn call(
+        &self,
+        caller: &Caller,
+        call: Call,
+        memory: Share<'_>,
+        frames: &mut Frames,
+    ) -> Then {
         // Dropping the sale releases its payment, as when an HTTP client leaves.
         let sold = tokio::select! {
             biased;
             sold = self.sell(caller, call) => sold,
             () = caller_left(frames) => return Then::End,
         };
+        // An answer may stream for minutes.
+        drop(memory);
         match sold {
             Ok(response) => answer(response, frames).await,
             Err(fault) => send(frames, fault).await,
@@ -138,11 +149,9 @@ async fn answer(response: Response<Body>, frames: &mut Frames) -> Then {
             () = caller_left(frames) => return Then::End,
         }
         if parts.held.is_empty() && parts.end == Some(Err(())) {
-            return send(
-                frames,
-                Fault::from(error!(ProviderFailed, "the provider broke off its answer")),
-            )
-            .await;
+            let money_moved = if charged { MoneyMoved::Yes } else { MoneyMoved::No };
+            let error = error!(ProviderFailed, "the provider broke off its answer");
+            return send(frames, Fault::from(Error { money_moved, ..error })).await;
         }
         let body;
         (body, more) = parts.take();

@@ -12,12 +12,8 @@ use farthing_ledger::{Channel, Ledger, Pledge, now_ms};
 use farthing_link::{CALLS, PAYMENTS};
 use libp2p::StreamProtocol;
 use quick_cache::sync::Cache;
-use tokio::sync::Semaphore;
 
-use crate::{
-    Seller, Terms,
-    serving::{Caller, LARGE_FRAMES_BYTES},
-};
+use crate::{Seller, Terms, memory::Memory, serving::Caller};
 
 const CHANNELS_REMEMBERED: usize = 50_000;
 
@@ -25,7 +21,7 @@ pub struct Desk {
     pub ledger: Ledger,
     pub terms: Vec<Terms>,
     pub seller: Arc<dyn Seller>,
-    pub large_frames: Semaphore,
+    pub memory: Memory,
     known: Cache<B256, Arc<Known>>,
 }
 
@@ -45,9 +41,8 @@ pub fn unavailable(failure: farthing_ledger::Error) -> Error {
 
 impl Desk {
     pub fn new(ledger: Ledger, terms: Vec<Terms>, seller: Arc<dyn Seller>) -> Self {
-        let (large_frames, known) =
-            (Semaphore::new(LARGE_FRAMES_BYTES), Cache::new(CHANNELS_REMEMBERED));
-        Self { ledger, terms, seller, large_frames, known }
+        let (memory, known) = (Memory::default(), Cache::new(CHANNELS_REMEMBERED));
+        Self { ledger, terms, seller, memory, known }
     }
 
     pub async fn answer(
@@ -55,7 +50,7 @@ impl Desk {
         caller: &Caller,
         protocol: &StreamProtocol,
         message: Message,
-    ) -> Option<Message> {
+    ) -> Message {
         let ack = |id, nonce, outcome: Result<_>| match outcome {
             // A rejection says that nothing was taken, which without the ledger is not known.
             Err(error) if error.money_moved == MoneyMoved::Maybe => Err(error),
@@ -67,8 +62,6 @@ impl Desk {
             }
         };
         let answer = match message {
-            // Answering one could go back and forth for ever.
-            Message::Fault(_) => return None,
             Message::PaymentOpen(open) if *protocol == PAYMENTS => {
                 ack(open.channel_id, open.nonce, self.open(caller, &open).await.map(Some))
             }
@@ -88,7 +81,7 @@ impl Desk {
                 Err(error!(UnsupportedMessage, "this node takes no {} on {protocol}", other.name()))
             }
         };
-        Some(answer.unwrap_or_else(|error| Fault::from(error).into()))
+        answer.unwrap_or_else(|error| Fault::from(error).into())
     }
 
     async fn channel(&self, id: B256) -> Result<Channel> {
@@ -124,8 +117,9 @@ impl Desk {
         if amount == Some(Amount::ZERO) {
             return Err(error!(InvalidAmount, "a payment cannot be zero"));
         }
-        let (_, pledge) = self.pledge(caller, update).await?;
-        match self.ledger.take_payment(id, pledge, amount, now_ms()).await {
+        let (config, pledge) = self.pledge(caller, update).await?;
+        let limits = self.seller.limits_on(config.sender);
+        match self.ledger.take_payment(id, pledge, amount, limits, now_ms()).await {
             Ok(verdict) => verdict,
             Err(farthing_ledger::Error::NotAllowed(why)) => Err(error!(UnknownChannel, "{why}")),
             Err(failure) => Err(unavailable(failure).about(id, MoneyMoved::Maybe)),

@@ -6,6 +6,7 @@
 mod calls;
 mod desk;
 mod gate;
+mod memory;
 mod opening;
 mod peers;
 mod serving;
@@ -16,7 +17,7 @@ use std::{collections::BTreeMap, net::IpAddr, time::Duration};
 use async_trait::async_trait;
 use bytes::Bytes;
 use farthing_core::{Address, Amount, wire::Fault};
-use farthing_ledger::Drawn;
+use farthing_ledger::{Drawn, RateLimit};
 use farthing_payer::channels::Tls;
 use farthing_settlement::Venue;
 use http_body_util::combinators::UnsyncBoxBody;
@@ -35,6 +36,9 @@ pub trait Seller: Send + Sync {
 
     /// Counts a message that took work and earned nothing.
     fn count_unpaid(&self, caller: IpAddr);
+
+    /// The rates that a payment for no call counts against.
+    fn limits_on(&self, payer: Address) -> Vec<RateLimit>;
 
     /// Runs a call. A 2xx answer with `X-Payment-Id` was charged.
     async fn call(

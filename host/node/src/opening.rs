@@ -34,6 +34,10 @@ impl Terms {
         ledger.watchtowers(chain_id, self.challenge_secs, now_ms()).await.map_err(unavailable)
     }
 
+    fn min_deposit(&self, token: Address) -> Option<Amount> {
+        self.min_deposits.iter().find(|(taken, _)| *taken == token).map(|(_, least)| *least)
+    }
+
     async fn sight(&self, config: &ChannelConfig) -> Result<Sighting> {
         let (chain, confirmations) = (&self.venue.chain, self.venue.network.confirmations);
         let sighted =
@@ -44,8 +48,7 @@ impl Terms {
     /// Checks a channel that the chain has against these terms.
     async fn check(&self, config: &ChannelConfig, state: &State, claimed: Amount) -> Result<()> {
         let (deposit, name) = (Amount::from_u128(state.deposit), &self.venue.network.name);
-        let least = self.min_deposits.iter().find(|(token, _)| *token == config.token);
-        let Some((_, least)) = least else {
+        let Some(least) = self.min_deposit(config.token) else {
             return Err(error!(
                 WrongToken,
                 "this node takes no channels in {} on {name}", config.token
@@ -57,7 +60,7 @@ impl Terms {
                 "the chain shows a deposit of {deposit}, not {claimed}"
             ));
         }
-        if deposit < *least {
+        if deposit < least {
             return Err(error!(
                 InsufficientFunds,
                 "the deposit is {deposit}, and this node takes at least {least}"
@@ -83,18 +86,21 @@ impl Terms {
     }
 }
 
-fn standing(channel: &Channel) -> Standing {
-    let inflow = &channel.inflow;
-    Standing {
-        state: inflow.state,
-        deposit: inflow.deposit,
-        charged: inflow.charged,
-        time: now_ms() / 1000,
-        voucher: inflow.voucher.as_ref().map(|voucher| PaymentUpdate::new(voucher, None).into()),
-    }
-}
-
 impl Desk {
+    /// The voucher comes with its receipt, so that a sender who has lost both does not fork its chain.
+    async fn standing(&self, Channel { id, inflow, .. }: &Channel) -> Result<Standing> {
+        let receipt =
+            self.ledger.channel_receipt(*id, inflow.nonce()).await.map_err(unavailable)?;
+        let update = |voucher| PaymentUpdate::new(voucher, receipt.as_ref()).into();
+        Ok(Standing {
+            state: inflow.state,
+            deposit: inflow.deposit,
+            charged: inflow.charged,
+            time: now_ms() / 1000,
+            voucher: inflow.voucher.as_ref().map(update),
+        })
+    }
+
     pub async fn offers(&self) -> Result<Offers> {
         let mut offers = Vec::new();
         for terms in &self.terms {
@@ -144,23 +150,25 @@ impl Desk {
             is_sure = inflow.state > ChannelState::Active
                 || (inflow.state == ChannelState::Active && inflow.deposit >= open.total_deposit);
             if is_sure && (is_ours || !is_proven) {
-                return Ok(standing(channel));
+                return self.standing(channel).await;
             }
         }
-        let mut seen = None;
+        let (mut seen, mut least) = (None, Amount::ZERO);
         let on_chain = |terms: &&Terms| terms.venue.network.chain_id == config.chain_id;
         if let Some(terms) = self.terms.iter().find(on_chain).filter(|_| !is_sure) {
             self.seller.count_unpaid(caller.address);
+            least = terms.min_deposit(config.token).unwrap_or_default();
             seen = Some(terms.sight(&config).await?).filter(|sighting| sighting.newest.exists());
         }
         if known.is_none() && seen.is_none() {
             return Err(error!(UnknownChannel, "the chain no longer shows the deposit"));
         }
         let claimant = Claimant { peer: caller.peer.clone(), is_proven };
-        let opening = self.ledger.open_channel(config, claimant, seen, now_ms());
+        let opening = self.ledger.open_channel(config, claimant, least, seen, now_ms());
         let channel = opening.await.map_err(unavailable)?;
         // It may have found an owner meanwhile, and the standing holds that one's voucher.
-        channel.check_peer(&caller.peer).map(|()| standing(&channel))
+        channel.check_peer(&caller.peer)?;
+        self.standing(&channel).await
     }
 
     /// Looks for a new channel on each chain where its receiver is paid.

@@ -8,18 +8,15 @@ use farthing_core::{
 };
 use farthing_link::{CALLS, Frames, ReadError};
 use libp2p::StreamProtocol;
-use tokio::{sync::SemaphorePermit, time::timeout};
+use tokio::time::timeout;
 use tokio_util::sync::CancellationToken;
 
-use crate::desk::Desk;
+use crate::{desk::Desk, memory::Share};
 
 /// Between two messages.
 const IDLE_TIMEOUT: Duration = Duration::from_secs(60);
 /// For the rest of a frame to arrive once it has begun, and for a frame of ours to be taken.
 const FRAME_TIMEOUT: Duration = Duration::from_secs(30);
-/// Longer frames share [`LARGE_FRAMES_BYTES`], so that many slow ones cannot fill the memory.
-const SMALL_FRAME_BYTES: usize = 16 * 1024;
-pub const LARGE_FRAMES_BYTES: usize = 256 << 20;
 
 pub struct Caller {
     pub peer: String,
@@ -46,18 +43,8 @@ pub async fn end_with(mut frames: Frames, error: Error) {
     let _ = timeout(FRAME_TIMEOUT, frames.close()).await;
 }
 
-async fn read<'a>(
-    desk: &'a Desk,
-    frames: &mut Frames,
-) -> Result<(Message, Option<SemaphorePermit<'a>>), ReadError> {
-    let reading = async {
-        let length = frames.read_length().await?;
-        let memory = match length > SMALL_FRAME_BYTES {
-            true => desk.large_frames.acquire_many(length as u32).await.ok(),
-            false => None,
-        };
-        Ok((frames.read_payload(length).await?, memory))
-    };
+async fn read(frames: &mut Frames, memory: &mut Share<'_>) -> Result<Message, ReadError> {
+    let reading = frames.read_within(|bytes| memory.grow_to(bytes));
     timeout(FRAME_TIMEOUT, reading).await.unwrap_or_else(|_| {
         let secs = FRAME_TIMEOUT.as_secs();
         Err(ReadError::Broken(error!(
@@ -77,21 +64,23 @@ pub async fn serve(
     while let Some(Ok(true)) =
         stop.run_until_cancelled(timeout(IDLE_TIMEOUT, frames.has_more())).await
     {
-        let read = match read(desk, &mut frames).await {
+        let mut memory = desk.memory.share(caller.address);
+        let read = match read(&mut frames, &mut memory).await {
             Ok(read) => Ok(read),
             Err(ReadError::Unreadable(error)) => Err(error),
             Err(ReadError::Broken(error)) => return end_with(frames, error).await,
             Err(ReadError::Ended) => return,
         };
-        let then = match desk.seller.admit(caller.address).and(read) {
-            Ok((Message::Call(call), _memory)) if protocol == CALLS => {
-                desk.call(caller, call, &mut frames).await
+        let then = match (desk.seller.admit(caller.address), read) {
+            // Answering one could go back and forth for ever.
+            (_, Ok(Message::Fault(_))) => Then::Continue,
+            (Err(error), _) | (_, Err(error)) => send(&mut frames, Fault::from(error)).await,
+            (_, Ok(Message::Call(call))) if protocol == CALLS => {
+                desk.call(caller, call, memory, &mut frames).await
             }
-            Ok((message, _memory)) => match desk.answer(caller, &protocol, message).await {
-                Some(answer) => send(&mut frames, answer).await,
-                None => Then::Continue,
-            },
-            Err(error) => send(&mut frames, Fault::from(error)).await,
+            (_, Ok(message)) => {
+                send(&mut frames, desk.answer(caller, &protocol, message).await).await
+            }
         };
         if then == Then::End {
             return;

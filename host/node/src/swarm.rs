@@ -128,9 +128,9 @@ impl Node {
         let refused = |why: String| error!(InvalidOption, "cannot listen on {address}: {why}");
         check_free(&address).map_err(|why| refused(why.to_string()))?;
         let listener = self.swarm.listen_on(address.clone()).map_err(|why| match why {
-            libp2p::TransportError::MultiaddrNotSupported(_) => refused(
-                "write /ip4/HOST/tcp/PORT, perhaps with /ws, or with /tls/ws and `tls`".into(),
-            ),
+            libp2p::TransportError::MultiaddrNotSupported(_) => {
+                refused("no transport takes it".into())
+            }
             libp2p::TransportError::Other(why) => refused(why.to_string()),
         })?;
         self.listeners.push(listener);

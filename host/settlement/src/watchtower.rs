@@ -4,7 +4,11 @@
 //! It reads each channel's state and no events, so downtime, reorganisations and a node's limit on
 //! ranges leave it nothing to catch up on.
 
-use std::{collections::BTreeMap, sync::Arc};
+use std::{
+    collections::BTreeMap,
+    sync::Arc,
+    time::{Duration, Instant},
+};
 
 use alloy_primitives::{Address, B256};
 use alloy_sol_types::SolCall;
@@ -12,6 +16,7 @@ use farthing_chain::{Chain, Head, RpcError, Tag, keys::Signer};
 use farthing_core::{
     Amount,
     channel::{
+        ChannelState,
         contract::{self, Claim},
         watch::{Move, Sighting},
     },
@@ -24,6 +29,10 @@ use crate::{Error, Result, Venue, rails::ChannelProof};
 const PAGE: u32 = 500;
 /// How long a collection is worth trying when no deadline presses.
 const COLLECTION_SECS: u64 = 24 * 3600;
+/// How long a round spends on marking payments as settled, however many one sender has made.
+const MARKING: Duration = Duration::from_secs(2);
+/// Until then, an active channel that the chain lacks is put down to a node that is behind.
+const LAG_MS: u64 = 3_600_000;
 
 /// When a watchtower looks and collects.
 #[derive(Clone, Debug)]
@@ -83,6 +92,7 @@ impl Watchtower {
         let Venue { ledger, chain, network, .. } = &self.venue;
         let (operator, is_full) = (self.operator.address(), now_ms >= self.next_look_ms);
         let (mut after, mut head, mut outcome) = (B256::ZERO, None, Ok(()));
+        let marking_ends = Instant::now() + MARKING;
         loop {
             let page =
                 ledger.watched_channels(network.chain_id, operator, !is_full, after, PAGE).await?;
@@ -90,10 +100,13 @@ impl Watchtower {
             after = last.id;
             let mut channels = Vec::new();
             for channel in page {
-                let channel = self.catch_up(channel, now_ms).await?;
-                // Until its collection has ended, there is no other move to make.
-                if is_full || channel.collection.is_none() {
-                    channels.push(channel);
+                match self.catch_up(channel, marking_ends, now_ms).await {
+                    // Until its collection has ended, there is no other move to make.
+                    Ok(channel) if is_full || channel.collection.is_none() => {
+                        channels.push(channel)
+                    }
+                    Ok(_) => {}
+                    Err(error) => outcome = Err(error),
                 }
             }
             if channels.is_empty() {
@@ -119,15 +132,17 @@ impl Watchtower {
     }
 
     /// Takes the result of a collection, and settles the payments that it covers.
-    async fn catch_up(&self, mut channel: Channel, now_ms: u64) -> Result<Channel> {
+    async fn catch_up(&self, mut channel: Channel, until: Instant, now_ms: u64) -> Result<Channel> {
         let ledger = &self.venue.ledger;
         if channel.collection.is_some() {
             channel = ledger.end_collection(channel.id, now_ms).await?;
         }
-        let mut settled = None;
-        while channel.settled < channel.collected && settled != Some(channel.settled) {
-            settled = Some(channel.settled);
+        while channel.settled < channel.collected {
+            let before = channel.settled;
             channel = ledger.settle_collected(channel.id, now_ms).await?;
+            if channel.settled == before || Instant::now() > until {
+                break;
+            }
         }
         Ok(channel)
     }
@@ -135,7 +150,11 @@ impl Watchtower {
     async fn tend(&self, mut channel: Channel, sighting: Sighting, now_ms: u64) -> Result<()> {
         let (ledger, id) = (&self.venue.ledger, channel.id);
         if !sighting.newest.exists() && channel.inflow.voucher.is_none() {
-            return Ok(ledger.forget_channel(id).await?);
+            let is_new = now_ms < channel.created_at_ms + LAG_MS;
+            if channel.inflow.state == ChannelState::Open || !is_new {
+                ledger.forget_channel(id).await?;
+            }
+            return Ok(());
         }
         let before = channel.clone();
         channel.see(&sighting);
@@ -153,7 +172,9 @@ impl Watchtower {
             Some(Move::Close(amount)) => {
                 self.claim(&channel, amount, true, &sighting, now_ms).await
             }
-            Some(Move::Finish) => Ok(ledger.finish_channel(id, now_ms).await.map(drop)?),
+            Some(Move::Finish(unsent)) => {
+                Ok(ledger.finish_channel(id, unsent, now_ms).await.map(drop)?)
+            }
             None => Ok(()),
         }
     }
@@ -185,6 +206,11 @@ impl Watchtower {
         };
         let calldata = match closes {
             true => contract::closeCooperativelyCall { id, claim }.abi_encode(),
+            // The sender's own close has booked it, and nobody has had it paid. The relayer then
+            // finds that booking.
+            false if sighting.newest.is_decided(sighting.newest_secs) => {
+                contract::withdrawCall { id }.abi_encode()
+            }
             false => contract::collectCall { id, claim }.abi_encode(),
         };
         let proof = ChannelProof { amount: booked, closes, calldata: calldata.into() };

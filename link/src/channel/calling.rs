@@ -163,6 +163,12 @@ impl Channel {
                 let (price, error) = (fault.price, Error::from(fault));
                 let price = price.filter(|_| error.code == Code::PaymentRequired);
                 let price = price.ok_or(Error { money_moved: MoneyMoved::No, ..error })?;
+                if self.token.address.is_zero() {
+                    return Err(error!(
+                        WrongToken,
+                        "calls are priced in the network's token, so a channel in ether takes plain payments alone"
+                    ));
+                }
                 self.remember_price(call, price);
                 Ok(Asked::Priced(price))
             }
@@ -177,9 +183,11 @@ impl Channel {
         let message = Call { payment: Some(update), ..call.clone() }.into();
         let error = match sale.deliver(CALLS, message).await {
             Ok((Message::Answer(answer), exchange)) => {
-                sale.conclude(answer.charged);
-                let moved = if answer.charged { MoneyMoved::Yes } else { MoneyMoved::No };
-                if !answer.charged {
+                // Or a seller could drain a buyer that retries, and never answer it.
+                let is_charged = answer.charged && (200..300).contains(&answer.status);
+                sale.conclude(is_charged);
+                let moved = if is_charged { MoneyMoved::Yes } else { MoneyMoved::No };
+                if !is_charged {
                     // It may be free now.
                     self.forget_price(call);
                 }

@@ -16,6 +16,9 @@ use crate::{
 };
 
 impl Channel {
+    /// How the error of a close ends, when the seller is its cause.
+    pub const CAN_BE_LEFT: &str = "the channel can be left without its seller";
+
     pub(super) async fn state_on(&self, node: &Node) -> Result<State> {
         let (found, wanted) = (node.chain_id, self.config.chain_id);
         if found != wanted {
@@ -38,10 +41,8 @@ impl Channel {
 
     /// Has the receiver settle, and waits for the chain to show that. It needs no wallet and no gas.
     pub async fn close(&self, node: &Node) -> Result<Arc<Tab>> {
-        let alone = |error: Error| Error {
-            message: format!("{error}; the channel can be left without its seller"),
-            ..error
-        };
+        let alone =
+            |error: Error| Error { message: format!("{error}; {}", Self::CAN_BE_LEFT), ..error };
         if !self.state_on(node).await?.isSettled {
             self.ask_to_close().await.map_err(alone)?;
         }
@@ -72,7 +73,8 @@ impl Channel {
         let close = PaymentClose {
             channel_id: self.id,
             final_nonce: tab.update().map_or(0, |update| update.nonce),
-            final_amount: tab.spoken_for(),
+            // The receiver could claim this anyway, and our own count may be from a backup.
+            final_amount: tab.signed(),
             cooperative: true,
             timestamp: now_ms() / 1000,
             signature: Default::default(),

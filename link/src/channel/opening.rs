@@ -57,7 +57,9 @@ async fn candidates(
 }
 
 impl Channel {
-    /// The active channel that an earlier [`Channel::open`] with these arguments made, if any.
+    /// The active channel that an earlier [`Channel::open`] with these arguments made, if any. It
+    /// fails while one holds a deposit that the receiver will not take, or a receiver could have a
+    /// page lock another deposit at each reload.
     pub async fn resume(
         context: &Context,
         address: &PeerAddress,
@@ -65,17 +67,28 @@ impl Channel {
         sender: Address,
         node: &Node,
     ) -> Result<Option<Self>> {
+        let mut stranded = None;
         for tab in candidates(context, address, wish, sender).await? {
-            if tab.state != ChannelState::Active {
+            let is_left = tab.state == ChannelState::Settled || tab.deadline_secs.is_some();
+            if tab.state < ChannelState::Active || is_left {
                 continue;
             }
             let mut channel = Self::load(context, tab.config.id()).await?;
-            if channel.look(node).await?.state == ChannelState::Active {
+            let tab = channel.look(node).await?;
+            if tab.state == ChannelState::Active {
                 channel.move_to(address.clone()).await?;
                 return Ok(Some(channel));
             }
+            if tab.state == ChannelState::Closing && tab.deadline_secs.is_none() {
+                stranded = Some(channel.id);
+            }
         }
-        Ok(None)
+        stranded.map_or(Ok(None), |id| {
+            Err(error!(
+                ChannelNotActive,
+                "channel {id} takes no more payments and still holds its deposit; load it, and close or exit it first"
+            ))
+        })
     }
 
     /// Opens a channel, or finishes opening one. It returns once the receiver takes payments.
@@ -86,6 +99,17 @@ impl Channel {
         node: &Node,
         wallet: &dyn Wallet,
     ) -> Result<Self> {
+        let mut unfinished = candidates(context, address, wish, wallet.address()).await?;
+        unfinished.retain(|tab| tab.state < ChannelState::Active);
+        // A deposit that was made comes first, whatever the seller offers by now.
+        for tab in &unfinished {
+            let state = node.state(tab.config.id()).await?;
+            if state.exists() && !state.is_leaving() {
+                let mut channel = Self::load(context, tab.config.id()).await?;
+                channel.move_to(address.clone()).await?;
+                return channel.announce_deposit(node).await.map(|_| channel);
+            }
+        }
         let offers = offers(&*context.host, address).await?;
         let (offer, deposit) = wish.choose(&offers)?;
         let Offer { chain_id, contract, token, receiver, operator, .. } = *offer;
@@ -101,13 +125,16 @@ impl Channel {
             challenge_secs,
             salt,
         };
-        let unfinished =
-            candidates(context, address, wish, sender).await?.into_iter().find(|tab| {
-                tab.state < ChannelState::Active
-                    && tab.config == terms(tab.config.signer, tab.config.salt)
-            });
-        let id = match unfinished {
-            Some(tab) => tab.config.id(),
+        let mut unfunded = None;
+        for Tab { config, .. } in unfinished {
+            if config == terms(config.signer, config.salt)
+                && !node.state(config.id()).await?.is_leaving()
+            {
+                unfunded.get_or_insert(config.id());
+            }
+        }
+        let id = match unfunded {
+            Some(id) => id,
             None => {
                 let key = SecretKey::from_bytes(&random()?)?;
                 let (config, providers) =
@@ -152,8 +179,14 @@ impl Channel {
         let failure = loop {
             let greeted = async { self.greet(&self.session().await?).await };
             match greeted.await {
+                Ok(standing) if standing.state > ChannelState::Active => {
+                    break error!(
+                        ChannelNotActive,
+                        "it says that the channel is {}", standing.state
+                    );
+                }
                 Ok(standing)
-                    if standing.state >= ChannelState::Active && standing.deposit >= deposit =>
+                    if standing.state == ChannelState::Active && standing.deposit >= deposit =>
                 {
                     return self.tab().await;
                 }

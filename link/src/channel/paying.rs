@@ -78,7 +78,10 @@ impl Channel {
             Ok((other, _)) => Some(unexpected(other).about(payment.id, MoneyMoved::Maybe)),
             Err(error) => Some(error),
         };
-        let Some(refusal) = refusal else { return Ok(sale.conclude(true)) };
+        let Some(refusal) = refusal else {
+            sale.conclude(true);
+            return Ok(());
+        };
         match sale.fail(refusal).await {
             error if error.money_moved == MoneyMoved::Yes => Ok(()),
             error => Err(error),
@@ -194,7 +197,7 @@ impl InFlight<'_> {
     /// copy that it answers, so after a lost one the receiver's ledger is asked.
     pub async fn fail(self, error: Error) -> Error {
         let (channel, id) = (self.channel, self.pending.id);
-        if error.code == Code::ChannelNotActive {
+        if matches!(error.code, Code::ChannelNotActive | Code::UnknownChannel) {
             let _ = async { channel.greet(&channel.session().await?).await }.await;
         }
         if !self.has_lost_copy && error.money_moved == MoneyMoved::No {

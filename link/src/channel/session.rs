@@ -5,7 +5,7 @@ use std::{sync::Arc, time::Duration};
 use alloy_primitives::keccak256;
 use farthing_core::{
     Code, Error, Result, SecretKey,
-    channel::peer_proof,
+    channel::{ChannelState, Step, peer_proof},
     error,
     wire::{Message, PaymentOpen, Standing},
 };
@@ -80,7 +80,16 @@ impl Channel {
         let mut patience = Patience::new(self.settings.connect_patience);
         loop {
             match self.session().await {
-                Err(error) if error.code == Code::RequestFailed && patience.wait().await => {}
+                Err(error) if error.code == Code::RequestFailed => {
+                    // The seller's absence matters less than that the channel has been left.
+                    let tab = self.tab().await?;
+                    if tab.state == ChannelState::Settled || tab.deadline_secs.is_some() {
+                        tab.state.after(Step::ApplyVoucher)?;
+                    }
+                    if !patience.wait().await {
+                        return Err(error);
+                    }
+                }
                 outcome => return outcome,
             }
         }

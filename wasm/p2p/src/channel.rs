@@ -34,6 +34,7 @@ pub fn describe(tab: &Tab) -> JsValue {
         "pending": sum(tab.unanswered()),
         "signed": sum(tab.signed()),
         "available": sum(tab.available()),
+        "refundDue": sum(tab.refund_due),
         "challengeSecs": config.challenge_secs,
         "deadline": tab.deadline_secs,
     }))

@@ -126,10 +126,10 @@ impl IndexedDb {
         tab: &Tab,
         receipt: Option<SignedReceipt>,
     ) -> Outcome<bool> {
-        // A new tab holds the key that a deposit is about to depend on. If a power cut loses a later
-        // revision, the receiver shows the voucher again.
-        let transaction =
-            self.begin("readwrite", if revision == 0 { "strict" } else { "relaxed" })?;
+        // If a power cut loses a write that has a new voucher, the receiver shows that again. Nothing
+        // would bring back a new tab's key, or a payment under the last voucher.
+        let durability = if receipt.is_some() { "relaxed" } else { "strict" };
+        let transaction = self.begin("readwrite", durability)?;
         let (id, tabs) =
             (JsValue::from(tab.config.id().to_string()), transaction.object_store(TABS)?);
         let stored = result(&tabs.get(&id)?).await?;

@@ -14,6 +14,7 @@ use serde_json::json;
 use crate::{
     config::{Config, Location, NetworkConfig, Origin, ProviderConfig},
     output::{Output, Reported, waiting},
+    service::foreign_channels,
     service::open_venue,
 };
 
@@ -242,9 +243,7 @@ async fn channels(
     config.channel_terms(&counter.venue, &network.channels).await?;
     let operators = ledger.channel_operators(network.network.chain_id).await?;
     Ok(match operators.iter().find(|(key, _)| Some(*key) != operator) {
-        Some((key, count)) => Finding::Doubtful(format!(
-            "{count} channels name the operator {key}; only a worker with that key can collect them"
-        )),
+        Some((key, count)) => Finding::Doubtful(foreign_channels(*key, *count)),
         None => Finding::Fine("the contract is deployed".into()),
     })
 }

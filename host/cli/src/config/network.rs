@@ -149,6 +149,8 @@ impl NetworkTable {
         // Arbitrum counts its fee for data as gas.
         let usual_gas = if network.chain_id == 42161 { 5_000_000 } else { 600_000 };
         let max_gas_per_payment = or(self.max_gas_per_payment, usual_gas);
+        let settle_margin = Duration::from_secs(or(self.settle_margin_secs, pick(120, 30)));
+        let block_time = Duration::from_millis(or(self.block_ms, pick(12_000, 2000)));
         Ok(NetworkConfig {
             rpc: self.rpc.iter().map(|url| source.http_url(url)).collect::<Result<_>>()?,
             rpc_timeout: Duration::from_millis(or(self.rpc_timeout_ms, 5000)),
@@ -157,8 +159,8 @@ impl NetworkTable {
                 payer: cap(&self.payer_cap, "payer_cap", "$5")?,
                 total: cap(&self.total_cap, "total_cap", "$100")?,
             },
-            settle_margin: Duration::from_secs(or(self.settle_margin_secs, pick(120, 30))),
-            block_time: Duration::from_millis(or(self.block_ms, pick(12_000, 2000))),
+            settle_margin,
+            block_time,
             rails: RailSettings {
                 balance_ttl: Duration::from_secs(or(self.balance_ttl_secs, 10)),
                 max_gas_per_payment,
@@ -173,7 +175,7 @@ impl NetworkTable {
                 max_attempts: or(self.max_attempts, 5) as u32,
             },
             reconcile_interval: Duration::from_secs(or(self.reconcile_secs, 3600)),
-            channels: self.channels.resolve(&network, source)?,
+            channels: self.channels.resolve(&network, (block_time, settle_margin), source)?,
             network,
         })
     }

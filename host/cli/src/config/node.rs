@@ -1,6 +1,6 @@
 //! `[node]` and `[networks.NAME.channels]`: selling over libp2p.
 
-use std::{collections::BTreeMap, path::PathBuf, sync::Arc};
+use std::{collections::BTreeMap, path::PathBuf, sync::Arc, time::Duration};
 
 use alloy_primitives::{Address, hex};
 use anyhow::{Context, Result, ensure};
@@ -29,7 +29,7 @@ const OPERATOR_KEY: &str = "channel-operator.key";
 #[derive(Deserialize)]
 #[serde(deny_unknown_fields)]
 pub struct NodeTable {
-    listen: Option<Vec<Spanned<String>>>,
+    listen: Option<Spanned<Vec<Spanned<String>>>>,
     identity_file: Option<PathBuf>,
     tls: Option<Spanned<TlsTable>>,
     #[serde(default)]
@@ -50,7 +50,7 @@ struct TlsTable {
 #[derive(Default, Deserialize)]
 #[serde(deny_unknown_fields)]
 pub struct ChannelsTable {
-    challenge_secs: Option<Within<600, { 30 * 24 * 3600 }>>,
+    challenge_secs: Option<Spanned<Within<600, { 30 * 24 * 3600 }>>>,
     min_deposit: Option<Spanned<Value>>,
     collect_at: Option<Spanned<Value>>,
     collect_after_secs: Option<Within<0, { 365 * 24 * 3600 }>>,
@@ -67,7 +67,24 @@ pub struct ChannelsConfig {
 }
 
 impl ChannelsTable {
-    pub fn resolve(&self, network: &Network, source: &Source) -> Result<ChannelsConfig> {
+    pub fn resolve(
+        &self,
+        network: &Network,
+        (block_time, settle_margin): (Duration, Duration),
+        source: &Source,
+    ) -> Result<ChannelsConfig> {
+        // The last quarter of the period must hold a collection's confirmations, and then a close.
+        let needed = (block_time * network.confirmations as u32 + settle_margin).as_secs() * 4;
+        let challenge_secs = match &self.challenge_secs {
+            Some(secs) if secs.get_ref().0 < needed => {
+                let why = format!(
+                    "a close could not be answered in time; with these `confirmations` and this `settle_margin_secs`, `challenge_secs` must be at least {needed}"
+                );
+                return Err(source.error(secs, why));
+            }
+            Some(secs) => secs.get_ref().0,
+            None => needed.max(24 * 3600),
+        };
         let amount = |value: &Option<Spanned<Value>>, token: &Token| {
             value.as_ref().map(|value| source.amount(value, token)).transpose()
         };
@@ -88,7 +105,7 @@ impl ChannelsTable {
         ];
         let set = |(token, amount): (Address, Option<Amount>)| Some((token, amount?));
         Ok(ChannelsConfig {
-            challenge_secs: or(self.challenge_secs, 24 * 3600) as u32,
+            challenge_secs: challenge_secs as u32,
             min_deposits: min_deposits.into_iter().filter_map(set).collect(),
             watch: WatchSettings {
                 watch_ms: or(self.watch_secs, 10) * 1000,
@@ -153,21 +170,15 @@ impl Config {
         let source = &self.source;
         let table =
             self.file.node.as_ref().ok_or_else(|| source.missing("a node needs a [node] table"))?;
-        let address =
-            |text: &Spanned<String>| {
-                let why = "this is no multiaddr, like \"/ip4/127.0.0.1/tcp/8405/ws\"";
-                let address: Multiaddr =
-                    text.get_ref().trim().parse().map_err(|_| source.error(text, why))?;
-                match address.protocol_stack().any(|part| matches!(part, "tls" | "wss"))
-                    && table.tls.is_none()
-                {
-                    true => Err(source
-                        .error(text, "TLS needs `tls = { certificate_file = …, key_file = … }`")),
-                    false => Ok(address),
-                }
-            };
+        let address = |text: &Spanned<String>| {
+            listen_address(text.get_ref(), table.tls.is_some())
+                .map_err(|why| source.error(text, why))
+        };
         let listen = match &table.listen {
-            Some(list) => list.iter().map(address).collect::<Result<_>>()?,
+            Some(list) if list.get_ref().is_empty() => {
+                return Err(source.error(list, "`listen` needs at least one multiaddr"));
+            }
+            Some(list) => list.get_ref().iter().map(address).collect::<Result<_>>()?,
             None => DEFAULT_LISTEN.iter().flat_map(|text| text.parse()).collect(),
         };
         let mut tls = Tls::client();
@@ -214,6 +225,21 @@ impl Config {
                 files::name(&path)
             )
         })
+    }
+}
+
+fn listen_address(text: &str, has_tls: bool) -> std::result::Result<Multiaddr, String> {
+    let example = "this is no multiaddr, like \"/ip4/127.0.0.1/tcp/8405/ws\"";
+    let address: Multiaddr = text.trim().parse().map_err(|_| example)?;
+    match address.protocol_stack().collect::<Vec<_>>()[..] {
+        ["ip4" | "ip6", "tcp"] | ["ip4" | "ip6", "tcp", "ws"] => Ok(address),
+        ["ip4" | "ip6", "tcp", "tls", "ws"] | ["ip4" | "ip6", "tcp", "wss"] => match has_tls {
+            true => Ok(address),
+            false => Err("TLS needs `tls = { certificate_file = …, key_file = … }`".into()),
+        },
+        _ => Err(format!(
+            "cannot listen on {address}; write /ip4/HOST/tcp/PORT, perhaps with /ws or /tls/ws"
+        )),
     }
 }
 

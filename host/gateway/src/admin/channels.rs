@@ -6,6 +6,7 @@ use axum::{Json, extract::State};
 use farthing_core::{
     Amount,
     channel::{ChannelState, parse_channel_id},
+    error,
 };
 use farthing_ledger::{Channel, Peer, now_ms};
 use serde::Serialize;
@@ -94,7 +95,13 @@ pub(crate) async fn close(
     State(gateway): State<Arc<Gateway>>,
     Path(id): Path<String>,
 ) -> Result<Json<ChannelRecord>, Refusal> {
-    let channel = gateway.ledger.close_channel(parse_channel_id(&id)?, None, now_ms()).await??;
+    let id = parse_channel_id(&id)?;
+    gateway
+        .ledger
+        .channel(id)
+        .await?
+        .ok_or_else(|| error!(NotFound, "no channel has the id {id}"))?;
+    let channel = gateway.ledger.close_channel(id, None, now_ms()).await??;
     Ok(Json((&channel).into()))
 }
 

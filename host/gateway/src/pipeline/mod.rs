@@ -64,7 +64,7 @@ pub(crate) enum Way {
     /// Over HTTP, with any payment in its headers.
     Http,
     /// From a libp2p peer, with any payment beside it.
-    Peer(Option<Drawn>),
+    Peer(Option<Box<Drawn>>),
 }
 
 pub(crate) async fn run(
@@ -165,7 +165,7 @@ impl Call {
                 Err(error!(PaymentRequired, "this route is sold only over a libp2p channel"))
             }
             Way::Http => read_payment(&self.provider.rails, Envelope::open(&self.head.headers)),
-            Way::Peer(Some(drawn)) => Ok(Box::new(channel::Payment::from(drawn)) as Box<_>),
+            Way::Peer(Some(drawn)) => Ok(Box::new(channel::Payment::from(*drawn)) as Box<_>),
             Way::Peer(None) => Err(error!(PaymentRequired, "this route has a price")),
         };
         let payment = match payment {

@@ -2,10 +2,7 @@
 //! that was charged before it. The job's row lasts only while it is under way.
 
 use alloy_primitives::B256;
-use farthing_core::{
-    Amount, InvoiceState, JobState,
-    channel::{self, ChannelState},
-};
+use farthing_core::{Amount, InvoiceState, JobState, PaymentId, channel::ChannelState};
 
 use super::{Channel, channel_account};
 use crate::{
@@ -52,8 +49,9 @@ impl Ledger {
                 return Ok(());
             }
             channel.collections += 1;
-            let job =
-                channel::payment_id(id, format!("collection {}", channel.collections).as_bytes());
+            // Not as a payment's id is made, or a sender could take it first.
+            let number = channel.collections.to_be_bytes();
+            let job = PaymentId::derive(&[b"collection", id.as_slice(), &number]);
             (channel.collection, channel.collection_amount) = (Some(job), claim.amount);
             // Its payments carry the amounts, so it adds nothing to any total.
             let operation = if claim.closes { "close" } else { "collect" };
@@ -115,8 +113,8 @@ impl Ledger {
     }
 
     /// On a channel that the chain has decided, fails some of the payments that were not collected.
-    /// Once none is left, the channel is settled.
-    pub async fn finish_channel(&self, id: B256, now_ms: u64) -> Result<Channel> {
+    /// Once none is left, the channel is settled. `unsent` is what the contract still holds for us.
+    pub async fn finish_channel(&self, id: B256, unsent: Amount, now_ms: u64) -> Result<Channel> {
         self.change_channel(id, now_ms, move |books| {
             let mut lost = secured(books, id)?;
             let channel = books.channel(id)?;
@@ -132,6 +130,13 @@ impl Ledger {
                 if unpaid > Amount::ZERO {
                     let message = format!(
                         "{payee} is owed {unpaid} units: the challenge period ended before they were claimed"
+                    );
+                    alerts::raise(books.db, now_ms, AlertKind::SettlementFailed, id, message)?;
+                }
+                if unsent > Amount::ZERO {
+                    let message = format!(
+                        "the contract still holds {unsent} units for {payee}; run `farthing channel withdraw {id}`, \
+                         with --to if that address cannot receive them"
                     );
                     alerts::raise(books.db, now_ms, AlertKind::SettlementFailed, id, message)?;
                 }

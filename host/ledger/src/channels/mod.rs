@@ -46,6 +46,8 @@ pub struct Channel {
     pub created_at_ms: u64,
     /// The peer that may use it, once one has shown that it holds the signer's key.
     pub peer: Option<String>,
+    /// The deposit that makes it active.
+    pub min_deposit: Amount,
     /// Its state, its voucher and its sums.
     pub inflow: Inflow,
     /// How many payments it has been charged.
@@ -72,9 +74,9 @@ pub struct Channel {
     pub deadline_secs: Option<u64>,
 }
 
-const COLUMNS: &str = "id, config, created_at_ms, peer, state, deposit, voucher, charged, held, \
-    payments, owed_since_ms, collected, tx_hash, block, settled, collection, collection_amount, \
-    collections, next_try_ms, deadline_secs";
+const COLUMNS: &str = "id, config, created_at_ms, peer, min_deposit, state, deposit, voucher, \
+    charged, held, payments, owed_since_ms, collected, tx_hash, block, settled, collection, \
+    collection_amount, collections, next_try_ms, deadline_secs";
 
 from_row!(Inflow { state, deposit, voucher, charged, held });
 
@@ -85,6 +87,7 @@ impl FromRow for Channel {
             config: row.take()?,
             created_at_ms: row.take()?,
             peer: row.take()?,
+            min_deposit: row.take()?,
             inflow: Inflow::from_row(row)?,
             payments: row.take()?,
             owed_since_ms: row.take()?,

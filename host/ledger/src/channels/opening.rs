@@ -47,6 +47,7 @@ impl Ledger {
         &self,
         config: ChannelConfig,
         claimant: Claimant,
+        min_deposit: Amount,
         seen: Option<Sighting>,
         now_ms: u64,
     ) -> Result<Channel> {
@@ -54,9 +55,9 @@ impl Ledger {
         self.write(move |db| {
             if seen.is_some() {
                 db.execute(
-                    "INSERT INTO channels (id, chain_id, operator, config, created_at_ms, state) \
-                     VALUES (?1, ?2, ?3, ?4, ?5, 'open') ON CONFLICT DO NOTHING",
-                    params![id, config.chain_id, config.operator, config, now_ms],
+                    "INSERT INTO channels (id, chain_id, operator, config, created_at_ms, min_deposit, state) \
+                     VALUES (?1, ?2, ?3, ?4, ?5, ?6, 'open') ON CONFLICT DO NOTHING",
+                    params![id, config.chain_id, config.operator, config, now_ms, min_deposit],
                 )?;
             }
             Books::keep(db, now_ms, |books| {

@@ -9,7 +9,7 @@ use farthing_core::{
 };
 
 use super::{Channel, channel_account, receipts, watching::check_watched};
-use crate::{Charge, Delivery, Invoice, Ledger, Result, books::Books};
+use crate::{Charge, Delivery, Invoice, Ledger, RateLimit, Result, books::Books, rates};
 
 /// How far two nodes' clocks may differ, and a payment be on its way into the ledger.
 const SLACK_SECS: u64 = 30;
@@ -131,6 +131,7 @@ impl Ledger {
         id: PaymentId,
         pledge: Pledge,
         amount: Option<Amount>,
+        limits: Vec<RateLimit>,
         now_ms: u64,
     ) -> Result<Verdict<()>> {
         let channel_id = pledge.voucher.channel_id;
@@ -147,7 +148,11 @@ impl Ledger {
                     let verdict = if is_same { Ok(()) } else { Err(replayed) };
                     return Ok(channel.check_peer(&pledge.peer).and(verdict));
                 }
-                let amount = match admit(books, &pledge, amount, |_| Ok(None), |error| error)? {
+                let limited = |books: &mut Books<'_>| {
+                    let exceeded = rates::admit(books.db, &limits, now_ms)?;
+                    Ok(exceeded.map(|(limit, wait_ms)| limit.error(wait_ms)))
+                };
+                let amount = match admit(books, &pledge, amount, limited, |error| error)? {
                     Ok(amount) => amount,
                     Err(refusal) => return Ok(Err(refusal)),
                 };

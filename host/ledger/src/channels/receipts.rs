@@ -15,6 +15,12 @@ pub(super) fn insert(db: &mut dyn Connection, id: B256, receipt: &SignedReceipt)
 }
 
 impl Ledger {
+    /// The receipt of one of a channel's vouchers.
+    pub async fn channel_receipt(&self, id: B256, nonce: u64) -> Result<Option<SignedReceipt>> {
+        let select = "SELECT receipt FROM channel_receipts WHERE channel = ?1 AND nonce = ?2";
+        self.read(move |db| db.first(select, params![id, nonce])).await
+    }
+
     /// A channel's receipts, in order.
     pub async fn channel_receipts(&self, id: B256) -> Result<Vec<SignedReceipt>> {
         let select = "SELECT receipt FROM channel_receipts WHERE channel = ?1 ORDER BY nonce";

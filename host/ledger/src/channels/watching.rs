@@ -37,6 +37,13 @@ pub(super) fn check_watched(
 impl Channel {
     /// Takes in what the chain shows.
     pub fn see(&mut self, sighting: &Sighting) {
+        let mut sighting = *sighting;
+        // An id does not fix the deposit, so a reorganisation can replace the one that was checked.
+        if self.inflow.state == ChannelState::Open
+            && Amount::from_u128(sighting.confirmed.deposit) < self.min_deposit
+        {
+            sighting.confirmed = Default::default();
+        }
         sighting.apply(&mut self.inflow);
         self.deadline_secs = Some(sighting.newest.deadline).filter(|deadline| *deadline > 0);
     }
@@ -81,7 +88,7 @@ impl Ledger {
         after: B256,
         limit: u32,
     ) -> Result<Vec<Channel>> {
-        let busy = "AND (state <> 'active' OR collection IS NOT NULL)";
+        let busy = "AND (state <> 'active' OR collection IS NOT NULL OR settled <> collected)";
         let condition = format!(
             "state <> 'settled' AND chain_id = ?1 AND operator = ?2 AND id > ?3 {} ORDER BY id LIMIT ?4",
             if busy_only { busy } else { "" }

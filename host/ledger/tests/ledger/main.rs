@@ -21,6 +21,7 @@ macro_rules! on_both {
     };
 }
 
+mod channels;
 mod databases;
 mod debts;
 mod delivery;

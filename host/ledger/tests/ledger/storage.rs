@@ -5,7 +5,7 @@ use farthing_core::{Amount, InvoiceState, PaymentId};
 use farthing_ledger::{Backing, Commit, Cursor, Error, Filter, Fingerprint, Funds, StoredAnswer};
 use futures_util::future::join_all;
 
-use crate::{Books, NOW, ROOMY, payment};
+use crate::{Books, CHAIN, NOW, ROOMY, payment};
 
 on_both!(
     keeps_extreme_values_and_hostile_text,
@@ -14,6 +14,7 @@ on_both!(
     fails_one_operation_without_its_neighbours,
     refuses_to_rewrite_history,
     notices_a_total_that_has_drifted,
+    upgrades_a_database_from_before_channels,
     refuses_a_newer_format,
 );
 
@@ -112,6 +113,20 @@ async fn notices_a_total_that_has_drifted(books: Books) {
         books.check_totals().await.unwrap(),
         ["held by wallet 1 is 0, but its invoices sum to 10"]
     );
+}
+
+async fn upgrades_a_database_from_before_channels(books: Books) {
+    let (id, _) = books.sell(1, ROOMY).await;
+    let undo = "DROP INDEX invoices_queued; DROP INDEX invoices_secured; \
+        ALTER TABLE invoices DROP COLUMN place; \
+        CREATE INDEX invoices_queued ON invoices (chain_id) WHERE job = 'queued'; \
+        DROP TABLE channels; DROP TABLE channel_receipts; DROP TABLE watchtowers; DROP TABLE tabs; \
+        DROP TABLE peers; DELETE FROM migrations WHERE version = 3";
+    let before = books.get(id).await;
+    books.database.tamper(undo).await.unwrap();
+    let upgraded = books.database.open().await.unwrap();
+    assert_eq!(upgraded.due_jobs(CHAIN, 9, NOW).await, Ok(vec![before]));
+    assert_eq!(upgraded.channels(9).await, Ok(Vec::new()));
 }
 
 async fn refuses_a_newer_format(books: Books) {

@@ -9,10 +9,11 @@ import { wrap } from "./channel.js";
 import type { Channel, ChannelStatus, LoadChannelOptions, OpenChannelOptions } from "./types.js";
 
 const AMOUNT: Shape = ['a string such as "0.01 USDC"', isString];
-const SECS: Shape = [
-  "a whole number of seconds, from 1 to 30 days",
-  (value) => Number.isInteger(value) && Number(value) >= 1 && Number(value) <= 30 * 24 * 3600,
+const secondsUpTo = (most: number): Shape => [
+  `a whole number of seconds, from 1 to ${most}`,
+  (value) => Number.isInteger(value) && Number(value) >= 1 && Number(value) <= most,
 ];
+const DAY = 24 * 3600;
 
 const LOAD_SHAPES: Record<keyof LoadChannelOptions, Shape> = {
   wallet: PROVIDER,
@@ -20,7 +21,7 @@ const LOAD_SHAPES: Record<keyof LoadChannelOptions, Shape> = {
   rpc: RPC,
   maxPerCall: AMOUNT,
   maxPending: AMOUNT,
-  timeoutSecs: SECS,
+  timeoutSecs: secondsUpTo(DAY),
 };
 
 const OPEN_SHAPES: Record<keyof OpenChannelOptions, Shape> = {
@@ -29,7 +30,7 @@ const OPEN_SHAPES: Record<keyof OpenChannelOptions, Shape> = {
   deposit: AMOUNT,
   provider: ["a provider's name", isString],
   payTo: ["an address", isString],
-  maxChallengeSecs: SECS,
+  maxChallengeSecs: secondsUpTo(30 * DAY),
   network: ['a name such as "base", or { chainId, token }', (value) => value !== null],
 };
 

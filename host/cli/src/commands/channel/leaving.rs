@@ -1,9 +1,9 @@
 //! `farthing channel close` and `withdraw`. Leaving alone needs only the wallet and the channel's
 //! id, so it works for a channel whose storage is lost, a browser's included.
 
-use anyhow::Result;
+use anyhow::{Result, ensure};
 use clap::Args;
-use farthing_core::{Address, Amount, B256, channel::contract::State, parse_address};
+use farthing_core::{Address, Amount, B256, channel::contract::State, error, parse_address};
 use farthing_gateway::admin::ChannelRecord;
 use farthing_ledger::now_ms;
 use farthing_link::{Channel, Node};
@@ -65,12 +65,21 @@ impl Buyer {
             );
             return self.out.show(&json!(ChannelRecord::from(&channel)), text);
         }
+        ensure!(
+            ledger.tab(id).await?.is_some(),
+            error!(
+                UnknownChannel,
+                "no stored channel has this id; its wallet can still leave it, with --alone"
+            )
+        );
         let channel = self.channel(id).await?;
         let (node, spinner) =
             (self.node_of(&channel).await?, waiting("Waiting for the seller to settle"));
-        let tab = channel.close(&node).await.map_err(|error| farthing_core::Error {
-            message: format!("{error} (--alone)"),
-            ..error
+        let tab = channel.close(&node).await.map_err(|mut error| {
+            if error.message.ends_with(Channel::CAN_BE_LEFT) {
+                error.message += ", with --alone";
+            }
+            error
         })?;
         drop(spinner);
         self.show(&tab)
@@ -119,8 +128,7 @@ impl Buyer {
                 "deadline": Some(state.deadline).filter(|secs| *secs > 0).map(deadline),
             }),
         };
-        let is_paid =
-            state.paidOut == state.payout && (state.isRefunded || state.payout == state.deposit);
+        let is_paid = state.is_paid_out();
         json["paid_out"] = is_paid.into();
         let text = match (state.isSettled, is_paid) {
             (true, true) => "The channel is settled, and both sides have their shares.".into(),

@@ -32,6 +32,7 @@ pub fn tab_json(tab: &Tab) -> Value {
         "pending": tab.unanswered(),
         "signed": tab.signed(),
         "available": tab.available(),
+        "refund_due": tab.refund_due,
         "challenge_secs": config.challenge_secs,
         "deadline": tab.deadline_secs.map(deadline),
     })
@@ -49,6 +50,11 @@ impl Buyer {
             ("Left", token.display(tab.available())),
         ];
         rows.extend(tab.deadline_secs.map(|secs| ("Challenge period ends", deadline(secs))));
+        if tab.refund_due > Amount::ZERO {
+            let advice =
+                "its transfer failed; run `farthing channel withdraw --to` with another address";
+            rows.push(("Not refunded", format!("{}: {advice}", token.display(tab.refund_due))));
+        }
         self.out.show(&tab_json(tab), labelled(rows))
     }
 
