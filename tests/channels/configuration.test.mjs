@@ -29,10 +29,10 @@ const tls = (certificate, key) => ({
   tls: { certificate_file: join(pems, certificate), key_file: join(pems, key) },
 });
 
-async function configured({ node, channels, rails, files = {}, on = chain } = {}) {
+async function configured({ node, network, channels, rails, files = {}, on = chain } = {}) {
   const setup = await configure(on, {
     node: node === null ? undefined : { listen: [ANY_PORT], ...node },
-    network: { channels },
+    network: { channels, ...network },
     providers: { api: { upstream: upstream.url, prices: { "GET /": "$0.001" }, rails } },
   });
   for (const [name, text] of Object.entries(files)) writeFile(join(setup.folder, name), text);
@@ -66,6 +66,10 @@ const MISTAKES = {
   ],
   "a misspelt key": [{ node: { lisen: [] } }, /unknown field `lisen`.*`listen`/],
   "a short challenge period": [{ channels: { challenge_secs: 599 } }, /599 is not from 600 to/],
+  "a challenge period that confirmations would outlast": [
+    { network: { confirmations: 64 }, channels: { challenge_secs: 600 } },
+    /must be at least 632/,
+  ],
   "a long challenge period": [{ channels: { challenge_secs: 2_592_001 } }, /to 2592000/],
   "a watch that is too slow": [{ channels: { watch_secs: 61 } }, /61 is not from 1 to 60/],
   "a deposit in another token": [{ channels: { min_deposit: "1 ETH" } }, /not in USDC/],
@@ -136,7 +140,7 @@ test("serve and doctor warn of channels whose operator's key is lost", async (t)
   await buyer.open(shop.tcp);
   await shop.process.stop();
   rmSync(join(shop.folder, "channel-operator.key"));
-  const warning = /1 channels? names? the operator 0x\w{40}; only a worker with that key/;
+  const warning = /only a worker with the operator's key 0x\w{40} can collect 1 of the channels/;
   assert.match((await diagnose(shop, 0)).warn, warning);
   await shop.relaunch();
   await shop.process.printed(warning);

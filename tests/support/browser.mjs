@@ -4,7 +4,7 @@ import { existsSync } from "node:fs";
 import { delimiter, join } from "node:path";
 import express from "express";
 import { chromium } from "playwright-core";
-import { onCleanup } from "./cleanup.mjs";
+import { onCleanup, scratchFolder } from "./cleanup.mjs";
 import { ROOT } from "./process.mjs";
 import { startServer } from "./server.mjs";
 
@@ -35,12 +35,16 @@ async function runInWorker(source) {
   }).finally(() => worker.terminate());
 }
 
+function startSite() {
+  const app = express().use("/sdk", express.static(join(ROOT, "pkg/sdk")));
+  app.get("/", (_, response) => response.send("<!doctype html><title>Buyer</title>"));
+  return startServer(app);
+}
+
 // `inPage` and `inWorker` run `task(sdk, argument)` with a fresh copy of the SDK. The task is sent
 // as text, so it can use nothing around it; its argument and result must be JSON.
 export async function startBrowser() {
-  const app = express().use("/sdk", express.static(join(ROOT, "pkg/sdk")));
-  app.get("/", (_, response) => response.send("<!doctype html><title>Buyer</title>"));
-  const site = await startServer(app);
+  const site = await startSite();
   const browser = await chromium.launch({ executablePath: findChromium(), args: FLAGS });
   onCleanup(() => browser.close());
 
@@ -56,5 +60,61 @@ export async function startBrowser() {
     site,
     inPage: (task, argument) => evaluate(call(task, argument)),
     inWorker: (task, argument) => evaluate(runInWorker, call(task, argument) + report),
+  };
+}
+
+// A browser with a profile on disk, as a user's has. Each `newSite()` is an origin of its own, whose
+// tabs share their storage. A tab has the SDK as `sdk`, and `wallet` as `ethereum`.
+export async function startProfile(options) {
+  const launch = { executablePath: findChromium(), args: FLAGS, ...options };
+  const context = await chromium.launchPersistentContext(scratchFolder(), launch);
+  onCleanup(() => context.close());
+
+  function prepare() {
+    // An exposed function's error would lose its code.
+    const request = async (asked) => {
+      const { result, error } = await globalThis.askWallet(asked);
+      if (error) throw error;
+      return result;
+    };
+    globalThis.ethereum = { request };
+    globalThis.failureOf = (work) =>
+      work.then(
+        () => null,
+        ({ name, code, message, moneyMoved }) => ({ name, code, message, moneyMoved }),
+      );
+    return import("/sdk/index.js").then((sdk) => {
+      globalThis.sdk = sdk;
+    });
+  }
+
+  async function newTab(site, t, wallet) {
+    const page = await context.newPage();
+    const crashes = [];
+    page.on("pageerror", (error) => crashes.push(error.stack ?? error));
+    t.after(async () => {
+      await page.close();
+      if (crashes.length > 0) throw new Error(`uncaught in the page: ${crashes.join("\n")}`);
+    });
+    await page.exposeFunction("askWallet", (asked) =>
+      wallet.request(asked).then(
+        (result) => ({ result }),
+        ({ code, message }) => ({ error: { code, message } }),
+      ),
+    );
+    const reload = async () => {
+      await page.goto(site.url);
+      await page.evaluate(prepare);
+    };
+    await reload();
+    return { page, reload, run: (task, argument) => page.evaluate(task, argument) };
+  }
+
+  return {
+    context,
+    async newSite() {
+      const site = await startSite();
+      return { url: site.url, newTab: (t, wallet) => newTab(site, t, wallet) };
+    },
   };
 }

@@ -59,7 +59,7 @@ export async function serve(setup, { args = [], env } = {}) {
     ready,
     url: ready.gateway,
     process: running,
-    status: async (id) => (await fetch(`${ready.gateway}/payments/${id}`)).json(),
+    status: async (id) => (await fetch(`${gateway.url}/payments/${id}`)).json(),
     untilStatus: (id, wanted) =>
       until(`${id} is ${wanted}`, async () => {
         const payment = await gateway.status(id);

@@ -122,14 +122,29 @@ async function openStream(connection, protocol) {
   return stream;
 }
 
-// A node with a new identity, connected to `address`.
-export async function dial(address) {
+async function newNode(listen = []) {
   const node = await createLibp2p({
+    addresses: { listen },
     transports: [tcp(), webSockets()],
     connectionEncrypters: [noise()],
     streamMuxers: [yamux()],
   });
   onCleanup(() => node.stop());
+  return node;
+}
+
+// A node that answers each message with `reply(message)`, a type and its data. Returns its multiaddr.
+export async function listen(reply) {
+  const node = await newNode(["/ip4/127.0.0.1/tcp/0/ws"]);
+  await node.handle([PAYMENTS, CALLS], async (stream) => {
+    for await (const message of framesOf(stream)) stream.send(frame(...reply(message)));
+  });
+  return node.getMultiaddrs()[0].toString();
+}
+
+// A node with a new identity, connected to `address`.
+export async function dial(address) {
+  const node = await newNode();
   let connection;
 
   async function onNewStream(protocol, exchange) {

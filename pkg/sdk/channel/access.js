@@ -4,6 +4,7 @@ import { withoutCredentials } from "../rpc.js";
 import { invalidOption } from "../shape.js";
 /** EIP-1193's code for the user's no. */
 const REFUSED = 4001;
+const READ_TIMEOUT_MS = 30_000;
 export function chainAccess({ wallet, key, rpc = wallet }) {
     if (wallet && key !== undefined)
         throw invalidOption("pass one of key and wallet, not both");
@@ -35,8 +36,12 @@ export function chainAccess({ wallet, key, rpc = wallet }) {
 }
 async function relay(provider, request) {
     const { method, params } = JSON.parse(request);
+    const silence = new Promise((_, reject) => {
+        AbortSignal.timeout(READ_TIMEOUT_MS).onabort = reject;
+    });
     try {
-        return JSON.stringify({ result: (await provider.request({ method, params })) ?? null });
+        const result = await Promise.race([provider.request({ method, params }), silence]);
+        return JSON.stringify({ result: result ?? null });
     }
     catch (failure) {
         // A library's message may hold the node's URL, and so an API key.

@@ -6,17 +6,18 @@ import instantiate, { Channels } from "../wasm/p2p.js";
 import { chainAccess } from "./access.js";
 import { wrap } from "./channel.js";
 const AMOUNT = ['a string such as "0.01 USDC"', isString];
-const SECS = [
-    "a whole number of seconds, from 1 to 30 days",
-    (value) => Number.isInteger(value) && Number(value) >= 1 && Number(value) <= 30 * 24 * 3600,
+const secondsUpTo = (most) => [
+    `a whole number of seconds, from 1 to ${most}`,
+    (value) => Number.isInteger(value) && Number(value) >= 1 && Number(value) <= most,
 ];
+const DAY = 24 * 3600;
 const LOAD_SHAPES = {
     wallet: PROVIDER,
     key: ["a string of 64 hex digits", isString],
     rpc: RPC,
     maxPerCall: AMOUNT,
     maxPending: AMOUNT,
-    timeoutSecs: SECS,
+    timeoutSecs: secondsUpTo(DAY),
 };
 const OPEN_SHAPES = {
     ...LOAD_SHAPES,
@@ -24,7 +25,7 @@ const OPEN_SHAPES = {
     deposit: AMOUNT,
     provider: ["a provider's name", isString],
     payTo: ["an address", isString],
-    maxChallengeSecs: SECS,
+    maxChallengeSecs: secondsUpTo(30 * DAY),
     network: ['a name such as "base", or { chainId, token }', (value) => value !== null],
 };
 const loadModule = loadOnce("p2p_bg.wasm", "initChannels", (source) => 

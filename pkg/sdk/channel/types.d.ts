@@ -57,6 +57,8 @@ export interface ChannelStatus {
     /** The most that the seller could claim. */
     readonly signed: Sum;
     readonly available: Sum;
+    /** A refund whose transfer failed, as to a blacklisted wallet. `withdraw(to)` sends it elsewhere. */
+    readonly refundDue: Sum;
     readonly challengeSecs: number;
     /** When the challenge period ends, in Unix seconds, once it has begun. */
     readonly deadline: number | null;

@@ -107,10 +107,10 @@ export interface InitOutput {
     readonly channels_open: (a: number, b: any, c: any, d: any) => any;
     readonly rest_chunk: (a: number, b: any) => any;
     readonly wasm_bindgen__closure__destroy__h81f76af20d77d429: (a: number, b: number) => void;
-    readonly wasm_bindgen__closure__destroy__hc0a1c89c9ce9917c: (a: number, b: number) => void;
+    readonly wasm_bindgen__closure__destroy__h5dee011a550ae021: (a: number, b: number) => void;
     readonly wasm_bindgen__convert__closures_____invoke__h5eb44bf8b34f200f: (a: number, b: number, c: any, d: any) => void;
     readonly wasm_bindgen__convert__closures_____invoke__h169407f34ec32bdb: (a: number, b: number, c: any) => void;
-    readonly wasm_bindgen__convert__closures_____invoke__hb017aa6bd79eab35: (a: number, b: number) => [number, number];
+    readonly wasm_bindgen__convert__closures_____invoke__h86b4a7d15ea29de6: (a: number, b: number) => [number, number];
     readonly wasm_bindgen__convert__closures_____invoke__h13fbe83aff8d1312: (a: number, b: number) => void;
     readonly __wbindgen_malloc: (a: number, b: number) => number;
     readonly __wbindgen_realloc: (a: number, b: number, c: number, d: number) => number;

@@ -779,8 +779,8 @@ function __wbg_get_imports() {
             return ret;
         },
         __wbindgen_cast_0000000000000006: function(arg0, arg1) {
-            // Cast intrinsic for `Closure(Closure { dtor_idx: 48, function: Function { arguments: [], shim_idx: 49, ret: Result(Unit), inner_ret: Some(Result(Unit)) }, mutable: false }) -> Externref`.
-            const ret = makeClosure(arg0, arg1, wasm.wasm_bindgen__closure__destroy__hc0a1c89c9ce9917c, wasm_bindgen__convert__closures_____invoke__hb017aa6bd79eab35);
+            // Cast intrinsic for `Closure(Closure { dtor_idx: 49, function: Function { arguments: [], shim_idx: 50, ret: Result(Unit), inner_ret: Some(Result(Unit)) }, mutable: false }) -> Externref`.
+            const ret = makeClosure(arg0, arg1, wasm.wasm_bindgen__closure__destroy__h5dee011a550ae021, wasm_bindgen__convert__closures_____invoke__h86b4a7d15ea29de6);
             return ret;
         },
         __wbindgen_cast_0000000000000007: function(arg0) {
@@ -830,8 +830,8 @@ function wasm_bindgen__convert__closures_____invoke__h13fbe83aff8d1312(arg0, arg
     wasm.wasm_bindgen__convert__closures_____invoke__h13fbe83aff8d1312(arg0, arg1);
 }
 
-function wasm_bindgen__convert__closures_____invoke__hb017aa6bd79eab35(arg0, arg1) {
-    const ret = wasm.wasm_bindgen__convert__closures_____invoke__hb017aa6bd79eab35(arg0, arg1);
+function wasm_bindgen__convert__closures_____invoke__h86b4a7d15ea29de6(arg0, arg1) {
+    const ret = wasm.wasm_bindgen__convert__closures_____invoke__h86b4a7d15ea29de6(arg0, arg1);
     if (ret[1]) {
         throw takeFromExternrefTable0(ret[0]);
     }
