@@ -4,10 +4,13 @@
 //! as they arrive, so that the socket can be left unread while the sum is too high.
 
 use std::{
-    collections::HashMap,
+    collections::{HashMap, VecDeque},
+    io,
     task::{Context, Poll, Waker},
 };
 
+/// Past this many streams, a connection is ended. A node refuses them politely well before.
+pub(crate) const MAX_STREAMS: usize = 320;
 const MAX_BYTES: usize = 1 << 20;
 /// What a buffered frame takes beside its body.
 const FRAME_COST: usize = 64;
@@ -18,16 +21,11 @@ const WINDOW_UPDATE: u8 = 1;
 const SYN: u8 = 1;
 const RST: u8 = 8;
 
+/// A frame is kept whole until its last byte is read.
 #[derive(Default)]
 struct Unread {
-    bytes: usize,
-    frames: usize,
-}
-
-impl Unread {
-    fn cost(&self) -> usize {
-        self.bytes + self.frames * FRAME_COST
-    }
+    frames: VecDeque<usize>,
+    read_of_first: usize,
 }
 
 /// It counts only the streams that the peer opened.
@@ -51,7 +49,7 @@ impl Backlog {
     }
 
     /// Takes in the next bytes from the socket.
-    pub fn arrive(&mut self, mut bytes: &[u8]) {
+    pub fn arrive(&mut self, mut bytes: &[u8]) -> io::Result<()> {
         while !bytes.is_empty() {
             let skipped = self.body_left.min(bytes.len());
             self.body_left -= skipped;
@@ -61,52 +59,53 @@ impl Backlog {
             self.header.extend(header);
             if let Ok(header) = self.header[..].try_into() {
                 self.header.clear();
-                self.begin_frame(header);
+                self.begin_frame(header)?;
             }
         }
+        Ok(())
     }
 
-    fn begin_frame(&mut self, [_, kind, _, flags, rest @ ..]: [u8; HEADER_BYTES]) {
+    fn begin_frame(
+        &mut self,
+        [_, kind, _, flags, rest @ ..]: [u8; HEADER_BYTES],
+    ) -> io::Result<()> {
         let rest = u64::from_be_bytes(rest);
         let (stream, length) = ((rest >> 32) as u32, rest as u32 as usize);
         self.body_left = if kind == DATA { length } else { 0 };
         if !matches!(kind, DATA | WINDOW_UPDATE) || flags & RST != 0 {
-            return;
+            return Ok(());
         }
-        if flags & SYN != 0 {
-            self.streams.entry(stream).or_default();
+        // Yamux refuses such a stream and goes on reading, and nothing would forget it.
+        let is_refused = flags & SYN != 0
+            && (self.streams.insert(stream, Unread::default()).is_some()
+                || self.streams.len() > MAX_STREAMS);
+        if is_refused || self.body_left > MAX_BYTES {
+            return Err(io::Error::other("the peer broke Yamux's limits"));
         }
-        // Yamux ends the connection at a frame that is longer.
-        let bytes = self.body_left.min(MAX_BYTES);
-        if bytes > 0 {
-            self.change(stream, |unread| {
-                *unread = Unread { bytes: unread.bytes + bytes, frames: unread.frames + 1 };
-            });
+        if let Some(unread) = self.streams.get_mut(&stream).filter(|_| self.body_left > 0) {
+            unread.frames.push_back(self.body_left);
+            self.cost += self.body_left + FRAME_COST;
         }
+        Ok(())
     }
 
     /// Notes what a stream has read.
     pub fn consume(&mut self, stream: u32, bytes: usize) {
-        self.change(stream, |unread| {
-            unread.bytes = unread.bytes.saturating_sub(bytes);
-            unread.frames = unread.frames.min(unread.bytes);
-        });
+        let Some(Unread { frames, read_of_first }) = self.streams.get_mut(&stream) else { return };
+        *read_of_first = read_of_first.saturating_add(bytes);
+        while let Some(length) = frames.pop_front_if(|length| *length <= *read_of_first) {
+            *read_of_first -= length;
+            self.cost -= length + FRAME_COST;
+        }
+        if let Some(reader) = self.reader.take_if(|_| self.cost < MAX_BYTES) {
+            reader.wake();
+        }
     }
 
     /// Notes that a stream is gone, with its buffer.
     pub fn forget(&mut self, stream: u32) {
         self.consume(stream, usize::MAX);
         self.streams.remove(&stream);
-    }
-
-    fn change(&mut self, stream: u32, change: impl FnOnce(&mut Unread)) {
-        let Some(unread) = self.streams.get_mut(&stream) else { return };
-        self.cost -= unread.cost();
-        change(unread);
-        self.cost += unread.cost();
-        if let Some(reader) = self.reader.take_if(|_| self.cost < MAX_BYTES) {
-            reader.wake();
-        }
     }
 }
 
@@ -138,11 +137,11 @@ mod tests {
         ];
         for piece in [1, 5, 12, 13, 1000] {
             let mut backlog = Backlog::default();
-            frames.concat().chunks(piece).for_each(|bytes| backlog.arrive(bytes));
+            frames.concat().chunks(piece).for_each(|bytes| backlog.arrive(bytes).unwrap());
             assert_eq!((backlog.cost, backlog.streams.len()), (35 + 2 * FRAME_COST, 2));
             backlog.consume(1, 30);
             backlog.forget(3);
-            backlog.arrive(&frame(DATA, 0, 3, 5));
+            backlog.arrive(&frame(DATA, 0, 3, 5)).unwrap();
             assert_eq!((backlog.cost, backlog.streams.len()), (0, 1));
         }
     }
@@ -150,18 +149,30 @@ mod tests {
     #[test]
     fn stops_between_frames_until_a_stream_reads() {
         let (mut backlog, large) = (Backlog::default(), frame(DATA, SYN, 1, MAX_BYTES));
-        backlog.arrive(&large[..100]);
+        backlog.arrive(&large[..100]).unwrap();
         assert!(has_room(&mut backlog));
-        backlog.arrive(&large[100..]);
+        backlog.arrive(&large[100..]).unwrap();
+        backlog.consume(1, MAX_BYTES - 1);
         assert!(!has_room(&mut backlog));
-        backlog.consume(1, 1000);
+        backlog.consume(1, 1);
         assert!(backlog.reader.is_none() && has_room(&mut backlog));
     }
 
     #[test]
     fn tiny_frames_count_for_the_memory_that_they_take() {
         let mut backlog = Backlog::default();
-        backlog.arrive(&frame(DATA, SYN, 1, 1).repeat(MAX_BYTES / FRAME_COST));
+        backlog.arrive(&frame(DATA, SYN, 1, 0)).unwrap();
+        backlog.arrive(&frame(DATA, 0, 1, 1).repeat(MAX_BYTES / FRAME_COST)).unwrap();
         assert!(!has_room(&mut backlog));
+    }
+
+    #[test]
+    fn fails_on_a_stream_too_many_and_on_an_id_that_is_in_use() {
+        let open = |id| frame(WINDOW_UPDATE, SYN, id, 0);
+        let full: Vec<u8> = (1..=MAX_STREAMS as u32).flat_map(open).collect();
+        assert!(Backlog::default().arrive(&full).is_ok());
+        for bytes in [[full, open(999)], [open(1), open(1)]] {
+            assert!(Backlog::default().arrive(&bytes.concat()).is_err());
+        }
     }
 }

@@ -44,8 +44,16 @@ impl Frames {
 
     /// Adds the next `length` bytes to `bytes`, or as many as come before the stream ends.
     async fn take(&mut self, length: usize, bytes: &mut Vec<u8>) -> Result<usize, ReadError> {
-        bytes.reserve(length);
-        (&mut self.0).take(length as u64).read_to_end(bytes).await.map_err(|_| ReadError::Ended)
+        let (start, mut end) = (bytes.len(), bytes.len());
+        bytes.reserve_exact(length);
+        bytes.resize(start + length, 0);
+        while end < bytes.len() {
+            match self.0.read(&mut bytes[end..]).await.map_err(|_| ReadError::Ended)? {
+                0 => bytes.truncate(end),
+                read => end += read,
+            }
+        }
+        Ok(end - start)
     }
 
     /// Reads a message.

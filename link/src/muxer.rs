@@ -13,10 +13,11 @@ use futures::{AsyncRead, AsyncWrite};
 use libp2p::core::muxing::{StreamMuxer, StreamMuxerEvent};
 use yamux::{Connection, ConnectionError, Mode};
 
-use crate::{backlog::Backlog, lock};
+use crate::{
+    backlog::{Backlog, MAX_STREAMS},
+    lock,
+};
 
-/// Past this many streams, Yamux ends the connection. A node refuses them politely well before.
-const MAX_STREAMS: usize = 320;
 /// How far the windows of all streams may grow together.
 const WINDOW_GROWTH_BYTES: usize = 8 << 20;
 
@@ -147,7 +148,7 @@ impl<C: AsyncRead + Unpin> AsyncRead for Socket<C> {
     ) -> Poll<io::Result<usize>> {
         ready!(lock(&self.backlog).poll_room(context));
         let read = ready!(Pin::new(&mut self.inner).poll_read(context, buffer))?;
-        lock(&self.backlog).arrive(&buffer[..read]);
+        lock(&self.backlog).arrive(&buffer[..read])?;
         Poll::Ready(Ok(read))
     }
 }

@@ -4,6 +4,7 @@ import assert from "node:assert/strict";
 import { test } from "node:test";
 import { startProfile } from "../support/browser.mjs";
 import { newAccount, USDC } from "../support/chain.mjs";
+import { cliBuyer } from "../support/channel-cli.mjs";
 import { FORECAST, newVisitor } from "../support/channel-page.mjs";
 import { startChannelChain } from "../support/channels.mjs";
 import { nowSecs } from "../support/js-buyer.mjs";
@@ -91,6 +92,16 @@ test("calling each new channel closed does not get another deposit locked", asyn
   seller.standing.state = "active";
   await tab.open();
   assert.equal(await buyer.spent(), 2_000_000n);
+});
+
+test("beginning a challenge period itself does not either", async (t) => {
+  const { seller, buyer, tab } = await meet(t);
+  const receiver = await cliBuyer(chain);
+  seller.offer.receiver = receiver.address;
+  const voucher = { nonce: 0n, amount: 0n, timestamp: 0n, signature: "0x" };
+  await receiver.send("closeChannel", await tab.open(), { amount: 0n, voucher, endorsement: "0x" });
+  assert.match((await tab.refusal()).message, /still holds its deposit/);
+  assert.equal(await buyer.spent(), 1_000_000n);
 });
 
 test("changing its offer after the deposit does not either", async (t) => {

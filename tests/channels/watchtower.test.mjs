@@ -187,6 +187,18 @@ test("gets the seller what a close booked, when nobody withdraws after the perio
   assert.equal(await shop.earned(), 11_000n);
 });
 
+test("withdraws too when its own close was held up for the whole period", async (t) => {
+  const shop = await openWatched(t);
+  const channel = await used(shop);
+  await chain.client.setBalance({ address: shop.relayer.address, value: 0n });
+  await closeAt(11_000n)(channel);
+  await shop.untilChannel(channel.id, { state: "closing" });
+  await shop.untilLookedAt(channel.id);
+  await chain.skip(CHALLENGE_SECS + 1);
+  await chain.giveGas(shop.relayer.address);
+  await assertEndsAt(shop, channel);
+});
+
 test("takes no more payments after an exit, and waits for the call in hand", async () => {
   const channel = await used(shared);
   const { buyer, id } = channel;

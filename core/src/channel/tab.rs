@@ -40,6 +40,8 @@ pub struct Tab {
     pub pending: Vec<Pending>,
     /// When the challenge period ends, in Unix seconds, once it has begun.
     pub deadline_secs: Option<u64>,
+    /// Whether the sender chose to leave alone. The receiver can begin a challenge period too.
+    pub has_left: bool,
     /// The refund, for as long as its transfer has failed.
     pub refund_due: Amount,
     voucher: Option<Voucher>,
@@ -82,6 +84,7 @@ impl Tab {
             spent: Amount::ZERO,
             pending: Vec::new(),
             deadline_secs: None,
+            has_left: false,
             refund_due: Amount::ZERO,
             voucher: None,
             receipt: None,

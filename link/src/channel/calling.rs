@@ -183,7 +183,7 @@ impl Channel {
         let message = Call { payment: Some(update), ..call.clone() }.into();
         let error = match sale.deliver(CALLS, message).await {
             Ok((Message::Answer(answer), exchange)) => {
-                // Or a seller could drain a buyer that retries, and never answer it.
+                // Only a 2xx answer is charged, whatever the seller says.
                 let is_charged = answer.charged && (200..300).contains(&answer.status);
                 sale.conclude(is_charged);
                 let moved = if is_charged { MoneyMoved::Yes } else { MoneyMoved::No };

@@ -88,7 +88,9 @@ impl Channel {
     /// Begins to leave alone. [`Channel::withdraw`] ends it, unless the receiver settles first.
     pub async fn exit(&self, node: &Node, wallet: &dyn Wallet) -> Result<Arc<Tab>> {
         self.state_on(node).await?;
-        self.see(node.request_exit(wallet, self.id).await?).await
+        let state = node.request_exit(wallet, self.id).await?;
+        self.books.note(|tab| tab.has_left = true);
+        self.see(state).await
     }
 
     /// Takes the rest of the deposit back, after the challenge period.

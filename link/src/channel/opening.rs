@@ -69,8 +69,7 @@ impl Channel {
     ) -> Result<Option<Self>> {
         let mut stranded = None;
         for tab in candidates(context, address, wish, sender).await? {
-            let is_left = tab.state == ChannelState::Settled || tab.deadline_secs.is_some();
-            if tab.state < ChannelState::Active || is_left {
+            if tab.state == ChannelState::Settled || tab.has_left {
                 continue;
             }
             let mut channel = Self::load(context, tab.config.id()).await?;
@@ -79,7 +78,7 @@ impl Channel {
                 channel.move_to(address.clone()).await?;
                 return Ok(Some(channel));
             }
-            if tab.state == ChannelState::Closing && tab.deadline_secs.is_none() {
+            if tab.state == ChannelState::Closing {
                 stranded = Some(channel.id);
             }
         }

@@ -82,7 +82,7 @@ impl Rail for Channel {
         if Amount::from_u128(state.payout) < booking.amount {
             return Ok(if is_decided { Whereabouts::Spent } else { Whereabouts::Unspent });
         }
-        if closes && !is_decided {
+        if closes && !state.isSettled {
             return Ok(Whereabouts::Unspent);
         }
         // A payout only rises, so the last booking covers every earlier one.
