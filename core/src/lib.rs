@@ -25,6 +25,7 @@ mod error;
 pub mod evm;
 pub mod exact;
 mod key;
+pub mod market;
 mod names;
 mod network;
 pub mod payer;

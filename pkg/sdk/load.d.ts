@@ -11,4 +11,6 @@ export declare function loadOnce(file: string, name: string, load: (source?: Was
  * this first to load it from elsewhere. After a failure, the next call tries again.
  */
 export declare const init: (source?: WasmSource) => Promise<void>;
+/** A module's source, with a file read if that is what it names. */
+export declare function readable(source: WasmSource): Promise<WasmSource>;
 export {};

@@ -21,11 +21,14 @@ export function loadOnce(file, name, load) {
  * this first to load it from elsewhere. After a failure, the next call tries again.
  */
 export const init = loadOnce("core_bg.wasm", "init", loadCore);
+/** A module's source, with a file read if that is what it names. */
+export async function readable(source) {
+    return readFile && source instanceof URL && source.protocol === "file:"
+        ? readFile(source)
+        : source;
+}
 async function loadCore(source) {
     // Bundlers recognize this exact expression and ship the file.
     source ??= new URL("./wasm/core_bg.wasm", import.meta.url);
-    if (readFile && source instanceof URL && source.protocol === "file:") {
-        source = await readFile(source);
-    }
-    await instantiate({ module_or_path: source });
+    await instantiate({ module_or_path: await readable(source) });
 }

@@ -1,5 +1,5 @@
 import { type PayingFetchOptions } from "./options.js";
-import type { Receipt } from "./receipt.js";
+import { type Receipt } from "./receipt.js";
 import type { Hex } from "./signer.js";
 export interface PayingResponse extends Response {
     /** What the call cost, or `undefined` if it was free. */

@@ -5,6 +5,7 @@ import { callCore } from "./error.js";
 import { init } from "./load.js";
 import { checkOptions } from "./options.js";
 import { readAtMost } from "./read.js";
+import { noteSent } from "./receipt.js";
 import { keepRequest } from "./request.js";
 import { openWallet } from "./wallet.js";
 import { Payer, refusalBodyBytes } from "./wasm/core.js";
@@ -65,19 +66,20 @@ async function call({ payer, wallet, send }, request) {
         throw error;
     }
     unsigned.free();
-    return buy(send, { ...request, url }, payment);
+    return buy({ send, wallet }, { ...request, url }, payment);
 }
 /** A payment that can be resent is freed when its response is collected. */
-async function buy(send, request, payment) {
+async function buy(buyer, request, payment) {
     const { isRepeatable } = payment;
     try {
-        const response = await deliver(send, request, payment);
+        const response = await deliver(buyer.send, request, payment);
         const resend = async () => {
             // From here on, a refusal says nothing of what the first copy cost.
             callCore(() => payment.answerLost("the body broke off"));
-            return buy(send, request, payment);
+            return buy(buyer, request, payment);
         };
         const receipt = payment.receipt(response.status, response.headers);
+        noteSent(receipt, buyer.wallet.address, payment.headerValue, new Headers(request.init.headers));
         return withReceipt(response, receipt, isRepeatable ? resend : undefined);
     }
     finally {

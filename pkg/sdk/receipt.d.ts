@@ -20,3 +20,14 @@ export interface Receipt {
     /** Present if the seller is a Farthing gateway. */
     readonly status?: PaymentStatus;
 }
+/** What a seller's own receipt must agree with. */
+interface Sent {
+    readonly payer: string;
+    /** The payment's header, or on a channel its id. */
+    readonly text: string;
+    readonly buyerAgentId: number;
+}
+export declare const sentFor: (receipt: Receipt) => Sent | undefined;
+/** Notes how a payment was sent, in a request with these headers. */
+export declare function noteSent(receipt: Receipt, payer: string, text: string, headers: Headers): Receipt;
+export {};

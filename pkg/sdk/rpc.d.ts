@@ -7,6 +7,9 @@ export interface RpcProvider {
     }): Promise<unknown>;
 }
 export type Rpc = string | URL | RpcProvider;
+type Ask = (method: string, params: unknown[]) => Promise<unknown>;
+/** A function that gives a request's result, or throws the node's error. */
+export declare function asker(rpc: Rpc, send: Send, signal: AbortSignal | null): Ask;
 /** The JSON that the core checks an attestation against. */
 export declare function askAbout(transaction: string, rpc: Rpc, send: Send, signal: AbortSignal | null): Promise<string>;
 /** `fetch` refuses a URL with credentials, so they become a header. */
@@ -14,3 +17,4 @@ export declare function withoutCredentials(node: string | URL): {
     url: string;
     authorization?: string;
 };
+export {};

@@ -1,4 +1,4 @@
-// Asks a node about a transaction. Its URL often holds an API key, so no error shows the URL, and
+// Asks a node. Its URL often holds an API key, so no error shows the URL, and
 // none quotes or keeps another's error, which might.
 import { abortable } from "./abort.js";
 import { FarthingError } from "./error.js";
@@ -7,15 +7,17 @@ const MAX_ANSWER_BYTES = 16 * 1024 * 1024;
 /** A failure in our own words. */
 class BadAnswer extends Error {
 }
+/** A function that gives a request's result, or throws the node's error. */
+export function asker(rpc, send, signal) {
+    const isUrl = typeof rpc === "string" || rpc instanceof URL;
+    return (method, params) => abortable(signal, () => isUrl ? post(rpc, { method, params }, send, signal) : rpc.request({ method, params }));
+}
 /** The JSON that the core checks an attestation against. */
 export async function askAbout(transaction, rpc, send, signal) {
-    const isUrl = typeof rpc === "string" || rpc instanceof URL;
-    const ask = isUrl
-        ? (method, params) => post(rpc, { method, params }, send, signal)
-        : (method, params) => rpc.request({ method, params });
+    const ask = asker(rpc, send, signal);
     async function resultOf(method, ...params) {
         try {
-            const json = JSON.stringify(await abortable(signal, () => ask(method, params))) ?? "null";
+            const json = JSON.stringify(await ask(method, params)) ?? "null";
             if (json.length > MAX_ANSWER_BYTES)
                 throw new BadAnswer(`over ${MAX_ANSWER_BYTES} bytes`);
             return json;

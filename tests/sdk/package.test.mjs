@@ -31,15 +31,14 @@ test("has no dependencies and stays within its size budget", () => {
   assert.deepEqual({ ...manifest.dependencies, ...manifest.peerDependencies }, {});
   const sdk = join(installed, "pkg/sdk");
   const shipped = readdirSync(sdk, { recursive: true }).filter((file) => /\.(js|wasm)$/.test(file));
-  // Channels are loaded on demand, and have a budget of their own.
-  const isForChannels = (file) => /^(channel\/|wasm\/p2p)/.test(file);
-  for (const [forChannels, kib] of [
-    [false, 160],
-    [true, 537],
-  ]) {
-    const files = shipped.filter((file) => isForChannels(file) === forChannels);
+  // Channels and the marketplace are loaded on demand, and have budgets of their own.
+  const partOf = (file) => file.match(/^(channel\/|wasm\/p2p)|^(market|wasm\/market)/);
+  const budgets = { core: 160, channels: 537, market: 200 };
+  const nameOf = (found) => (found ? (found[1] ? "channels" : "market") : "core");
+  for (const [part, kib] of Object.entries(budgets)) {
+    const files = shipped.filter((file) => nameOf(partOf(file)) === part);
     const { length } = gzipSync(Buffer.concat(files.map((file) => readFileSync(join(sdk, file)))));
-    assert.ok(length < kib * 1024, `${length} bytes gzipped`);
+    assert.ok(length < kib * 1024, `${part} has ${length} bytes gzipped`);
   }
 });
 
@@ -116,7 +115,10 @@ test("type-checks a consumer that uses a viem account", async () => {
 });
 
 test("has declarations that need only Node's types, or only a worker's", async () => {
-  writeFileSync(join(project, "bare.mts"), 'export * from "farthing";');
+  writeFileSync(
+    join(project, "bare.mts"),
+    'export * from "farthing"; export * from "farthing/market";',
+  );
   assert.equal(await typeCheck("bare.mts", "--lib", "es2022", "--types", "node"), "");
   const noTypes = ["--typeRoots", join(project, "none")];
   assert.equal(await typeCheck("bare.mts", "--lib", "es2022,webworker", ...noTypes), "");

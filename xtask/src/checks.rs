@@ -22,6 +22,8 @@ pub fn lint() -> Result<()> {
     python_tool("ruff", "format --check --no-cache tests")?.run()?;
     python_tool("ruff", "check --no-cache tests")?.run()?;
     forge("fmt --check")?.run()?;
+    // A file that is linted before it is built keeps an artifact with no code, and its tests never run.
+    forge("build")?.run()?;
     forge("lint --deny warnings")?.run()?;
     command("cargo", "clippy --locked --workspace --all-targets -- --deny warnings").run()
 }
@@ -41,9 +43,11 @@ pub fn bench() -> Result<()> {
     pkg::build()?;
     command("cargo", "build --locked --release").run()?;
     let binary = target_dir()?.join("release/farthing");
-    ["tests/bench/plugins.mjs", "tests/bench/channels.mjs"].into_iter().try_for_each(|file| {
-        command("node", "--test-reporter=spec").args([file]).env("FARTHING_BIN", &binary).run()
-    })
+    ["tests/bench/plugins.mjs", "tests/bench/channels.mjs", "tests/bench/market.mjs"]
+        .into_iter()
+        .try_for_each(|file| {
+            command("node", "--test-reporter=spec").args([file]).env("FARTHING_BIN", &binary).run()
+        })
 }
 
 fn system_tests() -> Result<Vec<PathBuf>> {

@@ -37,13 +37,17 @@ pub fn build() -> Result<()> {
 }
 
 fn sdk(toolchain: &Toolchain) -> Result<()> {
-    let (core, p2p) =
-        (wasm::build(toolchain, "farthing-browser")?, wasm::build(toolchain, "farthing-p2p")?);
+    let build = |package| wasm::build(toolchain, package);
+    let modules = [
+        ("core", build("farthing-browser")?),
+        ("p2p", build("farthing-p2p")?),
+        ("market", build("farthing-market-js")?),
+    ];
     let wasm_bindgen = tools::wasm_bindgen()?;
     if Path::new("pkg/sdk").exists() {
         fs::remove_dir_all("pkg/sdk")?;
     }
-    for (name, module) in [("core", core), ("p2p", p2p)] {
+    for (name, module) in modules {
         let options =
             format!("--target web --out-dir pkg/sdk/wasm --out-name {name} --remove-name-section");
         command(&wasm_bindgen, &options).arg(module).run()?;
@@ -65,7 +69,15 @@ fn component(toolchain: &Toolchain, package: &str, folder: &Path) -> Result<()> 
 fn contracts() -> Result<()> {
     tools::forge("build")?.run()?;
     // The development token is placed at an address, and the others are deployed.
-    for (name, code) in [("DevToken", "deployedBytecode"), ("PaymentChannel", "bytecode")] {
+    let deployed = [
+        "PaymentChannel",
+        "IdentityRegistry",
+        "ReputationRegistry",
+        "AgentMarketplace",
+        "PurchaseLog",
+    ];
+    let deployed = deployed.map(|name| (name, "bytecode"));
+    for (name, code) in deployed.into_iter().chain([("DevToken", "deployedBytecode")]) {
         let artifact = fs::read(format!("contracts/evm/out/{name}.sol/{name}.json"))?;
         let artifact: Value = serde_json::from_slice(&artifact)?;
         let shipped = json!({ "abi": artifact["abi"], code: artifact[code]["object"] });

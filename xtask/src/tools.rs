@@ -9,6 +9,7 @@ use std::{
 use anyhow::{Context, Result, ensure};
 
 use farthing_builder::shell::{Run, cache_dir, command};
+use sha2::{Digest, Sha256};
 
 use crate::stamp;
 
@@ -41,7 +42,25 @@ pub fn install_for_tests() -> Result<()> {
     if postgres_folder().is_err() {
         apt("postgresql")?;
     }
+    erc8004_abis()?;
     python_tool("python", "").map(drop)
+}
+
+/// Unpacks ERC-8004's published ABIs. Installing their package would bring a whole IPFS node.
+fn erc8004_abis() -> Result<()> {
+    const SHA256: &str = "9c48462f9b1a18db9934fca40e1d353a296b7a3c72a9b74aa7c2a8114faa9277";
+    let folder = target_dir()?.join("erc8004");
+    if folder.join("package/package.json").exists() {
+        return Ok(());
+    }
+    fs::create_dir_all(&folder)?;
+    command("npm", "pack --silent agent0-sdk@1.7.1 --pack-destination").arg(&folder).run()?;
+    let archive = folder.join("agent0-sdk-1.7.1.tgz");
+    let digest: String =
+        Sha256::digest(fs::read(&archive)?).iter().map(|byte| format!("{byte:02x}")).collect();
+    ensure!(digest == SHA256, "{} is not the published package", archive.display());
+    let members = ["package/dist/core/contracts.js", "package/package.json"];
+    command("tar", "-xzf").arg(&archive).arg("-C").arg(&folder).args(members).run()
 }
 
 /// The folder of PostgreSQL's server programs, which Debian keeps off `PATH`.

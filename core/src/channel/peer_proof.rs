@@ -6,7 +6,8 @@ use alloy_primitives::Address;
 
 use crate::{Result, SecretKey, Signature, eip191};
 
-fn message(peer_id: &str) -> String {
+/// The text that is signed, by EIP-191.
+pub fn message(peer_id: &str) -> String {
     format!("AgentPay:identity:{peer_id}")
 }
 

@@ -182,7 +182,13 @@ impl Endpoint {
         let body = read_at_most(response, MAX_ANSWER_BYTES).await.map_err(failed)?;
         let mut answer: Value = serde_json::from_slice(&body).unwrap_or_default();
         let error = answer["error"]["message"].as_str().map(|message| {
-            RpcError::from_node(answer["error"]["code"].as_i64().unwrap_or(0), message.into())
+            // geth names a contract's own error only in `data`.
+            let data = answer["error"]["data"].as_str().and_then(|data| data.get(..10));
+            let message = match data.filter(|_| message == "execution reverted") {
+                Some(selector) => format!("{message}: {selector}"),
+                None => message.into(),
+            };
+            RpcError::from_node(answer["error"]["code"].as_i64().unwrap_or(0), message)
         });
         match (error, answer.get_mut("result")) {
             (Some(error @ RpcError::Reverted(_)), _) => Err(error),

@@ -20,8 +20,8 @@ use std::process::ExitCode;
 
 use clap::{Parser, Subcommand};
 use commands::{
-    agent, channel, demo, deploy, doctor, fetch, init, payments, peer, plugin, receipt, serve,
-    wallet,
+    agent, channel, demo, deploy, doctor, fetch, init, market, payments, peer, plugin, receipt,
+    serve, wallet,
 };
 
 /// Buy and sell single API calls.
@@ -57,6 +57,8 @@ enum Command {
     Channel(channel::Options),
     /// Connect to libp2p peers, and list them
     Peer(peer::Options),
+    /// Register, list, search, buy and rate in a marketplace
+    Market(Box<market::Options>),
     /// Create, import and inspect wallets
     #[command(subcommand)]
     Wallet(wallet::Command),
@@ -91,6 +93,7 @@ async fn main() -> ExitCode {
         Command::Deploy(options) => deploy::run(options, out).await,
         Command::Channel(options) => channel::run(options, out).await,
         Command::Peer(options) => peer::run(options, out).await,
+        Command::Market(options) => market::run(*options, out).await,
         Command::Wallet(command) => wallet::run(command, out).await,
         Command::Plugin(command) => plugin::run(command, out),
         Command::Agent(options) => agent::run(options, out).await,

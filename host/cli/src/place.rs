@@ -1,4 +1,4 @@
-//! Whose channels and peers a command is about: the user's own, or a configuration's.
+//! Whose channels, peers and purchases a command is about: the user's own, or a configuration's.
 
 use std::{path::PathBuf, sync::Arc};
 
@@ -11,7 +11,10 @@ use farthing_link::Node;
 use farthing_payer::channels::{self, KeyWallet};
 use reqwest::Url;
 
-use crate::{config::Config, wallets};
+use crate::{
+    config::{Config, MarketConfig},
+    wallets,
+};
 
 #[derive(Args)]
 pub struct PlaceOptions {
@@ -48,10 +51,18 @@ impl Place {
         }
     }
 
-    /// A node from the configuration, or else at `rpc`.
+    pub fn market(&self) -> Option<&MarketConfig> {
+        self.config.as_ref()?.market.as_ref()
+    }
+
     pub async fn node(&self, rpc: Option<&Url>, wanted: Wanted<'_>) -> Result<Node> {
-        let chain = match (&self.config, rpc) {
-            (None, Some(url)) => Chain::discover(url.clone()).await?.1,
+        Ok(channels::node(&self.chain(rpc, wanted).await?.1).await?)
+    }
+
+    /// A chain from the configuration, or else the one at `rpc`, with its id.
+    pub async fn chain(&self, rpc: Option<&Url>, wanted: Wanted<'_>) -> Result<(u64, Chain)> {
+        Ok(match (&self.config, rpc) {
+            (None, Some(url)) => Chain::discover(url.clone()).await?,
             (None, None) => bail!("this needs a node of the chain; pass --rpc or set FARTHING_RPC"),
             (Some(config), _) => {
                 let mut fitting = config.networks.iter().filter(|config| match wanted {
@@ -59,7 +70,7 @@ impl Place {
                     Wanted::Named(name) => name.is_none_or(|name| name == config.network.name),
                 });
                 match (fitting.next(), fitting.next(), wanted) {
-                    (Some(only), None, _) => only.chain()?,
+                    (Some(only), None, _) => (only.network.chain_id, only.chain()?),
                     (Some(_), Some(_), _) => {
                         bail!("the configuration has several networks; choose with --network")
                     }
@@ -72,8 +83,7 @@ impl Place {
                     ),
                 }
             }
-        };
-        Ok(channels::node(&chain).await?)
+        })
     }
 
     pub fn network(&self, chain_id: u64) -> Result<Network> {

@@ -31,7 +31,7 @@ const FINISH_WAIT: Duration = Duration::from_secs(5);
 pub enum Role {
     /// Sell, and serve the operator API. It needs no relayer key
     Gateway,
-    /// Settle, attest, reconcile and watch channels. It opens no port
+    /// Settle, attest, reconcile, watch channels and index the marketplace. It opens no port
     Worker,
     /// Sell over libp2p. It needs no key but its identity, and a worker on the same database
     Node,
@@ -88,6 +88,9 @@ impl Service {
         }
         // What was delivered before a restart settles while other networks and plugins get ready.
         let venues = service.open_networks(config, &ledger, keys.as_ref()).await?;
+        if let Some(marketplace) = config.marketplace(&ledger)?.filter(|_| keys.is_some()) {
+            service.watchers.spawn(async move { marketplace.follow().await });
+        }
         if role != Some(Role::Worker) {
             service.start_selling(config, role, ledger, venues).await?;
         }
@@ -191,11 +194,20 @@ impl Service {
                     stamp,
                 ));
             }
+            if let Some(seller) = provider.seller.clone() {
+                self.watchers.spawn(async move { seller.watch().await });
+            }
             providers.push(provider);
         }
         let settings = config.gateway_settings()?;
         let limits = config.connection_limits(&settings);
-        let gateway = Gateway::new(settings, ledger.clone(), counters.clone(), providers);
+        let gateway = Gateway::new(
+            settings,
+            ledger.clone(),
+            counters.clone(),
+            providers,
+            config.marketplace(&ledger)?,
+        );
         allow_many_connections();
         if role == Some(Role::Node) || (role.is_none() && config.has_node()) {
             let (settings, mut terms) = (config.node_settings(&limits, false)?, Vec::new());
@@ -209,6 +221,7 @@ impl Service {
             self.listeners.spawn(node.run());
         }
         if role != Some(Role::Node) {
+            config.peer_key(self.p2p_texts())?.into_iter().for_each(|peer| gateway.announce(peer));
             self.listen_for_http(config, &gateway, limits).await?;
         }
         self.gateway = Some(gateway);

@@ -26,7 +26,7 @@ pub const DEFAULT_NAME: &str = "default";
 #[derive(Args, Default)]
 pub struct Password {
     /// A file with the keystore's password [default: $FARTHING_PASSWORD, or a prompt]
-    #[arg(long, value_name = "FILE")]
+    #[arg(long, global = true, value_name = "FILE")]
     pub password_file: Option<PathBuf>,
 }
 
@@ -34,10 +34,10 @@ pub struct Password {
 #[derive(Args)]
 pub struct Payer {
     /// A wallet's name, or the path of a keystore [default: $FARTHING_PRIVATE_KEY, or "default"]
-    #[arg(long, value_name = "NAME")]
+    #[arg(long, global = true, value_name = "NAME")]
     wallet: Option<String>,
     /// A file with an unencrypted private key in hex
-    #[arg(long, value_name = "FILE", conflicts_with = "wallet")]
+    #[arg(long, global = true, value_name = "FILE", conflicts_with = "wallet")]
     key_file: Option<PathBuf>,
     #[command(flatten)]
     password: Password,

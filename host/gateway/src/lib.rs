@@ -4,6 +4,7 @@
 //! run the provider, commit, answer.
 
 pub mod admin;
+mod agents;
 mod client;
 mod discovery;
 mod extract;
@@ -24,11 +25,15 @@ mod settings;
 mod socket;
 mod status;
 
-use std::{collections::BTreeMap, sync::Arc};
+use std::{
+    collections::BTreeMap,
+    sync::{Arc, OnceLock},
+};
 
 use axum::Router;
 pub use facilitator::Facilitator;
 use farthing_ledger::Ledger;
+use farthing_market::{Marketplace, PeerKey};
 pub use limits::Limits;
 pub use routes::{Route, Routes};
 pub use server::{ConnectionLimits, serve};
@@ -42,6 +47,8 @@ pub struct Gateway {
     ledger: Ledger,
     counters: Vec<Arc<Counter>>,
     providers: BTreeMap<String, Arc<Provider>>,
+    marketplace: Option<Arc<Marketplace>>,
+    peer: OnceLock<PeerKey>,
     requests_by_ip: limits::AddressLimit,
     uncharged_by_ip: limits::AddressLimit,
     metrics: metrics::Metrics,
@@ -57,6 +64,7 @@ impl Gateway {
         ledger: Ledger,
         counters: Vec<Arc<Counter>>,
         providers: Vec<Provider>,
+        marketplace: Option<Arc<Marketplace>>,
     ) -> Arc<Self> {
         let by_name = |provider: Provider| (provider.name.clone(), Arc::new(provider));
         Arc::new(Self {
@@ -69,10 +77,17 @@ impl Gateway {
             ledger,
             counters,
             providers: providers.into_iter().map(by_name).collect(),
+            marketplace,
+            peer: OnceLock::new(),
             metrics: metrics::Metrics::default(),
             started_at_ms: farthing_ledger::now_ms(),
             tasks: TaskTracker::new(),
         })
+    }
+
+    /// Names the libp2p node in the agents' registration files. Only the first call counts.
+    pub fn announce(&self, peer: PeerKey) {
+        let _ = self.peer.set(peer);
     }
 
     /// The public routes.

@@ -90,9 +90,8 @@ impl Refusal {
     pub fn status(&self) -> StatusCode {
         use Code::*;
         match self.error.code {
-            MalformedPayment | InvalidPath | InvalidRequest | InvalidAddress | InvalidOption => {
-                StatusCode::BAD_REQUEST
-            }
+            MalformedPayment | InvalidPath | InvalidRequest | InvalidAddress | InvalidAmount
+            | InvalidOption => StatusCode::BAD_REQUEST,
             Unauthorized => StatusCode::UNAUTHORIZED,
             NotFound => StatusCode::NOT_FOUND,
             PaymentReplayed | IdentifierConflict | NotAllowed => StatusCode::CONFLICT,

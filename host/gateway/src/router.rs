@@ -9,12 +9,15 @@ use axum::{
     response::{IntoResponse, Response},
     routing::get,
 };
-use farthing_core::x402::header::{X_PAYMENT_ERROR, X_PAYMENT_ID};
+use farthing_core::{
+    market::{X_FEEDBACK_AUTH, X_SELLER_RECEIPT},
+    x402::header::{X_PAYMENT_ERROR, X_PAYMENT_ID},
+};
 use http::HeaderName;
 use tower_http::cors::{AllowHeaders, AllowMethods, AllowOrigin, CorsLayer};
 
 use crate::{
-    Gateway,
+    Gateway, agents,
     client::{Client, Peer},
     discovery, facilitator, health, pipeline, status,
 };
@@ -24,6 +27,8 @@ pub fn public(gateway: Arc<Gateway>) -> Router {
         .route("/payments/{id}", get(status::payment))
         .route("/attestation-keys", get(status::attestation_keys))
         .route("/discovery/resources", get(discovery::resources))
+        .route("/.well-known/agent-registration.json", get(agents::first))
+        .route("/agents/{provider}", get(agents::of_provider))
         .route("/ready", get(health::ready));
     if gateway.settings.facilitator.is_some() {
         router = router.merge(facilitator::routes());
@@ -58,7 +63,14 @@ fn cors(gateway: &Gateway) -> CorsLayer {
     let rails = gateway.counters.iter().flat_map(|counter| &counter.rails);
     let mut exposed: Vec<&str> = rails.flat_map(|rail| rail.headers()).copied().collect();
     // `*` is for the provider's own headers.
-    exposed.extend([X_PAYMENT_ERROR, X_PAYMENT_ID, "retry-after", "*"]);
+    exposed.extend([
+        X_PAYMENT_ERROR,
+        X_PAYMENT_ID,
+        X_SELLER_RECEIPT,
+        X_FEEDBACK_AUTH,
+        "retry-after",
+        "*",
+    ]);
     exposed.sort_unstable();
     exposed.dedup();
     CorsLayer::new()

@@ -70,6 +70,8 @@ pub struct Provider {
     pub rails: Vec<Arc<dyn Rail>>,
     /// Whether it is also sold to libp2p peers, over channels.
     pub takes_channels: bool,
+    /// What signs for its listing, if it has one.
+    pub seller: Option<Arc<farthing_market::Seller>>,
     /// Whether every answer waits for inclusion.
     pub waits_for_inclusion: bool,
     /// The time to the answer's first byte.

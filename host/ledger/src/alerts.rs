@@ -20,6 +20,8 @@ named_enum! {
         NonceDrift = "nonce_drift",
         /// The ledger and the chain disagree, or could not be compared.
         Discrepancy = "discrepancy",
+        /// A listing's agent has another owner, so its buyers get nothing signed.
+        OwnerChanged = "owner_changed",
     }
 }
 

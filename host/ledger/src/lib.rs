@@ -18,6 +18,7 @@ mod delivery;
 mod error;
 mod invoice;
 mod jobs;
+pub mod market;
 mod peers;
 mod purchases;
 mod queries;

@@ -4,13 +4,19 @@
 //! counts the payment in the ledger, signs it once, and sends it until it is answered. Each decision
 //! on the way is the core payer's.
 
+mod address;
 mod bill;
 pub mod channels;
+mod deployment;
+mod pinned;
 mod purse;
 mod reply;
 mod request;
 
+pub use address::is_public;
 pub use bill::Bill;
+pub use deployment::Deployment;
+pub use pinned::Clients;
 pub use purse::{Purse, Refused, Spender, refuse_public_key};
 pub use reply::Reply;
 pub use request::{Anywhere, Asked, Line, Reach, Request, origin};

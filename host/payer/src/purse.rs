@@ -91,6 +91,11 @@ impl Purse {
         Self { spender, signer, budget, run: Mutex::default() }
     }
 
+    /// The wallet that pays.
+    pub fn address(&self) -> Address {
+        self.signer.address()
+    }
+
     /// Pays `choice`, one of `bill`'s offers. If this future is dropped, the payment stays counted.
     pub async fn pay(&self, mut bill: Bill, choice: Choice) -> Result<Reply, Refused> {
         let payer = self.signer.address();

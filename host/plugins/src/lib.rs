@@ -40,6 +40,8 @@ pub struct Tenancy {
     pub limits: Limits,
     /// What it may do.
     pub grants: Grants,
+    /// The marketplace that it can search.
+    pub marketplace: Option<Arc<farthing_market::Marketplace>>,
     /// The key that pays for it, which it never sees.
     pub wallet: Option<Arc<dyn Signer>>,
 }

@@ -1,5 +1,6 @@
 // A channel's methods.
 import { awaitCore } from "../error.js";
+import { noteSent } from "../receipt.js";
 import { invalidOption, isString } from "../shape.js";
 import { call } from "./fetch.js";
 function text(name, value) {
@@ -9,12 +10,13 @@ function text(name, value) {
 }
 export async function wrap(core, access) {
     const status = () => awaitCore(core.status());
-    const { id, token, network, payTo } = await status();
+    const { id, token, network, payTo, sender } = await status();
     const receipt = (paid) => ({ ...paid, token, network, payTo });
+    const sold = (paid, headers) => noteSent(receipt(paid), sender, paid.paymentId, headers);
     return {
         id,
         status,
-        fetch: (input, init) => call(core, receipt, input, init),
+        fetch: (input, init) => call(core, sold, input, init),
         pay: async (amount) => receipt(await awaitCore(core.pay(text("amount", amount)))),
         refresh: async () => awaitCore(core.refresh(access.rpc())),
         receipts: async () => JSON.parse(await awaitCore(core.receipts())),

@@ -26,7 +26,11 @@ async function encode(input, init, signal) {
         throw new FarthingError("request_too_large", message);
     }
     const { pathname, search } = target instanceof URL ? target : new URL(request.url);
-    return [request.method, pathname + search, [...request.headers].flat(), body];
+    const { method, headers } = request;
+    return {
+        asked: headers,
+        request: [method, pathname + search, [...headers].flat(), body],
+    };
 }
 /** Runs `work` with a promise that resolves if `signal` aborts meanwhile. */
 async function stoppable(signal, work) {
@@ -65,12 +69,12 @@ function stream(rest, signal) {
 export async function call(core, receipt, input, init = {}) {
     const inherited = input instanceof Request ? input.signal : null;
     const signal = init.signal === undefined ? inherited : init.signal;
-    const request = await encode(input, init, signal);
+    const { asked, request } = await encode(input, init, signal);
     const answer = await (signal
         ? stoppable(signal, (stop) => core.fetch(...request, stop))
         : awaitCore(core.fetch(...request)));
     const { status, headers, body = null, rest } = answer;
-    const payment = answer.payment && receipt(answer.payment);
+    const payment = answer.payment && receipt(answer.payment, asked);
     try {
         const content = rest ? stream(rest, signal) : body;
         const isBodiless = [204, 205, 304].includes(status);

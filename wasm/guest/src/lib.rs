@@ -1,4 +1,4 @@
-//! The SDK for Farthing plugins: paying, a private store, and the log.
+//! The SDK for Farthing plugins: paying, the marketplace, a private store, and the log.
 //!
 //! ```no_run
 //! use farthing_guest::{Agent, pay::{self, Request}};
@@ -35,10 +35,16 @@ pub mod bindings {
 pub use bindings::{
     agent::exports::farthing::plugin::agent::Guest as Agent,
     farthing::plugin::{
-        log, pay, store,
+        log, market, pay, store,
         types::{Failure, MoneyMoved},
     },
 };
+
+/// Signing and checking seller receipts, feedbackAuth and listings, with a key of the plugin's own.
+#[cfg(feature = "signing")]
+pub mod signing {
+    pub use farthing_core::{Address, Amount, B256, Bytes, Error, SecretKey, U256, market::*};
+}
 
 /// Makes a type that implements [`Agent`] the component's agent.
 #[macro_export]
@@ -74,6 +80,14 @@ impl pay::Request {
     pub fn header(mut self, name: &str, value: &str) -> Self {
         self.headers.push((name.into(), value.into()));
         self
+    }
+}
+
+impl market::Query {
+    /// The 20 best listings that have these words.
+    pub fn text(words: &str) -> Self {
+        let (text, sort) = (words.into(), market::Order::Rank);
+        Self { text, category: None, agent: None, max_price: None, sort, limit: 20, offset: 0 }
     }
 }
 

@@ -39,11 +39,15 @@ export function loadOnce(
  */
 export const init = loadOnce("core_bg.wasm", "init", loadCore);
 
+/** A module's source, with a file read if that is what it names. */
+export async function readable(source: WasmSource): Promise<WasmSource> {
+  return readFile && source instanceof URL && source.protocol === "file:"
+    ? readFile(source)
+    : source;
+}
+
 async function loadCore(source?: WasmSource): Promise<void> {
   // Bundlers recognize this exact expression and ship the file.
   source ??= new URL("./wasm/core_bg.wasm", import.meta.url);
-  if (readFile && source instanceof URL && source.protocol === "file:") {
-    source = await readFile(source);
-  }
-  await instantiate({ module_or_path: source });
+  await instantiate({ module_or_path: await readable(source) });
 }

@@ -6,7 +6,7 @@ import { callCore } from "./error.js";
 import { init } from "./load.js";
 import { checkOptions, type PayingFetchOptions, type Send } from "./options.js";
 import { readAtMost } from "./read.js";
-import type { Receipt } from "./receipt.js";
+import { noteSent, type Receipt } from "./receipt.js";
 import { type KeptRequest, keepRequest } from "./request.js";
 import type { Hex } from "./signer.js";
 import { openWallet, type Wallet } from "./wallet.js";
@@ -97,20 +97,25 @@ async function call({ payer, wallet, send }: Buyer, request: KeptRequest): Promi
   }
   unsigned.free();
 
-  return buy(send, { ...request, url }, payment);
+  return buy({ send, wallet }, { ...request, url }, payment);
 }
 
 /** A payment that can be resent is freed when its response is collected. */
-async function buy(send: Send, request: KeptRequest, payment: Payment): Promise<PayingResponse> {
+async function buy(
+  buyer: Omit<Buyer, "payer">,
+  request: KeptRequest,
+  payment: Payment,
+): Promise<PayingResponse> {
   const { isRepeatable } = payment;
   try {
-    const response = await deliver(send, request, payment);
+    const response = await deliver(buyer.send, request, payment);
     const resend = async () => {
       // From here on, a refusal says nothing of what the first copy cost.
       callCore(() => payment.answerLost("the body broke off"));
-      return buy(send, request, payment);
+      return buy(buyer, request, payment);
     };
     const receipt = payment.receipt(response.status, response.headers);
+    noteSent(receipt, buyer.wallet.address, payment.headerValue, new Headers(request.init.headers));
     return withReceipt(response, receipt, isRepeatable ? resend : undefined);
   } finally {
     if (!isRepeatable) payment.free();

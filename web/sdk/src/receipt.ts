@@ -25,3 +25,22 @@ export interface Receipt {
   /** Present if the seller is a Farthing gateway. */
   readonly status?: PaymentStatus;
 }
+
+/** What a seller's own receipt must agree with. */
+interface Sent {
+  readonly payer: string;
+  /** The payment's header, or on a channel its id. */
+  readonly text: string;
+  readonly buyerAgentId: number;
+}
+
+// Apart from the receipt, which gets logged: the header can fetch the stored answer.
+const sent = new WeakMap<Receipt, Sent>();
+
+export const sentFor = (receipt: Receipt): Sent | undefined => sent.get(receipt);
+
+/** Notes how a payment was sent, in a request with these headers. */
+export function noteSent(receipt: Receipt, payer: string, text: string, headers: Headers): Receipt {
+  sent.set(receipt, { payer, text, buyerAgentId: Number(headers.get("x-buyer-agent-id")) });
+  return receipt;
+}

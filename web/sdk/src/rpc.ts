@@ -1,4 +1,4 @@
-// Asks a node about a transaction. Its URL often holds an API key, so no error shows the URL, and
+// Asks a node. Its URL often holds an API key, so no error shows the URL, and
 // none quotes or keeps another's error, which might.
 
 import { abortable } from "./abort.js";
@@ -16,10 +16,19 @@ export interface RpcProvider {
 
 export type Rpc = string | URL | RpcProvider;
 
-type Ask = (method: string, params: string[]) => Promise<unknown>;
+type Ask = (method: string, params: unknown[]) => Promise<unknown>;
 
 /** A failure in our own words. */
 class BadAnswer extends Error {}
+
+/** A function that gives a request's result, or throws the node's error. */
+export function asker(rpc: Rpc, send: Send, signal: AbortSignal | null): Ask {
+  const isUrl = typeof rpc === "string" || rpc instanceof URL;
+  return (method, params) =>
+    abortable(signal, () =>
+      isUrl ? post(rpc, { method, params }, send, signal) : rpc.request({ method, params }),
+    );
+}
 
 /** The JSON that the core checks an attestation against. */
 export async function askAbout(
@@ -28,14 +37,11 @@ export async function askAbout(
   send: Send,
   signal: AbortSignal | null,
 ): Promise<string> {
-  const isUrl = typeof rpc === "string" || rpc instanceof URL;
-  const ask: Ask = isUrl
-    ? (method, params) => post(rpc, { method, params }, send, signal)
-    : (method, params) => rpc.request({ method, params });
+  const ask = asker(rpc, send, signal);
 
   async function resultOf(method: string, ...params: string[]): Promise<string> {
     try {
-      const json = JSON.stringify(await abortable(signal, () => ask(method, params))) ?? "null";
+      const json = JSON.stringify(await ask(method, params)) ?? "null";
       if (json.length > MAX_ANSWER_BYTES) throw new BadAnswer(`over ${MAX_ANSWER_BYTES} bytes`);
       return json;
     } catch (failure) {
@@ -63,7 +69,7 @@ export function withoutCredentials(node: string | URL): { url: string; authoriza
 
 async function post(
   node: string | URL,
-  call: { method: string; params: string[] },
+  call: { method: string; params: unknown[] },
   send: Send,
   signal: AbortSignal | null,
 ): Promise<unknown> {

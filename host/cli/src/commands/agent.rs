@@ -78,6 +78,7 @@ fn ungranted(path: &Path) -> Result<Agent> {
     let name = PathBuf::from(path.file_stem().unwrap_or_default()).display().to_string();
     let ledger = Ledger::open_on(Sqlite::in_memory()?)?;
     let tenancy = Tenancy {
+        marketplace: None,
         spender: Spender { name: spender_name(Kind::Agent, &name), ledger, chains: Vec::new() },
         table: format!("agents.{name}.grants"),
         limits: LimitKeys::default().for_agent(None),

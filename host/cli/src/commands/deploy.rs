@@ -5,7 +5,7 @@ use std::sync::Arc;
 use anyhow::{Result, ensure};
 use clap::Args;
 use farthing_chain::{Chain, keys::Signer};
-use farthing_core::Quoted;
+use farthing_core::{Address, Quoted, parse_address};
 use farthing_payer::channels::KeyWallet;
 use reqwest::Url;
 use serde_json::json;
@@ -28,6 +28,12 @@ pub struct Options {
     /// Deploy on this node's chain, with no configuration
     #[arg(long, value_name = "URL", value_parser = http_url, conflicts_with = "network")]
     rpc: Option<Url>,
+    /// Also deploy a marketplace, which the paying wallet owns
+    #[arg(long)]
+    market: bool,
+    /// Give that the agents of this registry, such as ERC-8004's [default: our own]
+    #[arg(long, value_name = "ADDRESS", value_parser = parse_address, requires = "market")]
+    identity: Option<Address>,
     // With a configuration, its [signer] pays unless a wallet is named.
     #[command(flatten)]
     payer: wallets::Payer,
@@ -37,12 +43,16 @@ pub async fn run(options: Options, out: Output) -> Result<()> {
     let (mut chains, mut config) = (Vec::new(), None);
     if let Some(url) = options.rpc {
         let (chain_id, chain) = Chain::discover(url).await?;
-        chains.push((format!("eip155:{chain_id}"), chain));
+        chains.push((format!("eip155:{chain_id}"), chain_id, chain));
     } else {
         let wanted = options.network.as_deref();
         for network in &config.insert(Config::load(&options.location.config)?).networks {
             if wanted.is_none_or(|wanted| wanted == network.network.name) {
-                chains.push((network.network.name.to_string(), network.connect().await?));
+                chains.push((
+                    network.network.name.to_string(),
+                    network.network.chain_id,
+                    network.connect().await?,
+                ));
             }
         }
         ensure!(
@@ -51,33 +61,44 @@ pub async fn run(options: Options, out: Output) -> Result<()> {
             Quoted(wanted.unwrap_or_default())
         );
     }
-    let (mut wallet, mut lines, mut networks) = (None, Vec::new(), Vec::new());
-    for (name, chain) in &chains {
-        let mut transactions = Vec::new();
-        for contract in &contracts::ALL {
-            let mut outcome = "was there already".to_owned();
-            if !contract.is_on(chain).await? {
-                let wallet = match (&wallet, config.as_ref().filter(|_| !options.payer.is_named()))
-                {
-                    (Some(wallet), _) => wallet,
-                    (None, Some(config)) => &*wallet.insert(KeyWallet(config.relayer().await?)),
-                    (None, None) => wallet
-                        .insert(KeyWallet(Arc::new(options.payer.unlock()?) as Arc<dyn Signer>)),
-                };
-                let _spinner = waiting("Deploying");
-                let hash = contract.deploy(chain, wallet).await?;
-                outcome = format!("is deployed, in {hash}");
-                transactions.push(hash);
-            }
-            lines.push(format!(
-                "{name}: the {} contract at {} {outcome}",
-                contract.name, contract.address
-            ));
+    let unlocked = tokio::sync::OnceCell::new();
+    let wallet = || {
+        unlocked.get_or_try_init(|| async {
+            anyhow::Ok(KeyWallet(match config.as_ref().filter(|_| !options.payer.is_named()) {
+                Some(config) => config.relayer().await?,
+                None => Arc::new(options.payer.unlock()?) as Arc<dyn Signer>,
+            }))
+        })
+    };
+    let (channel, mut market, mut lines, mut networks) =
+        (contracts::channel()?, None, Vec::new(), Vec::new());
+    for (name, chain_id, chain) in &chains {
+        let (mut transactions, mut outcome) = (Vec::new(), "was there already".to_owned());
+        if !channel.is_on(chain).await? {
+            let (wallet, _spinner) = (wallet().await?, waiting("Deploying"));
+            transactions.push(channel.send(chain, wallet).await?);
+            outcome = format!("is deployed, in {}", transactions[0]);
+        }
+        lines.push(format!("{name}: the channel contract at {} {outcome}", channel.address()));
+        if options.market {
+            let (wallet, _spinner) = (wallet().await?, waiting("Deploying"));
+            let (deployed, sent) =
+                farthing_market::deploy((*chain_id, chain), wallet, options.identity).await?;
+            let outcome = if sent.is_empty() { "was there already" } else { "is deployed" };
+            lines.push(format!("{name}: the marketplace at {} {outcome}", deployed.marketplace));
+            transactions.extend(sent);
+            market = Some(deployed);
         }
         networks.push(json!({ "network": name, "transactions": transactions }));
     }
+    if let Some(market) = &market {
+        lines.push(format!(
+            "\nName it with --marketplace, or in a configuration:\n\n[market]\nmarketplace = \"{}\"\n\nIt takes listings once you have run `farthing market admin add-category`.",
+            market.marketplace
+        ));
+    }
     out.show(
-        &json!({ "contracts": contracts::addresses(), "networks": networks }),
+        &json!({ "contracts": contracts::addresses(market.as_ref()), "networks": networks }),
         lines.join("\n"),
     )
 }

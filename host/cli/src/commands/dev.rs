@@ -71,7 +71,7 @@ fn announce(stack: &Stack, out: Output) -> Result<()> {
         "chain_id": NETWORK.chain_id,
         "token": NETWORK.token.address.to_string(),
         "p2p": p2p,
-        "contracts": contracts::addresses(),
+        "contracts": contracts::addresses(Some(&stack.market)),
         "seller": stack.seller.to_string(),
         "config": stack.folder.join("dev.toml"),
         "wallets": stack.wallets.iter().map(wallet).collect::<Vec<_>>(),
@@ -82,6 +82,7 @@ fn announce(stack: &Stack, out: Output) -> Result<()> {
         ("Operator API", format!("{admin} (the token is in {})", file("admin.token"))),
         ("libp2p", p2p.join(" and ")),
         ("Chain", format!("{} (id {})", stack.anvil.url, NETWORK.chain_id)),
+        ("Marketplace", stack.market.marketplace.to_string()),
         ("Seller", stack.seller.to_string()),
         (
             "Test wallet",

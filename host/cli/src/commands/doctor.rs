@@ -90,6 +90,7 @@ pub async fn run(location: &Location, out: Output) -> Result<()> {
         let settings = config.gateway_settings()?;
         if config.has_node() {
             config.node_settings(&config.connection_limits(&settings), true)?;
+            config.peer_key(Vec::new())?;
         }
         config.webhook()?;
         Ok(config)
@@ -190,9 +191,40 @@ async fn examine(config: &Config, checks: &mut Checks) -> Result<()> {
         for provider in config.providers.iter().filter(|provider| provider.network == index) {
             let finding = sale(config, provider, counter.as_ref(), &scratch).await;
             checks.add(format!("provider {}", provider.name), finding);
+            if counter.is_some() && provider.listing().is_some() {
+                checks.add(
+                    format!("{}'s listing", provider.name),
+                    listing(config, provider, &scratch).await,
+                );
+            }
         }
     }
+    if let Some(marketplace) = config.marketplace(&scratch)? {
+        let found = marketplace.contracts().await.map_err(Into::into);
+        checks.need("marketplace", found, |_| "its contracts are deployed".into());
+    }
     Ok(())
+}
+
+async fn listing(config: &Config, provider: &ProviderConfig, ledger: &Ledger) -> Result<Finding> {
+    let found = config.seller(provider, ledger).await?.zip(config.marketplace(ledger)?);
+    let (seller, marketplace) = found.context("it has none")?;
+    let (listing, token) =
+        (marketplace.listing(seller.listing_id).await?, &marketplace.network.token);
+    let (id, agent) = (listing.id, listing.agent_id);
+    ensure!(
+        seller.is_owner(),
+        "the `owner` key does not sign for agent {agent}, whose listing {id} is"
+    );
+    Ok(if !listing.active {
+        Finding::Doubtful(format!("listing {id} is off sale, so its purchases cannot be logged"))
+    } else if listing.token != token.address || !provider.sells_at(listing.amount) {
+        Finding::Doubtful(format!(
+            "no route has listing {id}'s price; `farthing market show {id}` shows it"
+        ))
+    } else {
+        Finding::Fine(format!("listing {id} is on sale, and the key signs for agent {agent}"))
+    })
 }
 
 async fn clock(chain: &Chain) -> Result<Finding> {

@@ -103,7 +103,7 @@ fn status_url(reply: &Reply) -> Option<String> {
     })
 }
 
-fn describe_payment(reply: &Reply) -> Option<(Value, String)> {
+pub fn describe_payment(reply: &Reply) -> Option<(Value, String)> {
     let (payment, outcome) = reply.payment.as_ref()?;
     let (offer, verb) = (payment.offer(), payment_verb(outcome.money_moved));
     let json = json!({

@@ -8,6 +8,7 @@ pub mod dev;
 pub mod doctor;
 pub mod fetch;
 pub mod init;
+pub mod market;
 pub mod payments;
 pub mod peer;
 pub mod plugin;

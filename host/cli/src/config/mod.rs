@@ -2,6 +2,7 @@
 
 mod gateway;
 mod keys;
+mod market;
 mod network;
 mod node;
 mod plugin;
@@ -21,6 +22,7 @@ use clap::Args;
 use farthing_chain::keys::Signer;
 use farthing_plugins::Sandbox;
 pub use keys::KeyTable;
+pub use market::MarketConfig;
 pub use network::NetworkConfig;
 pub use plugin::{LimitKeys, spender_name};
 pub use provider::{Origin, ProviderConfig};
@@ -57,6 +59,7 @@ struct File {
     gateway: gateway::GatewayTable,
     admin: Option<gateway::AdminTable>,
     node: Option<node::NodeTable>,
+    market: Option<market::MarketTable>,
     facilitator: Option<gateway::FacilitatorTable>,
     #[serde(default)]
     limits: gateway::LimitsTable,
@@ -96,6 +99,8 @@ pub struct Config {
     file: File,
     sandbox: OnceCell<Arc<Sandbox>>,
     wallet: tokio::sync::OnceCell<Arc<dyn Signer>>,
+    marketplace: OnceCell<Arc<farthing_market::Marketplace>>,
+    pub market: Option<MarketConfig>,
     pub store: Store,
     pub networks: Vec<NetworkConfig>,
     pub providers: Vec<ProviderConfig>,
@@ -124,7 +129,14 @@ impl Config {
         let providers = std::mem::take(&mut file.providers).into_iter();
         let providers = providers
             .map(|(name, table)| table.resolve(&name, &networks, file.node.is_some(), &source))
-            .collect::<Result<_>>()?;
+            .collect::<Result<Vec<_>>>()?;
+        let market =
+            file.market.as_ref().map(|table| table.resolve(&networks, &source)).transpose()?;
+        for provider in &providers {
+            let check =
+                |at| market::ListingTable::check(at, provider.network, market.as_ref(), &source);
+            provider.listing().map(check).transpose()?;
+        }
         let operator = file.node.as_ref().and_then(|node| node.operator.as_ref());
         for keys in [&file.signer, &file.reserve, &file.wallet, &file.attestation.signer]
             .into_iter()
@@ -138,6 +150,8 @@ impl Config {
             file,
             sandbox: OnceCell::new(),
             wallet: Default::default(),
+            marketplace: OnceCell::new(),
+            market,
             store,
             networks,
             providers,

@@ -10,6 +10,7 @@ use farthing_chain::{
 };
 use farthing_core::{Amount, Network, Price, Token, channel::contract};
 use farthing_gateway::ConnectionLimits;
+use farthing_market::PeerKey;
 use farthing_node::{Keypair, Multiaddr, Settings, Terms};
 use farthing_payer::channels::Tls;
 use farthing_settlement::{Venue, WatchSettings};
@@ -30,6 +31,8 @@ const OPERATOR_KEY: &str = "channel-operator.key";
 #[serde(deny_unknown_fields)]
 pub struct NodeTable {
     listen: Option<Spanned<Vec<Spanned<String>>>>,
+    #[serde(default)]
+    announce: Vec<Spanned<String>>,
     identity_file: Option<PathBuf>,
     tls: Option<Spanned<TlsTable>>,
     #[serde(default)]
@@ -205,9 +208,34 @@ impl Config {
         })
     }
 
-    fn identity(&self, table: &NodeTable, is_dry: bool) -> Result<Keypair> {
+    /// The node's key and where buyers dial it, if the key is on this machine. `bound` is where it listens.
+    pub fn peer_key(&self, bound: Vec<String>) -> Result<Option<PeerKey>> {
+        let Some(table) = &self.file.node else { return Ok(None) };
+        let read = |text: &Spanned<String>| {
+            let address = text.get_ref().trim().parse::<Multiaddr>().ok();
+            let why = "this is no multiaddr without a peer id, like \"/dns4/weather.example/tcp/443/tls/ws\"";
+            address
+                .filter(|it| !it.is_empty() && it.protocol_stack().all(|part| part != "p2p"))
+                .ok_or_else(|| self.source.error(text, why))
+        };
+        let announced = table.announce.iter().map(read).collect::<Result<Vec<_>>>()?;
+        if !self.identity_path(table).exists() {
+            return Ok(None);
+        }
+        let identity = self.identity(table, false)?;
+        let with_id = |address| format!("{address}/p2p/{}", identity.public().to_peer_id());
+        let addresses =
+            if announced.is_empty() { bound } else { announced.iter().map(with_id).collect() };
+        Ok(Some(PeerKey { identity, addresses }))
+    }
+
+    fn identity_path(&self, table: &NodeTable) -> PathBuf {
         let named = table.identity_file.as_ref().map(|path| self.source.resolve(path));
-        let path = named.unwrap_or_else(|| self.state_file("identity.key"));
+        named.unwrap_or_else(|| self.state_file("identity.key"))
+    }
+
+    fn identity(&self, table: &NodeTable, is_dry: bool) -> Result<Keypair> {
+        let path = self.identity_path(table);
         if is_dry && !path.exists() {
             return Ok(Keypair::generate_ed25519());
         }

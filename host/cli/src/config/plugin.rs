@@ -4,7 +4,7 @@ use std::{collections::BTreeMap, path::PathBuf, time::Duration};
 
 use alloy_primitives::Address;
 use anyhow::{Context, Result};
-use farthing_core::{Price, payer::Budget};
+use farthing_core::{Price, Token, payer::Budget};
 use farthing_ledger::Ledger;
 use farthing_payer::Spender;
 use farthing_plugins::{Agent, Grants, Kind, Limits, Sandbox, Selection, Tenancy, TokenName};
@@ -49,6 +49,9 @@ pub struct GrantsTable {
     per_day: Option<Price>,
     total: Option<Price>,
     pay_plain_http: bool,
+    log_purchases: bool,
+    rate: bool,
+    gas_per_day: Option<Price>,
     secrets: BTreeMap<String, SecretTable>,
 }
 
@@ -162,7 +165,16 @@ impl Config {
                 format!("{unknown} is the token of no [networks] table; those have: {known}"),
             ));
         }
+        let is_in_ether =
+            table.gas_per_day.as_ref().map(|price| price.symbol() == Token::ETHER.symbol);
+        if is_in_ether.map_or(table.log_purchases || table.rate, |is_in_ether| !is_in_ether) {
+            let why = "`log_purchases` and `rate` cost gas, so they need a limit in ether, such as `gas_per_day = \"0.001 ETH\"`";
+            return Err(source.error(at, why));
+        }
         Ok(Grants {
+            log_purchases: table.log_purchases,
+            rate: table.rate,
+            gas_per_day: table.gas_per_day.clone(),
             origins: table.origins.clone(),
             private_addresses: table
                 .private_addresses
@@ -201,15 +213,16 @@ impl Config {
         ledger: &Ledger,
     ) -> Result<Tenancy> {
         let grants = self.grants(grants)?;
-        let wallet = match grants.budget {
-            Some(_) => Some(self.wallet().await?),
-            None => None,
+        let wallet = match grants.budget.is_some() || grants.gas_per_day.is_some() {
+            true => Some(self.wallet().await?),
+            false => None,
         };
         Ok(Tenancy {
             spender: self.spender(kind, name, ledger)?,
             table: format!("{kind}s.{name}.grants"),
             limits,
             grants,
+            marketplace: self.marketplace(ledger)?,
             wallet,
         })
     }

@@ -17,6 +17,7 @@ use toml::{Spanned, Value};
 
 use super::{
     Config, NetworkConfig,
+    market::ListingTable,
     plugin::{ByteCount, GrantsTable, LimitKeys, Megabytes, Secs},
     source::{Checked, Secret, Source, Within, or},
 };
@@ -38,6 +39,7 @@ pub struct ProviderTable {
     delivery: Delivery,
     description: Option<Spanned<String>>,
     discoverable: Option<bool>,
+    listing: Option<Spanned<ListingTable>>,
     timeout_secs: Option<Within<1, 1800>>,
     stream_secs: Option<Within<1, 604_800>>,
     cpu_secs: Secs,
@@ -198,6 +200,15 @@ impl ProviderTable {
 }
 
 impl ProviderConfig {
+    pub fn listing(&self) -> Option<&Spanned<ListingTable>> {
+        self.table.listing.as_ref()
+    }
+
+    /// Whether one of its routes costs `price`.
+    pub fn sells_at(&self, price: Amount) -> bool {
+        self.routes.iter().any(|route| route.price == price)
+    }
+
     pub(super) fn grants(&self) -> Option<&Spanned<GrantsTable>> {
         self.table.grants.as_ref()
     }
@@ -285,6 +296,7 @@ impl Config {
             pay_to: provider.pay_to,
             rails,
             takes_channels: provider.takes_channels,
+            seller: self.seller(provider, &counter.venue.ledger).await?,
             waits_for_inclusion: table.delivery == Delivery::Confirmed,
             timeout,
             stream_timeout,

@@ -1,6 +1,7 @@
 //! The development stack: a local chain with a test token, and a seller on it.
 
 mod anvil;
+mod market;
 
 use std::{
     fs,
@@ -12,8 +13,9 @@ use alloy_primitives::{Address, B256, U256};
 use anvil::Anvil;
 use anyhow::{Context, Result};
 use farthing_chain::{Call, Chain, Tag, contracts::Token, keys::development};
-use farthing_core::{Amount, Network, SecretKey};
+use farthing_core::{Amount, Network, SecretKey, market::Market};
 use farthing_payer::channels::KeyWallet;
+use market::Fair;
 use serde_json::{Value, json};
 use tempfile::TempDir;
 
@@ -51,6 +53,7 @@ pub struct Stack {
     pub config: Config,
     pub folder: PathBuf,
     pub seller: Address,
+    pub market: Market,
     /// Funded with the token and with gas.
     pub wallets: Vec<SecretKey>,
     _scratch: Option<TempDir>,
@@ -80,24 +83,38 @@ impl Stack {
                 .await
                 .context("cannot set up the development chain")?;
         }
-        for contract in &contracts::ALL {
-            if !contract.is_on(&chain).await? {
-                contract.deploy(&chain, &KeyWallet(Arc::new(relayer.clone()))).await?;
-            }
+        let channels = contracts::channel()?;
+        if !channels.is_on(&chain).await? {
+            channels.send(&chain, &KeyWallet(Arc::new(relayer.clone()))).await?;
         }
+        let fair = Fair::open(&chain, relayer, &keys[1]).await?;
+        let market = fair.contracts;
         // Names of their own, so that a folder with a real configuration loses nothing.
         wallets::write_key_file(&folder.join("dev-relayer.key"), relayer)?;
+        wallets::write_key_file(&folder.join("dev-seller.key"), &keys[1])?;
         wallets::write_key_file(&folder.join("dev-wallet.key"), &wallets[0])?;
         fs::write(folder.join("dev-summarize.wasm"), EXAMPLE_PLUGIN)?;
         wallets::write_key_file(&folder.join("dev-agent.key"), &wallets[wallets.len() - 1])?;
         fs::write(folder.join("dev-research.wasm"), RESEARCH_AGENT)?;
-        let (file, selling) = (folder.join("dev.toml"), configuration(&anvil.url, seller, ports));
+        let (file, selling) =
+            (folder.join("dev.toml"), configuration(&anvil.url, seller, market.marketplace, ports));
         fs::write(&file, &selling)?;
         let service = Service::start(&Config::load(&file)?, None).await?;
         // The agent's grant names the gateway's port, which may not have been known until now.
         fs::write(&file, selling + &agent(&service, seller))?;
         let config = Config::load(&file)?;
-        Ok(Self { service, anvil, chain, config, folder, seller, wallets, _scratch: scratch })
+        fair.move_to(service.gateway_url.as_deref().unwrap_or_default()).await?;
+        Ok(Self {
+            service,
+            anvil,
+            chain,
+            config,
+            folder,
+            seller,
+            market,
+            wallets,
+            _scratch: scratch,
+        })
     }
 
     pub fn gateway_url(&self) -> &str {
@@ -154,6 +171,7 @@ async fn furnish(chain: &Chain, staff: &[SecretKey], wallets: &[SecretKey]) -> R
 fn configuration(
     rpc: &str,
     seller: Address,
+    marketplace: Address,
     Ports { gateway, admin, p2p_tcp, p2p_ws, .. }: Ports,
 ) -> String {
     format!(
@@ -183,11 +201,17 @@ poll_ms = 50
 batch_wait_ms = 0
 channels = {{ challenge_secs = 600, watch_secs = 1, min_deposit = "0.001 USDC", ether_min_deposit = "0.001 ETH", collect_after_secs = 60 }}
 
+[market]
+marketplace = "{marketplace}"
+poll_ms = 500
+private_addresses = ["127.0.0.1"]
+
 [providers.text]
 description = "Summarizes English text"
 plugin = "dev-summarize.wasm"
 network = "base-sepolia"
 pay_to = "{seller}"
+listing = {{ id = 1, owner = {{ key_file = "dev-seller.key" }} }}
 
 [providers.text.prices]
 "GET /summarize" = "0.001 USDC"
@@ -198,7 +222,16 @@ description = "The same, at three times the price"
 plugin = "dev-summarize.wasm"
 network = "base-sepolia"
 pay_to = "{seller}"
+listing = {{ id = 2, owner = {{ key_file = "dev-seller.key" }} }}
 prices = {{ "POST /summarize" = "0.003 USDC" }}
+
+[providers.keywords]
+description = "Finds the keywords of English text"
+plugin = "dev-summarize.wasm"
+network = "base-sepolia"
+pay_to = "{seller}"
+listing = {{ id = 3, owner = {{ key_file = "dev-seller.key" }} }}
+prices = {{ "POST /summarize" = "0.002 USDC" }}
 "#
     )
 }

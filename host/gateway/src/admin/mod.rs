@@ -2,6 +2,7 @@
 
 mod channels;
 mod export;
+mod market;
 mod networks;
 mod payments;
 mod token;
@@ -48,6 +49,7 @@ pub(crate) struct Problem {
         health::alive, health::ready, networks::metrics, networks::list, networks::reconcile,
         networks::payer, networks::forgive, payments::list, payments::export, payments::show, payments::retry,
         payments::write_off, payments::audit, channels::list, channels::close, channels::peers,
+        market::contracts, market::search, market::show,
     ),
     security(("token" = [])),
 )]
@@ -72,6 +74,9 @@ pub fn router(gateway: &Arc<Gateway>, token: Token) -> Router {
         .route("/channels", get(channels::list))
         .route("/channels/{id}/close", post(channels::close))
         .route("/peers", get(channels::peers))
+        .route("/market", get(market::contracts))
+        .route("/market/listings", get(market::search))
+        .route("/market/listings/{id}", get(market::show))
         .route("/audit", get(payments::audit))
         .fallback(no_route)
         .method_not_allowed_fallback(no_route)

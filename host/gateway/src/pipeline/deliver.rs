@@ -121,6 +121,7 @@ impl Call {
         };
         let mut response = self.stream(answer, recording);
         stamp(&mut response, payment, standing, None);
+        self.endorse(&mut response, payment, id, self.price).await;
         Ok(response)
     }
 

@@ -3,6 +3,7 @@
 mod accept;
 mod conclude;
 mod deliver;
+mod endorse;
 mod replay;
 mod stored;
 
@@ -48,6 +49,8 @@ struct Call {
     operation: String,
     price: Amount,
     is_peer: bool,
+    /// Present if its provider has a listing.
+    order: Option<endorse::Order>,
 }
 
 /// Handles everything under `/provider/`.
@@ -150,7 +153,19 @@ impl Call {
             .map_err(|why| error!(InvalidPath, "the URL cannot be forwarded: {why}"))?;
         let body = RequestBody::new(body, gateway.settings.max_body_bytes);
         body.check_length()?;
-        Ok(Self { gateway, provider, client, head, body: Some(body), operation, price, is_peer })
+        let order =
+            provider.seller.as_ref().map(|_| endorse::Order::read(&head.headers)).transpose()?;
+        Ok(Self {
+            gateway,
+            provider,
+            client,
+            head,
+            body: Some(body),
+            operation,
+            price,
+            is_peer,
+            order,
+        })
     }
 
     async fn serve_free(mut self) -> Result<Response, Refusal> {

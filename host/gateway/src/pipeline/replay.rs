@@ -81,6 +81,7 @@ impl Call {
             };
         }
         stamp(&mut response, payment, Standing::from(&invoice), None);
+        self.endorse(&mut response, payment, invoice.charge.id, invoice.charge.amount).await;
         Ok(response)
     }
 

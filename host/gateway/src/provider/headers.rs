@@ -1,7 +1,11 @@
 //! Which headers cross the gateway, in each direction.
 
 use alloy_primitives::Address;
-use farthing_core::{PaymentId, x402::header as x402};
+use farthing_core::{
+    PaymentId,
+    market::{X_FEEDBACK_AUTH, X_SELLER_RECEIPT},
+    x402::header as x402,
+};
 use http::{HeaderMap, HeaderName, HeaderValue, header};
 
 use crate::{Provider, client::Client, refusal::set_header};
@@ -80,6 +84,10 @@ pub fn for_provider(
 /// Turns a provider's headers into those that its buyer sees.
 pub fn for_buyer(headers: &mut HeaderMap, provider: &Provider) {
     strip(headers, provider, &NOT_FROM_PROVIDERS);
+    // Without a listing here, a provider may sign for one of its own.
+    if provider.seller.is_some() {
+        strip(headers, provider, &[X_SELLER_RECEIPT, X_FEEDBACK_AUTH]);
+    }
 }
 
 /// Keeps a paid answer out of shared caches, which would serve it to others for nothing.

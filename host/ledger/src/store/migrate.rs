@@ -10,7 +10,7 @@ struct Migration {
     postgres: &'static str,
 }
 
-const MIGRATIONS: [Migration; 3] = [
+const MIGRATIONS: [Migration; 4] = [
     Migration {
         shared: include_str!("../../migrations/0001_ledger.sql"),
         sqlite: include_str!("../../migrations/0001_audit.sqlite.sql"),
@@ -23,6 +23,11 @@ const MIGRATIONS: [Migration; 3] = [
     },
     Migration {
         shared: include_str!("../../migrations/0003_channels.sql"),
+        sqlite: "",
+        postgres: "",
+    },
+    Migration {
+        shared: include_str!("../../migrations/0004_market.sql"),
         sqlite: "",
         postgres: "",
     },

@@ -4,9 +4,13 @@ use alloy_primitives::{Address, B256, Bytes};
 use farthing_core::{
     Amount, InvoiceState, JobState, MoneyMoved, PaymentId,
     channel::{ChannelConfig, ChannelState, SignedReceipt, Voucher},
+    market::Sale,
 };
 
-use crate::{Error, Result};
+use crate::{
+    Error, Result,
+    market::{Profile, Progress},
+};
 
 /// A value of any column.
 #[derive(Clone, Debug, PartialEq, Eq)]
@@ -96,7 +100,7 @@ macro_rules! json_column {
     )+};
 }
 
-json_column!(ChannelConfig, SignedReceipt, Voucher);
+json_column!(ChannelConfig, SignedReceipt, Voucher, Profile, Progress, Sale);
 
 impl Column for bool {
     fn to_value(&self) -> Value {

@@ -140,7 +140,20 @@ impl Outbound {
                 self.purse_for(&quote, max.clone()).inspect_err(|_| channel.forget_price(call))?;
             let bought = purse.pay_over(channel, call, quote.terms.amount).await;
             match bought.map_err(|refused| self.explain(refused, |error| error)) {
-                Ok(reply) => return whole(reply, Some(quote)).await,
+                Ok(reply) => {
+                    if let Some((payment, moved)) = reply.payment {
+                        let (id, headers) = (payment.id.to_string(), &reply.headers);
+                        let header =
+                            |name: &str| Some(&headers.iter().find(|(key, _)| key == name)?.1[..]);
+                        self.keep(
+                            (payment.id, moved),
+                            (channel.config.sender, &id, payment.amount),
+                            header,
+                        )
+                        .await;
+                    }
+                    return whole(reply, Some(quote)).await;
+                }
                 Err(error) if is_repriced(&error) && std::mem::take(&mut may_retry) => {}
                 Err(error) => return Err(error),
             }

@@ -1,6 +1,7 @@
 //! One run's requests and payments, whichever interface they come through.
 
 mod channel;
+mod market;
 mod plain;
 mod reach;
 mod screen;
@@ -18,7 +19,6 @@ use farthing_ledger::Purchase;
 use farthing_payer::{Asked, Bill, Purse, Refused, Reply, Request};
 use http::{HeaderMap, HeaderName, HeaderValue, Method};
 pub(crate) use plain::PlainHttp;
-pub(crate) use reach::Clients;
 use reqwest::Url;
 pub(crate) use screen::Whole;
 pub(crate) use setters::limit_setters;
@@ -174,7 +174,16 @@ impl Outbound {
         let (choice, url) = (self.choose(&bill)?, bill.url().clone());
         let purse = self.purse_for(&choice.offer().into(), max)?;
         let paid = purse.pay(bill, choice).await;
-        paid.map_err(|refused| self.explain(refused, |error| self.screen(&url, error)))
+        let reply =
+            paid.map_err(|refused| self.explain(refused, |error| self.screen(&url, error)))?;
+        // What a server that holds a secret says would reach the guest in the errors of its checks.
+        if let Some((payment, outcome)) = reply.payment.as_ref().filter(|_| !self.has_secrets(&url))
+        {
+            let sent = (purse.address(), payment.header().1, payment.offer().terms.amount);
+            let header = |name: &str| Some(reply.headers().get(name)?.as_bytes());
+            self.keep((payment.id(), outcome.money_moved), sent, header).await;
+        }
+        Ok(reply)
     }
 
     /// The purse, if the guest's own `max` and its grants allow a payment. The budget is the purse's.

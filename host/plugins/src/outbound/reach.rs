@@ -1,81 +1,22 @@
 //! Connecting a plugin to an origin, and only at addresses that were checked.
 
-use std::{
-    collections::HashMap,
-    io,
-    net::{IpAddr, SocketAddr, ToSocketAddrs},
-    sync::{Arc, Mutex, PoisonError},
-};
-
 use async_trait::async_trait;
-use farthing_chain::{client_builder, describe};
 use farthing_core::{Result, error};
 use farthing_payer::{Line, Reach};
-use reqwest::{Client, Url};
-use tokio::sync::Semaphore;
+use reqwest::Url;
 
 use crate::{Origin, permit::Permit};
-
-const MAX_CLIENTS: usize = 32;
-const MAX_IDLE_CONNECTIONS: usize = 8;
-const MAX_LOOKUPS: usize = 8;
-
-/// A plugin's clients, each tied to one host's addresses, so that its connections can be reused.
-pub(crate) struct Clients {
-    by_host: Mutex<HashMap<(String, Vec<SocketAddr>), Client>>,
-    lookups: Arc<Semaphore>,
-}
-
-impl Default for Clients {
-    fn default() -> Self {
-        Self { by_host: Mutex::default(), lookups: Arc::new(Semaphore::new(MAX_LOOKUPS)) }
-    }
-}
-
-impl Clients {
-    async fn resolve(&self, host: &str, port: u16) -> io::Result<Vec<SocketAddr>> {
-        if let Ok(address) = host.trim_matches(['[', ']']).parse::<IpAddr>() {
-            return Ok(vec![(address, port).into()]);
-        }
-        // A lookup cannot be cancelled, so it holds its turn even if its caller has gone.
-        let turn = Arc::clone(&self.lookups).acquire_owned().await.map_err(io::Error::other)?;
-        let name = (host.to_owned(), port);
-        let look_up = move || {
-            let _turn = turn;
-            name.to_socket_addrs().map(Iterator::collect)
-        };
-        tokio::task::spawn_blocking(look_up).await?
-    }
-
-    fn get(&self, url: &Url, host: &str, addresses: Vec<SocketAddr>) -> reqwest::Result<Client> {
-        let mut clients = self.by_host.lock().unwrap_or_else(PoisonError::into_inner);
-        let key = (host.to_owned(), addresses);
-        if let Some(client) = clients.get(&key) {
-            return Ok(client.clone());
-        }
-        // A second lookup, by the client or by a proxy, could give an address that was not checked.
-        let builder = client_builder(url).no_proxy().resolve_to_addrs(host, &key.1);
-        let client = builder.pool_max_idle_per_host(MAX_IDLE_CONNECTIONS).build()?;
-        if clients.len() >= MAX_CLIENTS {
-            clients.clear();
-        }
-        Ok(clients.entry(key).or_insert(client).clone())
-    }
-}
 
 #[async_trait]
 impl Reach for Permit {
     async fn open(&self, url: &Url) -> Result<Line> {
         let origin = Origin::of(url);
-        let failed = |why: String| error!(RequestFailed, "cannot reach {origin}: {why}");
-        let (true, Some(host), Some(port)) =
-            (matches!(url.scheme(), "http" | "https"), url.host_str(), url.port_or_known_default())
-        else {
+        if !matches!(url.scheme(), "http" | "https") {
             return Err(error!(
                 InvalidRequest,
                 "a URL starts with http:// or https://; only `farthing:plugin/pay` also takes libp2p://"
             ));
-        };
+        }
         // Each user name would get a pool of connections of its own.
         if !url.username().is_empty() || url.password().is_some() {
             return Err(error!(
@@ -85,20 +26,7 @@ impl Reach for Permit {
         }
         // Before the lookup, which is itself a way to send data out.
         self.check_origin(&origin)?;
-        let found =
-            self.clients.resolve(host, port).await.map_err(|why| failed(why.to_string()))?;
-        let (mut allowed, mut denial) = (Vec::new(), None);
-        for address in found {
-            match self.check_address(&origin, address.ip()) {
-                Ok(()) => allowed.push(address),
-                Err(denied) => denial = denial.filter(|_| address.is_ipv6()).or(Some(denied)),
-            }
-        }
-        if allowed.is_empty() {
-            return Err(denial.unwrap_or_else(|| failed("the name has no address".into())));
-        }
-        allowed.sort();
-        let client = self.clients.get(url, host, allowed).map_err(|why| failed(describe(why)))?;
+        let client = self.clients.open(url, |address| self.check_address(&origin, address)).await?;
         let secrets =
             self.secrets(origin).map(|secret| (secret.header.clone(), secret.value.clone()));
         Ok(Line { client, secrets: secrets.collect() })

@@ -34,6 +34,8 @@ pub struct Requests {
     pub(super) tokens: Selection<TokenName>,
     pub(super) secrets: Vec<String>,
     pub(super) pay_plain_http: bool,
+    pub(super) log_purchases: bool,
+    pub(super) rate: bool,
     per_call: Option<Price>,
     per_run: Option<Price>,
     per_day: Option<Price>,

@@ -1,7 +1,6 @@
 //! What a plugin may do: the overlap of its manifest and its grants. Each denial gives the line
 //! that would allow it.
 
-mod address;
 mod manifest;
 mod selection;
 
@@ -11,6 +10,8 @@ use farthing_core::{
     Address, Error, Network, Price, Result, Terms, error,
     payer::{Budget, Overrun, Span},
 };
+use farthing_ledger::market::Deed;
+use farthing_payer::{Clients, is_public};
 use http::{HeaderName, HeaderValue};
 use ipnet::IpNet;
 pub use manifest::Manifest;
@@ -18,10 +19,7 @@ use manifest::Requests;
 use selection::Item;
 pub use selection::{Origin, Selection, TokenName};
 
-use crate::{
-    Tenancy,
-    outbound::{Channels, Clients},
-};
+use crate::{Tenancy, outbound::Channels};
 
 /// What the operator allows. The default is nothing.
 #[derive(Clone, Debug, Default)]
@@ -38,6 +36,12 @@ pub struct Grants {
     pub budget: Option<Budget>,
     /// Whether its plain `wasi:http` requests are paid too.
     pub pay_plain_http: bool,
+    /// Whether it may log its purchases on the chain.
+    pub log_purchases: bool,
+    /// Whether it may rate them.
+    pub rate: bool,
+    /// The ether that those two may cost in a day.
+    pub gas_per_day: Option<Price>,
     /// What the host adds to its requests.
     pub secrets: Vec<Secret>,
 }
@@ -115,9 +119,8 @@ impl Permit {
     }
 
     pub fn check_address(&self, origin: &Origin, address: IpAddr) -> Result<()> {
-        let (address, granted) =
-            (address::unwrapped(address), &self.tenancy.grants.private_addresses);
-        if address::is_public(address) || granted.iter().any(|range| range.contains(&address)) {
+        let granted = &self.tenancy.grants.private_addresses;
+        if is_public(address) || granted.iter().any(|range| range.contains(&address)) {
             return Ok(());
         }
         let ranges: Vec<String> =
@@ -198,6 +201,27 @@ impl Permit {
             NotGranted,
             "{} got a 402, and its plain HTTP requests are not paid; {advice}",
             self.tenancy.spender.name
+        ))
+    }
+
+    /// Whether it may do this with its purchases, or else why not.
+    pub fn check_deed(&self, deed: Deed) -> Result<()> {
+        let (grants, requests) = (&self.tenancy.grants, self.requests.as_ref());
+        let (verb, key, is_granted, is_requested) = match deed {
+            Deed::Log => {
+                ("log", "log_purchases", grants.log_purchases, requests.map(|it| it.log_purchases))
+            }
+            Deed::Rate => ("rate", "rate", grants.rate, requests.map(|it| it.rate)),
+        };
+        let advice = match is_requested {
+            Some(false) => Self::in_manifest(&format!("{key} = true")),
+            _ if is_granted => return Ok(()),
+            _ if grants.gas_per_day.is_some() => self.in_grants(&format!("{key} = true")),
+            _ => self.in_grants(&format!("{key} = true and gas_per_day = \"0.001 ETH\"")),
+        };
+        Err(error!(
+            NotGranted,
+            "{} may not {verb} its purchases; {advice}", self.tenancy.spender.name
         ))
     }
 

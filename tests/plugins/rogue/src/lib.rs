@@ -5,6 +5,8 @@
 
 #![allow(clippy::unwrap_used, reason = "a trap is this plugin's way to fail")]
 
+mod market;
+
 use std::hint::black_box;
 
 use farthing_guest::{Agent, Failure, MoneyMoved, log, pay, store};
@@ -96,7 +98,7 @@ fn step(step: &Value) -> Result<Value, Failure> {
         "spin" => loop {
             black_box(());
         },
-        _ => panic!(),
+        _ => market::step(step)?,
     })
 }
 

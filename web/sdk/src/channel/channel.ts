@@ -1,7 +1,7 @@
 // A channel's methods.
 
 import { awaitCore } from "../error.js";
-import type { Receipt } from "../receipt.js";
+import { noteSent, type Receipt } from "../receipt.js";
 import { invalidOption, isString } from "../shape.js";
 import type { Channel as Core } from "../wasm/p2p.js";
 import type { ChainAccess } from "./access.js";
@@ -15,12 +15,14 @@ function text(name: string, value: unknown): string {
 
 export async function wrap(core: Core, access: ChainAccess): Promise<Channel> {
   const status = (): Promise<ChannelStatus> => awaitCore(core.status());
-  const { id, token, network, payTo } = await status();
+  const { id, token, network, payTo, sender } = await status();
   const receipt = (paid: Paid): Receipt => ({ ...paid, token, network, payTo });
+  const sold = (paid: Paid, headers: Headers) =>
+    noteSent(receipt(paid), sender, paid.paymentId, headers);
   return {
     id,
     status,
-    fetch: (input, init) => call(core, receipt, input, init),
+    fetch: (input, init) => call(core, sold, input, init),
     pay: async (amount) => receipt(await awaitCore(core.pay(text("amount", amount)))),
     refresh: async () => awaitCore(core.refresh(access.rpc())),
     receipts: async () => JSON.parse(await awaitCore(core.receipts())),

@@ -44,7 +44,11 @@ async function encode(
     throw new FarthingError("request_too_large", message);
   }
   const { pathname, search } = target instanceof URL ? target : new URL(request.url);
-  return [request.method, pathname + search, [...request.headers].flat(), body] as const;
+  const { method, headers } = request;
+  return {
+    asked: headers,
+    request: [method, pathname + search, [...headers].flat(), body] as const,
+  };
 }
 
 /** Runs `work` with a promise that resolves if `signal` aborts meanwhile. */
@@ -86,19 +90,19 @@ function stream(rest: Rest, signal: AbortSignal | null): ReadableStream<Uint8Arr
 
 export async function call(
   core: Core,
-  receipt: (paid: Paid) => Receipt,
+  receipt: (paid: Paid, asked: Headers) => Receipt,
   input: string | URL | Request,
   init: RequestInit = {},
 ): Promise<ChannelResponse> {
   const inherited = input instanceof Request ? input.signal : null;
   const signal = init.signal === undefined ? inherited : init.signal;
-  const request = await encode(input, init, signal);
+  const { asked, request } = await encode(input, init, signal);
   const answer: Answer = await (signal
     ? stoppable(signal, (stop) => core.fetch(...request, stop))
     : awaitCore(core.fetch(...request)));
 
   const { status, headers, body = null, rest } = answer;
-  const payment = answer.payment && receipt(answer.payment);
+  const payment = answer.payment && receipt(answer.payment, asked);
   try {
     const content = rest ? stream(rest, signal) : body;
     const isBodiless = [204, 205, 304].includes(status);

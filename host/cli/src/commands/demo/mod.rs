@@ -1,6 +1,7 @@
 //! `farthing demo`.
 
 mod channel;
+mod market;
 
 use std::time::{Duration, Instant};
 
@@ -63,6 +64,7 @@ async fn show(stack: &Stack, out: Output) -> Result<()> {
 
     let (channel_call, channel_json, channel_text) = channel::show(stack).await?;
     let (agent_json, agent_text) = research(stack).await?;
+    let (market_json, market_text) = market::show(stack).await?;
     let party = |index: usize, address| json!({ "address": address, "before": before[index], "after": after[index] });
     let json = json!({
         "calls": [{
@@ -76,6 +78,7 @@ async fn show(stack: &Stack, out: Output) -> Result<()> {
         }, channel_call],
         "channel": channel_json,
         "agent": agent_json,
+        "market": market_json,
         "buyer": party(0, key.address().to_string()),
         "seller": party(1, seller.to_string()),
     });
@@ -105,7 +108,7 @@ async fn show(stack: &Stack, out: Output) -> Result<()> {
     ]);
     out.show(
         &json,
-        format!("An agent bought one call from a WebAssembly plugin, on a local chain.\n\n{table}\n\n{channel_text}\n\n{agent_text}"),
+        format!("An agent bought one call from a WebAssembly plugin, on a local chain.\n\n{table}\n\n{channel_text}\n\n{agent_text}\n\n{market_text}"),
     )
 }
 

@@ -1,5 +1,7 @@
 //! The host's side of the `farthing:plugin` interfaces.
 
+mod market;
+
 use farthing_core::{Error, MoneyMoved, PaymentId, error};
 use farthing_ledger::Write;
 use farthing_payer::channels::SCHEME;

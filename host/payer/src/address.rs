@@ -22,6 +22,7 @@ pub fn unwrapped(address: IpAddr) -> IpAddr {
     }
 }
 
+/// Whether a stranger may have us connect to it.
 pub fn is_public(address: IpAddr) -> bool {
     let address = unwrapped(address);
     // All public IPv6 is in 2000::/3.

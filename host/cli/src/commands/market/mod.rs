@@ -1,0 +1,194 @@
+//! `farthing market`.
+
+mod admin;
+mod buying;
+mod erc8004;
+mod finding;
+mod selling;
+
+use std::sync::Arc;
+
+use anyhow::{Context, Result};
+use clap::{Args, Subcommand};
+use farthing_chain::Chain;
+use farthing_core::{Address, market::Feedback, parse_address};
+use farthing_market::{Account, Marketplace, Settings, Sources};
+pub use finding::hit_line;
+use ipnet::IpNet;
+use reqwest::Url;
+
+use crate::{
+    output::Output,
+    place::{Place, PlaceOptions, Wanted},
+    wallets,
+    web::http_url,
+};
+
+#[derive(Args)]
+pub struct Options {
+    #[command(flatten)]
+    place: PlaceOptions,
+    /// A node of the chain, unless --config names them
+    #[arg(long, global = true, env = "FARTHING_RPC", hide_env_values = true, value_name = "URL", value_parser = http_url)]
+    rpc: Option<Url>,
+    /// The marketplace's address, unless --config has a [market]
+    #[arg(long, global = true, env = "FARTHING_MARKETPLACE", value_name = "ADDRESS", value_parser = parse_address)]
+    marketplace: Option<Address>,
+    /// Which of the configuration's networks, if it has no [market]
+    #[arg(long, global = true, value_name = "NAME")]
+    network: Option<String>,
+    /// The HTTP gateway that agents' ipfs: metadata is read from
+    #[arg(long, global = true, env = "FARTHING_IPFS_GATEWAY", hide_env_values = true, value_name = "URL", value_parser = http_url)]
+    ipfs_gateway: Option<Url>,
+    /// A private address or range that agents' metadata may be read from; repeat it for more
+    #[arg(long = "private-address", global = true, value_name = "RANGE", value_parser = ip_range)]
+    private_addresses: Vec<IpNet>,
+    #[command(subcommand)]
+    command: Command,
+}
+
+fn ip_range(text: &str) -> Result<IpNet, &'static str> {
+    let one = text.parse::<std::net::IpAddr>().map(IpNet::from);
+    one.or_else(|_| text.parse()).map_err(|_| "write an address, or a range such as 10.0.0.0/8")
+}
+
+#[derive(Subcommand)]
+enum Command {
+    /// Mint an agent, which your wallet then owns
+    Register(selling::Register),
+    /// Say where an agent's metadata is from now on
+    SetUri(selling::SetUri),
+    /// Put an endpoint on sale
+    List(selling::List),
+    /// Change, pause or resume a listing
+    Update(selling::Update),
+    /// Send a change that an agent's owner has signed
+    Submit(selling::Submit),
+    /// Find listings
+    Search(finding::Search),
+    /// Show a listing, or an agent
+    Show(finding::Show),
+    /// List the categories
+    Categories,
+    /// Call a listing's endpoint, pay for it, and keep what its seller signs
+    Buy(buying::Buy),
+    /// List what you have bought here
+    Purchases,
+    /// Record a purchase on the chain
+    Log(buying::Log),
+    /// Give the one feedback that a purchase allows
+    Rate(buying::Rate),
+    /// Keep the categories and moderate, as the marketplace's owner
+    Admin(admin::Options),
+    /// Register, show and rate agents in ERC-8004's own registries
+    Erc8004(erc8004::Options),
+}
+
+#[derive(Args)]
+struct Rating {
+    /// From 0 to 100
+    score: u32,
+    /// A word of up to 32 bytes; there may be two
+    #[arg(long = "tag", value_name = "TAG")]
+    tags: Vec<String>,
+    /// Where more can be read
+    #[arg(long, value_name = "URI", default_value = "", hide_default_value = true)]
+    file_uri: String,
+    /// That file's hash, as 32 bytes in hex
+    #[arg(long, value_name = "HASH", requires = "file_uri")]
+    file_hash: Option<farthing_core::B256>,
+}
+
+impl Rating {
+    /// It is checked before anyone is asked for a password.
+    fn feedback(self) -> Result<Feedback> {
+        let Self { score, tags, file_uri, file_hash } = self;
+        let feedback = Feedback { score, tags, file_uri, file_hash: file_hash.unwrap_or_default() };
+        feedback.checked()?;
+        Ok(feedback)
+    }
+}
+
+struct Visit {
+    place: Place,
+    rpc: Option<Url>,
+    address: Option<Address>,
+    network: Option<String>,
+    sources: Sources,
+    out: Output,
+}
+
+pub async fn run(options: Options, out: Output) -> Result<()> {
+    let Options { place, rpc, marketplace, network, ipfs_gateway, private_addresses, command } =
+        options;
+    let (place, mut sources) =
+        (Place::open(place).await?, Sources { ipfs_gateway, private_addresses });
+    if let Some(configured) = place.market().map(|market| market.settings.sources.clone()) {
+        sources.ipfs_gateway = sources.ipfs_gateway.or(configured.ipfs_gateway);
+        sources.private_addresses.extend(configured.private_addresses);
+    }
+    let visit = Visit { place, rpc, address: marketplace, network, sources, out };
+    match command {
+        Command::Register(options) => visit.register(options).await,
+        Command::SetUri(options) => visit.set_uri(options).await,
+        Command::List(options) => visit.list(options).await,
+        Command::Update(options) => visit.update(options).await,
+        Command::Submit(options) => visit.submit(options).await,
+        Command::Search(options) => visit.search(options).await,
+        Command::Show(options) => visit.show(options).await,
+        Command::Categories => visit.categories().await,
+        Command::Buy(options) => visit.buy(options).await,
+        Command::Purchases => visit.purchases().await,
+        Command::Log(options) => visit.log(options).await,
+        Command::Rate(options) => visit.rate(options).await,
+        Command::Admin(options) => visit.administer(options).await,
+        Command::Erc8004(options) => visit.erc8004(options).await,
+    }
+}
+
+impl Visit {
+    async fn chain(&self) -> Result<(u64, Chain)> {
+        let configured = self.place.market().filter(|_| self.network.is_none());
+        let wanted = match configured {
+            Some(market) => Wanted::Id(self.place.networks()[market.network].chain_id),
+            None => Wanted::Named(self.network.as_deref()),
+        };
+        self.place.chain(self.rpc.as_ref(), wanted).await
+    }
+
+    async fn marketplace(&self) -> Result<Arc<Marketplace>> {
+        let configured = self.place.market().map(|market| market.settings.clone());
+        let settings = configured.or(self.address.map(Settings::at)).context(
+            "this needs a marketplace; pass --marketplace, set FARTHING_MARKETPLACE, or use a --config with a [market]",
+        )?;
+        let (settings, (chain_id, chain)) =
+            (Settings { sources: self.sources.clone(), ..settings }, self.chain().await?);
+        Ok(Marketplace::new(
+            self.place.network(chain_id)?,
+            chain,
+            self.place.ledger.clone(),
+            settings,
+        ))
+    }
+
+    async fn account(
+        &self,
+        (chain_id, chain): (u64, &Chain),
+        payer: &wallets::Payer,
+    ) -> Result<Account> {
+        let signer = self.place.wallet(payer).await?.0;
+        if let Ok(network) = self.place.network(chain_id) {
+            farthing_payer::refuse_public_key(&network, signer.address())?;
+        }
+        Ok(Account { chain: chain.clone(), signer })
+    }
+
+    /// The marketplace is found first, so that nobody types a password in vain.
+    async fn account_at(
+        &self,
+        marketplace: &Marketplace,
+        payer: &wallets::Payer,
+    ) -> Result<Account> {
+        self.account((marketplace.contracts().await?.chain_id, &marketplace.chain), payer).await
+    }
+}

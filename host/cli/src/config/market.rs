@@ -1,0 +1,126 @@
+//! `[market]`, and a provider's `listing`.
+
+use std::{sync::Arc, time::Duration};
+
+use anyhow::Result;
+use farthing_ledger::Ledger;
+use farthing_market::{Marketplace, Seller, Settings, Sources};
+use serde::Deserialize;
+use toml::Spanned;
+
+use super::{
+    Config, KeyTable, NetworkConfig, ProviderConfig,
+    source::{Checked, Secret, Source, Within},
+};
+
+#[derive(Deserialize)]
+#[serde(deny_unknown_fields)]
+pub struct MarketTable {
+    marketplace: Spanned<Checked>,
+    network: Option<Spanned<String>>,
+    purchase_log: Option<Checked>,
+    reputation: Option<Checked>,
+    poll_ms: Option<Within<10, 3_600_000>>,
+    ipfs_gateway: Option<Spanned<Secret>>,
+    #[serde(default)]
+    private_addresses: Vec<Spanned<String>>,
+}
+
+#[derive(Deserialize)]
+#[serde(deny_unknown_fields)]
+pub struct ListingTable {
+    id: Within<1, { u32::MAX as u64 }>,
+    pub owner: Spanned<KeyTable>,
+}
+
+pub struct MarketConfig {
+    /// Its place in [`Config::networks`].
+    pub network: usize,
+    pub settings: Settings,
+}
+
+impl MarketTable {
+    pub fn resolve(&self, networks: &[NetworkConfig], source: &Source) -> Result<MarketConfig> {
+        let network = match &self.network {
+            Some(name) => {
+                let found =
+                    networks.iter().position(|config| config.network.name == *name.get_ref());
+                found.ok_or_else(|| {
+                    source.error(name, format!("there is no [networks.{name}] table"))
+                })?
+            }
+            None if networks.len() == 1 => 0,
+            None => {
+                return Err(source.error(
+                    &self.marketplace,
+                    "set `network` to the one that the marketplace is on",
+                ));
+            }
+        };
+        let usual = Settings::at(self.marketplace.get_ref().0);
+        let ranges = self.private_addresses.iter().map(|range| source.ip_range(range));
+        let settings = Settings {
+            purchase_log: self.purchase_log.map(|address| address.0),
+            reputation: self.reputation.map(|address| address.0),
+            poll: self.poll_ms.map_or(usual.poll, |ms| Duration::from_millis(ms.0)),
+            sources: Sources {
+                ipfs_gateway: self
+                    .ipfs_gateway
+                    .as_ref()
+                    .map(|url| source.http_url(url))
+                    .transpose()?,
+                private_addresses: ranges.collect::<Result<_>>()?,
+            },
+            ..usual
+        };
+        Ok(MarketConfig { network, settings })
+    }
+}
+
+impl ListingTable {
+    /// Checks that a provider on `network` can have it.
+    pub fn check(
+        at: &Spanned<Self>,
+        network: usize,
+        market: Option<&MarketConfig>,
+        source: &Source,
+    ) -> Result<()> {
+        let owner = &at.get_ref().owner;
+        owner.get_ref().check().map_err(|why| source.error(owner, why))?;
+        match market {
+            None => Err(source.error(at, "a listing needs a [market] table")),
+            Some(market) if market.network != network => Err(source
+                .error(at, "the provider is paid on another network than the marketplace is on")),
+            Some(_) => Ok(()),
+        }
+    }
+}
+
+impl Config {
+    /// The marketplace, if there is one. Whatever asks first gives it its ledger.
+    pub fn marketplace(&self, ledger: &Ledger) -> Result<Option<Arc<Marketplace>>> {
+        let Some(MarketConfig { network, settings }) = &self.market else { return Ok(None) };
+        let config = &self.networks[*network];
+        let chain = config.chain()?;
+        let open =
+            || Marketplace::new(config.network.clone(), chain, ledger.clone(), settings.clone());
+        Ok(Some(Arc::clone(self.marketplace.get_or_init(open))))
+    }
+
+    /// What signs for a provider's listing, if it has one.
+    pub async fn seller(
+        &self,
+        provider: &ProviderConfig,
+        ledger: &Ledger,
+    ) -> Result<Option<Arc<Seller>>> {
+        let Some((at, marketplace)) = provider.listing().zip(self.marketplace(ledger)?) else {
+            return Ok(None);
+        };
+        let (ListingTable { id, owner }, network) =
+            (at.get_ref(), &self.networks[provider.network]);
+        let key = self.open_key(owner).await?;
+        network.refuse_public_key(&marketplace.chain, "the agent's owner", key.address()).await?;
+        let seller = Seller::open(marketplace, id.0 as u32, key).await;
+        Ok(Some(Arc::new(seller.map_err(|why| self.source.error(at, why))?)))
+    }
+}

@@ -1,0 +1,73 @@
+//! The contracts' code. Each address follows from it and from the constructor's arguments.
+
+use farthing_chain::{Chain, Tag};
+use farthing_core::{Address, B256, Result, error, market::Market};
+use farthing_link::Wallet;
+use farthing_payer::Deployment;
+
+use crate::unreadable;
+
+macro_rules! artifact {
+    ($name:literal) => {
+        include_str!(concat!("../../../pkg/contracts/", $name, ".json"))
+    };
+}
+
+pub(crate) const ARTIFACTS: [&str; 4] = [
+    artifact!("IdentityRegistry"),
+    artifact!("ReputationRegistry"),
+    artifact!("AgentMarketplace"),
+    artifact!("PurchaseLog"),
+];
+
+pub(crate) fn reputation(identity: Address) -> Result<Deployment> {
+    Deployment::new(ARTIFACTS[1], &[identity])
+}
+
+pub(crate) fn purchase_log(marketplace: Address) -> Result<Deployment> {
+    Deployment::new(ARTIFACTS[3], &[marketplace])
+}
+
+/// Deploys what the chain lacks of the marketplace that `wallet` owns at first. Its agents are those
+/// of `identity`, or else of our own registry. Returns it with the transactions.
+pub async fn deploy(
+    (chain_id, chain): (u64, &Chain),
+    wallet: &dyn Wallet,
+    identity: Option<Address>,
+) -> Result<(Market, Vec<B256>)> {
+    let mut own = Some(Deployment::new(ARTIFACTS[0], &[])?).filter(|_| identity.is_none());
+    let identity = identity.or(own.as_ref().map(Deployment::address)).unwrap_or_default();
+    if own.is_none() && !chain.has_code(identity, Tag::Latest).await.map_err(unreadable)? {
+        return Err(error!(NotFound, "chain {chain_id} has no registry at {identity}"));
+    }
+    let marketplace = Deployment::new(ARTIFACTS[2], &[identity, wallet.address()])?;
+    let (reputation, purchase_log) = (reputation(identity)?, purchase_log(marketplace.address())?);
+    let market = Market {
+        chain_id,
+        identity,
+        reputation: reputation.address(),
+        marketplace: marketplace.address(),
+        purchase_log: purchase_log.address(),
+    };
+    let mut transactions = Vec::new();
+    for contract in own.take().into_iter().chain([reputation, marketplace, purchase_log]) {
+        if !contract.is_on(chain).await? {
+            transactions.push(contract.send(chain, wallet).await?);
+        }
+    }
+    Ok((market, transactions))
+}
+
+#[cfg(test)]
+mod tests {
+    use super::*;
+
+    /// Configurations name only the marketplace, so other code would lose them the other contracts.
+    #[test]
+    fn the_shipped_code_keeps_its_addresses() {
+        let identity = Deployment::new(ARTIFACTS[0], &[]).unwrap().address();
+        let others =
+            [reputation(identity), purchase_log(Address::ZERO)].map(|it| it.unwrap().address());
+        assert_eq!(format!("{identity} {} {}", others[0], others[1]), "ADDRESSES");
+    }
+}

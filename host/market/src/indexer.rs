@@ -1,0 +1,265 @@
+//! Keeping the index up to date.
+//!
+//! Events only say what to read again. What is stored is the contracts' state, so the first pass
+//! needs no old events and no archive node, and whatever is in doubt is simply read once more.
+
+use std::{
+    collections::HashMap,
+    time::{Duration, Instant},
+};
+
+use alloy_primitives::U64;
+use alloy_sol_types::SolEvent;
+use farthing_chain::Tag;
+use farthing_core::{
+    B256, Result, U256,
+    evm::{Log, quantity},
+    market::{
+        Market,
+        contracts::{Identity, Marketplace as Catalogue, PurchaseLog},
+    },
+};
+use farthing_ledger::market::{Agenda, Findings, Follow, Listing, Progress};
+use futures_util::{StreamExt, TryStreamExt, stream};
+use serde::Deserialize;
+use serde_json::json;
+
+use crate::{Marketplace, reading::described, unavailable, unreadable};
+
+/// A reorganisation past this many looks has everything read again.
+const CHECKPOINTS: usize = 64;
+/// So has a gap that would take more queries for events than this.
+const MAX_QUERIES: u64 = 200;
+const MAX_BLOCKS: u64 = 10_000;
+/// A page of the largest listings takes about 12 million gas to read.
+const LISTINGS_PAGE: u32 = 100;
+const PURCHASES_PAGE: u64 = 500;
+/// How many stale rows of each kind one step reads.
+const BATCH: u32 = 100;
+const AT_ONCE: usize = 4;
+
+#[derive(Default)]
+pub(crate) struct Memory {
+    /// How many blocks of events the node last gave at once.
+    width: Option<u64>,
+    categories: HashMap<B256, String>,
+    synced_at: Option<Instant>,
+}
+
+#[derive(Clone, Copy, Deserialize)]
+#[serde(rename_all = "camelCase")]
+struct Block {
+    #[serde(deserialize_with = "quantity")]
+    number: u64,
+    hash: B256,
+    parent_hash: B256,
+}
+
+fn note(follow: &mut Follow, market: &Market, Log { address, topics, .. }: &Log) {
+    let id = |place: usize| u32::try_from(U256::from_be_bytes(topics.get(place)?.0)).ok();
+    match topics.first().copied().unwrap_or_default() {
+        Identity::Transfer::SIGNATURE_HASH if *address == market.identity => {
+            follow.agents.extend(id(3))
+        }
+        Identity::URIUpdated::SIGNATURE_HASH => follow.agents.extend(id(1)),
+        Catalogue::ListingUpdated::SIGNATURE_HASH
+        | Catalogue::ListingDeactivated::SIGNATURE_HASH
+        | Catalogue::ListingReactivated::SIGNATURE_HASH => follow.listings.extend(id(1)),
+        _ if *address == market.reputation => follow.agents.extend(id(1)),
+        _ => {}
+    }
+}
+
+impl Marketplace {
+    /// Brings the index up to the chain, unless that was done within `max_age`. What it has done
+    /// by then stays if it is cancelled.
+    pub async fn sync(&self, max_age: Duration) -> Result<()> {
+        let mut memory = self.indexer.lock().await;
+        if memory.synced_at.is_none_or(|at| at.elapsed() >= max_age) {
+            while !self.step(&mut memory).await? {}
+            memory.synced_at = Some(Instant::now());
+        }
+        Ok(())
+    }
+
+    /// Keeps the index and the agents' profiles up to date, for ever.
+    pub async fn follow(&self) {
+        let repeat = async |what: &str, is_profiles: bool| {
+            let mut complaint = None;
+            loop {
+                let done = match is_profiles {
+                    true => self.read_profiles().await,
+                    false => self.sync(Duration::ZERO).await,
+                };
+                if let Some(why) =
+                    done.as_ref().err().filter(|why| complaint.as_ref() != Some(*why))
+                {
+                    tracing::warn!("{what} failed, and will be tried again: {why}");
+                }
+                complaint = done.err();
+                tokio::time::sleep(self.settings.poll).await;
+            }
+        };
+        tokio::join!(
+            repeat("indexing the marketplace", false),
+            repeat("reading agents' metadata", true)
+        );
+    }
+
+    async fn block(&self, at: serde_json::Value) -> Result<Block> {
+        self.chain.request("eth_getBlockByNumber", json!([at, false])).await.map_err(unreadable)
+    }
+
+    /// Does a bounded amount of work, and says whether that was all.
+    async fn step(&self, memory: &mut Memory) -> Result<bool> {
+        let (ledger, market) = (&self.ledger, self.contracts().await?);
+        let (mut revision, mut progress) =
+            ledger.index_progress(self.key).await.map_err(unavailable)?;
+        // After the ledger, so that the head is never the older of the two.
+        let head = self.block("latest".into()).await?;
+        if progress.checkpoints.last() != Some(&(head.number, head.hash)) {
+            let follow = self.advance(market, head, &mut progress, memory).await?;
+            let writing = ledger.write_index(self.key, revision, progress.clone(), follow, None);
+            if !writing.await.map_err(unavailable)? {
+                return Ok(false);
+            }
+            revision += 1;
+        }
+        if progress.is_complete {
+            return Ok(true);
+        }
+        let agenda = ledger.index_agenda(self.key, BATCH).await.map_err(unavailable)?;
+        let findings = self.read(market, head.number, agenda, memory).await?;
+        // A listing may bring an agent that has yet to be read.
+        let is_complete = findings.listings.is_empty()
+            && findings.agents.len() < BATCH as usize
+            && findings.purchases.len() < PURCHASES_PAGE as usize;
+        let (progress, follow) = (Progress { is_complete, ..progress }, Follow::default());
+        let writing = ledger.write_index(self.key, revision, progress, follow, Some(findings));
+        Ok(writing.await.map_err(unavailable)? && is_complete)
+    }
+
+    /// Moves `progress` to `head`, and returns what that puts in doubt.
+    async fn advance(
+        &self,
+        market: &Market,
+        head: Block,
+        progress: &mut Progress,
+        memory: &mut Memory,
+    ) -> Result<Follow> {
+        let mut follow = Follow::default();
+        while let Some(&(number, hash)) = progress.checkpoints.last() {
+            let is_ancestor = hash == head.parent_hash
+                || (number <= head.number
+                    && self.block(json!(U64::from(number))).await?.hash == hash);
+            if is_ancestor {
+                break;
+            }
+            progress.checkpoints.pop();
+            let kept = progress.checkpoints.last().map(|(number, _)| *number);
+            follow.from_block = Some(kept.map_or(0, |number| number + 1));
+            progress.cursor = progress.cursor.min(kept.unwrap_or(0));
+        }
+        let logs = match progress.checkpoints.is_empty() {
+            true => None,
+            false => self.events(market, progress.cursor + 1, head.number, memory).await?,
+        };
+        logs.iter().flatten().for_each(|log| note(&mut follow, market, log));
+        if logs.is_none() {
+            follow.from_block = Some(0);
+        }
+        progress.is_complete &=
+            follow.from_block.is_none() && logs.is_some_and(|logs| logs.is_empty());
+        // A node behind a balancer may lack the newest blocks, and say that they have no events.
+        progress.cursor = (head.number + 1).saturating_sub(self.network.confirmations);
+        progress.checkpoints.retain(|(number, _)| *number < head.number);
+        progress.checkpoints.push((head.number, head.hash));
+        progress.checkpoints.drain(..progress.checkpoints.len().saturating_sub(CHECKPOINTS));
+        Ok(follow)
+    }
+
+    /// The contracts' events, in ranges that the node takes, unless there are too many of those.
+    async fn events(
+        &self,
+        market: &Market,
+        mut from: u64,
+        to: u64,
+        memory: &mut Memory,
+    ) -> Result<Option<Vec<Log>>> {
+        let contracts =
+            [market.identity, market.reputation, market.marketplace, market.purchase_log];
+        let (mut logs, mut width) =
+            (Vec::new(), memory.width.map_or(MAX_BLOCKS, |width| width * 2).min(MAX_BLOCKS));
+        while from <= to {
+            if (to - from) / width > MAX_QUERIES || logs.len() > 100_000 {
+                return Ok(None);
+            }
+            let last = to.min(from + width - 1);
+            let filter = json!([{ "address": contracts, "fromBlock": U64::from(from), "toBlock": U64::from(last) }]);
+            // Nodes agree on no error for a range or an answer that is too large.
+            match self.chain.request::<Vec<Log>>("eth_getLogs", filter).await {
+                Ok(found) => {
+                    logs.extend(found);
+                    (from, memory.width) = (last + 1, Some(width));
+                }
+                Err(_) if last > from => width = (last - from).div_ceil(2),
+                Err(why) => return Err(unreadable(why)),
+            }
+        }
+        Ok(Some(logs))
+    }
+
+    async fn read(
+        &self,
+        market: &Market,
+        block: u64,
+        agenda: Agenda,
+        memory: &mut Memory,
+    ) -> Result<Findings> {
+        let at = Tag::Block(block);
+        // The first of each page, and how many it has.
+        let mut pages = vec![(agenda.listings + 1, LISTINGS_PAGE)];
+        for id in agenda.stale_listings {
+            match &mut pages[1..] {
+                [.., (first, count)] if id - *first < LISTINGS_PAGE => *count = id - *first + 1,
+                _ => pages.push((id, 1)),
+            }
+        }
+        let page = |(first, count): (u32, u32)| async move {
+            let call = Catalogue::getListingsPageCall {
+                offset: U256::from(first - 1),
+                limit: U256::from(count),
+            };
+            Ok((first, self.chain.read(market.marketplace, call, at).await.map_err(unreadable)?))
+        };
+        let pages: Result<Vec<_>> =
+            stream::iter(pages).map(page).buffered(AT_ONCE).try_collect().await;
+        let (mut listings, mut listing_count) = (Vec::<Listing>::new(), 0);
+        for (first, page) in pages? {
+            listing_count = page.total.saturating_to();
+            for (id, listing) in (first..).zip(page.found) {
+                let hash = listing.categoryHash;
+                let category = match memory.categories.get(&hash) {
+                    Some(known) => known.clone(),
+                    None => self.category_name(hash, at).await?,
+                };
+                // The block may have been replaced by one that lacks it.
+                if !category.is_empty() {
+                    memory.categories.insert(hash, category.clone());
+                }
+                listings.push(described(id, listing, category));
+            }
+        }
+        let agents = stream::iter(agenda.stale_agents).map(|id| self.agent(id, at));
+        let agents = agents.buffered(AT_ONCE).try_collect().await?;
+        let call = PurchaseLog::getPurchasesPageCall {
+            offset: U256::from(agenda.purchases),
+            limit: U256::from(PURCHASES_PAGE),
+        };
+        let page = self.chain.read(market.purchase_log, call, at).await.map_err(unreadable)?;
+        let purchases = (agenda.purchases + 1..).zip(page.found);
+        let purchases =
+            purchases.map(|(id, found)| (id, found.listingId, found.buyerAgentId)).collect();
+        Ok(Findings { block, listing_count, listings, agents, purchases })
+    }
+}

@@ -1,0 +1,24 @@
+// The marketplace's WebAssembly module, which takes and gives JSON.
+import { awaitCore, callCore } from "../error.js";
+import { loadOnce, readable } from "../load.js";
+import instantiate, * as wasm from "../wasm/market.js";
+export const load = loadOnce("market_bg.wasm", "initMarket", async (source) => instantiate({
+    // Bundlers recognize this exact expression and ship the file.
+    module_or_path: await readable(source ?? new URL("../wasm/market_bg.wasm", import.meta.url)),
+}));
+/** The members that the module takes as decimal strings, since they may pass 2^53. */
+const WHOLE = ["amount", "pricePerRequest", "indexLimit", "expiry"];
+export function toJson(value, kind) {
+    const isWhole = (name) => WHOLE.includes(name) || (kind === "feedbackAuth" && name === "agentId");
+    // An unsafe number stays one, and is refused.
+    const spell = (name, member) => {
+        if (typeof member === "bigint")
+            return isWhole(name) ? String(member) : Number(member);
+        return isWhole(name) && Number.isSafeInteger(member) ? String(member) : member;
+    };
+    return JSON.stringify(value, spell) ?? "null";
+}
+export async function run(work) {
+    await load();
+    return JSON.parse(await awaitCore(Promise.resolve(callCore(() => work(wasm)))));
+}

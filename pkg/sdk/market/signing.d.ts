@@ -1,0 +1,3 @@
+import { type Kind } from "./module.js";
+import type { Owner } from "./types.js";
+export declare function sign<T>(kind: Kind, statement: unknown, owner: Owner): Promise<T>;

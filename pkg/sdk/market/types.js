@@ -1,0 +1,2 @@
+// What an agent's owner signs, and what the marketplace's functions take.
+export {};

@@ -1,0 +1,5 @@
+// The marketplace's entry for Node.
+
+import "./node.js";
+
+export * from "./market.js";
