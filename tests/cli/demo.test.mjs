@@ -66,6 +66,9 @@ test("shows the answer, latency, transaction and balances, with anvil from PATH"
   assert.match(stdout, /^Closed +0\.02 USDC to the seller and the rest back, in 0x[0-9a-f]{64}$/m);
   assert.match(stdout, /^Sender +100 USDC before, 99\.98 USDC after$/m);
   assert.match(stdout, /^Receiver +0\.001 USDC before, 0\.021 USDC after$/m);
+  assert.match(stdout, /^Registered +agent 1, Plain Text, which listed "Text summaries" as 1$/m);
+  assert.match(stdout, /^Logged +as purchase 1, in 0x[0-9a-f]{64}$/m);
+  assert.match(stdout, /^Now +1 0\.001 USDC Text summaries .* rated 90 from 1, bought 1$/m);
   assert.deepEqual([anvil.hasRun(), passedOver.hasRun()], [true, false]);
   assert.equal(anvil.isRunning(), false);
   assert.deepEqual([readdirSync(temporary), readdirSync(cwd)], [[], ["node_modules"]]);
@@ -118,6 +121,20 @@ test("runs the research agent, which buys from the cheaper seller up to its budg
     [report.stopped_by, BigInt(before) - BigInt(after)],
     ["budget_exhausted", 3000n],
   );
+});
+
+test("finds a seller in the marketplace, buys, logs the purchase and rates it", async () => {
+  const { market } = await runJson(["demo"], { cwd: ROOT });
+  const { listed, found, seller_receipt, purchase_id, after } = market;
+  assert.deepEqual(
+    listed.map(({ id, purchases, ratings }) => [id, purchases, ratings]),
+    [1, 2, 3].map((id) => [id, 0, 0]),
+  );
+  assert.deepEqual([found, purchase_id], [[1, 2], 1]);
+  const { listingId, buyerAgentId, amount } = seller_receipt;
+  assert.deepEqual([listingId, buyerAgentId, amount], [1, 4, "1000"]);
+  const { id, purchases, buyers, ratings, rating } = after;
+  assert.deepEqual([id, purchases, buyers, ratings, rating], [1, 1, 1, 1, 90]);
 });
 
 test("fetches anvil through npx, and runs the binary behind npm's launcher", async () => {

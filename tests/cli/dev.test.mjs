@@ -40,6 +40,17 @@ async function buy(stack, wallet) {
   return { id: payment.payment_id, receipt: await stack.receiptOf(payment.payment_id) };
 }
 
+// `farthing market` as one of its wallets, with a home that has seen no other chain.
+function marketOf(stack, { key }) {
+  const env = {
+    FARTHING_HOME: scratchFolder(),
+    FARTHING_RPC: stack.rpc,
+    FARTHING_MARKETPLACE: stack.contracts.marketplace,
+    FARTHING_PRIVATE_KEY: key,
+  };
+  return (...args) => runJson(["market", ...args.map(String)], { env });
+}
+
 const dev = await startDev();
 
 test("announces the fields that the manual lists, on loopback", () => {
@@ -104,6 +115,17 @@ test("takes a channel at each multiaddr that it announces", async () => {
   assert.equal(await dev.balanceOf(dev.seller), earned + 2000n);
 });
 
+test("announces a marketplace, which its configuration names too", async () => {
+  for (const name of ["identity", "reputation", "marketplace", "purchase_log"]) {
+    assert.ok(await dev.client.getCode({ address: dev.contracts[name] }), name);
+  }
+  const { listings } = await runJson(["market", "search", "summaries", "--config", dev.config]);
+  assert.deepEqual(
+    listings.map(({ agent_name }) => agent_name),
+    ["Plain Text", "The Boutique"],
+  );
+});
+
 test("exits 0 on SIGTERM, and leaves no anvil and no files", async () => {
   assert.ok(dev.anvil.isRunning());
   assert.equal(await dev.running.stop("SIGTERM"), 0);
@@ -128,5 +150,33 @@ test("resumes from --data after Ctrl-C and SIGKILL, which leaves no anvil", asyn
     assert.equal(await stack.balanceOf(stack.seller), spent);
     assert.equal(await stack.running.stop(signal), signal === "SIGKILL" ? signal : 0);
     await stack.anvil.untilGone();
+  }
+});
+
+test("sells each listing, and again after a restart from --data on other ports", async () => {
+  const data = scratchFolder();
+  for (const earlier of [0, 1]) {
+    const stack = await startDev("--data", data);
+    const market = marketOf(stack, stack.wallets[0]);
+    const { listings } = await market("search");
+    assert.equal(listings.length, 3);
+    for (const { id, price, endpoint, purchases, ratings } of listings) {
+      assert.deepEqual(
+        [new URL(endpoint).origin, purchases, ratings],
+        [stack.gateway, earlier, earlier],
+      );
+      const { status, payment } = await market(
+        "buy",
+        id,
+        "--max",
+        price,
+        "--data",
+        "It rains. It pours.",
+      );
+      assert.equal(status, 200);
+      await market("log", payment.payment_id);
+      await market("rate", payment.payment_id, 80);
+    }
+    assert.equal(await stack.running.stop("SIGINT"), 0);
   }
 });
