@@ -8,6 +8,7 @@ mod budgets;
 mod channels;
 mod exact;
 mod frames;
+mod market;
 mod payer;
 mod signatures;
 mod watchtower;

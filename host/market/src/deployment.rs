@@ -68,6 +68,13 @@ mod tests {
         let identity = Deployment::new(ARTIFACTS[0], &[]).unwrap().address();
         let others =
             [reputation(identity), purchase_log(Address::ZERO)].map(|it| it.unwrap().address());
-        assert_eq!(format!("{identity} {} {}", others[0], others[1]), "ADDRESSES");
+        assert_eq!(
+            [identity, others[0], others[1]].map(|address| address.to_string()),
+            [
+                "0x5e72C337D9DC960b9DEd812c129E23966F44e5De",
+                "0x18eeb2AD85983EDc70576044eFb405f7f1B239aA",
+                "0x8bC4eEa482Ed1Cc7505e28144D6b9eFD7249f66c"
+            ]
+        );
     }
 }

@@ -25,6 +25,7 @@ mod channels;
 mod databases;
 mod debts;
 mod delivery;
+mod market;
 mod purchases;
 mod reserving;
 mod storage;
