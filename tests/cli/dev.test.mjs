@@ -47,6 +47,7 @@ function marketOf(stack, { key }) {
     FARTHING_RPC: stack.rpc,
     FARTHING_MARKETPLACE: stack.contracts.marketplace,
     FARTHING_PRIVATE_KEY: key,
+    FARTHING_PRIVATE_ADDRESSES: "10.0.0.0/8,127.0.0.1",
   };
   return (...args) => runJson(["market", ...args.map(String)], { env });
 }

@@ -6,7 +6,7 @@ import { keccak256, sha256, stringToHex } from "viem";
 import { newAccount, USDC } from "../support/chain.mjs";
 import { assertHas } from "../support/channel-cli.mjs";
 import { runJson, scratchFile } from "../support/cli.mjs";
-import { on, SEND, startFlakyNode } from "../support/flaky-node.mjs";
+import { down, on, SEND, startFlakyNode } from "../support/flaky-node.mjs";
 import { details, openListedShop, startMarketChain } from "../support/market.mjs";
 import { flags, marketUser, signReceipt } from "../support/market-cli.mjs";
 import { sentBy } from "../support/mining.mjs";
@@ -20,7 +20,7 @@ const [seller, stranger] = [await marketUser(chain), await marketUser(chain)];
 const agent = await chain.register(seller.account);
 
 const ENDPOINT = "http://127.0.0.1/forecast";
-const MAX = ["--max", "0.01 USDC"];
+const MAX = ["--max", "0.01 USDC", "--private-address", "127.0.0.1"];
 const listing = (changes) => [
   "list",
   ...flags({
@@ -278,6 +278,42 @@ for (const [what, { isPaused, terms, mock, why }] of Object.entries(NOT_BOUGHT))
     assert.deepEqual(payments, []);
   });
 }
+
+test("sends nothing to a listing's private address, unless that is named", async () => {
+  const { url, calls } = await startSeller();
+  for (const endpoint of [url, url.replace("127.0.0.1", "localhost")]) {
+    const id = await chain.list(seller.account, agent, { endpoint });
+    await stranger.refused(/pass --private-address 127.0.0.1/, "buy", id, "--max", "0.01 USDC");
+  }
+  assert.deepEqual(calls, []);
+});
+
+test("a transaction that never arrived does not count as done, and is made up for", async () => {
+  const buyer = await marketUser(chain);
+  const [id, node] = [await buy(buyer), await startFlakyNode(chain, on(SEND, down))];
+  const done = async () => {
+    const [{ log_transaction, rate_transaction }] = (await buyer.json("purchases")).purchases;
+    return [log_transaction, rate_transaction];
+  };
+  await buyer.refused(/look for transaction/, "log", id, "--rpc", node.url);
+  await buyer.refused(/look for transaction/, "rate", id, 10, "--rpc", node.url);
+  assert.deepEqual(await done(), [null, null]);
+  const [logged, rated] = [await buyer.json("log", id), await buyer.json("rate", id, 20)];
+  assert.deepEqual(await done(), [logged.transaction, rated.transaction]);
+  assert.equal((await feedbackBy(buyer)).length, 1);
+});
+
+test("pays for no gas that a seller's contract wallet burns", async () => {
+  const [buyer, burning] = [await marketUser(chain), await openListedShop(null, chain)];
+  const { payment_id } = (await buyer.json("buy", burning.listingId, ...MAX)).payment;
+  // It counts down from 100,000, which takes 2.6 million gas, and then accepts any signature.
+  const code = "0x620186a05b6001900380600457631626ba7e60e01b60005260206000f3";
+  const [{ owner, agentId }, wallet] = [burning, newAccount().address];
+  await chain.rpc("anvil_setCode", wallet, code);
+  await chain.transact(owner, "identity", "transferFrom", owner.address, wallet, agentId);
+  await buyer.refused(/gas, and the limit is \d+; nothing was sent/, "log", payment_id);
+  await buyer.refused(/gas, and the limit is \d+; nothing was sent/, "rate", payment_id, 10);
+});
 
 test("follows no redirect from a listing's endpoint", async () => {
   const elsewhere = await startSeller();

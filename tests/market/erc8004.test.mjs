@@ -119,7 +119,9 @@ test("agent 0 sells in a marketplace over that registry", async (t) => {
   await owner.text("update", 1, "--endpoint", shop.urlOf());
   assert.deepEqual(await fan.found("tides", "--agent", 0), [1]);
 
-  const { payment_id } = (await fan.json("buy", 1, "--max", "0.001 USDC")).payment;
+  const { payment_id } = (
+    await fan.json("buy", 1, "--max", "0.001 USDC", "--private-address=127.0.0.1")
+  ).payment;
   await fan.text("log", payment_id);
   await fan.text("rate", payment_id, 60);
   await owner.text("set-uri", 0, "--name", "Currents");

@@ -3,7 +3,7 @@
 import assert from "node:assert/strict";
 import { test } from "node:test";
 import { isDeepStrictEqual } from "node:util";
-import { encodeFunctionData } from "viem";
+import { encodeFunctionData, toFunctionSelector, toHex } from "viem";
 import { down, healthy, httpStatus, on, refusing, startFlakyNode } from "../support/flaky-node.mjs";
 import { ABIS, details, startMarketChain } from "../support/market.mjs";
 import {
@@ -237,8 +237,69 @@ isolated("reads everything again after a gap that would take too many queries", 
 
 isolated("needs no events from a node that has dropped them, at first or later", async () => {
   await changeAll(1);
-  const { user } = await reader(on(LOGS, refusing(4444, "pruned history unavailable")));
+  const pruned = on(LOGS, async (call, forward) => {
+    const isOld = call.params[0].fromBlock < (await height(chain)) - 2;
+    return (isOld ? refusing(4444, "pruned history unavailable") : healthy)(call, forward);
+  });
+  const { user } = await reader(pruned);
   await changeAll(2);
+  await assertCurrent(user);
+});
+
+// How often the first listing's agent is asked about shows whether everything is read again.
+const OWNER_OF = "0x6352211e";
+const ownerReads = (node) =>
+  node.callsOf("eth_call").filter(({ params }) => params[0].data.startsWith(OWNER_OF)).length;
+// Mines up to a multiple of 256, and `more` past it.
+const mineToRound = async (more) => chain.mine(256 - ((await height(chain)) % 256) + more);
+
+const LIMITED = { "HTTP 429": httpStatus(429), "an error": refusing(-32005, "rate limit") };
+for (const [style, refuse] of Object.entries(LIMITED)) {
+  isolated(`keeps its index when a node limits its rate with ${style}`, async () => {
+    await mineToRound(1);
+    const { node, user } = await reader();
+    const before = ownerReads(node);
+    await chain.mine(240);
+    node.fault = on(LOGS, refuse);
+    await user.refused(/429|rate limit/, "search");
+    let refusals = 7;
+    node.fault = on(LOGS, (...call) => (refusals-- > 0 ? refuse : healthy)(...call));
+    await assertCurrent(user);
+    assert.equal(ownerReads(node), before);
+  });
+}
+
+isolated("keeps its index when one answer comes from a node that lags", async () => {
+  const { node, user } = await reader();
+  const [before, behind] = [ownerReads(node), toHex((await height(chain)) - 1)];
+  let lags = 2;
+  node.fault = on("eth_getBlockByNumber", (call, forward) =>
+    forward(lags-- > 0 ? { ...call, params: [behind, false] } : call),
+  );
+  await assertCurrent(user);
+  assert.equal(ownerReads(node), before);
+});
+
+isolated("makes up within 256 blocks for events that a node left out", async () => {
+  await mineToRound(1);
+  const { user } = await reader(on(LOGS, () => ({ result: [] })));
+  await changeAll();
+  assert.equal((await user.search()).length, 2);
+  await mineToRound(0);
+  await assertCurrent(user);
+});
+
+isolated("reads smaller pages from a node that allows a call little gas", async () => {
+  const [{ node, user }, PAGE] = [
+    await reader(),
+    toFunctionSelector("getListingsPage(uint256,uint256)"),
+  ];
+  node.fault = on("eth_call", (call, forward) => {
+    const { data } = call.params[0];
+    const isLarge = data.startsWith(PAGE) && BigInt(`0x${data.slice(-64)}`) > 1n;
+    return (isLarge ? refusing(-32000, "out of gas") : healthy)(call, forward);
+  });
+  await changeAll();
   await assertCurrent(user);
 });
 

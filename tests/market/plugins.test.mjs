@@ -12,6 +12,7 @@ import { pairs, ROGUE } from "../support/gateway.mjs";
 import { openListedShop, startMarketChain } from "../support/market.mjs";
 import { newSeller } from "../support/market-signing.mjs";
 import { startRpcTap } from "../support/rpc-tap.mjs";
+import { receiptHeaders, startSeller } from "../support/seller.mjs";
 import { readBody, startServer } from "../support/server.mjs";
 import { until } from "../support/until.mjs";
 
@@ -296,6 +297,34 @@ test("concurrent runs share gas_per_day, and use what it allows", async () => {
   const [first, second] = await Promise.all(results.filter(({ error }) => !error).map(mostOf));
   assert.ok(first + second <= limit);
   assert.deepEqual([await agent.sent(), (await gasLines(agent)).length], [2, 2]);
+});
+
+test("logs and rates only as a purchase of the listing that the plugin meant", async () => {
+  const [agent, other] = [await hireBuyer(), await newSeller(chain)];
+  const [id] = await agent.buy();
+  const deeds = ({ listingId: listing }) =>
+    [logging(id), rating(id)].map((it) => ({ ...it, listing }));
+  assert.deepEqual(await agent.outcomes(...deeds(other)), Array(2).fill("invalid_attestation"));
+  assert.deepEqual(await agent.outcomes(...deeds(shop)), ["sent", "sent"]);
+});
+
+test("another seller's feedbackAuth, sent back by a stranger, rates no one", async () => {
+  const { headers } = await shop.buy(await chain.buyer(FUNDS));
+  const mock = await startSeller({
+    paid: (response) => response.writeHead(200, { ...receiptHeaders(), ...copied }).end(),
+  });
+  const agent = await hireBuyer(undefined, { grants: buying([mock], DEEDS) });
+  const own = await shop.buy(agent.wallet);
+  const copied = { "x-feedback-auth": own.headers.get("x-feedback-auth") };
+  const outcomes = [];
+  for (const receipt of [headers, own.headers].map((each) => each.get("x-seller-receipt"))) {
+    copied["x-seller-receipt"] = receipt;
+    const [id] = await agent.buy(1, mock.url);
+    outcomes.push(
+      ...(await agent.outcomes(rating(id), { ...rating(id), listing: shop.listingId })),
+    );
+  }
+  assert.deepEqual([outcomes, await agent.sent()], [Array(4).fill("invalid_attestation"), 0]);
 });
 
 test("with no [market] table it still buys, and the rest says what is missing", async () => {

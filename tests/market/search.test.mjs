@@ -47,14 +47,15 @@ const paused = await chain.list(owner, STALLS[0].agent, { name: "Oslo, paused" }
 await chain.transact(owner, "marketplace", "deactivateListing", paused);
 
 // What the manual says of a stall.
-function figures({ id, price, scores = [], bought = [] }) {
+function figures({ id, price, paymentToken, scores = [], bought = [] }) {
   const [ratings, purchases] = [scores.length, bought.length];
   const rating = Math.floor(scores.reduce((sum, score) => sum + score, 0) / (ratings || 1));
   const reputation = (rating * ratings + 5 * 50) / (ratings + 5);
   const buyers = new Set(bought.filter(Boolean)).size;
   const doublings = (count) => Math.floor(Math.log2(count + 1));
   const rank = reputation + 3 * doublings(buyers) + doublings(purchases);
-  return { id, ratings, rating, purchases, buyers, reputation, rank, price: -price, newest: id };
+  const cost = paymentToken ? 2n ** 128n + price : price;
+  return { id, ratings, rating, purchases, buyers, reputation, rank, price: -cost, newest: id };
 }
 const higher = (key, x, y) => (y[key] > x[key]) - (y[key] < x[key]);
 const sortedBy = (key) =>

@@ -4,22 +4,36 @@ import assert from "node:assert/strict";
 import { readdirSync, readFileSync, readlinkSync, statSync, writeFileSync } from "node:fs";
 import { join } from "node:path";
 import { test } from "node:test";
-import { startChain } from "../support/chain.mjs";
+import { cliBuyer } from "../support/channel-cli.mjs";
+import { openNode } from "../support/channels.mjs";
 import { configure, serve } from "../support/gateway.mjs";
+import { openListedShop, startMarketChain } from "../support/market.mjs";
 import { farthing } from "../support/process.mjs";
 import { defaults, openShop } from "../support/shop.mjs";
+import { until } from "../support/until.mjs";
 
-const chain = await startChain();
+const chain = await startMarketChain();
 const shop = await openShop(null, chain, { role: "gateway", network: { max_attempts: 1 } });
 const [retried, writtenOff] = await defaults(chain, shop, 2);
 const { admin } = shop.ready;
 const description = await (await fetch(`${admin}/openapi.json`)).json();
 
+// Channels and the marketplace need a worker, which would settle the first one's payments.
+const trader = await openListedShop(null, chain, { open: openNode });
+const channelId = await (await cliBuyer(chain)).open(trader.ws);
+const isIndexed = async () => (await trader.ask("/market/listings")).length > 0;
+await until("the listing is indexed", isIndexed);
+
+const IDS = {
+  "/payments/{id}/retry": retried.id,
+  "/channels/{id}/close": channelId,
+  "/market/listings/{id}": trader.listingId,
+};
 const OPEN = ["/health", "/ready", "/openapi.json"];
 const operations = Object.entries(description.paths).flatMap(([template, methods]) =>
   Object.entries(methods).map(([method, { responses }]) => {
     const path = template
-      .replace("{id}", template.endsWith("/retry") ? retried.id : writtenOff.id)
+      .replace("{id}", IDS[template] ?? writtenOff.id)
       .replace("{name}", "base-sepolia")
       .replace("{address}", retried.payer.address);
     return { template, path, method: method.toUpperCase(), responses };
@@ -70,14 +84,20 @@ function listeningPorts({ pid }) {
 test("the description has the routes of the manual", () => {
   assert.deepEqual(operations.map(({ method, template }) => `${method} ${template}`).sort(), [
     "GET /audit",
+    "GET /channels",
     "GET /health",
+    "GET /market",
+    "GET /market/listings",
+    "GET /market/listings/{id}",
     "GET /metrics",
     "GET /networks",
     "GET /networks/{name}/payers/{address}",
     "GET /payments",
     "GET /payments.csv",
     "GET /payments/{id}",
+    "GET /peers",
     "GET /ready",
+    "POST /channels/{id}/close",
     "POST /networks/{name}/payers/{address}/forgive",
     "POST /networks/{name}/reconcile",
     "POST /payments/{id}/retry",
@@ -115,7 +135,10 @@ test("the public port serves none of the operator's routes, even with the token"
 
 test("every described route answers as its schema says", async () => {
   for (const { path, method, responses } of operations) {
-    const response = await shop.admin(path, method);
+    const response = await (/^\/(channels|market|peers)/.test(path) ? trader : shop).admin(
+      path,
+      method,
+    );
     const [[type, { schema }]] = Object.entries(responses[200].content);
     assert.equal(response.status, 200, path);
     assert.equal(response.headers.get("content-type").split(";")[0], type, path);

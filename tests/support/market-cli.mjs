@@ -8,7 +8,8 @@ import { readText } from "./cli.mjs";
 import { configure, serve } from "./gateway.mjs";
 import { sentBy } from "./mining.mjs";
 
-for (const name of ["MARKETPLACE", "IPFS_GATEWAY"]) delete process.env[`FARTHING_${name}`];
+for (const name of ["MARKETPLACE", "IPFS_GATEWAY", "PRIVATE_ADDRESSES"])
+  delete process.env[`FARTHING_${name}`];
 
 // `account` is as for `cliBuyer`. `env` applies to each command.
 export async function marketUser(chain, { account, env: own } = {}) {

@@ -66,25 +66,22 @@ impl Sale {
         signed.verify_on(market.owner_of(listing.agentId, chain).await?, chain).await
     }
 
-    /// The feedbackAuth, if it lets the payer rate the listing's agent now.
+    /// The feedbackAuth, if it lets the payer rate the listing's agent now. Where the buyer knew of
+    /// no listing, the receipt must hold too, and names it.
     pub async fn feedback_auth(
         &self,
         market: &Market,
         chain: &impl Reader,
         now_secs: u64,
     ) -> Result<Signed<FeedbackAuth>> {
-        let text = self.feedback_auth.as_deref().ok_or_else(|| missing(X_FEEDBACK_AUTH))?;
-        let blob: Bytes = text
-            .trim()
-            .parse()
-            .map_err(|_| error!(InvalidAttestation, "the {X_FEEDBACK_AUTH} header is not hex"))?;
-        let signed = FeedbackAuth::from_blob(&blob, market.reputation)?;
+        let signed = self.unchecked_feedback_auth(market)?;
         let auth = signed.statement;
-        let named = self.unchecked_receipt().ok().map(|signed| signed.statement.listing_id);
-        let mut agent_id = auth.agent_id;
-        if let Some(listing_id) = self.listing_id.or(named) {
-            agent_id = U256::from(market.listing(listing_id, chain).await?.agentId);
-        }
+        // A feedbackAuth names no payment, and anyone can copy a rival's from the chain.
+        let listing_id = match self.listing_id {
+            Some(listing_id) => listing_id,
+            None => self.receipt(market, chain).await?.statement.listing_id,
+        };
+        let agent_id = U256::from(market.listing(listing_id, chain).await?.agentId);
         for (field, is_other) in [
             ("chain", auth.chain_id != market.chain_id),
             ("client", auth.client_address != self.payer),
@@ -98,6 +95,16 @@ impl Sale {
             return Err(error!(InvalidAttestation, "the feedbackAuth has expired"));
         }
         signed.verify_on(owner_of(market.identity, agent_id, chain).await?, chain).await
+    }
+
+    /// What the feedbackAuth says, whoever signed it.
+    pub fn unchecked_feedback_auth(&self, market: &Market) -> Result<Signed<FeedbackAuth>> {
+        let text = self.feedback_auth.as_deref().ok_or_else(|| missing(X_FEEDBACK_AUTH))?;
+        let blob: Bytes = text
+            .trim()
+            .parse()
+            .map_err(|_| error!(InvalidAttestation, "the {X_FEEDBACK_AUTH} header is not hex"))?;
+        FeedbackAuth::from_blob(&blob, market.reputation)
     }
 
     fn unchecked_receipt(&self) -> Result<Signed<SellerReceipt>> {

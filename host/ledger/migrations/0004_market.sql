@@ -87,7 +87,9 @@ CREATE TABLE market_sales (
     market BIGINT NOT NULL,
     created_at_ms BIGINT NOT NULL,
     sale TEXT NOT NULL,
-    log_tx TEXT,
-    rate_tx TEXT
+    -- The transactions that were signed for each, as JSON.
+    logging TEXT NOT NULL DEFAULT '{}',
+    rating TEXT NOT NULL DEFAULT '{}'
 );
+CREATE INDEX market_sales_rated ON market_sales (market, created_at_ms) WHERE rating <> '{}';
 CREATE INDEX market_sales_spender ON market_sales (spender, market, created_at_ms);

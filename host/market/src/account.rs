@@ -2,6 +2,7 @@
 
 use std::{sync::Arc, time::Duration};
 
+use alloy_primitives::U64;
 use alloy_sol_types::SolEvent;
 use farthing_chain::{Call, Chain, RpcError, keys::Signer};
 use farthing_core::{
@@ -15,12 +16,18 @@ use farthing_payer::channels;
 use serde_json::{Value, json};
 use tokio::{
     sync::Mutex,
-    time::{Instant, sleep},
+    time::{Instant, sleep, timeout},
 };
 
 use crate::{refusals::refusal, unreadable};
 
 const MINING: Duration = Duration::from_secs(300);
+/// How many nonces a call tries, and how long it waits to learn that one is lost.
+const NONCES: u32 = 5;
+const OVERTAKING: Duration = Duration::from_secs(30);
+const BASE_GAS: u64 = 1_000_000;
+/// A little more than storing one costs.
+const GAS_PER_BYTE: u64 = 1000;
 
 /// A nonce is chosen by asking the node, so one transaction is made at a time.
 static SENDING: Mutex<()> = Mutex::const_new(());
@@ -59,6 +66,23 @@ pub(crate) fn id_in<E: SolEvent>(receipt: &Receipt, contract: Address) -> Result
     })
 }
 
+/// Each of our calls has an event. Some chains add one of their own, even to a call that reverted.
+fn has_succeeded(receipt: &Receipt, contract: Address) -> bool {
+    receipt.logs.iter().any(|log| log.address == contract)
+}
+
+/// Refuses a call in which a stranger's contract wallet, asked for its signature, burns our gas.
+pub(crate) fn refuse_waste(transaction: &Transaction) -> Result<()> {
+    let (gas, most) = (transaction.gas, BASE_GAS + GAS_PER_BYTE * transaction.data.len() as u64);
+    match gas <= most {
+        true => Ok(()),
+        false => Err(error!(
+            OverLimit,
+            "checking the owner's signature makes this cost {gas} gas, and the limit is {most}; nothing was sent"
+        )),
+    }
+}
+
 impl Account {
     /// Its address.
     pub fn address(&self) -> Address {
@@ -70,11 +94,12 @@ impl Account {
         self.send_if(call, |_, _| async { Ok(()) }).await
     }
 
-    /// The same, if `approve` has no objection to the signed transaction and its hash.
+    /// The same, if `approve` has no objection to the signed transaction and its hash. If another
+    /// process takes its nonce, `approve` is asked again, of one that differs only in that.
     pub(crate) async fn send_if<F: Future<Output = Result<()>>>(
         &self,
         Call { to, data }: Call,
-        approve: impl FnOnce(Transaction, B256) -> F,
+        approve: impl Fn(Transaction, B256) -> F,
     ) -> Result<Receipt> {
         let (from, turn) = (self.address(), SENDING.lock().await);
         let trial = json!([{ "from": from, "to": to, "data": data }, "latest"]);
@@ -83,27 +108,57 @@ impl Account {
             other => other.map_err(unreadable)?,
         };
         let node = channels::node(&self.chain).await?;
-        let transaction = node.prepare(from, ContractCall { to, data, value: U256::ZERO }).await?;
-        let signature = sign_digest(&*self.signer, transaction.digest()).await?;
-        let hash = alloy_primitives::keccak256(transaction.signed(signature));
-        approve(transaction.clone(), hash).await?;
-        node.broadcast(&transaction, signature).await?;
+        let mut transaction =
+            node.prepare(from, ContractCall { to, data, value: U256::ZERO }).await?;
+        let mut tries = 1..NONCES;
+        let hash = loop {
+            let signature = sign_digest(&*self.signer, transaction.digest()).await?;
+            let hash = alloy_primitives::keccak256(transaction.signed(signature));
+            approve(transaction.clone(), hash).await?;
+            let Err(why) = node.broadcast(&transaction, signature).await else { break hash };
+            let next = timeout(OVERTAKING, self.overtaken(transaction.nonce, hash)).await;
+            transaction.nonce = tries.next().and(next.ok().flatten()).ok_or(why)?;
+        };
         drop(turn);
         let receipt = self.mined(hash).await?;
-        // Each of these calls has an event, and a transaction that reverted has none.
-        match receipt.logs.is_empty() {
-            true => Err(error!(TransactionFailed, "transaction {hash} reverted")),
-            false => Ok(receipt),
+        match has_succeeded(&receipt, to) {
+            true => Ok(receipt),
+            false => Err(error!(TransactionFailed, "transaction {hash} reverted")),
         }
     }
 
-    /// The receipt of an earlier transaction, unless it reverted or the node has never seen it.
-    pub(crate) async fn outcome(&self, hash: B256) -> Result<Option<Receipt>> {
-        let known = self.chain.request::<Value>("eth_getTransactionByHash", json!([hash])).await;
-        if known.map_err(unreadable)?.is_null() {
-            return Ok(None);
+    /// The next nonce, once a block has given `nonce` to another transaction than `hash`.
+    async fn overtaken(&self, nonce: u64, hash: B256) -> Option<u64> {
+        let count = async |tag: &str| {
+            let count =
+                self.chain.request::<U64>("eth_getTransactionCount", json!([self.address(), tag]));
+            Some(count.await.ok()?.to::<u64>()).filter(|count| *count > nonce)
+        };
+        count("pending").await?;
+        while count("latest").await.is_none() {
+            sleep(Duration::from_millis(250)).await;
         }
-        Ok(Some(self.mined(hash).await?).filter(|receipt| !receipt.logs.is_empty()))
+        let is_lost = !self.is_known(hash).await.ok()?;
+        count("pending").await.filter(|_| is_lost)
+    }
+
+    async fn is_known(&self, hash: B256) -> Result<bool> {
+        let found = self.chain.request::<Value>("eth_getTransactionByHash", json!([hash])).await;
+        Ok(!found.map_err(unreadable)?.is_null())
+    }
+
+    /// The receipt of one of these earlier calls of `to`, unless each reverted or is not known.
+    pub(crate) async fn success(&self, to: Address, hashes: &[B256]) -> Result<Option<Receipt>> {
+        for hash in hashes.iter().rev() {
+            if !self.is_known(*hash).await? {
+                continue;
+            }
+            let receipt = self.mined(*hash).await?;
+            if has_succeeded(&receipt, to) {
+                return Ok(Some(receipt));
+            }
+        }
+        Ok(None)
     }
 
     async fn mined(&self, hash: B256) -> Result<Receipt> {

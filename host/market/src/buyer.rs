@@ -16,11 +16,24 @@ use farthing_core::{
 };
 use farthing_ledger::{
     Purchase, PurchaseState,
-    market::{Deed, Kept, MarketKey},
+    market::{Attempts, Deed, Kept, MarketKey},
     now_ms,
 };
+use tokio::sync::{Mutex, OnceCell};
 
-use crate::{Account, Marketplace, account::id_in, unavailable};
+use crate::{
+    Account, Marketplace,
+    account::{id_in, refuse_waste},
+    unavailable,
+};
+
+/// How many transactions are remembered for one deed.
+const ATTEMPTS: usize = 16;
+/// How many rated purchases are looked through for a feedbackAuth.
+const RATED: u32 = 1000;
+
+/// A purchase, a deed, and what was sent for it so far.
+type Doing = (PaymentId, Deed, Attempts);
 
 /// What a plugin may spend on gas.
 #[derive(Clone, Debug)]
@@ -91,13 +104,14 @@ impl Buyer {
     }
 
     /// Logs a purchase, unless it has done so before. Returns its id in the log, and the transaction.
-    pub async fn log(&self, account: &Account, id: PaymentId) -> Result<(u64, B256)> {
-        let (kept, to) = (self.sale(id).await?, self.marketplace.contracts().await?.purchase_log);
-        let receipt = match earlier(account, kept.log_tx).await? {
+    pub async fn log(&self, account: &Account, kept: Kept) -> Result<(u64, B256)> {
+        let to = self.marketplace.contracts().await?.purchase_log;
+        let deed = (kept.payment_id, Deed::Log, kept.logging);
+        let receipt = match self.earlier(account, to, &deed).await? {
             Some(receipt) => receipt,
             None => {
                 let data = self.receipt(&kept.sale).await?.calldata();
-                self.send(account, (id, Deed::Log, kept.log_tx), Call { to, data }).await?
+                self.send(account, deed, Call { to, data }).await?
             }
         };
         Ok((id_in::<PurchaseLogged>(&receipt, to)?, receipt.transaction_hash))
@@ -107,16 +121,15 @@ impl Buyer {
     pub async fn rate(
         &self,
         account: &Account,
-        id: PaymentId,
+        kept: Kept,
         feedback: &Feedback,
     ) -> Result<(U256, B256)> {
         feedback.checked()?;
-        let (kept, to) = (self.sale(id).await?, self.marketplace.contracts().await?.reputation);
-        if let Some(Receipt { transaction_hash, .. }) = earlier(account, kept.rate_tx).await? {
-            return Err(error!(
-                NotAllowed,
-                "this purchase was rated in transaction {transaction_hash}"
-            ));
+        let to = self.marketplace.contracts().await?.reputation;
+        let deed = (kept.payment_id, Deed::Rate, kept.rating);
+        let earlier = self.earlier(account, to, &deed).await?;
+        if let Some(hash) = deed.2.mined.or(earlier.map(|receipt| receipt.transaction_hash)) {
+            return Err(error!(NotAllowed, "this purchase was rated in transaction {hash}"));
         }
         let (payer, wallet) = (kept.sale.payer, account.address());
         if payer != wallet {
@@ -125,39 +138,94 @@ impl Buyer {
                 "only {payer}, which paid, can rate it; this wallet is {wallet}"
             ));
         }
-        let auth = self.feedback_auth(&kept.sale).await?;
-        let call = Call { to, data: auth.calldata(feedback)? };
-        let receipt = self.send(account, (id, Deed::Rate, kept.rate_tx), call).await?;
+        let auth = self.widest(self.feedback_auth(&kept.sale).await?).await?;
+        let receipt = self.send(account, deed, Call { to, data: auth.calldata(feedback)? }).await?;
         Ok((auth.statement.agent_id, receipt.transaction_hash))
+    }
+
+    /// The registry only counts a wallet's feedback. So once later purchases are rated, the room
+    /// for an earlier one is in the feedbackAuth of one of those.
+    async fn widest(&self, own: Signed<FeedbackAuth>) -> Result<Signed<FeedbackAuth>> {
+        let (marketplace, ours) = (&self.marketplace, own.statement);
+        let market = marketplace.contracts().await?;
+        let rated = marketplace.ledger.rated_sales(marketplace.key, RATED).await;
+        let wider = rated.map_err(unavailable)?.into_iter().filter_map(|sale| {
+            let auth = sale.unchecked_feedback_auth(market).ok()?.statement;
+            let is_ours =
+                (auth.agent_id, auth.client_address) == (ours.agent_id, ours.client_address);
+            (is_ours && auth.index_limit > ours.index_limit).then_some((auth.index_limit, sale))
+        });
+        let Some((_, sale)) = wider.max_by_key(|(limit, _)| *limit) else { return Ok(own) };
+        Ok(self.feedback_auth(&sale).await.unwrap_or(own))
+    }
+
+    /// The receipt of an earlier attempt that has succeeded.
+    async fn earlier(
+        &self,
+        account: &Account,
+        to: Address,
+        deed: &Doing,
+    ) -> Result<Option<Receipt>> {
+        let found = account.success(to, &deed.2.signed).await?;
+        if let Some(receipt) = &found {
+            self.note_mined(deed.clone(), receipt).await;
+        }
+        Ok(found)
+    }
+
+    /// The chain has the truth, and is asked again if this is lost.
+    async fn note_mined(&self, (id, deed, last): Doing, receipt: &Receipt) {
+        let next = Attempts { mined: Some(receipt.transaction_hash), ..last.clone() };
+        if let Err(why) = self.marketplace.ledger.note_deed(id, deed, last, next).await {
+            tracing::warn!(payment = %id, "a mined transaction was not noted: {why}");
+        }
     }
 
     async fn send(
         &self,
         account: &Account,
-        (id, deed, last): (PaymentId, Deed, Option<B256>),
+        (id, deed, last): Doing,
         call: Call,
     ) -> Result<Receipt> {
-        let approve = |transaction, hash| async move {
-            self.count_gas(account.address(), &transaction, hash).await?;
-            match self
-                .marketplace
-                .ledger
-                .note_deed(id, deed, last, hash)
-                .await
-                .map_err(unavailable)?
-            {
-                true => Ok(()),
-                false => {
-                    Err(error!(NotAllowed, "another run is doing the same with this purchase"))
-                }
+        let (ledger, noted, counted) =
+            (&self.marketplace.ledger, &Mutex::new(last), &OnceCell::new());
+        let approve = |transaction: Transaction, hash| async move {
+            refuse_waste(&transaction)?;
+            let taken = || error!(NotAllowed, "another run is doing the same with this purchase");
+            let mut last = noted.lock().await;
+            // The nonce is chosen by now. An attempt that the node still does not know has that
+            // same one, or has lost its own, so two cannot both be mined.
+            if account.success(transaction.to, &last.signed).await?.is_some() {
+                return Err(taken());
             }
+            let kept = last.signed.iter().skip(last.signed.len().saturating_sub(ATTEMPTS - 1));
+            let next = Attempts { signed: kept.copied().chain([hash]).collect(), mined: None };
+            let noting = ledger.note_deed(id, deed, last.clone(), next.clone());
+            noting.await.map_err(unavailable)?.then(|| *last = next).ok_or_else(taken)?;
+            counted
+                .get_or_try_init(|| self.count_gas(account.address(), &transaction, hash))
+                .await?;
+            Ok(())
         };
-        account.send_if(call, approve).await
+        let (sent, last) = (account.send_if(call, approve).await, noted.lock().await.clone());
+        if let Some(&Some(gas)) = counted.get() {
+            let hash = last.signed.last().map(B256::to_string);
+            // It counts all the same while it is only reserved.
+            ledger.note_purchase(gas, MoneyMoved::Yes, hash).await.ok();
+        }
+        let receipt = sent?;
+        self.note_mined((id, deed, last), &receipt).await;
+        Ok(receipt)
     }
 
     /// Counts the most that a transaction can cost. A seller's wallet runs in it, and can burn it all.
-    async fn count_gas(&self, payer: Address, transaction: &Transaction, hash: B256) -> Result<()> {
-        let Some(GasBudget { per_day, advice }) = &self.gas else { return Ok(()) };
+    async fn count_gas(
+        &self,
+        payer: Address,
+        transaction: &Transaction,
+        hash: B256,
+    ) -> Result<Option<PaymentId>> {
+        let Some(GasBudget { per_day, advice }) = &self.gas else { return Ok(None) };
         let wei = Amount::new(U256::from(transaction.gas) * U256::from(transaction.fees.max));
         let price = Price::of(wei, &Token::ETHER)
             .ok_or_else(|| error!(OverLimit, "the gas is absurdly dear"))?;
@@ -179,19 +247,12 @@ impl Buyer {
             created_at_ms: now_ms(),
             state: PurchaseState::Reserved,
             money_moved: MoneyMoved::Maybe,
-            tx_hash: None,
+            tx_hash: Some(hash.to_string()),
         };
         let budget = Budget { per_day: Some(per_day.clone()), ..Budget::per_call(price.clone()) };
         let ledger = &self.marketplace.ledger;
         let reserved = ledger.reserve_purchase(purchase, price, budget, Amount::ZERO).await;
         reserved.map_err(unavailable)?.map_err(|overrun| overrun.error(advice))?;
-        ledger.note_purchase(id, MoneyMoved::Yes, Some(hash.to_string())).await.map_err(unavailable)
-    }
-}
-
-async fn earlier(account: &Account, hash: Option<B256>) -> Result<Option<Receipt>> {
-    match hash {
-        Some(hash) => account.outcome(hash).await,
-        None => Ok(None),
+        Ok(Some(id))
     }
 }

@@ -10,7 +10,7 @@ use std::{
 
 use alloy_primitives::U64;
 use alloy_sol_types::SolEvent;
-use farthing_chain::Tag;
+use farthing_chain::{RpcError, Tag};
 use farthing_core::{
     B256, Result, U256,
     evm::{Log, quantity},
@@ -19,7 +19,10 @@ use farthing_core::{
         contracts::{Identity, Marketplace as Catalogue, PurchaseLog},
     },
 };
-use farthing_ledger::market::{Agenda, Findings, Follow, Listing, Progress};
+use farthing_ledger::{
+    market::{Agenda, Findings, Follow, Listing, Progress},
+    now_ms,
+};
 use futures_util::{StreamExt, TryStreamExt, stream};
 use serde::Deserialize;
 use serde_json::json;
@@ -37,6 +40,11 @@ const PURCHASES_PAGE: u64 = 500;
 /// How many stale rows of each kind one step reads.
 const BATCH: u32 = 100;
 const AT_ONCE: usize = 4;
+/// A node may leave an event out, so once in this many blocks some rows are read again unasked.
+const ROUND_BLOCKS: u64 = 256;
+/// The pause before asking again for a head that is lower than the last.
+const LAG: Duration = Duration::from_millis(250);
+const LAG_TRIES: u32 = 4;
 
 #[derive(Default)]
 pub(crate) struct Memory {
@@ -88,7 +96,7 @@ impl Marketplace {
             let mut complaint = None;
             loop {
                 let done = match is_profiles {
-                    true => self.read_profiles().await,
+                    true => self.read_profiles(now_ms()).await,
                     false => self.sync(Duration::ZERO).await,
                 };
                 if let Some(why) =
@@ -110,13 +118,25 @@ impl Marketplace {
         self.chain.request("eth_getBlockByNumber", json!([at, false])).await.map_err(unreadable)
     }
 
+    /// The latest block. One below `seen` is more often a node that lags than a shorter chain.
+    async fn head(&self, seen: u64) -> Result<Block> {
+        for _ in 1..LAG_TRIES {
+            let head = self.block("latest".into()).await?;
+            if head.number >= seen {
+                return Ok(head);
+            }
+            tokio::time::sleep(LAG).await;
+        }
+        self.block("latest".into()).await
+    }
+
     /// Does a bounded amount of work, and says whether that was all.
     async fn step(&self, memory: &mut Memory) -> Result<bool> {
         let (ledger, market) = (&self.ledger, self.contracts().await?);
         let (mut revision, mut progress) =
             ledger.index_progress(self.key).await.map_err(unavailable)?;
         // After the ledger, so that the head is never the older of the two.
-        let head = self.block("latest".into()).await?;
+        let head = self.head(progress.checkpoints.last().map_or(0, |(number, _)| *number)).await?;
         if progress.checkpoints.last() != Some(&(head.number, head.hash)) {
             let follow = self.advance(market, head, &mut progress, memory).await?;
             let writing = ledger.write_index(self.key, revision, progress.clone(), follow, None);
@@ -129,6 +149,7 @@ impl Marketplace {
             return Ok(true);
         }
         let agenda = ledger.index_agenda(self.key, BATCH).await.map_err(unavailable)?;
+        let started = Instant::now();
         let findings = self.read(market, head.number, agenda, memory).await?;
         // A listing may bring an agent that has yet to be read.
         let is_complete = findings.listings.is_empty()
@@ -136,7 +157,12 @@ impl Marketplace {
             && findings.purchases.len() < PURCHASES_PAGE as usize;
         let (progress, follow) = (Progress { is_complete, ..progress }, Follow::default());
         let writing = ledger.write_index(self.key, revision, progress, follow, Some(findings));
-        Ok(writing.await.map_err(unavailable)? && is_complete)
+        let is_written = writing.await.map_err(unavailable)?;
+        if !is_written {
+            // Another indexer is reading by now. To follow a new block would undo its work in turn.
+            tokio::time::sleep(started.elapsed() * 2).await;
+        }
+        Ok(is_written && is_complete)
     }
 
     /// Moves `progress` to `head`, and returns what that puts in doubt.
@@ -168,8 +194,11 @@ impl Marketplace {
         if logs.is_none() {
             follow.from_block = Some(0);
         }
-        progress.is_complete &=
-            follow.from_block.is_none() && logs.is_some_and(|logs| logs.is_empty());
+        let (round, last) = (head.number / ROUND_BLOCKS, progress.checkpoints.last());
+        follow.round = last.filter(|(number, _)| number / ROUND_BLOCKS < round).map(|_| round);
+        progress.is_complete &= follow.round.is_none()
+            && follow.from_block.is_none()
+            && logs.is_some_and(|logs| logs.is_empty());
         // A node behind a balancer may lack the newest blocks, and say that they have no events.
         progress.cursor = (head.number + 1).saturating_sub(self.network.confirmations);
         progress.checkpoints.retain(|(number, _)| *number < head.number);
@@ -190,23 +219,62 @@ impl Marketplace {
             [market.identity, market.reputation, market.marketplace, market.purchase_log];
         let (mut logs, mut width) =
             (Vec::new(), memory.width.map_or(MAX_BLOCKS, |width| width * 2).min(MAX_BLOCKS));
+        let query = |from: u64, last: u64| {
+            let filter = json!([{ "address": contracts, "fromBlock": U64::from(from), "toBlock": U64::from(last) }]);
+            self.chain.request::<Vec<Log>>("eth_getLogs", filter)
+        };
+        // Nodes agree on no error for a range or an answer that is too large. So a width is taken
+        // for their limit only once a narrower one has worked, and it then fails again.
+        let mut has_answered = false;
         while from <= to {
-            if (to - from) / width > MAX_QUERIES || logs.len() > 100_000 {
+            let is_far = |width| (to - from) / width > MAX_QUERIES;
+            if is_far(MAX_BLOCKS) || logs.len() > 100_000 {
                 return Ok(None);
             }
-            let last = to.min(from + width - 1);
-            let filter = json!([{ "address": contracts, "fromBlock": U64::from(from), "toBlock": U64::from(last) }]);
-            // Nodes agree on no error for a range or an answer that is too large.
-            match self.chain.request::<Vec<Log>>("eth_getLogs", filter).await {
+            let (last, is_too_narrow) = (to.min(from + width - 1), is_far(width));
+            match query(from, last).await {
                 Ok(found) => {
                     logs.extend(found);
-                    (from, memory.width) = (last + 1, Some(width));
+                    (from, memory.width, has_answered) = (last + 1, Some(width), true);
+                    width = if is_too_narrow { (width * 2).min(MAX_BLOCKS) } else { width };
                 }
-                Err(_) if last > from => width = (last - from).div_ceil(2),
+                Err(_) if last > from => {
+                    width = (last - from).div_ceil(2);
+                    if has_answered && is_far(width) {
+                        return Ok(None);
+                    }
+                }
+                // It has dropped its old events.
+                Err(RpcError::Refused { .. }) if from < to && query(to, to).await.is_ok() => {
+                    return Ok(None);
+                }
                 Err(why) => return Err(unreadable(why)),
             }
         }
         Ok(Some(logs))
+    }
+
+    /// The next new listings and the stale ones, as pages with the first id of each.
+    async fn pages(
+        &self,
+        market: &Market,
+        at: Tag,
+        agenda: &Agenda,
+        size: u32,
+    ) -> std::result::Result<Vec<(u32, Catalogue::getListingsPageReturn)>, RpcError> {
+        let mut pages = vec![(agenda.listings + 1, size)];
+        for &id in &agenda.stale_listings {
+            match &mut pages[1..] {
+                [.., (first, count)] if id - *first < size => *count = id - *first + 1,
+                _ => pages.push((id, 1)),
+            }
+        }
+        let page = |(first, count): (u32, u32)| async move {
+            let (offset, limit) = (U256::from(first - 1), U256::from(count));
+            let call = Catalogue::getListingsPageCall { offset, limit };
+            Ok((first, self.chain.read(market.marketplace, call, at).await?))
+        };
+        stream::iter(pages).map(page).buffered(AT_ONCE).try_collect().await
     }
 
     async fn read(
@@ -217,23 +285,14 @@ impl Marketplace {
         memory: &mut Memory,
     ) -> Result<Findings> {
         let at = Tag::Block(block);
-        // The first of each page, and how many it has.
-        let mut pages = vec![(agenda.listings + 1, LISTINGS_PAGE)];
-        for id in agenda.stale_listings {
-            match &mut pages[1..] {
-                [.., (first, count)] if id - *first < LISTINGS_PAGE => *count = id - *first + 1,
-                _ => pages.push((id, 1)),
+        let mut size = LISTINGS_PAGE;
+        let pages = loop {
+            match self.pages(market, at, &agenda, size).await {
+                // The node may allow a call less gas than a page takes.
+                Err(RpcError::Reverted(_)) if size > 1 => size /= 2,
+                pages => break pages.map_err(unreadable),
             }
-        }
-        let page = |(first, count): (u32, u32)| async move {
-            let call = Catalogue::getListingsPageCall {
-                offset: U256::from(first - 1),
-                limit: U256::from(count),
-            };
-            Ok((first, self.chain.read(market.marketplace, call, at).await.map_err(unreadable)?))
         };
-        let pages: Result<Vec<_>> =
-            stream::iter(pages).map(page).buffered(AT_ONCE).try_collect().await;
         let (mut listings, mut listing_count) = (Vec::<Listing>::new(), 0);
         for (first, page) in pages? {
             listing_count = page.total.saturating_to();

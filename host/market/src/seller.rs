@@ -61,8 +61,10 @@ pub struct Seller {
     agent_id: u32,
     key: Arc<dyn Signer>,
     is_owner: AtomicBool,
-    /// Those whose feedback on the chain has been counted in.
-    clients: Cache<Address, ()>,
+    /// Whether there is an alert that it is not.
+    is_reported: AtomicBool,
+    /// How much feedback each had given when we first saw it.
+    clients: Cache<Address, u64>,
     bridge: OnceCell<Value>,
 }
 
@@ -82,6 +84,7 @@ impl Seller {
             agent_id,
             key,
             is_owner: AtomicBool::new(true),
+            is_reported: AtomicBool::new(false),
             clients: Cache::new(CLIENTS_REMEMBERED),
             bridge: OnceCell::new(),
         };
@@ -134,8 +137,9 @@ impl Seller {
                 verified => verified.map(|_| true)?,
             };
         }
-        match (self.is_owner.swap(is_owner, Ordering::Relaxed), is_owner) {
-            (true, false) => {
+        self.is_owner.store(is_owner, Ordering::Relaxed);
+        match (self.is_reported.load(Ordering::Relaxed), is_owner) {
+            (false, false) => {
                 let message = format!(
                     "agent {agent_id} belongs to {owner}, for whom the key {key} does not sign; its calls are sold with no receipt and no feedbackAuth"
                 );
@@ -147,9 +151,10 @@ impl Seller {
                     .await
                     .map_err(unavailable)?;
             }
-            (false, true) => tracing::info!("the key {key} signs for agent {agent_id} again"),
+            (true, true) => tracing::info!("the key {key} signs for agent {agent_id} again"),
             _ => {}
         }
+        self.is_reported.store(!is_owner, Ordering::Relaxed);
         Ok(())
     }
 
@@ -177,14 +182,15 @@ impl Seller {
     /// How much feedback a client has given, the first time that we see it. If that is not known,
     /// its limit may be too low, and never too high.
     async fn given(&self, client: Address) -> u64 {
-        if self.clients.get(&client).is_some() {
-            return 0;
+        if let Some(given) = self.clients.get(&client) {
+            return given;
         }
         let call = Reputation::getClientIndexCall { agentId: U256::from(self.agent_id), client };
         let read = self.marketplace.chain.read(self.market.reputation, call, Tag::Latest);
         let Ok(Ok(given)) = timeout(LOOKUP, read).await else { return 0 };
-        self.clients.insert(client, ());
-        given.saturating_to::<u32>().into()
+        let given = given.saturating_to::<u32>().into();
+        self.clients.insert(client, given);
+        given
     }
 
     /// The headers for a paid answer. A payment gets the same ones however often it is answered.

@@ -72,11 +72,9 @@ impl Marketplace {
         let market = self.contracts().await?;
         let (to, order) =
             (market.marketplace, order.check(market, &self.reader(), now_ms() / 1000).await?);
-        changed(
-            &order.statement.change,
-            to,
-            sender.send(Call { to, data: order.calldata()? }).await?,
-        )
+        let approve = |transaction, _| async move { crate::account::refuse_waste(&transaction) };
+        let receipt = sender.send_if(Call { to, data: order.calldata()? }, approve).await?;
+        changed(&order.statement.change, to, receipt)
     }
 }
 

@@ -22,15 +22,25 @@ const MAX_LOOKUPS: usize = 8;
 pub struct Clients {
     by_host: Mutex<HashMap<(String, Vec<SocketAddr>), Client>>,
     lookups: Arc<Semaphore>,
+    silence: Option<std::time::Duration>,
 }
 
 impl Default for Clients {
     fn default() -> Self {
-        Self { by_host: Mutex::default(), lookups: Arc::new(Semaphore::new(MAX_LOOKUPS)) }
+        Self {
+            by_host: Mutex::default(),
+            lookups: Arc::new(Semaphore::new(MAX_LOOKUPS)),
+            silence: None,
+        }
     }
 }
 
 impl Clients {
+    /// Clients that wait through no longer a silence than that.
+    pub fn impatient(silence: std::time::Duration) -> Self {
+        Self { silence: Some(silence), ..Self::default() }
+    }
+
     /// A client for `url` that connects only to the addresses that `check` allows.
     pub async fn open(&self, url: &Url, check: impl Fn(IpAddr) -> Result<()>) -> Result<Client> {
         let failed = |why: String| error!(RequestFailed, "cannot reach {}: {why}", origin(url));
@@ -72,7 +82,10 @@ impl Clients {
             return Ok(client.clone());
         }
         // A second lookup, by the client or by a proxy, could give an address that was not checked.
-        let builder = client_builder(url).no_proxy().resolve_to_addrs(host, &key.1);
+        let mut builder = client_builder(url).no_proxy().resolve_to_addrs(host, &key.1);
+        if let Some(silence) = self.silence {
+            builder = builder.read_timeout(silence);
+        }
         let client = builder.pool_max_idle_per_host(MAX_IDLE_CONNECTIONS).build()?;
         if clients.len() >= MAX_CLIENTS {
             clients.clear();

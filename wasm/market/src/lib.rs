@@ -10,6 +10,8 @@ use serde::de::DeserializeOwned;
 
 /// Reads the argument named `what`.
 fn read<T: DeserializeOwned>(what: &str, json: &str) -> Result<T> {
-    let value = serde_json::from_str::<serde_json::Value>(json).and_then(T::deserialize);
-    value.map_err(|why| error!(InvalidOption, "{what}: {}", without_keys(&why.to_string())))
+    let invalid = |why: String| error!(InvalidOption, "{what}: {}", without_keys(&why));
+    let value: serde_json::Value =
+        serde_json::from_str(json).map_err(|why| invalid(why.to_string()))?;
+    serde_path_to_error::deserialize(value).map_err(|why| invalid(why.to_string()))
 }

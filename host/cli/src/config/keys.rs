@@ -18,7 +18,7 @@ use crate::{
 };
 
 #[derive(Deserialize)]
-#[serde(deny_unknown_fields)]
+#[serde(deny_unknown_fields, expecting = "a table such as { key_file = \"my.key\" }")]
 pub struct KeyTable {
     key_file: Option<PathBuf>,
     keystore: Option<PathBuf>,

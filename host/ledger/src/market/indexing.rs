@@ -10,6 +10,9 @@ use serde::{Deserialize, Serialize};
 use super::{Agent, Listing, MarketKey, Profile, Sortable};
 use crate::{Ledger, Result, store::Connection};
 
+/// How many listings a round has read again.
+const ROUND: u64 = 100;
+
 /// A block in which something was read: its number and its hash.
 pub type Checkpoint = (u64, B256);
 
@@ -33,6 +36,8 @@ pub struct Follow {
     pub listings: BTreeSet<u32>,
     /// These agents.
     pub agents: BTreeSet<u32>,
+    /// The page of listings whose turn this round is, and their agents.
+    pub round: Option<u64>,
 }
 
 /// What an index lacks.
@@ -123,6 +128,21 @@ fn doubt(db: &mut dyn Connection, market: MarketKey, follow: &Follow) -> Result<
         }
         if let Some(block) = follow.from_block {
             db.execute(&format!("{update} read_block >= ?2"), params![market, block])?;
+        }
+    }
+    if let Some(round) = follow.round {
+        let highest = "SELECT COALESCE(MAX(id), 0) FROM market_listings WHERE market = ?1";
+        let highest: u64 = db.first(highest, params![market])?.unwrap_or(0);
+        let after = round % highest.div_ceil(ROUND).max(1) * ROUND;
+        let page = "market = ?1 AND id > ?2 AND id <= ?3";
+        for update in [
+            format!("UPDATE market_listings SET is_stale = 1 WHERE {page}"),
+            format!(
+                "UPDATE market_agents SET is_stale = 1 WHERE market = ?1 \
+                 AND id IN (SELECT agent FROM market_listings WHERE {page})"
+            ),
+        ] {
+            db.execute(&update, params![market, after, after + ROUND])?;
         }
     }
     let Some(block) = follow.from_block else { return Ok(()) };

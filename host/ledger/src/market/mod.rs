@@ -11,7 +11,7 @@ use farthing_core::Amount;
 pub use grants::Grant;
 pub use indexing::{Agenda, Checkpoint, Findings, Follow, Progress};
 pub use profiles::{Bridge, Profile, Service};
-pub use sales::{Deed, Kept};
+pub use sales::{Attempts, Deed, Kept};
 pub use search::{Found, Query};
 use serde::Serialize;
 

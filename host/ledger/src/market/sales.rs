@@ -2,6 +2,7 @@
 
 use alloy_primitives::B256;
 use farthing_core::{PaymentId, market::Sale};
+use serde::{Deserialize, Serialize};
 
 use super::MarketKey;
 use crate::{Ledger, Result};
@@ -15,13 +16,23 @@ pub struct Kept {
     pub created_at_ms: u64,
     /// What was paid and signed.
     pub sale: Sale,
-    /// The last transaction that was signed to log it.
-    pub log_tx: Option<B256>,
+    /// What was sent to log it.
+    pub logging: Attempts,
     /// The same, to rate it.
-    pub rate_tx: Option<B256>,
+    pub rating: Attempts,
 }
 
-from_row!(Kept { payment_id, created_at_ms, sale, log_tx, rate_tx });
+from_row!(Kept { payment_id, created_at_ms, sale, logging, rating });
+
+/// The transactions that were signed for a deed.
+#[derive(Clone, Debug, Default, PartialEq, Eq, Serialize, Deserialize)]
+#[serde(default)]
+pub struct Attempts {
+    /// The latest of them, oldest first.
+    pub signed: Vec<B256>,
+    /// The one that was seen to succeed.
+    pub mined: Option<B256>,
+}
 
 /// What a buyer does once with a sale.
 #[derive(Clone, Copy, Debug, PartialEq, Eq)]
@@ -32,7 +43,7 @@ pub enum Deed {
     Rate,
 }
 
-const SELECT: &str = "SELECT payment, created_at_ms, sale, log_tx, rate_tx FROM market_sales \
+const SELECT: &str = "SELECT payment, created_at_ms, sale, logging, rating FROM market_sales \
                       WHERE spender = ?1 AND market = ?2";
 
 impl Ledger {
@@ -72,22 +83,29 @@ impl Ledger {
         self.read(move |db| db.all(&select, params![spender, market, limit])).await
     }
 
-    /// Notes a transaction that is about to be broadcast, in place of `last`. Returns false if
-    /// another has taken that place.
+    /// The latest sales that were rated, whoever made them.
+    pub async fn rated_sales(&self, market: MarketKey, limit: u32) -> Result<Vec<Sale>> {
+        let select = "SELECT sale FROM market_sales WHERE market = ?1 AND rating <> '{}' \
+                      ORDER BY created_at_ms DESC LIMIT ?2";
+        self.read(move |db| db.all(select, params![market, limit])).await
+    }
+
+    /// Puts `next` in the place of `last`. Returns false if another has taken that place.
     pub async fn note_deed(
         &self,
         payment: PaymentId,
         deed: Deed,
-        last: Option<B256>,
-        tx_hash: B256,
+        last: Attempts,
+        next: Attempts,
     ) -> Result<bool> {
-        let column = if deed == Deed::Log { "log_tx" } else { "rate_tx" };
-        let update = format!(
-            "UPDATE market_sales SET {column} = ?2 WHERE payment = ?1 AND COALESCE({column}, ?4) = ?3"
-        );
-        let last = last.unwrap_or_default();
+        let column = if deed == Deed::Log { "logging" } else { "rating" };
         self.write(move |db| {
-            Ok(db.execute(&update, params![payment, tx_hash, last, B256::ZERO])? == 1)
+            let select = format!("SELECT {column} FROM market_sales WHERE payment = ?1 FOR UPDATE");
+            if db.first(&select, params![payment])?.as_ref() != Some(&last) {
+                return Ok(false);
+            }
+            let update = format!("UPDATE market_sales SET {column} = ?2 WHERE payment = ?1");
+            db.execute(&update, params![payment, next]).map(|_| true)
         })
         .await
     }

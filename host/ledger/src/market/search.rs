@@ -21,8 +21,10 @@ pub struct Query {
     pub category: Option<String>,
     /// Its agent.
     pub agent_id: Option<u32>,
-    /// Its token, and the most that it may cost in that.
-    pub max_price: Option<(Address, Amount)>,
+    /// The token that prices are compared in. A listing in another comes last by price.
+    pub token: Address,
+    /// The most that it may cost in that.
+    pub max_price: Option<Amount>,
     /// What comes first.
     pub order: Order,
     /// How many.
@@ -34,7 +36,16 @@ pub struct Query {
 impl Default for Query {
     fn default() -> Self {
         let (text, order) = (String::new(), Order::Rank);
-        Self { text, category: None, agent_id: None, max_price: None, order, limit: 20, offset: 0 }
+        Self {
+            text,
+            token: Address::ZERO,
+            category: None,
+            agent_id: None,
+            max_price: None,
+            order,
+            limit: 20,
+            offset: 0,
+        }
     }
 }
 
@@ -78,15 +89,20 @@ impl Query {
         if let Some(category) = &self.category {
             require(" AND category = ?", category.to_value());
         }
-        if let Some((token, most)) = self.max_price {
+        if let Some(most) = self.max_price {
             require(" AND price <= ?", Sortable(most).to_value());
-            require(" AND token = ?", token.to_value());
+            require(" AND token = ?", self.token.to_value());
         }
         let contains = match db.dialect() {
             Dialect::Sqlite => " AND instr(words, ?) > 0",
             Dialect::Postgres => " AND strpos(words, ?) > 0",
         };
         needles(&self.text).iter().for_each(|needle| require(contains, needle.to_value()));
+        if self.order == Order::Price {
+            require(" ORDER BY token <> ?,", self.token.to_value());
+        } else {
+            sql += " ORDER BY";
+        }
         // An expression keeps the planner from an index that has the order and lacks the rest.
         let order = match self.order {
             Order::Rank if self.agent_id.is_some() => "score + 0 DESC, id",
@@ -97,7 +113,7 @@ impl Query {
             Order::Price => "price, score DESC, id",
             Order::Newest => "id + 0 DESC",
         };
-        db.all(&format!("{sql} ORDER BY {order} LIMIT ?2 OFFSET ?3"), &values)
+        db.all(&format!("{sql} {order} LIMIT ?2 OFFSET ?3"), &values)
     }
 }
 

@@ -9,7 +9,7 @@ use farthing_core::{
 
 use crate::{
     Error, Result,
-    market::{Profile, Progress},
+    market::{Attempts, Profile, Progress},
 };
 
 /// A value of any column.
@@ -100,7 +100,7 @@ macro_rules! json_column {
     )+};
 }
 
-json_column!(ChannelConfig, SignedReceipt, Voucher, Profile, Progress, Sale);
+json_column!(ChannelConfig, SignedReceipt, Voucher, Profile, Progress, Sale, Attempts);
 
 impl Column for bool {
     fn to_value(&self) -> Value {

@@ -95,10 +95,10 @@ async fn a_reorganisation_puts_in_doubt_what_was_read_in_its_blocks(books: Books
 async fn prices_compare_as_numbers(books: Books) {
     let listings = (1..).zip([u128::MAX, 256, 1 << 64, 9]).map(|(id, units)| listing(id, units));
     books.index(Follow::default(), Some(seen(1, listings.collect()))).await;
-    let cheapest = Query { order: Order::Price, ..Query::default() };
+    let cheapest = Query { order: Order::Price, token: TOKEN, ..Query::default() };
     assert_eq!(books.ids(cheapest.clone()).await, [4, 2, 3, 1]);
     assert_eq!(
-        books.ids(Query { max_price: Some((TOKEN, Amount::from_u128(1 << 64))), ..cheapest }).await,
+        books.ids(Query { max_price: Some(Amount::from_u128(1 << 64)), ..cheapest }).await,
         [4, 2, 3]
     );
 }

@@ -63,14 +63,26 @@ impl market::Host for Guest {
         tell(search.await)
     }
 
-    async fn log_purchase(&mut self, payment_id: String) -> Told<String> {
+    async fn log_purchase(&mut self, payment_id: String, listing: Option<u32>) -> Told<String> {
         let outbound = &self.outbound;
-        tell(async { Ok(outbound.log_purchase(payment_id.parse()?).await?.to_string()) }.await)
+        tell(
+            async { Ok(outbound.log_purchase(payment_id.parse()?, listing).await?.to_string()) }
+                .await,
+        )
     }
 
-    async fn rate(&mut self, payment_id: String, score: u8, tags: Vec<String>) -> Told<String> {
+    async fn rate(
+        &mut self,
+        payment_id: String,
+        listing: Option<u32>,
+        score: u8,
+        tags: Vec<String>,
+    ) -> Told<String> {
         let (outbound, feedback) =
             (&self.outbound, Feedback { score: score.into(), tags, ..Feedback::default() });
-        tell(async { Ok(outbound.rate(payment_id.parse()?, feedback).await?.to_string()) }.await)
+        tell(
+            async { Ok(outbound.rate(payment_id.parse()?, listing, feedback).await?.to_string()) }
+                .await,
+        )
     }
 }

@@ -6,7 +6,7 @@ use farthing_core::{
     Address, Amount, B256, Code, MoneyMoved, PaymentId, Result, error,
     market::{Feedback, Sale, X_FEEDBACK_AUTH, X_SELLER_RECEIPT, payment_hash},
 };
-use farthing_ledger::market::Deed;
+use farthing_ledger::market::{Deed, Kept};
 use farthing_market::{Account, Buyer, Filter, GasBudget, Hit, Marketplace};
 use tokio::time::timeout;
 
@@ -16,6 +16,16 @@ use super::Outbound;
 const MAX_AGE: Duration = Duration::from_secs(2);
 /// How long a search waits for that. It goes on from there at the next.
 const CATCHING_UP: Duration = Duration::from_secs(10);
+
+async fn sale_of(buyer: &Buyer, payment: PaymentId, listing: Option<u32>) -> Result<Kept> {
+    let mut kept = buyer.sale(payment).await?;
+    kept.sale.listing_id = listing;
+    // A guest's word alone would let it rate any agent whose feedbackAuth it has seen.
+    if listing.is_some() {
+        buyer.receipt(&kept.sale).await?;
+    }
+    Ok(kept)
+}
 
 impl Outbound {
     fn marketplace(&self) -> Result<&std::sync::Arc<Marketplace>> {
@@ -54,7 +64,7 @@ impl Outbound {
         let search = async {
             let catch_up = async {
                 marketplace.sync(MAX_AGE).await?;
-                marketplace.read_profiles().await
+                marketplace.await_profiles(CATCHING_UP).await
             };
             timeout(CATCHING_UP, catch_up).await.unwrap_or(Ok(()))?;
             marketplace.search(filter).await
@@ -97,13 +107,22 @@ impl Outbound {
         Ok((buyer, account))
     }
 
-    pub async fn log_purchase(&self, payment: PaymentId) -> Result<B256> {
+    pub async fn log_purchase(&self, payment: PaymentId, listing: Option<u32>) -> Result<B256> {
         let (buyer, account) = self.means(Deed::Log)?;
-        Ok(buyer.log(&account, payment).await.map_err(|error| self.discreet(error))?.1)
+        let log = async { buyer.log(&account, sale_of(&buyer, payment, listing).await?).await };
+        Ok(log.await.map_err(|error| self.discreet(error))?.1)
     }
 
-    pub async fn rate(&self, payment: PaymentId, feedback: Feedback) -> Result<B256> {
+    pub async fn rate(
+        &self,
+        payment: PaymentId,
+        listing: Option<u32>,
+        feedback: Feedback,
+    ) -> Result<B256> {
         let (buyer, account) = self.means(Deed::Rate)?;
-        Ok(buyer.rate(&account, payment, &feedback).await.map_err(|error| self.discreet(error))?.1)
+        let rate = async {
+            buyer.rate(&account, sale_of(&buyer, payment, listing).await?, &feedback).await
+        };
+        Ok(rate.await.map_err(|error| self.discreet(error))?.1)
     }
 }

@@ -29,12 +29,13 @@ pub fn step(step: &Value) -> Result<Value, Failure> {
             }
         };
     }
+    let listing = step["listing"].as_u64().map(|id| id as u32);
     Ok(match text(step, "do") {
         "search" => market::search(&query(step))?.into_iter().map(listed).collect(),
-        "log-purchase" => market::log_purchase(text(step, "payment"))?.into(),
+        "log-purchase" => market::log_purchase(text(step, "payment"), listing)?.into(),
         "rate" => {
             let tags: Vec<String> = from_value(step["tags"].clone()).unwrap_or_default();
-            market::rate(text(step, "payment"), number(step, "score") as u8, &tags)?.into()
+            market::rate(text(step, "payment"), listing, number(step, "score") as u8, &tags)?.into()
         }
         "seller-receipt" => signing!(SellerReceipt),
         "feedback-auth" => signing!(FeedbackAuth),

@@ -26,7 +26,7 @@ pub async fn show(stack: &Stack) -> Result<(Value, String)> {
         register(&account, marketplace.contracts().await?.identity, uri).await?.0 as u32;
 
     marketplace.sync(Duration::ZERO).await?;
-    marketplace.read_profiles().await?;
+    marketplace.await_profiles(PATIENCE).await?;
     let listed = marketplace.search(Filter::default()).await?;
     let found = marketplace
         .search(Filter { text: WORDS.into(), sort: Some(Order::Price), ..Filter::default() })
@@ -45,9 +45,9 @@ pub async fn show(stack: &Stack) -> Result<(Value, String)> {
     let receipt = buyer.receipt(&sale).await?;
     settled(stack, payment.id()).await?;
 
-    let (purchase_id, logged) = buyer.log(&account, payment.id()).await?;
+    let (purchase_id, logged) = buyer.log(&account, buyer.sale(payment.id()).await?).await?;
     let feedback = Feedback { score: SCORE, tags: vec!["accurate".into()], ..Feedback::default() };
-    let (_, rated) = buyer.rate(&account, payment.id(), &feedback).await?;
+    let (_, rated) = buyer.rate(&account, buyer.sale(payment.id()).await?, &feedback).await?;
     marketplace.sync(Duration::ZERO).await?;
     let after = marketplace.indexed(id).await?;
     ensure!(

@@ -4,7 +4,7 @@ use std::time::Duration;
 
 use anyhow::{Result, ensure};
 use clap::Args;
-use farthing_core::{Address, PaymentId, Price, error, printable};
+use farthing_core::{Address, Code, PaymentId, Price, error, printable};
 use farthing_gateway::rfc3339;
 use farthing_ledger::market::Kept;
 use farthing_market::{Buyer, Shopping};
@@ -18,6 +18,8 @@ use crate::{
 };
 
 const MAX_LISTED: u32 = 1000;
+/// The paid answer waits for the checks.
+const CHECKING: Duration = Duration::from_secs(5);
 
 #[derive(Args)]
 pub struct Buy {
@@ -58,9 +60,15 @@ pub struct Rate {
     rating: Rating,
 }
 
-fn verdict<T>(checked: farthing_core::Result<T>, show: impl FnOnce(T) -> Value) -> (Value, String) {
-    match checked {
-        Ok(signed) => (show(signed), "holds".into()),
+async fn verdict<T: serde::Serialize>(
+    check: impl Future<Output = farthing_core::Result<T>>,
+) -> (Value, String) {
+    let late = error!(ChainUnavailable, "the chain did not answer in {} s", CHECKING.as_secs());
+    match tokio::time::timeout(CHECKING, check).await.unwrap_or(Err(late)) {
+        Ok(signed) => (json!(signed), "holds".into()),
+        Err(why) if why.code == Code::ChainUnavailable => {
+            (json!({ "error": why }), format!("is kept, and not checked: {why}"))
+        }
         Err(why) => (json!({ "error": why }), format!("does not hold: {why}")),
     }
 }
@@ -87,8 +95,8 @@ impl Visit {
         let (reply, sale) = buyer.buy(account.signer, shopping).await?;
         let mut payment = describe_payment(&reply);
         if let Some(((json, line), sale)) = payment.as_mut().zip(sale) {
-            let receipt = verdict(buyer.receipt(&sale).await, |signed| json!(signed));
-            let auth = verdict(buyer.feedback_auth(&sale).await, |signed| json!(signed));
+            let (receipt, auth) =
+                tokio::join!(verdict(buyer.receipt(&sale)), verdict(buyer.feedback_auth(&sale)));
             (json["seller_receipt"], json["feedback_auth"]) = (receipt.0, auth.0);
             let id = json["payment_id"].as_str().unwrap_or_default();
             *line += &format!(
@@ -102,8 +110,8 @@ impl Visit {
     pub(super) async fn purchases(&self) -> Result<()> {
         let buyer = self.buyer().await?;
         let (sales, token) = (buyer.sales(MAX_LISTED).await?, &buyer.marketplace.network.token);
-        let line = |Kept { payment_id, created_at_ms, sale, log_tx, rate_tx }: &Kept| {
-            let deeds = [log_tx.map(|_| "logged"), rate_tx.map(|_| "rated")];
+        let line = |Kept { payment_id, created_at_ms, sale, logging, rating }: &Kept| {
+            let deeds = [logging.mined.map(|_| "logged"), rating.mined.map(|_| "rated")];
             let line = format!(
                 "{payment_id}  {}  listing {}  {}  {}",
                 rfc3339(*created_at_ms),
@@ -113,7 +121,7 @@ impl Visit {
             );
             printable(line.trim_end(), 200)
         };
-        let record = |Kept { payment_id, created_at_ms, sale, log_tx, rate_tx }: &Kept| {
+        let record = |Kept { payment_id, created_at_ms, sale, logging, rating }: &Kept| {
             json!({
                 "payment_id": payment_id,
                 "created_at": rfc3339(*created_at_ms),
@@ -122,8 +130,8 @@ impl Visit {
                 "amount": sale.amount,
                 "seller_receipt": sale.seller_receipt,
                 "feedback_auth": sale.feedback_auth,
-                "log_transaction": log_tx,
-                "rate_transaction": rate_tx,
+                "log_transaction": logging.mined,
+                "rate_transaction": rating.mined,
             })
         };
         let lines: Vec<String> = sales.iter().map(line).collect();
@@ -134,11 +142,12 @@ impl Visit {
 
     pub(super) async fn log(&self, Log { payment, payer }: Log) -> Result<()> {
         let buyer = self.buyer().await?;
-        let is_signed = buyer.sale(payment).await?.sale.seller_receipt.is_some();
+        let kept = buyer.sale(payment).await?;
+        let is_signed = kept.sale.seller_receipt.is_some();
         ensure!(is_signed, error!(InvalidAttestation, "its seller gave no receipt"));
         let (account, spinner) =
             (self.account_at(&buyer.marketplace, &payer).await?, waiting("Sending"));
-        let (id, hash) = buyer.log(&account, payment).await?;
+        let (id, hash) = buyer.log(&account, kept).await?;
         drop(spinner);
         self.out.show(
             &json!({ "purchase_id": id, "transaction": hash }),
@@ -151,10 +160,10 @@ impl Visit {
         Rate { purchase: Log { payment, payer }, rating }: Rate,
     ) -> Result<()> {
         let (feedback, buyer) = (rating.feedback()?, self.buyer().await?);
-        buyer.sale(payment).await?;
+        let kept = buyer.sale(payment).await?;
         let (account, spinner) =
             (self.account_at(&buyer.marketplace, &payer).await?, waiting("Sending"));
-        let (agent, hash) = buyer.rate(&account, payment, &feedback).await?;
+        let (agent, hash) = buyer.rate(&account, kept, &feedback).await?;
         drop(spinner);
         self.show_rating(agent.saturating_to(), feedback.score, hash)
     }

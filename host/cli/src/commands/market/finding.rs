@@ -15,7 +15,7 @@ use serde_json::json;
 use super::Visit;
 use crate::output::{labelled, waiting};
 
-/// How long a search waits for agents' metadata. The rest is read by the next.
+/// How long a search waits for agents' metadata.
 const READING: Duration = Duration::from_secs(15);
 
 #[derive(Args)]
@@ -101,7 +101,7 @@ pub(super) fn profile_rows(uri: &str, profile: &Profile) -> Vec<(&'static str, S
 async fn catch_up(marketplace: &Marketplace) -> Result<()> {
     let _spinner = waiting("Reading the marketplace");
     marketplace.sync(Duration::ZERO).await?;
-    Ok(tokio::time::timeout(READING, marketplace.read_profiles()).await.unwrap_or(Ok(()))?)
+    Ok(marketplace.await_profiles(READING).await?)
 }
 
 impl Visit {

@@ -40,8 +40,8 @@ pub struct Options {
     /// The HTTP gateway that agents' ipfs: metadata is read from
     #[arg(long, global = true, env = "FARTHING_IPFS_GATEWAY", hide_env_values = true, value_name = "URL", value_parser = http_url)]
     ipfs_gateway: Option<Url>,
-    /// A private address or range that agents' metadata may be read from; repeat it for more
-    #[arg(long = "private-address", global = true, value_name = "RANGE", value_parser = ip_range)]
+    /// A private address or range that listings' endpoints and agents' metadata may be at; repeat it for more
+    #[arg(long = "private-address", global = true, env = "FARTHING_PRIVATE_ADDRESSES", value_delimiter = ',', value_name = "RANGE", value_parser = ip_range)]
     private_addresses: Vec<IpNet>,
     #[command(subcommand)]
     command: Command,
