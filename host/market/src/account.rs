@@ -25,6 +25,7 @@ const MINING: Duration = Duration::from_secs(300);
 /// How many nonces a call tries, and how long it waits to learn that one is lost.
 const NONCES: u32 = 5;
 const OVERTAKING: Duration = Duration::from_secs(30);
+const NONCE_IS_TAKEN: [&str; 2] = ["nonce too low", "replacement transaction underpriced"];
 const BASE_GAS: u64 = 1_000_000;
 /// A little more than storing one costs.
 const GAS_PER_BYTE: u64 = 1000;
@@ -83,6 +84,15 @@ pub(crate) fn refuse_waste(transaction: &Transaction) -> Result<()> {
     }
 }
 
+/// Says why a contract would refuse a call.
+pub(crate) async fn try_out(chain: &Chain, from: Address, to: Address, data: &Bytes) -> Result<()> {
+    let trial = json!([{ "from": from, "to": to, "data": data }, "latest"]);
+    match chain.request::<Bytes>("eth_call", trial).await {
+        Err(RpcError::Reverted(words)) => Err(refusal(&words)),
+        other => other.map(drop).map_err(unreadable),
+    }
+}
+
 impl Account {
     /// Its address.
     pub fn address(&self) -> Address {
@@ -102,11 +112,7 @@ impl Account {
         approve: impl Fn(Transaction, B256) -> F,
     ) -> Result<Receipt> {
         let (from, turn) = (self.address(), SENDING.lock().await);
-        let trial = json!([{ "from": from, "to": to, "data": data }, "latest"]);
-        match self.chain.request::<Bytes>("eth_call", trial).await {
-            Err(RpcError::Reverted(words)) => return Err(refusal(&words)),
-            other => other.map_err(unreadable)?,
-        };
+        try_out(&self.chain, from, to, &data).await?;
         let node = channels::node(&self.chain).await?;
         let mut transaction =
             node.prepare(from, ContractCall { to, data, value: U256::ZERO }).await?;
@@ -116,8 +122,14 @@ impl Account {
             let hash = alloy_primitives::keccak256(transaction.signed(signature));
             approve(transaction.clone(), hash).await?;
             let Err(why) = node.broadcast(&transaction, signature).await else { break hash };
+            // After any other failure it may be on its way, and a node that lags would hide that.
+            let words = why.message.to_lowercase();
+            if !NONCE_IS_TAKEN.iter().any(|taken| words.contains(taken)) {
+                return Err(why);
+            }
             let next = timeout(OVERTAKING, self.overtaken(transaction.nonce, hash)).await;
             transaction.nonce = tries.next().and(next.ok().flatten()).ok_or(why)?;
+            try_out(&self.chain, from, to, &transaction.data).await?;
         };
         drop(turn);
         let receipt = self.mined(hash).await?;

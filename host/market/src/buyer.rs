@@ -31,6 +31,7 @@ use crate::{
 const ATTEMPTS: usize = 16;
 /// How many rated purchases are looked through for a feedbackAuth.
 const RATED: u32 = 1000;
+const CANDIDATES: usize = 8;
 
 /// A purchase, a deed, and what was sent for it so far.
 type Doing = (PaymentId, Deed, Attempts);
@@ -155,8 +156,15 @@ impl Buyer {
                 (auth.agent_id, auth.client_address) == (ours.agent_id, ours.client_address);
             (is_ours && auth.index_limit > ours.index_limit).then_some((auth.index_limit, sale))
         });
-        let Some((_, sale)) = wider.max_by_key(|(limit, _)| *limit) else { return Ok(own) };
-        Ok(self.feedback_auth(&sale).await.unwrap_or(own))
+        let mut wider: Vec<_> = wider.collect();
+        wider.sort_by_key(|(limit, _)| std::cmp::Reverse(*limit));
+        // One may have expired, or be a former owner's.
+        for (_, sale) in wider.iter().take(CANDIDATES) {
+            if let Ok(auth) = self.feedback_auth(sale).await {
+                return Ok(auth);
+            }
+        }
+        Ok(own)
     }
 
     /// The receipt of an earlier attempt that has succeeded.
@@ -168,15 +176,16 @@ impl Buyer {
     ) -> Result<Option<Receipt>> {
         let found = account.success(to, &deed.2.signed).await?;
         if let Some(receipt) = &found {
-            self.note_mined(deed.clone(), receipt).await;
+            self.note_mined(deed.0, deed.1, receipt).await;
         }
         Ok(found)
     }
 
     /// The chain has the truth, and is asked again if this is lost.
-    async fn note_mined(&self, (id, deed, last): Doing, receipt: &Receipt) {
-        let next = Attempts { mined: Some(receipt.transaction_hash), ..last.clone() };
-        if let Err(why) = self.marketplace.ledger.note_deed(id, deed, last, next).await {
+    async fn note_mined(&self, id: PaymentId, deed: Deed, receipt: &Receipt) {
+        if let Err(why) =
+            self.marketplace.ledger.note_mined(id, deed, receipt.transaction_hash).await
+        {
             tracing::warn!(payment = %id, "a mined transaction was not noted: {why}");
         }
     }
@@ -214,7 +223,7 @@ impl Buyer {
             ledger.note_purchase(gas, MoneyMoved::Yes, hash).await.ok();
         }
         let receipt = sent?;
-        self.note_mined((id, deed, last), &receipt).await;
+        self.note_mined(id, deed, &receipt).await;
         Ok(receipt)
     }
 
@@ -247,7 +256,7 @@ impl Buyer {
             created_at_ms: now_ms(),
             state: PurchaseState::Reserved,
             money_moved: MoneyMoved::Maybe,
-            tx_hash: Some(hash.to_string()),
+            tx_hash: None,
         };
         let budget = Budget { per_day: Some(per_day.clone()), ..Budget::per_call(price.clone()) };
         let ledger = &self.marketplace.ledger;

@@ -45,6 +45,8 @@ const ROUND_BLOCKS: u64 = 256;
 /// The pause before asking again for a head that is lower than the last.
 const LAG: Duration = Duration::from_millis(250);
 const LAG_TRIES: u32 = 4;
+/// How long one head is worked towards. A busy chain would otherwise never let a look end.
+const HEAD_LIFE: Duration = Duration::from_secs(10);
 
 #[derive(Default)]
 pub(crate) struct Memory {
@@ -84,7 +86,8 @@ impl Marketplace {
     pub async fn sync(&self, max_age: Duration) -> Result<()> {
         let mut memory = self.indexer.lock().await;
         if memory.synced_at.is_none_or(|at| at.elapsed() >= max_age) {
-            while !self.step(&mut memory).await? {}
+            let mut seen = None;
+            while !self.step(&mut memory, &mut seen).await? {}
             memory.synced_at = Some(Instant::now());
         }
         Ok(())
@@ -131,12 +134,25 @@ impl Marketplace {
     }
 
     /// Does a bounded amount of work, and says whether that was all.
-    async fn step(&self, memory: &mut Memory) -> Result<bool> {
+    async fn step(&self, memory: &mut Memory, seen: &mut Option<(Instant, Block)>) -> Result<bool> {
         let (ledger, market) = (&self.ledger, self.contracts().await?);
         let (mut revision, mut progress) =
             ledger.index_progress(self.key).await.map_err(unavailable)?;
         // After the ledger, so that the head is never the older of the two.
-        let head = self.head(progress.checkpoints.last().map_or(0, |(number, _)| *number)).await?;
+        let last = progress.checkpoints.last().copied();
+        let is_good = |(at, head): &(Instant, Block)| {
+            at.elapsed() < HEAD_LIFE && last == Some((head.number, head.hash))
+        };
+        let head = match seen.filter(is_good) {
+            Some((_, head)) => head,
+            None => {
+                seen.insert((
+                    Instant::now(),
+                    self.head(last.map_or(0, |(number, _)| number)).await?,
+                ))
+                .1
+            }
+        };
         if progress.checkpoints.last() != Some(&(head.number, head.hash)) {
             let follow = self.advance(market, head, &mut progress, memory).await?;
             let writing = ledger.write_index(self.key, revision, progress.clone(), follow, None);
@@ -225,7 +241,7 @@ impl Marketplace {
         };
         // Nodes agree on no error for a range or an answer that is too large. So a width is taken
         // for their limit only once a narrower one has worked, and it then fails again.
-        let mut has_answered = false;
+        let (mut has_failed, mut has_answered) = (false, false);
         while from <= to {
             let is_far = |width| (to - from) / width > MAX_QUERIES;
             if is_far(MAX_BLOCKS) || logs.len() > 100_000 {
@@ -235,17 +251,21 @@ impl Marketplace {
             match query(from, last).await {
                 Ok(found) => {
                     logs.extend(found);
-                    (from, memory.width, has_answered) = (last + 1, Some(width), true);
+                    (from, memory.width, has_answered) = (last + 1, Some(width), has_failed);
                     width = if is_too_narrow { (width * 2).min(MAX_BLOCKS) } else { width };
                 }
                 Err(_) if last > from => {
-                    width = (last - from).div_ceil(2);
+                    (width, has_failed) = ((last - from).div_ceil(2), true);
                     if has_answered && is_far(width) {
                         return Ok(None);
                     }
                 }
                 // It has dropped its old events.
-                Err(RpcError::Refused { .. }) if from < to && query(to, to).await.is_ok() => {
+                Err(RpcError::Refused { .. })
+                    if from < to
+                        && query(to, to).await.is_ok()
+                        && query(from, from).await.is_err() =>
+                {
                     return Ok(None);
                 }
                 Err(why) => return Err(unreadable(why)),

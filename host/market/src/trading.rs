@@ -13,7 +13,7 @@ use farthing_ledger::now_ms;
 
 use crate::{
     Account, Marketplace,
-    account::{id_in, sign},
+    account::{id_in, refuse_waste, sign, try_out},
     metadata::MAX_BYTES,
 };
 
@@ -63,6 +63,11 @@ impl Marketplace {
         sign(owner, order).await?.check(market, &chain, now_secs).await
     }
 
+    /// Says why the contract would refuse an order from `sender` now.
+    pub async fn try_order(&self, sender: Address, order: &Signed<ListingOrder>) -> Result<()> {
+        try_out(&self.chain, sender, self.contracts().await?.marketplace, &order.calldata()?).await
+    }
+
     /// Sends an owner's order, at `sender`'s expense.
     pub async fn submit(
         &self,
@@ -72,7 +77,7 @@ impl Marketplace {
         let market = self.contracts().await?;
         let (to, order) =
             (market.marketplace, order.check(market, &self.reader(), now_ms() / 1000).await?);
-        let approve = |transaction, _| async move { crate::account::refuse_waste(&transaction) };
+        let approve = |transaction, _| async move { refuse_waste(&transaction) };
         let receipt = sender.send_if(Call { to, data: order.calldata()? }, approve).await?;
         changed(&order.statement.change, to, receipt)
     }

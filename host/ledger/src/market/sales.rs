@@ -98,12 +98,28 @@ impl Ledger {
         last: Attempts,
         next: Attempts,
     ) -> Result<bool> {
+        self.change_deed(payment, deed, move |found| (found == last).then(|| next.clone())).await
+    }
+
+    /// Notes the transaction that did it, whatever else was tried.
+    pub async fn note_mined(&self, payment: PaymentId, deed: Deed, hash: B256) -> Result<()> {
+        self.change_deed(payment, deed, move |found| Some(Attempts { mined: Some(hash), ..found }))
+            .await
+            .map(drop)
+    }
+
+    async fn change_deed(
+        &self,
+        payment: PaymentId,
+        deed: Deed,
+        change: impl Fn(Attempts) -> Option<Attempts> + Send + 'static,
+    ) -> Result<bool> {
         let column = if deed == Deed::Log { "logging" } else { "rating" };
         self.write(move |db| {
             let select = format!("SELECT {column} FROM market_sales WHERE payment = ?1 FOR UPDATE");
-            if db.first(&select, params![payment])?.as_ref() != Some(&last) {
+            let Some(next) = db.first(&select, params![payment])?.and_then(&change) else {
                 return Ok(false);
-            }
+            };
             let update = format!("UPDATE market_sales SET {column} = ?2 WHERE payment = ?1");
             db.execute(&update, params![payment, next]).map(|_| true)
         })
