@@ -1,42 +1,34 @@
 // The package as a consumer gets it: packed, unpacked elsewhere, imported and type-checked.
 
 import assert from "node:assert/strict";
-import { mkdirSync, readdirSync, readFileSync, symlinkSync, writeFileSync } from "node:fs";
+import { readdirSync, readFileSync, symlinkSync, writeFileSync } from "node:fs";
 import { join } from "node:path";
 import { test } from "node:test";
 import { gzipSync } from "node:zlib";
 import { newAccount } from "../support/chain.mjs";
-import { scratchFolder } from "../support/cleanup.mjs";
-import { ROOT, start } from "../support/process.mjs";
+import { newConsumer } from "../support/packed.mjs";
+import { ROOT } from "../support/process.mjs";
 import { startSeller } from "../support/seller.mjs";
 
-const project = scratchFolder();
-const installed = join(project, "node_modules/farthing");
+const { project, installed, run } = await newConsumer();
 const read = (...path) => readFileSync(join(...path), "utf8");
-
-async function run(program, args, cwd = project) {
-  const running = start(program, args, { cwd });
-  assert.equal(await running.exit, 0, running.stdout + running.stderr);
-  return running.stdout.trim();
-}
 const evaluate = (script) => run(process.execPath, ["--input-type=module", "--eval", script]);
-
-const packing = ["pack", "--offline", "--no-update-notifier", "--pack-destination", project];
-const tarball = await run("npm", packing, ROOT);
-mkdirSync(installed, { recursive: true });
-await run("tar", ["-xzf", tarball, "-C", installed, "--strip-components=1"]);
 
 test("has no dependencies and stays within its size budget", () => {
   const manifest = JSON.parse(read(installed, "package.json"));
   assert.deepEqual({ ...manifest.dependencies, ...manifest.peerDependencies }, {});
   const sdk = join(installed, "pkg/sdk");
   const shipped = readdirSync(sdk, { recursive: true }).filter((file) => /\.(js|wasm)$/.test(file));
-  // Channels and the marketplace are loaded on demand, and have budgets of their own.
-  const partOf = (file) => file.match(/^(channel\/|wasm\/p2p)|^(market|wasm\/market)/);
-  const budgets = { core: 160, channels: 537, market: 200 };
-  const nameOf = (found) => (found ? (found[1] ? "channels" : "market") : "core");
+  // Channels, the marketplace and wallets are loaded on demand, and have budgets of their own.
+  const parts = {
+    channels: /^(channel\/|wasm\/p2p)/,
+    market: /^(wasm\/)?market/,
+    wallets: /^wallets/,
+  };
+  const partOf = (file) => Object.keys(parts).find((name) => parts[name].test(file)) ?? "core";
+  const budgets = { core: 160, channels: 537, market: 185, wallets: 6 };
   for (const [part, kib] of Object.entries(budgets)) {
-    const files = shipped.filter((file) => nameOf(partOf(file)) === part);
+    const files = shipped.filter((file) => partOf(file) === part);
     const { length } = gzipSync(Buffer.concat(files.map((file) => readFileSync(join(sdk, file)))));
     assert.ok(length < kib * 1024, `${part} has ${length} bytes gzipped`);
   }
@@ -76,6 +68,11 @@ const CONSUMER = `
   import { createPayingFetch, FarthingError, recoverMessageSigner, signMessage } from "farthing";
   import { verifyReceipt } from "farthing";
   import { createPublicClient, type EIP1193Provider, http } from "viem";
+  import { createWalletClient } from "viem";
+  import { BrowserProvider, Wallet } from "ethers";
+  import { openChannel } from "farthing";
+  import { type ListingOrder, signListing } from "farthing/market";
+  import { connectWallet, toSigner } from "farthing/wallets";
   import { generatePrivateKey, privateKeyToAccount } from "viem/accounts";
 
   const key = generatePrivateKey();
@@ -90,6 +87,19 @@ const CONSUMER = `
   const rpc = createPublicClient({ transport: http() });
   export const payer: typeof signer.address = (await verifyReceipt({}, { rpc })).payer;
   export const viaWallet = (rpc: EIP1193Provider) => verifyReceipt("{}", { rpc });
+
+  export async function withWallets(provider: EIP1193Provider, order: ListingOrder) {
+    const account = (await connectWallet(provider)).account(8453);
+    await openChannel({ peer: "", wallet: account, rpc: account, deposit: "$1", maxPerCall: "$1" });
+    const client = createWalletClient({ account: signer, transport: http() });
+    const injected = await new BrowserProvider(account).getSigner();
+    for (const any of [account, signer, client, new Wallet(key), injected]) {
+      await createPayingFetch({ signer: any, maxPerCall: "$1" });
+      await signListing(order, { signer: await toSigner(any) });
+    }
+    // @ts-expect-error A wallet client needs an account.
+    await toSigner(createWalletClient({ transport: http() }));
+  }
 
   // @ts-expect-error Without a node there are no confirmations.
   (await verifyReceipt("{}")).confirmations > 0;
@@ -108,8 +118,9 @@ function typeCheck(file, ...flags) {
   return run(process.execPath, [tsc, ...strict.split(" "), ...types, ...flags, file]);
 }
 
-test("type-checks a consumer that uses a viem account", async () => {
-  symlinkSync(join(ROOT, "node_modules/viem"), join(project, "node_modules/viem"));
+test("type-checks a consumer that uses viem and ethers", async () => {
+  for (const name of ["viem", "ethers"])
+    symlinkSync(join(ROOT, "node_modules", name), join(project, "node_modules", name));
   writeFileSync(join(project, "consumer.mts"), CONSUMER);
   assert.equal(await typeCheck("consumer.mts", "--skipLibCheck", "--types", "node"), "");
 });
@@ -117,7 +128,7 @@ test("type-checks a consumer that uses a viem account", async () => {
 test("has declarations that need only Node's types, or only a worker's", async () => {
   writeFileSync(
     join(project, "bare.mts"),
-    'export * from "farthing"; export * from "farthing/market";',
+    'export * from "farthing"; export * from "farthing/market"; export * from "farthing/wallets";',
   );
   assert.equal(await typeCheck("bare.mts", "--lib", "es2022", "--types", "node"), "");
   const noTypes = ["--typeRoots", join(project, "none")];

@@ -5,6 +5,7 @@ import { delimiter, join } from "node:path";
 import express from "express";
 import { chromium } from "playwright-core";
 import { onCleanup, scratchFolder } from "./cleanup.mjs";
+import { installWallet } from "./injected-wallet.mjs";
 import { ROOT } from "./process.mjs";
 import { startServer } from "./server.mjs";
 
@@ -64,20 +65,13 @@ export async function startBrowser() {
 }
 
 // A browser with a profile on disk, as a user's has. Each `newSite()` is an origin of its own, whose
-// tabs share their storage. A tab has the SDK as `sdk`, and `wallet` as `ethereum`.
+// tabs share their storage. A tab has the SDK as `sdk`, and `wallet`, if given, as `ethereum`.
 export async function startProfile(options) {
   const launch = { executablePath: findChromium(), args: FLAGS, ...options };
   const context = await chromium.launchPersistentContext(scratchFolder(), launch);
   onCleanup(() => context.close());
 
   function prepare() {
-    // An exposed function's error would lose its code.
-    const request = async (asked) => {
-      const { result, error } = await globalThis.askWallet(asked);
-      if (error) throw error;
-      return result;
-    };
-    globalThis.ethereum = { request };
     globalThis.failureOf = (work) =>
       work.then(
         () => null,
@@ -96,12 +90,7 @@ export async function startProfile(options) {
       await page.close();
       if (crashes.length > 0) throw new Error(`uncaught in the page: ${crashes.join("\n")}`);
     });
-    await page.exposeFunction("askWallet", (asked) =>
-      wallet.request(asked).then(
-        (result) => ({ result }),
-        ({ code, message }) => ({ error: { code, message } }),
-      ),
-    );
+    if (wallet) await installWallet(page, wallet);
     const reload = async () => {
       await page.goto(site.url);
       await page.evaluate(prepare);

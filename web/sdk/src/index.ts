@@ -1,5 +1,6 @@
 // The package's public names.
 
+export type { AnySigner } from "./adapter.js";
 export type {
   Channel,
   ChannelResponse,

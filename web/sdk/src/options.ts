@@ -1,7 +1,7 @@
 // The options of `createPayingFetch` and a check of their shape. The core checks their values.
 
+import { type AnySigner, hasAddress } from "./adapter.js";
 import { checkShapes, FUNCTION, invalidOption, isString, type Shape } from "./shape.js";
-import type { Signer } from "./signer.js";
 
 /** A chain and an EIP-3009 token on it. `name` and `version` are the token's EIP-712 domain. */
 export interface CustomNetwork {
@@ -24,7 +24,7 @@ export type WalletOptions =
     }
   | {
       /** A wallet that keeps its own key. */
-      signer: Signer;
+      signer: AnySigner;
       key?: undefined;
     };
 
@@ -51,8 +51,7 @@ const SHAPES: Record<keyof PayingFetchOptions, Shape> = {
 };
 
 function isSigner(value: unknown): boolean {
-  const signer = value as Partial<Signer> | null;
-  return isString(signer?.address) && typeof signer?.signTypedData === "function";
+  return hasAddress(value) && typeof Object(value).signTypedData === "function";
 }
 
 export function checkOptions(options: PayingFetchOptions): void {

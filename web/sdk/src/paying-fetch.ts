@@ -48,12 +48,12 @@ interface Buyer {
 export async function createPayingFetch(options: PayingFetchOptions): Promise<PayingFetch> {
   checkOptions(options);
   await init();
-  return payingFetch(openBuyer(options));
+  return payingFetch(await openBuyer(options));
 }
 
-function openBuyer(options: PayingFetchOptions): Buyer {
+async function openBuyer(options: PayingFetchOptions): Promise<Buyer> {
   const { maxPerCall, maxTotal, networks } = options;
-  const wallet = openWallet(options);
+  const wallet = await openWallet(options);
   try {
     const allowed = networks && [...networks];
     const payer = callCore(() => new Payer(wallet.address, maxPerCall, maxTotal, allowed));

@@ -1,6 +1,7 @@
 // One way to ask for a payment's signature, whether the core or a signer holds the key.
 
 import { abortable } from "./abort.js";
+import { signingFailure, toSigner } from "./adapter.js";
 import { callCore, FarthingError } from "./error.js";
 import type { WalletOptions } from "./options.js";
 import type { Hex, Signer, TypedData } from "./signer.js";
@@ -12,8 +13,8 @@ export interface Wallet {
   free(): void;
 }
 
-export function openWallet(options: WalletOptions): Wallet {
-  return options.signer ? signerWallet(options.signer) : keyWallet(options.key);
+export async function openWallet(options: WalletOptions): Promise<Wallet> {
+  return options.signer ? signerWallet(await toSigner(options.signer)) : keyWallet(options.key);
 }
 
 function keyWallet(hex: string): Wallet {
@@ -45,9 +46,7 @@ async function ask(signer: Signer, typedData: TypedData): Promise<string> {
   try {
     signature = await signer.signTypedData(typedData);
   } catch (cause) {
-    // The signer's own message stays in the cause, since it could hold anything.
-    const message = "the signer did not sign the payment; the cause says why";
-    throw new FarthingError("signing_failed", message, { cause });
+    throw signingFailure("the signer did not sign the payment", cause);
   }
   if (typeof signature !== "string") {
     throw new FarthingError("signing_failed", "signTypedData must return the signature as hex");

@@ -1,5 +1,6 @@
 // The chain and the wallet, in the form that the module takes them.
 
+import { signingFailure } from "../adapter.js";
 import { awaitCore, FarthingError } from "../error.js";
 import { type RpcProvider, withoutCredentials } from "../rpc.js";
 import { invalidOption } from "../shape.js";
@@ -64,9 +65,8 @@ async function ask(wallet: RpcProvider, method: string, params: unknown[]): Prom
   try {
     return await wallet.request({ method, params });
   } catch (cause) {
-    const isRefusal = Object(cause).code === REFUSED;
-    const why = isRefusal ? `the user refused ${method}` : `${method} failed; the cause says why`;
-    throw new FarthingError("signing_failed", why, { cause });
+    if (Object(cause).code !== REFUSED) throw signingFailure(`${method} failed`, cause);
+    throw new FarthingError("signing_failed", `the user refused ${method}`, { cause });
   }
 }
 

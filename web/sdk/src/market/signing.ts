@@ -1,5 +1,6 @@
 // Signing as an agent's owner, with a key or a wallet.
 
+import { hasAddress, signingFailure, toSigner } from "../adapter.js";
 import { FarthingError } from "../error.js";
 import { checkShapes, invalidOption, isString } from "../shape.js";
 import type { Hex, TypedData } from "../signer.js";
@@ -8,19 +9,18 @@ import type { MessageSigner, Owner } from "./types.js";
 
 type Request = { message: Hex } | { typedData: TypedData };
 
-const isSigner = (value: unknown) => isString(Object(value).address);
-
 export async function sign<T>(kind: Kind, statement: unknown, owner: Owner): Promise<T> {
   checkShapes(
     owner,
-    { key: ["a string of 64 hex digits", isString], signer: ["an account", isSigner] },
+    { key: ["a string of 64 hex digits", isString], signer: ["an account", hasAddress] },
     "{ key }",
   );
   const [{ key, signer }, json] = [owner, toJson(statement, kind)];
   if (key !== undefined && !signer) return run((module) => module.sign(kind, json, key));
   if (key !== undefined || !signer) throw invalidOption("pass one of key and signer");
-  const signature = await ask(signer, await run((module) => module.request(kind, json)));
-  return run((module) => module.seal(kind, json, signature, signer.address));
+  const account = await toSigner(signer);
+  const signature = await ask(account, await run((module) => module.request(kind, json)));
+  return run((module) => module.seal(kind, json, signature, account.address));
 }
 
 async function ask(signer: MessageSigner, request: Request): Promise<string> {
@@ -33,9 +33,7 @@ async function ask(signer: MessageSigner, request: Request): Promise<string> {
       ? signer.signMessage?.({ message: { raw: request.message } })
       : signer.signTypedData(request.typedData));
   } catch (cause) {
-    throw new FarthingError("signing_failed", "the signer did not sign; the cause says why", {
-      cause,
-    });
+    throw signingFailure("the signer did not sign", cause);
   }
   if (isString(signature)) return signature;
   throw new FarthingError("signing_failed", "the signer must return the signature as hex");

@@ -1,0 +1,72 @@
+// Gives the signers of ethers and viem the one form that the SDK calls.
+
+import { FarthingError } from "./error.js";
+import type { MessageSigner } from "./market/types.js";
+import { invalidOption, isString } from "./shape.js";
+import type { TypedData } from "./signer.js";
+
+/** An ethers 6 `Signer`, such as a `Wallet` or what `BrowserProvider.getSigner()` gives. */
+export interface EthersSigner {
+  readonly provider: unknown;
+  getAddress(): Promise<string>;
+  signMessage(message: Uint8Array): Promise<string>;
+  signTypedData(
+    domain: TypedData["domain"],
+    types: TypedData["types"],
+    message: TypedData["message"],
+  ): Promise<string>;
+}
+
+/** A viem `WalletClient` that was made with an `account`. */
+export interface ViemWalletClient {
+  readonly account: { readonly address: string };
+  signMessage(request: never): Promise<string>;
+  signTypedData(typedData: never): Promise<string>;
+}
+
+export type AnySigner = MessageSigner | EthersSigner | ViemWalletClient;
+
+// A viem smart account has `getAddress` too, but no `provider`.
+const isEthers = (signer: object): signer is EthersSigner =>
+  "getAddress" in signer && "provider" in signer;
+
+export function hasAddress(value: unknown): boolean {
+  const signer = Object(value);
+  return isEthers(signer) || isString(signer.address ?? signer.account?.address);
+}
+
+/** An ethers signer, a viem account or a viem wallet client, in the SDK's form. */
+export async function toSigner(signer: AnySigner): Promise<MessageSigner> {
+  if (!hasAddress(signer)) {
+    throw invalidOption("pass an ethers signer, a viem account, or a wallet client that has one");
+  }
+  if (isEthers(signer)) return fromEthers(signer);
+  if ("address" in signer) return signer;
+  return {
+    address: signer.account.address,
+    signMessage: (request) => signer.signMessage(request as never),
+    signTypedData: (typedData) => signer.signTypedData(typedData as never),
+  };
+}
+
+async function fromEthers(signer: EthersSigner): Promise<MessageSigner> {
+  const address = await signer.getAddress().catch((cause: unknown) => {
+    throw signingFailure("the signer gave no address", cause);
+  });
+  return {
+    address,
+    // ethers would sign a string as text.
+    signMessage: ({ message: { raw } }) =>
+      signer.signMessage(Uint8Array.from(raw.match(/[\da-f]{2}/gi) ?? [], (it) => +`0x${it}`)),
+    // ethers derives the domain's type, and refuses to be given it.
+    signTypedData: ({ domain, types: { EIP712Domain: _, ...types }, message }) =>
+      signer.signTypedData(domain, types, message),
+  };
+}
+
+/** A signer's own message stays in the cause, since it could hold anything. An `Account`'s is ours. */
+export function signingFailure(what: string, cause: unknown): FarthingError {
+  return cause instanceof FarthingError && /^(wrong_network|signing_failed)$/.test(cause.code)
+    ? new FarthingError(cause.code, cause.message, { cause })
+    : new FarthingError("signing_failed", `${what}; the cause says why`, { cause });
+}
