@@ -1,3 +1,4 @@
+export type { AnySigner } from "./adapter.js";
 export type { Channel, ChannelResponse, ChannelState, ChannelStatus, LoadChannelOptions, OpenChannelOptions, ReceiptChain, Sum, } from "./channel/types.js";
 export { initChannels, listChannels, loadChannel, openChannel } from "./channels.js";
 export { type ErrorCode, FarthingError, type MoneyMoved } from "./error.js";

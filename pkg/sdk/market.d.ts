@@ -1,6 +1,6 @@
 import type { WasmSource } from "./load.js";
 import { type PaidResponse } from "./market/checking.js";
-import type { Feedback, FeedbackAuth, ListingChange, ListingOrder, MarketOptions, Owner, SaleOptions, SellerReceipt, Signed, SignedFeedbackAuth, Transaction } from "./market/types.js";
+import type { Feedback, FeedbackAuth, ListingChange, ListingOrder, Market, MarketOptions, Owner, SaleOptions, SellerReceipt, Signed, SignedFeedbackAuth, Transaction, Unit, VerifiedReceiptChain } from "./market/types.js";
 import type { Hex } from "./signer.js";
 export type * from "./market/types.js";
 /** Loads `market_bg.wasm`. Call it first to load that from elsewhere, or ahead of time. */
@@ -37,3 +37,17 @@ export declare const logPurchaseTransaction: (receipt: Signed<SellerReceipt>) =>
 export declare const feedbackTransaction: (auth: Signed<FeedbackAuth>, feedback: Feedback) => Promise<Transaction>;
 /** Carries a listing order out. Anyone may send it. */
 export declare const listingTransaction: (order: Signed<ListingOrder>) => Promise<Transaction>;
+/** Mints an agent whose metadata is at `uri`. Whoever sends it owns the agent. */
+export declare const registerTransaction: (uri: string, market: Market) => Promise<Transaction>;
+/** Makes a change with no order. The agent's owner must send it. */
+export declare const changeTransaction: (change: ListingChange, market: Market) => Promise<Transaction>;
+/** The id of the agent, listing or purchase that a transaction made, from its receipt's `logs`. */
+export declare const createdId: (logs: readonly unknown[], market: Market) => Promise<number>;
+/** How much feedback a client has given an agent. A feedbackAuth's `indexLimit` must be higher. */
+export declare function feedbackCount(agentId: number, client: string, options: MarketOptions): Promise<number>;
+/** A price such as `"0.01 USDC"`, as a count of the token's smallest unit. It is never rounded. */
+export declare const parseAmount: (price: string, token: Unit) => Promise<string>;
+/** The other way round. */
+export declare const formatAmount: (amount: bigint | string, token: Unit) => Promise<string>;
+/** Checks every signature and link of a channel's receipt chain. It does not look the deposit up. */
+export declare const verifyReceiptChain: (chain: string | object) => Promise<VerifiedReceiptChain>;

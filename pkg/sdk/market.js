@@ -2,6 +2,7 @@
 import { checkSale, connect, nowSecs } from "./market/checking.js";
 import { load, run, toJson } from "./market/module.js";
 import { sign } from "./market/signing.js";
+import { invalidOption } from "./shape.js";
 const ORDER_SECS = 3600;
 const recover = (kind, signed) => run((module) => module.recover(kind, toJson(signed, kind)));
 const transaction = (kind, signed, feedback) => run((module) => module.transaction(kind, toJson(signed, kind), toJson(feedback)));
@@ -45,3 +46,22 @@ export const logPurchaseTransaction = (receipt) => transaction("sellerReceipt", 
 export const feedbackTransaction = (auth, feedback) => transaction("feedbackAuth", auth, feedback);
 /** Carries a listing order out. Anyone may send it. */
 export const listingTransaction = (order) => transaction("listing", order);
+/** Mints an agent whose metadata is at `uri`. Whoever sends it owns the agent. */
+export const registerTransaction = (uri, market) => run((module) => module.registerTransaction(String(uri), toJson(market)));
+/** Makes a change with no order. The agent's owner must send it. */
+export const changeTransaction = (change, market) => run((module) => module.changeTransaction(toJson(change), toJson(market)));
+/** The id of the agent, listing or purchase that a transaction made, from its receipt's `logs`. */
+export const createdId = (logs, market) => run((module) => module.createdId(toJson(logs), toJson(market)));
+/** How much feedback a client has given an agent. A feedbackAuth's `indexLimit` must be higher. */
+export async function feedbackCount(agentId, client, options) {
+    if (agentId !== agentId >>> 0)
+        throw invalidOption("agentId must be an agent's id");
+    const [call, market] = [await connect(options), toJson(options.market)];
+    return run((module) => module.feedbackCount(agentId, String(client), market, call));
+}
+/** A price such as `"0.01 USDC"`, as a count of the token's smallest unit. It is never rounded. */
+export const parseAmount = (price, token) => run((module) => module.parseAmount(String(price), toJson(token)));
+/** The other way round. */
+export const formatAmount = (amount, token) => run((module) => module.formatAmount(toJson(String(amount)), toJson(token)));
+/** Checks every signature and link of a channel's receipt chain. It does not look the deposit up. */
+export const verifyReceiptChain = (chain) => run((module) => module.verifyReceiptChain(typeof chain === "string" ? chain : toJson(chain)));

@@ -1,4 +1,4 @@
-import type { Signer } from "./signer.js";
+import { type AnySigner } from "./adapter.js";
 /** A chain and an EIP-3009 token on it. `name` and `version` are the token's EIP-712 domain. */
 export interface CustomNetwork {
     chainId: number;
@@ -20,7 +20,7 @@ export type WalletOptions = {
     signer?: undefined;
 } | {
     /** A wallet that keeps its own key. */
-    signer: Signer;
+    signer: AnySigner;
     key?: undefined;
 };
 export type PayingFetchOptions = WalletOptions & {

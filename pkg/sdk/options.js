@@ -1,4 +1,5 @@
 // The options of `createPayingFetch` and a check of their shape. The core checks their values.
+import { hasAddress } from "./adapter.js";
 import { checkShapes, FUNCTION, invalidOption, isString } from "./shape.js";
 const AMOUNT = 'a string such as "0.01 USDC"';
 const SHAPES = {
@@ -10,8 +11,7 @@ const SHAPES = {
     fetch: FUNCTION,
 };
 function isSigner(value) {
-    const signer = value;
-    return isString(signer?.address) && typeof signer?.signTypedData === "function";
+    return hasAddress(value) && typeof Object(value).signTypedData === "function";
 }
 export function checkOptions(options) {
     checkShapes(options, SHAPES, '{ key, maxPerCall: "0.01 USDC" }');

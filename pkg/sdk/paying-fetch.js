@@ -21,11 +21,11 @@ import { Payer, refusalBodyBytes } from "./wasm/core.js";
 export async function createPayingFetch(options) {
     checkOptions(options);
     await init();
-    return payingFetch(openBuyer(options));
+    return payingFetch(await openBuyer(options));
 }
-function openBuyer(options) {
+async function openBuyer(options) {
     const { maxPerCall, maxTotal, networks } = options;
-    const wallet = openWallet(options);
+    const wallet = await openWallet(options);
     try {
         const allowed = networks && [...networks];
         const payer = callCore(() => new Payer(wallet.address, maxPerCall, maxTotal, allowed));

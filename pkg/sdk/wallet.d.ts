@@ -6,5 +6,5 @@ export interface Wallet {
     sign(unsigned: UnsignedPayment, signal: AbortSignal | null): Promise<Payment>;
     free(): void;
 }
-export declare function openWallet(options: WalletOptions): Wallet;
+export declare function openWallet(options: WalletOptions): Promise<Wallet>;
 export declare function readKey(hex: string): Key;

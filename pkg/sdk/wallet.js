@@ -1,9 +1,10 @@
 // One way to ask for a payment's signature, whether the core or a signer holds the key.
 import { abortable } from "./abort.js";
+import { signingFailure, toSigner } from "./adapter.js";
 import { callCore, FarthingError } from "./error.js";
 import { Key } from "./wasm/core.js";
-export function openWallet(options) {
-    return options.signer ? signerWallet(options.signer) : keyWallet(options.key);
+export async function openWallet(options) {
+    return options.signer ? signerWallet(await toSigner(options.signer)) : keyWallet(options.key);
 }
 function keyWallet(hex) {
     const key = readKey(hex);
@@ -32,9 +33,7 @@ async function ask(signer, typedData) {
         signature = await signer.signTypedData(typedData);
     }
     catch (cause) {
-        // The signer's own message stays in the cause, since it could hold anything.
-        const message = "the signer did not sign the payment; the cause says why";
-        throw new FarthingError("signing_failed", message, { cause });
+        throw signingFailure("the signer did not sign the payment", cause);
     }
     if (typeof signature !== "string") {
         throw new FarthingError("signing_failed", "signTypedData must return the signature as hex");

@@ -116,6 +116,10 @@ for (const database of ["SQLite", "PostgreSQL"]) {
       `indexed in ${((performance.now() - started) / 1000).toFixed(0)} s, the proxy's time included`,
     );
 
+    const first = performance.now();
+    await shop.ask("/market/listings");
+    t.diagnostic(`the first search, which fills memory: ${(performance.now() - first).toFixed(0)} ms`);
+
     for (const [name, [query, count]] of Object.entries(SEARCHES)) {
       const times = [];
       let found;

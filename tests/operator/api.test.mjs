@@ -84,6 +84,7 @@ function listeningPorts({ pid }) {
 test("the description has the routes of the manual", () => {
   assert.deepEqual(operations.map(({ method, template }) => `${method} ${template}`).sort(), [
     "GET /audit",
+    "GET /budgets",
     "GET /channels",
     "GET /health",
     "GET /market",
@@ -92,6 +93,7 @@ test("the description has the routes of the manual", () => {
     "GET /metrics",
     "GET /networks",
     "GET /networks/{name}/payers/{address}",
+    "GET /networks/{name}/revenue",
     "GET /payments",
     "GET /payments.csv",
     "GET /payments/{id}",

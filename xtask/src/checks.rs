@@ -19,6 +19,7 @@ pub fn lint() -> Result<()> {
     command("rustfmt", "--check --edition 2024").args(templates).run()?;
     npm_tool("biome", "ci --error-on-warnings")?.run()?;
     npm_tool("tsc", "--project web/sdk --noEmit")?.run()?;
+    npm_tool("tsc", "--project web/dashboard")?.run()?;
     python_tool("ruff", "format --check --no-cache tests")?.run()?;
     python_tool("ruff", "check --no-cache tests")?.run()?;
     forge("fmt --check")?.run()?;

@@ -10,7 +10,7 @@ use sha2::{Digest, Sha256};
 
 const STAMP: &str = "pkg/STAMP";
 
-const SOURCES: [&str; 15] = [
+const SOURCES: [&str; 16] = [
     "Cargo.lock",
     "Cargo.toml",
     "contracts/evm/src",
@@ -22,6 +22,7 @@ const SOURCES: [&str; 15] = [
     "link/src",
     "package-lock.json",
     "wasm",
+    "web/dashboard",
     "web/sdk/src",
     "web/sdk/tsconfig.json",
     "xtask/src/pkg.rs",

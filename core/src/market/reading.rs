@@ -51,6 +51,20 @@ impl Market {
         owner_of(self.identity, U256::from(agent_id), chain).await
     }
 
+    /// How much feedback a client has given an agent.
+    pub async fn feedback_count(
+        &self,
+        agent_id: u32,
+        client: Address,
+        chain: &impl Reader,
+    ) -> Result<u32> {
+        let call = super::contracts::Reputation::getClientIndexCall {
+            agentId: U256::from(agent_id),
+            client,
+        };
+        Ok(read(chain, self.reputation, call).await?.unwrap_or_default().saturating_to())
+    }
+
     /// What an agent's next [`super::ListingOrder`] must name.
     pub async fn nonce_of(&self, agent_id: u32, chain: &impl Reader) -> Result<u64> {
         let call = Marketplace::noncesCall { agentId: U256::from(agent_id) };

@@ -4,6 +4,7 @@ mod buying;
 mod commands;
 mod config;
 mod contracts;
+mod dashboard;
 mod dev;
 mod exchange;
 mod files;

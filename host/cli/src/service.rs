@@ -9,7 +9,7 @@ use farthing_chain::{
     Mismatch,
     keys::{Signer, random},
 };
-use farthing_gateway::{ConnectionLimits, Gateway, admin, provider::Backend, serve};
+use farthing_gateway::{ConnectionLimits, Dashboard, Gateway, admin, provider::Backend, serve};
 use farthing_ledger::Ledger;
 use farthing_node::{Multiaddr, Node};
 use farthing_settlement::{Relayer, Venue, Watchtower, Webhook, Worker};
@@ -18,6 +18,7 @@ use tokio_util::sync::CancellationToken;
 
 use crate::{
     config::{Config, NetworkConfig},
+    dashboard,
     reload::{self, Stamp},
     selling::Pipeline,
 };
@@ -207,6 +208,7 @@ impl Service {
             counters.clone(),
             providers,
             config.marketplace(&ledger)?,
+            config.order_relay(&ledger).await?,
         );
         allow_many_connections();
         if role == Some(Role::Node) || (role.is_none() && config.has_node()) {
@@ -235,15 +237,22 @@ impl Service {
         limits: ConnectionLimits,
     ) -> Result<()> {
         let public = config.bind_gateway().await?;
+        self.gateway_url = url(public.local_addr()?);
         if let Some(listener) = config.bind_admin().await? {
             self.admin_url = url(listener.local_addr()?);
-            let routes = admin::router(gateway, config.admin_token()?.0);
+            let (gateway_url, test_wallet) =
+                (self.gateway_url.clone().unwrap_or_default(), config.test_wallet.clone());
+            let dashboard = Dashboard { files: dashboard::FILES, gateway_url, test_wallet };
+            let routes = admin::router(gateway, config.admin_token()?.0, dashboard);
             let limits = ConnectionLimits { total: ADMIN_CONNECTIONS, ..limits.clone() };
             self.listeners.spawn(serve(listener, routes, limits, self.stop.clone()));
         }
-        self.gateway_url = url(public.local_addr()?);
         self.listeners.spawn(serve(public, gateway.router(), limits, self.stop.clone()));
         Ok(())
+    }
+
+    pub fn dashboard_url(&self) -> Option<String> {
+        self.admin_url.as_ref().map(|admin| format!("{admin}/dashboard/"))
     }
 
     pub fn p2p_texts(&self) -> Vec<String> {

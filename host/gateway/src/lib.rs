@@ -6,6 +6,7 @@
 pub mod admin;
 mod agents;
 mod client;
+mod dashboard;
 mod discovery;
 mod extract;
 mod facilitator;
@@ -18,6 +19,7 @@ mod pipeline;
 pub mod provider;
 pub mod rails;
 mod refusal;
+mod relay;
 mod router;
 mod routes;
 mod server;
@@ -31,10 +33,12 @@ use std::{
 };
 
 use axum::Router;
+pub use dashboard::Dashboard;
 pub use facilitator::Facilitator;
 use farthing_ledger::Ledger;
 use farthing_market::{Marketplace, PeerKey};
 pub use limits::Limits;
+pub use relay::Relay;
 pub use routes::{Route, Routes};
 pub use server::{ConnectionLimits, serve};
 pub use settings::{Counter, Provider, Settings};
@@ -48,6 +52,7 @@ pub struct Gateway {
     counters: Vec<Arc<Counter>>,
     providers: BTreeMap<String, Arc<Provider>>,
     marketplace: Option<Arc<Marketplace>>,
+    relay: Option<Relay>,
     peer: OnceLock<PeerKey>,
     requests_by_ip: limits::AddressLimit,
     uncharged_by_ip: limits::AddressLimit,
@@ -65,6 +70,7 @@ impl Gateway {
         counters: Vec<Arc<Counter>>,
         providers: Vec<Provider>,
         marketplace: Option<Arc<Marketplace>>,
+        relay: Option<Relay>,
     ) -> Arc<Self> {
         let by_name = |provider: Provider| (provider.name.clone(), Arc::new(provider));
         Arc::new(Self {
@@ -78,6 +84,7 @@ impl Gateway {
             counters,
             providers: providers.into_iter().map(by_name).collect(),
             marketplace,
+            relay,
             peer: OnceLock::new(),
             metrics: metrics::Metrics::default(),
             started_at_ms: farthing_ledger::now_ms(),
@@ -99,6 +106,12 @@ impl Gateway {
     pub async fn finish(&self) {
         self.tasks.close();
         self.tasks.wait().await;
+    }
+
+    fn marketplace(&self) -> Result<&Marketplace, refusal::Refusal> {
+        let missing =
+            || farthing_core::error!(NotFound, "the configuration has no [market] table").into();
+        self.marketplace.as_deref().ok_or_else(missing)
     }
 
     fn counter(&self, chain_id: u64) -> Option<&Arc<Counter>> {

@@ -63,6 +63,17 @@ pub(crate) fn chain_unavailable(failure: RpcError) -> Error {
     error!(ChainUnavailable, "the gateway cannot read the chain; try again shortly")
 }
 
+/// An error of the marketplace's, without the operator's nodes or database.
+pub(crate) fn discreet(error: Error) -> Refusal {
+    let what = match error.code {
+        Code::ChainUnavailable => "read the chain",
+        Code::LedgerUnavailable => "use its database",
+        _ => return error.into(),
+    };
+    tracing::warn!("{error}");
+    Error::new(error.code, format!("the gateway cannot {what}; try again shortly")).into()
+}
+
 /// Sets a header whose value we made ourselves.
 pub(crate) fn set_header(headers: &mut HeaderMap, name: &'static str, value: impl ToString) {
     if let Ok(value) = HeaderValue::try_from(value.to_string()) {

@@ -7,7 +7,7 @@ use axum::{
     extract::{Request, State},
     middleware::{Next, from_fn_with_state},
     response::{IntoResponse, Response},
-    routing::get,
+    routing::{get, post},
 };
 use farthing_core::{
     market::{X_FEEDBACK_AUTH, X_SELLER_RECEIPT},
@@ -19,7 +19,7 @@ use tower_http::cors::{AllowHeaders, AllowMethods, AllowOrigin, CorsLayer};
 use crate::{
     Gateway, agents,
     client::{Client, Peer},
-    discovery, facilitator, health, pipeline, status,
+    discovery, facilitator, health, pipeline, relay, status,
 };
 
 pub fn public(gateway: Arc<Gateway>) -> Router {
@@ -29,6 +29,7 @@ pub fn public(gateway: Arc<Gateway>) -> Router {
         .route("/discovery/resources", get(discovery::resources))
         .route("/.well-known/agent-registration.json", get(agents::first))
         .route("/agents/{provider}", get(agents::of_provider))
+        .route("/market/orders", post(relay::submit))
         .route("/ready", get(health::ready));
     if gateway.settings.facilitator.is_some() {
         router = router.merge(facilitator::routes());

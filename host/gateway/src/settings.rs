@@ -34,6 +34,8 @@ pub struct Settings {
     pub facilitator: Option<Facilitator>,
     /// Attestation keys that are no longer published.
     pub revoked_attesters: Vec<Address>,
+    /// Each plugin that has a budget, by its name in the ledger.
+    pub budgets: Vec<(String, farthing_core::payer::Budget)>,
 }
 
 /// The terms of trade on one network.

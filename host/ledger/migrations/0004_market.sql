@@ -4,7 +4,9 @@
 CREATE TABLE market_indexes (
     market BIGINT PRIMARY KEY,
     revision BIGINT NOT NULL DEFAULT 0,
-    progress TEXT
+    progress TEXT,
+    -- It counts the writes that change listings.
+    stamp BIGINT NOT NULL DEFAULT 0
 );
 
 CREATE TABLE market_agents (
@@ -24,7 +26,7 @@ CREATE TABLE market_agents (
 CREATE INDEX market_agents_stale ON market_agents (market, id) WHERE is_stale = 1;
 CREATE INDEX market_agents_due ON market_agents (market, fetch_at_ms) WHERE fetch_at_ms IS NOT NULL;
 
--- `price` is 16 big-endian bytes, which sort as numbers. The columns from `words` on are derived.
+-- `price` is 16 big-endian bytes. The columns from `words` on are derived.
 CREATE TABLE market_listings (
     market BIGINT NOT NULL,
     id BIGINT NOT NULL,
@@ -44,13 +46,12 @@ CREATE TABLE market_listings (
     buyers BIGINT NOT NULL DEFAULT 0,
     reputation BIGINT NOT NULL DEFAULT 0,
     score BIGINT NOT NULL DEFAULT 0,
+    stamp BIGINT NOT NULL DEFAULT 0,
     PRIMARY KEY (market, id)
 );
 CREATE INDEX market_listings_stale ON market_listings (market, id) WHERE is_stale = 1;
 CREATE INDEX market_listings_agent ON market_listings (market, agent, is_active);
--- It has all that a search reads, so the worst search is one pass over it.
-CREATE INDEX market_listings_ranked ON market_listings
-    (market, is_active, score DESC, id, reputation, purchases, buyers, price, category, token, words);
+CREATE INDEX market_listings_changed ON market_listings (market, stamp, id);
 
 CREATE TABLE market_purchases (
     market BIGINT NOT NULL,

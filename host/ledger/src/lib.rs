@@ -25,6 +25,7 @@ mod queries;
 mod rates;
 mod relayers;
 mod reserve;
+mod revenue;
 mod sweep;
 mod totals;
 mod values;

@@ -2,7 +2,7 @@
 
 use farthing_core::{Error, Rate, SlidingWindow, error};
 
-use crate::{Result, store::Connection};
+use crate::{Ledger, Result, store::Connection};
 
 /// A rate, and whose it is.
 #[derive(Clone, Debug, PartialEq, Eq)]
@@ -51,4 +51,15 @@ pub(crate) fn admit(
         )?;
     }
     Ok(None)
+}
+
+impl Ledger {
+    /// Counts one event against all of `limits`, or names the one that refuses and the wait.
+    pub async fn admit(
+        &self,
+        limits: Vec<RateLimit>,
+        now_ms: u64,
+    ) -> Result<Option<(RateLimit, u64)>> {
+        self.write(move |db| admit(db, &limits, now_ms)).await
+    }
 }

@@ -7,6 +7,7 @@ mod bridge;
 mod buyer;
 mod deployment;
 pub mod erc8004;
+mod holdings;
 mod indexer;
 mod metadata;
 mod profiles;
@@ -29,7 +30,11 @@ use farthing_core::{
     Address, Error, Network, Result, error,
     market::{Market, contracts::Marketplace::identityRegistryCall},
 };
-use farthing_ledger::{Ledger, market::MarketKey};
+use farthing_ledger::{
+    Ledger,
+    market::{Catalogue, MarketKey},
+};
+pub use holdings::Holding;
 pub use metadata::Sources;
 pub use reading::{AgentCard, Latest};
 pub use registration::{Listed, inline_registration, registration};
@@ -74,7 +79,7 @@ pub struct Marketplace {
     contracts: OnceCell<Market>,
     indexer: Mutex<indexer::Memory>,
     /// Searches take turns, so that payments always find a reader of the ledger.
-    searching: Mutex<()>,
+    searching: Mutex<Catalogue>,
     clients: farthing_payer::Clients,
 }
 
@@ -96,15 +101,16 @@ impl Marketplace {
         let [purchase_log, reputation] = [purchase_log, reputation].map(Option::unwrap_or_default);
         let name = format!("{} {marketplace} {purchase_log} {reputation}", network.chain_id);
         let hash = alloy_primitives::keccak256(name);
+        let key = MarketKey(hash[..7].iter().fold(0, |key, byte| key << 8 | u64::from(*byte)));
         Arc::new(Self {
-            key: MarketKey(hash[..7].iter().fold(0, |key, byte| key << 8 | u64::from(*byte))),
+            key,
             network,
             chain,
             ledger,
             settings,
             contracts: OnceCell::new(),
             indexer: Mutex::default(),
-            searching: Mutex::default(),
+            searching: Mutex::new(Catalogue::new(key)),
             clients: Default::default(),
         })
     }

@@ -71,8 +71,9 @@ impl Marketplace {
             limit: limit.unwrap_or(usual.limit),
             offset,
         };
-        let _turn = self.searching.lock().await;
-        let found = self.ledger.search_listings(self.key, query).await.map_err(unavailable)?;
+        let catalogue = self.searching.lock().await;
+        let found =
+            self.ledger.search_listings(catalogue.clone(), query).await.map_err(unavailable)?;
         Ok(found.into_iter().map(|found| self.hit(found)).collect())
     }
 
@@ -82,7 +83,7 @@ impl Marketplace {
         Ok(self.hit(found.ok_or_else(|| error!(NotFound, "the marketplace has no listing {id}"))?))
     }
 
-    fn hit(&self, Found { listing, purchases, buyers, agent, profile }: Found) -> Hit {
+    pub(crate) fn hit(&self, Found { listing, purchases, buyers, agent, profile }: Found) -> Hit {
         let (token, profile) = (&self.network.token, profile.unwrap_or_default());
         let bridge = profile.bridge.filter(|bridge| Some(bridge.wallet) == agent.owner);
         Hit {

@@ -1,4 +1,5 @@
 // The chain and the wallet, in the form that the module takes them.
+import { signingFailure } from "../adapter.js";
 import { awaitCore, FarthingError } from "../error.js";
 import { withoutCredentials } from "../rpc.js";
 import { invalidOption } from "../shape.js";
@@ -54,9 +55,9 @@ async function ask(wallet, method, params) {
         return await wallet.request({ method, params });
     }
     catch (cause) {
-        const isRefusal = Object(cause).code === REFUSED;
-        const why = isRefusal ? `the user refused ${method}` : `${method} failed; the cause says why`;
-        throw new FarthingError("signing_failed", why, { cause });
+        if (Object(cause).code !== REFUSED)
+            throw signingFailure(`${method} failed`, cause);
+        throw new FarthingError("signing_failed", `the user refused ${method}`, { cause });
     }
 }
 async function sendTransaction(wallet, transaction) {

@@ -1,3 +1,2 @@
-import { type Kind } from "./module.js";
-import type { Owner } from "./types.js";
+import type { Kind } from 1;
 export declare function sign<T>(kind: Kind, statement: unknown, owner: Owner): Promise<T>;

@@ -1,5 +1,8 @@
+import type { AnySigner } from "../adapter.js";
 import type { Rpc } from "../rpc.js";
 import type { Hex, Signer } from "../signer.js";
+/** What an owner can sign. */
+export type Kind = "sellerReceipt" | "feedbackAuth" | "listing";
 /** A whole number. Results have the larger ones as decimal strings. */
 export type Whole = bigint | number | string;
 /** One marketplace's contracts. */
@@ -9,6 +12,11 @@ export interface Market {
     readonly reputation: string;
     readonly marketplace: string;
     readonly purchaseLog: string;
+}
+/** What a token is called, and how many of its digits come after the point. */
+export interface Unit {
+    readonly symbol: string;
+    readonly decimals: number;
 }
 /** A seller's word that it was paid for a listing. */
 export interface SellerReceipt {
@@ -96,7 +104,7 @@ export type Owner = {
     readonly key: string;
     readonly signer?: undefined;
 } | {
-    readonly signer: MessageSigner;
+    readonly signer: AnySigner;
     readonly key?: undefined;
 };
 export interface MarketOptions {
@@ -107,4 +115,18 @@ export interface MarketOptions {
 export interface SaleOptions extends MarketOptions {
     /** The listing that you meant to buy from. By default, whichever the receipt names. */
     readonly listingId?: number | undefined;
+}
+/** What a channel's receipt chain says. */
+export interface VerifiedReceiptChain {
+    readonly channelId: Hex;
+    /** The CAIP-2 id, such as `eip155:8453`. */
+    readonly network: string;
+    readonly token: Hex;
+    readonly sender: Hex;
+    readonly receiver: Hex;
+    /** The most that was signed for, in the token's smallest unit. */
+    readonly amount: string;
+    readonly receipts: number;
+    /** How many lie between those that it has. */
+    readonly missing: number;
 }

@@ -2,6 +2,11 @@
 /* eslint-disable */
 
 /**
+ * Makes a change as the agent's owner.
+ */
+export function changeTransaction(change: string, market: string): string;
+
+/**
  * Checks that the marketplace would take an order now.
  */
 export function checkListing(signed: string, market: string, call: Function, now_secs: number): Promise<string>;
@@ -10,6 +15,26 @@ export function checkListing(signed: string, market: string, call: Function, now
  * Checks one part of a sale, whose payment was sent as the text `payment`.
  */
 export function checkSale(kind: string, sale: string, payment: string, market: string, call: Function, now_secs: number): Promise<string>;
+
+/**
+ * The id of the agent, listing or purchase that a transaction's events show it to have made.
+ */
+export function createdId(logs: string, market: string): string;
+
+/**
+ * How much feedback a client has given an agent.
+ */
+export function feedbackCount(agent_id: number, client: string, market: string, call: Function): Promise<string>;
+
+/**
+ * The other way round.
+ */
+export function formatAmount(amount: string, unit: string): string;
+
+/**
+ * A price such as `0.01 USDC`, in a token's smallest unit.
+ */
+export function parseAmount(price: string, unit: string): string;
 
 /**
  * The order that would make a change next, and count until `deadline`.
@@ -25,6 +50,11 @@ export function readFeedbackAuth(blob: string, reputation: string): string;
  * The address whose key signed.
  */
 export function recover(kind: string, signed: string): string;
+
+/**
+ * Mints an agent for its sender.
+ */
+export function registerTransaction(uri: string, market: string): string;
 
 /**
  * What to ask a wallet for.
@@ -46,19 +76,31 @@ export function sign(kind: string, statement: string, key: string): string;
  */
 export function transaction(kind: string, signed: string, feedback?: string | null): string;
 
+/**
+ * Checks every signature and link, and says what was signed for.
+ */
+export function verifyReceiptChain(json: string): string;
+
 export type InitInput = RequestInfo | URL | Response | BufferSource | WebAssembly.Module;
 
 export interface InitOutput {
     readonly memory: WebAssembly.Memory;
+    readonly changeTransaction: (a: number, b: number, c: number, d: number) => [number, number, number, number];
     readonly checkListing: (a: number, b: number, c: number, d: number, e: any, f: number) => any;
     readonly checkSale: (a: number, b: number, c: number, d: number, e: number, f: number, g: number, h: number, i: any, j: number) => any;
+    readonly createdId: (a: number, b: number, c: number, d: number) => [number, number, number, number];
+    readonly feedbackCount: (a: number, b: number, c: number, d: number, e: number, f: any) => any;
+    readonly formatAmount: (a: number, b: number, c: number, d: number) => [number, number, number, number];
+    readonly parseAmount: (a: number, b: number, c: number, d: number) => [number, number, number, number];
     readonly prepareListing: (a: number, b: number, c: number, d: number, e: any, f: number) => any;
     readonly readFeedbackAuth: (a: number, b: number, c: number, d: number) => [number, number, number, number];
     readonly recover: (a: number, b: number, c: number, d: number) => [number, number, number, number];
+    readonly registerTransaction: (a: number, b: number, c: number, d: number) => [number, number, number, number];
     readonly request: (a: number, b: number, c: number, d: number) => [number, number, number, number];
     readonly seal: (a: number, b: number, c: number, d: number, e: number, f: number, g: number, h: number) => [number, number, number, number];
     readonly sign: (a: number, b: number, c: number, d: number, e: number, f: number) => [number, number, number, number];
     readonly transaction: (a: number, b: number, c: number, d: number, e: number, f: number) => [number, number, number, number];
+    readonly verifyReceiptChain: (a: number, b: number) => [number, number, number, number];
     readonly wasm_bindgen__closure__destroy__h5cbb6bbd0cb7df48: (a: number, b: number) => void;
     readonly wasm_bindgen__convert__closures_____invoke__h5eb44bf8b34f200f: (a: number, b: number, c: any, d: any) => void;
     readonly wasm_bindgen__convert__closures_____invoke__h0d998306c50a59e4: (a: number, b: number, c: any) => void;

@@ -1,15 +1,22 @@
 /* tslint:disable */
 /* eslint-disable */
 export const memory: WebAssembly.Memory;
+export const changeTransaction: (a: number, b: number, c: number, d: number) => [number, number, number, number];
 export const checkListing: (a: number, b: number, c: number, d: number, e: any, f: number) => any;
 export const checkSale: (a: number, b: number, c: number, d: number, e: number, f: number, g: number, h: number, i: any, j: number) => any;
+export const createdId: (a: number, b: number, c: number, d: number) => [number, number, number, number];
+export const feedbackCount: (a: number, b: number, c: number, d: number, e: number, f: any) => any;
+export const formatAmount: (a: number, b: number, c: number, d: number) => [number, number, number, number];
+export const parseAmount: (a: number, b: number, c: number, d: number) => [number, number, number, number];
 export const prepareListing: (a: number, b: number, c: number, d: number, e: any, f: number) => any;
 export const readFeedbackAuth: (a: number, b: number, c: number, d: number) => [number, number, number, number];
 export const recover: (a: number, b: number, c: number, d: number) => [number, number, number, number];
+export const registerTransaction: (a: number, b: number, c: number, d: number) => [number, number, number, number];
 export const request: (a: number, b: number, c: number, d: number) => [number, number, number, number];
 export const seal: (a: number, b: number, c: number, d: number, e: number, f: number, g: number, h: number) => [number, number, number, number];
 export const sign: (a: number, b: number, c: number, d: number, e: number, f: number) => [number, number, number, number];
 export const transaction: (a: number, b: number, c: number, d: number, e: number, f: number) => [number, number, number, number];
+export const verifyReceiptChain: (a: number, b: number) => [number, number, number, number];
 export const wasm_bindgen__closure__destroy__h5cbb6bbd0cb7df48: (a: number, b: number) => void;
 export const wasm_bindgen__convert__closures_____invoke__h5eb44bf8b34f200f: (a: number, b: number, c: any, d: any) => void;
 export const wasm_bindgen__convert__closures_____invoke__h0d998306c50a59e4: (a: number, b: number, c: any) => void;

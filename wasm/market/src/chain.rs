@@ -65,3 +65,11 @@ pub async fn prepare_listing(change: &str, market: &str, call: Function, deadlin
         (read("the change", change)?, read("market", market)?, EthCall(call));
     Ok(json!(ListingOrder::next(change, &market, &chain, deadline.into()).await?).to_string())
 }
+
+/// How much feedback a client has given an agent.
+#[wasm_bindgen(js_name = feedbackCount)]
+pub async fn feedback_count(agent_id: u32, client: &str, market: &str, call: Function) -> Outcome {
+    let (client, market) =
+        (farthing_core::parse_address(client)?, read::<Market>("market", market)?);
+    Ok(market.feedback_count(agent_id, client, &EthCall(call)).await?.to_string())
+}

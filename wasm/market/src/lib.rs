@@ -3,6 +3,8 @@
 //! Every failure is thrown as a plain `{code, message, moneyMoved}`.
 
 mod chain;
+mod receipts;
+mod selling;
 mod statements;
 
 use farthing_core::{Result, error, without_keys};

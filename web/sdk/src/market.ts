@@ -2,13 +2,15 @@
 
 import type { WasmSource } from "./load.js";
 import { checkSale, connect, nowSecs, type PaidResponse } from "./market/checking.js";
-import { type Kind, load, run, toJson } from "./market/module.js";
+import { load, run, toJson } from "./market/module.js";
 import { sign } from "./market/signing.js";
 import type {
   Feedback,
   FeedbackAuth,
+  Kind,
   ListingChange,
   ListingOrder,
+  Market,
   MarketOptions,
   Owner,
   SaleOptions,
@@ -16,7 +18,10 @@ import type {
   Signed,
   SignedFeedbackAuth,
   Transaction,
+  Unit,
+  VerifiedReceiptChain,
 } from "./market/types.js";
+import { invalidOption } from "./shape.js";
 import type { Hex } from "./signer.js";
 
 export type * from "./market/types.js";
@@ -110,3 +115,38 @@ export const feedbackTransaction = (
 /** Carries a listing order out. Anyone may send it. */
 export const listingTransaction = (order: Signed<ListingOrder>): Promise<Transaction> =>
   transaction("listing", order);
+
+/** Mints an agent whose metadata is at `uri`. Whoever sends it owns the agent. */
+export const registerTransaction = (uri: string, market: Market): Promise<Transaction> =>
+  run((module) => module.registerTransaction(String(uri), toJson(market)));
+
+/** Makes a change with no order. The agent's owner must send it. */
+export const changeTransaction = (change: ListingChange, market: Market): Promise<Transaction> =>
+  run((module) => module.changeTransaction(toJson(change), toJson(market)));
+
+/** The id of the agent, listing or purchase that a transaction made, from its receipt's `logs`. */
+export const createdId = (logs: readonly unknown[], market: Market): Promise<number> =>
+  run((module) => module.createdId(toJson(logs), toJson(market)));
+
+/** How much feedback a client has given an agent. A feedbackAuth's `indexLimit` must be higher. */
+export async function feedbackCount(
+  agentId: number,
+  client: string,
+  options: MarketOptions,
+): Promise<number> {
+  if (agentId !== agentId >>> 0) throw invalidOption("agentId must be an agent's id");
+  const [call, market] = [await connect(options), toJson(options.market)];
+  return run((module) => module.feedbackCount(agentId, String(client), market, call));
+}
+
+/** A price such as `"0.01 USDC"`, as a count of the token's smallest unit. It is never rounded. */
+export const parseAmount = (price: string, token: Unit): Promise<string> =>
+  run((module) => module.parseAmount(String(price), toJson(token)));
+
+/** The other way round. */
+export const formatAmount = (amount: bigint | string, token: Unit): Promise<string> =>
+  run((module) => module.formatAmount(toJson(String(amount)), toJson(token)));
+
+/** Checks every signature and link of a channel's receipt chain. It does not look the deposit up. */
+export const verifyReceiptChain = (chain: string | object): Promise<VerifiedReceiptChain> =>
+  run((module) => module.verifyReceiptChain(typeof chain === "string" ? chain : toJson(chain)));

@@ -1,6 +1,6 @@
 //! `farthing dev`.
 
-use std::path::PathBuf;
+use std::{io::IsTerminal, path::PathBuf};
 
 use alloy_primitives::hex;
 use anyhow::Result;
@@ -9,7 +9,7 @@ use farthing_core::SecretKey;
 use serde_json::json;
 
 use crate::{
-    contracts,
+    contracts, dashboard,
     dev::{NETWORK, Ports, Stack},
     output::{Output, labelled},
     service::interruption,
@@ -29,6 +29,9 @@ pub struct Options {
     /// The chain's port [default: 8545, or a free one with --port 0]
     #[arg(long, value_name = "PORT")]
     rpc_port: Option<u16>,
+    /// Do not open the dashboard in a browser
+    #[arg(long)]
+    no_open: bool,
 }
 
 pub async fn run(options: Options, out: Output) -> Result<()> {
@@ -45,6 +48,9 @@ pub async fn run(options: Options, out: Output) -> Result<()> {
     let mut stack = Stack::start(options.data.as_deref(), ports).await?;
     let interrupted = interruption()?;
     announce(&stack, out)?;
+    if !options.no_open && std::io::stdout().is_terminal() {
+        stack.service.dashboard_url().inspect(|url| dashboard::open(url));
+    }
     let outcome = tokio::select! {
         biased;
         () = interrupted => Ok(()),
@@ -65,6 +71,7 @@ fn announce(stack: &Stack, out: Output) -> Result<()> {
     let json = json!({
         "gateway": stack.gateway_url(),
         "admin": admin,
+        "dashboard": stack.service.dashboard_url(),
         "admin_token": *admin_token,
         "rpc": stack.anvil.url,
         "example_url": example_url,
@@ -78,6 +85,7 @@ fn announce(stack: &Stack, out: Output) -> Result<()> {
     });
     let file = |name: &str| stack.folder.join(name).display().to_string();
     let table = labelled([
+        ("Dashboard", stack.service.dashboard_url().unwrap_or_default()),
         ("Gateway", stack.gateway_url().into()),
         ("Operator API", format!("{admin} (the token is in {})", file("admin.token"))),
         ("libp2p", p2p.join(" and ")),

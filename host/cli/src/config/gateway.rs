@@ -131,6 +131,9 @@ impl Config {
                 .map(|table| self.facilitator(table))
                 .transpose()?,
             revoked_attesters: self.revoked_attesters(),
+            budgets: (self.budgets()?.into_iter())
+                .map(|(kind, name, budget)| (super::plugin::spender_name(kind, name), budget))
+                .collect(),
         })
     }
 

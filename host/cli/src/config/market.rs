@@ -3,8 +3,9 @@
 use std::{sync::Arc, time::Duration};
 
 use anyhow::Result;
+use farthing_gateway::Relay;
 use farthing_ledger::Ledger;
-use farthing_market::{Marketplace, Seller, Settings, Sources};
+use farthing_market::{Account, Marketplace, Seller, Settings, Sources};
 use serde::Deserialize;
 use toml::Spanned;
 
@@ -24,6 +25,15 @@ pub struct MarketTable {
     ipfs_gateway: Option<Spanned<Secret>>,
     #[serde(default)]
     private_addresses: Vec<Spanned<String>>,
+    relay: Option<RelayTable>,
+}
+
+#[derive(Deserialize)]
+#[serde(deny_unknown_fields)]
+struct RelayTable {
+    key: Spanned<KeyTable>,
+    per_agent: Option<Within<1, 1_000_000>>,
+    per_day: Option<Within<1, 1_000_000>>,
 }
 
 #[derive(Deserialize)]
@@ -57,6 +67,9 @@ impl MarketTable {
                 ));
             }
         };
+        if let Some(RelayTable { key, .. }) = &self.relay {
+            key.get_ref().check().map_err(|why| source.error(key, why))?;
+        }
         let usual = Settings::at(self.marketplace.get_ref().0);
         let ranges = self.private_addresses.iter().map(|range| source.ip_range(range));
         let settings = Settings {
@@ -105,6 +118,24 @@ impl Config {
         let open =
             || Marketplace::new(config.network.clone(), chain, ledger.clone(), settings.clone());
         Ok(Some(Arc::clone(self.marketplace.get_or_init(open))))
+    }
+
+    /// What pays for sellers' orders, if the operator has opted for that.
+    pub async fn order_relay(&self, ledger: &Ledger) -> Result<Option<Relay>> {
+        let table = self.file.market.as_ref().and_then(|market| market.relay.as_ref());
+        let Some(((table, market), marketplace)) =
+            table.zip(self.market.as_ref()).zip(self.marketplace(ledger)?)
+        else {
+            return Ok(None);
+        };
+        let (signer, chain) = (self.open_key(&table.key).await?, marketplace.chain.clone());
+        self.networks[market.network]
+            .refuse_public_key(&chain, "the orders' relay", signer.address())
+            .await?;
+        let count =
+            |set: Option<Within<1, 1_000_000>>, usual| set.map_or(usual, |count| count.0 as u32);
+        let (per_agent, per_day) = (count(table.per_agent, 10), count(table.per_day, 100));
+        Ok(Some(Relay { account: Account { chain, signer }, per_agent, per_day }))
     }
 
     /// What signs for a provider's listing, if it has one.

@@ -101,6 +101,8 @@ pub struct Config {
     wallet: tokio::sync::OnceCell<Arc<dyn Signer>>,
     marketplace: OnceCell<Arc<farthing_market::Marketplace>>,
     pub market: Option<MarketConfig>,
+    /// The dashboard's test wallet and its node. No file can set it.
+    pub test_wallet: Option<(String, alloy_primitives::Address)>,
     pub store: Store,
     pub networks: Vec<NetworkConfig>,
     pub providers: Vec<ProviderConfig>,
@@ -151,6 +153,7 @@ impl Config {
             sandbox: OnceCell::new(),
             wallet: Default::default(),
             marketplace: OnceCell::new(),
+            test_wallet: None,
             market,
             store,
             networks,

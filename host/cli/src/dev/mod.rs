@@ -99,7 +99,9 @@ impl Stack {
         let (file, selling) =
             (folder.join("dev.toml"), configuration(&anvil.url, seller, market.marketplace, ports));
         fs::write(&file, &selling)?;
-        let service = Service::start(&Config::load(&file)?, None).await?;
+        let mut config = Config::load(&file)?;
+        config.test_wallet = Some((anvil.url.clone(), test_wallet(&chain).await?));
+        let service = Service::start(&config, None).await?;
         // The agent's grant names the gateway's port, which may not have been known until now.
         fs::write(&file, selling + &agent(&service, seller))?;
         let config = Config::load(&file)?;
@@ -144,6 +146,12 @@ impl Stack {
     }
 }
 
+/// An account that the development chain's node signs for.
+async fn test_wallet(chain: &Chain) -> Result<Address> {
+    let accounts = chain.request::<Vec<Address>>("eth_accounts", json!([])).await?;
+    accounts.last().copied().context("the development chain has no account")
+}
+
 /// Places our test token where Base Sepolia has USDC, which is the only place that the official
 /// clients will pay, and funds the accounts.
 async fn furnish(chain: &Chain, staff: &[SecretKey], wallets: &[SecretKey]) -> Result<()> {
@@ -154,10 +162,10 @@ async fn furnish(chain: &Chain, staff: &[SecretKey], wallets: &[SecretKey]) -> R
             .request::<Value>("anvil_setBalance", json!([key.address(), U256::from(GAS_WEI)]))
             .await?;
     }
-    let minter = chain.request::<Vec<Address>>("eth_accounts", json!([])).await?.pop();
-    for wallet in wallets {
+    let minter = test_wallet(chain).await?;
+    for wallet in wallets.iter().map(SecretKey::address).chain([minter]) {
         let Call { to, data } =
-            Call::new(token, &mintCall { to: wallet.address(), amount: U256::from(WALLET_UNITS) });
+            Call::new(token, &mintCall { to: wallet, amount: U256::from(WALLET_UNITS) });
         let hash: B256 = chain
             .request("eth_sendTransaction", json!([{ "from": minter, "to": to, "data": data }]))
             .await?;
@@ -205,6 +213,7 @@ channels = {{ challenge_secs = 600, watch_secs = 1, min_deposit = "0.001 USDC", 
 marketplace = "{marketplace}"
 poll_ms = 500
 private_addresses = ["127.0.0.1"]
+relay = {{ key = {{ key_file = "dev-seller.key" }}, per_agent = 1000, per_day = 10000 }}
 
 [providers.text]
 description = "Summarizes English text"

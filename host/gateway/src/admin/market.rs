@@ -3,8 +3,8 @@
 use std::sync::Arc;
 
 use axum::{Json, extract::State};
-use farthing_core::{error, market::Market};
-use farthing_market::{Filter, Hit, Marketplace};
+use farthing_core::market::Market;
+use farthing_market::{Filter, Hit};
 
 use super::Problem;
 use crate::{
@@ -12,11 +12,6 @@ use crate::{
     extract::{Path, Query},
     refusal::Refusal,
 };
-
-fn marketplace(gateway: &Gateway) -> Result<&Marketplace, Refusal> {
-    let missing = || error!(NotFound, "the configuration has no [market] table").into();
-    gateway.marketplace.as_deref().ok_or_else(missing)
-}
 
 /// The marketplace's `chainId`, `identity`, `reputation`, `marketplace` and `purchaseLog`.
 #[utoipa::path(get, path = "/market", operation_id = "show_market", responses(
@@ -26,7 +21,7 @@ fn marketplace(gateway: &Gateway) -> Result<&Marketplace, Refusal> {
 pub(crate) async fn contracts(
     State(gateway): State<Arc<Gateway>>,
 ) -> Result<Json<Market>, Refusal> {
-    Ok(Json(*marketplace(&gateway)?.contracts().await?))
+    Ok(Json(*gateway.marketplace()?.contracts().await?))
 }
 
 /// Searches the active listings, as the worker has indexed them.
@@ -46,7 +41,7 @@ pub(crate) async fn search(
     State(gateway): State<Arc<Gateway>>,
     Query(filter): Query<Filter>,
 ) -> Result<Json<Vec<Hit>>, Refusal> {
-    Ok(Json(marketplace(&gateway)?.search(filter).await?))
+    Ok(Json(gateway.marketplace()?.search(filter).await?))
 }
 
 /// Shows one listing of the index, active or not.
@@ -58,5 +53,5 @@ pub(crate) async fn show(
     State(gateway): State<Arc<Gateway>>,
     Path(id): Path<u32>,
 ) -> Result<Json<Hit>, Refusal> {
-    Ok(Json(marketplace(&gateway)?.indexed(id).await?))
+    Ok(Json(gateway.marketplace()?.indexed(id).await?))
 }

@@ -2,6 +2,7 @@
 
 mod channels;
 mod export;
+mod figures;
 mod market;
 mod networks;
 mod payments;
@@ -28,7 +29,7 @@ use utoipa::{
     openapi::security::{Http, HttpAuthScheme, SecurityScheme},
 };
 
-use crate::{Gateway, health, refusal::Refusal};
+use crate::{Dashboard, Gateway, dashboard, health, refusal::Refusal};
 
 /// An error.
 #[derive(ToSchema)]
@@ -49,14 +50,14 @@ pub(crate) struct Problem {
         health::alive, health::ready, networks::metrics, networks::list, networks::reconcile,
         networks::payer, networks::forgive, payments::list, payments::export, payments::show, payments::retry,
         payments::write_off, payments::audit, channels::list, channels::close, channels::peers,
-        market::contracts, market::search, market::show,
+        market::contracts, market::search, market::show, figures::revenue, figures::budgets,
     ),
     security(("token" = [])),
 )]
 struct Description;
 
-/// The operator's routes.
-pub fn router(gateway: &Arc<Gateway>, token: Token) -> Router {
+/// The operator's routes, and the dashboard.
+pub fn router(gateway: &Arc<Gateway>, token: Token, dashboard: Dashboard) -> Router {
     let mut description = Description::openapi();
     let bearer = SecurityScheme::Http(Http::new(HttpAuthScheme::Bearer));
     description.components.get_or_insert_default().add_security_scheme("token", bearer);
@@ -66,6 +67,8 @@ pub fn router(gateway: &Arc<Gateway>, token: Token) -> Router {
         .route("/networks/{name}/reconcile", post(networks::reconcile))
         .route("/networks/{name}/payers/{address}", get(networks::payer))
         .route("/networks/{name}/payers/{address}/forgive", post(networks::forgive))
+        .route("/networks/{name}/revenue", get(figures::revenue))
+        .route("/budgets", get(figures::budgets))
         .route("/payments", get(payments::list))
         .route("/payments.csv", get(payments::export))
         .route("/payments/{id}", get(payments::show))
@@ -84,6 +87,7 @@ pub fn router(gateway: &Arc<Gateway>, token: Token) -> Router {
         .route("/health", get(health::alive))
         .route("/ready", get(health::ready))
         .route("/openapi.json", get(Json(serde_json::json!(description))))
+        .merge(dashboard::router(gateway, dashboard))
         .with_state(Arc::clone(gateway))
 }
 

@@ -62,7 +62,7 @@ pub(crate) struct Span {
 }
 
 impl Gateway {
-    fn venue(&self, name: &str) -> Result<&Venue, Refusal> {
+    pub(super) fn venue(&self, name: &str) -> Result<&Venue, Refusal> {
         let venue = self
             .counters
             .iter()

@@ -96,7 +96,8 @@ fn derive(db: &mut dyn Connection, market: MarketKey, id: u32) -> Result<()> {
     let reputation = ranking::reputation(ratings, rating);
     db.execute(
         "UPDATE market_listings SET words = ?3, purchases = ?4, buyers = ?5, reputation = ?6, \
-         score = ?7 WHERE market = ?1 AND id = ?2",
+         score = ?7, stamp = (SELECT stamp FROM market_indexes WHERE market = ?1) \
+         WHERE market = ?1 AND id = ?2",
         params![
             market,
             id,
@@ -117,7 +118,18 @@ fn active_listings(db: &mut dyn Connection, market: MarketKey, agent: u32) -> Re
 }
 
 pub(super) fn derive_agent(db: &mut dyn Connection, market: MarketKey, agent: u32) -> Result<()> {
-    active_listings(db, market, agent)?.into_iter().try_for_each(|id| derive(db, market, id))
+    let ids = active_listings(db, market, agent)?;
+    derive_all(db, market, ids)
+}
+
+/// The caller holds the index's row until it commits, so stamps become visible in order.
+fn derive_all(
+    db: &mut dyn Connection,
+    market: MarketKey,
+    ids: impl IntoIterator<Item = u32>,
+) -> Result<()> {
+    db.execute("UPDATE market_indexes SET stamp = stamp + 1 WHERE market = ?1", params![market])?;
+    ids.into_iter().try_for_each(|id| derive(db, market, id))
 }
 
 fn doubt(db: &mut dyn Connection, market: MarketKey, follow: &Follow) -> Result<()> {
@@ -195,7 +207,7 @@ fn store(db: &mut dyn Connection, market: MarketKey, findings: &Findings) -> Res
         )?;
         changed.insert(listing);
     }
-    changed.into_iter().try_for_each(|id| derive(db, market, id))
+    derive_all(db, market, changed)
 }
 
 impl Ledger {

@@ -1,5 +1,6 @@
 //! A marketplace's index, and what its sellers and buyers have signed for each other.
 
+mod catalogue;
 mod grants;
 mod indexing;
 mod profiles;
@@ -7,6 +8,7 @@ mod sales;
 mod search;
 
 use alloy_primitives::Address;
+pub use catalogue::Catalogue;
 use farthing_core::Amount;
 pub use grants::Grant;
 pub use indexing::{Agenda, Checkpoint, Findings, Follow, Progress};

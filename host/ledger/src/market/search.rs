@@ -6,10 +6,10 @@ use farthing_core::{
     market::ranking::{Order, needles},
 };
 
-use super::{Agent, Listing, MarketKey, Profile, Sortable};
+use super::{Agent, Catalogue, Listing, MarketKey, Profile, Sortable};
 use crate::{
     Error, Ledger, Result,
-    store::{Column, Connection, Dialect, FromRow, Row},
+    store::{Connection, FromRow, Row},
 };
 
 /// Which active listings are wanted.
@@ -74,47 +74,6 @@ impl Query {
         };
         Err(Error::NotAllowed(why))
     }
-
-    fn ids(&self, db: &mut dyn Connection, market: MarketKey) -> Result<Vec<u32>> {
-        let mut sql =
-            "SELECT id FROM market_listings WHERE market = ?1 AND is_active = 1".to_owned();
-        let mut values = params![market, self.limit, self.offset].to_vec();
-        let mut require = |condition: &str, value| {
-            values.push(value);
-            sql += &condition.replace('?', &format!("?{}", values.len()));
-        };
-        if let Some(id) = self.agent_id {
-            require(" AND agent = ?", id.to_value());
-        }
-        if let Some(category) = &self.category {
-            require(" AND category = ?", category.to_value());
-        }
-        if let Some(most) = self.max_price {
-            require(" AND price <= ?", Sortable(most).to_value());
-            require(" AND token = ?", self.token.to_value());
-        }
-        let contains = match db.dialect() {
-            Dialect::Sqlite => " AND instr(words, ?) > 0",
-            Dialect::Postgres => " AND strpos(words, ?) > 0",
-        };
-        needles(&self.text).iter().for_each(|needle| require(contains, needle.to_value()));
-        if self.order == Order::Price {
-            require(" ORDER BY token <> ?,", self.token.to_value());
-        } else {
-            sql += " ORDER BY";
-        }
-        // An expression keeps the planner from an index that has the order and lacks the rest.
-        let order = match self.order {
-            Order::Rank if self.agent_id.is_some() => "score + 0 DESC, id",
-            Order::Rank => "score DESC, id",
-            Order::Reputation => "reputation DESC, score DESC, id",
-            Order::Purchases => "purchases DESC, score DESC, id",
-            Order::Buyers => "buyers DESC, score DESC, id",
-            Order::Price => "price, score DESC, id",
-            Order::Newest => "id + 0 DESC",
-        };
-        db.all(&format!("{sql} {order} LIMIT ?2 OFFSET ?3"), &values)
-    }
 }
 
 /// A listing, with all that the index knows of it.
@@ -163,10 +122,26 @@ fn find(db: &mut dyn Connection, market: MarketKey, id: u32) -> Result<Option<Fo
 
 impl Ledger {
     /// The listings that match. A query that is over a limit is [`Error::NotAllowed`].
-    pub async fn search_listings(&self, market: MarketKey, query: Query) -> Result<Vec<Found>> {
+    pub async fn search_listings(&self, catalogue: Catalogue, query: Query) -> Result<Vec<Found>> {
         query.check()?;
         self.read(move |db| {
-            let ids = query.ids(db, market)?;
+            let (market, ids) = (catalogue.market, catalogue.ids(db, &query)?);
+            ids.into_iter().filter_map(|id| find(db, market, id).transpose()).collect()
+        })
+        .await
+    }
+
+    /// The newest listings of an owner's agents, active or not.
+    pub async fn listings_of(
+        &self,
+        market: MarketKey,
+        owner: Address,
+        limit: u32,
+    ) -> Result<Vec<Found>> {
+        let select = "SELECT id FROM market_listings WHERE market = ?1 AND agent IN \
+            (SELECT id FROM market_agents WHERE market = ?1 AND owner = ?2) ORDER BY id + 0 DESC LIMIT ?3";
+        self.read(move |db| {
+            let ids: Vec<u32> = db.all(select, params![market, owner, limit])?;
             ids.into_iter().filter_map(|id| find(db, market, id).transpose()).collect()
         })
         .await

@@ -3,7 +3,7 @@
 use alloy_primitives::B256;
 use farthing_core::{Amount, PaymentId, market::ranking::Order};
 use farthing_ledger::market::{
-    Agent, Findings, Follow, Grant, Listing, MarketKey, Profile, Progress, Query,
+    Agent, Catalogue, Findings, Follow, Grant, Listing, MarketKey, Profile, Progress, Query,
 };
 use futures_util::future::join_all;
 
@@ -13,6 +13,7 @@ on_both!(
     a_write_that_follows_an_old_revision_changes_nothing,
     a_reorganisation_puts_in_doubt_what_was_read_in_its_blocks,
     prices_compare_as_numbers,
+    a_catalogue_follows_pages_of_changes,
     a_profile_counts_only_for_the_uri_that_it_was_read_at,
     each_payment_is_granted_one_feedback_across_processes,
 );
@@ -45,7 +46,7 @@ impl Books {
     }
 
     async fn ids(&self, query: Query) -> Vec<u32> {
-        self.search_listings(MARKET, query)
+        self.search_listings(Catalogue::new(MARKET), query)
             .await
             .unwrap()
             .iter()
@@ -62,7 +63,10 @@ async fn a_write_that_follows_an_old_revision_changes_nothing(books: Books) {
         Ok(false)
     );
     assert_eq!(books.ids(Query::default()).await, [1]);
-    assert_eq!(books.search_listings(MarketKey(8), Query::default()).await, Ok(Vec::new()));
+    assert_eq!(
+        books.search_listings(Catalogue::new(MarketKey(8)), Query::default()).await,
+        Ok(Vec::new())
+    );
 }
 
 async fn a_reorganisation_puts_in_doubt_what_was_read_in_its_blocks(books: Books) {
@@ -147,4 +151,24 @@ async fn each_payment_is_granted_one_feedback_across_processes(books: Books) {
     limits.sort_unstable();
     assert_eq!(limits, [4, 5, 6, 7, 8]);
     assert_eq!((books.prune(NOW - 1).await, books.prune(NOW).await), (Ok(0), Ok(5)));
+}
+
+async fn a_catalogue_follows_pages_of_changes(books: Books) {
+    let catalogue = Catalogue::new(MARKET);
+    let newest = async || {
+        let query = Query { order: Order::Newest, limit: 2, ..Query::default() };
+        let found = books.search_listings(catalogue.clone(), query).await.unwrap();
+        found.iter().map(|found| found.listing.id).collect::<Vec<_>>()
+    };
+    let show = async |listing_count, listings| {
+        books.index(Follow::default(), Some(Findings { listing_count, ..seen(1, listings) })).await
+    };
+    show(5001, (1..=5001).map(|id| listing(id, 5)).collect()).await;
+    assert_eq!(newest().await, [5001, 5000]);
+    show(5001, vec![Listing { active: false, ..listing(5000, 5) }]).await;
+    assert_eq!(newest().await, [5001, 4999]);
+    show(3, Vec::new()).await;
+    assert_eq!(newest().await, [3, 2]);
+    show(4, vec![listing(4, 5)]).await;
+    assert_eq!(newest().await, [4, 3]);
 }

@@ -4,8 +4,8 @@ import { FarthingError } from "../error.js";
 import { type Receipt, sentFor } from "../receipt.js";
 import { asker, type Rpc } from "../rpc.js";
 import { checkShapes, invalidOption, RPC, type Shape } from "../shape.js";
-import { type Kind, run, toJson } from "./module.js";
-import type { MarketOptions, SaleOptions } from "./types.js";
+import { run, toJson } from "./module.js";
+import type { Kind, MarketOptions, SaleOptions } from "./types.js";
 
 const TIMEOUT_MS = 30_000;
 const SHAPES: Record<keyof SaleOptions, Shape> = {

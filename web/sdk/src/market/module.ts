@@ -3,8 +3,7 @@
 import { awaitCore, callCore } from "../error.js";
 import { loadOnce, readable } from "../load.js";
 import instantiate, * as wasm from "../wasm/market.js";
-
-export type Kind = "sellerReceipt" | "feedbackAuth" | "listing";
+import type { Kind } from "./types.js";
 
 export const load = loadOnce("market_bg.wasm", "initMarket", async (source) =>
   instantiate({

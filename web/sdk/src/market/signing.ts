@@ -3,9 +3,7 @@
 import { hasAddress, signingFailure, toSigner } from "../adapter.js";
 import { FarthingError } from "../error.js";
 import { checkShapes, invalidOption, isString } from "../shape.js";
-import type { Hex, TypedData } from "../signer.js";
-import { type Kind, run, toJson } from "./module.js";
-import type { MessageSigner, Owner } from "./types.js";
+import type { Kind, \1 } from "./types.js";
 
 type Request = { message: Hex } | { typedData: TypedData };
 

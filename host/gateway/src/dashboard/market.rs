@@ -1,0 +1,72 @@
+//! What the dashboard reads of the marketplace. All of it is public on the chain.
+
+use std::sync::Arc;
+
+use axum::{Json, Router, extract::State, routing::get};
+use farthing_core::{market::Market, parse_address};
+use farthing_market::{Filter, Hit, Holding};
+use serde::Deserialize;
+use serde_json::{Value, json};
+
+use crate::{
+    Gateway,
+    extract::{Path, Query},
+    refusal::{Refusal, discreet},
+};
+
+type Outcome<T> = Result<Json<T>, Refusal>;
+
+/// How many agents outside the index one request may ask about.
+const MAX_CLAIMED: usize = 16;
+
+pub(super) fn routes() -> Router<Arc<Gateway>> {
+    Router::new()
+        .route("/dashboard/api/market", get(market))
+        .route("/dashboard/api/categories", get(categories))
+        .route("/dashboard/api/listings", get(search))
+        .route("/dashboard/api/listings/{id}", get(listing))
+        .route("/dashboard/api/owners/{address}", get(holdings))
+}
+
+async fn market(State(gateway): State<Arc<Gateway>>) -> Outcome<Market> {
+    Ok(Json(*gateway.marketplace()?.contracts().await.map_err(discreet)?))
+}
+
+async fn categories(State(gateway): State<Arc<Gateway>>) -> Outcome<Vec<String>> {
+    Ok(Json(gateway.marketplace()?.categories().await.map_err(discreet)?))
+}
+
+async fn search(
+    State(gateway): State<Arc<Gateway>>,
+    Query(filter): Query<Filter>,
+) -> Outcome<Vec<Hit>> {
+    Ok(Json(gateway.marketplace()?.search(filter).await.map_err(discreet)?))
+}
+
+async fn listing(State(gateway): State<Arc<Gateway>>, Path(id): Path<u32>) -> Outcome<Value> {
+    let marketplace = gateway.marketplace()?;
+    let (hit, services) =
+        tokio::try_join!(marketplace.indexed(id), marketplace.services_of(id)).map_err(discreet)?;
+    let mut listing = json!(hit);
+    listing["services"] = json!(services);
+    Ok(Json(listing))
+}
+
+#[derive(Deserialize)]
+#[serde(deny_unknown_fields)]
+struct Claimed {
+    /// Ids, between commas.
+    #[serde(default)]
+    agents: String,
+}
+
+async fn holdings(
+    State(gateway): State<Arc<Gateway>>,
+    Path(owner): Path<String>,
+    Query(Claimed { agents }): Query<Claimed>,
+) -> Outcome<Vec<Holding>> {
+    let claimed = agents.split(',').filter_map(|id| id.parse().ok()).take(MAX_CLAIMED).collect();
+    Ok(Json(
+        gateway.marketplace()?.holdings(parse_address(&owner)?, claimed).await.map_err(discreet)?,
+    ))
+}

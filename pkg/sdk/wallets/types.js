@@ -1,0 +1,2 @@
+// What a page knows of a wallet.
+export {};

@@ -1,0 +1,154 @@
+// Calling a listing, and paying no more than it lists.
+
+import { createPayingFetch, openChannel, type Receipt } from "farthing";
+import { checkFeedbackAuth, checkSellerReceipt } from "farthing/market";
+import type { Account } from "farthing/wallets";
+import type { DetailedListing, Settings } from "../api.js";
+import { loadChannels } from "../modules.js";
+import type { Place } from "../site.js";
+import { explain } from "../ui/explain.js";
+import { amend, keep } from "./history.js";
+
+const MAX_ANSWER_BYTES = 256 * 1024;
+/** It includes the time that the wallet's prompt is open. */
+const TIMEOUT_MS = 300_000;
+
+export interface Call {
+  listing: DetailedListing;
+  method: string;
+  query: string;
+  body: string;
+  /** The buyer's own agent, or empty. */
+  agent: string;
+  /** To pay over a channel. */
+  channel: { peer: string; deposit: string } | undefined;
+}
+
+export interface Answer {
+  status: number;
+  text: string;
+  /** Why the text is not all of it. */
+  cut: string | undefined;
+  payment: Receipt | undefined;
+}
+
+type Paid = Response & { readonly payment: Receipt | undefined };
+
+export function endpointOf({ endpoint }: DetailedListing): URL | undefined {
+  const url = URL.canParse(endpoint) ? new URL(endpoint) : undefined;
+  return url && ["http:", "https:", "libp2p:"].includes(url.protocol) ? url : undefined;
+}
+
+/** The node that seems to sell a listing: this server's, or one that its agent names. */
+export function peerOf(
+  { endpoint, services }: DetailedListing,
+  { gateway, peers }: Settings,
+): string {
+  const named = services
+    .map(({ endpoint }) => endpoint)
+    .filter((it) => /^\/.*\/wss?\/p2p\//.test(it));
+  return (endpoint.startsWith(`${gateway}/`) ? peers : named)[0] ?? "";
+}
+
+async function send(call: Call, url: URL, { network }: Place, account: Account): Promise<Paid> {
+  const { listing, method, body, agent, channel } = call;
+  if (!listing.price) throw new Error(`this listing is not priced in ${network.token.symbol}`);
+  const headers = new Headers(agent ? { "x-buyer-agent-id": agent } : {});
+  const hasBody = method !== "GET" && body !== "";
+  if (hasBody)
+    headers.set("content-type", /^\s*[{[]/.test(body) ? "application/json" : "text/plain");
+  const init = {
+    method,
+    headers,
+    body: hasBody ? body : null,
+    signal: AbortSignal.timeout(TIMEOUT_MS),
+  };
+  const [maxPerCall, allowed] = [listing.price, { chainId: network.chainId, token: network.token }];
+  if (channel) {
+    await loadChannels();
+    const provider = url.pathname.match(/\/provider\/([^/]+)\//)?.[1];
+    const opened = await openChannel({
+      ...channel,
+      wallet: account,
+      network: allowed,
+      provider,
+      maxPerCall,
+    });
+    return opened.fetch(url.pathname + url.search, init);
+  }
+  const pay = await createPayingFetch({ signer: account, networks: [allowed], maxPerCall });
+  return pay(url, { ...init, redirect: "error", credentials: "omit" }).catch((error: unknown) => {
+    if (!(error instanceof TypeError)) throw error;
+    throw new Error(
+      `${url.host} does not answer this page: it may be down, lack HTTPS, redirect or forbid other origins. Nothing was paid`,
+    );
+  });
+}
+
+async function read({ body }: Response): Promise<Pick<Answer, "text" | "cut">> {
+  const [reader, decoder] = [body?.getReader(), new TextDecoder()];
+  let [text, left] = ["", MAX_ANSWER_BYTES];
+  try {
+    for (let part = await reader?.read(); part?.value; part = await reader?.read()) {
+      text += decoder.decode(part.value.subarray(0, left), { stream: true });
+      left -= part.value.length;
+      if (left < 0) {
+        await reader?.cancel();
+        return { text, cut: "Only the first 256 KiB are shown." };
+      }
+    }
+    return { text: text + decoder.decode(), cut: undefined };
+  } catch {
+    return { text, cut: "The answer broke off here." };
+  }
+}
+
+/** The purchase is stored before anything else can fail, and what the seller signed once it is checked. */
+async function record(
+  response: Paid,
+  payment: Receipt,
+  call: Call,
+  url: URL,
+  { market }: Place,
+  account: Account,
+) {
+  const { id: listingId, name } = call.listing;
+  const base = url.href.match(/^(https?:.*?)\/provider\//)?.[1];
+  const { paymentId, price } = payment;
+  const rail = call.channel ? "channel" : "x402";
+  keep(market, {
+    paymentId,
+    boughtAtMs: Date.now(),
+    payer: account.address,
+    listingId,
+    name,
+    price,
+    rail,
+    gateway: base,
+  });
+  const [options, problems] = [{ market, rpc: account, listingId }, [] as string[]];
+  const missing = (what: string) => (error: unknown) =>
+    void problems.push(`${what}: ${explain(error)}`);
+  const [receipt, auth] = await Promise.all([
+    checkSellerReceipt(response, options).catch(missing("It cannot be logged")),
+    checkFeedbackAuth(response, options).catch(missing("It cannot be rated")),
+  ]);
+  amend(market, paymentId, { receipt, auth, problems });
+}
+
+/** Gives the answer to `show` as soon as it has come. */
+export async function buy(
+  call: Call,
+  place: Place,
+  account: Account,
+  show: (answer: Answer) => void,
+): Promise<void> {
+  const url = endpointOf(call.listing);
+  if (!url) throw new Error("this listing's endpoint cannot be called");
+  for (const [name, value] of new URLSearchParams(call.query)) url.searchParams.append(name, value);
+  const response = await send(call, url, place, account);
+  const { status, payment } = response;
+  const isCharged = payment && response.ok && payment.moneyMoved !== "no";
+  const reading = read(response).then((body) => show({ status, payment, ...body }));
+  await Promise.all([reading, isCharged && record(response, payment, call, url, place, account)]);
+}

@@ -1,0 +1,55 @@
+// The purchases that were made in this browser, with what their sellers signed.
+
+import type { Market, SellerReceipt, Signed, SignedFeedbackAuth } from "farthing/market";
+import { isSame } from "../site.js";
+import { recall, remember } from "../storage.js";
+
+const KEPT = 500;
+
+export interface Purchase {
+  paymentId: string;
+  boughtAtMs: number;
+  payer: string;
+  listingId: number;
+  name: string;
+  price: string;
+  rail: "x402" | "channel";
+  /** The base URL of its gateway, if it seems to have one. */
+  gateway: string | undefined;
+  receipt?: Signed<SellerReceipt>;
+  auth?: SignedFeedbackAuth;
+  /** Why one of those two is missing. */
+  problems?: string[];
+  logTransaction?: string;
+  rateTransaction?: string;
+  score?: number;
+}
+
+const nameFor = ({ chainId, marketplace }: Market): string =>
+  `purchases.${chainId}.${marketplace.toLowerCase()}`;
+
+/** The newest first. */
+export const purchasesIn = (market: Market): Purchase[] =>
+  recall<Purchase[]>(nameFor(market)) ?? [];
+
+export function keep(market: Market, purchase: Purchase): void {
+  remember(nameFor(market), [purchase, ...purchasesIn(market)].slice(0, KEPT));
+}
+
+export function amend(market: Market, id: string, changes: Partial<Purchase>): void {
+  const change = (purchase: Purchase) =>
+    purchase.paymentId === id ? { ...purchase, ...changes } : purchase;
+  remember(nameFor(market), purchasesIn(market).map(change));
+}
+
+/** The registry only counts a wallet's feedback, so the newest feedbackAuth has room for the others'. */
+export function widestAuth(market: Market, own: SignedFeedbackAuth): SignedFeedbackAuth {
+  const isWider = (than: SignedFeedbackAuth, auth: SignedFeedbackAuth) =>
+    auth.agentId === own.agentId &&
+    isSame(auth.clientAddress, own.clientAddress) &&
+    BigInt(auth.indexLimit) > BigInt(than.indexLimit);
+  return purchasesIn(market).reduce(
+    (best, { auth }) => (auth && isWider(best, auth) ? auth : best),
+    own,
+  );
+}

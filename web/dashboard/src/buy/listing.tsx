@@ -1,0 +1,171 @@
+// One listing, and trying it.
+
+import { useState } from "preact/hooks";
+import { api, type DetailedListing } from "../api.js";
+import { usePlace, useSettings } from "../site.js";
+import { Button, useAction } from "../ui/action.js";
+import { Choice, Field, Form, Select, TextArea, type Values } from "../ui/form.js";
+import { Loaded, useLoad } from "../ui/loading.js";
+import { Card, Heading } from "../ui/page.js";
+import { Badge, Facts, Price, Rating } from "../ui/values.js";
+import { WithWallet } from "../wallet/picker.js";
+import { useSession } from "../wallet/session.js";
+import { type Answer, buy, endpointOf, peerOf } from "./call.js";
+import { purchasesIn } from "./history.js";
+import { withSymbol } from "./price.js";
+import { PurchaseDetails } from "./purchase.js";
+import { sellerOf } from "./search.js";
+
+const METHODS = ["POST", "GET", "PUT", "PATCH", "DELETE"].map((name) => [name, name] as const);
+const RAILS = {
+  x402: "x402: one signature for each call, and no gas",
+  channel: "A channel: one deposit, then no prompts",
+};
+const CHARGED = { yes: "Charged", no: "Not charged", maybe: "Perhaps charged" };
+
+function Result({
+  answer: { status, text, cut, payment },
+  isRecorded,
+}: {
+  answer: Answer;
+  isRecorded: boolean;
+}) {
+  const { market } = usePlace();
+  const find = async () =>
+    purchasesIn(market).find(({ paymentId }) => paymentId === payment?.paymentId);
+  const purchase = useLoad(find, [payment?.paymentId, isRecorded]);
+  const cost = payment ? `${CHARGED[payment.moneyMoved]}: ${payment.price}` : "Not charged";
+  return (
+    <div class="columns">
+      <Card
+        title="Answer"
+        aside={<span class={`badge ${status < 300 ? "good" : "bad"}`}>HTTP {status}</span>}
+      >
+        <pre>{text || "(empty)"}</pre>
+        <p class="quiet">
+          {cost}. {cut}
+        </p>
+      </Card>
+      {isRecorded && purchase.result?.value && (
+        <Card title="Receipt">
+          <PurchaseDetails purchase={purchase.result.value} onChange={purchase.reload} />
+        </Card>
+      )}
+    </div>
+  );
+}
+
+function Trial({ listing }: { listing: DetailedListing }) {
+  const [place, settings, session, action] = [usePlace(), useSettings(), useSession(), useAction()];
+  const { chainId, token } = place.network;
+  const url = endpointOf(listing);
+  const [method, setMethod] = useState("POST");
+  const [rail, setRail] = useState<keyof typeof RAILS>(
+    url?.protocol === "libp2p:" ? "channel" : "x402",
+  );
+  const [answer, setAnswer] = useState<Answer>();
+  const pay = (value: Values) =>
+    action.run("Calling. Your wallet may ask you to approve…", async () => {
+      setAnswer(undefined);
+      const deposit = withSymbol(value("deposit"), token);
+      const channel = rail === "channel" ? { peer: value("peer").trim(), deposit } : undefined;
+      const call = {
+        listing,
+        method,
+        query: value("query"),
+        body: value("body"),
+        agent: value("agent"),
+        channel,
+      };
+      await buy(call, place, session.account(chainId), setAnswer);
+      return undefined;
+    });
+  const obstacle =
+    (!listing.active && "This listing is off sale.") ||
+    (!listing.price && `This listing is not priced in ${token.symbol}.`) ||
+    (!url && "This listing's endpoint is no HTTP or libp2p URL.");
+  return (
+    <>
+      <div class="columns">
+        <Card title="Terms" aside={<Badge state={listing.active ? "on sale" : "off sale"} />}>
+          <Facts
+            of={{
+              "Price a call": <Price of={listing} />,
+              Seller: sellerOf(listing),
+              Rating: <Rating of={listing} />,
+              Purchases: `${listing.purchases} logged, by ${listing.buyers} named buyers`,
+              Category: listing.category,
+              Endpoint: <code>{listing.endpoint}</code>,
+              Metadata: listing.metadata_uri && <code>{listing.metadata_uri}</code>,
+              Owner: listing.owner && <code>{listing.owner}</code>,
+            }}
+          />
+        </Card>
+        <Card title="Try it">
+          {obstacle ? (
+            <p class="notice warn">{obstacle}</p>
+          ) : (
+            <Form onSubmit={pay}>
+              <div class="fields">
+                <Select
+                  name="method"
+                  label="Method"
+                  options={METHODS}
+                  value={method}
+                  onChange={setMethod}
+                />
+                <Field name="query" label="Query" hint="Such as city=Oslo&days=2" />
+              </div>
+              {method !== "GET" && <TextArea name="body" label="Body" rows={3} />}
+              <Field
+                name="agent"
+                label="Your agent's id"
+                hint="Optional. The seller's receipt then names it."
+                range={[1, 2 ** 32 - 1]}
+              />
+              <Choice legend="Pay by" options={RAILS} value={rail} onChange={setRail} />
+              {rail === "channel" && (
+                <>
+                  <Field
+                    name="peer"
+                    label="Seller's node"
+                    initial={peerOf(listing, settings)}
+                    required
+                  />
+                  <Field
+                    name="deposit"
+                    label={`Deposit in ${token.symbol}`}
+                    hint="Only if you have no channel with it yet. What you do not spend comes back when you close it."
+                    initial="1"
+                    required
+                  />
+                </>
+              )}
+              <WithWallet chainId={chainId} to="pay">
+                <div class="row">
+                  <Button action={action}>Pay {listing.price} and call</Button>
+                </div>
+              </WithWallet>
+            </Form>
+          )}
+          {action.news}
+        </Card>
+      </div>
+      <div aria-live="polite">
+        {answer && <Result answer={answer} isRecorded={!action.isBusy} />}
+      </div>
+    </>
+  );
+}
+
+export function ListingPage({ id }: { id: number }) {
+  // It is read once, so that the price on the button cannot change under the pointer.
+  const listing = useLoad(() => api.listing(id), [id]);
+  const found = listing.result?.value;
+  return (
+    <>
+      <Heading title={found?.name ?? `Listing ${id}`}>{found?.description}</Heading>
+      <Loaded load={listing}>{(listing) => <Trial listing={listing} />}</Loaded>
+    </>
+  );
+}

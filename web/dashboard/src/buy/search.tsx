@@ -1,0 +1,119 @@
+// Finding listings, and comparing them.
+
+import { useState } from "preact/hooks";
+import { api, type Listing } from "../api.js";
+import { usePlace } from "../site.js";
+import { Button } from "../ui/action.js";
+import { Field, Form, Select } from "../ui/form.js";
+import { Loaded, useLoad } from "../ui/loading.js";
+import { Card, Heading } from "../ui/page.js";
+import { Table } from "../ui/table.js";
+import { Price, Rating } from "../ui/values.js";
+import { withSymbol } from "./price.js";
+
+const PAGE = 20;
+const ORDERS = Object.entries({
+  rank: "Best overall",
+  price: "Lowest price",
+  reputation: "Best rated",
+  purchases: "Most bought",
+  buyers: "Most buyers",
+  newest: "Newest",
+});
+
+export const sellerOf = (listing: Listing): string =>
+  listing.agent_name
+    ? `${listing.agent_name} (agent ${listing.agent_id})`
+    : `Agent ${listing.agent_id}`;
+
+const COLUMNS = {
+  Listing: (listing: Listing) => (
+    <>
+      <a class="title" href={`#/buy/${listing.id}`}>
+        {listing.name}
+      </a>
+      <small class="clamped">{listing.description}</small>
+    </>
+  ),
+  Seller: sellerOf,
+  Category: ({ category }: Listing) => <span class="badge">{category}</span>,
+  Price: (listing: Listing) => <Price of={listing} />,
+  Rating: (listing: Listing) => <Rating of={listing} />,
+  Purchases: ({ purchases }: Listing) => purchases,
+  Buyers: ({ buyers }: Listing) => buyers,
+};
+
+export function Search() {
+  const { token } = usePlace().network;
+  const [filter, setFilter] = useState({
+    text: "",
+    category: "",
+    max_price: "",
+    sort: "rank",
+    offset: 0,
+  });
+  const change = (changes: Partial<typeof filter>) =>
+    setFilter({ ...filter, offset: 0, ...changes });
+  const categories = useLoad(api.categories, []).result?.value ?? [];
+  const found = useLoad(() => api.search({ ...filter, limit: PAGE + 1 }), [filter], 3000);
+  return (
+    <>
+      <Heading title="Buy">
+        APIs that are paid by the call, with no account and no subscription.
+      </Heading>
+      <search class="card">
+        <Form
+          onSubmit={(value) =>
+            change({ text: value("text"), max_price: withSymbol(value("max"), token) })
+          }
+        >
+          <div class="fields">
+            <Field name="text" label="Words" />
+            <Field name="max" label={`Highest price in ${token.symbol}`} />
+            <Select
+              name="category"
+              label="Category"
+              options={[["", "All"], ...categories.map((name) => [name, name] as const)]}
+              value={filter.category}
+              onChange={(category) => change({ category })}
+            />
+            <Select
+              name="sort"
+              label="Order"
+              options={ORDERS}
+              value={filter.sort}
+              onChange={(sort) => change({ sort })}
+            />
+          </div>
+          <div class="row">
+            <Button>Search</Button>
+          </div>
+        </Form>
+      </search>
+      <Card title="Listings">
+        <Loaded load={found}>
+          {(listings) => (
+            <Table
+              caption="Listings"
+              rows={listings.slice(0, PAGE)}
+              keyOf={({ id }) => id}
+              columns={COLUMNS}
+              empty="No listing matches."
+            />
+          )}
+        </Loaded>
+        <div class="row">
+          {filter.offset > 0 && (
+            <Button onClick={() => change({ offset: filter.offset - PAGE })}>Previous page</Button>
+          )}
+          {found.result?.value[PAGE] && (
+            <Button onClick={() => change({ offset: filter.offset + PAGE })}>Next page</Button>
+          )}
+          <small>
+            A seller can buy from itself and rate itself, so counts and ratings are only a hint.
+          </small>
+        </div>
+      </Card>
+    </>
+  );
+}

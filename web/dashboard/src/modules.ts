@@ -1,0 +1,12 @@
+// The SDK's WebAssembly, from this server. Each is fetched when a page first needs it.
+
+import { init, initChannels } from "farthing";
+import { initMarket } from "farthing/market";
+
+const beside = (name: string): URL => new URL(name, location.href);
+
+export const loadSigning = async (): Promise<void> => {
+  await Promise.all([init(beside("core.wasm")), initMarket(beside("market.wasm"))]);
+};
+
+export const loadChannels = (): Promise<void> => initChannels(beside("p2p.wasm"));

@@ -1,0 +1,35 @@
+// What this browser remembers. Each entry is `{ version, value }` under a key that begins `farthing.`.
+
+const VERSION = 1;
+
+/** What is stored, unless that is nothing. Another version's entry is an error, and is left alone. */
+export function recall<T>(name: string): T | undefined {
+  const text = localStorage.getItem(`farthing.${name}`);
+  if (text === null) return undefined;
+  const { version, value } = Object(parse(text));
+  if (version === VERSION) return value;
+  throw new Error(`this browser's entry farthing.${name} is damaged, or is from a newer release`);
+}
+
+export function remember(name: string, value: unknown): void {
+  recall(name);
+  localStorage.setItem(`farthing.${name}`, JSON.stringify({ version: VERSION, value }));
+}
+
+/** For what is not worth an error. */
+export function preference(name: string, value?: string): string {
+  try {
+    if (value !== undefined) remember(name, value);
+    return recall<string>(name) ?? "";
+  } catch {
+    return value ?? "";
+  }
+}
+
+function parse(text: string): unknown {
+  try {
+    return JSON.parse(text);
+  } catch {
+    return undefined;
+  }
+}

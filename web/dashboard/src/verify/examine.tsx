@@ -1,0 +1,154 @@
+// Telling what kind of receipt a text is, and having the core check it.
+
+import { verifyReceipt } from "farthing";
+import {
+  readFeedbackAuth,
+  recoverFeedbackAuth,
+  recoverSellerReceipt,
+  type SellerReceipt,
+  type Signed,
+  type SignedFeedbackAuth,
+  verifyReceiptChain,
+} from "farthing/market";
+import type { ComponentChildren } from "preact";
+import { api } from "../api.js";
+import { chainIdOf, isSame } from "../site.js";
+import { Money, Time } from "../ui/values.js";
+import type { Session } from "../wallet/session.js";
+
+const MAX_CHARACTERS = 16 * 1024 * 1024;
+
+export interface Finding {
+  kind: string;
+  /** Whether someone with a stake has signed it, or the chain shows it. */
+  isProven: boolean;
+  verdict: string;
+  facts: Record<string, ComponentChildren>;
+  /** A feedbackAuth that can be used. */
+  auth?: SignedFeedbackAuth;
+}
+
+const code = (text: string) => <code>{text}</code>;
+
+/** JSON, as it is or in base64 as a header has it. */
+function parse(text: string): Record<string, unknown> {
+  try {
+    return Object(JSON.parse(text.startsWith("{") ? text : atob(text)));
+  } catch {
+    throw new Error("this is not JSON, base64 or hex, so it is no receipt");
+  }
+}
+
+async function payment(
+  json: Record<string, unknown>,
+  gateway: string,
+  session: Session,
+): Promise<Finding> {
+  const unchecked = await verifyReceipt(json);
+  const rpc = session.node(chainIdOf(unchecked.network));
+  const found = await verifyReceipt(json, { rpc, gateway: gateway || undefined });
+  const proofs = [
+    found.signerTrusted
+      ? "That gateway signed it."
+      : "Anyone could have signed it: no gateway was named.",
+    found.confirmations
+      ? "The chain shows the payment."
+      : "The chain was not asked: no wallet is connected to it.",
+  ];
+  return {
+    kind: "Payment receipt",
+    isProven: found.signerTrusted || !!found.confirmations,
+    verdict: proofs.join(" "),
+    facts: {
+      Amount: <Money {...found} />,
+      From: code(found.payer),
+      To: code(found.payTo),
+      For: found.operation,
+      Settled: <Time at={found.settledAt * 1000} />,
+      Transaction: code(found.transaction),
+      Confirmations: found.confirmations,
+      Signer: code(found.signer),
+    },
+  };
+}
+
+async function sellerReceipt(receipt: Signed<SellerReceipt>): Promise<Finding> {
+  const [signer, market] = [await recoverSellerReceipt(receipt), await api.market()];
+  if (receipt.chainId !== market.chainId || !isSame(receipt.purchaseLog, market.purchaseLog)) {
+    throw new Error("this seller's receipt is for another marketplace");
+  }
+  const { name, owner, token } = await api.listing(receipt.listingId);
+  if (!isSame(signer, owner))
+    throw new Error("the key of the listing's owner did not sign this receipt, or it was altered");
+  return {
+    kind: "Seller's receipt",
+    isProven: true,
+    verdict: "The listing's owner signed it. That does not prove that money moved.",
+    facts: {
+      Listing: `${name} (${receipt.listingId})`,
+      Amount: (
+        <Money amount={String(receipt.amount)} token={token} network={`eip155:${market.chainId}`} />
+      ),
+      Buyer: receipt.buyerAgentId ? `Agent ${receipt.buyerAgentId}` : "Anonymous",
+      "Payment's hash": code(receipt.paymentHash),
+      Signer: code(signer),
+    },
+  };
+}
+
+async function feedbackAuth(blob: string): Promise<Finding> {
+  const market = await api.market();
+  const auth = await readFeedbackAuth(blob, market.reputation);
+  if (auth.chainId !== market.chainId) throw new Error("this feedbackAuth is for another chain");
+  const [signer, agentId] = [await recoverFeedbackAuth(auth), Number(auth.agentId)];
+  if (!(await api.agentsOf(signer, [agentId])).some(({ id }) => id === agentId)) {
+    throw new Error(
+      "the key of the agent's owner did not sign this feedbackAuth, or it was altered",
+    );
+  }
+  const expiryMs = Number(auth.expiry) * 1000;
+  const isCurrent = expiryMs > Date.now();
+  return {
+    kind: "feedbackAuth",
+    isProven: isCurrent,
+    verdict: isCurrent
+      ? "The agent's owner signed it."
+      : "The agent's owner signed it, but it has expired.",
+    facts: {
+      Agent: agentId,
+      Buyer: code(auth.clientAddress),
+      "Ratings in all": String(auth.indexLimit),
+      Expires: <Time at={expiryMs} />,
+    },
+    auth: isCurrent ? auth : undefined,
+  };
+}
+
+async function receiptChain(text: string): Promise<Finding> {
+  const found = await verifyReceiptChain(text);
+  return {
+    kind: "Receipt chain",
+    isProven: false,
+    verdict:
+      "Every link and signature holds. Anyone can make a channel up, and its deposit was not looked up.",
+    facts: {
+      Channel: code(found.channelId),
+      From: code(found.sender),
+      To: code(found.receiver),
+      Receipts: `${found.receipts}, with ${found.missing} missing between them`,
+      "Signed for": <Money {...found} />,
+    },
+  };
+}
+
+/** `gateway` is the one whose keys are trusted, or empty. */
+export async function examine(pasted: string, gateway: string, session: Session): Promise<Finding> {
+  if (pasted.length > MAX_CHARACTERS) throw new Error("this is over 16 MiB");
+  const text = pasted.trim();
+  if (/^0x/i.test(text)) return feedbackAuth(text.replace(/\s/g, ""));
+  const json = parse(text);
+  if ("receipts" in json) return receiptChain(text);
+  if (typeof json.blob === "string") return feedbackAuth(json.blob);
+  if ("purchaseLog" in json) return sellerReceipt(json as unknown as Signed<SellerReceipt>);
+  return payment(json, gateway, session);
+}
