@@ -6,33 +6,13 @@ import { join } from "node:path";
 import { test } from "node:test";
 import { ExactEvmScheme } from "@x402/evm/exact/client";
 import { wrapFetchWithPayment, x402Client } from "@x402/fetch";
-import { createPublicClient, erc20Abi, http } from "viem";
 import { privateKeyToAccount } from "viem/accounts";
 import { USDC } from "../support/chain.mjs";
 import { scratchFolder } from "../support/cleanup.mjs";
 import { fetchAs, readText, runJson } from "../support/cli.mjs";
+import { startDev } from "../support/dev.mjs";
 import { paymentId } from "../support/payments.mjs";
-import { FARTHING, ROOT, start } from "../support/process.mjs";
-import { until } from "../support/until.mjs";
-import { watchedAnvil } from "../support/watched-anvil.mjs";
-
-async function startDev(...args) {
-  const [anvil, temporary] = [watchedAnvil(), scratchFolder()];
-  const env = { PATH: anvil.folder, TMPDIR: temporary };
-  const running = start(FARTHING, ["dev", "--port", "0", "--json", ...args], { env });
-  const announced = JSON.parse((await running.printed(/^\{.*\}\n/))[0]);
-  assert.equal(announced.error, undefined);
-  const client = createPublicClient({ transport: http(announced.rpc) });
-  const token = { address: announced.token, abi: erc20Abi };
-  const status = async (id) => (await fetch(`${announced.gateway}/payments/${id}`)).json();
-  return {
-    ...announced,
-    ...{ announced, anvil, temporary, running, client, status },
-    balanceOf: (owner) =>
-      client.readContract({ ...token, functionName: "balanceOf", args: [owner] }),
-    receiptOf: (id) => until(`${id} has a receipt`, async () => (await status(id)).receipt),
-  };
-}
+import { ROOT } from "../support/process.mjs";
 
 async function buy(stack, wallet) {
   const { payment, body } = await runJson(fetchAs(wallet, stack.example_url));

@@ -12,13 +12,13 @@ import { startServer } from "./server.mjs";
 const NAMES = ["chromium", "chromium-browser", "google-chrome"];
 
 // Playwright's defaults already turn off background networking. No name resolves either.
-const FLAGS = [
+export const FLAGS = [
   "--disable-gpu",
   "--disable-quic",
   "--host-resolver-rules=MAP * ~NOTFOUND, EXCLUDE 127.0.0.1",
 ];
 
-function findChromium() {
+export function findChromium() {
   const folders = (process.env.PATH ?? "").split(delimiter);
   const candidates = NAMES.flatMap((name) => folders.map((folder) => join(folder, name)));
   const found = process.env.CHROMIUM || candidates.find(existsSync);

@@ -1,2 +1,2 @@
-import type { Kind } from 1;
+import type { Kind, Owner } from "./types.js";
 export declare function sign<T>(kind: Kind, statement: unknown, owner: Owner): Promise<T>;

@@ -2,8 +2,7 @@
 import { hasAddress, signingFailure, toSigner } from "../adapter.js";
 import { FarthingError } from "../error.js";
 import { checkShapes, invalidOption, isString } from "../shape.js";
-from;
-"./types.js";
+import { run, toJson } from "./module.js";
 export async function sign(kind, statement, owner) {
     checkShapes(owner, { key: ["a string of 64 hex digits", isString], signer: ["an account", hasAddress] }, "{ key }");
     const [{ key, signer }, json] = [owner, toJson(statement, kind)];

@@ -3,7 +3,9 @@
 import { hasAddress, signingFailure, toSigner } from "../adapter.js";
 import { FarthingError } from "../error.js";
 import { checkShapes, invalidOption, isString } from "../shape.js";
-import type { Kind, \1 } from "./types.js";
+import type { Hex, TypedData } from "../signer.js";
+import { run, toJson } from "./module.js";
+import type { Kind, MessageSigner, Owner } from "./types.js";
 
 type Request = { message: Hex } | { typedData: TypedData };
 
