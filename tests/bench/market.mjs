@@ -118,7 +118,9 @@ for (const database of ["SQLite", "PostgreSQL"]) {
 
     const first = performance.now();
     await shop.ask("/market/listings");
-    t.diagnostic(`the first search, which fills memory: ${(performance.now() - first).toFixed(0)} ms`);
+    t.diagnostic(
+      `the first search, which fills memory: ${(performance.now() - first).toFixed(0)} ms`,
+    );
 
     for (const [name, [query, count]] of Object.entries(SEARCHES)) {
       const times = [];

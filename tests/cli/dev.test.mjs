@@ -1,7 +1,7 @@
 // `farthing dev`: what it announces works, `--data` resumes, and its anvil ends with it.
 
 import assert from "node:assert/strict";
-import { readdirSync } from "node:fs";
+import { existsSync, readdirSync, writeFileSync } from "node:fs";
 import { join } from "node:path";
 import { test } from "node:test";
 import { ExactEvmScheme } from "@x402/evm/exact/client";
@@ -33,6 +33,23 @@ function marketOf(stack, { key }) {
 }
 
 const dev = await startDev();
+
+test("opens the dashboard at a terminal", async () => {
+  const folder = scratchFolder();
+  const [browser, opened] = [join(folder, "browser"), join(folder, "opened")];
+  writeFileSync(
+    browser,
+    `#!/bin/sh\necho "$@" > ${opened}.part && /bin/mv ${opened}.part ${opened}\n`,
+    { mode: 0o755 },
+  );
+  const env = { BROWSER: browser, TMPDIR: folder };
+  const terminal =
+    "import os, sys, pty; _, tty = pty.openpty(); os.set_inheritable(_, True); os.dup2(tty, 1); os.execv(sys.argv[1], sys.argv[1:])";
+  const running = start("python3", ["-c", terminal, FARTHING, "dev", "--port", "0"], { env });
+  await until("a browser is started", () => existsSync(opened), 120_000);
+  assert.match(await (await fetch(readText(opened).trim())).text(), /<title>Farthing</);
+  assert.equal(await running.stop("SIGINT"), 0);
+});
 
 test("announces the fields that the manual lists, on loopback", () => {
   const [listed] = readText(ROOT, "docs/cli.md").match(/(?<=once ready:).+?\n\n/s);

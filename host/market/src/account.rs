@@ -85,7 +85,7 @@ pub(crate) fn refuse_waste(transaction: &Transaction) -> Result<()> {
 }
 
 /// Says why a contract would refuse a call.
-pub(crate) async fn try_out(chain: &Chain, from: Address, to: Address, data: &Bytes) -> Result<()> {
+async fn try_out(chain: &Chain, from: Address, to: Address, data: &Bytes) -> Result<()> {
     let trial = json!([{ "from": from, "to": to, "data": data }, "latest"]);
     match chain.request::<Bytes>("eth_call", trial).await {
         Err(RpcError::Reverted(words)) => Err(refusal(&words)),

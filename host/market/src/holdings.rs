@@ -1,5 +1,7 @@
 //! What a seller has in the marketplace.
 
+use std::{cmp::Reverse, collections::BTreeSet};
+
 use farthing_chain::Tag;
 use farthing_core::{Address, Result};
 use farthing_ledger::market::Service;
@@ -7,8 +9,9 @@ use serde::Serialize;
 
 use crate::{Hit, Marketplace, unavailable};
 
-/// How many listings an owner is shown.
-const MAX_LISTINGS: u32 = 200;
+const MAX_AGENTS: u32 = 32;
+/// Of each agent.
+const MAX_LISTINGS: u32 = 300;
 
 /// An agent, with its listings whether they are on sale or not.
 #[derive(Serialize)]
@@ -29,26 +32,29 @@ impl Marketplace {
     /// The agents of `owner`. The index knows only those with a listing, so the chain is asked
     /// about the `claimed` ones.
     pub async fn holdings(&self, owner: Address, claimed: Vec<u32>) -> Result<Vec<Holding>> {
-        let turn = self.searching.lock().await;
-        let found =
-            self.ledger.listings_of(self.key, owner, MAX_LISTINGS).await.map_err(unavailable)?;
-        drop(turn);
-        let mut holdings = Vec::<Holding>::new();
-        for hit in found.into_iter().map(|found| self.hit(found)) {
-            let Hit { ratings, rating, .. } = hit;
-            let (id, name) = (hit.listing.agent_id, hit.agent_name.clone());
-            match holdings.iter_mut().find(|holding| holding.id == id) {
-                Some(holding) => holding.listings.push(hit),
-                None => holdings.push(Holding { id, name, ratings, rating, listings: vec![hit] }),
-            }
-        }
-        for id in claimed {
-            if holdings.iter().any(|holding| holding.id == id) {
-                continue;
-            }
-            let agent = self.agent(id, Tag::Latest).await?;
+        let indexed =
+            self.ledger.agents_of(self.key, owner, MAX_AGENTS).await.map_err(unavailable)?;
+        let mut holdings = Vec::new();
+        // Anyone can fill the index's places with gifts, so a claimed agent never needs one.
+        for id in indexed.into_iter().chain(claimed).collect::<BTreeSet<u32>>() {
+            let turn = self.searching.lock().await;
+            let mut found =
+                self.ledger.listings_of(self.key, id, MAX_LISTINGS).await.map_err(unavailable)?;
+            drop(turn);
+            found.sort_by_key(|found| Reverse(found.listing.id));
+            let known = found.first().filter(|found| found.agent.owner == Some(owner));
+            let (agent, name) = match known {
+                Some(found) => {
+                    (found.agent.clone(), found.profile.clone().unwrap_or_default().name)
+                }
+                None => {
+                    let agent = self.agent(id, Tag::Latest).await?;
+                    let name = self.inline_name(id, &agent.uri).await?;
+                    (agent, name)
+                }
+            };
             if agent.owner == Some(owner) {
-                let (name, listings) = (self.inline_name(id, &agent.uri).await?, Vec::new());
+                let listings = found.into_iter().map(|found| self.hit(found)).collect();
                 holdings.push(Holding {
                     id,
                     name,
@@ -58,7 +64,6 @@ impl Marketplace {
                 });
             }
         }
-        holdings.sort_by_key(|holding| holding.id);
         Ok(holdings)
     }
 

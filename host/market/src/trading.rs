@@ -13,7 +13,7 @@ use farthing_ledger::now_ms;
 
 use crate::{
     Account, Marketplace,
-    account::{id_in, refuse_waste, sign, try_out},
+    account::{id_in, refuse_waste, sign},
     metadata::MAX_BYTES,
 };
 
@@ -63,21 +63,29 @@ impl Marketplace {
         sign(owner, order).await?.check(market, &chain, now_secs).await
     }
 
-    /// Says why the contract would refuse an order from `sender` now.
-    pub async fn try_order(&self, sender: Address, order: &Signed<ListingOrder>) -> Result<()> {
-        try_out(&self.chain, sender, self.contracts().await?.marketplace, &order.calldata()?).await
-    }
-
     /// Sends an owner's order, at `sender`'s expense.
     pub async fn submit(
         &self,
         sender: &Account,
         order: Signed<ListingOrder>,
     ) -> Result<(u32, B256)> {
-        let market = self.contracts().await?;
+        self.submit_if(sender, order, || async { Ok(()) }).await
+    }
+
+    /// The same, if `allow` has no objection once the order is known to be good.
+    pub async fn submit_if<F: Future<Output = Result<()>>>(
+        &self,
+        sender: &Account,
+        order: Signed<ListingOrder>,
+        allow: impl Fn() -> F,
+    ) -> Result<(u32, B256)> {
+        let (market, allow) = (self.contracts().await?, &allow);
         let (to, order) =
             (market.marketplace, order.check(market, &self.reader(), now_ms() / 1000).await?);
-        let approve = |transaction, _| async move { refuse_waste(&transaction) };
+        let approve = |transaction, _| async move {
+            refuse_waste(&transaction)?;
+            allow().await
+        };
         let receipt = sender.send_if(Call { to, data: order.calldata()? }, approve).await?;
         changed(&order.statement.change, to, receipt)
     }

@@ -135,7 +135,7 @@ impl Config {
         let count =
             |set: Option<Within<1, 1_000_000>>, usual| set.map_or(usual, |count| count.0 as u32);
         let (per_agent, per_day) = (count(table.per_agent, 10), count(table.per_day, 100));
-        Ok(Some(Relay { account: Account { chain, signer }, per_agent, per_day }))
+        Ok(Some(Relay::new(Account { chain, signer }, per_agent, per_day)))
     }
 
     /// What signs for a provider's listing, if it has one.

@@ -98,12 +98,14 @@ impl Stack {
         fs::write(folder.join("dev-research.wasm"), RESEARCH_AGENT)?;
         let (file, selling) =
             (folder.join("dev.toml"), configuration(&anvil.url, seller, market.marketplace, ports));
-        fs::write(&file, &selling)?;
+        fs::write(&file, selling.clone() + &agent(&[], seller))?;
         let mut config = Config::load(&file)?;
         config.test_wallet = Some((anvil.url.clone(), test_wallet(&chain).await?));
         let service = Service::start(&config, None).await?;
         // The agent's grant names the gateway's port, which may not have been known until now.
-        fs::write(&file, selling + &agent(&service, seller))?;
+        let peer = service.peer_id.as_ref().map(|peer| format!("libp2p://{peer}"));
+        let origins: Vec<String> = service.gateway_url.iter().cloned().chain(peer).collect();
+        fs::write(&file, selling + &agent(&origins, seller))?;
         let config = Config::load(&file)?;
         fair.move_to(service.gateway_url.as_deref().unwrap_or_default()).await?;
         Ok(Self {
@@ -245,9 +247,7 @@ prices = {{ "POST /summarize" = "0.002 USDC" }}
     )
 }
 
-fn agent(service: &Service, seller: Address) -> String {
-    let gateway = service.gateway_url.as_deref().unwrap_or_default();
-    let peer = service.peer_id.as_deref().unwrap_or_default();
+fn agent(origins: &[String], seller: Address) -> String {
     format!(
         r#"
 [wallet]
@@ -257,7 +257,7 @@ key_file = "dev-agent.key"
 plugin = "dev-research.wasm"
 
 [agents.research.grants]
-origins = ["{gateway}", "libp2p://{peer}"]
+origins = {origins:?}
 private_addresses = ["127.0.0.1"]
 payees = ["{seller}"]
 tokens = ["base-sepolia/USDC"]

@@ -2,8 +2,13 @@
 
 use std::sync::Arc;
 
-use axum::{Json, Router, extract::State, routing::get};
-use farthing_core::{market::Market, parse_address};
+use axum::{
+    Json, Router,
+    extract::{Request, State},
+    middleware::map_request,
+    routing::get,
+};
+use farthing_core::{error, market::Market, parse_address};
 use farthing_market::{Filter, Hit, Holding};
 use serde::Deserialize;
 use serde_json::{Value, json};
@@ -26,6 +31,19 @@ pub(super) fn routes() -> Router<Arc<Gateway>> {
         .route("/dashboard/api/listings", get(search))
         .route("/dashboard/api/listings/{id}", get(listing))
         .route("/dashboard/api/owners/{address}", get(holdings))
+        .route_layer(map_request(refuse_other_sites))
+}
+
+/// Another site's page cannot read the answers, but it could have the operator's nodes work for them.
+async fn refuse_other_sites(request: Request) -> Result<Request, Refusal> {
+    match request
+        .headers()
+        .get("sec-fetch-site")
+        .is_none_or(|site| site == "same-origin" || site == "none")
+    {
+        true => Ok(request),
+        false => Err(error!(NotAllowed, "only the dashboard's own page may ask this").into()),
+    }
 }
 
 async fn market(State(gateway): State<Arc<Gateway>>) -> Outcome<Market> {

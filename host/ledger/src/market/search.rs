@@ -131,17 +131,29 @@ impl Ledger {
         .await
     }
 
-    /// The newest listings of an owner's agents, active or not.
-    pub async fn listings_of(
+    /// The first agents of an owner that have a listing.
+    pub async fn agents_of(
         &self,
         market: MarketKey,
         owner: Address,
         limit: u32,
+    ) -> Result<Vec<u32>> {
+        let select =
+            "SELECT id FROM market_agents WHERE market = ?1 AND owner = ?2 ORDER BY id LIMIT ?3";
+        self.read(move |db| db.all(select, params![market, owner, limit])).await
+    }
+
+    /// An agent's listings: the active ones first, and the newest first.
+    pub async fn listings_of(
+        &self,
+        market: MarketKey,
+        agent: u32,
+        limit: u32,
     ) -> Result<Vec<Found>> {
-        let select = "SELECT id FROM market_listings WHERE market = ?1 AND agent IN \
-            (SELECT id FROM market_agents WHERE market = ?1 AND owner = ?2) ORDER BY id + 0 DESC LIMIT ?3";
+        let select = "SELECT id FROM market_listings WHERE market = ?1 AND agent = ?2 \
+            ORDER BY is_active DESC, id + 0 DESC LIMIT ?3";
         self.read(move |db| {
-            let ids: Vec<u32> = db.all(select, params![market, owner, limit])?;
+            let ids: Vec<u32> = db.all(select, params![market, agent, limit])?;
             ids.into_iter().filter_map(|id| find(db, market, id).transpose()).collect()
         })
         .await

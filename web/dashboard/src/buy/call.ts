@@ -1,17 +1,18 @@
 // Calling a listing, and paying no more than it lists.
 
-import { createPayingFetch, openChannel, type Receipt } from "farthing";
-import { checkFeedbackAuth, checkSellerReceipt } from "farthing/market";
+import { createPayingFetch, FarthingError, openChannel, type Receipt } from "farthing";
 import type { Account } from "farthing/wallets";
 import type { DetailedListing, Settings } from "../api.js";
 import { loadChannels } from "../modules.js";
 import type { Place } from "../site.js";
 import { explain } from "../ui/explain.js";
-import { amend, keep } from "./history.js";
+import { keep, type Purchase, underWay } from "./history.js";
+import { type Paid, record } from "./record.js";
 
 const MAX_ANSWER_BYTES = 256 * 1024;
 /** It includes the time that the wallet's prompt is open. */
 const TIMEOUT_MS = 300_000;
+const BROKEN = "The answer broke off here.";
 
 export interface Call {
   listing: DetailedListing;
@@ -31,8 +32,6 @@ export interface Answer {
   cut: string | undefined;
   payment: Receipt | undefined;
 }
-
-type Paid = Response & { readonly payment: Receipt | undefined };
 
 export function endpointOf({ endpoint }: DetailedListing): URL | undefined {
   const url = URL.canParse(endpoint) ? new URL(endpoint) : undefined;
@@ -57,12 +56,12 @@ async function send(call: Call, url: URL, { network }: Place, account: Account):
   const hasBody = method !== "GET" && body !== "";
   if (hasBody)
     headers.set("content-type", /^\s*[{[]/.test(body) ? "application/json" : "text/plain");
-  const init = {
+  const init = () => ({
     method,
     headers,
     body: hasBody ? body : null,
     signal: AbortSignal.timeout(TIMEOUT_MS),
-  };
+  });
   const [maxPerCall, allowed] = [listing.price, { chainId: network.chainId, token: network.token }];
   if (channel) {
     await loadChannels();
@@ -74,10 +73,10 @@ async function send(call: Call, url: URL, { network }: Place, account: Account):
       provider,
       maxPerCall,
     });
-    return opened.fetch(url.pathname + url.search, init);
+    return opened.fetch(url.pathname + url.search, init());
   }
   const pay = await createPayingFetch({ signer: account, networks: [allowed], maxPerCall });
-  return pay(url, { ...init, redirect: "error", credentials: "omit" }).catch((error: unknown) => {
+  return pay(url, { ...init(), redirect: "error", credentials: "omit" }).catch((error: unknown) => {
     if (!(error instanceof TypeError)) throw error;
     throw new Error(
       `${url.host} does not answer this page: it may be down, lack HTTPS, redirect or forbid other origins. Nothing was paid`,
@@ -99,41 +98,15 @@ async function read({ body }: Response): Promise<Pick<Answer, "text" | "cut">> {
     }
     return { text: text + decoder.decode(), cut: undefined };
   } catch {
-    return { text, cut: "The answer broke off here." };
+    return { text, cut: BROKEN };
   }
 }
 
-/** The purchase is stored before anything else can fail, and what the seller signed once it is checked. */
-async function record(
-  response: Paid,
-  payment: Receipt,
-  call: Call,
-  url: URL,
-  { market }: Place,
-  account: Account,
-) {
-  const { id: listingId, name } = call.listing;
-  const base = url.href.match(/^(https?:.*?)\/provider\//)?.[1];
-  const { paymentId, price } = payment;
-  const rail = call.channel ? "channel" : "x402";
-  keep(market, {
-    paymentId,
-    boughtAtMs: Date.now(),
-    payer: account.address,
-    listingId,
-    name,
-    price,
-    rail,
-    gateway: base,
-  });
-  const [options, problems] = [{ market, rpc: account, listingId }, [] as string[]];
-  const missing = (what: string) => (error: unknown) =>
-    void problems.push(`${what}: ${explain(error)}`);
-  const [receipt, auth] = await Promise.all([
-    checkSellerReceipt(response, options).catch(missing("It cannot be logged")),
-    checkFeedbackAuth(response, options).catch(missing("It cannot be rated")),
-  ]);
-  amend(market, paymentId, { receipt, auth, problems });
+/** An answer that breaks off is asked for again, with the same payment. */
+async function readWhole(response: Paid): Promise<Pick<Answer, "text" | "cut">> {
+  const first = await read(response);
+  const again = first.cut === BROKEN && (await response.resend?.().catch(() => undefined));
+  return again ? read(again) : first;
 }
 
 /** Gives the answer to `show` as soon as it has come. */
@@ -143,12 +116,37 @@ export async function buy(
   account: Account,
   show: (answer: Answer) => void,
 ): Promise<void> {
-  const url = endpointOf(call.listing);
+  const [url, { market }, { listing }] = [endpointOf(call.listing), place, call];
   if (!url) throw new Error("this listing's endpoint cannot be called");
   for (const [name, value] of new URLSearchParams(call.query)) url.searchParams.append(name, value);
-  const response = await send(call, url, place, account);
+  const entry = (paymentId: string, price: string): Purchase => ({
+    ...{
+      paymentId,
+      price,
+      boughtAtMs: Date.now(),
+      payer: account.address,
+      listingId: listing.id,
+      name: listing.name,
+    },
+    rail: call.channel ? "channel" : "x402",
+    gateway: url.href.match(/^(https?:.*?)\/provider\//)?.[1],
+  });
+  const response = await underWay(market, listing.id, () => send(call, url, place, account)).catch(
+    (error: unknown) => {
+      if (error instanceof FarthingError && error.paymentId && error.moneyMoved !== "no") {
+        keep(market, {
+          ...entry(error.paymentId, listing.price ?? ""),
+          problems: [explain(error)],
+        });
+      }
+      throw error;
+    },
+  );
   const { status, payment } = response;
-  const isCharged = payment && response.ok && payment.moneyMoved !== "no";
-  const reading = read(response).then((body) => show({ status, payment, ...body }));
-  await Promise.all([reading, isCharged && record(response, payment, call, url, place, account)]);
+  const isCharged = payment && payment.moneyMoved !== "no";
+  await Promise.all([
+    readWhole(response).then((body) => show({ status, payment, ...body })),
+    isCharged &&
+      record(entry(payment.paymentId, payment.price), response, listing.agent_id, market, account),
+  ]);
 }

@@ -35,6 +35,11 @@ function ChannelCard({ status, onChange }: { status: ChannelStatus; onChange(): 
     action.run(waiting, async () => {
       const channel = await loadChannel(status.id, { wallet: session.account(chainId) });
       await work(channel).finally(onChange);
+      const { refundDue } = await channel.status();
+      if (done && refundDue.amount !== "0")
+        throw new Error(
+          `the token refused the refund of ${refundDue.price}, which the channel still holds`,
+        );
       return done;
     });
   const approve = "Approve the transaction in your wallet…";
@@ -70,7 +75,7 @@ function ChannelCard({ status, onChange }: { status: ChannelStatus; onChange(): 
               onClick={() =>
                 act(
                   "Asking the seller to settle…",
-                  "It is settled, and the rest is back in your wallet.",
+                  "It is settled, and the rest is back in the wallet that opened it.",
                   (it) => it.close(),
                 )
               }
@@ -92,7 +97,9 @@ function ChannelCard({ status, onChange }: { status: ChannelStatus; onChange(): 
             <Button
               action={action}
               onClick={() =>
-                act(approve, "The rest is back in your wallet.", (it) => it.withdraw())
+                act(approve, "The rest is back in the wallet that opened it.", (it) =>
+                  it.withdraw(),
+                )
               }
             >
               Withdraw

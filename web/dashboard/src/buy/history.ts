@@ -18,6 +18,8 @@ export interface Purchase {
   gateway: string | undefined;
   receipt?: Signed<SellerReceipt>;
   auth?: SignedFeedbackAuth;
+  /** Whether those were checked against the chain. */
+  isChecked?: boolean;
   /** Why one of those two is missing. */
   problems?: string[];
   logTransaction?: string;
@@ -40,6 +42,24 @@ export function amend(market: Market, id: string, changes: Partial<Purchase>): v
   const change = (purchase: Purchase) =>
     purchase.paymentId === id ? { ...purchase, ...changes } : purchase;
   remember(nameFor(market), purchasesIn(market).map(change));
+}
+
+/** When a call to a listing began whose end this browser has not seen. */
+export const unfinished = (market: Market, listingId: number): number | undefined =>
+  recall<Record<number, number>>(`${nameFor(market)}.calls`)?.[listingId];
+
+/** Marks a call for as long as it runs, so that a reload cannot hide it. */
+export async function underWay<T>(
+  market: Market,
+  listingId: number,
+  call: () => Promise<T>,
+): Promise<T> {
+  const name = `${nameFor(market)}.calls`;
+  const mark = (atMs?: number) => remember(name, { ...recall<object>(name), [listingId]: atMs });
+  // Storage that cannot be used is found out before anything is paid.
+  purchasesIn(market);
+  mark(Date.now());
+  return call().finally(() => mark());
 }
 
 /** The registry only counts a wallet's feedback, so the newest feedbackAuth has room for the others'. */

@@ -7,11 +7,11 @@ import { Button, useAction } from "../ui/action.js";
 import { Choice, Field, Form, Select, TextArea, type Values } from "../ui/form.js";
 import { Loaded, useLoad } from "../ui/loading.js";
 import { Card, Heading } from "../ui/page.js";
-import { Badge, Facts, Price, Rating } from "../ui/values.js";
+import { Badge, Facts, Price, Rating, Time } from "../ui/values.js";
 import { WithWallet } from "../wallet/picker.js";
 import { useSession } from "../wallet/session.js";
 import { type Answer, buy, endpointOf, peerOf } from "./call.js";
-import { purchasesIn } from "./history.js";
+import { purchasesIn, unfinished } from "./history.js";
 import { withSymbol } from "./price.js";
 import { PurchaseDetails } from "./purchase.js";
 import { sellerOf } from "./search.js";
@@ -64,6 +64,8 @@ function Trial({ listing }: { listing: DetailedListing }) {
     url?.protocol === "libp2p:" ? "channel" : "x402",
   );
   const [answer, setAnswer] = useState<Answer>();
+  const begun = useLoad(async () => unfinished(place.market, listing.id), [action.isBusy], 2000)
+    .result?.value;
   const pay = (value: Values) =>
     action.run("Calling. Your wallet may ask you to approve…", async () => {
       setAnswer(undefined);
@@ -102,6 +104,12 @@ function Trial({ listing }: { listing: DetailedListing }) {
           />
         </Card>
         <Card title="Try it">
+          {begun && !action.isBusy && (
+            <p class="notice warn">
+              A call from <Time at={begun} /> has not been seen to end, and may have been charged.
+              Another is paid for separately.
+            </p>
+          )}
           {obstacle ? (
             <p class="notice warn">{obstacle}</p>
           ) : (
@@ -144,6 +152,9 @@ function Trial({ listing }: { listing: DetailedListing }) {
               <WithWallet chainId={chainId} to="pay">
                 <div class="row">
                   <Button action={action}>Pay {listing.price} and call</Button>
+                  {rail === "channel" && (
+                    <small>Your wallet first asks for the deposit, if one is needed.</small>
+                  )}
                 </div>
               </WithWallet>
             </Form>

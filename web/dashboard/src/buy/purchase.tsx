@@ -40,7 +40,7 @@ function Settlement({ gateway, purchase }: { gateway: string; purchase: Purchase
   const { state, verified } = result.value;
   return (
     <>
-      <Badge state={state} />{" "}
+      <Badge state={state} /> {!verified && <span class="quiet">on the seller's word</span>}
       {verified && (
         <span>
           in <Short of={verified.transaction} />,{" "}
@@ -91,7 +91,11 @@ export function PurchaseDetails({ purchase, onChange }: { purchase: Purchase; on
           When: <Time at={purchase.boughtAtMs} />,
           Payment: <code>{paymentId}</code>,
           Settlement: gateway && <Settlement gateway={gateway} purchase={purchase} />,
-          "Seller's receipt": receipt && "Signed by the agent's owner",
+          "Seller's receipt":
+            receipt &&
+            (purchase.isChecked
+              ? "Signed by the agent's owner"
+              : "Kept, but the chain could not be asked about it"),
           Logged: logTransaction && <Short of={logTransaction} />,
           Rated: rateTransaction && `${purchase.score}/100`,
         }}

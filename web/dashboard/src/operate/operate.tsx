@@ -48,7 +48,6 @@ function SignIn({ onToken }: { onToken(token: string): void }) {
         </Form>
         {action.news}
       </Card>
-      <div />
     </div>
   );
 }

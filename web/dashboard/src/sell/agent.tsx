@@ -20,6 +20,11 @@ const DONE = {
   resume: "is on sale again",
 };
 
+const INDEXING_MS = 60_000;
+
+const termsOf = ({ id, name, endpoint, amount, category, metadata_uri }: Listing): string =>
+  JSON.stringify([id, name, endpoint, amount, category, metadata_uri]);
+
 interface Props {
   agent: Agent;
   relay: string | undefined;
@@ -29,16 +34,23 @@ interface Props {
 export function AgentCard({ agent, relay, onChange }: Props) {
   const [{ market }, session, action] = [usePlace(), useSession(), useAction()];
   const [open, setOpen] = useState<Listing | "listing" | "auth">();
+  // What the index said of the listing that was last edited. Until that changes, it is old.
+  const [edited, setEdited] = useState<{ was: string; untilMs: number }>();
+  const isOld = (listing: Listing) =>
+    edited?.was === termsOf(listing) && Date.now() < edited.untilMs;
   const close = () => setOpen(undefined);
   const send = (describe: () => Promise<ListingChange>) =>
     action.run(`Approve the ${relay ? "signature" : "transaction"} in your wallet…`, async () => {
       const wanted = await describe();
       const id = await change(wanted, market, session.account(market.chainId), relay);
+      if (wanted.action === "update" && typeof open === "object")
+        setEdited({ was: termsOf(open), untilMs: Date.now() + INDEXING_MS });
       close();
       onChange();
       return `Listing ${id} ${DONE[wanted.action]}. It may take a few seconds to show.`;
     });
   function controls(listing: Listing) {
+    if (isOld(listing)) return <span class="quiet">Updating…</span>;
     const [verb, words] = listing.active
       ? (["pause", "Pause"] as const)
       : (["resume", "Resume"] as const);

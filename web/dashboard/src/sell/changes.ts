@@ -11,7 +11,7 @@ import {
   signListing,
 } from "farthing/market";
 import type { Account } from "farthing/wallets";
-import { request } from "../api.js";
+import { ApiError, request } from "../api.js";
 import { recall, remember } from "../storage.js";
 
 const CLAIMS = 16;
@@ -58,6 +58,12 @@ export async function change(
   const order = await signListing(await prepareListing(wanted, options), { signer: account });
   const body = JSON.stringify(await checkListing(order, options));
   const signal = AbortSignal.timeout(RELAY_TIMEOUT_MS);
-  return (await (await request(`${relay}/market/orders`, { method: "POST", body, signal })).json())
-    .listing_id;
+  const sending = request(`${relay}/market/orders`, { method: "POST", body, signal });
+  const answer = await sending.catch((error: unknown) => {
+    if (!(error instanceof ApiError) || error.status !== 0) throw error;
+    throw new Error(
+      `${error.message}. The order may have been sent, so look at your listings before you sign again`,
+    );
+  });
+  return (await answer.json()).listing_id;
 }

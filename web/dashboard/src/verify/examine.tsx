@@ -50,14 +50,14 @@ async function payment(
   const proofs = [
     found.signerTrusted
       ? "That gateway signed it."
-      : "Anyone could have signed it: no gateway was named.",
+      : "Anyone could have signed it, and made up what it was for: no gateway was named.",
     found.confirmations
       ? "The chain shows the payment."
       : "The chain was not asked: no wallet is connected to it.",
   ];
   return {
     kind: "Payment receipt",
-    isProven: found.signerTrusted || !!found.confirmations,
+    isProven: found.signerTrusted,
     verdict: proofs.join(" "),
     facts: {
       Amount: <Money {...found} />,
@@ -79,11 +79,14 @@ async function sellerReceipt(receipt: Signed<SellerReceipt>): Promise<Finding> {
   }
   const { name, owner, token } = await api.listing(receipt.listingId);
   if (!isSame(signer, owner))
-    throw new Error("the key of the listing's owner did not sign this receipt, or it was altered");
+    throw new Error(
+      "the key of the listing's owner did not sign this receipt: it was altered, or the agent has changed hands",
+    );
   return {
     kind: "Seller's receipt",
     isProven: true,
-    verdict: "The listing's owner signed it. That does not prove that money moved.",
+    verdict:
+      "The listing's owner signed it. That does not prove that money moved. It names no token, so the amount is in the listing's present one.",
     facts: {
       Listing: `${name} (${receipt.listingId})`,
       Amount: (

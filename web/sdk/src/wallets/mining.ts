@@ -32,6 +32,6 @@ export async function awaitSuccess(provider: Eip1193Provider, hash: Hex): Promis
   } finally {
     clearTimeout(timer);
   }
-  const message = `${hash} was not mined in ${WAIT_MINUTES} minutes; check the wallet before sending again`;
+  const message = `${hash} was not mined in ${WAIT_MINUTES} minutes; if the wallet sped it up, it has another hash, so check there before sending again`;
   throw new FarthingError("transaction_failed", message, { moneyMoved: "maybe" });
 }
