@@ -12,7 +12,8 @@ import { scratchFolder } from "../support/cleanup.mjs";
 import { fetchAs, readText, runJson } from "../support/cli.mjs";
 import { startDev } from "../support/dev.mjs";
 import { paymentId } from "../support/payments.mjs";
-import { ROOT } from "../support/process.mjs";
+import { FARTHING, ROOT, start } from "../support/process.mjs";
+import { until } from "../support/until.mjs";
 
 async function buy(stack, wallet) {
   const { payment, body } = await runJson(fetchAs(wallet, stack.example_url));

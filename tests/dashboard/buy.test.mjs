@@ -224,7 +224,7 @@ test("a channel prompts only for its deposit, takes a top-up, and refunds the re
   assert.equal(await spent(), 750_000n);
 
   await press("Close and refund");
-  await sees("It is settled, and the rest is back in your wallet.");
+  await sees("It is settled, and the rest is back in the wallet that opened it.");
   assert.deepEqual([await spent(), await shop.earned()], [3n * PRICE, earned + 3n * PRICE]);
 });
 
@@ -250,7 +250,7 @@ test("leaves a channel alone when the seller has stopped", async (t) => {
   await press("Refresh");
   await sees("It is up to date.");
   await press("Withdraw");
-  await sees("The rest is back in your wallet.");
+  await sees("The rest is back in the wallet that opened it.");
   await page.getByText("settled", { exact: true }).waitFor();
   // The seller never showed its voucher to the chain, so the whole deposit comes back.
   assert.equal(await spent(), 0n);

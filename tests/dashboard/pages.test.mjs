@@ -148,3 +148,42 @@ test("the page allows no script, frame or form but its own", async () => {
   }
   assert.equal((await fetch(`${dev.gateway}/dashboard/`)).status, 404);
 });
+
+async function atListing(t) {
+  const tab = await visit(t, "buy/1");
+  await tab.connect();
+  await tab.fill({ Body: "It rains. It pours." });
+  return tab;
+}
+
+test("a reload during a paid call leaves a warning", async (t) => {
+  const { page, press, sees } = await atListing(t);
+  const isPaid = (request) => "payment-signature" in request.headers();
+  await page.route(
+    `${dev.gateway}/provider/**`,
+    (route) => isPaid(route.request()) || route.continue(),
+  );
+  await Promise.all([page.waitForRequest(isPaid), press("Pay 0.001 USDC and call")]);
+  await page.reload();
+  await sees("may have been charged");
+});
+
+test("a receipt that could not be checked is kept, and can be logged later", async (t) => {
+  const { page, press, sees, go } = await atListing(t);
+  const isRead = (route) => route.request().postData()?.includes('"eth_call"');
+  await page.route(`${dev.rpc}/**`, (route) => (isRead(route) ? route.abort() : route.continue()));
+  await press("Pay 0.001 USDC and call");
+  await sees("Kept, but the chain could not be asked about it");
+  await page.unrouteAll();
+  await go("purchases");
+  await press("Open");
+  await press("Log the purchase");
+  await sees(/It is purchase \d+ of the log/);
+});
+
+test("another site's page cannot have the chain read", async () => {
+  const ask = (site) =>
+    fetch(`${dev.dashboard}api/categories`, { headers: { "sec-fetch-site": site } });
+  assert.equal((await (await ask("cross-site")).json()).code, "not_allowed");
+  assert.deepEqual(await (await ask("same-origin")).json(), ["language", "search"]);
+});

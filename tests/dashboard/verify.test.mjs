@@ -48,13 +48,13 @@ async function refuses(tab, words, ...input) {
   assert.equal(await tab.page.getByRole("region").count(), 0);
 }
 
-test("a payment is proven by its gateway's key or by the chain", async (t) => {
+test("a payment is proven by its gateway's key, and checked on the chain", async (t) => {
   const tab = await visit(t, "verify", { wallet: injectedWallet(chain, buyer) });
   await judges(tab, "warn", /Anyone could have signed it.*chain was not asked/, status, "");
   await judges(tab, "good", /That gateway signed it\. The chain was not asked/, status);
   await judges(tab, "good", /That gateway signed it/, status.receipt);
   await tab.connect();
-  await judges(tab, "good", /Anyone could have signed it.*chain shows the payment/, status, "");
+  await judges(tab, "warn", /Anyone could have signed it.*chain shows the payment/, status, "");
   await judges(tab, "good", /That gateway signed it\. The chain shows the payment/, status);
   await tab.sees("0.001 USDC");
   await tab.sees(buyer.address);
@@ -78,8 +78,8 @@ test("checks a seller's receipt as JSON and as its header", async (t) => {
     await tab.sees("0.001 USDC");
   }
   const altered = { ...receipt, amount: "2000" };
-  await refuses(tab, /or it was altered/, altered);
-  await refuses(tab, /or it was altered/, btoa(asText(altered)));
+  await refuses(tab, /it was altered/, altered);
+  await refuses(tab, /it was altered/, btoa(asText(altered)));
   await refuses(tab, /another marketplace/, { ...receipt, chainId: 1 });
 });
 
@@ -89,8 +89,8 @@ test("checks a feedbackAuth, and only its buyer rates with it", async (t) => {
   const blob = sale.headers.get("x-feedback-auth");
   await tab.connect();
   // The third word is the number of ratings that it allows.
-  await refuses(tab, /or it was altered/, flip(blob, 2 + 3 * 64 - 1));
-  await refuses(tab, /./, blob.slice(0, -2));
+  await refuses(tab, /it was altered/, flip(blob, 2 + 3 * 64 - 1));
+  await refuses(tab, /./, blob.slice(0, -4));
   await judges(tab, "good", /The agent's owner signed it\./, blob);
   assert.equal(await tab.page.getByRole("button", { name: "Rate" }).count(), 0);
 
