@@ -166,6 +166,11 @@ test("a reload during a paid call leaves a warning", async (t) => {
   await Promise.all([page.waitForRequest(isPaid), press("Pay 0.001 USDC and call")]);
   await page.reload();
   await sees("may have been charged");
+  await page.unrouteAll({ behavior: "ignoreErrors" });
+  await press("Pay 0.001 USDC and call");
+  await sees(/^HTTP \d+$/);
+  await page.reload();
+  await sees("may have been charged");
 });
 
 test("a receipt that could not be checked is kept, and can be logged later", async (t) => {

@@ -145,7 +145,7 @@ fn refused(why: farthing_core::Error) -> Refusal {
             tracing::error!("an order may not have been relayed: {why}");
             error!(
                 ChainUnavailable,
-                "the order is not mined, and may yet be; look before you sign another"
+                "the order failed, or is not mined yet; look before you sign another"
             )
             .into()
         }

@@ -73,8 +73,9 @@ fn has_succeeded(receipt: &Receipt, contract: Address) -> bool {
 }
 
 /// Refuses a call in which a stranger's contract wallet, asked for its signature, burns our gas.
-pub(crate) fn refuse_waste(transaction: &Transaction) -> Result<()> {
-    let (gas, most) = (transaction.gas, BASE_GAS + GAS_PER_BYTE * transaction.data.len() as u64);
+/// The call stores `stored_bytes`. A signature does not count, since its signer can pad it.
+pub(crate) fn refuse_waste(transaction: &Transaction, stored_bytes: usize) -> Result<()> {
+    let (gas, most) = (transaction.gas, BASE_GAS + GAS_PER_BYTE * stored_bytes as u64);
     match gas <= most {
         true => Ok(()),
         false => Err(error!(

@@ -112,7 +112,7 @@ impl Buyer {
             Some(receipt) => receipt,
             None => {
                 let data = self.receipt(&kept.sale).await?.calldata();
-                self.send(account, deed, Call { to, data }).await?
+                self.send(account, deed, Call { to, data }, 0).await?
             }
         };
         Ok((id_in::<PurchaseLogged>(&receipt, to)?, receipt.transaction_hash))
@@ -140,7 +140,14 @@ impl Buyer {
             ));
         }
         let auth = self.widest(self.feedback_auth(&kept.sale).await?).await?;
-        let receipt = self.send(account, deed, Call { to, data: auth.calldata(feedback)? }).await?;
+        let receipt = self
+            .send(
+                account,
+                deed,
+                Call { to, data: auth.calldata(feedback)? },
+                feedback.file_uri.len(),
+            )
+            .await?;
         Ok((auth.statement.agent_id, receipt.transaction_hash))
     }
 
@@ -195,11 +202,12 @@ impl Buyer {
         account: &Account,
         (id, deed, last): Doing,
         call: Call,
+        stored_bytes: usize,
     ) -> Result<Receipt> {
         let (ledger, noted, counted) =
             (&self.marketplace.ledger, &Mutex::new(last), &OnceCell::new());
         let approve = |transaction: Transaction, hash| async move {
-            refuse_waste(&transaction)?;
+            refuse_waste(&transaction, stored_bytes)?;
             let taken = || error!(NotAllowed, "another run is doing the same with this purchase");
             let mut last = noted.lock().await;
             // The nonce is chosen by now. An attempt that the node still does not know has that

@@ -10,6 +10,7 @@ use farthing_core::{
     },
 };
 use farthing_ledger::now_ms;
+use tokio::sync::OnceCell;
 
 use crate::{
     Account, Marketplace,
@@ -82,9 +83,10 @@ impl Marketplace {
         let (market, allow) = (self.contracts().await?, &allow);
         let (to, order) =
             (market.marketplace, order.check(market, &self.reader(), now_ms() / 1000).await?);
+        let (stored_bytes, allowed) = (order.statement.change.calldata()?.len(), &OnceCell::new());
         let approve = |transaction, _| async move {
-            refuse_waste(&transaction)?;
-            allow().await
+            refuse_waste(&transaction, stored_bytes)?;
+            allowed.get_or_try_init(allow).await.copied()
         };
         let receipt = sender.send_if(Call { to, data: order.calldata()? }, approve).await?;
         changed(&order.statement.change, to, receipt)

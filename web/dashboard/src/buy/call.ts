@@ -6,7 +6,7 @@ import type { DetailedListing, Settings } from "../api.js";
 import { loadChannels } from "../modules.js";
 import type { Place } from "../site.js";
 import { explain } from "../ui/explain.js";
-import { keep, type Purchase, underWay } from "./history.js";
+import { keep, type Purchase } from "./history.js";
 import { type Paid, record } from "./record.js";
 
 const MAX_ANSWER_BYTES = 256 * 1024;
@@ -131,17 +131,15 @@ export async function buy(
     rail: call.channel ? "channel" : "x402",
     gateway: url.href.match(/^(https?:.*?)\/provider\//)?.[1],
   });
-  const response = await underWay(market, listing.id, () => send(call, url, place, account)).catch(
-    (error: unknown) => {
-      if (error instanceof FarthingError && error.paymentId && error.moneyMoved !== "no") {
-        keep(market, {
-          ...entry(error.paymentId, listing.price ?? ""),
-          problems: [explain(error)],
-        });
-      }
-      throw error;
-    },
-  );
+  const response = await send(call, url, place, account).catch((error: unknown) => {
+    if (error instanceof FarthingError && error.paymentId && error.moneyMoved !== "no") {
+      keep(market, {
+        ...entry(error.paymentId, listing.price ?? ""),
+        problems: [explain(error)],
+      });
+    }
+    throw error;
+  });
   const { status, payment } = response;
   const isCharged = payment && payment.moneyMoved !== "no";
   await Promise.all([

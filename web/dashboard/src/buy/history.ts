@@ -5,6 +5,7 @@ import { isSame } from "../site.js";
 import { recall, remember } from "../storage.js";
 
 const KEPT = 500;
+const WARNING_MS = 24 * 3600 * 1000;
 
 export interface Purchase {
   paymentId: string;
@@ -44,22 +45,37 @@ export function amend(market: Market, id: string, changes: Partial<Purchase>): v
   remember(nameFor(market), purchasesIn(market).map(change));
 }
 
-/** When a call to a listing began whose end this browser has not seen. */
+interface Mark {
+  id: number;
+  listingId: number;
+  atMs: number;
+}
+
+const marksIn = (market: Market): Mark[] => {
+  const isRecent = ({ atMs }: Mark) => Date.now() - atMs < WARNING_MS;
+  return (recall<Mark[]>(`${nameFor(market)}.calls`) ?? []).filter(isRecent);
+};
+
+/** When the last call to a listing began whose end this browser has not seen. */
 export const unfinished = (market: Market, listingId: number): number | undefined =>
-  recall<Record<number, number>>(`${nameFor(market)}.calls`)?.[listingId];
+  marksIn(market).findLast((mark) => mark.listingId === listingId)?.atMs;
 
 /** Marks a call for as long as it runs, so that a reload cannot hide it. */
-export async function underWay<T>(
+export async function underWay(
   market: Market,
   listingId: number,
-  call: () => Promise<T>,
-): Promise<T> {
-  const name = `${nameFor(market)}.calls`;
-  const mark = (atMs?: number) => remember(name, { ...recall<object>(name), [listingId]: atMs });
+  call: () => Promise<void>,
+): Promise<void> {
+  const [name, id] = [`${nameFor(market)}.calls`, Math.random()];
   // Storage that cannot be used is found out before anything is paid.
   purchasesIn(market);
-  mark(Date.now());
-  return call().finally(() => mark());
+  remember(name, [...marksIn(market), { id, listingId, atMs: Date.now() }]);
+  return call().finally(() =>
+    remember(
+      name,
+      marksIn(market).filter((mark) => mark.id !== id),
+    ),
+  );
 }
 
 /** The registry only counts a wallet's feedback, so the newest feedbackAuth has room for the others'. */

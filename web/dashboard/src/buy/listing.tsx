@@ -11,7 +11,7 @@ import { Badge, Facts, Price, Rating, Time } from "../ui/values.js";
 import { WithWallet } from "../wallet/picker.js";
 import { useSession } from "../wallet/session.js";
 import { type Answer, buy, endpointOf, peerOf } from "./call.js";
-import { purchasesIn, unfinished } from "./history.js";
+import { purchasesIn, underWay, unfinished } from "./history.js";
 import { withSymbol } from "./price.js";
 import { PurchaseDetails } from "./purchase.js";
 import { sellerOf } from "./search.js";
@@ -79,7 +79,9 @@ function Trial({ listing }: { listing: DetailedListing }) {
         agent: value("agent"),
         channel,
       };
-      await buy(call, place, session.account(chainId), setAnswer);
+      await underWay(place.market, listing.id, () =>
+        buy(call, place, session.account(chainId), setAnswer),
+      );
       return undefined;
     });
   const obstacle =

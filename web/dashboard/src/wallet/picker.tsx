@@ -37,7 +37,10 @@ function Picker({ onClose }: { onClose(): void }) {
   return (
     <Dialog title="Connect a wallet" onClose={onClose}>
       {session.offered.length === 0 && (
-        <p class="blank">This browser has no wallet. Install one, such as MetaMask, and reload.</p>
+        <p class="blank">
+          No wallet was found. Install one, such as MetaMask, and reload. On Firefox, some wallets
+          cannot reach this page; try Chrome.
+        </p>
       )}
       {session.offered.map((info) => (
         <Button
