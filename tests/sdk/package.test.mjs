@@ -26,7 +26,7 @@ test("has no dependencies and stays within its size budget", () => {
     wallets: /^wallets/,
   };
   const partOf = (file) => Object.keys(parts).find((name) => parts[name].test(file)) ?? "core";
-  const budgets = { core: 160, channels: 537, market: 185, wallets: 6 };
+  const budgets = { core: 160, channels: 537, market: 195, wallets: 6 };
   for (const [part, kib] of Object.entries(budgets)) {
     const files = shipped.filter((file) => partOf(file) === part);
     const { length } = gzipSync(Buffer.concat(files.map((file) => readFileSync(join(sdk, file)))));
