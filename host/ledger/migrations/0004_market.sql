@@ -26,7 +26,7 @@ CREATE TABLE market_agents (
 CREATE INDEX market_agents_stale ON market_agents (market, id) WHERE is_stale = 1;
 CREATE INDEX market_agents_due ON market_agents (market, fetch_at_ms) WHERE fetch_at_ms IS NOT NULL;
 
--- `price` is 16 big-endian bytes. The columns from `words` on are derived.
+-- The columns from `words` on are derived.
 CREATE TABLE market_listings (
     market BIGINT NOT NULL,
     id BIGINT NOT NULL,
@@ -37,7 +37,7 @@ CREATE TABLE market_listings (
     metadata_uri TEXT NOT NULL,
     endpoint TEXT NOT NULL,
     token TEXT NOT NULL,
-    price BLOB NOT NULL,
+    price TEXT NOT NULL,
     created_at_secs BIGINT NOT NULL,
     read_block BIGINT NOT NULL,
     is_stale BIGINT NOT NULL,

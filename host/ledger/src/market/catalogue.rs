@@ -8,9 +8,12 @@ use std::{
 };
 
 use alloy_primitives::Address;
-use farthing_core::market::ranking::{Order, needles};
+use farthing_core::{
+    Amount,
+    market::ranking::{Order, needles},
+};
 
-use super::{MarketKey, Query, Sortable};
+use super::{MarketKey, Query};
 use crate::{Result, store::Connection};
 
 const PAGE: usize = 5000;
@@ -22,7 +25,7 @@ struct Entry {
     is_active: bool,
     category: String,
     token: Address,
-    price: Sortable,
+    price: Amount,
     words: String,
     purchases: u64,
     buyers: u64,
@@ -92,7 +95,7 @@ impl Shelf {
 impl Entry {
     fn matches(&self, query: &Query, needles: &[String]) -> bool {
         query.agent_id.is_none_or(|agent| agent == self.agent)
-            && query.max_price.is_none_or(|most| self.token == query.token && self.price.0 <= most)
+            && query.max_price.is_none_or(|most| self.token == query.token && self.price <= most)
             && query.category.as_ref().is_none_or(|category| *category == self.category)
             && needles.iter().all(|needle| self.words.contains(needle))
     }
@@ -106,7 +109,7 @@ impl Entry {
             Order::Purchases => highest(self.purchases),
             Order::Buyers => highest(self.buyers),
             Order::Newest => highest(self.id.into()),
-            Order::Price => (self.token != query.token, self.price.0.units().saturating_to()),
+            Order::Price => (self.token != query.token, self.price.units().saturating_to()),
         };
         (is_foreign, lead, Reverse(self.score), self.id)
     }

@@ -7,7 +7,7 @@ use alloy_primitives::B256;
 use farthing_core::market::ranking;
 use serde::{Deserialize, Serialize};
 
-use super::{Agent, Listing, MarketKey, Profile, Sortable};
+use super::{Agent, Listing, MarketKey, Profile};
 use crate::{Ledger, Result, store::Connection};
 
 /// How many listings a round has read again.
@@ -181,7 +181,7 @@ fn store(db: &mut dyn Connection, market: MarketKey, findings: &Findings) -> Res
             "INSERT INTO market_listings (market, id, agent, is_active, category, name, metadata_uri, \
              endpoint, token, price, created_at_secs, read_block, is_stale) \
              VALUES (?1, ?2, ?3, ?4, ?5, ?6, ?7, ?8, ?9, ?10, ?11, ?12, 0)",
-            params![market, l.id, l.agent_id, l.active, l.category, l.name, l.metadata_uri, l.endpoint, l.token, Sortable(l.amount), l.created_at, *block],
+            params![market, l.id, l.agent_id, l.active, l.category, l.name, l.metadata_uri, l.endpoint, l.token, l.amount, l.created_at, *block],
         )?;
         let insert =
             "INSERT INTO market_agents (market, id) VALUES (?1, ?2) ON CONFLICT DO NOTHING";

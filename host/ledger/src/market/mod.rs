@@ -75,17 +75,3 @@ impl Column for MarketKey {
         u64::from_value(value).map(Self)
     }
 }
-
-/// A price in a form that sorts.
-struct Sortable(Amount);
-
-impl Column for Sortable {
-    fn to_value(&self) -> Value {
-        Value::Blob(self.0.units().saturating_to::<u128>().to_be_bytes().into())
-    }
-
-    fn from_value(value: Value) -> Option<Self> {
-        let Value::Blob(bytes) = value else { return None };
-        Some(Self(Amount::from_u128(u128::from_be_bytes(bytes.try_into().ok()?))))
-    }
-}

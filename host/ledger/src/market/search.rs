@@ -6,7 +6,7 @@ use farthing_core::{
     market::ranking::{Order, needles},
 };
 
-use super::{Agent, Catalogue, Listing, MarketKey, Profile, Sortable};
+use super::{Agent, Catalogue, Listing, MarketKey, Profile};
 use crate::{
     Error, Ledger, Result,
     store::{Connection, FromRow, Row},
@@ -102,7 +102,7 @@ impl FromRow for Found {
             metadata_uri: row.take()?,
             endpoint: row.take()?,
             token: row.take()?,
-            amount: row.take::<Sortable>()?.0,
+            amount: row.take()?,
             created_at: row.take()?,
         };
         let (purchases, buyers) = (row.take()?, row.take()?);
