@@ -11,10 +11,7 @@ use std::{
 use farthing_chain::{Tag, keys::Signer};
 use farthing_core::{
     Address, Amount, B256, Code, PaymentId, Result, U256,
-    market::{
-        FeedbackAuth, Market, SellerReceipt, Signed, X_FEEDBACK_AUTH, X_SELLER_RECEIPT,
-        contracts::Reputation,
-    },
+    market::{FeedbackAuth, Market, SellerReceipt, Signed, X_FEEDBACK_AUTH, X_SELLER_RECEIPT},
     x402::header,
 };
 use farthing_ledger::{AlertKind, market::Grant, now_ms};
@@ -185,10 +182,10 @@ impl Seller {
         if let Some(given) = self.clients.get(&client) {
             return given;
         }
-        let call = Reputation::getClientIndexCall { agentId: U256::from(self.agent_id), client };
-        let read = self.marketplace.chain.read(self.market.reputation, call, Tag::Latest);
+        let chain = self.marketplace.reader();
+        let read = self.market.feedback_count(self.agent_id, client, &chain);
         let Ok(Ok(given)) = timeout(LOOKUP, read).await else { return 0 };
-        let given = given.saturating_to::<u32>().into();
+        let given = given.into();
         self.clients.insert(client, given);
         given
     }
