@@ -81,16 +81,20 @@ fn component(toolchain: &Toolchain, package: &str, folder: &Path) -> Result<()> 
 
 fn contracts() -> Result<()> {
     tools::forge("build")?.run()?;
-    // The development token is placed at an address, and the others are deployed.
     let deployed = [
         "PaymentChannel",
+        "Facilitator",
+        "Bond",
         "IdentityRegistry",
         "ReputationRegistry",
         "AgentMarketplace",
         "PurchaseLog",
     ];
     let deployed = deployed.map(|name| (name, "bytecode"));
-    for (name, code) in deployed.into_iter().chain([("DevToken", "deployedBytecode")]) {
+    // These are placed at the addresses of the contracts that they stand in for.
+    let placed =
+        ["DevToken", "DevBatchSettlement", "DevCollector"].map(|name| (name, "deployedBytecode"));
+    for (name, code) in deployed.into_iter().chain(placed) {
         let artifact = fs::read(format!("contracts/evm/out/{name}.sol/{name}.json"))?;
         let artifact: Value = serde_json::from_slice(&artifact)?;
         let shipped = json!({ "abi": artifact["abi"], code: artifact[code]["object"] });

@@ -1,7 +1,7 @@
 // SPDX-License-Identifier: MIT OR Apache-2.0
 pragma solidity 0.8.30;
 
-import {DevToken} from "../src/DevToken.sol";
+import {DevToken} from "../src/dev/DevToken.sol";
 import {UsdcBehaviour} from "./UsdcBehaviour.sol";
 import {vm} from "./Vm.sol";
 

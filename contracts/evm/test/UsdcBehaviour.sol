@@ -3,7 +3,7 @@ pragma solidity 0.8.30;
 
 import {IERC20Errors} from "@openzeppelin/contracts/interfaces/draft-IERC6093.sol";
 import {IERC20} from "@openzeppelin/contracts/token/ERC20/IERC20.sol";
-import {DevToken} from "../src/DevToken.sol";
+import {DevToken} from "../src/dev/DevToken.sol";
 import {WalletFactory} from "./support/WalletFactory.sol";
 import {Vm, vm} from "./Vm.sol";
 

@@ -1,0 +1,208 @@
+// SPDX-License-Identifier: MIT OR Apache-2.0
+pragma solidity 0.8.30;
+
+import {Ownable, Ownable2Step} from "@openzeppelin/contracts/access/Ownable2Step.sol";
+import {IERC20} from "@openzeppelin/contracts/token/ERC20/IERC20.sol";
+import {IERC20Permit} from "@openzeppelin/contracts/token/ERC20/extensions/IERC20Permit.sol";
+import {SafeERC20} from "@openzeppelin/contracts/token/ERC20/utils/SafeERC20.sol";
+import {ReentrancyGuard} from "@openzeppelin/contracts/utils/ReentrancyGuard.sol";
+import {Signed} from "./Signed.sol";
+
+/// @notice Settles the `invoice` rail: it checks a payer's intents, and moves the payer's tokens to
+/// the payee that each invoice's id commits to. It never holds a token.
+///
+/// Its owner names the keys that sign offers, and can do nothing else. Anyone may settle.
+///
+/// @dev It has no immutable, so every copy has the same code, which payers check before they give
+/// it an allowance. A token must transfer the amount that it is asked to.
+contract Facilitator is Ownable2Step, ReentrancyGuard {
+    using SafeERC20 for IERC20;
+
+    /// @notice A signed `PaymentIntent`, without what its account says. `r` and `vs` are EIP-2098's.
+    struct Intent {
+        bytes32 nonceHash;
+        uint256 amount;
+        uint256 timestamp;
+        bytes32 r;
+        bytes32 vs;
+    }
+
+    /// @notice An EIP-2612 permit for this contract. A `value` of zero is none.
+    struct Permit {
+        uint256 value;
+        uint256 deadline;
+        uint8 v;
+        bytes32 r;
+        bytes32 s;
+    }
+
+    /// @notice Intents that one transfer pays.
+    struct Account {
+        address payer;
+        address payee;
+        address token;
+        bytes32 networkHash;
+        Permit permit;
+        Intent[] intents;
+    }
+
+    /// @notice What a payer needs to know before signing.
+    struct Standing {
+        uint256 balance;
+        uint256 allowance;
+        /// All that this contract has ever moved for the payer.
+        uint256 paid;
+        uint256 time;
+    }
+
+    /// @notice How long after its timestamp an intent can settle.
+    uint256 public constant SETTLEMENT_WINDOW = 1 hours;
+
+    bytes32 private constant INTENT_TYPEHASH = keccak256(
+        "PaymentIntent(string invoice_id,address payer,uint256 amount,address token,string network,string nonce,uint256 timestamp)"
+    );
+    /// A token may ask a payer's own code about a permit.
+    uint256 private constant PERMIT_GAS = 200_000;
+
+    mapping(address key => bool) public isOfferKey;
+    mapping(address payer => mapping(bytes32 id => bool)) public isPaid;
+    mapping(address payer => mapping(address token => uint256)) private paid;
+
+    event OfferKeySet(address indexed key, bool isCurrent);
+    event Paid(
+        bytes32 indexed id,
+        address indexed payer,
+        address indexed payee,
+        address token,
+        uint256 amount
+    );
+
+    error AlreadyPaid(bytes32 id);
+    error Expired(bytes32 id);
+    error NotSignedByPayer(bytes32 id);
+    error OnlySelf();
+
+    constructor(address firstOwner) Ownable(firstOwner) {}
+
+    function setOfferKey(address key, bool isCurrent) external onlyOwner {
+        isOfferKey[key] = isCurrent;
+        emit OfferKeySet(key, isCurrent);
+    }
+
+    /// @notice Pays intents. With `isStrict`, one that cannot be paid reverts all; without, it is
+    /// left out, and so is an account whose transfer fails.
+    function settle(Account[] calldata accounts, bool isStrict) external nonReentrant {
+        for (uint256 i; i < accounts.length; ++i) {
+            if (isStrict) this.settleAccount(accounts[i], true);
+            else try this.settleAccount(accounts[i], false) {} catch {}
+        }
+    }
+
+    /// @dev A call of its own, so that a failed transfer undoes its account and no other.
+    function settleAccount(Account calldata account, bool isStrict) external {
+        if (msg.sender != address(this)) revert OnlySelf();
+        bytes32 domain = Signed.domain("x402 Marketplace", "1");
+        uint256 total;
+        for (uint256 i; i < account.intents.length; ++i) {
+            Intent calldata intent = account.intents[i];
+            if (_book(account, intent, domain, isStrict)) total += intent.amount;
+        }
+        if (total == 0) return;
+        paid[account.payer][account.token] += total;
+        _usePermit(account, total);
+        IERC20(account.token).safeTransferFrom(account.payer, account.payee, total);
+    }
+
+    /// @notice An invoice's id is `inv_` and the first 20 bytes of this, in lower-case hex.
+    function idOf(address payee, address token, uint256 amount, bytes32 nonceHash)
+        public
+        view
+        returns (bytes32)
+    {
+        return keccak256(abi.encode(block.chainid, address(this), payee, token, amount, nonceHash));
+    }
+
+    function standing(address payer, IERC20 token) external view returns (Standing memory) {
+        return Standing({
+            balance: token.balanceOf(payer),
+            allowance: token.allowance(payer, address(this)),
+            paid: paid[payer][address(token)],
+            time: block.timestamp
+        });
+    }
+
+    function _book(Account calldata account, Intent calldata intent, bytes32 domain, bool isStrict)
+        private
+        returns (bool)
+    {
+        bytes32 id = idOf(account.payee, account.token, intent.amount, intent.nonceHash);
+        bytes4 fault;
+        if (isPaid[account.payer][id]) {
+            fault = AlreadyPaid.selector;
+        } else if (block.timestamp - SETTLEMENT_WINDOW > intent.timestamp) {
+            fault = Expired.selector;
+        } else if (!Signed.by(
+                account.payer, domain, _hash(account, intent, id), intent.r, intent.vs
+            )) {
+            fault = NotSignedByPayer.selector;
+        }
+        if (fault != 0) return Signed.refuse(isStrict, fault, id);
+        isPaid[account.payer][id] = true;
+        emit Paid(id, account.payer, account.payee, account.token, intent.amount);
+        return true;
+    }
+
+    function _hash(Account calldata account, Intent calldata intent, bytes32 id)
+        private
+        pure
+        returns (bytes32)
+    {
+        // The casts keep the id's first 16 bytes, and the digits of its next 4.
+        // forge-lint: disable-next-line(unsafe-typecast)
+        bytes memory text =
+            abi.encodePacked("inv_", _hex(bytes16(id)), bytes8(_hex(bytes16(id << 128))));
+        return keccak256(
+            abi.encode(
+                INTENT_TYPEHASH,
+                keccak256(text),
+                account.payer,
+                intent.amount,
+                account.token,
+                account.networkHash,
+                intent.nonceHash,
+                intent.timestamp
+            )
+        );
+    }
+
+    /// A permit that fails may have been used by a stranger, which leaves the allowance as wanted.
+    function _usePermit(Account calldata account, uint256 total) private {
+        Permit calldata permit = account.permit;
+        if (permit.value == 0) return;
+        if (IERC20(account.token).allowance(account.payer, address(this)) >= total) return;
+        try IERC20Permit(account.token).permit{gas: PERMIT_GAS}(
+            account.payer,
+            address(this),
+            permit.value,
+            permit.deadline,
+            permit.v,
+            permit.r,
+            permit.s
+        ) {}
+            catch {}
+    }
+
+    /// Writes all 32 digits at once. A loop would cost a fifth of a payment's gas.
+    function _hex(bytes16 value) private pure returns (bytes32) {
+        uint256 digits = uint128(value);
+        unchecked {
+            // Each step halves the runs of bits, until every nibble has a byte to itself.
+            for (uint256 width = 64; width >= 4; width /= 2) {
+                digits = (digits | digits << width) & (type(uint256).max / (2 ** width + 1));
+            }
+            uint256 ones = type(uint256).max / 255;
+            uint256 letters = (digits + 6 * ones) >> 4 & ones;
+            return bytes32(digits + 48 * ones + 39 * letters);
+        }
+    }
+}
