@@ -158,7 +158,7 @@ contract Facilitator is Ownable2Step, ReentrancyGuard {
         returns (bytes32)
     {
         // The casts keep the id's first 16 bytes, and the digits of its next 4.
-        // forge-lint: disable-next-line(unsafe-typecast)
+        // forge-lint: disable-next-item(unsafe-typecast)
         bytes memory text =
             abi.encodePacked("inv_", _hex(bytes16(id)), bytes8(_hex(bytes16(id << 128))));
         return keccak256(
