@@ -7,6 +7,7 @@ import {ReentrancyGuard} from "@openzeppelin/contracts/utils/ReentrancyGuard.sol
 import {Strings} from "@openzeppelin/contracts/utils/Strings.sol";
 import {Hashes} from "@openzeppelin/contracts/utils/cryptography/Hashes.sol";
 import {Math} from "@openzeppelin/contracts/utils/math/Math.sol";
+import {GasLimit} from "./GasLimit.sol";
 import {Signed} from "./Signed.sol";
 
 /// @notice Settles the `bond` rail: one deposit of an agent's pays every seller. It has no owner and
@@ -15,7 +16,20 @@ import {Signed} from "./Signed.sol";
 /// Nine tenths of a deposit are the bond, which pays intents. The rest is the stake, which an agent
 /// gets back unless it signs more than its bond. An intent is live from its signing until it is
 /// used or its settlement window ends, and an honest agent keeps its live intents within its bond.
-/// Paying one lowers both by the same amount, so nothing that sellers do can break that.
+///
+/// It guarantees that:
+/// - An honest agent is never slashed. Paying an intent lowers its live intents and its bond by the
+///   same amount, so nothing that sellers do can overdraw it.
+/// - Claims that fit what is left of a slashed deposit are repaid in full.
+/// - An agent gains nothing by cheating sellers who are owed at most half its stake, all together,
+///   and who file their claims in time.
+///
+/// It does not guarantee that a seller is paid:
+/// - The bond is reserved for nobody. An agent can settle all of it to itself at once, with no
+///   wait, so only the stake stands behind an intent that has not settled.
+/// - Cheating can pay once sellers are owed more than half the stake, and no seller can see here
+///   what the others hold.
+/// - An agent that is willing to lose its stake can dilute the sellers' claims to nothing.
 ///
 /// @dev A token must keep balances as they were transferred.
 contract Bond is ReentrancyGuard {
@@ -23,7 +37,7 @@ contract Bond is ReentrancyGuard {
 
     struct Account {
         uint128 bond;
-        /// All that its intents have ever been paid.
+        /// All that its intents have ever been paid, modulo 2^128.
         uint128 paid;
         uint128 stake;
         /// Zero unless a withdrawal is requested.
@@ -54,6 +68,14 @@ contract Bond is ReentrancyGuard {
         address payee;
         address token;
         Intent[] intents;
+    }
+
+    /// What a service's intents share, read from calldata once.
+    struct Context {
+        bytes32 domain;
+        bytes32 serviceHash;
+        address payee;
+        address token;
     }
 
     /// @notice How long after its deadline an intent can settle.
@@ -96,6 +118,7 @@ contract Bond is ReentrancyGuard {
     error Expired(bytes32 id);
     error NotSignedByAgent(bytes32 id);
     error BondTooLow(bytes32 id);
+    error ZeroAmount(bytes32 id);
     error IsSlashed();
     error IsWithdrawing();
     error NotWithdrawing();
@@ -105,6 +128,7 @@ contract Bond is ReentrancyGuard {
     error ShortDeposit(uint256 received);
     error OtherAccount();
     error NotOverdrawn(uint256 signed, uint256 bond);
+    error OnlySelf();
 
     function deposit(address token, uint128 amount) external nonReentrant {
         Account storage account = _unslashed(token);
@@ -148,7 +172,8 @@ contract Bond is ReentrancyGuard {
     }
 
     /// @notice Pays intents, and publishes the Merkle root of those that it paid. With `isStrict`,
-    /// one that cannot be paid reverts all; without, it is left out.
+    /// one that cannot be paid reverts all; without, it is left out, and so is a service whose
+    /// transfer fails. Too little gas reverts either way.
     function settle(Service[] calldata services, bool isStrict) external nonReentrant {
         uint256 count;
         for (uint256 i; i < services.length; ++i) {
@@ -157,9 +182,41 @@ contract Bond is ReentrancyGuard {
         bytes32[] memory leaves = new bytes32[](count);
         count = 0;
         for (uint256 i; i < services.length; ++i) {
-            count = _settleService(services[i], isStrict, leaves, count);
+            uint256 gasBefore = gasleft();
+            try this.settleService(services[i], isStrict) returns (bytes32[] memory paid) {
+                for (uint256 j; j < paid.length; ++j) {
+                    if (paid[j] != 0) leaves[count++] = paid[j];
+                }
+            } catch (bytes memory reason) {
+                GasLimit.revertIfReached(gasBefore);
+                if (!isStrict) continue;
+                assembly ("memory-safe") {
+                    revert(add(reason, 32), mload(reason))
+                }
+            }
         }
         if (count > 0) emit BatchSettled(_root(leaves, count), count);
+    }
+
+    /// @dev A call of its own, so that a failed transfer undoes its service and no other.
+    /// @return leaves One for each intent, and zero for one that is left out.
+    function settleService(Service calldata service, bool isStrict)
+        external
+        returns (bytes32[] memory leaves)
+    {
+        if (msg.sender != address(this)) revert OnlySelf();
+        Context memory context = _context(service);
+        Intent[] calldata intents = service.intents;
+        leaves = new bytes32[](intents.length);
+        uint256 total;
+        for (uint256 i; i < intents.length; ++i) {
+            Intent calldata intent = intents[i];
+            bytes32 leaf = _pay(context, intent, isStrict);
+            if (leaf == 0) continue;
+            leaves[i] = leaf;
+            total += intent.amount;
+        }
+        if (total > 0) IERC20(context.token).safeTransfer(context.payee, total);
     }
 
     /// @notice Files live intents of one agent as claims on its deposit. The first filing must come
@@ -185,15 +242,22 @@ contract Bond is ReentrancyGuard {
         emit Slashed(agent, token, signed, account.bond);
     }
 
-    /// @notice Pays a seller's claim on a slashed deposit, or its share if the claims come to more.
-    /// What the claims leave is never paid to anyone.
+    /// @notice Pays a seller's claim on a slashed deposit. If the claims C come to more than the
+    /// pool P, it pays `claim * (P/C)^2`, rounded down. What that leaves is never paid to anyone.
+    ///
+    /// @dev An agent can file claims to itself, and pro rata enough of them would win it the whole
+    /// pool. On this curve, while the sellers' real claims H are at most half the pool, padding the
+    /// claims past the pool only lowers what the agent gets back. So its best outcome, P - H, leaves
+    /// those sellers whole, and cheating gains it nothing.
     function repay(address agent, address token, address payee) external nonReentrant {
         Account storage account = accounts[agent][token];
         uint256 amount = claimOf[agent][token][payee];
         if (amount == 0) revert NothingThere();
         if (!_isClosed(account)) revert TooEarly(account.repayableAt);
         uint256 pool = uint256(account.bond) + account.stake;
-        if (account.claims > pool) amount = Math.mulDiv(amount, pool, account.claims);
+        uint256 claims = account.claims;
+        // In two steps, since the square of the claims can overflow.
+        if (claims > pool) amount = Math.mulDiv(Math.mulDiv(amount, pool, claims), pool, claims);
         delete claimOf[agent][token][payee];
         emit Repaid(agent, token, payee, amount);
         IERC20(token).safeTransfer(payee, amount);
@@ -219,49 +283,37 @@ contract Bond is ReentrancyGuard {
         return used[word] & bit != 0;
     }
 
-    function _settleService(
-        Service calldata service,
-        bool isStrict,
-        bytes32[] memory leaves,
-        uint256 count
-    ) private returns (uint256) {
-        (bytes32 domain, bytes32 serviceHash) = _context(service);
-        uint256 total;
-        for (uint256 i; i < service.intents.length; ++i) {
-            Intent calldata intent = service.intents[i];
-            bytes32 id = _id(serviceHash, service.token, intent);
-            bytes4 fault = _covers(intent, service.token)
-                ? _use(domain, serviceHash, service.token, intent)
-                : BondTooLow.selector;
-            if (fault != 0 && !Signed.refuse(isStrict, fault, id)) continue;
-            leaves[count++] = _pay(service, intent, id);
-            total += intent.amount;
-        }
-        if (total > 0) IERC20(service.token).safeTransfer(service.payee, total);
-        return count;
-    }
-
-    function _pay(Service calldata service, Intent calldata intent, bytes32 id)
+    /// Gives the payment's leaf, or zero if it is left out.
+    function _pay(Context memory context, Intent calldata intent, bool isStrict)
         private
         returns (bytes32 leaf)
     {
-        Account storage account = accounts[intent.agent][service.token];
-        account.bond -= intent.amount;
-        account.paid += intent.amount;
-        emit Paid(id, intent.agent, service.payee, service.token, intent.amount);
+        (address agent, uint128 amount) = (intent.agent, intent.amount);
+        Account storage account = accounts[agent][context.token];
+        bool isCovered = amount <= account.bond && !_isClosed(account);
+        (bytes32 id, bytes4 fault) = _use(context, intent, isCovered);
+        if (fault != 0 && !Signed.refuse(isStrict, fault, id)) return 0;
+        // The bond covers the amount. `paid` only informs, so it wraps rather than stop a payment.
+        unchecked {
+            (account.bond, account.paid) = (account.bond - amount, account.paid + amount);
+        }
+        emit Paid(id, agent, context.payee, context.token, amount);
         // Hashed twice, so that no leaf can pass for an inner node.
-        bytes memory payment =
-            abi.encode(id, intent.agent, service.payee, service.token, intent.amount);
-        return keccak256(bytes.concat(keccak256(payment)));
+        leaf = _hash(
+            uint256(id), uint160(agent), uint160(context.payee), uint160(context.token), amount
+        );
+        assembly ("memory-safe") {
+            mstore(0, leaf)
+            leaf := keccak256(0, 32)
+        }
     }
 
     function _file(address agent, Service calldata service) private returns (uint256 total) {
-        (bytes32 domain, bytes32 serviceHash) = _context(service);
+        Context memory context = _context(service);
         for (uint256 i; i < service.intents.length; ++i) {
             Intent calldata intent = service.intents[i];
             if (intent.agent != agent) revert OtherAccount();
-            bytes32 id = _id(serviceHash, service.token, intent);
-            bytes4 fault = _use(domain, serviceHash, service.token, intent);
+            (bytes32 id, bytes4 fault) = _use({context: context, intent: intent, isCovered: true});
             if (fault != 0) Signed.refuse(true, fault, id);
             emit ClaimFiled(id, agent, service.payee, intent.amount);
             total += intent.amount;
@@ -269,25 +321,57 @@ contract Bond is ReentrancyGuard {
         claimOf[agent][service.token][service.payee] += total;
     }
 
-    /// Marks a live intent as used, or gives the error that says why it is not live.
-    function _use(bytes32 domain, bytes32 serviceHash, address token, Intent calldata intent)
+    /// Marks a live intent as used, or gives the error that says why it is refused. A claim
+    /// needs no bond, so it always counts as covered.
+    function _use(Context memory context, Intent calldata intent, bool isCovered)
         private
-        returns (bytes4 fault)
+        returns (bytes32 id, bytes4 fault)
     {
+        (uint128 amount, uint128 nonce) = (intent.amount, intent.nonce);
+        id = _hash(
+            block.chainid, uint256(context.serviceHash), uint160(context.token), amount, nonce >> 64
+        );
+        if (amount == 0) return (id, ZeroAmount.selector);
+        if (!isCovered) return (id, BondTooLow.selector);
         (bytes32 word, uint256 bit) =
-            _place(intent.agent, serviceHash, token, intent.amount, intent.nonce);
-        if (used[word] & bit != 0) return AlreadyUsed.selector;
-        if (block.timestamp > intent.deadline + SETTLEMENT_WINDOW) return Expired.selector;
+            _place(intent.agent, context.serviceHash, context.token, amount, nonce);
+        uint256 bits = used[word];
+        if (bits & bit != 0) return (id, AlreadyUsed.selector);
+        if (block.timestamp > intent.deadline + SETTLEMENT_WINDOW) return (id, Expired.selector);
+        if (!_isSigned(context, intent)) return (id, NotSignedByAgent.selector);
+        used[word] = bits | bit;
+    }
+
+    function _isSigned(Context memory context, Intent calldata intent) private pure returns (bool) {
         bytes32 message = keccak256(
             abi.encode(
-                INTENT_TYPEHASH, serviceHash, intent.amount, token, intent.nonce, intent.deadline
+                INTENT_TYPEHASH,
+                context.serviceHash,
+                intent.amount,
+                context.token,
+                intent.nonce,
+                intent.deadline
             )
         );
-        if (!Signed.by(intent.agent, domain, message, intent.r, intent.vs)) {
-            return NotSignedByAgent.selector;
+        return Signed.by(intent.agent, context.domain, message, intent.r, intent.vs);
+    }
+
+    /// `keccak256(abi.encode(a, b, c, d, e))` without allocating: memory's price grows with its
+    /// square, which a long batch would feel.
+    function _hash(uint256 a, uint256 b, uint256 c, uint256 d, uint256 e)
+        private
+        pure
+        returns (bytes32 hash)
+    {
+        assembly ("memory-safe") {
+            let free := mload(0x40)
+            mstore(free, a)
+            mstore(add(free, 32), b)
+            mstore(add(free, 64), c)
+            mstore(add(free, 96), d)
+            mstore(add(free, 128), e)
+            hash := keccak256(free, 160)
         }
-        used[word] |= bit;
-        return 0;
     }
 
     /// The word depends on the payee and the amount, or an agent could spoil an intent by settling
@@ -299,23 +383,16 @@ contract Bond is ReentrancyGuard {
         uint128 amount,
         uint128 nonce
     ) private pure returns (bytes32 word, uint256 bit) {
-        word = keccak256(abi.encode(agent, serviceHash, token, amount, nonce >> 72));
-        bit = 2 ** uint256(nonce >> 64 & 0xff);
+        word = _hash(uint160(agent), uint256(serviceHash), uint160(token), amount, nonce >> 72);
+        // forge-lint: disable-next-line(incorrect-shift)
+        bit = 1 << (nonce >> 64 & 0xff);
     }
 
-    function _id(bytes32 serviceHash, address token, Intent calldata intent)
-        private
-        view
-        returns (bytes32)
-    {
-        return keccak256(
-            abi.encode(block.chainid, serviceHash, token, intent.amount, intent.nonce >> 64)
-        );
-    }
-
-    function _context(Service calldata service) private view returns (bytes32, bytes32) {
+    function _context(Service calldata service) private view returns (Context memory) {
         bytes memory id = abi.encodePacked(service.name, "@", Strings.toHexString(service.payee));
-        return (Signed.domain("MachPay Protocol", "1.0"), keccak256(id));
+        return Context(
+            Signed.domain("MachPay Protocol", "1.0"), keccak256(id), service.payee, service.token
+        );
     }
 
     /// Pairs are hashed in sorted order, and an odd node goes up a level as it is.
@@ -327,11 +404,6 @@ contract Bond is ReentrancyGuard {
             }
         }
         return nodes[0];
-    }
-
-    function _covers(Intent calldata intent, address token) private view returns (bool) {
-        Account storage account = accounts[intent.agent][token];
-        return intent.amount <= account.bond && !_isClosed(account);
     }
 
     function _isClosed(Account storage account) private view returns (bool) {

@@ -6,6 +6,7 @@ import {IERC20} from "@openzeppelin/contracts/token/ERC20/IERC20.sol";
 import {IERC20Permit} from "@openzeppelin/contracts/token/ERC20/extensions/IERC20Permit.sol";
 import {SafeERC20} from "@openzeppelin/contracts/token/ERC20/utils/SafeERC20.sol";
 import {ReentrancyGuard} from "@openzeppelin/contracts/utils/ReentrancyGuard.sol";
+import {GasLimit} from "./GasLimit.sol";
 import {Signed} from "./Signed.sol";
 
 /// @notice Settles the `invoice` rail: it checks a payer's intents, and moves the payer's tokens to
@@ -55,6 +56,15 @@ contract Facilitator is Ownable2Step, ReentrancyGuard {
         uint256 time;
     }
 
+    /// What an account's intents share, read from calldata once.
+    struct Context {
+        bytes32 domain;
+        address payer;
+        address payee;
+        address token;
+        bytes32 networkHash;
+    }
+
     /// @notice How long after its timestamp an intent can settle.
     uint256 public constant SETTLEMENT_WINDOW = 1 hours;
 
@@ -65,7 +75,9 @@ contract Facilitator is Ownable2Step, ReentrancyGuard {
     uint256 private constant PERMIT_GAS = 200_000;
 
     mapping(address key => bool) public isOfferKey;
-    mapping(address payer => mapping(bytes32 id => bool)) public isPaid;
+    /// A signature binds only the first 160 bits of an id. If the mark took in more, two ids that
+    /// share those bits would let one signature pay twice.
+    mapping(address payer => mapping(bytes20 signedId => bool)) private marks;
     mapping(address payer => mapping(address token => uint256)) private paid;
 
     event OfferKeySet(address indexed key, bool isCurrent);
@@ -80,6 +92,7 @@ contract Facilitator is Ownable2Step, ReentrancyGuard {
     error AlreadyPaid(bytes32 id);
     error Expired(bytes32 id);
     error NotSignedByPayer(bytes32 id);
+    error ZeroAmount(bytes32 id);
     error OnlySelf();
 
     constructor(address firstOwner) Ownable(firstOwner) {}
@@ -90,27 +103,40 @@ contract Facilitator is Ownable2Step, ReentrancyGuard {
     }
 
     /// @notice Pays intents. With `isStrict`, one that cannot be paid reverts all; without, it is
-    /// left out, and so is an account whose transfer fails.
+    /// left out, and so is an account whose transfer fails. Too little gas reverts either way.
     function settle(Account[] calldata accounts, bool isStrict) external nonReentrant {
         for (uint256 i; i < accounts.length; ++i) {
-            if (isStrict) this.settleAccount(accounts[i], true);
-            else try this.settleAccount(accounts[i], false) {} catch {}
+            if (isStrict) {
+                this.settleAccount(accounts[i], true);
+                continue;
+            }
+            uint256 gasBefore = gasleft();
+            try this.settleAccount(accounts[i], false) {}
+            catch {
+                GasLimit.revertIfReached(gasBefore);
+            }
         }
     }
 
     /// @dev A call of its own, so that a failed transfer undoes its account and no other.
     function settleAccount(Account calldata account, bool isStrict) external {
         if (msg.sender != address(this)) revert OnlySelf();
-        bytes32 domain = Signed.domain("x402 Marketplace", "1");
+        Context memory context = Context({
+            domain: Signed.domain("x402 Marketplace", "1"),
+            payer: account.payer,
+            payee: account.payee,
+            token: account.token,
+            networkHash: account.networkHash
+        });
+        Intent[] calldata intents = account.intents;
         uint256 total;
-        for (uint256 i; i < account.intents.length; ++i) {
-            Intent calldata intent = account.intents[i];
-            if (_book(account, intent, domain, isStrict)) total += intent.amount;
+        for (uint256 i; i < intents.length; ++i) {
+            total += _book(context, intents[i], isStrict);
         }
         if (total == 0) return;
-        paid[account.payer][account.token] += total;
+        paid[context.payer][context.token] += total;
         _usePermit(account, total);
-        IERC20(account.token).safeTransferFrom(account.payer, account.payee, total);
+        IERC20(context.token).safeTransferFrom(context.payer, context.payee, total);
     }
 
     /// @notice An invoice's id is `inv_` and the first 20 bytes of this, in lower-case hex.
@@ -122,6 +148,11 @@ contract Facilitator is Ownable2Step, ReentrancyGuard {
         return keccak256(abi.encode(block.chainid, address(this), payee, token, amount, nonceHash));
     }
 
+    /// @notice Whether the payer has paid an invoice. Only the first 20 bytes of `id` count.
+    function isPaid(address payer, bytes32 id) external view returns (bool) {
+        return marks[payer][_signedPart(id)];
+    }
+
     function standing(address payer, IERC20 token) external view returns (Standing memory) {
         return Standing({
             balance: token.balanceOf(payer),
@@ -131,48 +162,58 @@ contract Facilitator is Ownable2Step, ReentrancyGuard {
         });
     }
 
-    function _book(Account calldata account, Intent calldata intent, bytes32 domain, bool isStrict)
+    /// Marks an intent as paid and gives its amount, or zero if it is left out.
+    function _book(Context memory context, Intent calldata intent, bool isStrict)
         private
-        returns (bool)
+        returns (uint256 amount)
     {
-        bytes32 id = idOf(account.payee, account.token, intent.amount, intent.nonceHash);
+        amount = intent.amount;
+        bytes32 id = idOf(context.payee, context.token, amount, intent.nonceHash);
+        bytes20 signedId = _signedPart(id);
+        mapping(bytes20 => bool) storage isMarked = marks[context.payer];
         bytes4 fault;
-        if (isPaid[account.payer][id]) {
+        if (amount == 0) {
+            fault = ZeroAmount.selector;
+        } else if (isMarked[signedId]) {
             fault = AlreadyPaid.selector;
         } else if (block.timestamp - SETTLEMENT_WINDOW > intent.timestamp) {
             fault = Expired.selector;
-        } else if (!Signed.by(
-                account.payer, domain, _hash(account, intent, id), intent.r, intent.vs
-            )) {
+        } else if (!_isSigned(context, intent, signedId)) {
             fault = NotSignedByPayer.selector;
         }
-        if (fault != 0) return Signed.refuse(isStrict, fault, id);
-        isPaid[account.payer][id] = true;
-        emit Paid(id, account.payer, account.payee, account.token, intent.amount);
-        return true;
+        if (fault != 0 && !Signed.refuse(isStrict, fault, id)) return 0;
+        isMarked[signedId] = true;
+        emit Paid(id, context.payer, context.payee, context.token, amount);
     }
 
-    function _hash(Account calldata account, Intent calldata intent, bytes32 id)
+    function _isSigned(Context memory context, Intent calldata intent, bytes20 signedId)
         private
         pure
-        returns (bytes32)
+        returns (bool)
     {
-        // The casts keep the id's first 16 bytes, and the digits of its next 4.
+        // The casts keep the id's first 16 bytes, and the digits of its last 4.
         // forge-lint: disable-next-item(unsafe-typecast)
-        bytes memory text =
-            abi.encodePacked("inv_", _hex(bytes16(id)), bytes8(_hex(bytes16(id << 128))));
-        return keccak256(
+        bytes memory text = abi.encodePacked(
+            "inv_", _hex(bytes16(signedId)), bytes8(_hex(bytes16(signedId << 128)))
+        );
+        bytes32 message = keccak256(
             abi.encode(
                 INTENT_TYPEHASH,
                 keccak256(text),
-                account.payer,
+                context.payer,
                 intent.amount,
-                account.token,
-                account.networkHash,
+                context.token,
+                context.networkHash,
                 intent.nonceHash,
                 intent.timestamp
             )
         );
+        return Signed.by(context.payer, context.domain, message, intent.r, intent.vs);
+    }
+
+    function _signedPart(bytes32 id) private pure returns (bytes20) {
+        // forge-lint: disable-next-line(unsafe-typecast)
+        return bytes20(id);
     }
 
     /// A permit that fails may have been used by a stranger, which leaves the allowance as wanted.
@@ -197,9 +238,11 @@ contract Facilitator is Ownable2Step, ReentrancyGuard {
         uint256 digits = uint128(value);
         unchecked {
             // Each step halves the runs of bits, until every nibble has a byte to itself.
-            for (uint256 width = 64; width >= 4; width /= 2) {
-                digits = (digits | digits << width) & (type(uint256).max / (2 ** width + 1));
-            }
+            digits = (digits | digits << 64) & (type(uint256).max / (2 ** 64 + 1));
+            digits = (digits | digits << 32) & (type(uint256).max / (2 ** 32 + 1));
+            digits = (digits | digits << 16) & (type(uint256).max / (2 ** 16 + 1));
+            digits = (digits | digits << 8) & (type(uint256).max / (2 ** 8 + 1));
+            digits = (digits | digits << 4) & (type(uint256).max / (2 ** 4 + 1));
             uint256 ones = type(uint256).max / 255;
             uint256 letters = (digits + 6 * ones) >> 4 & ones;
             return bytes32(digits + 48 * ones + 39 * letters);

@@ -41,7 +41,7 @@ contract BondDigestTest is BondFixture {
     ) public {
         vm.chainId(chain);
         address to = address(bytes20(keccak256(abi.encode(name, nonce))));
-        Bill memory bill = _bill(0, to, amount % (BOND + 1));
+        Bill memory bill = _bill(0, to, amount % BOND + 1);
         (bill.name, bill.nonce, bill.deadline) = (name, nonce, deadline | NOW);
         _settle(bill);
         vm.assertEq(_balance(to), bill.amount);

@@ -14,7 +14,7 @@ contract BondFramingTest is BondFixture {
     uint128 private constant MOST = 60e6;
 
     function testFuzz_two_gateways_that_hold_the_whole_bond_cannot_slash(uint128 share) public {
-        share %= BOND + 1;
+        share = share % (BOND - 1) + 1;
         Bill memory second = _bill(1, otherPayee, BOND - share);
         vm.expectRevert(abi.encodeWithSelector(Bond.NotOverdrawn.selector, BOND, BOND));
         _slash(_bill(0, payee, share).and(second));

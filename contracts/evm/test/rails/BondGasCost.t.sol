@@ -24,8 +24,9 @@ contract BondGasCostTest is BondFixture {
         }
     }
 
-    function test_a_payment_in_a_batch_of_100_costs_what_is_recorded() public {
-        _recordBatch("settle, each of 100 from 10 new agents", 0, 100, _gatewayNonce);
+    function test_a_payment_in_a_batch_of_100_costs_at_most_20000() public {
+        uint256 gas = _recordBatch("settle, each of 100 from 10 new agents", 0, 100, _gatewayNonce);
+        vm.assertGe(100 * 20_000, gas, "the budget");
     }
 
     function test_a_payment_with_a_random_nonce_costs_what_is_recorded() public {

@@ -64,7 +64,7 @@ contract BondOddTokensTest is BondFixture {
     function _useEveryTransfer() private {
         _deposit(payer, DEPOSIT);
         _settle(_bill(0));
-        _slash(_bill(1, otherPayee, 2 * DEPOSIT).batch());
+        _slash(_bill(1, otherPayee, 2 * DEPOSIT - PRICE).batch());
         _as(otherPayer).requestWithdrawal(token);
         vm.warp(NOW + DELAY);
         _as(otherPayer).withdraw(token, stranger);

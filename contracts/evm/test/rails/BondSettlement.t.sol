@@ -24,6 +24,32 @@ contract BondSettlementTest is BondFixture {
         _assertRefused(_bill(2, payee, 1).batch(), Bond.BondTooLow.selector);
     }
 
+    function test_refuses_an_intent_of_zero_as_a_payment_and_as_a_claim() public {
+        Bill memory empty = _bill(0, payee, 0);
+        _assertRefused(empty.batch(), Bond.ZeroAmount.selector);
+        _expectError(Bond.ZeroAmount.selector, empty.id());
+        _slash(empty.and(_bill(1, payee, BOND + 1)));
+        bond.settle(empty.and(_bill(1)), false);
+        vm.assertFalse(empty.isUsed());
+        vm.assertEq(_balance(payee), PRICE);
+    }
+
+    function test_a_service_cannot_be_settled_outside_a_batch() public {
+        Bond.Service memory service = _bill(0).service();
+        _expectError(Bond.OnlySelf.selector);
+        bond.settleService(service, true);
+    }
+
+    function test_a_lenient_batch_that_is_short_of_gas_reverts() public {
+        Bond.Service[] memory services = _bill(0).and(_bill(1, otherPayee, PRICE));
+        for (uint256 gas = 30_000;; gas += 2000) {
+            try bond.settle{gas: gas}(services, false) {
+                break;
+            } catch {}
+        }
+        vm.assertEq(_account().paid, 2 * PRICE, "what the least gas paid");
+    }
+
     function test_an_intent_that_the_bond_could_not_cover_settles_after_a_deposit() public {
         bond.settle(_bill(0, payee, BOND).and(_bill(1)), false);
         _deposit(payer, DEPOSIT);
@@ -54,7 +80,6 @@ contract BondSettlementTest is BondFixture {
     }
 
     function test_an_agent_cannot_spoil_an_intent_with_another_of_the_same_nonce() public {
-        _settle(_bill(0, payee, 0));
         _settle(_bill(0, payee, 1));
         _settle(_bill(0, payer, PRICE));
         Bill memory other = _bill(0);

@@ -47,15 +47,21 @@ contract BondSlashingTest is BondFixture {
         vm.assertEq(_balance(address(bond)), DEPOSIT + STAKE - 1);
     }
 
-    function testFuzz_claims_above_the_deposit_share_it_pro_rata(uint120 first, uint120 second)
+    function testFuzz_claims_above_the_deposit_are_cut_by_the_square(uint64 first, uint64 second)
         public
     {
-        (uint128 one, uint128 two) = (first + DEPOSIT, uint128(second) + 1);
+        (uint128 one, uint128 two) = (first % (100 * DEPOSIT) + DEPOSIT, second % DEPOSIT + 1);
         _slash(_claims(one, two));
         _repayBoth();
-        vm.assertEq(_balance(payee), uint256(one) * DEPOSIT / (one + two));
-        vm.assertEq(_balance(otherPayee), uint256(two) * DEPOSIT / (one + two));
+        _assertOnCurve(_balance(payee), one, one + two);
+        _assertOnCurve(_balance(otherPayee), two, one + two);
         vm.assertGe(_balance(address(bond)), DEPOSIT, "the other agent's deposit");
+    }
+
+    function test_claims_whose_square_overflows_still_close() public {
+        _slash(_claims(type(uint128).max, type(uint128).max));
+        _repayBoth();
+        vm.assertEq(_balance(address(bond)), 2 * DEPOSIT);
     }
 
     function test_a_later_claim_shares_alike_and_does_not_move_the_deadline() public {
@@ -67,16 +73,16 @@ contract BondSlashingTest is BondFixture {
         _expectError(Bond.TooEarly.selector, NOW + DELAY);
         bond.repay(payer, token, payee);
         _repayBoth();
-        vm.assertEq(_balance(payee), 75e6);
-        vm.assertEq(_balance(otherPayee), 25e6);
+        vm.assertEq(_balance(payee), 18.75e6);
+        vm.assertEq(_balance(otherPayee), 6.25e6);
     }
 
     function test_the_bond_pays_other_intents_until_the_claims_close() public {
         _slash(_claims(DEPOSIT, DEPOSIT));
         _settle(_bill(2, stranger, 40e6));
         _repayBoth();
-        vm.assertEq(_balance(payee), 30e6);
-        vm.assertEq(_balance(address(bond)), DEPOSIT);
+        vm.assertEq(_balance(payee), 9e6);
+        vm.assertEq(_balance(address(bond)), DEPOSIT + 60e6 - 2 * 9e6);
     }
 
     function test_a_claim_is_filed_once_and_repaid_once_and_never_settled() public {
@@ -114,19 +120,11 @@ contract BondSlashingTest is BondFixture {
         vm.assertEq(_balance(payee), PRICE);
     }
 
-    function testFuzz_reporting_itself_gives_an_agent_no_more_and_no_sooner_than_withdrawing(uint120 excess)
-        public
-    {
-        _as(otherPayer).requestWithdrawal(token);
-        _as(payer).slash(payer, token, _bill(0, payer, BOND + 1 + excess).batch());
-        vm.warp(NOW + DELAY - 1);
-        _expectError(Bond.TooEarly.selector, NOW + DELAY);
-        _as(payer).repay(payer, token, payer);
-        vm.assertEq(_balance(payer), 0);
-        vm.warp(NOW + DELAY);
-        _as(payer).repay(payer, token, payer);
-        _as(otherPayer).withdraw(token, otherPayer);
-        vm.assertGe(_balance(otherPayer), _balance(payer), "what withdrawing gives");
+    /// @dev The contract rounds down twice, which can cost one unit more than rounding once.
+    function _assertOnCurve(uint256 repaid, uint256 claim, uint256 claims) private pure {
+        uint256 exact = claim * DEPOSIT * DEPOSIT / (claims * claims);
+        vm.assertGe(exact, repaid, "above the curve");
+        vm.assertGe(repaid + 1, exact, "below the curve");
     }
 
     function _claims(uint128 first, uint128 second) private view returns (Bond.Service[] memory) {

@@ -31,6 +31,24 @@ contract InvoiceBatchesTest is InvoiceFixture {
         _assertRefused(_invoice(1).account(), Facilitator.Expired.selector);
     }
 
+    function test_refuses_an_intent_of_zero() public {
+        Invoice memory empty = _invoice(0);
+        empty.amount = 0;
+        _assertRefused(empty.account(), Facilitator.ZeroAmount.selector);
+        Facilitator.Account memory account = _account(PAYER_KEY, 2);
+        account.intents[0] = empty.intent();
+        facilitator.settle(_batch(account), false);
+        vm.assertFalse(_isPaid(empty));
+        vm.assertEq(_balance(payee), PRICE);
+    }
+
+    function testFuzz_a_payment_marks_the_160_bits_that_were_signed(uint96 rest) public {
+        _settle(_invoice(0).account());
+        bytes32 id = _invoice(0).id();
+        vm.assertTrue(facilitator.isPaid(payer, id ^ bytes32(uint256(rest))));
+        vm.assertFalse(facilitator.isPaid(payer, id ^ bytes32(uint256(2 ** 96))));
+    }
+
     function test_a_strict_batch_reverts_and_names_its_bad_intent() public {
         Facilitator.Account memory account = _account(PAYER_KEY, 3);
         account.intents[1].r = account.intents[0].r;

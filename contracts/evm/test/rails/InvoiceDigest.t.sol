@@ -42,6 +42,7 @@ contract InvoiceDigestTest is InvoiceFixture {
         string memory nonce,
         uint32 chain
     ) public {
+        if (amount == 0) amount = 1;
         vm.chainId(chain);
         Invoice memory invoice = _invoice(uint256(key) + 1, 0);
         invoice.payee = address(bytes20(keccak256(abi.encode(key, nonce))));

@@ -27,13 +27,14 @@ contract InvoiceGasCostTest is InvoiceFixture {
         vm.assertEq(TransactionGas.send(address(facilitator), padded), gas + 400);
     }
 
-    function test_a_payment_in_a_batch_of_100_costs_what_is_recorded() public {
+    function test_a_payment_in_a_batch_of_100_costs_at_most_40000() public {
         Facilitator.Account[] memory accounts = new Facilitator.Account[](10);
         for (uint256 i; i < 10; ++i) {
             Assets.fund(token, vm.addr(i + 1), address(facilitator), FUNDS);
             accounts[i] = _account(i + 1, 10);
         }
-        _record("settle, each of 100 from 10 new payers", accounts, 100);
+        uint256 gas = _record("settle, each of 100 from 10 new payers", accounts, 100);
+        vm.assertGe(100 * 40_000, gas, "the budget");
     }
 
     function test_a_single_payment_costs_what_is_recorded() public {

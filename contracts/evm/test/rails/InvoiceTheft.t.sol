@@ -42,7 +42,7 @@ abstract contract InvoiceTheftBehaviour is InvoiceFixture {
 
     function testFuzz_cannot_change_the_amount(uint256 amount) public asThief {
         Facilitator.Account memory account = _invoice(0).account();
-        account.intents[0].amount = amount == PRICE ? 0 : amount;
+        account.intents[0].amount = amount == PRICE || amount == 0 ? 1 : amount;
         _assertRefused(account, UNSIGNED);
     }
 

@@ -1,6 +1,7 @@
 // SPDX-License-Identifier: MIT OR Apache-2.0
 pragma solidity 0.8.30;
 
+import {Math} from "@openzeppelin/contracts/utils/math/Math.sol";
 import {SafeCast} from "@openzeppelin/contracts/utils/math/SafeCast.sol";
 import {Bond} from "../../../src/rails/Bond.sol";
 import {CircleUsdc} from "../../CircleUsdc.sol";
@@ -126,7 +127,8 @@ contract BondModel is Dice {
             bytes memory data = abi.encodeCall(BOND.repay, (vm.addr(key), USDC, seller));
             if (!_call(key, data, amount > 0 && _isClosed(key))) continue;
             uint256 pool = accounts[key].bond + accounts[key].stake;
-            if (accounts[key].claims > pool) amount = amount * pool / accounts[key].claims;
+            uint256 filed = accounts[key].claims;
+            if (filed > pool) amount = Math.mulDiv(amount * pool / filed, pool, filed);
             delete claims[key][seller];
             earned[seller] += amount;
             repaid += amount;
