@@ -7,13 +7,13 @@ use alloy_sol_types::{Eip712Domain, sol};
 use serde::{Deserialize, Serialize};
 use serde_json::Value;
 
+pub use crate::evidence::Evidence;
 use crate::{
-    Amount, Quoted, Result, Signature,
-    channel::{self, contract::Booking},
+    Quoted, Result, Signature,
     eip712::TypedData,
     error,
+    evidence::Trace,
     evm::{Receipt, quantity},
-    exact,
     x402::header,
 };
 
@@ -54,6 +54,8 @@ pub struct SignedAttestation {
     version: u32,
     attestation: Attestation,
     signature: Bytes,
+    #[serde(default, skip_serializing_if = "Option::is_none")]
+    evidence: Option<Evidence>,
 }
 
 impl Attestation {
@@ -73,74 +75,17 @@ impl Attestation {
     }
 
     /// Adds the signature of [`Attestation::typed`].
-    pub fn with_signature(self, signature: Signature) -> SignedAttestation {
+    pub fn with_signature(
+        self,
+        signature: Signature,
+        evidence: Option<Evidence>,
+    ) -> SignedAttestation {
         SignedAttestation {
             version: VERSION,
             attestation: self,
             signature: signature.to_bytes().into(),
+            evidence,
         }
-    }
-
-    /// Checks the statement against the chain with `chain_id`, whose newest block is `head`, given
-    /// that chain's receipt for `tx_hash`. Returns the payment's confirmations.
-    pub fn check_chain(&self, chain_id: u64, head: u64, receipt: Option<&Receipt>) -> Result<u64> {
-        let (hash, block) = (self.tx_hash, self.block_number);
-        if chain_id != self.chain_id()? {
-            let network = &self.network;
-            return Err(error!(
-                WrongNetwork,
-                "the node is on chain {chain_id}, and the payment on {network}"
-            ));
-        }
-        let receipt = receipt
-            .filter(|receipt| receipt.transaction_hash == hash)
-            .ok_or_else(|| error!(NotOnChain, "the chain has no transaction {hash}"))?;
-        if receipt.block_number != block {
-            let found = receipt.block_number;
-            return Err(error!(NotOnChain, "transaction {hash} is in block {found}, not {block}"));
-        }
-        let is_paid = match self.transfer()? {
-            Some(transfer) => transfer.is_in(&receipt.logs),
-            None => self.booking().is_in(&receipt.logs),
-        };
-        if !is_paid {
-            return Err(error!(NotOnChain, "transaction {hash} does not make this payment"));
-        }
-        Ok(head.saturating_sub(block) + 1)
-    }
-
-    /// The same, from the JSON of `{chainId, head, receipt}`: a node's results for `eth_chainId`,
-    /// `eth_blockNumber` and `eth_getTransactionReceipt`.
-    pub fn check_chain_json(&self, results: &str) -> Result<u64> {
-        #[derive(Deserialize)]
-        #[serde(rename_all = "camelCase")]
-        struct Results {
-            #[serde(deserialize_with = "quantity")]
-            chain_id: u64,
-            #[serde(deserialize_with = "quantity")]
-            head: u64,
-            receipt: Option<Receipt>,
-        }
-        let Results { chain_id, head, receipt } = header::from_json(results.as_bytes())
-            .map_err(|why| error!(ChainUnavailable, "the node's answer {why}"))?;
-        self.check_chain(chain_id, head, receipt.as_ref())
-    }
-
-    /// Its own transfer. A payment on a channel has none: it shares a booking with others.
-    fn transfer(&self) -> Result<Option<exact::Transfer>> {
-        let Self { token, payer: from, payee: to, amount, nonce, .. } = *self;
-        match self.rail.as_str() {
-            exact::NAME => {
-                Ok(Some(exact::Transfer { token, from, to, amount: Amount::new(amount), nonce }))
-            }
-            channel::NAME => Ok(None),
-            rail => Err(error!(InvalidAttestation, "rail {} is unknown here", Quoted(rail))),
-        }
-    }
-
-    fn booking(&self) -> Booking {
-        let Self { token, payer: sender, payee: receiver, amount, nonce: channel_id, .. } = *self;
-        Booking { channel_id, sender, receiver, token, amount: Amount::new(amount) }
     }
 }
 
@@ -171,7 +116,7 @@ impl SignedAttestation {
     /// Checks, offline, that `facilitator` signed it and that its id belongs to its payment.
     ///
     /// Anyone can sign one. With `trusted`, the signer must be among those keys; without, only
-    /// [`Attestation::check_chain`] shows that money moved.
+    /// [`Self::check_chain`] shows that money moved.
     pub fn verify(&self, trusted: Option<&[Address]>) -> Result<&Attestation> {
         let Self { attestation, signature, .. } = self;
         let (signer, digest) = (attestation.facilitator, attestation.typed()?.digest());
@@ -184,7 +129,7 @@ impl SignedAttestation {
             ));
         }
         let chain_id = attestation.chain_id()?;
-        if let Some(id) = attestation.transfer()?.map(|transfer| transfer.id(chain_id))
+        if let Some(id) = self.trace()?.id(chain_id)
             && attestation.invoice_id != format!("{id}")
         {
             let claimed = Quoted(&attestation.invoice_id);
@@ -200,5 +145,51 @@ impl SignedAttestation {
             ));
         }
         Ok(attestation)
+    }
+
+    /// Checks the statement against the chain with `chain_id`, whose newest block is `head`, given
+    /// that chain's receipt for `tx_hash`. Returns the payment's confirmations.
+    pub fn check_chain(&self, chain_id: u64, head: u64, receipt: Option<&Receipt>) -> Result<u64> {
+        let attestation = &self.attestation;
+        let (hash, block) = (attestation.tx_hash, attestation.block_number);
+        if chain_id != attestation.chain_id()? {
+            let network = &attestation.network;
+            return Err(error!(
+                WrongNetwork,
+                "the node is on chain {chain_id}, and the payment on {network}"
+            ));
+        }
+        let receipt = receipt
+            .filter(|receipt| receipt.transaction_hash == hash)
+            .ok_or_else(|| error!(NotOnChain, "the chain has no transaction {hash}"))?;
+        if receipt.block_number != block {
+            let found = receipt.block_number;
+            return Err(error!(NotOnChain, "transaction {hash} is in block {found}, not {block}"));
+        }
+        if !self.trace()?.is_in(&receipt.logs) {
+            return Err(error!(NotOnChain, "transaction {hash} does not make this payment"));
+        }
+        Ok(head.saturating_sub(block) + 1)
+    }
+
+    /// The same, from the JSON of `{chainId, head, receipt}`: a node's results for `eth_chainId`,
+    /// `eth_blockNumber` and `eth_getTransactionReceipt`.
+    pub fn check_chain_json(&self, results: &str) -> Result<u64> {
+        #[derive(Deserialize)]
+        #[serde(rename_all = "camelCase")]
+        struct Results {
+            #[serde(deserialize_with = "quantity")]
+            chain_id: u64,
+            #[serde(deserialize_with = "quantity")]
+            head: u64,
+            receipt: Option<Receipt>,
+        }
+        let Results { chain_id, head, receipt } = header::from_json(results.as_bytes())
+            .map_err(|why| error!(ChainUnavailable, "the node's answer {why}"))?;
+        self.check_chain(chain_id, head, receipt.as_ref())
+    }
+
+    fn trace(&self) -> Result<Trace> {
+        Trace::of(&self.attestation, self.evidence.as_ref())
     }
 }

@@ -48,6 +48,8 @@ named_enum! {
         PaymentUnsettleable = "payment_unsettleable",
         /// The payment was presented before.
         PaymentReplayed = "payment_replayed",
+        /// The route made no offer with this invoice id or nonce.
+        UnknownOffer = "unknown_offer",
         /// The `payment-identifier` was used before, for another request.
         IdentifierConflict = "identifier_conflict",
 
@@ -63,6 +65,10 @@ named_enum! {
         WrongPeer = "wrong_peer",
         /// The voucher is not above the last, or does not cover the payment.
         InvalidVoucher = "invalid_voucher",
+        /// Another call on the channel must end first.
+        ChannelBusy = "channel_busy",
+        /// The channel has nothing left to give back.
+        NothingToRefund = "nothing_to_refund",
         /// The wallet's transaction was refused, failed or was not mined in time.
         TransactionFailed = "transaction_failed",
 

@@ -1,9 +1,38 @@
-//! A transaction's receipt, as JSON-RPC gives it.
+//! Calls of contracts, and a transaction's receipt as JSON-RPC gives it.
 
 use alloc::vec::Vec;
 
 use alloy_primitives::{Address, B256, Bytes, U64};
-use serde::{Deserialize, Deserializer};
+use alloy_sol_types::SolCall;
+use serde::{Deserialize, Deserializer, Serialize};
+
+/// A contract call.
+#[derive(Clone, Debug, Default, PartialEq, Eq, Serialize, Deserialize)]
+pub struct Call {
+    /// The contract.
+    pub to: Address,
+    /// The calldata.
+    pub data: Bytes,
+}
+
+impl Call {
+    /// Encodes a call of a contract's function.
+    pub fn new(to: Address, function: &impl SolCall) -> Self {
+        Self { to, data: function.abi_encode().into() }
+    }
+}
+
+/// What payers and gateways ask of a token.
+#[allow(missing_docs, reason = "the names are the standards' own")]
+pub mod token {
+    alloy_sol_types::sol! {
+        function balanceOf(address account) view returns (uint256);
+        function allowance(address owner, address spender) view returns (uint256);
+        function approve(address spender, uint256 amount);
+        function nonces(address owner) view returns (uint256);
+        function authorizationState(address authorizer, bytes32 nonce) view returns (bool);
+    }
+}
 
 /// An event.
 #[derive(Clone, Debug, Deserialize)]

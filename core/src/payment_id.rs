@@ -3,7 +3,7 @@
 use alloc::{format, string::String};
 use core::{fmt, str::FromStr};
 
-use alloy_primitives::{FixedBytes, hex, keccak256};
+use alloy_primitives::{B256, FixedBytes, hex, keccak256};
 use serde::{Deserialize, Deserializer, Serialize, Serializer};
 
 use crate::{Error, Quoted, Result, error};
@@ -18,7 +18,13 @@ pub struct PaymentId(FixedBytes<20>);
 impl PaymentId {
     /// The first 160 bits of the Keccak-256 hash of `parts`, joined.
     pub fn derive(parts: &[&[u8]]) -> Self {
-        Self(FixedBytes::from_slice(&keccak256(parts.concat())[..20]))
+        keccak256(parts.concat()).into()
+    }
+}
+
+impl From<B256> for PaymentId {
+    fn from(hash: B256) -> Self {
+        Self(FixedBytes::from_slice(&hash[..20]))
     }
 }
 

@@ -53,6 +53,13 @@ impl Signature {
         bytes
     }
 
+    /// EIP-2098's two words.
+    pub fn to_compact(self) -> (B256, B256) {
+        let mut vs = self.s();
+        vs[0] |= u8::from(self.y_odd) << 7;
+        (self.r(), vs)
+    }
+
     /// The first half.
     pub fn r(self) -> B256 {
         B256::from_slice(&self.scalars.r().to_bytes())

@@ -4,7 +4,7 @@ use alloc::format;
 
 use alloy_primitives::Address;
 
-use crate::{Amount, Error, Network, error};
+use crate::{Amount, Error, Network, Seal, error};
 
 /// The price of one call and where it goes.
 #[derive(Clone, Debug, PartialEq, Eq)]
@@ -18,13 +18,44 @@ pub struct Terms {
 }
 
 impl Terms {
+    /// How a shortfall's message ends.
+    pub const FUNDING_ADVICE: &str = "fund the wallet";
+
     /// The error for a payer who has only `available` to spend.
     pub fn shortfall(&self, payer: Address, available: Amount) -> Error {
         let Network { name, token, .. } = &self.network;
         let (has, costs) = (token.display(available), token.display(self.amount));
         error!(
             InsufficientFunds,
-            "{payer} has {has} to spend on {name} and the call costs {costs}; fund the wallet"
+            "{payer} has {has} to spend on {name} and the call costs {costs}; {}",
+            Self::FUNDING_ADVICE
         )
+    }
+}
+
+/// A priced route.
+#[derive(Clone, Debug)]
+pub struct Sale<'a> {
+    /// Its terms.
+    pub terms: Terms,
+    /// The provider's name.
+    pub provider: &'a str,
+    /// The method and the path's pattern.
+    pub operation: &'a str,
+}
+
+impl Sale<'_> {
+    /// A mark on `own` that fits no other route or terms.
+    pub(crate) fn mark(&self, seal: &Seal, own: &[u8]) -> u64 {
+        let Terms { network, pay_to, amount } = &self.terms;
+        seal.mark(&[
+            &network.chain_id.to_be_bytes(),
+            network.token.address.as_slice(),
+            pay_to.as_slice(),
+            &amount.units().to_be_bytes::<32>(),
+            self.provider.as_bytes(),
+            self.operation.as_bytes(),
+            own,
+        ])
     }
 }

@@ -3,7 +3,7 @@
 use std::{sync::Arc, time::Duration};
 
 use alloy_primitives::{Address, B256, Bytes, U64, U128, U256};
-use alloy_sol_types::{SolCall, sol};
+use alloy_sol_types::SolCall;
 use async_trait::async_trait;
 use farthing_core::{
     Amount, Result, Signature, Token,
@@ -12,6 +12,7 @@ use farthing_core::{
         contract::{self, ADDRESS, State},
     },
     error,
+    evm::token::{allowanceCall, approveCall, balanceOfCall},
     transaction::{Fees, Transaction, with_margin},
 };
 use serde::{Deserialize, de::DeserializeOwned};
@@ -21,12 +22,6 @@ use crate::time::Patience;
 
 /// How long a transaction is waited for.
 const MINING: Duration = Duration::from_secs(300);
-
-sol! {
-    function balanceOf(address account) view returns (uint256);
-    function allowance(address owner, address spender) view returns (uint256);
-    function approve(address spender, uint256 amount);
-}
 
 /// Carries JSON-RPC to a chain.
 #[async_trait]

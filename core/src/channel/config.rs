@@ -8,8 +8,8 @@ use serde::{Deserialize, Serialize};
 
 use super::contract;
 use crate::{
-    Amount, Network, Price, Quoted, Result, Token, address::without_hex_prefix, checksummed, error,
-    wire::Offer,
+    Amount, Network, Price, Quoted, Result, Token, address::without_hex_prefix, batch, checksummed,
+    error, wire::Offer,
 };
 
 /// A channel's terms.
@@ -44,8 +44,21 @@ pub struct ChannelConfig {
 impl ChannelConfig {
     /// The id. It commits to the chain and the contract, and every voucher commits to it.
     pub fn id(&self) -> B256 {
+        if self.is_batch() {
+            return batch::contract::channel_id(self);
+        }
         let terms = contract::Config::from(self);
         keccak256((U256::from(self.chain_id), self.contract, terms).abi_encode())
+    }
+
+    /// Whether it is x402's kind of channel, which is paid over HTTP.
+    pub fn is_batch(&self) -> bool {
+        self.contract == batch::contract::ADDRESS
+    }
+
+    /// The name of its rail.
+    pub fn rail(&self) -> &'static str {
+        if self.is_batch() { batch::NAME } else { super::NAME }
     }
 }
 

@@ -56,7 +56,7 @@ mod abi {
 
 /// An amount as the contract holds it.
 pub fn units(amount: Amount) -> Result<u128> {
-    let too_large = |_| error!(InvalidAmount, "a channel holds less than 2^128 units");
+    let too_large = |_| error!(InvalidAmount, "the contract holds less than 2^128 units");
     amount.units().try_into().map_err(too_large)
 }
 

@@ -5,7 +5,8 @@ use alloc::format;
 use super::{ChannelState, Step, Voucher};
 use crate::{Amount, Result, error};
 
-/// What a channel can pay and has paid. `charged + held ≤ ceiling ≤ deposit` holds throughout.
+/// What a channel can pay and has paid. Nothing is charged that the ceiling and the deposit do
+/// not both cover.
 #[derive(Clone, Debug, PartialEq, Eq)]
 pub struct Inflow {
     /// Its state.
@@ -61,8 +62,14 @@ impl Inflow {
         if voucher.nonce > self.nonce() {
             after.apply_voucher(voucher)?;
         }
-        // Only a reorganisation past the confirmations can put the deposit below the ceiling.
-        let ceiling = after.ceiling().min(self.deposit);
+        after.check_room(price)?;
+        *self = after;
+        Ok(())
+    }
+
+    pub(crate) fn check_room(&self, price: Amount) -> Result<()> {
+        // A refund, or a reorganisation past the confirmations, can put the deposit below it.
+        let ceiling = self.ceiling().min(self.deposit);
         let room = ceiling.saturating_sub(self.charged).saturating_sub(self.held);
         if price > room {
             let Self { charged, held, .. } = self;
@@ -71,7 +78,6 @@ impl Inflow {
                 "the ceiling of {ceiling}, less {charged} charged and {held} held, does not cover {price}"
             ));
         }
-        *self = after;
         Ok(())
     }
 }

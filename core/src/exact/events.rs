@@ -13,7 +13,7 @@ mod abi {
 }
 
 /// The movement of money that one authorization permits.
-#[derive(Clone, Copy, Debug, PartialEq, Eq)]
+#[derive(Clone, Copy, Debug, PartialEq, Eq, serde::Serialize, serde::Deserialize)]
 pub struct Transfer {
     /// The token.
     pub token: Address,
@@ -44,13 +44,18 @@ impl Transfer {
         [abi::AuthorizationUsed::SIGNATURE_HASH, self.from.into_word(), self.nonce]
     }
 
+    /// The topics of any ERC-20 transfer between two parties.
+    pub(crate) fn topics(from: Address, to: Address) -> [B256; 3] {
+        [abi::Transfer::SIGNATURE_HASH, from.into_word(), to.into_word()]
+    }
+
     /// Whether a transaction's `logs` show it.
     ///
     /// The nonce alone does not: a payer can sign it twice, the second time to someone else. The
     /// token emits the transfer right after it marks the nonce.
     pub fn is_in(&self, logs: &[Log]) -> bool {
         let used = self.use_topics();
-        let moved = [abi::Transfer::SIGNATURE_HASH, self.from.into_word(), self.to.into_word()];
+        let moved = Self::topics(self.from, self.to);
         logs.iter()
             .filter(|log| log.address == self.token)
             .skip_while(|log| log.topics != used)

@@ -17,7 +17,7 @@ use crate::{
 };
 
 /// The rail's name, which is also its x402 scheme.
-pub const NAME: &str = "exact";
+pub const NAME: &str = crate::Rail::Exact.as_str();
 
 /// The offer for `terms`, unless `version` has no name for their network.
 pub fn offer(terms: &Terms, version: Version, validity_secs: u64) -> Option<Requirements> {

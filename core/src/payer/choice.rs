@@ -16,8 +16,23 @@ pub struct Demand<'a> {
     pub origin: &'a str,
     /// The `PAYMENT-REQUIRED` header.
     pub payment_required: Option<&'a str>,
+    /// The `X-PAYMENT-OFFER` header.
+    pub invoice_offer: Option<&'a str>,
     /// The body, cut one byte past [`Challenge::MAX_BODY_BYTES`].
     pub body: &'a [u8],
+}
+
+impl Demand<'_> {
+    pub(super) fn check_origin(self) -> Result<()> {
+        let Demand { requested_origin, origin, .. } = self;
+        if origin != requested_origin {
+            return Err(error!(
+                RedirectRefused,
+                "{requested_origin} redirected to {origin}, which asks for payment; call it directly if you mean to pay it"
+            ));
+        }
+        Ok(())
+    }
 }
 
 /// An offer that no limit has been applied to yet.
@@ -30,13 +45,7 @@ pub struct Choice {
 impl Choice {
     /// Chooses the cheapest offer in the tokens of `networks`.
     pub fn make(demand: Demand<'_>, networks: &[Network]) -> Result<Self> {
-        let Demand { requested_origin, origin, .. } = demand;
-        if origin != requested_origin {
-            return Err(error!(
-                RedirectRefused,
-                "{requested_origin} redirected to {origin}, which asks for payment; call it directly if you mean to pay it"
-            ));
-        }
+        demand.check_origin()?;
         let challenge = Challenge::read(demand.payment_required, demand.body)?;
         Ok(Self { offer: Offer::cheapest(&challenge, networks)?, challenge })
     }

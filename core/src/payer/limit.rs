@@ -32,7 +32,8 @@ impl SpendingLimit {
         self.per_call().with_scaled(self.committed)
     }
 
-    pub(super) fn commit(&mut self, price: &Price) -> Result<()> {
+    /// Counts a payment that is about to be signed, unless it passes a ceiling.
+    pub fn commit(&mut self, price: &Price) -> Result<()> {
         let spent = Spent { total: self.committed, ..Spent::default() };
         let after = self.budget.admit(price, spent).map_err(|overrun| match overrun.span {
             Span::Call => overrun.error("raise the limit to pay it"),
@@ -42,7 +43,8 @@ impl SpendingLimit {
         Ok(())
     }
 
-    pub(super) fn give_back(&mut self, price: &Price) {
+    /// Takes back one that will never be sent.
+    pub fn give_back(&mut self, price: &Price) {
         self.committed = self.committed.saturating_sub(price.scaled());
     }
 }

@@ -2,11 +2,14 @@
 //!
 //! The caller does the HTTP. [`Payer::prepare`] turns a 402 into an [`UnsignedPayment`], signing
 //! turns that into a [`SignedPayment`], and the signed payment says what each answer means.
+//! That covers the `exact` rail, and [`rails`] covers them all.
 
 mod budget;
 mod choice;
+mod envelope;
 mod limit;
 mod offer;
+pub mod rails;
 mod signed;
 mod unsigned;
 
@@ -51,6 +54,16 @@ impl Payer {
     /// whatever it answers, so a refusal gives nothing back.
     pub fn committed(&self) -> Price {
         self.limit.committed()
+    }
+
+    /// The networks that it pays on.
+    pub fn networks(&self) -> &[Network] {
+        &self.networks
+    }
+
+    /// Its limit, for a caller who pays through [`rails`].
+    pub fn limit(&mut self) -> &mut SpendingLimit {
+        &mut self.limit
     }
 
     /// Chooses the cheapest acceptable offer and counts it against the limit.

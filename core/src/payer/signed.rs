@@ -8,7 +8,7 @@ use super::Offer;
 use crate::{
     Code, Error, InvoiceState, MoneyMoved, PaymentId, Quoted, Result, error,
     quote::printable,
-    x402::{Challenge, Receipt, Version, header},
+    x402::{Challenge, Receipt, header},
 };
 
 /// The pause before each resend.
@@ -21,10 +21,13 @@ const RESENDS_WITHOUT_IDENTIFIER: usize = 4;
 pub struct SignedPayment {
     id: PaymentId,
     offer: Offer,
-    version: Version,
+    /// The names of its header and its receipt's.
+    headers: (&'static str, &'static str),
     header_value: String,
     has_identifier: bool,
     answers_lost: usize,
+    /// The `PAYMENT-REQUIRED` of its refusal.
+    challenge: Option<String>,
 }
 
 /// The head of the answer to a paid request.
@@ -82,11 +85,11 @@ impl SignedPayment {
     pub(super) fn new(
         id: PaymentId,
         offer: Offer,
-        version: Version,
+        headers: (&'static str, &'static str),
         header_value: String,
         has_identifier: bool,
     ) -> Self {
-        Self { id, offer, version, header_value, has_identifier, answers_lost: 0 }
+        Self { id, offer, headers, header_value, has_identifier, answers_lost: 0, challenge: None }
     }
 
     /// The id under which a Farthing gateway shows it.
@@ -101,12 +104,12 @@ impl SignedPayment {
 
     /// The request header that carries it: name and value.
     pub fn header(&self) -> (&'static str, &str) {
-        (self.version.payment_header(), &self.header_value)
+        (self.headers.0, &self.header_value)
     }
 
     /// The response header that carries its receipt.
     pub fn receipt_header(&self) -> &'static str {
-        self.version.receipt_header()
+        self.headers.1
     }
 
     /// Whether the seller stores the answer, so that sending the payment again gets the same one.
@@ -173,25 +176,9 @@ impl SignedPayment {
     }
 
     /// Reads a refusal, with its body cut one byte past [`Challenge::MAX_BODY_BYTES`].
-    pub fn refusal(&self, answer: &Answer<'_>, body: &[u8]) -> Error {
-        let (error, claimed) = match header::from_json::<GatewayError>(body) {
-            Ok(GatewayError { code, message, money_moved }) => {
-                let code = Code::from_name(&code).unwrap_or(Code::PaymentRefused);
-                (Error::new(code, printable(&message, 400)), money_moved)
-            }
-            Err(_) => {
-                // Only a fresh challenge is a plain no. A receipt means that the seller tried to
-                // settle, and the official server answers `{}` when settling throws.
-                let challenge = Challenge::read(answer.payment_required, body).ok();
-                let is_plain_no = challenge.is_some() && answer.receipt.is_none();
-                let reason = (answer.receipt().and_then(|receipt| receipt.error_reason))
-                    .or_else(|| challenge?.error)
-                    .or_else(|| answer.error_code.map(String::from));
-                let reason = Quoted(reason.as_deref().unwrap_or("no reason given"));
-                let error = error!(PaymentRefused, "the seller refused the payment: {reason}");
-                (error, if is_plain_no { MoneyMoved::No } else { MoneyMoved::Maybe })
-            }
-        };
+    pub fn refusal(&mut self, answer: &Answer<'_>, body: &[u8]) -> Error {
+        let (error, claimed) = read_refusal(answer, body);
+        self.challenge = answer.payment_required.map(String::from);
         // Only a replay refusal speaks for the earlier copies, whose answers were lost.
         if self.answers_lost > 0 && error.code != Code::PaymentReplayed {
             return self.unknown(error);
@@ -199,7 +186,34 @@ impl SignedPayment {
         error.about(self.id, claimed)
     }
 
+    /// The challenge that it was refused with, unless an earlier copy may have been charged.
+    pub(super) fn fresh_challenge(&self) -> Option<&str> {
+        self.challenge.as_deref().filter(|_| self.answers_lost == 0)
+    }
+
     fn unknown(&self, error: Error) -> Error {
         error.about(self.id, MoneyMoved::Maybe)
+    }
+}
+
+/// A refusal's error, and what the seller says of the money.
+pub(super) fn read_refusal(answer: &Answer<'_>, body: &[u8]) -> (Error, MoneyMoved) {
+    match header::from_json::<GatewayError>(body) {
+        Ok(GatewayError { code, message, money_moved }) => {
+            let code = Code::from_name(&code).unwrap_or(Code::PaymentRefused);
+            (Error::new(code, printable(&message, 400)), money_moved)
+        }
+        Err(_) => {
+            // Only a fresh challenge is a plain no. A receipt means that the seller tried to
+            // settle, and the official server answers `{}` when settling throws.
+            let challenge = Challenge::read(answer.payment_required, body).ok();
+            let is_plain_no = challenge.is_some() && answer.receipt.is_none();
+            let reason = (answer.receipt().and_then(|receipt| receipt.error_reason))
+                .or_else(|| challenge?.error)
+                .or_else(|| answer.error_code.map(String::from));
+            let reason = Quoted(reason.as_deref().unwrap_or("no reason given"));
+            let error = error!(PaymentRefused, "the seller refused the payment: {reason}");
+            (error, if is_plain_no { MoneyMoved::No } else { MoneyMoved::Maybe })
+        }
     }
 }

@@ -1,16 +1,17 @@
 //! A payment that waits for its signature.
 
-use alloc::{format, string::String};
+use alloc::string::String;
 
-use alloy_primitives::{Address, B256, U256, hex, keccak256};
-use serde_json::{Value, json};
+use alloy_primitives::{Address, B256, U256, keccak256};
+use serde_json::json;
 
-use super::{Offer, SignedPayment};
+use super::{Offer, SignedPayment, envelope::seal, rails::Commitment};
 use crate::{
     PaymentId, Result, SecretKey,
     eip712::TypedData,
-    exact::{self, Payload, TransferWithAuthorization},
-    x402::{Challenge, Version, header, identifier},
+    evm::{Call, token},
+    exact::{Payload, TransferWithAuthorization},
+    x402::{Challenge, identifier},
 };
 
 /// A chosen offer and the message that would pay it.
@@ -31,8 +32,7 @@ impl UnsignedPayment {
         entropy: B256,
     ) -> Self {
         // The nonce becomes public, so the identifier must not follow from it.
-        let derive = |purpose: &[u8]| keccak256([entropy.as_slice(), purpose].concat());
-        let identifier = format!("pay_{}", hex::encode(&derive(b"identifier")[..16]));
+        let identifier = identifier::derive(entropy);
         let authorization = TransferWithAuthorization {
             from: payer,
             to: offer.terms.pay_to,
@@ -40,7 +40,7 @@ impl UnsignedPayment {
             // Zero cannot be in the future of any clock.
             validAfter: U256::ZERO,
             validBefore: U256::from(now_secs.saturating_add(offer.validity_secs)),
-            nonce: derive(b"nonce"),
+            nonce: keccak256([entropy.as_slice(), b"nonce"].concat()),
         };
         Self { offer, challenge, authorization, identifier }
     }
@@ -53,6 +53,18 @@ impl UnsignedPayment {
     /// The id that it will have.
     pub fn id(&self) -> PaymentId {
         self.authorization.id(&self.offer.terms.network)
+    }
+
+    pub(super) fn commitment(&self) -> Commitment {
+        let TransferWithAuthorization { from: authorizer, nonce, .. } = self.authorization;
+        let lookup = token::authorizationStateCall { authorizer, nonce };
+        Commitment {
+            id: self.id(),
+            offer: self.offer.clone(),
+            nonce,
+            expires_at_secs: self.authorization.expires_at_secs(),
+            lookup: Some(Call::new(self.offer.terms.network.token.address, &lookup)),
+        }
     }
 
     /// What a wallet must sign.
@@ -80,30 +92,6 @@ impl UnsignedPayment {
     }
 
     fn seal(&self, payload: Payload) -> SignedPayment {
-        let Challenge { version, resource, extensions, .. } = &self.challenge;
-        let mut envelope = json!({ "x402Version": version.number(), "payload": payload });
-        match version {
-            Version::V1 => {
-                envelope["scheme"] = exact::NAME.into();
-                envelope["network"] = self.offer.entry["network"].clone();
-            }
-            Version::V2 => {
-                envelope["accepted"] = self.offer.entry.clone();
-                if let Value::Object(_) = resource {
-                    envelope["resource"] = resource.clone();
-                }
-                if let Some(extensions) = identifier::answer(extensions, &self.identifier) {
-                    envelope["extensions"] = extensions;
-                }
-            }
-        }
-        let id = self.id();
-        SignedPayment::new(
-            id,
-            self.offer.clone(),
-            *version,
-            header::encode(&envelope),
-            envelope.get("extensions").is_some(),
-        )
+        seal(self.id(), &self.offer, &self.challenge, json!(payload), &self.identifier)
     }
 }

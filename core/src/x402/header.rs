@@ -1,6 +1,6 @@
 //! The names of the payment headers, and their encoding: JSON in base64.
 
-use alloc::{format, string::String};
+use alloc::{format, string::String, vec::Vec};
 
 use base64::{
     Engine,
@@ -22,13 +22,15 @@ pub const PAYMENT_RESPONSE: &str = "payment-response";
 pub const X_PAYMENT: &str = "x-payment";
 /// The v1 receipt.
 pub const X_PAYMENT_RESPONSE: &str = "x-payment-response";
+/// The `bond` rail's payment.
+pub const X_MACHPAY_AUTH: &str = "x-machpay-auth";
 /// Farthing's own: the error code, on an answer that the gateway made and no provider did.
 pub const X_PAYMENT_ERROR: &str = "x-payment-error";
 /// Farthing's own: the payment's id, on every answer to a payment that is in the ledger.
 pub const X_PAYMENT_ID: &str = "x-payment-id";
 
 /// The request headers that carry a payment.
-pub const PAYMENTS: [&str; 2] = [PAYMENT_SIGNATURE, X_PAYMENT];
+pub const PAYMENTS: [&str; 3] = [PAYMENT_SIGNATURE, X_PAYMENT, X_MACHPAY_AUTH];
 
 /// The longest header value that is decoded.
 pub const MAX_BYTES: usize = 16 * 1024;
@@ -40,16 +42,23 @@ const BASE64: GeneralPurpose = GeneralPurpose::new(
 
 /// Writes a header value.
 pub fn encode(json: &Value) -> String {
-    BASE64.encode(format!("{json}"))
+    encode_text(&format!("{json}"))
+}
+
+pub(crate) fn encode_text(json: &str) -> String {
+    BASE64.encode(json)
 }
 
 /// Reads a header value. The error completes a sentence that begins with the header's name.
 pub fn decode<T: DeserializeOwned>(value: &[u8]) -> Result<T, String> {
+    from_json(&decode_bytes(value)?)
+}
+
+pub(crate) fn decode_bytes(value: &[u8]) -> Result<Vec<u8>, String> {
     if value.len() > MAX_BYTES {
         return Err(format!("has {} bytes, over the limit of {MAX_BYTES}", value.len()));
     }
-    let json = BASE64.decode(value.trim_ascii()).map_err(|_| "is not standard base64")?;
-    from_json(&json)
+    BASE64.decode(value.trim_ascii()).map_err(|_| "is not standard base64".into())
 }
 
 /// Reads JSON through a [`Value`], so that the browser's build holds one parser and not one a type.

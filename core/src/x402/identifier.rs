@@ -2,8 +2,9 @@
 //!
 //! A payment cannot serve for that, since it becomes public when it settles.
 
-use alloc::format;
+use alloc::{format, string::String};
 
+use alloy_primitives::{B256, hex, keccak256};
 use serde_json::{Value, json};
 
 use crate::{Result, error};
@@ -26,14 +27,23 @@ pub fn declaration() -> Value {
 
 /// The identifier in a payment's extensions, if it has one.
 pub fn read(extensions: &Value) -> Result<Option<&str>> {
-    let is_allowed = |byte: u8| byte.is_ascii_alphanumeric() || matches!(byte, b'_' | b'-');
     match &extensions[NAME]["info"]["id"] {
         Value::Null => Ok(None),
-        Value::String(id) if (16..=128).contains(&id.len()) && id.bytes().all(is_allowed) => {
-            Ok(Some(id))
-        }
-        _ => Err(error!(MalformedPayment, "a {NAME} is 16 to 128 letters, digits, `_` and `-`")),
+        id => check(id.as_str().unwrap_or_default()).map(Some),
     }
+}
+
+/// Checks an identifier's form.
+pub fn check(id: &str) -> Result<&str> {
+    let is_allowed = |byte: u8| byte.is_ascii_alphanumeric() || matches!(byte, b'_' | b'-');
+    Some(id).filter(|id| (16..=128).contains(&id.len()) && id.bytes().all(is_allowed)).ok_or_else(
+        || error!(MalformedPayment, "a {NAME} is 16 to 128 letters, digits, `_` and `-`"),
+    )
+}
+
+/// The identifier that follows from a payment's secret randomness.
+pub(crate) fn derive(entropy: B256) -> String {
+    format!("pay_{}", hex::encode(&keccak256([entropy.as_slice(), b"identifier"].concat())[..16]))
 }
 
 /// The extensions of a payment that carries `id`, if the challenge's extensions declare support.

@@ -7,7 +7,7 @@ use std::{ops::RangeInclusive, sync::Arc};
 use alloy_primitives::{Address, B256, Bytes, U64, U128, U256};
 use alloy_sol_types::SolCall;
 use async_trait::async_trait;
-use farthing_core::evm::{self, Log, Receipt};
+use farthing_core::evm::{self, Call, Log, Receipt};
 use serde::{Deserialize, de::DeserializeOwned};
 use serde_json::{Value, json};
 
@@ -64,15 +64,6 @@ pub struct Head {
     pub base_fee_per_gas: U128,
 }
 
-/// A contract call.
-#[derive(Clone, Debug, Default, PartialEq, Eq)]
-pub struct Call {
-    /// The contract.
-    pub to: Address,
-    /// The calldata.
-    pub data: Bytes,
-}
-
 impl Tag {
     fn json(self) -> Value {
         match self {
@@ -93,13 +84,6 @@ impl Head {
     /// older than that, most of all on a chain that mines on demand.
     pub fn tag_after(&self, time_secs: u64) -> Tag {
         if self.timestamp > time_secs { Tag::Latest } else { Tag::Pending }
-    }
-}
-
-impl Call {
-    /// Encodes a call of a contract's function.
-    pub fn new(to: Address, function: &impl SolCall) -> Self {
-        Self { to, data: function.abi_encode().into() }
     }
 }
 

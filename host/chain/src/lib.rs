@@ -11,9 +11,10 @@ mod preflight;
 pub mod tls;
 mod transaction;
 
-pub use client::{Call, Chain, Head, MAX_TRANSACTION_GAS, Search, Tag, Transport};
+pub use client::{Chain, Head, MAX_TRANSACTION_GAS, Search, Tag, Transport};
 pub use endpoints::Endpoints;
 pub use error::RpcError;
+pub use farthing_core::evm::Call;
 pub use http::{client_builder, describe, read_at_most};
 pub use preflight::{Mismatch, check_token};
 pub use transaction::SignedTransaction;

@@ -19,7 +19,8 @@ pub enum Mismatch {
     )]
     NoToken(Address),
     #[error(
-        "the contract at {0} is no EIP-3009 token ({1}); set `token.address` to one, such as USDC"
+        "the contract at {0} is no EIP-3009 token ({1}); set `token.address` to one, such as USDC, \
+         or set `token.eip3009 = false` and take the rails \"invoice\" and \"bond\""
     )]
     NotEip3009(Address, RpcError),
     #[error("the token has {found} decimals, not {expected}; set `token.decimals = {found}`")]
@@ -33,21 +34,30 @@ pub enum Mismatch {
     Rpc(#[from] RpcError),
 }
 
-/// Checks the token's code, decimals and EIP-712 domain.
-pub async fn check_token(chain: &Chain, network: &Network) -> Result<(), Mismatch> {
+/// Checks the token's code and decimals, and if it `has_eip3009`, that and its EIP-712 domain.
+pub async fn check_token(
+    chain: &Chain,
+    network: &Network,
+    has_eip3009: bool,
+) -> Result<(), Mismatch> {
     let token = network.token.address;
     if !chain.has_code(token, Tag::Latest).await? {
         return Err(Mismatch::NoToken(token));
     }
     let unfit = |error| match error {
-        RpcError::Reverted(_) => Mismatch::NotEip3009(token, error),
+        RpcError::Reverted(_) if has_eip3009 => Mismatch::NotEip3009(token, error),
         _ => error.into(),
     };
     let any_nonce = Token::authorizationStateCall { authorizer: token, nonce: B256::ZERO };
-    chain.read(token, any_nonce, Tag::Latest).await.map_err(unfit)?;
+    if has_eip3009 {
+        chain.read(token, any_nonce, Tag::Latest).await.map_err(unfit)?;
+    }
     let found = chain.read(token, Token::decimalsCall, Tag::Latest).await.map_err(unfit)?;
     if found != network.token.decimals {
         return Err(Mismatch::Decimals { expected: network.token.decimals, found });
+    }
+    if !has_eip3009 {
+        return Ok(());
     }
     let separator =
         chain.read(token, Token::DOMAIN_SEPARATORCall, Tag::Latest).await.map_err(unfit)?;

@@ -3,9 +3,10 @@
 use std::{sync::Arc, time::Duration};
 
 use anyhow::Result;
+use farthing_chain::Chain;
 use farthing_core::{
     Network, Price, SecretKey,
-    payer::{Budget, Spent},
+    payer::{Budget, Spent, rails::Policy},
 };
 use farthing_gateway::rfc3339;
 use farthing_ledger::Purchase;
@@ -21,6 +22,9 @@ pub const SPENDER: &str = "fetch";
 pub struct Means<'a, Unlock> {
     pub max: Price,
     pub networks: &'a [Network],
+    /// The nodes that the rails other than `exact` need.
+    pub chains: Vec<(Network, Chain)>,
+    pub policy: Policy,
     /// Where the purchase is recorded.
     pub store: &'a Store,
     /// Called only if there is something to pay.
@@ -36,18 +40,19 @@ pub async fn buy(
         Asked::Answered(reply) => return Ok(*reply),
         Asked::Billed(bill) => *bill,
     };
-    let (choice, budget) = (bill.choose(means.networks)?, Budget::per_call(means.max));
+    let (menu, budget) = (bill.menu(means.networks, &means.policy)?, Budget::per_call(means.max));
     let advice = "raise --max to pay it";
     // Before anyone is asked for a password.
     budget
-        .admit(&choice.offer().price, Spent::default())
+        .admit(&menu.cheapest()?.price, Spent::default())
         .map_err(|overrun| overrun.error(advice))?;
     let key = Arc::new((means.unlock)()?);
-    let spender =
-        Spender { name: SPENDER.into(), ledger: means.store.open().await?, chains: Vec::new() };
-    Purse::new(spender, key, budget).pay(bill, choice).await.map_err(|refused| match refused {
-        Refused::Overrun(overrun) => overrun.error(advice).into(),
-        Refused::Failed(error) => error.into(),
+    let spender = Spender::new(SPENDER.into(), means.store.open().await?, means.chains);
+    Purse::new(spender, key, budget).pay(bill, menu, &|_| Ok(())).await.map_err(|refused| {
+        match refused {
+            Refused::Overrun(overrun) => overrun.error(advice).into(),
+            Refused::Failed(error) => error.into(),
+        }
     })
 }
 
@@ -60,6 +65,7 @@ pub fn purchase_json(purchase: &Purchase) -> Value {
         "payment_id": purchase.id,
         "created_at": rfc3339(purchase.created_at_ms),
         "resource": purchase.resource,
+        "rail": purchase.rail,
         "price": price(purchase),
         "amount": purchase.amount,
         "network": format!("eip155:{}", purchase.chain_id),

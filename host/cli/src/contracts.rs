@@ -1,14 +1,25 @@
-//! The contract that every chain needs once, at the same address on each.
+//! The rails' contracts, whose addresses follow from their code and are the same on every chain.
 
-use farthing_core::Result;
+use farthing_core::{Address, Result, bond, channel};
 use farthing_payer::Deployment;
 
 pub fn channel() -> Result<Deployment> {
     Deployment::new(include_str!("../../../pkg/contracts/PaymentChannel.json"), &[])
 }
 
+pub fn bond() -> Result<Deployment> {
+    Deployment::new(include_str!("../../../pkg/contracts/Bond.json"), &[])
+}
+
+pub fn facilitator(owner: Address) -> Result<Deployment> {
+    Deployment::new(include_str!("../../../pkg/contracts/Facilitator.json"), &[owner])
+}
+
 /// Each contract's address, by name.
-pub fn addresses(market: Option<&farthing_core::market::Market>) -> serde_json::Value {
+pub fn addresses(
+    market: Option<&farthing_core::market::Market>,
+    facilitator: Option<Address>,
+) -> serde_json::Value {
     let market = market.into_iter().flat_map(|market| {
         [
             ("identity", market.identity),
@@ -17,14 +28,19 @@ pub fn addresses(market: Option<&farthing_core::market::Market>) -> serde_json::
             ("purchase_log", market.purchase_log),
         ]
     });
-    let all = market.chain([("channel", farthing_core::channel::contract::ADDRESS)]);
+    let all = market
+        .chain([("channel", channel::contract::ADDRESS), ("bond", bond::contract::ADDRESS)])
+        .chain(facilitator.map(|address| ("facilitator", address)));
     all.map(|(name, address)| (name, address.to_string())).collect()
 }
 
 #[cfg(test)]
 mod tests {
+    use farthing_core::{bond, channel};
+
     #[test]
-    fn the_channel_contracts_address_follows_from_the_shipped_code() {
-        assert_eq!(super::channel().unwrap().address(), farthing_core::channel::contract::ADDRESS);
+    fn the_shared_contracts_addresses_follow_from_the_shipped_code() {
+        assert_eq!(super::channel().unwrap().address(), channel::contract::ADDRESS);
+        assert_eq!(super::bond().unwrap().address(), bond::contract::ADDRESS);
     }
 }

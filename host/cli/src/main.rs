@@ -7,6 +7,7 @@ mod contracts;
 mod dashboard;
 mod dev;
 mod exchange;
+mod facilitator;
 mod files;
 mod logging;
 mod output;

@@ -95,11 +95,9 @@ impl Place {
 
     /// The wallet that is named, or else the configuration's, or else the user's usual one.
     pub async fn wallet(&self, payer: &wallets::Payer) -> Result<KeyWallet> {
-        Ok(KeyWallet(
-            match self.config.as_ref().filter(|config| config.has_wallet() && !payer.is_named()) {
-                Some(config) => config.wallet().await?,
-                None => Arc::new(payer.unlock()?) as Arc<dyn Signer>,
-            },
-        ))
+        Ok(KeyWallet(match &self.config {
+            Some(config) => config.paying_wallet(payer).await?,
+            None => Arc::new(payer.unlock()?) as Arc<dyn Signer>,
+        }))
     }
 }

@@ -154,7 +154,7 @@ impl Service {
 
         // Channels that are open stay watched when the node is taken out of the configuration.
         let operators = venue.ledger.channel_operators(venue.network.chain_id).await?;
-        if operators.is_empty() && config.channel_payees(&venue.network).is_empty() {
+        if operators.is_empty() && !config.takes_channels(&venue.network) {
             return Ok(());
         }
         let operator = config.operator().await?;
@@ -177,12 +177,10 @@ impl Service {
         ledger: Ledger,
         venues: Vec<Venue>,
     ) -> Result<()> {
-        let counters: Vec<_> = config
-            .networks
-            .iter()
-            .zip(venues)
-            .map(|(network, venue)| network.counter(venue))
-            .collect();
+        let mut counters = Vec::new();
+        for (network, venue) in config.networks.iter().zip(venues) {
+            counters.push(config.counter(network, venue).await?);
+        }
         let mut providers = Vec::new();
         for described in &config.providers {
             let watched = config.plugin_file(described).map(|file| (Stamp::of(&file), file));

@@ -34,18 +34,26 @@ pub(crate) async fn resources(
     let routes =
         providers.flat_map(|provider| provider.routes.iter().map(move |route| (provider, route)));
     let priced: Vec<_> = routes.filter(|(_, route)| route.price != Amount::ZERO).collect();
-    let items = priced.iter().skip(offset).take(limit).map(|(provider, route)| {
-        json!({
+    let mut items = Vec::new();
+    for (provider, route) in
+        &priced[offset.min(priced.len())..offset.saturating_add(limit).min(priced.len())]
+    {
+        let operation = route.operation();
+        let offers = provider
+            .offers(provider.sale(&operation, route.price), |rail| !rail.versions().is_empty())
+            .await;
+        let rails: Vec<_> = provider.rails.iter().map(|rail| rail.name()).collect();
+        items.push(json!({
             "resource": format!("{}/provider/{}{}", client.base_url, provider.name, route.pattern),
             "type": "http",
             "x402Version": 2,
-            "accepts": provider.offers(route.price).v2,
+            "accepts": offers.v2,
             "lastUpdated": rfc3339(gateway.started_at_ms),
             "description": provider.description,
             "serviceName": provider.name,
-            "metadata": { "method": route.method.as_str() },
-        })
-    });
+            "metadata": { "method": route.method.as_str(), "rails": rails },
+        }));
+    }
     let pagination = json!({ "limit": limit, "offset": offset, "total": priced.len() });
-    Json(json!({ "x402Version": 2, "items": items.collect::<Vec<_>>(), "pagination": pagination }))
+    Json(json!({ "x402Version": 2, "items": items, "pagination": pagination }))
 }

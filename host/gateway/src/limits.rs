@@ -26,6 +26,8 @@ pub struct Limits {
     pub per_ip_uncharged: Option<Rate>,
     /// Payments by one wallet.
     pub per_wallet: Vec<Rate>,
+    /// Refunds and deposits of one wallet's that cost the relayer gas, and that no calls have earned.
+    pub per_wallet_gasless: Option<Rate>,
     /// Payments for one provider.
     pub per_provider: Vec<Rate>,
 }
@@ -42,6 +44,13 @@ impl Limits {
     pub(crate) fn on_wallet(&self, payer: Address) -> Vec<RateLimit> {
         let limit = |&rate| RateLimit { subject: format!("wallet {payer:#x}"), rate };
         self.per_wallet.iter().map(limit).collect()
+    }
+
+    /// What a transaction counts against that earns the seller nothing.
+    pub(crate) fn on_gasless(&self, payer: Address) -> Vec<RateLimit> {
+        let limit =
+            |rate| RateLimit { subject: format!("deposits and refunds: wallet {payer:#x}"), rate };
+        self.per_wallet_gasless.map(limit).into_iter().collect()
     }
 }
 

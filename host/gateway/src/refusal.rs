@@ -25,6 +25,8 @@ pub(crate) struct Parts {
     pub members: Map<String, Value>,
     /// What the call costs, for a peer, who gets no offers.
     pub price: Option<Amount>,
+    /// A status other than the one that goes with the error's code.
+    pub status: Option<StatusCode>,
 }
 
 impl std::ops::Deref for Refusal {
@@ -43,18 +45,29 @@ impl std::ops::DerefMut for Refusal {
 
 impl From<Error> for Refusal {
     fn from(error: Error) -> Self {
-        Self(Box::new(Parts { error, headers: HeaderMap::new(), members: Map::new(), price: None }))
+        Self(Box::new(Parts {
+            error,
+            headers: HeaderMap::new(),
+            members: Map::new(),
+            price: None,
+            status: None,
+        }))
     }
 }
 
 impl From<farthing_ledger::Error> for Refusal {
     fn from(failure: farthing_ledger::Error) -> Self {
-        if let farthing_ledger::Error::NotAllowed(message) = failure {
-            return Error::new(Code::NotAllowed, message).into();
-        }
-        tracing::error!("{failure}");
-        error!(LedgerUnavailable, "the gateway cannot use its database; try again shortly").into()
+        ledger_unavailable(failure).into()
     }
+}
+
+/// The cause goes to the log alone, unless it is the ledger's refusal.
+pub(crate) fn ledger_unavailable(failure: farthing_ledger::Error) -> Error {
+    if let farthing_ledger::Error::NotAllowed(message) = failure {
+        return Error::new(Code::NotAllowed, message);
+    }
+    tracing::error!("{failure}");
+    error!(LedgerUnavailable, "the gateway cannot use its database; try again shortly")
 }
 
 /// The cause goes to the log alone, since it names the operator's nodes.
@@ -100,7 +113,7 @@ impl Refusal {
 
     pub fn status(&self) -> StatusCode {
         use Code::*;
-        match self.error.code {
+        self.status.unwrap_or(match self.error.code {
             MalformedPayment | InvalidPath | InvalidRequest | InvalidAddress | InvalidAmount
             | InvalidOption => StatusCode::BAD_REQUEST,
             Unauthorized => StatusCode::UNAUTHORIZED,
@@ -112,7 +125,7 @@ impl Refusal {
             ProviderBusy | ChainUnavailable | LedgerUnavailable => StatusCode::SERVICE_UNAVAILABLE,
             ProviderTimeout | SettlementTimeout => StatusCode::GATEWAY_TIMEOUT,
             _ => StatusCode::PAYMENT_REQUIRED,
-        }
+        })
     }
 }
 

@@ -3,7 +3,7 @@
 use std::{sync::Arc, time::Duration};
 
 use alloy_primitives::Address;
-use farthing_core::{Amount, Terms};
+use farthing_core::{Amount, Sale, Terms, invoice::Promises};
 use farthing_ledger::Risk;
 use farthing_settlement::Venue;
 use http::HeaderValue;
@@ -48,6 +48,8 @@ pub struct Counter {
     pub settle_margin: Duration,
     /// The time between two blocks.
     pub block_time: Duration,
+    /// The most gas that one payment may need.
+    pub max_gas_per_payment: u64,
     /// The rails that it has.
     pub rails: Vec<Arc<dyn Rail>>,
 }
@@ -70,6 +72,8 @@ pub struct Provider {
     pub pay_to: Address,
     /// The rails that it takes, in order of preference.
     pub rails: Vec<Arc<dyn Rail>>,
+    /// What its invoices say beside their price.
+    pub promises: Promises,
     /// Whether it is also sold to libp2p peers, over channels.
     pub takes_channels: bool,
     /// What signs for its listing, if it has one.
@@ -85,6 +89,10 @@ pub struct Provider {
 impl Provider {
     pub(crate) fn terms(&self, amount: Amount) -> Terms {
         Terms { network: self.counter.venue.network.clone(), pay_to: self.pay_to, amount }
+    }
+
+    pub(crate) fn sale<'a>(&'a self, operation: &'a str, price: Amount) -> Sale<'a> {
+        Sale { terms: self.terms(price), provider: &self.name, operation }
     }
 
     /// How long a payer is asked to keep a payment valid: the call, and ample time to settle.

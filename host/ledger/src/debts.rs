@@ -100,14 +100,23 @@ impl Ledger {
         .await
     }
 
-    /// Clears an account's failures, so that its answers need not wait any more.
-    pub async fn forgive(&self, account: String, now_ms: u64) -> Result<()> {
+    /// Clears the failures of one payer's accounts, so that its answers need not wait any more.
+    pub async fn forgive(&self, accounts: Vec<String>, now_ms: u64) -> Result<()> {
         self.write(move |db| {
             let forgive = "UPDATE accounts SET failures = 0 WHERE id = ?1 AND failures > 0";
-            match db.execute(forgive, params![account])? {
-                0 => not_allowed("that payer has no failed settlement on record".into()),
-                _ => audit::record(db, now_ms, "operator", "forgave", Some(account.clone())),
+            let mut outcome = not_allowed("that payer has no failed settlement on record".into());
+            for account in &accounts {
+                if db.execute(forgive, params![*account])? > 0 {
+                    outcome = Ok(audit::record(
+                        db,
+                        now_ms,
+                        "operator",
+                        "forgave",
+                        Some(account.clone()),
+                    )?);
+                }
             }
+            outcome
         })
         .await
     }

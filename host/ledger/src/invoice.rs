@@ -60,7 +60,7 @@ named_enum! {
         AfterInclusion = "after_inclusion",
         /// The answer went out against a voucher, which a channel's deposit backs.
         Secured = "secured",
-        /// There is no answer: the job collects a channel's payments.
+        /// There is no answer: the job collects a channel's payments, or is an errand.
         Collection = "collection",
         /// There is no answer: the reserve wallet is paying a debt.
         Payout = "payout",

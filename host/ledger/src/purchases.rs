@@ -2,7 +2,9 @@
 
 use alloy_primitives::{Address, B256};
 use farthing_core::{
-    Amount, MoneyMoved, PaymentId, Price, named_enum,
+    Amount, MoneyMoved, PaymentId, Price,
+    evm::Call,
+    named_enum,
     payer::{Budget, Overrun, Spent},
 };
 
@@ -47,7 +49,7 @@ pub struct Purchase {
     pub payee: Address,
     /// The price in the token's units.
     pub amount: Amount,
-    /// The authorization's nonce, or the channel's id.
+    /// What names it on the chain, or its channel.
     pub nonce: B256,
     /// The method and the URL, without its query.
     pub resource: String,
@@ -61,6 +63,10 @@ pub struct Purchase {
     pub money_moved: MoneyMoved,
     /// The transaction that the seller named.
     pub tx_hash: Option<String>,
+    /// Its rail, if it is a payment.
+    pub rail: Option<String>,
+    /// The call that says whether the chain has used it, if that is not the token's own for `nonce`.
+    pub lookup: Option<Call>,
 }
 
 from_row!(Purchase {
@@ -80,10 +86,12 @@ from_row!(Purchase {
     state,
     money_moved,
     tx_hash,
+    rail,
+    lookup,
 });
 
 const COLUMNS: &str = "id, spender, symbol, cost, chain_id, token, payer, payee, amount, nonce, \
-    resource, expires_at_secs, created_at_ms, state, money_moved, tx_hash";
+    resource, expires_at_secs, created_at_ms, state, money_moved, tx_hash, rail, lookup";
 
 /// One spender's totals in one token. Its row is the lock on that spender's purchases.
 struct Totals {
@@ -152,8 +160,8 @@ impl Ledger {
             // A clock that has gone back must not date it before the day that counts it.
             let created_at_ms = p.created_at_ms.max(totals.day_start_ms + 1);
             db.execute(
-                &format!("INSERT INTO purchases ({COLUMNS}) VALUES (?1, ?2, ?3, ?4, ?5, ?6, ?7, ?8, ?9, ?10, ?11, ?12, ?13, 'reserved', 'maybe', NULL)"),
-                params![p.id, p.spender, p.symbol, price.scaled(), p.chain_id, p.token, p.payer, p.payee, p.amount, p.nonce, p.resource, p.expires_at_secs, created_at_ms],
+                &format!("INSERT INTO purchases ({COLUMNS}) VALUES (?1, ?2, ?3, ?4, ?5, ?6, ?7, ?8, ?9, ?10, ?11, ?12, ?13, 'reserved', 'maybe', NULL, ?14, ?15)"),
+                params![p.id, p.spender, p.symbol, price.scaled(), p.chain_id, p.token, p.payer, p.payee, p.amount, p.nonce, p.resource, p.expires_at_secs, created_at_ms, p.rail, p.lookup],
             )?;
             Ok(Ok(()))
         })

@@ -24,6 +24,8 @@ pub struct Funds {
 pub enum Backing {
     /// A balance that its payer could still move.
     Wallet(Funds),
+    /// The same, of which no more than this allowance can be collected.
+    Allowance(Funds, Amount),
     /// A voucher, on a channel that the ledger has.
     Channel(Box<Pledge>),
 }
@@ -31,7 +33,7 @@ pub enum Backing {
 impl Backing {
     /// The reading of the wallet, if it is one.
     pub fn funds(&self) -> Option<Funds> {
-        if let Self::Wallet(funds) = self { Some(*funds) } else { None }
+        if let Self::Wallet(funds) | Self::Allowance(funds, _) = self { Some(*funds) } else { None }
     }
 }
 
@@ -88,8 +90,8 @@ fn reserve(books: &mut Books<'_>, reservation: &Reservation) -> Result<Reserved>
     match backing {
         Backing::Channel(pledge) => _ = books.channel(pledge.voucher.channel_id)?,
         // Empty wallets are free to make, so one must not create a row.
-        Backing::Wallet(funds) if funds.balance < charge.amount => {}
-        Backing::Wallet(_) => _ = books.account(&charge.account)?,
+        _ if backing.funds().is_some_and(|funds| funds.balance < charge.amount) => {}
+        _ => _ = books.account(&charge.account)?,
     }
     if let Some(earlier) = find_earlier(books.db, reservation)? {
         return Ok(Reserved::Replay(Box::new(earlier)));
@@ -99,10 +101,14 @@ fn reserve(books: &mut Books<'_>, reservation: &Reservation) -> Result<Reserved>
         Ok(exceeded.map(|(limit, retry_after_ms)| Reserved::Limited { limit, retry_after_ms }))
     };
     let refusal = match backing {
-        Backing::Wallet(funds) => match shortfall(books, charge, *funds)? {
-            None => limited(books)?,
-            short => short,
-        },
+        Backing::Wallet(funds) | Backing::Allowance(funds, _) => {
+            let allowance =
+                if let Backing::Allowance(_, most) = backing { Some(*most) } else { None };
+            match shortfall(books, charge, *funds, allowance)? {
+                None => limited(books)?,
+                short => short,
+            }
+        }
         Backing::Channel(pledge) => {
             channels::admit(books, pledge, Some(charge.amount), limited, Reserved::Refused)?.err()
         }
@@ -118,13 +124,22 @@ fn reserve(books: &mut Books<'_>, reservation: &Reservation) -> Result<Reserved>
     Ok(Reserved::Held)
 }
 
-fn shortfall(books: &mut Books<'_>, charge: &Charge, funds: Funds) -> Result<Option<Reserved>> {
+fn shortfall(
+    books: &mut Books<'_>,
+    charge: &Charge,
+    funds: Funds,
+    allowance: Option<Amount>,
+) -> Result<Option<Reserved>> {
     if funds.balance < charge.amount {
         return Ok(Some(Reserved::Short { available: funds.balance, is_uncertain: false }));
     }
     observe(books, &charge.account, funds)?;
     let account = books.account(&charge.account)?;
-    let (available, block) = (account.balance.saturating_sub(account.held), account.balance_block);
+    // Whatever was collected since the reading may have come out of the allowance too.
+    let collected = funds.balance.saturating_sub(account.balance);
+    let reach = allowance
+        .map_or(account.balance, |most| most.saturating_sub(collected).min(account.balance));
+    let (available, block) = (reach.saturating_sub(account.held), account.balance_block);
     if available >= charge.amount {
         return Ok(None);
     }

@@ -44,14 +44,16 @@ impl Ledger {
         .await
     }
 
-    /// Deletes expired answers and what was signed for them, a few at a time, and returns how many.
+    /// Deletes old errands, and a few expired answers with what was signed for them. Returns how many.
     pub async fn prune(&self, now_ms: u64) -> Result<u64> {
         let expired = "DELETE FROM answers WHERE invoice IN \
                        (SELECT invoice FROM answers WHERE expires_at_ms <= ?1 LIMIT 1000)";
         let grants = "DELETE FROM market_grants WHERE payment IN \
                       (SELECT payment FROM market_grants WHERE keep_until_ms <= ?1 LIMIT 1000)";
         self.write(move |db| {
-            Ok(db.execute(expired, params![now_ms])? + db.execute(grants, params![now_ms])?)
+            let answers =
+                db.execute(expired, params![now_ms])? + db.execute(grants, params![now_ms])?;
+            Ok(answers + crate::errands::prune(db, now_ms)?)
         })
         .await
     }

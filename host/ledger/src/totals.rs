@@ -57,10 +57,22 @@ impl Ledger {
         .await
     }
 
-    /// An account's record.
-    pub async fn payer_history(&self, account: String) -> Result<PayerHistory> {
+    /// The record of one payer's accounts together.
+    pub async fn payer_history(&self, accounts: Vec<String>) -> Result<PayerHistory> {
         let select = "SELECT settled, failures, exposure FROM accounts WHERE id = ?1";
-        self.read(move |db| Ok(db.first(select, params![account])?.unwrap_or_default())).await
+        self.read(move |db| {
+            accounts.iter().try_fold(PayerHistory::default(), |sum, account| {
+                let PayerHistory { settled, failures, exposure } =
+                    db.first(select, params![*account])?.unwrap_or_default();
+                let exposure = sum.exposure.saturating_add(exposure);
+                Ok(PayerHistory {
+                    settled: sum.settled + settled,
+                    failures: sum.failures + failures,
+                    exposure,
+                })
+            })
+        })
+        .await
     }
 
     /// How many alerts of each kind there have been.

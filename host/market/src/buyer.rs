@@ -265,6 +265,8 @@ impl Buyer {
             state: PurchaseState::Reserved,
             money_moved: MoneyMoved::Maybe,
             tx_hash: None,
+            rail: None,
+            lookup: None,
         };
         let budget = Budget { per_day: Some(per_day.clone()), ..Budget::per_call(price.clone()) };
         let ledger = &self.marketplace.ledger;

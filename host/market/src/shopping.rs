@@ -7,7 +7,7 @@ use farthing_chain::keys::Signer;
 use farthing_core::{
     MoneyMoved, Price, Result, error,
     market::{Sale, X_BUYER_AGENT_ID, payment_hash},
-    payer::{Budget, Spent},
+    payer::{Budget, Spent, rails::Policy},
 };
 use farthing_ledger::market::Listing;
 use farthing_payer::{
@@ -105,14 +105,10 @@ impl Buyer {
             Asked::Answered(reply) => return Ok((*reply, None)),
             Asked::Billed(bill) => *bill,
         };
-        let choice = bill.choose(std::slice::from_ref(&marketplace.network))?;
-        let spender = Spender {
-            name: self.spender.clone(),
-            ledger: marketplace.ledger.clone(),
-            chains: Vec::new(),
-        };
+        let menu = bill.menu(std::slice::from_ref(&marketplace.network), &Policy::exact_only())?;
+        let spender = Spender::new(self.spender.clone(), marketplace.ledger.clone(), Vec::new());
         let purse = Purse::new(spender, signer, Budget::per_call(self.price_of(&listing)?));
-        let reply = purse.pay(bill, choice).await.map_err(|refused| match refused {
+        let reply = purse.pay(bill, menu, &|_| Ok(())).await.map_err(|refused| match refused {
             Refused::Overrun(overrun) => {
                 overrun.error("the endpoint asks more than its listing says")
             }

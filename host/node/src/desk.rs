@@ -86,7 +86,7 @@ impl Desk {
 
     async fn channel(&self, id: B256) -> Result<Channel> {
         let found = self.ledger.channel(id).await.map_err(unavailable)?;
-        found.ok_or_else(|| {
+        found.filter(|channel| !channel.config.is_batch()).ok_or_else(|| {
             error!(UnknownChannel, "channel {id} is not open here; send PAYMENT_OPEN first")
         })
     }

@@ -124,6 +124,7 @@ impl Desk {
 
     pub async fn open(&self, caller: &Caller, open: &PaymentOpen) -> Result<Standing> {
         let known = self.ledger.channel(open.channel_id).await.map_err(unavailable)?;
+        let known = known.filter(|channel| !channel.config.is_batch());
         let config = match &known {
             Some(channel) => channel.config,
             None => self.find(open).await?,

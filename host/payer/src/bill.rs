@@ -4,10 +4,15 @@ use std::time::Duration;
 
 use farthing_chain::{describe, read_at_most};
 use farthing_core::{
-    Network, Result,
-    payer::{Answer, Choice, Demand, Outcome, SignedPayment},
+    Address, Network, Result,
+    invoice::{SignedOffer, X_PAYMENT_OFFER},
+    payer::{
+        Answer, Demand, Outcome, SignedPayment,
+        rails::{Menu, Policy},
+    },
     x402::{Challenge, header},
 };
+use farthing_ledger::now_ms;
 use reqwest::{Response, Url};
 
 use crate::{
@@ -15,7 +20,7 @@ use crate::{
     request::{text, unreachable},
 };
 
-const REFUSAL_BYTES: usize = Challenge::MAX_BODY_BYTES + 1;
+pub(crate) const REFUSAL_BYTES: usize = Challenge::MAX_BODY_BYTES + 1;
 
 /// A seller's demand for payment.
 pub struct Bill {
@@ -23,6 +28,7 @@ pub struct Bill {
     pub(crate) line: Line,
     requested_origin: String,
     payment_required: Option<String>,
+    invoice_offer: Option<String>,
     body: Vec<u8>,
 }
 
@@ -33,11 +39,12 @@ impl Bill {
         requested_origin: String,
         response: Response,
     ) -> Result<Self> {
-        let payment_required = text(response.headers(), header::PAYMENT_REQUIRED).map(String::from);
+        let [payment_required, invoice_offer] = [header::PAYMENT_REQUIRED, X_PAYMENT_OFFER]
+            .map(|name| text(response.headers(), name).map(String::from));
         let body = read_at_most(response, REFUSAL_BYTES)
             .await
             .map_err(|why| unreachable(&request.url, why))?;
-        Ok(Self { request, line, requested_origin, payment_required, body })
+        Ok(Self { request, line, requested_origin, payment_required, invoice_offer, body })
     }
 
     /// The URL that asks.
@@ -45,15 +52,23 @@ impl Bill {
         &self.request.url
     }
 
-    /// Its cheapest offer in the tokens of `networks`.
-    pub fn choose(&self, networks: &[Network]) -> Result<Choice> {
+    /// The contract that settles its invoice, if it has one.
+    pub fn facilitator(&self) -> Option<Result<Address>> {
+        self.invoice_offer
+            .as_deref()
+            .map(|header| Ok(SignedOffer::decode(header)?.offer.facilitator))
+    }
+
+    /// Its offers in the tokens of `networks`, on the rails that `policy` allows.
+    pub fn menu(&self, networks: &[Network], policy: &Policy) -> Result<Menu> {
         let demand = Demand {
             requested_origin: &self.requested_origin,
             origin: &origin(&self.request.url),
             payment_required: self.payment_required.as_deref(),
+            invoice_offer: self.invoice_offer.as_deref(),
             body: &self.body,
         };
-        Choice::make(demand, networks)
+        Menu::read(demand, networks, policy, now_ms() / 1000)
     }
 }
 

@@ -3,7 +3,7 @@
 use farthing_chain::keys::Signer;
 use farthing_core::attestation::Attestation;
 use farthing_ledger::Invoice;
-use futures_util::{StreamExt, TryStreamExt, stream};
+use futures_util::{StreamExt, stream};
 
 use crate::{Error, Result, Venue};
 
@@ -15,21 +15,25 @@ const SIGNATURES_AT_ONCE: usize = 8;
 pub async fn attest(venue: &Venue, signer: &dyn Signer) -> Result<usize> {
     let settled = venue.ledger.unattested(venue.network.chain_id, PER_ROUND).await?;
     let signing = stream::iter(settled).map(|invoice| async move {
+        let evidence = venue.rail(&invoice)?.evidence(&invoice).await?;
         let attestation = describe(venue, &invoice, signer)?;
         let (tx_hash, typed) = (attestation.tx_hash, attestation.typed());
         let signature =
             signer.sign(typed.map_err(|why| Error::Blocked(why.message))?.digest()).await?;
         // A local key signs without ever waiting, and would otherwise keep the thread.
         tokio::task::yield_now().await;
-        let json = serde_json::json!(attestation.with_signature(signature));
+        let json = serde_json::json!(attestation.with_signature(signature, evidence));
         Ok::<_, Error>((invoice.charge.id, tx_hash, json.to_string()))
     });
-    let signed: Vec<_> = signing.buffered(SIGNATURES_AT_ONCE).try_collect().await?;
+    // One whose evidence the node lacks must not hold up the rest.
+    let outcomes: Vec<_> = signing.buffered(SIGNATURES_AT_ONCE).collect().await;
+    let (signed, failed): (Vec<_>, Vec<_>) = outcomes.into_iter().partition(Result::is_ok);
+    let signed: Vec<_> = signed.into_iter().flatten().collect();
     let count = signed.len();
     if count > 0 {
         venue.ledger.attest(signed).await?;
     }
-    Ok(count)
+    failed.into_iter().find_map(Result::err).filter(|_| count == 0).map_or(Ok(count), Err)
 }
 
 fn describe(venue: &Venue, invoice: &Invoice, signer: &dyn Signer) -> Result<Attestation> {

@@ -33,7 +33,7 @@ impl Venue {
         ledger: Ledger,
     ) -> std::result::Result<Self, RpcError> {
         let has_multicall = chain.has_code(MULTICALL3, Tag::Latest).await?;
-        let rails = rails::all(&chain, has_multicall).into();
+        let rails = rails::all(&chain, &ledger, has_multicall).into();
         Ok(Self { network, chain, ledger, has_multicall, rails })
     }
 

@@ -9,7 +9,7 @@ use wasm_bindgen::prelude::*;
 
 /// An attestation whose signature has been checked.
 #[wasm_bindgen]
-pub struct Attestation(attestation::Attestation);
+pub struct Attestation(attestation::Attestation, SignedAttestation);
 
 #[wasm_bindgen]
 impl Attestation {
@@ -19,7 +19,8 @@ impl Attestation {
     pub fn new(json: &str, trusted: Option<Vec<String>>) -> Result<Attestation, Thrown> {
         let parse = |keys: Vec<String>| keys.iter().map(|key| parse_address(key)).collect();
         let trusted: Option<Vec<_>> = trusted.map(parse).transpose()?;
-        Ok(Self(SignedAttestation::parse(json)?.verify(trusted.as_deref())?.clone()))
+        let signed = SignedAttestation::parse(json)?;
+        Ok(Self(signed.verify(trusted.as_deref())?.clone(), signed))
     }
 
     /// The signed fields.
@@ -31,6 +32,6 @@ impl Attestation {
     /// `eth_chainId`, `eth_blockNumber` and `eth_getTransactionReceipt`. Returns its confirmations.
     #[wasm_bindgen(js_name = checkChain)]
     pub fn check_chain(&self, results: &str) -> Result<u32, Thrown> {
-        Ok(self.0.check_chain_json(results)?.try_into().unwrap_or(u32::MAX))
+        Ok(self.1.check_chain_json(results)?.try_into().unwrap_or(u32::MAX))
     }
 }

@@ -91,6 +91,7 @@ impl Payer {
             requested_origin: &requested_origin,
             origin: &origin,
             payment_required: payment_required.as_deref(),
+            invoice_offer: None,
             body,
         };
         Ok(UnsignedPayment(self.0.prepare(demand, now_secs, entropy)?))

@@ -2,7 +2,7 @@
 
 use farthing_bridge::{Thrown, to_js};
 use farthing_core::{
-    Amount, InvoiceState, MoneyMoved, PaymentId,
+    Amount, InvoiceState, MoneyMoved, PaymentId, Rail,
     payer::{Answer, Outcome, SignedPayment},
     x402::header,
 };
@@ -19,6 +19,7 @@ pub struct Payment(pub(crate) SignedPayment);
 #[serde(rename_all = "camelCase")]
 struct Receipt {
     payment_id: PaymentId,
+    rail: Rail,
     price: String,
     amount: Amount,
     token: String,
@@ -29,6 +30,8 @@ struct Receipt {
     transaction: Option<String>,
     #[serde(skip_serializing_if = "Option::is_none")]
     status: Option<InvoiceState>,
+    #[serde(skip_serializing_if = "Option::is_none")]
+    promises: Option<String>,
 }
 
 #[wasm_bindgen]
@@ -70,7 +73,7 @@ impl Payment {
     /// Whether an answer stands in for one that was lost, and calls for a resend.
     #[wasm_bindgen(js_name = isLost)]
     pub fn is_lost(&self, status: u16, headers: &Headers) -> bool {
-        self.read(status, headers, |answer| self.0.is_lost(answer))
+        read(self.0.receipt_header(), status, headers, |answer| self.0.is_lost(answer))
     }
 
     /// Whether the seller stores the answer for a resend.
@@ -82,21 +85,25 @@ impl Payment {
     /// Whether the seller turned the payment down.
     #[wasm_bindgen(js_name = isRefusal)]
     pub fn is_refusal(&self, status: u16, headers: &Headers) -> bool {
-        self.read(status, headers, |answer| answer.is_refusal())
+        read(self.0.receipt_header(), status, headers, |answer| answer.is_refusal())
     }
 
     /// The error for a refusal.
-    pub fn refusal(&self, status: u16, headers: &Headers, body: &[u8]) -> JsValue {
-        Thrown::from(self.read(status, headers, |answer| self.0.refusal(answer, body))).into()
+    pub fn refusal(&mut self, status: u16, headers: &Headers, body: &[u8]) -> JsValue {
+        let receipt_header = self.0.receipt_header();
+        Thrown::from(read(receipt_header, status, headers, |answer| self.0.refusal(answer, body)))
+            .into()
     }
 
     /// What the call cost, for an answer that is no refusal.
     pub fn receipt(&self, status: u16, headers: &Headers) -> JsValue {
         let Outcome { money_moved, transaction, state } =
-            self.read(status, headers, |answer| self.0.outcome(answer));
+            read(self.0.receipt_header(), status, headers, |answer| self.0.outcome(answer));
         let offer = self.0.offer();
         to_js(&Receipt {
             payment_id: self.0.id(),
+            rail: offer.rail,
+            promises: offer.promises.is_object().then(|| offer.promises.to_string()),
             price: offer.price.to_string(),
             amount: offer.terms.amount,
             token: offer.terms.network.token.address.to_string(),
@@ -109,16 +116,19 @@ impl Payment {
     }
 }
 
-impl Payment {
-    fn read<T>(&self, status: u16, headers: &Headers, read: impl FnOnce(&Answer<'_>) -> T) -> T {
-        let [receipt, payment_required, error_code] =
-            [self.0.receipt_header(), header::PAYMENT_REQUIRED, header::X_PAYMENT_ERROR]
-                .map(|name| headers.get(name));
-        read(&Answer {
-            status,
-            receipt: receipt.as_deref(),
-            payment_required: payment_required.as_deref(),
-            error_code: error_code.as_deref(),
-        })
-    }
+fn read<T>(
+    receipt_header: &str,
+    status: u16,
+    headers: &Headers,
+    read: impl FnOnce(&Answer<'_>) -> T,
+) -> T {
+    let [receipt, payment_required, error_code] =
+        [receipt_header, header::PAYMENT_REQUIRED, header::X_PAYMENT_ERROR]
+            .map(|name| headers.get(name));
+    read(&Answer {
+        status,
+        receipt: receipt.as_deref(),
+        payment_required: payment_required.as_deref(),
+        error_code: error_code.as_deref(),
+    })
 }

@@ -6,7 +6,7 @@ use alloy_primitives::{Address, address, keccak256};
 use farthing_core::SecretKey;
 
 /// How many keys [`key`] gives.
-pub const KEYS: u8 = 8;
+pub const KEYS: u8 = 10;
 
 /// The first accounts of the "test test … junk" mnemonic, which anvil and Hardhat print.
 const ANVIL_ACCOUNTS: [Address; 10] = [

@@ -79,7 +79,7 @@ fn ungranted(path: &Path) -> Result<Agent> {
     let ledger = Ledger::open_on(Sqlite::in_memory()?)?;
     let tenancy = Tenancy {
         marketplace: None,
-        spender: Spender { name: spender_name(Kind::Agent, &name), ledger, chains: Vec::new() },
+        spender: Spender::new(spender_name(Kind::Agent, &name), ledger, Vec::new()),
         table: format!("agents.{name}.grants"),
         limits: LimitKeys::default().for_agent(None),
         grants: Grants::default(),

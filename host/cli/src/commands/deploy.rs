@@ -5,7 +5,7 @@ use std::sync::Arc;
 use anyhow::{Result, ensure};
 use clap::Args;
 use farthing_chain::{Chain, keys::Signer};
-use farthing_core::{Address, Quoted, parse_address};
+use farthing_core::{Address, Quoted, Rail, parse_address};
 use farthing_payer::channels::KeyWallet;
 use reqwest::Url;
 use serde_json::json;
@@ -13,6 +13,7 @@ use serde_json::json;
 use crate::{
     config::{Config, Location},
     contracts,
+    facilitator::{self, Wanted},
     output::{Output, waiting},
     wallets,
     web::http_url,
@@ -34,6 +35,12 @@ pub struct Options {
     /// Give that the agents of this registry, such as ERC-8004's [default: our own]
     #[arg(long, value_name = "ADDRESS", value_parser = parse_address, requires = "market")]
     identity: Option<Address>,
+    /// Take this key off the facilitator's list of offer keys; repeat it for more
+    #[arg(long = "revoke-offer-key", value_name = "ADDRESS", value_parser = parse_address, conflicts_with = "rpc")]
+    revoked: Vec<Address>,
+    /// Replace the facilitator with one that the paying wallet owns
+    #[arg(long, conflicts_with = "rpc")]
+    new_facilitator: bool,
     // With a configuration, its [signer] pays unless a wallet is named.
     #[command(flatten)]
     payer: wallets::Payer,
@@ -70,16 +77,46 @@ pub async fn run(options: Options, out: Output) -> Result<()> {
             }))
         })
     };
-    let (channel, mut market, mut lines, mut networks) =
-        (contracts::channel()?, None, Vec::new(), Vec::new());
+    let (mut market, mut facilitator, mut lines, mut networks) =
+        (None, None, Vec::new(), Vec::new());
+    let invoicing = |chain_id: u64| {
+        let config = config.as_ref()?;
+        let network = config.networks.iter().find(|it| it.network.chain_id == chain_id)?;
+        config.takes(&network.network, Rail::Invoice).then_some(config)
+    };
+    ensure!(
+        (options.revoked.is_empty() && !options.new_facilitator)
+            || chains.iter().any(|(_, id, _)| invoicing(*id).is_some()),
+        "no provider takes the rail \"invoice\", so there is no facilitator to change"
+    );
     for (name, chain_id, chain) in &chains {
-        let (mut transactions, mut outcome) = (Vec::new(), "was there already".to_owned());
-        if !channel.is_on(chain).await? {
-            let (wallet, _spinner) = (wallet().await?, waiting("Deploying"));
-            transactions.push(channel.send(chain, wallet).await?);
-            outcome = format!("is deployed, in {}", transactions[0]);
+        let mut transactions = Vec::new();
+        for (what, contract) in [("channel", contracts::channel()?), ("bond", contracts::bond()?)] {
+            let mut outcome = "was there already".to_owned();
+            if !contract.is_on(chain).await? {
+                let (wallet, _spinner) = (wallet().await?, waiting("Deploying"));
+                let hash = contract.send(chain, wallet).await?;
+                outcome = format!("is deployed, in {hash}");
+                transactions.push(hash);
+            }
+            lines.push(format!("{name}: the {what} contract at {} {outcome}", contract.address()));
         }
-        lines.push(format!("{name}: the channel contract at {} {outcome}", channel.address()));
+        facilitator = None;
+        if let Some(config) = invoicing(*chain_id) {
+            let (offer_key, ledger) = (config.offer_key()?.address(), config.store.open().await?);
+            let wanted = Wanted {
+                offer_key,
+                revoked: &options.revoked,
+                is_replaced: options.new_facilitator,
+            };
+            let (address, sent) =
+                facilitator::ensure((*chain_id, chain), &ledger, wanted, wallet).await?;
+            lines.push(format!(
+                "{name}: the facilitator at {address} names the offer key {offer_key}"
+            ));
+            facilitator = Some(address);
+            transactions.extend(sent);
+        }
         if options.market {
             let (wallet, _spinner) = (wallet().await?, waiting("Deploying"));
             let (deployed, sent) =
@@ -89,7 +126,7 @@ pub async fn run(options: Options, out: Output) -> Result<()> {
             transactions.extend(sent);
             market = Some(deployed);
         }
-        networks.push(json!({ "network": name, "transactions": transactions }));
+        networks.push(json!({ "network": name, "transactions": transactions, "facilitator": facilitator.map(|it| it.to_string()) }));
     }
     if let Some(market) = &market {
         lines.push(format!(
@@ -98,7 +135,7 @@ pub async fn run(options: Options, out: Output) -> Result<()> {
         ));
     }
     out.show(
-        &json!({ "contracts": contracts::addresses(market.as_ref()), "networks": networks }),
+        &json!({ "contracts": contracts::addresses(market.as_ref(), facilitator), "networks": networks }),
         lines.join("\n"),
     )
 }

@@ -78,7 +78,7 @@ fn announce(stack: &Stack, out: Output) -> Result<()> {
         "chain_id": NETWORK.chain_id,
         "token": NETWORK.token.address.to_string(),
         "p2p": p2p,
-        "contracts": contracts::addresses(Some(&stack.market)),
+        "contracts": contracts::addresses(Some(&stack.market), Some(stack.facilitator)),
         "seller": stack.seller.to_string(),
         "config": stack.folder.join("dev.toml"),
         "wallets": stack.wallets.iter().map(wallet).collect::<Vec<_>>(),

@@ -5,7 +5,7 @@ use std::{sync::Arc, time::Duration};
 use alloy_primitives::{Address, U256, keccak256};
 use anyhow::{Context, Result, bail, ensure};
 use farthing_chain::{Chain, Tag, contracts::MULTICALL3, keys::Signer};
-use farthing_core::Amount;
+use farthing_core::{Amount, Rail};
 use farthing_gateway::Counter;
 use farthing_ledger::{Ledger, now_ms, store::Sqlite};
 use serde::Serialize;
@@ -166,7 +166,7 @@ async fn examine(config: &Config, checks: &mut Checks) -> Result<()> {
             for (role, address) in &signers {
                 network.refuse_public_key(&venue.chain, role, *address).await?;
             }
-            Ok(network.counter(venue))
+            Ok(network.counter(venue, Vec::new()))
         };
         let counter = checks.need(name, open.await, |_| {
             format!("the chain id and {}'s domain match", token.symbol)
@@ -174,12 +174,22 @@ async fn examine(config: &Config, checks: &mut Checks) -> Result<()> {
         if let Some(chain) = counter.as_ref().map(|counter| &counter.venue.chain) {
             checks.add(format!("{name} clock"), clock(chain).await);
             checks.add(format!("{name} batching"), batching(chain).await);
+            if [Rail::Invoice, Rail::Bond, Rail::Batch]
+                .into_iter()
+                .any(|rail| config.takes(&network.network, rail))
+            {
+                let checked =
+                    config.check_rails(network, chain, ledger.as_ref().unwrap_or(&scratch)).await;
+                checks.add(
+                    format!("{name} rails"),
+                    checked.map(|_| Finding::Fine("their contracts are ready".into())),
+                );
+            }
             if let Some(relayer) = relayer {
                 checks.add(format!("{name} gas"), gas(network, chain, relayer).await);
             }
         }
-        if let Some(counter) =
-            counter.as_ref().filter(|_| !config.channel_payees(&network.network).is_empty())
+        if let Some(counter) = counter.as_ref().filter(|_| config.takes_channels(&network.network))
         {
             let finding =
                 channels(config, network, counter, ledger.as_ref().unwrap_or(&scratch), operator);

@@ -1,24 +1,27 @@
 //! `farthing fetch`.
 
-use std::{path::PathBuf, time::Duration};
+use std::{path::PathBuf, sync::Arc, time::Duration};
 
-use anyhow::{Result, bail};
+use anyhow::{Result, bail, ensure};
 use bytes::Bytes;
 use clap::Args;
-use farthing_core::{Network, Price, Quoted};
+use farthing_chain::{Chain, Endpoints};
+use farthing_core::{Network, Price, Quoted, Rail, payer::rails::Policy};
 use farthing_payer::{Reply, Request};
 use http::{HeaderMap, StatusCode};
 use reqwest::Url;
 use serde_json::{Value, json};
 
 use crate::{
-    buying::{Means, buy},
+    buying::{Means, SPENDER, buy},
     config::Config,
     exchange::{Answer, ExchangeOptions, payment_verb},
     output::Output,
     wallets,
     web::http_url,
 };
+
+const RPC_TIMEOUT: Duration = Duration::from_secs(5);
 
 #[derive(Args)]
 pub struct Options {
@@ -33,7 +36,16 @@ pub struct Options {
     /// Pay only on this network; repeat it for more [default: all known]
     #[arg(long = "network", value_name = "NAME")]
     networks: Vec<String>,
-    /// Take the networks and tokens from a configuration file
+    /// Pay only on this rail; repeat it for more [default: the cheapest that is ready]
+    #[arg(long = "rail", value_name = "NAME")]
+    rails: Vec<Rail>,
+    /// Allow a deposit of this much in the seller's channel, or a permit for its invoices
+    #[arg(long, value_name = "AMOUNT")]
+    deposit: Option<Price>,
+    /// A node, which every rail but `exact` needs
+    #[arg(long, env = "FARTHING_RPC", hide_env_values = true, value_name = "URL", value_parser = http_url)]
+    rpc: Option<Url>,
+    /// Take the networks, tokens and nodes from a configuration file
     #[arg(long, value_name = "FILE")]
     config: Option<PathBuf>,
     #[command(flatten)]
@@ -44,10 +56,14 @@ pub async fn run(options: Options, out: Output) -> Result<()> {
     let exchange = &options.exchange;
     let (method, headers, body) = exchange.request()?;
     let request = Request { method, url: options.url.clone(), headers, body };
-    let (networks, store) = (options.allowed_networks()?, wallets::purchases_store()?);
+    let (config, store) =
+        (options.config.as_deref().map(Config::load).transpose()?, wallets::purchases_store()?);
+    let networks = options.allowed_networks(config.as_ref())?;
     let means = Means {
         max: options.max.clone(),
         networks: &networks,
+        chains: options.chains(config.as_ref(), &networks)?,
+        policy: options.policy()?,
         store: &store,
         unlock: || options.payer.unlock(),
     };
@@ -58,11 +74,54 @@ pub async fn run(options: Options, out: Output) -> Result<()> {
 }
 
 impl Options {
-    fn allowed_networks(&self) -> Result<Vec<Network>> {
-        let mut networks = match &self.config {
-            Some(path) => {
-                Config::load(path)?.networks.into_iter().map(|config| config.network).collect()
-            }
+    fn policy(&self) -> Result<Policy> {
+        if let Some(deposit) = &self.deposit {
+            ensure!(
+                deposit.symbol() == self.max.symbol(),
+                "--deposit and --max are in different tokens"
+            );
+            ensure!(
+                self.rpc.is_some() || self.config.is_some(),
+                "--deposit needs a node; name one with --rpc or --config"
+            );
+        }
+        let rails = if self.rails.is_empty() { Rail::ALL } else { &self.rails }.to_vec();
+        // Each deposit is the user's own word, so their number needs no limit.
+        Ok(Policy {
+            rails,
+            deposit: self.deposit.clone(),
+            max_deposits: usize::MAX,
+            owner: SPENDER.into(),
+        })
+    }
+
+    /// No node is asked until a rail needs it. --rpc then serves for the network that it is on.
+    fn chains(
+        &self,
+        config: Option<&Config>,
+        networks: &[Network],
+    ) -> Result<Vec<(Network, Chain)>> {
+        let mut chains = Vec::new();
+        for network in networks {
+            let configured =
+                config.into_iter().flat_map(|it| &it.networks).find(|it| it.network == *network);
+            let chain = match (configured, &self.rpc) {
+                (Some(configured), _) => configured.chain()?,
+                (None, Some(url)) => Chain::new(Arc::new(Endpoints::new(
+                    std::slice::from_ref(url),
+                    network.chain_id,
+                    RPC_TIMEOUT,
+                )?)),
+                (None, None) => continue,
+            };
+            chains.push((network.clone(), chain));
+        }
+        Ok(chains)
+    }
+
+    fn allowed_networks(&self, config: Option<&Config>) -> Result<Vec<Network>> {
+        let mut networks = match config {
+            Some(config) => config.networks.iter().map(|config| config.network.clone()).collect(),
             None => Network::KNOWN.to_vec(),
         };
         let names: Vec<String> = networks.iter().map(|network| network.name.to_string()).collect();
@@ -108,6 +167,8 @@ pub fn describe_payment(reply: &Reply) -> Option<(Value, String)> {
     let (offer, verb) = (payment.offer(), payment_verb(outcome.money_moved));
     let json = json!({
         "payment_id": payment.id(),
+        "rail": offer.rail,
+        "promises": offer.promises,
         "price": offer.price.to_string(),
         "amount": offer.terms.amount,
         "network": offer.terms.network.caip2(),
@@ -121,5 +182,6 @@ pub fn describe_payment(reply: &Reply) -> Option<(Value, String)> {
         .or(outcome.transaction.clone())
         .unwrap_or_else(|| payment.id().to_string());
     let (price, pay_to, network) = (&offer.price, offer.terms.pay_to, &offer.terms.network.name);
-    Some((json, format!("{verb} {price} to {pay_to} on {network}: {proof}")))
+    let by = if offer.rail == Rail::Exact { String::new() } else { format!(" by {}", offer.rail) };
+    Some((json, format!("{verb} {price} to {pay_to} on {network}{by}: {proof}")))
 }

@@ -4,18 +4,23 @@ use std::io::Write;
 
 use anyhow::{Context, Result, ensure};
 use clap::{Args, Subcommand};
-use farthing_core::{PaymentId, error};
+use farthing_chain::Call;
+use farthing_core::{PaymentId, U256, error};
 use farthing_gateway::{
     admin::{CsvExport, PaymentQuery, PaymentRecord, parse_time},
     rfc3339,
 };
-use farthing_ledger::{Cursor, Filter, Invoice, Ledger, now_ms};
+use farthing_ledger::{Charge, Cursor, Filter, Invoice, Ledger, now_ms};
+use farthing_link::ContractCall;
+use farthing_payer::channels::{self, KeyWallet};
+use farthing_settlement::{Recourse, recourse};
 use serde_json::json;
 
 use crate::{
     config::{Config, Location, NetworkConfig},
     output::{Output, Reported, labelled, members, waiting},
     service::open_venue,
+    wallets,
 };
 
 const PAGE: u32 = 1000;
@@ -49,6 +54,13 @@ enum Command {
     WriteOff { id: PaymentId },
     /// Clear the failures of this payment's payer, so that its answers need not wait
     Forgive { id: PaymentId },
+    /// Claim a failed `bond` payment from its payer's stake; two days later, run this again to collect
+    Slash {
+        id: PaymentId,
+        // It pays the gas, unless the configuration's [wallet] does.
+        #[command(flatten)]
+        payer: wallets::Payer,
+    },
     /// Print payments as CSV, or with --json as one object a line
     Export(Selection),
     /// Compare the ledger with each chain; exits 1 if they differ
@@ -107,6 +119,7 @@ pub async fn run(options: Options, out: Output) -> Result<()> {
         Command::WriteOff { id } => books.mend(books.ledger.write_off(id, now_ms())).await,
         Command::Repay { id } => books.repay(&books.find(id).await?).await,
         Command::Forgive { id } => books.forgive(books.find(id).await?).await,
+        Command::Slash { id, payer } => books.slash(&books.find(id).await?, &payer).await,
         Command::Export(selection) => books.export(selection.filter()?).await,
         Command::Reconcile { since } => books.reconcile(since.as_deref()).await,
     };
@@ -196,7 +209,7 @@ impl Books {
     }
 
     async fn forgive(&self, Invoice { charge, .. }: Invoice) -> Result<()> {
-        self.ledger.forgive(charge.account, now_ms()).await?;
+        self.ledger.forgive(vec![charge.account], now_ms()).await?;
         let payer = charge.payer.to_string();
         self.out.show(&json!({ "forgiven": payer }), format!("{payer} has a clean record again."))
     }
@@ -209,6 +222,44 @@ impl Books {
             (self.config.reserve().await?, open_venue(network, &self.ledger).await?);
         network.refuse_public_key(&venue.chain, "the reserve wallet", reserve.address()).await?;
         self.show(&farthing_settlement::repay(&venue, &*reserve, invoice, now_ms()).await?).await
+    }
+
+    async fn slash(&self, invoice: &Invoice, payer: &wallets::Payer) -> Result<()> {
+        let network = self
+            .network_of(invoice)
+            .context("the payment's network and token are not in the configuration")?;
+        let (venue, Charge { id, payer: agent, payee, .. }) =
+            (open_venue(network, &self.ledger).await?, &invoice.charge);
+        let again = format!("`farthing payments slash {id}`");
+        let (Call { to, data }, step, text) = match recourse(&venue, invoice, now_ms()).await? {
+            Recourse::Wait(until) => {
+                let text = format!("The claims are filed. From {until}, {again} collects them.");
+                return self.out.show(&json!({ "step": "wait", "repayable_at": until }), text);
+            }
+            Recourse::File(call, count, sum) => {
+                let sum = venue.network.token.display(sum);
+                (
+                    call,
+                    "filed",
+                    format!(
+                        "{agent} is slashed, and {count} claims of {sum} in all are filed. Run {again} again for what comes next."
+                    ),
+                )
+            }
+            Recourse::Repay(call) => {
+                let text = format!(
+                    "{payee} has its share of the deposit. `farthing payments write-off` closes the debts."
+                );
+                (call, "repaid", text)
+            }
+        };
+        let wallet = KeyWallet(self.config.paying_wallet(payer).await?);
+        let (node, _spinner) =
+            (channels::node(&venue.chain).await?, waiting("Waiting for the chain"));
+        let call = ContractCall { to, data, value: U256::ZERO };
+        let hash =
+            node.transact(&wallet, call, |has_succeeded| async move { Ok(has_succeeded) }).await?;
+        self.out.show(&json!({ "step": step, "transaction": hash }), text)
     }
 
     async fn export(&self, filter: Filter) -> Result<()> {

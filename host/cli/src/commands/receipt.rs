@@ -96,11 +96,8 @@ async fn verify(options: Verify, out: Output) -> Result<()> {
     if let Some(url) = options.rpc {
         let (chain_id, chain) = Chain::discover(url).await?;
         let receipt = chain.receipt(attestation.tx_hash).await?;
-        confirmations = Some(attestation.check_chain(
-            chain_id,
-            chain.head().await?.number,
-            receipt.as_ref(),
-        )?);
+        confirmations =
+            Some(signed.check_chain(chain_id, chain.head().await?.number, receipt.as_ref())?);
     }
 
     let (amount, token) = (Amount::new(attestation.amount), attestation.token);

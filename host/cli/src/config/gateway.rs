@@ -38,6 +38,9 @@ pub struct GatewayTable {
     write_timeout_secs: Option<Within<1, 3600>>,
     inclusion_wait_secs: Option<Within<1, 3600>>,
     shutdown_grace_secs: Option<Within<0, 3600>>,
+    pub(super) offer_key_file: Option<PathBuf>,
+    /// A bond's challenge stands up to half as long again, and payers sign for an hour at most.
+    pub(super) offer_secs: Option<Within<1, 1800>>,
 }
 
 type Count = Within<0, { u32::MAX as u64 }>;
@@ -52,6 +55,7 @@ pub struct LimitsTable {
     per_ip_connections: Option<Count>,
     per_wallet: Option<Count>,
     per_wallet_daily: Option<Count>,
+    per_wallet_gasless: Option<Count>,
     per_provider: Option<Count>,
 }
 
@@ -89,6 +93,7 @@ impl LimitsTable {
             per_wallet: each_second(self.per_wallet, 500)
                 .chain(rate(or(self.per_wallet_daily, 0), DAY_SECS))
                 .collect(),
+            per_wallet_gasless: rate(or(self.per_wallet_gasless, 50), DAY_SECS),
             per_provider: each_second(self.per_provider, 5000).collect(),
         }
     }

@@ -157,6 +157,14 @@ impl Config {
         self.wallet.get_or_try_init(|| self.open_key(table)).await.cloned()
     }
 
+    /// The wallet that is named, or else this configuration's, or else the user's usual one.
+    pub async fn paying_wallet(&self, payer: &wallets::Payer) -> Result<Arc<dyn Signer>> {
+        match self.has_wallet() && !payer.is_named() {
+            true => self.wallet().await,
+            false => Ok(Arc::new(payer.unlock()?)),
+        }
+    }
+
     pub fn has_wallet(&self) -> bool {
         self.file.wallet.is_some()
     }

@@ -6,7 +6,9 @@ mod market;
 mod network;
 mod node;
 mod plugin;
+mod promises;
 mod provider;
+mod rails;
 mod source;
 mod store;
 
@@ -68,6 +70,7 @@ struct File {
     signer: Option<Spanned<KeyTable>>,
     reserve: Option<Spanned<KeyTable>>,
     wallet: Option<Spanned<KeyTable>>,
+    channel_operator: Option<Spanned<KeyTable>>,
     #[serde(default)]
     agents: BTreeMap<Spanned<String>, plugin::AgentTable>,
     #[serde(default)]
@@ -139,12 +142,14 @@ impl Config {
                 |at| market::ListingTable::check(at, provider.network, market.as_ref(), &source);
             provider.listing().map(check).transpose()?;
         }
-        let operator = file.node.as_ref().and_then(|node| node.operator.as_ref());
-        for keys in [&file.signer, &file.reserve, &file.wallet, &file.attestation.signer]
-            .into_iter()
-            .flatten()
-            .chain(operator)
-        {
+        let keys = [
+            &file.signer,
+            &file.reserve,
+            &file.wallet,
+            &file.attestation.signer,
+            &file.channel_operator,
+        ];
+        for keys in keys.into_iter().flatten() {
             keys.get_ref().check().map_err(|why| source.error(keys, why))?;
         }
         Ok(Self {

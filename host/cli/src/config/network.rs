@@ -8,7 +8,7 @@ use farthing_chain::{Chain, Endpoints, check_token, keys::development};
 use farthing_core::{Network, Price, Token};
 use farthing_gateway::{
     Counter,
-    rails::{self, RailSettings},
+    rails::{Rail, RailSettings},
 };
 use farthing_ledger::Risk;
 use farthing_settlement::{RelayerSettings, Venue};
@@ -60,6 +60,7 @@ struct TokenTable {
     decimals: Option<Within<0, { Token::MAX_DECIMALS as u64 }>>,
     name: Option<String>,
     version: Option<String>,
+    eip3009: Option<bool>,
 }
 
 pub struct NetworkConfig {
@@ -70,7 +71,9 @@ pub struct NetworkConfig {
     risk: Risk,
     settle_margin: Duration,
     block_time: Duration,
-    rails: RailSettings,
+    pub(super) rails: RailSettings,
+    /// Without it, the token is any ERC-20, which only some rails take.
+    pub(super) has_eip3009: bool,
     pub relayer: RelayerSettings,
     pub reconcile_interval: Duration,
     pub channels: ChannelsConfig,
@@ -102,6 +105,8 @@ impl NetworkTable {
         let (token, usual) = (&self.token, known.as_ref().map(|network| network.token.clone()));
         let usual = usual.as_ref();
         let text = |own: &Option<String>, usual: Option<_>| own.clone().map(Into::into).or(usual);
+        // Such a token needs a domain only for permits.
+        let no_domain = (token.eip3009 == Some(false)).then(Default::default);
         Some(Network {
             name: name.to_owned().into(),
             chain_id: self
@@ -122,8 +127,14 @@ impl NetworkTable {
                     .map(|decimals| decimals.0 as u8)
                     .or(usual.map(|token| token.decimals))?,
                 symbol: text(&token.symbol, usual.map(|token| token.symbol.clone()))?,
-                name: text(&token.name, usual.map(|token| token.name.clone()))?,
-                version: text(&token.version, usual.map(|token| token.version.clone()))?,
+                name: text(
+                    &token.name,
+                    usual.map(|token| token.name.clone()).or(no_domain.clone()),
+                )?,
+                version: text(
+                    &token.version,
+                    usual.map(|token| token.version.clone()).or(no_domain),
+                )?,
             },
         })
     }
@@ -151,6 +162,7 @@ impl NetworkTable {
         let max_gas_per_payment = or(self.max_gas_per_payment, usual_gas);
         let settle_margin = Duration::from_secs(or(self.settle_margin_secs, pick(120, 30)));
         let block_time = Duration::from_millis(or(self.block_ms, pick(12_000, 2000)));
+        let batch_wait_ms = or(self.batch_wait_ms, 500);
         Ok(NetworkConfig {
             rpc: self.rpc.iter().map(|url| source.http_url(url)).collect::<Result<_>>()?,
             rpc_timeout: Duration::from_millis(or(self.rpc_timeout_ms, 5000)),
@@ -165,10 +177,14 @@ impl NetworkTable {
                 balance_ttl: Duration::from_secs(or(self.balance_ttl_secs, 10)),
                 max_gas_per_payment,
                 wallet_factories: addresses(&self.wallet_factories),
+                settle_margin,
+                time_to_confirm: block_time * network.confirmations as u32
+                    + Duration::from_millis(batch_wait_ms),
             },
+            has_eip3009: self.token.eip3009 != Some(false),
             relayer: RelayerSettings {
                 batch_size: or(self.batch_size, 100) as u32,
-                batch_wait_ms: or(self.batch_wait_ms, 500),
+                batch_wait_ms,
                 max_fee: u128::from(or(self.max_fee_gwei, pick(100, 20))) * WEI_PER_GWEI,
                 max_gas_per_payment,
                 replace_after_ms: or(self.replace_after_secs, pick(36, 10)) * 1000,
@@ -199,20 +215,20 @@ impl NetworkConfig {
                 tracing::warn!("{down}");
             }
             let chain = Chain::new(Arc::new(endpoints));
-            check_token(&chain, &self.network).await?;
+            check_token(&chain, &self.network, self.has_eip3009).await?;
             anyhow::Ok(chain)
         };
         connect.await.with_context(|| format!("[networks.{}]", self.network.name))
     }
 
     /// The terms of trade at `venue`, which is this network.
-    pub fn counter(&self, venue: Venue) -> Arc<Counter> {
-        let rails = rails::all(&venue, &self.rails);
+    pub fn counter(&self, venue: Venue, rails: Vec<Arc<dyn Rail>>) -> Arc<Counter> {
         Arc::new(Counter {
             venue,
             risk: self.risk,
             settle_margin: self.settle_margin,
             block_time: self.block_time,
+            max_gas_per_payment: self.rails.max_gas_per_payment,
             rails,
         })
     }

@@ -8,8 +8,8 @@ use farthing_chain::{
     Chain, Tag,
     keys::{Signer, random},
 };
-use farthing_core::{Amount, Network, Price, Token, channel::contract};
-use farthing_gateway::ConnectionLimits;
+use farthing_core::{Amount, Network, Price, Rail, Token, channel::contract};
+use farthing_gateway::{ConnectionLimits, rails::ChannelTerms};
 use farthing_market::PeerKey;
 use farthing_node::{Keypair, Multiaddr, Settings, Terms};
 use farthing_payer::channels::Tls;
@@ -40,7 +40,6 @@ pub struct NodeTable {
     max_connections: Option<Within<1, 1_000_000>>,
     per_ip_connections: Option<Within<1, 1_000_000>>,
     max_streams: Option<Within<2, 256>>,
-    pub operator: Option<Spanned<KeyTable>>,
 }
 
 #[derive(Deserialize)]
@@ -119,9 +118,24 @@ impl ChannelsTable {
     }
 }
 
+impl ChannelsConfig {
+    pub(super) fn batch_terms(&self, token: &Token) -> ChannelTerms {
+        let least = self.min_deposits.iter().find(|(address, _)| *address == token.address);
+        ChannelTerms {
+            challenge_secs: self.challenge_secs,
+            min_deposit: least.map(|(_, least)| *least).unwrap_or_default(),
+        }
+    }
+}
+
 impl Config {
     pub fn has_node(&self) -> bool {
         self.file.node.is_some()
+    }
+
+    /// Whether a provider on `network` takes channels of either kind, which need a watchtower.
+    pub fn takes_channels(&self, network: &Network) -> bool {
+        self.takes(network, Rail::Batch) || !self.channel_payees(network).is_empty()
     }
 
     /// The receivers that take channels on a network, each with its providers.
@@ -152,7 +166,7 @@ impl Config {
     }
 
     fn operator_table(&self) -> Option<&Spanned<KeyTable>> {
-        self.file.node.as_ref()?.operator.as_ref()
+        self.file.channel_operator.as_ref()
     }
 
     /// The key that says what channels owe, which is created if none is configured.

@@ -4,7 +4,10 @@ use std::{collections::BTreeMap, path::PathBuf, time::Duration};
 
 use alloy_primitives::Address;
 use anyhow::{Context, Result};
-use farthing_core::{Price, Token, payer::Budget};
+use farthing_core::{
+    Price, Rail, Token,
+    payer::{Budget, rails::Policy},
+};
 use farthing_ledger::Ledger;
 use farthing_payer::Spender;
 use farthing_plugins::{Agent, Grants, Kind, Limits, Sandbox, Selection, Tenancy, TokenName};
@@ -48,6 +51,9 @@ pub struct GrantsTable {
     per_run: Option<Price>,
     per_day: Option<Price>,
     total: Option<Price>,
+    rails: Option<Vec<Rail>>,
+    deposit: Option<Price>,
+    max_deposits: Option<Within<1, 64>>,
     pay_plain_http: bool,
     log_purchases: bool,
     rate: bool,
@@ -171,7 +177,27 @@ impl Config {
             let why = "`log_purchases` and `rate` cost gas, so they need a limit in ether, such as `gas_per_day = \"0.001 ETH\"`";
             return Err(source.error(at, why));
         }
+        let (budget, rails) =
+            (self.budget(Some(at))?, table.rails.as_deref().unwrap_or(&[Rail::Exact]));
+        if rails.is_empty() {
+            return Err(source
+                .error(at, "`rails` needs at least one rail; leave the key out for \"exact\""));
+        }
+        if let Some(deposit) = &table.deposit {
+            if !rails.iter().any(|rail| matches!(rail, Rail::Batch | Rail::Invoice)) {
+                return Err(source.error(
+                    at,
+                    "`deposit` goes with \"batch-settlement\" or \"invoice\" in `rails`",
+                ));
+            }
+            if budget.as_ref().is_none_or(|budget| budget.per_call.symbol() != deposit.symbol()) {
+                return Err(source.error(at, "`deposit` goes with a budget in the same token"));
+            }
+        }
         Ok(Grants {
+            rails: table.rails.clone(),
+            deposit: table.deposit.clone(),
+            max_deposits: or(table.max_deposits, Policy::MAX_DEPOSITS as u64) as usize,
             log_purchases: table.log_purchases,
             rate: table.rate,
             gas_per_day: table.gas_per_day.clone(),
@@ -183,7 +209,7 @@ impl Config {
                 .collect::<Result<_>>()?,
             payees: table.payees.clone(),
             tokens: table.tokens.clone(),
-            budget: self.budget(Some(at))?,
+            budget,
             pay_plain_http: table.pay_plain_http,
             secrets: table
                 .secrets
@@ -193,15 +219,11 @@ impl Config {
         })
     }
 
-    /// No node is asked until a budget has run out.
+    /// No node is asked until one is needed.
     pub fn spender(&self, kind: Kind, name: &str, ledger: &Ledger) -> Result<Spender> {
         let chains =
             self.networks.iter().map(|config| Ok((config.network.clone(), config.chain()?)));
-        Ok(Spender {
-            name: spender_name(kind, name),
-            ledger: ledger.clone(),
-            chains: chains.collect::<Result<_>>()?,
-        })
+        Ok(Spender::new(spender_name(kind, name), ledger.clone(), chains.collect::<Result<_>>()?))
     }
 
     pub(super) async fn tenancy(

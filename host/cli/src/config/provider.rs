@@ -4,7 +4,7 @@ use std::{collections::BTreeMap, path::PathBuf, sync::Arc, time::Duration};
 
 use alloy_primitives::Address;
 use anyhow::Result;
-use farthing_core::{Amount, Quoted, channel, exact};
+use farthing_core::{Amount, Quoted, Rail, channel, invoice::Promises};
 use farthing_gateway::{
     Counter, Provider, Route, Routes,
     provider::{Backend, Upstream},
@@ -19,6 +19,7 @@ use super::{
     Config, NetworkConfig,
     market::ListingTable,
     plugin::{ByteCount, GrantsTable, LimitKeys, Megabytes, Secs},
+    promises::{FactorsTable, SlaTable},
     source::{Checked, Secret, Source, Within, or},
 };
 
@@ -35,6 +36,8 @@ pub struct ProviderTable {
     pay_to: Spanned<Checked>,
     prices: BTreeMap<Spanned<String>, Spanned<Value>>,
     rails: Option<Spanned<Vec<String>>>,
+    price_factors: Option<FactorsTable>,
+    sla: Option<Spanned<SlaTable>>,
     #[serde(default)]
     delivery: Delivery,
     description: Option<Spanned<String>>,
@@ -72,7 +75,10 @@ pub struct ProviderConfig {
     /// Its place in [`Config::networks`].
     pub network: usize,
     pub pay_to: Address,
+    /// Its HTTP rails, in the order that it offers them.
+    pub rails: Vec<Rail>,
     pub takes_channels: bool,
+    promises: Promises,
     pub origin: Origin,
     routes: Routes,
     table: ProviderTable,
@@ -120,6 +126,21 @@ impl ProviderTable {
             ));
         }
 
+        let rails = self.rails(name, &networks[network], source)?;
+        if let Some(sla) = self.sla.as_ref().filter(|_| !rails.contains(&Rail::Invoice)) {
+            return Err(
+                source.error(sla, "only an invoice carries an `sla`; add \"invoice\" to `rails`")
+            );
+        }
+        let promises = Promises {
+            factors: self
+                .price_factors
+                .as_ref()
+                .map(|table| table.resolve(token, source))
+                .transpose()?,
+            sla: self.sla.as_ref().map(|table| table.get_ref().resolve(source)).transpose()?,
+        };
+
         let mut routes = Routes::default();
         for (key, value) in &self.prices {
             let price = match value.get_ref().as_str() {
@@ -129,6 +150,13 @@ impl ProviderTable {
                     .ok_or_else(|| {
                         source.error(value, "the price is zero; write \"free\" if you mean that")
                     })?,
+            };
+            let price = match promises.factors.filter(|_| price != Amount::ZERO) {
+                None => price,
+                Some(factors) => factors.apply(price).ok_or_else(|| {
+                    let why = format!("times `load_multiplier`, this has more than {}'s {} decimals; amounts are never rounded", token.symbol, token.decimals);
+                    source.error(value, why)
+                })?,
             };
             Route::new(key.get_ref(), price)
                 .and_then(|route| routes.add(route))
@@ -146,11 +174,51 @@ impl ProviderTable {
             name: name.get_ref().clone(),
             network,
             pay_to,
+            rails,
             takes_channels,
+            promises,
             origin,
             routes,
             table: self,
         })
+    }
+
+    fn rails(
+        &self,
+        name: &Spanned<String>,
+        network: &NetworkConfig,
+        source: &Source,
+    ) -> Result<Vec<Rail>> {
+        let mut rails = Vec::new();
+        match &self.rails {
+            None => rails.push(Rail::Exact),
+            Some(names) => {
+                let unknown = |name: &str| {
+                    let known: Vec<_> = Rail::ALL
+                        .iter()
+                        .rev()
+                        .map(|rail| rail.as_str())
+                        .chain([channel::NAME])
+                        .collect();
+                    source.error(
+                        names,
+                        format!("{} is no rail; choose from {}", Quoted(name), known.join(", ")),
+                    )
+                };
+                names.get_ref().first().ok_or_else(|| unknown(""))?;
+                for name in names.get_ref().iter().filter(|name| *name != channel::NAME) {
+                    let rail = Rail::from_name(name).ok_or_else(|| unknown(name))?;
+                    rails.extend(Some(rail).filter(|rail| !rails.contains(rail)));
+                }
+            }
+        }
+        match rails.iter().find(|rail| matches!(rail, Rail::Exact | Rail::Batch) && !network.has_eip3009) {
+            None => Ok(rails),
+            Some(rail) => Err(source.error(
+                name,
+                format!("the rail \"{rail}\" needs an EIP-3009 token; with this one, set `rails` to \"invoice\", \"bond\" or both"),
+            )),
+        }
     }
 
     fn origin(&self, name: &Spanned<String>, source: &Source) -> Result<Origin> {
@@ -260,30 +328,8 @@ impl Config {
         let network = &self.networks[provider.network];
         network.refuse_public_key(&counter.venue.chain, "`pay_to`", provider.pay_to).await?;
         let table = &provider.table;
-        let find = |name: &str| counter.rails.iter().find(|rail| rail.name() == name).cloned();
-        let rails = match &table.rails {
-            None => find(exact::NAME).into_iter().collect(),
-            Some(names) => {
-                let unknown = |name: &str| {
-                    let known: Vec<&str> = counter
-                        .rails
-                        .iter()
-                        .map(|rail| rail.name())
-                        .chain([channel::NAME])
-                        .collect();
-                    self.source.error(
-                        names,
-                        format!("{} is no rail; choose from {}", Quoted(name), known.join(", ")),
-                    )
-                };
-                names.get_ref().first().ok_or_else(|| unknown(""))?;
-                names
-                    .get_ref()
-                    .iter()
-                    .filter(|name| *name != channel::NAME)
-                    .map(|name| find(name).ok_or_else(|| unknown(name)))
-                    .collect::<Result<_>>()?
-            }
+        let find = |wanted: &Rail| {
+            counter.rails.iter().find(|rail| rail.name() == wanted.as_str()).cloned()
         };
         let (timeout, stream_timeout) = table.timeouts();
         Ok(Provider {
@@ -294,7 +340,8 @@ impl Config {
             routes: provider.routes.clone(),
             counter: Arc::clone(counter),
             pay_to: provider.pay_to,
-            rails,
+            rails: provider.rails.iter().filter_map(find).collect(),
+            promises: provider.promises,
             takes_channels: provider.takes_channels,
             seller: self.seller(provider, &counter.venue.ledger).await?,
             waits_for_inclusion: table.delivery == Delivery::Confirmed,

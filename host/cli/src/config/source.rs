@@ -98,6 +98,11 @@ impl Source {
         anyhow!("{}:{line}: {}", self.path.display(), without_keys(&format!("{message:#}")))
     }
 
+    /// A value as it was written.
+    pub fn text_of<T>(&self, value: &Spanned<T>) -> &str {
+        self.text.get(value.span()).unwrap_or_default()
+    }
+
     /// An error about something that the file lacks.
     pub fn missing(&self, message: impl Display) -> Error {
         anyhow!("{}: {message}", self.path.display())

@@ -13,20 +13,27 @@ use alloy_primitives::{Address, B256, U256};
 use anvil::Anvil;
 use anyhow::{Context, Result};
 use farthing_chain::{Call, Chain, Tag, contracts::Token, keys::development};
-use farthing_core::{Amount, Network, SecretKey, market::Market};
+use farthing_core::{Amount, Network, SecretKey, batch, market::Market};
 use farthing_payer::channels::KeyWallet;
 use market::Fair;
 use serde_json::{Value, json};
 use tempfile::TempDir;
 
 use crate::{
-    commands::init::EXAMPLE_PLUGIN, config::Config, contracts, output::waiting, service::Service,
+    commands::init::EXAMPLE_PLUGIN,
+    config::Config,
+    contracts,
+    facilitator::{self, Wanted},
+    output::waiting,
+    service::Service,
     wallets,
 };
 
 pub const NETWORK: Network = Network::BASE_SEPOLIA;
 const RESEARCH_AGENT: &[u8] = include_bytes!("../../../../pkg/examples/research.wasm");
 const TOKEN_ARTIFACT: &str = include_str!("../../../../pkg/contracts/DevToken.json");
+const BATCH_ARTIFACT: &str = include_str!("../../../../pkg/contracts/DevBatchSettlement.json");
+const COLLECTOR_ARTIFACT: &str = include_str!("../../../../pkg/contracts/DevCollector.json");
 /// 100 USDC.
 const WALLET_UNITS: u64 = 100_000_000;
 /// 100 ether.
@@ -54,6 +61,7 @@ pub struct Stack {
     pub folder: PathBuf,
     pub seller: Address,
     pub market: Market,
+    pub facilitator: Address,
     /// Funded with the token and with gas.
     pub wallets: Vec<SecretKey>,
     _scratch: Option<TempDir>,
@@ -83,16 +91,21 @@ impl Stack {
                 .await
                 .context("cannot set up the development chain")?;
         }
-        let channels = contracts::channel()?;
-        if !channels.is_on(&chain).await? {
-            channels.send(&chain, &KeyWallet(Arc::new(relayer.clone()))).await?;
+        let deployer = KeyWallet(Arc::new(relayer.clone()));
+        for contract in [contracts::channel()?, contracts::bond()?] {
+            if !contract.is_on(&chain).await? {
+                contract.send(&chain, &deployer).await?;
+            }
         }
+        place(&chain, batch::contract::ADDRESS, BATCH_ARTIFACT).await?;
+        place(&chain, batch::contract::COLLECTOR, COLLECTOR_ARTIFACT).await?;
         let fair = Fair::open(&chain, relayer, &keys[1]).await?;
         let market = fair.contracts;
         // Names of their own, so that a folder with a real configuration loses nothing.
         wallets::write_key_file(&folder.join("dev-relayer.key"), relayer)?;
         wallets::write_key_file(&folder.join("dev-seller.key"), &keys[1])?;
         wallets::write_key_file(&folder.join("dev-wallet.key"), &wallets[0])?;
+        wallets::ensure_key_file(&folder.join("dev-offer.key"))?;
         fs::write(folder.join("dev-summarize.wasm"), EXAMPLE_PLUGIN)?;
         wallets::write_key_file(&folder.join("dev-agent.key"), &wallets[wallets.len() - 1])?;
         fs::write(folder.join("dev-research.wasm"), RESEARCH_AGENT)?;
@@ -101,6 +114,11 @@ impl Stack {
         fs::write(&file, selling.clone() + &agent(&[], seller))?;
         let mut config = Config::load(&file)?;
         config.test_wallet = Some((anvil.url.clone(), test_wallet(&chain).await?));
+        let wanted =
+            Wanted { offer_key: config.offer_key()?.address(), revoked: &[], is_replaced: false };
+        let (at, ledger) = ((NETWORK.chain_id, &chain), config.store.open().await?);
+        let (facilitator, _) =
+            facilitator::ensure(at, &ledger, wanted, async || Ok(&deployer)).await?;
         let service = Service::start(&config, None).await?;
         // The agent's grant names the gateway's port, which may not have been known until now.
         let peer = service.peer_id.as_ref().map(|peer| format!("libp2p://{peer}"));
@@ -116,6 +134,7 @@ impl Stack {
             folder,
             seller,
             market,
+            facilitator,
             wallets,
             _scratch: scratch,
         })
@@ -154,11 +173,17 @@ async fn test_wallet(chain: &Chain) -> Result<Address> {
     accounts.last().copied().context("the development chain has no account")
 }
 
+/// Puts a stand-in where the official clients expect the real contract.
+async fn place(chain: &Chain, address: Address, artifact: &str) -> Result<()> {
+    let code = &serde_json::from_str::<Value>(artifact)?["deployedBytecode"];
+    Ok(chain.request::<Value>("anvil_setCode", json!([address, code])).await.map(drop)?)
+}
+
 /// Places our test token where Base Sepolia has USDC, which is the only place that the official
 /// clients will pay, and funds the accounts.
 async fn furnish(chain: &Chain, staff: &[SecretKey], wallets: &[SecretKey]) -> Result<()> {
-    let (artifact, token) = (serde_json::from_str::<Value>(TOKEN_ARTIFACT)?, NETWORK.token.address);
-    chain.request::<Value>("anvil_setCode", json!([token, artifact["deployedBytecode"]])).await?;
+    let token = NETWORK.token.address;
+    place(chain, token, TOKEN_ARTIFACT).await?;
     for key in staff.iter().chain(wallets) {
         chain
             .request::<Value>("anvil_setBalance", json!([key.address(), U256::from(GAS_WEI)]))
@@ -190,6 +215,7 @@ fn configuration(
 [gateway]
 listen = "127.0.0.1:{gateway}"
 shutdown_grace_secs = 2
+offer_key_file = "dev-offer.key"
 
 [admin]
 listen = "127.0.0.1:{admin}"
@@ -222,6 +248,7 @@ description = "Summarizes English text"
 plugin = "dev-summarize.wasm"
 network = "base-sepolia"
 pay_to = "{seller}"
+rails = ["exact", "invoice", "bond", "batch-settlement", "channel"]
 listing = {{ id = 1, owner = {{ key_file = "dev-seller.key" }} }}
 
 [providers.text.prices]

@@ -21,6 +21,8 @@ const MAX_CHANNELS: u32 = 1000;
 #[derive(Serialize, ToSchema)]
 pub struct ChannelRecord {
     id: String,
+    /// `channel` or `batch-settlement`.
+    rail: String,
     /// `open`, `active`, `closing`, `disputed` or `settled`.
     #[schema(value_type = String)]
     state: ChannelState,
@@ -57,12 +59,13 @@ impl From<&Channel> for ChannelRecord {
         let Channel { config, inflow, .. } = channel;
         Self {
             id: channel.id.to_string(),
+            rail: config.rail().into(),
             state: inflow.state,
             network: format!("eip155:{}", config.chain_id),
             token: config.token.to_string(),
             sender: config.sender.to_string(),
             receiver: config.receiver.to_string(),
-            peer: channel.peer.clone(),
+            peer: channel.peer.clone().filter(|_| !config.is_batch()),
             deposit: inflow.deposit,
             signed: inflow.ceiling(),
             held: inflow.held,

@@ -150,6 +150,12 @@ pub(crate) async fn reconcile(
     }
 }
 
+/// The ledger's names for a wallet's balance and for its bond.
+fn accounts(gateway: &Gateway, network: &str, wallet: &str) -> Result<Vec<String>, Refusal> {
+    let (network, wallet) = (&gateway.venue(network)?.network, parse_address(wallet)?);
+    Ok(vec![wallet_account(network, wallet), crate::rails::bond_account(network, wallet)])
+}
+
 /// A wallet's record: `settled`, `failures` and `exposure`.
 #[utoipa::path(get, path = "/networks/{name}/payers/{address}", params(("name" = String, Path), ("address" = String, Path)), responses(
     (status = OK, description = "The record", body = Object),
@@ -159,8 +165,7 @@ pub(crate) async fn payer(
     State(gateway): State<Arc<Gateway>>,
     Path((name, address)): Path<(String, String)>,
 ) -> Result<Json<PayerHistory>, Refusal> {
-    let account = wallet_account(&gateway.venue(&name)?.network, parse_address(&address)?);
-    Ok(Json(gateway.ledger.payer_history(account).await?))
+    Ok(Json(gateway.ledger.payer_history(accounts(&gateway, &name, &address)?).await?))
 }
 
 /// Clears a wallet's failures, so that its answers need not wait any more.
@@ -172,7 +177,7 @@ pub(crate) async fn forgive(
     State(gateway): State<Arc<Gateway>>,
     Path((name, address)): Path<(String, String)>,
 ) -> Result<Json<PayerHistory>, Refusal> {
-    let account = wallet_account(&gateway.venue(&name)?.network, parse_address(&address)?);
-    gateway.ledger.forgive(account.clone(), now_ms()).await?;
-    Ok(Json(gateway.ledger.payer_history(account).await?))
+    let accounts = accounts(&gateway, &name, &address)?;
+    gateway.ledger.forgive(accounts.clone(), now_ms()).await?;
+    Ok(Json(gateway.ledger.payer_history(accounts).await?))
 }

@@ -4,7 +4,7 @@ use std::time::Duration;
 
 use alloy_primitives::{B256, keccak256};
 use farthing_core::{Code, Error, MoneyMoved, Terms, error, exact::Window};
-use farthing_ledger::{Charge, Invoice, Reservation, Reserved, now_ms};
+use farthing_ledger::{Charge, Invoice, Reservation, Reserved, Risk, now_ms};
 use tokio::time::{Instant, timeout_at};
 
 use crate::{
@@ -34,8 +34,8 @@ pub(crate) struct Order<'a> {
 }
 
 pub(crate) enum Accepted {
-    /// The amount is held, and the provider must have answered by then.
-    Until(Instant),
+    /// The amount is held, and the provider must have answered by then. The answer runs this risk.
+    Until(Instant, Risk),
     /// The ledger has this payment, or one with its identifier.
     Before(Box<Invoice>),
 }
@@ -121,6 +121,13 @@ impl Gateway {
             let is_stale =
                 verified.backing.funds().is_some_and(|funds| funds.observed_at_ms < arrived_ms);
             let deadline = Instant::now() + time_left;
+            let risk = match (order.counter.risk, verified.cap) {
+                _ if order.is_thorough => Risk::None,
+                (Risk::Capped { payer, total }, Some(cap)) => {
+                    Risk::Capped { payer: payer.min(cap), total }
+                }
+                (risk, _) => risk,
+            };
             let reservation = Reservation {
                 charge: order.charge(payment, &verified),
                 backing: verified.backing,
@@ -134,7 +141,7 @@ impl Gateway {
                 .await
                 .map_err(|failure| unknown(payment, failure))?
             {
-                Reserved::Held => return Ok(Accepted::Until(deadline)),
+                Reserved::Held => return Ok(Accepted::Until(deadline, risk)),
                 Reserved::Replay(invoice) => return Ok(Accepted::Before(invoice)),
                 Reserved::Refused(error) => return Err(error.into()),
                 Reserved::Limited { limit, retry_after_ms } => {

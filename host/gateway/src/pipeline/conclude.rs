@@ -10,7 +10,7 @@ use farthing_ledger::{Commit, Committed, Invoice, Result, Risk, StoredAnswer, no
 use tokio::time::{Instant, sleep, timeout};
 
 use super::accept::COMMIT_GRACE;
-use crate::{Gateway, refusal::Refusal};
+use crate::{Gateway, refusal::ledger_unavailable};
 
 const RETRY_PAUSE: Duration = Duration::from_millis(200);
 /// How often the ledger is asked about what another process may have done.
@@ -77,16 +77,15 @@ impl Gateway {
 
     /// Records that an awaited answer leaves. Returns whether it had not left before.
     pub(crate) async fn hand_over(&self, id: PaymentId) -> std::result::Result<bool, Error> {
-        let unavailable = |failure| Refusal::from(failure).error.clone();
         // It lets a repeat recognise its own write, whose acknowledgement was lost.
         let claimant = format!("request {:016x}", RandomState::new().hash_one(id));
         if persist(|| self.ledger.hand_over(id, claimant.clone(), now_ms()))
             .await
-            .map_err(unavailable)?
+            .map_err(ledger_unavailable)?
         {
             return Ok(true);
         }
-        match persist(|| self.ledger.invoice(id)).await.map_err(unavailable)? {
+        match persist(|| self.ledger.invoice(id)).await.map_err(ledger_unavailable)? {
             Some(invoice) if invoice.is_served() => Ok(false),
             _ => {
                 Err(error!(SettlementTimeout, "the payment left its block again, or was refunded"))

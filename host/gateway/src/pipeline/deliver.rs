@@ -1,15 +1,19 @@
 //! A paid call, from its reservation to the first byte of its answer.
 
-use axum::response::Response;
+use axum::{
+    Json,
+    response::{IntoResponse, Response},
+};
 use farthing_core::{Code, Error, InvoiceState, PaymentId, error, x402::header::X_PAYMENT_ID};
 use farthing_ledger::{Committed, Invoice, Risk};
+use http::header::CACHE_CONTROL;
 use tokio::time::Instant;
 use tokio_util::sync::CancellationToken;
 
 use super::{Accepted, Call, Order, accept::unknown, stored::Recording};
 use crate::{
     provider::{Answer, headers},
-    rails::{Presented, Standing},
+    rails::{OwnAnswer, Presented, Standing},
     refusal::{Refusal, set_header},
 };
 
@@ -50,8 +54,13 @@ impl Call {
             identifier,
             is_thorough: provider.waits_for_inclusion,
         };
-        let deadline = match gateway.accept(payment, &order).await? {
-            Accepted::Until(deadline) => deadline,
+        let prepared =
+            client_left.run_until_cancelled(payment.prepare(&order.terms, &gateway.settings));
+        if let Some(OwnAnswer { headers, body }) = prepared.await.ok_or_else(client_gone)?? {
+            return Ok((headers, [(CACHE_CONTROL, "no-store")], Json(body)).into_response());
+        }
+        let (deadline, risk) = match gateway.accept(payment, &order).await? {
+            Accepted::Until(deadline, risk) => (deadline, risk),
             Accepted::Before(invoice) => {
                 return self.replay(payment, *invoice, recording, client_left).await;
             }
@@ -61,7 +70,7 @@ impl Call {
             client_left.run_until_cancelled(self.run_provider(Some(payment), deadline)).await;
         match answer.filter(|_| !client_left.is_cancelled()).unwrap_or_else(|| Err(client_gone())) {
             Ok(answer) if answer.status.is_success() => {
-                self.charge(payment, answer, recording, client_left).await
+                self.charge(payment, risk, answer, recording, client_left).await
             }
             Ok(answer) => {
                 let reason = format!("the provider answered {}", answer.status);
@@ -87,17 +96,17 @@ impl Call {
     async fn charge(
         &mut self,
         payment: &dyn Presented,
+        risk: Risk,
         mut answer: Answer,
         mut recording: Option<Recording>,
         client_left: &CancellationToken,
     ) -> Result<Response, Refusal> {
-        let (gateway, provider, id) = (&self.gateway.clone(), self.provider.clone(), payment.id());
+        let (gateway, id) = (&self.gateway.clone(), payment.id());
         recording.iter_mut().for_each(|recording| recording.note_head(&answer));
         let stored = recording
             .as_ref()
             .zip(answer.whole())
             .map(|(recording, body)| recording.finish(gateway, Some(body)));
-        let risk = if provider.waits_for_inclusion { Risk::None } else { provider.counter.risk };
         let standing = match gateway
             .commit(id, risk, stored)
             .await

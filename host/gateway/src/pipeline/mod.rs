@@ -16,7 +16,7 @@ use axum::{
     response::{IntoResponse, Response},
 };
 use farthing_core::{
-    Amount, Error, Quoted, error,
+    Amount, Error, Quoted, Sale, error,
     x402::{Resource, identifier},
 };
 use farthing_ledger::Drawn;
@@ -30,7 +30,7 @@ use crate::{
     client::Client,
     path,
     provider::{Answer, RequestBody, headers},
-    rails::{Envelope, Offers, Presented, Rail, channel},
+    rails::{Envelope, Offering, Offers, Presented, Rail, Wording, channel},
     refusal::Refusal,
 };
 
@@ -97,28 +97,42 @@ pub(crate) async fn run(
 pub(crate) fn read_payment(
     rails: &[Arc<dyn Rail>],
     envelope: Envelope<'_>,
+    sale: &Sale<'_>,
 ) -> Result<Box<dyn Presented>, Error> {
     for rail in rails {
-        if let Some(payment) = Arc::clone(rail).read(&envelope)? {
+        if let Some(payment) = Arc::clone(rail).read(&envelope, sale)? {
             return Ok(payment);
         }
+    }
+    let taken: Vec<&str> = rails.iter().map(|rail| rail.name()).collect();
+    let unsupported = |scheme: &str| {
+        error!(
+            UnsupportedScheme,
+            "scheme {} is not taken here; use {}",
+            Quoted(scheme),
+            taken.join(" or ")
+        )
+    };
+    if let Some(rail) = envelope.other_rail() {
+        return Err(unsupported(rail));
     }
     let Some(payment) = envelope.x402.transpose()? else {
         return Err(error!(PaymentRequired, "this route has a price; pay one of its offers"));
     };
-    let taken: Vec<&str> = rails.iter().map(|rail| rail.name()).collect();
-    Err(error!(
-        UnsupportedScheme,
-        "scheme {} is not taken here; use {}",
-        Quoted(&payment.scheme),
-        taken.join(" or ")
-    ))
+    Err(unsupported(&payment.scheme))
 }
 
 impl Provider {
-    pub(crate) fn offers(&self, price: Amount) -> Offers {
-        let (terms, mut offers) = (self.terms(price), Offers::default());
-        self.rails.iter().for_each(|rail| rail.offer(&terms, self.validity_secs(), &mut offers));
+    /// What its rails that are `wanted` offer for a route.
+    pub(crate) async fn offers(&self, sale: Sale<'_>, wanted: fn(&dyn Rail) -> bool) -> Offers {
+        let offering =
+            Offering { sale, validity_secs: self.validity_secs(), promises: self.promises };
+        let mut offers = Offers::default();
+        for rail in &self.rails {
+            if wanted(&**rail) {
+                rail.offer(&offering, &mut offers).await;
+            }
+        }
         offers
     }
 }
@@ -179,16 +193,19 @@ impl Call {
             Way::Http if self.provider.rails.is_empty() => {
                 Err(error!(PaymentRequired, "this route is sold only over a libp2p channel"))
             }
-            Way::Http => read_payment(&self.provider.rails, Envelope::open(&self.head.headers)),
+            Way::Http => {
+                let sale = self.provider.sale(&self.operation, self.price);
+                read_payment(&self.provider.rails, Envelope::open(&self.head.headers), &sale)
+            }
             Way::Peer(Some(drawn)) => Ok(Box::new(channel::Payment::from(*drawn)) as Box<_>),
             Way::Peer(None) => Err(error!(PaymentRequired, "this route has a price")),
         };
         let payment = match payment {
             Ok(payment) => payment,
-            Err(error) => return Err(self.refuse(error.into()).await),
+            Err(error) => return Err(self.refuse(error.into(), None).await),
         };
         if let Err(refusal) = self.gateway.uncharged_by_ip.check(self.client.address) {
-            return Err(self.refuse(refusal).await);
+            return Err(self.refuse(refusal, None).await);
         }
         // A client that leaves drops this future. The task goes on, to release or commit.
         let client_left = tokio_util::sync::CancellationToken::new();
@@ -206,7 +223,7 @@ impl Call {
             }
             match outcome {
                 Ok(response) => Ok(response),
-                Err(refusal) => Err(self.refuse(refusal).await),
+                Err(refusal) => Err(self.refuse(refusal, Some(&*payment)).await),
             }
         });
         sale.await.unwrap_or_else(|_| {
@@ -215,7 +232,13 @@ impl Call {
     }
 
     /// Completes a refusal: a 402 gets the offers, and an unread body is drained.
-    async fn refuse(&mut self, mut refusal: Refusal) -> Refusal {
+    async fn refuse(&mut self, mut refusal: Refusal, payment: Option<&dyn Presented>) -> Refusal {
+        let Wording { status, message, reason, extra } = match payment {
+            Some(payment) => payment.restate(&refusal.error).await,
+            None => Wording::default(),
+        };
+        refusal.status = status;
+        message.into_iter().for_each(|message| refusal.error.message = message);
         if self.is_peer {
             refusal.price = Some(self.price);
         } else if refusal.status() == StatusCode::PAYMENT_REQUIRED {
@@ -233,8 +256,14 @@ impl Call {
                 true => json!({ identifier::NAME: identifier::declaration() }),
                 false => Value::Null,
             };
-            let mut offers = self.provider.offers(self.price);
-            offers.seal(&resource, refusal.error.code, extensions);
+            let sale = self.provider.sale(&self.operation, self.price);
+            let mut offers = self.provider.offers(sale, |_| true).await;
+            offers.amend(payment.map_or("", Presented::rail), extra);
+            offers.seal(
+                &resource,
+                reason.as_deref().unwrap_or(refusal.error.code.as_str()),
+                extensions,
+            );
             refusal.headers.extend(offers.headers);
             refusal.members.extend(offers.members);
         }

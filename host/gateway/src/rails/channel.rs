@@ -3,11 +3,21 @@
 
 use alloy_primitives::Address;
 use async_trait::async_trait;
-use farthing_core::{Code, PaymentId, Result, Terms, channel, error};
+use farthing_core::{
+    Code, PaymentId, Result, Terms,
+    channel::{self, ChannelConfig},
+    error,
+};
 use farthing_ledger::{Backing, Drawn, channel_account, now_ms};
 use http::HeaderMap;
 
 use super::{Presented, Scrutiny, Standing, Verified};
+
+/// The ledger takes a voucher only in the first quarter of a challenge period that may have begun
+/// unseen. Its provider gets half, and the last quarter is for collecting.
+pub(super) fn expires_at_secs(config: &ChannelConfig, now_ms: u64) -> u64 {
+    now_ms / 1000 + u64::from(config.challenge_secs) / 2
+}
 
 pub(crate) struct Payment {
     drawn: Drawn,
@@ -62,10 +72,9 @@ impl Presented for Payment {
             account: channel_account(pledge.voucher.channel_id),
             backing: Backing::Channel(Box::new(pledge.clone())),
             proof: String::new(),
-            // The ledger takes it only in the first quarter of a challenge period that may have
-            // begun unseen. Its provider gets half, and the last quarter is for collecting.
-            expires_at_secs: now_ms() / 1000 + u64::from(config.challenge_secs) / 2,
+            expires_at_secs: expires_at_secs(config, now_ms()),
             per_block: u64::MAX,
+            cap: None,
         })
     }
 

@@ -10,9 +10,9 @@ use farthing_chain::{
     exact::{Proof, unwrap_erc6492, wallet_account},
 };
 use farthing_core::{
-    Code, Error, Network, PaymentId, Result, Terms, error,
-    exact::{self, Payload, Window},
-    x402::{self, Receipt, Version, header, identifier},
+    Amount, Code, Error, Network, PaymentId, Result, Sale, Terms, error,
+    exact::{self, Payload},
+    x402::{self, Version, header, identifier},
 };
 use farthing_ledger::Backing;
 use farthing_settlement::Venue;
@@ -20,8 +20,8 @@ use http::HeaderMap;
 use serde_json::json;
 
 use super::{
-    Envelope, Offers, Presented, Rail, RailSettings, Scrutiny, Standing, Verified,
-    wallets::{Wallet, Wallets},
+    Envelope, Offering, Offers, Presented, Rail, RailSettings, Scrutiny, Standing, Verified,
+    readings::{Reading, Readings, simulate},
 };
 use crate::refusal::{chain_unavailable, set_header};
 
@@ -30,11 +30,13 @@ const ALONE_PER_BLOCK: u64 = 8;
 /// About five million gas.
 const SHARED_PER_BLOCK: u64 = 100;
 
+/// The `exact` rail of one network.
 pub struct Exact {
     has_multicall: bool,
     network: Network,
     chain: Chain,
-    wallets: Wallets,
+    /// With whether each has code, an EIP-7702 delegation included. The token then asks that.
+    wallets: Readings<bool>,
     settings: RailSettings,
 }
 
@@ -47,9 +49,9 @@ struct Payment {
 }
 
 impl Exact {
+    /// The rail at `venue`.
     pub fn new(venue: &Venue, settings: RailSettings) -> Self {
-        let wallets =
-            Wallets::new(venue.chain.clone(), venue.network.token.address, settings.balance_ttl);
+        let wallets = Readings::new(venue.chain.clone(), settings.balance_ttl);
         Self {
             has_multicall: venue.has_multicall,
             network: venue.network.clone(),
@@ -58,8 +60,23 @@ impl Exact {
             settings,
         }
     }
+
+    async fn read_wallet(
+        &self,
+        payer: Address,
+        at: Tag,
+    ) -> std::result::Result<(Amount, bool), RpcError> {
+        let balance = self.chain.read(
+            self.network.token.address,
+            Token::balanceOfCall { account: payer },
+            at,
+        );
+        let (balance, has_code) = tokio::try_join!(balance, self.chain.has_code(payer, at))?;
+        Ok((Amount::new(balance), has_code))
+    }
 }
 
+#[async_trait]
 impl Rail for Exact {
     fn name(&self) -> &'static str {
         exact::NAME
@@ -70,12 +87,24 @@ impl Rail for Exact {
         &[PAYMENT_REQUIRED, PAYMENT_SIGNATURE, PAYMENT_RESPONSE, X_PAYMENT, X_PAYMENT_RESPONSE]
     }
 
-    fn offer(&self, terms: &Terms, validity_secs: u64, offers: &mut Offers) {
-        offers.v2.extend(exact::offer(terms, Version::V2, validity_secs));
-        offers.v1.extend(exact::offer(terms, Version::V1, validity_secs));
+    fn versions(&self) -> &'static [Version] {
+        &[Version::V2, Version::V1]
     }
 
-    fn read(self: Arc<Self>, envelope: &Envelope<'_>) -> Result<Option<Box<dyn Presented>>> {
+    async fn offer(
+        &self,
+        Offering { sale, validity_secs, .. }: &Offering<'_>,
+        offers: &mut Offers,
+    ) {
+        offers.v2.extend(exact::offer(&sale.terms, Version::V2, *validity_secs));
+        offers.v1.extend(exact::offer(&sale.terms, Version::V1, *validity_secs));
+    }
+
+    fn read(
+        self: Arc<Self>,
+        envelope: &Envelope<'_>,
+        _: &Sale<'_>,
+    ) -> Result<Option<Box<dyn Presented>>> {
         let envelope = match &envelope.x402 {
             Some(Ok(payment)) if payment.scheme == exact::NAME => payment.clone(),
             _ => return Ok(None),
@@ -114,12 +143,10 @@ impl Presented for Payment {
             (&*self.rail, &self.payload.authorization);
         self.envelope.check_network(network)?;
         authorization.check(terms, window)?;
-        let wallet = wallets
-            .get(self.payer(), terms.pay_to, fresh_since_ms)
-            .await
-            .map_err(chain_unavailable)?;
-        let until_secs = window.until_secs + wallet.clock_lead_secs();
-        authorization.check(terms, Window { until_secs, ..window })?;
+        let pair = (self.payer(), terms.pay_to);
+        let wallet =
+            wallets.get(pair, fresh_since_ms, |at| self.rail.read_wallet(pair.0, at)).await?;
+        authorization.check(terms, wallet.on_chain_time(window))?;
 
         let proof = self.proof(&wallet)?;
         let (balance, is_funded) = (wallet.funds.balance, wallet.funds.balance >= terms.amount);
@@ -129,7 +156,7 @@ impl Presented for Payment {
         }
         if is_funded && (is_thorough || proof.by_contract || !wallet.is_proven) {
             self.simulate(&proof, &wallet, terms).await?;
-            wallets.mark_proven(self.payer(), terms.pay_to).await;
+            wallets.mark_proven(pair).await;
         }
         Ok(Verified {
             account: wallet_account(network, self.payer()),
@@ -141,18 +168,12 @@ impl Presented for Payment {
             } else {
                 ALONE_PER_BLOCK
             },
+            cap: None,
         })
     }
 
     fn write_receipt(&self, standing: &Standing, failure: Option<Code>, headers: &mut HeaderMap) {
-        let receipt = Receipt {
-            success: failure.is_none(),
-            transaction: standing.tx_hash.map(|hash| hash.to_string()).unwrap_or_default(),
-            network: self.envelope.network.clone(),
-            payer: Some(self.payer().to_string()),
-            error_reason: failure.map(|code| code.to_string()),
-            extra: json!({ "paymentId": standing.id, "status": standing.state }),
-        };
+        let receipt = standing.receipt(self.envelope.network.clone(), self.payer(), failure);
         set_header(
             headers,
             self.envelope.version.receipt_header(),
@@ -163,7 +184,7 @@ impl Presented for Payment {
 
 impl Payment {
     /// The payment in the form that the token will take from this wallet.
-    fn proof(&self, wallet: &Wallet) -> Result<Proof> {
+    fn proof(&self, wallet: &Reading<bool>) -> Result<Proof> {
         let Payload { authorization, signature } = self.payload.clone();
         let by_contract = |signature, deployment| Proof {
             authorization: authorization.clone(),
@@ -172,7 +193,7 @@ impl Payment {
             deployment,
         };
         match unwrap_erc6492(&signature) {
-            Some((_, inner)) if wallet.has_code => Ok(by_contract(inner, None)),
+            Some((_, inner)) if wallet.more => Ok(by_contract(inner, None)),
             Some((deployment, inner))
                 if self.rail.settings.wallet_factories.contains(&deployment.factory) =>
             {
@@ -184,7 +205,7 @@ impl Payment {
                 self.payer(),
                 deployment.factory
             )),
-            None if wallet.has_code => Ok(by_contract(signature, None)),
+            None if wallet.more => Ok(by_contract(signature, None)),
             None => {
                 let signature = self.payload.verify(&self.rail.network)?.to_bytes().into();
                 Ok(Proof { authorization, signature, by_contract: false, deployment: None })
@@ -193,20 +214,16 @@ impl Payment {
     }
 
     /// Runs the very call that would settle it.
-    async fn simulate(&self, proof: &Proof, wallet: &Wallet, terms: &Terms) -> Result<()> {
+    async fn simulate(&self, proof: &Proof, wallet: &Reading<bool>, terms: &Terms) -> Result<()> {
         let Exact { network, chain, settings, .. } = &*self.rail;
         let at = wallet.head.tag_after(proof.authorization.validAfter.saturating_to());
-        let most = settings.max_gas_per_payment;
-        match chain.estimate_gas(&proof.call(network.token.address), Some(most), at).await {
-            Ok(gas) if gas <= most => Ok(()),
-            Ok(gas) => Err(error!(
-                PaymentUnsettleable,
-                "the payment needs {gas} gas, over this gateway's limit of {most}"
-            )),
-            Err(revert @ RpcError::Reverted(_)) => {
+        match simulate(chain, &proof.call(network.token.address), settings.max_gas_per_payment, at)
+            .await?
+        {
+            None => Ok(()),
+            Some(revert) => {
                 Err(self.explain(proof, revert, terms).await.unwrap_or_else(chain_unavailable))
             }
-            Err(failure) => Err(chain_unavailable(failure)),
         }
     }
 
@@ -230,7 +247,7 @@ impl Payment {
                 "the token has already used or cancelled this nonce; sign a new payment"
             )
         } else if balance < terms.amount.units() {
-            terms.shortfall(payer, farthing_core::Amount::new(balance))
+            terms.shortfall(payer, Amount::new(balance))
         } else if proof.by_contract {
             error!(
                 InvalidSignature,

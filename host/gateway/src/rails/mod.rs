@@ -1,24 +1,35 @@
 //! What a rail tells the pipeline: how to offer it, and how to read and check its payments.
 
+pub(crate) mod batch;
+mod bond;
 pub(crate) mod channel;
 mod exact;
-mod wallets;
+mod intents;
+mod invoice;
+mod readings;
 
 use std::{sync::Arc, time::Duration};
 
 use alloy_primitives::Address;
 use async_trait::async_trait;
 use farthing_core::{
-    Code, PaymentId, Result, Terms,
+    Amount, Code, Error, PaymentId, Result, Sale, Terms,
     exact::Window,
-    x402::{self, Requirements, Resource, Version, header},
+    invoice::{Promises, SignedIntent},
+    x402::{self, Receipt, Requirements, Resource, Version, header},
 };
 use farthing_ledger::{Backing, Invoice};
-use farthing_settlement::Venue;
-use http::HeaderMap;
+use http::{HeaderMap, StatusCode};
 use serde_json::{Map, Value, json};
 
-use crate::refusal::set_header;
+pub use self::{
+    batch::{Batches, ChannelTerms},
+    bond::{Bonds, bond_account},
+    exact::Exact,
+    intents::Issuer,
+    invoice::Invoices,
+};
+use crate::{Settings, refusal::set_header};
 
 /// What the rails of one network are told.
 #[derive(Clone, Debug)]
@@ -29,14 +40,14 @@ pub struct RailSettings {
     pub max_gas_per_payment: u64,
     /// The factories that may create a payer's ERC-6492 wallet at our expense.
     pub wallet_factories: Vec<Address>,
-}
-
-/// Every rail that a network can have.
-pub fn all(venue: &Venue, settings: &RailSettings) -> Vec<Arc<dyn Rail>> {
-    vec![Arc::new(exact::Exact::new(venue, settings.clone()))]
+    /// How long a payment must stay valid after its answer, to be sure to settle.
+    pub settle_margin: Duration,
+    /// How long a payment usually takes to get its confirmations.
+    pub time_to_confirm: Duration,
 }
 
 /// The gateway's side of a rail, on one network.
+#[async_trait]
 pub trait Rail: Send + Sync {
     /// Its name in the configuration and the ledger.
     fn name(&self) -> &'static str;
@@ -44,11 +55,30 @@ pub trait Rail: Send + Sync {
     /// The headers that it reads and writes. No provider sees or sets them.
     fn headers(&self) -> &'static [&'static str];
 
-    /// Adds its ways to pay `terms` to a 402.
-    fn offer(&self, terms: &Terms, validity_secs: u64, offers: &mut Offers);
+    /// The versions of x402 that it is a scheme of. Any other rail's offers are good for one call.
+    fn versions(&self) -> &'static [Version] {
+        &[]
+    }
+
+    /// Adds its ways to pay to a 402.
+    async fn offer(&self, offering: &Offering<'_>, offers: &mut Offers);
 
     /// Reads the request's payment, if it has one on this rail.
-    fn read(self: Arc<Self>, envelope: &Envelope<'_>) -> Result<Option<Box<dyn Presented>>>;
+    fn read(
+        self: Arc<Self>,
+        envelope: &Envelope<'_>,
+        sale: &Sale<'_>,
+    ) -> Result<Option<Box<dyn Presented>>>;
+}
+
+/// What a 402 is about.
+pub struct Offering<'a> {
+    /// The route and its price.
+    pub sale: Sale<'a>,
+    /// How long a payer is asked to keep an x402 payment valid.
+    pub validity_secs: u64,
+    /// What an offer may add.
+    pub promises: Promises,
 }
 
 /// What the rails put into one 402.
@@ -65,8 +95,16 @@ pub struct Offers {
 }
 
 impl Offers {
+    /// Adds to the `extra` of a scheme's entry.
+    pub(crate) fn amend(&mut self, scheme: &str, extra: Map<String, Value>) {
+        let entry = self.v2.iter_mut().find(|entry| entry.scheme == scheme);
+        if let Some(members) = entry.and_then(|entry| entry.extra.as_object_mut()) {
+            members.extend(extra);
+        }
+    }
+
     /// Writes the x402 entries into `headers` and `members`, for both versions at once.
-    pub(crate) fn seal(&mut self, resource: &Resource, reason: Code, extensions: Value) {
+    pub(crate) fn seal(&mut self, resource: &Resource, reason: &str, extensions: Value) {
         let mut v2 =
             json!({ "x402Version": 2, "error": reason, "resource": resource, "accepts": self.v2 });
         if !extensions.is_null() {
@@ -97,6 +135,18 @@ impl<'a> Envelope<'a> {
             .find_map(|version| headers.get(version.payment_header()));
         Self { headers, x402: value.map(|value| x402::Payment::decode(value.as_bytes())) }
     }
+
+    /// The rail outside x402 that it pays on, if any.
+    pub(crate) fn other_rail(&self) -> Option<&'static str> {
+        let intent = self
+            .headers
+            .get(header::X_PAYMENT)
+            .and_then(|value| SignedIntent::decode(value.as_bytes()));
+        let is_bond = self.headers.contains_key(header::X_MACHPAY_AUTH);
+        intent
+            .map(|_| farthing_core::invoice::NAME)
+            .or(is_bond.then_some(farthing_core::bond::NAME))
+    }
 }
 
 /// A payment that has been read and not yet believed.
@@ -114,12 +164,43 @@ pub trait Presented: Send + Sync {
     /// Its `payment-identifier`.
     fn identifier(&self) -> Option<&str>;
 
+    /// Does whatever must come before it is verified. If it buys no call, this gives its answer.
+    async fn prepare(&self, _: &Terms, _: &Settings) -> Result<Option<OwnAnswer>> {
+        Ok(None)
+    }
+
     /// Checks that it is the payer's, pays `terms` and can settle. Whether the funds suffice is
     /// the ledger's to say.
     async fn verify(&self, terms: &Terms, scrutiny: Scrutiny) -> Result<Verified>;
 
     /// Tells the payer what became of it. `failure` is why the call was not served.
     fn write_receipt(&self, standing: &Standing, failure: Option<Code>, headers: &mut HeaderMap);
+
+    /// Puts a refusal as this rail's clients expect it.
+    async fn restate(&self, _: &Error) -> Wording {
+        Wording::default()
+    }
+}
+
+/// An answer that no provider gives.
+pub struct OwnAnswer {
+    /// Its headers.
+    pub headers: HeaderMap,
+    /// Its JSON.
+    pub body: Value,
+}
+
+/// What a rail changes about a refusal.
+#[derive(Debug, Default)]
+pub struct Wording {
+    /// The status.
+    pub status: Option<StatusCode>,
+    /// The message.
+    pub message: Option<String>,
+    /// A 402's `error`.
+    pub reason: Option<String>,
+    /// More for the `extra` of the rail's entry in a 402.
+    pub extra: Map<String, Value>,
 }
 
 /// How closely a payment is looked at.
@@ -146,6 +227,8 @@ pub struct Verified {
     pub expires_at_secs: u64,
     /// How many like it are sure to settle in one block.
     pub per_block: u64,
+    /// The most that its account may be served unpaid, if that is less than any payer may.
+    pub cap: Option<Amount>,
 }
 
 /// Where a payment stands as its answer leaves.
@@ -157,6 +240,20 @@ pub struct Standing {
     pub state: farthing_core::InvoiceState,
     /// The transaction that paid it.
     pub tx_hash: Option<alloy_primitives::B256>,
+}
+
+impl Standing {
+    /// x402's receipt. `failure` is why the call was not served.
+    fn receipt(&self, network: String, payer: Address, failure: Option<Code>) -> Receipt {
+        Receipt {
+            success: failure.is_none(),
+            transaction: self.tx_hash.map(|hash| hash.to_string()).unwrap_or_default(),
+            network,
+            payer: Some(payer.to_string()),
+            error_reason: failure.map(|code| code.to_string()),
+            extra: json!({ "paymentId": self.id, "status": self.state }),
+        }
+    }
 }
 
 impl From<&Invoice> for Standing {

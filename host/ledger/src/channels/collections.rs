@@ -36,34 +36,45 @@ fn secured(books: &mut Books<'_>, id: B256) -> Result<Vec<Invoice>> {
     Invoice::select(books.db, first, params![channel_account(id), PAGE])
 }
 
+fn begin(books: &mut Books<'_>, id: B256, claim: &Collection) -> Result<()> {
+    let now_ms = books.now_ms;
+    let channel = books.channel(id)?;
+    let inflow = &channel.inflow;
+    let is_last = inflow.state >= ChannelState::Closing
+        && (inflow.charged, inflow.held) == (claim.owed, Amount::ZERO);
+    if channel.collection.is_some() || (claim.closes && !is_last) {
+        return Ok(());
+    }
+    channel.collections += 1;
+    // Not as a payment's id is made, or a sender could take it first.
+    let number = channel.collections.to_be_bytes();
+    let job = PaymentId::derive(&[b"collection", id.as_slice(), &number]);
+    (channel.collection, channel.collection_amount) = (Some(job), claim.amount);
+    // Its payments carry the amounts, so it adds nothing to any total.
+    let operation = if claim.closes { "close" } else { "collect" };
+    let mut row = Invoice::pending(channel.charge(job, Amount::ZERO, operation), now_ms);
+    (row.charge.proof, row.charge.expires_at_secs) = (claim.proof.clone(), claim.expires_at_secs);
+    books.insert(&row)?;
+    books.change(&mut row, |row| {
+        (row.job, row.delivery) = (Some(JobState::Queued), Some(Delivery::Collection));
+    })
+}
+
 impl Ledger {
-    /// Queues a collection, unless one is under way or the channel has moved on. In that case the
-    /// claim must never be sent.
-    pub async fn begin_collection(&self, id: B256, claim: Collection, now_ms: u64) -> Result<()> {
-        let begin = move |books: &mut Books<'_>| {
-            let channel = books.channel(id)?;
-            let inflow = &channel.inflow;
-            let is_last = inflow.state >= ChannelState::Closing
-                && (inflow.charged, inflow.held) == (claim.owed, Amount::ZERO);
-            if channel.collection.is_some() || (claim.closes && !is_last) {
-                return Ok(());
-            }
-            channel.collections += 1;
-            // Not as a payment's id is made, or a sender could take it first.
-            let number = channel.collections.to_be_bytes();
-            let job = PaymentId::derive(&[b"collection", id.as_slice(), &number]);
-            (channel.collection, channel.collection_amount) = (Some(job), claim.amount);
-            // Its payments carry the amounts, so it adds nothing to any total.
-            let operation = if claim.closes { "close" } else { "collect" };
-            let mut row = Invoice::pending(channel.charge(job, Amount::ZERO, operation), now_ms);
-            (row.charge.proof, row.charge.expires_at_secs) =
-                (claim.proof.clone(), claim.expires_at_secs);
-            books.insert(&row)?;
-            books.change(&mut row, |row| {
-                (row.job, row.delivery) = (Some(JobState::Queued), Some(Delivery::Collection));
-            })
+    /// Queues collections, in order of their channels' ids. One is left out if another is under
+    /// way or its channel has moved on, and its claim must then never be sent.
+    pub async fn begin_collections(
+        &self,
+        claims: Vec<(B256, Collection)>,
+        now_ms: u64,
+    ) -> Result<()> {
+        let begin_all = move |books: &mut Books<'_>| {
+            // Every channel is locked before the totals of their token are.
+            claims.iter().try_for_each(|(id, _)| books.channel(*id).map(drop))?;
+            claims.iter().try_for_each(|(id, claim)| begin(books, *id, claim))
         };
-        self.change_channel(id, now_ms, begin).await.map(|_| self.queued.send_replace(()))
+        let begun = self.write(move |db| Books::keep(db, now_ms, &begin_all)).await;
+        begun.map(|()| self.queued.send_replace(()))
     }
 
     /// Takes the result of a channel's collection, if that has ended.
@@ -115,39 +126,41 @@ impl Ledger {
     /// On a channel that the chain has decided, fails some of the payments that were not collected.
     /// Once none is left, the channel is settled. `unsent` is what the contract still holds for us.
     pub async fn finish_channel(&self, id: B256, unsent: Amount, now_ms: u64) -> Result<Channel> {
-        self.change_channel(id, now_ms, move |books| {
-            let mut lost = secured(books, id)?;
-            let channel = books.channel(id)?;
-            let next = lost.first().map(|next| channel.settled.saturating_add(next.charge.amount));
-            // Another watchtower may be in the middle of collecting or settling it.
-            if channel.collection.is_some() || next.is_some_and(|sum| sum <= channel.collected) {
-                return Ok(());
-            }
-            if lost.is_empty() {
-                channel.inflow.state = channel.inflow.state.advanced_to(ChannelState::Settled);
-                let (unpaid, payee) =
-                    (channel.inflow.charged.saturating_sub(channel.collected), channel.config.receiver);
-                if unpaid > Amount::ZERO {
-                    let message = format!(
-                        "{payee} is owed {unpaid} units: the challenge period ended before they were claimed"
-                    );
-                    alerts::raise(books.db, now_ms, AlertKind::SettlementFailed, id, message)?;
-                }
-                if unsent > Amount::ZERO {
-                    let message = format!(
-                        "the contract still holds {unsent} units for {payee}; run `farthing channel withdraw {id}`, \
-                         with --to if that address cannot receive them"
-                    );
-                    alerts::raise(books.db, now_ms, AlertKind::SettlementFailed, id, message)?;
-                }
-            }
-            lost.iter_mut().try_for_each(|invoice| {
-                books.change(invoice, |invoice| {
-                    (invoice.job, invoice.debt) = (Some(JobState::Failed), Some(Debt::Open));
-                    invoice.reason = Some("its channel was settled without it".into());
-                })
-            })
-        })
-        .await
+        self.change_channel(id, now_ms, move |books| finish(books, id, unsent)).await
     }
+}
+
+pub(super) fn finish(books: &mut Books<'_>, id: B256, unsent: Amount) -> Result<()> {
+    let now_ms = books.now_ms;
+    let mut lost = secured(books, id)?;
+    let channel = books.channel(id)?;
+    let next = lost.first().map(|next| channel.settled.saturating_add(next.charge.amount));
+    // Another watchtower may be in the middle of collecting or settling it.
+    if channel.collection.is_some() || next.is_some_and(|sum| sum <= channel.collected) {
+        return Ok(());
+    }
+    if lost.is_empty() {
+        channel.inflow.state = channel.inflow.state.advanced_to(ChannelState::Settled);
+        let (unpaid, payee) =
+            (channel.inflow.charged.saturating_sub(channel.collected), channel.config.receiver);
+        if unpaid > Amount::ZERO {
+            let message = format!(
+                "{payee} is owed {unpaid} units: the challenge period ended before they were claimed"
+            );
+            alerts::raise(books.db, now_ms, AlertKind::SettlementFailed, id, message)?;
+        }
+        if unsent > Amount::ZERO {
+            let message = format!(
+                "the contract still holds {unsent} units for {payee}; run `farthing channel withdraw {id}`, \
+                         with --to if that address cannot receive them"
+            );
+            alerts::raise(books.db, now_ms, AlertKind::SettlementFailed, id, message)?;
+        }
+    }
+    lost.iter_mut().try_for_each(|invoice| {
+        books.change(invoice, |invoice| {
+            (invoice.job, invoice.debt) = (Some(JobState::Failed), Some(Debt::Open));
+            invoice.reason = Some("its channel was settled without it".into());
+        })
+    })
 }

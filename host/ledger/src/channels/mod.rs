@@ -1,5 +1,6 @@
 //! Payment channels. A channel's row is the lock on its payments, as an account's is on a wallet's.
 
+mod batch;
 mod collections;
 mod opening;
 mod paying;
@@ -8,10 +9,12 @@ mod tabs;
 mod watching;
 
 use alloy_primitives::B256;
+pub use batch::{BEARER, HOLDER, RefundRequest};
 pub use collections::Collection;
 use farthing_core::{
     Amount, PaymentId,
-    channel::{ChannelConfig, Inflow},
+    batch::Refund,
+    channel::{ChannelConfig, ChannelState, Inflow},
 };
 pub use opening::Claimant;
 pub use paying::{Drawn, Pledge};
@@ -72,11 +75,15 @@ pub struct Channel {
     pub next_try_ms: u64,
     /// When its challenge period ends, once that has begun.
     pub deadline_secs: Option<u64>,
+    /// The refund that is under way, on a `batch-settlement` channel.
+    pub refund: Option<Refund>,
+    /// The newest block that has changed such a channel's record.
+    pub seen_block: u64,
 }
 
 const COLUMNS: &str = "id, config, created_at_ms, peer, min_deposit, state, deposit, voucher, \
     charged, held, payments, owed_since_ms, collected, tx_hash, block, settled, collection, \
-    collection_amount, collections, next_try_ms, deadline_secs";
+    collection_amount, collections, next_try_ms, deadline_secs, refund, seen_block";
 
 from_row!(Inflow { state, deposit, voucher, charged, held });
 
@@ -100,6 +107,8 @@ impl FromRow for Channel {
             collections: row.take()?,
             next_try_ms: row.take()?,
             deadline_secs: row.take()?,
+            refund: row.take()?,
+            seen_block: row.take()?,
         })
     }
 }
@@ -108,6 +117,21 @@ impl Channel {
     /// The channels that match `condition`, which is all that follows `WHERE`.
     fn select(db: &mut dyn Connection, condition: &str, params: &[Value]) -> Result<Vec<Self>> {
         db.all(&format!("SELECT {COLUMNS} FROM channels WHERE {condition}"), params)
+    }
+
+    /// Makes a channel's row, unless it has one.
+    fn insert(
+        db: &mut dyn Connection,
+        config: &ChannelConfig,
+        (state, min_deposit): (ChannelState, Amount),
+        now_ms: u64,
+    ) -> Result<()> {
+        db.execute(
+            "INSERT INTO channels (id, chain_id, operator, config, created_at_ms, min_deposit, state) \
+             VALUES (?1, ?2, ?3, ?4, ?5, ?6, ?7) ON CONFLICT DO NOTHING",
+            params![config.id(), config.chain_id, config.operator, *config, now_ms, min_deposit, state],
+        )
+        .map(drop)
     }
 
     pub(crate) fn lock(db: &mut dyn Connection, id: B256) -> Result<Self> {
@@ -121,7 +145,8 @@ impl Channel {
             "UPDATE channels SET peer = ?2, state = ?3, deposit = ?4, voucher = ?5, charged = ?6, \
              held = ?7, payments = ?8, owed_since_ms = ?9, collected = ?10, tx_hash = ?11, \
              block = ?12, settled = ?13, collection = ?14, collection_amount = ?15, \
-             collections = ?16, next_try_ms = ?17, deadline_secs = ?18 WHERE id = ?1",
+             collections = ?16, next_try_ms = ?17, deadline_secs = ?18, refund = ?19, \
+             seen_block = ?20 WHERE id = ?1",
             params![
                 self.id,
                 self.peer,
@@ -141,6 +166,8 @@ impl Channel {
                 self.collections,
                 self.next_try_ms,
                 self.deadline_secs,
+                self.refund,
+                self.seen_block,
             ],
         )
         .map(drop)

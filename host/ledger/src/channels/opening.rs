@@ -7,7 +7,7 @@ use farthing_core::{
     error,
 };
 
-use super::Channel;
+use super::{Channel, HOLDER};
 use crate::{Ledger, Result, books::Books};
 
 /// A peer that asks for a channel.
@@ -24,6 +24,10 @@ impl Channel {
     pub fn check_peer(&self, peer: &str) -> std::result::Result<(), Error> {
         if self.peer.as_ref().is_none_or(|owner| owner == peer) {
             return Ok(());
+        }
+        if self.config.is_batch() {
+            let rule = if peer == HOLDER { "takes no `holder`" } else { "needs `holder`" };
+            return Err(error!(WrongPeer, "since its first voucher, channel {} {rule}", self.id));
         }
         Err(error!(
             WrongPeer,
@@ -54,11 +58,7 @@ impl Ledger {
         let id = config.id();
         self.write(move |db| {
             if seen.is_some() {
-                db.execute(
-                    "INSERT INTO channels (id, chain_id, operator, config, created_at_ms, min_deposit, state) \
-                     VALUES (?1, ?2, ?3, ?4, ?5, ?6, 'open') ON CONFLICT DO NOTHING",
-                    params![id, config.chain_id, config.operator, config, now_ms, min_deposit],
-                )?;
+                Channel::insert(db, &config, (ChannelState::Open, min_deposit), now_ms)?;
             }
             Books::keep(db, now_ms, |books| {
                 let channel = books.channel(id)?;

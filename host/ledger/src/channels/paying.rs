@@ -3,12 +3,12 @@
 use alloy_primitives::B256;
 use farthing_core::{
     Amount, Error, InvoiceState, JobState, MoneyMoved, PaymentId,
-    channel::{self, ChannelConfig, SignedReceipt, Voucher},
+    channel::{ChannelConfig, SignedReceipt, Voucher},
     error,
     wire::Pending,
 };
 
-use super::{Channel, channel_account, receipts, watching::check_watched};
+use super::{BEARER, Channel, HOLDER, channel_account, receipts, watching::check_watched};
 use crate::{Charge, Delivery, Invoice, Ledger, RateLimit, Result, books::Books, rates};
 
 /// How far two nodes' clocks may differ, and a payment be on its way into the ledger.
@@ -23,7 +23,7 @@ pub struct Pledge {
     pub voucher: Voucher,
     /// Its receipt.
     pub receipt: Option<SignedReceipt>,
-    /// The peer.
+    /// The libp2p peer, or else [`HOLDER`] or [`BEARER`].
     pub peer: String,
     /// The last second at which the payment may be taken.
     pub expires_at_secs: u64,
@@ -54,6 +54,12 @@ fn judge(
     Ok((|| {
         channel.check_peer(&pledge.peer)?;
         let price = match price {
+            Some(price) if pledge.peer == HOLDER => {
+                channel.inflow.admit_ceiling(&pledge.voucher, price).map(|()| price)
+            }
+            Some(price) if pledge.peer == BEARER => {
+                channel.inflow.admit_next(&pledge.voucher, price).map(|()| price)
+            }
             Some(price) => channel.inflow.admit(&pledge.voucher, price).map(|()| price),
             None => channel.inflow.apply_voucher(&pledge.voucher),
         }?;
@@ -91,6 +97,10 @@ pub(crate) fn admit<E>(
 pub(crate) fn secure(books: &mut Books<'_>, invoice: &mut Invoice, id: B256) -> Result<()> {
     let now_ms = books.now_ms;
     let channel = books.channel(id)?;
+    // A bearer's voucher waits with its payment until now.
+    if let Ok(voucher) = serde_json::from_str(&invoice.charge.proof) {
+        channel.inflow.raise(&voucher);
+    }
     channel.inflow.charged = channel.inflow.charged.saturating_add(invoice.charge.amount);
     channel.owed_since_ms.get_or_insert(now_ms);
     channel.payments += 1;
@@ -106,7 +116,7 @@ impl Channel {
     pub(super) fn charge(&self, id: PaymentId, amount: Amount, operation: &str) -> Charge {
         Charge {
             id,
-            rail: channel::NAME.into(),
+            rail: self.config.rail().into(),
             chain_id: self.config.chain_id,
             token: self.config.token,
             account: channel_account(self.id),

@@ -88,7 +88,8 @@ impl Ledger {
         after: B256,
         limit: u32,
     ) -> Result<Vec<Channel>> {
-        let busy = "AND (state <> 'active' OR collection IS NOT NULL OR settled <> collected)";
+        let busy = "AND (state <> 'active' OR collection IS NOT NULL OR settled <> collected \
+                    OR refund IS NOT NULL)";
         let condition = format!(
             "state <> 'settled' AND chain_id = ?1 AND operator = ?2 AND id > ?3 {} ORDER BY id LIMIT ?4",
             if busy_only { busy } else { "" }

@@ -10,7 +10,7 @@ struct Migration {
     postgres: &'static str,
 }
 
-const MIGRATIONS: [Migration; 4] = [
+const MIGRATIONS: [Migration; 5] = [
     Migration {
         shared: include_str!("../../migrations/0001_ledger.sql"),
         sqlite: include_str!("../../migrations/0001_audit.sqlite.sql"),
@@ -31,6 +31,7 @@ const MIGRATIONS: [Migration; 4] = [
         sqlite: "",
         postgres: "",
     },
+    Migration { shared: include_str!("../../migrations/0005_rails.sql"), sqlite: "", postgres: "" },
 ];
 
 pub fn run(db: &mut dyn Connection) -> Result<()> {

@@ -3,7 +3,9 @@
 use alloy_primitives::{Address, B256, Bytes};
 use farthing_core::{
     Amount, InvoiceState, JobState, MoneyMoved, PaymentId,
+    batch::Refund,
     channel::{ChannelConfig, ChannelState, SignedReceipt, Voucher},
+    evm::Call,
     market::Sale,
 };
 
@@ -100,7 +102,17 @@ macro_rules! json_column {
     )+};
 }
 
-json_column!(ChannelConfig, SignedReceipt, Voucher, Profile, Progress, Sale, Attempts);
+json_column!(
+    ChannelConfig,
+    SignedReceipt,
+    Voucher,
+    Profile,
+    Progress,
+    Sale,
+    Attempts,
+    Refund,
+    Call
+);
 
 impl Column for bool {
     fn to_value(&self) -> Value {

@@ -40,6 +40,8 @@ impl Purse {
             state: PurchaseState::Reserved,
             money_moved: MoneyMoved::Maybe,
             tx_hash: None,
+            rail: Some(farthing_core::channel::NAME.into()),
+            lookup: None,
         };
         self.reserve(purchase, &price).await?;
         let bought = channel.buy(call, payment).await;

@@ -13,7 +13,7 @@ use bytes::Bytes;
 pub(crate) use channel::{Called, Channels};
 use farthing_core::{
     Amount, Code, Error, Network, Price, Result, Terms, error,
-    payer::{Budget, Choice, Offer, Spent},
+    payer::{Budget, Offer, Spent, rails::Menu},
 };
 use farthing_ledger::Purchase;
 use farthing_payer::{Asked, Bill, Purse, Refused, Reply, Request};
@@ -158,7 +158,7 @@ impl Outbound {
     pub async fn quote(&self, request: Request) -> Result<Option<Quote>> {
         match self.ask(request, true).await? {
             Asked::Answered(_) => Ok(None),
-            Asked::Billed(bill) => Ok(Some(self.choose(&bill)?.offer().into())),
+            Asked::Billed(bill) => Ok(Some(self.menu(&bill)?.cheapest()?.into())),
         }
     }
 
@@ -171,9 +171,12 @@ impl Outbound {
     }
 
     async fn pay(&self, bill: Bill, max: Option<Price>) -> Result<Reply> {
-        let (choice, url) = (self.choose(&bill)?, bill.url().clone());
-        let purse = self.purse_for(&choice.offer().into(), max)?;
-        let paid = purse.pay(bill, choice).await;
+        let (menu, url) = (self.menu(&bill)?, bill.url().clone());
+        let purse = self.purse_for(&menu.cheapest()?.into(), max.clone())?;
+        // The offer that the wallet is ready for may have another price or payee.
+        let paid = purse
+            .pay(bill, menu, &|offer| self.purse_for(&offer.into(), max.clone()).map(drop))
+            .await;
         let reply =
             paid.map_err(|refused| self.explain(refused, |error| self.screen(&url, error)))?;
         // What a server that holds a secret says would reach the guest in the errors of its checks.
@@ -208,9 +211,9 @@ impl Outbound {
         }
     }
 
-    /// The cheapest offer in a granted token. If there is none, one in another configured token
+    /// The offers in a granted token. If there is none, one in another configured token
     /// gives the more useful error.
-    fn choose(&self, bill: &Bill) -> Result<Choice> {
+    fn menu(&self, bill: &Bill) -> Result<Menu> {
         let configured: Vec<Network> =
             self.tenancy().spender.chains.iter().map(|(network, _)| network.clone()).collect();
         let granted: Vec<Network> = configured
@@ -218,10 +221,12 @@ impl Outbound {
             .filter(|network| self.permit.check_token(network).is_ok())
             .cloned()
             .collect();
-        bill.choose(&granted).or_else(|_| {
-            let other = bill.choose(&configured).map_err(|error| self.screen(bill.url(), error))?;
+        let policy = self.permit.policy();
+        bill.menu(&granted, &policy).or_else(|_| {
+            let other =
+                bill.menu(&configured, &policy).map_err(|error| self.screen(bill.url(), error))?;
             self.permit
-                .check_token(&other.offer().terms.network)
+                .check_token(&other.cheapest()?.terms.network)
                 .map_err(|denial| self.deny(denial))?;
             Ok(other)
         })

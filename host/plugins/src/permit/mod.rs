@@ -7,8 +7,8 @@ mod selection;
 use std::{net::IpAddr, sync::Arc};
 
 use farthing_core::{
-    Address, Error, Network, Price, Result, Terms, error,
-    payer::{Budget, Overrun, Span},
+    Address, Error, Network, Price, Rail, Result, Terms, error,
+    payer::{Budget, Overrun, Span, rails::Policy},
 };
 use farthing_ledger::market::Deed;
 use farthing_payer::{Clients, is_public};
@@ -34,6 +34,12 @@ pub struct Grants {
     pub tokens: Selection<TokenName>,
     /// How much.
     pub budget: Option<Budget>,
+    /// The rails that it may pay on. Without a list, that is `exact`.
+    pub rails: Option<Vec<Rail>>,
+    /// What may be put into one seller's channel at a time, or be permitted to one facilitator.
+    pub deposit: Option<Price>,
+    /// How many of its channels may hold money at once.
+    pub max_deposits: usize,
     /// Whether its plain `wasi:http` requests are paid too.
     pub pay_plain_http: bool,
     /// Whether it may log its purchases on the chain.
@@ -149,6 +155,17 @@ impl Permit {
         self.check_token(&terms.network)?;
         let requested = self.requests.as_ref().map(|requests| &requests.payees);
         self.check("pay", &terms.pay_to, "payees", &self.tenancy.grants.payees, requested)
+    }
+
+    /// How it may pay.
+    pub fn policy(&self) -> Policy {
+        let Grants { rails, deposit, max_deposits, .. } = &self.tenancy.grants;
+        Policy {
+            rails: rails.clone().unwrap_or_else(|| vec![Rail::Exact]),
+            deposit: deposit.clone(),
+            max_deposits: *max_deposits,
+            owner: self.tenancy.spender.name.clone(),
+        }
     }
 
     /// The denial of a plugin that has no budget.

@@ -15,7 +15,7 @@ use farthing_core::{
 use farthing_ledger::{Delivery, Invoice};
 use serde::{Deserialize, Serialize};
 
-use super::{Rail, Whereabouts};
+use super::{Company, Rail, Whereabouts, read_proof};
 
 pub struct Channel {
     pub chain: Chain,
@@ -31,8 +31,7 @@ pub(crate) struct Proof {
 }
 
 fn proof(job: &Invoice) -> Result<Proof, RpcError> {
-    serde_json::from_str(&job.charge.proof)
-        .map_err(|why| RpcError::Reverted(format!("the stored claim cannot be read: {why}")))
+    read_proof(job)
 }
 
 /// The booking that pays a job, and whether the job also closes the channel.
@@ -53,12 +52,8 @@ impl Rail for Channel {
         channel::NAME
     }
 
-    async fn may_share(&self, _: &Invoice) -> Result<bool, RpcError> {
-        Ok(false)
-    }
-
-    fn valid_after_secs(&self, _: &Invoice) -> u64 {
-        0
+    async fn company(&self, _: &Invoice) -> Result<Option<Company>, RpcError> {
+        Ok(None)
     }
 
     async fn collect(&self, jobs: &[Invoice], _: OnFailure) -> Result<Call, RpcError> {

@@ -4,7 +4,7 @@ use alloy_primitives::B256;
 use async_trait::async_trait;
 use farthing_chain::{
     Call, Chain, Head, RpcError, Search, Tag,
-    contracts::{OnFailure, Token, multicall},
+    contracts::{MULTICALL3, OnFailure, Token, multicall},
     exact::Proof,
 };
 use farthing_core::{
@@ -13,18 +13,15 @@ use farthing_core::{
 };
 use farthing_ledger::Invoice;
 
-use super::{Rail, Whereabouts};
+use super::{Company, Rail, Whereabouts, read_proof};
 
 pub struct Exact {
     pub chain: Chain,
     pub has_multicall: bool,
 }
 
-/// A damaged row is refused as the chain would refuse it, so that it blocks no other job.
 fn proof(job: &Invoice) -> Result<Proof, RpcError> {
-    serde_json::from_str(&job.charge.proof).map_err(|why| {
-        RpcError::Reverted(format!("the stored authorization cannot be read: {why}"))
-    })
+    read_proof(job)
 }
 
 fn transfer(job: &Invoice) -> Result<Transfer, RpcError> {
@@ -50,10 +47,11 @@ impl Rail for Exact {
 
     /// A payer's code could burn the gas that its neighbours need. A plain key can gain code after
     /// it has paid, so the payers of a batch that missed are looked at again.
-    async fn may_share(&self, job: &Invoice) -> Result<bool, RpcError> {
+    async fn company(&self, job: &Invoice) -> Result<Option<Company>, RpcError> {
         let is_plain = self.has_multicall && proof(job).is_ok_and(|proof| !proof.by_contract);
-        Ok(is_plain
-            && (job.misses == 0 || !self.chain.has_code(job.charge.payer, Tag::Latest).await?))
+        let may_share = is_plain
+            && (job.misses == 0 || !self.chain.has_code(job.charge.payer, Tag::Latest).await?);
+        Ok(may_share.then_some(Company { contract: MULTICALL3, most: 190 }))
     }
 
     fn valid_after_secs(&self, job: &Invoice) -> u64 {

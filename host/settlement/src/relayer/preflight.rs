@@ -5,7 +5,10 @@ use farthing_core::InvoiceState;
 use farthing_ledger::{Invoice, Next};
 
 use super::Relayer;
-use crate::{Result, rails::Whereabouts};
+use crate::{
+    Result,
+    rails::{Company, Whereabouts},
+};
 
 /// The longest pause between two tries of a job.
 const MAX_BACKOFF_MS: u64 = 60_000;
@@ -35,24 +38,27 @@ pub(super) enum Refusal {
 impl Relayer {
     /// Sorts jobs into the groups that may each be one transaction, most urgent first.
     pub(super) async fn group(&self, jobs: Vec<Invoice>) -> Result<Vec<Vec<Invoice>>> {
-        let (mut shared, mut alone) = (Vec::<Vec<Invoice>>::new(), Vec::new());
+        let (mut shared, mut alone) = (Vec::<(Company, Vec<Invoice>)>::new(), Vec::new());
         for job in jobs {
             let is_suspect = job.attempts > 0 || job.misses >= MISSES_TO_GO_ALONE;
-            if is_suspect || !self.venue.rail(&job)?.may_share(&job).await? {
+            let company =
+                if is_suspect { None } else { self.venue.rail(&job)?.company(&job).await? };
+            let Some(company) = company else {
                 alone.push(vec![job]);
                 continue;
-            }
+            };
             // Those of a batch that missed keep to themselves, in case the cause is still among them.
-            let has_room = |group: &&mut Vec<Invoice>| {
-                (&group[0].charge.rail, group[0].misses) == (&job.charge.rail, job.misses)
-                    && group.len() < self.settings.batch_size as usize
+            let has_room = |(theirs, group): &&mut (Company, Vec<Invoice>)| {
+                (*theirs, &group[0].charge.rail, group[0].misses)
+                    == (company, &job.charge.rail, job.misses)
+                    && group.len() < company.most.min(self.settings.batch_size as usize)
             };
             match shared.iter_mut().find(has_room) {
-                Some(group) => group.push(job),
-                None => shared.push(vec![job]),
+                Some((_, group)) => group.push(job),
+                None => shared.push((company, vec![job])),
             }
         }
-        shared.append(&mut alone);
+        let mut shared: Vec<_> = shared.into_iter().map(|(_, group)| group).chain(alone).collect();
         shared.sort_by_key(|group| (group[0].is_awaited(), group[0].charge.expires_at_secs));
         Ok(shared)
     }
@@ -64,7 +70,10 @@ impl Relayer {
         let (chain, rail) = (&self.venue.chain, self.venue.rail(&jobs[0])?);
         let at =
             head.tag_after(jobs.iter().map(|job| rail.valid_after_secs(job)).max().unwrap_or(0));
-        let most = self.settings.max_gas_per_payment.saturating_mul(jobs.len() as u64);
+        let most = self
+            .settings
+            .max_gas_per_payment
+            .saturating_mul(jobs.iter().map(|job| rail.weight(job)).sum());
         let estimate = async {
             let call = rail.collect(jobs, OnFailure::Revert).await?;
             chain.estimate_gas(&call, (jobs.len() == 1).then_some(most), at).await

@@ -2,6 +2,7 @@
 
 mod channel;
 mod market;
+mod rails;
 
 use std::time::{Duration, Instant};
 
@@ -9,6 +10,7 @@ use anyhow::{Context, Result, bail, ensure};
 use farthing_core::{
     Amount, PaymentId,
     attestation::{Attestation, SignedAttestation},
+    payer::rails::Policy,
 };
 use farthing_payer::Request;
 use http::{HeaderMap, Method};
@@ -45,6 +47,8 @@ async fn show(stack: &Stack, out: Output) -> Result<()> {
     let means = Means {
         max: "0.01 USDC".parse()?,
         networks: &[NETWORK],
+        chains: Vec::new(),
+        policy: Policy::exact_only(),
         store: &stack.config.store,
         unlock: || Ok(key.clone()),
     };
@@ -62,11 +66,12 @@ async fn show(stack: &Stack, out: Output) -> Result<()> {
     let moved = [before[0].checked_sub(after[0]), after[1].checked_sub(before[1])];
     ensure!(moved == [Some(price); 2], "the balances did not move by the price");
 
+    let (other_calls, rails_text) = rails::show(stack).await?;
     let (channel_call, channel_json, channel_text) = channel::show(stack).await?;
     let (agent_json, agent_text) = research(stack).await?;
     let (market_json, market_text) = market::show(stack).await?;
     let party = |index: usize, address| json!({ "address": address, "before": before[index], "after": after[index] });
-    let json = json!({
+    let mut json = json!({
         "calls": [{
             "rail": attestation.rail,
             "answer": answer,
@@ -82,6 +87,10 @@ async fn show(stack: &Stack, out: Output) -> Result<()> {
         "buyer": party(0, key.address().to_string()),
         "seller": party(1, seller.to_string()),
     });
+    json["calls"]
+        .as_array_mut()
+        .into_iter()
+        .for_each(|calls| calls.extend_from_slice(&other_calls));
     let change = |from: Amount, to: Amount| {
         format!("{} before, {} after", token.display(from), token.display(to))
     };
@@ -108,7 +117,7 @@ async fn show(stack: &Stack, out: Output) -> Result<()> {
     ]);
     out.show(
         &json,
-        format!("An agent bought one call from a WebAssembly plugin, on a local chain.\n\n{table}\n\n{channel_text}\n\n{agent_text}\n\n{market_text}"),
+        format!("An agent bought one call from a WebAssembly plugin, on a local chain.\n\n{table}\n\n{rails_text}\n\n{channel_text}\n\n{agent_text}\n\n{market_text}"),
     )
 }
 
@@ -160,7 +169,7 @@ async fn proven(stack: &Stack, id: PaymentId) -> Result<(SignedAttestation, Atte
     let attestation = receipt.verify(Some(stack.service.attester.as_slice()))?.clone();
     let (head, found) =
         (stack.chain.head().await?, stack.chain.receipt(attestation.tx_hash).await?);
-    attestation.check_chain(NETWORK.chain_id, head.number, found.as_ref())?;
+    receipt.check_chain(NETWORK.chain_id, head.number, found.as_ref())?;
     Ok((receipt, attestation))
 }
 

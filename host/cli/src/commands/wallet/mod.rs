@@ -1,5 +1,7 @@
 //! `farthing wallet`.
 
+mod funds;
+
 use std::{
     io::{IsTerminal, stdin},
     path::PathBuf,
@@ -36,6 +38,12 @@ pub enum Command {
     },
     /// Print a wallet's address
     Address(Wallet),
+    /// Keep a bond, which pays every seller that takes the rail `bond`
+    Bond(funds::Options<funds::BondCommand>),
+    /// Let a seller's facilitator collect the invoices that you sign
+    Allowance(funds::Options<funds::AllowanceCommand>),
+    /// Get back what is in your `batch-settlement` channels
+    Batch(funds::Options<funds::BatchCommand>),
     /// List what `farthing fetch` has paid for, newest first
     History {
         /// How many
@@ -77,6 +85,9 @@ pub async fn run(command: Command, out: Output) -> Result<()> {
             let address = wallet.address()?;
             out.show(&json!({ "address": address.to_string() }), address)
         }
+        Command::Bond(options) => funds::bond(options, out).await,
+        Command::Allowance(options) => funds::allowance(options, out).await,
+        Command::Batch(options) => funds::batch(options, out).await,
         Command::History { limit } => {
             let purchases =
                 wallets::purchases_store()?.open().await?.purchases(SPENDER.into(), limit).await?;

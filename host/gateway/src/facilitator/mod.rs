@@ -3,6 +3,8 @@
 //! A settlement is a withheld answer whose answer is "success": the same reservation, job and
 //! refund rules apply, and one payment is reported as a success once.
 
+mod batch;
+
 use std::{sync::Arc, time::Duration};
 
 use alloy_primitives::{Address, B256, keccak256};
@@ -13,7 +15,7 @@ use axum::{
     routing::{get, post},
 };
 use farthing_core::{
-    Amount, Code, InvoiceState, Quoted, Terms, error, parse_address,
+    Amount, InvoiceState, Quoted, Sale, Terms, error, parse_address,
     x402::{self, Requirements, Version},
 };
 use farthing_ledger::{Invoice, Risk, now_ms};
@@ -26,7 +28,7 @@ use crate::{
     admin::check_token,
     client::Client,
     pipeline::{Accepted, Order, read_payment, replayed},
-    rails::{Envelope, Presented},
+    rails::{Envelope, Presented, Rail},
     refusal::Refusal,
 };
 
@@ -62,13 +64,27 @@ struct Submission {
     terms: Terms,
 }
 
+/// A request that names terms which are settled here.
+enum Scheme<'a> {
+    Exact(Box<Submission>),
+    Batch(Box<batch::Submission<'a>>),
+}
+
+impl Scheme<'_> {
+    fn payer(&self) -> Option<String> {
+        match self {
+            Self::Exact(submission) => Some(submission.payment.payer().to_string()),
+            Self::Batch(submission) => submission.payer(),
+        }
+    }
+}
+
 impl Gateway {
-    fn facilitator(&self) -> Result<&Facilitator, Refusal> {
-        Ok(self
-            .settings
+    fn facilitator(&self) -> Result<&Facilitator, farthing_core::Error> {
+        self.settings
             .facilitator
             .as_ref()
-            .ok_or_else(|| error!(NotFound, "this gateway is no facilitator"))?)
+            .ok_or_else(|| error!(NotFound, "this gateway is no facilitator"))
     }
 
     async fn read_request(&self, headers: &HeaderMap, body: Body) -> Result<Value, Refusal> {
@@ -87,7 +103,7 @@ impl Gateway {
             .map_err(|why| error!(InvalidRequest, "the body is not JSON: {why}"))?)
     }
 
-    fn read_submission(&self, request: &Value) -> Result<Submission, Refusal> {
+    fn read_submission(&self, request: &Value) -> Result<Scheme<'_>, Refusal> {
         let Facilitator { assets, payees, .. } = self.facilitator()?;
         let asked = Requirements::from_json(&request["paymentRequirements"])?;
         let is_named = |chain_id| {
@@ -119,23 +135,41 @@ impl Gateway {
                 error!(WrongPayee, "payee {pay_to} is not on this facilitator's list").into()
             );
         }
+        let terms = Terms { network, pay_to, amount: asked.amount };
+        let is_asked =
+            |rail: &&Arc<dyn Rail>| rail.name() == asked.scheme && !rail.versions().is_empty();
+        let rails: Vec<_> = counter.rails.iter().filter(is_asked).cloned().collect();
+        let payment = x402::Payment::from_json(&request["paymentPayload"]);
+        if rails.iter().any(|rail| rail.name() == farthing_core::batch::NAME) {
+            let submission = batch::Submission {
+                gateway: self,
+                counter,
+                terms,
+                asked,
+                least,
+                payment: payment?,
+            };
+            return Ok(Scheme::Batch(Box::new(submission)));
+        }
         if asked.amount < least {
             return Err(error!(
                 WrongAmount,
                 "this facilitator settles no less than {}",
-                network.token.display(least)
+                terms.network.token.display(least)
             )
             .into());
         }
-        let rails: Vec<_> =
-            counter.rails.iter().filter(|rail| rail.name() == asked.scheme).cloned().collect();
-        let x402 = Some(x402::Payment::from_json(&request["paymentPayload"]));
-        let payment = read_payment(&rails, Envelope { headers: &HeaderMap::new(), x402 })?;
-        Ok(Submission {
+        let sale = Sale { terms, provider: PROVIDER, operation: "settle" };
+        let payment = read_payment(
+            &rails,
+            Envelope { headers: &HeaderMap::new(), x402: Some(payment) },
+            &sale,
+        )?;
+        Ok(Scheme::Exact(Box::new(Submission {
             payment,
             counter: Arc::clone(counter),
-            terms: Terms { network, pay_to, amount: asked.amount },
-        })
+            terms: sale.terms,
+        })))
     }
 }
 
@@ -173,7 +207,7 @@ impl Submission {
         let id = self.payment.id();
         let identifier = Some(keccak256(format!("{PROVIDER} {id} {caller}")));
         match gateway.accept(&*self.payment, &self.order(identifier)).await? {
-            Accepted::Until(_) => drop(gateway.commit(id, Risk::None, None).await?),
+            Accepted::Until(..) => drop(gateway.commit(id, Risk::None, None).await?),
             Accepted::Before(invoice)
                 if invoice.identifier == identifier && invoice.is_awaited() => {}
             Accepted::Before(invoice) => return Err(replayed(&invoice)),
@@ -194,10 +228,18 @@ impl Submission {
     }
 }
 
-/// A verdict on the payment is an answer. Anything else is our failure, and keeps its status.
-fn verdict(refusal: Refusal) -> Result<(Code, String), Refusal> {
+/// A verdict on the payment is an answer: its reason and its message. Anything else is our failure,
+/// and keeps its status.
+fn verdict(refusal: Refusal, request: &Value) -> Result<(String, String), Refusal> {
+    let (code, is_batch) = (
+        refusal.error.code,
+        request["paymentRequirements"]["scheme"] == farthing_core::batch::NAME,
+    );
+    let reason = farthing_core::batch::reason::of(code)
+        .filter(|_| is_batch)
+        .unwrap_or_else(|| code.to_string());
     match refusal.status().as_u16() {
-        400 | 402 | 409 => Ok((refusal.error.code, refusal.error.message.clone())),
+        400 | 402 | 409 => Ok((reason, refusal.error.message.clone())),
         _ => Err(refusal),
     }
 }
@@ -207,15 +249,21 @@ async fn verify(
     headers: HeaderMap,
     body: Body,
 ) -> Result<Json<Value>, Refusal> {
-    let submission = gateway.read_submission(&gateway.read_request(&headers, body).await?);
-    let payer = submission.as_ref().ok().map(|submission| submission.payment.payer().to_string());
-    Ok(Json(match async { submission?.verify(&gateway).await }.await {
-        Ok(()) => json!({ "isValid": true, "payer": payer }),
-        Err(refusal) => {
-            let (code, message) = verdict(refusal)?;
-            json!({ "isValid": false, "invalidReason": code, "invalidMessage": message, "payer": payer })
+    let request = gateway.read_request(&headers, body).await?;
+    let submission = gateway.read_submission(&request);
+    let payer = submission.as_ref().ok().and_then(Scheme::payer);
+    let verified = async {
+        let mut answer = json!({ "isValid": true, "payer": payer });
+        match submission? {
+            Scheme::Exact(submission) => submission.verify(&gateway).await?,
+            Scheme::Batch(submission) => answer["extra"] = submission.verify().await?,
         }
-    }))
+        Ok(answer)
+    };
+    Ok(Json(verified.await.or_else(|refusal| {
+        let (reason, message) = verdict(refusal, &request)?;
+        Ok::<_, Refusal>(json!({ "isValid": false, "invalidReason": reason, "invalidMessage": message, "payer": payer }))
+    })?))
 }
 
 async fn settle(
@@ -226,28 +274,36 @@ async fn settle(
 ) -> Result<Json<Value>, Refusal> {
     let request = gateway.read_request(&headers, body).await?;
     let submission = gateway.read_submission(&request);
-    let payer = submission.as_ref().ok().map(|submission| submission.payment.payer().to_string());
+    let payer = submission.as_ref().ok().and_then(Scheme::payer);
     let network = request["paymentRequirements"]["network"].as_str().unwrap_or_default();
     let mut answer =
         json!({ "success": false, "transaction": "", "network": network, "payer": payer });
     // With a token, a seller's machines need not share an address.
     let address = gateway.facilitator()?.token.is_none().then_some(client.address);
-    let caller = format!("{address:?} {request}");
     // A caller who leaves drops this future. The lease then releases the payment, or books its refund.
-    match async { submission?.settle(&gateway, &caller).await }.await {
-        Ok(invoice) => {
-            answer["transaction"] =
-                invoice.tx_hash.map(|hash| hash.to_string()).unwrap_or_default().into();
-            answer["extra"] = json!({ "paymentId": invoice.charge.id, "status": invoice.state });
-            match invoice.block {
-                Some(_) => answer["success"] = true.into(),
-                None => answer["errorReason"] = "settlement_pending".into(),
+    let settled = async {
+        let invoice = match submission? {
+            Scheme::Exact(submission) => {
+                submission.settle(&gateway, &format!("{address:?} {request}")).await?
             }
+            Scheme::Batch(submission) => return Ok(submission.settle().await?),
+        };
+        let mut members = json!({
+            "transaction": invoice.tx_hash.map(|hash| hash.to_string()).unwrap_or_default(),
+            "extra": { "paymentId": invoice.charge.id, "status": invoice.state },
+        });
+        match invoice.block {
+            Some(_) => members["success"] = true.into(),
+            None => members["errorReason"] = "settlement_pending".into(),
         }
-        Err(refusal) => {
-            let (code, message) = verdict(refusal)?;
-            (answer["errorReason"], answer["errorMessage"]) = (json!(code), json!(message));
-        }
+        Ok(members)
+    };
+    let members = settled.await.or_else(|refusal| {
+        verdict(refusal, &request)
+            .map(|(reason, message)| json!({ "errorReason": reason, "errorMessage": message }))
+    })?;
+    for (name, value) in members.as_object().into_iter().flatten() {
+        answer[name] = value.clone();
     }
     Ok(Json(answer))
 }
@@ -260,8 +316,10 @@ async fn supported(State(gateway): State<Arc<Gateway>>) -> Result<Json<Value>, R
         let network = &counter.venue.network;
         for version in [Version::V2, Version::V1] {
             let Some(name) = version.network_id(network.chain_id) else { continue };
-            let kind = |rail: &Arc<dyn crate::rails::Rail>| json!({ "x402Version": version.number(), "scheme": rail.name(), "network": name });
-            kinds.extend(counter.rails.iter().map(kind));
+            let kind = |rail: &Arc<dyn Rail>| json!({ "x402Version": version.number(), "scheme": rail.name(), "network": name });
+            kinds.extend(
+                counter.rails.iter().filter(|rail| rail.versions().contains(&version)).map(kind),
+            );
         }
         let relayer = gateway.ledger.relayer_status(network.chain_id).await?.address;
         signers.insert(network.caip2(), relayer.iter().map(ToString::to_string).collect());

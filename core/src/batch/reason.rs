@@ -1,0 +1,30 @@
+//! x402's names for refusals. Its clients act on them, so a 402 gives these in place of our codes.
+
+use alloc::{format, string::String};
+
+use crate::Code;
+
+const PREFIX: &str = "invalid_batch_settlement_evm_";
+
+/// The name for one of our codes, if x402 has one.
+pub fn of(code: Code) -> Option<String> {
+    let name = match code {
+        Code::InvalidVoucher => "cumulative_amount_mismatch",
+        Code::ChannelBusy => "channel_busy",
+        Code::UnknownChannel => "channel_not_found",
+        Code::InvalidSignature => "voucher_signature",
+        Code::InsufficientFunds => "insufficient_balance",
+        Code::WrongPayee => "receiver_mismatch",
+        Code::WrongToken => "token_mismatch",
+        Code::WrongNetwork => "network_mismatch",
+        Code::NothingToRefund => "refund_no_balance",
+        _ => return None,
+    };
+    Some(format!("{PREFIX}{name}"))
+}
+
+/// Whether a reason asks the payer to take the seller's count and try again.
+pub fn is_corrective(reason: &str) -> bool {
+    let name = reason.strip_prefix(PREFIX);
+    matches!(name, Some("cumulative_amount_mismatch" | "cumulative_below_claimed"))
+}

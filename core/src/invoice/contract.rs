@@ -1,0 +1,46 @@
+//! `Facilitator.sol`: its interface, and the ids that it gives invoices.
+
+use alloy_primitives::{Address, B256, U256, b256, keccak256};
+use alloy_sol_types::SolValue;
+
+pub use self::abi::Facilitator::*;
+use crate::Terms;
+
+/// The hash of the code that every facilitator has. A seller's own contract could take a payer's
+/// whole allowance, so a payer gives one to nothing else.
+pub const CODE_HASH: B256 =
+    b256!("0x949df9bc0c1a2a32c327a1c2194eb0702a840a04837bf40cdb079629434abd28");
+
+/// How long after its timestamp an intent can settle.
+pub const SETTLEMENT_SECS: u64 = 3600;
+
+#[allow(missing_docs, reason = "the contract documents them")]
+mod abi {
+    alloy_sol_types::sol! {
+        interface Facilitator {
+            struct Intent { bytes32 nonceHash; uint256 amount; uint256 timestamp; bytes32 r; bytes32 vs; }
+            #[derive(Default)]
+            struct Permit { uint256 value; uint256 deadline; uint8 v; bytes32 r; bytes32 s; }
+            struct Account {
+                address payer; address payee; address token; bytes32 networkHash; Permit permit;
+                Intent[] intents;
+            }
+            struct Standing { uint256 balance; uint256 allowance; uint256 paid; uint256 time; }
+
+            function settle(Account[] accounts, bool isStrict);
+            function setOfferKey(address key, bool isCurrent);
+            function owner() view returns (address);
+            function isOfferKey(address key) view returns (bool);
+            function isPaid(address payer, bytes32 id) view returns (bool);
+            function standing(address payer, address token) view returns (Standing);
+        }
+    }
+}
+
+/// The hash that commits an invoice to its payee. An invoice's id is the first 160 bits.
+pub fn id(facilitator: Address, Terms { network, pay_to, amount }: &Terms, nonce: &str) -> B256 {
+    let (chain_id, token) = (U256::from(network.chain_id), network.token.address);
+    keccak256(
+        (chain_id, facilitator, *pay_to, token, amount.units(), keccak256(nonce)).abi_encode(),
+    )
+}

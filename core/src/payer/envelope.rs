@@ -1,0 +1,39 @@
+//! Wrapping a scheme's payload as an x402 payment.
+
+use serde_json::{Value, json};
+
+use super::{Offer, SignedPayment};
+use crate::{
+    PaymentId,
+    x402::{Challenge, Version, header, identifier},
+};
+
+/// The payment of `offer`, which is one of `challenge`'s.
+pub(super) fn seal(
+    id: PaymentId,
+    offer: &Offer,
+    challenge: &Challenge,
+    payload: Value,
+    secret: &str,
+) -> SignedPayment {
+    let Challenge { version, resource, extensions, .. } = challenge;
+    let mut envelope = json!({ "x402Version": version.number(), "payload": payload });
+    match version {
+        Version::V1 => {
+            envelope["scheme"] = offer.rail.as_str().into();
+            envelope["network"] = offer.entry["network"].clone();
+        }
+        Version::V2 => {
+            envelope["accepted"] = offer.entry.clone();
+            if let Value::Object(_) = resource {
+                envelope["resource"] = resource.clone();
+            }
+            if let Some(extensions) = identifier::answer(extensions, secret) {
+                envelope["extensions"] = extensions;
+            }
+        }
+    }
+    let headers = (version.payment_header(), version.receipt_header());
+    let is_repeatable = envelope.get("extensions").is_some();
+    SignedPayment::new(id, offer.clone(), headers, header::encode(&envelope), is_repeatable)
+}

@@ -1,0 +1,194 @@
+//! The wallet's `batch-settlement` channels, and the two ways to get their money back.
+
+use alloc::{format, string::String, vec::Vec};
+
+use alloy_primitives::{Address, B256};
+use serde::Serialize;
+use serde_json::json;
+
+use super::price;
+use crate::{
+    Amount, Network, Price, Result,
+    batch::{Correction, Purpose, State, contract},
+    channel::{ChannelConfig, contract::units},
+    clock, error,
+    evm::Call,
+    payer::{
+        rails::{Age, Hands, Means, books::Books, tab::Tab, vouchers::refresh},
+        signed::read_refusal,
+    },
+    x402::{Receipt, header},
+};
+
+/// How long an expired deposit is still looked for, since the chain's clock may be behind ours.
+const SKEW_SECS: u64 = 600;
+/// How often, and how far apart, our node is asked for a refund that the seller reports.
+const LOOKS: (usize, u32) = (20, 250);
+
+/// A channel.
+#[derive(Clone, Debug, Serialize)]
+pub struct Status {
+    /// Its id.
+    pub id: B256,
+    /// The chain's CAIP-2 id.
+    pub network: String,
+    /// The seller's wallet.
+    #[serde(serialize_with = "crate::checksummed")]
+    pub pay_to: Address,
+    /// A route of the seller's.
+    pub url: String,
+    /// Who opened it.
+    pub owner: String,
+    /// What its calls have cost.
+    pub charged: Price,
+    /// The most that the seller could claim.
+    pub signed: Price,
+    /// What would come back.
+    pub unspent: Price,
+    /// When leaving alone can be completed, once it has begun.
+    pub exit_at: Option<String>,
+}
+
+fn network_of<'a>(networks: &'a [Network], config: &ChannelConfig) -> Option<&'a Network> {
+    networks.iter().find(|it| (it.chain_id, it.token.address) == (config.chain_id, config.token))
+}
+
+async fn find(means: &impl Means, id: B256) -> Result<Tab> {
+    let now_secs = means.now_secs();
+    let found = Books::edit(means, |books| {
+        let mut tab = books.tabs.iter_mut().find(|tab| tab.config.id() == id);
+        tab.iter_mut().for_each(|tab| tab.lapse(now_secs));
+        Ok(tab.cloned())
+    });
+    found
+        .await?
+        .ok_or_else(|| error!(UnknownChannel, "{} has no channel with this id here", means.payer()))
+}
+
+fn exit_secs(config: &ChannelConfig, state: &State) -> Option<u64> {
+    let since_secs = state.leaving_since_secs;
+    (since_secs > 0).then(|| since_secs + u64::from(config.challenge_secs))
+}
+
+/// Reads a channel from the chain. One that has nothing left is forgotten once it is shown.
+pub async fn show(means: &impl Means, networks: &[Network], id: B256) -> Result<Status> {
+    let state = refresh(means, &find(means, id).await?, Age::Fresh).await?;
+    let (tab, now_secs) = (find(means, id).await?, means.now_secs());
+    let network = network_of(networks, &tab.config).ok_or_else(|| {
+        error!(
+            WrongNetwork,
+            "the channel is on chain {}, in a token that is not known here", tab.config.chain_id
+        )
+    })?;
+    if state.unclaimed() == Amount::ZERO
+        && tab.is_idle()
+        && tab.offered_until_secs + SKEW_SECS < now_secs
+    {
+        Books::edit(means, |books| Ok(books.tabs.retain(|other| *other != tab))).await?;
+    }
+    let charged = tab.charged.min(state.balance);
+    Ok(Status {
+        id,
+        network: network.caip2(),
+        pay_to: tab.config.receiver,
+        charged: price(charged, network)?,
+        signed: price(tab.ceiling, network)?,
+        unspent: price(state.balance.saturating_sub(charged), network)?,
+        exit_at: exit_secs(&tab.config, &state).map(clock::format),
+        url: tab.route.url,
+        owner: tab.owner,
+    })
+}
+
+/// The channels in the tokens of `networks`, oldest first.
+pub async fn list(means: &impl Means, networks: &[Network]) -> Result<Vec<Status>> {
+    let ids = Books::edit(means, |books| {
+        let known = books.tabs.iter().filter(|tab| network_of(networks, &tab.config).is_some());
+        Ok(known.map(|tab| tab.config.id()).collect::<Vec<_>>())
+    });
+    let mut all = Vec::new();
+    for id in ids.await? {
+        all.push(show(means, networks, id).await?);
+    }
+    Ok(all)
+}
+
+/// Asks the seller to give back what is not spent. It costs no gas.
+pub async fn refund(hands: &impl Hands, networks: &[Network], id: B256) -> Result<Status> {
+    let before = refresh(hands, &find(hands, id).await?, Age::Fresh).await?;
+    let mut may_correct = true;
+    loop {
+        let tab = find(hands, id).await?;
+        if !tab.is_idle() {
+            return Err(error!(
+                ChannelBusy,
+                "a call on the channel is still running; wait for its answer"
+            ));
+        }
+        let payload = tab.payload(hands.entropy()?, tab.charged, Purpose::Refund(None))?.to_json();
+        let payment = json!({ "x402Version": 2, "accepted": tab.route.entry, "payload": payload });
+        let heard =
+            hands.send(&tab.route.method, &tab.route.url, &header::encode(&payment)).await?;
+        let receipt =
+            heard.receipt.as_ref().and_then(|value| header::decode(value.as_bytes()).ok());
+        if receipt.is_some_and(|receipt: Receipt| receipt.success) {
+            break;
+        }
+        let correction = heard.payment_required.as_deref().and_then(Correction::find);
+        let Some(Correction { charged }) = correction.filter(|_| core::mem::take(&mut may_correct))
+        else {
+            let (receipt, payment_required) =
+                (heard.receipt.as_deref(), heard.payment_required.as_deref());
+            let answer = crate::payer::Answer {
+                status: heard.status,
+                receipt,
+                payment_required,
+                error_code: None,
+            };
+            let mut error = read_refusal(&answer, &heard.body).0;
+            error.message = format!(
+                "no refund (HTTP {}): {error}; you can leave the channel alone",
+                heard.status
+            );
+            return Err(error);
+        };
+        let count = charged.unwrap_or(before.claimed);
+        Books::edit(hands, |books| Ok(books.tab(tab.key).map(|tab| tab.take_count(count)))).await?;
+    }
+    for _ in 0..LOOKS.0 {
+        if refresh(hands, &find(hands, id).await?, Age::Fresh).await?.refund_nonce
+            > before.refund_nonce
+        {
+            return show(hands, networks, id).await;
+        }
+        hands.sleep(LOOKS.1).await;
+    }
+    Err(error!(
+        NotOnChain,
+        "the seller reports a refund that the chain does not show; you can leave the channel alone"
+    ))
+}
+
+/// Takes the next step of leaving without the seller: the notice, and after the delay the withdrawal.
+pub async fn exit(hands: &impl Hands, networks: &[Network], id: B256) -> Result<Status> {
+    let tab = find(hands, id).await?;
+    let (state, chain_id, config) =
+        (refresh(hands, &tab, Age::Fresh).await?, tab.config.chain_id, (&tab.config).into());
+    let head =
+        hands.ask(chain_id, "eth_getBlockByNumber", json!(["latest", false]), Age::Fresh).await?;
+    let time_secs = crate::evm::quantity(&head["timestamp"]).unwrap_or(0).max(hands.now_secs());
+    let data = match exit_secs(&tab.config, &state) {
+        Some(exit_secs) if time_secs >= exit_secs => {
+            contract::calldata(&contract::finalizeWithdrawCall { config })
+        }
+        None if state.unclaimed() > Amount::ZERO => {
+            contract::calldata(&contract::initiateWithdrawCall {
+                config,
+                amount: units(state.unclaimed())?,
+            })
+        }
+        _ => return show(hands, networks, id).await,
+    };
+    hands.transact(chain_id, Call { to: contract::ADDRESS, data }).await?;
+    show(hands, networks, id).await
+}

@@ -1,0 +1,149 @@
+//! What a payer borrows from the place where it runs.
+
+#![allow(async_fn_in_trait, reason = "a browser's futures are not Send, and a host's are")]
+
+use alloc::{format, string::String, vec::Vec};
+
+use alloy_primitives::{Address, B256, Bytes};
+use alloy_sol_types::{SolCall, SolStruct};
+use serde::Serialize;
+use serde_json::{Value, json};
+
+use super::Commitment;
+use crate::{Error, Result, Signature, eip712::TypedData, error, evm::Call};
+
+/// How old a node's answer may be.
+#[derive(Clone, Copy, Debug, PartialEq, Eq)]
+pub enum Age {
+    /// It is asked now.
+    Fresh,
+    /// Up to [`Age::RECENT_MS`].
+    Recent,
+}
+
+impl Age {
+    /// How long an answer counts as recent.
+    pub const RECENT_MS: u64 = 10_000;
+}
+
+/// Gives the text to store in place of what is stored, or none to leave that.
+pub type Change<'a> = dyn FnMut(Option<&str>) -> Result<Option<String>> + Send + 'a;
+
+/// A wallet, a clock, nodes and a store.
+pub trait Means {
+    /// The wallet.
+    fn payer(&self) -> Address;
+
+    /// The Unix time.
+    fn now_secs(&self) -> u64;
+
+    /// Fresh bytes from a secure generator.
+    fn entropy(&self) -> Result<B256>;
+
+    /// The result of a JSON-RPC request.
+    async fn ask(
+        &self,
+        chain_id: u64,
+        method: &'static str,
+        params: Value,
+        age: Age,
+    ) -> Result<Value>;
+
+    /// Changes the wallet's books atomically and durably. `change` runs again if another got in first.
+    async fn edit(&self, change: &mut Change<'_>) -> Result<()>;
+
+    /// The wallet's signature of typed data, given as its digest and as JSON.
+    async fn sign(&self, digest: B256, typed_data: Value) -> Result<Bytes>;
+
+    /// Waits.
+    async fn sleep(&self, ms: u32);
+}
+
+/// What holds a payer to its limits.
+pub trait Treasurer {
+    /// Why it says no.
+    type Refusal: From<Error>;
+
+    /// Counts a payment before it is signed.
+    async fn reserve(&self, commitment: &Commitment) -> core::result::Result<(), Self::Refusal>;
+
+    /// Takes back one that was never signed.
+    async fn release(&self, commitment: &Commitment) -> core::result::Result<(), Self::Refusal>;
+}
+
+/// A seller's answer, with its body cut one byte past [`crate::x402::Challenge::MAX_BODY_BYTES`].
+#[derive(Clone, Debug, Default, serde::Deserialize)]
+#[serde(rename_all = "camelCase")]
+pub struct Heard {
+    /// The `PAYMENT-RESPONSE` header.
+    pub receipt: Option<String>,
+    /// The `PAYMENT-REQUIRED` header.
+    pub payment_required: Option<String>,
+    /// The HTTP status.
+    pub status: u16,
+    /// The body.
+    pub body: Vec<u8>,
+}
+
+/// The further means of someone who moves the wallet's money.
+pub trait Hands: Means {
+    /// Sends the wallet's transaction, and waits until it has succeeded.
+    async fn transact(&self, chain_id: u64, call: Call) -> Result<B256>;
+
+    /// Sends a request with this `PAYMENT-SIGNATURE` and no body, and follows no redirect.
+    async fn send(&self, method: &str, url: &str, payment: &str) -> Result<Heard>;
+}
+
+async fn bytes(
+    means: &impl Means,
+    chain_id: u64,
+    method: &'static str,
+    first: Value,
+    age: Age,
+) -> Result<Bytes> {
+    let result = means.ask(chain_id, method, json!([first, "latest"]), age).await?;
+    let bytes = result.as_str().and_then(|hex| hex.parse().ok());
+    bytes.ok_or_else(|| error!(ChainUnavailable, "the node's answer to {method} is not hex"))
+}
+
+pub(super) async fn code(
+    means: &impl Means,
+    chain_id: u64,
+    at: Address,
+    age: Age,
+) -> Result<Bytes> {
+    bytes(means, chain_id, "eth_getCode", json!(at), age).await
+}
+
+pub(super) async fn read<C: SolCall>(
+    means: &impl Means,
+    (chain_id, to): (u64, Address),
+    function: C,
+    age: Age,
+) -> Result<C::Return> {
+    let output = bytes(means, chain_id, "eth_call", json!(Call::new(to, &function)), age).await?;
+    C::abi_decode_returns(&output).map_err(|_| {
+        error!(
+            ChainUnavailable,
+            "chain {chain_id} has no contract at {to} that answers {}",
+            C::SIGNATURE
+        )
+    })
+}
+
+/// The wallet's signature, once it is known to be the wallet's.
+pub(super) async fn sign<T: SolStruct + Serialize>(
+    means: &impl Means,
+    typed: TypedData<T>,
+) -> Result<Bytes> {
+    let (digest, payer) = (typed.digest(), means.payer());
+    let signature = Signature::from_bytes(&means.sign(digest, typed.to_json()).await?)?;
+    if signature.recover(&digest)? != payer {
+        return Err(error!(
+            InvalidSignature,
+            "the wallet's signature of a {} is not by the key of {payer}",
+            T::NAME
+        ));
+    }
+    Ok(signature.to_bytes().into())
+}

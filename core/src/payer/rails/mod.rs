@@ -1,0 +1,63 @@
+//! Paying on whichever rail is cheapest and ready.
+//!
+//! `exact` needs only a signature. The other rails need a node and somewhere to keep books, which
+//! the caller lends through [`Means`]. A [`Menu`] then pays a 402, and [`funds`] manages the money
+//! that stands behind those rails.
+
+mod books;
+pub mod funds;
+mod intents;
+mod means;
+mod menu;
+mod tab;
+mod tally;
+mod vouchers;
+
+use alloc::{string::String, vec::Vec};
+
+use alloy_primitives::B256;
+pub use means::{Age, Change, Hands, Heard, Means, Treasurer};
+pub use menu::Menu;
+pub use vouchers::Ticket;
+
+use super::Offer;
+use crate::{PaymentId, Price, Rail, evm::Call};
+
+/// What a payer's owner allows.
+#[derive(Clone, Debug)]
+pub struct Policy {
+    /// The rails to use.
+    pub rails: Vec<Rail>,
+    /// What may be put into a seller's channel when that runs out, or be permitted to a seller's
+    /// facilitator. Without it, only what is set up already is used.
+    pub deposit: Option<Price>,
+    /// How many channels may hold money at once.
+    pub max_deposits: usize,
+    /// Whose channels they are, where several spenders share a wallet.
+    pub owner: String,
+}
+
+impl Policy {
+    /// The usual `max_deposits`.
+    pub const MAX_DEPOSITS: usize = 4;
+
+    /// The policy that needs no node and no books.
+    pub fn exact_only() -> Self {
+        Self { rails: [Rail::Exact].into(), deposit: None, max_deposits: 0, owner: String::new() }
+    }
+}
+
+/// A payment that is about to be signed.
+#[derive(Clone, Debug)]
+pub struct Commitment {
+    /// Its id.
+    pub id: PaymentId,
+    /// What it pays.
+    pub offer: Offer,
+    /// What names it on the chain, or its channel in the books.
+    pub nonce: B256,
+    /// The first second at which the chain refuses it.
+    pub expires_at_secs: u64,
+    /// The call that says whether it was used, unless it shares a voucher with others.
+    pub lookup: Option<Call>,
+}

@@ -1,0 +1,71 @@
+//! A count of the intents that one contract could still collect.
+//!
+//! An intent counts until the contract has paid it or can no longer, whatever its seller said. The
+//! contract's running total of payments shows the first without naming them.
+
+use alloc::vec::Vec;
+
+use serde::{Deserialize, Serialize};
+
+use crate::Amount;
+
+/// Intents whose expiries are this close share an entry.
+const ENTRY_SECS: u64 = 900;
+
+/// What a contract shows of one payer, all in one block.
+#[derive(Clone, Copy, Debug)]
+pub(super) struct Cover {
+    /// All that it has ever paid.
+    pub paid: Amount,
+    /// What it can still pay.
+    pub left: Amount,
+    pub time_secs: u64,
+}
+
+#[derive(Clone, Debug, Default, PartialEq, Eq, Serialize, Deserialize)]
+pub(super) struct Tally {
+    /// No less than what is paid plus what could still be.
+    committed: Amount,
+    /// What was signed, by a time at which it has expired.
+    entries: Vec<(u64, Amount)>,
+    /// The time by which entries were last dropped.
+    seen_secs: u64,
+}
+
+impl Tally {
+    /// What may still be signed.
+    pub fn room(&mut self, Cover { paid, left, time_secs }: Cover) -> Amount {
+        // An older reading could miss a payment whose entry is gone.
+        if time_secs >= self.seen_secs {
+            self.entries.retain(|(expiry, _)| *expiry > time_secs);
+            let most =
+                self.entries.iter().fold(paid, |sum, (_, signed)| sum.saturating_add(*signed));
+            (self.committed, self.seen_secs) = (self.committed.min(most), time_secs);
+        }
+        self.committed = self.committed.max(paid);
+        paid.saturating_add(left).saturating_sub(self.committed)
+    }
+
+    pub fn add(&mut self, amount: Amount, expires_at_secs: u64) {
+        self.shift(expires_at_secs, |sum| sum.saturating_add(amount));
+    }
+
+    /// Undoes `add`, for an intent that was never signed.
+    pub fn remove(&mut self, amount: Amount, expires_at_secs: u64) {
+        self.shift(expires_at_secs, |sum| sum.saturating_sub(amount));
+    }
+
+    fn shift(&mut self, expires_at_secs: u64, change: impl Fn(Amount) -> Amount) {
+        let expiry = expires_at_secs.div_ceil(ENTRY_SECS).saturating_mul(ENTRY_SECS);
+        match self.entries.iter_mut().find(|(at, _)| *at == expiry) {
+            Some((_, signed)) => *signed = change(*signed),
+            None => self.entries.push((expiry, change(Amount::ZERO))),
+        }
+        self.committed = change(self.committed);
+    }
+
+    /// Whether it can be forgotten, even if our clock is somewhat ahead of the chain's.
+    pub fn is_long_over(&self, now_secs: u64) -> bool {
+        self.entries.iter().all(|(expiry, _)| expiry.saturating_add(3600) < now_secs)
+    }
+}

@@ -1,0 +1,296 @@
+//! Taking `batch-settlement` channels on, funding them and refunding them.
+
+use std::time::Duration;
+
+use alloy_primitives::{Address, B256, U256};
+use farthing_chain::{Head, Tag, contracts::Token};
+use farthing_core::{
+    Amount, InvoiceState, Result, Terms,
+    batch::{Conditions, Deposit, Sighting, WITHDRAW_DELAY_SECS},
+    channel::{ChannelConfig, ChannelState, Inflow},
+    error,
+};
+use farthing_ledger::{BEARER, Channel, Invoice, Pledge, RefundRequest, now_ms};
+use farthing_settlement::{
+    Venue,
+    rails::batch::{Effect, sight},
+};
+use tokio::{
+    sync::Mutex,
+    time::{Instant, sleep},
+};
+
+use super::errands;
+use crate::{
+    Settings,
+    rails::RailSettings,
+    refusal::{chain_unavailable, ledger_unavailable},
+};
+
+/// How long the watchtower's key is offered without asking the ledger again.
+const OPERATOR_TTL: Duration = Duration::from_secs(2);
+const POLL: Duration = Duration::from_millis(50);
+/// A deposit that is worth its gas pays for at least so many calls.
+const CALLS_PER_DEPOSIT: u64 = 10;
+
+/// The channels that a seller takes.
+#[derive(Clone, Copy, Debug)]
+pub struct ChannelTerms {
+    /// How long a payer's exit must wait.
+    pub challenge_secs: u32,
+    /// The smallest deposit.
+    pub min_deposit: Amount,
+}
+
+/// The `batch-settlement` rail of one network.
+pub struct Batches {
+    pub(super) venue: Venue,
+    settings: RailSettings,
+    terms: ChannelTerms,
+    operator: Mutex<Option<(Instant, Option<Address>)>>,
+}
+
+impl Batches {
+    /// The contract has a shortest delay of its own, to which `terms` are raised.
+    pub fn new(venue: &Venue, settings: RailSettings, mut terms: ChannelTerms) -> Self {
+        terms.challenge_secs = terms.challenge_secs.max(*WITHDRAW_DELAY_SECS.start());
+        Self { venue: venue.clone(), settings, terms, operator: Mutex::default() }
+    }
+
+    async fn operators(&self) -> Result<Vec<Address>> {
+        let Venue { ledger, network, .. } = &self.venue;
+        ledger
+            .watchtowers(network.chain_id, self.terms.challenge_secs, now_ms())
+            .await
+            .map_err(ledger_unavailable)
+    }
+
+    /// What is offered at `price`, as long as a watchtower is there to claim it.
+    pub(super) async fn conditions(&self, price: Amount) -> Option<Conditions> {
+        let mut known = self.operator.lock().await;
+        if known.is_none_or(|(at, _)| at.elapsed() > OPERATOR_TTL) {
+            // The same one for as long as it lives, or each buyer would open a channel with each.
+            let (alive, last) =
+                (self.operators().await.unwrap_or_default(), known.and_then(|(_, key)| key));
+            *known = Some((
+                Instant::now(),
+                last.filter(|key| alive.contains(key)).or(alive.first().copied()),
+            ));
+        }
+        let worthwhile = Amount::new(price.units().saturating_mul(U256::from(CALLS_PER_DEPOSIT)));
+        Some(Conditions {
+            receiver_authorizer: known.and_then(|(_, key)| key)?,
+            withdraw_delay: self.terms.challenge_secs,
+            min_deposit: self.terms.min_deposit.max(worthwhile),
+            overlap: true,
+        })
+    }
+
+    async fn check_terms(&self, config: &ChannelConfig) -> Result<()> {
+        let (ChannelConfig { operator, challenge_secs, .. }, least) =
+            (config, self.terms.challenge_secs);
+        if !(least..=*WITHDRAW_DELAY_SECS.end()).contains(challenge_secs) {
+            return Err(error!(
+                PaymentUnsettleable,
+                "the channel's `withdrawDelay` is {challenge_secs}, and the offer's {least}"
+            ));
+        }
+        self.operators().await?.contains(operator).then_some(()).ok_or_else(|| {
+            error!(
+                PaymentUnsettleable,
+                "no watchtower here has the key {operator}; use the offer's `receiverAuthorizer`"
+            )
+        })
+    }
+
+    async fn look(&self, id: B256) -> Result<(Head, Sighting)> {
+        let Venue { chain, network, .. } = &self.venue;
+        let head = chain.head().await.map_err(chain_unavailable)?;
+        let seen =
+            sight(chain, network.confirmations, &head, &[id]).await.map_err(chain_unavailable)?;
+        Ok((head, seen.first().copied().unwrap_or_default()))
+    }
+
+    async fn known(&self, id: B256) -> Result<Option<Channel>> {
+        self.venue.ledger.channel(id).await.map_err(ledger_unavailable)
+    }
+
+    /// Records a sighting. A channel gets a row only once it holds a confirmed deposit on our terms.
+    async fn record(&self, config: &ChannelConfig, sighting: Sighting) -> Result<Channel> {
+        if self.known(config.id()).await?.is_none() {
+            let (least, held) = (self.terms.min_deposit, sighting.confirmed.unclaimed());
+            if held == Amount::ZERO || sighting.confirmed.balance < least {
+                let token = &self.venue.network.token;
+                let (held, least) = (token.display(held), token.display(least));
+                return Err(error!(
+                    UnknownChannel,
+                    "the channel holds {held} that is confirmed; deposit at least {least}"
+                ));
+            }
+            self.check_terms(config).await?;
+        }
+        self.venue.ledger.see_batch(*config, sighting, now_ms()).await.map_err(ledger_unavailable)
+    }
+
+    /// A channel, which is read from the chain only if the books cannot cover `price`.
+    pub(super) async fn channel_for(
+        &self,
+        config: &ChannelConfig,
+        price: Amount,
+    ) -> Result<Channel> {
+        let is_ready =
+            |it: &Channel| it.inflow.state == ChannelState::Active && it.inflow.unspent() >= price;
+        match self.known(config.id()).await?.filter(is_ready) {
+            Some(channel) => Ok(channel),
+            None => self.record(config, self.look(config.id()).await?.1).await,
+        }
+    }
+
+    /// Makes a deposit, and waits for its confirmations. It is made once, however often it comes.
+    pub(super) async fn deposit(
+        &self,
+        (config, pledge): (&ChannelConfig, &Pledge),
+        deposit: &Deposit,
+        terms: &Terms,
+        settings: &Settings,
+    ) -> Result<Channel> {
+        let (venue, task) = (&self.venue, errands::deposit_task(config, deposit)?);
+        let deadline = Instant::now() + settings.inclusion_wait;
+        if !errands::is_queued(venue, &task.effect).await? {
+            let transfer = deposit.transfer(config);
+            let used =
+                Token::authorizationStateCall { authorizer: transfer.from, nonce: transfer.nonce };
+            if venue.chain.read(config.token, used, Tag::Latest).await.map_err(chain_unavailable)? {
+                return self.channel_for(config, terms.amount).await;
+            }
+            self.check_terms(config).await?;
+            let (head, sighting) = self.look(config.id()).await?;
+            let is_earned = self.foresee(pledge, deposit.amount, terms.amount, &sighting).await?;
+            let RailSettings { settle_margin, max_gas_per_payment, .. } = self.settings;
+            let rules = (self.terms.min_deposit, settle_margin, max_gas_per_payment);
+            errands::check_deposit(venue, (config.sender, deposit, &task), rules, &head).await?;
+            let limits =
+                if is_earned { Vec::new() } else { settings.limits.on_gasless(config.sender) };
+            errands::queue(venue, &task, limits, &head).await?;
+        }
+        let has_ended = |errand: &Invoice| {
+            matches!(errand.state, InvoiceState::Settled | InvoiceState::Released)
+        };
+        match errands::wait(venue, task.effect.id(config.chain_id), deadline, has_ended).await? {
+            Some(errand) if errand.state == InvoiceState::Released => {
+                Err(errands::failure(&errand))
+            }
+            Some(errand) if errand.state == InvoiceState::Settled => {
+                self.catch_up(config, &errand, deadline).await
+            }
+            _ => Err(error!(
+                SettlementTimeout,
+                "the deposit is not confirmed yet, and the call was not made; once it is, the channel has it"
+            )),
+        }
+    }
+
+    /// Fails if a voucher would be refused even after its deposit, so that no money is locked for
+    /// nothing. Says whether the channel has spent its last deposit, which pays for this one's gas.
+    async fn foresee(
+        &self,
+        pledge: &Pledge,
+        added: Amount,
+        price: Amount,
+        sighting: &Sighting,
+    ) -> Result<bool> {
+        let known = self.known(pledge.voucher.channel_id).await?;
+        known.iter().try_for_each(|channel| channel.check_peer(&pledge.peer))?;
+        if known.as_ref().is_some_and(|channel| channel.inflow.state == ChannelState::Closing) {
+            return Err(error!(
+                ChannelNotActive,
+                "the seller is closing the channel; deposit once it is refunded"
+            ));
+        }
+        let live = known.filter(|channel| channel.inflow.state == ChannelState::Active);
+        let staying = sighting.newest.staying(live.as_ref().and_then(|channel| channel.refund));
+        let (charged, held) =
+            live.as_ref().map(|it| (it.inflow.charged, it.inflow.held)).unwrap_or_default();
+        let mut after = Inflow {
+            state: ChannelState::Active,
+            deposit: staying.saturating_add(added),
+            voucher: live.and_then(|channel| channel.inflow.voucher),
+            charged: charged.max(sighting.newest.claimed),
+            held,
+        };
+        match pledge.peer.as_str() {
+            BEARER => after.admit_next(&pledge.voucher, price)?,
+            _ => after.admit_ceiling(&pledge.voucher, price)?,
+        }
+        Ok(charged >= self.terms.min_deposit.max(price)
+            && after.unspent() < added.saturating_add(price))
+    }
+
+    /// Records a channel as of a block that has `errand` for good. A node can be behind the worker's.
+    async fn catch_up(
+        &self,
+        config: &ChannelConfig,
+        errand: &Invoice,
+        deadline: Instant,
+    ) -> Result<Channel> {
+        loop {
+            let (_, sighting) = self.look(config.id()).await?;
+            if Some(sighting.confirmed_block) >= errand.block || Instant::now() >= deadline {
+                return self.record(config, sighting).await;
+            }
+            sleep(10 * POLL).await;
+        }
+    }
+
+    /// Gives back up to `most`. Returns the channel afterwards, the sum and the transaction.
+    pub(super) async fn refund(
+        &self,
+        config: &ChannelConfig,
+        pledge: Pledge,
+        most: Option<Amount>,
+        settings: &Settings,
+    ) -> Result<(Channel, Amount, B256)> {
+        let (venue, id, deadline) =
+            (&self.venue, config.id(), Instant::now() + settings.inclusion_wait);
+        let (_, sighting) = self.look(id).await?;
+        let owed = self.record(config, sighting).await?.inflow.charged;
+        let request = RefundRequest {
+            pledge: Some(pledge),
+            most,
+            limits: settings.limits.on_gasless(config.sender),
+        };
+        let refund = venue
+            .ledger
+            .agree_to_refund(id, request, sighting, now_ms())
+            .await
+            .map_err(ledger_unavailable)??;
+
+        let is_made = |errand: &Invoice| errand.state == InvoiceState::Settled;
+        let errand = errands::wait(
+            venue,
+            Effect::Refund(id, refund.nonce).id(config.chain_id),
+            deadline,
+            is_made,
+        );
+        let errand = errand.await?.filter(is_made).ok_or_else(|| {
+            error!(
+                SettlementTimeout,
+                "the refund is agreed, and not confirmed yet; it is made without another request"
+            )
+        })?;
+        // A client that forgets the channel now will take the chain's count for ours.
+        while Instant::now() < deadline
+            && self
+                .known(id)
+                .await?
+                .is_some_and(|it| it.collected < owed && it.collection.is_some())
+        {
+            sleep(POLL).await;
+        }
+        Ok((
+            self.catch_up(config, &errand, deadline).await?,
+            refund.amount,
+            errand.tx_hash.unwrap_or_default(),
+        ))
+    }
+}

@@ -1,0 +1,237 @@
+//! The `invoice` rail: a signed offer, and an intent against an allowance.
+
+use std::sync::{
+    Arc,
+    atomic::{AtomicU64, Ordering},
+};
+
+use alloy_primitives::{Address, U256};
+use async_trait::async_trait;
+use farthing_chain::{Call, Chain, RpcError, Tag, exact::wallet_account};
+use farthing_core::{
+    Amount, Code, Error, InvoiceState, Network, PaymentId, Result, Sale, Terms, clock,
+    evm::token,
+    invoice::{self, Nonce, Offer, SignedIntent, X_PAYMENT_OFFER, contract},
+    x402::header::{self, PAYMENT_RESPONSE, X_PAYMENT, X_PAYMENT_RESPONSE},
+};
+use farthing_ledger::{Backing, now_ms};
+use farthing_settlement::{Venue, rails::invoice::Proof};
+use http::HeaderMap;
+use serde_json::json;
+
+use super::{
+    Envelope, Issuer, Offering, Offers, Presented, Rail, RailSettings, Scrutiny, Standing,
+    Verified, Wording,
+    intents::{PER_BLOCK, prove},
+    readings::Readings,
+};
+use crate::refusal::set_header;
+
+/// The `invoice` rail of one network.
+pub struct Invoices {
+    network: Network,
+    chain: Chain,
+    facilitator: Address,
+    issuer: Issuer,
+    settings: RailSettings,
+    wallets: Readings<Approval>,
+    serial: AtomicU64,
+}
+
+#[derive(Clone, Copy)]
+struct Approval {
+    allowance: Amount,
+    /// The nonce of the wallet's next permit, if the token has permits.
+    permit_nonce: Option<U256>,
+}
+
+struct Payment {
+    rail: Arc<Invoices>,
+    id: PaymentId,
+    signed: SignedIntent,
+    /// Present if this route sealed it.
+    nonce: Option<Nonce>,
+}
+
+impl Invoices {
+    /// `first_serial` must be random, so that replicas' offers differ.
+    pub fn new(
+        venue: &Venue,
+        settings: RailSettings,
+        facilitator: Address,
+        issuer: Issuer,
+        first_serial: u64,
+    ) -> Self {
+        let (network, chain) = (venue.network.clone(), venue.chain.clone());
+        let wallets = Readings::new(chain.clone(), settings.balance_ttl);
+        Self { network, chain, facilitator, issuer, settings, wallets, serial: first_serial.into() }
+    }
+
+    async fn read_wallet(
+        &self,
+        payer: Address,
+        at: Tag,
+    ) -> std::result::Result<(Amount, Approval), RpcError> {
+        let token = self.network.token.address;
+        let permit_nonce = async {
+            match self.chain.read(token, token::noncesCall { owner: payer }, at).await {
+                Err(RpcError::Reverted(_)) => Ok(None),
+                nonce => nonce.map(Some),
+            }
+        };
+        let standing =
+            self.chain.read(self.facilitator, contract::standingCall { payer, token }, at);
+        let (standing, permit_nonce) = tokio::try_join!(standing, permit_nonce)?;
+        Ok((
+            Amount::new(standing.balance),
+            Approval { allowance: Amount::new(standing.allowance), permit_nonce },
+        ))
+    }
+}
+
+#[async_trait]
+impl Rail for Invoices {
+    fn name(&self) -> &'static str {
+        invoice::NAME
+    }
+
+    fn headers(&self) -> &'static [&'static str] {
+        &[
+            X_PAYMENT_OFFER,
+            X_PAYMENT,
+            X_PAYMENT_RESPONSE,
+            header::PAYMENT_REQUIRED,
+            PAYMENT_RESPONSE,
+        ]
+    }
+
+    async fn offer(&self, Offering { sale, promises, .. }: &Offering<'_>, offers: &mut Offers) {
+        let Issuer { key, seal, lifetime } = &self.issuer;
+        let nonce =
+            Nonce { issued_at_ms: now_ms(), serial: self.serial.fetch_add(1, Ordering::Relaxed) };
+        let expires_at_secs = nonce.issued_at_ms / 1000 + lifetime.as_secs();
+        let offer = Offer::new(sale, self.facilitator, nonce.seal(seal, sale), expires_at_secs);
+        set_header(&mut offers.headers, X_PAYMENT_OFFER, offer.sign(promises, key));
+    }
+
+    fn read(
+        self: Arc<Self>,
+        envelope: &Envelope<'_>,
+        sale: &Sale<'_>,
+    ) -> Result<Option<Box<dyn Presented>>> {
+        let found = envelope
+            .headers
+            .get(X_PAYMENT)
+            .and_then(|value| SignedIntent::decode(value.as_bytes()));
+        let Some(signed) = found.transpose()? else { return Ok(None) };
+        let (id, nonce) =
+            (signed.intent.id()?, Nonce::open(&signed.intent.nonce, &self.issuer.seal, sale));
+        Ok(Some(Box::new(Payment { rail: self, id, signed, nonce })))
+    }
+}
+
+#[async_trait]
+impl Presented for Payment {
+    fn rail(&self) -> &'static str {
+        invoice::NAME
+    }
+
+    fn id(&self) -> PaymentId {
+        self.id
+    }
+
+    fn payer(&self) -> Address {
+        self.signed.intent.payer
+    }
+
+    fn identifier(&self) -> Option<&str> {
+        self.signed.payment_identifier.as_deref()
+    }
+
+    async fn verify(&self, terms: &Terms, scrutiny: Scrutiny) -> Result<Verified> {
+        let (Scrutiny { window, fresh_since_ms, is_thorough }, rail) = (scrutiny, &*self.rail);
+        let (Invoices { network, facilitator, .. }, intent) = (rail, &self.signed.intent);
+        let (payer, facilitator) = (self.payer(), *facilitator);
+        intent.check(
+            (facilitator, terms),
+            self.nonce,
+            rail.issuer.lifetime.as_secs(),
+            window.from_secs,
+        )?;
+        self.signed.verify(network.chain_id, facilitator)?;
+        let pair = (payer, terms.pay_to);
+        let wallet =
+            rail.wallets.get(pair, fresh_since_ms, |at| rail.read_wallet(payer, at)).await?;
+        wallet.check_expiry(intent.expires_at_secs(), window)?;
+
+        // A permit that is used already, or adds nothing, is no fault: the allowance may be there.
+        let Approval { allowance, permit_nonce } = wallet.more;
+        let permit = self.signed.permit.clone().filter(|permit| {
+            permit.value > allowance
+                && wallet.check_expiry(permit.deadline.saturating_to(), window).is_ok()
+                && permit_nonce
+                    .is_some_and(|nonce| permit.is_current(network, payer, facilitator, nonce))
+        });
+        let allowance = permit.as_ref().map_or(allowance, |permit| permit.value);
+        let reach = wallet.funds.balance.min(allowance);
+        if reach < terms.amount {
+            return Err(terms.shortfall(payer, reach));
+        }
+        let permit_expiry =
+            permit.as_ref().map_or(u64::MAX, |permit| permit.deadline.saturating_to());
+        let signed = SignedIntent { permit, payment_identifier: None, ..self.signed.clone() };
+        if is_thorough || !wallet.is_proven {
+            let settle = contract::settleCall {
+                accounts: vec![signed.account(terms.pay_to)?],
+                isStrict: true,
+            };
+            prove(&rail.chain, &Call::new(facilitator, &settle), rail.settings.max_gas_per_payment)
+                .await?;
+            rail.wallets.mark_proven(pair).await;
+        }
+        Ok(Verified {
+            account: wallet_account(network, payer),
+            backing: Backing::Allowance(wallet.funds, allowance),
+            proof: json!(Proof {
+                facilitator,
+                id: contract::id(facilitator, terms, &intent.nonce),
+                signed
+            })
+            .to_string(),
+            expires_at_secs: intent.expires_at_secs().min(permit_expiry),
+            per_block: PER_BLOCK,
+            cap: None,
+        })
+    }
+
+    fn write_receipt(&self, standing: &Standing, failure: Option<Code>, headers: &mut HeaderMap) {
+        let Invoices { network, settings, .. } = &*self.rail;
+        let status = match standing.state {
+            InvoiceState::Settled => "settled",
+            InvoiceState::Released | InvoiceState::Failed => "failed",
+            _ => "settling",
+        };
+        let id = standing.id.to_string();
+        let response = json!({
+            "invoice_id": id,
+            "status": status,
+            "settle_job_id": id.replace("inv_", "job_"),
+            "estimated_confirmation": clock::format(now_ms() / 1000 + settings.time_to_confirm.as_secs() + 1),
+        });
+        set_header(headers, X_PAYMENT_RESPONSE, header::encode(&response));
+        let receipt = standing.receipt(network.caip2(), self.payer(), failure);
+        set_header(headers, PAYMENT_RESPONSE, header::encode(&json!(receipt)));
+    }
+
+    async fn restate(&self, error: &Error) -> Wording {
+        let message = match error.code {
+            Code::PaymentReplayed => Some(format!("Invoice already processed: {error}")),
+            Code::InsufficientFunds => Some(format!(
+                "{error}, and allow {} to spend it, by `approve` or with a valid `permit`",
+                self.rail.facilitator
+            )),
+            _ => None,
+        };
+        Wording { message, ..Wording::default() }
+    }
+}

@@ -1,0 +1,93 @@
+//! Jobs that pay for no call, such as a buyer's deposit. The relayer sends them like any other, and
+//! they are deleted some time after they end.
+
+use alloy_primitives::Address;
+use farthing_core::{Amount, InvoiceState, JobState, PaymentId};
+
+use crate::{
+    Charge, Delivery, Invoice, Ledger, RateLimit, Result, books::Books, rates, store::Connection,
+};
+
+/// The index on errands spells it too.
+const PROVIDER: &str = "(errand)";
+const KEPT_MS: u64 = 2 * 3600 * 1000;
+
+/// A job to be done once.
+#[derive(Clone, Debug)]
+pub struct Errand {
+    /// It follows from what the job does.
+    pub id: PaymentId,
+    /// The rail that sends it.
+    pub rail: &'static str,
+    /// The chain.
+    pub chain_id: u64,
+    /// What it does, in a word.
+    pub operation: &'static str,
+    /// What the rail needs to send it.
+    pub proof: String,
+    /// When it is of no more use.
+    pub expires_at_secs: u64,
+    /// A block from before it was asked for.
+    pub seen_block: u64,
+}
+
+impl Errand {
+    fn charge(self) -> Charge {
+        let Self { id, rail, chain_id, operation, proof, expires_at_secs, seen_block } = self;
+        Charge {
+            id,
+            rail: rail.into(),
+            chain_id,
+            token: Address::ZERO,
+            account: format!("errands {chain_id}"),
+            payer: Address::ZERO,
+            payee: Address::ZERO,
+            amount: Amount::ZERO,
+            provider: PROVIDER.into(),
+            operation: operation.into(),
+            proof,
+            expires_at_secs,
+            seen_block,
+            effort_ms: 0,
+        }
+    }
+}
+
+impl Ledger {
+    /// Queues an errand, unless it is under way or done. One that failed starts over. If one of
+    /// `limits` refuses, this names it and the wait.
+    pub async fn queue_errand(
+        &self,
+        errand: Errand,
+        limits: Vec<RateLimit>,
+        now_ms: u64,
+    ) -> Result<Option<(RateLimit, u64)>> {
+        let charge = errand.charge();
+        let queue = move |books: &mut Books<'_>| {
+            books.account(&charge.account)?;
+            let earlier = Invoice::find(books.db, charge.id)?;
+            if earlier.is_some_and(|earlier| earlier.state != InvoiceState::Released) {
+                return Ok(None);
+            }
+            if let Some(exceeded) = rates::admit(books.db, &limits, now_ms)? {
+                return Ok(Some(exceeded));
+            }
+            let failed = "DELETE FROM invoices WHERE id = ?1 AND provider = ?2";
+            books.db.execute(failed, params![charge.id, PROVIDER.to_owned()])?;
+            let mut row = Invoice::pending(charge.clone(), now_ms);
+            books.insert(&row)?;
+            let start = |row: &mut Invoice| {
+                (row.job, row.delivery) = (Some(JobState::Queued), Some(Delivery::Collection));
+            };
+            books.change(&mut row, start).map(|()| None)
+        };
+        let queued = self.write(move |db| Books::keep(db, now_ms, &queue)).await;
+        queued.inspect(|_| self.queued.send_replace(()))
+    }
+}
+
+pub(crate) fn prune(db: &mut dyn Connection, now_ms: u64) -> Result<u64> {
+    let ended = "DELETE FROM invoices WHERE provider = '(errand)' AND updated_at_ms < ?1 \
+                 AND state IN ('settled', 'released')";
+    db.execute(ended, params![now_ms.saturating_sub(KEPT_MS)])
+}

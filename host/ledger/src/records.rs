@@ -1,0 +1,63 @@
+//! Small texts that every process of a ledger shares.
+
+use alloy_primitives::{Address, B256};
+use farthing_core::Seal;
+
+use crate::{Error, Ledger, Result};
+
+/// Which text.
+#[derive(Clone, Copy, Debug)]
+pub enum Record {
+    /// The secret that marks offers.
+    Seal,
+    /// The facilitator contract on this chain.
+    Facilitator(u64),
+    /// This paying wallet's channels and tallies. It holds session keys.
+    Books(Address),
+}
+
+impl Record {
+    fn name(self) -> String {
+        match self {
+            Self::Seal => "seal".into(),
+            Self::Facilitator(chain_id) => format!("facilitator {chain_id}"),
+            Self::Books(wallet) => format!("books {wallet:#x}"),
+        }
+    }
+}
+
+impl Ledger {
+    /// One text.
+    pub async fn record(&self, record: Record) -> Result<Option<String>> {
+        let select = "SELECT content FROM records WHERE name = ?1";
+        self.read(move |db| db.first(select, params![record.name()])).await
+    }
+
+    /// Stores `new` if the text is still `old`, and says whether it was.
+    pub async fn swap_record(
+        &self,
+        record: Record,
+        old: Option<String>,
+        new: String,
+    ) -> Result<bool> {
+        let insert = "INSERT INTO records (name, content) VALUES (?1, ?2) ON CONFLICT DO NOTHING";
+        let update = "UPDATE records SET content = ?2 WHERE name = ?1 AND content = ?3";
+        let swap = self.write(move |db| match &old {
+            None => db.execute(insert, params![record.name(), new]),
+            Some(old) => db.execute(update, params![record.name(), new, *old]),
+        });
+        Ok(swap.await? == 1)
+    }
+
+    /// The seal, which is `fresh` if there is none yet.
+    pub async fn seal(&self, fresh: B256) -> Result<Seal> {
+        self.swap_record(Record::Seal, None, fresh.to_string()).await?;
+        let secret = self.record(Record::Seal).await?.and_then(|text| text.parse().ok());
+        secret.map(Seal).ok_or_else(|| Error::Inconsistent("the seal cannot be read".into()))
+    }
+
+    /// The facilitator that was deployed for this ledger's gateways.
+    pub async fn facilitator(&self, chain_id: u64) -> Result<Option<Address>> {
+        Ok(self.record(Record::Facilitator(chain_id)).await?.and_then(|text| text.parse().ok()))
+    }
+}

@@ -1,0 +1,191 @@
+//! A key, its nodes and its books in the ledger, as the core's payer needs them.
+
+use std::{sync::Arc, time::Duration};
+
+use farthing_chain::{
+    Chain,
+    keys::{Signer, random},
+    read_at_most,
+};
+use farthing_core::{
+    Address, B256, Bytes, Network, Result, U256, error,
+    evm::Call,
+    payer::rails::{Age, Change, Hands, Heard, Means},
+    x402::header,
+};
+use farthing_ledger::{Ledger, Record, now_ms};
+use farthing_link::ContractCall;
+use http::HeaderValue;
+use quick_cache::sync::Cache;
+use serde_json::Value;
+use tokio::sync::Mutex;
+
+use crate::{
+    Anywhere, Reach, Request, Spender,
+    bill::REFUSAL_BYTES,
+    channels::{self, KeyWallet},
+    refuse_public_key,
+    request::{text, unreachable},
+};
+
+const ANSWERS_KEPT: usize = 256;
+/// A refund waits for its confirmations.
+const REFUND_WAIT: Duration = Duration::from_secs(300);
+
+/// What the runs of one spender have in common.
+#[derive(Clone)]
+pub(crate) struct Shared {
+    /// The nodes' recent answers, each with its time.
+    answers: Arc<Cache<String, (u64, Value)>>,
+    /// Edits take turns here, so that only other processes' can make one start over.
+    editing: Arc<Mutex<()>>,
+}
+
+impl Default for Shared {
+    fn default() -> Self {
+        Self { answers: Arc::new(Cache::new(ANSWERS_KEPT)), editing: Arc::default() }
+    }
+}
+
+/// A paying wallet.
+pub struct Wallet {
+    pub(crate) signer: Arc<dyn Signer>,
+    ledger: Ledger,
+    chains: Vec<(Network, Chain)>,
+    shared: Shared,
+}
+
+impl Wallet {
+    /// `signer`'s wallet, with `spender`'s ledger and chains.
+    pub fn new(spender: &Spender, signer: Arc<dyn Signer>) -> Self {
+        let Spender { ledger, chains, shared, .. } = spender.clone();
+        Self { signer, ledger, chains, shared }
+    }
+
+    fn chain(&self, chain_id: u64) -> Result<&(Network, Chain)> {
+        let found = self.chains.iter().find(|(network, _)| network.chain_id == chain_id);
+        found.ok_or_else(|| {
+            error!(
+                ChainUnavailable,
+                "it needs a node of chain {chain_id}; name one with --rpc or --config"
+            )
+        })
+    }
+}
+
+/// The caller may be a plugin, and the cause may name the operator's database or nodes.
+fn discreet(
+    code: farthing_core::Code,
+    what: &str,
+    why: impl std::fmt::Display,
+) -> farthing_core::Error {
+    tracing::warn!("{what}: {why}");
+    farthing_core::Error::new(code, what)
+}
+
+impl Means for Wallet {
+    fn payer(&self) -> Address {
+        self.signer.address()
+    }
+
+    fn now_secs(&self) -> u64 {
+        now_ms() / 1000
+    }
+
+    fn entropy(&self) -> Result<B256> {
+        random()
+            .map(B256::from)
+            .map_err(|why| error!(SigningFailed, "the system gave no randomness: {why}"))
+    }
+
+    async fn ask(
+        &self,
+        chain_id: u64,
+        method: &'static str,
+        params: Value,
+        age: Age,
+    ) -> Result<Value> {
+        let (question, asked_ms) = (format!("{chain_id} {method} {params}"), now_ms());
+        let known = self.shared.answers.get(&question).filter(|_| age == Age::Recent);
+        if let Some((_, answer)) =
+            known.filter(|(at_ms, _)| asked_ms.abs_diff(*at_ms) < Age::RECENT_MS)
+        {
+            return Ok(answer);
+        }
+        let answer = self.chain(chain_id)?.1.request::<Value>(method, params).await;
+        let answer = answer.map_err(|why| {
+            discreet(
+                farthing_core::Code::ChainUnavailable,
+                &format!("the node did not answer {method}"),
+                why,
+            )
+        })?;
+        self.shared.answers.insert(question, (asked_ms, answer.clone()));
+        Ok(answer)
+    }
+
+    async fn edit(&self, change: &mut Change<'_>) -> Result<()> {
+        let unavailable = |why| {
+            discreet(
+                farthing_core::Code::LedgerUnavailable,
+                "nothing is signed that cannot be recorded first",
+                why,
+            )
+        };
+        let (record, _turn) = (Record::Books(self.payer()), self.shared.editing.lock().await);
+        loop {
+            let old = self.ledger.record(record).await.map_err(unavailable)?;
+            let Some(new) = change(old.as_deref())? else { return Ok(()) };
+            if self.ledger.swap_record(record, old, new).await.map_err(unavailable)? {
+                return Ok(());
+            }
+        }
+    }
+
+    async fn sign(&self, digest: B256, _: Value) -> Result<Bytes> {
+        let signature = self.signer.sign(digest).await;
+        let failed =
+            |why| discreet(farthing_core::Code::SigningFailed, "the wallet did not sign", why);
+        Ok(signature.map_err(failed)?.to_bytes().into())
+    }
+
+    async fn sleep(&self, ms: u32) {
+        tokio::time::sleep(Duration::from_millis(ms.into())).await;
+    }
+}
+
+impl Hands for Wallet {
+    async fn transact(&self, chain_id: u64, Call { to, data }: Call) -> Result<B256> {
+        let (network, chain) = self.chain(chain_id)?;
+        refuse_public_key(network, self.payer())?;
+        let (wallet, call) =
+            (KeyWallet(Arc::clone(&self.signer)), ContractCall { to, data, value: U256::ZERO });
+        channels::node(chain)
+            .await?
+            .transact(&wallet, call, |has_succeeded| async move { Ok(has_succeeded) })
+            .await
+    }
+
+    async fn send(&self, method: &str, url: &str, payment: &str) -> Result<Heard> {
+        let damaged = || error!(InvalidRequest, "the channel's stored route cannot be read");
+        let (method, url) =
+            (method.parse().map_err(|_| damaged())?, url.parse().map_err(|_| damaged())?);
+        let mut request = Request { method, url, headers: Default::default(), body: None };
+        request.headers.extend(
+            HeaderValue::from_str(payment)
+                .map(|value| (http::HeaderName::from_static(header::PAYMENT_SIGNATURE), value)),
+        );
+        let line = Anywhere { timeout: REFUND_WAIT }.open(&request.url).await?;
+        let response =
+            request.send_on(&line).await.map_err(|why| unreachable(&request.url, why))?;
+        let [receipt, payment_required] = [header::PAYMENT_RESPONSE, header::PAYMENT_REQUIRED]
+            .map(|name| text(response.headers(), name).map(String::from));
+        let status = response.status().as_u16();
+        Ok(Heard {
+            receipt,
+            payment_required,
+            status,
+            body: read_at_most(response, REFUSAL_BYTES).await.unwrap_or_default(),
+        })
+    }
+}

@@ -1,0 +1,121 @@
+//! Collecting `bond` payments, each batch under a Merkle root.
+
+use alloy_primitives::{B256, Bytes};
+use alloy_sol_types::SolValue;
+use async_trait::async_trait;
+use farthing_chain::{Call, Chain, Head, RpcError, Tag, contracts::OnFailure};
+use farthing_core::{
+    Paid,
+    attestation::Evidence,
+    bond::{self, Intent, contract},
+    evm::Log,
+    merkle::Tree,
+};
+use farthing_ledger::Invoice;
+use serde::{Deserialize, Serialize};
+use tokio::sync::Mutex;
+
+use super::{Company, Rail, Whereabouts, damaged, read_proof};
+
+/// The batches of one transaction.
+type Forest = Vec<(B256, Tree)>;
+
+pub(super) struct Bonded {
+    chain: Chain,
+    /// Neighbours are attested together, so the last transaction serves most of them.
+    last: Mutex<Option<(B256, Forest)>>,
+}
+
+/// What the ledger stores of a payment.
+#[derive(Clone, Debug, Serialize, Deserialize)]
+pub struct Proof {
+    /// What the agent signed.
+    pub intent: Intent,
+    /// Its signature.
+    pub signature: Bytes,
+}
+
+fn paid(job: &Invoice) -> Result<Paid, RpcError> {
+    Ok(read_proof::<Proof>(job)?.intent.paid_by(job.charge.payer))
+}
+
+/// Payments as the contract takes them.
+pub(crate) fn services(jobs: &[Invoice]) -> Result<Vec<contract::Service>, RpcError> {
+    let mut services = Vec::new();
+    for job in jobs {
+        let Proof { intent, signature } = read_proof(job)?;
+        contract::gather(
+            &mut services,
+            intent.service(job.charge.payer, &signature).map_err(damaged)?,
+        );
+    }
+    Ok(services)
+}
+
+/// Whether a payment was paid, or filed as a claim.
+pub(crate) async fn is_used(chain: &Chain, job: &Invoice, at: Tag) -> Result<bool, RpcError> {
+    let lookup = read_proof::<Proof>(job)?.intent.lookup(job.charge.payer).map_err(damaged)?;
+    let unread = |_| RpcError::Unavailable("the bond contract's answer cannot be read".into());
+    bool::abi_decode(&chain.call(&lookup, at).await?).map_err(unread)
+}
+
+impl Bonded {
+    pub fn new(chain: Chain) -> Self {
+        Self { chain, last: Mutex::default() }
+    }
+}
+
+#[async_trait]
+impl Rail for Bonded {
+    fn name(&self) -> &'static str {
+        bond::NAME
+    }
+
+    async fn company(&self, _: &Invoice) -> Result<Option<Company>, RpcError> {
+        Ok(Some(Company { contract: contract::ADDRESS, most: 150 }))
+    }
+
+    async fn collect(&self, jobs: &[Invoice], on_failure: OnFailure) -> Result<Call, RpcError> {
+        let settle = contract::settleCall {
+            services: services(jobs)?,
+            isStrict: on_failure == OnFailure::Revert,
+        };
+        Ok(Call::new(contract::ADDRESS, &settle))
+    }
+
+    fn is_paid_in(&self, job: &Invoice, logs: &[Log]) -> bool {
+        paid(job).is_ok_and(|paid| paid.is_in(contract::ADDRESS, logs))
+    }
+
+    async fn locate(&self, job: &Invoice, head: &Head) -> Result<Whereabouts, RpcError> {
+        let Ok(paid) = paid(job) else { return Ok(Whereabouts::Unspent) };
+        match is_used(&self.chain, job, Tag::Block(head.number)).await? {
+            true => super::find_paid(&self.chain, (contract::ADDRESS, paid), job, head).await,
+            false => Ok(Whereabouts::Unspent),
+        }
+    }
+
+    fn nonce(&self, job: &Invoice) -> Result<B256, RpcError> {
+        Ok(paid(job)?.id)
+    }
+
+    async fn evidence(&self, job: &Invoice) -> crate::Result<Option<Evidence>> {
+        let (tx_hash, leaf) = (job.tx_hash.unwrap_or_default(), paid(job)?.leaf());
+        let mut last = self.last.lock().await;
+        let forest = match last.take().filter(|(hash, _)| *hash == tx_hash) {
+            Some((_, forest)) => forest,
+            None => contract::batches(
+                &self.chain.receipt(tx_hash).await?.map(|it| it.logs).unwrap_or_default(),
+            ),
+        };
+        let prove = |(root, tree): &(B256, Tree)| {
+            Some(Evidence::Inclusion { root: *root, proof: tree.proof(leaf)? })
+        };
+        let gone = || {
+            RpcError::Unavailable(format!("the node does not show {} in {tx_hash}", job.charge.id))
+        };
+        let evidence = forest.iter().find_map(prove).ok_or_else(gone)?;
+        *last = Some((tx_hash, forest));
+        Ok(Some(evidence))
+    }
+}

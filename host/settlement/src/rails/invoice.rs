@@ -1,0 +1,95 @@
+//! Collecting `invoice` payments, through the facilitator that each names.
+
+use alloy_primitives::{Address, B256};
+use async_trait::async_trait;
+use farthing_chain::{Call, Chain, Head, RpcError, Tag, contracts::OnFailure};
+use farthing_core::{
+    Paid,
+    evm::Log,
+    invoice::{self, SignedIntent, contract},
+};
+use farthing_ledger::Invoice;
+use serde::{Deserialize, Serialize};
+
+use super::{Company, Rail, Whereabouts, damaged, read_proof};
+
+pub(super) struct Facilitated {
+    pub chain: Chain,
+}
+
+/// What the ledger stores of a payment.
+#[derive(Clone, Debug, Serialize, Deserialize)]
+pub struct Proof {
+    /// The contract in whose domain it is signed.
+    pub facilitator: Address,
+    /// The hash behind its id.
+    pub id: B256,
+    /// The intent, with any permit that it depends on.
+    pub signed: SignedIntent,
+}
+
+fn paid(job: &Invoice) -> Result<(Address, Paid), RpcError> {
+    let (Proof { facilitator, id, .. }, charge) = (read_proof(job)?, &job.charge);
+    Ok((
+        facilitator,
+        Paid {
+            id,
+            payer: charge.payer,
+            payee: charge.payee,
+            token: charge.token,
+            amount: charge.amount,
+        },
+    ))
+}
+
+#[async_trait]
+impl Rail for Facilitated {
+    fn name(&self) -> &'static str {
+        invoice::NAME
+    }
+
+    async fn company(&self, job: &Invoice) -> Result<Option<Company>, RpcError> {
+        Ok(paid(job).ok().map(|(contract, _)| Company { contract, most: 150 }))
+    }
+
+    async fn collect(&self, jobs: &[Invoice], on_failure: OnFailure) -> Result<Call, RpcError> {
+        let (mut accounts, mut to) = (Vec::<contract::Account>::new(), Address::ZERO);
+        for job in jobs {
+            let Proof { facilitator, signed, .. } = read_proof(job)?;
+            let mut new = signed.account(job.charge.payee).map_err(damaged)?;
+            let key = |it: &contract::Account| (it.payer, it.payee, it.token, it.networkHash);
+            match accounts.iter_mut().find(|account| key(account) == key(&new)) {
+                Some(account) => {
+                    account.intents.append(&mut new.intents);
+                    // The later permit has the later nonce, if they differ at all.
+                    if new.permit.deadline > account.permit.deadline {
+                        account.permit = new.permit;
+                    }
+                }
+                None => accounts.push(new),
+            }
+            to = facilitator;
+        }
+        Ok(Call::new(
+            to,
+            &contract::settleCall { accounts, isStrict: on_failure == OnFailure::Revert },
+        ))
+    }
+
+    fn is_paid_in(&self, job: &Invoice, logs: &[Log]) -> bool {
+        paid(job).is_ok_and(|(contract, paid)| paid.is_in(contract, logs))
+    }
+
+    async fn locate(&self, job: &Invoice, head: &Head) -> Result<Whereabouts, RpcError> {
+        let Ok((contract, paid)) = paid(job) else { return Ok(Whereabouts::Unspent) };
+        let asked = contract::isPaidCall { payer: paid.payer, id: paid.id };
+        match self.chain.read(contract, asked, Tag::Block(head.number)).await? {
+            true => super::find_paid(&self.chain, (contract, paid), job, head).await,
+            false => Ok(Whereabouts::Unspent),
+        }
+    }
+
+    fn nonce(&self, job: &Invoice) -> Result<B256, RpcError> {
+        Ok(paid(job)?.1.id)
+    }
+}

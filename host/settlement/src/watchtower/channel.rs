@@ -1,0 +1,136 @@
+//! The watchtower's moves on libp2p channels.
+
+use alloy_primitives::B256;
+use alloy_sol_types::SolCall;
+use farthing_chain::{Chain, Head, RpcError, Tag};
+use farthing_core::{
+    Amount,
+    channel::{
+        ChannelState,
+        contract::{self, Claim},
+        watch::{Move, Sighting},
+    },
+};
+use farthing_ledger::{Channel, Collection};
+
+use super::{COLLECTION_SECS, Watchtower};
+use crate::{Error, Result, Venue, rails::ChannelProof};
+
+/// Until then, an active channel that the chain lacks is put down to a node that is behind.
+const LAG_MS: u64 = 3_600_000;
+
+/// Reads channels in the newest block, and in the newest that has its `confirmations`.
+pub async fn sight(
+    chain: &Chain,
+    confirmations: u64,
+    head: &Head,
+    ids: Vec<B256>,
+) -> std::result::Result<Vec<Sighting>, RpcError> {
+    let read = |at| chain.read(contract::ADDRESS, contract::getStatesCall { ids: ids.clone() }, at);
+    let (at, final_at) = (Tag::Block(head.number), head.final_block(confirmations));
+    let newest = read(at).await?;
+    let (confirmed, confirmed_secs) = if final_at == at {
+        (newest.clone(), head.timestamp)
+    } else if chain.has_code(contract::ADDRESS, final_at).await? {
+        (read(final_at).await?, chain.block(final_at).await?.timestamp)
+    } else {
+        (vec![Default::default(); ids.len()], 0)
+    };
+    if newest.len() != ids.len() || confirmed.len() != ids.len() {
+        return Err(RpcError::Unavailable("the node's answer leaves channels out".into()));
+    }
+    let newest_secs = head.timestamp;
+    let both = |(newest, confirmed)| Sighting { newest, newest_secs, confirmed, confirmed_secs };
+    Ok(newest.into_iter().zip(confirmed).map(both).collect())
+}
+
+impl Watchtower {
+    pub(super) async fn tend_channels(
+        &self,
+        channels: Vec<Channel>,
+        head: &Head,
+        now_ms: u64,
+    ) -> Result<()> {
+        let (Venue { chain, network, .. }, mut outcome) = (&self.venue, Ok(()));
+        let ids = channels.iter().map(|channel| channel.id).collect();
+        let sightings = sight(chain, network.confirmations, head, ids).await?;
+        for (channel, sighting) in channels.into_iter().zip(sightings) {
+            outcome = outcome.and(self.tend(channel, sighting, now_ms).await);
+        }
+        outcome
+    }
+
+    async fn tend(&self, mut channel: Channel, sighting: Sighting, now_ms: u64) -> Result<()> {
+        let (ledger, id) = (&self.venue.ledger, channel.id);
+        if !sighting.newest.exists() && channel.inflow.voucher.is_none() {
+            let is_new = now_ms < channel.created_at_ms + LAG_MS;
+            if channel.inflow.state == ChannelState::Open || !is_new {
+                ledger.forget_channel(id).await?;
+            }
+            return Ok(());
+        }
+        let before = channel.clone();
+        channel.see(&sighting);
+        if channel != before || Amount::from_u128(sighting.confirmed.payout) < channel.collected {
+            channel = ledger.see_channel(id, sighting, now_ms).await?;
+        }
+        if channel.collection.is_some() || now_ms < channel.next_try_ms {
+            return Ok(());
+        }
+        match sighting.next_move(&channel.inflow, channel.collected, self.is_due(&channel, now_ms))
+        {
+            Some(Move::Collect(amount)) => {
+                self.claim(&channel, amount, false, &sighting, now_ms).await
+            }
+            Some(Move::Close(amount)) => {
+                self.claim(&channel, amount, true, &sighting, now_ms).await
+            }
+            Some(Move::Finish(unsent)) => {
+                Ok(ledger.finish_channel(id, unsent, now_ms).await.map(drop)?)
+            }
+            None => Ok(()),
+        }
+    }
+
+    async fn claim(
+        &self,
+        channel: &Channel,
+        amount: Amount,
+        closes: bool,
+        sighting: &Sighting,
+        now_ms: u64,
+    ) -> Result<()> {
+        // Only a reorganisation past the confirmations can leave less than was charged.
+        let units = contract::units(amount).unwrap_or(u128::MAX).min(sighting.newest.deposit);
+        let (id, booked) = (channel.id, Amount::from_u128(units));
+        let endorsement =
+            self.operator.sign(contract::claim_digest(&channel.config, units, closes));
+        let claim = Claim {
+            amount: units,
+            voucher: channel.inflow.voucher.as_ref().map(Into::into).unwrap_or_default(),
+            endorsement: endorsement.await?.to_bytes().into(),
+        };
+        let calldata = match closes {
+            true => contract::closeCooperativelyCall { id, claim }.abi_encode(),
+            // The sender's own close has booked it, and nobody has had it paid. The relayer then
+            // finds that booking.
+            false if sighting.newest.is_decided(sighting.newest_secs) => {
+                contract::withdrawCall { id }.abi_encode()
+            }
+            false => contract::collectCall { id, claim }.abi_encode(),
+        };
+        let proof = ChannelProof { amount: booked, closes, calldata: calldata.into() };
+        let collection = Collection {
+            owed: amount,
+            amount: booked,
+            closes,
+            proof: serde_json::to_string(&proof).map_err(|why| Error::Blocked(why.to_string()))?,
+            // The relayer takes the earliest expiry first.
+            expires_at_secs: channel
+                .deadline_secs
+                .map_or(sighting.newest_secs + COLLECTION_SECS, |deadline| deadline + 1),
+        };
+        tracing::info!(channel = %id, amount = %booked, closes, "claiming");
+        Ok(self.venue.ledger.begin_collections(vec![(id, collection)], now_ms).await?)
+    }
+}
