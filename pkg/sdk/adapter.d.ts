@@ -1,6 +1,6 @@
 import { FarthingError } from "./error.js";
 import type { MessageSigner } from "./market/types.js";
-import type { TypedData } from "./signer.js";
+import type { Signer, TypedData } from "./signer.js";
 /** An ethers 6 `Signer`, such as a `Wallet` or what `BrowserProvider.getSigner()` gives. */
 export interface EthersSigner {
     readonly provider: unknown;
@@ -22,3 +22,4 @@ export declare function hasAddress(value: unknown): boolean;
 export declare function toSigner(signer: AnySigner): Promise<MessageSigner>;
 /** A signer's own message stays in the cause, since it could hold anything. An `Account`'s is ours. */
 export declare function signingFailure(what: string, cause: unknown): FarthingError;
+export declare function askSignature(signer: Signer, typedData: TypedData): Promise<string>;

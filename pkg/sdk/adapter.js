@@ -40,3 +40,16 @@ export function signingFailure(what, cause) {
         ? new FarthingError(cause.code, cause.message, { cause })
         : new FarthingError("signing_failed", `${what}; the cause says why`, { cause });
 }
+export async function askSignature(signer, typedData) {
+    let signature;
+    try {
+        signature = await signer.signTypedData(typedData);
+    }
+    catch (cause) {
+        throw signingFailure("the signer did not sign the payment", cause);
+    }
+    if (typeof signature !== "string") {
+        throw new FarthingError("signing_failed", "signTypedData must return the signature as hex");
+    }
+    return signature;
+}

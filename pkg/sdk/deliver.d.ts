@@ -1,5 +1,5 @@
-import type { Send } from "./options.js";
+import type { Engine } from "./paid-call.js";
 import type { KeptRequest } from "./request.js";
-import { type Payment } from "./wasm/core.js";
+import type { Payment } from "./wasm/core.js";
 /** Returns the seller's answer, unless it is a refusal. */
-export declare function deliver(send: Send, request: KeptRequest, payment: Payment): Promise<Response>;
+export declare function deliver(engine: Engine, request: KeptRequest, payment: Payment): Promise<Response>;

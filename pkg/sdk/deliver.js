@@ -2,14 +2,13 @@
 import { abortable, sleep } from "./abort.js";
 import { callCore, FarthingError, fromCore } from "./error.js";
 import { readAtMost } from "./read.js";
-import { refusalBodyBytes } from "./wasm/core.js";
 /** Returns the seller's answer, unless it is a refusal. */
-export async function deliver(send, request, payment) {
+export async function deliver(engine, request, payment) {
     const { signal } = request.init;
     for (;;) {
         let answer;
         try {
-            answer = await sendOnce(send, request, payment);
+            answer = await sendOnce(engine, request, payment);
         }
         catch (cause) {
             if (signal?.aborted)
@@ -26,7 +25,7 @@ export async function deliver(send, request, payment) {
     }
 }
 /** A refusal is an answer, so it is returned. This throws only when no whole answer came. */
-async function sendOnce(send, { url, init }, payment) {
+async function sendOnce({ send, refusalBodyBytes }, { url, init }, payment) {
     const headers = new Headers(init.headers);
     headers.set(payment.headerName, payment.headerValue);
     // Following a redirect would hand the header, which anyone can settle, to whoever is there.

@@ -1,4 +1,5 @@
 import { type AnySigner } from "./adapter.js";
+import { type Shape } from "./shape.js";
 /** A chain and an EIP-3009 token on it. `name` and `version` are the token's EIP-712 domain. */
 export interface CustomNetwork {
     chainId: number;
@@ -33,4 +34,5 @@ export type PayingFetchOptions = WalletOptions & {
     /** Sends the requests, in place of the global `fetch`. */
     fetch?: Send | undefined;
 };
-export declare function checkOptions(options: PayingFetchOptions): void;
+export declare const AMOUNT = "a string such as \"0.01 USDC\"";
+export declare function checkOptions(options: PayingFetchOptions, more?: Record<string, Shape>): void;

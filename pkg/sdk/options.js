@@ -1,7 +1,7 @@
 // The options of `createPayingFetch` and a check of their shape. The core checks their values.
 import { hasAddress } from "./adapter.js";
 import { checkShapes, FUNCTION, invalidOption, isString } from "./shape.js";
-const AMOUNT = 'a string such as "0.01 USDC"';
+export const AMOUNT = 'a string such as "0.01 USDC"';
 const SHAPES = {
     key: ["a string of 64 hex digits", isString],
     signer: ["an object with an address and a signTypedData function", isSigner],
@@ -13,8 +13,8 @@ const SHAPES = {
 function isSigner(value) {
     return hasAddress(value) && typeof Object(value).signTypedData === "function";
 }
-export function checkOptions(options) {
-    checkShapes(options, SHAPES, '{ key, maxPerCall: "0.01 USDC" }');
+export function checkOptions(options, more) {
+    checkShapes(options, { ...SHAPES, ...more }, '{ key, maxPerCall: "0.01 USDC" }');
     if (options.maxPerCall === undefined) {
         throw invalidOption(`maxPerCall is required: the most that one call may cost, as ${AMOUNT}`);
     }

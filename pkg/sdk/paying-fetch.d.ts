@@ -1,15 +1,6 @@
 import { type PayingFetchOptions } from "./options.js";
-import { type Receipt } from "./receipt.js";
+import type { PayingResponse } from "./receipt.js";
 import type { Hex } from "./signer.js";
-export interface PayingResponse extends Response {
-    /** What the call cost, or `undefined` if it was free. */
-    readonly payment: Receipt | undefined;
-    /**
-     * Gets this answer again with the same payment, for when its body breaks off. It is `undefined`
-     * unless the seller stores answers.
-     */
-    readonly resend: (() => Promise<PayingResponse>) | undefined;
-}
 export interface PayingFetch {
     (input: string | URL | Request, init?: RequestInit): Promise<PayingResponse>;
     /** The wallet that pays. */
@@ -18,7 +9,8 @@ export interface PayingFetch {
     readonly committed: string;
 }
 /**
- * Makes a `fetch` that pays x402 sellers, within the given limits.
+ * Makes a `fetch` that pays x402 sellers, within the given limits. The payer and the key are freed
+ * when it is collected.
  *
  * ```ts
  * const pay = await createPayingFetch({ key, maxPerCall: "0.01 USDC" });

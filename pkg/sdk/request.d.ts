@@ -6,4 +6,4 @@ export interface KeptRequest {
         signal: AbortSignal | null;
     };
 }
-export declare function keepRequest(input: string | URL | Request, init: RequestInit | undefined): Promise<KeptRequest>;
+export declare function keepRequest(input: string | URL | Request, init: RequestInit | undefined, paymentHeaders: string[]): Promise<KeptRequest>;

@@ -2,16 +2,15 @@
 import { abortable } from "./abort.js";
 import { FarthingError } from "./error.js";
 import { readAtMost } from "./read.js";
-import { paymentHeaders } from "./wasm/core.js";
 /** The largest request body. It is held in memory until the call is answered. */
 export const MAX_REQUEST_BODY_BYTES = 32 * 1024 * 1024;
-export async function keepRequest(input, init) {
+export async function keepRequest(input, init, paymentHeaders) {
     // This encodes the body once, so a form has the same boundary in every copy.
     const request = new Request(input, init);
     // In Node, `request.signal` stops following the caller's once `request` is collected.
     const inherited = input instanceof Request ? input.signal : null;
     const signal = init?.signal === undefined ? inherited : init.signal;
-    const carried = paymentHeaders().find((name) => request.headers.has(name));
+    const carried = paymentHeaders.find((name) => request.headers.has(name));
     if (carried) {
         throw new FarthingError("invalid_request", `the request already carries a payment in ${carried}; send it with plain fetch, or remove the header`);
     }

@@ -12,22 +12,23 @@ export function asker(rpc, send, signal) {
     const isUrl = typeof rpc === "string" || rpc instanceof URL;
     return (method, params) => abortable(signal, () => isUrl ? post(rpc, { method, params }, send, signal) : rpc.request({ method, params }));
 }
+/** A request's result as JSON. */
+export async function askJson({ method, params }, rpc, send, signal) {
+    try {
+        const json = JSON.stringify(await asker(rpc, send, signal)(method, params)) ?? "null";
+        if (json.length > MAX_ANSWER_BYTES)
+            throw new BadAnswer(`over ${MAX_ANSWER_BYTES} bytes`);
+        return json;
+    }
+    catch (failure) {
+        signal?.throwIfAborted();
+        const message = `${method} failed (${describe(failure)}); check rpc and that the node is running`;
+        throw new FarthingError("chain_unavailable", message);
+    }
+}
 /** The JSON that the core checks an attestation against. */
 export async function askAbout(transaction, rpc, send, signal) {
-    const ask = asker(rpc, send, signal);
-    async function resultOf(method, ...params) {
-        try {
-            const json = JSON.stringify(await ask(method, params)) ?? "null";
-            if (json.length > MAX_ANSWER_BYTES)
-                throw new BadAnswer(`over ${MAX_ANSWER_BYTES} bytes`);
-            return json;
-        }
-        catch (failure) {
-            signal?.throwIfAborted();
-            const message = `${method} failed (${describe(failure)}); check rpc and that the node is running`;
-            throw new FarthingError("chain_unavailable", message);
-        }
-    }
+    const resultOf = (method, ...params) => askJson({ method, params }, rpc, send, signal);
     const chainId = await resultOf("eth_chainId");
     const receipt = await resultOf("eth_getTransactionReceipt", transaction);
     // Last, so that the head is not older than the receipt.

@@ -1,7 +1,7 @@
 // One way to ask for a payment's signature, whether the core or a signer holds the key.
 import { abortable } from "./abort.js";
-import { signingFailure, toSigner } from "./adapter.js";
-import { callCore, FarthingError } from "./error.js";
+import { askSignature, toSigner } from "./adapter.js";
+import { callCore } from "./error.js";
 import { Key } from "./wasm/core.js";
 export async function openWallet(options) {
     return options.signer ? signerWallet(await toSigner(options.signer)) : keyWallet(options.key);
@@ -21,22 +21,9 @@ function signerWallet(signer) {
     return {
         address: signer.address,
         async sign(unsigned, signal) {
-            const signature = await abortable(signal, () => ask(signer, unsigned.typedData()));
+            const signature = await abortable(signal, () => askSignature(signer, unsigned.typedData()));
             return callCore(() => unsigned.withSignature(signature));
         },
         free() { },
     };
-}
-async function ask(signer, typedData) {
-    let signature;
-    try {
-        signature = await signer.signTypedData(typedData);
-    }
-    catch (cause) {
-        throw signingFailure("the signer did not sign the payment", cause);
-    }
-    if (typeof signature !== "string") {
-        throw new FarthingError("signing_failed", "signTypedData must return the signature as hex");
-    }
-    return signature;
 }

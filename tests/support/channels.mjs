@@ -56,17 +56,9 @@ export async function openNode(t, chain, { node, channels, ...options } = {}) {
   // So that a restart listens where buyers know it.
   if (p2p.length > 0) shop.config.node.listen = p2p.map((address) => address.split("/p2p/")[0]);
   shop.save();
-  const record = async (id) => (await shop.ask("/channels")).find((found) => found.id === id);
 
   return Object.assign(shop, {
     tcp: p2p.find((address) => !address.includes("/ws/")),
     ws: p2p.find((address) => address.includes("/ws/")),
-    channel: record,
-    // Waits until the operator's record of a channel has these members.
-    untilChannel: (id, wanted) =>
-      until(`channel ${id} has ${JSON.stringify(wanted)}`, async () => {
-        const found = await record(id);
-        return Object.entries(wanted).every(([name, value]) => found?.[name] === value) && found;
-      }),
   });
 }

@@ -14,10 +14,18 @@ export const PRICE = 1000n;
 const PRICES = { "GET /forecast": "0.001 USDC", "GET /broken": "0.001 USDC", "GET /free": "free" };
 
 // Takes the options of `configure`; each provider gets the upstream and the prices. With
-// `role: "gateway"` payments queue until `startWorker()`. `reserve` is an account. The processes
-// end with test `t`, or with the file if `t` is null.
+// `role: "gateway"` payments queue until `startWorker()`. `reserve` is an account, and
+// `beforeServing` gets the written configuration. The processes end with
+// test `t`, or with the file if `t` is null.
 export async function openShop(t, chain, options = {}) {
-  const { role, args = [], reserve, providers = { weather: {} }, ...tables } = options;
+  const {
+    role,
+    args = [],
+    reserve,
+    beforeServing,
+    providers = { weather: {} },
+    ...tables
+  } = options;
   const upstream = await startServer((request, response) => {
     response.statusCode = request.url === "/broken" ? 500 : 200;
     response.end(request.url === "/broken" ? "no forecast" : "sunny");
@@ -32,6 +40,7 @@ export async function openShop(t, chain, options = {}) {
     network: { batch_wait_ms: 0, replace_after_secs: 3600, ...tables.network },
   });
   if (reserve) writeFileSync(join(setup.folder, "reserve.key"), reserve.key, { mode: 0o600 });
+  await beforeServing?.(setup);
 
   const launch = async (role) => {
     const started = await serve(setup, { args: [...args, ...(role ? ["--role", role] : [])] });
@@ -94,6 +103,13 @@ export async function openShop(t, chain, options = {}) {
       until(`an answer to ${address} is withheld`, async () => {
         const { payments } = await shop.ask(`/payments?payer=${address}&limit=1`);
         return payments.find(({ delivery }) => delivery === "withheld");
+      }),
+    channel: async (id) => (await shop.ask("/channels")).find((found) => found.id === id),
+    // Waits until the operator's record of a channel has these members.
+    untilChannel: (id, wanted) =>
+      until(`channel ${id} has ${JSON.stringify(wanted)}`, async () => {
+        const found = await shop.channel(id);
+        return Object.entries(wanted).every(([name, value]) => found?.[name] === value) && found;
       }),
     events: async (id) => (await shop.ask(`/audit?subject=${id}`)).map(({ event }) => event),
     // One sample, named with its labels and without the prefix. A missing one is 0.

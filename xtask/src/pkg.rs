@@ -42,6 +42,7 @@ fn sdk(toolchain: &Toolchain) -> Result<()> {
     let modules = [
         ("core", build("farthing-browser")?),
         ("p2p", build("farthing-p2p")?),
+        ("rails", build("farthing-rails-js")?),
         ("market", build("farthing-market-js")?),
     ];
     let wasm_bindgen = tools::wasm_bindgen()?;

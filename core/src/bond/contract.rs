@@ -9,7 +9,7 @@ pub use self::abi::Bond::*;
 use crate::{Amount, Paid, evm::Log, merkle::Tree};
 
 /// Where it is on every chain. The address follows from the creation code.
-pub const ADDRESS: Address = address!("0xF57e79E41510Fa9213238B793b772D496e2A3394");
+pub const ADDRESS: Address = address!("0xafE752ed2653Cc9B49CDE4d0E0fb9c0f76Fd6db5");
 
 /// How long after its deadline an intent can settle.
 pub const SETTLEMENT_SECS: u64 = 24 * 3600;

@@ -9,7 +9,7 @@ use crate::Terms;
 /// The hash of the code that every facilitator has. A seller's own contract could take a payer's
 /// whole allowance, so a payer gives one to nothing else.
 pub const CODE_HASH: B256 =
-    b256!("0x949df9bc0c1a2a32c327a1c2194eb0702a840a04837bf40cdb079629434abd28");
+    b256!("0x038ff5d05467974588ec213cd0bb71c737517a8f90e7371276d29ca406136ff8");
 
 /// How long after its timestamp an intent can settle.
 pub const SETTLEMENT_SECS: u64 = 3600;

@@ -35,6 +35,7 @@ fn prepare(payer: &mut Payer, accepts: &[Value]) -> Result<UnsignedPayment> {
         requested_origin: ORIGIN,
         origin: ORIGIN,
         payment_required: Some(&header),
+        invoice_offer: None,
         body: &[],
     };
     payer.prepare(demand, NOW, B256::repeat_byte(9))
@@ -82,6 +83,7 @@ fn pays_only_the_origin_that_was_asked() {
         requested_origin: ORIGIN,
         origin: "http://127.0.0.1:9",
         payment_required: Some(&header),
+        invoice_offer: None,
         body: &[],
     };
     assert_eq!(

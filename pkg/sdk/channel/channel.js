@@ -11,7 +11,7 @@ function text(name, value) {
 export async function wrap(core, access) {
     const status = () => awaitCore(core.status());
     const { id, token, network, payTo, sender } = await status();
-    const receipt = (paid) => ({ ...paid, token, network, payTo });
+    const receipt = (paid) => ({ ...paid, rail: "channel", token, network, payTo });
     const sold = (paid, headers) => noteSent(receipt(paid), sender, paid.paymentId, headers);
     return {
         id,

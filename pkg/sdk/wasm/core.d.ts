@@ -164,7 +164,6 @@ export interface InitOutput {
     readonly __wbg_attestation_free: (a: number, b: number) => void;
     readonly __wbg_key_free: (a: number, b: number) => void;
     readonly __wbg_payer_free: (a: number, b: number) => void;
-    readonly __wbg_payment_free: (a: number, b: number) => void;
     readonly __wbg_unsignedpayment_free: (a: number, b: number) => void;
     readonly attestation_checkChain: (a: number, b: number, c: number) => [number, number, number];
     readonly attestation_fields: (a: number) => any;
@@ -176,6 +175,11 @@ export interface InitOutput {
     readonly payer_committed: (a: number) => [number, number];
     readonly payer_new: (a: number, b: number, c: number, d: number, e: number, f: number, g: number, h: number) => [number, number, number];
     readonly payer_prepare: (a: number, b: any, c: number, d: number, e: any, f: number, g: number) => [number, number, number];
+    readonly recoverMessageSigner: (a: number, b: number, c: number, d: number) => [number, number, number, number];
+    readonly unsignedpayment_sign: (a: number, b: number) => [number, number, number];
+    readonly unsignedpayment_typedData: (a: number) => any;
+    readonly unsignedpayment_withSignature: (a: number, b: number, c: number) => [number, number, number];
+    readonly __wbg_payment_free: (a: number, b: number) => void;
     readonly paymentHeaders: () => [number, number];
     readonly payment_aborted: (a: number) => any;
     readonly payment_answerLost: (a: number, b: number, c: number) => [number, number, number];
@@ -188,11 +192,7 @@ export interface InitOutput {
     readonly payment_receipt: (a: number, b: number, c: any) => any;
     readonly payment_redirected: (a: number) => any;
     readonly payment_refusal: (a: number, b: number, c: any, d: number, e: number) => any;
-    readonly recoverMessageSigner: (a: number, b: number, c: number, d: number) => [number, number, number, number];
     readonly refusalBodyBytes: () => number;
-    readonly unsignedpayment_sign: (a: number, b: number) => [number, number, number];
-    readonly unsignedpayment_typedData: (a: number) => any;
-    readonly unsignedpayment_withSignature: (a: number, b: number, c: number) => [number, number, number];
     readonly __wbindgen_malloc: (a: number, b: number) => number;
     readonly __wbindgen_realloc: (a: number, b: number, c: number, d: number) => number;
     readonly __wbindgen_externrefs: WebAssembly.Table;

@@ -1,6 +1,8 @@
 //! Values and errors between Rust and JavaScript.
 
 mod network;
+#[cfg(feature = "payment")]
+pub mod payment;
 
 use farthing_core::{Code, Error, MoneyMoved, PaymentId, error, without_keys};
 pub use network::network;

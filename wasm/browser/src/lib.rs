@@ -5,4 +5,3 @@
 mod attestation;
 mod key;
 mod payer;
-mod payment;

@@ -1,40 +1,19 @@
 //! From a 402 to a signed payment.
 
-use farthing_bridge::{Thrown, from_js, network, to_js};
+use farthing_bridge::{
+    Thrown, from_js, network,
+    payment::{Headers, Payment},
+    to_js,
+};
 use farthing_core::{
     B256, Network, error, parse_address,
     payer::{self, Demand, SpendingLimit},
-    x402::{Challenge, header},
+    x402::header,
 };
 use serde::Deserialize;
 use wasm_bindgen::prelude::*;
 
-use crate::{
-    key::{Key, signature_bytes},
-    payment::Payment,
-};
-
-/// Reads a header of a `Response`; `web/sdk` passes `response.headers`.
-#[wasm_bindgen]
-extern "C" {
-    #[wasm_bindgen(typescript_type = "Headers")]
-    pub type Headers;
-
-    #[wasm_bindgen(method, structural)]
-    pub fn get(this: &Headers, name: &str) -> Option<String>;
-}
-
-/// How much of a refusal's body to read: one byte more than is parsed, to show an excess.
-#[wasm_bindgen(js_name = refusalBodyBytes)]
-pub fn refusal_body_bytes() -> usize {
-    Challenge::MAX_BODY_BYTES + 1
-}
-
-/// The request headers that carry a payment.
-#[wasm_bindgen(js_name = paymentHeaders)]
-pub fn payment_headers() -> Vec<String> {
-    header::PAYMENTS.map(String::from).into()
-}
+use crate::key::{Key, signature_bytes};
 
 /// One wallet's spending.
 #[wasm_bindgen]
@@ -117,12 +96,12 @@ impl UnsignedPayment {
 
     /// Signs with the payer's key.
     pub fn sign(&self, key: &Key) -> Result<Payment, Thrown> {
-        Ok(Payment(self.0.sign(&key.0)?))
+        Ok(self.0.sign(&key.0)?.into())
     }
 
     /// Takes a wallet's signature, after checking it.
     #[wasm_bindgen(js_name = withSignature)]
     pub fn with_signature(&self, signature: &str) -> Result<Payment, Thrown> {
-        Ok(Payment(self.0.with_signature(&signature_bytes(signature)?)?))
+        Ok(self.0.with_signature(&signature_bytes(signature)?)?.into())
     }
 }

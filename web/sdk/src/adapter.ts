@@ -3,7 +3,7 @@
 import { FarthingError } from "./error.js";
 import type { MessageSigner } from "./market/types.js";
 import { invalidOption, isString } from "./shape.js";
-import type { TypedData } from "./signer.js";
+import type { Signer, TypedData } from "./signer.js";
 
 /** An ethers 6 `Signer`, such as a `Wallet` or what `BrowserProvider.getSigner()` gives. */
 export interface EthersSigner {
@@ -69,4 +69,17 @@ export function signingFailure(what: string, cause: unknown): FarthingError {
   return cause instanceof FarthingError && /^(wrong_network|signing_failed)$/.test(cause.code)
     ? new FarthingError(cause.code, cause.message, { cause })
     : new FarthingError("signing_failed", `${what}; the cause says why`, { cause });
+}
+
+export async function askSignature(signer: Signer, typedData: TypedData): Promise<string> {
+  let signature: unknown;
+  try {
+    signature = await signer.signTypedData(typedData);
+  } catch (cause) {
+    throw signingFailure("the signer did not sign the payment", cause);
+  }
+  if (typeof signature !== "string") {
+    throw new FarthingError("signing_failed", "signTypedData must return the signature as hex");
+  }
+  return signature;
 }

@@ -2,14 +2,14 @@
 
 import { abortable, sleep } from "./abort.js";
 import { callCore, FarthingError, fromCore } from "./error.js";
-import type { Send } from "./options.js";
+import type { Engine } from "./paid-call.js";
 import { readAtMost } from "./read.js";
 import type { KeptRequest } from "./request.js";
-import { type Payment, refusalBodyBytes } from "./wasm/core.js";
+import type { Payment } from "./wasm/core.js";
 
 /** Returns the seller's answer, unless it is a refusal. */
 export async function deliver(
-  send: Send,
+  engine: Engine,
   request: KeptRequest,
   payment: Payment,
 ): Promise<Response> {
@@ -17,7 +17,7 @@ export async function deliver(
   for (;;) {
     let answer: Response | FarthingError;
     try {
-      answer = await sendOnce(send, request, payment);
+      answer = await sendOnce(engine, request, payment);
     } catch (cause) {
       if (signal?.aborted) throw fromCore(payment.aborted(), { cause: signal.reason });
       const delayMs = callCore(() => payment.answerLost(describe(cause)), { cause });
@@ -33,7 +33,7 @@ export async function deliver(
 
 /** A refusal is an answer, so it is returned. This throws only when no whole answer came. */
 async function sendOnce(
-  send: Send,
+  { send, refusalBodyBytes }: Engine,
   { url, init }: KeptRequest,
   payment: Payment,
 ): Promise<Response | FarthingError> {

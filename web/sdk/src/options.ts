@@ -39,7 +39,7 @@ export type PayingFetchOptions = WalletOptions & {
   fetch?: Send | undefined;
 };
 
-const AMOUNT = 'a string such as "0.01 USDC"';
+export const AMOUNT = 'a string such as "0.01 USDC"';
 
 const SHAPES: Record<keyof PayingFetchOptions, Shape> = {
   key: ["a string of 64 hex digits", isString],
@@ -54,8 +54,8 @@ function isSigner(value: unknown): boolean {
   return hasAddress(value) && typeof Object(value).signTypedData === "function";
 }
 
-export function checkOptions(options: PayingFetchOptions): void {
-  checkShapes(options, SHAPES, '{ key, maxPerCall: "0.01 USDC" }');
+export function checkOptions(options: PayingFetchOptions, more?: Record<string, Shape>): void {
+  checkShapes(options, { ...SHAPES, ...more }, '{ key, maxPerCall: "0.01 USDC" }');
   if (options.maxPerCall === undefined) {
     throw invalidOption(`maxPerCall is required: the most that one call may cost, as ${AMOUNT}`);
   }

@@ -7,10 +7,20 @@ import type { Hex } from "./signer.js";
 export type PaymentStatus =
   "pending" | "released" | "validated" | "settling" | "settled" | "failed";
 
+/** A way to pay over HTTP. */
+export type Rail = "exact" | "invoice" | "bond" | "batch-settlement";
+
+/** What a seller signed beside an invoice's price, as it wrote that. */
+export interface Promises {
+  readonly price_factors?: unknown;
+  readonly sla?: unknown;
+}
+
 /** What was signed, and the seller's word on what became of it. */
 export interface Receipt {
   /** A Farthing gateway shows the payment at `/payments/{paymentId}`. */
   readonly paymentId: string;
+  readonly rail: Rail | "channel";
   /** For people, such as `0.001 USDC`. */
   readonly price: string;
   /** The same, as a decimal count of the token's smallest unit. */
@@ -24,6 +34,17 @@ export interface Receipt {
   readonly transaction?: string;
   /** Present if the seller is a Farthing gateway. */
   readonly status?: PaymentStatus;
+  readonly promises?: Promises;
+}
+
+export interface PayingResponse extends Response {
+  /** What the call cost, or `undefined` if it was free. */
+  readonly payment: Receipt | undefined;
+  /**
+   * Gets this answer again with the same payment, for when its body breaks off. It is `undefined`
+   * unless the seller stores answers.
+   */
+  readonly resend: (() => Promise<PayingResponse>) | undefined;
 }
 
 /** What a seller's own receipt must agree with. */

@@ -3,7 +3,6 @@
 import { abortable } from "./abort.js";
 import { FarthingError } from "./error.js";
 import { readAtMost } from "./read.js";
-import { paymentHeaders } from "./wasm/core.js";
 
 /** The largest request body. It is held in memory until the call is answered. */
 export const MAX_REQUEST_BODY_BYTES = 32 * 1024 * 1024;
@@ -16,6 +15,7 @@ export interface KeptRequest {
 export async function keepRequest(
   input: string | URL | Request,
   init: RequestInit | undefined,
+  paymentHeaders: string[],
 ): Promise<KeptRequest> {
   // This encodes the body once, so a form has the same boundary in every copy.
   const request = new Request(input, init);
@@ -23,7 +23,7 @@ export async function keepRequest(
   const inherited = input instanceof Request ? input.signal : null;
   const signal = init?.signal === undefined ? inherited : init.signal;
 
-  const carried = paymentHeaders().find((name) => request.headers.has(name));
+  const carried = paymentHeaders.find((name) => request.headers.has(name));
   if (carried) {
     throw new FarthingError(
       "invalid_request",

@@ -30,6 +30,24 @@ export function asker(rpc: Rpc, send: Send, signal: AbortSignal | null): Ask {
     );
 }
 
+/** A request's result as JSON. */
+export async function askJson(
+  { method, params }: { method: string; params: unknown[] },
+  rpc: Rpc,
+  send: Send,
+  signal: AbortSignal | null,
+): Promise<string> {
+  try {
+    const json = JSON.stringify(await asker(rpc, send, signal)(method, params)) ?? "null";
+    if (json.length > MAX_ANSWER_BYTES) throw new BadAnswer(`over ${MAX_ANSWER_BYTES} bytes`);
+    return json;
+  } catch (failure) {
+    signal?.throwIfAborted();
+    const message = `${method} failed (${describe(failure)}); check rpc and that the node is running`;
+    throw new FarthingError("chain_unavailable", message);
+  }
+}
+
 /** The JSON that the core checks an attestation against. */
 export async function askAbout(
   transaction: string,
@@ -37,19 +55,8 @@ export async function askAbout(
   send: Send,
   signal: AbortSignal | null,
 ): Promise<string> {
-  const ask = asker(rpc, send, signal);
-
-  async function resultOf(method: string, ...params: string[]): Promise<string> {
-    try {
-      const json = JSON.stringify(await ask(method, params)) ?? "null";
-      if (json.length > MAX_ANSWER_BYTES) throw new BadAnswer(`over ${MAX_ANSWER_BYTES} bytes`);
-      return json;
-    } catch (failure) {
-      signal?.throwIfAborted();
-      const message = `${method} failed (${describe(failure)}); check rpc and that the node is running`;
-      throw new FarthingError("chain_unavailable", message);
-    }
-  }
+  const resultOf = (method: string, ...params: string[]) =>
+    askJson({ method, params }, rpc, send, signal);
   const chainId = await resultOf("eth_chainId");
   const receipt = await resultOf("eth_getTransactionReceipt", transaction);
   // Last, so that the head is not older than the receipt.

@@ -1,10 +1,10 @@
 // One way to ask for a payment's signature, whether the core or a signer holds the key.
 
 import { abortable } from "./abort.js";
-import { signingFailure, toSigner } from "./adapter.js";
-import { callCore, FarthingError } from "./error.js";
+import { askSignature, toSigner } from "./adapter.js";
+import { callCore } from "./error.js";
 import type { WalletOptions } from "./options.js";
-import type { Hex, Signer, TypedData } from "./signer.js";
+import type { Hex, Signer } from "./signer.js";
 import { Key, type Payment, type UnsignedPayment } from "./wasm/core.js";
 
 export interface Wallet {
@@ -34,22 +34,9 @@ function signerWallet(signer: Signer): Wallet {
   return {
     address: signer.address as Hex,
     async sign(unsigned, signal) {
-      const signature = await abortable(signal, () => ask(signer, unsigned.typedData()));
+      const signature = await abortable(signal, () => askSignature(signer, unsigned.typedData()));
       return callCore(() => unsigned.withSignature(signature));
     },
     free() {},
   };
-}
-
-async function ask(signer: Signer, typedData: TypedData): Promise<string> {
-  let signature: unknown;
-  try {
-    signature = await signer.signTypedData(typedData);
-  } catch (cause) {
-    throw signingFailure("the signer did not sign the payment", cause);
-  }
-  if (typeof signature !== "string") {
-    throw new FarthingError("signing_failed", "signTypedData must return the signature as hex");
-  }
-  return signature;
 }

@@ -61,6 +61,7 @@ fn buy(key: &SecretKey, url: &str, max: &str) -> Result<Value, String> {
         requested_origin: url,
         origin: url,
         payment_required: challenge.header(PAYMENT_REQUIRED),
+        invoice_offer: None,
         body: &challenge.body,
     };
     let limit = SpendingLimit::new(max.parse().map_err(words)?, None).map_err(words)?;

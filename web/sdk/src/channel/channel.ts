@@ -16,7 +16,7 @@ function text(name: string, value: unknown): string {
 export async function wrap(core: Core, access: ChainAccess): Promise<Channel> {
   const status = (): Promise<ChannelStatus> => awaitCore(core.status());
   const { id, token, network, payTo, sender } = await status();
-  const receipt = (paid: Paid): Receipt => ({ ...paid, token, network, payTo });
+  const receipt = (paid: Paid): Receipt => ({ ...paid, rail: "channel", token, network, payTo });
   const sold = (paid: Paid, headers: Headers) =>
     noteSent(receipt(paid), sender, paid.paymentId, headers);
   return {

@@ -6,7 +6,7 @@ import type { Receipt } from "../receipt.js";
 import type { Channel as Core, Rest } from "../wasm/p2p.js";
 import type { ChannelResponse } from "./types.js";
 
-export type Paid = Omit<Receipt, "token" | "network" | "payTo">;
+export type Paid = Omit<Receipt, "rail" | "token" | "network" | "payTo">;
 
 interface Answer {
   status: number;

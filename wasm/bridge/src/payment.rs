@@ -1,19 +1,54 @@
 //! A signed payment, and the answers to it.
 
-use farthing_bridge::{Thrown, to_js};
 use farthing_core::{
     Amount, InvoiceState, MoneyMoved, PaymentId, Rail,
     payer::{Answer, Outcome, SignedPayment},
-    x402::header,
+    x402::{Challenge, header},
 };
 use serde::Serialize;
 use wasm_bindgen::prelude::*;
 
-use crate::payer::Headers;
+use crate::{Thrown, to_js};
+
+#[wasm_bindgen]
+extern "C" {
+    /// The DOM's `Headers`.
+    #[wasm_bindgen(typescript_type = "Headers")]
+    pub type Headers;
+
+    /// A header's value.
+    #[wasm_bindgen(method, structural)]
+    pub fn get(this: &Headers, name: &str) -> Option<String>;
+}
+
+/// How much of a refusal's body to read: one byte more than is parsed, to show an excess.
+#[wasm_bindgen(js_name = refusalBodyBytes)]
+pub fn refusal_body_bytes() -> usize {
+    Challenge::MAX_BODY_BYTES + 1
+}
+
+/// The request headers that carry a payment.
+#[wasm_bindgen(js_name = paymentHeaders)]
+pub fn payment_headers() -> Vec<String> {
+    header::PAYMENTS.map(String::from).into()
+}
 
 /// The one payment of a call.
 #[wasm_bindgen]
-pub struct Payment(pub(crate) SignedPayment);
+pub struct Payment(SignedPayment);
+
+impl From<SignedPayment> for Payment {
+    fn from(signed: SignedPayment) -> Self {
+        Self(signed)
+    }
+}
+
+impl Payment {
+    /// The core's own.
+    pub fn signed(&self) -> &SignedPayment {
+        &self.0
+    }
+}
 
 #[derive(Serialize)]
 #[serde(rename_all = "camelCase")]

@@ -1,0 +1,3 @@
+import "./node.js";
+export { fileStore } from "./rails/file-store.js";
+export * from "./rails.js";

@@ -1,0 +1,3 @@
+// The entry `farthing/rails`: paying on whichever HTTP rail is cheapest. It has a module of its own.
+export { FarthingError } from "./error.js";
+export { createBuyer, initRails } from "./rails/buyer.js";

@@ -1,0 +1,32 @@
+import { type AnySigner } from "../adapter.js";
+import type { Send } from "../options.js";
+import { type Rpc } from "../rpc.js";
+import type { Signer, TypedData } from "../signer.js";
+import type { Store } from "./types.js";
+export interface Means {
+    address: string;
+    signer: {
+        given: AnySigner;
+        adapted: Signer;
+    } | undefined;
+    rpc: Rpc;
+    store: Store;
+    send: Send;
+    /** The chain of an `rpc` that is a URL, once it is known. A wallet can change its own. */
+    chainId?: number;
+}
+export declare class Host {
+    #private;
+    constructor(means: Means, signal: AbortSignal | null);
+    /** Waits for the module's work with this host. */
+    run<T>(work: Promise<T>): Promise<T>;
+    chainId(): Promise<number>;
+    ask(chainId: number, method: string, params: string): Promise<string>;
+    load(): Promise<string | undefined>;
+    swap(expected: string | undefined, next: string): Promise<boolean>;
+    sign(typedData: TypedData): Promise<string>;
+    sleep(ms: number): Promise<void>;
+    /** Our own wallets have `send`; ethers and viem have `sendTransaction`. */
+    transact(chainId: number, to: string, data: string): Promise<unknown>;
+    send(method: string, url: string, payment: string): Promise<unknown>;
+}

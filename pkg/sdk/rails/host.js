@@ -1,0 +1,119 @@
+// What the module borrows for one operation. It throws only `FarthingError`s, which cross into the
+// module and back as their code and message.
+import { abortable, sleep } from "../abort.js";
+import { askSignature, signingFailure } from "../adapter.js";
+import { awaitCore, FarthingError } from "../error.js";
+import { readAtMost } from "../read.js";
+import { askJson } from "../rpc.js";
+import { invalidOption } from "../shape.js";
+import { refusalBodyBytes } from "../wasm/rails.js";
+const NODE_TIMEOUT_MS = 30_000;
+/** A refund waits for its confirmations. */
+const REFUND_TIMEOUT_MS = 300_000;
+export class Host {
+    /** The last failure here, whose cause the module would lose. */
+    #failure;
+    #means;
+    #signal;
+    constructor(means, signal) {
+        this.#means = means;
+        this.#signal = signal;
+    }
+    /** Waits for the module's work with this host. */
+    async run(work) {
+        return awaitCore(work).catch((error) => {
+            if (error.moneyMoved === "no")
+                this.#signal?.throwIfAborted();
+            throw error.message === this.#failure?.message ? this.#failure : error;
+        });
+    }
+    async chainId() {
+        const means = this.#means;
+        const chainId = means.chainId ?? Number(JSON.parse(await this.#askAny("eth_chainId", [])));
+        if (typeof means.rpc === "string" || means.rpc instanceof URL)
+            means.chainId = chainId;
+        return chainId;
+    }
+    async ask(chainId, method, params) {
+        const found = await this.chainId();
+        if (found === chainId)
+            return this.#askAny(method, JSON.parse(params));
+        throw new FarthingError("wrong_network", `rpc is on chain ${found}, not ${chainId}`);
+    }
+    load() {
+        return this.#stored((store, key) => store.get(key));
+    }
+    swap(expected, next) {
+        return this.#stored((store, key) => store.swap(key, expected, next));
+    }
+    async sign(typedData) {
+        const signer = this.#signer().adapted;
+        return abortable(this.#signal, () => askSignature(signer, typedData)).catch((error) => {
+            throw this.#fail(error instanceof FarthingError ? error : signingFailure("aborted", error));
+        });
+    }
+    sleep(ms) {
+        return sleep(null, ms);
+    }
+    /** Our own wallets have `send`; ethers and viem have `sendTransaction`. */
+    async transact(chainId, to, data) {
+        const signer = Object(this.#signer().given);
+        const send = signer.send ?? signer.sendTransaction;
+        if (typeof send !== "function") {
+            throw invalidOption("this sends a transaction, so it needs a key or a signer that can");
+        }
+        try {
+            const sent = await send.call(signer, { to, data, chainId });
+            return Object(sent).hash ?? sent;
+        }
+        catch (cause) {
+            const isOurs = cause instanceof FarthingError;
+            throw this.#fail(isOurs ? cause : signingFailure("the signer sent no transaction", cause));
+        }
+    }
+    async send(method, url, payment) {
+        const { send } = this.#means;
+        const signal = AbortSignal.timeout(REFUND_TIMEOUT_MS);
+        try {
+            const headers = { "payment-signature": payment };
+            const init = { method, headers, redirect: "manual", cache: "no-store", signal };
+            const response = await send(url, init);
+            return {
+                status: response.status,
+                receipt: response.headers.get("payment-response"),
+                paymentRequired: response.headers.get("payment-required"),
+                body: [...(await readAtMost(response.body, refusalBodyBytes(), signal))],
+            };
+        }
+        catch (cause) {
+            const message = `cannot reach ${new URL(url).origin}; you can leave the channel alone`;
+            throw this.#fail(new FarthingError("request_failed", message, { cause }));
+        }
+    }
+    #askAny(method, params) {
+        const { rpc, send } = this.#means;
+        return askJson({ method, params }, rpc, send, AbortSignal.timeout(NODE_TIMEOUT_MS)).catch((error) => {
+            if (error instanceof FarthingError)
+                throw error;
+            throw new FarthingError("chain_unavailable", `${method} got no answer in time`);
+        });
+    }
+    async #stored(work) {
+        try {
+            return await work(this.#means.store, this.#means.address.toLowerCase());
+        }
+        catch (cause) {
+            const message = "nothing is signed that cannot be recorded first, and the store failed";
+            throw this.#fail(new FarthingError("ledger_unavailable", message, { cause }));
+        }
+    }
+    #signer() {
+        if (!this.#means.signer)
+            throw invalidOption("this needs a key or a signer");
+        return this.#means.signer;
+    }
+    #fail(failure) {
+        this.#failure = failure;
+        return failure;
+    }
+}

@@ -1,0 +1,2 @@
+import type { Store } from "./types.js";
+export declare function indexedStore(): Store;

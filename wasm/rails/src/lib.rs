@@ -1,0 +1,9 @@
+//! The core's payer for every HTTP rail, for JavaScript. `web/sdk` lends it HTTP, a node, a store and
+//! a signer.
+//!
+//! Every failure is thrown as a plain `{code, message, moneyMoved, paymentId}`.
+
+mod buyer;
+mod funds;
+mod host;
+mod sending;

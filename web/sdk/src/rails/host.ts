@@ -1,0 +1,143 @@
+// What the module borrows for one operation. It throws only `FarthingError`s, which cross into the
+// module and back as their code and message.
+
+import { abortable, sleep } from "../abort.js";
+import { type AnySigner, askSignature, signingFailure } from "../adapter.js";
+import { awaitCore, FarthingError } from "../error.js";
+import type { Send } from "../options.js";
+import { readAtMost } from "../read.js";
+import { askJson, type Rpc } from "../rpc.js";
+import { invalidOption } from "../shape.js";
+import type { Signer, TypedData } from "../signer.js";
+import { refusalBodyBytes } from "../wasm/rails.js";
+import type { Store } from "./types.js";
+
+const NODE_TIMEOUT_MS = 30_000;
+/** A refund waits for its confirmations. */
+const REFUND_TIMEOUT_MS = 300_000;
+
+export interface Means {
+  address: string;
+  signer: { given: AnySigner; adapted: Signer } | undefined;
+  rpc: Rpc;
+  store: Store;
+  send: Send;
+  /** The chain of an `rpc` that is a URL, once it is known. A wallet can change its own. */
+  chainId?: number;
+}
+
+export class Host {
+  /** The last failure here, whose cause the module would lose. */
+  #failure: FarthingError | undefined;
+  readonly #means: Means;
+  readonly #signal: AbortSignal | null;
+
+  constructor(means: Means, signal: AbortSignal | null) {
+    this.#means = means;
+    this.#signal = signal;
+  }
+
+  /** Waits for the module's work with this host. */
+  async run<T>(work: Promise<T>): Promise<T> {
+    return awaitCore(work).catch((error: FarthingError) => {
+      if (error.moneyMoved === "no") this.#signal?.throwIfAborted();
+      throw error.message === this.#failure?.message ? this.#failure : error;
+    });
+  }
+
+  async chainId(): Promise<number> {
+    const means = this.#means;
+    const chainId = means.chainId ?? Number(JSON.parse(await this.#askAny("eth_chainId", [])));
+    if (typeof means.rpc === "string" || means.rpc instanceof URL) means.chainId = chainId;
+    return chainId;
+  }
+
+  async ask(chainId: number, method: string, params: string): Promise<string> {
+    const found = await this.chainId();
+    if (found === chainId) return this.#askAny(method, JSON.parse(params));
+    throw new FarthingError("wrong_network", `rpc is on chain ${found}, not ${chainId}`);
+  }
+
+  load(): Promise<string | undefined> {
+    return this.#stored((store, key) => store.get(key));
+  }
+
+  swap(expected: string | undefined, next: string): Promise<boolean> {
+    return this.#stored((store, key) => store.swap(key, expected, next));
+  }
+
+  async sign(typedData: TypedData): Promise<string> {
+    const signer = this.#signer().adapted;
+    return abortable(this.#signal, () => askSignature(signer, typedData)).catch((error) => {
+      throw this.#fail(error instanceof FarthingError ? error : signingFailure("aborted", error));
+    });
+  }
+
+  sleep(ms: number): Promise<void> {
+    return sleep(null, ms);
+  }
+
+  /** Our own wallets have `send`; ethers and viem have `sendTransaction`. */
+  async transact(chainId: number, to: string, data: string): Promise<unknown> {
+    const signer = Object(this.#signer().given);
+    const send = signer.send ?? signer.sendTransaction;
+    if (typeof send !== "function") {
+      throw invalidOption("this sends a transaction, so it needs a key or a signer that can");
+    }
+    try {
+      const sent = await send.call(signer, { to, data, chainId });
+      return Object(sent).hash ?? sent;
+    } catch (cause) {
+      const isOurs = cause instanceof FarthingError;
+      throw this.#fail(isOurs ? cause : signingFailure("the signer sent no transaction", cause));
+    }
+  }
+
+  async send(method: string, url: string, payment: string): Promise<unknown> {
+    const { send } = this.#means;
+    const signal = AbortSignal.timeout(REFUND_TIMEOUT_MS);
+    try {
+      const headers = { "payment-signature": payment };
+      const init: RequestInit = { method, headers, redirect: "manual", cache: "no-store", signal };
+      const response = await send(url, init);
+      return {
+        status: response.status,
+        receipt: response.headers.get("payment-response"),
+        paymentRequired: response.headers.get("payment-required"),
+        body: [...(await readAtMost(response.body, refusalBodyBytes(), signal))],
+      };
+    } catch (cause) {
+      const message = `cannot reach ${new URL(url).origin}; you can leave the channel alone`;
+      throw this.#fail(new FarthingError("request_failed", message, { cause }));
+    }
+  }
+
+  #askAny(method: string, params: unknown[]): Promise<string> {
+    const { rpc, send } = this.#means;
+    return askJson({ method, params }, rpc, send, AbortSignal.timeout(NODE_TIMEOUT_MS)).catch(
+      (error: unknown) => {
+        if (error instanceof FarthingError) throw error;
+        throw new FarthingError("chain_unavailable", `${method} got no answer in time`);
+      },
+    );
+  }
+
+  async #stored<T>(work: (store: Store, key: string) => Promise<T>): Promise<T> {
+    try {
+      return await work(this.#means.store, this.#means.address.toLowerCase());
+    } catch (cause) {
+      const message = "nothing is signed that cannot be recorded first, and the store failed";
+      throw this.#fail(new FarthingError("ledger_unavailable", message, { cause }));
+    }
+  }
+
+  #signer(): NonNullable<Means["signer"]> {
+    if (!this.#means.signer) throw invalidOption("this needs a key or a signer");
+    return this.#means.signer;
+  }
+
+  #fail(failure: FarthingError): FarthingError {
+    this.#failure = failure;
+    return failure;
+  }
+}

@@ -1,0 +1,55 @@
+// A store in IndexedDB, which an origin's pages and workers share.
+
+import type { Store } from "./types.js";
+
+const DATABASE = "farthing-rails";
+const BOOKS = "books";
+
+function open(): Promise<IDBDatabase> {
+  return new Promise((resolve, reject) => {
+    const request = indexedDB.open(DATABASE, 1);
+    request.onupgradeneeded = () => request.result.createObjectStore(BOOKS);
+    request.onsuccess = () => resolve(request.result);
+    request.onerror = () => reject(request.error);
+  });
+}
+
+export function indexedStore(): Store {
+  let opening: Promise<IDBDatabase> | undefined;
+
+  /** Reads a key, and gives what `then` makes of it once the transaction is on disk. */
+  async function visit<T>(
+    key: string,
+    mode: IDBTransactionMode,
+    then: (found: string | undefined, books: IDBObjectStore) => T,
+  ): Promise<T> {
+    try {
+      opening ??= open();
+      const database = await opening;
+      // A later release must be able to upgrade it.
+      database.onversionchange = () => database.close();
+      const transaction = database.transaction(BOOKS, mode, { durability: "strict" });
+      const books = transaction.objectStore(BOOKS);
+      const reading = books.get(key);
+      return await new Promise((resolve, reject) => {
+        reading.onsuccess = () => {
+          const result = then(reading.result, books);
+          transaction.oncomplete = () => resolve(result);
+        };
+        transaction.onabort = () => reject(transaction.error);
+      });
+    } catch (error) {
+      opening = undefined;
+      throw error;
+    }
+  }
+
+  return {
+    get: (key) => visit(key, "readonly", (found) => found),
+    swap: (key, expected, next) =>
+      visit(key, "readwrite", (found, books) => {
+        if (found === expected) books.put(next, key);
+        return found === expected;
+      }),
+  };
+}
