@@ -69,19 +69,24 @@ impl Conditions {
 
 /// What a corrective 402 says of a channel.
 #[derive(Clone, Copy, Debug, PartialEq, Eq)]
-pub struct Correction {
-    /// What the seller has charged in all, if it says.
-    pub charged: Option<Amount>,
+pub enum Correction {
+    /// The seller counts otherwise: this much in all, if it says.
+    Count(Option<Amount>),
+    /// The channel holds less than the payer thinks, as after a refund that it did not ask for.
+    Balance,
 }
 
 impl Correction {
     /// Reads a `PAYMENT-REQUIRED` header, if it is corrective.
     pub fn find(payment_required: &str) -> Option<Self> {
         let challenge = Challenge::read(Some(payment_required), &[]).ok()?;
-        challenge.error.filter(|error| reason::is_corrective(error))?;
         let charged = challenge.accepts.iter().find_map(|entry| {
             entry["extra"]["channelState"]["chargedCumulativeAmount"].as_str()?.parse().ok()
         });
-        Some(Self { charged })
+        match reason::name(challenge.error.as_ref()?)? {
+            "cumulative_amount_mismatch" | "cumulative_below_claimed" => Some(Self::Count(charged)),
+            "cumulative_exceeds_balance" | "channel_not_found" => Some(Self::Balance),
+            _ => None,
+        }
     }
 }

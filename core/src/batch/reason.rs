@@ -23,8 +23,7 @@ pub fn of(code: Code) -> Option<String> {
     Some(format!("{PREFIX}{name}"))
 }
 
-/// Whether a reason asks the payer to take the seller's count and try again.
-pub fn is_corrective(reason: &str) -> bool {
-    let name = reason.strip_prefix(PREFIX);
-    matches!(name, Some("cumulative_amount_mismatch" | "cumulative_below_claimed"))
+/// A reason without the scheme's prefix.
+pub(super) fn name(reason: &str) -> Option<&str> {
+    reason.strip_prefix(PREFIX)
 }

@@ -1,9 +1,9 @@
 //! Attestations, offline and against a receipt.
 
 use farthing_core::{
-    B256, Code, Network,
-    attestation::{Attestation, SignedAttestation},
-    evm::Receipt,
+    Address, B256, Code, Network, Paid,
+    attestation::{Attestation, Evidence, SignedAttestation},
+    evm::{Log, Receipt},
     exact::Transfer,
 };
 use serde_json::{Value, json};
@@ -37,12 +37,16 @@ fn attestation() -> Attestation {
     }
 }
 
-fn sign(attestation: Attestation) -> Value {
+fn signed(attestation: Attestation, evidence: Option<Evidence>) -> SignedAttestation {
     let signature = key(3).sign(&attestation.typed().unwrap().digest());
-    json!(attestation.with_signature(signature))
+    attestation.with_signature(signature, evidence)
 }
 
-fn verify(json: &Value, trusted: Option<&[farthing_core::Address]>) -> Option<Code> {
+fn sign(attestation: Attestation) -> Value {
+    json!(signed(attestation, None))
+}
+
+fn verify(json: &Value, trusted: Option<&[Address]>) -> Option<Code> {
     SignedAttestation::parse(&json.to_string())
         .and_then(|signed| signed.verify(trusted).map(drop))
         .err()
@@ -91,7 +95,7 @@ fn needs_its_own_transfer_in_its_own_block() {
         logs: events(transfer()).into(),
     };
     let check = |chain_id, receipt: Option<&Receipt>| {
-        attestation().check_chain(chain_id, 12, receipt).map_err(|error| error.code)
+        signed(attestation(), None).check_chain(chain_id, 12, receipt).map_err(|error| error.code)
     };
     assert_eq!(check(84532, Some(&receipt)), Ok(3));
     assert_eq!(check(1, Some(&receipt)), Err(Code::WrongNetwork));
@@ -101,4 +105,27 @@ fn needs_its_own_transfer_in_its_own_block() {
         Err(Code::NotOnChain)
     );
     assert_eq!(check(84532, Some(&Receipt { logs: Vec::new(), ..receipt })), Err(Code::NotOnChain));
+}
+
+#[test]
+fn believes_no_facilitator_without_the_token() {
+    let Transfer { token, from, to, amount, nonce } = transfer();
+    let paid = Paid { id: nonce, payer: from, payee: to, token, amount };
+    let (rail, invoice_id) = ("invoice".into(), paid.payment_id().to_string());
+    let signed = signed(Attestation { rail, invoice_id, ..attestation() }, None);
+    let [_, moved] = events(transfer());
+    let event = |paid: Paid| Log {
+        address: Address::repeat_byte(0xfa),
+        topics: paid.topics().into(),
+        data: [token.into_word().0, amount.units().to_be_bytes()].concat().into(),
+        ..moved.clone()
+    };
+    let is_shown = |logs| {
+        let receipt = Receipt { transaction_hash: B256::repeat_byte(3), block_number: 10, logs };
+        signed.check_chain(84532, 12, Some(&receipt)).is_ok()
+    };
+    assert!(is_shown(vec![event(paid), moved.clone()]));
+    assert!(!is_shown(vec![event(paid)]));
+    let twin = event(Paid { id: B256::ZERO, ..paid });
+    assert!(!is_shown(vec![event(paid), twin, moved.clone()]), "one transfer proved two payments");
 }

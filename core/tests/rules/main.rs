@@ -8,6 +8,7 @@ mod budgets;
 mod channels;
 mod exact;
 mod frames;
+mod intents;
 mod market;
 mod payer;
 mod signatures;

@@ -112,7 +112,7 @@ fn resends_seven_times_and_then_says_that_money_may_have_moved() {
 
 #[test]
 fn says_no_money_moved_only_when_a_refusal_shows_it() {
-    let judge = |payment: &SignedPayment, answer: Answer<'_>, body: Value| {
+    let judge = |payment: &mut SignedPayment, answer: Answer<'_>, body: Value| {
         let error = payment.refusal(&answer, body.to_string().as_bytes());
         (error.code, error.money_moved)
     };
@@ -121,24 +121,24 @@ fn says_no_money_moved_only_when_a_refusal_shows_it() {
     let challenged = Answer { payment_required: Some(&fresh), ..bare };
 
     let mut payment = signed();
-    assert_eq!(judge(&payment, challenged, json!({})), (Code::PaymentRefused, MoneyMoved::No));
-    assert_eq!(judge(&payment, bare, json!({})), (Code::PaymentRefused, MoneyMoved::Maybe));
+    assert_eq!(judge(&mut payment, challenged, json!({})), (Code::PaymentRefused, MoneyMoved::No));
+    assert_eq!(judge(&mut payment, bare, json!({})), (Code::PaymentRefused, MoneyMoved::Maybe));
     assert_eq!(
-        judge(&payment, Answer { receipt: Some("?"), ..challenged }, json!({})).1,
+        judge(&mut payment, Answer { receipt: Some("?"), ..challenged }, json!({})).1,
         MoneyMoved::Maybe
     );
     assert_eq!(
-        judge(&payment, bare, ours("from_the_future", "yes")),
+        judge(&mut payment, bare, ours("from_the_future", "yes")),
         (Code::PaymentRefused, MoneyMoved::Yes)
     );
     assert_eq!(
-        judge(&payment, bare, ours("rate_limited", "no")),
+        judge(&mut payment, bare, ours("rate_limited", "no")),
         (Code::RateLimited, MoneyMoved::No)
     );
 
     payment.answer_lost("reset").unwrap();
-    assert_eq!(judge(&payment, bare, ours("rate_limited", "no")).1, MoneyMoved::Maybe);
-    assert_eq!(judge(&payment, bare, ours("payment_replayed", "no")).1, MoneyMoved::No);
+    assert_eq!(judge(&mut payment, bare, ours("rate_limited", "no")).1, MoneyMoved::Maybe);
+    assert_eq!(judge(&mut payment, bare, ours("payment_replayed", "no")).1, MoneyMoved::No);
 }
 
 #[test]

@@ -44,6 +44,17 @@ impl Place {
         Ok(Self { ledger: store.open().await?, config })
     }
 
+    /// A wallet's books go with it: only a configuration's own `[wallet]` has them in its database.
+    pub async fn of_wallet(options: PlaceOptions, payer: &wallets::Payer) -> Result<Self> {
+        let config = options.config.as_deref().map(Config::load).transpose()?;
+        let store = match config.as_ref().filter(|config| config.has_wallet() && !payer.is_named())
+        {
+            Some(config) => config.store.clone(),
+            None => wallets::purchases_store()?,
+        };
+        Ok(Self { ledger: store.open().await?, config })
+    }
+
     pub fn networks(&self) -> Vec<Network> {
         match &self.config {
             Some(config) => config.networks.iter().map(|config| config.network.clone()).collect(),

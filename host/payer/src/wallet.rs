@@ -149,8 +149,9 @@ impl Means for Wallet {
         Ok(signature.map_err(failed)?.to_bytes().into())
     }
 
-    async fn sleep(&self, ms: u32) {
+    async fn sleep(&self, ms: u32) -> Result<()> {
         tokio::time::sleep(Duration::from_millis(ms.into())).await;
+        Ok(())
     }
 }
 

@@ -47,6 +47,7 @@ struct Options {
     max_per_call: String,
     max_total: Option<String>,
     rails: Option<Vec<String>>,
+    pay_to: Option<String>,
     deposit: Option<String>,
     max_deposits: Option<usize>,
 }
@@ -87,7 +88,7 @@ impl Buyer {
     /// `options` has a `key` or an `address`. `networks` is as the core module's payer takes it.
     #[wasm_bindgen(constructor)]
     pub fn new(options: JsValue, networks: Option<Vec<JsValue>>) -> Result<Buyer, Thrown> {
-        let Options { key, address, max_per_call, max_total, rails, deposit, max_deposits } =
+        let Options { key, address, max_per_call, max_total, rails, pay_to, deposit, max_deposits } =
             from_js("options", options)?;
         let price = |text: Option<String>| text.map(|text| text.parse::<Price>()).transpose();
         let (per_call, deposit) = (max_per_call.parse::<Price>()?, price(deposit)?);
@@ -109,6 +110,8 @@ impl Buyer {
         let rails =
             rails.map(|names| names.iter().map(|name| name.parse()).collect()).transpose()?;
         let policy = Policy {
+            pay_to: pay_to.as_deref().map(parse_address).transpose()?,
+            uses_any_bond: rails.is_some(),
             rails: rails.unwrap_or_else(|| Rail::ALL.to_vec()),
             deposit,
             max_deposits: max_deposits.unwrap_or(Policy::MAX_DEPOSITS),

@@ -140,7 +140,7 @@ impl Means for Lent {
             .ok_or_else(|| error!(InvalidSignature, "the signature is not hex"))
     }
 
-    async fn sleep(&self, ms: u32) {
-        let _ = self.host.sleep(ms).await;
+    async fn sleep(&self, ms: u32) -> Result<()> {
+        self.host.sleep(ms).await.map(drop).map_err(thrown)
     }
 }

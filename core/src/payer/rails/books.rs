@@ -2,21 +2,31 @@
 
 use alloc::{collections::BTreeMap, format, string::String, vec::Vec};
 
-use alloy_primitives::B256;
+use alloy_primitives::{Address, B256, U256};
 use serde::{Deserialize, Serialize};
 
 use super::{Means, tab::Tab, tally::Tally};
-use crate::{Result, error, x402::header};
+use crate::{Network, Result, error, invoice::Permit, x402::header};
 
 const VERSION: u32 = 1;
 const MAX_TALLIES: usize = 256;
 
-#[derive(Clone, PartialEq, Eq, Serialize, Deserialize)]
+#[derive(Clone, Default, PartialEq, Eq, Serialize, Deserialize)]
 pub(super) struct Books {
     version: u32,
     pub tabs: Vec<Tab>,
     /// By chain, contract and token.
     tallies: BTreeMap<String, Tally>,
+    /// The last permit for each chain and token.
+    permits: BTreeMap<String, Permitted>,
+}
+
+#[derive(Clone, PartialEq, Eq, Serialize, Deserialize)]
+struct Permitted {
+    spender: Address,
+    value: U256,
+    nonce: U256,
+    until_secs: u64,
 }
 
 impl Books {
@@ -34,7 +44,7 @@ impl Books {
         let mut on_text = |text: Option<&str>| {
             let before = match text {
                 Some(text) => header::from_versioned(text, VERSION).map_err(unusable)?,
-                None => Self { version: VERSION, tabs: Vec::new(), tallies: BTreeMap::new() },
+                None => Self { version: VERSION, ..Self::default() },
             };
             let mut after = Self::clone(&before);
             output = Some(change(&mut after)?);
@@ -47,6 +57,32 @@ impl Books {
 
     pub fn tab(&mut self, key: B256) -> Option<&mut Tab> {
         self.tabs.iter_mut().find(|tab| tab.key == key)
+    }
+
+    /// Gives a permit its nonce, unless a different one with it may still be used. The token takes
+    /// only one of the two, and what rests on the other would go unpaid.
+    pub fn note_permit(&mut self, network: &Network, permit: &Permit, now_secs: u64) -> Result<()> {
+        let (name, &Permit { spender, value, nonce, deadline, .. }) =
+            (format!("{}/{:#x}", network.chain_id, network.token.address), permit);
+        match self.permits.get(&name) {
+            Some(last)
+                if (last.spender, last.value) != (spender, value)
+                    && last.nonce >= nonce
+                    && last.until_secs >= now_secs =>
+            {
+                Err(error!(
+                    NoAcceptableOffer,
+                    "it needs a permit, and {} has yet to use the last", last.spender
+                ))
+            }
+            _ => {
+                self.permits.insert(
+                    name,
+                    Permitted { spender, value, nonce, until_secs: deadline.saturating_to() },
+                );
+                Ok(())
+            }
+        }
     }
 
     pub fn tally(&mut self, name: &str, now_secs: u64) -> Result<&mut Tally> {

@@ -68,12 +68,21 @@ pub(super) async fn plan_bond(
     means: &impl Means,
     offer: &Offer,
     intent: &bond::Intent,
+    policy: &Policy,
 ) -> Result<Plan> {
     let (network, agent, contract) = (&offer.terms.network, means.payer(), bond::contract::ADDRESS);
     let standing = bond::contract::standingCall { agent, token: intent.token };
     let found = read(means, (network.chain_id, contract), standing, Age::Recent).await?;
     if let Some(objection) = found.account.objection() {
         return Err(error!(InsufficientFunds, "the wallet's bond {objection}"));
+    }
+    let (name, now_secs) = (tally_name(network, contract), means.now_secs());
+    let is_ours = |books: &mut Books| Ok(books.clone().tally(&name, now_secs)?.is_depositor);
+    if !policy.uses_any_bond && !Books::edit(means, is_ours).await? {
+        return Err(error!(
+            NoAcceptableOffer,
+            "the wallet's bond was deposited elsewhere; if nothing else pays from it, name this rail"
+        ));
     }
     let (paid, left) = (Amount::from_u128(found.account.paid), found.account.usable());
     let cover = Cover { paid, left, time_secs: found.time.saturating_to() };
@@ -122,7 +131,12 @@ pub(super) async fn plan_invoice(
         let next = token::noncesCall { owner: payer };
         let nonce = read(means, (network.chain_id, token), next, Age::Fresh).await?;
         let deadline = U256::from(intent.expires_at_secs());
-        permit = Some(Permit { owner: payer, spender: facilitator, value, nonce, deadline });
+        let (wanted, now_secs) = (
+            Permit { owner: payer, spender: facilitator, value, nonce, deadline },
+            means.now_secs(),
+        );
+        Books::edit(means, |books| books.clone().note_permit(network, &wanted, now_secs)).await?;
+        permit = Some(wanted);
         cover = within(value);
         left = room(means, network, facilitator, cover).await?;
     }
@@ -150,8 +164,17 @@ impl Plan {
         let (name, now_secs) = (tally_name(&offer.terms.network, self.contract), means.now_secs());
         let (amount, cover, expires_at_secs) = (offer.terms.amount, self.cover, *expires_at_secs);
         let is_counted = Books::edit(means, |books| {
-            let tally = books.tally(&name, now_secs)?;
-            Ok((tally.room(cover) >= amount).then(|| tally.add(amount, expires_at_secs)).is_some())
+            let is_free = |books: &mut Books| match &self.message {
+                Message::Invoice(_, Some(permit)) => {
+                    books.note_permit(&offer.terms.network, permit, now_secs).is_ok()
+                }
+                _ => true,
+            };
+            if books.tally(&name, now_secs)?.room(cover) < amount || !is_free(books) {
+                return Ok(false);
+            }
+            books.tally(&name, now_secs)?.add(amount, expires_at_secs);
+            Ok(true)
         });
         if !is_counted.await? {
             return Ok(None);

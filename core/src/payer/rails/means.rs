@@ -6,11 +6,16 @@ use alloc::{format, string::String, vec::Vec};
 
 use alloy_primitives::{Address, B256, Bytes};
 use alloy_sol_types::{SolCall, SolStruct};
-use serde::Serialize;
+use serde::{Deserialize, Serialize};
 use serde_json::{Value, json};
 
 use super::Commitment;
-use crate::{Error, Result, Signature, eip712::TypedData, error, evm::Call};
+use crate::{
+    Error, Result, Signature,
+    eip712::TypedData,
+    error,
+    evm::{Call, quantity},
+};
 
 /// How old a node's answer may be.
 #[derive(Clone, Copy, Debug, PartialEq, Eq)]
@@ -55,8 +60,8 @@ pub trait Means {
     /// The wallet's signature of typed data, given as its digest and as JSON.
     async fn sign(&self, digest: B256, typed_data: Value) -> Result<Bytes>;
 
-    /// Waits.
-    async fn sleep(&self, ms: u32);
+    /// Waits, unless the caller has given up.
+    async fn sleep(&self, ms: u32) -> Result<()>;
 }
 
 /// What holds a payer to its limits.
@@ -72,7 +77,7 @@ pub trait Treasurer {
 }
 
 /// A seller's answer, with its body cut one byte past [`crate::x402::Challenge::MAX_BODY_BYTES`].
-#[derive(Clone, Debug, Default, serde::Deserialize)]
+#[derive(Clone, Debug, Default, Deserialize)]
 #[serde(rename_all = "camelCase")]
 pub struct Heard {
     /// The `PAYMENT-RESPONSE` header.
@@ -98,10 +103,10 @@ async fn bytes(
     means: &impl Means,
     chain_id: u64,
     method: &'static str,
-    first: Value,
+    params: Value,
     age: Age,
 ) -> Result<Bytes> {
-    let result = means.ask(chain_id, method, json!([first, "latest"]), age).await?;
+    let result = means.ask(chain_id, method, params, age).await?;
     let bytes = result.as_str().and_then(|hex| hex.parse().ok());
     bytes.ok_or_else(|| error!(ChainUnavailable, "the node's answer to {method} is not hex"))
 }
@@ -112,16 +117,44 @@ pub(super) async fn code(
     at: Address,
     age: Age,
 ) -> Result<Bytes> {
-    bytes(means, chain_id, "eth_getCode", json!(at), age).await
+    bytes(means, chain_id, "eth_getCode", json!([at, "latest"]), age).await
+}
+
+/// A block. They are ordered by time first, since a development chain can start over.
+#[derive(Clone, Copy, Debug, Default, PartialEq, Eq, PartialOrd, Ord, Serialize, Deserialize)]
+pub(super) struct Block {
+    pub time_secs: u64,
+    pub number: u64,
+}
+
+pub(super) async fn head(means: &impl Means, chain_id: u64, age: Age) -> Result<Block> {
+    let block = means.ask(chain_id, "eth_getBlockByNumber", json!(["latest", false]), age).await?;
+    match (quantity(&block["timestamp"]), quantity(&block["number"])) {
+        (Ok(time_secs), Ok(number)) => Ok(Block { time_secs, number }),
+        _ => Err(error!(ChainUnavailable, "the node's answer is no block")),
+    }
 }
 
 pub(super) async fn read<C: SolCall>(
     means: &impl Means,
-    (chain_id, to): (u64, Address),
+    contract: (u64, Address),
     function: C,
     age: Age,
 ) -> Result<C::Return> {
-    let output = bytes(means, chain_id, "eth_call", json!(Call::new(to, &function)), age).await?;
+    read_in(means, contract, function, None, age).await
+}
+
+/// Reads in the block with this number, or else in the latest.
+pub(super) async fn read_in<C: SolCall>(
+    means: &impl Means,
+    (chain_id, to): (u64, Address),
+    function: C,
+    block: Option<u64>,
+    age: Age,
+) -> Result<C::Return> {
+    let tag = block.map_or("latest".into(), |number| format!("{number:#x}"));
+    let params = json!([Call::new(to, &function), tag]);
+    let output = bytes(means, chain_id, "eth_call", params, age).await?;
     C::abi_decode_returns(&output).map_err(|_| {
         error!(
             ChainUnavailable,

@@ -33,7 +33,7 @@ enum Way {
 }
 
 enum Plan {
-    Exact(Box<UnsignedPayment>, Commitment),
+    Exact(Box<UnsignedPayment>, Box<Commitment>),
     Intent(Box<intents::Plan>),
     Batch(Box<Ticket>),
 }
@@ -133,6 +133,12 @@ impl Menu {
                 _ if !policy.rails.contains(&rail) => {
                     reasons.push(format!("{rail}: the rail is not allowed"))
                 }
+                Ok((offer, _)) if policy.pay_to.is_some_and(|it| it != offer.terms.pay_to) => {
+                    reasons.push(format!(
+                        "{rail}: it pays {}, which is not allowed",
+                        offer.terms.pay_to
+                    ))
+                }
                 Ok(dish) => dishes.push(dish),
                 Err(reason) => reasons.push(format!("{rail}: {reason}")),
             }
@@ -205,16 +211,16 @@ impl Menu {
                     means.entropy()?,
                 );
                 let commitment = unsigned.commitment();
-                Plan::Exact(Box::new(unsigned), commitment)
+                Plan::Exact(Box::new(unsigned), Box::new(commitment))
             }
             Way::Batch(conditions) => {
                 let (asked, request) =
                     ((offer, *conditions, challenge()?), (&*self.origin, method, url));
                 Plan::Batch(Box::new(Ticket::plan(means, asked, request, &self.policy).await?))
             }
-            Way::Bond(intent) => {
-                Plan::Intent(Box::new(intents::plan_bond(means, offer, intent).await?))
-            }
+            Way::Bond(intent) => Plan::Intent(Box::new(
+                intents::plan_bond(means, offer, intent, &self.policy).await?,
+            )),
             Way::Invoice(signed, id) => Plan::Intent(Box::new(
                 intents::plan_invoice(means, offer, (signed, *id), &self.policy).await?,
             )),

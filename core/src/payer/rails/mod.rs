@@ -5,17 +5,20 @@
 //! that stands behind those rails.
 
 mod books;
+mod following;
 pub mod funds;
 mod intents;
 mod means;
 mod menu;
 mod tab;
 mod tally;
+#[cfg(test)]
+mod tests;
 mod vouchers;
 
 use alloc::{string::String, vec::Vec};
 
-use alloy_primitives::B256;
+use alloy_primitives::{Address, B256};
 pub use means::{Age, Change, Hands, Heard, Means, Treasurer};
 pub use menu::Menu;
 pub use vouchers::Ticket;
@@ -28,6 +31,11 @@ use crate::{PaymentId, Price, Rail, evm::Call};
 pub struct Policy {
     /// The rails to use.
     pub rails: Vec<Rail>,
+    /// The only seller's wallet to pay.
+    pub pay_to: Option<Address>,
+    /// Whether to pay from a bond that these books did not deposit. Other books may be counting it,
+    /// and two sets could sign for more than it holds.
+    pub uses_any_bond: bool,
     /// What may be put into a seller's channel when that runs out, or be permitted to a seller's
     /// facilitator. Without it, only what is set up already is used.
     pub deposit: Option<Price>,
@@ -43,7 +51,14 @@ impl Policy {
 
     /// The policy that needs no node and no books.
     pub fn exact_only() -> Self {
-        Self { rails: [Rail::Exact].into(), deposit: None, max_deposits: 0, owner: String::new() }
+        Self {
+            rails: [Rail::Exact].into(),
+            pay_to: None,
+            uses_any_bond: false,
+            deposit: None,
+            max_deposits: 0,
+            owner: String::new(),
+        }
     }
 }
 

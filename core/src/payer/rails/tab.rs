@@ -9,6 +9,7 @@ use alloy_primitives::{B256, U256};
 use serde::{Deserialize, Serialize};
 use serde_json::Value;
 
+use super::means::Block;
 use crate::{
     Amount, Result, SecretKey,
     batch::{Holder, Payload, Purpose, State},
@@ -18,6 +19,8 @@ use crate::{
 
 /// After this long, a call or a deposit is taken to belong to a process that died.
 pub(super) const LEASE_SECS: u64 = 120;
+/// How long an expired deposit is still looked for, since a reorganisation could bring it.
+const AFTERMATH_SECS: u64 = 600;
 
 #[derive(Clone, PartialEq, Eq, Serialize, Deserialize)]
 pub(super) struct Tab {
@@ -32,6 +35,8 @@ pub(super) struct Tab {
     pub route: Route,
     /// What may be charged in all, as the chain last showed it.
     pub balance: Amount,
+    /// Where it showed that.
+    pub seen: Block,
     /// The calls that were charged, or may have been.
     pub charged: Amount,
     /// The highest voucher.
@@ -80,6 +85,7 @@ impl Tab {
             overlaps,
             route,
             balance: Amount::ZERO,
+            seen: Block::default(),
             charged: Amount::ZERO,
             ceiling: Amount::ZERO,
             pending: Vec::new(),
@@ -115,11 +121,19 @@ impl Tab {
         U256::from(self.deposits).into()
     }
 
-    /// Takes in what the chain shows. `used` is the salt of a deposit that it showed before that.
-    pub fn see(&mut self, state: &State, used: Option<B256>) {
-        if used == Some(self.next_salt()) {
-            (self.deposits, self.offered_until_secs) = (self.deposits + 1, 0);
+    /// Takes in what a block shows, unless a later one was seen. `is_made` is about the next deposit.
+    pub fn see(&mut self, block: Block, state: &State, is_made: Option<bool>) {
+        if block < self.seen {
+            return;
         }
+        match is_made {
+            Some(true) => (self.deposits, self.offered_until_secs) = (self.deposits + 1, 0),
+            Some(false) if block.time_secs > self.offered_until_secs + AFTERMATH_SECS => {
+                self.offered_until_secs = 0;
+            }
+            _ => {}
+        }
+        self.seen = block;
         self.balance = state.staying(None);
         self.take_count(self.charged.max(state.claimed));
     }

@@ -30,6 +30,13 @@ pub(super) struct Tally {
     entries: Vec<(u64, Amount)>,
     /// The time by which entries were last dropped.
     seen_secs: u64,
+    /// Whether these books made a deposit in the contract, and so are the ones to count it.
+    pub is_depositor: bool,
+}
+
+/// At least one entry's time later, so that no reorganisation pays an intent whose entry is gone.
+fn entry_of(expires_at_secs: u64) -> u64 {
+    expires_at_secs.div_ceil(ENTRY_SECS).saturating_add(1).saturating_mul(ENTRY_SECS)
 }
 
 impl Tally {
@@ -46,26 +53,31 @@ impl Tally {
         paid.saturating_add(left).saturating_sub(self.committed)
     }
 
+    fn entry(&mut self, expires_at_secs: u64) -> Option<&mut Amount> {
+        let found = self.entries.iter_mut().find(|(at, _)| *at == entry_of(expires_at_secs));
+        found.map(|(_, signed)| signed)
+    }
+
     pub fn add(&mut self, amount: Amount, expires_at_secs: u64) {
-        self.shift(expires_at_secs, |sum| sum.saturating_add(amount));
-    }
-
-    /// Undoes `add`, for an intent that was never signed.
-    pub fn remove(&mut self, amount: Amount, expires_at_secs: u64) {
-        self.shift(expires_at_secs, |sum| sum.saturating_sub(amount));
-    }
-
-    fn shift(&mut self, expires_at_secs: u64, change: impl Fn(Amount) -> Amount) {
-        let expiry = expires_at_secs.div_ceil(ENTRY_SECS).saturating_mul(ENTRY_SECS);
-        match self.entries.iter_mut().find(|(at, _)| *at == expiry) {
-            Some((_, signed)) => *signed = change(*signed),
-            None => self.entries.push((expiry, change(Amount::ZERO))),
+        match self.entry(expires_at_secs) {
+            Some(signed) => *signed = signed.saturating_add(amount),
+            None => self.entries.push((entry_of(expires_at_secs), amount)),
         }
-        self.committed = change(self.committed);
+        self.committed = self.committed.saturating_add(amount);
+    }
+
+    /// Undoes `add`, for an intent that was never signed, unless its expiry has done that.
+    pub fn remove(&mut self, amount: Amount, expires_at_secs: u64) {
+        let is_dropped = entry_of(expires_at_secs) <= self.seen_secs;
+        if let Some(signed) = self.entry(expires_at_secs).filter(|_| !is_dropped) {
+            *signed = signed.saturating_sub(amount);
+            self.committed = self.committed.saturating_sub(amount);
+        }
     }
 
     /// Whether it can be forgotten, even if our clock is somewhat ahead of the chain's.
     pub fn is_long_over(&self, now_secs: u64) -> bool {
-        self.entries.iter().all(|(expiry, _)| expiry.saturating_add(3600) < now_secs)
+        !self.is_depositor
+            && self.entries.iter().all(|(expiry, _)| expiry.saturating_add(3600) < now_secs)
     }
 }

@@ -11,12 +11,13 @@ use alloy_primitives::{Address, B256, U256, keccak256};
 use super::{
     Age, Commitment, Means, Policy,
     books::Books,
+    following::{refresh, tidy},
     means::{self, read},
     tab::{LEASE_SECS, Route, Tab},
 };
 use crate::{
     Amount, MoneyMoved, Result,
-    batch::{self, Conditions, Correction, Deposit, Holder, Purpose, State, contract},
+    batch::{self, Conditions, Correction, Deposit, Holder, Purpose, contract},
     channel::ChannelConfig,
     error,
     evm::token,
@@ -44,27 +45,6 @@ enum Turn {
     Begun(Box<Tab>, Amount, Amount),
     Wait,
     Short,
-}
-
-/// Brings a tab up to date with the chain, and returns the channel's state.
-pub(super) async fn refresh(means: &impl Means, tab: &Tab, age: Age) -> Result<State> {
-    let (ChannelConfig { chain_id, sender, token, .. }, id) = (tab.config, tab.config.id());
-    let (key, salt) = (tab.key, tab.next_salt());
-    // First, so that the balance is never older than this.
-    let asked =
-        token::authorizationStateCall { authorizer: sender, nonce: Deposit::nonce(id, salt) };
-    let is_used = tab.offered_until_secs > 0 && read(means, (chain_id, token), asked, age).await?;
-    let results = read(means, (chain_id, contract::ADDRESS), State::query(&[id]), age).await?;
-    let state = State::from_results(&results, 1).and_then(|mut states| states.pop());
-    let state = state
-        .ok_or_else(|| error!(ChainUnavailable, "the node's answer leaves the channel out"))?;
-    let see = |books: &mut Books| {
-        // Another call may have read a later deposit meanwhile.
-        let same = books.tab(key).filter(|now| now.config.id() == id && now.next_salt() == salt);
-        same.into_iter().for_each(|tab| tab.see(&state, is_used.then_some(salt)));
-        Ok(state)
-    };
-    Books::edit(means, see).await
 }
 
 impl Ticket {
@@ -98,6 +78,12 @@ impl Ticket {
             holds_lock: false,
             may_correct: true,
         };
+        // A call that is dropped while it waits here has not been counted against any budget.
+        let give_up_secs = means.now_secs() + LEASE_SECS;
+        let is_busy = |tab: Tab| tab.depositing_until_secs > means.now_secs();
+        while means.now_secs() < give_up_secs && ticket.tab(means).await?.is_some_and(is_busy) {
+            means.sleep(POLL_MS).await?;
+        }
         ticket.needed_deposit(means).await?;
         Ok(ticket)
     }
@@ -143,7 +129,10 @@ impl Ticket {
                 "it needs a deposit of {least}, and {allowed} is allowed"
             ));
         }
-        Books::edit(means, |books| self.check_count(books)).await?;
+        if Books::edit(means, |books| self.check_count(books)).await.is_err() {
+            tidy(means, network).await?;
+            Books::edit(means, |books| self.check_count(books)).await?;
+        }
         let (chain_id, account) = (network.chain_id, means.payer());
         if means::code(means, chain_id, contract::ADDRESS, Age::Recent).await?.is_empty() {
             return Err(error!(NoAcceptableOffer, "{} lacks x402's contract", network.name));
@@ -190,7 +179,7 @@ impl Ticket {
                 (purpose, turn) = (Purpose::Deposit(deposit), self.take_turn(means, true).await?);
             }
             let Turn::Begun(tab, voucher, raised) = turn else {
-                means.sleep(POLL_MS).await;
+                means.sleep(POLL_MS).await?;
                 continue;
             };
             self.unraised = self.unraised.saturating_sub(raised);
@@ -303,11 +292,14 @@ impl Ticket {
         refused: &SignedPayment,
     ) -> Result<Option<SignedPayment>> {
         let correction = refused.fresh_challenge().and_then(Correction::find);
-        let Some(Correction { charged }) = correction.filter(|_| self.may_correct) else {
-            return Ok(None);
-        };
+        let Some(correction) = correction.filter(|_| self.may_correct) else { return Ok(None) };
         self.may_correct = false;
-        self.end(means, false, |tab| tab.take_count(charged.unwrap_or_default())).await?;
+        self.end(means, false, |tab| {
+            if let Correction::Count(charged) = correction {
+                tab.take_count(charged.unwrap_or_default());
+            }
+        })
+        .await?;
         if let Some(tab) = self.tab(means).await? {
             refresh(means, &tab, Age::Fresh).await?;
         }

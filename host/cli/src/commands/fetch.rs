@@ -6,7 +6,7 @@ use anyhow::{Result, bail, ensure};
 use bytes::Bytes;
 use clap::Args;
 use farthing_chain::{Chain, Endpoints};
-use farthing_core::{Network, Price, Quoted, Rail, payer::rails::Policy};
+use farthing_core::{Address, Network, Price, Quoted, Rail, parse_address, payer::rails::Policy};
 use farthing_payer::{Reply, Request};
 use http::{HeaderMap, StatusCode};
 use reqwest::Url;
@@ -39,6 +39,9 @@ pub struct Options {
     /// Pay only on this rail; repeat it for more [default: the cheapest that is ready]
     #[arg(long = "rail", value_name = "NAME")]
     rails: Vec<Rail>,
+    /// Pay only this wallet [default: whichever the seller names]
+    #[arg(long, value_name = "ADDRESS", value_parser = parse_address)]
+    pay_to: Option<Address>,
     /// Allow a deposit of this much in the seller's channel, or a permit for its invoices
     #[arg(long, value_name = "AMOUNT")]
     deposit: Option<Price>,
@@ -89,6 +92,8 @@ impl Options {
         // Each deposit is the user's own word, so their number needs no limit.
         Ok(Policy {
             rails,
+            pay_to: self.pay_to,
+            uses_any_bond: !self.rails.is_empty(),
             deposit: self.deposit.clone(),
             max_deposits: usize::MAX,
             owner: SPENDER.into(),

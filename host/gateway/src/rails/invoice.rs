@@ -194,6 +194,7 @@ impl Presented for Payment {
             backing: Backing::Allowance(wallet.funds, allowance),
             proof: json!(Proof {
                 facilitator,
+                permit_nonce: permit_nonce.filter(|_| signed.permit.is_some()),
                 id: contract::id(facilitator, terms, &intent.nonce),
                 signed
             })

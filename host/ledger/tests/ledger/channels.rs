@@ -177,7 +177,7 @@ async fn a_collection_settles_what_was_charged_before_it(books: Books) {
     let quick = books.serve_call().await;
     assert_eq!((books.queued().await, books.exposure().await), (vec![], 0));
     for _ in 0..2 {
-        books.begin_collection(id(), claim(20, false), NOW).await.unwrap();
+        books.begin_collections(vec![(id(), claim(20, false))], NOW).await.unwrap();
     }
     books.charge(slow, capped(0, 0)).await;
     books.mine_collection().await;
@@ -197,18 +197,18 @@ async fn no_close_is_queued_while_a_call_runs(books: Books) {
     books.close_channel(id(), Some(10.into()), NOW).await.unwrap().unwrap();
     assert_eq!(books.refusal(call(pledge(1, 100)), NOW).await, Code::ChannelNotActive);
 
-    books.begin_collection(id(), claim(0, true), NOW).await.unwrap();
+    books.begin_collections(vec![(id(), claim(0, true))], NOW).await.unwrap();
     books.charge(running, capped(0, 0)).await;
-    books.begin_collection(id(), claim(0, true), NOW).await.unwrap();
+    books.begin_collections(vec![(id(), claim(0, true))], NOW).await.unwrap();
     assert_eq!(books.queued().await, []);
-    books.begin_collection(id(), claim(10, true), NOW).await.unwrap();
+    books.begin_collections(vec![(id(), claim(10, true))], NOW).await.unwrap();
     assert_eq!(books.queued().await.len(), 1);
 }
 
 async fn what_the_chain_did_not_award_becomes_a_debt(books: Books) {
     books.fund().await;
     let (paid, lost) = (books.serve_call().await, books.serve_call().await);
-    books.begin_collection(id(), claim(10, false), NOW).await.unwrap();
+    books.begin_collections(vec![(id(), claim(10, false))], NOW).await.unwrap();
     books.mine_collection().await;
     for _ in 0..2 {
         books.finish_channel(id(), 7.into(), NOW).await.unwrap();

@@ -40,7 +40,7 @@ async fn books_a_debt_and_an_alert_with_the_failure(books: Books) {
 
     books.write_off(id, NOW).await.unwrap();
     assert_eq!(books.exposure().await, 0);
-    books.forgive(invoice.charge.account, NOW).await.unwrap();
+    books.forgive(vec![invoice.charge.account], NOW).await.unwrap();
     assert_eq!(books.sell(1, ROOMY).await.1, Committed::Serve);
 }
 

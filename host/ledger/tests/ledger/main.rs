@@ -27,6 +27,7 @@ mod debts;
 mod delivery;
 mod market;
 mod purchases;
+mod rails;
 mod reserving;
 mod storage;
 

@@ -44,6 +44,8 @@ async fn reserve(ledger: &Ledger, spender: &str, at_ms: u64) -> Result<PaymentId
         state: PurchaseState::Reserved,
         money_moved: MoneyMoved::Maybe,
         tx_hash: None,
+        rail: Some("exact".into()),
+        lookup: None,
     };
     let budget =
         Budget { per_day: Some(usdc(2)), total: Some(usdc(4)), ..Budget::per_call(usdc(1)) };

@@ -162,6 +162,8 @@ impl Permit {
         let Grants { rails, deposit, max_deposits, .. } = &self.tenancy.grants;
         Policy {
             rails: rails.clone().unwrap_or_else(|| vec![Rail::Exact]),
+            pay_to: None,
+            uses_any_bond: true,
             deposit: deposit.clone(),
             max_deposits: *max_deposits,
             owner: self.tenancy.spender.name.clone(),

@@ -1,6 +1,8 @@
 //! Collecting `invoice` payments, through the facilitator that each names.
 
-use alloy_primitives::{Address, B256};
+use std::cmp::Reverse;
+
+use alloy_primitives::{Address, B256, U256};
 use async_trait::async_trait;
 use farthing_chain::{Call, Chain, Head, RpcError, Tag, contracts::OnFailure};
 use farthing_core::{
@@ -26,6 +28,8 @@ pub struct Proof {
     pub id: B256,
     /// The intent, with any permit that it depends on.
     pub signed: SignedIntent,
+    /// The token's nonce for that permit.
+    pub permit_nonce: Option<U256>,
 }
 
 fn paid(job: &Invoice) -> Result<(Address, Paid), RpcError> {
@@ -54,18 +58,18 @@ impl Rail for Facilitated {
 
     async fn collect(&self, jobs: &[Invoice], on_failure: OnFailure) -> Result<Call, RpcError> {
         let (mut accounts, mut to) = (Vec::<contract::Account>::new(), Address::ZERO);
-        for job in jobs {
-            let Proof { facilitator, signed, .. } = read_proof(job)?;
-            let mut new = signed.account(job.charge.payee).map_err(damaged)?;
+        let read = |job: &Invoice| Ok((read_proof::<Proof>(job)?, job.charge.payee));
+        let mut proofs = jobs.iter().map(read).collect::<Result<Vec<_>, RpcError>>()?;
+        // An account takes one permit, that of its first intent: the newest, and of those the largest.
+        proofs.sort_by_key(|(proof, _)| {
+            let size = proof.signed.permit.as_ref().map(|permit| (permit.value, permit.deadline));
+            Reverse((proof.permit_nonce, size))
+        });
+        for (Proof { facilitator, signed, .. }, payee) in proofs {
+            let mut new = signed.account(payee).map_err(damaged)?;
             let key = |it: &contract::Account| (it.payer, it.payee, it.token, it.networkHash);
             match accounts.iter_mut().find(|account| key(account) == key(&new)) {
-                Some(account) => {
-                    account.intents.append(&mut new.intents);
-                    // The later permit has the later nonce, if they differ at all.
-                    if new.permit.deadline > account.permit.deadline {
-                        account.permit = new.permit;
-                    }
-                }
+                Some(account) => account.intents.append(&mut new.intents),
                 None => accounts.push(new),
             }
             to = facilitator;

@@ -1,13 +1,16 @@
-//! The real ledger and relayer, on a model chain and a failing disk, against the promises.
+//! The real ledger, relayer and watchtower, on a model chain and a failing disk, against the promises.
 //!
 //! A schedule follows from its seed alone. `SEEDS=7` or `SEEDS=1000-9999` picks others.
 
 #![cfg(test)]
 
 mod chain;
+mod channels;
+mod contracts;
 mod disk;
 mod node;
 mod promises;
+mod purchase;
 mod seller;
 mod world;
 
@@ -71,6 +74,13 @@ fn keeps_the_promises_under_random_faults() {
         "released",
         "seller owed",
         "buyer owed",
+        "exact",
+        "invoice",
+        "bond",
+        "batch-settlement",
+        "topped up",
+        "payer left",
+        "refunded",
     ];
     for event in expected {
         assert!(tally.get(event) >= Some(&10), "{event} happened {:?} times", tally.get(event));
@@ -80,7 +90,8 @@ fn keeps_the_promises_under_random_faults() {
 #[test]
 fn keeps_the_promises_through_a_crash_at_each_write() {
     let mut plans = Vec::new();
-    for seed in 0..3 {
+    // One for each rail.
+    for seed in 0..4 {
         let calm = Plan { seed, is_stormy: false, crash: None };
         let writes = run_all(&[calm])["write"];
         let crashes = (0..writes)

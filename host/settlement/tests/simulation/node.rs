@@ -5,18 +5,15 @@ use std::sync::{Arc, Weak};
 use alloy_consensus::{SignableTransaction, Signed, TxEip1559};
 use alloy_eips::eip2718::Decodable2718;
 use alloy_primitives::{Address, B256, Bytes, U64, U128, U256, keccak256};
-use alloy_sol_types::{SolCall, SolValue};
 use async_trait::async_trait;
-use farthing_chain::{
-    Call, RpcError, Transport,
-    contracts::{MULTICALL3, Token},
-};
-use farthing_core::Signature;
+use farthing_chain::{Call, RpcError, Transport, contracts::MULTICALL3};
+use farthing_core::{Signature, batch};
 use serde::de::DeserializeOwned;
 use serde_json::{Value, json};
 
 use crate::{
-    chain::{Block, Transaction, authorizations},
+    chain::{Block, Transaction},
+    contracts::payments,
     disk::Process,
     world::{Shared, World},
 };
@@ -83,8 +80,11 @@ fn read(blocks: &[Block], method: &str, params: &Value) -> Result<Value, RpcErro
             json!({ "number": U64::from(blocks.len() - 1), "timestamp": U64::from(*time_secs), "baseFeePerGas": U128::from(*base_fee) })
         }
         "eth_getCode" => {
-            json!(if parse::<Address>(&params[0]) == MULTICALL3 { "0x01" } else { "0x" })
+            let has_code =
+                [MULTICALL3, batch::contract::ADDRESS].contains(&parse::<Address>(&params[0]));
+            json!(if has_code { "0x01" } else { "0x" })
         }
+        "web3_clientVersion" => json!("model"),
         "eth_getBalance" => json!(U256::from(u128::MAX)),
         "eth_maxPriorityFeePerGas" => json!("0x1"),
         "eth_getTransactionCount" => {
@@ -95,16 +95,11 @@ fn read(blocks: &[Block], method: &str, params: &Value) -> Result<Value, RpcErro
             let logs = block
                 .state
                 .clone()
-                .run(&call(), block.time_secs, B256::ZERO)
+                .run(&call(), block.time_secs)
                 .ok_or(refused("execution reverted"))?;
             json!(U64::from(21_000 + 25_000 * logs.len()))
         }
-        "eth_call" => {
-            let asked = Token::authorizationStateCall::abi_decode(&call().data).unwrap();
-            json!(Bytes::from(
-                at(&params[1])?.state.used.contains(&(asked.authorizer, asked.nonce)).abi_encode()
-            ))
-        }
+        "eth_call" => json!(at(&params[1])?.state.view(&call())),
         "eth_getTransactionReceipt" => {
             let hash: B256 = parse(&params[0]);
             let found = mined().find(|(_, (transaction, _))| transaction.hash == hash);
@@ -116,7 +111,8 @@ fn read(blocks: &[Block], method: &str, params: &Value) -> Result<Value, RpcErro
             let logs = mined()
                 .filter(|(number, _)| range.contains(number))
                 .flat_map(|(_, (_, logs))| logs);
-            logs.filter(|log| log["topics"] == params[0]["topics"]).cloned().collect()
+            let topics = |holder: &Value| parse::<Vec<B256>>(&holder["topics"]);
+            logs.filter(|log| topics(log).starts_with(&topics(&params[0]))).cloned().collect()
         }
         _ => panic!("the model has no {method}"),
     })
@@ -136,7 +132,7 @@ fn accept(shared: &mut Shared, raw: &Bytes) -> Result<Value, RpcError> {
     let transaction =
         Transaction { hash, sender, nonce: body.nonce, max_fee: body.max_fee_per_gas, call };
     crate::promises::check_broadcast(shared, &transaction);
-    if authorizations(&transaction.call).len() > 1 {
+    if payments(&transaction.call).len() > 1 {
         shared.note("batched");
     }
 

@@ -1,7 +1,7 @@
 //! The promises, checked against the model as a schedule runs and when it ends.
 
 use farthing_chain::keys::development;
-use farthing_core::{InvoiceState, attestation::SignedAttestation};
+use farthing_core::{InvoiceState, Rail, attestation::SignedAttestation};
 use farthing_ledger::{
     AlertKind, Debt, Filter, Invoice,
     store::{Connection, Value},
@@ -9,8 +9,10 @@ use farthing_ledger::{
 use farthing_settlement::{Venue, attest};
 
 use crate::{
-    chain::{Transaction, authorizations},
-    seller::{CHEAT, PAYER_CAP, POOR, PRICE, Purchase, SELLER, Stage},
+    chain::Transaction,
+    contracts::payments,
+    purchase::{CHEAT, POOR, PRICE, Purchase, SELLER, Stage},
+    seller::PAYER_CAP,
     world::{FEE_CEILING, START_MS, Shared, World},
 };
 
@@ -23,7 +25,7 @@ pub fn check_serving(shared: &mut Shared, purchase: &Purchase) {
     let has_job = is_on_disk(
         shared,
         "SELECT 1 FROM invoices WHERE id = ?1 AND job <> 'cancelled'",
-        purchase.id,
+        purchase.payment.id,
     );
     assert!(has_job, "{:?}: served with no job: {purchase:?}", shared.plan);
 }
@@ -36,12 +38,9 @@ pub fn check_broadcast(shared: &mut Shared, transaction: &Transaction) {
         "{plan:?}: sent before it was stored"
     );
     assert!(transaction.max_fee <= FEE_CEILING, "{plan:?}: over the fee ceiling");
-    for (transfer, _) in authorizations(&transaction.call) {
-        let purchase = shared
-            .purchases
-            .iter()
-            .find(|purchase| purchase.proof.authorization.nonce == transfer.nonce)
-            .unwrap();
+    for key in payments(&transaction.call) {
+        let purchase =
+            shared.purchases.iter().find(|purchase| purchase.payment.key == key).unwrap();
         assert!(!purchase.provider_failed, "{plan:?}: sent a failed call: {purchase:?}");
     }
 }
@@ -59,12 +58,17 @@ pub async fn is_concluded(world: &World, venue: &Venue) -> bool {
             .pool
             .keys()
             .all(|(sender, nonce)| *nonce != shared.chain.head().state.nonce(*sender));
-        is_mined && shared.purchases.iter().all(|purchase| purchase.stage == Stage::Idle)
+        let escrow = &shared.chain.head().state.escrow;
+        is_mined
+            && escrow.claimed() == escrow.settled
+            && shared.purchases.iter().all(|purchase| purchase.stage == Stage::Idle)
     };
     let is_over = |invoice: &Invoice| {
         matches!(invoice.state, Released | Settled | Failed) && invoice.lease_until_ms.is_none()
     };
+    let channels = venue.ledger.channels(2).await.unwrap();
     is_quiet
+        && channels.iter().all(|channel| channel.refund.is_none())
         && venue.ledger.open_batches(venue.network.chain_id).await.unwrap().is_empty()
         && invoices(venue).await.iter().all(is_over)
 }
@@ -78,7 +82,7 @@ pub async fn reconcile(world: &World, venue: &Venue) {
         let is_leaked = shared
             .purchases
             .iter()
-            .any(|purchase| Some(purchase.id) == found.payment_id && purchase.is_leaked);
+            .any(|purchase| Some(purchase.payment.id) == found.payment_id && purchase.is_leaked);
         assert!(is_leaked, "{:?}: {}", shared.plan, found.message);
         shared.note("reconciled");
     }
@@ -90,7 +94,7 @@ pub async fn check_end(world: &World, venue: &Venue) {
     let (totals, alerts) =
         (ledger.check_totals().await.unwrap(), ledger.alert_counts().await.unwrap());
     // Promise 6. One a schedule is enough, as a check takes longer than the rest.
-    if let Some(settled) = all.iter().find(|invoice| invoice.state == InvoiceState::Settled) {
+    if let Some(settled) = all.iter().find(|invoice| invoice.attestation.is_some()) {
         let signed = SignedAttestation::parse(settled.attestation.as_ref().unwrap()).unwrap();
         let attestation = signed.verify(None).unwrap();
         let (head, receipt) = (
@@ -98,48 +102,60 @@ pub async fn check_end(world: &World, venue: &Venue) {
             venue.chain.receipt(attestation.tx_hash).await.unwrap(),
         );
         assert!(
-            attestation.check_chain(venue.network.chain_id, head.number, receipt.as_ref()).unwrap()
-                >= 3
+            signed.check_chain(venue.network.chain_id, head.number, receipt.as_ref()).unwrap() >= 3
         );
     }
 
     let mut shared = world.shared();
     let plan = shared.plan;
     assert_eq!((&shared.complaints, &totals), (&Vec::new(), &Vec::new()), "{plan:?}");
-    let (mut collected, mut lost) = (0, 0);
+    let state = shared.chain.head().state.clone();
+    let (mut collected, mut claimed, mut lost) = (0, 0, [0; 2]);
     for purchase in shared.purchases.clone() {
-        let authorization = &purchase.proof.authorization;
-        let is_paid =
-            shared.chain.head().state.used.contains(&(authorization.from, authorization.nonce));
-        let invoice = all.iter().find(|invoice| invoice.charge.id == purchase.id);
+        let (payer, rail) = (purchase.payer, purchase.rail);
+        let invoice = all.iter().find(|invoice| invoice.charge.id == purchase.payment.id);
+        // The chain shows only a channel's sum, which is compared below.
+        let is_paid = match rail {
+            Rail::Batch => invoice.is_some_and(|invoice| invoice.state == InvoiceState::Settled),
+            _ => state.used.contains(&(payer, purchase.payment.key)),
+        };
         let outcome = judge(&purchase, invoice, is_paid);
         shared
             .note(outcome.unwrap_or_else(|broken| {
                 panic!("{plan:?}: {broken}\n{purchase:#?}\n{invoice:#?}")
             }));
-        collected += u64::from(is_paid) * PRICE;
+        *if rail == Rail::Batch { &mut claimed } else { &mut collected } +=
+            u64::from(is_paid) * PRICE;
+        if outcome == Ok("settled") {
+            shared.note(rail.as_str());
+        }
         if outcome == Ok("seller owed") {
-            lost += PRICE;
+            lost[usize::from(rail == Rail::Bond)] += PRICE;
             // Only a reorganisation, or its own payment sent behind our back, can fool the count of
             // what a wallet has left.
             let is_fooled = shared.tally.contains_key("reorg undid a payment")
                 || shared.tally.contains_key("submitted by another");
-            assert!(
-                authorization.from == CHEAT || (authorization.from == POOR && is_fooled),
-                "{plan:?}: lost {invoice:#?}"
-            );
+            assert!(payer == CHEAT || (payer == POOR && is_fooled), "{plan:?}: lost {invoice:#?}");
         }
     }
-    assert_eq!(shared.chain.head().state.balance(SELLER), collected, "{plan:?}");
+    assert_eq!(
+        (state.balance(SELLER), state.escrow.settled),
+        (collected, claimed.into()),
+        "{plan:?}"
+    );
+    if state.escrow.channels.values().any(|funds| funds.refunds > 0) {
+        shared.note("refunded");
+    }
     let alerted = alerts
         .iter()
         .find(|(kind, _)| *kind == AlertKind::SettlementFailed)
         .map_or(0, |(_, count)| *count);
-    assert!(alerted * PRICE >= lost, "{plan:?}: a debt raised no alert");
+    assert!(alerted * PRICE >= lost[0] + lost[1], "{plan:?}: a debt raised no alert");
     if !shared.tally.contains_key("reorg undid a payment")
         && !shared.tally.contains_key("submitted by another")
     {
-        assert!(lost <= PAYER_CAP, "{plan:?}: lost {lost}");
+        // A wallet and a bond each have the cap.
+        assert!(lost.iter().all(|lost| *lost <= PAYER_CAP), "{plan:?}: lost {lost:?}");
     }
 }
 

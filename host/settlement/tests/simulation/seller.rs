@@ -1,81 +1,35 @@
-//! The gateway's steps on the ledger, one at a time, and the model of what each buyer saw.
+//! The gateway's steps on the ledger, one at a time.
 
-use alloy_primitives::{Address, B256, U256};
-use farthing_chain::exact::{Proof, wallet_account};
-use farthing_core::{Amount, InvoiceState, Network, PaymentId, exact::TransferWithAuthorization};
-use farthing_ledger::{
-    Backing, Charge, Commit, Committed, Funds, Ledger, Reservation, Reserved, Result, Risk,
+use farthing_chain::{RpcError, exact::wallet_account};
+use farthing_core::{
+    Amount, InvoiceState, Rail,
+    batch::{Payload, Purpose, Sighting},
+    channel::{ChannelConfig, ChannelState},
 };
+use farthing_ledger::{
+    BEARER, Backing, Charge, Commit, Committed, Funds, HOLDER, Ledger, Pledge, RefundRequest,
+    Reservation, Reserved, Result, Risk, channel_account,
+};
+use farthing_settlement::{Venue, rails::batch::sight};
+use serde_json::json;
 
 use crate::{
-    chain::TOKEN,
+    channels::{CHANNELS, SESSION_KEY},
+    contracts::{NETWORK, TOKEN},
+    purchase::{PRICE, Purchase, SELLER, Stage},
     world::{Running, Shared, World},
 };
 
-pub const PRICE: u64 = 10;
 pub const PAYER_CAP: u64 = 2 * PRICE;
 pub const TOTAL_CAP: u64 = 4 * PRICE;
-pub const SELLER: Address = Address::repeat_byte(0x5e);
-pub const RICH: Address = Address::repeat_byte(1);
-/// It signs more than it has.
-pub const POOR: Address = Address::repeat_byte(2);
-/// It may empty its wallet at any time.
-pub const CHEAT: Address = Address::repeat_byte(3);
-pub const PAYERS: [(Address, u64); 3] = [(RICH, 1000), (POOR, 2 * PRICE + 5), (CHEAT, 1000)];
 const LEASE_MS: u64 = 12_000;
 
-/// What the gateway holds in memory about a purchase.
-#[derive(Clone, Copy, Debug, PartialEq, Eq)]
-pub enum Stage {
-    Idle,
-    Running,
-    Withheld,
-}
-
-#[derive(Clone, Debug)]
-pub struct Purchase {
-    pub id: PaymentId,
-    pub proof: Proof,
-    pub stage: Stage,
-    pub provider_runs: u32,
-    pub provider_failed: bool,
-    /// The answer left.
-    pub is_served: bool,
-    /// The buyer was told that it is not charged.
-    pub is_refused: bool,
-    /// The gateway never learnt whether it could send the answer.
-    pub is_cut_off: bool,
-    /// Someone else submitted it.
-    pub is_leaked: bool,
-}
+/// The ledger's account, what stands behind a payment, and its proof.
+type Backed = (String, Backing, String);
 
 /// A new gateway knows nothing of the calls that the last one had in hand.
 pub fn forget(shared: &mut Shared) {
     shared.purchases.iter_mut().for_each(|purchase| purchase.stage = Stage::Idle);
-}
-
-fn new_purchase(shared: &mut Shared) -> Purchase {
-    let authorization = TransferWithAuthorization {
-        from: shared.rng.choice([RICH, POOR, CHEAT]).unwrap(),
-        to: SELLER,
-        value: U256::from(PRICE),
-        validAfter: U256::ZERO,
-        validBefore: U256::from(shared.now_ms / 1000 + 600),
-        nonce: B256::from(U256::from(shared.purchases.len())),
-    };
-    // The model's token checks no signature, so this one only has the right form.
-    let signature = [[1; 64].as_slice(), &[27]].concat().into();
-    Purchase {
-        id: authorization.id(&Network::BASE_SEPOLIA),
-        proof: Proof { authorization, signature, by_contract: false, deployment: None },
-        stage: Stage::Idle,
-        provider_runs: 0,
-        provider_failed: false,
-        is_served: false,
-        is_refused: false,
-        is_cut_off: false,
-        is_leaked: false,
-    }
 }
 
 /// Takes one step: a call in hand moves on, or a payment arrives, perhaps not for the first time.
@@ -90,7 +44,7 @@ pub async fn advance(world: &World, gateway: &Running, may_buy: bool) {
             _ if !may_buy => return,
             (_, 9) if count > 0 => (shared.rng.usize(..count), true),
             _ => {
-                let purchase = new_purchase(&mut shared);
+                let purchase = Purchase::new(&mut shared);
                 shared.purchases.push(purchase);
                 (count, true)
             }
@@ -99,7 +53,7 @@ pub async fn advance(world: &World, gateway: &Running, may_buy: bool) {
     };
     let ledger = &gateway.venue.ledger;
     let outcome = match purchase.stage {
-        _ if is_copy => present(world, ledger, &mut purchase).await,
+        _ if is_copy => present(world, &gateway.venue, &mut purchase).await,
         Stage::Running => finish(world, ledger, &mut purchase).await,
         Stage::Withheld => check_on(world, ledger, &mut purchase).await,
         Stage::Idle => Ok(()),
@@ -110,44 +64,98 @@ pub async fn advance(world: &World, gateway: &Running, may_buy: bool) {
     world.shared().purchases[index] = purchase;
 }
 
-async fn present(world: &World, ledger: &Ledger, purchase: &mut Purchase) -> Result<()> {
-    let (network, authorization, now_ms) =
-        (Network::BASE_SEPOLIA, &purchase.proof.authorization, world.now_ms());
-    let funds = {
-        let mut shared = world.shared();
-        // The balance is often a cached one.
-        let age = shared.rng.usize(..3);
-        let block = shared.chain.blocks.len() - 1 - age;
-        let state = &shared.chain.blocks[block].state;
-        if purchase.is_leaked && purchase.provider_runs == 0 {
-            // What the gateway's simulation would refuse.
-            return Ok(());
-        }
-        Funds {
-            balance: state.balance(authorization.from).into(),
-            block: block as u64,
-            observed_at_ms: now_ms - 700 * age as u64,
-        }
+/// The balance is often a cached one.
+fn in_wallet(shared: &mut Shared, purchase: &Purchase) -> Backed {
+    let (age, payer) = (shared.rng.usize(..3), purchase.payer);
+    let block = shared.chain.blocks.len() - 1 - age;
+    let (state, wallet) = (&shared.chain.blocks[block].state, wallet_account(NETWORK, payer));
+    let funds = |held: u64| Funds {
+        balance: held.into(),
+        block: block as u64,
+        observed_at_ms: shared.now_ms - 700 * age as u64,
     };
+    let (account, backing) = match purchase.rail {
+        Rail::Bond => {
+            let bond = state.bonds.get(&payer).copied().unwrap_or(0);
+            (format!("{wallet}/bond"), Backing::Wallet(funds(bond)))
+        }
+        Rail::Invoice => (wallet, Backing::Allowance(funds(state.balance(payer)), u64::MAX.into())),
+        _ => (wallet, Backing::Wallet(funds(state.balance(payer)))),
+    };
+    (account, backing, purchase.payment.proof.clone())
+}
+
+async fn look(venue: &Venue, config: &ChannelConfig) -> Option<Sighting> {
+    let reading = async {
+        let head = venue.chain.head().await?;
+        Ok::<_, RpcError>(
+            sight(&venue.chain, NETWORK.confirmations, &head, &[config.id()]).await?[0],
+        )
+    };
+    reading.await.ok()
+}
+
+/// A holder signs far more than it will be charged, and a bearer exactly the next sum.
+async fn in_channel(world: &World, venue: &Venue, config: ChannelConfig) -> Result<Option<Backed>> {
+    let (id, price) = (config.id(), Amount::from(PRICE));
+    let channel = match venue.ledger.channel(id).await? {
+        Some(it) if it.inflow.state == ChannelState::Active && it.inflow.unspent() >= price => it,
+        _ => match look(venue, &config).await {
+            Some(sighting) => venue.ledger.see_batch(config, sighting, world.now_ms()).await?,
+            None => return Ok(None),
+        },
+    };
+    let (peer, amount) = match config == CHANNELS[0] {
+        true => (HOLDER, Amount::from(100 * PRICE)),
+        false => (BEARER, channel.inflow.charged.saturating_add(price)),
+    };
+    let voucher = Payload::sign(&SESSION_KEY, config, amount, Purpose::Voucher).unwrap().voucher;
+    let proof = if peer == BEARER { json!(voucher).to_string() } else { String::new() };
+    let pledge = Pledge { voucher, receipt: None, peer: peer.into(), expires_at_secs: u64::MAX };
+    Ok(Some((channel_account(id), Backing::Channel(Box::new(pledge)), proof)))
+}
+
+/// A payer asks for all or some of a deposit back.
+pub async fn refund(world: &World, venue: &Venue) -> Result<()> {
+    let config = *world.shared().rng.choice(&*CHANNELS).unwrap();
+    let most = world.shared().rng.bool().then(|| Amount::from(PRICE + 1));
+    let Some(sighting) = look(venue, &config).await else { return Ok(()) };
+    venue.ledger.see_batch(config, sighting, world.now_ms()).await?;
+    let request = RefundRequest { pledge: None, most, limits: Vec::new() };
+    venue.ledger.agree_to_refund(config.id(), request, sighting, world.now_ms()).await.map(drop)
+}
+
+async fn present(world: &World, venue: &Venue, purchase: &mut Purchase) -> Result<()> {
+    let backed = match purchase.channel() {
+        Some(config) => in_channel(world, venue, config).await?,
+        // What the gateway's simulation would refuse.
+        None if purchase.is_leaked && purchase.provider_runs == 0 => None,
+        None => Some(in_wallet(&mut world.shared(), purchase)),
+    };
+    let Some((account, backing, proof)) = backed else { return Ok(()) };
+    let (ledger, now_ms) = (&venue.ledger, world.now_ms());
     let charge = Charge {
-        id: purchase.id,
-        rail: "exact".into(),
-        chain_id: network.chain_id,
+        id: purchase.payment.id,
+        rail: purchase.rail.as_str().into(),
+        chain_id: NETWORK.chain_id,
         token: TOKEN,
-        account: wallet_account(&network, authorization.from),
-        payer: authorization.from,
+        account,
+        payer: purchase.payer,
         payee: SELLER,
         amount: Amount::from(PRICE),
         provider: "weather".into(),
         operation: "GET /forecast".into(),
-        proof: purchase.proof.to_json(),
-        expires_at_secs: authorization.expires_at_secs(),
-        seen_block: funds.block,
+        proof,
+        expires_at_secs: purchase.expires_at_secs,
+        seen_block: match &backing {
+            Backing::Wallet(funds) | Backing::Allowance(funds, _) => funds.block,
+            _ => 0,
+        },
         effort_ms: 20,
     };
     let reservation = Reservation {
         charge,
-        backing: Backing::Wallet(funds),
+        backing,
         identifier: None,
         limits: Vec::new(),
         lease_until_ms: now_ms + LEASE_MS,
@@ -168,14 +176,18 @@ async fn finish(world: &World, ledger: &Ledger, purchase: &mut Purchase) -> Resu
     if purchase.provider_failed {
         return give_up(world, ledger, purchase).await;
     }
-    let is_confirmed = purchase.proof.authorization.nonce[31].is_multiple_of(5);
+    let is_confirmed = purchase.payment.key[31].is_multiple_of(5);
     let risk = if is_confirmed {
         Risk::None
     } else {
         Risk::Capped { payer: PAYER_CAP.into(), total: TOTAL_CAP.into() }
     };
-    let commit =
-        Commit { id: purchase.id, risk, wait_until_ms: world.now_ms() + LEASE_MS, answer: None };
+    let commit = Commit {
+        id: purchase.payment.id,
+        risk,
+        wait_until_ms: world.now_ms() + LEASE_MS,
+        answer: None,
+    };
     let committed = ledger.commit(commit, world.now_ms()).await;
     purchase.is_cut_off = committed.is_err();
     match committed? {
@@ -190,12 +202,12 @@ async fn finish(world: &World, ledger: &Ledger, purchase: &mut Purchase) -> Resu
 }
 
 async fn check_on(world: &World, ledger: &Ledger, purchase: &mut Purchase) -> Result<()> {
-    let invoice = ledger.invoice(purchase.id).await?.unwrap();
+    let invoice = ledger.invoice(purchase.payment.id).await?.unwrap();
     if invoice.is_served() {
         serve(world, purchase);
     } else if invoice.block.is_some() {
         purchase.is_cut_off = true;
-        if ledger.hand_over(purchase.id, "gateway".into(), world.now_ms()).await? {
+        if ledger.hand_over(purchase.payment.id, "gateway".into(), world.now_ms()).await? {
             serve(world, purchase);
         }
     } else if invoice.state == InvoiceState::Released || world.shared().rng.u8(..8) == 0 {
@@ -205,7 +217,7 @@ async fn check_on(world: &World, ledger: &Ledger, purchase: &mut Purchase) -> Re
 }
 
 async fn give_up(world: &World, ledger: &Ledger, purchase: &mut Purchase) -> Result<()> {
-    let invoice = ledger.release(purchase.id, "given up".into(), world.now_ms()).await?;
+    let invoice = ledger.release(purchase.payment.id, "given up".into(), world.now_ms()).await?;
     (purchase.stage, purchase.is_refused) = (Stage::Idle, invoice.state == InvoiceState::Released);
     Ok(())
 }

@@ -1,4 +1,4 @@
-//! One schedule: a gateway, two workers, three payers, and whatever the seed throws at them.
+//! One schedule: a gateway, two workers, five payers, and whatever the seed throws at them.
 
 use std::{
     collections::BTreeMap,
@@ -7,17 +7,20 @@ use std::{
 
 use alloy_primitives::{Address, B256};
 use farthing_chain::{Call, Chain};
-use farthing_core::{Network, SecretKey};
+use farthing_core::SecretKey;
 use farthing_ledger::{Ledger, store::Sqlite};
-use farthing_settlement::{Error, Relayer, RelayerSettings, Venue};
+use farthing_settlement::{Error, Relayer, RelayerSettings, Venue, WatchSettings, Watchtower};
 use tokio::sync::Mutex as Turn;
 
 use crate::{
-    chain::{ModelChain, TOKEN},
+    chain::ModelChain,
+    channels::{self, OPERATOR},
+    contracts::NETWORK,
     disk::{Disk, Process},
     node::Node,
     promises,
-    seller::{self, PAYERS, Purchase},
+    purchase::{CHEAT, PAYERS, Purchase},
+    seller,
 };
 
 const STORM_STEPS: usize = 70;
@@ -109,16 +112,19 @@ impl Shared {
             self.note("reorg undid a payment");
         }
         if self.strikes("wallet drained", 15) {
-            self.chain.drained.insert(seller::CHEAT);
+            self.chain.drained.insert(CHEAT);
         }
         if self.strikes("nonce taken", 15) {
             self.chain.intrude(self.relayer.address(), Call::default(), hash);
         }
         if !self.purchases.is_empty() && self.strikes("submitted by another", 30) {
             let index = self.rng.usize(..self.purchases.len());
-            self.purchases[index].is_leaked = true;
-            self.chain.intrude(Address::ZERO, self.purchases[index].proof.call(TOKEN), hash);
+            if let Some(call) = self.purchases[index].payment.call.clone() {
+                self.purchases[index].is_leaked = true;
+                self.chain.intrude(Address::ZERO, call, hash);
+            }
         }
+        channels::disturb(self, !hash);
     }
 }
 
@@ -131,7 +137,7 @@ pub struct Running {
 pub struct World {
     shared: Arc<Mutex<Shared>>,
     gateway: Turn<Option<Running>>,
-    workers: [Turn<Option<(Running, Relayer)>>; 2],
+    workers: [Turn<Option<(Running, Relayer, Watchtower)>>; 2],
 }
 
 impl World {
@@ -195,7 +201,7 @@ impl World {
             process: Arc::clone(&process),
         }));
         let venue =
-            Venue::new(Network::BASE_SEPOLIA, chain, Ledger::open_on(disk).unwrap()).await.unwrap();
+            Venue::new(NETWORK.clone(), chain, Ledger::open_on(disk).unwrap()).await.unwrap();
         self.shared().is_storming = was_storming;
         Running { process, venue }
     }
@@ -241,14 +247,28 @@ impl World {
             seller::forget(&mut self.shared());
             *gateway = Some(self.start().await);
         }
-        seller::advance(self, gateway.as_ref().unwrap(), may_buy).await;
+        let running = gateway.as_ref().unwrap();
+        if may_buy
+            && self.shared().strikes("refund asked", 40)
+            && let Err(error) = seller::refund(self, &running.venue).await
+        {
+            self.excuse(&error);
+        }
+        seller::advance(self, running, may_buy).await;
     }
 
     /// Does nothing if that worker is in the middle of a round.
     async fn work(self: &Arc<Self>, index: usize) {
         let Ok(mut worker) = self.workers[index].try_lock() else { return };
-        if worker.as_ref().is_none_or(|(running, _)| running.process.is_dead()) {
+        if worker.as_ref().is_none_or(|(running, ..)| running.process.is_dead()) {
             let running = self.start().await;
+            let settings = WatchSettings {
+                watch_ms: 4000,
+                collect_at: channels::collect_at(),
+                collect_after_ms: 8000,
+            };
+            let tower =
+                Watchtower::new(running.venue.clone(), Arc::new(OPERATOR.clone()), settings).await;
             let mut shared = self.shared();
             if worker.is_some() && shared.strikes("key rotated", 300) {
                 shared.relayer = SecretKey::from_bytes(&[shared.rng.u8(2..200); 32]).unwrap();
@@ -260,16 +280,20 @@ impl World {
                 SETTINGS,
                 name,
             );
-            *worker = Some((running, relayer));
+            *worker = Some((running, relayer, tower));
         }
-        let outcome = worker.as_mut().unwrap().1.step(self.now_ms()).await;
-        if let Err(Error::Ledger(error)) = outcome {
-            self.excuse(&error);
+        let (_, relayer, tower) = worker.as_mut().unwrap();
+        for outcome in
+            [tower.step(self.now_ms()).await, relayer.step(self.now_ms()).await.map(drop)]
+        {
+            if let Err(Error::Ledger(error)) = outcome {
+                self.excuse(&error);
+            }
         }
     }
 
     async fn sweep(&self) {
-        if let Some((running, _)) = &*self.workers[0].lock().await
+        if let Some((running, ..)) = &*self.workers[0].lock().await
             && let Err(error) = running.venue.ledger.sweep(self.now_ms()).await
         {
             self.excuse(&error);
@@ -297,9 +321,8 @@ impl World {
             self.sweep().await;
         }
         let plan = self.shared().plan;
-        panic!(
-            "{plan:?} never concludes: {:#?}",
-            observer.ledger.open_batches(observer.network.chain_id).await
-        );
+        let (ledger, chain_id) = (&observer.ledger, observer.network.chain_id);
+        let open = (ledger.open_batches(chain_id).await, ledger.channels(2).await);
+        panic!("{plan:?} never concludes: {open:#?}");
     }
 }

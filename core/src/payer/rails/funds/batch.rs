@@ -4,7 +4,7 @@ use alloc::{format, string::String, vec::Vec};
 
 use alloy_primitives::{Address, B256};
 use serde::Serialize;
-use serde_json::json;
+use serde_json::{Value, json};
 
 use super::price;
 use crate::{
@@ -14,14 +14,18 @@ use crate::{
     clock, error,
     evm::Call,
     payer::{
-        rails::{Age, Hands, Means, books::Books, tab::Tab, vouchers::refresh},
+        rails::{
+            Age, Hands, Means,
+            books::Books,
+            following::{forget, refresh},
+            means::head,
+            tab::Tab,
+        },
         signed::read_refusal,
     },
-    x402::{Receipt, header},
+    x402::{Challenge, Receipt, header},
 };
 
-/// How long an expired deposit is still looked for, since the chain's clock may be behind ours.
-const SKEW_SECS: u64 = 600;
 /// How often, and how far apart, our node is asked for a refund that the seller reports.
 const LOOKS: (usize, u32) = (20, 250);
 
@@ -70,24 +74,25 @@ fn exit_secs(config: &ChannelConfig, state: &State) -> Option<u64> {
     (since_secs > 0).then(|| since_secs + u64::from(config.challenge_secs))
 }
 
-/// Reads a channel from the chain. One that has nothing left is forgotten once it is shown.
+/// Reads a channel from the chain. One that is empty for good is then forgotten.
 pub async fn show(means: &impl Means, networks: &[Network], id: B256) -> Result<Status> {
+    look(means, networks, id).await.map(|(status, _)| status)
+}
+
+/// The same, and whether it holds money or may come to.
+async fn look(means: &impl Means, networks: &[Network], id: B256) -> Result<(Status, bool)> {
     let state = refresh(means, &find(means, id).await?, Age::Fresh).await?;
-    let (tab, now_secs) = (find(means, id).await?, means.now_secs());
+    let tab = find(means, id).await?;
     let network = network_of(networks, &tab.config).ok_or_else(|| {
         error!(
             WrongNetwork,
             "the channel is on chain {}, in a token that is not known here", tab.config.chain_id
         )
     })?;
-    if state.unclaimed() == Amount::ZERO
-        && tab.is_idle()
-        && tab.offered_until_secs + SKEW_SECS < now_secs
-    {
-        Books::edit(means, |books| Ok(books.tabs.retain(|other| *other != tab))).await?;
-    }
+    forget(means, network, &tab, Age::Fresh).await?;
+    let holds_money = state.unclaimed() > Amount::ZERO || tab.offered_until_secs > 0;
     let charged = tab.charged.min(state.balance);
-    Ok(Status {
+    let status = Status {
         id,
         network: network.caip2(),
         pay_to: tab.config.receiver,
@@ -97,10 +102,11 @@ pub async fn show(means: &impl Means, networks: &[Network], id: B256) -> Result<
         exit_at: exit_secs(&tab.config, &state).map(clock::format),
         url: tab.route.url,
         owner: tab.owner,
-    })
+    };
+    Ok((status, holds_money))
 }
 
-/// The channels in the tokens of `networks`, oldest first.
+/// The channels that hold the tokens of `networks`, oldest first.
 pub async fn list(means: &impl Means, networks: &[Network]) -> Result<Vec<Status>> {
     let ids = Books::edit(means, |books| {
         let known = books.tabs.iter().filter(|tab| network_of(networks, &tab.config).is_some());
@@ -108,15 +114,26 @@ pub async fn list(means: &impl Means, networks: &[Network]) -> Result<Vec<Status
     });
     let mut all = Vec::new();
     for id in ids.await? {
-        all.push(show(means, networks, id).await?);
+        let (status, holds_money) = look(means, networks, id).await?;
+        all.extend(holds_money.then_some(status));
     }
     Ok(all)
 }
 
+/// The entry that a seller now has in place of `old`, whose price may have changed.
+fn renewed(old: &Value, payment_required: Option<&str>) -> Option<Value> {
+    let is_alike = |new: &Value| {
+        new != old
+            && ["scheme", "network", "asset", "payTo"].iter().all(|name| new[name] == old[name])
+    };
+    Challenge::read(payment_required, &[]).ok()?.accepts.into_iter().find(is_alike)
+}
+
 /// Asks the seller to give back what is not spent. It costs no gas.
 pub async fn refund(hands: &impl Hands, networks: &[Network], id: B256) -> Result<Status> {
-    let before = refresh(hands, &find(hands, id).await?, Age::Fresh).await?;
-    let mut may_correct = true;
+    let tab = find(hands, id).await?;
+    let before = refresh(hands, &tab, Age::Fresh).await?;
+    let (mut entry, mut may_correct, mut may_renew) = (tab.route.entry, true, true);
     loop {
         let tab = find(hands, id).await?;
         if !tab.is_idle() {
@@ -126,7 +143,7 @@ pub async fn refund(hands: &impl Hands, networks: &[Network], id: B256) -> Resul
             ));
         }
         let payload = tab.payload(hands.entropy()?, tab.charged, Purpose::Refund(None))?.to_json();
-        let payment = json!({ "x402Version": 2, "accepted": tab.route.entry, "payload": payload });
+        let payment = json!({ "x402Version": 2, "accepted": entry, "payload": payload });
         let heard =
             hands.send(&tab.route.method, &tab.route.url, &header::encode(&payment)).await?;
         let receipt =
@@ -135,7 +152,15 @@ pub async fn refund(hands: &impl Hands, networks: &[Network], id: B256) -> Resul
             break;
         }
         let correction = heard.payment_required.as_deref().and_then(Correction::find);
-        let Some(Correction { charged }) = correction.filter(|_| core::mem::take(&mut may_correct))
+        let renewal = renewed(&entry, heard.payment_required.as_deref());
+        if let Some(new) =
+            renewal.filter(|_| correction.is_none() && core::mem::take(&mut may_renew))
+        {
+            entry = new;
+            continue;
+        }
+        let Some(Correction::Count(charged)) =
+            correction.filter(|_| core::mem::take(&mut may_correct))
         else {
             let (receipt, payment_required) =
                 (heard.receipt.as_deref(), heard.payment_required.as_deref());
@@ -161,7 +186,7 @@ pub async fn refund(hands: &impl Hands, networks: &[Network], id: B256) -> Resul
         {
             return show(hands, networks, id).await;
         }
-        hands.sleep(LOOKS.1).await;
+        hands.sleep(LOOKS.1).await?;
     }
     Err(error!(
         NotOnChain,
@@ -174,9 +199,7 @@ pub async fn exit(hands: &impl Hands, networks: &[Network], id: B256) -> Result<
     let tab = find(hands, id).await?;
     let (state, chain_id, config) =
         (refresh(hands, &tab, Age::Fresh).await?, tab.config.chain_id, (&tab.config).into());
-    let head =
-        hands.ask(chain_id, "eth_getBlockByNumber", json!(["latest", false]), Age::Fresh).await?;
-    let time_secs = crate::evm::quantity(&head["timestamp"]).unwrap_or(0).max(hands.now_secs());
+    let time_secs = head(hands, chain_id, Age::Fresh).await?.time_secs.max(hands.now_secs());
     let data = match exit_secs(&tab.config, &state) {
         Some(exit_secs) if time_secs >= exit_secs => {
             contract::calldata(&contract::finalizeWithdrawCall { config })

@@ -112,6 +112,9 @@ pub async fn deposit(hands: &impl Hands, network: &Network, sum: &Price) -> Resu
         let approve = token::approveCall { spender: ADDRESS, amount: amount.units() };
         hands.transact(network.chain_id, Call::new(token, &approve)).await?;
     }
+    let (name, now_secs) = (tally_name(network, ADDRESS), hands.now_secs());
+    Books::edit(hands, |books| books.tally(&name, now_secs).map(|tally| tally.is_depositor = true))
+        .await?;
     send(hands, network, contract::depositCall { token, amount: units(amount)? }).await
 }
 

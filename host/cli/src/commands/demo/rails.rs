@@ -72,6 +72,8 @@ async fn buy_on(
             chains: chains.clone(),
             policy: Policy {
                 rails: vec![rail],
+                pay_to: None,
+                uses_any_bond: false,
                 deposit: Some(deposit.clone()),
                 max_deposits: 1,
                 owner: SPENDER.into(),

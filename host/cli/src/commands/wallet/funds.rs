@@ -86,7 +86,7 @@ pub enum BatchCommand {
 
 impl<C: Subcommand> Options<C> {
     async fn open(self) -> Result<(Wallet, Network, C)> {
-        let place = Place::open(self.place).await?;
+        let place = Place::of_wallet(self.place, &self.payer).await?;
         let (chain_id, chain) =
             place.chain(self.rpc.as_ref(), Wanted::Named(self.network.as_deref())).await?;
         let (network, signer) = (place.network(chain_id)?, place.wallet(&self.payer).await?.0);

@@ -1,0 +1,133 @@
+//! What the rails beside `exact` ask of the ledger: allowances, errands and x402's channels.
+
+use alloy_primitives::{Address, B256, Bytes};
+use farthing_core::{
+    Amount, Code, PaymentId, Rate,
+    batch::{self, Sighting, State},
+    channel::{ChannelConfig, ChannelState, Voucher},
+};
+use farthing_ledger::{
+    BEARER, Backing, Channel, Errand, HOLDER, Pledge, RateLimit, RefundRequest, Reservation,
+    Reserved, channel_account,
+};
+use futures_util::future::join_all;
+
+use crate::{Books, CHAIN, NOW, ROOMY, SELLER, TOKEN, payment};
+
+on_both!(
+    holds_no_more_than_an_allowance,
+    queues_an_errand_once_and_within_its_rate,
+    keeps_a_bearers_voucher_only_once_it_is_charged,
+    sells_nothing_that_it_has_agreed_to_refund,
+    takes_no_older_reading_of_a_channel,
+);
+
+const CONFIG: ChannelConfig = ChannelConfig {
+    chain_id: CHAIN,
+    contract: batch::contract::ADDRESS,
+    sender: Address::repeat_byte(1),
+    signer: Address::repeat_byte(2),
+    receiver: SELLER,
+    operator: Address::repeat_byte(9),
+    token: TOKEN,
+    challenge_secs: 900,
+    salt: B256::ZERO,
+};
+
+fn sighting(block: u64, balance: u64, leaving: u64) -> Sighting {
+    let state = State { balance: balance.into(), leaving: leaving.into(), ..State::default() };
+    Sighting { newest: state, block, confirmed: state, confirmed_block: block }
+}
+
+/// A call that costs 10.
+fn call(peer: &str, ceiling: u64) -> Reservation {
+    let (channel_id, amount) = (CONFIG.id(), ceiling.into());
+    let voucher = Voucher { channel_id, nonce: 0, amount, timestamp: 0, signature: Bytes::new() };
+    let mut call = payment(1, 0);
+    (call.charge.rail, call.charge.account) = (batch::NAME.into(), channel_account(channel_id));
+    call.charge.proof = serde_json::to_string(&voucher).unwrap();
+    let pledge = Pledge { voucher, receipt: None, peer: peer.into(), expires_at_secs: u64::MAX };
+    Reservation { backing: Backing::Channel(Box::new(pledge)), ..call }
+}
+
+impl Books {
+    async fn see(&self, sighting: Sighting) -> Channel {
+        self.note_watched(CHAIN, CONFIG.operator, NOW).await.unwrap();
+        self.see_batch(CONFIG, sighting, NOW).await.unwrap()
+    }
+
+    /// How many of 20 payments are held, when two processes take them at once.
+    async fn race(&self, payment: impl Fn() -> Reservation) -> usize {
+        let ledgers = [self.ledger.clone(), self.database.open().await.unwrap()];
+        let outcomes =
+            join_all(ledgers.iter().cycle().take(20).map(|at| at.reserve(payment(), NOW)));
+        outcomes.await.into_iter().filter(|outcome| *outcome == Ok(Reserved::Held)).count()
+    }
+}
+
+async fn holds_no_more_than_an_allowance(books: Books) {
+    let invoice = || {
+        let mut invoice = payment(1, 100);
+        let Backing::Wallet(funds) = invoice.backing else { unreachable!() };
+        invoice.charge.rail = "invoice".into();
+        Reservation { backing: Backing::Allowance(funds, 35.into()), ..invoice }
+    };
+    assert_eq!(books.race(invoice).await, 3);
+    assert_eq!(books.race(|| payment(1, 100)).await, 7, "the rails share the wallet's balance");
+}
+
+async fn queues_an_errand_once_and_within_its_rate(books: Books) {
+    let is_taken = async |name: &[u8]| {
+        let errand = Errand {
+            id: PaymentId::derive(&[name]),
+            rail: batch::NAME,
+            chain_id: CHAIN,
+            operation: "deposit",
+            proof: "{}".into(),
+            expires_at_secs: u64::MAX,
+            seen_block: 0,
+        };
+        let limit =
+            RateLimit { subject: "wallet".into(), rate: Rate { limit: 2, window_ms: 1000 } };
+        books.queue_errand(errand, vec![limit], NOW).await.unwrap().is_none()
+    };
+    let taken = [is_taken(b"a").await, is_taken(b"a").await, is_taken(b"b").await];
+    assert_eq!((taken, is_taken(b"c").await), ([true; 3], false));
+    assert_eq!(books.due_jobs(CHAIN, 9, NOW).await.unwrap().len(), 2);
+    assert_eq!((books.exposure().await, books.check_totals().await), (0, Ok(Vec::new())));
+}
+
+async fn keeps_a_bearers_voucher_only_once_it_is_charged(books: Books) {
+    let ceiling = async || books.see(sighting(1, 100, 0)).await.inflow.ceiling();
+    assert_eq!(ceiling().await, Amount::ZERO);
+    let failed = books.hold(call(BEARER, 10)).await;
+    books.release(failed, "failed".into(), NOW).await.unwrap();
+    assert_eq!(ceiling().await, Amount::ZERO);
+    books.charge(books.hold(call(BEARER, 10)).await, ROOMY).await;
+    assert_eq!(ceiling().await, 10.into());
+    assert_eq!(books.race(|| call(BEARER, 10)).await, 0);
+    assert_eq!(books.race(|| call(BEARER, 20)).await, 1);
+}
+
+async fn sells_nothing_that_it_has_agreed_to_refund(books: Books) {
+    books.see(sighting(1, 100, 0)).await;
+    let refund = async |most: u64| {
+        let request = RefundRequest { pledge: None, most: Some(most.into()), limits: Vec::new() };
+        let agreed = books.agree_to_refund(CONFIG.id(), request, sighting(1, 100, 0), NOW).await;
+        agreed.unwrap().map(|refund| refund.amount).map_err(|error| error.code)
+    };
+    let running = books.hold(call(HOLDER, 100)).await;
+    assert_eq!(refund(60).await, Err(Code::ChannelBusy));
+    books.charge(running, ROOMY).await;
+    // Two signed refunds could share a nonce, and the chain would take either.
+    assert_eq!([refund(60).await, refund(90).await], [Ok(60.into()); 2]);
+    books.see(sighting(2, 100, 0)).await;
+    assert_eq!(books.race(|| call(HOLDER, 100)).await, 3);
+}
+
+async fn takes_no_older_reading_of_a_channel(books: Books) {
+    assert_eq!(books.see(sighting(5, 100, 0)).await.inflow.state, ChannelState::Active);
+    books.see(sighting(7, 100, 80)).await;
+    assert_eq!(books.see(sighting(6, 100, 0)).await.inflow.deposit, 20.into());
+    assert_eq!(books.race(|| call(HOLDER, 100)).await, 2);
+}
