@@ -1,7 +1,10 @@
 // The faults of a storm. Each waits for work to hit, and its `strike` returns how much it hit.
 
+import { encodePacked, keccak256 } from "viem";
+import { RAILS } from "../../support/rails.mjs";
 import { until } from "../../support/until.mjs";
 import { CONFIRMATIONS } from "./miner.mjs";
+import { BATCHED } from "./rails.mjs";
 
 // Runs `work` in the very turn in which `emitter` next emits `name`.
 async function atNext(emitter, name, work) {
@@ -13,7 +16,13 @@ async function atNext(emitter, name, work) {
   return result[0];
 }
 
-export function planFaults(random, { replicas, postgres, providers, miner, calls }) {
+// The id under which the ledger follows a channel's nth claim.
+function claimId(channel, number) {
+  const packed = encodePacked(["string", "bytes32", "uint64"], ["collection", channel, number]);
+  return `inv_${keccak256(packed).slice(2, 42)}`;
+}
+
+export function planFaults(random, { replicas, postgres, providers, miner, calls, eventsOn }) {
   const gateways = replicas.filter((replica) => replica.sells);
 
   // The moments before and after a commit.
@@ -59,12 +68,20 @@ export function planFaults(random, { replicas, postgres, providers, miner, calls
     });
 
   // A reorganisation tests nothing unless the ledger had believed in the block.
-  async function noticed([event]) {
-    const { id } = calls.find(
-      (call) => call.payment?.payload.authorization.nonce === event.args.nonce,
-    );
-    const isNoticed = async () => (await gateways[0].current.status(id)).block;
-    await until(`the ledger has ${id} in a block`, isNoticed);
+  function reorganise(rail, depth) {
+    // The token's events include those of channels' deposits.
+    const callOf = ({ mark }) => calls.find(({ payment }) => payment?.mark === mark);
+    const eventsFrom = async (block) =>
+      (await eventsOn(rail, block)).filter((event) => rail !== "exact" || callOf(event));
+    return miner.reorganise(depth, eventsFrom, async ([event]) => {
+      let id = callOf(event)?.id ?? event.mark;
+      if (rail === BATCHED) {
+        const claims = (await eventsFrom(0n)).filter(({ mark }) => mark === event.mark);
+        id = claimId(event.mark, BigInt(claims.length));
+      }
+      const isNoticed = async () => (await gateways[0].current.status(id)).block;
+      await until(`the ledger has ${id} in a block`, isNoticed);
+    });
   }
 
   const faults = [];
@@ -77,9 +94,9 @@ export function planFaults(random, { replicas, postgres, providers, miner, calls
     // Whichever worker leads, this kills it with a transaction in flight.
     add("SIGKILL of everything", () => killSettlers(replicas));
   }
-  for (let depth = 1; depth < CONFIRMATIONS; depth++) {
-    add("reorganisation", () => miner.reorganise(depth, noticed));
-    if (postgres) add("crash of the database", crashDatabase);
+  for (const [index, rail] of random.shuffle(RAILS).entries()) {
+    add(`reorganisation of ${rail}`, () => reorganise(rail, 1 + (index % (CONFIRMATIONS - 1))));
+    if (postgres && index > 0) add("crash of the database", crashDatabase);
   }
 
   // Each has a stretch of the calls to itself, and begins in the first quarter of it.

@@ -3,15 +3,26 @@
 import { setTimeout as sleep } from "node:timers/promises";
 import { USDC, usdcAbi } from "../../support/chain.mjs";
 import { onCleanup } from "../../support/cleanup.mjs";
+import { BATCH, batchAbi } from "../../support/rails.mjs";
 import { until } from "../../support/until.mjs";
+import { BOND, bondAbi, facilitatorAbi } from "../../support/viem-intents.mjs";
+import { BATCHED } from "./rails.mjs";
 
 export const CONFIRMATIONS = 4;
 const BLOCK_MS = 200;
 
-// The token's record of each payment that it has made.
-export function paymentEvents(chain, fromBlock) {
-  const filter = { address: USDC, abi: usdcAbi, eventName: "AuthorizationUsed", fromBlock };
-  return chain.client.getContractEvents(filter);
+// The chain's record of each payment or claim on a rail. Its `mark` is an authorization's nonce, a
+// payment's id, or a channel's.
+export async function paymentEvents(chain, { facilitator }, rail, fromBlock) {
+  const paymentId = ({ id }) => `inv_${id.slice(2, 42)}`;
+  const [address, abi, eventName, markOf] = {
+    exact: [USDC, usdcAbi, "AuthorizationUsed", ({ nonce }) => nonce],
+    invoice: [facilitator, facilitatorAbi, "Paid", paymentId],
+    bond: [BOND, bondAbi, "Paid", paymentId],
+    [BATCHED]: [BATCH, batchAbi, "Claimed", ({ id }) => id],
+  }[rail];
+  const events = await chain.client.getContractEvents({ address, abi, eventName, fromBlock });
+  return events.map((event) => ({ ...event, mark: markOf(event.args) }));
 }
 
 export async function startMiner(chain) {
@@ -31,28 +42,32 @@ export async function startMiner(chain) {
     return mining;
   });
 
+  const isWaiting = async () => Number((await chain.rpc("txpool_status")).pending) > 0;
+  const untilWaiting = () => until("a transaction waits for a block", isWaiting);
+
   // Runs `work` while a transaction of the relayer's waits for a block, and returns its result.
-  const whileSettling = (work) =>
+  const whileSettling = (work) => takeTurn(() => untilWaiting().then(work));
+
+  // Mines up to the next block in which `eventsFrom` finds any, and runs `work` on them there.
+  const atBlockWith = (eventsFrom, work) =>
     takeTurn(async () => {
-      const isWaiting = async () => Number((await chain.rpc("txpool_status")).pending) > 0;
-      await until("a transaction waits for a block", isWaiting);
-      return work();
+      const first = (await chain.client.getBlockNumber()) + 1n;
+      const events = await until("a block has the events", async () => {
+        await chain.mine();
+        const events = await eventsFrom(first);
+        return events.length > 0 ? events : sleep(BLOCK_MS);
+      });
+      return work(events);
     });
 
-  const tryToReorganise = (depth, noticed) =>
-    whileSettling(async () => {
-      const first = (await chain.client.getBlockNumber()) + 1n;
-      await chain.mine(depth);
-      const before = await paymentEvents(chain, first);
-      if (before.length === 0) return undefined;
+  // Buries such events `depth` blocks deep, waits for `noticed`, and undoes them. Returns how many.
+  const reorganise = (depth, eventsFrom, noticed) =>
+    atBlockWith(eventsFrom, async (before) => {
+      if (depth > 1) await chain.mine(depth - 1);
       await noticed(before);
       await chain.rpc("anvil_reorg", depth, []);
-      return before.length - (await paymentEvents(chain, first)).length;
+      return before.length - (await eventsFrom(before[0].blockNumber)).length;
     });
 
-  // Buries payments `depth` blocks deep, waits for `noticed`, and undoes them. Returns how many.
-  const reorganise = async (depth, noticed) =>
-    (await tryToReorganise(depth, noticed)) ?? reorganise(depth, noticed);
-
-  return { whileSettling, reorganise };
+  return { whileSettling, atBlockWith, reorganise };
 }

@@ -2,6 +2,7 @@
 
 import { EventEmitter } from "node:events";
 import { setTimeout as sleep } from "node:timers/promises";
+import { RAILS } from "../../support/rails.mjs";
 import { startServer } from "../../support/server.mjs";
 
 // The prices differ, so that a charge booked to the wrong call shows in the sums.
@@ -15,14 +16,16 @@ export const ROUTES = {
 export const answerTo = (id) => `the whole answer to ${id}`;
 
 export async function startProviders() {
+  // For each call's number, the payment's id in each run.
   const runs = new Map();
   const calls = new EventEmitter();
   const upstream = await startServer(async ({ url, headers }, response) => {
+    const [path, number] = url.split("?call=");
     const id = headers["x-marketplace-invoice"];
-    runs.set(id, (runs.get(id) ?? 0) + 1);
+    runs.set(number, [...(runs.get(number) ?? []), id]);
     calls.emit(`call from http://${headers["x-forwarded-host"]}`);
-    if (url === "/failing") return response.writeHead(500).end("out of order");
-    if (url !== "/streamed") return response.end(answerTo(id));
+    if (path === "/failing") return response.writeHead(500).end("out of order");
+    if (path !== "/streamed") return response.end(answerTo(id));
     response.writeHead(200, { "content-type": "text/event-stream" });
     response.write(answerTo(id).slice(0, 10));
     await sleep(500);
@@ -30,6 +33,7 @@ export async function startProviders() {
   });
   const selling = (...names) => ({
     upstream: upstream.url,
+    rails: RAILS,
     // A payment whose gateway died stays pending for 15 s more than this.
     timeout_secs: 4,
     prices: Object.fromEntries(names.map((name) => [`GET /${name}`, ROUTES[name].price])),

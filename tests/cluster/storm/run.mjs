@@ -4,23 +4,25 @@ import { randomUUID } from "node:crypto";
 import { writeFileSync } from "node:fs";
 import { join } from "node:path";
 import { setTimeout as sleep } from "node:timers/promises";
-import { startChain } from "../../support/chain.mjs";
+import { runJson } from "../../support/cli.mjs";
 import { exportPayments } from "../../support/export.mjs";
 import { configure } from "../../support/gateway.mjs";
-import { offerOf } from "../../support/payments.mjs";
+import { BATCH, batchAbi, startRailChain } from "../../support/rails.mjs";
 import { until } from "../../support/until.mjs";
-import { buy, planCalls } from "./buyers.mjs";
+import { buy, planCalls, refund } from "./buyers.mjs";
+import { DEPOSIT } from "./channel.mjs";
 import { planFaults } from "./faults.mjs";
-import { CONFIRMATIONS, startMiner } from "./miner.mjs";
-import { ROUTES, startProviders } from "./providers.mjs";
+import { CONFIRMATIONS, paymentEvents, startMiner } from "./miner.mjs";
+import { startProviders } from "./providers.mjs";
+import { fundRails, openWallets } from "./rails.mjs";
 import { seeded } from "./random.mjs";
 import { Replica } from "./replica.mjs";
 
 // It fixes the calls and the faults. How they interleave is up to the machine.
 export const SEED = process.env.FARTHING_STORM_SEED ?? "1";
-export const FUNDS = 1_000_000n;
+export const FUNDS = 2_000_000n;
 const CALLS = 2000;
-const PAYERS = 40;
+const PAYERS = 24;
 const BUYERS_AT_ONCE = 48;
 
 // Still on its way, or waiting for its receipt or for its refund to be booked.
@@ -48,6 +50,15 @@ async function drive(calls, faults, makeCall) {
   });
 }
 
+// Everything is killed once more, when the first refund is in a block and not yet confirmed.
+async function refundAll({ chain, replicas, miner }, channels, ask) {
+  const filter = { address: BATCH, abi: batchAbi, eventName: "Refunded" };
+  const made = (fromBlock) => chain.client.getContractEvents({ ...filter, fromBlock });
+  const kill = () => replicas.map((replica) => replica.killAndRestart());
+  const killing = miner.atBlockWith(made, kill).then((restarts) => Promise.all(restarts));
+  return (await Promise.all([Promise.all(channels.map(ask)), killing]))[0];
+}
+
 async function untilAtRest(setup) {
   const giveUp = Date.now() + 120_000;
   for (;;) {
@@ -59,31 +70,55 @@ async function untilAtRest(setup) {
 
 // `roles` maps each process's name to its role. Without `postgres` the store is SQLite.
 export async function runStorm({ roles, postgres }) {
-  const chain = await startChain({ multicall: true });
+  const chain = await startRailChain({ multicall: true });
   const payers = await Promise.all(Array.from({ length: PAYERS }, () => chain.wallet(FUNDS)));
   const providers = await startProviders();
   const setup = await configure(chain, {
     providers: providers.tables,
-    network: { confirmations: CONFIRMATIONS, poll_ms: 100, rpc_timeout_ms: 30_000 },
+    network: {
+      ...{ confirmations: CONFIRMATIONS, poll_ms: 100, rpc_timeout_ms: 30_000 },
+      channels: {
+        watch_secs: 1,
+        collect_after_secs: 2,
+        min_deposit: `${Number(DEPOSIT) / 1e6} USDC`,
+      },
+    },
     gateway: { inclusion_wait_secs: 8 },
     admin: { listen: "127.0.0.1:0", token_file: "admin.token" },
     ...(postgres && { store: { url: await postgres.createDatabase(), connections: 6 } }),
   });
   setup.adminToken = randomUUID();
   writeFileSync(join(setup.folder, "admin.token"), setup.adminToken, { mode: 0o600 });
+  const { contracts } = await runJson(["deploy", "--config", setup.file]);
+  await fundRails(chain, payers, contracts);
+  const eventsOn = (rail, fromBlock) => paymentEvents(chain, contracts, rail, fromBlock);
   const miner = await startMiner(chain);
   const replicas = Object.entries(roles).map(([name, role]) => new Replica(setup, name, role));
   await Promise.all(replicas.map((replica) => replica.running));
   const gateways = replicas.filter((replica) => replica.sells);
 
-  const offers = {};
-  for (const [name, { path }] of Object.entries(ROUTES)) {
-    offers[name] = await offerOf(gateways[0].current.url + path);
-  }
+  const wallets = await openWallets(chain, gateways, payers);
   const random = seeded(SEED);
   const calls = planCalls(random, CALLS, payers);
-  const faults = planFaults(random, { replicas, postgres, providers, miner, calls });
-  await drive(calls, faults, (call) => buy(gateways, offers, call));
+  const faults = planFaults(random, { replicas, postgres, providers, miner, calls, eventsOn });
+  await drive(calls, faults, (call) => buy(gateways, wallets, call));
+  const channels = wallets.channels.filter(({ id }) => calls.some((call) => call.channel === id));
+  const refunds = await refundAll({ chain, replicas, miner }, channels, (channel) =>
+    refund(gateways, wallets, channel),
+  );
   const ledger = await untilAtRest(setup);
-  return { chain, setup, payers, replicas, calls, faults, ledger, runs: providers.runs };
+  const { runs } = providers;
+  return {
+    chain,
+    setup,
+    payers,
+    replicas,
+    calls,
+    faults,
+    ledger,
+    runs,
+    channels,
+    refunds,
+    eventsOn,
+  };
 }

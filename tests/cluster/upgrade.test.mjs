@@ -1,0 +1,50 @@
+// A database from before the HTTP rails keeps its payments and channels when it is upgraded.
+
+import assert from "node:assert/strict";
+import { execFileSync } from "node:child_process";
+import { join } from "node:path";
+import { test } from "node:test";
+import { cliBuyer } from "../support/channel-cli.mjs";
+import { openNode, startChannelChain } from "../support/channels.mjs";
+import { exportPayments } from "../support/export.mjs";
+
+const BACK_TO_VERSION_4 = `
+  ALTER TABLE channels DROP COLUMN refund; ALTER TABLE channels DROP COLUMN seen_block;
+  ALTER TABLE purchases DROP COLUMN rail; ALTER TABLE purchases DROP COLUMN lookup;
+  DROP INDEX invoices_errands; DROP TABLE records; DELETE FROM migrations WHERE version > 4`;
+
+// Runs `script`, and returns the database's version afterwards.
+function versionAfter(file, script = "") {
+  const program = `import sqlite3, sys
+db = sqlite3.connect(sys.argv[1])
+db.executescript(sys.argv[2])
+print(db.execute("SELECT MAX(version) FROM migrations").fetchone()[0])`;
+  return Number(execFileSync("python3", ["-c", program, file, script]));
+}
+
+test("a version 4 database upgrades whole, and its open channel goes on", async (t) => {
+  const chain = await startChannelChain();
+  const [shop, buyer] = [await openNode(t, chain), await cliBuyer(chain)];
+  const sale = await shop.buy(await chain.wallet(1000));
+  await shop.untilSettled(sale);
+  const id = await buyer.open(shop.tcp);
+  const uncollected = await buyer.buy(id);
+  const channel = await shop.channel(id);
+  assert.deepEqual([channel.rail, channel.charged, channel.collected], ["channel", "1000", "0"]);
+  assert.equal(await shop.process.stop(), 0);
+  const payments = await exportPayments(shop);
+  assert.equal(payments.length, 2);
+
+  const file = join(shop.folder, "farthing.db");
+  assert.equal(versionAfter(file, BACK_TO_VERSION_4), 4);
+  assert.deepEqual(await exportPayments(shop), payments);
+  assert.equal(versionAfter(file), 5);
+
+  await shop.relaunch();
+  assert.deepEqual(await shop.channel(id), channel);
+  assert.equal((await shop.send(sale.payment)).status, 409);
+  const later = await buyer.buy(id);
+  await buyer.channel("close", id);
+  await shop.untilSettled(uncollected, later);
+  assert.deepEqual([await buyer.outlay(), await shop.earned()], [2000n, 3000n]);
+});
