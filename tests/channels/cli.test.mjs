@@ -14,6 +14,7 @@ import { sentBy } from "../support/mining.mjs";
 import { startServer } from "../support/server.mjs";
 import { startUpstream } from "../support/stall.mjs";
 import { until } from "../support/until.mjs";
+import { BOND } from "../support/viem-intents.mjs";
 
 const chain = await startChannelChain();
 const echo = await startUpstream();
@@ -52,12 +53,17 @@ test("deploy with --rpc needs gas, and does nothing the second time", async () =
 
   await bare.giveGas(deployer.address);
   const first = await run(args);
-  assert.match(first.stdout, new RegExp(`at ${chain.channels} is deployed, in 0x[0-9a-f]{64}`));
-  const code = (where) => where.client.getCode({ address: chain.channels });
-  assert.equal(await code(bare), await code(chain));
-  assert.deepEqual((await runJson(args)).networks, [{ network: "eip155:84532", transactions: [] }]);
+  for (const [name, address] of Object.entries({ channel: chain.channels, bond: BOND })) {
+    const line = `the ${name} contract at ${address} is deployed, in 0x[0-9a-f]{64}`;
+    assert.match(first.stdout, new RegExp(line));
+    const code = (where) => where.client.getCode({ address });
+    assert.equal(await code(bare), await code(chain));
+  }
+  assert.deepEqual((await runJson(args)).networks, [
+    { network: "eip155:84532", transactions: [], facilitator: null },
+  ]);
   assert.match((await run(["deploy", "--rpc", bare.url])).stdout, /was there already/);
-  assert.equal(await sentBy(bare, deployer), 1);
+  assert.equal(await sentBy(bare, deployer), 2);
 });
 
 test("deploy with a configuration is paid by its signer", async () => {
@@ -65,14 +71,14 @@ test("deploy with a configuration is paid by its signer", async () => {
   const { file, relayer } = await configure(bare);
   const { error } = await runJson(["deploy", "-c", file, "--network", "base"], { code: 1 });
   assert.match(error.message, /has no network "base"/);
-  for (const count of [1, 0]) {
+  for (const count of [2, 0]) {
     const { contracts, networks } = await runJson(["deploy", "--config", file]);
     assert.deepEqual(
       [contracts.channel, networks[0].network, networks[0].transactions.length],
       [chain.channels, "base-sepolia", count],
     );
   }
-  assert.equal(await sentBy(bare, relayer), 1);
+  assert.equal(await sentBy(bare, relayer), 2);
 });
 
 test("peer connect shows the offers and remembers the peer, until it is removed", async () => {

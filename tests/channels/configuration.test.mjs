@@ -29,9 +29,11 @@ const tls = (certificate, key) => ({
   tls: { certificate_file: join(pems, certificate), key_file: join(pems, key) },
 });
 
-async function configured({ node, network, channels, rails, files = {}, on = chain } = {}) {
+async function configured(options = {}) {
+  const { node, operator, network, channels, rails, files = {}, on = chain } = options;
   const setup = await configure(on, {
     node: node === null ? undefined : { listen: [ANY_PORT], ...node },
+    channel_operator: operator,
     network: { channels, ...network },
     providers: { api: { upstream: upstream.url, prices: { "GET /": "$0.001" }, rails } },
   });
@@ -84,10 +86,8 @@ const MISTAKES = {
     { files: { "channel-operator.key": "abcd\n" } },
     /channel-operator\.key/,
   ],
-  "an operator key that is missing": [
-    { node: { operator: { key_file: "gone.key" } } },
-    /gone\.key/,
-  ],
+  "an operator key that is missing": [{ operator: { key_file: "gone.key" } }, /gone\.key/],
+  "an operator key under [node]": [{ node: { operator: { key_file: "a.key" } } }, /`operator`/],
 };
 for (const [name, [options, cause]] of Object.entries(MISTAKES)) {
   test(`serve and doctor refuse ${name}`, async () => {

@@ -30,7 +30,11 @@ const MISTAKES = {
   "the token as the payee": [/0x\w{40}/, USDC, /`pay_to` is your wallet's address/],
   "an unknown network": ["[networks.base-sepolia]", "[networks.bass]", /none of base.*`chain_id`/],
   "a network with no table": [NETWORK, 'network = "base"', /no \[networks\.base\] table/],
-  "an unknown rail": [NETWORK, `${NETWORK}\nrails = ["exakt"]`, /"exakt" is no rail.*exact/],
+  "an unknown rail": [
+    NETWORK,
+    `${NETWORK}\nrails = ["exakt"]`,
+    /"exakt" is no rail; choose from (?=.*exact)(?=.*invoice)(?=.*bond)(?=.*batch-settlement)(?=.*channel)/,
+  ],
   "an unknown delivery": [NETWORK, `${NETWORK}\ndelivery = "fast"`, /`optimistic` or `confirmed`/],
   "a number out of range": [NETWORK, `${NETWORK}\ntimeout_secs = 0`, /0 is not from 1 to/],
   "a route with no method": ['"GET /forecast"', '"/forecast"', /like "GET \/forecast"/],

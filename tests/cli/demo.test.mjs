@@ -62,10 +62,13 @@ test("shows the answer, latency, transaction and balances, with anvil from PATH"
   assert.match(stdout, /^Transaction +0x[0-9a-f]{64} in block \d+$/m);
   assert.match(stdout, /^Buyer +100 USDC before, 99\.999 USDC after$/m);
   assert.match(stdout, /^Seller +0 USDC before, 0\.001 USDC after$/m);
+  assert.match(stdout, /^invoice +signed a permit, .* 0\.005 USDC for 5 calls; .* 0\.006 USDC$/m);
+  assert.match(stdout, /^bond +deposited a bond, .* 0\.005 USDC for 5 calls; .* 0\.011 USDC$/m);
+  assert.match(stdout, /^batch-settlement .* 0\.005 USDC .* 0\.995 USDC back; .* 0\.016 USDC$/m);
   assert.match(stdout, /^Deposit +1 USDC into channel 0x[0-9a-f]{64}$/m);
   assert.match(stdout, /^Closed +0\.02 USDC to the seller and the rest back, in 0x[0-9a-f]{64}$/m);
   assert.match(stdout, /^Sender +100 USDC before, 99\.98 USDC after$/m);
-  assert.match(stdout, /^Receiver +0\.001 USDC before, 0\.021 USDC after$/m);
+  assert.match(stdout, /^Receiver +0\.016 USDC before, 0\.036 USDC after$/m);
   assert.match(stdout, /^Registered +agent 1, Plain Text, which listed "Text summaries" as 1$/m);
   assert.match(stdout, /^Logged +as purchase 1, in 0x[0-9a-f]{64}$/m);
   assert.match(stdout, /^Now +1 0\.001 USDC Text summaries .* rated 90 from 1, bought 1$/m);
@@ -83,15 +86,22 @@ test("prints the same as JSON, with anvil from a node_modules above", async () =
   assert.deepEqual([buyer.before, buyer.after], ["100000000", "99999000"]);
   assert.deepEqual([seller.before, seller.after], ["0", "1000"]);
 
-  const [{ rail, answer, latency_ms, amount, payment_id, transaction, receipt }] = calls;
-  assert.deepEqual([rail, amount, answer.payer], ["exact", "1000", buyer.address]);
-  assert.match(answer.summary, /\w+/);
-  assert.ok(Number.isInteger(latency_ms));
-  const attested = await verifyReceipt(receipt);
   assert.deepEqual(
-    [attested.paymentId, attested.transaction, attested.payer, attested.payTo],
-    [payment_id, transaction, buyer.address, seller.address],
+    calls.map(({ rail }) => rail),
+    ["exact", "channel", "invoice", "bond", "batch-settlement"],
   );
+  const payers = calls.map(({ answer }) => answer.payer);
+  assert.deepEqual([payers[0], new Set(payers).size], [buyer.address, calls.length]);
+  for (const { answer, latency_ms, amount, payment_id, transaction, receipt } of calls) {
+    assert.equal(amount, "1000");
+    assert.match(answer.summary, /\w+/);
+    assert.ok(Number.isInteger(latency_ms));
+    const attested = await verifyReceipt(receipt);
+    assert.deepEqual(
+      [attested.paymentId, attested.transaction, attested.payer, attested.payTo],
+      [payment_id, transaction, answer.payer, seller.address],
+    );
+  }
   assert.equal(anvil.isRunning(), false);
 });
 

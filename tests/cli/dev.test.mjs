@@ -17,7 +17,7 @@ import { until } from "../support/until.mjs";
 
 async function buy(stack, wallet) {
   const { payment, body } = await runJson(fetchAs(wallet, stack.example_url));
-  assert.equal(JSON.parse(body).payer, wallet.address);
+  assert.deepEqual([payment.rail, JSON.parse(body).payer], ["exact", wallet.address]);
   return { id: payment.payment_id, receipt: await stack.receiptOf(payment.payment_id) };
 }
 
@@ -63,7 +63,7 @@ test("announces the fields that the manual lists, on loopback", () => {
 
 test("has Base Sepolia's id and token address, and wallets with 100 USDC each", async () => {
   assert.deepEqual([dev.chain_id, await dev.client.getChainId(), dev.token], [84532, 84532, USDC]);
-  assert.ok(dev.wallets.length >= 3);
+  assert.equal(dev.wallets.length, 8);
   for (const { address, key } of dev.wallets) {
     assert.equal(privateKeyToAccount(key).address, address);
     assert.equal(await dev.balanceOf(address), 100_000_000n);
@@ -114,8 +114,33 @@ test("takes a channel at each multiaddr that it announces", async () => {
   assert.equal(await dev.balanceOf(dev.seller), earned + 2000n);
 });
 
-test("announces a marketplace, which its configuration names too", async () => {
-  for (const name of ["identity", "reputation", "marketplace", "purchase_log"]) {
+for (const [index, rail] of ["invoice", "bond", "batch-settlement"].entries()) {
+  test(`is paid by ${rail}`, async () => {
+    const [wallet, earned] = [dev.wallets[3 + index], await dev.balanceOf(dev.seller)];
+    const env = {
+      FARTHING_HOME: scratchFolder(),
+      FARTHING_RPC: dev.rpc,
+      FARTHING_PRIVATE_KEY: wallet.key,
+    };
+    const command = (...args) => runJson(args, { env });
+    if (rail === "bond") await command("wallet", "bond", "deposit", "1 USDC");
+    const terms = ["--max", "0.001 USDC", "--deposit", "1 USDC", "--rail", rail];
+    const { payment, body } = await command("fetch", dev.example_url, ...terms);
+    assert.deepEqual([payment.rail, JSON.parse(body).payer], [rail, wallet.address]);
+    if (rail === "batch-settlement") {
+      const { channels } = await command("wallet", "batch", "list");
+      await command("wallet", "batch", "refund", channels[0].id);
+    }
+    await dev.receiptOf(payment.payment_id);
+    assert.equal(await dev.balanceOf(dev.seller), earned + 1000n);
+    // A bond pays from its deposit.
+    assert.equal(await dev.balanceOf(wallet.address), rail === "bond" ? 99_000_000n : 99_999_000n);
+  });
+}
+
+test("announces its contracts, and its configuration names the marketplace too", async () => {
+  const market = ["identity", "reputation", "marketplace", "purchase_log"];
+  for (const name of ["channel", "bond", "facilitator", ...market]) {
     assert.ok(await dev.client.getCode({ address: dev.contracts[name] }), name);
   }
   const { listings } = await runJson(["market", "search", "summaries", "--config", dev.config]);

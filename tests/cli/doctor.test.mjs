@@ -113,6 +113,12 @@ const FAULTS = {
     /^provider api: .*FARTHING_UNSET is not set/,
   ],
   "an unknown rail": [({ provider }) => set(provider, { rails: ["exakt"] }), /"exakt" is no rail/],
+  ...Object.fromEntries(
+    ["invoice", "bond", "batch-settlement"].map((rail) => [
+      `a chain without the contract for ${rail}`,
+      [({ provider }) => set(provider, { rails: [rail] }), /^base-sepolia rails: /],
+    ]),
+  ),
   "an operator's token that is too short": [
     ({ config, put }) =>
       set(config, { admin: { listen: "127.0.0.1:0", token_file: put("admin.token", "short") } }),

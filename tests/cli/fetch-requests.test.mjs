@@ -102,6 +102,8 @@ test("describes the answer and the payment with --json", async () => {
   const { payment_id, ...terms } = payment;
   assert.match(payment_id, PAYMENT_ID);
   assert.deepEqual(terms, {
+    rail: "exact",
+    promises: null,
     price: "0.001 USDC",
     amount: "1000",
     network: "eip155:84532",

@@ -41,9 +41,16 @@ test("the example routes cost what they say", async () => {
   assert.equal((await fetch(`${base}/reports`, { method: "POST" })).status, 404);
 });
 
-const sections = readText(ROOT, "docs/configuration.md").matchAll(
-  /^## `\[([\w.]+)\]`\n.*?^\| Key \|(.+?)\n$/gms,
-);
+const sections = [
+  ...readText(ROOT, "docs/configuration.md").matchAll(
+    /^## `\[([\w.]+)\]`\n(?:(?!^## ).)*?^\| Key +\|(.+?)\n$/gms,
+  ),
+];
+// One row may describe several keys.
+const keysIn = (rows) => rows.match(/^\| `[^|]+/gm).flatMap((cell) => cell.match(/(?<=`)\w+/g));
+test("the tables of keys are found", () => {
+  assert.ok(sections.length >= 10, `only ${sections.length}`);
+});
 for (const [, table, rows] of sections) {
   test(`[${table}] has the documented keys and no others`, async () => {
     const { file } = await sampleConfig(chain, upstream);
@@ -52,7 +59,7 @@ for (const [, table, rows] of sections) {
     replaceIn(file, text[0], `${text[1]}${header}\nunheard_of = 1`);
     const { checks } = await runJson(["doctor", "--config", file], { code: 1 });
     const [, expected] = checks[0].message.split("unknown field `unheard_of`, expected");
-    assert.deepEqual(expected.match(/(?<=`)\w+(?=`)/g).sort(), firstColumn(rows).sort());
+    assert.deepEqual(expected.match(/(?<=`)\w+(?=`)/g).sort(), keysIn(rows).sort());
   });
 }
 

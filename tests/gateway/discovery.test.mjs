@@ -61,8 +61,8 @@ test("a listed offer is the 402's, and can be paid without asking", async () => 
   const item = (await everyItem(100)).find(({ resource }) => resource.endsWith("/order"));
   const { type, x402Version, description, metadata, resource, accepts } = item;
   assert.deepEqual(
-    [type, x402Version, description, metadata.method],
-    ["http", 2, "Books by the page", "POST"],
+    [type, x402Version, description, metadata],
+    ["http", 2, "Books by the page", { method: "POST", rails: ["exact"] }],
   );
   assert.deepEqual(accepts, [await offerOf(resource, "POST")]);
   const payer = await chain.wallet(300_000);
