@@ -116,6 +116,8 @@ const MISTAKES = {
   "a deposit in another token": ['"1 USDC"', '"1 DAI"', /in the same token/, GRANTS],
   "a deposit with no token": ['"1 USDC"', '"1"', /names no token/, "deposit ="],
   "a deposit that is too precise": ['"1 USDC"', '"1.0000001 USDC"', /6 decimals/, GRANTS],
+  "a deposit of zero": ['"1 USDC"', '"0 USDC"', /deposit is zero/, GRANTS],
+  "an availability that is a fraction": ["99.9", "0.999", /is a percentage/],
   "max_deposits of zero": ["deposits = 2", "deposits = 0", /0 is not from 1 to 64/],
   "max_deposits over 64": ["deposits = 2", "deposits = 65", /65 is not from 1 to 64/],
 };

@@ -5,7 +5,7 @@ use std::{sync::Arc, time::Duration};
 use anyhow::Result;
 use farthing_chain::Chain;
 use farthing_core::{
-    Network, Price, SecretKey,
+    Code, Network, Price, Rail, SecretKey,
     payer::{Budget, Spent, rails::Policy},
 };
 use farthing_gateway::rfc3339;
@@ -51,9 +51,23 @@ pub async fn buy(
     Purse::new(spender, key, budget).pay(bill, menu, &|_| Ok(())).await.map_err(|refused| {
         match refused {
             Refused::Overrun(overrun) => overrun.error(advice).into(),
-            Refused::Failed(error) => error.into(),
+            Refused::Failed(mut error) => {
+                if error.code == Code::NoAcceptableOffer {
+                    error.message.extend(means.policy.rails.iter().filter_map(how_to_get_ready));
+                }
+                error.into()
+            }
         }
     })
+}
+
+fn how_to_get_ready(rail: &Rail) -> Option<&'static str> {
+    match rail {
+        Rail::Exact => None,
+        Rail::Invoice => Some("\nFor invoice: `farthing wallet allowance set`, or --deposit."),
+        Rail::Bond => Some("\nFor bond: `farthing wallet bond deposit`."),
+        Rail::Batch => Some("\nFor batch-settlement: --deposit."),
+    }
 }
 
 fn price(purchase: &Purchase) -> String {
@@ -81,11 +95,12 @@ pub fn purchase_json(purchase: &Purchase) -> Value {
 pub fn purchase_lines(purchases: &[Purchase]) -> String {
     let line = |p: &Purchase| {
         format!(
-            "{}  {}  {:8}  {:>14}  {}",
+            "{}  {}  {:8}  {:>14}  {:16}  {}",
             p.id,
             rfc3339(p.created_at_ms),
             p.state,
             price(p),
+            p.rail.as_deref().unwrap_or("-"),
             p.resource
         )
     };

@@ -105,6 +105,7 @@ impl Buyer {
             Some(networks) => networks.into_iter().map(network).collect::<Result<_, _>>()?,
             None => Network::KNOWN.to_vec(),
         };
+        deposit.iter().try_for_each(|deposit| Policy::check_deposit(deposit, &networks))?;
         let payer =
             Payer::new(address, SpendingLimit::new(per_call, price(max_total)?)?, networks)?;
         let rails =

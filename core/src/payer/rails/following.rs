@@ -2,11 +2,13 @@
 
 use alloc::format;
 
+use alloy_primitives::B256;
+
 use super::{
     Age, Means,
     books::Books,
     means::{head, read_in},
-    tab::Tab,
+    tab::{LEASE_SECS, Tab},
 };
 use crate::{
     Amount, Network, Result,
@@ -15,6 +17,10 @@ use crate::{
     error,
     evm::token,
 };
+
+/// How often a call that waits looks at the books.
+pub(super) const POLL_MS: u32 = 20;
+const POLLS_PER_SEC: u64 = 1000 / POLL_MS as u64;
 
 async fn state_in(means: &impl Means, tab: &Tab, block: u64, age: Age) -> Result<State> {
     let (at, query) = ((tab.config.chain_id, contract::ADDRESS), State::query(&[tab.config.id()]));
@@ -44,6 +50,36 @@ pub(super) async fn refresh(means: &impl Means, tab: &Tab, age: Age) -> Result<S
     Books::edit(means, see).await
 }
 
+fn confirmed(network: &Network, tab: &Tab) -> u64 {
+    (tab.seen.number + 1).saturating_sub(network.confirmations)
+}
+
+/// Waits while another call deposits, or until its deposit is confirmed, since it may have died.
+pub(super) async fn await_deposit(means: &impl Means, network: &Network, key: B256) -> Result<()> {
+    let locked = async || {
+        let tab = Books::edit(means, |books| Ok(books.tab(key).cloned())).await?;
+        Ok::<_, crate::Error>(tab.filter(|tab| tab.depositing_until_secs > means.now_secs()))
+    };
+    for round in 1..=LEASE_SECS * POLLS_PER_SEC {
+        let Some(tab) = locked().await? else { break };
+        if round % (2 * POLLS_PER_SEC) != 0 {
+            means.sleep(POLL_MS).await?;
+        } else if tab.offered_until_secs > 0 {
+            refresh(means, &tab, Age::Fresh).await?;
+        } else {
+            let state = refresh(means, &tab, Age::Fresh).await?;
+            if state_in(means, &tab, confirmed(network, &tab), Age::Fresh).await?.balance
+                >= state.balance
+            {
+                let until_secs = tab.depositing_until_secs;
+                Books::edit(means, |books| Ok(books.tab(key).map(|tab| tab.unlock(until_secs))))
+                    .await?;
+            }
+        }
+    }
+    Ok(())
+}
+
 /// Drops a tab, with its keys, if its channel is empty for good.
 pub(super) async fn forget(
     means: &impl Means,
@@ -54,8 +90,7 @@ pub(super) async fn forget(
     if tab.is_open() || !tab.is_idle() {
         return Ok(());
     }
-    let newest = tab.seen.number;
-    for block in [newest, (newest + 1).saturating_sub(network.confirmations)] {
+    for block in [tab.seen.number, confirmed(network, tab)] {
         let state = state_in(means, tab, block, age).await?;
         if state.unclaimed() > Amount::ZERO || state.balance != tab.balance {
             return Ok(());

@@ -16,7 +16,7 @@ mod tally;
 mod tests;
 mod vouchers;
 
-use alloc::{string::String, vec::Vec};
+use alloc::{format, string::String, vec::Vec};
 
 use alloy_primitives::{Address, B256};
 pub use means::{Age, Change, Hands, Heard, Means, Treasurer};
@@ -24,7 +24,7 @@ pub use menu::Menu;
 pub use vouchers::Ticket;
 
 use super::Offer;
-use crate::{PaymentId, Price, Rail, evm::Call};
+use crate::{Amount, Network, PaymentId, Price, Rail, Result, error, evm::Call};
 
 /// What a payer's owner allows.
 #[derive(Clone, Debug)]
@@ -48,6 +48,20 @@ pub struct Policy {
 impl Policy {
     /// The usual `max_deposits`.
     pub const MAX_DEPOSITS: usize = 4;
+
+    /// Fails unless `deposit` is a sum that each of its tokens can hold.
+    pub fn check_deposit<'a>(
+        deposit: &Price,
+        networks: impl IntoIterator<Item = &'a Network>,
+    ) -> Result<()> {
+        if deposit.scaled() == Amount::ZERO {
+            return Err(error!(InvalidAmount, "the deposit is zero; leave it out to allow none"));
+        }
+        let tokens = networks.into_iter().map(|network| &network.token);
+        tokens
+            .filter(|token| token.symbol == deposit.symbol())
+            .try_for_each(|token| deposit.in_units(token).map(drop))
+    }
 
     /// The policy that needs no node and no books.
     pub fn exact_only() -> Self {

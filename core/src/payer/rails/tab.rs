@@ -117,6 +117,13 @@ impl Tab {
         !self.overlaps && !self.is_idle()
     }
 
+    /// Ends the right to deposit that lasted until then, and no later one.
+    pub fn unlock(&mut self, until_secs: u64) {
+        if self.depositing_until_secs == until_secs {
+            self.depositing_until_secs = 0;
+        }
+    }
+
     pub fn next_salt(&self) -> B256 {
         U256::from(self.deposits).into()
     }

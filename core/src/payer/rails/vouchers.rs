@@ -11,7 +11,7 @@ use alloy_primitives::{Address, B256, U256, keccak256};
 use super::{
     Age, Commitment, Means, Policy,
     books::Books,
-    following::{refresh, tidy},
+    following::{POLL_MS, await_deposit, refresh, tidy},
     means::{self, read},
     tab::{LEASE_SECS, Route, Tab},
 };
@@ -25,8 +25,6 @@ use crate::{
     x402::{Challenge, identifier},
 };
 
-const POLL_MS: u32 = 20;
-
 /// One call's place on its channel, from its planning until its outcome is in the books.
 pub struct Ticket {
     pub(super) commitment: Commitment,
@@ -37,7 +35,8 @@ pub struct Ticket {
     call: B256,
     /// By how much it may still raise the ceiling.
     unraised: Amount,
-    holds_lock: bool,
+    /// Until when it has the sole right to deposit, or zero.
+    lock_secs: u64,
     may_correct: bool,
 }
 
@@ -75,15 +74,11 @@ impl Ticket {
             policy: policy.clone(),
             call,
             unraised: terms.amount,
-            holds_lock: false,
+            lock_secs: 0,
             may_correct: true,
         };
         // A call that is dropped while it waits here has not been counted against any budget.
-        let give_up_secs = means.now_secs() + LEASE_SECS;
-        let is_busy = |tab: Tab| tab.depositing_until_secs > means.now_secs();
-        while means.now_secs() < give_up_secs && ticket.tab(means).await?.is_some_and(is_busy) {
-            means.sleep(POLL_MS).await?;
-        }
+        await_deposit(means, &terms.network, ticket.channel()).await?;
         ticket.needed_deposit(means).await?;
         Ok(ticket)
     }
@@ -247,7 +242,7 @@ impl Ticket {
         match means::sign(means, deposit.typed(&config, &self.commitment.offer.terms.network)).await
         {
             Ok(signature) => {
-                self.holds_lock = true;
+                self.lock_secs = now_secs + LEASE_SECS;
                 Ok(Some(Deposit { signature, ..deposit }))
             }
             Err(error) => {
@@ -319,12 +314,12 @@ impl Ticket {
         is_charged: bool,
         then: impl Fn(&mut Tab) + Sync,
     ) -> Result<()> {
-        let held_lock = core::mem::take(&mut self.holds_lock);
+        let lock_secs = core::mem::take(&mut self.lock_secs);
         let (key, call) = (self.channel(), self.call);
         Books::edit(means, |books| {
             let Some(tab) = books.tab(key) else { return Ok(()) };
             tab.end(call, is_charged);
-            tab.depositing_until_secs *= u64::from(!held_lock);
+            tab.unlock(lock_secs);
             then(tab);
             Ok(())
         })

@@ -66,7 +66,7 @@ pub async fn run(options: Options, out: Output) -> Result<()> {
         max: options.max.clone(),
         networks: &networks,
         chains: options.chains(config.as_ref(), &networks)?,
-        policy: options.policy()?,
+        policy: options.policy(&networks)?,
         store: &store,
         unlock: || options.payer.unlock(),
     };
@@ -77,8 +77,9 @@ pub async fn run(options: Options, out: Output) -> Result<()> {
 }
 
 impl Options {
-    fn policy(&self) -> Result<Policy> {
+    fn policy(&self, networks: &[Network]) -> Result<Policy> {
         if let Some(deposit) = &self.deposit {
+            Policy::check_deposit(deposit, networks)?;
             ensure!(
                 deposit.symbol() == self.max.symbol(),
                 "--deposit and --max are in different tokens"

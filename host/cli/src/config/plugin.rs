@@ -193,6 +193,8 @@ impl Config {
             if budget.as_ref().is_none_or(|budget| budget.per_call.symbol() != deposit.symbol()) {
                 return Err(source.error(at, "`deposit` goes with a budget in the same token"));
             }
+            let networks = self.networks.iter().map(|config| &config.network);
+            Policy::check_deposit(deposit, networks).map_err(|why| source.error(at, why))?;
         }
         Ok(Grants {
             rails: table.rails.clone(),

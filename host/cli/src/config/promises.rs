@@ -54,9 +54,15 @@ impl FactorsTable {
 
 impl SlaTable {
     pub fn resolve(&self, source: &Source) -> Result<ServiceLevel> {
+        let availability = ratio(&self.availability, 100, source)?;
+        if availability <= Ratio::whole(1) {
+            return Err(
+                source.error(&self.availability, "`availability` is a percentage, such as 99.9")
+            );
+        }
         Ok(ServiceLevel {
             max_latency_ms: self.max_latency_ms.0 as u32,
-            availability: ratio(&self.availability, 100, source)?,
+            availability,
             penalty_rate: ratio(&self.penalty_rate, 1, source)?,
         })
     }

@@ -8,7 +8,7 @@ use serde_json::{Value, json};
 
 use super::price;
 use crate::{
-    Amount, Network, Price, Result,
+    Amount, Error, Network, Price, Result,
     batch::{Correction, Purpose, State, contract},
     channel::{ChannelConfig, contract::units},
     clock, error,
@@ -120,6 +120,11 @@ pub async fn list(means: &impl Means, networks: &[Network]) -> Result<Vec<Status
     Ok(all)
 }
 
+fn no_refund(mut error: Error, what: &str) -> Error {
+    error.message = format!("{what}: {error}; you can leave the channel alone");
+    error
+}
+
 /// The entry that a seller now has in place of `old`, whose price may have changed.
 fn renewed(old: &Value, payment_required: Option<&str>) -> Option<Value> {
     let is_alike = |new: &Value| {
@@ -139,13 +144,15 @@ pub async fn refund(hands: &impl Hands, networks: &[Network], id: B256) -> Resul
         if !tab.is_idle() {
             return Err(error!(
                 ChannelBusy,
-                "a call on the channel is still running; wait for its answer"
+                "a call on the channel is still running; wait for its answer, or 120 s if it was killed"
             ));
         }
         let payload = tab.payload(hands.entropy()?, tab.charged, Purpose::Refund(None))?.to_json();
         let payment = json!({ "x402Version": 2, "accepted": entry, "payload": payload });
-        let heard =
-            hands.send(&tab.route.method, &tab.route.url, &header::encode(&payment)).await?;
+        let heard = hands
+            .send(&tab.route.method, &tab.route.url, &header::encode(&payment))
+            .await
+            .map_err(|why| no_refund(why, "no refund"))?;
         let receipt =
             heard.receipt.as_ref().and_then(|value| header::decode(value.as_bytes()).ok());
         if receipt.is_some_and(|receipt: Receipt| receipt.success) {
@@ -170,12 +177,8 @@ pub async fn refund(hands: &impl Hands, networks: &[Network], id: B256) -> Resul
                 payment_required,
                 error_code: None,
             };
-            let mut error = read_refusal(&answer, &heard.body).0;
-            error.message = format!(
-                "no refund (HTTP {}): {error}; you can leave the channel alone",
-                heard.status
-            );
-            return Err(error);
+            let what = format!("no refund (HTTP {})", heard.status);
+            return Err(no_refund(read_refusal(&answer, &heard.body).0, &what));
         };
         let count = charged.unwrap_or(before.claimed);
         Books::edit(hands, |books| Ok(books.tab(tab.key).map(|tab| tab.take_count(count)))).await?;
