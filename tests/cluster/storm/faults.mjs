@@ -74,13 +74,15 @@ export function planFaults(random, { replicas, postgres, providers, miner, calls
     const eventsFrom = async (block) =>
       (await eventsOn(rail, block)).filter((event) => rail !== "exact" || callOf(event));
     return miner.reorganise(depth, eventsFrom, async ([event]) => {
-      let id = callOf(event)?.id ?? event.mark;
+      let ids = [callOf(event)?.id ?? event.mark];
       if (rail === BATCHED) {
-        const claims = (await eventsFrom(0n)).filter(({ mark }) => mark === event.mark);
-        id = claimId(event.mark, BigInt(claims.length));
+        const { length } = (await eventsFrom(0n)).filter(({ mark }) => mark === event.mark);
+        // A claim that was given up has a number, and no event.
+        ids = [0, 1, 2].map((missed) => claimId(event.mark, BigInt(length + missed)));
       }
-      const isNoticed = async () => (await gateways[0].current.status(id)).block;
-      await until(`the ledger has ${id} in a block`, isNoticed);
+      const isNoticed = async () =>
+        (await Promise.all(ids.map(gateways[0].current.status))).some(({ block }) => block);
+      await until(`the ledger has ${ids[0]} in a block`, isNoticed);
     });
   }
 
