@@ -110,12 +110,7 @@ impl Gateway {
                     fresh_since_ms = arrived_ms;
                     continue;
                 }
-                // A copy that comes late is a replay, however much else is wrong with it by now.
-                Err(error) => {
-                    return Ok(Accepted::Before(Box::new(
-                        self.earlier(payment).await?.ok_or(error)?,
-                    )));
-                }
+                Err(error) => return self.copy_or(payment, error).await,
             };
             let time_left = order.time_left(&verified);
             let is_stale =
@@ -160,8 +155,24 @@ impl Gateway {
         }
     }
 
-    async fn earlier(&self, payment: &dyn Presented) -> Result<Option<Invoice>, Refusal> {
-        self.ledger.invoice(payment.id()).await.map_err(|failure| unknown(payment, failure))
+    /// A copy that comes late is a replay, however much else is wrong with it by now.
+    pub(super) async fn copy_or(
+        &self,
+        payment: &dyn Presented,
+        error: Error,
+    ) -> Result<Accepted, Refusal> {
+        match self
+            .ledger
+            .invoice(payment.id())
+            .await
+            .map_err(|failure| unknown(payment, failure))?
+        {
+            Some(earlier) => Ok(Accepted::Before(Box::new(earlier))),
+            None if error.code == Code::LedgerUnavailable => {
+                Err(error.about(payment.id(), MoneyMoved::Maybe).into())
+            }
+            None => Err(error.into()),
+        }
     }
 }
 

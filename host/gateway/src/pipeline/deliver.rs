@@ -56,10 +56,14 @@ impl Call {
         };
         let prepared =
             client_left.run_until_cancelled(payment.prepare(&order.terms, &gateway.settings));
-        if let Some(OwnAnswer { headers, body }) = prepared.await.ok_or_else(client_gone)?? {
-            return Ok((headers, [(CACHE_CONTROL, "no-store")], Json(body)).into_response());
-        }
-        let (deadline, risk) = match gateway.accept(payment, &order).await? {
+        let accepted = match prepared.await.ok_or_else(client_gone)? {
+            Ok(Some(OwnAnswer { headers, body })) => {
+                return Ok((headers, [(CACHE_CONTROL, "no-store")], Json(body)).into_response());
+            }
+            Ok(None) => gateway.accept(payment, &order).await?,
+            Err(error) => gateway.copy_or(payment, error).await?,
+        };
+        let (deadline, risk) = match accepted {
             Accepted::Until(deadline, risk) => (deadline, risk),
             Accepted::Before(invoice) => {
                 return self.replay(payment, *invoice, recording, client_left).await;
