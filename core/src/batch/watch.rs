@@ -81,11 +81,13 @@ impl State {
         self.balance.saturating_sub(self.claimed)
     }
 
-    /// What will still be there after the payer's exit and `refund`. The contract counts a refund
-    /// towards an exit.
+    /// What will still be there after the payer's exit and `refund`. A refund counts towards
+    /// an exit, but one that is completed first leaves the refund whole.
     pub fn staying(&self, refund: Option<Refund>) -> Amount {
         let due = refund.filter(|refund| self.refund_nonce <= refund.nonce);
-        self.balance.saturating_sub(self.leaving.max(due.map(|due| due.amount).unwrap_or_default()))
+        self.balance
+            .saturating_sub(self.leaving)
+            .saturating_sub(due.map(|due| due.amount).unwrap_or_default())
     }
 
     /// It as x402's `channelState`.
@@ -109,6 +111,13 @@ impl Sighting {
     /// The most that the contract would book of what is charged, or has booked.
     pub fn claimable(&self, inflow: &Inflow) -> Amount {
         inflow.ceiling().min(self.newest.balance).max(self.newest.claimed).min(inflow.charged)
+    }
+
+    /// Whether `refund` could be signed, and all that is owed still be claimed.
+    pub fn can_spare(&self, refund: Refund, inflow: &Inflow) -> bool {
+        let owed = inflow.charged.saturating_add(inflow.held);
+        refund.nonce == self.newest.refund_nonce
+            && owed <= self.newest.staying(Some(refund)).max(self.confirmed.claimed)
     }
 
     /// Whether nothing is left to claim or to give back.

@@ -2,6 +2,8 @@
 //! what a seller has signed. It is nobody's `receiverAuthorizer`, since a caller could then have a
 //! deposit refunded that its seller has yet to claim.
 
+use std::collections::BTreeSet;
+
 use alloy_primitives::{Address, B256, Bytes, U256};
 use farthing_chain::{Head, Tag};
 use farthing_core::{
@@ -255,6 +257,9 @@ impl Submission<'_> {
         }
         let mut gain = Amount::ZERO;
         let ids: Vec<_> = totals.iter().map(|(id, _)| *id).collect();
+        if ids.iter().collect::<BTreeSet<_>>().len() < ids.len() {
+            return Err(error!(InvalidRequest, "a claim names a channel twice"));
+        }
         for (row, state) in rows.iter().zip(self.states(&ids, Tag::Latest).await?) {
             if row.total > state.balance {
                 return Err(in_row(

@@ -141,6 +141,13 @@ impl Gateway {
         let rails: Vec<_> = counter.rails.iter().filter(is_asked).cloned().collect();
         let payment = x402::Payment::from_json(&request["paymentPayload"]);
         if rails.iter().any(|rail| rail.name() == farthing_core::batch::NAME) {
+            if self.facilitator()?.token.is_none() {
+                return Err(error!(
+                    UnsupportedScheme,
+                    "this facilitator takes batch-settlement only once it has a `token_file`"
+                )
+                .into());
+            }
             let submission = batch::Submission {
                 gateway: self,
                 counter,
@@ -310,6 +317,9 @@ async fn settle(
 
 async fn supported(State(gateway): State<Arc<Gateway>>) -> Result<Json<Value>, Refusal> {
     let (mut kinds, mut signers) = (Vec::new(), Map::new());
+    // A deposit costs gas and pays nobody, so strangers must not be able to send one.
+    let has_token = gateway.facilitator()?.token.is_some();
+    let is_open = |rail: &&Arc<dyn Rail>| has_token || rail.name() != farthing_core::batch::NAME;
     for counter in
         gateway.facilitator()?.assets.iter().filter_map(|(chain_id, _)| gateway.counter(*chain_id))
     {
@@ -318,7 +328,12 @@ async fn supported(State(gateway): State<Arc<Gateway>>) -> Result<Json<Value>, R
             let Some(name) = version.network_id(network.chain_id) else { continue };
             let kind = |rail: &Arc<dyn Rail>| json!({ "x402Version": version.number(), "scheme": rail.name(), "network": name });
             kinds.extend(
-                counter.rails.iter().filter(|rail| rail.versions().contains(&version)).map(kind),
+                counter
+                    .rails
+                    .iter()
+                    .filter(is_open)
+                    .filter(|rail| rail.versions().contains(&version))
+                    .map(kind),
             );
         }
         let relayer = gateway.ledger.relayer_status(network.chain_id).await?.address;

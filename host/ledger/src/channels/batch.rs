@@ -33,7 +33,7 @@ impl Channel {
     /// claim that had its confirmations is gone.
     pub fn see_batch(&mut self, sighting: &Sighting) -> bool {
         let Sighting { newest, confirmed, block, confirmed_block } = *sighting;
-        if block < self.seen_block {
+        if block < self.seen_block || Some(block) < self.block {
             return false;
         }
         self.seen_block = block;
@@ -166,7 +166,12 @@ impl Ledger {
         self.change_channel(id, now_ms, move |books| {
             let channel = books.channel(id)?;
             let is_over = channel.seen_block <= block && channel.inflow.held == Amount::ZERO;
-            if is_over { collections::finish(books, id, Amount::ZERO) } else { Ok(()) }
+            if !is_over {
+                return Ok(());
+            }
+            // An older reading would show its deposit as a new one.
+            channel.seen_block = block;
+            collections::finish(books, id, Amount::ZERO)
         })
         .await
     }

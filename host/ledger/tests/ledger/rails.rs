@@ -20,6 +20,8 @@ on_both!(
     keeps_a_bearers_voucher_only_once_it_is_charged,
     sells_nothing_that_it_has_agreed_to_refund,
     takes_no_older_reading_of_a_channel,
+    counts_an_exit_and_a_refund_apart,
+    is_not_revived_by_a_node_that_lags,
 );
 
 const CONFIG: ChannelConfig = ChannelConfig {
@@ -130,4 +132,25 @@ async fn takes_no_older_reading_of_a_channel(books: Books) {
     books.see(sighting(7, 100, 80)).await;
     assert_eq!(books.see(sighting(6, 100, 0)).await.inflow.deposit, 20.into());
     assert_eq!(books.race(|| call(HOLDER, 100)).await, 2);
+}
+
+async fn counts_an_exit_and_a_refund_apart(books: Books) {
+    let leaving = sighting(1, 100, 50);
+    books.see(leaving).await;
+    books.charge(books.hold(call(HOLDER, 100)).await, ROOMY).await;
+    let request = RefundRequest { pledge: None, most: Some(50.into()), limits: Vec::new() };
+    let refund = books.agree_to_refund(CONFIG.id(), request, leaving, NOW).await.unwrap().unwrap();
+    assert_eq!(books.race(|| call(HOLDER, 100)).await, 0);
+
+    let inflow = books.see(leaving).await.inflow;
+    let booked = State { claimed: 10.into(), ..leaving.newest };
+    assert!(!Sighting { newest: booked, ..leaving }.can_spare(refund, &inflow));
+    assert!(Sighting { newest: booked, confirmed: booked, ..leaving }.can_spare(refund, &inflow));
+}
+
+async fn is_not_revived_by_a_node_that_lags(books: Books) {
+    books.see(sighting(12, 100, 0)).await;
+    books.finish_batch(CONFIG.id(), 1000, NOW).await.unwrap();
+    assert_eq!(books.see(sighting(999, 100, 0)).await.inflow.state, ChannelState::Settled);
+    assert_eq!(books.see(sighting(1001, 50, 0)).await.inflow.state, ChannelState::Active);
 }

@@ -106,8 +106,12 @@ async fn find_paid(
     job: &Invoice,
     head: &Head,
 ) -> Result<Whereabouts, RpcError> {
-    let blocks = job.charge.seen_block.saturating_sub(15_000)..=head.number;
-    let event = chain.find_log(contract, &paid.topics(), blocks, Search::Forward).await?;
+    let (topics, seen) = (paid.topics(), job.charge.seen_block.min(head.number));
+    let mut event = chain.find_log(contract, &topics, seen..=head.number, Search::Forward).await?;
+    if event.is_none() {
+        let earlier = seen.saturating_sub(15_000)..=seen;
+        event = chain.find_log(contract, &topics, earlier, Search::Backward).await?;
+    }
     paid_by(chain, event, |logs| paid.is_in(contract, logs)).await
 }
 

@@ -44,7 +44,7 @@ impl Watchtower {
                 let claim = self.claim_batch(&channel, &sighting, head, now_ms).await?;
                 claims.extend(claim.map(|claim| (channel.id, claim)));
                 if let Some(refund) =
-                    channel.refund.filter(|it| it.nonce == sighting.newest.refund_nonce)
+                    channel.refund.filter(|it| sighting.can_spare(*it, &channel.inflow))
                 {
                     errands.extend(self.refund(&channel, refund, now_ms).await?);
                 }
@@ -103,8 +103,8 @@ impl Watchtower {
     ) -> Result<Option<Collection>> {
         let (Channel { id, config, inflow, .. }, total) =
             (channel, sighting.claimable(&channel.inflow));
-        let is_ending = channel.deadline_secs.is_some()
-            || channel.refund.is_some()
+        // An exit that leaves what is owed in the channel is no reason to spend gas.
+        let is_ending = channel.refund.is_some()
             || inflow.state != ChannelState::Active
             || inflow.deposit < inflow.charged;
         let is_booked = sighting.newest.claimed >= total;
@@ -132,7 +132,6 @@ impl Watchtower {
         }))
     }
 
-    /// It leaves what is charged in the channel, so it need not wait for the claim.
     async fn refund(
         &self,
         channel: &Channel,

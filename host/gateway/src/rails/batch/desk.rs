@@ -5,12 +5,12 @@ use std::time::Duration;
 use alloy_primitives::{Address, B256, U256};
 use farthing_chain::{Head, Tag, contracts::Token};
 use farthing_core::{
-    Amount, InvoiceState, Result, Terms,
+    Amount, InvoiceState, Rate, Result, Terms,
     batch::{Conditions, Deposit, Sighting, WITHDRAW_DELAY_SECS},
     channel::{ChannelConfig, ChannelState, Inflow},
     error,
 };
-use farthing_ledger::{BEARER, Channel, Invoice, Pledge, RefundRequest, now_ms};
+use farthing_ledger::{BEARER, Channel, Invoice, Pledge, RateLimit, RefundRequest, now_ms};
 use farthing_settlement::{
     Venue,
     rails::batch::{Effect, sight},
@@ -165,13 +165,18 @@ impl Batches {
             }
             self.check_terms(config).await?;
             let (head, sighting) = self.look(config.id()).await?;
-            let is_earned = self.foresee(pledge, deposit.amount, terms.amount, &sighting).await?;
+            let earned = self.foresee(pledge, deposit.amount, terms.amount, &sighting).await?;
             let RailSettings { settle_margin, max_gas_per_payment, .. } = self.settings;
             let rules = (self.terms.min_deposit, settle_margin, max_gas_per_payment);
             errands::check_deposit(venue, (config.sender, deposit, &task), rules, &head).await?;
-            let limits =
-                if is_earned { Vec::new() } else { settings.limits.on_gasless(config.sender) };
-            errands::queue(venue, &task, limits, &head).await?;
+            let gasless = settings.limits.on_gasless(config.sender);
+            let is_free = match earned.filter(|_| !gasless.is_empty()) {
+                Some(once) => errands::queue(venue, &task, vec![once], &head).await.is_ok(),
+                None => false,
+            };
+            if !is_free {
+                errands::queue(venue, &task, gasless, &head).await?;
+            }
         }
         let has_ended = |errand: &Invoice| {
             matches!(errand.state, InvoiceState::Settled | InvoiceState::Released)
@@ -191,14 +196,15 @@ impl Batches {
     }
 
     /// Fails if a voucher would be refused even after its deposit, so that no money is locked for
-    /// nothing. Says whether the channel has spent its last deposit, which pays for this one's gas.
+    /// nothing. A channel that has spent its last deposit has paid for the gas of one more, and
+    /// this gives the limit that allows that one.
     async fn foresee(
         &self,
         pledge: &Pledge,
         added: Amount,
         price: Amount,
         sighting: &Sighting,
-    ) -> Result<bool> {
+    ) -> Result<Option<RateLimit>> {
         let known = self.known(pledge.voucher.channel_id).await?;
         known.iter().try_for_each(|channel| channel.check_peer(&pledge.peer))?;
         if known.as_ref().is_some_and(|channel| channel.inflow.state == ChannelState::Closing) {
@@ -222,8 +228,14 @@ impl Batches {
             BEARER => after.admit_next(&pledge.voucher, price)?,
             _ => after.admit_ceiling(&pledge.voucher, price)?,
         }
-        Ok(charged >= self.terms.min_deposit.max(price)
-            && after.unspent() < added.saturating_add(price))
+        let least = self.terms.min_deposit.max(price);
+        let is_earned = charged >= least && after.unspent() < added.saturating_add(price);
+        Ok(charged.units().checked_div(least.units()).filter(|_| is_earned).map(|spent| {
+            RateLimit {
+                subject: format!("deposit {spent} of channel {}", pledge.voucher.channel_id),
+                rate: Rate { limit: 1, window_ms: 24 * 3600 * 1000 },
+            }
+        }))
     }
 
     /// Records a channel as of a block that has `errand` for good. A node can be behind the worker's.
