@@ -20,6 +20,7 @@ const SHAPES = {
         (value) => Array.isArray(value) && value.length > 0 && value.every(isString),
     ],
     deposit: [AMOUNT, isString],
+    payTo: ["an address", isString],
     maxDeposits: [
         "a whole number from 1 to 64",
         (value) => Number.isInteger(value) && Number(value) >= 1 && Number(value) <= 64,
@@ -41,7 +42,8 @@ const SHAPES = {
  */
 export async function createBuyer(options) {
     checkOptions(options, SHAPES);
-    const { key, signer: given, networks, maxPerCall, maxTotal, rails, deposit, maxDeposits, } = options;
+    const { key, signer: given, networks, maxPerCall, maxTotal } = options;
+    const { rails, payTo, deposit, maxDeposits } = options;
     const rpc = options.rpc ?? (PROVIDER[1](given) ? given : undefined);
     if (!rpc)
         throw invalidOption("rpc is required: a node's URL, or an EIP-1193 provider");
@@ -50,7 +52,7 @@ export async function createBuyer(options) {
     }
     const signer = given && { given, adapted: await toSigner(given) };
     await initRails();
-    const limits = { maxPerCall, maxTotal, rails, deposit, maxDeposits };
+    const limits = { maxPerCall, maxTotal, rails, payTo, deposit, maxDeposits };
     const wallet = { key, address: signer?.adapted.address };
     const core = callCore(() => new wasm.Buyer({ ...wallet, ...limits }, networks && [...networks]));
     // The global is read now, so that the caller can then replace it with the paying one.

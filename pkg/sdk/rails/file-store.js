@@ -1,26 +1,18 @@
-// A store in a folder, which processes on one machine can share.
-import { mkdir, open, readFile, rename, rmdir, stat } from "node:fs/promises";
+// A store in a folder, which processes on one machine can share. Each text is a numbered file, and
+// only one writer can make the next, so there is no lock for a dead process to leave behind.
+import { randomUUID } from "node:crypto";
+import { link, mkdir, open, readdir, readFile, rm } from "node:fs/promises";
 import { join } from "node:path";
-import { setTimeout as sleep } from "node:timers/promises";
-/** A lock this old was left by a process that died. */
-const STALE_MS = 30_000;
+/** An older generation is removed, so a writer this far behind could make it again. */
+const KEPT = 16;
 function unless(code) {
     return (error) => {
         if (Object(error).code !== code)
             throw error;
     };
 }
-async function lock(path) {
-    while (!(await mkdir(path).then(() => true, unless("EEXIST")))) {
-        const held = await stat(path).catch(unless("ENOENT"));
-        if (held && Date.now() - held.mtimeMs > STALE_MS)
-            await rmdir(path).catch(unless("ENOENT"));
-        else
-            await sleep(5);
-    }
-}
 async function sync(path, text) {
-    const file = await open(path, text === undefined ? "r" : "w", 0o600);
+    const file = await open(path, text === undefined ? "r" : "wx", 0o600);
     try {
         if (text !== undefined)
             await file.writeFile(text);
@@ -30,29 +22,56 @@ async function sync(path, text) {
         await file.close();
     }
 }
-/** Keeps each wallet's books in a file in `folder`, which only its owner can read. */
+/** Keeps each wallet's books in files in `folder`, which only its owner can read. */
 export function fileStore(folder) {
-    const pathOf = (key) => join(folder, `${encodeURIComponent(key)}.json`);
-    const get = (key) => readFile(pathOf(key), "utf8").catch(unless("ENOENT"));
+    const pathOf = (key, suffix) => join(folder, `${encodeURIComponent(key)}.${suffix}`);
+    /** A key's generations, the newest first. */
+    async function generations(key) {
+        const names = (await readdir(folder).catch(unless("ENOENT"))) ?? [];
+        const found = names.map((name) => name.match(/^(.*)\.(\d+)\.json$/));
+        return found
+            .flatMap((parts) => (parts?.[1] === encodeURIComponent(key) ? [Number(parts[2])] : []))
+            .sort((one, other) => other - one);
+    }
+    async function newest(key) {
+        let [generation] = await generations(key);
+        while (generation !== undefined) {
+            const reading = readFile(pathOf(key, `${generation}.json`), "utf8");
+            const text = await reading.catch(unless("ENOENT"));
+            const [latest] = await generations(key);
+            if (text !== undefined && latest !== undefined && latest < generation + KEPT) {
+                return { generation, text };
+            }
+            if (latest === generation)
+                throw new Error(`generation ${latest} in ${folder} is a dead link`);
+            generation = latest;
+        }
+        return { generation: 0 };
+    }
     return {
-        get,
+        get: async (key) => (await newest(key)).text,
         async swap(key, expected, next) {
-            const path = pathOf(key);
+            const { generation, text } = await newest(key);
+            if (text !== expected)
+                return false;
             await mkdir(folder, { recursive: true, mode: 0o700 });
-            await lock(`${path}.lock`);
-            try {
-                if ((await get(key)) !== expected)
-                    return false;
-                await sync(`${path}.new`, next);
-                await rename(`${path}.new`, path);
-                // Windows cannot open a folder.
-                if (process.platform !== "win32")
-                    await sync(folder);
-                return true;
+            const [ours, draft] = [generation + 1, pathOf(key, `${randomUUID()}.new`)];
+            const isLinked = await sync(draft, next)
+                .then(() => link(draft, pathOf(key, `${ours}.json`)))
+                .then(() => true, unless("EEXIST"))
+                .finally(() => rm(draft, { force: true }));
+            if (!isLinked)
+                return false;
+            const all = await generations(key);
+            if (all.some((other) => other >= ours + KEPT))
+                return false;
+            // Windows cannot open a folder.
+            if (process.platform !== "win32")
+                await sync(folder);
+            for (const old of all.filter((other) => other <= ours - KEPT)) {
+                await rm(pathOf(key, `${old}.json`), { force: true });
             }
-            finally {
-                await rmdir(`${path}.lock`).catch(unless("ENOENT"));
-            }
+            return true;
         },
     };
 }

@@ -10,6 +10,7 @@ import { refusalBodyBytes } from "../wasm/rails.js";
 const NODE_TIMEOUT_MS = 30_000;
 /** A refund waits for its confirmations. */
 const REFUND_TIMEOUT_MS = 300_000;
+const ABORTED = "the call was aborted";
 export class Host {
     /** The last failure here, whose cause the module would lose. */
     #failure;
@@ -22,9 +23,16 @@ export class Host {
     /** Waits for the module's work with this host. */
     async run(work) {
         return awaitCore(work).catch((error) => {
-            if (error.moneyMoved === "no")
-                this.#signal?.throwIfAborted();
-            throw error.message === this.#failure?.message ? this.#failure : error;
+            const { code, message, moneyMoved, paymentId } = error;
+            const [signal, failure, details] = [this.#signal, this.#failure, { moneyMoved, paymentId }];
+            if (signal?.aborted) {
+                if (moneyMoved === "no")
+                    throw signal.reason;
+                throw new FarthingError("answer_lost", ABORTED, { ...details, cause: signal.reason });
+            }
+            if (!failure?.cause || !message.includes(failure.message))
+                throw error;
+            throw new FarthingError(code, message, { ...details, cause: failure.cause });
         });
     }
     async chainId() {
@@ -53,7 +61,7 @@ export class Host {
         });
     }
     sleep(ms) {
-        return sleep(null, ms);
+        return this.#untilAborted(() => sleep(this.#signal, ms));
     }
     /** Our own wallets have `send`; ethers and viem have `sendTransaction`. */
     async transact(chainId, to, data) {
@@ -86,16 +94,23 @@ export class Host {
             };
         }
         catch (cause) {
-            const message = `cannot reach ${new URL(url).origin}; you can leave the channel alone`;
+            const message = `cannot reach ${new URL(url).origin}`;
             throw this.#fail(new FarthingError("request_failed", message, { cause }));
         }
     }
     #askAny(method, params) {
         const { rpc, send } = this.#means;
-        return askJson({ method, params }, rpc, send, AbortSignal.timeout(NODE_TIMEOUT_MS)).catch((error) => {
+        const ask = () => askJson({ method, params }, rpc, send, AbortSignal.timeout(NODE_TIMEOUT_MS));
+        return this.#untilAborted(ask).catch((error) => {
             if (error instanceof FarthingError)
                 throw error;
             throw new FarthingError("chain_unavailable", `${method} got no answer in time`);
+        });
+    }
+    /** After any other code, the module would go on to sign on the next rail. `run` replaces it. */
+    #untilAborted(work) {
+        return abortable(this.#signal, work).catch((error) => {
+            throw this.#signal?.aborted ? new FarthingError("ledger_unavailable", ABORTED) : error;
         });
     }
     async #stored(work) {

@@ -15,6 +15,7 @@ import type { Store } from "./types.js";
 const NODE_TIMEOUT_MS = 30_000;
 /** A refund waits for its confirmations. */
 const REFUND_TIMEOUT_MS = 300_000;
+const ABORTED = "the call was aborted";
 
 export interface Means {
   address: string;
@@ -40,8 +41,14 @@ export class Host {
   /** Waits for the module's work with this host. */
   async run<T>(work: Promise<T>): Promise<T> {
     return awaitCore(work).catch((error: FarthingError) => {
-      if (error.moneyMoved === "no") this.#signal?.throwIfAborted();
-      throw error.message === this.#failure?.message ? this.#failure : error;
+      const { code, message, moneyMoved, paymentId } = error;
+      const [signal, failure, details] = [this.#signal, this.#failure, { moneyMoved, paymentId }];
+      if (signal?.aborted) {
+        if (moneyMoved === "no") throw signal.reason;
+        throw new FarthingError("answer_lost", ABORTED, { ...details, cause: signal.reason });
+      }
+      if (!failure?.cause || !message.includes(failure.message)) throw error;
+      throw new FarthingError(code, message, { ...details, cause: failure.cause });
     });
   }
 
@@ -74,7 +81,7 @@ export class Host {
   }
 
   sleep(ms: number): Promise<void> {
-    return sleep(null, ms);
+    return this.#untilAborted(() => sleep(this.#signal, ms));
   }
 
   /** Our own wallets have `send`; ethers and viem have `sendTransaction`. */
@@ -107,19 +114,25 @@ export class Host {
         body: [...(await readAtMost(response.body, refusalBodyBytes(), signal))],
       };
     } catch (cause) {
-      const message = `cannot reach ${new URL(url).origin}; you can leave the channel alone`;
+      const message = `cannot reach ${new URL(url).origin}`;
       throw this.#fail(new FarthingError("request_failed", message, { cause }));
     }
   }
 
   #askAny(method: string, params: unknown[]): Promise<string> {
     const { rpc, send } = this.#means;
-    return askJson({ method, params }, rpc, send, AbortSignal.timeout(NODE_TIMEOUT_MS)).catch(
-      (error: unknown) => {
-        if (error instanceof FarthingError) throw error;
-        throw new FarthingError("chain_unavailable", `${method} got no answer in time`);
-      },
-    );
+    const ask = () => askJson({ method, params }, rpc, send, AbortSignal.timeout(NODE_TIMEOUT_MS));
+    return this.#untilAborted(ask).catch((error: unknown) => {
+      if (error instanceof FarthingError) throw error;
+      throw new FarthingError("chain_unavailable", `${method} got no answer in time`);
+    });
+  }
+
+  /** After any other code, the module would go on to sign on the next rail. `run` replaces it. */
+  #untilAborted<T>(work: () => Promise<T>): Promise<T> {
+    return abortable(this.#signal, work).catch((error: unknown) => {
+      throw this.#signal?.aborted ? new FarthingError("ledger_unavailable", ABORTED) : error;
+    });
   }
 
   async #stored<T>(work: (store: Store, key: string) => Promise<T>): Promise<T> {
