@@ -16,6 +16,7 @@ import { assertHas } from "../support/channel-cli.mjs";
 import { runJson } from "../support/cli.mjs";
 import { startPostgres } from "../support/postgres.mjs";
 import { openRailShop, startRailChain } from "../support/rails.mjs";
+import { until } from "../support/until.mjs";
 
 const CHALLENGE_SECS = 3600;
 const STORES = {
@@ -32,6 +33,10 @@ async function openSeller(t, { channels, ...options } = {}) {
     chain,
     shop,
     open: (options) => channelWith(chain, shop, options),
+    untilPooled: (count) =>
+      until(`the pool has ${count} transactions`, async () => {
+        return Number((await chain.rpc("txpool_status")).pending) >= count;
+      }),
     close: ({ id }) => runJson(["channel", "close", id, "--config", shop.file]),
     async assertReconciles(units) {
       const { reports } = await shop.commandJson("reconcile");
@@ -139,6 +144,30 @@ describe("the watchtower", { concurrency: 3 }, () => {
     const transactions = new Set(claims.map(({ transactionHash }) => transactionHash));
     assert.deepEqual([claims.length, transactions.size, await shop.earned()], [3, 1, 8000n]);
     await assertReconciles("8000");
+  });
+
+  test("a withdrawal that overtakes a shared claim costs only its own channel", async (t) => {
+    const { chain, shop, open, untilPooled, assertReconciles } = await openSeller(t);
+    const channels = await Promise.all([1, 2, 3].map(() => open({ calls: 2 })));
+    const [quick, ...others] = channels;
+    await shop.process.stop("SIGKILL");
+    await quick.transact("initiateWithdraw", DEPOSIT);
+    await chain.skip(CHALLENGE_SECS / 2);
+    for (const channel of others) await channel.transact("initiateWithdraw", DEPOSIT);
+    await chain.client.setAutomine(false);
+    await shop.relaunch();
+    await untilPooled(1);
+    const withdrawal = quick.transact("finalizeWithdraw");
+    await untilPooled(2);
+    await chain.skip(CHALLENGE_SECS / 2);
+    await chain.client.setAutomine(true);
+    await withdrawal;
+
+    await shop.untilSettled(...others.flatMap(({ sales }) => sales));
+    for (const { id } of quick.sales)
+      await shop.untilRecord(id, { status: "failed", debt: "open" });
+    assert.equal(await shop.earned(), 4000n);
+    await assertReconciles("4000");
   });
 
   test("`channel close` refunds the rest, or claims a spent channel, and each can reopen", async (t) => {

@@ -3,7 +3,7 @@
 import assert from "node:assert/strict";
 import { randomBytes } from "node:crypto";
 import { isDeepStrictEqual } from "node:util";
-import { concat, keccak256, toHex } from "viem";
+import { concat, keccak256, parseGwei, toHex } from "viem";
 import { newAccount } from "./chain.mjs";
 import { decodeHeader, nowSecs, paymentId, sendPayment, typedData } from "./payments.mjs";
 import { BATCH, batchAbi } from "./rails.mjs";
@@ -116,11 +116,12 @@ export async function newChannel(chain, offer, { payer, terms, secret } = {}) {
       type: "refund",
       amount,
     }),
-    // Calls the contract as the payer, who is given gas for it.
+    // Calls the contract as the payer, who is given gas for it and outbids any relayer.
     async transact(functionName, ...more) {
       await chain.giveGas(payer.address);
       const call = { ...CONTRACT, account: payer, functionName, args: [config, ...more] };
-      const hash = await chain.client.writeContract({ ...call, gas: 500_000n });
+      const fees = { maxFeePerGas: parseGwei("500"), maxPriorityFeePerGas: parseGwei("400") };
+      const hash = await chain.client.writeContract({ ...call, ...fees, gas: 500_000n });
       const mined = () => chain.rpc("eth_getTransactionReceipt", hash);
       assert.equal((await until(`${functionName} is mined`, mined)).status, "0x1");
     },
