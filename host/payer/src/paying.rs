@@ -102,9 +102,9 @@ impl Purse {
     ) -> Result<(Response, Outcome), Error> {
         loop {
             let (name, value) = payment.header();
-            bill.request.headers.extend(
-                HeaderValue::from_str(value).map(|value| (HeaderName::from_static(name), value)),
-            );
+            if let Ok(value) = HeaderValue::from_str(value) {
+                bill.request.headers.insert(HeaderName::from_static(name), value);
+            }
             let delivered = deliver(&bill.request, &bill.line, payment).await;
             let Some(ticket) = ticket.as_mut().filter(|_| delivered.is_err()) else {
                 return delivered;
