@@ -19,14 +19,15 @@ test("has no dependencies and stays within its size budget", () => {
   assert.deepEqual({ ...manifest.dependencies, ...manifest.peerDependencies }, {});
   const sdk = join(installed, "pkg/sdk");
   const shipped = readdirSync(sdk, { recursive: true }).filter((file) => /\.(js|wasm)$/.test(file));
-  // Channels, the marketplace and wallets are loaded on demand, and have budgets of their own.
+  // All but the core are loaded on demand, and have budgets of their own.
   const parts = {
     channels: /^(channel\/|wasm\/p2p)/,
     market: /^(wasm\/)?market/,
+    rails: /^(wasm\/)?rails/,
     wallets: /^wallets/,
   };
   const partOf = (file) => Object.keys(parts).find((name) => parts[name].test(file)) ?? "core";
-  const budgets = { core: 160, channels: 537, market: 195, wallets: 6 };
+  const budgets = { core: 168, channels: 515, market: 195, rails: 297, wallets: 6 };
   for (const [part, kib] of Object.entries(budgets)) {
     const files = shipped.filter((file) => partOf(file) === part);
     const { length } = gzipSync(Buffer.concat(files.map((file) => readFileSync(join(sdk, file)))));
@@ -43,6 +44,17 @@ test("pays from another project", async () => {
     console.log(await response.text(), response.payment.price);
   `);
   assert.equal(printed, "served 0.001 USDC");
+});
+
+test("pays through farthing/rails from another project", async () => {
+  const seller = await startSeller();
+  const printed = await evaluate(`
+    import { createBuyer, fileStore } from "farthing/rails";
+    const means = { key: "${newAccount().key}", rpc: "${seller.url}", store: fileStore("books") };
+    const response = await (await createBuyer({ ...means, maxPerCall: "$0.01" })).fetch(means.rpc);
+    console.log(await response.text(), response.payment.rail);
+  `);
+  assert.equal(printed, "served exact");
 });
 
 const WASM = 'new URL(import.meta.resolve("farthing/core.wasm"))';
@@ -72,6 +84,7 @@ const CONSUMER = `
   import { BrowserProvider, Wallet } from "ethers";
   import { openChannel } from "farthing";
   import { type ListingOrder, signListing } from "farthing/market";
+  import { createBuyer, fileStore } from "farthing/rails";
   import { connectWallet, toSigner } from "farthing/wallets";
   import { generatePrivateKey, privateKeyToAccount } from "viem/accounts";
 
@@ -95,6 +108,7 @@ const CONSUMER = `
     const injected = await new BrowserProvider(account).getSigner();
     for (const any of [account, signer, client, new Wallet(key), injected]) {
       await createPayingFetch({ signer: any, maxPerCall: "$1" });
+      await createBuyer({ signer: any, rpc, store: fileStore("books"), maxPerCall: "$1" });
       await signListing(order, { signer: await toSigner(any) });
     }
     // @ts-expect-error A wallet client needs an account.
@@ -128,7 +142,9 @@ test("type-checks a consumer that uses viem and ethers", async () => {
 test("has declarations that need only Node's types, or only a worker's", async () => {
   writeFileSync(
     join(project, "bare.mts"),
-    'export * from "farthing"; export * from "farthing/market"; export * from "farthing/wallets";',
+    ["", "/market", "/rails", "/wallets"]
+      .map((entry, at) => `export * as entry${at} from "farthing${entry}";`)
+      .join(""),
   );
   assert.equal(await typeCheck("bare.mts", "--lib", "es2022", "--types", "node"), "");
   const noTypes = ["--typeRoots", join(project, "none")];

@@ -38,6 +38,7 @@ test("pays a v2 challenge and returns the answer with its receipt", async () => 
   const { paymentId, ...receipt } = response.payment;
   assert.match(paymentId, PAYMENT_ID);
   assert.deepEqual(receipt, {
+    rail: "exact",
     price: "0.001 USDC",
     amount: "1000",
     token: USDC,

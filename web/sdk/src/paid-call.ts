@@ -21,6 +21,8 @@ export interface Demand {
 
 export interface Purchase {
   payment: Payment;
+  /** Undoes the signing of a payment that will never be sent. */
+  abandon(): unknown;
   /** Gives the payment to send in place of one that was refused, if there is one. */
   correct?(refused: Payment): Promise<Payment | undefined>;
   conclude?(moneyMoved: MoneyMoved): Promise<void>;
@@ -56,6 +58,12 @@ export async function paidCall(
     requestedOrigin,
     request,
   });
+  // Nothing runs between this check and the first send.
+  if (signal?.aborted) {
+    purchase.payment.free();
+    await purchase.abandon();
+    throw signal.reason;
+  }
 
   let moneyMoved: MoneyMoved = "maybe";
   try {
@@ -74,7 +82,7 @@ export async function paidCall(
 async function buy(
   engine: Engine,
   request: KeptRequest,
-  purchase: Purchase,
+  purchase: Pick<Purchase, "payment" | "correct">,
 ): Promise<PayingResponse> {
   const { payment } = purchase;
   const { isRepeatable } = payment;

@@ -7,7 +7,7 @@ import { type Demand, type Purchase, paidCall } from "./paid-call.js";
 import type { PayingResponse } from "./receipt.js";
 import type { Hex } from "./signer.js";
 import { openWallet, type Wallet } from "./wallet.js";
-import { Payer, type Payment, paymentHeaders, refusalBodyBytes } from "./wasm/core.js";
+import { Payer, paymentHeaders, refusalBodyBytes } from "./wasm/core.js";
 
 export interface PayingFetch {
   (input: string | URL | Request, init?: RequestInit): Promise<PayingResponse>;
@@ -68,16 +68,15 @@ async function signFor(payer: Payer, wallet: Wallet, demand: Demand): Promise<Pu
   const entropy = crypto.getRandomValues(new Uint8Array(32));
   const unsigned = callCore(() => payer.prepare(headers, body, circumstances, entropy));
 
-  let payment: Payment | undefined;
+  const abandon = () => payer.abandon(unsigned);
   try {
-    payment = await wallet.sign(unsigned, signal);
-    // No task runs between this check and the first send.
-    signal?.throwIfAborted();
+    return {
+      payment: await wallet.sign(unsigned, signal),
+      abandon,
+      conclude: async () => unsigned.free(),
+    };
   } catch (error) {
-    payment?.free();
-    payer.abandon(unsigned);
+    abandon();
     throw error;
   }
-  unsigned.free();
-  return { payment };
 }

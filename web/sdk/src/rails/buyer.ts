@@ -28,6 +28,7 @@ const SHAPES: Record<string, Shape> = {
     (value) => Array.isArray(value) && value.length > 0 && value.every(isString),
   ],
   deposit: [AMOUNT, isString],
+  payTo: ["an address", isString],
   maxDeposits: [
     "a whole number from 1 to 64",
     (value) => Number.isInteger(value) && Number(value) >= 1 && Number(value) <= 64,
@@ -50,16 +51,8 @@ const SHAPES: Record<string, Shape> = {
  */
 export async function createBuyer(options: BuyerOptions): Promise<Buyer> {
   checkOptions(options, SHAPES);
-  const {
-    key,
-    signer: given,
-    networks,
-    maxPerCall,
-    maxTotal,
-    rails,
-    deposit,
-    maxDeposits,
-  } = options;
+  const { key, signer: given, networks, maxPerCall, maxTotal } = options;
+  const { rails, payTo, deposit, maxDeposits } = options;
   const rpc = options.rpc ?? (PROVIDER[1](given) ? (given as unknown as Rpc) : undefined);
   if (!rpc) throw invalidOption("rpc is required: a node's URL, or an EIP-1193 provider");
   if (!options.store && typeof indexedDB === "undefined") {
@@ -69,7 +62,7 @@ export async function createBuyer(options: BuyerOptions): Promise<Buyer> {
   }
   const signer = given && { given, adapted: await toSigner(given) };
   await initRails();
-  const limits = { maxPerCall, maxTotal, rails, deposit, maxDeposits };
+  const limits = { maxPerCall, maxTotal, rails, payTo, deposit, maxDeposits };
   const wallet = { key, address: signer?.adapted.address };
   const core = callCore(() => new wasm.Buyer({ ...wallet, ...limits }, networks && [...networks]));
   // The global is read now, so that the caller can then replace it with the paying one.
@@ -122,17 +115,14 @@ function buyer(core: wasm.Buyer, means: Means): Buyer {
 async function signFor(core: wasm.Buyer, host: Host, demand: Demand): Promise<Purchase> {
   const { headers, body, requestedOrigin, request } = demand;
   const { origin, pathname } = new URL(request.url);
-  const { method, signal } = request.init;
+  const { method } = request.init;
   const circumstances = { requestedOrigin, origin, method, url: origin + pathname };
   const purchase = await host.run(core.pay(host, headers, body, circumstances));
   // Should the store fail, the call counts as charged, which is safe. Its answer is the caller's.
   const conclude = (moneyMoved: string) => purchase.conclude(moneyMoved).catch(() => {});
-  if (signal?.aborted) {
-    await conclude("no");
-    throw signal.reason;
-  }
   return {
     payment: purchase.takePayment(),
+    abandon: () => conclude("no"),
     correct: (refused) => host.run(purchase.correct(refused)),
     conclude,
   };

@@ -15,10 +15,12 @@ export interface Store {
 export type BuyerOptions = PayingFetchOptions & {
   /** A node, or an EIP-1193 provider. By default, a `signer` that is one. */
   rpc?: Rpc | undefined;
-  /** The rails to use. By default, all. */
+  /** The rails to use. By default all, but only a bond that this store has deposited. */
   rails?: readonly Rail[] | undefined;
   /** Allows a deposit of this much in a seller's channel, or a permit for its invoices. */
   deposit?: string | undefined;
+  /** The only seller's address to pay. */
+  payTo?: string | undefined;
   /** How many channels may hold money at once. By default, 4. */
   maxDeposits?: number | undefined;
   /** By default, IndexedDB. Node has `fileStore`. */
