@@ -101,6 +101,27 @@ test("each page has no serious violation, fits its width, and asks no one else",
   assert.deepEqual([...tab.origins].sort(), own.sort());
 });
 
+test("the other rails and their funds have no serious violation, and fit", async (t) => {
+  const tab = await atListing(t);
+  const { page, press, fill, sees, go } = tab;
+  await page.getByLabel(/^An invoice/).check();
+  await fill({ "Allowance in USDC": "0.5" });
+  await press("Pay 0.001 USDC and call");
+  await sees("checked on the chain");
+  await page.getByLabel(/^A batch/).check();
+  await fill({ "Deposit in USDC": "0.25" });
+  await press("Pay 0.001 USDC and call");
+  await sees("0.001 USDC, over a batch channel");
+  await inspect(tab, "listing-batch");
+  await go("funds");
+  await fill({ "Add to the bond, in USDC": "1" });
+  await press("Deposit");
+  for (const sum of ["0.249 USDC", "0.499 USDC", "0.9 USDC"]) await sees(sum);
+  await inspect(tab, "funds");
+  await press(/^Refund/);
+  await sees("You have no batch channel.");
+});
+
 test("a purchase needs only the keyboard", async (t) => {
   const { page, sees } = await visit(t, "buy");
   const focused = () =>

@@ -7,6 +7,7 @@ import { Channels } from "./buy/channels.js";
 import { ListingPage } from "./buy/listing.js";
 import { Purchases } from "./buy/purchases.js";
 import { Search } from "./buy/search.js";
+import { Funds } from "./funds/funds.js";
 import { InMarket } from "./in-market.js";
 import { loadSigning } from "./modules.js";
 import { Operate } from "./operate/operate.js";
@@ -23,6 +24,7 @@ const TABS = {
   buy: "Buy",
   purchases: "Purchases",
   channels: "Channels",
+  funds: "Funds",
   sell: "Sell",
   verify: "Verify",
   operate: "Operate",
@@ -37,6 +39,8 @@ function page(section: string, rest: string): ComponentChildren {
       return inMarket(<Purchases />);
     case "channels":
       return <Channels />;
+    case "funds":
+      return <Funds />;
     case "sell":
       return inMarket(<Sell />);
     case "verify":

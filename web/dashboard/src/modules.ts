@@ -2,6 +2,7 @@
 
 import { init, initChannels } from "farthing";
 import { initMarket } from "farthing/market";
+import { initRails } from "farthing/rails";
 
 const beside = (name: string): URL => new URL(name, location.href);
 
@@ -10,3 +11,5 @@ export const loadSigning = async (): Promise<void> => {
 };
 
 export const loadChannels = (): Promise<void> => initChannels(beside("p2p.wasm"));
+
+export const loadRails = (): Promise<void> => initRails(beside("rails.wasm"));

@@ -7,7 +7,9 @@ import { loadChannels } from "../modules.js";
 import type { Place } from "../site.js";
 import { explain } from "../ui/explain.js";
 import { keep, type Purchase } from "./history.js";
+import { railFetch } from "./rail-fetch.js";
 import { type Paid, record } from "./record.js";
+import type { Way } from "./ways.js";
 
 const MAX_ANSWER_BYTES = 256 * 1024;
 /** It includes the time that the wallet's prompt is open. */
@@ -21,8 +23,11 @@ export interface Call {
   body: string;
   /** The buyer's own agent, or empty. */
   agent: string;
-  /** To pay over a channel. */
-  channel: { peer: string; deposit: string } | undefined;
+  way: Way;
+  /** The seller's node, for a libp2p channel. */
+  peer: string;
+  /** What may be deposited or permitted if the call needs it, or empty. */
+  deposit: string;
 }
 
 export interface Answer {
@@ -50,7 +55,7 @@ export function peerOf(
 }
 
 async function send(call: Call, url: URL, { network }: Place, account: Account): Promise<Paid> {
-  const { listing, method, body, agent, channel } = call;
+  const { listing, method, body, agent, way, peer, deposit } = call;
   if (!listing.price) throw new Error(`this listing is not priced in ${network.token.symbol}`);
   const headers = new Headers(agent ? { "x-buyer-agent-id": agent } : {});
   const hasBody = method !== "GET" && body !== "";
@@ -63,11 +68,12 @@ async function send(call: Call, url: URL, { network }: Place, account: Account):
     signal: AbortSignal.timeout(TIMEOUT_MS),
   });
   const [maxPerCall, allowed] = [listing.price, { chainId: network.chainId, token: network.token }];
-  if (channel) {
+  if (way === "channel") {
     await loadChannels();
     const provider = url.pathname.match(/\/provider\/([^/]+)\//)?.[1];
     const opened = await openChannel({
-      ...channel,
+      peer,
+      deposit,
       wallet: account,
       network: allowed,
       provider,
@@ -75,7 +81,10 @@ async function send(call: Call, url: URL, { network }: Place, account: Account):
     });
     return opened.fetch(url.pathname + url.search, init());
   }
-  const pay = await createPayingFetch({ signer: account, networks: [allowed], maxPerCall });
+  const pay =
+    way === "x402"
+      ? await createPayingFetch({ signer: account, networks: [allowed], maxPerCall })
+      : await railFetch(account, network, { rail: way, maxPerCall, deposit });
   return pay(url, { ...init(), redirect: "error", credentials: "omit" }).catch((error: unknown) => {
     if (!(error instanceof TypeError)) throw error;
     throw new Error(
@@ -128,7 +137,7 @@ export async function buy(
       listingId: listing.id,
       name: listing.name,
     },
-    rail: call.channel ? "channel" : "x402",
+    rail: call.way,
     gateway: url.href.match(/^(https?:.*?)\/provider\//)?.[1],
   });
   const response = await send(call, url, place, account).catch((error: unknown) => {

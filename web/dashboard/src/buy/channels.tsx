@@ -155,7 +155,7 @@ export function Channels() {
     <>
       <Heading title="Channels">
         Deposits that pay for calls with no prompt and no gas. Their records are in this browser, so
-        close them before you clear its data.
+        close them before you clear its data. Batch channels are under <a href="#/funds">Funds</a>.
       </Heading>
       <Loaded load={channels}>
         {(all) =>

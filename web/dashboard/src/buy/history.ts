@@ -3,6 +3,7 @@
 import type { Market, SellerReceipt, Signed, SignedFeedbackAuth } from "farthing/market";
 import { isSame } from "../site.js";
 import { recall, remember } from "../storage.js";
+import type { Way } from "./ways.js";
 
 const KEPT = 500;
 const WARNING_MS = 24 * 3600 * 1000;
@@ -14,7 +15,7 @@ export interface Purchase {
   listingId: number;
   name: string;
   price: string;
-  rail: "x402" | "channel";
+  rail: Way;
   /** The base URL of its gateway, if it seems to have one. */
   gateway: string | undefined;
   receipt?: Signed<SellerReceipt>;

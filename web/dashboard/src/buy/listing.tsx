@@ -2,25 +2,23 @@
 
 import { useState } from "preact/hooks";
 import { api, type DetailedListing } from "../api.js";
-import { usePlace, useSettings } from "../site.js";
+import { usePlace } from "../site.js";
 import { Button, useAction } from "../ui/action.js";
-import { Choice, Field, Form, Select, TextArea, type Values } from "../ui/form.js";
+import { Field, Form, Select, TextArea, type Values } from "../ui/form.js";
 import { Loaded, useLoad } from "../ui/loading.js";
 import { Card, Heading } from "../ui/page.js";
 import { Badge, Facts, Price, Rating, Time } from "../ui/values.js";
 import { WithWallet } from "../wallet/picker.js";
 import { useSession } from "../wallet/session.js";
-import { type Answer, buy, endpointOf, peerOf } from "./call.js";
+import { type Answer, buy, endpointOf } from "./call.js";
 import { purchasesIn, underWay, unfinished } from "./history.js";
+import { PayBy } from "./pay-by.js";
 import { withSymbol } from "./price.js";
 import { PurchaseDetails } from "./purchase.js";
 import { sellerOf } from "./search.js";
+import type { Way } from "./ways.js";
 
 const METHODS = ["POST", "GET", "PUT", "PATCH", "DELETE"].map((name) => [name, name] as const);
-const RAILS = {
-  x402: "x402: one signature for each call, and no gas",
-  channel: "A channel: one deposit, then no prompts",
-};
 const CHARGED = { yes: "Charged", no: "Not charged", maybe: "Perhaps charged" };
 
 function Result({
@@ -56,28 +54,26 @@ function Result({
 }
 
 function Trial({ listing }: { listing: DetailedListing }) {
-  const [place, settings, session, action] = [usePlace(), useSettings(), useSession(), useAction()];
+  const [place, session, action] = [usePlace(), useSession(), useAction()];
   const { chainId, token } = place.network;
   const url = endpointOf(listing);
   const [method, setMethod] = useState("POST");
-  const [rail, setRail] = useState<keyof typeof RAILS>(
-    url?.protocol === "libp2p:" ? "channel" : "x402",
-  );
+  const [way, setWay] = useState<Way>(url?.protocol === "libp2p:" ? "channel" : "x402");
   const [answer, setAnswer] = useState<Answer>();
   const begun = useLoad(async () => unfinished(place.market, listing.id), [action.isBusy], 2000)
     .result?.value;
   const pay = (value: Values) =>
     action.run("Calling. Your wallet may ask you to approve…", async () => {
       setAnswer(undefined);
-      const deposit = withSymbol(value("deposit"), token);
-      const channel = rail === "channel" ? { peer: value("peer").trim(), deposit } : undefined;
       const call = {
         listing,
         method,
         query: value("query"),
         body: value("body"),
         agent: value("agent"),
-        channel,
+        way,
+        peer: value("peer").trim(),
+        deposit: withSymbol(value("deposit"), token),
       };
       await underWay(place.market, listing.id, () =>
         buy(call, place, session.account(chainId), setAnswer),
@@ -133,28 +129,11 @@ function Trial({ listing }: { listing: DetailedListing }) {
                 hint="Optional. The seller's receipt then names it."
                 range={[1, 2 ** 32 - 1]}
               />
-              <Choice legend="Pay by" options={RAILS} value={rail} onChange={setRail} />
-              {rail === "channel" && (
-                <>
-                  <Field
-                    name="peer"
-                    label="Seller's node"
-                    initial={peerOf(listing, settings)}
-                    required
-                  />
-                  <Field
-                    name="deposit"
-                    label={`Deposit in ${token.symbol}`}
-                    hint="Only if you have no channel with it yet. What you do not spend comes back when you close it."
-                    initial="1"
-                    required
-                  />
-                </>
-              )}
+              <PayBy listing={listing} way={way} onChange={setWay} />
               <WithWallet chainId={chainId} to="pay">
                 <div class="row">
                   <Button action={action}>Pay {listing.price} and call</Button>
-                  {rail === "channel" && (
+                  {(way === "channel" || way === "batch-settlement") && (
                     <small>Your wallet first asks for the deposit, if one is needed.</small>
                   )}
                 </div>

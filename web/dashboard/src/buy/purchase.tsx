@@ -12,6 +12,7 @@ import { Badge, Facts, Short, Time } from "../ui/values.js";
 import { WithWallet } from "../wallet/picker.js";
 import { useSession } from "../wallet/session.js";
 import { amend, type Purchase, purchasesIn, widestAuth } from "./history.js";
+import { WAYS } from "./ways.js";
 
 const MAX_STATUS_BYTES = 64 * 1024;
 
@@ -87,7 +88,7 @@ export function PurchaseDetails({ purchase, onChange }: { purchase: Purchase; on
     <>
       <Facts
         of={{
-          Paid: `${purchase.price}, ${purchase.rail === "x402" ? "by x402" : "over a channel"}`,
+          Paid: `${purchase.price}, ${WAYS[purchase.rail].paid}`,
           When: <Time at={purchase.boughtAtMs} />,
           Payment: <code>{paymentId}</code>,
           Settlement: gateway && <Settlement gateway={gateway} purchase={purchase} />,

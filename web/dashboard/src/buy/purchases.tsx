@@ -29,6 +29,7 @@ export function Purchases() {
                 When: ({ boughtAtMs }) => <Time at={boughtAtMs} />,
                 Listing: ({ listingId, name }) => <a href={`#/buy/${listingId}`}>{name}</a>,
                 Price: ({ price }) => <span class="money">{price}</span>,
+                Rail: ({ rail }) => <span class="short">{rail}</span>,
                 Payer: ({ payer }) => <Short of={payer} />,
                 Logged: ({ logTransaction }) => (logTransaction ? "Yes" : "No"),
                 Rated: ({ score }) => (score === undefined ? "No" : `${score}/100`),

@@ -67,6 +67,7 @@ export interface Budget {
 export interface IncomingChannel {
   id: string;
   state: string;
+  rail: string;
   network: string;
   token: string;
   sender: string;

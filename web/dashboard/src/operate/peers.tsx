@@ -32,6 +32,7 @@ export function Peers({ api }: { api: Operator }) {
               columns={{
                 Channel: ({ id }) => <Short of={id} />,
                 Buyer: ({ sender }) => <Short of={sender} />,
+                Rail: ({ rail }) => <span class="short">{rail}</span>,
                 Deposit: (channel) => <Money {...channel} amount={channel.deposit} />,
                 Charged: (channel) => <Money {...channel} amount={channel.charged} />,
                 Collected: (channel) => <Money {...channel} amount={channel.collected} />,

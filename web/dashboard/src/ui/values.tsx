@@ -65,10 +65,10 @@ export function Time({ at }: { at: string | number }) {
 
 const TONES = new Map([
   ...["settled", "active", "open", "on sale", "connected"].map((word) => [word, "good"] as const),
-  ...["validated", "settling", "pending", "closing", "proposed"].map(
+  ...["validated", "settling", "pending", "closing", "proposed", "withdrawing", "leaving"].map(
     (word) => [word, "warn"] as const,
   ),
-  ...["failed", "disputed"].map((word) => [word, "bad"] as const),
+  ...["failed", "disputed", "slashed"].map((word) => [word, "bad"] as const),
 ]);
 
 export const Badge = ({ state }: { state: string }) => (

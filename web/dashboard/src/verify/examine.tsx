@@ -47,13 +47,15 @@ async function payment(
   const unchecked = await verifyReceipt(json);
   const rpc = session.node(chainIdOf(unchecked.network));
   const found = await verifyReceipt(json, { rpc, gateway: gateway || undefined });
+  const shown =
+    found.rail === "batch-settlement"
+      ? "The chain shows a claim on the channel that covers it, and not the call itself."
+      : "The chain shows the payment.";
   const proofs = [
     found.signerTrusted
       ? "That gateway signed it."
       : "Anyone could have signed it, and made up what it was for: no gateway was named.",
-    found.confirmations
-      ? "The chain shows the payment."
-      : "The chain was not asked: no wallet is connected to it.",
+    found.confirmations ? shown : "The chain was not asked: no wallet is connected to it.",
   ];
   return {
     kind: "Payment receipt",
@@ -64,6 +66,7 @@ async function payment(
       From: code(found.payer),
       To: code(found.payTo),
       For: found.operation,
+      Rail: found.rail,
       Settled: <Time at={found.settledAt * 1000} />,
       Transaction: code(found.transaction),
       Confirmations: found.confirmations,
