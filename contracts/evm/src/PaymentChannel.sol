@@ -10,7 +10,8 @@ import {MessageHashUtils} from "@openzeppelin/contracts/utils/cryptography/Messa
 /// @notice One-way payment channels, in ether or an ERC-20 token. It has no owner and no upgrade.
 ///
 /// A voucher is a ceiling: the receiver books any amount up to it, and what is booked only rises.
-/// Booking is apart from the proof of a ceiling, so a hash lock is one more way to prove one.
+/// A set of hash locks is a second way to prove a ceiling. The two never add up, so a lock that
+/// was paid by a voucher cannot be collected again.
 ///
 /// @dev A token must keep balances as they were transferred. One that takes a fee is refused at
 /// the deposit; one that rebases downwards leaves its last channels short.
@@ -63,6 +64,22 @@ contract PaymentChannel is ReentrancyGuard {
         bytes endorsement;
     }
 
+    /// @notice A sum that counts if the preimage of `hash`, by SHA-256, is revealed by `expiry`.
+    struct Lock {
+        bytes16 id;
+        bytes32 hash;
+        uint128 amount;
+        uint64 expiry;
+    }
+
+    /// @notice The sender's promise of up to `base` in all, plus the locks that count.
+    struct Locks {
+        uint128 base;
+        Lock[] locks;
+        /// The signer's, of `locksDigest`.
+        bytes signature;
+    }
+
     uint32 public constant MIN_CHALLENGE_PERIOD = 10 minutes;
     uint32 public constant MAX_CHALLENGE_PERIOD = 30 days;
     /// @dev More than any wallet needs to receive ether.
@@ -73,9 +90,18 @@ contract PaymentChannel is ReentrancyGuard {
     );
     bytes32 private constant CLAIM_TYPEHASH =
         keccak256("Claim(bytes32 channelId,uint128 amount,bool closes)");
+    bytes32 private constant LOCK_TYPEHASH =
+        keccak256("Lock(bytes16 id,bytes32 hash,uint128 amount,uint64 expiry)");
+    bytes32 private constant LOCKS_TYPEHASH = keccak256(
+        "Locks(bytes32 channelId,uint128 base,Lock[] locks)"
+        "Lock(bytes16 id,bytes32 hash,uint128 amount,uint64 expiry)"
+    );
 
     mapping(bytes32 id => Config) private configs;
     mapping(bytes32 id => State) private states;
+    /// @dev One record for all channels, so that a lock never counts without the earlier ones of
+    /// its route, which expire later.
+    mapping(bytes32 hash => uint64 time) private revealedAt;
 
     event Opened(
         bytes32 indexed id,
@@ -92,6 +118,7 @@ contract PaymentChannel is ReentrancyGuard {
         address token,
         uint128 payout
     );
+    event Revealed(bytes32 indexed hash, bytes32 preimage);
     event Closing(bytes32 indexed id, uint64 deadline);
     event Settled(bytes32 indexed id, uint128 payout, uint128 refund);
     event Withdrawn(bytes32 indexed id, address indexed to, uint128 amount);
@@ -156,11 +183,33 @@ contract PaymentChannel is ReentrancyGuard {
         _payReceiver(id);
     }
 
+    /// @notice As `collect`, under a ceiling that rests on locks.
+    function collectLocked(
+        bytes32 id,
+        uint128 amount,
+        Locks calldata locks,
+        bytes calldata endorsement
+    ) external nonReentrant {
+        uint128 payout = _undecided(id).payout;
+        require(amount > payout, NotHigher(amount, payout));
+        _checkEndorsement(id, amount, false, endorsement);
+        _bookUnder(id, amount, _lockedCeiling(id, locks));
+        _payReceiver(id);
+    }
+
+    /// @notice Records when a preimage first became public. Anyone may call it.
+    function reveal(bytes32 preimage) external {
+        bytes32 hash = sha256(abi.encodePacked(preimage));
+        if (revealedAt[hash] != 0) return;
+        revealedAt[hash] = uint64(block.timestamp);
+        emit Revealed(hash, preimage);
+    }
+
     /// @notice Settles at once, on the receiver's word that nothing more is owed. The sender loses
     /// nothing by that: the payout is within what it signed.
     function closeCooperatively(bytes32 id, Claim calldata claim) external nonReentrant {
         State storage state = _undecided(id);
-        _checkEndorsement(id, claim, true);
+        _checkEndorsement(id, claim.amount, true, claim.endorsement);
         _book(id, claim);
         _settle(id, state);
         _payReceiver(id);
@@ -251,6 +300,31 @@ contract PaymentChannel is ReentrancyGuard {
 
     /// @notice What an operator signs, by EIP-712. With `closes` it gives up anything more.
     function claimDigest(bytes32 id, uint128 amount, bool closes) public view returns (bytes32) {
+        return _digest(abi.encode(CLAIM_TYPEHASH, id, amount, closes));
+    }
+
+    /// @notice What a channel's signer signs of its locks, by EIP-712.
+    function locksDigest(bytes32 id, uint128 base, Lock[] calldata locks)
+        public
+        view
+        returns (bytes32)
+    {
+        bytes32[] memory hashes = new bytes32[](locks.length);
+        for (uint256 i; i < locks.length; ++i) {
+            hashes[i] = keccak256(abi.encode(LOCK_TYPEHASH, locks[i]));
+        }
+        return _digest(abi.encode(LOCKS_TYPEHASH, id, base, keccak256(abi.encodePacked(hashes))));
+    }
+
+    /// @notice When each hash's preimage was revealed, or zero.
+    function getReveals(bytes32[] calldata hashes) external view returns (uint64[] memory times) {
+        times = new uint64[](hashes.length);
+        for (uint256 i; i < hashes.length; ++i) {
+            times[i] = revealedAt[hashes[i]];
+        }
+    }
+
+    function _digest(bytes memory message) private view returns (bytes32) {
         bytes32 domain = keccak256(
             abi.encode(
                 DOMAIN_TYPEHASH,
@@ -260,9 +334,7 @@ contract PaymentChannel is ReentrancyGuard {
                 address(this)
             )
         );
-        return MessageHashUtils.toTypedDataHash(
-            domain, keccak256(abi.encode(CLAIM_TYPEHASH, id, amount, closes))
-        );
+        return MessageHashUtils.toTypedDataHash(domain, keccak256(message));
     }
 
     function _existing(bytes32 id) private view returns (State storage state) {
@@ -285,10 +357,12 @@ contract PaymentChannel is ReentrancyGuard {
         require(account != address(0) && account != address(this), InvalidParty(account));
     }
 
-    function _checkEndorsement(bytes32 id, Claim calldata claim, bool closes) private view {
+    function _checkEndorsement(bytes32 id, uint128 amount, bool closes, bytes calldata endorsement)
+        private
+        view
+    {
         if (_isReceiver(id, msg.sender)) return;
-        address signer =
-            ECDSA.recoverCalldata(claimDigest(id, claim.amount, closes), claim.endorsement);
+        address signer = ECDSA.recoverCalldata(claimDigest(id, amount, closes), endorsement);
         require(_isReceiver(id, signer), InvalidEndorsement(signer));
     }
 
@@ -302,22 +376,36 @@ contract PaymentChannel is ReentrancyGuard {
         return voucher.amount;
     }
 
+    function _lockedCeiling(bytes32 id, Locks calldata set) private view returns (uint256 ceiling) {
+        address signer = ECDSA.recoverCalldata(locksDigest(id, set.base, set.locks), set.signature);
+        require(signer == configs[id].signer, InvalidVoucher(signer));
+        ceiling = set.base;
+        for (uint256 i; i < set.locks.length; ++i) {
+            uint64 time = revealedAt[set.locks[i].hash];
+            if (time != 0 && time <= set.locks[i].expiry) ceiling += set.locks[i].amount;
+        }
+    }
+
     function _raise(bytes32 id, Claim calldata claim) private {
         uint128 payout = _undecided(id).payout;
         require(claim.amount > payout, NotHigher(claim.amount, payout));
-        _checkEndorsement(id, claim, false);
+        _checkEndorsement(id, claim.amount, false, claim.endorsement);
         _book(id, claim);
     }
 
-    /// @dev The one place where a payout changes. A lower claim leaves it as it is, so nobody can
-    /// make a close fail by booking first.
+    /// @dev A lower claim leaves the payout as it is, so nobody can make a close fail by booking first.
     function _book(bytes32 id, Claim calldata claim) private {
+        bool rises = claim.amount > states[id].payout;
+        _bookUnder(id, claim.amount, rises ? _ceiling(id, claim.voucher) : 0);
+    }
+
+    /// @dev The one place where a payout changes.
+    function _bookUnder(bytes32 id, uint128 amount, uint256 ceiling) private {
         State storage state = states[id];
-        if (claim.amount > state.payout) {
-            uint256 ceiling = _ceiling(id, claim.voucher);
-            require(claim.amount <= ceiling, OverCeiling(claim.amount, ceiling));
-            require(claim.amount <= state.deposit, OverCeiling(claim.amount, state.deposit));
-            state.payout = claim.amount;
+        if (amount > state.payout) {
+            require(amount <= ceiling, OverCeiling(amount, ceiling));
+            require(amount <= state.deposit, OverCeiling(amount, state.deposit));
+            state.payout = amount;
         }
         Config storage config = configs[id];
         emit Booked(id, config.sender, config.receiver, config.token, state.payout);

@@ -58,6 +58,16 @@ contract InvariantsTest {
         }
     }
 
+    /// @dev The best single proof is the bound: vouchers and sets never add up.
+    function invariant_a_payout_is_within_what_was_signed_and_revealed_in_time() public view {
+        ChannelModel.Channel[] memory book = model.all();
+        for (uint256 i; i < book.length; ++i) {
+            (, PaymentChannel.State memory state) = channels.getChannel(book[i].id);
+            if (state.payout <= book[i].promised) continue;
+            vm.assertGe(model.bestLockedCeiling(book[i].id), state.payout, "an unproven payout");
+        }
+    }
+
     function invariant_each_side_can_leave_alone_with_exactly_its_share() public {
         ChannelModel.Channel[] memory book = model.all();
         _leaveEveryChannel(book, _leaveAsSender);
@@ -73,6 +83,8 @@ contract InvariantsTest {
         vm.assertGe(reach.timedSettlements, 1, "no channel settled after its deadline");
         vm.assertGe(reach.cooperativeSettlements, 1, "no channel settled cooperatively");
         vm.assertGe(reach.deferrals, 1, "no transfer was deferred");
+        vm.assertGe(reach.lockedCollections, 1, "no lock was collected");
+        vm.assertGe(reach.lateReveals, 1, "no preimage came late");
     }
 
     function _assertConserved(ChannelModel.Channel memory channel) private view returns (uint256) {

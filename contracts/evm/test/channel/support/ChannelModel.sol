@@ -5,6 +5,7 @@ import {PaymentChannel} from "../../../src/PaymentChannel.sol";
 import {CircleUsdc, IFiatToken} from "../../CircleUsdc.sol";
 import {vm} from "../../Vm.sol";
 import {Assets, ETHER, USDC} from "./Assets.sol";
+import {LockSigning} from "./LockSigning.sol";
 import {OddToken} from "./OddToken.sol";
 import {RevertingRecipient} from "./Recipients.sol";
 import {Signing} from "./Signing.sol";
@@ -35,6 +36,8 @@ contract ChannelModel {
         uint256 timedSettlements;
         uint256 cooperativeSettlements;
         uint256 deferrals;
+        uint256 lockedCollections;
+        uint256 lateReveals;
     }
 
     uint256 public constant FUNDS = 1e30;
@@ -46,6 +49,10 @@ contract ChannelModel {
     mapping(address token => mapping(address party => uint256)) public balanceOf;
 
     Channel[] private book;
+    /// @dev Every set that a channel's signer signed, ABI-encoded. An old one stays good.
+    mapping(bytes32 id => bytes[]) private sets;
+    mapping(bytes32 hash => bytes32) private preimageOf;
+    mapping(bytes32 hash => uint256 time) private revealedAt;
     Reach private reached;
     mapping(address party => bool) private isBlocked;
     bool private isPaused;
@@ -91,6 +98,29 @@ contract ChannelModel {
     function collect(uint256 seed) external step(seed) {
         Channel storage channel = _pick();
         if (_raise(channel, CHANNELS.collect.selector, true)) _payReceiver(channel);
+    }
+
+    function reveal(uint256 seed) external step(seed) {
+        _revealOneOf(_someSet(_pick()));
+    }
+
+    function collectLocked(uint256 seed) external step(seed) {
+        Channel storage channel = _pick();
+        PaymentChannel.Locks memory set = _someSet(channel);
+        if (_draw(4) != 0) _revealOneOf(set);
+        PaymentChannel.Claim memory claim;
+        bool isAllowed;
+        (claim.amount, isAllowed) = _lockedClaim(channel, set);
+        (address caller, bool isEndorsed) = _endorse(channel, claim, false);
+        isAllowed =
+            isAllowed && isEndorsed && claim.amount > channel.payout && _isUndecided(channel);
+        bytes memory data = abi.encodeCall(
+            CHANNELS.collectLocked, (channel.id, claim.amount, set, claim.endorsement)
+        );
+        if (!_call(channel, caller, data, 0, isAllowed)) return;
+        channel.payout = claim.amount;
+        if (claim.amount > set.base) ++reached.lockedCollections;
+        _payReceiver(channel);
     }
 
     function challenge(uint256 seed) external step(seed) {
@@ -179,6 +209,14 @@ contract ChannelModel {
         return reached;
     }
 
+    /// @notice The most that any one of a channel's sets proves, by the model's record of reveals.
+    function bestLockedCeiling(bytes32 id) external view returns (uint256 best) {
+        for (uint256 i; i < sets[id].length; ++i) {
+            uint128 ceiling = _ceiling(abi.decode(sets[id][i], (PaymentChannel.Locks)));
+            if (ceiling > best) best = ceiling;
+        }
+    }
+
     /// @dev Replaces which two parties refuse ether and are blacklisted, and whether USDC is paused.
     function _obstruct() private {
         uint256 first = _draw(parties.length);
@@ -262,6 +300,68 @@ contract ChannelModel {
         if (isGenuine && ceiling > channel.promised) channel.promised = ceiling;
         isProven = claim.amount <= channel.payout
             || (isGenuine && claim.amount <= ceiling && claim.amount <= channel.deposit);
+    }
+
+    /// @dev Mostly a new set. Preimages come from a few that change slowly, so that twins occur
+    /// and channels share a hash.
+    function _someSet(Channel storage channel) private returns (PaymentChannel.Locks memory set) {
+        bytes[] storage signed = sets[channel.id];
+        if (signed.length > 0 && _draw(3) == 0) {
+            return abi.decode(signed[_draw(signed.length)], (PaymentChannel.Locks));
+        }
+        uint128 room = (channel.deposit - channel.payout) / 3;
+        PaymentChannel.Lock[] memory locks = new PaymentChannel.Lock[](1 + _draw(3));
+        for (uint256 i; i < locks.length; ++i) {
+            bytes32 preimage = bytes32(reached.calls / 4 + _draw(4));
+            locks[i].id = bytes16(keccak256(abi.encode(entropy)));
+            locks[i].hash = LockSigning.hashOf(preimage);
+            locks[i].amount = _amountUpTo(room);
+            locks[i].expiry = uint64(block.timestamp + _draw(8) - 1);
+            preimageOf[locks[i].hash] = preimage;
+        }
+        uint128 base = channel.payout + _amountUpTo(room);
+        set = LockSigning.set(keyOf[channel.config.signer], CHANNELS, channel.id, base, locks);
+        signed.push(abi.encode(set));
+    }
+
+    /// @dev Lands on the lock's expiry or just after it, unless that is past.
+    function _revealOneOf(PaymentChannel.Locks memory set) private {
+        PaymentChannel.Lock memory lock = set.locks[_draw(set.locks.length)];
+        uint256 time = lock.expiry + _draw(2);
+        if (time > block.timestamp) vm.warp(time);
+        vm.prank(_anyone());
+        CHANNELS.reveal(preimageOf[lock.hash]);
+        if (revealedAt[lock.hash] != 0) return;
+        revealedAt[lock.hash] = block.timestamp;
+        if (block.timestamp > lock.expiry) ++reached.lateReveals;
+    }
+
+    /// @dev Mostly all that the set proves. Otherwise it is less or more, or the set is altered or
+    /// signed by another key.
+    function _lockedClaim(Channel storage channel, PaymentChannel.Locks memory set)
+        private
+        returns (uint128 amount, bool isProven)
+    {
+        uint128 ceiling = _ceiling(set);
+        uint256 flaw = _draw(12);
+        amount = flaw == 0 ? _amountUpTo(ceiling) : ceiling;
+        if (flaw == 1 || flaw == 2) ++amount;
+        if (flaw == 3) ++set.locks[0].expiry;
+        address signer = flaw == 4 ? _anyone() : channel.config.signer;
+        if (flaw == 4) {
+            set.signature =
+            LockSigning.set(keyOf[signer], CHANNELS, channel.id, set.base, set.locks).signature;
+        }
+        isProven = flaw != 3 && signer == channel.config.signer && amount <= ceiling
+            && amount <= channel.deposit;
+    }
+
+    function _ceiling(PaymentChannel.Locks memory set) private view returns (uint128 ceiling) {
+        ceiling = set.base;
+        for (uint256 i; i < set.locks.length; ++i) {
+            uint256 time = revealedAt[set.locks[i].hash];
+            if (time > 0 && time <= set.locks[i].expiry) ceiling += set.locks[i].amount;
+        }
     }
 
     /// @dev Mostly a good endorsement. Otherwise it is for another channel or purpose, or by

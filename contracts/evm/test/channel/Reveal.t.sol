@@ -1,0 +1,97 @@
+// SPDX-License-Identifier: MIT OR Apache-2.0
+pragma solidity 0.8.30;
+
+import {PaymentChannel} from "../../src/PaymentChannel.sol";
+import {vm} from "../Vm.sol";
+import {ETHER} from "./support/Assets.sol";
+import {ChannelFixture} from "./support/ChannelFixture.sol";
+import {LockFixture} from "./support/LockFixture.sol";
+import {LockSigning} from "./support/LockSigning.sol";
+
+/// @notice Which locks count: those whose preimage was first revealed by their expiry.
+contract RevealTest is LockFixture {
+    constructor() ChannelFixture(ETHER) {}
+
+    function test_anyone_reveals_a_preimage_under_its_sha256() public {
+        _expectEvent();
+        emit PaymentChannel.Revealed(
+            0x66687aadf862bd776c8fc18b8e9f8e20089714856ee233b3902a591d0d5f2925, 0
+        );
+        _as(stranger).reveal(0);
+        vm.assertEq(_revealedAt(0), NOW);
+    }
+
+    function test_lists_times_in_the_order_asked_and_zero_for_a_secret() public {
+        channels.reveal(PREIMAGE);
+        vm.warp(NOW + 5);
+        channels.reveal(OTHER_PREIMAGE);
+        bytes32[] memory hashes = new bytes32[](3);
+        (hashes[0], hashes[2]) = (LockSigning.hashOf(OTHER_PREIMAGE), LockSigning.hashOf(PREIMAGE));
+        uint64[] memory times = new uint64[](3);
+        (times[0], times[2]) = (NOW + 5, NOW);
+        vm.assertEq(abi.encode(channels.getReveals(hashes)), abi.encode(times));
+    }
+
+    function test_a_lock_does_not_count_without_its_own_preimage() public {
+        channels.reveal(OTHER_PREIMAGE);
+        channels.reveal(LockSigning.hashOf(PREIMAGE));
+        _collectCeiling(OWED, _set());
+    }
+
+    function test_a_lock_counts_if_revealed_a_second_before_its_expiry() public {
+        _revealAt(EXPIRY - 1);
+        _collectCeiling(TOTAL, _set());
+    }
+
+    function test_a_lock_counts_if_revealed_in_its_expiry_second() public {
+        _revealAt(EXPIRY);
+        _collectCeiling(TOTAL, _set());
+    }
+
+    function test_a_lock_does_not_count_if_revealed_a_second_late() public {
+        _revealAt(EXPIRY + 1);
+        _collectCeiling(OWED, _set());
+    }
+
+    function test_a_lock_revealed_in_time_counts_long_after_its_expiry() public {
+        _revealAt(EXPIRY);
+        vm.warp(EXPIRY + 365 days);
+        _collectCeiling(TOTAL, _set());
+    }
+
+    function test_a_second_reveal_does_not_move_the_time() public {
+        _revealAt(EXPIRY);
+        vm.recordLogs();
+        _revealAt(EXPIRY + 1);
+        vm.assertEq(vm.getRecordedLogs().length, 0);
+        vm.assertEq(_revealedAt(PREIMAGE), EXPIRY);
+        _collectCeiling(TOTAL, _set());
+    }
+
+    function test_a_secret_lock_does_not_hold_up_the_next() public {
+        channels.reveal(PREIMAGE);
+        _collectCeiling(
+            TOTAL,
+            _set(OWED, _list(_lock(OTHER_PREIMAGE, 1, EXPIRY), _lock(PREIMAGE, LOCKED, EXPIRY)))
+        );
+    }
+
+    function test_twin_locks_each_count() public {
+        PaymentChannel.Lock memory twin = _lock(PREIMAGE, LOCKED, EXPIRY);
+        twin.id = "twin";
+        channels.reveal(PREIMAGE);
+        _collectCeiling(TOTAL + LOCKED, _set(OWED, _list(_lock(PREIMAGE, LOCKED, EXPIRY), twin)));
+    }
+
+    function test_twin_locks_each_keep_their_own_expiry() public {
+        PaymentChannel.Lock memory twin = _lock(PREIMAGE, LOCKED, EXPIRY - 1);
+        twin.id = "twin";
+        _revealAt(EXPIRY);
+        _collectCeiling(TOTAL, _set(OWED, _list(twin, _lock(PREIMAGE, LOCKED, EXPIRY))));
+    }
+
+    function _revealAt(uint64 time) private {
+        vm.warp(time);
+        channels.reveal(PREIMAGE);
+    }
+}
