@@ -67,6 +67,8 @@ named_enum! {
         InvalidVoucher = "invalid_voucher",
         /// Another call on the channel must end first.
         ChannelBusy = "channel_busy",
+        /// No channels lead to the payee, or every route that was tried has failed.
+        NoRoute = "no_route",
         /// The channel has nothing left to give back.
         NothingToRefund = "nothing_to_refund",
         /// The wallet's transaction was refused, failed or was not mined in time.

@@ -40,6 +40,7 @@ mod payment_id;
 mod price;
 mod quote;
 mod rail;
+pub mod routing;
 mod seal;
 mod signature;
 mod state;

@@ -127,10 +127,11 @@ impl Writer {
             let mut tab = before.clone();
             batch.iter_mut().for_each(|job| (job.edit)(&mut tab));
             let has_begun = tab.pending.iter().any(|payment| !before.pending.contains(payment));
-            let receipt = match has_begun {
+            let receipt = match has_begun || tab.locks != before.locks {
                 true => tab.cover(&self.key, now_ms(), random()?.into()),
                 false => None,
             };
+            tab.seal(&self.key, now_ms())?;
             let revision = match tab == before {
                 // Only a write shows that what we remembered was still true.
                 true if !is_fresh => continue,

@@ -80,26 +80,43 @@ pub(crate) fn unreachable(address: &PeerAddress, cause: &str) -> Error {
     error!(RequestFailed, "cannot reach {address}: {}", printable(cause.trim(), 200))
 }
 
+/// The error that an answer of the wrong type stands for.
+pub(crate) fn unexpected(message: Message) -> Error {
+    match message {
+        Message::Fault(fault) => fault.into(),
+        other => error!(UnsupportedMessage, "the peer answered with {}", other.name()),
+    }
+}
+
+/// A swarm with one connection, on which it takes streams of `accepted`.
+pub(crate) async fn connect(
+    host: &dyn Host,
+    key: &Keypair,
+    to: &PeerAddress,
+    accepted: &[StreamProtocol],
+) -> Result<Swarm<Streams>> {
+    let config = swarm::Config::without_executor().with_idle_connection_timeout(IDLE_CONNECTION);
+    let transport = host.transport(key, &to.address)?;
+    let mut swarm =
+        Swarm::new(transport, Streams::new(accepted), key.public().to_peer_id(), config);
+    let dialling = swarm::dial_opts::DialOpts::peer_id(to.peer).addresses(vec![to.address.clone()]);
+    swarm
+        .dial(dialling.allocate_new_port().build())
+        .map_err(|why| unreachable(to, &describe(&why)))?;
+    loop {
+        match swarm.select_next_some().await {
+            SwarmEvent::ConnectionEstablished { .. } => return Ok(swarm),
+            SwarmEvent::OutgoingConnectionError { error, .. } => {
+                return Err(unreachable(to, &describe(&error)));
+            }
+            _ => {}
+        }
+    }
+}
+
 impl Connection {
     pub async fn dial(host: &dyn Host, key: &Keypair, to: &PeerAddress) -> Result<Arc<Self>> {
-        let config =
-            swarm::Config::without_executor().with_idle_connection_timeout(IDLE_CONNECTION);
-        let transport = host.transport(key, &to.address)?;
-        let mut swarm = Swarm::new(transport, Streams::new(&[]), key.public().to_peer_id(), config);
-        let dialling =
-            swarm::dial_opts::DialOpts::peer_id(to.peer).addresses(vec![to.address.clone()]);
-        swarm
-            .dial(dialling.allocate_new_port().build())
-            .map_err(|why| unreachable(to, &describe(&why)))?;
-        loop {
-            match swarm.select_next_some().await {
-                SwarmEvent::ConnectionEstablished { .. } => break,
-                SwarmEvent::OutgoingConnectionError { error, .. } => {
-                    return Err(unreachable(to, &describe(&error)));
-                }
-                _ => {}
-            }
-        }
+        let mut swarm = connect(host, key, to, &[]).await?;
         let ((requests, mut asked), peer) = (mpsc::unbounded(), to.peer);
         let drive = async move {
             loop {

@@ -9,20 +9,24 @@ mod books;
 mod channel;
 mod connection;
 mod frames;
+mod listener;
 mod muxer;
 mod onchain;
 mod streams;
 mod time;
 mod transport;
+mod visit;
 
 pub use address::PeerAddress;
 pub use books::Store;
-pub use channel::{Asked, Channel, Context, Payment, Reply, Settings, is_repriced, offers};
+pub use channel::{Asked, Channel, Context, Payment, Proposed, Reply, Settings, is_repriced};
 pub use connection::Host;
 pub use frames::{Frames, ReadError};
+pub use listener::listen;
 pub use onchain::{ContractCall, Node, Rpc, Wallet};
 pub use streams::{Inbound, Streams};
 pub use transport::{Transport, secure};
+pub use visit::Visit;
 
 /// The protocol that opens, pays and closes channels.
 pub const PAYMENTS: libp2p::StreamProtocol =

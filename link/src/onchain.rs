@@ -66,6 +66,7 @@ pub struct Node {
 #[derive(Deserialize)]
 #[serde(rename_all = "camelCase")]
 struct Block {
+    number: U64,
     timestamp: U64,
     #[serde(default)]
     base_fee_per_gas: U128,
@@ -92,7 +93,16 @@ impl Node {
     }
 
     async fn read<C: SolCall>(&self, to: Address, function: C) -> Result<C::Return> {
-        let call = json!([{ "to": to, "data": Bytes::from(function.abi_encode()) }, "latest"]);
+        self.read_in(json!("latest"), to, function).await
+    }
+
+    async fn read_in<C: SolCall>(
+        &self,
+        block: Value,
+        to: Address,
+        function: C,
+    ) -> Result<C::Return> {
+        let call = json!([{ "to": to, "data": Bytes::from(function.abi_encode()) }, block]);
         C::abi_decode_returns(&self.ask::<Bytes>("eth_call", call).await?).map_err(|_| {
             error!(
                 ChainUnavailable,
@@ -111,6 +121,14 @@ impl Node {
     pub async fn channel(&self, id: B256) -> Result<Option<(ChannelConfig, State)>> {
         let found = self.read(ADDRESS, contract::getChannelCall { id }).await?;
         Ok(found.state.exists().then(|| (found.config.on_chain(self.chain_id), found.state)))
+    }
+
+    /// When each preimage was revealed, and the time of the block that shows that.
+    pub(crate) async fn reveals(&self, hashes: Vec<B256>) -> Result<(Vec<(B256, u64)>, u64)> {
+        let (block, asked) =
+            (self.block("latest").await?, contract::getRevealsCall { hashes: hashes.clone() });
+        let times = self.read_in(json!(block.number), ADDRESS, asked).await?;
+        Ok((hashes.into_iter().zip(times).collect(), block.timestamp.saturating_to()))
     }
 
     pub(crate) async fn state(&self, id: B256) -> Result<State> {

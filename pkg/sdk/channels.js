@@ -14,6 +14,10 @@ export const openChannel = async (options) => (await load()).openChannel(options
 export const loadChannel = async (id, options = {}) => (await load()).loadChannel(id, options);
 /** The channels that this origin has stored, newest first. */
 export const listChannels = async () => (await load()).listChannels();
+/** The agents that the node at `peer` has heard of, with what they sell. */
+export const listAgents = async (peer) => (await import("./channel/network.js")).listAgents(peer);
+/** Hears that node's gossip, until `signal` aborts or the connection ends. Each message's author has signed it. */
+export const watchAgents = async (peer, listener, options = {}) => (await import("./channel/network.js")).watchAgents(peer, listener, options);
 /** Loads `p2p_bg.wasm`. Call it first to load that from elsewhere, or ahead of time. */
 export const initChannels = async (source) => {
     await (await load()).storage(source);

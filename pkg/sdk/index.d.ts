@@ -1,6 +1,6 @@
 export type { AnySigner } from "./adapter.js";
-export type { Channel, ChannelResponse, ChannelState, ChannelStatus, LoadChannelOptions, OpenChannelOptions, ReceiptChain, Sum, } from "./channel/types.js";
-export { initChannels, listChannels, loadChannel, openChannel } from "./channels.js";
+export type { Agent, Announcement, Channel, ChannelReceipt, ChannelRequestInit, ChannelResponse, ChannelState, ChannelStatus, LoadChannelOptions, OpenChannelOptions, Provider, ReceiptChain, Sum, WatchAgentsOptions, } from "./channel/types.js";
+export { initChannels, listAgents, listChannels, loadChannel, openChannel, watchAgents, } from "./channels.js";
 export { type ErrorCode, FarthingError, type MoneyMoved } from "./error.js";
 export { init, type WasmSource } from "./load.js";
 export { type Message, recoverMessageSigner, signMessage } from "./message.js";

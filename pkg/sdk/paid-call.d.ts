@@ -14,6 +14,8 @@ export interface Demand {
 }
 export interface Purchase {
     payment: Payment;
+    /** Undoes the signing of a payment that will never be sent. */
+    abandon(): unknown;
     /** Gives the payment to send in place of one that was refused, if there is one. */
     correct?(refused: Payment): Promise<Payment | undefined>;
     conclude?(moneyMoved: MoneyMoved): Promise<void>;

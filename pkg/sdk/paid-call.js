@@ -22,6 +22,12 @@ export async function paidCall(engine, input, init) {
         requestedOrigin,
         request,
     });
+    // Nothing runs between this check and the first send.
+    if (signal?.aborted) {
+        purchase.payment.free();
+        await purchase.abandon();
+        throw signal.reason;
+    }
     let moneyMoved = "maybe";
     try {
         const response = await buy(engine, request, purchase);

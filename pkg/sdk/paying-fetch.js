@@ -53,17 +53,16 @@ async function signFor(payer, wallet, demand) {
     };
     const entropy = crypto.getRandomValues(new Uint8Array(32));
     const unsigned = callCore(() => payer.prepare(headers, body, circumstances, entropy));
-    let payment;
+    const abandon = () => payer.abandon(unsigned);
     try {
-        payment = await wallet.sign(unsigned, signal);
-        // No task runs between this check and the first send.
-        signal?.throwIfAborted();
+        return {
+            payment: await wallet.sign(unsigned, signal),
+            abandon,
+            conclude: async () => unsigned.free(),
+        };
     }
     catch (error) {
-        payment?.free();
-        payer.abandon(unsigned);
+        abandon();
         throw error;
     }
-    unsigned.free();
-    return { payment };
 }

@@ -47,5 +47,5 @@ interface Sent {
 }
 export declare const sentFor: (receipt: Receipt) => Sent | undefined;
 /** Notes how a payment was sent, in a request with these headers. */
-export declare function noteSent(receipt: Receipt, payer: string, text: string, headers: Headers): Receipt;
+export declare function noteSent<R extends Receipt>(receipt: R, payer: string, text: string, headers: Headers): R;
 export {};

@@ -152,7 +152,7 @@ for (const [what, changes] of Object.entries(UNREADABLE_CALLS)) {
 }
 
 test("an unknown type is unsupported", async () => {
-  for (const type of [0, 13, 14, 16, 31, 39, 255]) {
+  for (const type of [0, 13, 14, 16, 31, 127, 255]) {
     for (const protocol of [PAYMENTS, CALLS]) {
       await assertRefused(protocol, frame(type, voucher), 1500, "unsupported_message");
     }
@@ -162,8 +162,6 @@ test("an unknown type is unsupported", async () => {
 const [payment_hash, timeout, negotiation_id] = [randomBytes(32), nowSecs() + 60, "a-negotiation"];
 const NOT_SERVED = {
   PAYMENT_ACK: { channel_id, nonce: 1, status: "accepted" },
-  HTLC_PROPOSE: { channel_id, payment_hash, amount: 500, timeout },
-  HTLC_FULFILL: { channel_id, preimage: randomBytes(32) },
   HTLC_CANCEL: { channel_id },
   CHANNEL_ANNOUNCE: { channel_id, peer_a: peer.id, peer_b: peer.remoteId, capacity: 500 },
   NEGOTIATE_PROPOSE: {
@@ -184,11 +182,29 @@ for (const [type, data] of Object.entries(NOT_SERVED)) {
   });
 }
 
+const proposal = frame("HTLC_PROPOSE", { channel_id, payment_hash, amount: 500, timeout });
+const fulfilment = frame("HTLC_FULFILL", { channel_id, preimage: randomBytes(32) });
+
+test("a lock with no route is cancelled, and a preimage with no voucher is rejected", async () => {
+  await onStream(PAYMENTS, async (stream) => {
+    stream.write(proposal);
+    const { type, code } = await stream.next();
+    assert.deepEqual([type, code], ["HTLC_CANCEL", "malformed_message"]);
+    stream.write(fulfilment);
+    rejected(await stream.next(), "invalid_voucher");
+  });
+  for (const type of ["HTLC_PROPOSE", "HTLC_FULFILL"]) {
+    await assertRefused(PAYMENTS, frame(type, {}), 1501, "malformed_message");
+  }
+});
+
 const closing = frame("PAYMENT_CLOSE", { channel_id, final_nonce: 0, final_amount: 0 });
 const OUT_OF_PLACE = [
   ["PAYMENT_OPEN", CALLS, frame("PAYMENT_OPEN", channel.opening())],
   ["PAYMENT_UPDATE", CALLS, update()],
   ["PAYMENT_CLOSE", CALLS, closing],
+  ["HTLC_PROPOSE", CALLS, proposal],
+  ["HTLC_FULFILL", CALLS, fulfilment],
   ["OFFERS", CALLS, frame("OFFERS", { offers: [] })],
   ["BODY", CALLS, frame("BODY", { body: Buffer.from("sunny"), more: false })],
   ["OFFERS_QUERY", PAYMENTS, frame("OFFERS_QUERY", {})],

@@ -69,6 +69,8 @@ test("shows the answer, latency, transaction and balances, with anvil from PATH"
   assert.match(stdout, /^Closed +0\.02 USDC to the seller and the rest back, in 0x[0-9a-f]{64}$/m);
   assert.match(stdout, /^Sender +100 USDC before, 99\.98 USDC after$/m);
   assert.match(stdout, /^Receiver +0\.016 USDC before, 0\.036 USDC after$/m);
+  assert.match(stdout, /^Hop +got 0\.0101 USDC, and passed all but 0\.0001 USDC on$/m);
+  assert.match(stdout, /^Payee +got 0\.01 USDC$/m);
   assert.match(stdout, /^Registered +agent 1, Plain Text, which listed "Text summaries" as 1$/m);
   assert.match(stdout, /^Logged +as purchase 1, in 0x[0-9a-f]{64}$/m);
   assert.match(stdout, /^Now +1 0\.001 USDC Text summaries .* rated 90 from 1, bought 1$/m);
@@ -82,9 +84,11 @@ test("prints the same as JSON, with anvil from a node_modules above", async () =
   const anvil = watchedAnvil(join(project, PLATFORM_FOLDER));
   writeFile(join(project, "src/main.js"), "");
   const options = { cwd: join(project, "src"), env: { PATH: pathWith() } };
-  const { calls, buyer, seller } = await runJson(["demo"], options);
+  const { calls, buyer, seller, routed } = await runJson(["demo"], options);
   assert.deepEqual([buyer.before, buyer.after], ["100000000", "99999000"]);
   assert.deepEqual([seller.before, seller.after], ["0", "1000"]);
+  const { amount, fee, hop_got, payee_got } = routed;
+  assert.deepEqual([amount, fee, hop_got, payee_got], ["10000", "100", "10100", "10000"]);
 
   assert.deepEqual(
     calls.map(({ rail }) => rail),

@@ -11,6 +11,7 @@ import { exportPayments } from "../support/export.mjs";
 const BACK_TO_VERSION_4 = `
   ALTER TABLE channels DROP COLUMN refund; ALTER TABLE channels DROP COLUMN seen_block;
   ALTER TABLE purchases DROP COLUMN rail; ALTER TABLE purchases DROP COLUMN lookup;
+  ALTER TABLE channels DROP COLUMN stakes; DROP TABLE peer_histories;
   DROP INDEX invoices_errands; DROP TABLE records; DELETE FROM migrations WHERE version > 4`;
 
 // Runs `script`, and returns the database's version afterwards.
@@ -38,7 +39,7 @@ test("a version 4 database upgrades whole, and its open channel goes on", async 
   const file = join(shop.folder, "farthing.db");
   assert.equal(versionAfter(file, BACK_TO_VERSION_4), 4);
   assert.deepEqual(await exportPayments(shop), payments);
-  assert.equal(versionAfter(file), 5);
+  assert.equal(versionAfter(file), 6);
 
   await shop.relaunch();
   assert.deepEqual(await shop.channel(id), channel);

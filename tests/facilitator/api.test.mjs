@@ -175,7 +175,7 @@ test("with token_file, /verify and /settle need the bearer token", async () => {
 test("a body that is no JSON, or too large, is an error and no verdict", async () => {
   for (const path of ["/verify", "/settle"]) {
     assert.equal((await facilitator.post(path, "{")).status, 400);
-    assert.equal((await facilitator.post(path, { padding: "x".repeat(65_536) })).status, 413);
+    assert.equal((await facilitator.post(path, { padding: "x".repeat(131_072) })).status, 413);
   }
 });
 

@@ -48,6 +48,15 @@ describe("the choice of a rail", { concurrency: 3 }, () => {
     assert.equal(await buyer.outlay(), 2_003_000n);
   });
 
+  test("--pay-to refuses another payee on every rail, before anything is signed", async () => {
+    const buyer = await buyerWith("invoice", "bond");
+    const toOther = buyer.fetchArgs(FORECAST, "--pay-to", buyer.address, ...DEPOSIT);
+    const { code, message } = await buyer.refusal(toOther);
+    const refused = RAILS.filter((rail) => message.includes(`${rail}: it pays ${shop.seller}`));
+    assert.deepEqual([code, refused, await buyer.history()], ["no_acceptable_offer", RAILS, []]);
+    assert.equal(await buyer.buy(FORECAST, "--pay-to", shop.seller), "bond");
+  });
+
   test("without a node it is exact, whatever is set up", async () => {
     const buyer = await buyerWith("invoice", "bond");
     const options = { env: { FARTHING_RPC: undefined } };

@@ -43,6 +43,7 @@ pub fn test() -> Result<()> {
 pub fn bench() -> Result<()> {
     pkg::build()?;
     command("cargo", "build --locked --release").run()?;
+    command("cargo", "bench --locked -p farthing-core --bench routes").run()?;
     let binary = target_dir()?.join("release/farthing");
     ["tests/bench/plugins.mjs", "tests/bench/channels.mjs", "tests/bench/market.mjs"]
         .into_iter()

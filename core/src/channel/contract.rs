@@ -7,11 +7,15 @@ use alloy_sol_types::{Eip712Domain, SolEvent, SolStruct, SolValue};
 
 pub use self::abi::PaymentChannel::*;
 use super::{ChannelConfig, Voucher as SignedVoucher};
-use crate::{Amount, Result, error, evm::Log};
+use crate::{
+    Amount, Result, error,
+    evm::Log,
+    wire::{self, LockSet},
+};
 
 /// Where it is on every chain. The address follows from the creation code, so nothing else can be
 /// there, and a buyer need not take a seller's word for it.
-pub const ADDRESS: Address = address!("0x760c8136e3Be6a316E89375C62Fe65195b71e1C1");
+pub const ADDRESS: Address = address!("0xe90CE73f18203bd8F0Ce3ffD0ff40c86cb00ab9C");
 
 #[allow(missing_docs, reason = "the contract documents them")]
 mod abi {
@@ -29,7 +33,10 @@ mod abi {
             #[derive(Default)]
             struct Voucher { uint256 nonce; uint256 amount; uint256 timestamp; bytes signature; }
             struct Claim { uint128 amount; Voucher voucher; bytes endorsement; }
+            struct Lock { bytes16 id; bytes32 hash; uint128 amount; uint64 expiry; }
+            struct Locks { uint128 base; Lock[] locks; bytes signature; }
 
+            event Revealed(bytes32 indexed hash, bytes32 preimage);
             event Booked(
                 bytes32 indexed id, address indexed sender, address indexed receiver,
                 address token, uint128 payout
@@ -39,6 +46,9 @@ mod abi {
             function topUp(bytes32 id, uint128 amount) payable;
             function collect(bytes32 id, Claim claim);
             function closeCooperatively(bytes32 id, Claim claim);
+            function collectLocked(bytes32 id, uint128 amount, Locks locks, bytes endorsement);
+            function reveal(bytes32 preimage);
+            function getReveals(bytes32[] hashes) view returns (uint64[] times);
             function requestExit(bytes32 id);
             function withdraw(bytes32 id);
             function withdrawTo(bytes32 id, address to);
@@ -50,6 +60,8 @@ mod abi {
     pub mod endorsed {
         alloy_sol_types::sol! {
             struct Claim { bytes32 channelId; uint128 amount; bool closes; }
+            struct Lock { bytes16 id; bytes32 hash; uint128 amount; uint64 expiry; }
+            struct Locks { bytes32 channelId; uint128 base; Lock[] locks; }
         }
     }
 }
@@ -131,15 +143,34 @@ impl State {
 
 /// What an operator signs to say that `amount` is owed, and with `closes` that nothing more is.
 pub fn claim_digest(config: &ChannelConfig, amount: u128, closes: bool) -> B256 {
+    abi::endorsed::Claim { channelId: config.id(), amount, closes }
+        .eip712_signing_hash(&domain(config))
+}
+
+fn domain(config: &ChannelConfig) -> Eip712Domain {
     let (name, chain_id) = ("Farthing Channel".into(), U256::from(config.chain_id));
-    let domain = Eip712Domain::new(
-        Some(name),
-        Some("1".into()),
-        Some(chain_id),
-        Some(config.contract),
-        None,
-    );
-    abi::endorsed::Claim { channelId: config.id(), amount, closes }.eip712_signing_hash(&domain)
+    Eip712Domain::new(Some(name), Some("1".into()), Some(chain_id), Some(config.contract), None)
+}
+
+impl TryFrom<&LockSet> for Locks {
+    type Error = crate::Error;
+
+    fn try_from(set: &LockSet) -> Result<Self> {
+        let lock = |&wire::Lock { id, hash, amount, expiry }| {
+            Ok(Lock { id, hash, amount: units(amount)?, expiry })
+        };
+        let locks = set.locks.iter().map(lock).collect::<Result<_>>()?;
+        Ok(Self { base: units(set.base)?, locks, signature: set.signature.clone() })
+    }
+}
+
+/// What a channel's signer signs of its locks.
+pub fn locks_digest(config: &ChannelConfig, set: &LockSet) -> Result<B256> {
+    let Locks { base, locks, .. } = set.try_into()?;
+    let lock = |Lock { id, hash, amount, expiry }| abi::endorsed::Lock { id, hash, amount, expiry };
+    let locks = locks.into_iter().map(lock).collect();
+    Ok(abi::endorsed::Locks { channelId: config.id(), base, locks }
+        .eip712_signing_hash(&domain(config)))
 }
 
 /// A sum that a channel's receiver was awarded.

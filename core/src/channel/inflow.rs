@@ -2,8 +2,8 @@
 
 use alloc::format;
 
-use super::{ChannelState, Step, Voucher};
-use crate::{Amount, Result, error};
+use super::{ChannelState, Stakes, Step, Voucher};
+use crate::{Amount, Result, error, wire::LockSet};
 
 /// What a channel can pay and has paid. Nothing is charged that the ceiling and the deposit do
 /// not both cover.
@@ -19,6 +19,8 @@ pub struct Inflow {
     pub charged: Amount,
     /// The sum of those whose providers still run.
     pub held: Amount,
+    /// Its hash locks.
+    pub stakes: Stakes,
 }
 
 impl Inflow {
@@ -56,20 +58,27 @@ impl Inflow {
 
     /// Takes the verified voucher of a payment of `price`, if the ceiling then has room for it.
     /// Overlapping calls arrive in any order, so an older voucher is no fault.
-    pub fn admit(&mut self, voucher: &Voucher, price: Amount) -> Result<()> {
+    pub fn admit(
+        &mut self,
+        voucher: &Voucher,
+        locks: Option<&LockSet>,
+        price: Amount,
+    ) -> Result<()> {
         self.state.after(Step::ApplyVoucher)?;
         let mut after = self.clone();
         if voucher.nonce > self.nonce() {
             after.apply_voucher(voucher)?;
         }
+        locks.map(|set| after.take_locks(set)).transpose()?;
         after.check_room(price)?;
         *self = after;
         Ok(())
     }
 
-    pub(crate) fn check_room(&self, price: Amount) -> Result<()> {
+    /// Fails unless the ceiling has room for `price`.
+    pub fn check_room(&self, price: Amount) -> Result<()> {
         // A refund, or a reorganisation past the confirmations, can put the deposit below it.
-        let ceiling = self.ceiling().min(self.deposit);
+        let ceiling = self.reach().min(self.deposit);
         let room = ceiling.saturating_sub(self.charged).saturating_sub(self.held);
         if price > room {
             let Self { charged, held, .. } = self;

@@ -41,7 +41,7 @@ impl SignedReceipt {
         B256::new(hasher.finalize().into())
     }
 
-    pub(super) fn hash_on(&self, config: &ChannelConfig) -> B256 {
+    pub(crate) fn hash_on(&self, config: &ChannelConfig) -> B256 {
         self.hash(config.id(), config.sender, config.receiver)
     }
 

@@ -10,10 +10,10 @@ use alloy_primitives::{B128, B256, Bytes};
 use serde::{Deserialize, Serialize};
 use zeroize::Zeroizing;
 
-use super::{ChannelConfig, ChannelState, SignedReceipt, Step, Voucher};
+use super::{ChannelConfig, ChannelState, Pledged, SignedReceipt, Step, Voucher};
 use crate::{
     Amount, PaymentId, Result, SecretKey, Token, error,
-    wire::{PaymentUpdate, Pending, Standing},
+    wire::{LockSet, PaymentUpdate, Pending, Standing},
     x402::header,
 };
 
@@ -44,6 +44,11 @@ pub struct Tab {
     pub has_left: bool,
     /// The refund, for as long as its transfer has failed.
     pub refund_due: Amount,
+    /// The hash locks that are not over.
+    #[serde(default)]
+    pub locks: Vec<Pledged>,
+    #[serde(default)]
+    pub(super) lock_set: LockSet,
     voucher: Option<Voucher>,
     receipt: Option<SignedReceipt>,
 }
@@ -86,6 +91,8 @@ impl Tab {
             deadline_secs: None,
             has_left: false,
             refund_due: Amount::ZERO,
+            locks: Vec::new(),
+            lock_set: LockSet::default(),
             voucher: None,
             receipt: None,
         }
@@ -131,7 +138,7 @@ impl Tab {
 
     /// What is left to spend.
     pub fn available(&self) -> Amount {
-        self.deposit.saturating_sub(self.spoken_for())
+        self.deposit.saturating_sub(self.spoken_for()).saturating_sub(self.locked())
     }
 
     /// What failed calls have left of the ceiling.
@@ -139,16 +146,17 @@ impl Tab {
         self.signed().saturating_sub(self.spoken_for())
     }
 
-    /// The highest voucher, with its receipt.
+    /// The highest voucher, with its receipt and the locks.
     pub fn update(&self) -> Option<PaymentUpdate> {
-        Some(PaymentUpdate::new(self.voucher.as_ref()?, self.receipt.as_ref()))
+        let update = PaymentUpdate::new(self.voucher.as_ref()?, self.receipt.as_ref());
+        Some(PaymentUpdate { locks: self.lock_set(), ..update })
     }
 
     /// Makes a payment pending, unless more than `max_pending` would then be. One alone always fits
     /// that bound. [`Tab::cover`] must follow.
     pub fn begin(&mut self, payment: Pending, max_pending: Amount) -> Result<Room> {
         self.state.after(Step::ApplyVoucher)?;
-        let left = self.deposit.saturating_sub(self.spent);
+        let left = self.deposit.saturating_sub(self.spent).saturating_sub(self.locked());
         if payment.amount > left {
             let token = self.token();
             let (left, costs) = (token.display(left), token.display(payment.amount));
@@ -205,8 +213,10 @@ impl Tab {
         if let Some(Ok((voucher, receipt))) = forgotten.map(|update| update.verify(&self.config)) {
             self.spent = self.spent.max(standing.charged.min(voucher.amount));
             (self.voucher, self.receipt) = (Some(voucher), receipt);
-            // Whatever was pending then is in that sum, or was never charged.
+            // Whatever was pending then is in that sum, or was never charged. A lock that was paid
+            // since must not be signed again on top of it.
             self.pending.clear();
+            self.locks.clear();
         }
     }
 
@@ -221,6 +231,7 @@ impl Tab {
         if found.isSettled {
             self.state = self.state.advanced_to(ChannelState::Settled);
             (self.spent, self.pending) = (Amount::from_u128(found.payout), Vec::new());
+            self.locks.clear();
         } else if found.is_leaving() {
             self.state = self.state.advanced_to(ChannelState::Closing);
         }

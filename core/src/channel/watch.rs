@@ -53,6 +53,9 @@ impl Sighting {
     /// the rest is enough, or old enough, to be worth the gas.
     pub fn next_move(&self, inflow: &Inflow, collected: Amount, is_due: bool) -> Option<Move> {
         let Inflow { state, charged, held, .. } = *inflow;
+        if inflow.stakes.is_undecided() {
+            return None;
+        }
         if self.confirmed.is_decided(self.confirmed_secs) {
             let awarded = Amount::from_u128(self.confirmed.payout).min(charged);
             let unsent = Amount::from_u128(self.newest.payout.saturating_sub(self.newest.paidOut));
@@ -66,7 +69,9 @@ impl Sighting {
         match state {
             // A close gives up anything more, so it waits for the calls that still run.
             ChannelState::Closing | ChannelState::Disputed if held == Amount::ZERO => {
-                Some(Move::Close(charged))
+                // It takes no locks either, so what rests on them is booked first.
+                let needs_locks = !inflow.stakes.set.locks.is_empty() && charged > inflow.ceiling();
+                collect.filter(|_| needs_locks).or(Some(Move::Close(charged)))
             }
             _ => collect.filter(|_| is_due || self.newest.is_leaving()),
         }

@@ -4,7 +4,7 @@ use alloc::{string::String, vec::Vec};
 
 use alloy_primitives::{Address, B256, Bytes};
 
-use super::PaymentUpdate;
+use super::{Arrival, PaymentUpdate};
 use crate::{Amount, MoneyMoved, PaymentId};
 
 fields! {
@@ -49,6 +49,8 @@ fields! {
         pub body: Bytes = default,
         /// A voucher with a draw.
         pub payment: Option<PaymentUpdate>,
+        /// In its place: a lock that has arrived.
+        pub arrival: Option<Arrival>,
     }
 
     /// The provider's answer.
@@ -63,6 +65,8 @@ fields! {
         pub body: Bytes,
         /// Whether `BODY` follows.
         pub more: bool,
+        /// The preimage of that lock, if it was charged.
+        pub preimage: Option<B256>,
     }
 
     /// More of an answer.

@@ -74,6 +74,28 @@ macro_rules! fields {
     };
 }
 
+/// Gives such structs a form of their own, outside any frame.
+macro_rules! unframed {
+    ($($name:ident),+) => {$(
+        impl $name {
+            /// It as a msgpack map.
+            pub fn encode(&self) -> alloc::vec::Vec<u8> {
+                super::field::Field::write(self).encode(&[])
+            }
+
+            /// Reads that.
+            pub fn decode(bytes: &[u8]) -> crate::Result<Self> {
+                super::field::decode(bytes)
+            }
+        }
+    )+};
+}
+
+pub(super) fn decode<T: Field>(bytes: &[u8]) -> crate::Result<T> {
+    let read = Value::decode(bytes).map_err(String::from).and_then(|value| T::read(&value));
+    read.map_err(|why| crate::error!(MalformedMessage, "the message cannot be read: {why}"))
+}
+
 impl Field for bool {
     fn write(&self) -> Value<'_> {
         Value::Bool(*self)

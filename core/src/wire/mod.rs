@@ -17,8 +17,10 @@ mod field;
 
 mod calls;
 mod fault;
+mod gossip;
 mod network;
 mod payments;
+mod routing;
 mod value;
 
 use alloc::{format, vec, vec::Vec};
@@ -26,12 +28,19 @@ use alloc::{format, vec, vec::Vec};
 pub use calls::{Answer, Body, Call, Offer, Offers, OffersQuery, Outcomes, OutcomesQuery, Pending};
 pub use fault::Fault;
 use field::{Field, Fields};
+pub use gossip::{
+    Agent, AgentAnnounce, Agents, AgentsQuery, Audit, AuditQuery, Capabilities, Capability, Edges,
+    EdgesQuery, Receipt, ReceiptsAnnounce,
+};
 pub use network::{
     ChannelAnnounce, HtlcCancel, HtlcFulfill, HtlcPropose, NegotiateAccept, NegotiateCounter,
     NegotiatePropose, NegotiateReject,
 };
 pub use payments::{
     Draw, PaymentAck, PaymentClose, PaymentOpen, PaymentUpdate, ReceiptLink, Standing,
+};
+pub use routing::{
+    Arrival, Bill, Hashes, HashesQuery, Leg, Lock, LockSet, Onward, Route, RouteQuery,
 };
 use value::Value;
 
@@ -105,6 +114,16 @@ messages! {
     Body = 36 "BODY",
     OutcomesQuery = 37 "OUTCOMES_QUERY",
     Outcomes = 38 "OUTCOMES",
+    HashesQuery = 39 "HASHES_QUERY",
+    Hashes = 40 "HASHES",
+    RouteQuery = 41 "ROUTE_QUERY",
+    Route = 42 "ROUTE",
+    AgentsQuery = 43 "AGENTS_QUERY",
+    Agents = 44 "AGENTS",
+    EdgesQuery = 45 "EDGES_QUERY",
+    Edges = 46 "EDGES",
+    AuditQuery = 47 "AUDIT_QUERY",
+    Audit = 48 "AUDIT",
 }
 
 /// Reads a frame's prefix.

@@ -1,12 +1,13 @@
 //! The messages for hash locks, announcements and negotiation.
 //!
 //! Implementations name a lock by `htlc_id` or by `payment_hash`. Both are written, and one that
-//! is missing is read as zero.
+//! is missing is read as zero. Each `Option` is Farthing's own extension.
 
 use alloc::string::String;
 
 use alloy_primitives::{B128, B256, Bytes};
 
+use super::{LockSet, PaymentUpdate};
 use crate::Amount;
 
 fields! {
@@ -28,6 +29,8 @@ fields! {
         pub htlc_id: B128 = default,
         /// Unix seconds.
         pub timestamp: u64 = default,
+        /// The channel's locks, with this one.
+        pub locks: Option<LockSet>,
     }
 
     /// Reveals a preimage.
@@ -42,6 +45,8 @@ fields! {
         pub preimage: B256,
         /// Unix seconds.
         pub timestamp: u64 = default,
+        /// From the sender: the voucher that pays the lock, with the locks that are left.
+        pub payment: Option<PaymentUpdate>,
     }
 
     /// Gives a lock up.
@@ -56,6 +61,10 @@ fields! {
         pub reason: String = default,
         /// Unix seconds.
         pub timestamp: u64 = default,
+        /// Farthing's code for the reason.
+        pub code: Option<String>,
+        /// The later channel that could not carry it.
+        pub failed_channel: Option<B256>,
     }
 
     /// Makes a channel known.
@@ -70,6 +79,14 @@ fields! {
         pub capacity: Amount,
         /// Unix seconds.
         pub timestamp: u64 = default,
+        /// The chain.
+        pub chain_id: Option<u64>,
+        /// What `peer_a` asks for each payment that it forwards.
+        pub fee_base: Option<Amount>,
+        /// And how many millionths of it.
+        pub fee_ppm: Option<u32>,
+        /// The signature of `peer_a` by the channel's signer or sender.
+        pub proof: Option<Bytes>,
     }
 
     /// Begins a negotiation.

@@ -4,6 +4,7 @@ use alloc::{format, string::String};
 
 use alloy_primitives::{Address, B128, B256, Bytes};
 
+use super::{LockSet, Receipt};
 use crate::{
     Amount, Code, Error, PaymentId,
     channel::{self, ChannelConfig, ChannelState, SignedReceipt, Voucher},
@@ -45,6 +46,8 @@ fields! {
         pub draw: Option<Draw>,
         /// Its link in the receipt chain.
         pub receipt: Option<ReceiptLink>,
+        /// The channel's locks, if it has ever had one.
+        pub locks: Option<LockSet>,
     }
 
     /// One payment under a voucher's ceiling.
@@ -126,17 +129,20 @@ impl super::Field for alloc::boxed::Box<PaymentUpdate> {
     }
 }
 
+impl From<&SignedReceipt> for ReceiptLink {
+    fn from(receipt: &SignedReceipt) -> Self {
+        let SignedReceipt { receipt_id, timestamp_ms, previous_receipt_hash, signature, .. } =
+            receipt.clone();
+        Self { receipt_id, timestamp_ms, previous_receipt_hash, signature }
+    }
+}
+
 impl PaymentUpdate {
     /// A voucher with its receipt, and no draw.
     pub fn new(voucher: &Voucher, receipt: Option<&SignedReceipt>) -> Self {
         let Voucher { channel_id, nonce, amount, timestamp, signature } = voucher.clone();
-        let receipt = receipt.map(|receipt| ReceiptLink {
-            receipt_id: receipt.receipt_id,
-            timestamp_ms: receipt.timestamp_ms,
-            previous_receipt_hash: receipt.previous_receipt_hash,
-            signature: receipt.signature.clone(),
-        });
-        Self { channel_id, nonce, amount, timestamp, signature, draw: None, receipt }
+        let receipt = receipt.map(Into::into);
+        Self { channel_id, nonce, amount, timestamp, signature, draw: None, receipt, locks: None }
     }
 
     /// The id of the payment that it makes.
@@ -154,14 +160,7 @@ impl PaymentUpdate {
     ) -> crate::Result<(Voucher, Option<SignedReceipt>)> {
         let Self { channel_id, nonce, amount, timestamp, signature, receipt, .. } = self.clone();
         let voucher = Voucher { channel_id, nonce, amount, timestamp, signature }.verify(config)?;
-        let receipt = receipt.map(|link| SignedReceipt {
-            receipt_id: link.receipt_id,
-            nonce,
-            amount,
-            timestamp_ms: link.timestamp_ms,
-            previous_receipt_hash: link.previous_receipt_hash,
-            signature: link.signature,
-        });
+        let receipt = receipt.map(|link| SignedReceipt::from(&Receipt { nonce, amount, link }));
         receipt.as_ref().map(|receipt| receipt.verify(config)).transpose()?;
         Ok((voucher, receipt))
     }

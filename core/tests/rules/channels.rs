@@ -12,7 +12,7 @@ use proptest::{collection::vec, prelude::*};
 
 use crate::{NOW, key, seeded};
 
-fn config() -> ChannelConfig {
+pub fn config() -> ChannelConfig {
     ChannelConfig {
         chain_id: 84532,
         contract: Address::repeat_byte(0xc0),
@@ -39,7 +39,14 @@ fn tab(deposit: u64) -> Tab {
 
 pub fn inflow(deposit: u64) -> Inflow {
     let (state, zero) = (ChannelState::Active, Amount::ZERO);
-    Inflow { state, deposit: deposit.into(), voucher: None, charged: zero, held: zero }
+    Inflow {
+        state,
+        deposit: deposit.into(),
+        voucher: None,
+        charged: zero,
+        held: zero,
+        stakes: Default::default(),
+    }
 }
 
 fn pending(number: u64, amount: u64) -> Pending {
@@ -157,7 +164,10 @@ fn a_receiver_takes_only_a_higher_voucher_within_the_deposit() {
     ] {
         assert_eq!(books.apply_voucher(&voucher(nonce, amount)).unwrap_err().code, code);
     }
-    assert_eq!(books.admit(&voucher(3, 40), 41.into()).unwrap_err().code, Code::InvalidVoucher);
+    assert_eq!(
+        books.admit(&voucher(3, 40), None, 41.into()).unwrap_err().code,
+        Code::InvalidVoucher
+    );
     assert_eq!(books, before);
     assert_eq!(books.apply_voucher(&voucher(9, 100)), Ok(70.into()));
 }
@@ -282,7 +292,7 @@ proptest! {
                 2 | 3 if !travelling.is_empty() => {
                     let (payment, update) = travelling.swap_remove(which.index(travelling.len()));
                     let (voucher, _) = update.verify(&config()).unwrap();
-                    prop_assert_eq!(receiver.admit(&voucher, payment.amount), Ok(()));
+                    prop_assert_eq!(receiver.admit(&voucher, None, payment.amount), Ok(()));
                     receiver.held = receiver.held.saturating_add(payment.amount);
                     running.push(payment);
                 }

@@ -16,7 +16,19 @@ fn messages() -> Vec<Message> {
     let (sender, receiver) = (Address::repeat_byte(0xab), Address::repeat_byte(0xcd));
     let (amount, timestamp) = (Amount::new(U256::MAX), NOW);
     let (bytes, text) = (|| Bytes::from(vec![0, 255]), || String::from("sju sjösjuka"));
+    let lock = farthing_core::wire::Lock { id: htlc_id, hash, amount, expiry: 3 };
+    let locks = || {
+        Some(farthing_core::wire::LockSet {
+            sequence: 1,
+            base: amount,
+            locks: vec![lock; farthing_core::wire::LockSet::MAX_LOCKS],
+            signature: bytes(),
+        })
+    };
+    let arrival =
+        Some(farthing_core::wire::Arrival { secret: hash, amount, attempt: 1, channel_id });
     let update = PaymentUpdate {
+        locks: locks(),
         channel_id,
         nonce: u64::MAX,
         amount,
@@ -56,10 +68,10 @@ fn messages() -> Vec<Message> {
         update.clone(),
         PaymentClose { channel_id, final_nonce: 5, final_amount: amount, cooperative: true, timestamp, signature: bytes() },
         PaymentAck::new(channel_id, 6, Ok(Some(standing))),
-        HtlcPropose { channel_id, payment_hash: hash, amount, timeout: 7, hop_count: 8, onion_next: bytes(), htlc_id, timestamp },
-        HtlcFulfill { channel_id, payment_hash: hash, htlc_id, preimage: B256::repeat_byte(9), timestamp },
-        HtlcCancel { channel_id, payment_hash: hash, htlc_id, reason: text(), timestamp },
-        ChannelAnnounce { channel_id, peer_a: text(), peer_b: "b".into(), capacity: amount, timestamp },
+        HtlcPropose { channel_id, payment_hash: hash, amount, timeout: 7, hop_count: 8, onion_next: bytes(), htlc_id, timestamp, locks: locks() },
+        HtlcFulfill { channel_id, payment_hash: hash, htlc_id, preimage: B256::repeat_byte(9), timestamp, payment: Some(update.clone()) },
+        HtlcCancel { channel_id, payment_hash: hash, htlc_id, reason: text(), timestamp, code: Some(text()), failed_channel: Some(hash) },
+        ChannelAnnounce { channel_id, peer_a: text(), peer_b: "b".into(), capacity: amount, timestamp, chain_id: Some(1), fee_base: Some(amount), fee_ppm: Some(2), proof: Some(bytes()) },
         NegotiatePropose { negotiation_id: text(), service_type: "s".into(), proposed_price: 1.into(), channel_deposit: amount, timeout: 7, timestamp },
         NegotiateCounter { negotiation_id: text(), counter_price: amount, timestamp },
         NegotiateAccept { negotiation_id: text(), timestamp },
@@ -67,8 +79,8 @@ fn messages() -> Vec<Message> {
         Fault { price: Some(amount), ..Error::new(Code::WrongAmount, text()).into() },
         OffersQuery {},
         Offers { offers: vec![offer] },
-        Call { method: "GET".into(), path: text(), headers: headers(), body: bytes(), payment: Some(update) },
-        Answer { status: 200, headers: headers(), charged: true, body: bytes(), more: false },
+        Call { method: "GET".into(), path: text(), headers: headers(), body: bytes(), payment: Some(update), arrival },
+        Answer { status: 200, headers: headers(), charged: true, body: bytes(), more: false, preimage: Some(hash) },
         Body { body: bytes(), more: true },
         OutcomesQuery { channel_id, payments: vec![Pending { id, amount, expires_at: 1 }] },
         Outcomes { charged: MoneyMoved::ALL.into() },

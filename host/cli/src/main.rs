@@ -9,6 +9,7 @@ mod dev;
 mod exchange;
 mod facilitator;
 mod files;
+mod ipfs;
 mod logging;
 mod output;
 mod place;
@@ -22,8 +23,8 @@ use std::process::ExitCode;
 
 use clap::{Parser, Subcommand};
 use commands::{
-    agent, channel, demo, deploy, doctor, fetch, init, market, payments, peer, plugin, receipt,
-    serve, wallet,
+    agent, channel, demo, deploy, doctor, fetch, init, market, network, payments, peer, plugin,
+    receipt, serve, wallet,
 };
 
 /// Buy and sell single API calls.
@@ -59,6 +60,8 @@ enum Command {
     Channel(channel::Options),
     /// Connect to libp2p peers, and list them
     Peer(peer::Options),
+    /// See the agents and channels that a node has heard of, and whom you trust
+    Network(network::Options),
     /// Register, list, search, buy and rate in a marketplace
     Market(Box<market::Options>),
     /// Create, import and inspect wallets
@@ -94,6 +97,7 @@ async fn main() -> ExitCode {
         Command::Doctor(location) => doctor::run(&location, out).await,
         Command::Deploy(options) => deploy::run(options, out).await,
         Command::Channel(options) => channel::run(options, out).await,
+        Command::Network(options) => network::run(options, out).await,
         Command::Peer(options) => peer::run(options, out).await,
         Command::Market(options) => market::run(*options, out).await,
         Command::Wallet(command) => wallet::run(command, out).await,

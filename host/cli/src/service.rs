@@ -17,7 +17,7 @@ use tokio::task::JoinSet;
 use tokio_util::sync::CancellationToken;
 
 use crate::{
-    config::{Config, NetworkConfig},
+    config::{Config, NetworkConfig, capabilities},
     dashboard,
     reload::{self, Stamp},
     selling::Pipeline,
@@ -198,7 +198,7 @@ impl Service {
             }
             providers.push(provider);
         }
-        let settings = config.gateway_settings()?;
+        let (settings, sold) = (config.gateway_settings()?, capabilities(&providers));
         let limits = config.connection_limits(&settings);
         let gateway = Gateway::new(
             settings,
@@ -214,11 +214,12 @@ impl Service {
             for (network, counter) in config.networks.iter().zip(&counters) {
                 terms.extend(config.channel_terms(&counter.venue, &network.channels).await?);
             }
-            self.peer_id = Some(settings.identity.public().to_peer_id().to_string());
+            let peer_id = self.peer_id.insert(settings.identity.public().to_peer_id().to_string());
+            let presence = config.presence(peer_id, sold).await?;
             let seller = Arc::new(Pipeline(Arc::clone(&gateway)));
             let node = Node::bind(settings, ledger, terms, seller, self.stop.clone()).await?;
             self.p2p = node.addresses.clone();
-            self.listeners.spawn(node.run());
+            self.listeners.spawn(node.run(presence));
         }
         if role != Some(Role::Node) {
             config.peer_key(self.p2p_texts())?.into_iter().for_each(|peer| gateway.announce(peer));

@@ -229,6 +229,9 @@ impl Books<'_> {
         shift(self.held(account)?, amount, before.is_held(), after.is_held())?;
         let is_confirmed = |invoice: &Invoice| invoice.job == Some(JobState::Confirmed);
         if let Some(id) = channel_of(account) {
+            if matches!(after.state, InvoiceState::Released | InvoiceState::Failed) {
+                self.channel(id)?.inflow.stakes.conclude(after.charge.id, false, 0);
+            }
             shift(
                 &mut self.channel(id)?.settled,
                 amount,

@@ -42,7 +42,8 @@ pub use answers::{Fingerprint, StoredAnswer};
 pub use audit::AuditEntry;
 pub use batches::{Batch, Inclusion, Sent};
 pub use channels::{
-    BEARER, Channel, Claimant, Collection, Drawn, HOLDER, Pledge, RefundRequest, channel_account,
+    BEARER, Channel, Claimant, Collection, Drawn, HOLDER, Pledge, RefundRequest, Staked,
+    channel_account,
 };
 pub use delivery::{Commit, Committed, Risk, WaitReason};
 pub use errands::Errand;

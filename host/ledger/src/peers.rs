@@ -1,6 +1,6 @@
 //! The libp2p peers that the operator added, and those that running nodes know.
 
-use farthing_core::named_enum;
+use farthing_core::{Amount, named_enum, routing::History};
 use serde::Serialize;
 
 use crate::{Ledger, Result, store::Connection};
@@ -12,6 +12,8 @@ named_enum! {
         Manual = "manual",
         /// It announced itself on the local network.
         Mdns = "mdns",
+        /// Another peer passed its announcement on.
+        Gossip = "gossip",
         /// It dialled us.
         Inbound = "inbound",
     }
@@ -74,6 +76,32 @@ impl Ledger {
             peers.iter().try_for_each(|peer| insert(db, &node, peer, until_ms))
         })
         .await
+    }
+
+    /// Adds to a peer's record a success, with its volume and its milliseconds, or else a failure.
+    pub async fn note_outcome(
+        &self,
+        peer: String,
+        success: Option<(Amount, u64)>,
+        now_ms: u64,
+    ) -> Result<History> {
+        self.write(move |db| {
+            let known: Option<History> =
+                db.lock_or_create("peer_histories", "history", ("peer", peer.clone()))?;
+            let mut history = known.unwrap_or_default();
+            history.note(success, now_ms);
+            db.execute(
+                "UPDATE peer_histories SET history = ?2 WHERE peer = ?1",
+                params![peer, history],
+            )
+            .map(|_| history)
+        })
+        .await
+    }
+
+    /// The records of the peers that we have paid.
+    pub async fn peer_histories(&self) -> Result<Vec<(String, History)>> {
+        self.read(|db| db.all("SELECT peer, history FROM peer_histories ORDER BY peer", &[])).await
     }
 
     /// Every peer, once.

@@ -1,7 +1,7 @@
 //! Reserving a payment, before its provider runs.
 
 use alloy_primitives::B256;
-use farthing_core::{Amount, Error};
+use farthing_core::{Amount, Error, channel::Stake};
 
 use crate::{
     Charge, Invoice, Ledger, Pledge, RateLimit, Result, books::Books, channels, rates,
@@ -28,6 +28,8 @@ pub enum Backing {
     Allowance(Funds, Amount),
     /// A voucher, on a channel that the ledger has.
     Channel(Box<Pledge>),
+    /// A hash lock in this channel.
+    Lock(B256, Box<Stake>),
 }
 
 impl Backing {
@@ -89,6 +91,7 @@ fn reserve(books: &mut Books<'_>, reservation: &Reservation) -> Result<Reserved>
     let Reservation { charge, backing, identifier, limits, lease_until_ms } = reservation;
     match backing {
         Backing::Channel(pledge) => _ = books.channel(pledge.voucher.channel_id)?,
+        Backing::Lock(channel, _) => _ = books.channel(*channel)?,
         // Empty wallets are free to make, so one must not create a row.
         _ if backing.funds().is_some_and(|funds| funds.balance < charge.amount) => {}
         _ => _ = books.account(&charge.account)?,
@@ -112,6 +115,10 @@ fn reserve(books: &mut Books<'_>, reservation: &Reservation) -> Result<Reserved>
         Backing::Channel(pledge) => {
             channels::admit(books, pledge, Some(charge.amount), limited, Reserved::Refused)?.err()
         }
+        Backing::Lock(channel, stake) => match limited(books)? {
+            None => channels::admit_stake(books, *channel, **stake)?.err().map(Reserved::Refused),
+            limit => limit,
+        },
     };
     if let Some(refusal) = refusal {
         return Ok(refusal);

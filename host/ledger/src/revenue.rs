@@ -26,7 +26,7 @@ impl Ledger {
     ) -> Result<BTreeMap<u64, (u64, Amount)>> {
         // Amounts are text, so the database counts each price and leaves the sums to us.
         let select = "SELECT (created_at_ms - ?3) / ?4, amount, COUNT(*) FROM invoices \
-            WHERE created_at_ms >= ?3 AND chain_id = ?1 AND token = ?2 AND \
+            WHERE created_at_ms >= ?3 AND chain_id = ?1 AND token = ?2 AND provider <> '(forward)' AND \
             delivery NOT IN ('payout', 'collection') AND state IN ('validated', 'settling', 'settled') GROUP BY 1, 2";
         let rows: Vec<Tally> = self
             .read(move |db| db.all(select, params![chain_id, token, since_ms, period_ms]))

@@ -2,11 +2,11 @@
 
 use bytes::Bytes;
 use farthing_core::{
-    Error, MoneyMoved, Result, error,
+    B256, Error, MoneyMoved, Result, error,
     wire::{Answer, Body as Part, Call, Fault},
     x402::header::X_PAYMENT_ID,
 };
-use farthing_ledger::Drawn;
+use farthing_ledger::{Backing, Drawn};
 use farthing_link::Frames;
 use futures::FutureExt;
 use http::{HeaderName, HeaderValue, Request, Response};
@@ -103,7 +103,7 @@ impl Desk {
         // An answer may stream for minutes.
         drop(memory);
         match sold {
-            Ok(response) => answer(response, frames).await,
+            Ok((response, preimage)) => answer(response, preimage, frames).await,
             Err(fault) => send(frames, fault).await,
         }
     }
@@ -112,9 +112,14 @@ impl Desk {
         &self,
         caller: &Caller,
         mut call: Call,
-    ) -> std::result::Result<Response<Body>, Fault> {
-        let (update, mut payment) = (call.payment.take(), None);
+    ) -> std::result::Result<(Response<Body>, Option<B256>), Fault> {
+        let (update, arrival, mut payment) = (call.payment.take(), call.arrival, None);
         let request = request(call)?;
+        if let Some(arrival) = arrival {
+            let (drawn, hash) = self.arrive(arrival).await?;
+            let response = self.seller.call(request, caller.address, Some(drawn)).await?;
+            return Ok((response, self.disclose(arrival.channel_id, hash).await));
+        }
         if let Some(update) = update {
             let draw = update
                 .draw
@@ -123,13 +128,15 @@ impl Desk {
             let pledged = self.pledge(caller, &update).await;
             let (config, pledge) =
                 pledged.inspect_err(|_| self.seller.count_unpaid(caller.address))?;
-            payment = Some(Drawn { id: update.payment_id(), amount: draw.amount, config, pledge });
+            let (id, channel_id, backing) =
+                (update.payment_id(), update.channel_id, Backing::Channel(Box::new(pledge)));
+            payment = Some(Drawn { id, amount: draw.amount, channel_id, config, backing });
         }
-        self.seller.call(request, caller.address, payment).await
+        Ok((self.seller.call(request, caller.address, payment).await?, None))
     }
 }
 
-async fn answer(response: Response<Body>, frames: &mut Frames) -> Then {
+async fn answer(response: Response<Body>, preimage: Option<B256>, frames: &mut Frames) -> Then {
     let (head, body) = response.into_parts();
     let mut parts = Parts { body, held: Bytes::new(), end: None };
     parts.fill().now_or_never();
@@ -139,8 +146,14 @@ async fn answer(response: Response<Body>, frames: &mut Frames) -> Then {
         .iter()
         .map(|(name, value)| (name.to_string(), value.as_bytes().to_vec().into()));
     let charged = head.status.is_success() && head.headers.contains_key(X_PAYMENT_ID);
-    let first =
-        Answer { status: head.status.as_u16(), headers: headers.collect(), charged, body, more };
+    let first = Answer {
+        status: head.status.as_u16(),
+        headers: headers.collect(),
+        charged,
+        body,
+        more,
+        preimage,
+    };
     let mut then = send(frames, first).await;
     while more && then == Then::Continue {
         tokio::select! {

@@ -2,18 +2,23 @@
 
 use std::sync::{Arc, Mutex, PoisonError};
 
+use farthing_chain::keys::random;
 use farthing_core::{
-    Amount, B256, Error, MoneyMoved, Result,
-    channel::{ChannelConfig, SignedReceipt, Tab, Voucher},
+    Amount, B256, Error, MoneyMoved, Result, Seal, SlidingWindow,
+    channel::{ChannelConfig, SignedReceipt, Tab, Voucher, contract::State},
     error,
-    wire::{Fault, Message, Outcomes, OutcomesQuery, PaymentAck, PaymentClose, PaymentUpdate},
+    routing::{Directory, Graph},
+    wire::{
+        Fault, LockSet, Message, Outcomes, OutcomesQuery, PaymentAck, PaymentClose, PaymentUpdate,
+    },
 };
 use farthing_ledger::{Channel, Ledger, Pledge, now_ms};
 use farthing_link::{CALLS, PAYMENTS};
 use libp2p::StreamProtocol;
 use quick_cache::sync::Cache;
+use tokio::sync::Notify;
 
-use crate::{Seller, Terms, memory::Memory, serving::Caller};
+use crate::{Seller, Terms, memory::Memory, outlets::Outlets, serving::Caller};
 
 const CHANNELS_REMEMBERED: usize = 50_000;
 
@@ -22,10 +27,21 @@ pub struct Desk {
     pub terms: Vec<Terms>,
     pub seller: Arc<dyn Seller>,
     pub memory: Memory,
+    /// The node's own id.
+    pub peer: String,
+    /// The secret behind its preimages.
+    pub seal: Seal,
+    pub outlets: Outlets,
+    pub directory: Mutex<Directory>,
+    /// Strangers' channels, each with the time at which it was read.
+    pub readings: Cache<(u64, B256), (u64, (ChannelConfig, State))>,
+    pub lookups: Mutex<SlidingWindow>,
+    /// Set when someone has appeared who has not heard of us.
+    pub has_newcomer: Notify,
     known: Cache<B256, Arc<Known>>,
 }
 
-type Verified = (Voucher, Option<SignedReceipt>);
+type Verified = ((Voucher, Option<SignedReceipt>), Option<LockSet>);
 
 /// A channel's terms, which never change, and its last voucher, which overlapping calls share.
 struct Known {
@@ -40,9 +56,28 @@ pub fn unavailable(failure: farthing_ledger::Error) -> Error {
 }
 
 impl Desk {
-    pub fn new(ledger: Ledger, terms: Vec<Terms>, seller: Arc<dyn Seller>) -> Self {
-        let (memory, known) = (Memory::default(), Cache::new(CHANNELS_REMEMBERED));
-        Self { ledger, terms, seller, memory, known }
+    pub async fn new(
+        ledger: Ledger,
+        peer: String,
+        terms: Vec<Terms>,
+        seller: Arc<dyn Seller>,
+    ) -> Result<Self> {
+        let fresh = random()
+            .map_err(|why| error!(SigningFailed, "the system gave no randomness: {why}"))?;
+        Ok(Self {
+            seal: ledger.seal(fresh.into()).await.map_err(unavailable)?,
+            outlets: Outlets::new(&ledger),
+            ledger,
+            terms,
+            seller,
+            memory: Memory::default(),
+            peer,
+            directory: Mutex::default(),
+            readings: Cache::new(Graph::MAX_EDGES),
+            lookups: Mutex::default(),
+            has_newcomer: Notify::new(),
+            known: Cache::new(CHANNELS_REMEMBERED),
+        })
     }
 
     pub async fn answer(
@@ -73,6 +108,23 @@ impl Desk {
                 close.final_nonce,
                 self.close(caller, &close).await.map(|()| None),
             ),
+            Message::HtlcPropose(proposal) if *protocol == PAYMENTS => {
+                self.propose(caller, proposal).await
+            }
+            Message::HtlcFulfill(fulfil) if *protocol == PAYMENTS => {
+                ack(fulfil.channel_id, 0, self.fulfil(caller, &fulfil).await.map(|()| None))
+            }
+            Message::HashesQuery(query) if *protocol == CALLS => {
+                Ok(self.hashes(&query.bill).into())
+            }
+            query @ (Message::RouteQuery(_)
+            | Message::AgentsQuery(_)
+            | Message::EdgesQuery(_)
+            | Message::AuditQuery(_))
+                if *protocol == CALLS =>
+            {
+                self.tell(query).inspect_err(|_| self.seller.count_unpaid(caller.address))
+            }
             Message::OffersQuery(_) if *protocol == CALLS => self.offers().await.map(Into::into),
             Message::OutcomesQuery(query) if *protocol == CALLS => {
                 self.outcomes(caller, query).await.map(Into::into)
@@ -84,7 +136,7 @@ impl Desk {
         answer.unwrap_or_else(|error| Fault::from(error).into())
     }
 
-    async fn channel(&self, id: B256) -> Result<Channel> {
+    pub async fn channel(&self, id: B256) -> Result<Channel> {
         let found = self.ledger.channel(id).await.map_err(unavailable)?;
         found.filter(|channel| !channel.config.is_batch()).ok_or_else(|| {
             error!(UnknownChannel, "channel {id} is not open here; send PAYMENT_OPEN first")
@@ -104,12 +156,19 @@ impl Desk {
         let known = self.known.get_or_insert_async(&update.channel_id, load).await?;
         let signed = PaymentUpdate { draw: None, ..update.clone() };
         let mut last = known.last.lock().unwrap_or_else(PoisonError::into_inner);
-        let (voucher, receipt) = match &*last {
+        let ((voucher, receipt), locks) = match &*last {
             Some((seen, verified)) if *seen == signed => verified.clone(),
-            _ => last.insert((signed, update.verify(&known.config)?)).1.clone(),
+            _ => {
+                let locks =
+                    update.locks.clone().map(|set| set.verify(&known.config)).transpose()?;
+                last.insert((signed, (update.verify(&known.config)?, locks))).1.clone()
+            }
         };
         let expires_at_secs = update.draw.as_ref().map_or(u64::MAX, |draw| draw.expires_at);
-        Ok((known.config, Pledge { voucher, receipt, peer: caller.peer.clone(), expires_at_secs }))
+        Ok((
+            known.config,
+            Pledge { voucher, receipt, locks, peer: caller.peer.clone(), expires_at_secs },
+        ))
     }
 
     async fn pay(&self, caller: &Caller, update: &PaymentUpdate) -> Result<()> {

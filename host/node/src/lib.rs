@@ -1,13 +1,18 @@
-//! The libp2p node: it takes payment channels, and sells calls over them.
+//! The libp2p node: it takes payment channels, sells calls over them, and forwards payments.
 //!
 //! The node keeps nothing that matters in memory. Channels and vouchers are in the ledger, calls go
 //! through a [`Seller`], and the watchtower that collects is a worker's.
 
+mod announcing;
 mod calls;
 mod desk;
 mod gate;
+mod gossip;
+mod hearing;
+mod locks;
 mod memory;
 mod opening;
+mod outlets;
 mod peers;
 mod serving;
 mod swarm;
@@ -16,7 +21,11 @@ use std::{collections::BTreeMap, net::IpAddr, time::Duration};
 
 use async_trait::async_trait;
 use bytes::Bytes;
-use farthing_core::{Address, Amount, wire::Fault};
+use farthing_core::{
+    Address, Amount, Signature,
+    routing::Fee,
+    wire::{Capability, Fault},
+};
 use farthing_ledger::{Drawn, RateLimit};
 use farthing_payer::channels::Tls;
 use farthing_settlement::Venue;
@@ -59,6 +68,22 @@ pub struct Terms {
     pub min_deposits: Vec<(Address, Amount)>,
     /// The receivers, each with its providers.
     pub payees: BTreeMap<Address, Vec<String>>,
+    /// The receiver whose channels it forwards from, and its fee.
+    pub forwarding: Option<(Address, Fee)>,
+}
+
+/// What a node tells the others of itself.
+pub struct Presence {
+    /// Its wallet, with that one's signature of its peer id.
+    pub wallet: (Address, Signature),
+    /// Where it is dialled, if not where it listens.
+    pub addresses: Vec<String>,
+    /// What it sells.
+    pub capabilities: Vec<Capability>,
+    /// Whether it makes its channels' receipts public.
+    pub publishes_receipts: bool,
+    /// How often it announces itself.
+    pub interval: Duration,
 }
 
 /// What a node is told at start-up.

@@ -1,18 +1,21 @@
-//! One view of the peers: those that the operator added, those on the local network, and those
-//! that are connected. The ledger carries it to and from the operator's commands.
+//! One view of the peers: those that the operator added, those on the local network, those
+//! heard of by gossip, and those that are connected. The ledger carries it to and from the operator's commands.
 
-use std::{collections::BTreeMap, time::Duration};
+use std::{collections::BTreeMap, sync::Arc, time::Duration};
 
-use farthing_ledger::{Ledger, Peer, PeerSource, now_ms};
+use farthing_core::routing::Directory;
+use farthing_ledger::{Peer, PeerSource, now_ms};
 use farthing_link::PeerAddress;
 use libp2p::{Multiaddr, PeerId};
 use tokio::sync::watch;
+
+use crate::desk::Desk;
 
 const INTERVAL: Duration = Duration::from_secs(1);
 /// How long a view counts, so that a node that was killed drops out.
 const VIEW_LIFE_MS: u64 = 30_000;
 /// Anyone on the local network can announce any number.
-const MAX_DISCOVERED: usize = 1024;
+pub const MAX_DISCOVERED: usize = 1024;
 
 #[derive(Default)]
 pub struct View {
@@ -41,9 +44,10 @@ impl View {
     }
 
     /// An address that was announced or added can be dialled, and that of a caller cannot.
-    pub fn peers(&self) -> Vec<Peer> {
+    pub fn peers(&self, heard: &[PeerAddress]) -> Vec<Peer> {
         let mut all = BTreeMap::new();
         all.extend(self.connected.iter().map(|(peer, at)| (*peer, (at, PeerSource::Inbound))));
+        all.extend(heard.iter().map(|it| (it.peer, (&it.address, PeerSource::Gossip))));
         all.extend(self.discovered.iter().map(|(peer, at)| (*peer, (at, PeerSource::Mdns))));
         all.extend(
             self.added.iter().map(|added| (added.peer, (&added.address, PeerSource::Manual))),
@@ -60,15 +64,20 @@ impl View {
 
 /// Writes each new view to the ledger and reads the added peers from it, until the views end.
 pub async fn exchange(
-    ledger: Ledger,
-    node: String,
+    desk: Arc<Desk>,
     views: watch::Receiver<Vec<Peer>>,
     added: watch::Sender<Vec<PeerAddress>>,
 ) {
+    let (ledger, node, mut outlets) = (&desk.ledger, &desk.peer, BTreeMap::new());
     let (mut written, mut renew_at_ms) = (Vec::new(), u64::MAX);
     while views.has_changed().is_ok() {
         if let Ok(peers) = ledger.added_peers().await {
-            added.send_replace(peers.iter().filter_map(|peer| peer.address.parse().ok()).collect());
+            // Gossip goes where payments do, and for long enough to say that a channel has closed.
+            outlets
+                .extend(desk.outlet_tabs().await.into_iter().map(|(tab, _)| (tab.peer, now_ms())));
+            outlets.retain(|_, seen_ms| now_ms() < *seen_ms + Directory::LIFE_SECS * 1000);
+            let all = peers.into_iter().map(|peer| peer.address).chain(outlets.keys().cloned());
+            added.send_replace(all.filter_map(|address| address.parse().ok()).collect());
         }
         let (view, now_ms) = (views.borrow().clone(), now_ms());
         if (view != written || now_ms >= renew_at_ms)

@@ -7,7 +7,7 @@ use std::{
     time::{Duration, Instant},
 };
 
-use farthing_core::{Result, error};
+use farthing_core::{Result, error, routing::MAX_ADDRESSES};
 use farthing_ledger::Ledger;
 use farthing_link::{CALLS, Inbound, PAYMENTS, PeerAddress, Streams};
 use farthing_payer::channels::transport;
@@ -24,21 +24,25 @@ use libp2p::{
     },
 };
 use tokio::{
-    sync::{Semaphore, watch},
+    sync::{Semaphore, mpsc, watch},
+    task::JoinSet,
     time::{sleep, timeout},
 };
 use tokio_util::{sync::CancellationToken, task::TaskTracker};
 
 use crate::{
-    Seller, Settings, Terms,
+    Presence, Seller, Settings, Terms,
+    announcing::{Announcer, watch_outlets},
     desk::Desk,
     gate::{Gate, ip_of},
+    gossip::{self, Checks},
     peers::{self, View},
     serving::{self, Caller},
 };
 
 /// Tabs and processes that share a channel are one peer.
 const CONNECTIONS_PER_PEER: u32 = 64;
+const OUTBOX: usize = 64;
 const MAX_HANDSHAKES: u32 = 1024;
 /// For a connection with no stream.
 const IDLE_TIMEOUT: Duration = Duration::from_secs(300);
@@ -50,6 +54,7 @@ const MOMENT: Duration = Duration::from_millis(50);
 struct Behaviour {
     gate: Gate,
     limits: connection_limits::Behaviour,
+    gossip: gossip::Behaviour,
     mdns: Toggle<mdns::tokio::Behaviour>,
     streams: Streams,
 }
@@ -62,6 +67,7 @@ pub struct Node {
     listeners: Vec<ListenerId>,
     desk: Arc<Desk>,
     connections: HashMap<ConnectionId, (IpAddr, Arc<Semaphore>)>,
+    checks: Checks,
     view: View,
     dialled: HashMap<PeerId, Instant>,
     max_streams: usize,
@@ -100,6 +106,7 @@ impl Node {
                 .transpose()
                 .map_err(|why| error!(InvalidOption, "cannot start mDNS: {why}"))?
                 .into(),
+            gossip: gossip::behaviour(&settings.identity)?,
             streams: Streams::new(&[PAYMENTS, CALLS]),
         };
         let config =
@@ -109,7 +116,8 @@ impl Node {
             addresses: Vec::new(),
             swarm: Swarm::new(transport, behaviour, id, config),
             listeners: Vec::new(),
-            desk: Arc::new(Desk::new(ledger, terms, seller)),
+            desk: Arc::new(Desk::new(ledger, id.to_string(), terms, seller).await?),
+            checks: Checks::default(),
             connections: HashMap::new(),
             view: View::default(),
             dialled: HashMap::new(),
@@ -154,23 +162,34 @@ impl Node {
     }
 
     /// Serves until it is stopped, and then finishes the calls in hand.
-    pub async fn run(mut self) {
+    pub async fn run(mut self, mut presence: Presence) {
         let (ledger, name) = (self.desk.ledger.clone(), self.swarm.local_peer_id().to_string());
         let ((views, viewed), (adding, mut added)) =
             (watch::channel(Vec::new()), watch::channel(Vec::new()));
-        let exchange = tokio::spawn(peers::exchange(ledger.clone(), name.clone(), viewed, adding));
+        if presence.addresses.is_empty() {
+            presence.addresses =
+                self.addresses.iter().take(MAX_ADDRESSES).map(ToString::to_string).collect();
+        }
+        let ((outbox, mut said), mut chores) = (mpsc::channel(OUTBOX), JoinSet::new());
+        chores.spawn(peers::exchange(Arc::clone(&self.desk), viewed, adding));
+        chores.spawn(watch_outlets(Arc::clone(&self.desk), presence.interval));
+        chores.spawn(Announcer { desk: Arc::clone(&self.desk), presence, outbox }.run());
         let (stop, tasks, grace) = (self.stop.clone(), self.tasks.clone(), self.grace);
         loop {
             tokio::select! {
                 event = self.swarm.select_next_some() => self.handle(event),
                 Ok(()) = added.changed() => {
                     self.keep_connected(added.borrow_and_update().clone());
-                    views.send_replace(self.view.peers());
+                    views.send_replace(self.view.peers(&self.heard()));
+                }
+                Some((topic, data)) = said.recv() => gossip::publish(&mut self.swarm.behaviour_mut().gossip, topic, data),
+                Some((id, from, verdict)) = self.checks.running.next() => {
+                    self.swarm.behaviour_mut().gossip.report_message_validation_result(&id, &from, verdict);
                 }
                 () = stop.cancelled() => break,
             }
         }
-        exchange.abort();
+        chores.abort_all();
         for listener in std::mem::take(&mut self.listeners) {
             self.swarm.remove_listener(listener);
         }
@@ -181,6 +200,17 @@ impl Node {
         };
         // New streams are dropped from here on, and their callers try again elsewhere or later.
         self.swarm.by_ref().take_until(finish).for_each(|_| async {}).await;
+    }
+
+    /// The other agents that gossip has brought, each at its first address.
+    fn heard(&self) -> Vec<PeerAddress> {
+        let directory = self.desk.directory();
+        let others =
+            directory.agents_after("").filter(|agent| agent.announce.peer_id != self.desk.peer);
+        others
+            .take(peers::MAX_DISCOVERED)
+            .filter_map(|agent| agent.announce.addrs.first()?.parse().ok())
+            .collect()
     }
 
     fn keep_connected(&mut self, added: Vec<PeerAddress>) {
@@ -196,12 +226,15 @@ impl Node {
                 let _ = self.swarm.dial(dial.allocate_new_port().build());
             }
         }
-        self.view.added = added;
+        (self.view.added, self.checks.chosen) = (added, wanted);
     }
 
     fn handle(&mut self, event: SwarmEvent<BehaviourEvent>) {
         match event {
             SwarmEvent::Behaviour(BehaviourEvent::Streams(inbound)) => self.serve(inbound),
+            SwarmEvent::Behaviour(BehaviourEvent::Gossip(event)) => {
+                self.checks.handle(&mut self.swarm.behaviour_mut().gossip, &self.desk, event);
+            }
             SwarmEvent::Behaviour(BehaviourEvent::Mdns(mdns::Event::Discovered(found))) => {
                 found.into_iter().for_each(|(peer, address)| self.view.discover(peer, address));
             }

@@ -9,10 +9,10 @@ use farthing_core::{
     wire::{Answer, Call, Fault, Message},
 };
 
-use super::{Channel, Payment, session::unexpected};
+use super::{Channel, Payment};
 use crate::{
     CALLS,
-    connection::{Exchange, unreachable},
+    connection::{Exchange, unexpected, unreachable},
     lock,
     time::Patience,
 };
@@ -206,7 +206,7 @@ impl Channel {
         Err(sale.fail(error).await)
     }
 
-    fn reply(
+    pub(super) fn reply(
         &self,
         Answer { status, headers, body, more, .. }: Answer,
         payment: Option<(Payment, MoneyMoved)>,

@@ -9,9 +9,11 @@ use farthing_core::{
     wire::{Message, PaymentClose},
 };
 
-use super::{Channel, session::unexpected};
+use super::Channel;
 use crate::{
-    Node, PAYMENTS, Wallet, lock,
+    Node, PAYMENTS, Wallet,
+    connection::unexpected,
+    lock,
     time::{Patience, now_ms},
 };
 
@@ -32,7 +34,9 @@ impl Channel {
 
     /// Reads the channel on the chain, and takes that in.
     pub async fn look(&self, node: &Node) -> Result<Arc<Tab>> {
-        self.see(self.state_on(node).await?).await
+        let state = self.state_on(node).await?;
+        self.resolve_locks(node).await?;
+        self.see(state).await
     }
 
     async fn see(&self, state: State) -> Result<Arc<Tab>> {
@@ -52,6 +56,12 @@ impl Channel {
                 Ok(tab) if tab.state == ChannelState::Settled => break Ok(tab),
                 _ if patience.wait().await => {}
                 Err(error) => break Err(error),
+                Ok(tab) if !tab.locks.is_empty() => {
+                    break Err(error!(
+                        SettlementTimeout,
+                        "the seller agreed, and settles once the channel's locks have expired"
+                    ));
+                }
                 Ok(_) => {
                     let secs = self.settings.timeout.as_secs();
                     break Err(alone(error!(
@@ -66,6 +76,7 @@ impl Channel {
     async fn ask_to_close(&self) -> Result<()> {
         // First, so that a seller who cannot be reached leaves the channel as it was.
         self.connect().await?;
+        self.tell_all_paid().await?;
         let mut patience = Patience::new(self.settings.timeout);
         while !lock(&self.in_flight).is_empty() && patience.wait().await {}
         let closing = |tab: &mut Tab| tab.state = tab.state.advanced_to(ChannelState::Closing);
@@ -74,7 +85,7 @@ impl Channel {
             channel_id: self.id,
             final_nonce: tab.update().map_or(0, |update| update.nonce),
             // The receiver could claim this anyway, and our own count may be from a backup.
-            final_amount: tab.signed(),
+            final_amount: tab.signed().saturating_add(tab.locked()),
             cooperative: true,
             timestamp: now_ms() / 1000,
             signature: Default::default(),

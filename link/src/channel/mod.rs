@@ -2,8 +2,10 @@
 
 mod calling;
 mod leaving;
+mod locking;
 mod opening;
 mod paying;
+mod routing;
 mod session;
 
 use std::{
@@ -19,12 +21,12 @@ use farthing_core::{
     Amount, B256, PaymentId, Result, SecretKey, Token,
     channel::{ChannelConfig, ReceiptChain, Tab},
 };
-use libp2p::identity::Keypair;
-pub use opening::offers;
+use libp2p::{PeerId, identity::Keypair};
+pub use locking::Proposed;
 pub use paying::Payment;
 
 use crate::{
-    Host, PeerAddress, Store,
+    Host, PeerAddress, Store, Visit,
     books::{self, Books},
 };
 
@@ -84,6 +86,8 @@ pub struct Channel {
     concluded: Event,
     /// The last price of each method and path.
     prices: Mutex<HashMap<(String, String), Amount>>,
+    /// The connections to the peers that it has paid by a route.
+    payees: Mutex<HashMap<PeerId, Arc<Visit>>>,
 }
 
 impl Channel {
@@ -106,6 +110,7 @@ impl Channel {
             in_flight: Mutex::default(),
             concluded: Event::new(),
             prices: Mutex::default(),
+            payees: Mutex::default(),
         })
     }
 

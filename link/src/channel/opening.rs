@@ -7,36 +7,16 @@ use farthing_core::{
     Address, Amount, B256, Code, Result, SecretKey,
     channel::{ChannelConfig, ChannelState, Tab, Wish},
     error,
-    wire::{Message, Offer, OffersQuery},
+    wire::Offer,
 };
-use libp2p::identity::Keypair;
 
-use super::{
-    Channel, Context,
-    session::{PROMPT, unexpected},
-};
-use crate::{
-    CALLS, Host, Node, PeerAddress, Wallet,
-    connection::{Connection, unreachable},
-    random,
-    time::Patience,
-};
+use super::{Channel, Context};
+use crate::{Node, PeerAddress, Visit, Wallet, random, time::Patience};
 
 /// How long a deposit's confirmations are waited for.
 const CONFIRMING: Duration = Duration::from_secs(600);
 /// How long the receiver's node may be behind ours.
 const LAG: Duration = Duration::from_secs(30);
-
-/// Asks a peer which channels it takes.
-pub async fn offers(host: &dyn Host, address: &PeerAddress) -> Result<Vec<Offer>> {
-    let connection = Connection::dial(host, &Keypair::generate_ed25519(), address).await?;
-    let answered =
-        connection.exchange(CALLS, &Message::from(OffersQuery {}).to_frame()?, PROMPT).await;
-    match answered.map_err(|lost| unreachable(address, &lost.cause))?.0 {
-        Message::Offers(answer) => Ok(answer.offers),
-        other => Err(unexpected(other)),
-    }
-}
 
 /// The stored channels that `sender` could have wished for, newest first.
 async fn candidates(
@@ -109,7 +89,7 @@ impl Channel {
                 return channel.announce_deposit(node).await.map(|_| channel);
             }
         }
-        let offers = offers(&*context.host, address).await?;
+        let offers = Visit::begin(&*context.host, address).await?.offers().await?;
         let (offer, deposit) = wish.choose(&offers)?;
         let Offer { chain_id, contract, token, receiver, operator, .. } = *offer;
         let (sender, challenge_secs) = (wallet.address(), offer.challenge_period);

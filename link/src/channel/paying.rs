@@ -3,20 +3,17 @@
 use std::time::Duration;
 
 use farthing_core::{
-    Amount, B128, Code, Error, MoneyMoved, PaymentId, Result, U256,
+    Address, Amount, B128, Code, Error, MoneyMoved, PaymentId, Result, U256,
     channel::{self, Room},
     error,
-    wire::{Draw, Message, OutcomesQuery, PaymentUpdate, Pending},
+    wire::{Bill, Draw, Lock, Message, OutcomesQuery, PaymentUpdate, Pending},
 };
 use libp2p::StreamProtocol;
 
-use super::{
-    Channel,
-    session::{Session, unexpected},
-};
+use super::{Channel, session::Session};
 use crate::{
     CALLS, PAYMENTS,
-    connection::Exchange,
+    connection::{Exchange, unexpected},
     lock, random,
     time::{Patience, timeout},
 };
@@ -35,9 +32,20 @@ const ROOM_POLL: Duration = Duration::from_millis(250);
 pub struct Payment {
     /// The id under which the receiver shows it.
     pub id: PaymentId,
-    /// How much.
+    /// How much, with any fee.
     pub amount: Amount,
+    /// What those between the channel and the payee get of it.
+    pub fee: Amount,
+    /// The payee's wallet, unless the payee alone knows which of its own it is.
+    pub pay_to: Option<Address>,
     draw: B128,
+}
+
+impl Payment {
+    pub(super) fn routed(bill: &Bill, lock: &Lock, pay_to: Option<Address>) -> Self {
+        let fee = lock.amount.saturating_sub(bill.amount);
+        Self { id: bill.id(), amount: lock.amount, fee, pay_to, draw: lock.id }
+    }
 }
 
 /// A pending payment that is in our hands. If this is dropped, it is left to be asked about.
@@ -62,7 +70,8 @@ impl Channel {
             return Err(error!(InvalidAmount, "a payment cannot be zero"));
         }
         let draw = B128::new(random()?);
-        Ok(Payment { id: channel::payment_id(self.id, draw.as_slice()), amount, draw })
+        let id = channel::payment_id(self.id, draw.as_slice());
+        Ok(Payment { id, amount, fee: Amount::ZERO, pay_to: Some(self.config.receiver), draw })
     }
 
     /// Pays the receiver for no call.
@@ -90,7 +99,7 @@ impl Channel {
 
     /// Makes a payment pending, and returns it with a stored voucher that covers it.
     pub(super) async fn begin(&self, payment: Payment) -> Result<(InFlight<'_>, PaymentUpdate)> {
-        let Payment { id, amount, draw } = payment;
+        let Payment { id, amount, draw, .. } = payment;
         let (most, patience) = (self.settings.max_pending, Patience::new(self.settings.timeout));
         loop {
             let (session, freed) = (self.connect().await?, self.concluded.listen());
@@ -151,7 +160,8 @@ impl Channel {
     pub async fn synchronize(&self) -> Result<()> {
         let session = self.session().await?;
         self.greet(&session).await?;
-        self.resolve_orphans(&session).await
+        self.resolve_orphans(&session).await?;
+        self.tell_all_paid().await
     }
 }
 

@@ -1,6 +1,6 @@
 //! Being connected to a channel's receiver, and recognised by it.
 
-use std::{sync::Arc, time::Duration};
+use std::sync::Arc;
 
 use alloy_primitives::keccak256;
 use farthing_core::{
@@ -14,12 +14,13 @@ use libp2p::{StreamProtocol, identity::Keypair};
 use super::Channel;
 use crate::{
     PAYMENTS,
-    connection::{Connection, unreachable},
+    connection::{Connection, unexpected, unreachable},
     time::{Patience, now_ms},
+    visit::PROMPT,
 };
 
-/// For an answer that needs no provider.
-pub(super) const PROMPT: Duration = Duration::from_secs(20);
+/// How far a receiver's clock may be from ours, where that decides how long money is locked.
+const MAX_LEAD_SECS: u64 = 120;
 
 #[derive(Clone)]
 pub(super) struct Session {
@@ -31,6 +32,13 @@ pub(super) struct Session {
 impl Session {
     pub fn receiver_time_secs(&self) -> u64 {
         (now_ms() / 1000).saturating_add_signed(self.lead_secs)
+    }
+
+    pub fn checked_time_secs(&self) -> Result<u64> {
+        let lead = self.lead_secs.unsigned_abs();
+        (lead <= MAX_LEAD_SECS).then(|| self.receiver_time_secs()).ok_or_else(|| {
+            error!(PaymentExpired, "this clock and the peer's are {lead} s apart; check yours")
+        })
     }
 }
 
@@ -45,14 +53,6 @@ pub(super) struct Line {
 pub(super) fn identity(session_key: &SecretKey) -> Result<Keypair> {
     let seed = keccak256([b"farthing peer".as_slice(), &session_key.to_bytes()[..]].concat());
     Keypair::ed25519_from_bytes(seed.0).map_err(|why| error!(InvalidKey, "{why}"))
-}
-
-/// The error that an answer of the wrong type stands for.
-pub(super) fn unexpected(message: Message) -> Error {
-    match message {
-        Message::Fault(fault) => fault.into(),
-        other => error!(UnsupportedMessage, "the peer answered with {}", other.name()),
-    }
 }
 
 impl Channel {

@@ -10,14 +10,15 @@ function text(name, value) {
 }
 export async function wrap(core, access) {
     const status = () => awaitCore(core.status());
-    const { id, token, network, payTo, sender } = await status();
-    const receipt = (paid) => ({ ...paid, rail: "channel", token, network, payTo });
+    const { id, token, network, sender } = await status();
+    const receipt = (paid) => ({ ...paid, rail: "channel", token, network });
     const sold = (paid, headers) => noteSent(receipt(paid), sender, paid.paymentId, headers);
     return {
         id,
         status,
         fetch: (input, init) => call(core, sold, input, init),
         pay: async (amount) => receipt(await awaitCore(core.pay(text("amount", amount)))),
+        payTo: async (peer, amount, maxFee) => receipt(await awaitCore(core.payTo(text("peer", peer), text("amount", amount), text("maxFee", maxFee)))),
         refresh: async () => awaitCore(core.refresh(access.rpc())),
         receipts: async () => JSON.parse(await awaitCore(core.receipts())),
         topUp: (amount) => access.withWallet((wallet) => core.topUp(text("amount", amount), access.rpc(), wallet)),

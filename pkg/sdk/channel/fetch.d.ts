@@ -1,5 +1,6 @@
-import type { Receipt } from "../receipt.js";
 import type { Channel as Core } from "../wasm/p2p.js";
-import type { ChannelResponse } from "./types.js";
-export type Paid = Omit<Receipt, "rail" | "token" | "network" | "payTo">;
-export declare function call(core: Core, receipt: (paid: Paid, asked: Headers) => Receipt, input: string | URL | Request, init?: RequestInit): Promise<ChannelResponse>;
+import type { ChannelReceipt, ChannelRequestInit, ChannelResponse } from "./types.js";
+export type Paid = Omit<ChannelReceipt, "rail" | "token" | "network">;
+/** Runs `work` with a promise that resolves if `signal` aborts meanwhile. */
+export declare function stoppable<T>(signal: AbortSignal, work: (stop: Promise<unknown>) => Promise<T>): Promise<T>;
+export declare function call(core: Core, receipt: (paid: Paid, asked: Headers) => ChannelReceipt, input: string | URL | Request, init?: ChannelRequestInit): Promise<ChannelResponse>;

@@ -1,6 +1,7 @@
 // `fetch`'s arguments into a call, and its answer into a `Response`.
 import { awaitCore, FarthingError } from "../error.js";
 import { readAtMost } from "../read.js";
+import { invalidOption, isString } from "../shape.js";
 /** A frame's limit, less room for the largest head and a payment. */
 const MAX_BODY_BYTES = 1024 * 1024 - 40 * 1024;
 /** Only its path and query travel. */
@@ -33,7 +34,7 @@ async function encode(input, init, signal) {
     };
 }
 /** Runs `work` with a promise that resolves if `signal` aborts meanwhile. */
-async function stoppable(signal, work) {
+export async function stoppable(signal, work) {
     signal.throwIfAborted();
     let onAbort = (_) => { };
     const stop = new Promise((resolve) => {
@@ -67,12 +68,15 @@ function stream(rest, signal) {
     });
 }
 export async function call(core, receipt, input, init = {}) {
+    const { to } = init;
+    if (to !== undefined && !isString(to))
+        throw invalidOption("to is a multiaddr, as a string");
     const inherited = input instanceof Request ? input.signal : null;
     const signal = init.signal === undefined ? inherited : init.signal;
     const { asked, request } = await encode(input, init, signal);
     const answer = await (signal
-        ? stoppable(signal, (stop) => core.fetch(...request, stop))
-        : awaitCore(core.fetch(...request)));
+        ? stoppable(signal, (stop) => core.fetch(...request, to, stop))
+        : awaitCore(core.fetch(...request, to)));
     const { status, headers, body = null, rest } = answer;
     const payment = answer.payment && receipt(answer.payment, asked);
     try {

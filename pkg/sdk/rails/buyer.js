@@ -100,17 +100,14 @@ function buyer(core, means) {
 async function signFor(core, host, demand) {
     const { headers, body, requestedOrigin, request } = demand;
     const { origin, pathname } = new URL(request.url);
-    const { method, signal } = request.init;
+    const { method } = request.init;
     const circumstances = { requestedOrigin, origin, method, url: origin + pathname };
     const purchase = await host.run(core.pay(host, headers, body, circumstances));
     // Should the store fail, the call counts as charged, which is safe. Its answer is the caller's.
     const conclude = (moneyMoved) => purchase.conclude(moneyMoved).catch(() => { });
-    if (signal?.aborted) {
-        await conclude("no");
-        throw signal.reason;
-    }
     return {
         payment: purchase.takePayment(),
+        abandon: () => conclude("no"),
         correct: (refused) => host.run(purchase.correct(refused)),
         conclude,
     };

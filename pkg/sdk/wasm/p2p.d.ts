@@ -17,14 +17,18 @@ export class Channel {
      */
     exit(rpc: any, wallet: any): Promise<any>;
     /**
-     * Makes a call, until `stop` settles. `headers` alternates names and values, whose characters
+     * Makes a call, to the channel's receiver or else `to`, until `stop` settles. `headers` alternates names and values, whose characters
      * are bytes, as in `Headers`. It gives `{status, headers, body, rest, payment}`.
      */
-    fetch(method: string, path: string, headers: string[], body: Uint8Array, stop?: Promise<any> | null): Promise<any>;
+    fetch(method: string, path: string, headers: string[], body: Uint8Array, to?: string | null, stop?: Promise<any> | null): Promise<any>;
     /**
      * Pays for no call.
      */
     pay(amount: string): Promise<any>;
+    /**
+     * Pays a peer by a route, for no call.
+     */
+    payTo(to: string, amount: string, max_fee: string): Promise<any>;
     /**
      * Its receipt chain, as JSON.
      */
@@ -85,6 +89,17 @@ export class Rest {
     chunk(stop: Promise<any>): Promise<any>;
 }
 
+/**
+ * The agents that the node at `peer` knows.
+ */
+export function agents(peer: string): Promise<any[]>;
+
+/**
+ * Calls `listener` with each announcement that the node passes on, until `stop` settles or the
+ * connection ends.
+ */
+export function overhear(peer: string, listener: Function, stop: Promise<any>): Promise<void>;
+
 export type InitInput = RequestInfo | URL | Response | BufferSource | WebAssembly.Module;
 
 export interface InitOutput {
@@ -92,10 +107,12 @@ export interface InitOutput {
     readonly __wbg_channel_free: (a: number, b: number) => void;
     readonly __wbg_channels_free: (a: number, b: number) => void;
     readonly __wbg_rest_free: (a: number, b: number) => void;
+    readonly agents: (a: number, b: number) => any;
     readonly channel_close: (a: number, b: any) => any;
     readonly channel_exit: (a: number, b: any, c: any) => any;
-    readonly channel_fetch: (a: number, b: number, c: number, d: number, e: number, f: number, g: number, h: number, i: number, j: number) => any;
+    readonly channel_fetch: (a: number, b: number, c: number, d: number, e: number, f: number, g: number, h: number, i: number, j: number, k: number, l: number) => any;
     readonly channel_pay: (a: number, b: number, c: number) => any;
+    readonly channel_payTo: (a: number, b: number, c: number, d: number, e: number, f: number, g: number) => any;
     readonly channel_receipts: (a: number) => any;
     readonly channel_refresh: (a: number, b: any) => any;
     readonly channel_status: (a: number) => any;
@@ -105,12 +122,13 @@ export interface InitOutput {
     readonly channels_list: (a: number) => any;
     readonly channels_load: (a: number, b: number, c: number, d: any) => any;
     readonly channels_open: (a: number, b: any, c: any, d: any) => any;
+    readonly overhear: (a: number, b: number, c: any, d: any) => any;
     readonly rest_chunk: (a: number, b: any) => any;
     readonly wasm_bindgen__closure__destroy__h81f76af20d77d429: (a: number, b: number) => void;
-    readonly wasm_bindgen__closure__destroy__h5dee011a550ae021: (a: number, b: number) => void;
+    readonly wasm_bindgen__closure__destroy__hfdb245694fcf9a8c: (a: number, b: number) => void;
     readonly wasm_bindgen__convert__closures_____invoke__h5eb44bf8b34f200f: (a: number, b: number, c: any, d: any) => void;
     readonly wasm_bindgen__convert__closures_____invoke__h169407f34ec32bdb: (a: number, b: number, c: any) => void;
-    readonly wasm_bindgen__convert__closures_____invoke__h86b4a7d15ea29de6: (a: number, b: number) => [number, number];
+    readonly wasm_bindgen__convert__closures_____invoke__h4ad22f588d134801: (a: number, b: number) => [number, number];
     readonly wasm_bindgen__convert__closures_____invoke__h13fbe83aff8d1312: (a: number, b: number) => void;
     readonly __wbindgen_malloc: (a: number, b: number) => number;
     readonly __wbindgen_realloc: (a: number, b: number, c: number, d: number) => number;

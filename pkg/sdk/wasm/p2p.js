@@ -41,16 +41,17 @@ export class Channel {
         return ret;
     }
     /**
-     * Makes a call, until `stop` settles. `headers` alternates names and values, whose characters
+     * Makes a call, to the channel's receiver or else `to`, until `stop` settles. `headers` alternates names and values, whose characters
      * are bytes, as in `Headers`. It gives `{status, headers, body, rest, payment}`.
      * @param {string} method
      * @param {string} path
      * @param {string[]} headers
      * @param {Uint8Array} body
+     * @param {string | null} [to]
      * @param {Promise<any> | null} [stop]
      * @returns {Promise<any>}
      */
-    fetch(method, path, headers, body, stop) {
+    fetch(method, path, headers, body, to, stop) {
         const ptr0 = passStringToWasm0(method, wasm.__wbindgen_malloc, wasm.__wbindgen_realloc);
         const len0 = WASM_VECTOR_LEN;
         const ptr1 = passStringToWasm0(path, wasm.__wbindgen_malloc, wasm.__wbindgen_realloc);
@@ -59,7 +60,9 @@ export class Channel {
         const len2 = WASM_VECTOR_LEN;
         const ptr3 = passArray8ToWasm0(body, wasm.__wbindgen_malloc);
         const len3 = WASM_VECTOR_LEN;
-        const ret = wasm.channel_fetch(this.__wbg_ptr, ptr0, len0, ptr1, len1, ptr2, len2, ptr3, len3, isLikeNone(stop) ? 0 : addToExternrefTable0(stop));
+        var ptr4 = isLikeNone(to) ? 0 : passStringToWasm0(to, wasm.__wbindgen_malloc, wasm.__wbindgen_realloc);
+        var len4 = WASM_VECTOR_LEN;
+        const ret = wasm.channel_fetch(this.__wbg_ptr, ptr0, len0, ptr1, len1, ptr2, len2, ptr3, len3, ptr4, len4, isLikeNone(stop) ? 0 : addToExternrefTable0(stop));
         return ret;
     }
     /**
@@ -71,6 +74,23 @@ export class Channel {
         const ptr0 = passStringToWasm0(amount, wasm.__wbindgen_malloc, wasm.__wbindgen_realloc);
         const len0 = WASM_VECTOR_LEN;
         const ret = wasm.channel_pay(this.__wbg_ptr, ptr0, len0);
+        return ret;
+    }
+    /**
+     * Pays a peer by a route, for no call.
+     * @param {string} to
+     * @param {string} amount
+     * @param {string} max_fee
+     * @returns {Promise<any>}
+     */
+    payTo(to, amount, max_fee) {
+        const ptr0 = passStringToWasm0(to, wasm.__wbindgen_malloc, wasm.__wbindgen_realloc);
+        const len0 = WASM_VECTOR_LEN;
+        const ptr1 = passStringToWasm0(amount, wasm.__wbindgen_malloc, wasm.__wbindgen_realloc);
+        const len1 = WASM_VECTOR_LEN;
+        const ptr2 = passStringToWasm0(max_fee, wasm.__wbindgen_malloc, wasm.__wbindgen_realloc);
+        const len2 = WASM_VECTOR_LEN;
+        const ret = wasm.channel_payTo(this.__wbg_ptr, ptr0, len0, ptr1, len1, ptr2, len2);
         return ret;
     }
     /**
@@ -222,6 +242,33 @@ export class Rest {
     }
 }
 if (Symbol.dispose) Rest.prototype[Symbol.dispose] = Rest.prototype.free;
+
+/**
+ * The agents that the node at `peer` knows.
+ * @param {string} peer
+ * @returns {Promise<any[]>}
+ */
+export function agents(peer) {
+    const ptr0 = passStringToWasm0(peer, wasm.__wbindgen_malloc, wasm.__wbindgen_realloc);
+    const len0 = WASM_VECTOR_LEN;
+    const ret = wasm.agents(ptr0, len0);
+    return ret;
+}
+
+/**
+ * Calls `listener` with each announcement that the node passes on, until `stop` settles or the
+ * connection ends.
+ * @param {string} peer
+ * @param {Function} listener
+ * @param {Promise<any>} stop
+ * @returns {Promise<void>}
+ */
+export function overhear(peer, listener, stop) {
+    const ptr0 = passStringToWasm0(peer, wasm.__wbindgen_malloc, wasm.__wbindgen_realloc);
+    const len0 = WASM_VECTOR_LEN;
+    const ret = wasm.overhear(ptr0, len0, listener, stop);
+    return ret;
+}
 
 function __wbg_get_imports() {
     const import0 = {
@@ -754,33 +801,33 @@ function __wbg_get_imports() {
             getDataViewMemory0().setInt32(arg0 + 4 * 0, ptr1, true);
         },
         __wbindgen_cast_0000000000000001: function(arg0, arg1) {
-            // Cast intrinsic for `Closure(Closure { dtor_idx: 118, function: Function { arguments: [Externref], shim_idx: 165, ret: Unit, inner_ret: Some(Unit) }, mutable: true }) -> Externref`.
+            // Cast intrinsic for `Closure(Closure { dtor_idx: 120, function: Function { arguments: [Externref], shim_idx: 167, ret: Unit, inner_ret: Some(Unit) }, mutable: true }) -> Externref`.
             const ret = makeMutClosure(arg0, arg1, wasm.wasm_bindgen__closure__destroy__h81f76af20d77d429, wasm_bindgen__convert__closures_____invoke__h169407f34ec32bdb);
             return ret;
         },
         __wbindgen_cast_0000000000000002: function(arg0, arg1) {
-            // Cast intrinsic for `Closure(Closure { dtor_idx: 118, function: Function { arguments: [NamedExternref("CloseEvent")], shim_idx: 165, ret: Unit, inner_ret: Some(Unit) }, mutable: true }) -> Externref`.
+            // Cast intrinsic for `Closure(Closure { dtor_idx: 120, function: Function { arguments: [NamedExternref("CloseEvent")], shim_idx: 167, ret: Unit, inner_ret: Some(Unit) }, mutable: true }) -> Externref`.
             const ret = makeMutClosure(arg0, arg1, wasm.wasm_bindgen__closure__destroy__h81f76af20d77d429, wasm_bindgen__convert__closures_____invoke__h169407f34ec32bdb);
             return ret;
         },
         __wbindgen_cast_0000000000000003: function(arg0, arg1) {
-            // Cast intrinsic for `Closure(Closure { dtor_idx: 118, function: Function { arguments: [NamedExternref("Event")], shim_idx: 165, ret: Unit, inner_ret: Some(Unit) }, mutable: true }) -> Externref`.
+            // Cast intrinsic for `Closure(Closure { dtor_idx: 120, function: Function { arguments: [NamedExternref("Event")], shim_idx: 167, ret: Unit, inner_ret: Some(Unit) }, mutable: true }) -> Externref`.
             const ret = makeMutClosure(arg0, arg1, wasm.wasm_bindgen__closure__destroy__h81f76af20d77d429, wasm_bindgen__convert__closures_____invoke__h169407f34ec32bdb);
             return ret;
         },
         __wbindgen_cast_0000000000000004: function(arg0, arg1) {
-            // Cast intrinsic for `Closure(Closure { dtor_idx: 118, function: Function { arguments: [NamedExternref("MessageEvent")], shim_idx: 165, ret: Unit, inner_ret: Some(Unit) }, mutable: true }) -> Externref`.
+            // Cast intrinsic for `Closure(Closure { dtor_idx: 120, function: Function { arguments: [NamedExternref("MessageEvent")], shim_idx: 167, ret: Unit, inner_ret: Some(Unit) }, mutable: true }) -> Externref`.
             const ret = makeMutClosure(arg0, arg1, wasm.wasm_bindgen__closure__destroy__h81f76af20d77d429, wasm_bindgen__convert__closures_____invoke__h169407f34ec32bdb);
             return ret;
         },
         __wbindgen_cast_0000000000000005: function(arg0, arg1) {
-            // Cast intrinsic for `Closure(Closure { dtor_idx: 118, function: Function { arguments: [], shim_idx: 119, ret: Unit, inner_ret: Some(Unit) }, mutable: true }) -> Externref`.
+            // Cast intrinsic for `Closure(Closure { dtor_idx: 120, function: Function { arguments: [], shim_idx: 121, ret: Unit, inner_ret: Some(Unit) }, mutable: true }) -> Externref`.
             const ret = makeMutClosure(arg0, arg1, wasm.wasm_bindgen__closure__destroy__h81f76af20d77d429, wasm_bindgen__convert__closures_____invoke__h13fbe83aff8d1312);
             return ret;
         },
         __wbindgen_cast_0000000000000006: function(arg0, arg1) {
-            // Cast intrinsic for `Closure(Closure { dtor_idx: 49, function: Function { arguments: [], shim_idx: 50, ret: Result(Unit), inner_ret: Some(Result(Unit)) }, mutable: false }) -> Externref`.
-            const ret = makeClosure(arg0, arg1, wasm.wasm_bindgen__closure__destroy__h5dee011a550ae021, wasm_bindgen__convert__closures_____invoke__h86b4a7d15ea29de6);
+            // Cast intrinsic for `Closure(Closure { dtor_idx: 48, function: Function { arguments: [], shim_idx: 49, ret: Result(Unit), inner_ret: Some(Result(Unit)) }, mutable: false }) -> Externref`.
+            const ret = makeClosure(arg0, arg1, wasm.wasm_bindgen__closure__destroy__hfdb245694fcf9a8c, wasm_bindgen__convert__closures_____invoke__h4ad22f588d134801);
             return ret;
         },
         __wbindgen_cast_0000000000000007: function(arg0) {
@@ -830,8 +877,8 @@ function wasm_bindgen__convert__closures_____invoke__h13fbe83aff8d1312(arg0, arg
     wasm.wasm_bindgen__convert__closures_____invoke__h13fbe83aff8d1312(arg0, arg1);
 }
 
-function wasm_bindgen__convert__closures_____invoke__h86b4a7d15ea29de6(arg0, arg1) {
-    const ret = wasm.wasm_bindgen__convert__closures_____invoke__h86b4a7d15ea29de6(arg0, arg1);
+function wasm_bindgen__convert__closures_____invoke__h4ad22f588d134801(arg0, arg1) {
+    const ret = wasm.wasm_bindgen__convert__closures_____invoke__h4ad22f588d134801(arg0, arg1);
     if (ret[1]) {
         throw takeFromExternrefTable0(ret[0]);
     }

@@ -49,6 +49,8 @@ impl Channel {
             ("paymentId", payment.id.to_string().into()),
             ("price", self.inner.token.display(payment.amount).into()),
             ("amount", payment.amount.to_string().into()),
+            ("fee", payment.fee.to_string().into()),
+            ("payTo", payment.pay_to.map(|it| it.to_string()).into()),
             ("moneyMoved", moved.as_str().into()),
         ])
     }
@@ -56,7 +58,7 @@ impl Channel {
 
 #[wasm_bindgen]
 impl Channel {
-    /// Makes a call, until `stop` settles. `headers` alternates names and values, whose characters
+    /// Makes a call, to the channel's receiver or else `to`, until `stop` settles. `headers` alternates names and values, whose characters
     /// are bytes, as in `Headers`. It gives `{status, headers, body, rest, payment}`.
     pub async fn fetch(
         &self,
@@ -64,6 +66,7 @@ impl Channel {
         path: String,
         headers: Vec<String>,
         body: Vec<u8>,
+        to: Option<String>,
         stop: Option<Promise>,
     ) -> Result<JsValue, Thrown> {
         let max = self
@@ -73,8 +76,11 @@ impl Channel {
         let header =
             |[name, value]: &[String; 2]| (name.clone(), value.chars().map(|c| c as u8).collect());
         let headers = headers.as_chunks().0.iter().map(header).collect();
-        let call = Call { method, path, headers, body: body.into(), payment: None };
-        let mut reply = until(stop, self.inner.fetch(&call, max)).await?;
+        let call = Call { method, path, headers, body: body.into(), payment: None, arrival: None };
+        let mut reply = match to {
+            Some(to) => until(stop, self.inner.fetch_from(&to.parse()?, &call, max)).await?,
+            None => until(stop, self.inner.fetch(&call, max)).await?,
+        };
 
         let header = |(name, value): &(String, Bytes)| {
             let value: String = value.iter().copied().map(char::from).collect();
@@ -93,6 +99,14 @@ impl Channel {
             ("rest", rest),
             ("payment", payment.into()),
         ]))
+    }
+
+    /// Pays a peer by a route, for no call.
+    #[wasm_bindgen(js_name = payTo)]
+    pub async fn pay_to(&self, to: &str, amount: &str, max_fee: &str) -> Result<JsValue, Thrown> {
+        let payment =
+            self.inner.pay_to(&to.parse()?, self.amount(amount)?, self.amount(max_fee)?).await?;
+        Ok(self.receipt(payment, MoneyMoved::Yes))
     }
 
     /// Pays for no call.

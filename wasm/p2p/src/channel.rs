@@ -32,6 +32,7 @@ pub fn describe(tab: &Tab) -> JsValue {
         "deposit": sum(tab.deposit),
         "spent": sum(tab.spent),
         "pending": sum(tab.unanswered()),
+        "locked": sum(tab.locked()),
         "signed": sum(tab.signed()),
         "available": sum(tab.available()),
         "refundDue": sum(tab.refund_due),

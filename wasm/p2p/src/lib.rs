@@ -5,6 +5,7 @@
 mod calls;
 mod channel;
 mod channels;
+mod network;
 mod rpc;
 mod socket;
 mod storage;

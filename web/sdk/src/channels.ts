@@ -1,10 +1,13 @@
 // Payment channels. Their code, libp2p included, is loaded when one of these is first called.
 
 import type {
+  Agent,
+  Announcement,
   Channel,
   ChannelStatus,
   LoadChannelOptions,
   OpenChannelOptions,
+  WatchAgentsOptions,
 } from "./channel/types.js";
 import type { WasmSource } from "./load.js";
 
@@ -28,6 +31,17 @@ export const loadChannel = async (id: string, options: LoadChannelOptions = {}):
 
 /** The channels that this origin has stored, newest first. */
 export const listChannels = async (): Promise<ChannelStatus[]> => (await load()).listChannels();
+
+/** The agents that the node at `peer` has heard of, with what they sell. */
+export const listAgents = async (peer: string): Promise<Agent[]> =>
+  (await import("./channel/network.js")).listAgents(peer);
+
+/** Hears that node's gossip, until `signal` aborts or the connection ends. Each message's author has signed it. */
+export const watchAgents = async (
+  peer: string,
+  listener: (announcement: Announcement) => void,
+  options: WatchAgentsOptions = {},
+): Promise<void> => (await import("./channel/network.js")).watchAgents(peer, listener, options);
 
 /** Loads `p2p_bg.wasm`. Call it first to load that from elsewhere, or ahead of time. */
 export const initChannels = async (source?: WasmSource): Promise<void> => {

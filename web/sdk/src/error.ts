@@ -29,6 +29,7 @@ export type ErrorCode =
   | "invalid_voucher"
   | "channel_busy"
   | "nothing_to_refund"
+  | "no_route"
   | "transaction_failed"
   | "not_found"
   | "invalid_path"

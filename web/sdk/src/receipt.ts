@@ -61,7 +61,12 @@ const sent = new WeakMap<Receipt, Sent>();
 export const sentFor = (receipt: Receipt): Sent | undefined => sent.get(receipt);
 
 /** Notes how a payment was sent, in a request with these headers. */
-export function noteSent(receipt: Receipt, payer: string, text: string, headers: Headers): Receipt {
+export function noteSent<R extends Receipt>(
+  receipt: R,
+  payer: string,
+  text: string,
+  headers: Headers,
+): R {
   sent.set(receipt, { payer, text, buyerAgentId: Number(headers.get("x-buyer-agent-id")) });
   return receipt;
 }

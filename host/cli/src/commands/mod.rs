@@ -9,6 +9,7 @@ pub mod doctor;
 pub mod fetch;
 pub mod init;
 pub mod market;
+pub mod network;
 pub mod payments;
 pub mod peer;
 pub mod plugin;

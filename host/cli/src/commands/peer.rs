@@ -6,7 +6,7 @@ use anyhow::{Result, ensure};
 use clap::{Args, Subcommand};
 use farthing_core::{Amount, Network, Quoted, printable, wire::Offer};
 use farthing_ledger::{Peer, now_ms};
-use farthing_link::{PeerAddress, offers};
+use farthing_link::{PeerAddress, Visit};
 use farthing_payer::channels::Sockets;
 use serde_json::{Value, json};
 
@@ -71,7 +71,7 @@ pub async fn run(options: Options, out: Output) -> Result<()> {
 
 async fn connect(place: &Place, address: PeerAddress, out: Output) -> Result<()> {
     let (spinner, started) = (waiting("Connecting"), Instant::now());
-    let offers = offers(&Sockets, &address).await?;
+    let offers = Visit::begin(&Sockets, &address).await?.offers().await?;
     let latency_ms = started.elapsed().as_millis();
     drop(spinner);
     place.ledger.add_peer(address.peer.to_string(), address.to_string()).await?;

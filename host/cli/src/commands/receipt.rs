@@ -3,7 +3,7 @@
 use std::path::{Path, PathBuf};
 
 use alloy_primitives::Address;
-use anyhow::{Context, Result};
+use anyhow::{Context, Result, ensure};
 use clap::{Args, Subcommand};
 use farthing_chain::Chain;
 use farthing_core::{
@@ -14,8 +14,8 @@ use reqwest::Url;
 use serde_json::{Value, json};
 
 use crate::{
-    files,
-    output::{Output, labelled},
+    files, ipfs,
+    output::{Output, labelled, waiting},
     web::{get_text, http_url},
 };
 
@@ -31,6 +31,35 @@ pub enum Command {
         #[arg(long, env = "FARTHING_RPC", hide_env_values = true, value_name = "URL", value_parser = http_url)]
         rpc: Option<Url>,
     },
+    /// Pin a chain of receipts on IPFS, which makes it public, and print its CID
+    Pin {
+        /// What `farthing channel receipts` printed: a file, or - for standard input
+        file: PathBuf,
+        #[command(flatten)]
+        daemon: Daemon,
+    },
+    /// Get such a chain from IPFS, check it, and print it
+    Fetch {
+        /// What `pin` printed
+        cid: String,
+        #[command(flatten)]
+        daemon: Daemon,
+    },
+    /// Write a chain of receipts as a CAR file, with the CID that `pin` would give
+    Export {
+        /// What `farthing channel receipts` printed: a file, or - for standard input
+        file: PathBuf,
+        /// The new file
+        #[arg(long, short, value_name = "FILE")]
+        output: PathBuf,
+    },
+}
+
+#[derive(Args)]
+pub struct Daemon {
+    /// Kubo's HTTP API
+    #[arg(long, env = "FARTHING_IPFS", hide_env_values = true, default_value = "http://127.0.0.1:5001", value_name = "URL", value_parser = http_url)]
+    ipfs: Url,
 }
 
 #[derive(Args)]
@@ -52,7 +81,35 @@ pub async fn run(command: Command, out: Output) -> Result<()> {
     match command {
         Command::Verify(options) => verify(options, out).await,
         Command::VerifyChain { file, rpc } => verify_chain(&file, rpc, out).await,
+        Command::Pin { file, daemon } => {
+            let file = sound_chain(&file)?;
+            ipfs::pin(&daemon.ipfs, &file).await?;
+            out.show(&json!({ "cid": file.cid() }), file.cid())
+        }
+        Command::Fetch { cid, daemon } => {
+            let spinner = waiting("Waiting for IPFS");
+            let content = ipfs::fetch(&daemon.ipfs, &cid, ReceiptChain::MAX_BYTES).await?;
+            drop(spinner);
+            let chain = ReceiptChain::parse(&String::from_utf8_lossy(&content))?;
+            let json = chain.verify().map(|_| json!(chain))?;
+            out.show(&json, &json)
+        }
+        Command::Export { file, output } => {
+            let file = sound_chain(&file)?;
+            ensure!(
+                files::create_private(&output, &file.car())?,
+                "{} exists already",
+                files::name(&output)
+            );
+            out.show(&json!({ "cid": file.cid() }), file.cid())
+        }
     }
+}
+
+fn sound_chain(file: &Path) -> Result<ipfs::File> {
+    let text = files::read_text_up_to(file, ReceiptChain::MAX_BYTES as u64)?;
+    ReceiptChain::parse(&text)?.verify()?;
+    Ok(ipfs::File::new(text.as_bytes()))
 }
 
 async fn verify_chain(file: &Path, rpc: Option<Url>, out: Output) -> Result<()> {

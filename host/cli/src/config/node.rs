@@ -8,7 +8,7 @@ use farthing_chain::{
     Chain, Tag,
     keys::{Signer, random},
 };
-use farthing_core::{Amount, Network, Price, Rail, Token, channel::contract};
+use farthing_core::{Amount, Network, Price, Rail, Token, channel::contract, routing::Fee};
 use farthing_gateway::{ConnectionLimits, rails::ChannelTerms};
 use farthing_market::PeerKey;
 use farthing_node::{Keypair, Multiaddr, Settings, Terms};
@@ -20,6 +20,7 @@ use zeroize::Zeroizing;
 
 use super::{
     Config, KeyTable,
+    presence::ForwardTable,
     source::{Source, Within, or},
 };
 use crate::{files, wallets};
@@ -40,6 +41,9 @@ pub struct NodeTable {
     max_connections: Option<Within<1, 1_000_000>>,
     per_ip_connections: Option<Within<1, 1_000_000>>,
     max_streams: Option<Within<2, 256>>,
+    /// Several times within the life of an announcement.
+    pub(super) announce_secs: Option<Within<1, 100>>,
+    pub(super) publish_receipts: Option<bool>,
 }
 
 #[derive(Deserialize)]
@@ -60,11 +64,13 @@ pub struct ChannelsTable {
     watch_secs: Option<Within<1, 60>>,
     ether_min_deposit: Option<Spanned<Value>>,
     ether_collect_at: Option<Spanned<Value>>,
+    forward: Option<Spanned<ForwardTable>>,
 }
 
 pub struct ChannelsConfig {
     challenge_secs: u32,
     min_deposits: Vec<(Address, Amount)>,
+    forwarding: Option<(Address, Fee)>,
     pub watch: WatchSettings,
 }
 
@@ -109,6 +115,11 @@ impl ChannelsTable {
         Ok(ChannelsConfig {
             challenge_secs: challenge_secs as u32,
             min_deposits: min_deposits.into_iter().filter_map(set).collect(),
+            forwarding: self
+                .forward
+                .as_ref()
+                .map(|at| ForwardTable::resolve(at, token, challenge_secs, source))
+                .transpose()?,
             watch: WatchSettings {
                 watch_ms: or(self.watch_secs, 10) * 1000,
                 collect_at: collect_at.into_iter().filter_map(set).collect(),
@@ -146,6 +157,11 @@ impl Config {
                 payees.entry(provider.pay_to).or_default().push(provider.name.clone());
             }
         }
+        let on_it =
+            self.networks.iter().filter(|config| config.network == *network && self.has_node());
+        for (pay_to, _) in on_it.filter_map(|config| config.channels.forwarding) {
+            payees.entry(pay_to).or_default();
+        }
         payees
     }
 
@@ -162,7 +178,13 @@ impl Config {
         check_contract(&venue.chain, &venue.network).await?;
         let ChannelsConfig { challenge_secs, min_deposits, .. } = channels;
         let (challenge_secs, min_deposits) = (*challenge_secs, min_deposits.clone());
-        Ok(Some(Terms { venue: venue.clone(), challenge_secs, min_deposits, payees }))
+        Ok(Some(Terms {
+            venue: venue.clone(),
+            challenge_secs,
+            min_deposits,
+            payees,
+            forwarding: channels.forwarding,
+        }))
     }
 
     fn operator_table(&self) -> Option<&Spanned<KeyTable>> {

@@ -5,7 +5,7 @@ use std::sync::Arc;
 use axum::{Json, extract::State};
 use farthing_core::{
     Amount,
-    channel::{ChannelState, parse_channel_id},
+    channel::{ChannelState, Stake, parse_channel_id},
     error,
 };
 use farthing_ledger::{Channel, Peer, now_ms};
@@ -47,11 +47,44 @@ pub struct ChannelRecord {
     /// Booked on the chain for good.
     #[schema(value_type = String)]
     collected: Amount,
+    /// The hash locks that it relies on.
+    locks: Vec<LockRecord>,
     /// How many payments were charged.
     payments: u64,
     /// When its challenge period ends, once that has begun.
     deadline: Option<String>,
     created_at: String,
+}
+
+/// A hash lock.
+#[derive(Serialize, ToSchema)]
+pub struct LockRecord {
+    payment_id: String,
+    hash: String,
+    #[schema(value_type = String)]
+    amount: Amount,
+    expires_at: String,
+    /// The channel that it was forwarded over.
+    forwarded_over: Option<String>,
+    /// `held`, `charged`, or `won` once its preimage is on the chain.
+    state: &'static str,
+}
+
+impl From<&Stake> for LockRecord {
+    fn from(stake: &Stake) -> Self {
+        Self {
+            payment_id: stake.payment.to_string(),
+            hash: stake.lock.hash.to_string(),
+            amount: stake.lock.amount,
+            expires_at: rfc3339(stake.lock.expiry.saturating_mul(1000)),
+            forwarded_over: stake.onward.map(|(channel, _)| channel.to_string()),
+            state: match stake {
+                Stake { is_won: true, .. } => "won",
+                Stake { is_charged: true, .. } => "charged",
+                _ => "held",
+            },
+        }
+    }
 }
 
 impl From<&Channel> for ChannelRecord {
@@ -71,6 +104,7 @@ impl From<&Channel> for ChannelRecord {
             held: inflow.held,
             charged: inflow.charged,
             collected: channel.collected,
+            locks: inflow.stakes.all.iter().map(Into::into).collect(),
             payments: channel.payments,
             deadline: channel.deadline_secs.map(|secs| rfc3339(secs.saturating_mul(1000))),
             created_at: rfc3339(channel.created_at_ms),

@@ -34,7 +34,8 @@ use crate::{
 
 /// Its name in the ledger, which no provider can have.
 const PROVIDER: &str = "(facilitator)";
-const MAX_BODY_BYTES: usize = 64 * 1024;
+/// A claim of 100 rows takes about half.
+const MAX_BODY_BYTES: usize = 128 * 1024;
 const BODY_TIMEOUT: Duration = Duration::from_secs(10);
 
 /// Whose payments the facilitator settles, at the operator's expense.

@@ -5,7 +5,7 @@ use alloy_primitives::Address;
 use async_trait::async_trait;
 use farthing_core::{
     Code, PaymentId, Result, Terms,
-    channel::{self, ChannelConfig},
+    channel::{self, ChannelConfig, Stake},
     error,
 };
 use farthing_ledger::{Backing, Drawn, channel_account, now_ms};
@@ -50,7 +50,7 @@ impl Presented for Payment {
     }
 
     async fn verify(&self, terms: &Terms, _: Scrutiny) -> Result<Verified> {
-        let (Drawn { config, amount, pledge, .. }, network) = (&self.drawn, &terms.network);
+        let (Drawn { config, amount, backing, .. }, network) = (&self.drawn, &terms.network);
         if config.chain_id != network.chain_id {
             return Err(error!(WrongNetwork, "this provider is paid on {}", network.name));
         }
@@ -68,11 +68,15 @@ impl Presented for Payment {
                 network.token.display(terms.amount)
             ));
         }
+        let revealing_secs = match backing {
+            Backing::Lock(_, stake) => stake.lock.expiry.saturating_sub(Stake::REVEAL_SECS),
+            _ => u64::MAX,
+        };
         Ok(Verified {
-            account: channel_account(pledge.voucher.channel_id),
-            backing: Backing::Channel(Box::new(pledge.clone())),
+            account: channel_account(self.drawn.channel_id),
+            backing: backing.clone(),
             proof: String::new(),
-            expires_at_secs: expires_at_secs(config, now_ms()),
+            expires_at_secs: expires_at_secs(config, now_ms()).min(revealing_secs),
             per_block: u64::MAX,
             cap: None,
         })

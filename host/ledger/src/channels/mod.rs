@@ -2,6 +2,7 @@
 
 mod batch;
 mod collections;
+mod locks;
 mod opening;
 mod paying;
 mod receipts;
@@ -14,8 +15,10 @@ pub use collections::Collection;
 use farthing_core::{
     Amount, PaymentId,
     batch::Refund,
-    channel::{ChannelConfig, ChannelState, Inflow},
+    channel::{ChannelConfig, ChannelState, Inflow, Stakes},
 };
+pub use locks::Staked;
+pub(crate) use locks::admit_stake;
 pub use opening::Claimant;
 pub use paying::{Drawn, Pledge};
 pub(crate) use paying::{admit, secure};
@@ -82,10 +85,21 @@ pub struct Channel {
 }
 
 const COLUMNS: &str = "id, config, created_at_ms, peer, min_deposit, state, deposit, voucher, \
-    charged, held, payments, owed_since_ms, collected, tx_hash, block, settled, collection, \
+    charged, held, stakes, payments, owed_since_ms, collected, tx_hash, block, settled, collection, \
     collection_amount, collections, next_try_ms, deadline_secs, refund, seen_block";
 
-from_row!(Inflow { state, deposit, voucher, charged, held });
+impl FromRow for Inflow {
+    fn from_row(row: &mut Row) -> Result<Self> {
+        Ok(Self {
+            state: row.take()?,
+            deposit: row.take()?,
+            voucher: row.take()?,
+            charged: row.take()?,
+            held: row.take()?,
+            stakes: row.take::<Option<Stakes>>()?.unwrap_or_default(),
+        })
+    }
+}
 
 impl FromRow for Channel {
     fn from_row(row: &mut Row) -> Result<Self> {
@@ -140,13 +154,14 @@ impl Channel {
     }
 
     pub(crate) fn update(&self, db: &mut dyn Connection) -> Result<()> {
-        let Inflow { state, deposit, voucher, charged, held } = &self.inflow;
+        let Inflow { state, deposit, voucher, charged, held, stakes } = &self.inflow;
+        let stakes = (*stakes != Stakes::default()).then(|| stakes.clone());
         db.execute(
             "UPDATE channels SET peer = ?2, state = ?3, deposit = ?4, voucher = ?5, charged = ?6, \
              held = ?7, payments = ?8, owed_since_ms = ?9, collected = ?10, tx_hash = ?11, \
              block = ?12, settled = ?13, collection = ?14, collection_amount = ?15, \
              collections = ?16, next_try_ms = ?17, deadline_secs = ?18, refund = ?19, \
-             seen_block = ?20 WHERE id = ?1",
+             seen_block = ?20, stakes = ?21 WHERE id = ?1",
             params![
                 self.id,
                 self.peer,
@@ -168,6 +183,7 @@ impl Channel {
                 self.deadline_secs,
                 self.refund,
                 self.seen_block,
+                stakes,
             ],
         )
         .map(drop)

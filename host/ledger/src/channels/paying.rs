@@ -5,11 +5,11 @@ use farthing_core::{
     Amount, Error, InvoiceState, JobState, MoneyMoved, PaymentId,
     channel::{ChannelConfig, SignedReceipt, Voucher},
     error,
-    wire::Pending,
+    wire::{LockSet, Pending},
 };
 
 use super::{BEARER, Channel, HOLDER, channel_account, receipts, watching::check_watched};
-use crate::{Charge, Delivery, Invoice, Ledger, RateLimit, Result, books::Books, rates};
+use crate::{Backing, Charge, Delivery, Invoice, Ledger, RateLimit, Result, books::Books, rates};
 
 /// How far two nodes' clocks may differ, and a payment be on its way into the ledger.
 const SLACK_SECS: u64 = 30;
@@ -23,23 +23,27 @@ pub struct Pledge {
     pub voucher: Voucher,
     /// Its receipt.
     pub receipt: Option<SignedReceipt>,
+    /// The verified locks that came with it.
+    pub locks: Option<LockSet>,
     /// The libp2p peer, or else [`HOLDER`] or [`BEARER`].
     pub peer: String,
     /// The last second at which the payment may be taken.
     pub expires_at_secs: u64,
 }
 
-/// A call's payment under a pledge.
+/// A call's payment over libp2p.
 #[derive(Clone, Debug)]
 pub struct Drawn {
     /// Its id.
     pub id: PaymentId,
     /// Its amount.
     pub amount: Amount,
+    /// Its channel's id.
+    pub channel_id: B256,
     /// Its channel.
     pub config: ChannelConfig,
     /// What backs it.
-    pub pledge: Pledge,
+    pub backing: Backing,
 }
 
 /// The channel as it would be with a pledge for `price`, and that price. With none, the voucher
@@ -50,7 +54,7 @@ fn judge(
     price: Option<Amount>,
 ) -> Result<Verdict<(Channel, Amount)>> {
     let (mut channel, now_ms) = (books.channel(pledge.voucher.channel_id)?.clone(), books.now_ms);
-    let watched = check_watched(books.db, &channel.config, now_ms)?;
+    let watched = check_watched(books.db, &channel.config, channel.config.challenge_secs, now_ms)?;
     Ok((|| {
         channel.check_peer(&pledge.peer)?;
         let price = match price {
@@ -60,8 +64,14 @@ fn judge(
             Some(price) if pledge.peer == BEARER => {
                 channel.inflow.admit_next(&pledge.voucher, price).map(|()| price)
             }
-            Some(price) => channel.inflow.admit(&pledge.voucher, price).map(|()| price),
-            None => channel.inflow.apply_voucher(&pledge.voucher),
+            Some(price) => {
+                channel.inflow.admit(&pledge.voucher, pledge.locks.as_ref(), price).map(|()| price)
+            }
+            // What it adds may be owed for a lock already.
+            None => channel
+                .inflow
+                .apply_voucher(&pledge.voucher)
+                .and_then(|added| channel.inflow.check_room(added).map(|()| added)),
         }?;
         if now_ms / 1000 > pledge.expires_at_secs {
             return Err(error!(PaymentExpired, "the payment expired on its way; make a new one"));
@@ -102,6 +112,7 @@ pub(crate) fn secure(books: &mut Books<'_>, invoice: &mut Invoice, id: B256) -> 
         channel.inflow.raise(&voucher);
     }
     channel.inflow.charged = channel.inflow.charged.saturating_add(invoice.charge.amount);
+    channel.inflow.stakes.conclude(invoice.charge.id, true, now_ms / 1000);
     channel.owed_since_ms.get_or_insert(now_ms);
     channel.payments += 1;
     let place = Some(channel.payments);

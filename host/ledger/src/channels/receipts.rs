@@ -21,6 +21,20 @@ impl Ledger {
         self.read(move |db| db.first(select, params![id, nonce])).await
     }
 
+    /// The last of a channel's receipts after a nonce, in order.
+    pub async fn last_receipts(
+        &self,
+        id: B256,
+        after: u64,
+        limit: u32,
+    ) -> Result<Vec<SignedReceipt>> {
+        let select = "SELECT receipt FROM channel_receipts WHERE channel = ?1 AND nonce > ?2 \
+                      ORDER BY nonce DESC LIMIT ?3";
+        let found: Vec<SignedReceipt> =
+            self.read(move |db| db.all(select, params![id, after, limit])).await?;
+        Ok(found.into_iter().rev().collect())
+    }
+
     /// A channel's receipts, in order.
     pub async fn channel_receipts(&self, id: B256) -> Result<Vec<SignedReceipt>> {
         let select = "SELECT receipt FROM channel_receipts WHERE channel = ?1 ORDER BY nonce";

@@ -16,15 +16,17 @@ fn oldest_look_ms(challenge_secs: u32, now_ms: u64) -> u64 {
     now_ms.saturating_sub(u64::from(challenge_secs) * 1000 / 4)
 }
 
+/// Fails unless a watchtower has looked within a quarter of the period in which it may have to act.
 pub(super) fn check_watched(
     db: &mut dyn Connection,
     config: &ChannelConfig,
+    period_secs: u32,
     now_ms: u64,
 ) -> Result<std::result::Result<(), Error>> {
     let select = "SELECT watched_at_ms FROM watchtowers WHERE chain_id = ?1 AND operator = ?2";
     let watched_at_ms =
         db.first(select, params![config.chain_id, config.operator])?.unwrap_or(0u64);
-    if watched_at_ms >= oldest_look_ms(config.challenge_secs, now_ms) {
+    if watched_at_ms >= oldest_look_ms(period_secs, now_ms) {
         return Ok(Ok(()));
     }
     let operator = config.operator;
@@ -123,8 +125,7 @@ impl Ledger {
 
     /// Deletes a channel that was never charged, and whose deposit a reorganisation has undone.
     pub async fn forget_channel(&self, id: B256) -> Result<()> {
-        let delete =
-            "DELETE FROM channels WHERE id = ?1 AND voucher IS NULL AND collection IS NULL";
+        let delete = "DELETE FROM channels WHERE id = ?1 AND voucher IS NULL AND stakes IS NULL AND collection IS NULL";
         self.write(move |db| db.execute(delete, params![id]).map(drop)).await
     }
 }

@@ -10,7 +10,7 @@ struct Migration {
     postgres: &'static str,
 }
 
-const MIGRATIONS: [Migration; 5] = [
+const MIGRATIONS: [Migration; 6] = [
     Migration {
         shared: include_str!("../../migrations/0001_ledger.sql"),
         sqlite: include_str!("../../migrations/0001_audit.sqlite.sql"),
@@ -32,6 +32,11 @@ const MIGRATIONS: [Migration; 5] = [
         postgres: "",
     },
     Migration { shared: include_str!("../../migrations/0005_rails.sql"), sqlite: "", postgres: "" },
+    Migration {
+        shared: include_str!("../../migrations/0006_routing.sql"),
+        sqlite: "",
+        postgres: "",
+    },
 ];
 
 pub fn run(db: &mut dyn Connection) -> Result<()> {

@@ -111,6 +111,8 @@ json_column!(
     Sale,
     Attempts,
     Refund,
+    farthing_core::channel::Stakes,
+    farthing_core::routing::History,
     Call
 );
 

@@ -52,7 +52,13 @@ fn id() -> B256 {
 
 fn pledge(nonce: u64, ceiling: u64) -> Pledge {
     let voucher = Voucher::sign(&key(), id(), nonce, ceiling.into(), NOW / 1000);
-    Pledge { voucher, receipt: None, peer: "buyer".into(), expires_at_secs: NOW / 1000 + 60 }
+    Pledge {
+        voucher,
+        receipt: None,
+        locks: None,
+        peer: "buyer".into(),
+        expires_at_secs: NOW / 1000 + 60,
+    }
 }
 
 /// A call that costs 10.

@@ -48,7 +48,13 @@ fn call(peer: &str, ceiling: u64) -> Reservation {
     let mut call = payment(1, 0);
     (call.charge.rail, call.charge.account) = (batch::NAME.into(), channel_account(channel_id));
     call.charge.proof = serde_json::to_string(&voucher).unwrap();
-    let pledge = Pledge { voucher, receipt: None, peer: peer.into(), expires_at_secs: u64::MAX };
+    let pledge = Pledge {
+        voucher,
+        receipt: None,
+        locks: None,
+        peer: peer.into(),
+        expires_at_secs: u64::MAX,
+    };
     Reservation { backing: Backing::Channel(Box::new(pledge)), ..call }
 }
 

@@ -28,7 +28,14 @@ pub fn call(method: &Method, path: String, headers: &HeaderMap, body: Option<Byt
     let headers =
         headers.iter().map(|(name, value)| (name.to_string(), value.as_bytes().to_vec().into()));
     let body = body.unwrap_or_default().into();
-    Call { method: method.to_string(), path, headers: headers.collect(), body, payment: None }
+    Call {
+        method: method.to_string(),
+        path,
+        headers: headers.collect(),
+        body,
+        payment: None,
+        arrival: None,
+    }
 }
 
 /// Channels that are kept in `ledger`.

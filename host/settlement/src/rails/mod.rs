@@ -8,6 +8,7 @@ pub mod bond;
 mod channel;
 mod exact;
 pub mod invoice;
+pub(crate) mod reveal;
 
 use alloy_primitives::{Address, B256};
 use async_trait::async_trait;
@@ -83,6 +84,7 @@ pub(crate) fn all(chain: &Chain, ledger: &Ledger, has_multicall: bool) -> Vec<Bo
     vec![
         Box::new(exact::Exact { chain: chain.clone(), has_multicall }),
         Box::new(channel::Channel { chain: chain.clone() }),
+        Box::new(reveal::Revealing { chain: chain.clone(), has_multicall }),
         Box::new(invoice::Facilitated { chain: chain.clone() }),
         Box::new(bond::Bonded::new(chain.clone())),
         Box::new(batch::Batched { chain: chain.clone(), ledger: ledger.clone(), has_multicall }),

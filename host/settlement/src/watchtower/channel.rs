@@ -55,14 +55,20 @@ impl Watchtower {
         let ids = channels.iter().map(|channel| channel.id).collect();
         let sightings = sight(chain, network.confirmations, head, ids).await?;
         for (channel, sighting) in channels.into_iter().zip(sightings) {
-            outcome = outcome.and(self.tend(channel, sighting, now_ms).await);
+            let tending = async {
+                self.tend(self.tend_locks(channel, head, now_ms).await?, sighting, now_ms).await
+            };
+            outcome = outcome.and(tending.await);
         }
         outcome
     }
 
     async fn tend(&self, mut channel: Channel, sighting: Sighting, now_ms: u64) -> Result<()> {
         let (ledger, id) = (&self.venue.ledger, channel.id);
-        if !sighting.newest.exists() && channel.inflow.voucher.is_none() {
+        if !sighting.newest.exists()
+            && channel.inflow.voucher.is_none()
+            && channel.inflow.stakes.all.is_empty()
+        {
             let is_new = now_ms < channel.created_at_ms + LAG_MS;
             if channel.inflow.state == ChannelState::Open || !is_new {
                 ledger.forget_channel(id).await?;
@@ -116,6 +122,18 @@ impl Watchtower {
             // finds that booking.
             false if sighting.newest.is_decided(sighting.newest_secs) => {
                 contract::withdrawCall { id }.abi_encode()
+            }
+            false if booked > channel.inflow.ceiling() => {
+                let locks = (&channel.inflow.stakes.set).try_into();
+                let locks =
+                    locks.map_err(|why: farthing_core::Error| Error::Blocked(why.message))?;
+                contract::collectLockedCall {
+                    id,
+                    amount: units,
+                    locks,
+                    endorsement: claim.endorsement,
+                }
+                .abi_encode()
             }
             false => contract::collectCall { id, claim }.abi_encode(),
         };

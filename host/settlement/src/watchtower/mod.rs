@@ -6,6 +6,7 @@
 
 mod batch;
 mod channel;
+mod locks;
 
 use std::{
     collections::BTreeMap,

@@ -111,7 +111,13 @@ async fn in_channel(world: &World, venue: &Venue, config: ChannelConfig) -> Resu
     };
     let voucher = Payload::sign(&SESSION_KEY, config, amount, Purpose::Voucher).unwrap().voucher;
     let proof = if peer == BEARER { json!(voucher).to_string() } else { String::new() };
-    let pledge = Pledge { voucher, receipt: None, peer: peer.into(), expires_at_secs: u64::MAX };
+    let pledge = Pledge {
+        voucher,
+        receipt: None,
+        locks: None,
+        peer: peer.into(),
+        expires_at_secs: u64::MAX,
+    };
     Ok(Some((channel_account(id), Backing::Channel(Box::new(pledge)), proof)))
 }
 

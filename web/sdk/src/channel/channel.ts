@@ -1,12 +1,12 @@
 // A channel's methods.
 
 import { awaitCore } from "../error.js";
-import { noteSent, type Receipt } from "../receipt.js";
+import { noteSent } from "../receipt.js";
 import { invalidOption, isString } from "../shape.js";
 import type { Channel as Core } from "../wasm/p2p.js";
 import type { ChainAccess } from "./access.js";
 import { call, type Paid } from "./fetch.js";
-import type { Channel, ChannelStatus } from "./types.js";
+import type { Channel, ChannelReceipt, ChannelStatus } from "./types.js";
 
 function text(name: string, value: unknown): string {
   if (!isString(value)) throw invalidOption(`${name} must be a string`);
@@ -15,8 +15,8 @@ function text(name: string, value: unknown): string {
 
 export async function wrap(core: Core, access: ChainAccess): Promise<Channel> {
   const status = (): Promise<ChannelStatus> => awaitCore(core.status());
-  const { id, token, network, payTo, sender } = await status();
-  const receipt = (paid: Paid): Receipt => ({ ...paid, rail: "channel", token, network, payTo });
+  const { id, token, network, sender } = await status();
+  const receipt = (paid: Paid): ChannelReceipt => ({ ...paid, rail: "channel", token, network });
   const sold = (paid: Paid, headers: Headers) =>
     noteSent(receipt(paid), sender, paid.paymentId, headers);
   return {
@@ -24,6 +24,12 @@ export async function wrap(core: Core, access: ChainAccess): Promise<Channel> {
     status,
     fetch: (input, init) => call(core, sold, input, init),
     pay: async (amount) => receipt(await awaitCore(core.pay(text("amount", amount)))),
+    payTo: async (peer, amount, maxFee) =>
+      receipt(
+        await awaitCore(
+          core.payTo(text("peer", peer), text("amount", amount), text("maxFee", maxFee)),
+        ),
+      ),
     refresh: async () => awaitCore(core.refresh(access.rpc())),
     receipts: async () => JSON.parse(await awaitCore(core.receipts())),
     topUp: (amount) =>

@@ -2,11 +2,11 @@
 
 import { awaitCore, FarthingError } from "../error.js";
 import { readAtMost } from "../read.js";
-import type { Receipt } from "../receipt.js";
+import { invalidOption, isString } from "../shape.js";
 import type { Channel as Core, Rest } from "../wasm/p2p.js";
-import type { ChannelResponse } from "./types.js";
+import type { ChannelReceipt, ChannelRequestInit, ChannelResponse } from "./types.js";
 
-export type Paid = Omit<Receipt, "rail" | "token" | "network" | "payTo">;
+export type Paid = Omit<ChannelReceipt, "rail" | "token" | "network">;
 
 interface Answer {
   status: number;
@@ -52,7 +52,7 @@ async function encode(
 }
 
 /** Runs `work` with a promise that resolves if `signal` aborts meanwhile. */
-async function stoppable<T>(
+export async function stoppable<T>(
   signal: AbortSignal,
   work: (stop: Promise<unknown>) => Promise<T>,
 ): Promise<T> {
@@ -90,16 +90,18 @@ function stream(rest: Rest, signal: AbortSignal | null): ReadableStream<Uint8Arr
 
 export async function call(
   core: Core,
-  receipt: (paid: Paid, asked: Headers) => Receipt,
+  receipt: (paid: Paid, asked: Headers) => ChannelReceipt,
   input: string | URL | Request,
-  init: RequestInit = {},
+  init: ChannelRequestInit = {},
 ): Promise<ChannelResponse> {
+  const { to } = init;
+  if (to !== undefined && !isString(to)) throw invalidOption("to is a multiaddr, as a string");
   const inherited = input instanceof Request ? input.signal : null;
   const signal = init.signal === undefined ? inherited : init.signal;
   const { asked, request } = await encode(input, init, signal);
   const answer: Answer = await (signal
-    ? stoppable(signal, (stop) => core.fetch(...request, stop))
-    : awaitCore(core.fetch(...request)));
+    ? stoppable(signal, (stop) => core.fetch(...request, to, stop))
+    : awaitCore(core.fetch(...request, to)));
 
   const { status, headers, body = null, rest } = answer;
   const payment = answer.payment && receipt(answer.payment, asked);

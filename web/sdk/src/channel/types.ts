@@ -61,7 +61,9 @@ export interface ChannelStatus {
   readonly spent: Sum;
   /** The calls whose outcome is not known yet. */
   readonly pending: Sum;
-  /** The most that the seller could claim. */
+  /** What hash locks hold until they are paid or expire. `refresh` frees those that have. */
+  readonly locked: Sum;
+  /** The most that the seller could claim, beside those. */
   readonly signed: Sum;
   readonly available: Sum;
   /** A refund whose transfer failed, as to a blacklisted wallet. `withdraw(to)` sends it elsewhere. */
@@ -71,9 +73,46 @@ export interface ChannelStatus {
   readonly deadline: number | null;
 }
 
+export interface ChannelReceipt extends Receipt {
+  /** The part of `amount` that went to the hops of a route. */
+  readonly fee: string;
+}
+
 export interface ChannelResponse extends Response {
   /** What the call cost, or `undefined` if it was free. */
-  readonly payment: Receipt | undefined;
+  readonly payment: ChannelReceipt | undefined;
+}
+
+export interface ChannelRequestInit extends RequestInit {
+  /** Another seller's WebSocket multiaddr. It is paid by a route, within `maxPerCall` with the fees. */
+  to?: string | undefined;
+}
+
+/** A provider, in its node's words. */
+export interface Provider {
+  readonly name: string;
+  /** The price of its cheapest route, in the token's smallest unit. */
+  readonly amount: string;
+  readonly description: string;
+  /** The CAIP-2 id. */
+  readonly network: string;
+  readonly token: Hex;
+}
+
+/** A node of the agent network. */
+export interface Agent {
+  readonly peer: string;
+  /** The wallet that vouches for it. */
+  readonly wallet: Hex;
+  readonly addresses: readonly string[];
+  readonly providers: readonly Provider[];
+}
+
+/** Where an agent is, or what it sells. */
+export type Announcement = Omit<Agent, "providers"> | Pick<Agent, "peer" | "providers">;
+
+export interface WatchAgentsOptions {
+  signal?: AbortSignal | undefined;
 }
 
 /** The hash-chained record of every voucher, for `farthing receipt verify-chain`. */
@@ -86,9 +125,11 @@ export interface ReceiptChain {
 export interface Channel {
   readonly id: Hex;
   /** Calls a path such as `/provider/weather/forecast`, and pays for it. Calls may overlap. */
-  fetch(input: string | URL | Request, init?: RequestInit): Promise<ChannelResponse>;
+  fetch(input: string | URL | Request, init?: ChannelRequestInit): Promise<ChannelResponse>;
   /** Pays the seller for no call. */
-  pay(amount: string): Promise<Receipt>;
+  pay(amount: string): Promise<ChannelReceipt>;
+  /** Pays another peer by a route, and at most `maxFee` to its hops. */
+  payTo(peer: string, amount: string, maxFee: string): Promise<Omit<ChannelReceipt, "payTo">>;
   /** The books, as they are stored. */
   status(): Promise<ChannelStatus>;
   /** The same, after reading the chain and asking the seller about unanswered calls. */

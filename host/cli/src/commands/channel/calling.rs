@@ -22,6 +22,10 @@ pub struct Options {
     /// The most to pay, such as "0.01 USDC" or '$0.01'
     #[arg(long, value_name = "AMOUNT")]
     max: Price,
+    /// Call this peer instead, and pay it by a route: its multiaddr, its id, or `any` for the most
+    /// trusted one with the path's provider. --max then covers the fees too
+    #[arg(long, value_name = "PEER")]
+    to: Option<String>,
     #[command(flatten)]
     exchange: ExchangeOptions,
 }
@@ -47,22 +51,32 @@ impl Answer for Reply {
 impl Buyer {
     pub(super) async fn fetch(
         &self,
-        Options { channel, path, max, exchange }: Options,
+        Options { channel, path, max, to, exchange }: Options,
     ) -> Result<()> {
         let (method, headers, body) = exchange.request()?;
         let (mut channel, file) = (self.channel(channel.id).await?, exchange.open_output()?);
         channel.settings.timeout = Duration::from_secs(exchange.timeout);
-        let fetched = channel.fetch(&call(&method, path, &headers, body), &max).await;
+        let call = call(&method, path, &headers, body);
+        let fetched = match to.as_deref() {
+            None => channel.fetch(&call, &max).await.map_err(Into::into),
+            Some(to) => {
+                let provider = call.path.split(['/', '?']).nth(2).filter(|_| to == "any");
+                let payee =
+                    self.find_peer(&channel, Some(to).filter(|_| to != "any"), provider).await?;
+                self.fetch_from(&channel, &payee, &call, &max).await
+            }
+        };
         // The outcome is on record before the process can end.
         channel.tab().await?;
         let reply = fetched?;
         let paid = reply.payment.map(|(payment, moved)| {
             let (price, receiver) =
-                (channel.token.display(payment.amount), channel.config.receiver);
+                (channel.token.display(payment.amount), payment.pay_to.unwrap_or_default());
             let json = json!({
                 "payment_id": payment.id,
                 "price": price,
                 "amount": payment.amount,
+                "fee": payment.fee,
                 "network": format!("eip155:{}", channel.config.chain_id),
                 "pay_to": receiver.to_string(),
                 "money_moved": moved,

@@ -2,6 +2,7 @@
 
 mod calling;
 mod leaving;
+mod routing;
 mod show;
 
 use anyhow::Result;
@@ -45,6 +46,12 @@ enum Command {
         channel: Id,
         /// How much, such as "0.01 USDC"
         amount: Price,
+        /// Pay this peer instead, by a route: its multiaddr or its id
+        #[arg(long, value_name = "PEER")]
+        to: Option<String>,
+        /// The most for the hops of that route [default: a hundredth]
+        #[arg(long, value_name = "AMOUNT", requires = "to")]
+        max_fee: Option<Price>,
     },
     /// Make a call over a channel, and pay for it
     Fetch(calling::Options),
@@ -59,6 +66,8 @@ enum Command {
     },
     /// List the channels that you pay over, and those that pay the configuration's seller
     List,
+    /// Bring a channel up to date with the chain, which frees its expired locks
+    Refresh(Id),
     /// Settle a channel
     Close(leaving::Close),
     /// Take the money out of a channel whose challenge period is over
@@ -107,7 +116,16 @@ pub async fn run(options: Options, out: Output) -> Result<()> {
     let buyer = Buyer { place: Place::open(options.place).await?, rpc: options.rpc, out };
     match options.command {
         Command::Open(open) => buyer.open(open).await,
-        Command::Pay { channel, amount } => buyer.pay(channel.id, &amount).await,
+        Command::Pay { channel, amount, to: Some(to), max_fee } => {
+            buyer.pay_to(buyer.channel(channel.id).await?, &to, &amount, max_fee).await
+        }
+        Command::Refresh(Id { id }) => {
+            let channel = buyer.channel(id).await?;
+            // The receiver may be gone, and the chain is what counts.
+            let _ = channel.synchronize().await;
+            buyer.show(&*channel.look(&buyer.node_of(&channel).await?).await?)
+        }
+        Command::Pay { channel, amount, .. } => buyer.pay(channel.id, &amount).await,
         Command::Fetch(options) => buyer.fetch(options).await,
         Command::TopUp { channel, amount, payer } => {
             let channel = buyer.channel(channel.id).await?;

@@ -30,6 +30,7 @@ pub fn tab_json(tab: &Tab) -> Value {
         "deposit": tab.deposit,
         "spent": tab.spent,
         "pending": tab.unanswered(),
+        "locked": tab.locked(),
         "signed": tab.signed(),
         "available": tab.available(),
         "refund_due": tab.refund_due,
@@ -49,6 +50,7 @@ impl Buyer {
             ("Spent", token.display(tab.spent)),
             ("Left", token.display(tab.available())),
         ];
+        rows.extend((tab.locked() > Amount::ZERO).then(|| ("Locked", token.display(tab.locked()))));
         rows.extend(tab.deadline_secs.map(|secs| ("Challenge period ends", deadline(secs))));
         if tab.refund_due > Amount::ZERO {
             let advice =

@@ -3,6 +3,7 @@
 mod channel;
 mod market;
 mod rails;
+mod routing;
 
 use std::time::{Duration, Instant};
 
@@ -70,6 +71,7 @@ async fn show(stack: &Stack, out: Output) -> Result<()> {
     let (channel_call, channel_json, channel_text) = channel::show(stack).await?;
     let (agent_json, agent_text) = research(stack).await?;
     let (market_json, market_text) = market::show(stack).await?;
+    let (routed_json, routed_text) = routing::show(stack).await?;
     let party = |index: usize, address| json!({ "address": address, "before": before[index], "after": after[index] });
     let mut json = json!({
         "calls": [{
@@ -82,6 +84,7 @@ async fn show(stack: &Stack, out: Output) -> Result<()> {
             "receipt": receipt,
         }, channel_call],
         "channel": channel_json,
+        "routed": routed_json,
         "agent": agent_json,
         "market": market_json,
         "buyer": party(0, key.address().to_string()),
@@ -117,7 +120,7 @@ async fn show(stack: &Stack, out: Output) -> Result<()> {
     ]);
     out.show(
         &json,
-        format!("An agent bought one call from a WebAssembly plugin, on a local chain.\n\n{table}\n\n{rails_text}\n\n{channel_text}\n\n{agent_text}\n\n{market_text}"),
+        format!("An agent bought one call from a WebAssembly plugin, on a local chain.\n\n{table}\n\n{rails_text}\n\n{channel_text}\n\n{routed_text}\n\n{agent_text}\n\n{market_text}"),
     )
 }
 

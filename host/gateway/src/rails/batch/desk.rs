@@ -223,6 +223,7 @@ impl Batches {
             voucher: live.and_then(|channel| channel.inflow.voucher),
             charged: charged.max(sighting.newest.claimed),
             held,
+            stakes: Default::default(),
         };
         match pledge.peer.as_str() {
             BEARER => after.admit_next(&pledge.voucher, price)?,

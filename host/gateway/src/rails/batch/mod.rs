@@ -120,7 +120,13 @@ impl Payment {
             }
         };
         let peer = if self.payload.holder.is_some() { HOLDER } else { BEARER }.into();
-        Ok(Pledge { voucher: voucher.clone(), receipt: None, peer, expires_at_secs: u64::MAX })
+        Ok(Pledge {
+            voucher: voucher.clone(),
+            receipt: None,
+            locks: None,
+            peer,
+            expires_at_secs: u64::MAX,
+        })
     }
 }
 

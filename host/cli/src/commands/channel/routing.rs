@@ -1,0 +1,116 @@
+//! Paying peers that a channel does not lead to.
+
+use std::{net::IpAddr, time::Instant};
+
+use anyhow::{Context, Result};
+use farthing_core::{Amount, Code, MoneyMoved, Price, U256, wire::Call};
+use farthing_ledger::now_ms;
+use farthing_link::{Channel, PeerAddress, Reply, Visit};
+use farthing_payer::{channels::Sockets, is_public};
+use serde_json::json;
+
+use super::{Buyer, tab_json};
+use crate::commands::network;
+
+/// Whether an address is on this machine or its network.
+fn is_private(address: &PeerAddress) -> bool {
+    let text = address.to_string();
+    let host = text.split('/').nth(2).unwrap_or_default();
+    host == "localhost" || host.parse().is_ok_and(|ip: IpAddr| !is_public(ip))
+}
+
+impl Buyer {
+    /// The most trusted peer that the channel's receiver knows by this id, or with this provider.
+    pub(super) async fn find_peer(
+        &self,
+        channel: &Channel,
+        id: Option<&str>,
+        provider: Option<&str>,
+    ) -> Result<PeerAddress> {
+        if let Some(address) = id.filter(|text| text.starts_with('/')) {
+            return Ok(address.parse()?);
+        }
+        let visit = Visit::begin(&Sockets, &channel.address).await?;
+        let agents = network::agents(&self.place, &visit, provider)
+            .await?
+            .into_iter()
+            .map(|(agent, _)| agent);
+        let token = (channel.config.chain_id, channel.config.token);
+        let fitting = agents.filter(|agent| match id {
+            Some(id) => agent.announce.peer_id == id,
+            None => agent.capabilities.iter().any(|it| (it.chain_id, it.token) == token),
+        });
+        // A stranger's word must not lead into a network that the user did not name.
+        let may_dial = |address: &PeerAddress| is_private(&channel.address) || !is_private(address);
+        let mut addresses =
+            fitting.flat_map(|agent| agent.announce.addrs).filter_map(|text| text.parse().ok());
+        addresses
+            .find(may_dial)
+            .context("the channel's receiver knows no such peer; see `farthing network agents`")
+    }
+
+    /// Frees what earlier locks still hold, as far as the receiver and a node allow.
+    pub(super) async fn tidy_locks(&self, channel: &Channel) -> Result<()> {
+        if !channel.tab().await?.locks.is_empty() {
+            let _ = channel.tell_all_paid().await;
+            if let Ok(node) = self.node_of(channel).await {
+                let _ = channel.resolve_locks(&node).await;
+            }
+        }
+        Ok(())
+    }
+
+    pub(super) async fn fetch_from(
+        &self,
+        channel: &Channel,
+        payee: &PeerAddress,
+        call: &Call,
+        max: &Price,
+    ) -> Result<Reply> {
+        self.tidy_locks(channel).await?;
+        let started = Instant::now();
+        let fetched = channel.fetch_from(payee, call, max).await;
+        let outcome = match &fetched {
+            Ok(reply) if reply.status >= 500 => Some(None),
+            Ok(Reply { payment: Some((payment, MoneyMoved::Yes)), .. }) => Some(Some((
+                channel.price(payment.amount)?.scaled(),
+                started.elapsed().as_millis() as u64,
+            ))),
+            // The rest is the buyer's own doing, or that of those between.
+            Err(error) => {
+                use Code::*;
+                matches!(
+                    error.code,
+                    ProviderFailed | ProviderTimeout | ProviderBusy | AnswerLost | RequestFailed
+                )
+                .then_some(None)
+            }
+            Ok(_) => None,
+        };
+        if let Some(success) = outcome {
+            self.place.ledger.note_outcome(payee.peer.to_string(), success, now_ms()).await?;
+        }
+        Ok(fetched?)
+    }
+
+    pub(super) async fn pay_to(
+        &self,
+        channel: Channel,
+        to: &str,
+        price: &Price,
+        max_fee: Option<Price>,
+    ) -> Result<()> {
+        let (amount, token) = (price.in_units(&channel.token)?, &channel.token);
+        let hundredth = Amount::new(amount.units().div_ceil(U256::from(100)));
+        let max_fee = max_fee.map_or(Ok(hundredth), |fee| fee.in_units(token))?;
+        let payee = self.find_peer(&channel, Some(to), None).await?;
+        self.tidy_locks(&channel).await?;
+        let payment = channel.pay_to(&payee, amount, max_fee).await?;
+        let tab = channel.tab().await?;
+        let [fee, left] = [payment.fee, tab.available()].map(|sum| token.display(sum));
+        self.out.show(
+            &json!({ "payment_id": payment.id, "amount": payment.amount, "fee": payment.fee, "channel": tab_json(&tab) }),
+            format!("Paid {price} to {} as {}, and {fee} in fees. The channel has {left} left.", payee.peer, payment.id),
+        )
+    }
+}

@@ -1,0 +1,71 @@
+//! Putting the preimages of hash locks on the chain.
+
+use alloy_primitives::B256;
+use alloy_sol_types::SolEvent;
+use async_trait::async_trait;
+use farthing_chain::{
+    Call, Chain, Head, RpcError, Search, Tag,
+    contracts::{MULTICALL3, OnFailure, multicall},
+};
+use farthing_core::{channel::contract, evm::Log, wire::Lock};
+use farthing_ledger::Invoice;
+
+use super::{Company, Rail, Whereabouts, read_proof};
+
+pub const NAME: &str = "reveal";
+
+pub(super) struct Revealing {
+    pub chain: Chain,
+    pub has_multicall: bool,
+}
+
+fn topics(job: &Invoice) -> Result<[B256; 2], RpcError> {
+    Ok([contract::Revealed::SIGNATURE_HASH, Lock::hash_of(read_proof(job)?)])
+}
+
+#[async_trait]
+impl Rail for Revealing {
+    fn name(&self) -> &'static str {
+        NAME
+    }
+
+    async fn company(&self, _: &Invoice) -> Result<Option<Company>, RpcError> {
+        Ok(self.has_multicall.then_some(Company { contract: MULTICALL3, most: 100 }))
+    }
+
+    async fn collect(&self, jobs: &[Invoice], on_failure: OnFailure) -> Result<Call, RpcError> {
+        let call = |job| {
+            Ok(Call::new(contract::ADDRESS, &contract::revealCall { preimage: read_proof(job)? }))
+        };
+        match jobs {
+            [only] => call(only),
+            _ => Ok(multicall(
+                jobs.iter().map(call).collect::<Result<Vec<_>, RpcError>>()?,
+                on_failure,
+            )),
+        }
+    }
+
+    fn is_paid_in(&self, job: &Invoice, logs: &[Log]) -> bool {
+        topics(job).is_ok_and(|topics| {
+            logs.iter().any(|log| log.address == contract::ADDRESS && log.topics == topics)
+        })
+    }
+
+    async fn locate(&self, job: &Invoice, head: &Head) -> Result<Whereabouts, RpcError> {
+        let Ok(topics) = topics(job) else { return Ok(Whereabouts::Unspent) };
+        let asked = contract::getRevealsCall { hashes: vec![topics[1]] };
+        if self.chain.read(contract::ADDRESS, asked, Tag::Block(head.number)).await? == [0] {
+            return Ok(Whereabouts::Unspent);
+        }
+        let event = self
+            .chain
+            .find_log(contract::ADDRESS, &topics, 0..=head.number, Search::Backward)
+            .await?;
+        super::paid_by(&self.chain, event, |logs| self.is_paid_in(job, logs)).await
+    }
+
+    fn nonce(&self, job: &Invoice) -> Result<B256, RpcError> {
+        Ok(topics(job)?[1])
+    }
+}

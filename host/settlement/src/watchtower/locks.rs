@@ -1,0 +1,78 @@
+//! The watchtower's moves on hash locks.
+
+use alloy_primitives::B256;
+use farthing_chain::{Head, RpcError, Tag};
+use farthing_core::{
+    PaymentId,
+    channel::{Reveals, Stake, Turn, contract},
+};
+use farthing_ledger::{Channel, Errand};
+
+use super::Watchtower;
+use crate::{Result, Venue, rails::reveal};
+
+impl Watchtower {
+    async fn reveals(
+        &self,
+        hashes: &[B256],
+        at: Tag,
+    ) -> std::result::Result<Vec<(B256, u64)>, RpcError> {
+        let asked = contract::getRevealsCall { hashes: hashes.into() };
+        Ok(hashes
+            .iter()
+            .copied()
+            .zip(self.venue.chain.read(contract::ADDRESS, asked, at).await?)
+            .collect())
+    }
+
+    /// Reveals what a sender has not paid for, and records what the chain has decided.
+    pub(super) async fn tend_locks(
+        &self,
+        mut channel: Channel,
+        head: &Head,
+        now_ms: u64,
+    ) -> Result<Channel> {
+        let Venue { chain, network, ledger, .. } = &self.venue;
+        let open: Vec<Stake> =
+            channel.inflow.stakes.all.iter().filter(|it| !it.is_won).copied().collect();
+        if open.is_empty() {
+            return Ok(channel);
+        }
+        let (hashes, final_at): (Vec<_>, _) = (
+            open.iter().map(|stake| stake.lock.hash).collect(),
+            head.final_block(network.confirmations),
+        );
+        let (latest, sure) = (
+            self.reveals(&hashes, Tag::Block(head.number)).await?,
+            self.reveals(&hashes, final_at).await?,
+        );
+        let newest = Reveals { times: &latest, time_secs: head.timestamp };
+        let confirmed = Reveals { times: &sure, time_secs: chain.block(final_at).await?.timestamp };
+        for stake in open {
+            match stake.turn(&newest, &confirmed, now_ms / 1000) {
+                Some(Turn::Decide(counts)) => {
+                    channel =
+                        ledger.decide_stake(channel.id, stake.payment, counts, now_ms).await?;
+                }
+                Some(Turn::Reveal(preimage)) => {
+                    let errand = Errand {
+                        id: PaymentId::derive(&[
+                            b"reveal",
+                            &network.chain_id.to_be_bytes(),
+                            preimage.as_slice(),
+                        ]),
+                        rail: reveal::NAME,
+                        chain_id: network.chain_id,
+                        operation: "reveal",
+                        proof: serde_json::json!(preimage).to_string(),
+                        expires_at_secs: stake.lock.expiry + 1,
+                        seen_block: head.number,
+                    };
+                    ledger.queue_errand(errand, Vec::new(), now_ms).await?;
+                }
+                None => {}
+            }
+        }
+        Ok(channel)
+    }
+}
