@@ -83,8 +83,27 @@ contract InvariantsTest {
         vm.assertGe(reach.timedSettlements, 1, "no channel settled after its deadline");
         vm.assertGe(reach.cooperativeSettlements, 1, "no channel settled cooperatively");
         vm.assertGe(reach.deferrals, 1, "no transfer was deferred");
-        vm.assertGe(reach.lockedCollections, 1, "no lock was collected");
-        vm.assertGe(reach.lateReveals, 1, "no preimage came late");
+    }
+
+    /// @dev Too few of forge's own runs come as far as collecting a lock.
+    function test_the_invariants_hold_on_a_walk_among_locks() public {
+        function(uint256) external[6] memory steps = [
+            model.open,
+            model.collectLocked,
+            model.collectLocked,
+            model.reveal,
+            model.collect,
+            model.wait
+        ];
+        for (uint256 i; i < DEPTH; ++i) {
+            uint256 seed = uint256(keccak256(abi.encode(i)));
+            steps[seed % steps.length](seed >> 8);
+            if (i % 10 != 9) continue;
+            invariant_funds_are_conserved();
+            invariant_a_payout_is_within_what_was_signed_and_revealed_in_time();
+        }
+        vm.assertGe(model.reach().lockedCollections, 1, "no lock was collected");
+        vm.assertGe(model.reach().lateReveals, 1, "no preimage came late");
     }
 
     function _assertConserved(ChannelModel.Channel memory channel) private view returns (uint256) {
