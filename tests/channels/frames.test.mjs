@@ -185,11 +185,11 @@ for (const [type, data] of Object.entries(NOT_SERVED)) {
 const proposal = frame("HTLC_PROPOSE", { channel_id, payment_hash, amount: 500, timeout });
 const fulfilment = frame("HTLC_FULFILL", { channel_id, preimage: randomBytes(32) });
 
-test("a lock with no route is cancelled, and a preimage with no voucher is rejected", async () => {
+test("a lock that is not signed is cancelled, and a preimage with no voucher is rejected", async () => {
   await onStream(PAYMENTS, async (stream) => {
     stream.write(proposal);
     const { type, code } = await stream.next();
-    assert.deepEqual([type, code], ["HTLC_CANCEL", "malformed_message"]);
+    assert.deepEqual([type, code], ["HTLC_CANCEL", "invalid_voucher"]);
     stream.write(fulfilment);
     rejected(await stream.next(), "invalid_voucher");
   });

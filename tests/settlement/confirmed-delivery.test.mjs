@@ -2,9 +2,11 @@
 
 import assert from "node:assert/strict";
 import { test } from "node:test";
+import { setTimeout as sleep } from "node:timers/promises";
 import { newAccount, startChain } from "../support/chain.mjs";
 import { jumpTheQueue, mineByHand, receiptOf, sentBy, untilPooled } from "../support/mining.mjs";
 import { decodeHeader, paymentId } from "../support/payments.mjs";
+import { withIdentifier } from "../support/resends.mjs";
 import { emptyWallet, openShop, PRICE } from "../support/shop.mjs";
 
 const chain = await startChain();
@@ -90,4 +92,14 @@ test("a wait that times out before the payment is sent costs nothing", async (t)
   const { status, job } = await shop.record(paymentId(response));
   assert.deepEqual([status, job], ["released", "cancelled"]);
   assert.equal(await chain.balanceOf(payer.address), 5000n);
+});
+
+test("a copy that waits with a payment which times out is a replay, not a refusal", async (t) => {
+  const [shop, payer] = await setUp(t, { role: "gateway", gateway: { inclusion_wait_secs: 2 } });
+  const payment = withIdentifier(await shop.sign(payer));
+  const first = shop.send(payment);
+  await shop.untilWithheld(payer);
+  await sleep(500);
+  await assertRefusedUnpaid(await shop.send(payment), 409, "payment_replayed");
+  await assertRefusedUnpaid(await first, 504, "settlement_timeout");
 });

@@ -76,7 +76,11 @@ impl Call {
                         .invoice(id)
                         .await
                         .map_err(|failure| unknown(payment, failure))?;
-                    return Err(Refusal::from(error).about(&now.unwrap_or(invoice)));
+                    // It may have been released for want of time, which is no fault of the payment.
+                    return Err(match now.unwrap_or(invoice) {
+                        now if now.state == InvoiceState::Released => replayed(&now),
+                        now => Refusal::from(error).about(&now),
+                    });
                 }
             };
         }
