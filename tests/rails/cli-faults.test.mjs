@@ -106,6 +106,8 @@ describe("a killed fetch leaves its channel usable", { concurrency: 3 }, () => {
       });
       const doomed = buyer.start(args);
       assert.equal(await doomed.exit, "SIGKILL");
+      // The payer waits for this network's usual three confirmations of a deposit.
+      await chain.mine(2);
 
       const next = buyer.start(args);
       t.after(() => next.stop("SIGKILL"));
