@@ -5,7 +5,7 @@ use std::{path::PathBuf, sync::Arc};
 use anyhow::{Context, Result, bail};
 use clap::Args;
 use farthing_chain::{Chain, keys::Signer};
-use farthing_core::{Network, Quoted};
+use farthing_core::{Address, Amount, Network, Quoted};
 use farthing_ledger::Ledger;
 use farthing_link::Node;
 use farthing_payer::channels::{self, KeyWallet};
@@ -53,6 +53,12 @@ impl Place {
             None => wallets::purchases_store()?,
         };
         Ok(Self { ledger: store.open().await?, config })
+    }
+
+    /// An amount as people read it, or in units where the token is not known here.
+    pub fn display(&self, chain_id: u64, token: Address, amount: Amount) -> String {
+        let token = self.network(chain_id).ok().and_then(|network| network.token_at(token));
+        token.map_or(format!("{amount} units"), |token| token.display(amount))
     }
 
     pub fn networks(&self) -> Vec<Network> {

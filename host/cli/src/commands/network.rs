@@ -5,7 +5,7 @@ use std::collections::HashMap;
 use anyhow::{Context, Result};
 use clap::{Args, Subcommand};
 use farthing_core::{
-    Address, Amount, B256,
+    B256,
     channel::parse_channel_id,
     printable,
     routing::{History, Trust},
@@ -64,14 +64,11 @@ pub async fn agents(
         agents.iter_mut().for_each(|agent| agent.capabilities.retain(|it| it.service_type == name));
         agents.retain(|agent| !agent.capabilities.is_empty());
     }
-    let trust = |agent: &Agent| {
-        histories.get(&agent.announce.peer_id).map_or(Trust::STRANGER, |it| it.trust(now_ms()))
+    let with_trust = |agent: Agent| {
+        let history = histories.get(&agent.announce.peer_id);
+        (agent, history.map_or(Trust::STRANGER, |it| it.trust(now_ms())))
     };
-    let mut ranked: Vec<_> = agents
-        .into_iter()
-        .map(|agent| (trust(&agent), agent))
-        .map(|(trust, agent)| (agent, trust))
-        .collect();
+    let mut ranked: Vec<_> = agents.into_iter().map(with_trust).collect();
     ranked.sort_by_key(|(agent, trust)| {
         (trust.cost(), agent.capabilities.first().map(|it| it.price_per_call))
     });
@@ -136,11 +133,6 @@ pub async fn run(Options { place, peer, command }: Options, out: Output) -> Resu
     }
 }
 
-fn sum(place: &Place, chain_id: u64, token: Address, amount: Amount) -> String {
-    let token = place.network(chain_id).ok().and_then(|network| network.token_at(token));
-    token.map_or(format!("{amount} units"), |token| token.display(amount))
-}
-
 fn agent_row(
     place: &Place,
     Agent { announce, capabilities }: &Agent,
@@ -155,7 +147,7 @@ fn agent_row(
                 "network": format!("eip155:{chain_id}"),
                 "token": token.to_string(),
             });
-            let price = sum(place, *chain_id, *token, *price_per_call);
+            let price = place.display(*chain_id, *token, *price_per_call);
             (
                 json,
                 format!(

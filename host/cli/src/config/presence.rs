@@ -44,12 +44,7 @@ impl ForwardTable {
             );
             return Err(source.error(at, why));
         }
-        if pay_to.0 == Address::ZERO || pay_to.0 == token.address {
-            return Err(source.error(
-                at,
-                "nobody could spend what is sent there; `pay_to` is your wallet's address",
-            ));
-        }
+        source.check_pay_to(at, pay_to.0, token)?;
         let base =
             fee.as_ref().map(|value| source.amount(value, token)).transpose()?.unwrap_or_default();
         Ok((pay_to.0, Fee { base, ppm: or(*fee_ppm, 0) as u32 }))

@@ -107,12 +107,7 @@ impl ProviderTable {
             source.error(&self.network, format!("there is no [networks.{wanted}] table"))
         })?;
         let (token, pay_to) = (&networks[network].network.token, self.pay_to.get_ref().0);
-        if pay_to == Address::ZERO || pay_to == token.address {
-            return Err(source.error(
-                &self.pay_to,
-                "nobody could spend what is sent there; `pay_to` is your wallet's address",
-            ));
-        }
+        source.check_pay_to(&self.pay_to, pay_to, token)?;
         if let Some(text) =
             self.description.as_ref().filter(|text| text.get_ref().len() > MAX_DESCRIPTION_BYTES)
         {

@@ -131,6 +131,15 @@ impl Source {
             .map_err(|_| self.error(url, "this is no URL that starts with http:// or https://"))
     }
 
+    /// Refuses a `pay_to` at which payments in `token` would be lost.
+    pub fn check_pay_to<T>(&self, at: &Spanned<T>, pay_to: Address, token: &Token) -> Result<()> {
+        if pay_to == Address::ZERO || pay_to == token.address {
+            let why = "nobody could spend what is sent there; `pay_to` is your wallet's address";
+            return Err(self.error(at, why));
+        }
+        Ok(())
+    }
+
     /// Reads a sum such as "0.001 USDC" in `token`'s units.
     pub fn amount(&self, value: &Spanned<Value>, token: &Token) -> Result<Amount> {
         let Some(text) = value.get_ref().as_str() else {

@@ -62,15 +62,8 @@ impl Buyer {
 
     pub(super) fn incoming_line(&self, channel: &Channel) -> String {
         let Channel { id, config, inflow, collected, .. } = channel;
-        let token = self
-            .place
-            .network(config.chain_id)
-            .ok()
-            .and_then(|network| network.token_at(config.token));
-        let [charged, deposit, collected] =
-            [inflow.charged, inflow.deposit, *collected].map(|amount: Amount| {
-                token.as_ref().map_or(format!("{amount} units"), |token| token.display(amount))
-            });
+        let [charged, deposit, collected] = [inflow.charged, inflow.deposit, *collected]
+            .map(|amount| self.place.display(config.chain_id, config.token, amount));
         format!(
             "{id}  {:8}  from {}  {charged} of {deposit} charged, {collected} collected",
             inflow.state, config.sender
