@@ -127,7 +127,8 @@ impl Effect {
         }
     }
 
-    async fn is_done(&self, chain: &Chain, at: Tag) -> Result<bool, RpcError> {
+    /// Whether the chain shows it in the block `at`.
+    pub async fn is_done(&self, chain: &Chain, at: Tag) -> Result<bool, RpcError> {
         Ok(match self {
             Self::Deposit(Transfer { token, from, nonce, .. }) => {
                 chain

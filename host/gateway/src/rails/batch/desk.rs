@@ -3,7 +3,7 @@
 use std::time::Duration;
 
 use alloy_primitives::{Address, B256, U256};
-use farthing_chain::{Head, Tag, contracts::Token};
+use farthing_chain::{Head, Tag};
 use farthing_core::{
     Amount, InvoiceState, Rate, Result, Terms,
     batch::{Conditions, Deposit, Sighting, WITHDRAW_DELAY_SECS},
@@ -157,10 +157,7 @@ impl Batches {
         let (venue, task) = (&self.venue, errands::deposit_task(config, deposit)?);
         let deadline = Instant::now() + settings.inclusion_wait;
         if !errands::is_queued(venue, &task.effect).await? {
-            let transfer = deposit.transfer(config);
-            let used =
-                Token::authorizationStateCall { authorizer: transfer.from, nonce: transfer.nonce };
-            if venue.chain.read(config.token, used, Tag::Latest).await.map_err(chain_unavailable)? {
+            if task.effect.is_done(&venue.chain, Tag::Latest).await.map_err(chain_unavailable)? {
                 return self.channel_for(config, terms.amount).await;
             }
             self.check_terms(config).await?;
