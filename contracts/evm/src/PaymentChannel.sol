@@ -64,10 +64,14 @@ contract PaymentChannel is ReentrancyGuard {
         bytes endorsement;
     }
 
-    /// @notice A sum that counts if the preimage of `hash`, by SHA-256, is revealed by `expiry`.
+    /// @notice A sum that counts if the payee's preimage and the payer's secret are revealed together
+    /// by `expiry`. A payer gives out the secret of one attempt alone, so a retry never pays twice.
     struct Lock {
         bytes16 id;
+        /// The SHA-256 of the preimage.
         bytes32 hash;
+        /// `keccak256(abi.encode(secret, deadline))`.
+        bytes32 release;
         uint128 amount;
         uint64 expiry;
     }
@@ -91,17 +95,17 @@ contract PaymentChannel is ReentrancyGuard {
     bytes32 private constant CLAIM_TYPEHASH =
         keccak256("Claim(bytes32 channelId,uint128 amount,bool closes)");
     bytes32 private constant LOCK_TYPEHASH =
-        keccak256("Lock(bytes16 id,bytes32 hash,uint128 amount,uint64 expiry)");
+        keccak256("Lock(bytes16 id,bytes32 hash,bytes32 release,uint128 amount,uint64 expiry)");
     bytes32 private constant LOCKS_TYPEHASH = keccak256(
         "Locks(bytes32 channelId,uint128 base,Lock[] locks)"
-        "Lock(bytes16 id,bytes32 hash,uint128 amount,uint64 expiry)"
+        "Lock(bytes16 id,bytes32 hash,bytes32 release,uint128 amount,uint64 expiry)"
     );
 
     mapping(bytes32 id => Config) private configs;
     mapping(bytes32 id => State) private states;
     /// @dev One record for all channels, so that a lock never counts without the earlier ones of
     /// its route, which expire later.
-    mapping(bytes32 hash => uint64 time) private revealedAt;
+    mapping(bytes32 key => uint64 time) private revealedAt;
 
     event Opened(
         bytes32 indexed id,
@@ -118,7 +122,7 @@ contract PaymentChannel is ReentrancyGuard {
         address token,
         uint128 payout
     );
-    event Revealed(bytes32 indexed hash, bytes32 preimage);
+    event Revealed(bytes32 indexed key, bytes32 preimage, bytes32 secret);
     event Closing(bytes32 indexed id, uint64 deadline);
     event Settled(bytes32 indexed id, uint128 payout, uint128 refund);
     event Withdrawn(bytes32 indexed id, address indexed to, uint128 amount);
@@ -139,6 +143,7 @@ contract PaymentChannel is ReentrancyGuard {
     error NotClosing();
     error ChallengePeriodOver();
     error ChallengePeriodRuns(uint64 deadline);
+    error RevealTooLate(uint64 deadline);
     error NothingToWithdraw();
     error TransferFailed(address to);
     error OutOfGas();
@@ -197,12 +202,16 @@ contract PaymentChannel is ReentrancyGuard {
         _payReceiver(id);
     }
 
-    /// @notice Records when a preimage first became public. Anyone may call it.
-    function reveal(bytes32 preimage) external {
-        bytes32 hash = sha256(abi.encodePacked(preimage));
-        if (revealedAt[hash] != 0) return;
-        revealedAt[hash] = uint64(block.timestamp);
-        emit Revealed(hash, preimage);
+    /// @notice Records when a preimage and a secret first became public. Anyone may call it.
+    /// @param deadline The expiry of the route's last lock. After it, a reveal would make the payer
+    /// pay a hop and leave the payee with nothing.
+    function reveal(bytes32 preimage, bytes32 secret, uint64 deadline) external {
+        bytes32 key =
+            revealKey(sha256(abi.encodePacked(preimage)), keccak256(abi.encode(secret, deadline)));
+        if (revealedAt[key] != 0) return;
+        require(block.timestamp <= deadline, RevealTooLate(deadline));
+        revealedAt[key] = uint64(block.timestamp);
+        emit Revealed(key, preimage, secret);
     }
 
     /// @notice Settles at once, on the receiver's word that nothing more is owed. The sender loses
@@ -316,11 +325,16 @@ contract PaymentChannel is ReentrancyGuard {
         return _digest(abi.encode(LOCKS_TYPEHASH, id, base, keccak256(abi.encodePacked(hashes))));
     }
 
-    /// @notice When each hash's preimage was revealed, or zero.
-    function getReveals(bytes32[] calldata hashes) external view returns (uint64[] memory times) {
-        times = new uint64[](hashes.length);
-        for (uint256 i; i < hashes.length; ++i) {
-            times[i] = revealedAt[hashes[i]];
+    /// @notice What a reveal is recorded under.
+    function revealKey(bytes32 hash, bytes32 release) public pure returns (bytes32) {
+        return keccak256(abi.encode(hash, release));
+    }
+
+    /// @notice When each key was revealed, or zero.
+    function getReveals(bytes32[] calldata keys) external view returns (uint64[] memory times) {
+        times = new uint64[](keys.length);
+        for (uint256 i; i < keys.length; ++i) {
+            times[i] = revealedAt[keys[i]];
         }
     }
 
@@ -381,8 +395,9 @@ contract PaymentChannel is ReentrancyGuard {
         require(signer == configs[id].signer, InvalidVoucher(signer));
         ceiling = set.base;
         for (uint256 i; i < set.locks.length; ++i) {
-            uint64 time = revealedAt[set.locks[i].hash];
-            if (time != 0 && time <= set.locks[i].expiry) ceiling += set.locks[i].amount;
+            Lock calldata lock = set.locks[i];
+            uint64 time = revealedAt[revealKey(lock.hash, lock.release)];
+            if (time != 0 && time <= lock.expiry) ceiling += lock.amount;
         }
     }
 

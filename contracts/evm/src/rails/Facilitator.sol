@@ -54,6 +54,8 @@ contract Facilitator is Ownable2Step, ReentrancyGuard {
         /// All that this contract has ever moved for the payer.
         uint256 paid;
         uint256 time;
+        /// The nonce of the payer's next permit, or `NO_PERMITS`.
+        uint256 permitNonce;
     }
 
     /// What an account's intents share, read from calldata once.
@@ -67,6 +69,8 @@ contract Facilitator is Ownable2Step, ReentrancyGuard {
 
     /// @notice How long after its timestamp an intent can settle.
     uint256 public constant SETTLEMENT_WINDOW = 1 hours;
+    /// @notice The `permitNonce` of a token that has none.
+    uint256 public constant NO_PERMITS = type(uint256).max;
 
     bytes32 private constant INTENT_TYPEHASH = keccak256(
         "PaymentIntent(string invoice_id,address payer,uint256 amount,address token,string network,string nonce,uint256 timestamp)"
@@ -153,12 +157,19 @@ contract Facilitator is Ownable2Step, ReentrancyGuard {
         return marks[payer][_signedPart(id)];
     }
 
+    /// @dev One call, since two could fall on either side of a reorganisation, and show a permit
+    /// as used without the allowance that it gave.
     function standing(address payer, IERC20 token) external view returns (Standing memory) {
+        (bool isAnswered, bytes memory nonce) =
+            address(token).staticcall{gas: PERMIT_GAS}(abi.encodeCall(IERC20Permit.nonces, (payer)));
         return Standing({
             balance: token.balanceOf(payer),
             allowance: token.allowance(payer, address(this)),
             paid: paid[payer][address(token)],
-            time: block.timestamp
+            time: block.timestamp,
+            permitNonce: isAnswered && nonce.length == 32
+                ? abi.decode(nonce, (uint256))
+                : NO_PERMITS
         });
     }
 

@@ -13,7 +13,7 @@ import {Signing} from "./support/Signing.sol";
 abstract contract CollectLockedBehaviour is LockFixture {
     function setUp() public override {
         super.setUp();
-        channels.reveal(PREIMAGE);
+        _reveal(PREIMAGE);
     }
 
     function test_pays_the_receiver_and_stays_open() public {
@@ -67,7 +67,7 @@ abstract contract CollectLockedBehaviour is LockFixture {
     }
 
     function test_two_sets_do_not_add_up() public {
-        channels.reveal(OTHER_PREIMAGE);
+        _reveal(OTHER_PREIMAGE);
         _collect(TOTAL, _set());
         _collectCeiling(TOTAL + 1, _set(OWED, _list(_lock(OTHER_PREIMAGE, LOCKED + 1, EXPIRY))));
     }
@@ -96,13 +96,14 @@ abstract contract CollectLockedBehaviour is LockFixture {
     }
 
     function test_refuses_a_set_with_any_field_altered() public {
-        for (uint256 field; field < 5; ++field) {
+        for (uint256 field; field < 6; ++field) {
             PaymentChannel.Locks memory set = _set();
             if (field == 0) ++set.base;
             if (field == 1) set.locks[0].id = "other";
             if (field == 2) set.locks[0].hash = LockSigning.hashOf(OTHER_PREIMAGE);
             if (field == 3) ++set.locks[0].amount;
             if (field == 4) ++set.locks[0].expiry;
+            if (field == 5) set.locks[0].release = LockSigning.releaseOf(OTHER_SECRET, REVEAL_BY);
             _assertNotSigned(set);
         }
     }
@@ -160,7 +161,7 @@ abstract contract CollectLockedBehaviour is LockFixture {
     function test_reveals_and_collects_in_the_deadline_second() public {
         _as(sender).requestExit(id);
         vm.warp(DEADLINE);
-        channels.reveal(OTHER_PREIMAGE);
+        _reveal(OTHER_PREIMAGE);
         _collectCeiling(TOTAL, _set(OWED, _list(_lock(OTHER_PREIMAGE, LOCKED, DEADLINE))));
         vm.assertEq(_state().deadline, DEADLINE);
 

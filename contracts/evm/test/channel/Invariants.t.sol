@@ -104,6 +104,7 @@ contract InvariantsTest {
         }
         vm.assertGe(model.reach().lockedCollections, 1, "no lock was collected");
         vm.assertGe(model.reach().lateReveals, 1, "no preimage came late");
+        vm.assertGe(model.reach().refusedReveals, 1, "no reveal missed its deadline");
     }
 
     function _assertConserved(ChannelModel.Channel memory channel) private view returns (uint256) {

@@ -17,11 +17,16 @@ contract LockDigestTest is LockFixture {
             _list(_lock(PREIMAGE, 7, 1000), _lock(OTHER_PREIMAGE, 9, 2000));
         locks[0].id = 0x000102030405060708090a0b0c0d0e0f;
         locks[1].id = 0xf0e0d0c0b0a090807060504030201000;
+        locks[1].release = LockSigning.releaseOf(OTHER_SECRET, 2000);
         string memory json = string.concat(
             '{"id":"0x000102030405060708090a0b0c0d0e0f","amount":7,"expiry":1000,"hash":"',
             vm.toString(locks[0].hash),
+            '","release":"',
+            vm.toString(locks[0].release),
             '"},{"id":"0xf0e0d0c0b0a090807060504030201000","amount":9,"expiry":2000,"hash":"',
             vm.toString(locks[1].hash),
+            '","release":"',
+            vm.toString(locks[1].release),
             '"}'
         );
         vm.assertEq(channels.locksDigest(id, 30, locks), _digestOfJson(json));
@@ -53,6 +58,7 @@ contract LockDigestTest is LockFixture {
             '"Locks":[{"name":"channelId","type":"bytes32"},{"name":"base","type":"uint128"},'
             '{"name":"locks","type":"Lock[]"}],'
             '"Lock":[{"name":"id","type":"bytes16"},{"name":"hash","type":"bytes32"},'
+            '{"name":"release","type":"bytes32"},'
             '{"name":"amount","type":"uint128"},{"name":"expiry","type":"uint64"}]},'
             '"domain":{"name":"Farthing Channel","version":"1","chainId":31337,'
             '"verifyingContract":"',

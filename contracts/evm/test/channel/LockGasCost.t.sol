@@ -19,9 +19,9 @@ contract LockGasCostTest is LockFixture {
     }
 
     function test_revealing_costs_what_is_recorded() public {
-        channels.reveal(PREIMAGE);
+        _reveal(PREIMAGE);
         _record("reveal");
-        channels.reveal(PREIMAGE);
+        _reveal(PREIMAGE);
         _record("reveal, again");
         vm.assertEq(_revealedAt(PREIMAGE), NOW);
     }
@@ -44,7 +44,7 @@ contract LockGasCostTest is LockFixture {
         PaymentChannel.Lock[] memory locks = new PaymentChannel.Lock[](count);
         for (uint256 i; i < count; ++i) {
             locks[i] = _lock(bytes32(i), 1e6, EXPIRY);
-            channels.reveal(bytes32(i));
+            _reveal(bytes32(i));
         }
         PaymentChannel.Locks memory set = _set(OWED, locks);
         _as(operator).collectLocked(id, OWED + count * 1e6, set, "");

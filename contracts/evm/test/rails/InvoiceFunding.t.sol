@@ -19,7 +19,7 @@ contract InvoiceFundingTest is InvoiceFixture {
         _settle(_invoice(0).account());
         vm.assertEq(_balance(payee), PRICE);
         vm.assertEq(_balance(address(facilitator)), 0);
-        vm.assertEq(abi.encode(_standing()), abi.encode(FUNDS - PRICE, 4 * PRICE, PRICE, NOW));
+        vm.assertEq(abi.encode(_standing()), abi.encode(FUNDS - PRICE, 4 * PRICE, PRICE, NOW, 0));
     }
 
     function test_refuses_more_than_the_allowance() public {
@@ -34,6 +34,7 @@ contract InvoiceFundingTest is InvoiceFixture {
         _settle(_invoice(1).account());
         vm.assertEq(_balance(payee), 2 * PRICE);
         vm.assertEq(_standing().allowance, 3 * PRICE);
+        vm.assertEq(_standing().permitNonce, 1);
     }
 
     function test_pays_when_a_stranger_used_the_permit_first() public {

@@ -1,6 +1,7 @@
 // SPDX-License-Identifier: MIT OR Apache-2.0
 pragma solidity 0.8.30;
 
+import {IERC20} from "@openzeppelin/contracts/token/ERC20/IERC20.sol";
 import {SafeERC20} from "@openzeppelin/contracts/token/ERC20/utils/SafeERC20.sol";
 import {ReentrancyGuard} from "@openzeppelin/contracts/utils/ReentrancyGuard.sol";
 import {Facilitator} from "../../src/rails/Facilitator.sol";
@@ -15,6 +16,14 @@ contract InvoiceOddTokensTest is InvoiceFixture {
         OddToken(token).setQuirk(OddToken.Quirk.ReturnsNothing);
         _settle(_invoice(0).account());
         vm.assertEq(_balance(payee), PRICE);
+    }
+
+    function test_gives_the_standing_in_a_token_without_permits() public {
+        _settle(_invoice(0).account());
+        Facilitator.Standing memory standing = facilitator.standing(payer, IERC20(token));
+        vm.assertEq(standing.permitNonce, facilitator.NO_PERMITS());
+        vm.assertEq(standing.balance, FUNDS - PRICE);
+        vm.assertEq(standing.paid, PRICE);
     }
 
     function test_a_transfer_that_returns_false_is_undone() public {

@@ -38,6 +38,14 @@ contract ChannelModel {
         uint256 deferrals;
         uint256 lockedCollections;
         uint256 lateReveals;
+        uint256 refusedReveals;
+    }
+
+    /// @notice What makes a lock count.
+    struct Opening {
+        bytes32 preimage;
+        bytes32 secret;
+        uint64 deadline;
     }
 
     uint256 public constant FUNDS = 1e30;
@@ -51,8 +59,8 @@ contract ChannelModel {
     Channel[] private book;
     /// @dev Every set that a channel's signer signed, ABI-encoded. An old one stays good.
     mapping(bytes32 id => bytes[]) private sets;
-    mapping(bytes32 hash => bytes32) private preimageOf;
-    mapping(bytes32 hash => uint256 time) private revealedAt;
+    mapping(bytes32 key => Opening) private openingOf;
+    mapping(bytes32 key => uint256 time) private revealedAt;
     Reach private reached;
     mapping(address party => bool) private isBlocked;
     bool private isPaused;
@@ -317,7 +325,12 @@ contract ChannelModel {
             locks[i].hash = LockSigning.hashOf(preimage);
             locks[i].amount = _amountUpTo(room);
             locks[i].expiry = uint64(block.timestamp + _draw(8) - 1);
-            preimageOf[locks[i].hash] = preimage;
+            // Rounded up, so that some twins share a release and some locks expire before it.
+            uint64 deadline = locks[i].expiry | 1;
+            bytes32 secret = bytes32(_draw(2));
+            locks[i].release = LockSigning.releaseOf(secret, deadline);
+            openingOf[LockSigning.keyOf(locks[i])] =
+                Opening({preimage: preimage, secret: secret, deadline: deadline});
         }
         uint128 base = channel.payout + _amountUpTo(room);
         set = LockSigning.set(keyOf[channel.config.signer], CHANNELS, channel.id, base, locks);
@@ -329,10 +342,20 @@ contract ChannelModel {
         PaymentChannel.Lock memory lock = set.locks[_draw(set.locks.length)];
         uint256 time = lock.expiry + _draw(2);
         if (time > block.timestamp) vm.warp(time);
+        bytes32 key = LockSigning.keyOf(lock);
+        Opening memory opening = openingOf[key];
+        bool isRepeat = revealedAt[key] != 0;
         vm.prank(_anyone());
-        CHANNELS.reveal(preimageOf[lock.hash]);
-        if (revealedAt[lock.hash] != 0) return;
-        revealedAt[lock.hash] = block.timestamp;
+        (bool isDone,) = address(CHANNELS)
+            .call(
+                abi.encodeCall(
+                    CHANNELS.reveal, (opening.preimage, opening.secret, opening.deadline)
+                )
+            );
+        vm.assertEq(isDone, isRepeat || block.timestamp <= opening.deadline);
+        if (!isDone) ++reached.refusedReveals;
+        if (!isDone || isRepeat) return;
+        revealedAt[key] = block.timestamp;
         if (block.timestamp > lock.expiry) ++reached.lateReveals;
     }
 
@@ -359,7 +382,7 @@ contract ChannelModel {
     function _ceiling(PaymentChannel.Locks memory set) private view returns (uint128 ceiling) {
         ceiling = set.base;
         for (uint256 i; i < set.locks.length; ++i) {
-            uint256 time = revealedAt[set.locks[i].hash];
+            uint256 time = revealedAt[LockSigning.keyOf(set.locks[i])];
             if (time > 0 && time <= set.locks[i].expiry) ceiling += set.locks[i].amount;
         }
     }

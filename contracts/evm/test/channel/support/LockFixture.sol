@@ -9,7 +9,11 @@ import {LockSigning} from "./LockSigning.sol";
 abstract contract LockFixture is ChannelFixture {
     bytes32 internal constant PREIMAGE = keccak256("preimage");
     bytes32 internal constant OTHER_PREIMAGE = keccak256("other preimage");
+    bytes32 internal constant SECRET = keccak256("secret");
+    bytes32 internal constant OTHER_SECRET = keccak256("other secret");
     uint64 internal constant EXPIRY = NOW + 10 minutes;
+    /// @dev The usual release's deadline. It is after every expiry, so that the expiry decides.
+    uint64 internal constant REVEAL_BY = DEADLINE + 1 days;
     uint128 internal constant LOCKED = 7e6;
     uint128 internal constant TOTAL = OWED + LOCKED;
 
@@ -20,7 +24,11 @@ abstract contract LockFixture is ChannelFixture {
     {
         bytes32 hash = LockSigning.hashOf(preimage);
         return PaymentChannel.Lock({
-            id: bytes16(keccak256(abi.encode(hash))), hash: hash, amount: amount, expiry: expiry
+            id: bytes16(keccak256(abi.encode(hash))),
+            hash: hash,
+            release: LockSigning.releaseOf(SECRET, REVEAL_BY),
+            amount: amount,
+            expiry: expiry
         });
     }
 
@@ -67,9 +75,17 @@ abstract contract LockFixture is ChannelFixture {
         _assertBalances(ceiling, 0, DEPOSIT - ceiling);
     }
 
+    function _reveal(bytes32 preimage) internal {
+        channels.reveal(preimage, SECRET, REVEAL_BY);
+    }
+
+    function _key(bytes32 preimage) internal pure returns (bytes32) {
+        return LockSigning.keyOf(_lock(preimage, 0, 0));
+    }
+
     function _revealedAt(bytes32 preimage) internal view returns (uint64) {
-        bytes32[] memory hashes = new bytes32[](1);
-        hashes[0] = LockSigning.hashOf(preimage);
-        return channels.getReveals(hashes)[0];
+        bytes32[] memory keys = new bytes32[](1);
+        keys[0] = _key(preimage);
+        return channels.getReveals(keys)[0];
     }
 }

@@ -11,18 +11,28 @@ library LockSigning {
         return sha256(bytes.concat(preimage));
     }
 
+    function releaseOf(bytes32 secret, uint64 deadline) internal pure returns (bytes32) {
+        return keccak256(bytes.concat(secret, bytes32(uint256(deadline))));
+    }
+
+    function keyOf(PaymentChannel.Lock memory lock) internal pure returns (bytes32) {
+        return keccak256(bytes.concat(lock.hash, lock.release));
+    }
+
     function digest(
         PaymentChannel channels,
         bytes32 id,
         uint128 base,
         PaymentChannel.Lock[] memory locks
     ) internal view returns (bytes32) {
-        bytes memory lockType = "Lock(bytes16 id,bytes32 hash,uint128 amount,uint64 expiry)";
+        bytes memory lockType =
+            "Lock(bytes16 id,bytes32 hash,bytes32 release,uint128 amount,uint64 expiry)";
         bytes memory hashes;
         for (uint256 i; i < locks.length; ++i) {
             PaymentChannel.Lock memory lock = locks[i];
-            bytes memory fields =
-                abi.encode(keccak256(lockType), lock.id, lock.hash, lock.amount, lock.expiry);
+            bytes memory fields = abi.encode(
+                keccak256(lockType), lock.id, lock.hash, lock.release, lock.amount, lock.expiry
+            );
             hashes = bytes.concat(hashes, keccak256(fields));
         }
         bytes32 typehash =
