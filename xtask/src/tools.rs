@@ -42,8 +42,25 @@ pub fn install_for_tests() -> Result<()> {
     if postgres_folder().is_err() {
         apt("postgresql")?;
     }
+    kubo()?;
     erc8004_abis()?;
     python_tool("python", "").map(drop)
+}
+
+/// Installs Kubo, the IPFS daemon, unless it is on `PATH`.
+fn kubo() -> Result<()> {
+    let folder = target_dir()?.join("kubo");
+    if which::which("ipfs").is_ok() || folder.join("bin/ipfs").exists() {
+        return Ok(());
+    }
+    ensure!(
+        which::which("micromamba").is_ok(),
+        "the tests need Kubo: put its `ipfs` on PATH, or `micromamba`, which will install it"
+    );
+    command("micromamba", "create -y -p")
+        .arg(&folder)
+        .args(["-c", "conda-forge", "kubo=0.40.1"])
+        .run()
 }
 
 /// Unpacks ERC-8004's published ABIs. Installing their package would bring a whole IPFS node.
