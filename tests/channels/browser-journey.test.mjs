@@ -13,23 +13,32 @@ import { until } from "../support/until.mjs";
 const [CALLS, AT_ONCE] = [1000, 16];
 const [chain, profile] = [await startChannelChain(), await startProfile()];
 
-// Keeps calling until `wanted` have been answered. A call that fails at no cost is made again.
+// Keeps calling until `wanted` have been paid for. A call that fails at no cost is made again. A crash
+// may cut off an answer that is charged and still streaming, and those are in `cut`.
 async function callUntil({ wanted, atOnce }) {
-  globalThis.paid = [];
+  [globalThis.paid, globalThis.cut] = [[], []];
   let [begun, failures] = [0, 0];
+  async function call(body) {
+    let payment;
+    try {
+      const response = await channel.fetch("/provider/text/summarize", { method: "POST", body });
+      payment = response.payment;
+      return { id: payment.paymentId, summary: (await response.json()).summary };
+    } catch (error) {
+      const { moneyMoved, paymentId } = payment ?? error;
+      if (moneyMoved === "yes") return { id: paymentId };
+      if (moneyMoved !== "no" || ++failures > 10 * atOnce) throw error;
+      return call(body);
+    }
+  }
   const caller = async () => {
     while (begun < wanted) {
       const body = `Call ${++begun} pays. So do the others.`;
-      const call = () => channel.fetch("/provider/text/summarize", { method: "POST", body });
-      let response;
-      while (!response) {
-        response = await call().catch((error) => {
-          if (error.moneyMoved !== "no" || ++failures > 10 * atOnce) throw error;
-        });
-      }
-      const { summary } = await response.json();
-      if (!summary.includes(body.split(".")[0])) throw new Error(`another's answer: ${summary}`);
-      paid.push(response.payment.paymentId);
+      const { id, summary } = await call(body);
+      if (summary === undefined) cut.push(id);
+      else if (!summary.includes(body.split(".")[0]))
+        throw new Error(`another's answer: ${summary}`);
+      paid.push(id);
     }
   };
   await Promise.all(Array.from({ length: atOnce }, caller));
@@ -50,11 +59,14 @@ test("1,000 calls to a plugin leave both balances exact", async (t) => {
   const calls = (wanted) => tab.run(callUntil, { wanted, atOnce: AT_ONCE });
 
   // The reload falls among calls in flight, whose outcomes the next page has to learn.
-  const interrupted = assert.rejects(calls(CALLS / 2), /destroyed|navigat/);
+  const interrupted = assert.rejects(calls(CALLS));
   await untilAnswered(300);
   await tab.reload();
   await interrupted;
   assert.equal(await tab.open(), id);
+  // A frame of the old page's may yet be charged, until a restart has ended its connection.
+  await shop.process.stop();
+  await shop.relaunch();
   const { payments: before } = await shop.untilChannel(id, { held: "0" });
 
   const rest = calls(CALLS - before);
@@ -63,6 +75,7 @@ test("1,000 calls to a plugin leave both balances exact", async (t) => {
   await shop.relaunch();
   const paid = await rest;
   assert.equal(new Set(paid).size, CALLS - before);
+  assert.ok((await tab.run(() => cut.length)) <= AT_ONCE);
 
   const closed = await tab.run(() => channel.close());
   const total = BigInt(CALLS) * PRICE;

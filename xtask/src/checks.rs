@@ -36,7 +36,10 @@ pub fn test() -> Result<()> {
     command("cargo", "test --locked --workspace").run()?;
     // The same selection of packages as above, so nothing is compiled again with other features.
     command("cargo", "build --locked --workspace --bins").run()?;
-    command("node", "--test --test-reporter=spec --test-concurrency=2").args(system_tests()?).run()
+    let mut node = command("node", "--test --test-reporter=spec --test-concurrency=2");
+    // The usual message names every file, which would push the failures off the screen.
+    ensure!(node.args(system_tests()?).status()?.success(), "the system tests above failed");
+    Ok(())
 }
 
 /// Runs the benchmarks on a release build.

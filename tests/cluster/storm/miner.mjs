@@ -25,7 +25,8 @@ export async function paymentEvents(chain, { facilitator }, rail, fromBlock) {
   return events.map((event) => ({ ...event, mark: markOf(event.args) }));
 }
 
-export async function startMiner(chain) {
+// `node` is the tap through which the sellers see the chain.
+export async function startMiner(chain, node) {
   await chain.rpc("evm_setAutomine", false);
   let isMining = true;
   let lastTurn = Promise.resolve();
@@ -65,7 +66,8 @@ export async function startMiner(chain) {
     atBlockWith(eventsFrom, async (before) => {
       if (depth > 1) await chain.mine(depth - 1);
       await noticed(before);
-      await chain.rpc("anvil_reorg", depth, []);
+      // Anvil shows a half-empty state while it reorganises, which no real node does.
+      await node.alone(() => chain.rpc("anvil_reorg", depth, []));
       return before.length - (await eventsFrom(before[0].blockNumber)).length;
     });
 

@@ -8,6 +8,7 @@ import { runJson } from "../../support/cli.mjs";
 import { exportPayments } from "../../support/export.mjs";
 import { configure } from "../../support/gateway.mjs";
 import { BATCH, batchAbi, startRailChain } from "../../support/rails.mjs";
+import { startRpcTap } from "../../support/rpc-tap.mjs";
 import { until } from "../../support/until.mjs";
 import { buy, planCalls, refund } from "./buyers.mjs";
 import { DEPOSIT } from "./channel.mjs";
@@ -73,10 +74,11 @@ export async function runStorm({ roles, postgres }) {
   const chain = await startRailChain({ multicall: true });
   const payers = await Promise.all(Array.from({ length: PAYERS }, () => chain.wallet(FUNDS)));
   const providers = await startProviders();
+  const node = await startRpcTap(chain);
   const setup = await configure(chain, {
     providers: providers.tables,
     network: {
-      ...{ confirmations: CONFIRMATIONS, poll_ms: 100, rpc_timeout_ms: 30_000 },
+      ...{ rpc: [node.url], confirmations: CONFIRMATIONS, poll_ms: 100, rpc_timeout_ms: 30_000 },
       channels: {
         watch_secs: 1,
         collect_after_secs: 2,
@@ -92,7 +94,7 @@ export async function runStorm({ roles, postgres }) {
   const { contracts } = await runJson(["deploy", "--config", setup.file]);
   await fundRails(chain, payers, contracts);
   const eventsOn = (rail, fromBlock) => paymentEvents(chain, contracts, rail, fromBlock);
-  const miner = await startMiner(chain);
+  const miner = await startMiner(chain, node);
   const replicas = Object.entries(roles).map(([name, role]) => new Replica(setup, name, role));
   await Promise.all(replicas.map((replica) => replica.running));
   const gateways = replicas.filter((replica) => replica.sells);

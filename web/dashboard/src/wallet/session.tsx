@@ -54,7 +54,10 @@ export function WalletProvider({ children }: { children: ComponentChildren }) {
     };
   }, [offered, link]);
   useEffect(() => {
-    link?.wallet.subscribe(() => setChanges((count) => count + 1));
+    const redraw = () => setChanges((count) => count + 1);
+    link?.wallet.subscribe(redraw);
+    // An effect runs after the paint, and the wallet may have moved in between.
+    redraw();
     return () => link?.wallet.close();
   }, [link]);
 
