@@ -69,6 +69,10 @@ named_enum! {
         ChannelBusy = "channel_busy",
         /// No channels lead to the payee, or every route that was tried has failed.
         NoRoute = "no_route",
+        /// A negotiation failed, or an agreement does not hold for this call.
+        NoAgreement = "no_agreement",
+        /// An operator's policy bars the peer or its wallet.
+        PeerForbidden = "peer_forbidden",
         /// The channel has nothing left to give back.
         NothingToRefund = "nothing_to_refund",
         /// The wallet's transaction was refused, failed or was not mined in time.

@@ -45,6 +45,7 @@ mod seal;
 mod signature;
 mod state;
 mod terms;
+pub mod trade;
 pub mod transaction;
 mod window;
 pub mod wire;

@@ -124,11 +124,11 @@ impl Node {
     }
 
     /// When each preimage was revealed, and the time of the block that shows that.
-    pub(crate) async fn reveals(&self, hashes: Vec<B256>) -> Result<(Vec<(B256, u64)>, u64)> {
+    pub(crate) async fn reveals(&self, keys: Vec<B256>) -> Result<(Vec<(B256, u64)>, u64)> {
         let (block, asked) =
-            (self.block("latest").await?, contract::getRevealsCall { hashes: hashes.clone() });
+            (self.block("latest").await?, contract::getRevealsCall { keys: keys.clone() });
         let times = self.read_in(json!(block.number), ADDRESS, asked).await?;
-        Ok((hashes.into_iter().zip(times).collect(), block.timestamp.saturating_to()))
+        Ok((keys.into_iter().zip(times).collect(), block.timestamp.saturating_to()))
     }
 
     pub(crate) async fn state(&self, id: B256) -> Result<State> {

@@ -3,15 +3,15 @@
 use std::{sync::Arc, time::Duration};
 
 use farthing_core::{
-    Address, B256, Quoted, Result,
+    B256, Quoted, Result,
     channel::ChannelConfig,
     error,
     wire::{
-        Agent, AgentsQuery, Audit, AuditQuery, Call, ChannelAnnounce, EdgesQuery, Message, Offer,
+        Agent, AgentsQuery, Audit, AuditQuery, ChannelAnnounce, EdgesQuery, Message, Offer,
         OffersQuery,
     },
 };
-use libp2p::identity::Keypair;
+use libp2p::{StreamProtocol, identity::Keypair};
 
 use crate::{
     CALLS, Host, PeerAddress,
@@ -42,7 +42,15 @@ impl Visit {
     }
 
     pub(crate) async fn ask(&self, message: impl Into<Message>) -> Result<Message> {
-        let answered = self.connection.exchange(CALLS, &message.into().to_frame()?, PROMPT).await;
+        self.ask_on(CALLS, message.into()).await
+    }
+
+    pub(crate) async fn ask_on(
+        &self,
+        protocol: StreamProtocol,
+        message: Message,
+    ) -> Result<Message> {
+        let answered = self.connection.exchange(protocol, &message.to_frame()?, PROMPT).await;
         let (answer, exchange) =
             answered.map_err(|lost| unreachable(&self.address, &lost.cause))?;
         exchange.finish();
@@ -57,14 +65,13 @@ impl Visit {
         }
     }
 
-    /// Whom it has a call paid to, in the token of a channel.
-    pub(crate) async fn payee_of(&self, call: &Call, config: &ChannelConfig) -> Result<Address> {
-        let provider = call.path.split(['/', '?']).nth(2).unwrap_or_default();
+    /// Its offer for a provider, in the token of a channel.
+    pub(crate) async fn offer_for(&self, provider: &str, config: &ChannelConfig) -> Result<Offer> {
         let fits = |offer: &Offer| {
             (offer.chain_id, offer.token) == (config.chain_id, config.token)
                 && offer.providers.iter().any(|name| name == provider)
         };
-        self.offers().await?.into_iter().find(fits).map(|offer| offer.receiver).ok_or_else(|| {
+        self.offers().await?.into_iter().find(fits).ok_or_else(|| {
             error!(
                 NoAcceptableOffer,
                 "the peer sells {} for no token of this channel",

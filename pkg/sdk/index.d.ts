@@ -1,5 +1,5 @@
 export type { AnySigner } from "./adapter.js";
-export type { Agent, Announcement, Channel, ChannelReceipt, ChannelRequestInit, ChannelResponse, ChannelState, ChannelStatus, LoadChannelOptions, OpenChannelOptions, Provider, ReceiptChain, Sum, WatchAgentsOptions, } from "./channel/types.js";
+export type { Agent, Agreement, Announcement, Channel, ChannelReceipt, ChannelRequestInit, ChannelResponse, ChannelState, ChannelStatus, LoadChannelOptions, NegotiateOptions, OpenChannelOptions, Provider, ReceiptChain, Sum, WatchAgentsOptions, } from "./channel/types.js";
 export { initChannels, listAgents, listChannels, loadChannel, openChannel, watchAgents, } from "./channels.js";
 export { type ErrorCode, FarthingError, type MoneyMoved } from "./error.js";
 export { init, type WasmSource } from "./load.js";

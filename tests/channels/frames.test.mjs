@@ -159,21 +159,11 @@ test("an unknown type is unsupported", async () => {
   }
 });
 
-const [payment_hash, timeout, negotiation_id] = [randomBytes(32), nowSecs() + 60, "a-negotiation"];
+const [payment_hash, timeout] = [randomBytes(32), nowSecs() + 60];
 const NOT_SERVED = {
   PAYMENT_ACK: { channel_id, nonce: 1, status: "accepted" },
   HTLC_CANCEL: { channel_id },
   CHANNEL_ANNOUNCE: { channel_id, peer_a: peer.id, peer_b: peer.remoteId, capacity: 500 },
-  NEGOTIATE_PROPOSE: {
-    negotiation_id,
-    service_type: "weather",
-    proposed_price: 1,
-    channel_deposit: 500,
-    timeout,
-  },
-  NEGOTIATE_COUNTER: { negotiation_id, counter_price: 1 },
-  NEGOTIATE_ACCEPT: { negotiation_id },
-  NEGOTIATE_REJECT: { negotiation_id },
 };
 for (const [type, data] of Object.entries(NOT_SERVED)) {
   test(`${type} is read, and is unsupported`, async () => {

@@ -9,6 +9,7 @@ import { openNode, startChannelChain } from "../support/channels.mjs";
 import { runJson, scratchFile } from "../support/cli.mjs";
 import { startVisits } from "../support/dashboard.mjs";
 import { ROGUE } from "../support/gateway.mjs";
+import { openPeer } from "../support/network.mjs";
 import { startServer } from "../support/server.mjs";
 import { defaults, openShop, PRICE } from "../support/shop.mjs";
 
@@ -157,4 +158,19 @@ test("another origin cannot read or use the operator API, or frame the dashboard
   const blocked = page.waitForEvent("requestfailed", (it) => it.url() === dashboardOf(shop));
   await page.setContent(`<iframe src="${dashboardOf(shop)}"></iframe>`);
   assert.match((await blocked).failure().errorText, /BLOCKED_BY_RESPONSE/);
+});
+
+test("draws the agents and their channels as they appear, or says that there is no node", async (t) => {
+  const [hub, seller] = [
+    await openPeer(t, chain),
+    await openPeer(t, chain, { providers: { tides: {} } }),
+  ];
+  const user = await enter(t, hub, "network");
+  await user.sees("Agents: 1. Channels: 0.");
+  await hub.link(seller);
+  await user.sees("Agents: 2. Channels: 1.");
+  await user.row(seller.wallet.address, "tides", "0.5");
+  const drawn = (shape) => user.page.locator(`.graph ${shape}`).count();
+  assert.deepEqual([await drawn("circle"), await drawn("path")], [2, 1]);
+  await (await enter(t, await openShop(t, chain), "network")).sees("This process runs no node.");
 });

@@ -91,6 +91,7 @@ test("each page has no serious violation, fits its width, and asks no one else",
   for (const [view, text] of Object.entries({
     payments: "POST /summarize",
     peers: "Collected",
+    network: "This node",
     budgets: "agent research",
   })) {
     await go(`operate/${view}`);

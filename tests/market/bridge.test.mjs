@@ -5,7 +5,7 @@ import { createPublicKey, verify } from "node:crypto";
 import { test } from "node:test";
 import { decodeBase58, toBeArray } from "ethers";
 import { getAddress, hexToBytes, recoverMessageAddress } from "viem";
-import { peerIdOf } from "../support/channel-cli.mjs";
+import { assertHas, cliBuyer, peerIdOf } from "../support/channel-cli.mjs";
 import { openNode } from "../support/channels.mjs";
 import { scratchFolder } from "../support/cleanup.mjs";
 import { runJson, scratchFile } from "../support/cli.mjs";
@@ -172,4 +172,38 @@ test("the proof ends when the agent moves, in the gateway's file and in a copy",
   const host = await startServer((_, response) => response.end(copy));
   await setUri({ owner: heir, agentId: shop.agentId }, host.url);
   assert.deepEqual(await provenPeers(shop), [null, null]);
+});
+
+test("a listed node is among the peers, and the trust that it has earned is published on request", async (t) => {
+  const market = { private_addresses: ["127.0.0.1"] };
+  const [seller, buyer] = [
+    await openListedShop(t, chain, { open: openNode, market }),
+    await cliBuyer(chain),
+  ];
+  await setUri(seller, seller.url + WELL_KNOWN);
+  const listed = async () =>
+    (await seller.ask("/peers")).find(({ id }) => id === peerIdOf(seller.tcp));
+  assertHas(await until("its file is indexed", listed), {
+    source: "marketplace",
+    address: seller.tcp.split("/p2p/")[0],
+  });
+
+  const [id, env] = [
+    await buyer.open(seller.tcp),
+    { FARTHING_MARKETPLACE: chain.market.marketplace },
+  ];
+  const { payment } = await buyer.json(buyer.fetchArgs(id), { env });
+  await buyer.run(buyer.fetchArgs(id, "/provider/weather/broken"));
+  const [{ trust, failures }] = (await buyer.json(["network", "trust"])).peers;
+  const rating = [
+    "market",
+    "rate",
+    payment.payment_id,
+    "--trust",
+    "--private-address",
+    "127.0.0.1",
+  ];
+  const { score } = await buyer.json(rating, { env });
+  assert.deepEqual([score, failures], [Math.round(trust * 100), 1]);
+  assertHas(await show(["--agent", seller.agentId]), { ratings: 1, rating: score });
 });

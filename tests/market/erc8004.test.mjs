@@ -148,3 +148,6 @@ test("has sent the registries only what their ABIs encode", () => {
   const all = "getClients getSummary giveFeedback ownerOf register setAgentURI tokenURI";
   assert.deepEqual([...used].sort(), all.split(" "));
 });
+
+test("gives no trust as a score to an agent that has proven no node", () =>
+  fan.refused(/has proven no node/, "erc8004", "rate", 0, "--trust"));

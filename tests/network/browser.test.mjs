@@ -13,7 +13,9 @@ import { until } from "../support/until.mjs";
 const TIDES = "/provider/tides/forecast";
 const [chain, profile] = [await startChannelChain(), await startProfile()];
 const hub = await openPeer(null, chain, { providers: { news: {} } });
-const weather = await openPeer(null, chain);
+const weather = await openPeer(null, chain, {
+  providers: { weather: { negotiation: { max_discount: 0.4 } } },
+});
 const tides = await openPeer(null, chain, {
   providers: { tides: { description: "High and low", prices: { "GET /forecast": "0.002 USDC" } } },
 });
@@ -176,4 +178,21 @@ test("one channel buys from both sellers, and closes with every balance exact", 
     await chain.untilSettled(id);
     assert.equal(await seller.earned(), earnings[index]);
   }
+});
+
+test("a page negotiates with a seller behind the hub, and then pays that price", async (t) => {
+  await hub.untilHeard(await hub.link(weather));
+  const tab = await (await newVisitor(t, profile, chain, hub)).tab();
+  await tab.open();
+  const [refusal, agreed, payment] = await tab.run(
+    async ([path, to]) => [
+      await failureOf(channel.negotiate("/provider/news/forecast", { max: "0.0006 USDC" })),
+      await channel.negotiate(path, { max: "0.0006 USDC", to }),
+      (await channel.fetch(path, { to })).payment,
+    ],
+    [FORECAST, weather.ws],
+  );
+  assertHas(refusal, { code: "no_agreement", moneyMoved: "no" });
+  assertHas(agreed, { price: "0.0006 USDC", service: null });
+  assertHas(payment, { amount: "610", fee: "10", moneyMoved: "yes" });
 });

@@ -1,4 +1,4 @@
-// Mistakes in `forward` and `announce_secs`, and a node that was not told to forward.
+// Mistakes in the keys of the agent network, and a node that was not told to forward.
 
 import assert from "node:assert/strict";
 import { test } from "node:test";
@@ -28,6 +28,14 @@ rpc = ["${chain.url}"]
 [networks.base-sepolia.channels]
 challenge_secs = 3600
 forward = { pay_to = "${PAY_TO}", fee = "0.0001 USDC", fee_ppm = 1000 }
+
+[providers.weather]
+upstream = "http://127.0.0.1:9"
+network = "base-sepolia"
+pay_to = "${newAccount().address}"
+prices = { "GET /forecast" = "0.001 USDC" }
+dynamic_price = { trust_discount = 0.2, congestion_premium = 0.5, capacity = 10 }
+negotiation = { max_discount = 0.3, min_deposit = "2 USDC", route = "/haggle" }
 `;
 
 // What is replaced, by what, the key whose line is named, and the message.
@@ -44,6 +52,18 @@ const MISTAKES = {
   "a fee that is too precise": ["0.0001 USDC", "0.0000001 USDC", "forward", /6 decimals/],
   "a fee in another token": ["0.0001 USDC", "1 DAI", "forward", /not in USDC/],
   "a share above the whole": ["= 1000 }", "= 1000001 }", "forward", /not from 0 to 1000000/],
+  "a discount as a percentage": ["= 0.2,", "= 20,", "dynamic_price", /share below 1/],
+  "a discount of everything": ["= 0.3,", "= 1,", "negotiation", /share below 1/],
+  "a premium below zero": ["= 0.5,", "= -0.5,", "dynamic_price", /no number/],
+  "no capacity": ["= 10 }", "= 0 }", "dynamic_price", /0 is not from 1/],
+  "a deposit with no token": ["2 USDC", "2", "negotiation", /names no token/],
+  "a route that is no path": ['"/haggle"', '"haggle"', "negotiation", /is a path/],
+  "two kinds of pricing": [
+    "prices =",
+    "price_factors = {}\nprices =",
+    "negotiation",
+    /state one price/,
+  ],
   "no time between announcements": ["= 100\n", "= 0\n", "announce_secs", /0 is not from 1 to 100/],
   "announcements too far apart": ["= 100\n", "= 101\n", "announce_secs", /101 is not from 1 to/],
 };

@@ -268,6 +268,15 @@ test("a third node follows a channel's receipts, counts the gaps and keeps a for
     missing: 2,
     fork: [fifth, rival].map(shown),
   });
+
+  const [dispute] = await until("the seller disputes it", async () => {
+    const disputes = await seller.ask("/disputes");
+    return disputes[0]?.state === "decided" && disputes;
+  });
+  assert.deepEqual(
+    [dispute.grievance, dispute.awarded, dispute.evidence.receipts],
+    ["fork", String(fifth.amount), [fifth, rival].map(shown)],
+  );
 });
 
 test("with publish_receipts = false, a node publishes none and shows none", async (t) => {

@@ -5,7 +5,7 @@ import { test } from "node:test";
 import { newAccount } from "../support/chain.mjs";
 import { assertHas } from "../support/channel-cli.mjs";
 import { startChannelChain } from "../support/channels.mjs";
-import { bytes } from "../support/js-buyer.mjs";
+import { bytes, nowSecs } from "../support/js-buyer.mjs";
 import { cancelled, carried, FEE, LIFE_SECS, OVER_SECS, openRoute } from "../support/js-locks.mjs";
 import { accepted, rejected } from "../support/js-peer.mjs";
 
@@ -34,8 +34,9 @@ test("a lock that is proposed again is passed on once, and over no other route",
   const rerouted = { ...payment, legs: [{ channel_id: bytes(direct), amount: 2000 }] };
   const set = await payer.sign();
   await takesNothing(async () => {
-    const { type, preimage } = await payer.propose(payment, set);
+    const { type, preimage } = await payer.open(payment);
     assert.deepEqual([type, preimage], ["HTLC_FULFILL", payment.preimage]);
+    cancelled(await payer.propose(payment, set), "invalid_voucher", ids[2]);
     cancelled(await payer.propose(rerouted), "payment_replayed");
   });
 
@@ -86,21 +87,39 @@ test("each node refuses too small a fee and too short an expiry", async () => {
   assert.deepEqual(await route.lockStates(), [["held", "held", "held"], ["held"], []]);
 });
 
+test("a payee takes no lock whose secret is wrong, or cannot be revealed until it expires", async () => {
+  const sound = payer.lock(await payer.bill(3000));
+  const early = payer.lock(await payer.bill(3000, false, nowSecs() + 1), {
+    lifeSecs: LIFE_SECS + 599,
+  });
+  for (const payment of [sound, early]) accepted(await payer.propose(payment));
+  await takesNothing(async () => {
+    assertHas(await payer.open({ ...sound, seed: early.seed }), { name: "invalid_voucher" });
+    assertHas(await payer.open(early), { name: "invalid_voucher" });
+  });
+});
+
 test("a twin that is revealed in time costs its payer alone, and a hidden or late lock nobody", async () => {
   const first = await payer.obtain(8000);
-  cancelled(await payer.propose(payer.lock(first)), "payment_replayed", ids[2]);
+  accepted(await payer.propose(payer.lock(first)));
   await pay(first);
 
   const neverCalled = await payer.hold();
   // Only a call gives a preimage out, so the lock that is revealed late is a paid call's twin.
   const called = await pay(await payer.call(await payer.hold()));
   accepted(await payer.propose(payer.lock(called)));
+  // What a reveal makes public does not fetch the answer.
+  assert.equal((await payer.resend(called)).status, 200);
+  assert.equal((await payer.resend({ ...called, seed: called.secret })).type, "ERROR");
   assert.equal(payee.upstream.requests.length, 1);
 
-  await payer.reveal(first);
+  // A secret that was kept opens nothing, even with the preimage.
+  assert.ok(await payer.reveal({ ...called, secret: neverCalled.secret }));
+  assert.equal(await route.revealedAt(called), 0);
+  assert.ok(await payer.reveal(first));
   // With no block in between, so that nobody has decided the lock before its preimage is there.
-  await chain.rpc("evm_increaseTime", LIFE_SECS + 10);
-  await payer.reveal(called);
+  await chain.rpc("evm_increaseTime", LIFE_SECS - 230);
+  assert.equal(await payer.reveal(called), false);
   await chain.skip(OVER_SECS);
 
   // The payee claims one twin, though the last hop must count on its claiming both.

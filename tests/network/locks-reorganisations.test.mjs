@@ -78,7 +78,7 @@ test("a reveal that is undone is sent again, also when the undone blocks passed 
   await end();
 });
 
-test("a reveal that comes back after the payee's expiry leaves the money with the last hop", async (t) => {
+test("a reveal that is undone until after the payee's expiry costs the payer nothing", async (t) => {
   const { chain, route, payment, lastExpiry, untilPayeeHasLooked, end } = await setUp(t);
   const start = await chain.rpc("evm_snapshot");
   await chain.skip(31);
@@ -90,8 +90,8 @@ test("a reveal that comes back after the payee's expiry leaves the money with th
   await chain.rpc("evm_setNextBlockTimestamp", lastExpiry + 1);
   await chain.mine();
   await chain.client.setAutomine(true);
-  await whileMining(chain, () => route.untilRevealed(payment));
-  const late = (await route.revealedAt(payment)) - lastExpiry;
-  assert.ok(late > 0 && late <= 120, `it came ${late} s after the last lock's expiry`);
-  await end([5020, 5010, 0]);
+  await untilPayeeHasLooked();
+  assert.equal(await route.payer.reveal(payment), false);
+  await end([0, 0, 0]);
+  assert.equal(await route.revealedAt(payment), 0);
 });

@@ -15,7 +15,7 @@ const peers = await Promise.all([
   selling("weather", { fee: "0.00001 USDC" }),
   selling("tides", { fee: undefined, fee_ppm: 1000 }),
   selling("pollen", { fee: "0.000007 USDC", fee_ppm: 2500 }),
-  selling("radar"),
+  openPeer(null, chain, { providers: { radar: { negotiation: { max_discount: 0.2 } } } }),
   selling("aurora"),
 ]);
 // No channel leads to `island`, which only gossips.
@@ -163,6 +163,16 @@ test("there is no route to a peer with no channel, or for more than the hops hav
   }
   const { message } = await buyer.refusal(fetchArgs("any", "/provider/unheard/forecast"));
   assert.match(message, /knows no such peer/);
+  await assertAtRest();
+});
+
+test("a price that is negotiated with the far end is paid by the route, with each hop's fee", async () => {
+  const bid = ["network", "negotiate", RADAR, "--peer", payee.tcp, "--max", "0.0008 USDC"];
+  const { id, amount } = await buyer.json(bid);
+  assert.equal(amount, "800");
+  assertHas((await buyer.json(fetchArgs(payee.id))).payment, { amount: "820", fee: "20" });
+  count([820n, 810n, 809n, 800n]);
+  await buyer.json(["network", "agreements", "--end", id]);
   await assertAtRest();
 });
 

@@ -8,7 +8,7 @@ import { cliBuyer } from "../support/channel-cli.mjs";
 import { openNode } from "../support/channels.mjs";
 import { configure, serve } from "../support/gateway.mjs";
 import { openListedShop, startMarketChain } from "../support/market.mjs";
-import { farthing } from "../support/process.mjs";
+import { farthing, ROOT } from "../support/process.mjs";
 import { defaults, openShop } from "../support/shop.mjs";
 import { until } from "../support/until.mjs";
 
@@ -26,7 +26,10 @@ await until("the listing is indexed", isIndexed);
 
 const IDS = {
   "/payments/{id}/retry": retried.id,
+  "/channels/{id}": channelId,
   "/channels/{id}/close": channelId,
+  "/receipts/{id}": channelId,
+  "/network/receipts/{id}": channelId,
   "/market/listings/{id}": trader.listingId,
 };
 const OPEN = ["/health", "/ready", "/openapi.json"];
@@ -82,29 +85,11 @@ function listeningPorts({ pid }) {
 }
 
 test("the description has the routes of the manual", () => {
-  assert.deepEqual(operations.map(({ method, template }) => `${method} ${template}`).sort(), [
-    "GET /audit",
-    "GET /budgets",
-    "GET /channels",
-    "GET /health",
-    "GET /market",
-    "GET /market/listings",
-    "GET /market/listings/{id}",
-    "GET /metrics",
-    "GET /networks",
-    "GET /networks/{name}/payers/{address}",
-    "GET /networks/{name}/revenue",
-    "GET /payments",
-    "GET /payments.csv",
-    "GET /payments/{id}",
-    "GET /peers",
-    "GET /ready",
-    "POST /channels/{id}/close",
-    "POST /networks/{name}/payers/{address}/forgive",
-    "POST /networks/{name}/reconcile",
-    "POST /payments/{id}/retry",
-    "POST /payments/{id}/write-off",
-  ]);
+  const manual = readFileSync(join(ROOT, "docs/operations.md"), "utf8");
+  const rows = manual.split("## Operator API")[1].match(/^\| `[A-Z][^|]+/gm);
+  const documented = rows.flatMap((row) => row.match(/(?<=`)[A-Z]+ [^`]+/g));
+  const described = operations.map(({ method, template }) => `${method} ${template}`);
+  assert.deepEqual(described.sort(), documented.sort());
 });
 
 test("every route but three refuses a token that is missing or wrong", async () => {
@@ -135,12 +120,18 @@ test("the public port serves none of the operator's routes, even with the token"
   assert.ok(!("debt" in (await shop.status(retried.id))));
 });
 
+// The rest need a body or other nodes, and tests/network/api.test.mjs runs them.
+const isSelfContained = ({ method, template }) =>
+  method === "GET"
+    ? !/^\/(events|ipfs|network\/route)|car$/.test(template)
+    : /^\/(payments|networks|channels.*close)/.test(template);
+
 test("every described route answers as its schema says", async () => {
-  for (const { path, method, responses } of operations) {
-    const response = await (/^\/(channels|market|peers)/.test(path) ? trader : shop).admin(
-      path,
-      method,
-    );
+  for (const { path, method, responses } of operations.filter(isSelfContained)) {
+    const response = await (/^\/(channels|market|peers|node|network\/|receipts)/.test(path)
+      ? trader
+      : shop
+    ).admin(path, method);
     const [[type, { schema }]] = Object.entries(responses[200].content);
     assert.equal(response.status, 200, path);
     assert.equal(response.headers.get("content-type").split(";")[0], type, path);

@@ -4,12 +4,13 @@ import assert from "node:assert/strict";
 import { readFileSync } from "node:fs";
 import { join } from "node:path";
 import { test } from "node:test";
-import { keccak256 } from "viem";
+import { keccak256, toFunctionSelector } from "viem";
 import { newAccount, USDC } from "../support/chain.mjs";
 import { assertHas, cliBuyer } from "../support/channel-cli.mjs";
 import { nowSecs } from "../support/payments.mjs";
-import { openRailShop, startRailChain } from "../support/rails.mjs";
-import { PRICE } from "../support/shop.mjs";
+import { facilitatorAbi, openRailShop, startRailChain } from "../support/rails.mjs";
+import { startRpcTap } from "../support/rpc-tap.mjs";
+import { emptyWallet, PRICE } from "../support/shop.mjs";
 import {
   fromHeader,
   invoiceHeaders,
@@ -262,4 +263,16 @@ test("offers and refused intents write nothing", async (t) => {
     assert.equal(await outcomeOf(quiet.urlOf(), { headers }), `402 ${code}`);
   }
   assert.deepEqual(files(), before);
+});
+
+test("funds that go between their reading and the simulation are called insufficient", async (t) => {
+  const node = await startRpcTap(chain);
+  const own = await openRailShop(t, chain, { network: { rpc: [node.url] } });
+  const payer = await chain.wallet(FUNDS);
+  await chain.sendAs(payer, "approve", own.contracts.facilitator, FUNDS);
+  const payment = await prepare(payer, { payee: own.seller }, own.urlOf());
+  const settle = toFunctionSelector(facilitatorAbi.find(({ name }) => name === "settle"));
+  node.before = (call) => JSON.stringify(call).includes(settle) && emptyWallet(chain, payer);
+  assert.equal(await outcomeOf(own.urlOf(), payment), "402 insufficient_funds");
+  assert.equal(await chain.balanceOf(payer.address), 0n);
 });

@@ -2,7 +2,7 @@
 
 import assert from "node:assert/strict";
 import { randomBytes } from "node:crypto";
-import { decodeFunctionData, keccak256, sha256, toHex } from "viem";
+import { decodeFunctionData, encodePacked, keccak256, sha256, toHex } from "viem";
 import { USDC } from "./chain.mjs";
 import { assertHas, FUNDS as NODE_FUNDS } from "./channel-cli.mjs";
 import { channelAbi } from "./channels.mjs";
@@ -14,10 +14,11 @@ import { until } from "./until.mjs";
 export const FEE = Number(NODE_FEE);
 // The life of the payer's lock, on a route of three channels. The last one's is 600 s.
 export const LIFE_SECS = 840;
+const LAST_SECS = 600;
 // By then every lock is over, also for its sender.
 export const OVER_SECS = 2200;
 
-const HASHES_QUERY = 39;
+const [HASH_QUERY, ARRIVAL] = [39, 49];
 const LOCK_TYPES = {
   Locks: [
     { name: "channelId", type: "bytes32" },
@@ -27,6 +28,7 @@ const LOCK_TYPES = {
   Lock: [
     { name: "id", type: "bytes16" },
     { name: "hash", type: "bytes32" },
+    { name: "release", type: "bytes32" },
     { name: "amount", type: "uint128" },
     { name: "expiry", type: "uint64" },
   ],
@@ -41,6 +43,10 @@ export function cancelled(reply, code, failedChannel) {
 export function carried(...amounts) {
   const sum = amounts.reduce((sum, amount) => sum + amount, 0);
   return [2, 1, 0].map((hops) => sum + hops * FEE * amounts.length);
+}
+
+function arrivalOf({ seed, deadline, bill, legs }) {
+  return { seed, deadline, amount: bill.amount, channel_id: legs.at(-1).channel_id };
 }
 
 async function startPayer(chain, { hop1, payee, onward }) {
@@ -58,11 +64,13 @@ async function startPayer(chain, { hop1, payee, onward }) {
 
   const payer = {
     channel,
-    async bill(amount, is_call = false) {
-      const secret = randomBytes(32);
-      const bill = { chain_id, token: USDC, amount, reference: bytes(keccak256(secret)), is_call };
-      const { hashes } = await toPayee.ask(HASHES_QUERY, { bill });
-      return { bill, secret, hash: Buffer.from(hashes[0]) };
+    async bill(amount, is_call = false, deadline = nowSecs() + LAST_SECS) {
+      const seed = randomBytes(32);
+      const secret = bytes(keccak256(seed));
+      const release = keccak256(encodePacked(["bytes32", "uint256"], [toHex(secret), deadline]));
+      const bill = { chain_id, token: USDC, amount, release: bytes(release), is_call };
+      const { payment_hash } = await toPayee.ask(HASH_QUERY, { bill });
+      return { bill, seed, secret, deadline, hash: Buffer.from(payment_hash) };
     },
     // A payment of a bill, whose lock is in every set from now on. `fees` are the two hops'.
     lock(billed, { fees = [FEE, FEE], lifeSecs = LIFE_SECS } = {}) {
@@ -71,13 +79,26 @@ async function startPayer(chain, { hop1, payee, onward }) {
         channel_id: bytes(onward[at]),
         amount,
       }));
-      const terms = { amount: amount + fees[0] + fees[1], expiry: nowSecs() + lifeSecs };
-      const lock = { id: randomBytes(16), hash: billed.hash, ...terms };
+      const terms = {
+        amount: amount + fees[0] + fees[1],
+        expiry: billed.deadline - LAST_SECS + lifeSecs,
+      };
+      const lock = {
+        id: randomBytes(16),
+        hash: billed.hash,
+        release: billed.bill.release,
+        ...terms,
+      };
       unpaid.push(lock);
       return { ...billed, lock, legs };
     },
     async sign({ locks = unpaid, over = base, by = channel.signer } = {}) {
-      const inHex = locks.map((lock) => ({ ...lock, id: toHex(lock.id), hash: toHex(lock.hash) }));
+      const inHex = locks.map((lock) => ({
+        ...lock,
+        id: toHex(lock.id),
+        hash: toHex(lock.hash),
+        release: toHex(lock.release),
+      }));
       const message = { channelId: channel.id, base: over, locks: inHex };
       const typed = { domain, types: LOCK_TYPES, primaryType: "Locks", message };
       const signature = bytes(await by.signTypedData(typed));
@@ -90,14 +111,23 @@ async function startPayer(chain, { hop1, payee, onward }) {
         amount: lock.amount,
         timeout: lock.expiry,
         htlc_id: lock.id,
-        onion_next: pack({ legs, bill, attempt: 0 }),
+        onion_next: pack({ legs, bill }),
         locks: set ?? (await payer.sign()),
       }),
+
+    // Gives the payee the secret of a payment for no call.
+    async open(payment) {
+      await toPayee.redial();
+      return toPayee.ask(ARRIVAL, arrivalOf(payment));
+    },
+
+    resend: (payment) => toPayee.call(FORECAST, { arrival: arrivalOf(payment) }),
 
     // These three stop short of paying.
     async obtain(amount) {
       const payment = payer.lock(await payer.bill(amount));
-      const reply = await payer.propose(payment);
+      accepted(await payer.propose(payment));
+      const reply = await payer.open(payment);
       assert.equal(reply.type, "HTLC_FULFILL", reply.reason);
       assert.equal(sha256(reply.preimage), toHex(payment.hash));
       return { ...payment, preimage: reply.preimage };
@@ -108,12 +138,10 @@ async function startPayer(chain, { hop1, payee, onward }) {
       return payment;
     },
     async call(payment) {
-      const { secret, hash, legs } = payment;
       await toPayee.redial();
-      const arrival = { secret, amount: PRICE, attempt: 0, channel_id: legs.at(-1).channel_id };
-      const answer = await toPayee.call(FORECAST, { arrival });
+      const answer = await payer.resend(payment);
       assert.equal(answered(answer), "sunny");
-      assert.equal(sha256(answer.preimage), toHex(hash));
+      assert.equal(sha256(answer.preimage), toHex(payment.hash));
       return { ...payment, preimage: answer.preimage };
     },
 
@@ -131,12 +159,18 @@ async function startPayer(chain, { hop1, payee, onward }) {
       accepted(await payer.fulfil(payment));
       return payment;
     },
-    async reveal({ preimage }) {
+    // Returns whether the chain took it.
+    async reveal({ preimage, secret, deadline }) {
       const call = { address: chain.channels, abi: channelAbi, functionName: "reveal" };
-      const sent = { ...call, account: buyer.sender, args: [toHex(preimage)], gas: 100_000n };
+      const sent = {
+        ...call,
+        account: buyer.sender,
+        args: [toHex(preimage), toHex(secret), deadline],
+        gas: 100_000n,
+      };
       const hash = await chain.client.writeContract(sent);
       const mined = () => chain.rpc("eth_getTransactionReceipt", hash);
-      assert.equal((await until("the reveal is mined", mined)).status, "0x1");
+      return (await until("the reveal is mined", mined)).status === "0x1";
     },
   };
   return payer;
@@ -174,8 +208,9 @@ export async function openRoute(t, chain, all = {}, own = {}) {
     nodes,
     ids,
     // The time, or 0 if it is not on the chain.
-    revealedAt: async ({ hash }) => {
-      const call = { ...contract, functionName: "getReveals", args: [[toHex(hash)]] };
+    revealedAt: async ({ hash, bill }) => {
+      const key = keccak256(Buffer.concat([hash, bill.release]));
+      const call = { ...contract, functionName: "getReveals", args: [[key]] };
       return Number((await chain.client.readContract(call))[0]);
     },
     untilRevealed: (...payments) =>

@@ -76,10 +76,14 @@ export async function openShop(t, chain, options = {}) {
     },
     buy: async (payer, changes) => shop.redeem(await shop.sign(payer, changes)),
 
-    admin: (path, method = "GET") =>
-      fetch(gateway.ready.admin + path, { method, headers: { authorization: `Bearer ${token}` } }),
-    async ask(path, method) {
-      const response = await shop.admin(path, method);
+    admin: (path, method = "GET", body = undefined) =>
+      fetch(gateway.ready.admin + path, {
+        method,
+        headers: { authorization: `Bearer ${token}` },
+        body: JSON.stringify(body),
+      }),
+    async ask(path, method, body) {
+      const response = await shop.admin(path, method, body);
       assert.equal(response.status, 200, `${path} answered ${await response.clone().text()}`);
       return response.json();
     },

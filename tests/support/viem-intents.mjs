@@ -16,7 +16,7 @@ import {
 import { until } from "./until.mjs";
 
 export const FACILITATOR_CODE_HASH =
-  "0x038ff5d05467974588ec213cd0bb71c737517a8f90e7371276d29ca406136ff8";
+  "0x7ee708eb311b6156cb129a907cc043e6d18573033553da229a1eda544277bc7e";
 export const BOND = "0xafE752ed2653Cc9B49CDE4d0E0fb9c0f76Fd6db5";
 
 const HOUR = 3600;

@@ -15,7 +15,7 @@ use crate::{
 
 /// Where it is on every chain. The address follows from the creation code, so nothing else can be
 /// there, and a buyer need not take a seller's word for it.
-pub const ADDRESS: Address = address!("0xe90CE73f18203bd8F0Ce3ffD0ff40c86cb00ab9C");
+pub const ADDRESS: Address = address!("0x48e8f7eE73fd454243dfb6dED7fFEED95604D68C");
 
 #[allow(missing_docs, reason = "the contract documents them")]
 mod abi {
@@ -33,10 +33,10 @@ mod abi {
             #[derive(Default)]
             struct Voucher { uint256 nonce; uint256 amount; uint256 timestamp; bytes signature; }
             struct Claim { uint128 amount; Voucher voucher; bytes endorsement; }
-            struct Lock { bytes16 id; bytes32 hash; uint128 amount; uint64 expiry; }
+            struct Lock { bytes16 id; bytes32 hash; bytes32 release; uint128 amount; uint64 expiry; }
             struct Locks { uint128 base; Lock[] locks; bytes signature; }
 
-            event Revealed(bytes32 indexed hash, bytes32 preimage);
+            event Revealed(bytes32 indexed key, bytes32 preimage, bytes32 secret);
             event Booked(
                 bytes32 indexed id, address indexed sender, address indexed receiver,
                 address token, uint128 payout
@@ -47,8 +47,8 @@ mod abi {
             function collect(bytes32 id, Claim claim);
             function closeCooperatively(bytes32 id, Claim claim);
             function collectLocked(bytes32 id, uint128 amount, Locks locks, bytes endorsement);
-            function reveal(bytes32 preimage);
-            function getReveals(bytes32[] hashes) view returns (uint64[] times);
+            function reveal(bytes32 preimage, bytes32 secret, uint64 deadline);
+            function getReveals(bytes32[] keys) view returns (uint64[] times);
             function requestExit(bytes32 id);
             function withdraw(bytes32 id);
             function withdrawTo(bytes32 id, address to);
@@ -60,7 +60,7 @@ mod abi {
     pub mod endorsed {
         alloy_sol_types::sol! {
             struct Claim { bytes32 channelId; uint128 amount; bool closes; }
-            struct Lock { bytes16 id; bytes32 hash; uint128 amount; uint64 expiry; }
+            struct Lock { bytes16 id; bytes32 hash; bytes32 release; uint128 amount; uint64 expiry; }
             struct Locks { bytes32 channelId; uint128 base; Lock[] locks; }
         }
     }
@@ -156,8 +156,8 @@ impl TryFrom<&LockSet> for Locks {
     type Error = crate::Error;
 
     fn try_from(set: &LockSet) -> Result<Self> {
-        let lock = |&wire::Lock { id, hash, amount, expiry }| {
-            Ok(Lock { id, hash, amount: units(amount)?, expiry })
+        let lock = |&wire::Lock { id, hash, release, amount, expiry }| {
+            Ok(Lock { id, hash, release, amount: units(amount)?, expiry })
         };
         let locks = set.locks.iter().map(lock).collect::<Result<_>>()?;
         Ok(Self { base: units(set.base)?, locks, signature: set.signature.clone() })
@@ -167,7 +167,13 @@ impl TryFrom<&LockSet> for Locks {
 /// What a channel's signer signs of its locks.
 pub fn locks_digest(config: &ChannelConfig, set: &LockSet) -> Result<B256> {
     let Locks { base, locks, .. } = set.try_into()?;
-    let lock = |Lock { id, hash, amount, expiry }| abi::endorsed::Lock { id, hash, amount, expiry };
+    let lock = |Lock { id, hash, release, amount, expiry }| abi::endorsed::Lock {
+        id,
+        hash,
+        release,
+        amount,
+        expiry,
+    };
     let locks = locks.into_iter().map(lock).collect();
     Ok(abi::endorsed::Locks { channelId: config.id(), base, locks }
         .eip712_signing_hash(&domain(config)))

@@ -2,7 +2,9 @@
 
 use alloc::{format, vec::Vec};
 
-use alloy_primitives::{B256, Bytes};
+use alloy_primitives::{B256, Bytes, keccak256};
+use alloy_sol_types::SolValue;
+use serde::{Deserialize, Serialize};
 use sha2::{Digest, Sha256};
 
 use super::{ChannelConfig, contract};
@@ -11,32 +13,65 @@ use crate::{
     wire::{Lock, LockSet},
 };
 
-/// What the contract's record of preimages shows of some hashes, in one block.
+/// What the contract's record of reveals shows of some locks, in one block.
 pub struct Reveals<'a> {
-    /// Each hash, with the time at which it was revealed or else zero.
+    /// Each [key](Lock::key), with the time at which it was revealed or else zero.
     pub times: &'a [(B256, u64)],
     /// The block's time.
     pub time_secs: u64,
 }
 
 impl Reveals<'_> {
-    /// When a lock's preimage was revealed, if it was.
-    pub fn time_of(&self, lock: &Lock) -> Option<u64> {
-        self.times
-            .iter()
-            .find(|(hash, secs)| *hash == lock.hash && *secs > 0)
-            .map(|(_, secs)| *secs)
+    fn entry(&self, lock: &Lock) -> Option<u64> {
+        let key = lock.key();
+        self.times.iter().find(|(found, _)| *found == key).map(|(_, secs)| *secs)
     }
 
-    /// Whether a lock counts, once that is decided and the lock is among the hashes.
+    /// When a lock was revealed, if it was.
+    pub fn time_of(&self, lock: &Lock) -> Option<u64> {
+        self.entry(lock).filter(|secs| *secs > 0)
+    }
+
+    /// Whether a lock counts, once that is decided and the lock is among the keys.
     pub fn verdict(&self, lock: &Lock) -> Option<bool> {
-        self.times.iter().find(|(hash, _)| *hash == lock.hash)?;
-        let counts = self.time_of(lock).is_some_and(|secs| secs <= lock.expiry);
+        let counts = (1..=lock.expiry).contains(&self.entry(lock)?);
         (counts || self.time_secs > lock.expiry).then_some(counts)
     }
 }
 
+/// All that makes a route's locks count. The preimage is the payee's, and the secret the payer's.
+#[derive(Clone, Copy, Debug, PartialEq, Eq, Serialize, Deserialize)]
+pub struct Opening {
+    /// What the locks' `hash` is of.
+    pub preimage: B256,
+    /// With the deadline, what their `release` is of.
+    pub secret: B256,
+    /// The last second at which the chain takes it.
+    pub deadline: u64,
+}
+
+fn key(hash: B256, release: B256) -> B256 {
+    keccak256((hash, release).abi_encode())
+}
+
+impl Opening {
+    /// The key of the locks that it opens.
+    pub fn key(&self) -> B256 {
+        key(Lock::hash_of(self.preimage), Lock::release_of(self.secret, self.deadline))
+    }
+}
+
 impl Lock {
+    /// What the contract records its reveal under.
+    pub fn key(&self) -> B256 {
+        key(self.hash, self.release)
+    }
+
+    /// The commitment to a payer's secret and its deadline.
+    pub fn release_of(secret: B256, deadline: u64) -> B256 {
+        keccak256((secret, deadline).abi_encode())
+    }
+
     /// The hash of a preimage.
     pub fn hash_of(preimage: B256) -> B256 {
         B256::new(Sha256::digest(preimage).into())

@@ -20,7 +20,7 @@ pub mod watch;
 use alloy_primitives::B256;
 pub use config::{ChannelConfig, Wish, parse_channel_id};
 pub use inflow::Inflow;
-pub use locks::Reveals;
+pub use locks::{Opening, Reveals};
 pub use pledges::Pledged;
 pub use receipt::{ReceiptChain, SignedReceipt};
 pub use stakes::{Stake, Stakes, Turn};

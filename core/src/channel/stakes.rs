@@ -10,7 +10,7 @@ use alloc::{format, vec::Vec};
 use alloy_primitives::{B128, B256};
 use serde::{Deserialize, Serialize};
 
-use super::{ChannelConfig, Inflow, Reveals, Step, Voucher};
+use super::{ChannelConfig, Inflow, Opening, Reveals, Step, Voucher};
 use crate::{
     Amount, PaymentId, Result, error,
     routing::{HOP_SECS, LAST_SECS, MAX_HOPS},
@@ -31,8 +31,8 @@ pub struct Stake {
     pub payment: PaymentId,
     /// The channel and the lock that a hop passes it on in.
     pub onward: Option<(B256, Lock)>,
-    /// The preimage. A payee keeps it secret until the payment is charged.
-    pub preimage: Option<B256>,
+    /// A payee's. It keeps the preimage to itself until the payment is charged.
+    pub opening: Option<Opening>,
     /// Since when the preimage is out, and the sender could have paid.
     pub due_secs: Option<u64>,
     /// Whether the payment is charged.
@@ -53,8 +53,8 @@ pub struct Stakes {
 /// What a watchtower does about a stake.
 #[derive(Clone, Copy, Debug, PartialEq, Eq)]
 pub enum Turn {
-    /// Puts this preimage on the chain.
-    Reveal(B256),
+    /// Puts this on the chain.
+    Reveal(Opening),
     /// Records whether the lock counts.
     Decide(bool),
 }
@@ -69,7 +69,7 @@ impl Stake {
             lock,
             payment,
             onward: None,
-            preimage: None,
+            opening: None,
             due_secs: None,
             is_charged: false,
             is_won: false,
@@ -78,7 +78,7 @@ impl Stake {
 
     /// The preimage, if others may have it.
     pub fn disclosed(&self) -> Option<B256> {
-        self.preimage.filter(|_| self.due_secs.is_some())
+        self.opening.filter(|_| self.due_secs.is_some()).map(|opening| opening.preimage)
     }
 
     /// The next move, from the newest block and the newest that has its confirmations.
@@ -99,8 +99,7 @@ impl Stake {
         let is_due = now_secs
             >= (self.due_secs? + PATIENCE_SECS).min(expiry.saturating_sub(Self::REVEAL_SECS));
         let is_needed = newest.time_of(&self.lock).is_none() && newest.time_secs < expiry;
-        // A hop's reveal could come too late for the payee, and in time for itself.
-        self.preimage.filter(|_| is_due && is_needed && self.onward.is_none()).map(Turn::Reveal)
+        self.opening.filter(|_| is_due && is_needed).map(Turn::Reveal)
     }
 }
 

@@ -9,7 +9,7 @@ use crate::Terms;
 /// The hash of the code that every facilitator has. A seller's own contract could take a payer's
 /// whole allowance, so a payer gives one to nothing else.
 pub const CODE_HASH: B256 =
-    b256!("0x038ff5d05467974588ec213cd0bb71c737517a8f90e7371276d29ca406136ff8");
+    b256!("0x7ee708eb311b6156cb129a907cc043e6d18573033553da229a1eda544277bc7e");
 
 /// How long after its timestamp an intent can settle.
 pub const SETTLEMENT_SECS: u64 = 3600;
@@ -25,7 +25,9 @@ mod abi {
                 address payer; address payee; address token; bytes32 networkHash; Permit permit;
                 Intent[] intents;
             }
-            struct Standing { uint256 balance; uint256 allowance; uint256 paid; uint256 time; }
+            struct Standing {
+                uint256 balance; uint256 allowance; uint256 paid; uint256 time; uint256 permitNonce;
+            }
 
             function settle(Account[] accounts, bool isStrict);
             function setOfferKey(address key, bool isCurrent);

@@ -19,6 +19,11 @@ impl Ratio {
     pub const fn whole(number: u32) -> Self {
         Self(number as u64 * Self::UNIT)
     }
+
+    /// It in millionths.
+    pub fn ppm(self) -> u32 {
+        (self.0 * 100).try_into().unwrap_or(u32::MAX)
+    }
 }
 
 impl FromStr for Ratio {

@@ -41,6 +41,20 @@ fn not_ours(what: &str, field: &str) -> Error {
 }
 
 impl Sale {
+    /// One that was made with no listing in mind, by sending this payment.
+    pub fn unlisted(payer: Address, sent: &[u8], amount: Amount) -> Self {
+        let (listing_id, buyer_agent_id, seller_receipt, feedback_auth) = Default::default();
+        Self {
+            payer,
+            payment_hash: super::payment_hash(sent),
+            amount,
+            listing_id,
+            buyer_agent_id,
+            seller_receipt,
+            feedback_auth,
+        }
+    }
+
     /// The seller's receipt, if it is for this very payment and the agent's owner has signed it.
     pub async fn receipt(
         &self,

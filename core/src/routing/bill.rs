@@ -1,4 +1,4 @@
-//! A routed payment: its preimages, its fees, and the lock that each hop passes on.
+//! A routed payment: its preimage, its fees, and the lock that each hop passes on.
 
 use alloc::format;
 
@@ -39,27 +39,26 @@ impl Fee {
 
 impl Bill {
     fn hash(&self) -> B256 {
-        let Self { chain_id, token, amount, reference, is_call } = *self;
-        keccak256((chain_id, token, amount.units(), reference, is_call).abi_encode())
+        let Self { chain_id, token, amount, release, is_call } = *self;
+        keccak256((chain_id, token, amount.units(), release, is_call).abi_encode())
     }
 
-    /// The id under which its payee shows it, whichever attempt arrives.
+    /// The id under which its payee shows it.
     pub fn id(&self) -> PaymentId {
         PaymentId::derive(&[b"routed", self.hash().as_slice()])
     }
 
-    /// The payee's secret for one attempt. A lock stays good until it expires, even if a hop has
-    /// cancelled it, so two attempts with one hash could both be collected.
-    pub fn preimage(&self, seal: &Seal, attempt: u32) -> B256 {
-        keccak256((seal.0, keccak256("preimage"), self.hash(), attempt).abi_encode())
+    /// The payee's half of what opens its locks.
+    pub fn preimage(&self, seal: &Seal) -> B256 {
+        keccak256((seal.0, keccak256("preimage"), self.hash()).abi_encode())
     }
 }
 
 impl Route {
-    /// Fails unless it brings `bill` its amount, and costs at most `most` in all.
-    pub fn check(&self, bill: &Bill, most: Amount) -> Result<()> {
+    /// Fails unless it brings the payee `amount`, and costs at most `most` in all.
+    pub fn check(&self, amount: Amount, most: Amount) -> Result<()> {
         let arriving = self.legs.last().map_or(self.amount, |leg| leg.amount);
-        if self.legs.len() >= MAX_HOPS || arriving != bill.amount || self.amount < arriving {
+        if self.legs.len() >= MAX_HOPS || arriving != amount || self.amount < arriving {
             return Err(error!(NoRoute, "the first hop gave a route that does not pay the bill"));
         }
         (self.amount <= most).then_some(()).ok_or_else(|| {
@@ -70,9 +69,9 @@ impl Route {
         })
     }
 
-    /// When the payer's own lock must expire.
-    pub fn expiry(&self, now_secs: u64) -> u64 {
-        now_secs + LAST_SECS + HOP_SECS * self.legs.len() as u64
+    /// When the payer's own lock must expire, for the last to do so at `deadline`.
+    pub fn expiry(&self, deadline: u64) -> u64 {
+        deadline + HOP_SECS * self.legs.len() as u64
     }
 }
 
@@ -88,9 +87,9 @@ impl Lock {
         }
         Ok(Self {
             id: B128::from_slice(&keccak256((from, self.id).abi_encode())[..16]),
-            hash: self.hash,
             amount: leg.amount,
             expiry: self.expiry.saturating_sub(HOP_SECS),
+            ..*self
         })
     }
 }

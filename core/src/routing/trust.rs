@@ -1,11 +1,12 @@
 //! How far a peer is trusted, by what it has done for us.
 
-use core::fmt;
+use alloc::{format, string::String};
+use core::{fmt, str::FromStr};
 
 use alloy_primitives::U256;
-use serde::{Deserialize, Serialize};
+use serde::{Deserialize, Deserializer, Serialize, Serializer};
 
-use crate::{Amount, Token};
+use crate::{Amount, Error, Quoted, Token, error, invoice::Ratio};
 
 const ONE: u64 = 10_000;
 /// The volume, in whole tokens, past which more earns no trust.
@@ -40,6 +41,38 @@ impl Trust {
     /// What routing through the peer costs: one minus this, in ten-thousandths.
     pub fn cost(self) -> u32 {
         ONE as u32 - u32::from(self.0)
+    }
+
+    /// It as the reputation registry's score, from 0 to 100.
+    pub fn score(self) -> u32 {
+        (u32::from(self.0) + 50) / 100
+    }
+}
+
+impl FromStr for Trust {
+    type Err = Error;
+
+    fn from_str(text: &str) -> Result<Self, Error> {
+        let ratio = text.parse::<Ratio>().ok().filter(|ratio| *ratio <= Ratio::whole(1));
+        ratio.map(|ratio| Self((ratio.ppm() / 100) as u16)).ok_or_else(|| {
+            error!(
+                InvalidOption,
+                "trust is from 0 to 1, with at most 4 decimals, not {}",
+                Quoted(text)
+            )
+        })
+    }
+}
+
+impl Serialize for Trust {
+    fn serialize<S: Serializer>(&self, serializer: S) -> Result<S::Ok, S::Error> {
+        serializer.collect_str(self)
+    }
+}
+
+impl<'de> Deserialize<'de> for Trust {
+    fn deserialize<D: Deserializer<'de>>(deserializer: D) -> Result<Self, D::Error> {
+        String::deserialize(deserializer)?.parse().map_err(serde::de::Error::custom)
     }
 }
 

@@ -4,7 +4,7 @@ use alloc::{string::String, vec::Vec};
 
 use alloy_primitives::{Address, B256, Bytes};
 
-use super::{Arrival, PaymentUpdate};
+use super::{Agreement, Arrival, PaymentUpdate};
 use crate::{Amount, MoneyMoved, PaymentId};
 
 fields! {
@@ -38,6 +38,7 @@ fields! {
     }
 
     /// An HTTP request.
+    #[derive(Default)]
     pub struct Call {
         /// The method.
         pub method: String,
@@ -51,6 +52,10 @@ fields! {
         pub payment: Option<PaymentUpdate>,
         /// In its place: a lock that has arrived.
         pub arrival: Option<Arrival>,
+        /// The terms that it is made under.
+        pub agreement: Option<Agreement>,
+        /// The wallet that a price is asked for.
+        pub payer: Option<Address>,
     }
 
     /// The provider's answer.
@@ -100,5 +105,22 @@ fields! {
     pub struct Outcomes {
         /// In the order asked. `yes` and `no` are final.
         pub charged: Vec<MoneyMoved>,
+    }
+}
+
+impl Call {
+    /// The path without its query, which no price depends on.
+    pub fn target(&self) -> &str {
+        self.path.split('?').next().unwrap_or_default()
+    }
+
+    /// The provider that it is for.
+    pub fn provider(&self) -> &str {
+        self.target().split('/').nth(2).unwrap_or_default()
+    }
+
+    /// The method and the target, such as `GET /provider/weather/forecast`.
+    pub fn route(&self) -> String {
+        alloc::format!("{} {}", self.method, self.target())
     }
 }

@@ -2,9 +2,9 @@
 //! `{"type": id, "data": {fields by name}}`. Unknown keys are ignored, so new ones can be added.
 //!
 //! ```
-//! use farthing_core::wire::{self, Message, NegotiateAccept};
+//! use farthing_core::wire::{self, EdgesQuery, Message};
 //!
-//! let message = Message::from(NegotiateAccept { negotiation_id: "n1".into(), timestamp: 7 });
+//! let message = Message::from(EdgesQuery { after: Default::default() });
 //! let frame = message.to_frame()?;
 //! let (prefix, payload) = frame.split_first_chunk().unwrap();
 //! assert_eq!(wire::payload_length(*prefix)?, payload.len());
@@ -18,6 +18,7 @@ mod field;
 mod calls;
 mod fault;
 mod gossip;
+mod negotiation;
 mod network;
 mod payments;
 mod routing;
@@ -32,15 +33,15 @@ pub use gossip::{
     Agent, AgentAnnounce, Agents, AgentsQuery, Audit, AuditQuery, Capabilities, Capability, Edges,
     EdgesQuery, Receipt, ReceiptsAnnounce,
 };
-pub use network::{
-    ChannelAnnounce, HtlcCancel, HtlcFulfill, HtlcPropose, NegotiateAccept, NegotiateCounter,
-    NegotiatePropose, NegotiateReject,
+pub use negotiation::{
+    Agreement, NegotiateAccept, NegotiateCounter, NegotiatePropose, NegotiateReject, ServiceTerms,
 };
+pub use network::{ChannelAnnounce, HtlcCancel, HtlcFulfill, HtlcPropose};
 pub use payments::{
     Draw, PaymentAck, PaymentClose, PaymentOpen, PaymentUpdate, ReceiptLink, Standing,
 };
 pub use routing::{
-    Arrival, Bill, Hashes, HashesQuery, Leg, Lock, LockSet, Onward, Route, RouteQuery,
+    Arrival, Bill, HashQuery, Leg, Lock, LockSet, Onward, PaymentHash, Route, RouteQuery,
 };
 use value::Value;
 
@@ -114,8 +115,8 @@ messages! {
     Body = 36 "BODY",
     OutcomesQuery = 37 "OUTCOMES_QUERY",
     Outcomes = 38 "OUTCOMES",
-    HashesQuery = 39 "HASHES_QUERY",
-    Hashes = 40 "HASHES",
+    HashQuery = 39 "HASH_QUERY",
+    PaymentHash = 40 "HASH",
     RouteQuery = 41 "ROUTE_QUERY",
     Route = 42 "ROUTE",
     AgentsQuery = 43 "AGENTS_QUERY",
@@ -124,6 +125,7 @@ messages! {
     Edges = 46 "EDGES",
     AuditQuery = 47 "AUDIT_QUERY",
     Audit = 48 "AUDIT",
+    Arrival = 49 "ARRIVAL",
 }
 
 /// Reads a frame's prefix.

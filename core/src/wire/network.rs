@@ -1,4 +1,4 @@
-//! The messages for hash locks, announcements and negotiation.
+//! The messages for hash locks and announcements.
 //!
 //! Implementations name a lock by `htlc_id` or by `payment_hash`. Both are written, and one that
 //! is missing is read as zero. Each `Option` is Farthing's own extension.
@@ -87,49 +87,5 @@ fields! {
         pub fee_ppm: Option<u32>,
         /// The signature of `peer_a` by the channel's signer or sender.
         pub proof: Option<Bytes>,
-    }
-
-    /// Begins a negotiation.
-    pub struct NegotiatePropose {
-        /// The negotiation.
-        pub negotiation_id: String,
-        /// What is wanted.
-        pub service_type: String,
-        /// For one call.
-        pub proposed_price: Amount,
-        /// What the buyer would deposit.
-        pub channel_deposit: Amount,
-        /// When it lapses, in Unix seconds.
-        pub timeout: u64,
-        /// Unix seconds.
-        pub timestamp: u64 = default,
-    }
-
-    /// Names another price.
-    pub struct NegotiateCounter {
-        /// The negotiation.
-        pub negotiation_id: String,
-        /// For one call.
-        pub counter_price: Amount,
-        /// Unix seconds.
-        pub timestamp: u64 = default,
-    }
-
-    /// Takes the last price.
-    pub struct NegotiateAccept {
-        /// The negotiation.
-        pub negotiation_id: String,
-        /// Unix seconds.
-        pub timestamp: u64 = default,
-    }
-
-    /// Ends a negotiation.
-    pub struct NegotiateReject {
-        /// The negotiation.
-        pub negotiation_id: String,
-        /// Why.
-        pub reason: String = default,
-        /// Unix seconds.
-        pub timestamp: u64 = default,
     }
 }

@@ -8,13 +8,15 @@ use serde::{Deserialize, Serialize};
 use crate::Amount;
 
 fields! {
-    /// A sum that is owed if its preimage is revealed on the chain in time.
+    /// A sum that is owed if its preimage and its secret are revealed on the chain in time.
     #[derive(Copy, Serialize, Deserialize)]
     pub struct Lock {
         /// Tells it from any twin.
         pub id: B128,
         /// The SHA-256 hash of the preimage.
         pub hash: B256,
+        /// Commits to the payer's secret, and to the last second at which that can be revealed.
+        pub release: B256,
         /// The sum.
         pub amount: Amount,
         /// The last second, on the chain's clock.
@@ -34,7 +36,7 @@ fields! {
         pub signature: Bytes,
     }
 
-    /// What a routed payment is for. Its payee stores nothing of it, and makes its preimages from it.
+    /// One attempt at a payment. Its payee stores nothing of it, and makes the preimage from it.
     #[derive(Copy)]
     pub struct Bill {
         /// The chain.
@@ -43,22 +45,22 @@ fields! {
         pub token: Address,
         /// What the payee gets.
         pub amount: Amount,
-        /// The Keccak-256 hash of a secret of the payer's.
-        pub reference: B256,
-        /// Whether it buys a call, which then brings that secret.
+        /// That of its locks.
+        pub release: B256,
+        /// Whether it buys a call.
         pub is_call: bool,
     }
 
-    /// Asks a payee for the hashes of a bill.
-    pub struct HashesQuery {
+    /// Asks a payee for the hash of a bill.
+    pub struct HashQuery {
         /// The bill.
         pub bill: Bill,
     }
 
     /// The answer.
-    pub struct Hashes {
-        /// One for each attempt. The payee reveals at most one preimage.
-        pub hashes: Vec<B256>,
+    pub struct PaymentHash {
+        /// The SHA-256 hash of the preimage.
+        pub payment_hash: B256,
     }
 
     /// One channel of a route.
@@ -76,8 +78,6 @@ fields! {
         pub legs: Vec<Leg>,
         /// What is paid.
         pub bill: Bill,
-        /// Which of the bill's hashes the lock has.
-        pub attempt: u32,
     }
 
     /// Asks a node for a route from itself.
@@ -104,15 +104,17 @@ fields! {
         pub legs: Vec<Leg>,
     }
 
-    /// The payment of a call whose lock has reached its payee.
+    /// Lets a payee take a lock that has reached it. A payer sends one for each payment, however
+    /// many attempts it has made.
     #[derive(Copy)]
     pub struct Arrival {
-        /// The secret behind the bill's `reference`.
-        pub secret: B256,
+        /// What the lock's secret is the Keccak-256 hash of. It also fetches a call's stored answer,
+        /// so it stays off the chain.
+        pub seed: B256,
+        /// The deadline in its `release`, which is that lock's expiry.
+        pub deadline: u64,
         /// What the bill is for.
         pub amount: Amount,
-        /// The attempt that arrived.
-        pub attempt: u32,
         /// The last channel of its route.
         pub channel_id: B256,
     }

@@ -6,7 +6,7 @@ use serde::Deserialize;
 use serde_json::Value;
 
 use super::{Version, header};
-use crate::{Network, Quoted, Result, error};
+use crate::{Amount, Network, Quoted, Result, error};
 
 /// A payment whose scheme has not read it yet. Nothing in the envelope is signed.
 #[derive(Clone, Debug, PartialEq, Eq)]
@@ -19,6 +19,8 @@ pub struct Payment {
     pub network: String,
     /// The token, which only v2 names.
     pub asset: Option<String>,
+    /// The price that the payer accepted, likewise.
+    pub amount: Option<Amount>,
     /// What the scheme defines.
     pub payload: Value,
     /// The extensions that the payer uses.
@@ -64,7 +66,8 @@ impl Payment {
             }
         };
         let Choice { scheme, network, asset } = header::from_value(choice).map_err(malformed)?;
-        Ok(Self { version, scheme, network, asset, payload, extensions })
+        let amount = choice["amount"].as_str().and_then(|text| text.parse().ok());
+        Ok(Self { version, scheme, network, asset, amount, payload, extensions })
     }
 
     /// Checks that the envelope names `network` and its token. The signature settles both anyway;

@@ -7,7 +7,7 @@ use farthing_core::{
 };
 use proptest::{collection::vec, prelude::*, sample::Index};
 
-use crate::{NOW, seeded};
+use crate::{NOW, seeded, trade::agreement};
 
 /// One of each type, in the order of their ids.
 fn messages() -> Vec<Message> {
@@ -16,7 +16,8 @@ fn messages() -> Vec<Message> {
     let (sender, receiver) = (Address::repeat_byte(0xab), Address::repeat_byte(0xcd));
     let (amount, timestamp) = (Amount::new(U256::MAX), NOW);
     let (bytes, text) = (|| Bytes::from(vec![0, 255]), || String::from("sju sjösjuka"));
-    let lock = farthing_core::wire::Lock { id: htlc_id, hash, amount, expiry: 3 };
+    let lock =
+        farthing_core::wire::Lock { id: htlc_id, hash, release: channel_id, amount, expiry: 3 };
     let locks = || {
         Some(farthing_core::wire::LockSet {
             sequence: 1,
@@ -26,7 +27,7 @@ fn messages() -> Vec<Message> {
         })
     };
     let arrival =
-        Some(farthing_core::wire::Arrival { secret: hash, amount, attempt: 1, channel_id });
+        Some(farthing_core::wire::Arrival { seed: hash, amount, deadline: 1, channel_id });
     let update = PaymentUpdate {
         locks: locks(),
         channel_id,
@@ -72,14 +73,14 @@ fn messages() -> Vec<Message> {
         HtlcFulfill { channel_id, payment_hash: hash, htlc_id, preimage: B256::repeat_byte(9), timestamp, payment: Some(update.clone()) },
         HtlcCancel { channel_id, payment_hash: hash, htlc_id, reason: text(), timestamp, code: Some(text()), failed_channel: Some(hash) },
         ChannelAnnounce { channel_id, peer_a: text(), peer_b: "b".into(), capacity: amount, timestamp, chain_id: Some(1), fee_base: Some(amount), fee_ppm: Some(2), proof: Some(bytes()) },
-        NegotiatePropose { negotiation_id: text(), service_type: "s".into(), proposed_price: 1.into(), channel_deposit: amount, timeout: 7, timestamp },
+        NegotiatePropose { negotiation_id: text(), service_type: "s".into(), proposed_price: 1.into(), channel_deposit: amount, timeout: 7, timestamp, call: Some((text(), text())) },
         NegotiateCounter { negotiation_id: text(), counter_price: amount, timestamp },
-        NegotiateAccept { negotiation_id: text(), timestamp },
+        NegotiateAccept { negotiation_id: text(), timestamp, agreement: Some(agreement()) },
         NegotiateReject { negotiation_id: text(), reason: "r".into(), timestamp },
         Fault { price: Some(amount), ..Error::new(Code::WrongAmount, text()).into() },
         OffersQuery {},
         Offers { offers: vec![offer] },
-        Call { method: "GET".into(), path: text(), headers: headers(), body: bytes(), payment: Some(update), arrival },
+        Call { method: "GET".into(), path: text(), headers: headers(), body: bytes(), payment: Some(update), arrival, agreement: Some(agreement()), payer: Some(sender) },
         Answer { status: 200, headers: headers(), charged: true, body: bytes(), more: false, preimage: Some(hash) },
         Body { body: bytes(), more: true },
         OutcomesQuery { channel_id, payments: vec![Pending { id, amount, expires_at: 1 }] },
@@ -137,7 +138,11 @@ fn a_payload_may_have_a_mebibyte_and_no_more() {
 
 #[test]
 fn an_unknown_key_is_ignored_whatever_it_holds() {
-    let plain = Message::from(NegotiateAccept { negotiation_id: "n".into(), timestamp: 0 });
+    let plain = Message::from(NegotiateAccept {
+        negotiation_id: "n".into(),
+        timestamp: 0,
+        agreement: None,
+    });
     for entry in [
         &b"\xa1x\xcb\x3f\xf0\0\0\0\0\0\0"[..],
         b"\xa1x\xff",

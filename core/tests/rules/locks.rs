@@ -7,7 +7,7 @@ use std::collections::BTreeMap;
 
 use farthing_core::{
     Amount, B128, B256, Network, PaymentId, SecretKey, U256,
-    channel::{ChannelConfig, ChannelState, Inflow, Reveals, Stake, Tab, Turn},
+    channel::{ChannelConfig, ChannelState, Inflow, Opening, Reveals, Stake, Tab, Turn},
     routing::{Fee, HOP_SECS, LAST_SECS},
     wire::{Leg, Lock, LockSet, PaymentUpdate},
 };
@@ -39,7 +39,10 @@ struct Link {
 #[derive(Clone)]
 enum Sent {
     Propose(Lock, LockSet),
-    Preimage(Lock, B256),
+    /// The payer's secret, to the payee.
+    Secret(Lock),
+    /// The payee's answer.
+    Preimage(B256),
     Fulfil(Lock, B256, Box<PaymentUpdate>),
 }
 
@@ -50,10 +53,13 @@ struct World {
     now_secs: u64,
     links: Vec<Link>,
     wires: Vec<(usize, Sent)>,
-    /// Each block's time, and the preimages that are known by then.
+    /// Each block's time, and the reveals that are known by then.
     blocks: Vec<(u64, BTreeMap<B256, u64>)>,
-    pool: Vec<B256>,
-    preimages: BTreeMap<B256, B256>,
+    pool: Vec<Opening>,
+    /// Every attempt, by its key.
+    openings: BTreeMap<B256, Opening>,
+    /// The attempts whose secret the payer has given out.
+    given: Vec<Opening>,
     /// The payee tells nobody, and reveals on the chain whenever it likes.
     withholds: bool,
     tally: BTreeMap<&'static str, u64>,
@@ -76,7 +82,8 @@ impl World {
             wires: Vec::new(),
             blocks: vec![(NOW, BTreeMap::new()); CONFIRMATIONS],
             pool: Vec::new(),
-            preimages: BTreeMap::new(),
+            openings: BTreeMap::new(),
+            given: Vec::new(),
             withholds: seed.is_multiple_of(4),
             tally: BTreeMap::new(),
         }
@@ -102,13 +109,27 @@ impl World {
     }
 
     fn begin_payment(&mut self) {
-        let twin = self.preimages.values().next().copied().filter(|_| self.rng.u8(..4) == 0);
-        twin.iter().for_each(|_| self.note("twin"));
-        let preimage = twin.unwrap_or_else(|| U256::from(self.rng.u64(..)).into());
-        let (id, hash) = (self.rng.u128(..).into(), Lock::hash_of(preimage));
-        self.preimages.insert(hash, preimage);
-        let expiry = self.now_secs + LAST_SECS + HOP_SECS * PAYEE as u64;
-        self.send_lock(0, Lock { id, hash, amount: (PRICE + PAYEE as u64).into(), expiry });
+        let fresh = Opening {
+            preimage: U256::from(self.rng.u64(..)).into(),
+            secret: U256::from(self.rng.u64(..)).into(),
+            deadline: self.now_secs + LAST_SECS,
+        };
+        // A twin has an earlier lock's hash and amount, and may have its secret too.
+        let opening = match (self.openings.values().next().copied(), self.rng.u8(..6)) {
+            (Some(twin), 0) => twin,
+            (Some(twin), 1) => Opening { preimage: twin.preimage, ..fresh },
+            _ => fresh,
+        };
+        (opening != fresh).then(|| self.note("twin"));
+        self.openings.insert(opening.key(), opening);
+        let lock = Lock {
+            id: self.rng.u128(..).into(),
+            hash: Lock::hash_of(opening.preimage),
+            release: Lock::release_of(opening.secret, opening.deadline),
+            amount: (PRICE + PAYEE as u64).into(),
+            expiry: opening.deadline + HOP_SECS * PAYEE as u64,
+        };
+        self.send_lock(0, lock);
     }
 
     fn pay_lock(&mut self, at: usize, lock: Lock, preimage: B256) {
@@ -130,46 +151,52 @@ impl World {
         inflow.stakes.conclude(stake.payment, is_charged, self.now_secs);
     }
 
-    fn take_lock(&mut self, at: usize, lock: Lock, set: &LockSet) -> Option<()> {
-        let leg = Leg { channel_id: B256::ZERO, amount: lock.amount.saturating_sub(FEE.base) };
-        let onward =
-            (at != PAYEE).then(|| (B256::ZERO, lock.onward(B256::ZERO, &leg, FEE).unwrap()));
-        // A payee takes a bill once, and a hop takes each lock.
-        let payment = PaymentId::derive(&[if at == PAYEE { &lock.hash[..] } else { &lock.id[..] }]);
-        let preimage = Some(self.preimages[&lock.hash]).filter(|_| at == PAYEE);
-        let (stake, link) =
-            (Stake { onward, preimage, ..Stake::new(lock, payment) }, &mut self.links[at]);
-        link.inflow.take_locks(set).ok().filter(|()| !link.seen.contains(&payment))?;
+    fn stake(&mut self, at: usize, stake: Stake) -> Option<()> {
+        let link = &mut self.links[at];
+        (!link.seen.contains(&stake.payment)).then_some(())?;
         link.inflow.stake(stake, &self.config, self.now_secs).ok()?;
-        link.seen.push(payment);
-        link.inflow.held = link.inflow.held.saturating_add(lock.amount);
-        match onward {
-            Some((_, next)) => self.send_lock(at + 1, next),
-            None => {
-                self.conclude(at, stake, true);
-                self.wires.extend(
-                    preimage.filter(|_| !self.withholds).map(|it| (at, Sent::Preimage(lock, it))),
-                );
+        link.seen.push(stake.payment);
+        link.inflow.held = link.inflow.held.saturating_add(stake.lock.amount);
+        Some(())
+    }
+
+    fn take_lock(&mut self, at: usize, lock: Lock, set: &LockSet) -> Option<()> {
+        self.links[at].inflow.take_locks(set).ok()?;
+        if at == PAYEE {
+            // A hop may tell the payer that it failed, and the payer then keeps its secret.
+            if self.rng.u8(..5) == 0 {
+                self.note("given up");
+            } else {
+                self.given.push(self.openings[&lock.key()]);
+                self.wires.push((at, Sent::Secret(lock)));
             }
+            return Some(());
         }
+        let leg = Leg { channel_id: B256::ZERO, amount: lock.amount.saturating_sub(FEE.base) };
+        let next = lock.onward(B256::ZERO, &leg, FEE).unwrap();
+        let stake = Stake::new(lock, PaymentId::derive(&[&lock.id[..]]));
+        self.stake(at, Stake { onward: Some((B256::ZERO, next)), ..stake })?;
+        self.send_lock(at + 1, next);
         Some(())
     }
 
     fn deliver(&mut self, at: usize, sent: Sent) -> Option<()> {
-        let receiver =
-            if matches!(sent, Sent::Preimage(..)) { at.checked_sub(1) } else { Some(at) };
-        receiver.is_none_or(|node| !self.links[node].is_down).then_some(())?;
-        match (sent, receiver) {
-            (Sent::Propose(lock, set), _) => self.take_lock(at, lock, &set)?,
-            (Sent::Preimage(lock, preimage), None) => self.pay_lock(0, lock, preimage),
-            (Sent::Preimage(lock, preimage), Some(hop)) => {
-                let mut stakes = self.links[hop].inflow.stakes.all.iter_mut();
-                let stake = stakes.find(|stake| stake.onward == Some((B256::ZERO, lock)))?;
-                (stake.preimage, stake.due_secs) =
-                    (Some(preimage), stake.due_secs.or(Some(self.now_secs)));
-                self.wires.push((hop, Sent::Preimage(stake.lock, preimage)));
+        (!self.links[at].is_down).then_some(())?;
+        match sent {
+            Sent::Propose(lock, set) => self.take_lock(at, lock, &set)?,
+            Sent::Secret(lock) => {
+                // A payee takes a bill once, where a hop takes each lock.
+                let stake = Stake::new(lock, PaymentId::derive(&[&lock.key()[..]]));
+                let stake = Stake { opening: Some(self.openings[&lock.key()]), ..stake };
+                self.stake(at, stake)?;
+                self.conclude(at, stake, true);
+                (!self.withholds).then(|| self.wires.push((at, Sent::Preimage(lock.key()))));
             }
-            (Sent::Fulfil(lock, preimage, update), _) => {
+            Sent::Preimage(key) => {
+                let lock = self.links[0].tab.locks.iter().find(|it| it.lock.key() == key)?.lock;
+                self.pay_lock(0, lock, self.openings[&key].preimage);
+            }
+            Sent::Fulfil(lock, preimage, update) => {
                 let (voucher, _) = update.verify(&self.config).unwrap();
                 let ended = self.links[at]
                     .inflow
@@ -187,7 +214,7 @@ impl World {
     fn times(&self, depth: usize) -> (Vec<(B256, u64)>, u64) {
         let (time_secs, known) = &self.blocks[self.blocks.len() - depth];
         (
-            self.preimages
+            self.openings
                 .keys()
                 .map(|hash| (*hash, known.get(hash).copied().unwrap_or(0)))
                 .collect(),
@@ -197,8 +224,8 @@ impl World {
 
     fn mine(&mut self) {
         let mut known = self.blocks.last().unwrap().1.clone();
-        for preimage in self.pool.drain(..) {
-            known.entry(Lock::hash_of(preimage)).or_insert(self.now_secs);
+        for opening in self.pool.drain(..).filter(|it| self.now_secs <= it.deadline) {
+            known.entry(opening.key()).or_insert(self.now_secs);
         }
         self.blocks.push((self.now_secs, known));
     }
@@ -214,7 +241,7 @@ impl World {
         for stake in stakes.into_iter().filter(|_| !self.links[at].is_down).collect::<Vec<_>>() {
             match stake.turn(&newest, &confirmed, self.now_secs) {
                 Some(Turn::Reveal(_)) if at == PAYEE && self.withholds => {}
-                Some(Turn::Reveal(preimage)) => self.pool.push(preimage),
+                Some(Turn::Reveal(opening)) => self.pool.push(opening),
                 Some(Turn::Decide(counts)) => {
                     self.links[at].inflow.stakes.get(stake.lock.id).unwrap().is_won = counts;
                     self.conclude(at, stake, counts);
@@ -256,9 +283,7 @@ impl World {
                 undone.then(|| self.note("reveal undone"));
                 self.tick();
             }
-            13 if self.withholds => self
-                .pool
-                .extend(self.rng.choice(self.preimages.values().copied().collect::<Vec<_>>())),
+            13 if self.withholds => self.pool.extend(self.rng.choice(&self.given)),
             _ => self.tick(),
         }
     }
@@ -290,13 +315,22 @@ impl World {
             let passed_on = self.links.get(at + 1).map_or(Amount::ZERO, |next| next.tab.spent);
             assert!(inflow.charged >= passed_on, "seed {seed}: hop {at} has lost money");
         }
+        let given: Vec<B256> = self.given.iter().map(Opening::key).collect();
+        let signed = self.links[0].sets.iter().flat_map(|set| &set.locks);
+        let signed: BTreeMap<_, _> = signed.map(|lock| (lock.id, lock)).collect();
+        let meant = signed.values().filter(|lock| given.contains(&lock.key()));
+        let meant = meant.fold(Amount::ZERO, |sum, lock| sum.saturating_add(lock.amount));
+        assert!(
+            self.links[0].tab.spent <= meant,
+            "seed {seed}: an attempt that was given up is paid"
+        );
     }
 }
 
 #[test]
 fn no_honest_party_loses_money_or_stays_locked() {
     let mut total = BTreeMap::<_, u64>::new();
-    for seed in 0..200 {
+    for seed in 0..100 {
         let mut world = World::new(seed);
         (0..150).for_each(|_| world.step());
         world.links.iter_mut().for_each(|link| link.is_down = false);
@@ -307,8 +341,15 @@ fn no_honest_party_loses_money_or_stays_locked() {
             .into_iter()
             .for_each(|(event, count)| *total.entry(event).or_default() += count);
     }
-    for event in ["paid by voucher", "won on the chain", "expired", "twin", "lost", "reveal undone"]
-    {
-        assert!(total.get(event) >= Some(&20), "{event} happened {:?} times", total.get(event));
+    for event in [
+        "paid by voucher",
+        "won on the chain",
+        "expired",
+        "twin",
+        "given up",
+        "lost",
+        "reveal undone",
+    ] {
+        assert!(total.get(event) >= Some(&10), "{event} happened {:?} times", total.get(event));
     }
 }

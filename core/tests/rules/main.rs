@@ -14,6 +14,7 @@ mod market;
 mod payer;
 mod routing;
 mod signatures;
+mod trade;
 mod watchtower;
 mod windows;
 

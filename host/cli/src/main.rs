@@ -9,7 +9,6 @@ mod dev;
 mod exchange;
 mod facilitator;
 mod files;
-mod ipfs;
 mod logging;
 mod output;
 mod place;

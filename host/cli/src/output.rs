@@ -40,6 +40,13 @@ pub struct Output {
 }
 
 impl Output {
+    /// Shows rows, each as JSON and as text. The JSON has them under `name`.
+    pub fn list(self, name: &str, rows: impl Iterator<Item = (Value, String)>) -> Result<()> {
+        let (json, lines): (Vec<_>, Vec<_>) = rows.unzip();
+        let text = if lines.is_empty() { "None is known.".into() } else { lines.join("\n") };
+        self.show(&serde_json::json!({ name: json }), text)
+    }
+
     /// Prints a result, as one line of JSON or as text.
     pub fn show(self, json: &Value, text: impl Display) -> Result<()> {
         let mut stdout = io::stdout().lock();

@@ -4,7 +4,10 @@ use std::{net::IpAddr, sync::Arc};
 
 use async_trait::async_trait;
 use bytes::Bytes;
-use farthing_core::{Address, wire::Fault};
+use farthing_core::{
+    Address,
+    wire::{Agreement, Fault, Message},
+};
 use farthing_gateway::Gateway;
 use farthing_ledger::{Drawn, RateLimit};
 use farthing_node::{Body, Seller};
@@ -27,13 +30,18 @@ impl Seller for Pipeline {
         self.0.wallet_limits(payer)
     }
 
+    async fn negotiate(&self, peer: &str, message: Message) -> farthing_core::Result<Message> {
+        self.0.negotiate(peer, message).await
+    }
+
     async fn call(
         &self,
         request: Request<Bytes>,
         caller: IpAddr,
         payment: Option<Drawn>,
+        agreement: Option<Agreement>,
     ) -> Result<Response<Body>, Fault> {
-        let response = self.0.serve_peer(request, caller, payment).await?;
+        let response = self.0.serve_peer(request, caller, payment, agreement).await?;
         Ok(response.map(|body| body.map_err(Into::into).boxed_unsync()))
     }
 }

@@ -209,21 +209,25 @@ impl Service {
             config.order_relay(&ledger).await?,
         );
         allow_many_connections();
+        let mut own_node = None;
         if role == Some(Role::Node) || (role.is_none() && config.has_node()) {
             let (settings, mut terms) = (config.node_settings(&limits, false)?, Vec::new());
             for (network, counter) in config.networks.iter().zip(&counters) {
                 terms.extend(config.channel_terms(&counter.venue, &network.channels).await?);
             }
             let peer_id = self.peer_id.insert(settings.identity.public().to_peer_id().to_string());
-            let presence = config.presence(peer_id, sold).await?;
+            let (presence, peer) = (config.presence(peer_id, sold).await?, peer_id.clone());
             let seller = Arc::new(Pipeline(Arc::clone(&gateway)));
             let node = Node::bind(settings, ledger, terms, seller, self.stop.clone()).await?;
             self.p2p = node.addresses.clone();
+            let (addresses, wallet) = (self.p2p_texts(), presence.wallet.0);
+            own_node =
+                Some(admin::OwnNode { peer, addresses, wallet, directory: node.directory() });
             self.listeners.spawn(node.run(presence));
         }
         if role != Some(Role::Node) {
             config.peer_key(self.p2p_texts())?.into_iter().for_each(|peer| gateway.announce(peer));
-            self.listen_for_http(config, &gateway, limits).await?;
+            self.listen_for_http(config, &gateway, limits, own_node).await?;
         }
         self.gateway = Some(gateway);
         Ok(())
@@ -234,6 +238,7 @@ impl Service {
         config: &Config,
         gateway: &Arc<Gateway>,
         limits: ConnectionLimits,
+        node: Option<admin::OwnNode>,
     ) -> Result<()> {
         let public = config.bind_gateway().await?;
         self.gateway_url = url(public.local_addr()?);
@@ -242,7 +247,8 @@ impl Service {
             let (gateway_url, test_wallet) =
                 (self.gateway_url.clone().unwrap_or_default(), config.test_wallet.clone());
             let dashboard = Dashboard { files: dashboard::FILES, gateway_url, test_wallet };
-            let routes = admin::router(gateway, config.admin_token()?.0, dashboard);
+            let console = config.console(node, self.stop.clone()).await?;
+            let routes = admin::router(gateway, config.admin_token()?.0, dashboard, console);
             let limits = ConnectionLimits { total: ADMIN_CONNECTIONS, ..limits.clone() };
             self.listeners.spawn(serve(listener, routes, limits, self.stop.clone()));
         }

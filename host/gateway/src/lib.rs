@@ -7,12 +7,14 @@ pub mod admin;
 mod agents;
 mod client;
 mod dashboard;
+mod demand;
 mod discovery;
 mod extract;
 mod facilitator;
 mod health;
 mod limits;
 mod metrics;
+mod negotiating;
 mod path;
 mod peers;
 mod pipeline;
@@ -34,15 +36,19 @@ use std::{
 
 use axum::Router;
 pub use dashboard::Dashboard;
+pub use demand::Demand;
 pub use facilitator::Facilitator;
+use farthing_core::Seal;
 use farthing_ledger::Ledger;
 use farthing_market::{Marketplace, PeerKey};
 pub use limits::Limits;
+pub use negotiating::Bargaining;
 pub use relay::Relay;
 pub use routes::{Route, Routes};
 pub use server::{ConnectionLimits, serve};
 pub use settings::{Counter, Provider, Settings};
 pub use status::{PaymentStatus, rfc3339};
+use tokio::sync::OnceCell;
 use tokio_util::task::TaskTracker;
 
 /// Everything that the listeners share.
@@ -54,6 +60,8 @@ pub struct Gateway {
     marketplace: Option<Arc<Marketplace>>,
     relay: Option<Relay>,
     peer: OnceLock<PeerKey>,
+    seal: OnceCell<Seal>,
+    talks: negotiating::Talks,
     requests_by_ip: limits::AddressLimit,
     uncharged_by_ip: limits::AddressLimit,
     metrics: metrics::Metrics,
@@ -86,6 +94,8 @@ impl Gateway {
             marketplace,
             relay,
             peer: OnceLock::new(),
+            seal: OnceCell::new(),
+            talks: Default::default(),
             metrics: metrics::Metrics::default(),
             started_at_ms: farthing_ledger::now_ms(),
             tasks: TaskTracker::new(),

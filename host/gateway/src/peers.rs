@@ -4,7 +4,11 @@ use std::{net::IpAddr, sync::Arc};
 
 use axum::{body::Body, response::Response};
 use bytes::Bytes;
-use farthing_core::{Address, Result, wire::Fault, x402::header::PAYMENTS};
+use farthing_core::{
+    Address, Result,
+    wire::{Agreement, Fault},
+    x402::header::PAYMENTS,
+};
 use farthing_ledger::{Drawn, RateLimit};
 use http::{Request, header};
 
@@ -33,6 +37,7 @@ impl Gateway {
         mut request: Request<Bytes>,
         address: IpAddr,
         payment: Option<Drawn>,
+        agreement: Option<Agreement>,
     ) -> std::result::Result<Response, Fault> {
         let length = request.body().len();
         let headers = request.headers_mut();
@@ -48,7 +53,7 @@ impl Gateway {
             Arc::clone(self),
             client,
             request,
-            pipeline::Way::Peer(payment.map(Box::new)),
+            pipeline::Way::Peer(payment.map(Box::new), agreement.map(Box::new)),
         );
         outcome
             .await

@@ -117,6 +117,7 @@ impl Refusal {
             MalformedPayment | InvalidPath | InvalidRequest | InvalidAddress | InvalidAmount
             | InvalidOption => StatusCode::BAD_REQUEST,
             Unauthorized => StatusCode::UNAUTHORIZED,
+            PeerForbidden => StatusCode::FORBIDDEN,
             NotFound => StatusCode::NOT_FOUND,
             PaymentReplayed | IdentifierConflict | NotAllowed => StatusCode::CONFLICT,
             RequestTooLarge => StatusCode::PAYLOAD_TOO_LARGE,

@@ -9,7 +9,7 @@ use farthing_settlement::Venue;
 use http::HeaderValue;
 use ipnet::IpNet;
 
-use crate::{Facilitator, Limits, Routes, provider::Backend, rails::Rail};
+use crate::{Bargaining, Demand, Facilitator, Limits, Routes, provider::Backend, rails::Rail};
 
 /// The settings that belong to no provider.
 #[derive(Debug)]
@@ -74,6 +74,10 @@ pub struct Provider {
     pub rails: Vec<Arc<dyn Rail>>,
     /// What its invoices say beside their price.
     pub promises: Promises,
+    /// How its prices follow trust and load, if they do.
+    pub demand: Option<Demand>,
+    /// How it negotiates, if it takes less than it asks.
+    pub bargaining: Option<Bargaining>,
     /// Whether it is also sold to libp2p peers, over channels.
     pub takes_channels: bool,
     /// What signs for its listing, if it has one.

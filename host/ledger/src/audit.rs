@@ -35,6 +35,12 @@ pub(crate) fn record(
 }
 
 impl Ledger {
+    /// The place of the newest entry.
+    pub async fn last_audit_seq(&self) -> Result<u64> {
+        let select = "SELECT seq FROM audit ORDER BY seq DESC LIMIT 1";
+        Ok(self.read(|db| db.first(select, &[])).await?.unwrap_or(0))
+    }
+
     /// Up to `limit` entries after `after_seq`, oldest first, about one subject or all.
     pub async fn audit(
         &self,

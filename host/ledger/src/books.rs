@@ -107,6 +107,9 @@ impl Books<'_> {
             let Some(now) = channel.changed() else { continue };
             if now.inflow.state != channel.read.inflow.state {
                 audit::record(books.db, now_ms, id, now.inflow.state.as_str(), None)?;
+                if now.inflow.state == farthing_core::channel::ChannelState::Disputed {
+                    crate::channels::note_underpaid(books.db, now, now_ms)?;
+                }
             }
             now.update(books.db)?;
         }

@@ -6,6 +6,7 @@
 #[macro_use]
 pub mod store;
 
+mod agreements;
 mod alerts;
 mod answers;
 mod attestations;
@@ -30,6 +31,7 @@ mod reserve;
 mod revenue;
 mod sweep;
 mod totals;
+mod trust;
 mod values;
 
 use std::{
@@ -37,13 +39,14 @@ use std::{
     time::{SystemTime, UNIX_EPOCH},
 };
 
+pub use agreements::Deal;
 pub use alerts::{Alert, AlertKind};
 pub use answers::{Fingerprint, StoredAnswer};
 pub use audit::AuditEntry;
 pub use batches::{Batch, Inclusion, Sent};
 pub use channels::{
-    BEARER, Channel, Claimant, Collection, Drawn, HOLDER, Pledge, RefundRequest, Staked,
-    channel_account,
+    BEARER, Channel, Claimant, Collection, DisputeCase, Drawn, HOLDER, Pledge, RefundRequest,
+    Staked, channel_account,
 };
 pub use delivery::{Commit, Committed, Risk, WaitReason};
 pub use errands::Errand;

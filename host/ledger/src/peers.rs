@@ -1,9 +1,10 @@
 //! The libp2p peers that the operator added, and those that running nodes know.
 
-use farthing_core::{Amount, named_enum, routing::History};
+use alloy_primitives::Address;
+use farthing_core::named_enum;
 use serde::Serialize;
 
-use crate::{Ledger, Result, store::Connection};
+use crate::{Ledger, Result, market::Profile, store::Connection};
 
 named_enum! {
     /// How a peer came to be known.
@@ -16,6 +17,8 @@ named_enum! {
         Gossip = "gossip",
         /// It dialled us.
         Inbound = "inbound",
+        /// An agent of the marketplace has proven that it is its own.
+        Marketplace = "marketplace",
     }
 }
 
@@ -50,6 +53,18 @@ fn insert(db: &mut dyn Connection, node: &str, peer: &Peer, until_ms: u64) -> Re
     .map(drop)
 }
 
+/// The peers of the marketplace's agents, as they are indexed.
+fn listed(db: &mut dyn Connection) -> Result<Vec<Peer>> {
+    let select = "SELECT owner, profile FROM market_agents WHERE profile LIKE '%\"bridge\":{%' ORDER BY id LIMIT 1024";
+    let peer = |(owner, profile): (Option<Address>, Profile)| {
+        let id = profile.bridge.filter(|bridge| Some(bridge.wallet) == owner)?.peer;
+        let mut endpoints = profile.services.iter().map(|service| &service.endpoint);
+        let address = endpoints.find_map(|text| text.strip_suffix(&format!("/p2p/{id}")))?.into();
+        Some(Peer { id, address, source: PeerSource::Marketplace, connected: false })
+    };
+    Ok(db.all(select, &[])?.into_iter().filter_map(peer).collect())
+}
+
 impl Ledger {
     /// Adds a peer that nodes stay connected to.
     pub async fn add_peer(&self, id: String, address: String) -> Result<()> {
@@ -78,37 +93,13 @@ impl Ledger {
         .await
     }
 
-    /// Adds to a peer's record a success, with its volume and its milliseconds, or else a failure.
-    pub async fn note_outcome(
-        &self,
-        peer: String,
-        success: Option<(Amount, u64)>,
-        now_ms: u64,
-    ) -> Result<History> {
-        self.write(move |db| {
-            let known: Option<History> =
-                db.lock_or_create("peer_histories", "history", ("peer", peer.clone()))?;
-            let mut history = known.unwrap_or_default();
-            history.note(success, now_ms);
-            db.execute(
-                "UPDATE peer_histories SET history = ?2 WHERE peer = ?1",
-                params![peer, history],
-            )
-            .map(|_| history)
-        })
-        .await
-    }
-
-    /// The records of the peers that we have paid.
-    pub async fn peer_histories(&self) -> Result<Vec<(String, History)>> {
-        self.read(|db| db.all("SELECT peer, history FROM peer_histories ORDER BY peer", &[])).await
-    }
-
     /// Every peer, once.
     pub async fn peers(&self, now_ms: u64) -> Result<Vec<Peer>> {
         let select = "SELECT id, address, source, is_connected FROM peers WHERE until_ms > ?1 \
                       ORDER BY id, is_connected DESC";
         let mut peers: Vec<Peer> = self.read(move |db| db.all(select, params![now_ms])).await?;
+        peers.extend(self.read(listed).await?);
+        peers.sort_by(|a, b| a.id.cmp(&b.id));
         peers.dedup_by(|later, first| later.id == first.id);
         Ok(peers)
     }

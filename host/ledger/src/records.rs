@@ -14,12 +14,15 @@ pub enum Record {
     Facilitator(u64),
     /// This paying wallet's channels and tallies. It holds session keys.
     Books(Address),
+    /// The spending and peer policy.
+    Policy,
 }
 
 impl Record {
-    fn name(self) -> String {
+    pub(crate) fn name(self) -> String {
         match self {
             Self::Seal => "seal".into(),
+            Self::Policy => "policy".into(),
             Self::Facilitator(chain_id) => format!("facilitator {chain_id}"),
             Self::Books(wallet) => format!("books {wallet:#x}"),
         }

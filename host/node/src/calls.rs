@@ -3,6 +3,7 @@
 use bytes::Bytes;
 use farthing_core::{
     B256, Error, MoneyMoved, Result, error,
+    trade::X_PAYER,
     wire::{Answer, Body as Part, Call, Fault},
     x402::header::X_PAYMENT_ID,
 };
@@ -114,10 +115,15 @@ impl Desk {
         mut call: Call,
     ) -> std::result::Result<(Response<Body>, Option<B256>), Fault> {
         let (update, arrival, mut payment) = (call.payment.take(), call.arrival, None);
-        let request = request(call)?;
+        let (agreement, payer) = (call.agreement.take(), call.payer);
+        let mut request = request(call)?;
+        request.headers_mut().extend(payer.and_then(|wallet| {
+            Some((HeaderName::from_static(X_PAYER), wallet.to_string().try_into().ok()?))
+        }));
         if let Some(arrival) = arrival {
             let (drawn, hash) = self.arrive(arrival).await?;
-            let response = self.seller.call(request, caller.address, Some(drawn)).await?;
+            let response =
+                self.seller.call(request, caller.address, Some(drawn), agreement).await?;
             return Ok((response, self.disclose(arrival.channel_id, hash).await));
         }
         if let Some(update) = update {
@@ -128,11 +134,12 @@ impl Desk {
             let pledged = self.pledge(caller, &update).await;
             let (config, pledge) =
                 pledged.inspect_err(|_| self.seller.count_unpaid(caller.address))?;
+            self.check_buyer(caller, &config)?;
             let (id, channel_id, backing) =
                 (update.payment_id(), update.channel_id, Backing::Channel(Box::new(pledge)));
             payment = Some(Drawn { id, amount: draw.amount, channel_id, config, backing });
         }
-        Ok((self.seller.call(request, caller.address, payment).await?, None))
+        Ok((self.seller.call(request, caller.address, payment, agreement).await?, None))
     }
 }
 

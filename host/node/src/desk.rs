@@ -1,6 +1,6 @@
 //! The answers to every message but a call.
 
-use std::sync::{Arc, Mutex, PoisonError};
+use std::sync::{Arc, Mutex, PoisonError, RwLock};
 
 use farthing_chain::keys::random;
 use farthing_core::{
@@ -8,6 +8,7 @@ use farthing_core::{
     channel::{ChannelConfig, SignedReceipt, Tab, Voucher, contract::State},
     error,
     routing::{Directory, Graph},
+    trade::Policy,
     wire::{
         Fault, LockSet, Message, Outcomes, OutcomesQuery, PaymentAck, PaymentClose, PaymentUpdate,
     },
@@ -32,7 +33,8 @@ pub struct Desk {
     /// The secret behind its preimages.
     pub seal: Seal,
     pub outlets: Outlets,
-    pub directory: Mutex<Directory>,
+    pub directory: Arc<Mutex<Directory>>,
+    pub policy: RwLock<Arc<Policy>>,
     /// Strangers' channels, each with the time at which it was read.
     pub readings: Cache<(u64, B256), (u64, (ChannelConfig, State))>,
     pub lookups: Mutex<SlidingWindow>,
@@ -66,13 +68,14 @@ impl Desk {
             .map_err(|why| error!(SigningFailed, "the system gave no randomness: {why}"))?;
         Ok(Self {
             seal: ledger.seal(fresh.into()).await.map_err(unavailable)?,
+            policy: RwLock::new(ledger.policy().await.map_err(unavailable)?.into()),
             outlets: Outlets::new(&ledger),
             ledger,
             terms,
             seller,
             memory: Memory::default(),
             peer,
-            directory: Mutex::default(),
+            directory: Arc::default(),
             readings: Cache::new(Graph::MAX_EDGES),
             lookups: Mutex::default(),
             has_newcomer: Notify::new(),
@@ -114,8 +117,21 @@ impl Desk {
             Message::HtlcFulfill(fulfil) if *protocol == PAYMENTS => {
                 ack(fulfil.channel_id, 0, self.fulfil(caller, &fulfil).await.map(|()| None))
             }
-            Message::HashesQuery(query) if *protocol == CALLS => {
-                Ok(self.hashes(&query.bill).into())
+            talk @ (Message::NegotiatePropose(_)
+            | Message::NegotiateCounter(_)
+            | Message::NegotiateAccept(_)
+            | Message::NegotiateReject(_))
+                if *protocol == PAYMENTS =>
+            {
+                if matches!(talk, Message::NegotiatePropose(_)) {
+                    self.seller.count_unpaid(caller.address);
+                }
+                self.seller.negotiate(&caller.peer, talk).await
+            }
+            Message::HashQuery(query) if *protocol == CALLS => Ok(self.hash(&query.bill).into()),
+            Message::Arrival(arrival) if *protocol == CALLS => {
+                let taken = self.take_arrival(arrival).await;
+                taken.map(Into::into).inspect_err(|_| self.seller.count_unpaid(caller.address))
             }
             query @ (Message::RouteQuery(_)
             | Message::AgentsQuery(_)
@@ -177,6 +193,7 @@ impl Desk {
             return Err(error!(InvalidAmount, "a payment cannot be zero"));
         }
         let (config, pledge) = self.pledge(caller, update).await?;
+        self.check_buyer(caller, &config)?;
         let limits = self.seller.limits_on(config.sender);
         match self.ledger.take_payment(id, pledge, amount, limits, now_ms()).await {
             Ok(verdict) => verdict,

@@ -80,6 +80,9 @@ impl Desk {
         if !self.directory().take(heard, config.as_ref(), now_ms() / 1000) {
             return MessageAcceptance::Ignore;
         }
+        if let Some(config) = config.filter(|_| topic == Topic::Receipts) {
+            self.dispute_fork(config.id()).await;
+        }
         if is_stranger && author != self.peer {
             self.has_newcomer.notify_one();
         }

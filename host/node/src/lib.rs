@@ -14,6 +14,7 @@ mod memory;
 mod opening;
 mod outlets;
 mod peers;
+mod policy;
 mod serving;
 mod swarm;
 
@@ -24,7 +25,7 @@ use bytes::Bytes;
 use farthing_core::{
     Address, Amount, Signature,
     routing::Fee,
-    wire::{Capability, Fault},
+    wire::{Agreement, Capability, Fault, Message},
 };
 use farthing_ledger::{Drawn, RateLimit};
 use farthing_payer::channels::Tls;
@@ -49,12 +50,16 @@ pub trait Seller: Send + Sync {
     /// The rates that a payment for no call counts against.
     fn limits_on(&self, payer: Address) -> Vec<RateLimit>;
 
+    /// Answers a peer's move in a negotiation.
+    async fn negotiate(&self, peer: &str, message: Message) -> farthing_core::Result<Message>;
+
     /// Runs a call. A 2xx answer with `X-Payment-Id` was charged.
     async fn call(
         &self,
         request: http::Request<Bytes>,
         caller: IpAddr,
         payment: Option<Drawn>,
+        agreement: Option<Agreement>,
     ) -> Result<http::Response<Body>, Fault>;
 }
 

@@ -4,13 +4,13 @@ use std::time::Instant;
 
 use alloy_primitives::keccak256;
 use farthing_core::{
-    B256, Code, Error, PaymentId, Result,
-    channel::{ChannelConfig, Stake},
+    B256, Code, Error, MoneyMoved, PaymentId, Result,
+    channel::{Opening, Stake},
     error,
-    routing::{ATTEMPTS, MAX_HOPS},
+    routing::MAX_HOPS,
     wire::{
-        Arrival, Bill, Hashes, HtlcCancel, HtlcFulfill, HtlcPropose, Leg, Lock, Message, Onward,
-        PaymentAck,
+        Arrival, Bill, HtlcCancel, HtlcFulfill, HtlcPropose, Leg, Lock, Message, Onward,
+        PaymentAck, PaymentHash,
     },
 };
 use farthing_ledger::{Backing, Channel, Drawn, Staked, now_ms};
@@ -22,54 +22,34 @@ use crate::{
 };
 
 impl Desk {
-    pub fn hashes(&self, bill: &Bill) -> Hashes {
-        let hash = |attempt| Lock::hash_of(bill.preimage(&self.seal, attempt));
-        Hashes { hashes: (0..ATTEMPTS).map(hash).collect() }
+    pub fn hash(&self, bill: &Bill) -> PaymentHash {
+        PaymentHash { payment_hash: Lock::hash_of(bill.preimage(&self.seal)) }
     }
 
     pub async fn propose(&self, caller: &Caller, proposal: HtlcPropose) -> Result<Message> {
-        let HtlcPropose { channel_id, payment_hash, amount, timeout, htlc_id, .. } = proposal;
-        let (lock, timestamp) =
-            (Lock { id: htlc_id, hash: payment_hash, amount, expiry: timeout }, now_ms() / 1000);
-        Ok(match self.take_lock(caller, lock, proposal).await {
-            Ok(Proposed::Held) => PaymentAck::new(channel_id, 0, Ok(None)).into(),
-            Ok(Proposed::Fulfilled(preimage)) => HtlcFulfill {
-                channel_id,
-                payment_hash,
-                htlc_id,
-                preimage,
-                timestamp,
-                payment: None,
-            }
-            .into(),
+        let HtlcPropose { channel_id, payment_hash, htlc_id, .. } = proposal;
+        let (why, failed_channel) = match self.take_lock(caller, proposal).await {
+            Ok(Proposed::Held) => return Ok(PaymentAck::new(channel_id, 0, Ok(None)).into()),
             // It may be stored, so its sender must ask again.
             Err(error) if error.code == Code::LedgerUnavailable => return Err(error),
-            refused => {
-                let (why, failed_channel) = match refused {
-                    Ok(Proposed::Cancelled(why, failed)) => (why, failed),
-                    other => (other.err().unwrap_or(error!(PaymentRefused, "it is refused")), None),
-                };
-                let (reason, code) = (why.message, Some(why.code.to_string()));
-                HtlcCancel {
-                    channel_id,
-                    payment_hash,
-                    htlc_id,
-                    reason,
-                    timestamp,
-                    code,
-                    failed_channel,
-                }
-                .into()
-            }
-        })
+            Err(why) => (why, None),
+            Ok(Proposed::Cancelled(why, failed)) => (why, failed),
+        };
+        let (reason, code, timestamp) = (why.message, Some(why.code.to_string()), now_ms() / 1000);
+        Ok(HtlcCancel {
+            channel_id,
+            payment_hash,
+            htlc_id,
+            reason,
+            timestamp,
+            code,
+            failed_channel,
+        }
+        .into())
     }
 
-    async fn take_lock(
-        &self,
-        caller: &Caller,
-        lock: Lock,
-        proposal: HtlcPropose,
-    ) -> Result<Proposed> {
+    async fn take_lock(&self, caller: &Caller, proposal: HtlcPropose) -> Result<Proposed> {
+        let HtlcPropose { htlc_id: id, payment_hash: hash, amount, timeout: expiry, .. } = proposal;
         let storing = async {
             let (id, unsigned) =
                 (proposal.channel_id, error!(InvalidVoucher, "a lock must be signed, in `locks`"));
@@ -81,9 +61,11 @@ impl Desk {
         };
         // Whatever else is wrong may be the doing of a payer before the caller.
         let channel = storing.await.inspect_err(|_| self.seller.count_unpaid(caller.address))?;
+        self.check_buyer(caller, &channel.config)?;
         let onward = Onward::decode(&proposal.onion_next)?;
+        let lock = Lock { id, hash, release: onward.bill.release, amount, expiry };
         match onward.legs.split_first() {
-            None => self.receive(&channel, lock, &onward).await,
+            None => self.receive(&channel, &lock, &onward.bill).map(|()| Proposed::Held),
             Some((leg, rest)) if rest.len() + 2 <= MAX_HOPS => {
                 self.forward(&channel, lock, leg, Onward { legs: rest.into(), ..onward }).await
             }
@@ -91,35 +73,20 @@ impl Desk {
         }
     }
 
-    /// The stake on a lock that pays one of our own bills.
-    fn own_stake(
+    /// Checks that a lock could pay one of our own bills.
+    fn receive(
         &self,
-        config: &ChannelConfig,
-        lock: Lock,
+        Channel { config, inflow, .. }: &Channel,
+        lock: &Lock,
         bill: &Bill,
-        attempt: u32,
-    ) -> Result<Stake> {
-        let preimage = bill.preimage(&self.seal, attempt);
+    ) -> Result<()> {
         let terms = (config.chain_id, config.token, lock.amount, lock.hash);
-        if terms != (bill.chain_id, bill.token, bill.amount, Lock::hash_of(preimage))
+        if terms != (bill.chain_id, bill.token, bill.amount, self.hash(bill).payment_hash)
             || bill.amount == Default::default()
         {
             return Err(error!(WrongAmount, "the lock is not for a bill of this node's"));
         }
-        Ok(Stake { preimage: Some(preimage), ..Stake::new(lock, bill.id()) })
-    }
-
-    async fn receive(&self, channel: &Channel, lock: Lock, onward: &Onward) -> Result<Proposed> {
-        let stake = self.own_stake(&channel.config, lock, &onward.bill, onward.attempt)?;
-        if onward.bill.is_call {
-            return channel
-                .inflow
-                .check_lock(&lock, &channel.config, now_ms() / 1000)
-                .map(|()| Proposed::Held);
-        }
-        let limits = self.seller.limits_on(channel.config.sender);
-        self.ledger.stake(channel.id, stake, limits, now_ms()).await.map_err(unavailable)??;
-        Ok(Proposed::Fulfilled(stake.preimage.unwrap_or_default()))
+        inflow.check_lock(lock, config, now_ms() / 1000)
     }
 
     async fn forward(
@@ -143,7 +110,11 @@ impl Desk {
         };
         // Once there is a stake, the sender's money is held until the lock expires.
         if !inflow.stakes.all.iter().any(|stake| stake.lock.id == lock.id)
-            && let Err(why) = outlet.check_lock(&next).await
+            && let Err(why) = async {
+                self.check_outlet(&outlet).await?;
+                outlet.check_lock(&next).await
+            }
+            .await
         {
             if why.code == Code::RequestFailed {
                 note(false).await;
@@ -155,32 +126,18 @@ impl Desk {
         let limits = self.seller.limits_on(config.sender);
         let staked =
             self.ledger.stake(*id, stake, limits, now_ms()).await.map_err(unavailable)??;
-        match staked {
-            // No other copy may add it, or one could do so again after it was paid.
-            Staked::New => match outlet.add_lock(next).await {
-                Ok(()) => {}
-                Err(why) => {
-                    return failed(Error::new(why.code, "the next channel cannot take the lock"));
-                }
-            },
-            Staked::Before(Some(preimage)) => {
-                return Ok(Proposed::Fulfilled(preimage));
-            }
-            Staked::Before(None) => {}
+        // No other copy may add it, or one could do so again after it was paid.
+        if staked == Staked::New
+            && let Err(why) = outlet.add_lock(next).await
+        {
+            return failed(Error::new(why.code, "the next channel cannot take the lock"));
         }
         let proposed = outlet.propose(next, &onward).await;
         // A channel further on is no fault of the next hop's.
         if staked == Staked::New && !matches!(proposed, Ok(Proposed::Cancelled(_, Some(_)))) {
-            note(matches!(proposed, Ok(Proposed::Held | Proposed::Fulfilled(_)))).await;
+            note(matches!(proposed, Ok(Proposed::Held))).await;
         }
         match proposed {
-            Ok(Proposed::Fulfilled(preimage)) => {
-                self.ledger
-                    .learn_preimage(*id, lock.id, preimage, now_ms())
-                    .await
-                    .map_err(unavailable)?;
-                Ok(Proposed::Fulfilled(preimage))
-            }
             Ok(Proposed::Cancelled(why, None)) => failed(why),
             Err(_) => failed(error!(AnswerLost, "the next hop did not answer")),
             other => other,
@@ -206,27 +163,52 @@ impl Desk {
         Ok(())
     }
 
-    /// The payment of a call whose lock has arrived.
-    pub async fn arrive(
-        &self,
-        Arrival { secret, amount, attempt, channel_id }: Arrival,
-    ) -> Result<(Drawn, B256)> {
-        let Channel { config, inflow, .. } = self.channel(channel_id).await?;
-        let (chain_id, token) = (config.chain_id, config.token);
-        let bill = Bill { chain_id, token, amount, reference: keccak256(secret), is_call: true };
-        let hash = Lock::hash_of(bill.preimage(&self.seal, attempt));
+    /// The stake on a lock whose secret has come.
+    async fn opened(&self, arrival: Arrival, is_call: bool) -> Result<(Channel, Stake)> {
+        let Arrival { seed, deadline, amount, channel_id } = arrival;
+        let secret = keccak256(seed);
+        if amount == Default::default() {
+            return Err(error!(InvalidAmount, "a payment cannot be zero"));
+        }
+        let channel = self.channel(channel_id).await?;
+        let (chain_id, token) = (channel.config.chain_id, channel.config.token);
+        let release = Lock::release_of(secret, deadline);
+        let bill = Bill { chain_id, token, amount, release, is_call };
+        let opening = Opening { preimage: bill.preimage(&self.seal), secret, deadline };
+        // A lock that outlasts its deadline would promise time for a reveal that the chain denies.
+        let wanted = (opening.key(), amount, deadline);
+        let mut listed = channel.inflow.stakes.set.locks.iter().copied();
+        let lock = listed.find(|lock| (lock.key(), lock.amount, lock.expiry) == wanted);
         // One that is gone backs nothing new, and a copy of its call still gets the stored answer.
-        let gone = Lock {
-            id: Default::default(),
-            hash,
-            amount,
-            expiry: now_ms() / 1000 + Stake::REVEAL_SECS * 2,
-        };
-        let lock =
-            inflow.stakes.set.locks.iter().find(|lock| (lock.hash, lock.amount) == (hash, amount));
-        let stake = self.own_stake(&config, lock.copied().unwrap_or(gone), &bill, attempt)?;
+        let hash = Lock::hash_of(opening.preimage);
+        let gone = Lock { id: Default::default(), hash, release, amount, expiry: deadline };
+        let stake = Stake { opening: Some(opening), ..Stake::new(lock.unwrap_or(gone), bill.id()) };
+        Ok((channel, stake))
+    }
+
+    /// The payment of a call whose lock has arrived, and that lock's hash.
+    pub async fn arrive(&self, arrival: Arrival) -> Result<(Drawn, B256)> {
+        let (Channel { id: channel_id, config, .. }, stake) = self.opened(arrival, true).await?;
+        let (id, Lock { amount, hash, .. }) = (stake.payment, stake.lock);
         let backing = Backing::Lock(channel_id, Box::new(stake));
-        Ok((Drawn { id: bill.id(), amount, channel_id, config, backing }, hash))
+        Ok((Drawn { id, amount, channel_id, config, backing }, hash))
+    }
+
+    /// Takes a payment for no call, and gives its preimage out.
+    pub async fn take_arrival(&self, arrival: Arrival) -> Result<HtlcFulfill> {
+        let (channel, stake) = self.opened(arrival, false).await?;
+        let limits = self.seller.limits_on(channel.config.sender);
+        let staked = self.ledger.stake(channel.id, stake, limits, now_ms()).await;
+        staked
+            .map_err(|failure| unavailable(failure).about(stake.payment, MoneyMoved::Maybe))??;
+        Ok(HtlcFulfill {
+            channel_id: channel.id,
+            payment_hash: stake.lock.hash,
+            htlc_id: stake.lock.id,
+            preimage: stake.opening.map(|opening| opening.preimage).unwrap_or_default(),
+            timestamp: now_ms() / 1000,
+            payment: None,
+        })
     }
 
     /// A preimage that the payer of a charged call may have.

@@ -71,6 +71,7 @@ pub async fn exchange(
     let (ledger, node, mut outlets) = (&desk.ledger, &desk.peer, BTreeMap::new());
     let (mut written, mut renew_at_ms) = (Vec::new(), u64::MAX);
     while views.has_changed().is_ok() {
+        let _ = desk.read_policy().await;
         if let Ok(peers) = ledger.added_peers().await {
             // Gossip goes where payments do, and for long enough to say that a channel has closed.
             outlets

@@ -3,11 +3,14 @@
 use std::{
     collections::{HashMap, HashSet},
     net::{IpAddr, TcpListener},
-    sync::Arc,
+    sync::{Arc, Mutex},
     time::{Duration, Instant},
 };
 
-use farthing_core::{Result, error, routing::MAX_ADDRESSES};
+use farthing_core::{
+    Result, error,
+    routing::{Directory, MAX_ADDRESSES},
+};
 use farthing_ledger::Ledger;
 use farthing_link::{CALLS, Inbound, PAYMENTS, PeerAddress, Streams};
 use farthing_payer::channels::transport;
@@ -130,6 +133,11 @@ impl Node {
             node.listen(address).await?;
         }
         Ok(node)
+    }
+
+    /// What it has heard, for as long as it runs.
+    pub fn directory(&self) -> Arc<Mutex<Directory>> {
+        Arc::clone(&self.desk.directory)
     }
 
     async fn listen(&mut self, address: Multiaddr) -> Result<()> {

@@ -6,15 +6,16 @@ use async_lock::SemaphoreGuardArc;
 use farthing_core::{
     Amount, Bytes, Code, Error, MoneyMoved, Price, Result, error,
     payer::{Budget, Spent},
+    trade::X_NEXT_PRICE,
     wire::{Answer, Call, Fault, Message},
 };
 
-use super::{Channel, Payment};
+use super::{Channel, Payment, dealing::check_price};
 use crate::{
     CALLS,
     connection::{Exchange, unexpected, unreachable},
     lock,
-    time::Patience,
+    time::{Patience, now_ms},
 };
 
 const MAX_PRICES: usize = 256;
@@ -33,6 +34,8 @@ pub struct Reply {
     pub status: u16,
     /// The headers.
     pub headers: Vec<(String, Bytes)>,
+    /// How long it took to begin.
+    pub latency_ms: u64,
     /// Its payment, and whether that was charged.
     pub payment: Option<(Payment, MoneyMoved)>,
     first: Option<Bytes>,
@@ -41,6 +44,11 @@ pub struct Reply {
 }
 
 impl Reply {
+    /// One header, by its name in lower case.
+    pub fn header(&self, name: &str) -> Option<&[u8]> {
+        Some(&self.headers.iter().find(|(found, _)| found == name)?.1[..])
+    }
+
     /// Whether more of the body may still have to come.
     pub fn is_streaming(&self) -> bool {
         self.rest.is_some()
@@ -86,11 +94,6 @@ impl Reply {
     }
 }
 
-/// A price covers every query.
-fn route(call: &Call) -> (String, String) {
-    (call.method.clone(), call.path.split('?').next().unwrap_or_default().into())
-}
-
 impl Channel {
     /// Makes a call, and pays for it if it costs no more than `max`.
     pub async fn fetch(&self, call: &Call, max: &Price) -> Result<Reply> {
@@ -121,7 +124,7 @@ impl Channel {
 
     /// Has the next such call ask for its price.
     pub fn forget_price(&self, call: &Call) {
-        lock(&self.prices).remove(&route(call));
+        lock(&self.prices).remove(&call.route());
     }
 
     fn remember_price(&self, call: &Call, price: Amount) {
@@ -129,19 +132,29 @@ impl Channel {
         if prices.len() >= MAX_PRICES {
             prices.clear();
         }
-        prices.insert(route(call), price);
+        prices.insert(call.route(), price);
     }
 
     /// The price that a call last had. If it has none, the call is sent without paying.
     pub async fn ask(&self, call: &Call) -> Result<Asked> {
+        let (peer, payer) = (self.address.peer, Some(self.config.sender));
+        let call = &Call { payer, ..self.under_terms(peer, call).await? };
         let stream = self.streams.acquire_arc().await;
-        if let Some(price) = lock(&self.prices).get(&route(call)) {
-            return Ok(Asked::Priced(*price));
+        let known = lock(&self.prices).get(&call.route()).copied();
+        // One from before an agreement may be higher.
+        if let Some(Ok(price)) = known.map(|price| check_price(call, price)) {
+            return Ok(Asked::Priced(price));
         }
-        let frame = Message::from(call.clone()).to_frame()?;
+        let (frame, asked_ms) = (Message::from(call.clone()).to_frame()?, now_ms());
         let mut patience = Patience::new(self.settings.connect_patience);
         let (answer, exchange) = loop {
-            let session = self.connect().await?;
+            let session = match self.connect().await {
+                Err(error) if error.code == Code::RequestFailed => {
+                    self.note_failure(peer, call).await;
+                    return Err(error);
+                }
+                session => session?,
+            };
             match session.connection.exchange(CALLS, &frame, self.settings.timeout).await {
                 Ok(answered) => break answered,
                 Err(lost) => {
@@ -156,7 +169,7 @@ impl Channel {
         };
         match answer {
             Message::Answer(answer) => {
-                Ok(Asked::Answered(Box::new(self.reply(answer, None, exchange, stream))))
+                Ok(Asked::Answered(Box::new(self.reply(answer, None, exchange, stream, asked_ms))))
             }
             Message::Fault(fault) => {
                 exchange.finish();
@@ -169,6 +182,10 @@ impl Channel {
                         "calls are priced in the network's token, so a channel in ether takes plain payments alone"
                     ));
                 }
+                if let Err(broken) = check_price(call, price) {
+                    self.note_failure(peer, call).await;
+                    return Err(broken);
+                }
                 self.remember_price(call, price);
                 Ok(Asked::Priced(price))
             }
@@ -178,20 +195,32 @@ impl Channel {
 
     /// Makes a call with a payment. If [`is_repriced`] holds for its error, it can be asked again.
     pub async fn buy(&self, call: &Call, payment: Payment) -> Result<Reply> {
+        let call = &self.under_terms(self.address.peer, call).await?;
+        let spending = self.admit(self.address.peer, payment, vec![self.config.receiver]).await?;
+        self.note_call(&spending, call, self.send_paid(call, payment).await).await
+    }
+
+    async fn send_paid(&self, call: &Call, payment: Payment) -> Result<Reply> {
         let stream = self.streams.acquire_arc().await;
         let (mut sale, update) = self.begin(payment).await?;
-        let message = Call { payment: Some(update), ..call.clone() }.into();
+        let (message, sent_ms) = (Call { payment: Some(update), ..call.clone() }.into(), now_ms());
         let error = match sale.deliver(CALLS, message).await {
             Ok((Message::Answer(answer), exchange)) => {
                 // Only a 2xx answer is charged, whatever the seller says.
                 let is_charged = answer.charged && (200..300).contains(&answer.status);
                 sale.conclude(is_charged);
                 let moved = if is_charged { MoneyMoved::Yes } else { MoneyMoved::No };
-                if !is_charged {
+                let reply = self.reply(answer, Some((payment, moved)), exchange, stream, sent_ms);
+                let next = reply
+                    .header(X_NEXT_PRICE)
+                    .and_then(|text| str::from_utf8(text).ok()?.parse().ok());
+                match next.filter(|price| *price > Amount::ZERO) {
                     // It may be free now.
-                    self.forget_price(call);
+                    _ if !is_charged => self.forget_price(call),
+                    Some(price) => self.remember_price(call, price),
+                    None => {}
                 }
-                return Ok(self.reply(answer, Some((payment, moved)), exchange, stream));
+                return Ok(reply);
             }
             Ok((Message::Fault(fault), exchange)) => {
                 exchange.finish();
@@ -212,13 +241,23 @@ impl Channel {
         payment: Option<(Payment, MoneyMoved)>,
         exchange: Exchange,
         stream: SemaphoreGuardArc,
+        sent_ms: u64,
     ) -> Reply {
         let mut rest = None;
         match more {
             true => rest = Some((exchange, stream)),
             false => exchange.finish(),
         }
-        Reply { status, headers, payment, first: Some(body), rest, timeout: self.settings.timeout }
+        let latency_ms = now_ms().saturating_sub(sent_ms);
+        Reply {
+            status,
+            headers,
+            latency_ms,
+            payment,
+            first: Some(body),
+            rest,
+            timeout: self.settings.timeout,
+        }
     }
 }
 

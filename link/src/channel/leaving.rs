@@ -21,7 +21,8 @@ impl Channel {
     /// How the error of a close ends, when the seller is its cause.
     pub const CAN_BE_LEFT: &str = "the channel can be left without its seller";
 
-    pub(super) async fn state_on(&self, node: &Node) -> Result<State> {
+    /// What the chain shows of it.
+    pub async fn state_on(&self, node: &Node) -> Result<State> {
         let (found, wanted) = (node.chain_id, self.config.chain_id);
         if found != wanted {
             return Err(error!(

@@ -22,10 +22,8 @@ const WAIT_SECS: (u64, u64) = (8, 2);
 /// What a receiver made of a lock.
 #[derive(Debug)]
 pub enum Proposed {
-    /// The payee has it, and waits for its call.
+    /// The payee has it, and waits for the payer's secret.
     Held,
-    /// The payee has taken it, and this is its preimage.
-    Fulfilled(B256),
     /// It did not get through, at this later channel or else at ours. It stands until it expires.
     Cancelled(Error, Option<B256>),
 }
@@ -77,9 +75,6 @@ impl Channel {
         };
         match answer {
             Message::PaymentAck(ack) => ack.into_outcome().map(|_| Proposed::Held),
-            Message::HtlcFulfill(it) if Lock::hash_of(it.preimage) == lock.hash => {
-                Ok(Proposed::Fulfilled(it.preimage))
-            }
             Message::HtlcCancel(cancel) => {
                 let code = cancel
                     .code
@@ -134,11 +129,11 @@ impl Channel {
 
     /// Ends the locks that the chain has decided.
     pub async fn resolve_locks(&self, node: &Node) -> Result<()> {
-        let hashes: Vec<B256> = self.tab().await?.locks.iter().map(|it| it.lock.hash).collect();
-        if hashes.is_empty() {
+        let keys: Vec<B256> = self.tab().await?.locks.iter().map(|it| it.lock.key()).collect();
+        if keys.is_empty() {
             return Ok(());
         }
-        let (times, time_secs) = node.reveals(hashes).await?;
+        let (times, time_secs) = node.reveals(keys).await?;
         self.books
             .edit(move |tab| tab.see_reveals(&Reveals { times: &times, time_secs }))
             .await

@@ -1,6 +1,7 @@
 //! A channel that we pay over.
 
 mod calling;
+mod dealing;
 mod leaving;
 mod locking;
 mod opening;
@@ -20,13 +21,14 @@ use event_listener::Event;
 use farthing_core::{
     Amount, B256, PaymentId, Result, SecretKey, Token,
     channel::{ChannelConfig, ReceiptChain, Tab},
+    wire::Agreement,
 };
 use libp2p::{PeerId, identity::Keypair};
 pub use locking::Proposed;
 pub use paying::Payment;
 
 use crate::{
-    Host, PeerAddress, Store, Visit,
+    Conduct, Host, PeerAddress, Store, Visit,
     books::{self, Books},
 };
 
@@ -61,6 +63,8 @@ pub struct Context {
     pub host: Arc<dyn Host>,
     /// The storage.
     pub store: Arc<dyn Store>,
+    /// The policy and the records.
+    pub conduct: Arc<dyn Conduct>,
 }
 
 /// A stored channel, ready for use. It connects when it needs to, and again after any break.
@@ -85,7 +89,9 @@ pub struct Channel {
     in_flight: Mutex<HashSet<PaymentId>>,
     concluded: Event,
     /// The last price of each method and path.
-    prices: Mutex<HashMap<(String, String), Amount>>,
+    prices: Mutex<HashMap<String, Amount>>,
+    /// What this handle has negotiated, by peer and route.
+    agreements: Mutex<HashMap<(PeerId, String), Agreement>>,
     /// The connections to the peers that it has paid by a route.
     payees: Mutex<HashMap<PeerId, Arc<Visit>>>,
 }
@@ -110,6 +116,7 @@ impl Channel {
             in_flight: Mutex::default(),
             concluded: Event::new(),
             prices: Mutex::default(),
+            agreements: Mutex::default(),
             payees: Mutex::default(),
         })
     }

@@ -76,6 +76,11 @@ impl Channel {
 
     /// Pays the receiver for no call.
     pub async fn pay(&self, payment: Payment) -> Result<()> {
+        let spending = self.admit(self.address.peer, payment, vec![self.config.receiver]).await?;
+        self.note_payment(&spending, self.send(payment).await).await
+    }
+
+    async fn send(&self, payment: Payment) -> Result<()> {
         let _stream = self.streams.acquire().await;
         let (mut sale, update) = self.begin(payment).await?;
         let refusal = match sale.deliver(PAYMENTS, update.into()).await {

@@ -4,17 +4,17 @@ use std::{sync::Arc, time::Duration};
 
 use alloy_primitives::keccak256;
 use farthing_core::{
-    Address, Amount, B256, Code, Error, MoneyMoved, Price, Result, error,
-    routing::ATTEMPTS,
-    wire::{Arrival, Bill, Call, HashesQuery, Lock, Message, Onward, Route, RouteQuery},
+    Address, Amount, Code, Error, MoneyMoved, Price, Result, error,
+    routing::{ATTEMPTS, LAST_SECS},
+    wire::{Arrival, Bill, Call, Fault, HashQuery, Lock, Message, Onward, Route, RouteQuery},
 };
 
-use super::{Channel, Payment, Proposed, Reply};
+use super::{Channel, Payment, Proposed, Reply, dealing::check_price};
 use crate::{
-    CALLS, PeerAddress, Visit,
-    connection::{unexpected, unreachable},
+    CALLS, PeerAddress, Spending, Visit,
+    connection::{Exchange, unexpected, unreachable},
     lock, random,
-    time::Patience,
+    time::{Patience, now_ms},
 };
 
 const MAX_PAYEES: usize = 32;
@@ -24,14 +24,14 @@ const RESENDING: Duration = Duration::from_secs(15);
 /// A lock that has reached its payee.
 struct Arrived {
     lock: Lock,
-    attempt: u32,
-    /// The route's last channel.
-    channel_id: B256,
-    preimage: Option<B256>,
+    bill: Bill,
+    /// What lets the payee take it.
+    arrival: Arrival,
+    spending: Spending,
 }
 
 impl Channel {
-    async fn visit(&self, payee: &PeerAddress) -> Result<Arc<Visit>> {
+    pub(super) async fn visit(&self, payee: &PeerAddress) -> Result<Arc<Visit>> {
         let known = lock(&self.payees).get(&payee.peer).filter(|visit| visit.is_open()).cloned();
         if let Some(visit) = known {
             return Ok(visit);
@@ -59,67 +59,116 @@ impl Channel {
         RouteQuery { chain_id, token, amount, payee, pay_to: None, avoid: Vec::new() }
     }
 
-    fn bill(&self, amount: Amount, secret: B256, is_call: bool) -> Bill {
-        let (chain_id, token) = (self.config.chain_id, self.config.token);
-        Bill { chain_id, token, amount, reference: keccak256(secret), is_call }
-    }
-
-    /// Tries routes until a lock arrives.
+    /// Tries routes until a lock arrives. Each attempt has its own secret, and one that fails never
+    /// gives it out, so nobody can collect its locks.
     async fn send_lock(
         &self,
         payee: &Visit,
-        bill: Bill,
-        pay_to: Option<Address>,
+        mut query: RouteQuery,
         most: Amount,
     ) -> Result<Arrived> {
-        let hashes = match payee.ask(HashesQuery { bill }).await? {
-            Message::Hashes(answer) => answer.hashes,
-            other => return Err(unexpected(other)),
-        };
-        let mut query =
-            RouteQuery { pay_to, ..self.route_query(payee.address.peer.to_string(), bill.amount) };
-        let mut failure = error!(NoRoute, "the payee gave no hash");
-        for (attempt, hash) in (0..ATTEMPTS).zip(hashes) {
-            let planned = self.route(query.clone()).await;
-            let route = match planned.and_then(|route| route.check(&bill, most).map(|()| route)) {
-                Ok(route) => route,
-                Err(error) if attempt == 0 => return Err(error),
-                Err(_) => break,
-            };
-            let expiry = route.expiry(self.connect().await?.checked_time_secs()?);
-            let lock = Lock { id: random()?.into(), hash, amount: route.amount, expiry };
-            let channel_id = route.legs.last().map_or(self.id, |leg| leg.channel_id);
-            match self.add_lock(lock).await {
-                Err(error) if attempt == 0 => return Err(error),
-                Err(_) => break,
-                Ok(()) => {}
+        let RouteQuery { chain_id, token, amount, pay_to, .. } = query;
+        let wallets: Vec<Address> = match pay_to {
+            Some(wallet) => vec![wallet],
+            // The route may end in a channel to any of them.
+            None => {
+                let offers = payee.offers().await?.into_iter();
+                offers
+                    .filter(|it| (it.chain_id, it.token) == (chain_id, token))
+                    .map(|it| it.receiver)
+                    .collect()
             }
-            let (why, failed) = match self
-                .propose_patiently(lock, &Onward { legs: route.legs, bill, attempt })
-                .await
-            {
-                Proposed::Held if bill.is_call => {
-                    return Ok(Arrived { lock, attempt, channel_id, preimage: None });
+        };
+        let mut failure = None;
+        for _ in 0..ATTEMPTS {
+            let locking = async {
+                let route = self.route(query.clone()).await?;
+                route.check(amount, most)?;
+                let deadline = self.connect().await?.checked_time_secs()? + LAST_SECS;
+                let (seed, is_call) = (random()?.into(), pay_to.is_some());
+                let release = Lock::release_of(keccak256(seed), deadline);
+                let bill = Bill { chain_id, token, amount, release, is_call };
+                let hash = match payee.ask(HashQuery { bill }).await? {
+                    Message::PaymentHash(answer) => answer.payment_hash,
+                    other => return Err(unexpected(other)),
+                };
+                let (id, expiry) = (random()?.into(), route.expiry(deadline));
+                let lock = Lock { id, hash, release, amount: route.amount, expiry };
+                let spending = self
+                    .admit(
+                        payee.address.peer,
+                        Payment::routed(&bill, &lock, pay_to),
+                        wallets.clone(),
+                    )
+                    .await?;
+                if let Err(error) = self.add_lock(lock).await {
+                    return self.note_payment(&spending, Err(error)).await;
                 }
-                Proposed::Fulfilled(it) => {
-                    return Ok(Arrived { lock, attempt, channel_id, preimage: Some(it) });
-                }
-                Proposed::Held => {
-                    (error!(AnswerLost, "the lock is held, and no preimage came"), None)
-                }
-                Proposed::Cancelled(why, failed) => (why, failed),
+                let channel_id = route.legs.last().map_or(self.id, |leg| leg.channel_id);
+                let arrival = Arrival { seed, deadline, amount, channel_id };
+                Ok((Arrived { lock, bill, arrival, spending }, Onward { legs: route.legs, bill }))
             };
-            // A payee takes a call's lock only with the call. Of any other, we have a hop's word alone.
-            let moved = if bill.is_call { MoneyMoved::No } else { MoneyMoved::Maybe };
-            failure = error!(
+            let (arrived, onward) = match locking.await {
+                Ok(locked) => locked,
+                Err(error) => return Err(failure.unwrap_or(error)),
+            };
+            let Proposed::Cancelled(why, failed) =
+                self.propose_patiently(arrived.lock, &onward).await
+            else {
+                let spending = Spending { stays_open: true, ..arrived.spending };
+                return Ok(Arrived { spending, ..arrived });
+            };
+            self.context.conduct.conclude(&arrived.spending, MoneyMoved::No).await;
+            let error = error!(
                 NoRoute,
                 "the payment did not get through: {why}; its lock stands until it expires"
-            )
-            .about(bill.id(), moved);
-            let Some(failed) = failed.filter(|_| why.code != Code::PaymentReplayed) else { break };
+            );
+            failure = Some(error.about(arrived.bill.id(), MoneyMoved::No));
+            let Some(failed) = failed else { break };
             query.avoid.push(failed);
         }
-        Err(failure)
+        Err(failure.unwrap_or_else(|| error!(NoRoute, "no route was tried")))
+    }
+
+    /// Sends a payee a lock's secret, until anything but an error answers.
+    async fn open_lock(
+        &self,
+        payee: &PeerAddress,
+        bill: &Bill,
+        message: Message,
+    ) -> Result<(Message, Exchange)> {
+        let (frame, mut patience, mut has_lost_copy) = (message.to_frame()?, None, false);
+        let error = loop {
+            let sent = match self.visit(payee).await {
+                Ok(visit) => {
+                    let sent =
+                        visit.connection.exchange(CALLS, &frame, self.settings.timeout).await;
+                    sent.map_err(|lost| (lost.cause, lost.is_passing))
+                }
+                Err(error) => Err((error.message, true)),
+            };
+            match sent {
+                Ok((Message::Fault(fault), _)) => break Error::from(fault),
+                Ok(answered) => return Ok(answered),
+                Err((cause, is_passing)) => {
+                    has_lost_copy = true;
+                    lock(&self.payees).remove(&payee.peer);
+                    if !is_passing
+                        || !patience.get_or_insert_with(|| Patience::new(RESENDING)).wait().await
+                    {
+                        break error!(
+                            AnswerLost,
+                            "the payment was sent, and no answer came: {cause}"
+                        );
+                    }
+                }
+            }
+        };
+        let is_unsure = has_lost_copy
+            && error.money_moved == MoneyMoved::No
+            && error.code != Code::PaymentReplayed;
+        let moved = if is_unsure { MoneyMoved::Maybe } else { error.money_moved };
+        Err(error.about(bill.id(), moved))
     }
 
     async fn propose_patiently(&self, lock: Lock, onward: &Onward) -> Proposed {
@@ -143,80 +192,84 @@ impl Channel {
         max_fee: Amount,
     ) -> Result<Payment> {
         self.payment(amount)?;
-        let (visit, bill) = (self.visit(payee).await?, self.bill(amount, random()?.into(), false));
-        let Arrived { lock, preimage, .. } =
-            self.send_lock(&visit, bill, None, amount.saturating_add(max_fee)).await?;
-        let paid = self.pay_lock(lock.id, preimage.unwrap_or_default()).await;
-        paid.map_err(|error| error.about(bill.id(), MoneyMoved::Yes))?;
-        Ok(Payment::routed(&bill, &lock, None))
+        let (visit, query) =
+            (self.visit(payee).await?, self.route_query(payee.peer.to_string(), amount));
+        let Arrived { lock, bill, arrival, spending } =
+            self.send_lock(&visit, query, amount.saturating_add(max_fee)).await?;
+        let paying = async {
+            let preimage = match self.open_lock(payee, &bill, arrival.into()).await? {
+                (Message::HtlcFulfill(it), exchange) if Lock::hash_of(it.preimage) == lock.hash => {
+                    exchange.finish();
+                    it.preimage
+                }
+                (other, _) => return Err(unexpected(other).about(bill.id(), MoneyMoved::Maybe)),
+            };
+            let paid = self.pay_lock(lock.id, preimage).await;
+            paid.map(|()| spending.payment).map_err(|error| error.about(bill.id(), MoneyMoved::Yes))
+        };
+        self.note_payment(&spending, paying.await).await
     }
 
     /// Makes a call to a peer, and pays for it if that costs no more than `max` with its fees.
     pub async fn fetch_from(&self, payee: &PeerAddress, call: &Call, max: &Price) -> Result<Reply> {
-        let (stream, visit) = (self.streams.acquire_arc().await, self.visit(payee).await?);
-        let frame = Message::from(call.clone()).to_frame()?;
-        let asked = visit.connection.exchange(CALLS, &frame, self.settings.timeout).await;
-        let price = match asked.map_err(|lost| unreachable(payee, &lost.cause))? {
-            (Message::Answer(answer), exchange) => {
-                return Ok(self.reply(answer, None, exchange, stream));
+        let mut call = self.under_terms(payee.peer, call).await?;
+        // No route can meet such terms, and a lock for them would be lost until it expired.
+        call.agreement.take_if(|agreed| agreed.min_deposit > Amount::ZERO);
+        let call = &call;
+        let (stream, frame) =
+            (self.streams.acquire_arc().await, Message::from(call.clone()).to_frame()?);
+        let asked_ms = now_ms();
+        let asking = async {
+            let visit = self.visit(payee).await?;
+            let asked = visit.connection.exchange(CALLS, &frame, self.settings.timeout).await;
+            let (answer, exchange) = asked.map_err(|lost| unreachable(payee, &lost.cause))?;
+            if let Message::Fault(Fault { price: Some(price), .. }) = answer {
+                check_price(call, price)?;
             }
-            (Message::Fault(fault), exchange) => {
+            Ok((visit, answer, exchange))
+        };
+        let (visit, price) = match asking.await {
+            Ok((_, Message::Answer(answer), exchange)) => {
+                return Ok(self.reply(answer, None, exchange, stream, asked_ms));
+            }
+            Ok((visit, Message::Fault(fault), exchange)) => {
                 exchange.finish();
                 let (price, error) = (fault.price, Error::from(fault));
                 let price = price
                     .filter(|price| error.code == Code::PaymentRequired && *price > Amount::ZERO);
-                price.ok_or(Error { money_moved: MoneyMoved::No, ..error })?
+                (visit, price.ok_or(Error { money_moved: MoneyMoved::No, ..error })?)
             }
-            (other, _) => return Err(unexpected(other)),
+            Ok((_, other, _)) => return Err(unexpected(other)),
+            Err(error) => {
+                self.note_failure(payee.peer, call).await;
+                return Err(error);
+            }
         };
-        let (pay_to, secret) = (visit.payee_of(call, &self.config).await?, random()?.into());
-        let bill = self.bill(price, secret, true);
-        let Arrived { lock, attempt, channel_id, .. } =
-            self.send_lock(&visit, bill, Some(pay_to), max.in_units(&self.token)?).await?;
+        let pay_to = Some(visit.offer_for(call.provider(), &self.config).await?.receiver);
+        let query = RouteQuery { pay_to, ..self.route_query(payee.peer.to_string(), price) };
+        let Arrived { lock, bill, arrival, spending } =
+            self.send_lock(&visit, query, max.in_units(&self.token)?).await?;
 
-        let arrival = Some(Arrival { secret, amount: price, attempt, channel_id });
-        let frame = Message::from(Call { arrival, ..call.clone() }).to_frame()?;
-        let (mut patience, mut has_lost_copy) = (None, false);
-        let error = loop {
-            let sent = match self.visit(payee).await {
-                Ok(visit) => {
-                    let sent =
-                        visit.connection.exchange(CALLS, &frame, self.settings.timeout).await;
-                    sent.map_err(|lost| (lost.cause, lost.is_passing))
-                }
-                Err(error) => Err((error.message, true)),
+        let buying = async {
+            let (paid, sent_ms) = (Call { arrival: Some(arrival), ..call.clone() }, now_ms());
+            let (answer, exchange) = match self.open_lock(payee, &bill, paid.into()).await? {
+                (Message::Answer(answer), exchange) => (answer, exchange),
+                (other, _) => return Err(unexpected(other).about(bill.id(), MoneyMoved::Maybe)),
             };
-            match sent {
-                Ok((Message::Answer(answer), exchange)) => {
-                    let preimage = answer.preimage.filter(|it| Lock::hash_of(*it) == lock.hash);
-                    let moved = match preimage {
-                        Some(preimage) => {
-                            // Should the books fail, the chain pays it.
-                            let _ = self.pay_lock(lock.id, preimage).await;
-                            MoneyMoved::Yes
-                        }
-                        None if answer.charged => MoneyMoved::Maybe,
-                        None => MoneyMoved::No,
-                    };
-                    let payment = Payment::routed(&bill, &lock, Some(pay_to));
-                    return Ok(self.reply(answer, Some((payment, moved)), exchange, stream));
-                }
-                Ok((other, _)) => break unexpected(other),
-                Err((cause, is_passing)) => {
-                    has_lost_copy = true;
-                    crate::lock(&self.payees).remove(&payee.peer);
-                    if !is_passing
-                        || !patience.get_or_insert_with(|| Patience::new(RESENDING)).wait().await
-                    {
-                        break error!(AnswerLost, "the call was sent, and no answer came: {cause}");
-                    }
-                }
+            let preimage = answer.preimage.filter(|it| Lock::hash_of(*it) == lock.hash);
+            let moved = match preimage {
+                Some(_) => MoneyMoved::Yes,
+                None if answer.charged => MoneyMoved::Maybe,
+                None => MoneyMoved::No,
+            };
+            let reply =
+                self.reply(answer, Some((spending.payment, moved)), exchange, stream, sent_ms);
+            if let Some(preimage) = preimage {
+                // Should the books fail, the chain pays it.
+                let _ = self.pay_lock(lock.id, preimage).await;
             }
+            Ok(reply)
         };
-        let is_unsure = has_lost_copy
-            && error.money_moved == MoneyMoved::No
-            && error.code != Code::PaymentReplayed;
-        let moved = if is_unsure { MoneyMoved::Maybe } else { error.money_moved };
-        Err(error.about(bill.id(), moved))
+        self.note_call(&spending, call, buying.await).await
     }
 }

@@ -8,6 +8,9 @@ function text(name, value) {
         throw invalidOption(`${name} must be a string`);
     return value;
 }
+function optional(name, value) {
+    return value === undefined ? undefined : text(name, value);
+}
 export async function wrap(core, access) {
     const status = () => awaitCore(core.status());
     const { id, token, network, sender } = await status();
@@ -19,11 +22,12 @@ export async function wrap(core, access) {
         fetch: (input, init) => call(core, sold, input, init),
         pay: async (amount) => receipt(await awaitCore(core.pay(text("amount", amount)))),
         payTo: async (peer, amount, maxFee) => receipt(await awaitCore(core.payTo(text("peer", peer), text("amount", amount), text("maxFee", maxFee)))),
+        negotiate: async (path, options) => awaitCore(core.negotiate(optional("method", options?.method)?.toUpperCase() ?? "GET", text("path", path), text("max", options?.max), optional("offer", options?.offer), optional("to", options?.to))),
         refresh: async () => awaitCore(core.refresh(access.rpc())),
         receipts: async () => JSON.parse(await awaitCore(core.receipts())),
         topUp: (amount) => access.withWallet((wallet) => core.topUp(text("amount", amount), access.rpc(), wallet)),
         close: async () => awaitCore(core.close(access.rpc())),
         exit: () => access.withWallet((wallet) => core.exit(access.rpc(), wallet)),
-        withdraw: (to) => access.withWallet((wallet) => core.withdraw(access.rpc(), wallet, to === undefined ? undefined : text("to", to))),
+        withdraw: (to) => access.withWallet((wallet) => core.withdraw(access.rpc(), wallet, optional("to", to))),
     };
 }

@@ -77,6 +77,28 @@ export interface ChannelRequestInit extends RequestInit {
     /** Another seller's WebSocket multiaddr. It is paid by a route, within `maxPerCall` with the fees. */
     to?: string | undefined;
 }
+export interface NegotiateOptions {
+    /** The most to agree to for one call, such as `"0.001 USDC"`. */
+    max: string;
+    /** The first price to name. By default, half of `max`. */
+    offer?: string | undefined;
+    /** By default, `GET`. */
+    method?: string | undefined;
+    /** Another seller's WebSocket multiaddr, as for `fetch`. */
+    to?: string | undefined;
+}
+/** The price of one call, and the service that its seller has promised. */
+export interface Agreement extends Sum {
+    readonly id: Hex;
+    /** In Unix seconds. */
+    readonly expiresAt: number;
+    /** Shares are in millionths. Each slow call takes the penalty off a later one. */
+    readonly service: {
+        readonly maxLatencyMs: number;
+        readonly availabilityPpm: number;
+        readonly penaltyPpm: number;
+    } | null;
+}
 /** A provider, in its node's words. */
 export interface Provider {
     readonly name: string;
@@ -114,6 +136,8 @@ export interface Channel {
     pay(amount: string): Promise<ChannelReceipt>;
     /** Pays another peer by a route, and at most `maxFee` to its hops. */
     payTo(peer: string, amount: string, maxFee: string): Promise<Omit<ChannelReceipt, "payTo">>;
+    /** Agrees on a price for a path. It holds for this object's later calls, until it expires. */
+    negotiate(path: string, options: NegotiateOptions): Promise<Agreement>;
     /** The books, as they are stored. */
     status(): Promise<ChannelStatus>;
     /** The same, after reading the chain and asking the seller about unanswered calls. */

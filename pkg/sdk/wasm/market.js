@@ -479,7 +479,7 @@ function __wbg_get_imports() {
                     const a = state0.a;
                     state0.a = 0;
                     try {
-                        return wasm_bindgen__convert__closures_____invoke__h5eb44bf8b34f200f(a, state0.b, arg0, arg1);
+                        return wasm_bindgen__convert__closures_____invoke__h616ba1144ae4c373(a, state0.b, arg0, arg1);
                     } finally {
                         state0.a = a;
                     }
@@ -533,8 +533,8 @@ function __wbg_get_imports() {
             return ret;
         },
         __wbindgen_cast_0000000000000001: function(arg0, arg1) {
-            // Cast intrinsic for `Closure(Closure { dtor_idx: 26, function: Function { arguments: [Externref], shim_idx: 27, ret: Unit, inner_ret: Some(Unit) }, mutable: true }) -> Externref`.
-            const ret = makeMutClosure(arg0, arg1, wasm.wasm_bindgen__closure__destroy__h5cbb6bbd0cb7df48, wasm_bindgen__convert__closures_____invoke__h0d998306c50a59e4);
+            // Cast intrinsic for `Closure(Closure { dtor_idx: 25, function: Function { arguments: [Externref], shim_idx: 26, ret: Unit, inner_ret: Some(Unit) }, mutable: true }) -> Externref`.
+            const ret = makeMutClosure(arg0, arg1, wasm.wasm_bindgen__closure__destroy__h59a89789751bd97e, wasm_bindgen__convert__closures_____invoke__hca5dad7315c8aa56);
             return ret;
         },
         __wbindgen_cast_0000000000000002: function(arg0, arg1) {
@@ -558,12 +558,12 @@ function __wbg_get_imports() {
     };
 }
 
-function wasm_bindgen__convert__closures_____invoke__h0d998306c50a59e4(arg0, arg1, arg2) {
-    wasm.wasm_bindgen__convert__closures_____invoke__h0d998306c50a59e4(arg0, arg1, arg2);
+function wasm_bindgen__convert__closures_____invoke__hca5dad7315c8aa56(arg0, arg1, arg2) {
+    wasm.wasm_bindgen__convert__closures_____invoke__hca5dad7315c8aa56(arg0, arg1, arg2);
 }
 
-function wasm_bindgen__convert__closures_____invoke__h5eb44bf8b34f200f(arg0, arg1, arg2, arg3) {
-    wasm.wasm_bindgen__convert__closures_____invoke__h5eb44bf8b34f200f(arg0, arg1, arg2, arg3);
+function wasm_bindgen__convert__closures_____invoke__h616ba1144ae4c373(arg0, arg1, arg2, arg3) {
+    wasm.wasm_bindgen__convert__closures_____invoke__h616ba1144ae4c373(arg0, arg1, arg2, arg3);
 }
 
 function addToExternrefTable0(obj) {

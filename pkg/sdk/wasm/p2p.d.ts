@@ -22,6 +22,10 @@ export class Channel {
      */
     fetch(method: string, path: string, headers: string[], body: Uint8Array, to?: string | null, stop?: Promise<any> | null): Promise<any>;
     /**
+     * Comes to terms for a route, with the channel's receiver or else `to`.
+     */
+    negotiate(method: string, path: string, max: string, offer?: string | null, to?: string | null): Promise<any>;
+    /**
      * Pays for no call.
      */
     pay(amount: string): Promise<any>;
@@ -111,6 +115,7 @@ export interface InitOutput {
     readonly channel_close: (a: number, b: any) => any;
     readonly channel_exit: (a: number, b: any, c: any) => any;
     readonly channel_fetch: (a: number, b: number, c: number, d: number, e: number, f: number, g: number, h: number, i: number, j: number, k: number, l: number) => any;
+    readonly channel_negotiate: (a: number, b: number, c: number, d: number, e: number, f: number, g: number, h: number, i: number, j: number, k: number) => any;
     readonly channel_pay: (a: number, b: number, c: number) => any;
     readonly channel_payTo: (a: number, b: number, c: number, d: number, e: number, f: number, g: number) => any;
     readonly channel_receipts: (a: number) => any;
@@ -124,12 +129,12 @@ export interface InitOutput {
     readonly channels_open: (a: number, b: any, c: any, d: any) => any;
     readonly overhear: (a: number, b: number, c: any, d: any) => any;
     readonly rest_chunk: (a: number, b: any) => any;
-    readonly wasm_bindgen__closure__destroy__h81f76af20d77d429: (a: number, b: number) => void;
-    readonly wasm_bindgen__closure__destroy__hfdb245694fcf9a8c: (a: number, b: number) => void;
-    readonly wasm_bindgen__convert__closures_____invoke__h5eb44bf8b34f200f: (a: number, b: number, c: any, d: any) => void;
-    readonly wasm_bindgen__convert__closures_____invoke__h169407f34ec32bdb: (a: number, b: number, c: any) => void;
-    readonly wasm_bindgen__convert__closures_____invoke__h4ad22f588d134801: (a: number, b: number) => [number, number];
-    readonly wasm_bindgen__convert__closures_____invoke__h13fbe83aff8d1312: (a: number, b: number) => void;
+    readonly wasm_bindgen__closure__destroy__h4f6e85833dac41dd: (a: number, b: number) => void;
+    readonly wasm_bindgen__closure__destroy__h8109fb44046b864d: (a: number, b: number) => void;
+    readonly wasm_bindgen__convert__closures_____invoke__h616ba1144ae4c373: (a: number, b: number, c: any, d: any) => void;
+    readonly wasm_bindgen__convert__closures_____invoke__h30ae9f9cb1c8a223: (a: number, b: number, c: any) => void;
+    readonly wasm_bindgen__convert__closures_____invoke__h4e9546c059191363: (a: number, b: number) => [number, number];
+    readonly wasm_bindgen__convert__closures_____invoke__hb6de9782f9d5c5e6: (a: number, b: number) => void;
     readonly __wbindgen_malloc: (a: number, b: number) => number;
     readonly __wbindgen_realloc: (a: number, b: number, c: number, d: number) => number;
     readonly __externref_table_alloc: () => number;

@@ -66,6 +66,29 @@ export class Channel {
         return ret;
     }
     /**
+     * Comes to terms for a route, with the channel's receiver or else `to`.
+     * @param {string} method
+     * @param {string} path
+     * @param {string} max
+     * @param {string | null} [offer]
+     * @param {string | null} [to]
+     * @returns {Promise<any>}
+     */
+    negotiate(method, path, max, offer, to) {
+        const ptr0 = passStringToWasm0(method, wasm.__wbindgen_malloc, wasm.__wbindgen_realloc);
+        const len0 = WASM_VECTOR_LEN;
+        const ptr1 = passStringToWasm0(path, wasm.__wbindgen_malloc, wasm.__wbindgen_realloc);
+        const len1 = WASM_VECTOR_LEN;
+        const ptr2 = passStringToWasm0(max, wasm.__wbindgen_malloc, wasm.__wbindgen_realloc);
+        const len2 = WASM_VECTOR_LEN;
+        var ptr3 = isLikeNone(offer) ? 0 : passStringToWasm0(offer, wasm.__wbindgen_malloc, wasm.__wbindgen_realloc);
+        var len3 = WASM_VECTOR_LEN;
+        var ptr4 = isLikeNone(to) ? 0 : passStringToWasm0(to, wasm.__wbindgen_malloc, wasm.__wbindgen_realloc);
+        var len4 = WASM_VECTOR_LEN;
+        const ret = wasm.channel_negotiate(this.__wbg_ptr, ptr0, len0, ptr1, len1, ptr2, len2, ptr3, len3, ptr4, len4);
+        return ret;
+    }
+    /**
      * Pays for no call.
      * @param {string} amount
      * @returns {Promise<any>}
@@ -562,7 +585,7 @@ function __wbg_get_imports() {
                     const a = state0.a;
                     state0.a = 0;
                     try {
-                        return wasm_bindgen__convert__closures_____invoke__h5eb44bf8b34f200f(a, state0.b, arg0, arg1);
+                        return wasm_bindgen__convert__closures_____invoke__h616ba1144ae4c373(a, state0.b, arg0, arg1);
                     } finally {
                         state0.a = a;
                     }
@@ -801,33 +824,33 @@ function __wbg_get_imports() {
             getDataViewMemory0().setInt32(arg0 + 4 * 0, ptr1, true);
         },
         __wbindgen_cast_0000000000000001: function(arg0, arg1) {
-            // Cast intrinsic for `Closure(Closure { dtor_idx: 120, function: Function { arguments: [Externref], shim_idx: 167, ret: Unit, inner_ret: Some(Unit) }, mutable: true }) -> Externref`.
-            const ret = makeMutClosure(arg0, arg1, wasm.wasm_bindgen__closure__destroy__h81f76af20d77d429, wasm_bindgen__convert__closures_____invoke__h169407f34ec32bdb);
+            // Cast intrinsic for `Closure(Closure { dtor_idx: 117, function: Function { arguments: [Externref], shim_idx: 158, ret: Unit, inner_ret: Some(Unit) }, mutable: true }) -> Externref`.
+            const ret = makeMutClosure(arg0, arg1, wasm.wasm_bindgen__closure__destroy__h4f6e85833dac41dd, wasm_bindgen__convert__closures_____invoke__h30ae9f9cb1c8a223);
             return ret;
         },
         __wbindgen_cast_0000000000000002: function(arg0, arg1) {
-            // Cast intrinsic for `Closure(Closure { dtor_idx: 120, function: Function { arguments: [NamedExternref("CloseEvent")], shim_idx: 167, ret: Unit, inner_ret: Some(Unit) }, mutable: true }) -> Externref`.
-            const ret = makeMutClosure(arg0, arg1, wasm.wasm_bindgen__closure__destroy__h81f76af20d77d429, wasm_bindgen__convert__closures_____invoke__h169407f34ec32bdb);
+            // Cast intrinsic for `Closure(Closure { dtor_idx: 117, function: Function { arguments: [NamedExternref("CloseEvent")], shim_idx: 158, ret: Unit, inner_ret: Some(Unit) }, mutable: true }) -> Externref`.
+            const ret = makeMutClosure(arg0, arg1, wasm.wasm_bindgen__closure__destroy__h4f6e85833dac41dd, wasm_bindgen__convert__closures_____invoke__h30ae9f9cb1c8a223);
             return ret;
         },
         __wbindgen_cast_0000000000000003: function(arg0, arg1) {
-            // Cast intrinsic for `Closure(Closure { dtor_idx: 120, function: Function { arguments: [NamedExternref("Event")], shim_idx: 167, ret: Unit, inner_ret: Some(Unit) }, mutable: true }) -> Externref`.
-            const ret = makeMutClosure(arg0, arg1, wasm.wasm_bindgen__closure__destroy__h81f76af20d77d429, wasm_bindgen__convert__closures_____invoke__h169407f34ec32bdb);
+            // Cast intrinsic for `Closure(Closure { dtor_idx: 117, function: Function { arguments: [NamedExternref("Event")], shim_idx: 158, ret: Unit, inner_ret: Some(Unit) }, mutable: true }) -> Externref`.
+            const ret = makeMutClosure(arg0, arg1, wasm.wasm_bindgen__closure__destroy__h4f6e85833dac41dd, wasm_bindgen__convert__closures_____invoke__h30ae9f9cb1c8a223);
             return ret;
         },
         __wbindgen_cast_0000000000000004: function(arg0, arg1) {
-            // Cast intrinsic for `Closure(Closure { dtor_idx: 120, function: Function { arguments: [NamedExternref("MessageEvent")], shim_idx: 167, ret: Unit, inner_ret: Some(Unit) }, mutable: true }) -> Externref`.
-            const ret = makeMutClosure(arg0, arg1, wasm.wasm_bindgen__closure__destroy__h81f76af20d77d429, wasm_bindgen__convert__closures_____invoke__h169407f34ec32bdb);
+            // Cast intrinsic for `Closure(Closure { dtor_idx: 117, function: Function { arguments: [NamedExternref("MessageEvent")], shim_idx: 158, ret: Unit, inner_ret: Some(Unit) }, mutable: true }) -> Externref`.
+            const ret = makeMutClosure(arg0, arg1, wasm.wasm_bindgen__closure__destroy__h4f6e85833dac41dd, wasm_bindgen__convert__closures_____invoke__h30ae9f9cb1c8a223);
             return ret;
         },
         __wbindgen_cast_0000000000000005: function(arg0, arg1) {
-            // Cast intrinsic for `Closure(Closure { dtor_idx: 120, function: Function { arguments: [], shim_idx: 121, ret: Unit, inner_ret: Some(Unit) }, mutable: true }) -> Externref`.
-            const ret = makeMutClosure(arg0, arg1, wasm.wasm_bindgen__closure__destroy__h81f76af20d77d429, wasm_bindgen__convert__closures_____invoke__h13fbe83aff8d1312);
+            // Cast intrinsic for `Closure(Closure { dtor_idx: 117, function: Function { arguments: [], shim_idx: 118, ret: Unit, inner_ret: Some(Unit) }, mutable: true }) -> Externref`.
+            const ret = makeMutClosure(arg0, arg1, wasm.wasm_bindgen__closure__destroy__h4f6e85833dac41dd, wasm_bindgen__convert__closures_____invoke__hb6de9782f9d5c5e6);
             return ret;
         },
         __wbindgen_cast_0000000000000006: function(arg0, arg1) {
-            // Cast intrinsic for `Closure(Closure { dtor_idx: 48, function: Function { arguments: [], shim_idx: 49, ret: Result(Unit), inner_ret: Some(Result(Unit)) }, mutable: false }) -> Externref`.
-            const ret = makeClosure(arg0, arg1, wasm.wasm_bindgen__closure__destroy__hfdb245694fcf9a8c, wasm_bindgen__convert__closures_____invoke__h4ad22f588d134801);
+            // Cast intrinsic for `Closure(Closure { dtor_idx: 52, function: Function { arguments: [], shim_idx: 53, ret: Result(Unit), inner_ret: Some(Result(Unit)) }, mutable: false }) -> Externref`.
+            const ret = makeClosure(arg0, arg1, wasm.wasm_bindgen__closure__destroy__h8109fb44046b864d, wasm_bindgen__convert__closures_____invoke__h4e9546c059191363);
             return ret;
         },
         __wbindgen_cast_0000000000000007: function(arg0) {
@@ -873,23 +896,23 @@ function __wbg_get_imports() {
     };
 }
 
-function wasm_bindgen__convert__closures_____invoke__h13fbe83aff8d1312(arg0, arg1) {
-    wasm.wasm_bindgen__convert__closures_____invoke__h13fbe83aff8d1312(arg0, arg1);
+function wasm_bindgen__convert__closures_____invoke__hb6de9782f9d5c5e6(arg0, arg1) {
+    wasm.wasm_bindgen__convert__closures_____invoke__hb6de9782f9d5c5e6(arg0, arg1);
 }
 
-function wasm_bindgen__convert__closures_____invoke__h4ad22f588d134801(arg0, arg1) {
-    const ret = wasm.wasm_bindgen__convert__closures_____invoke__h4ad22f588d134801(arg0, arg1);
+function wasm_bindgen__convert__closures_____invoke__h4e9546c059191363(arg0, arg1) {
+    const ret = wasm.wasm_bindgen__convert__closures_____invoke__h4e9546c059191363(arg0, arg1);
     if (ret[1]) {
         throw takeFromExternrefTable0(ret[0]);
     }
 }
 
-function wasm_bindgen__convert__closures_____invoke__h169407f34ec32bdb(arg0, arg1, arg2) {
-    wasm.wasm_bindgen__convert__closures_____invoke__h169407f34ec32bdb(arg0, arg1, arg2);
+function wasm_bindgen__convert__closures_____invoke__h30ae9f9cb1c8a223(arg0, arg1, arg2) {
+    wasm.wasm_bindgen__convert__closures_____invoke__h30ae9f9cb1c8a223(arg0, arg1, arg2);
 }
 
-function wasm_bindgen__convert__closures_____invoke__h5eb44bf8b34f200f(arg0, arg1, arg2, arg3) {
-    wasm.wasm_bindgen__convert__closures_____invoke__h5eb44bf8b34f200f(arg0, arg1, arg2, arg3);
+function wasm_bindgen__convert__closures_____invoke__h616ba1144ae4c373(arg0, arg1, arg2, arg3) {
+    wasm.wasm_bindgen__convert__closures_____invoke__h616ba1144ae4c373(arg0, arg1, arg2, arg3);
 }
 
 

@@ -2,7 +2,7 @@
 
 use std::pin::pin;
 
-use farthing_bridge::Thrown;
+use farthing_bridge::{Thrown, to_js};
 use farthing_core::{Bytes, Error, MoneyMoved, error, wire::Call};
 use farthing_link::{Payment, Reply};
 use futures::future::{Either, select};
@@ -76,7 +76,7 @@ impl Channel {
         let header =
             |[name, value]: &[String; 2]| (name.clone(), value.chars().map(|c| c as u8).collect());
         let headers = headers.as_chunks().0.iter().map(header).collect();
-        let call = Call { method, path, headers, body: body.into(), payment: None, arrival: None };
+        let call = Call { method, path, headers, body: body.into(), ..Call::default() };
         let mut reply = match to {
             Some(to) => until(stop, self.inner.fetch_from(&to.parse()?, &call, max)).await?,
             None => until(stop, self.inner.fetch(&call, max)).await?,
@@ -99,6 +99,35 @@ impl Channel {
             ("rest", rest),
             ("payment", payment.into()),
         ]))
+    }
+
+    /// Comes to terms for a route, with the channel's receiver or else `to`.
+    pub async fn negotiate(
+        &self,
+        method: String,
+        path: String,
+        max: &str,
+        offer: Option<String>,
+        to: Option<String>,
+    ) -> Result<JsValue, Thrown> {
+        let prices = (offer.map(|text| self.amount(&text)).transpose()?, self.amount(max)?);
+        let (to, call) =
+            (to.map(|text| text.parse()).transpose()?, Call { method, path, ..Call::default() });
+        let agreed = self.inner.negotiate(to.as_ref(), &call, prices).await?;
+        let service = agreed.service.map(|terms| {
+            serde_json::json!({
+                "maxLatencyMs": terms.max_latency_ms,
+                "availabilityPpm": terms.availability_ppm,
+                "penaltyPpm": terms.penalty_ppm,
+            })
+        });
+        Ok(to_js(&serde_json::json!({
+            "id": agreed.id,
+            "price": self.inner.token.display(agreed.price),
+            "amount": agreed.price,
+            "expiresAt": agreed.expires_at,
+            "service": service,
+        })))
     }
 
     /// Pays a peer by a route, for no call.

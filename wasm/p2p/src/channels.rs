@@ -8,7 +8,7 @@ use farthing_core::{
     channel::{Wish, parse_channel_id},
     error, parse_address,
 };
-use farthing_link::{self as link, Context, Node, Settings, Wallet};
+use farthing_link::{self as link, Context, Node, Settings, Unrestricted, Wallet};
 use serde::Deserialize;
 use wasm_bindgen::prelude::*;
 
@@ -88,7 +88,11 @@ fn network_of(node: &Node, described: JsValue) -> Result<Network> {
 impl Channels {
     /// Opens the storage.
     pub async fn create() -> std::result::Result<Channels, Thrown> {
-        Ok(Self(Context { host: Arc::new(Browser), store: Arc::new(IndexedDb::open().await?) }))
+        Ok(Self(Context {
+            host: Arc::new(Browser),
+            store: Arc::new(IndexedDb::open().await?),
+            conduct: Arc::new(Unrestricted),
+        }))
     }
 
     /// Resumes the channel that these options opened before, or opens one.

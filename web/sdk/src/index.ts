@@ -3,6 +3,7 @@
 export type { AnySigner } from "./adapter.js";
 export type {
   Agent,
+  Agreement,
   Announcement,
   Channel,
   ChannelReceipt,
@@ -11,6 +12,7 @@ export type {
   ChannelState,
   ChannelStatus,
   LoadChannelOptions,
+  NegotiateOptions,
   OpenChannelOptions,
   Provider,
   ReceiptChain,

@@ -9,12 +9,13 @@ use farthing_chain::Chain;
 use farthing_core::{
     Amount, Network, attestation::SignedAttestation, channel::ReceiptChain, error, parse_address,
 };
+use farthing_ipfs as ipfs;
 use farthing_payer::channels;
 use reqwest::Url;
 use serde_json::{Value, json};
 
 use crate::{
-    files, ipfs,
+    files,
     output::{Output, labelled, waiting},
     web::{get_text, http_url},
 };
@@ -88,10 +89,8 @@ pub async fn run(command: Command, out: Output) -> Result<()> {
         }
         Command::Fetch { cid, daemon } => {
             let spinner = waiting("Waiting for IPFS");
-            let content = ipfs::fetch(&daemon.ipfs, &cid, ReceiptChain::MAX_BYTES).await?;
+            let json = json!(ipfs::fetch_chain(&daemon.ipfs, &cid).await?);
             drop(spinner);
-            let chain = ReceiptChain::parse(&String::from_utf8_lossy(&content))?;
-            let json = chain.verify().map(|_| json!(chain))?;
             out.show(&json, &json)
         }
         Command::Export { file, output } => {

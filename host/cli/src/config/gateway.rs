@@ -9,11 +9,15 @@ use alloy_primitives::hex;
 use anyhow::{Context, Result};
 use farthing_chain::keys::random;
 use farthing_core::{Amount, Price, Rate};
-use farthing_gateway::{ConnectionLimits, Facilitator, Limits, Settings, admin::Token};
+use farthing_gateway::{
+    ConnectionLimits, Facilitator, Limits, Settings,
+    admin::{Console, OwnNode, Token},
+};
 use http::HeaderValue;
 use reqwest::Url;
 use serde::Deserialize;
 use tokio::net::{TcpListener, TcpSocket};
+use tokio_util::sync::CancellationToken;
 use toml::{Spanned, Value};
 use zeroize::Zeroizing;
 
@@ -64,6 +68,8 @@ pub struct LimitsTable {
 pub struct AdminTable {
     listen: Option<Spanned<String>>,
     token_file: Option<PathBuf>,
+    spend: Option<Spanned<bool>>,
+    ipfs: Option<Spanned<Secret>>,
 }
 
 #[derive(Deserialize)]
@@ -199,6 +205,24 @@ impl Config {
     pub async fn bind_admin(&self) -> Result<Option<TcpListener>> {
         let Some(table) = &self.file.admin else { return Ok(None) };
         self.bind(table.listen.as_ref(), "127.0.0.1:8403").await.map(Some)
+    }
+
+    /// What the operator API reaches beside the gateway.
+    pub async fn console(&self, node: Option<OwnNode>, stop: CancellationToken) -> Result<Console> {
+        let table = self.file.admin.as_ref();
+        let wallet =
+            match table.and_then(|table| table.spend.as_ref()).filter(|spend| *spend.get_ref()) {
+                Some(at) if !self.has_wallet() => {
+                    return Err(self.source.error(at, "`spend` needs a [wallet] table"));
+                }
+                Some(_) => Some(self.wallet().await?),
+                None => None,
+            };
+        let ipfs = table
+            .and_then(|table| table.ipfs.as_ref())
+            .map(|url| self.source.http_url(url))
+            .transpose()?;
+        Ok(Console { node, wallet, ipfs, stop })
     }
 
     /// The operator's token and its text. The default file is created on first use.

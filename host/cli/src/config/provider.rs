@@ -4,9 +4,9 @@ use std::{collections::BTreeMap, path::PathBuf, sync::Arc, time::Duration};
 
 use alloy_primitives::Address;
 use anyhow::Result;
-use farthing_core::{Amount, Quoted, Rail, channel, invoice::Promises};
+use farthing_core::{Amount, Quoted, Rail, channel, invoice::Promises, trade::DynamicPrice};
 use farthing_gateway::{
-    Counter, Provider, Route, Routes,
+    Bargaining, Counter, Provider, Route, Routes,
     provider::{Backend, Upstream},
 };
 use farthing_ledger::Ledger;
@@ -19,7 +19,7 @@ use super::{
     Config, NetworkConfig,
     market::ListingTable,
     plugin::{ByteCount, GrantsTable, LimitKeys, Megabytes, Secs},
-    promises::{FactorsTable, SlaTable},
+    promises::{DynamicTable, FactorsTable, NegotiationTable, SlaTable},
     source::{Checked, Secret, Source, Within, or},
 };
 
@@ -37,6 +37,8 @@ pub struct ProviderTable {
     prices: BTreeMap<Spanned<String>, Spanned<Value>>,
     rails: Option<Spanned<Vec<String>>>,
     price_factors: Option<FactorsTable>,
+    dynamic_price: Option<Spanned<DynamicTable>>,
+    negotiation: Option<Spanned<NegotiationTable>>,
     sla: Option<Spanned<SlaTable>>,
     #[serde(default)]
     delivery: Delivery,
@@ -79,6 +81,8 @@ pub struct ProviderConfig {
     pub rails: Vec<Rail>,
     pub takes_channels: bool,
     promises: Promises,
+    dynamic_price: Option<DynamicPrice>,
+    bargaining: Option<Bargaining>,
     pub origin: Origin,
     routes: Routes,
     table: ProviderTable,
@@ -122,9 +126,13 @@ impl ProviderTable {
         }
 
         let rails = self.rails(name, &networks[network], source)?;
-        if let Some(sla) = self.sla.as_ref().filter(|_| !rails.contains(&Rail::Invoice)) {
+        if let Some(sla) = self
+            .sla
+            .as_ref()
+            .filter(|_| !rails.contains(&Rail::Invoice) && self.negotiation.is_none())
+        {
             return Err(
-                source.error(sla, "only an invoice carries an `sla`; add \"invoice\" to `rails`")
+                source.error(sla, "only an invoice or an agreement carries an `sla`; add \"invoice\" to `rails`, or a `negotiation` table")
             );
         }
         let promises = Promises {
@@ -164,6 +172,25 @@ impl ProviderTable {
             }
             _ => has_node,
         };
+        if let Some(table) = self.negotiation.as_ref().filter(|_| !takes_channels) {
+            return Err(
+                source.error(table, "`negotiation` needs a [node] table, and the rail \"channel\"")
+            );
+        }
+        if let Some(table) = self
+            .dynamic_price
+            .as_ref()
+            .filter(|_| self.listing.is_some() || self.price_factors.is_some())
+        {
+            return Err(source.error(table, "`listing` and `price_factors` state one price, so neither goes with `dynamic_price`"));
+        }
+        let dynamic_price =
+            self.dynamic_price.as_ref().map(|table| table.get_ref().resolve(source)).transpose()?;
+        let bargaining = self
+            .negotiation
+            .as_ref()
+            .map(|table| table.get_ref().resolve(token, source))
+            .transpose()?;
         let origin = self.origin(name, source)?;
         Ok(ProviderConfig {
             name: name.get_ref().clone(),
@@ -172,6 +199,8 @@ impl ProviderTable {
             rails,
             takes_channels,
             promises,
+            dynamic_price,
+            bargaining,
             origin,
             routes,
             table: self,
@@ -337,6 +366,8 @@ impl Config {
             pay_to: provider.pay_to,
             rails: provider.rails.iter().filter_map(find).collect(),
             promises: provider.promises,
+            demand: provider.dynamic_price.map(Into::into),
+            bargaining: provider.bargaining.clone(),
             takes_channels: provider.takes_channels,
             seller: self.seller(provider, &counter.venue.ledger).await?,
             waits_for_inclusion: table.delivery == Delivery::Confirmed,

@@ -1,4 +1,4 @@
-//! The operator's view of channels and peers.
+//! The operator's view of the channels that pay it, and of disputes.
 
 use std::sync::Arc;
 
@@ -7,13 +7,19 @@ use farthing_core::{
     Amount,
     channel::{ChannelState, Stake, parse_channel_id},
     error,
+    trade::Grievance,
 };
-use farthing_ledger::{Channel, Peer, now_ms};
-use serde::Serialize;
+use farthing_ledger::{Channel, now_ms};
+use serde::{Deserialize, Serialize};
 use utoipa::ToSchema;
 
-use super::Problem;
-use crate::{Gateway, extract::Path, refusal::Refusal, rfc3339};
+use super::{Answer, Problem, views};
+use crate::{
+    Gateway,
+    extract::{JsonBody, Path},
+    refusal::Refusal,
+    rfc3339,
+};
 
 const MAX_CHANNELS: u32 = 1000;
 
@@ -132,21 +138,65 @@ pub(crate) async fn close(
     State(gateway): State<Arc<Gateway>>,
     Path(id): Path<String>,
 ) -> Result<Json<ChannelRecord>, Refusal> {
-    let id = parse_channel_id(&id)?;
-    gateway
-        .ledger
-        .channel(id)
-        .await?
-        .ok_or_else(|| error!(NotFound, "no channel has the id {id}"))?;
+    let id = gateway.incoming(&id).await?.id;
     let channel = gateway.ledger.close_channel(id, None, now_ms()).await??;
     Ok(Json((&channel).into()))
 }
 
-/// Lists the libp2p peers: `id`, `address`, `source` and `connected`.
-#[utoipa::path(get, path = "/peers", operation_id = "list_peers", responses(
-    (status = OK, description = "The peers", body = Vec<Object>),
+/// Shows a channel that pays this seller.
+#[utoipa::path(get, path = "/channels/{id}", operation_id = "show_channel", params(("id" = String, Path)), responses(
+    (status = OK, description = "The channel", body = ChannelRecord),
     (status = "default", description = "An error", body = Problem),
 ))]
-pub(crate) async fn peers(State(gateway): State<Arc<Gateway>>) -> Result<Json<Vec<Peer>>, Refusal> {
-    Ok(Json(gateway.ledger.peers(now_ms()).await?))
+pub(crate) async fn show(
+    State(gateway): State<Arc<Gateway>>,
+    Path(id): Path<String>,
+) -> Result<Json<ChannelRecord>, Refusal> {
+    Ok(Json((&gateway.incoming(&id).await?).into()))
+}
+
+#[derive(Deserialize, ToSchema)]
+#[serde(deny_unknown_fields)]
+pub(crate) struct Complaint {
+    /// What is wrong, in up to 500 characters. A sender's records may say that already.
+    pub reason: Option<String>,
+}
+
+/// Records a dispute with the sender, and has the watchtower settle the channel.
+#[utoipa::path(post, path = "/channels/{id}/dispute", operation_id = "dispute_channel", params(("id" = String, Path)), request_body = Complaint, responses(
+    (status = OK, description = "The channel's disputes", body = Vec<Object>),
+    (status = "default", description = "An error", body = Problem),
+))]
+pub(crate) async fn dispute(
+    State(gateway): State<Arc<Gateway>>,
+    Path(id): Path<String>,
+    JsonBody(complaint): JsonBody<Complaint>,
+) -> Answer {
+    let id = gateway.incoming(&id).await?.id;
+    let reason = complaint
+        .reason
+        .filter(|text| !text.trim().is_empty())
+        .ok_or_else(|| error!(InvalidRequest, "give a `reason`"))?;
+    gateway.ledger.dispute_incoming(id, (Grievance::Other, reason), None, now_ms()).await?;
+    Ok(Json(gateway.ledger.disputes(Some(id)).await?.iter().map(views::dispute).collect()))
+}
+
+/// Lists the newest 1,000 disputes in both directions, with their evidence.
+#[utoipa::path(get, path = "/disputes", operation_id = "list_disputes", responses(
+    (status = OK, description = "The disputes", body = Vec<Object>),
+    (status = "default", description = "An error", body = Problem),
+))]
+pub(crate) async fn disputes(State(gateway): State<Arc<Gateway>>) -> Answer {
+    Ok(Json(gateway.ledger.disputes(None).await?.iter().map(views::dispute).collect()))
+}
+
+impl Gateway {
+    async fn incoming(&self, id: &str) -> Result<Channel, Refusal> {
+        let id = parse_channel_id(id)?;
+        Ok(self
+            .ledger
+            .channel(id)
+            .await?
+            .ok_or_else(|| error!(NotFound, "no channel has the id {id}"))?)
+    }
 }

@@ -1,35 +1,70 @@
 //! The operator API, on its own port and behind a token.
 
 mod channels;
+mod events;
 mod export;
 mod figures;
 mod market;
+mod network;
 mod networks;
+mod outgoing;
 mod payments;
+mod storage;
 mod token;
+mod trade;
+pub mod views;
 
-use std::sync::Arc;
+use std::sync::{Arc, Mutex};
 
 use axum::{
-    Json, Router,
+    Extension, Json, Router,
     extract::{Request, State},
     middleware::{Next, from_fn_with_state},
     response::Response,
-    routing::{get, post},
+    routing::{delete, get, post},
 };
 pub use channels::ChannelRecord;
 pub use export::CsvExport;
-use farthing_core::error;
+use farthing_chain::keys::Signer;
+use farthing_core::{Address, Code, error, routing::Directory, x402::header::X_PAYMENT_ERROR};
+use http::StatusCode;
 pub(crate) use networks::NetworkStatus;
 pub use payments::{PaymentQuery, PaymentRecord, parse_time};
 pub use token::Token;
 pub(crate) use token::check_token;
+use tokio_util::sync::CancellationToken;
 use utoipa::{
     OpenApi, ToSchema,
     openapi::security::{Http, HttpAuthScheme, SecurityScheme},
 };
 
 use crate::{Dashboard, Gateway, dashboard, health, refusal::Refusal};
+
+type Answer = Result<Json<serde_json::Value>, Refusal>;
+
+/// The node that runs beside the gateway.
+pub struct OwnNode {
+    /// Its id.
+    pub peer: String,
+    /// Where it listens.
+    pub addresses: Vec<String>,
+    /// The wallet that vouches for it.
+    pub wallet: Address,
+    /// What it has heard.
+    pub directory: Arc<Mutex<Directory>>,
+}
+
+/// What the operator API reaches beside the gateway.
+pub struct Console {
+    /// The node, if this process runs one.
+    pub node: Option<OwnNode>,
+    /// The wallet, if the API may spend from it.
+    pub wallet: Option<Arc<dyn Signer>>,
+    /// Kubo's HTTP API.
+    pub ipfs: Option<farthing_ipfs::Url>,
+    /// Ends the event streams.
+    pub stop: CancellationToken,
+}
 
 /// An error.
 #[derive(ToSchema)]
@@ -45,11 +80,16 @@ pub(crate) struct Problem {
 
 #[derive(OpenApi)]
 #[openapi(
-    info(title = "Farthing operator API", description = "Payments, settlement and metrics of one Farthing ledger."),
+    info(title = "Farthing operator API", description = "The payments, channels and node of one Farthing ledger."),
     paths(
         health::alive, health::ready, networks::metrics, networks::list, networks::reconcile,
         networks::payer, networks::forgive, payments::list, payments::export, payments::show, payments::retry,
-        payments::write_off, payments::audit, channels::list, channels::close, channels::peers,
+        payments::write_off, payments::audit, channels::list, channels::close,
+        channels::show, channels::dispute, channels::disputes, network::node, network::peers, network::add_peer,
+        network::remove_peer, network::agents, network::edges, network::route, network::receipts, network::trust,
+        outgoing::list, outgoing::open, outgoing::pay, outgoing::close, outgoing::dispute, outgoing::withdraw,
+        trade::providers, trade::negotiations, trade::negotiate, trade::agreements, trade::end_agreement, trade::policy,
+        trade::set_policy, storage::receipts, storage::car, storage::pin, storage::fetch, events::follow,
         market::contracts, market::search, market::show, figures::revenue, figures::budgets,
     ),
     security(("token" = [])),
@@ -57,7 +97,12 @@ pub(crate) struct Problem {
 struct Description;
 
 /// The operator's routes, and the dashboard.
-pub fn router(gateway: &Arc<Gateway>, token: Token, dashboard: Dashboard) -> Router {
+pub fn router(
+    gateway: &Arc<Gateway>,
+    token: Token,
+    dashboard: Dashboard,
+    console: Console,
+) -> Router {
     let mut description = Description::openapi();
     let bearer = SecurityScheme::Http(Http::new(HttpAuthScheme::Bearer));
     description.components.get_or_insert_default().add_security_scheme("token", bearer);
@@ -76,13 +121,39 @@ pub fn router(gateway: &Arc<Gateway>, token: Token, dashboard: Dashboard) -> Rou
         .route("/payments/{id}/write-off", post(payments::write_off))
         .route("/channels", get(channels::list))
         .route("/channels/{id}/close", post(channels::close))
-        .route("/peers", get(channels::peers))
+        .route("/channels/{id}", get(channels::show))
+        .route("/channels/{id}/dispute", post(channels::dispute))
+        .route("/disputes", get(channels::disputes))
+        .route("/outgoing", get(outgoing::list).post(outgoing::open))
+        .route("/outgoing/{id}/pay", post(outgoing::pay))
+        .route("/outgoing/{id}/close", post(outgoing::close))
+        .route("/outgoing/{id}/dispute", post(outgoing::dispute))
+        .route("/outgoing/{id}/withdraw", post(outgoing::withdraw))
+        .route("/node", get(network::node))
+        .route("/peers", get(network::peers).post(network::add_peer))
+        .route("/peers/{id}", delete(network::remove_peer))
+        .route("/network/agents", get(network::agents))
+        .route("/network/channels", get(network::edges))
+        .route("/network/route", get(network::route))
+        .route("/network/receipts/{id}", get(network::receipts))
+        .route("/trust", get(network::trust))
+        .route("/providers", get(trade::providers))
+        .route("/negotiations", get(trade::negotiations).post(trade::negotiate))
+        .route("/agreements", get(trade::agreements))
+        .route("/agreements/{id}", delete(trade::end_agreement))
+        .route("/policy", get(trade::policy).put(trade::set_policy))
+        .route("/receipts/{id}", get(storage::receipts))
+        .route("/receipts/{id}/car", get(storage::car))
+        .route("/receipts/{id}/pin", post(storage::pin))
+        .route("/ipfs/{cid}", get(storage::fetch))
+        .route("/events", get(events::follow))
         .route("/market", get(market::contracts))
         .route("/market/listings", get(market::search))
         .route("/market/listings/{id}", get(market::show))
         .route("/audit", get(payments::audit))
         .fallback(no_route)
         .method_not_allowed_fallback(no_route)
+        .layer(Extension(Arc::new(console)))
         .layer(from_fn_with_state(token, authorize))
         .route("/health", get(health::alive))
         .route("/ready", get(health::ready))
@@ -97,7 +168,20 @@ async fn authorize(
     next: Next,
 ) -> Result<Response, Refusal> {
     check_token(&token, request.headers())?;
-    Ok(next.run(request).await)
+    let mut response = next.run(request).await;
+    // Nothing here is for sale, so what would ask a buyer to pay has another status.
+    if response.status() == StatusCode::PAYMENT_REQUIRED {
+        let code = response
+            .headers()
+            .get(X_PAYMENT_ERROR)
+            .and_then(|code| Code::from_name(code.to_str().ok()?));
+        *response.status_mut() = match code {
+            Some(Code::UnknownChannel | Code::NoRoute) => StatusCode::NOT_FOUND,
+            Some(Code::RequestFailed | Code::AnswerLost) => StatusCode::BAD_GATEWAY,
+            _ => StatusCode::CONFLICT,
+        };
+    }
+    Ok(response)
 }
 
 async fn no_route() -> Refusal {

@@ -3,7 +3,6 @@
 use std::{sync::Arc, time::Duration};
 
 use axum::{Json, extract::State, response::IntoResponse};
-use farthing_chain::exact::wallet_account;
 use farthing_core::{Amount, Quoted, error, parse_address};
 use farthing_ledger::{PayerHistory, now_ms};
 use farthing_settlement::{Report, Venue};
@@ -150,10 +149,9 @@ pub(crate) async fn reconcile(
     }
 }
 
-/// The ledger's names for a wallet's balance and for its bond.
 fn accounts(gateway: &Gateway, network: &str, wallet: &str) -> Result<Vec<String>, Refusal> {
     let (network, wallet) = (&gateway.venue(network)?.network, parse_address(wallet)?);
-    Ok(vec![wallet_account(network, wallet), crate::rails::bond_account(network, wallet)])
+    Ok(crate::rails::payer_accounts(network, wallet))
 }
 
 /// A wallet's record: `settled`, `failures` and `exposure`.

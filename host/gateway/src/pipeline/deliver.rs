@@ -4,7 +4,9 @@ use axum::{
     Json,
     response::{IntoResponse, Response},
 };
-use farthing_core::{Code, Error, InvoiceState, PaymentId, error, x402::header::X_PAYMENT_ID};
+use farthing_core::{
+    Code, Error, InvoiceState, PaymentId, error, trade::Outcome, x402::header::X_PAYMENT_ID,
+};
 use farthing_ledger::{Committed, Invoice, Risk};
 use http::header::CACHE_CONTROL;
 use tokio::time::Instant;
@@ -47,9 +49,9 @@ impl Call {
         let recording = identifier.and_then(|_| self.start_recording(payment.id()));
         let order = Order {
             counter: &provider.counter,
-            terms: provider.terms(self.price),
+            terms: provider.terms(self.pricing.price),
             provider: &provider.name,
-            operation: &self.operation,
+            operation: &self.pricing.operation,
             timeout: provider.timeout,
             identifier,
             is_thorough: provider.waits_for_inclusion,
@@ -60,7 +62,10 @@ impl Call {
             Ok(Some(OwnAnswer { headers, body })) => {
                 return Ok((headers, [(CACHE_CONTROL, "no-store")], Json(body)).into_response());
             }
-            Ok(None) => gateway.accept(payment, &order).await?,
+            Ok(None) => match self.pricing.check_price().await {
+                Ok(()) => gateway.accept(payment, &order).await?,
+                Err(error) => gateway.copy_or(payment, error).await?,
+            },
             Err(error) => gateway.copy_or(payment, error).await?,
         };
         let (deadline, risk) = match accepted {
@@ -69,16 +74,45 @@ impl Call {
                 return self.replay(payment, *invoice, recording, client_left).await;
             }
         };
+        if let Err(error) = self.pricing.take_penalty().await {
+            return Err(self.give_up(payment, error).await);
+        }
 
+        let started = Instant::now();
         let answer =
             client_left.run_until_cancelled(self.run_provider(Some(payment), deadline)).await;
-        match answer.filter(|_| !client_left.is_cancelled()).unwrap_or_else(|| Err(client_gone())) {
+        let answer =
+            answer.filter(|_| !client_left.is_cancelled()).unwrap_or_else(|| Err(client_gone()));
+        let outcome = answer.as_ref().map_or_else(Outcome::of_error, |answer| {
+            Outcome::of_answer(answer.status.as_u16(), started.elapsed().as_millis() as u64)
+        });
+        let mut sold = self.conclude(payment, risk, answer, recording, client_left).await;
+        self.pricing
+            .note_sale(
+                outcome,
+                sold.as_mut().ok().filter(|it| it.status().is_success()).map(Response::headers_mut),
+            )
+            .await;
+        sold
+    }
+
+    /// Charges for a provider's success, and releases the payment for anything else.
+    async fn conclude(
+        &mut self,
+        payment: &dyn Presented,
+        risk: Risk,
+        answer: Result<Answer, Error>,
+        recording: Option<Recording>,
+        client_left: &CancellationToken,
+    ) -> Result<Response, Refusal> {
+        match answer {
             Ok(answer) if answer.status.is_success() => {
                 self.charge(payment, risk, answer, recording, client_left).await
             }
             Ok(answer) => {
                 let reason = format!("the provider answered {}", answer.status);
-                let invoice = gateway
+                let invoice = self
+                    .gateway
                     .release(payment.id(), &reason)
                     .await
                     .map_err(|failure| unknown(payment, failure))?;
@@ -134,7 +168,7 @@ impl Call {
         };
         let mut response = self.stream(answer, recording);
         stamp(&mut response, payment, standing, None);
-        self.endorse(&mut response, payment, id, self.price).await;
+        self.endorse(&mut response, payment, id, self.pricing.price).await;
         Ok(response)
     }
 

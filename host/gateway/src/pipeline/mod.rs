@@ -4,6 +4,7 @@ mod accept;
 mod conclude;
 mod deliver;
 mod endorse;
+mod pricing;
 mod replay;
 mod stored;
 
@@ -17,16 +18,17 @@ use axum::{
 };
 use farthing_core::{
     Amount, Error, Quoted, Sale, error,
+    wire::Agreement,
     x402::{Resource, identifier},
 };
 use farthing_ledger::Drawn;
-use http::{Request, StatusCode, Uri, header, request::Parts};
+use http::{Method, Request, StatusCode, Uri, header, request::Parts};
 use serde_json::{Value, json};
 
 pub(crate) use accept::{Accepted, Order, replayed};
 
 use crate::{
-    Gateway, Provider,
+    Demand, Gateway, Provider,
     client::Client,
     path,
     provider::{Answer, RequestBody, headers},
@@ -46,8 +48,7 @@ struct Call {
     head: Parts,
     /// The body, until the provider takes it.
     body: Option<RequestBody>,
-    operation: String,
-    price: Amount,
+    pricing: pricing::Pricing,
     is_peer: bool,
     /// Present if its provider has a listing.
     order: Option<endorse::Order>,
@@ -66,8 +67,8 @@ pub(crate) async fn handle(
 pub(crate) enum Way {
     /// Over HTTP, with any payment in its headers.
     Http,
-    /// From a libp2p peer, with any payment beside it.
-    Peer(Option<Box<Drawn>>),
+    /// From a libp2p peer, with any payment and agreement beside it.
+    Peer(Option<Box<Drawn>>, Option<Box<Agreement>>),
 }
 
 pub(crate) async fn run(
@@ -77,10 +78,10 @@ pub(crate) async fn run(
     way: Way,
 ) -> Result<Response, Refusal> {
     let started = Instant::now();
-    let is_peer = matches!(way, Way::Peer(_));
+    let is_peer = matches!(way, Way::Peer(..));
     let call = Call::route(Arc::clone(&gateway), client, request, is_peer)
         .inspect_err(|error| gateway.metrics.count_request("", error.code.as_str(), started))?;
-    let (provider, is_free) = (Arc::clone(&call.provider), call.price == Amount::ZERO);
+    let (provider, is_free) = (Arc::clone(&call.provider), call.pricing.price == Amount::ZERO);
     let result = if is_free { call.serve_free().await } else { call.sell(way).await };
     let outcome = match &result {
         Ok(_) if is_free => "free",
@@ -137,6 +138,31 @@ impl Provider {
     }
 }
 
+impl Gateway {
+    /// The provider that a path leads to, the path below it, and that route's name and price.
+    pub(crate) fn find_route(
+        &self,
+        method: &Method,
+        path: &str,
+        is_peer: bool,
+    ) -> Result<(Arc<Provider>, String, String, Amount), Error> {
+        let canonical = path::canonical(path)?;
+        let not_found = || {
+            error!(
+                NotFound,
+                "nothing is sold at {method} {}; /discovery/resources lists what is",
+                Quoted(&canonical)
+            )
+        };
+        let below = canonical.strip_prefix("/provider/").ok_or_else(not_found)?;
+        let (name, path) = below.find('/').map_or((below, "/"), |slash| below.split_at(slash));
+        let provider = self.providers.get(name).filter(|sold| !is_peer || sold.takes_channels);
+        let provider = provider.ok_or_else(not_found)?;
+        let route = provider.routes.find(method, path).ok_or_else(not_found)?;
+        Ok((Arc::clone(provider), path.into(), route.operation(), route.price))
+    }
+}
+
 impl Call {
     fn route(
         gateway: Arc<Gateway>,
@@ -145,24 +171,10 @@ impl Call {
         is_peer: bool,
     ) -> Result<Self, Error> {
         let (mut head, body) = request.into_parts();
-        let canonical = path::canonical(head.uri.path())?;
-        let not_found = || {
-            error!(
-                NotFound,
-                "nothing is sold at {} {}; /discovery/resources lists what is",
-                head.method,
-                Quoted(&canonical)
-            )
-        };
-        let below = canonical.strip_prefix("/provider/").ok_or_else(not_found)?;
-        let (name, path) = below.find('/').map_or((below, "/"), |slash| below.split_at(slash));
-        let provider = gateway.providers.get(name).filter(|sold| !is_peer || sold.takes_channels);
-        let provider = Arc::clone(provider.ok_or_else(not_found)?);
-        let route = provider.routes.find(&head.method, path).ok_or_else(not_found)?;
-        let (operation, price) = (route.operation(), route.price);
-
+        let (provider, path, operation, price) =
+            gateway.find_route(&head.method, head.uri.path(), is_peer)?;
         let target =
-            head.uri.query().map_or_else(|| path.to_owned(), |query| format!("{path}?{query}"));
+            head.uri.query().map_or_else(|| path.clone(), |query| format!("{path}?{query}"));
         head.uri = Uri::try_from(target)
             .map_err(|why| error!(InvalidPath, "the URL cannot be forwarded: {why}"))?;
         let body = RequestBody::new(body, gateway.settings.max_body_bytes);
@@ -170,13 +182,17 @@ impl Call {
         let order =
             provider.seller.as_ref().map(|_| endorse::Order::read(&head.headers)).transpose()?;
         Ok(Self {
+            pricing: pricing::Pricing::new(
+                Arc::clone(&gateway),
+                Arc::clone(&provider),
+                operation,
+                price,
+            ),
             gateway,
             provider,
             client,
             head,
             body: Some(body),
-            operation,
-            price,
             is_peer,
             order,
         })
@@ -188,19 +204,28 @@ impl Call {
         Ok(self.stream(answer, None))
     }
 
-    async fn sell(mut self, way: Way) -> Result<Response, Refusal> {
-        let payment = match way {
+    async fn read(&mut self, way: Way) -> Result<Box<dyn Presented>, Error> {
+        self.pricing.read_payer(&self.head.headers)?;
+        match way {
             Way::Http if self.provider.rails.is_empty() => {
                 Err(error!(PaymentRequired, "this route is sold only over a libp2p channel"))
             }
-            Way::Http => {
-                let sale = self.provider.sale(&self.operation, self.price);
-                read_payment(&self.provider.rails, Envelope::open(&self.head.headers), &sale)
+            Way::Http => self.pricing.read_http_payment(&self.head.headers).await,
+            Way::Peer(drawn, agreement) => {
+                let priced =
+                    self.pricing.price_for_peer(drawn.as_deref(), agreement.map(|it| *it)).await;
+                let Some(drawn) = drawn else {
+                    return priced.and(Err(error!(PaymentRequired, "this route has a price")));
+                };
+                // A copy must still get its answer, so that is found out first.
+                self.pricing.fault = priced.err();
+                Ok(Box::new(channel::Payment::from(*drawn)))
             }
-            Way::Peer(Some(drawn)) => Ok(Box::new(channel::Payment::from(*drawn)) as Box<_>),
-            Way::Peer(None) => Err(error!(PaymentRequired, "this route has a price")),
-        };
-        let payment = match payment {
+        }
+    }
+
+    async fn sell(mut self, way: Way) -> Result<Response, Refusal> {
+        let payment = match self.read(way).await {
             Ok(payment) => payment,
             Err(error) => return Err(self.refuse(error.into(), None).await),
         };
@@ -240,7 +265,7 @@ impl Call {
         refusal.status = status;
         message.into_iter().for_each(|message| refusal.error.message = message);
         if self.is_peer {
-            refusal.price = Some(self.price);
+            refusal.price = Some(self.pricing.quote().await);
         } else if refusal.status() == StatusCode::PAYMENT_REQUIRED {
             let mut url = format!(
                 "{}/provider/{}{}",
@@ -256,7 +281,7 @@ impl Call {
                 true => json!({ identifier::NAME: identifier::declaration() }),
                 false => Value::Null,
             };
-            let sale = self.provider.sale(&self.operation, self.price);
+            let sale = self.provider.sale(&self.pricing.operation, self.pricing.quote().await);
             let mut offers = self.provider.offers(sale, |_| true).await;
             offers.amend(payment.map_or("", Presented::rail), extra);
             offers.seal(
@@ -294,6 +319,7 @@ impl Call {
             headers::make_unconditional(request.headers_mut());
         }
         headers::for_provider(request.headers_mut(), &self.provider, &self.client, payment);
+        let _running = self.provider.demand.as_ref().map(Demand::begin);
         let mut answer = self.provider.call(request, deadline).await?;
         headers::for_buyer(&mut answer.headers, &self.provider);
         Ok(answer)

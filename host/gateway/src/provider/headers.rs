@@ -4,6 +4,7 @@ use alloy_primitives::Address;
 use farthing_core::{
     PaymentId,
     market::{X_FEEDBACK_AUTH, X_SELLER_RECEIPT},
+    trade::X_NEXT_PRICE,
     x402::header as x402,
 };
 use http::{HeaderMap, HeaderName, HeaderValue, header};
@@ -38,8 +39,8 @@ const NOT_FROM_BUYERS: [&str; 10] = [
     "script-name",
 ];
 
-const NOT_FROM_PROVIDERS: [&str; 3] =
-    [x402::X_PAYMENT_ERROR, x402::X_PAYMENT_ID, "access-control-"];
+const NOT_FROM_PROVIDERS: [&str; 4] =
+    [X_NEXT_PRICE, x402::X_PAYMENT_ERROR, x402::X_PAYMENT_ID, "access-control-"];
 
 fn strip(headers: &mut HeaderMap, provider: &Provider, prefixes: &[&str]) {
     let listed = headers.get_all(header::CONNECTION).iter().filter_map(|value| value.to_str().ok());

@@ -22,7 +22,7 @@ use serde_json::{Value, json};
 use super::{
     Envelope, Issuer, Offering, Offers, Presented, Rail, RailSettings, Scrutiny, Standing,
     Verified, Wording,
-    intents::{PER_BLOCK, prove},
+    intents::{PER_BLOCK, objection},
     readings::Readings,
 };
 use crate::refusal::set_header;
@@ -148,6 +148,10 @@ impl Presented for Payment {
         self.auth.agent
     }
 
+    fn amount(&self) -> Option<Amount> {
+        self.intent.as_ref().map(|intent| intent.amount)
+    }
+
     fn identifier(&self) -> Option<&str> {
         self.auth.identifier.as_deref()
     }
@@ -183,12 +187,16 @@ impl Presented for Payment {
                 services: vec![intent.service(agent, &signature)?],
                 isStrict: true,
             };
-            prove(
-                &rail.chain,
-                &Call::new(contract::ADDRESS, &settle),
-                rail.settings.max_gas_per_payment,
-            )
-            .await?;
+            let call = Call::new(contract::ADDRESS, &settle);
+            if let Some(refusal) = objection(&rail.chain, &call, &rail.settings).await? {
+                let now = rail.bonds.get(pair, now_ms(), |at| rail.read_bond(agent, at)).await?;
+                let left = now.funds.balance;
+                return Err(if left < terms.amount {
+                    terms.shortfall(agent, left)
+                } else {
+                    refusal
+                });
+            }
             rail.bonds.mark_proven(pair).await;
         }
         Ok(Verified {

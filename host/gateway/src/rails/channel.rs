@@ -4,7 +4,7 @@
 use alloy_primitives::Address;
 use async_trait::async_trait;
 use farthing_core::{
-    Code, PaymentId, Result, Terms,
+    Amount, Code, PaymentId, Result, Terms,
     channel::{self, ChannelConfig, Stake},
     error,
 };
@@ -43,6 +43,10 @@ impl Presented for Payment {
 
     fn payer(&self) -> Address {
         self.drawn.config.sender
+    }
+
+    fn amount(&self) -> Option<Amount> {
+        Some(self.drawn.amount)
     }
 
     fn identifier(&self) -> Option<&str> {

@@ -133,6 +133,10 @@ impl Presented for Payment {
         self.payload.authorization.from
     }
 
+    fn amount(&self) -> Option<Amount> {
+        Some(Amount::new(self.payload.authorization.value))
+    }
+
     fn identifier(&self) -> Option<&str> {
         self.identifier.as_deref()
     }

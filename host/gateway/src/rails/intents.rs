@@ -3,9 +3,9 @@
 use std::time::Duration;
 
 use farthing_chain::{Call, Chain, Tag};
-use farthing_core::{Result, Seal, SecretKey, error};
+use farthing_core::{Error, Result, Seal, SecretKey, error};
 
-use super::readings::simulate;
+use super::{RailSettings, readings::simulate};
 
 /// What a gateway makes offers with. None of it can move money.
 #[derive(Clone)]
@@ -21,12 +21,13 @@ pub struct Issuer {
 /// About five million gas.
 pub const PER_BLOCK: u64 = 100;
 
-/// Fails unless the chain would take the call that settles a payment.
-pub async fn prove(chain: &Chain, call: &Call, most_gas: u64) -> Result<()> {
-    match simulate(chain, call, most_gas, Tag::Latest).await? {
-        None => Ok(()),
-        Some(revert) => {
-            Err(error!(PaymentUnsettleable, "the chain refuses this payment: {revert}"))
-        }
-    }
+/// Why the chain would not take the call that settles a payment, if it would not. The payer's funds
+/// may have gone since they were read, so a rail reads them again before it gives this as the cause.
+pub async fn objection(
+    chain: &Chain,
+    call: &Call,
+    settings: &RailSettings,
+) -> Result<Option<Error>> {
+    let revert = simulate(chain, call, settings.max_gas_per_payment, Tag::Latest).await?;
+    Ok(revert.map(|revert| error!(PaymentUnsettleable, "the chain refuses this payment: {revert}")))
 }

@@ -7,11 +7,11 @@ use std::sync::{
 
 use alloy_primitives::{Address, U256};
 use async_trait::async_trait;
-use farthing_chain::{Call, Chain, RpcError, Tag, exact::wallet_account};
+use farthing_chain::{Call, Chain, exact::wallet_account};
 use farthing_core::{
     Amount, Code, Error, InvoiceState, Network, PaymentId, Result, Sale, Terms, clock,
-    evm::token,
-    invoice::{self, Nonce, Offer, SignedIntent, X_PAYMENT_OFFER, contract},
+    exact::Window,
+    invoice::{self, Nonce, Offer, SignedIntent, SignedPermit, X_PAYMENT_OFFER, contract},
     x402::header::{self, PAYMENT_RESPONSE, X_PAYMENT, X_PAYMENT_RESPONSE},
 };
 use farthing_ledger::{Backing, now_ms};
@@ -22,8 +22,8 @@ use serde_json::json;
 use super::{
     Envelope, Issuer, Offering, Offers, Presented, Rail, RailSettings, Scrutiny, Standing,
     Verified, Wording,
-    intents::{PER_BLOCK, prove},
-    readings::Readings,
+    intents::{PER_BLOCK, objection},
+    readings::{Pair, Reading, Readings},
 };
 use crate::refusal::set_header;
 
@@ -67,25 +67,43 @@ impl Invoices {
         Self { network, chain, facilitator, issuer, settings, wallets, serial: first_serial.into() }
     }
 
-    async fn read_wallet(
-        &self,
-        payer: Address,
-        at: Tag,
-    ) -> std::result::Result<(Amount, Approval), RpcError> {
-        let token = self.network.token.address;
-        let permit_nonce = async {
-            match self.chain.read(token, token::noncesCall { owner: payer }, at).await {
-                Err(RpcError::Reverted(_)) => Ok(None),
-                nonce => nonce.map(Some),
-            }
+    async fn wallet(&self, pair: Pair, fresh_since_ms: u64) -> Result<Reading<Approval>> {
+        let asked = contract::standingCall { payer: pair.0, token: self.network.token.address };
+        let read = |at| async move {
+            let standing = self.chain.read(self.facilitator, asked, at).await?;
+            let approval = Approval {
+                allowance: Amount::new(standing.allowance),
+                permit_nonce: Some(standing.permitNonce).filter(|nonce| *nonce != U256::MAX),
+            };
+            Ok((Amount::new(standing.balance), approval))
         };
-        let standing =
-            self.chain.read(self.facilitator, contract::standingCall { payer, token }, at);
-        let (standing, permit_nonce) = tokio::try_join!(standing, permit_nonce)?;
-        Ok((
-            Amount::new(standing.balance),
-            Approval { allowance: Amount::new(standing.allowance), permit_nonce },
-        ))
+        self.wallets.get(pair, fresh_since_ms, read).await
+    }
+}
+
+impl Payment {
+    /// The permit that it needs, if any, and the allowance that it then has.
+    fn cover(
+        &self,
+        wallet: &Reading<Approval>,
+        terms: &Terms,
+        window: Window,
+    ) -> Result<(Option<SignedPermit>, Amount)> {
+        let (Invoices { network, facilitator, .. }, payer) = (&*self.rail, self.payer());
+        // A permit that is used already, or adds nothing, is no fault: the allowance may be there.
+        let Approval { allowance, permit_nonce } = wallet.more;
+        let permit = self.signed.permit.clone().filter(|permit| {
+            permit.value > allowance
+                && wallet.check_expiry(permit.deadline.saturating_to(), window).is_ok()
+                && permit_nonce
+                    .is_some_and(|nonce| permit.is_current(network, payer, *facilitator, nonce))
+        });
+        let allowance = permit.as_ref().map_or(allowance, |permit| permit.value);
+        let reach = wallet.funds.balance.min(allowance);
+        if reach < terms.amount {
+            return Err(terms.shortfall(payer, reach));
+        }
+        Ok((permit, allowance))
     }
 }
 
@@ -144,6 +162,10 @@ impl Presented for Payment {
         self.signed.intent.payer
     }
 
+    fn amount(&self) -> Option<Amount> {
+        Some(Amount::new(self.signed.intent.amount))
+    }
+
     fn identifier(&self) -> Option<&str> {
         self.signed.payment_identifier.as_deref()
     }
@@ -160,23 +182,9 @@ impl Presented for Payment {
         )?;
         self.signed.verify(network.chain_id, facilitator)?;
         let pair = (payer, terms.pay_to);
-        let wallet =
-            rail.wallets.get(pair, fresh_since_ms, |at| rail.read_wallet(payer, at)).await?;
+        let wallet = rail.wallet(pair, fresh_since_ms).await?;
         wallet.check_expiry(intent.expires_at_secs(), window)?;
-
-        // A permit that is used already, or adds nothing, is no fault: the allowance may be there.
-        let Approval { allowance, permit_nonce } = wallet.more;
-        let permit = self.signed.permit.clone().filter(|permit| {
-            permit.value > allowance
-                && wallet.check_expiry(permit.deadline.saturating_to(), window).is_ok()
-                && permit_nonce
-                    .is_some_and(|nonce| permit.is_current(network, payer, facilitator, nonce))
-        });
-        let allowance = permit.as_ref().map_or(allowance, |permit| permit.value);
-        let reach = wallet.funds.balance.min(allowance);
-        if reach < terms.amount {
-            return Err(terms.shortfall(payer, reach));
-        }
+        let (permit, allowance) = self.cover(&wallet, terms, window)?;
         let permit_expiry =
             permit.as_ref().map_or(u64::MAX, |permit| permit.deadline.saturating_to());
         let signed = SignedIntent { permit, payment_identifier: None, ..self.signed.clone() };
@@ -185,8 +193,11 @@ impl Presented for Payment {
                 accounts: vec![signed.account(terms.pay_to)?],
                 isStrict: true,
             };
-            prove(&rail.chain, &Call::new(facilitator, &settle), rail.settings.max_gas_per_payment)
-                .await?;
+            let call = Call::new(facilitator, &settle);
+            if let Some(refusal) = objection(&rail.chain, &call, &rail.settings).await? {
+                self.cover(&rail.wallet(pair, now_ms()).await?, terms, window)?;
+                return Err(refusal);
+            }
             rail.wallets.mark_proven(pair).await;
         }
         Ok(Verified {
@@ -194,7 +205,7 @@ impl Presented for Payment {
             backing: Backing::Allowance(wallet.funds, allowance),
             proof: json!(Proof {
                 facilitator,
-                permit_nonce: permit_nonce.filter(|_| signed.permit.is_some()),
+                permit_nonce: wallet.more.permit_nonce.filter(|_| signed.permit.is_some()),
                 id: contract::id(facilitator, terms, &intent.nonce),
                 signed
             })

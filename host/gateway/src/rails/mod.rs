@@ -31,6 +31,11 @@ pub use self::{
 };
 use crate::{Settings, refusal::set_header};
 
+/// The ledger's names for a wallet's balance and for its bond.
+pub(crate) fn payer_accounts(network: &farthing_core::Network, wallet: Address) -> Vec<String> {
+    vec![farthing_chain::exact::wallet_account(network, wallet), bond_account(network, wallet)]
+}
+
 /// What the rails of one network are told.
 #[derive(Clone, Debug)]
 pub struct RailSettings {
@@ -160,6 +165,9 @@ pub trait Presented: Send + Sync {
 
     /// Who it says pays.
     fn payer(&self) -> Address;
+
+    /// The price that it says it pays.
+    fn amount(&self) -> Option<Amount>;
 
     /// Its `payment-identifier`.
     fn identifier(&self) -> Option<&str>;

@@ -2,11 +2,7 @@
 
 use alloy_primitives::{B128, B256};
 use farthing_core::{
-    Error, JobState, PaymentId,
-    channel::Stake,
-    error,
-    routing::LAST_SECS,
-    wire::{Lock, LockSet},
+    Error, JobState, PaymentId, channel::Stake, error, routing::LAST_SECS, wire::LockSet,
 };
 
 use super::{Channel, Pledge, receipts, secure, watching::check_watched};
@@ -22,8 +18,8 @@ type Verdict<T> = std::result::Result<T, Error>;
 pub enum Staked {
     /// This very call made the stake.
     New,
-    /// An earlier copy made it, which has this preimage by now.
-    Before(Option<B256>),
+    /// An earlier copy made it.
+    Before,
 }
 
 pub(crate) fn admit_stake(books: &mut Books<'_>, id: B256, stake: Stake) -> Result<Verdict<()>> {
@@ -85,10 +81,8 @@ impl Ledger {
             if let Some((limit, wait_ms)) = rates::admit(books.db, &limits, now_ms)? {
                 return Ok(Err(limit.error(wait_ms)));
             }
-            if let Some(known) =
-                known.filter(|it| (it.lock, it.payment, it.onward) == (lock, payment, onward))
-            {
-                return Ok(Ok(Staked::Before(known.disclosed())));
+            if known.is_some_and(|it| (it.lock, it.payment, it.onward) == (lock, payment, onward)) {
+                return Ok(Ok(Staked::Before));
             }
             if let Some(earlier) = Invoice::find(books.db, payment)? {
                 let replayed = error!(PaymentReplayed, "payment {payment} was presented before");
@@ -109,25 +103,6 @@ impl Ledger {
                 secure(books, &mut invoice, id)?;
             }
             Ok(Ok(Staked::New))
-        })
-        .await
-    }
-
-    /// Records the preimage that a hop has learnt from the next.
-    pub async fn learn_preimage(
-        &self,
-        id: B256,
-        lock: B128,
-        preimage: B256,
-        now_ms: u64,
-    ) -> Result<()> {
-        self.on_channel(now_ms, move |books| {
-            let stake = books.channel(id)?.inflow.stakes.get(lock);
-            if let Some(stake) = stake.filter(|it| it.lock.hash == Lock::hash_of(preimage)) {
-                (stake.preimage, stake.due_secs) =
-                    (Some(preimage), stake.due_secs.or(Some(now_ms / 1000)));
-            }
-            Ok(())
         })
         .await
     }

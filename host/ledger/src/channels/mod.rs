@@ -2,6 +2,7 @@
 
 mod batch;
 mod collections;
+mod disputes;
 mod locks;
 mod opening;
 mod paying;
@@ -12,6 +13,8 @@ mod watching;
 use alloy_primitives::B256;
 pub use batch::{BEARER, HOLDER, RefundRequest};
 pub use collections::Collection;
+pub use disputes::DisputeCase;
+pub(crate) use disputes::note_underpaid;
 use farthing_core::{
     Amount, PaymentId,
     batch::Refund,

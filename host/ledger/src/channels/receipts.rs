@@ -1,7 +1,7 @@
 //! The receipt chains of the channels in both directions.
 
 use alloy_primitives::B256;
-use farthing_core::channel::SignedReceipt;
+use farthing_core::channel::{ReceiptChain, SignedReceipt};
 
 use crate::{Ledger, Result, store::Connection};
 
@@ -12,6 +12,17 @@ pub(super) fn insert(db: &mut dyn Connection, id: B256, receipt: &SignedReceipt)
         params![id, receipt.nonce, *receipt],
     )
     .map(drop)
+}
+
+pub(super) fn last(
+    db: &mut dyn Connection,
+    id: B256,
+    after: u64,
+    limit: u32,
+) -> Result<Vec<SignedReceipt>> {
+    let select = "SELECT receipt FROM channel_receipts WHERE channel = ?1 AND nonce > ?2 \
+                  ORDER BY nonce DESC LIMIT ?3";
+    Ok(db.all(select, params![id, after, limit])?.into_iter().rev().collect())
 }
 
 impl Ledger {
@@ -28,11 +39,17 @@ impl Ledger {
         after: u64,
         limit: u32,
     ) -> Result<Vec<SignedReceipt>> {
-        let select = "SELECT receipt FROM channel_receipts WHERE channel = ?1 AND nonce > ?2 \
-                      ORDER BY nonce DESC LIMIT ?3";
-        let found: Vec<SignedReceipt> =
-            self.read(move |db| db.all(select, params![id, after, limit])).await?;
-        Ok(found.into_iter().rev().collect())
+        self.read(move |db| last(db, id, after, limit)).await
+    }
+
+    /// The receipt chain of a channel in either direction.
+    pub async fn receipt_chain(&self, id: B256) -> Result<Option<ReceiptChain>> {
+        let config = match self.tab(id).await? {
+            Some((_, tab)) => Some(tab.config),
+            None => self.channel(id).await?.map(|channel| channel.config),
+        };
+        let Some(config) = config else { return Ok(None) };
+        Ok(Some(ReceiptChain::new(config, self.channel_receipts(id).await?)))
     }
 
     /// A channel's receipts, in order.

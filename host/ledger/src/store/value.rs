@@ -113,6 +113,9 @@ json_column!(
     Refund,
     farthing_core::channel::Stakes,
     farthing_core::routing::History,
+    farthing_core::trade::Dispute,
+    farthing_core::trade::ServiceRecord,
+    farthing_core::wire::Agreement,
     Call
 );
 

@@ -1,5 +1,7 @@
 //! What a channel's sender needs of this machine: sockets, the ledger, a chain and a key.
 
+mod conduct;
+mod dealings;
 mod sockets;
 mod spending;
 
@@ -7,6 +9,8 @@ use std::sync::Arc;
 
 use async_trait::async_trait;
 use bytes::Bytes;
+pub use conduct::spent_today;
+pub use dealings::{Offering, dispute, negotiate};
 use farthing_chain::{Chain, keys::Signer};
 use farthing_core::{
     Address, B256, Result,
@@ -28,19 +32,16 @@ pub fn call(method: &Method, path: String, headers: &HeaderMap, body: Option<Byt
     let headers =
         headers.iter().map(|(name, value)| (name.to_string(), value.as_bytes().to_vec().into()));
     let body = body.unwrap_or_default().into();
-    Call {
-        method: method.to_string(),
-        path,
-        headers: headers.collect(),
-        body,
-        payment: None,
-        arrival: None,
-    }
+    Call { method: method.to_string(), path, headers: headers.collect(), body, ..Call::default() }
 }
 
 /// Channels that are kept in `ledger`.
 pub fn context(ledger: &Ledger) -> Context {
-    Context { host: Arc::new(Sockets), store: Arc::new(Tabs(ledger.clone())) }
+    Context {
+        host: Arc::new(Sockets),
+        store: Arc::new(Tabs(ledger.clone())),
+        conduct: Arc::new(conduct::Records(ledger.clone())),
+    }
 }
 
 /// `chain`, for a sender's transactions.

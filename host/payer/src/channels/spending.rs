@@ -4,10 +4,10 @@
 //! counts for as long as the credit that it left is there, and is released once that is used.
 
 use farthing_core::{Amount, MoneyMoved, printable, wire::Call};
-use farthing_ledger::{Purchase, PurchaseState, now_ms};
-use farthing_link::{Channel, Reply};
+use farthing_ledger::now_ms;
+use farthing_link::{Channel, Reply, Spending};
 
-use super::SCHEME;
+use super::{SCHEME, conduct::purchase};
 use crate::{Purse, Refused};
 
 impl Purse {
@@ -18,31 +18,20 @@ impl Purse {
         call: &Call,
         amount: Amount,
     ) -> Result<Reply, Refused> {
-        let (payment, price, config) =
-            (channel.payment(amount)?, channel.price(amount)?, channel.config);
+        let (payment, price, peer) =
+            (channel.payment(amount)?, channel.price(amount)?, channel.address.peer);
         // A query often holds a credential, or the question that was asked.
-        let path = call.path.split('?').next().unwrap_or_default();
-        let resource = format!("{} {SCHEME}://{}{path}", call.method, channel.address.peer);
-        let purchase = Purchase {
-            id: payment.id,
-            spender: self.spender.name.clone(),
-            symbol: price.symbol().into(),
-            cost: price.scaled(),
-            chain_id: config.chain_id,
-            token: config.token,
-            payer: config.sender,
-            payee: config.receiver,
-            amount,
-            nonce: channel.id,
-            resource: printable(&resource, 300),
-            expires_at_secs: u64::MAX,
-            created_at_ms: now_ms(),
-            state: PurchaseState::Reserved,
-            money_moved: MoneyMoved::Maybe,
-            tx_hash: None,
-            rail: Some(farthing_core::channel::NAME.into()),
-            lookup: None,
+        let resource =
+            printable(&format!("{} {SCHEME}://{peer}{}", call.method, call.target()), 300);
+        let spending = Spending {
+            peer,
+            config: channel.config,
+            payment,
+            price: price.clone(),
+            wallets: Vec::new(),
+            stays_open: false,
         };
+        let purchase = purchase(self.spender.name.clone(), resource, &spending);
         self.reserve(purchase, &price).await?;
         let bought = channel.buy(call, payment).await;
         let money_moved = match &bought {

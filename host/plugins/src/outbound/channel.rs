@@ -62,7 +62,9 @@ impl Outbound {
             tracing::error!("{why}");
             error!(LedgerUnavailable, "the host cannot use its database")
         })?;
-        let provider = url.path().split('/').nth(2).unwrap_or_default().to_owned();
+        let path = url[url::Position::BeforePath..url::Position::AfterQuery].into();
+        let call = channels::call(&method, path, &headers, body);
+        let provider = call.provider().to_owned();
         let usable = tabs.iter().filter_map(|tab| {
             let Tab { config, peer, state, .. } = tab;
             let is_with_peer = peer
@@ -99,13 +101,12 @@ impl Outbound {
                 channel
             }
         };
-        let path = url[url::Position::BeforePath..url::Position::AfterQuery].into();
         let terms = Terms {
             network: network.clone(),
             pay_to: tab.config.receiver,
             amount: Default::default(),
         };
-        Ok(Trip { channel, call: channels::call(&method, path, &headers, body), terms })
+        Ok(Trip { channel, call, terms })
     }
 
     pub async fn send_over(&self, request: Request) -> Result<Called> {

@@ -4,7 +4,7 @@ use std::time::Duration;
 
 use farthing_core::{
     Address, Amount, B256, Code, MoneyMoved, PaymentId, Result, error,
-    market::{Feedback, Sale, X_FEEDBACK_AUTH, X_SELLER_RECEIPT, payment_hash},
+    market::{Feedback, Sale, X_FEEDBACK_AUTH, X_SELLER_RECEIPT},
 };
 use farthing_ledger::market::{Deed, Kept};
 use farthing_market::{Account, Buyer, Filter, GasBudget, Hit, Marketplace};
@@ -83,15 +83,7 @@ impl Outbound {
         if !is_signed || moved == MoneyMoved::No || self.tenancy().marketplace.is_none() {
             return;
         }
-        let sale = Sale {
-            payer,
-            payment_hash: payment_hash(sent.as_bytes()),
-            amount,
-            listing_id: None,
-            buyer_agent_id: None,
-            seller_receipt: None,
-            feedback_auth: None,
-        };
+        let sale = Sale::unlisted(payer, sent.as_bytes(), amount);
         if let Err(why) = async { self.buyer()?.keep(id, sale, header).await }.await {
             tracing::warn!(payment = %id, "the seller's receipt was not kept: {why}");
         }

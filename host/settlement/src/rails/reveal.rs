@@ -1,4 +1,4 @@
-//! Putting the preimages of hash locks on the chain.
+//! Opening hash locks on the chain.
 
 use alloy_primitives::B256;
 use alloy_sol_types::SolEvent;
@@ -7,7 +7,10 @@ use farthing_chain::{
     Call, Chain, Head, RpcError, Search, Tag,
     contracts::{MULTICALL3, OnFailure, multicall},
 };
-use farthing_core::{channel::contract, evm::Log, wire::Lock};
+use farthing_core::{
+    channel::{Opening, contract},
+    evm::Log,
+};
 use farthing_ledger::Invoice;
 
 use super::{Company, Rail, Whereabouts, read_proof};
@@ -20,7 +23,7 @@ pub(super) struct Revealing {
 }
 
 fn topics(job: &Invoice) -> Result<[B256; 2], RpcError> {
-    Ok([contract::Revealed::SIGNATURE_HASH, Lock::hash_of(read_proof(job)?)])
+    Ok([contract::Revealed::SIGNATURE_HASH, read_proof::<Opening>(job)?.key()])
 }
 
 #[async_trait]
@@ -35,7 +38,8 @@ impl Rail for Revealing {
 
     async fn collect(&self, jobs: &[Invoice], on_failure: OnFailure) -> Result<Call, RpcError> {
         let call = |job| {
-            Ok(Call::new(contract::ADDRESS, &contract::revealCall { preimage: read_proof(job)? }))
+            let Opening { preimage, secret, deadline } = read_proof(job)?;
+            Ok(Call::new(contract::ADDRESS, &contract::revealCall { preimage, secret, deadline }))
         };
         match jobs {
             [only] => call(only),
@@ -54,7 +58,7 @@ impl Rail for Revealing {
 
     async fn locate(&self, job: &Invoice, head: &Head) -> Result<Whereabouts, RpcError> {
         let Ok(topics) = topics(job) else { return Ok(Whereabouts::Unspent) };
-        let asked = contract::getRevealsCall { hashes: vec![topics[1]] };
+        let asked = contract::getRevealsCall { keys: vec![topics[1]] };
         if self.chain.read(contract::ADDRESS, asked, Tag::Block(head.number)).await? == [0] {
             return Ok(Whereabouts::Unspent);
         }

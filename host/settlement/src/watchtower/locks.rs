@@ -14,11 +14,11 @@ use crate::{Result, Venue, rails::reveal};
 impl Watchtower {
     async fn reveals(
         &self,
-        hashes: &[B256],
+        keys: &[B256],
         at: Tag,
     ) -> std::result::Result<Vec<(B256, u64)>, RpcError> {
-        let asked = contract::getRevealsCall { hashes: hashes.into() };
-        Ok(hashes
+        let asked = contract::getRevealsCall { keys: keys.into() };
+        Ok(keys
             .iter()
             .copied()
             .zip(self.venue.chain.read(contract::ADDRESS, asked, at).await?)
@@ -38,13 +38,13 @@ impl Watchtower {
         if open.is_empty() {
             return Ok(channel);
         }
-        let (hashes, final_at): (Vec<_>, _) = (
-            open.iter().map(|stake| stake.lock.hash).collect(),
+        let (keys, final_at): (Vec<_>, _) = (
+            open.iter().map(|stake| stake.lock.key()).collect(),
             head.final_block(network.confirmations),
         );
         let (latest, sure) = (
-            self.reveals(&hashes, Tag::Block(head.number)).await?,
-            self.reveals(&hashes, final_at).await?,
+            self.reveals(&keys, Tag::Block(head.number)).await?,
+            self.reveals(&keys, final_at).await?,
         );
         let newest = Reveals { times: &latest, time_secs: head.timestamp };
         let confirmed = Reveals { times: &sure, time_secs: chain.block(final_at).await?.timestamp };
@@ -54,17 +54,17 @@ impl Watchtower {
                     channel =
                         ledger.decide_stake(channel.id, stake.payment, counts, now_ms).await?;
                 }
-                Some(Turn::Reveal(preimage)) => {
+                Some(Turn::Reveal(opening)) => {
                     let errand = Errand {
                         id: PaymentId::derive(&[
                             b"reveal",
                             &network.chain_id.to_be_bytes(),
-                            preimage.as_slice(),
+                            opening.key().as_slice(),
                         ]),
                         rail: reveal::NAME,
                         chain_id: network.chain_id,
                         operation: "reveal",
-                        proof: serde_json::json!(preimage).to_string(),
+                        proof: serde_json::json!(opening).to_string(),
                         expires_at_secs: stake.lock.expiry + 1,
                         seen_block: head.number,
                     };

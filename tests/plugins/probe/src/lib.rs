@@ -41,6 +41,7 @@ impl wasip2::exports::http::incoming_handler::Guest for Probe {
                 };
                 text(out, request.headers().entries().into_iter().map(line).collect());
             }
+            "/haggle" => text(out, r#"{"action":"counter","price":"777"}"#.into()),
             "/count" => text(out, (CALLS.fetch_add(1, Ordering::Relaxed) + 1).to_string()),
             "/first-event" => respond(out, 200, "text/event-stream", |to| {
                 write(to, b"data: first\n\n");

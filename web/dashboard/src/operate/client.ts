@@ -83,3 +83,16 @@ export interface Peer {
   source: string;
   connected: boolean;
 }
+
+export interface HeardAgent {
+  peer: string;
+  wallet: string;
+  trust: string;
+  providers: { provider: string }[];
+}
+
+export interface Edge {
+  id: string;
+  from: string;
+  to: string;
+}

@@ -6,6 +6,7 @@ import { Field, Form, type Values } from "../ui/form.js";
 import { Card, Heading, Tabs } from "../ui/page.js";
 import { Budgets } from "./budgets.js";
 import { operator } from "./client.js";
+import { Network } from "./network.js";
 import { Overview } from "./overview.js";
 import { Payments } from "./payments.js";
 import { Peers } from "./peers.js";
@@ -15,6 +16,7 @@ const TABS = {
   overview: "Overview",
   payments: "Payments",
   peers: "Peers and channels",
+  network: "Network",
   budgets: "Budgets",
 };
 
@@ -75,6 +77,7 @@ export function Operate({ view }: { view: string }) {
           {current === "overview" && <Overview api={api} />}
           {current === "payments" && <Payments api={api} />}
           {current === "peers" && <Peers api={api} />}
+          {current === "network" && <Network api={api} />}
           {current === "budgets" && <Budgets api={api} />}
         </>
       ) : (

@@ -13,6 +13,10 @@ function text(name: string, value: unknown): string {
   return value;
 }
 
+function optional(name: string, value: unknown): string | undefined {
+  return value === undefined ? undefined : text(name, value);
+}
+
 export async function wrap(core: Core, access: ChainAccess): Promise<Channel> {
   const status = (): Promise<ChannelStatus> => awaitCore(core.status());
   const { id, token, network, sender } = await status();
@@ -30,6 +34,16 @@ export async function wrap(core: Core, access: ChainAccess): Promise<Channel> {
           core.payTo(text("peer", peer), text("amount", amount), text("maxFee", maxFee)),
         ),
       ),
+    negotiate: async (path, options) =>
+      awaitCore(
+        core.negotiate(
+          optional("method", options?.method)?.toUpperCase() ?? "GET",
+          text("path", path),
+          text("max", options?.max),
+          optional("offer", options?.offer),
+          optional("to", options?.to),
+        ),
+      ),
     refresh: async () => awaitCore(core.refresh(access.rpc())),
     receipts: async () => JSON.parse(await awaitCore(core.receipts())),
     topUp: (amount) =>
@@ -37,8 +51,6 @@ export async function wrap(core: Core, access: ChainAccess): Promise<Channel> {
     close: async () => awaitCore(core.close(access.rpc())),
     exit: () => access.withWallet((wallet) => core.exit(access.rpc(), wallet)),
     withdraw: (to) =>
-      access.withWallet((wallet) =>
-        core.withdraw(access.rpc(), wallet, to === undefined ? undefined : text("to", to)),
-      ),
+      access.withWallet((wallet) => core.withdraw(access.rpc(), wallet, optional("to", to))),
   };
 }

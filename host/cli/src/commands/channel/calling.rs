@@ -4,14 +4,23 @@ use std::time::Duration;
 
 use anyhow::Result;
 use clap::Args;
-use farthing_core::{Bytes, Price};
-use farthing_link::Reply;
+use farthing_core::{
+    Address, Bytes, MoneyMoved, Price,
+    market::{Sale, X_FEEDBACK_AUTH, X_SELLER_RECEIPT},
+    parse_address,
+};
+use farthing_link::{Channel, Reply};
+use farthing_market::{Marketplace, Settings};
 use farthing_payer::channels::call;
 use http::{HeaderMap, HeaderName, HeaderValue, StatusCode};
 use serde_json::json;
 
 use super::{Buyer, Id};
-use crate::exchange::{Answer, ExchangeOptions, payment_verb};
+use crate::{
+    buying::SPENDER,
+    exchange::{Answer, ExchangeOptions, payment_verb},
+    place::Wanted,
+};
 
 #[derive(Args)]
 pub struct Options {
@@ -26,6 +35,9 @@ pub struct Options {
     /// trusted one with the path's provider. --max then covers the fees too
     #[arg(long, value_name = "PEER")]
     to: Option<String>,
+    /// Keep the seller's receipt and feedbackAuth for this marketplace, unless --config names one
+    #[arg(long, env = "FARTHING_MARKETPLACE", value_name = "ADDRESS", value_parser = parse_address)]
+    marketplace: Option<Address>,
     #[command(flatten)]
     exchange: ExchangeOptions,
 }
@@ -49,26 +61,63 @@ impl Answer for Reply {
 }
 
 impl Buyer {
+    /// Keeps what a listed seller has signed for the channel's wallet, for `farthing market rate`.
+    async fn keep_sale(
+        &self,
+        channel: &Channel,
+        reply: &Reply,
+        marketplace: Option<Address>,
+    ) -> Result<()> {
+        let Some((payment, MoneyMoved::Yes)) = reply.payment else { return Ok(()) };
+        let is_signed = reply.header(X_SELLER_RECEIPT).or(reply.header(X_FEEDBACK_AUTH)).is_some();
+        let configured = self.place.market().map(|market| market.settings.clone());
+        if let Some(settings) = configured.or(marketplace.map(Settings::at))
+            && is_signed
+            && payment.pay_to == Some(channel.config.receiver)
+        {
+            let (chain_id, chain) =
+                self.place.chain(self.rpc.as_ref(), Wanted::Id(channel.config.chain_id)).await?;
+            let marketplace = Marketplace::new(
+                self.place.network(chain_id)?,
+                chain,
+                self.place.ledger.clone(),
+                settings,
+            );
+            let buyer = farthing_market::Buyer { marketplace, spender: SPENDER.into(), gas: None };
+            let sale = Sale::unlisted(
+                channel.config.sender,
+                payment.id.to_string().as_bytes(),
+                payment.amount,
+            );
+            buyer.keep(payment.id, sale, |name| reply.header(name)).await?;
+        }
+        Ok(())
+    }
+
     pub(super) async fn fetch(
         &self,
-        Options { channel, path, max, to, exchange }: Options,
+        Options { channel, path, max, to, marketplace, exchange }: Options,
     ) -> Result<()> {
         let (method, headers, body) = exchange.request()?;
         let (mut channel, file) = (self.channel(channel.id).await?, exchange.open_output()?);
         channel.settings.timeout = Duration::from_secs(exchange.timeout);
         let call = call(&method, path, &headers, body);
         let fetched = match to.as_deref() {
-            None => channel.fetch(&call, &max).await.map_err(Into::into),
+            None => channel.fetch(&call, &max).await,
             Some(to) => {
-                let provider = call.path.split(['/', '?']).nth(2).filter(|_| to == "any");
+                let provider = Some(call.provider()).filter(|_| to == "any");
                 let payee =
                     self.find_peer(&channel, Some(to).filter(|_| to != "any"), provider).await?;
-                self.fetch_from(&channel, &payee, &call, &max).await
+                self.tidy_locks(&channel).await?;
+                channel.fetch_from(&payee, &call, &max).await
             }
         };
         // The outcome is on record before the process can end.
         channel.tab().await?;
         let reply = fetched?;
+        if let Err(why) = self.keep_sale(&channel, &reply, marketplace).await {
+            tracing::warn!("the seller's receipt was not kept: {why}");
+        }
         let paid = reply.payment.map(|(payment, moved)| {
             let (price, receiver) =
                 (channel.token.display(payment.amount), payment.pay_to.unwrap_or_default());

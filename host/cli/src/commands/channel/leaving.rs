@@ -4,12 +4,12 @@
 use anyhow::{Result, ensure};
 use clap::Args;
 use farthing_core::{Address, Amount, B256, channel::contract::State, error, parse_address};
-use farthing_gateway::admin::ChannelRecord;
+use farthing_gateway::admin::{ChannelRecord, views};
 use farthing_ledger::now_ms;
 use farthing_link::{Channel, Node};
 use serde_json::json;
 
-use super::{Buyer, Id, show::deadline, tab_json};
+use super::{Buyer, Id};
 use crate::{output::waiting, place::Wanted, wallets};
 
 #[derive(Args)]
@@ -119,13 +119,13 @@ impl Buyer {
         state: State,
     ) -> Result<()> {
         let mut json = match stored {
-            Some(channel) => tab_json(&*channel.look(node).await?),
+            Some(channel) => views::tab(&*channel.look(node).await?),
             None => json!({
                 "id": id,
                 "state": if state.isSettled { "settled" } else if state.is_leaving() { "closing" } else { "active" },
                 "deposit": Amount::from_u128(state.deposit),
                 "spent": Amount::from_u128(state.payout),
-                "deadline": Some(state.deadline).filter(|secs| *secs > 0).map(deadline),
+                "deadline": Some(state.deadline).filter(|secs| *secs > 0).map(views::time),
             }),
         };
         let is_paid = state.is_paid_out();
@@ -134,7 +134,7 @@ impl Buyer {
             (true, true) => "The channel is settled, and both sides have their shares.".into(),
             (true, false) => "The channel is settled, and a transfer failed. Its owner can run `farthing channel withdraw --to`.".into(),
             (false, _) if !state.is_leaving() => "The receiver has what was booked, and the channel stays open.".into(),
-            (false, _) => format!("The challenge period ends at {}. Run `farthing channel withdraw` after that.", deadline(state.deadline)),
+            (false, _) => format!("The challenge period ends at {}. Run `farthing channel withdraw` after that.", views::time(state.deadline)),
         };
         self.out.show(&json, text)
     }

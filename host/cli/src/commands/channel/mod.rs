@@ -1,6 +1,7 @@
 //! `farthing channel`.
 
 mod calling;
+mod disputes;
 mod leaving;
 mod routing;
 mod show;
@@ -9,14 +10,14 @@ use anyhow::Result;
 use clap::{Args, Subcommand};
 use farthing_core::{
     B256, Price,
-    channel::{ReceiptChain, Wish, parse_channel_id},
+    channel::{Wish, parse_channel_id},
     error, parse_address,
 };
+use farthing_gateway::admin::views;
 use farthing_link::{Channel, Node, PeerAddress, Wallet};
 use farthing_payer::{channels, refuse_public_key};
 use reqwest::Url;
 use serde_json::json;
-pub use show::tab_json;
 
 use crate::{
     output::{Output, waiting},
@@ -72,6 +73,10 @@ enum Command {
     Close(leaving::Close),
     /// Take the money out of a channel whose challenge period is over
     Withdraw(leaving::Withdraw),
+    /// Record what is wrong with a channel's other side, and end the channel on the chain
+    Dispute(disputes::Options),
+    /// List the disputes, and with --json their evidence
+    Disputes,
     /// Print a channel's chain of signed receipts
     Receipts(Id),
 }
@@ -140,6 +145,8 @@ pub async fn run(options: Options, out: Output) -> Result<()> {
         Command::List => buyer.list().await,
         Command::Close(close) => buyer.close(close).await,
         Command::Withdraw(withdraw) => buyer.withdraw(withdraw).await,
+        Command::Dispute(options) => buyer.dispute(options).await,
+        Command::Disputes => buyer.disputes(None).await,
         Command::Receipts(Id { id }) => buyer.receipts(id).await,
     }
 }
@@ -178,20 +185,15 @@ impl Buyer {
         paid?;
         let left = channel.token.display(tab.available());
         self.out.show(
-            &json!({ "payment_id": payment.id, "amount": payment.amount, "channel": tab_json(&tab) }),
+            &json!({ "payment_id": payment.id, "amount": payment.amount, "channel": views::tab(&tab) }),
             format!("Paid {price} to {} as {}. The channel has {left} left.", channel.config.receiver, payment.id),
         )
     }
 
     async fn receipts(&self, id: B256) -> Result<()> {
-        let ledger = &self.place.ledger;
-        let config = match ledger.tab(id).await? {
-            Some((_, tab)) => Some(tab.config),
-            None => ledger.channel(id).await?.map(|channel| channel.config),
-        };
-        let config =
-            config.ok_or_else(|| error!(UnknownChannel, "no stored channel has this id"))?;
-        let json = json!(ReceiptChain::new(config, ledger.channel_receipts(id).await?));
+        let chain = self.place.ledger.receipt_chain(id).await?;
+        let json =
+            json!(chain.ok_or_else(|| error!(UnknownChannel, "no stored channel has this id"))?);
         self.out.show(&json, &json)
     }
 }

@@ -1,15 +1,15 @@
 //! Paying peers that a channel does not lead to.
 
-use std::{net::IpAddr, time::Instant};
+use std::net::IpAddr;
 
 use anyhow::{Context, Result};
-use farthing_core::{Amount, Code, MoneyMoved, Price, U256, wire::Call};
-use farthing_ledger::now_ms;
-use farthing_link::{Channel, PeerAddress, Reply, Visit};
+use farthing_core::{Amount, Price, U256};
+use farthing_gateway::admin::views;
+use farthing_link::{Channel, PeerAddress, Visit};
 use farthing_payer::{channels::Sockets, is_public};
 use serde_json::json;
 
-use super::{Buyer, tab_json};
+use super::Buyer;
 use crate::commands::network;
 
 /// Whether an address is on this machine or its network.
@@ -30,10 +30,14 @@ impl Buyer {
         if let Some(address) = id.filter(|text| text.starts_with('/')) {
             return Ok(address.parse()?);
         }
-        let visit = Visit::begin(&Sockets, &channel.address).await?;
+        let (visit, policy) =
+            (Visit::begin(&Sockets, &channel.address).await?, self.place.ledger.policy().await?);
         let agents = network::agents(&self.place, &visit, provider)
             .await?
             .into_iter()
+            .filter(|(agent, trust)| {
+                id.is_some() || policy.may_pay(&agent.announce.peer_id, *trust)
+            })
             .map(|(agent, _)| agent);
         let token = (channel.config.chain_id, channel.config.token);
         let fitting = agents.filter(|agent| match id {
@@ -60,39 +64,6 @@ impl Buyer {
         Ok(())
     }
 
-    pub(super) async fn fetch_from(
-        &self,
-        channel: &Channel,
-        payee: &PeerAddress,
-        call: &Call,
-        max: &Price,
-    ) -> Result<Reply> {
-        self.tidy_locks(channel).await?;
-        let started = Instant::now();
-        let fetched = channel.fetch_from(payee, call, max).await;
-        let outcome = match &fetched {
-            Ok(reply) if reply.status >= 500 => Some(None),
-            Ok(Reply { payment: Some((payment, MoneyMoved::Yes)), .. }) => Some(Some((
-                channel.price(payment.amount)?.scaled(),
-                started.elapsed().as_millis() as u64,
-            ))),
-            // The rest is the buyer's own doing, or that of those between.
-            Err(error) => {
-                use Code::*;
-                matches!(
-                    error.code,
-                    ProviderFailed | ProviderTimeout | ProviderBusy | AnswerLost | RequestFailed
-                )
-                .then_some(None)
-            }
-            Ok(_) => None,
-        };
-        if let Some(success) = outcome {
-            self.place.ledger.note_outcome(payee.peer.to_string(), success, now_ms()).await?;
-        }
-        Ok(fetched?)
-    }
-
     pub(super) async fn pay_to(
         &self,
         channel: Channel,
@@ -109,7 +80,7 @@ impl Buyer {
         let tab = channel.tab().await?;
         let [fee, left] = [payment.fee, tab.available()].map(|sum| token.display(sum));
         self.out.show(
-            &json!({ "payment_id": payment.id, "amount": payment.amount, "fee": payment.fee, "channel": tab_json(&tab) }),
+            &json!({ "payment_id": payment.id, "amount": payment.amount, "fee": payment.fee, "channel": views::tab(&tab) }),
             format!("Paid {price} to {} as {}, and {fee} in fees. The channel has {left} left.", payee.peer, payment.id),
         )
     }

@@ -2,42 +2,14 @@
 
 use anyhow::Result;
 use farthing_core::{Amount, channel::Tab};
-use farthing_gateway::{admin::ChannelRecord, rfc3339};
+use farthing_gateway::admin::{ChannelRecord, views};
 use farthing_ledger::Channel;
-use serde_json::{Value, json};
+use serde_json::json;
 
 use super::Buyer;
 use crate::output::labelled;
 
 const MAX_LISTED: u32 = 10_000;
-
-pub fn deadline(secs: u64) -> String {
-    rfc3339(secs.saturating_mul(1000))
-}
-
-/// Amounts are in the token's smallest unit.
-pub fn tab_json(tab: &Tab) -> Value {
-    let config = &tab.config;
-    json!({
-        "id": config.id(),
-        "state": tab.state,
-        "network": format!("eip155:{}", config.chain_id),
-        "token": config.token.to_string(),
-        "sender": config.sender.to_string(),
-        "receiver": config.receiver.to_string(),
-        "peer": tab.peer,
-        "providers": tab.providers,
-        "deposit": tab.deposit,
-        "spent": tab.spent,
-        "pending": tab.unanswered(),
-        "locked": tab.locked(),
-        "signed": tab.signed(),
-        "available": tab.available(),
-        "refund_due": tab.refund_due,
-        "challenge_secs": config.challenge_secs,
-        "deadline": tab.deadline_secs.map(deadline),
-    })
-}
 
 impl Buyer {
     pub(super) fn show(&self, tab: &Tab) -> Result<()> {
@@ -51,13 +23,13 @@ impl Buyer {
             ("Left", token.display(tab.available())),
         ];
         rows.extend((tab.locked() > Amount::ZERO).then(|| ("Locked", token.display(tab.locked()))));
-        rows.extend(tab.deadline_secs.map(|secs| ("Challenge period ends", deadline(secs))));
+        rows.extend(tab.deadline_secs.map(|secs| ("Challenge period ends", views::time(secs))));
         if tab.refund_due > Amount::ZERO {
             let advice =
                 "its transfer failed; run `farthing channel withdraw --to` with another address";
             rows.push(("Not refunded", format!("{}: {advice}", token.display(tab.refund_due))));
         }
-        self.out.show(&tab_json(tab), labelled(rows))
+        self.out.show(&views::tab(tab), labelled(rows))
     }
 
     pub(super) fn incoming_line(&self, channel: &Channel) -> String {
@@ -89,7 +61,7 @@ impl Buyer {
             .chain(incoming.iter().map(|channel| self.incoming_line(channel)));
         let text = Some(lines.collect::<Vec<_>>().join("\n")).filter(|text| !text.is_empty());
         let json = json!({
-            "outgoing": outgoing.iter().map(tab_json).collect::<Vec<_>>(),
+            "outgoing": outgoing.iter().map(views::tab).collect::<Vec<_>>(),
             "incoming": incoming.iter().map(ChannelRecord::from).collect::<Vec<_>>(),
         });
         self.out.show(&json, text.unwrap_or("There is no channel.".into()))

@@ -11,7 +11,6 @@ use serde_json::{Value, json};
 
 use super::{MAX_ANSWER_BYTES, TEXT, proven};
 use crate::{
-    commands::channel::tab_json,
     dev::{NETWORK, Stack},
     output::labelled,
 };
@@ -87,7 +86,7 @@ pub async fn show(stack: &Stack) -> Result<(Value, Value, String)> {
         "transaction": attestation.tx_hash,
         "receipt": receipt,
     });
-    let mut json = tab_json(&tab);
+    let mut json = farthing_gateway::admin::views::tab(&tab);
     (json["calls"], json["before"], json["after"]) =
         (CALLS.into(), json!(before[0]), json!(after[0]));
     Ok((

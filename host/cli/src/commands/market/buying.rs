@@ -159,7 +159,14 @@ impl Visit {
         &self,
         Rate { purchase: Log { payment, payer }, rating }: Rate,
     ) -> Result<()> {
-        let (feedback, buyer) = (rating.feedback()?, self.buyer().await?);
+        let bridge = async {
+            let buyer = self.buyer().await?;
+            let auth = buyer.feedback_auth(&buyer.sale(payment).await?.sale).await?;
+            let card =
+                buyer.marketplace.agent_card(auth.statement.agent_id.saturating_to()).await?;
+            Ok(card.profile.bridge.filter(|bridge| Some(bridge.wallet) == card.agent.owner))
+        };
+        let (feedback, buyer) = (rating.feedback(&self.place, bridge).await?, self.buyer().await?);
         let kept = buyer.sale(payment).await?;
         let (account, spinner) =
             (self.account_at(&buyer.marketplace, &payer).await?, waiting("Sending"));

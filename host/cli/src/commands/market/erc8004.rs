@@ -88,7 +88,14 @@ impl Visit {
                 self.out.show(&json, labelled(rows))
             }
             Command::Rate { agent, rating, endpoint, payer } => {
-                let feedback = rating.feedback()?;
+                let bridge = async {
+                    Ok(registries
+                        .card(&chain, agent, Vec::new(), String::new(), &self.sources)
+                        .await?
+                        .profile
+                        .bridge)
+                };
+                let feedback = rating.feedback(&self.place, bridge).await?;
                 let (account, spinner) = (self.account(on, &payer).await?, waiting("Sending"));
                 let hash = registries
                     .rate(&account, agent, &feedback, endpoint.unwrap_or_default())

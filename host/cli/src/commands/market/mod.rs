@@ -12,6 +12,7 @@ use anyhow::{Context, Result};
 use clap::{Args, Subcommand};
 use farthing_chain::Chain;
 use farthing_core::{Address, market::Feedback, parse_address};
+use farthing_ledger::{market::Bridge, now_ms};
 use farthing_market::{Account, Marketplace, Settings, Sources};
 pub use finding::hit_line;
 use ipnet::IpNet;
@@ -87,7 +88,11 @@ enum Command {
 #[derive(Args)]
 struct Rating {
     /// From 0 to 100
-    score: u32,
+    #[arg(required_unless_present = "trust")]
+    score: Option<u32>,
+    /// Give the trust that the agent's node has earned with you as the score
+    #[arg(long, conflicts_with = "score")]
+    trust: bool,
     /// A word of up to 32 bytes; there may be two
     #[arg(long = "tag", value_name = "TAG")]
     tags: Vec<String>,
@@ -101,8 +106,24 @@ struct Rating {
 
 impl Rating {
     /// It is checked before anyone is asked for a password.
-    fn feedback(self) -> Result<Feedback> {
-        let Self { score, tags, file_uri, file_hash } = self;
+    async fn feedback(
+        self,
+        place: &Place,
+        bridge: impl Future<Output = Result<Option<Bridge>>>,
+    ) -> Result<Feedback> {
+        let Self { score, tags, file_uri, file_hash, .. } = self;
+        let score = match score {
+            Some(score) => score,
+            None => {
+                let peer =
+                    bridge.await?.context("the agent has proven no node to be its own")?.peer;
+                let history = place.ledger.peer_history(peer.clone()).await?;
+                history
+                    .with_context(|| format!("you have no record of the agent's node {peer}"))?
+                    .trust(now_ms())
+                    .score()
+            }
+        };
         let feedback = Feedback { score, tags, file_uri, file_hash: file_hash.unwrap_or_default() };
         feedback.checked()?;
         Ok(feedback)

@@ -144,6 +144,10 @@ impl Presented for Payment {
         self.payload.config.sender
     }
 
+    fn amount(&self) -> Option<Amount> {
+        self.envelope.amount
+    }
+
     fn identifier(&self) -> Option<&str> {
         self.identifier.as_deref()
     }

@@ -6,10 +6,11 @@ use std::time::Duration;
 
 use anyhow::{Result, anyhow, bail, ensure};
 use farthing_chain::{client_builder, describe, read_at_most};
-use farthing_core::{Quoted, printable};
+use farthing_core::{Quoted, channel::ReceiptChain, printable};
 use farthing_payer::origin;
 pub use file::File;
-use reqwest::{Url, header::CONTENT_TYPE};
+pub use reqwest::Url;
+use reqwest::header::CONTENT_TYPE;
 use serde_json::Value;
 
 /// The daemon may have to find the file among its peers.
@@ -47,6 +48,7 @@ async fn post(
     Ok(body)
 }
 
+/// Stores a file, and has the daemon keep it.
 pub async fn pin(api: &Url, file: &File) -> Result<()> {
     // No file holds its own CID as text.
     let cid = file.cid();
@@ -67,7 +69,7 @@ pub async fn pin(api: &Url, file: &File) -> Result<()> {
 }
 
 /// A file that was stored as [`File`] does it.
-pub async fn fetch(api: &Url, cid: &str, max_bytes: usize) -> Result<Vec<u8>> {
+async fn fetch(api: &Url, cid: &str, max_bytes: usize) -> Result<Vec<u8>> {
     let cid = cid.trim().trim_start_matches("ipfs://").to_ascii_lowercase();
     let is_cid = cid.len() == 59
         && cid.starts_with("baf")
@@ -76,4 +78,11 @@ pub async fn fetch(api: &Url, cid: &str, max_bytes: usize) -> Result<Vec<u8>> {
     let content = post(api, &format!("cat?arg={cid}"), None, max_bytes).await?;
     ensure!(File::new(&content).cid() == cid, "what IPFS gave does not have the CID {cid}");
     Ok(content)
+}
+
+/// A receipt chain that was stored so, once it is checked.
+pub async fn fetch_chain(api: &Url, cid: &str) -> Result<ReceiptChain> {
+    let content = fetch(api, cid, ReceiptChain::MAX_BYTES).await?;
+    let chain = ReceiptChain::parse(&String::from_utf8_lossy(&content))?;
+    Ok(chain.verify().map(|_| chain)?)
 }

@@ -1,4 +1,7 @@
-//! `farthing network`: what a node has heard of the others.
+//! `farthing network`: what a node has heard of the others, and the terms of dealing with them.
+
+mod agreements;
+mod policy;
 
 use std::collections::HashMap;
 
@@ -9,12 +12,13 @@ use farthing_core::{
     channel::parse_channel_id,
     printable,
     routing::{History, Trust},
-    wire::{Agent, Capability, ChannelAnnounce, Receipt},
+    wire::{Agent, Capability, ChannelAnnounce},
 };
+use farthing_gateway::admin::views;
 use farthing_ledger::now_ms;
 use farthing_link::{PeerAddress, Visit};
 use farthing_payer::channels::Sockets;
-use serde_json::{Value, json};
+use serde_json::Value;
 
 use crate::{
     output::Output,
@@ -50,6 +54,16 @@ enum Command {
     },
     /// List the peers that you have paid, with their records
     Trust,
+    /// Agree on a price with the seller at --peer. It then binds your calls to that path
+    Negotiate(agreements::Options),
+    /// List the agreements, with their violations and penalties
+    Agreements {
+        /// Stop buying under this one
+        #[arg(long, value_name = "ID")]
+        end: Option<farthing_core::B128>,
+    },
+    /// Show or change whom you deal with over channels, and how much you spend
+    Policy(policy::Options),
 }
 
 /// The agents that `visit` knows, with the trust that each has earned here, the most trusted first.
@@ -75,19 +89,16 @@ pub async fn agents(
     Ok(ranked)
 }
 
-async fn visit(place: &Place, named: Option<PeerAddress>) -> Result<Visit> {
+async fn address(place: &Place, named: Option<PeerAddress>) -> Result<PeerAddress> {
     let added = place.ledger.added_peers().await?.into_iter().map(|peer| peer.address);
     let mut known = added.chain(place.ledger.tabs().await?.into_iter().map(|tab| tab.peer));
-    let address = named.or_else(|| known.find_map(|text| text.parse().ok()));
-    Ok(Visit::begin(&Sockets, &address.context("name a node to ask with --peer")?).await?)
+    named
+        .or_else(|| known.find_map(|text| text.parse().ok()))
+        .context("name a node to ask with --peer")
 }
 
-fn show(out: Output, name: &str, rows: Vec<(Value, String)>) -> Result<()> {
-    let (json, lines): (Vec<_>, Vec<_>) = rows.into_iter().unzip();
-    out.show(
-        &json!({ name: json }),
-        if lines.is_empty() { "None is known.".into() } else { lines.join("\n") },
-    )
+async fn visit(place: &Place, named: Option<PeerAddress>) -> Result<Visit> {
+    Ok(Visit::begin(&Sockets, &address(place, named).await?).await?)
 }
 
 pub async fn run(Options { place, peer, command }: Options, out: Output) -> Result<()> {
@@ -95,26 +106,21 @@ pub async fn run(Options { place, peer, command }: Options, out: Output) -> Resu
     match command {
         Command::Agents { provider } => {
             let found = agents(&place, &visit(&place, peer).await?, provider.as_deref()).await?;
-            show(
-                out,
-                "agents",
-                found.iter().map(|(agent, trust)| agent_row(&place, agent, *trust)).collect(),
-            )
+            out.list("agents", found.iter().map(|(agent, trust)| agent_row(&place, agent, *trust)))
         }
-        Command::Channels => show(
-            out,
-            "channels",
-            visit(&place, peer).await?.edges().await?.iter().map(channel_row).collect(),
-        ),
-        Command::Trust => show(
-            out,
-            "peers",
-            place.ledger.peer_histories().await?.iter().map(history_row).collect(),
-        ),
+        Command::Channels => {
+            out.list("channels", visit(&place, peer).await?.edges().await?.iter().map(channel_row))
+        }
+        Command::Trust => {
+            out.list("peers", place.ledger.peer_histories().await?.iter().map(history_row))
+        }
+        Command::Negotiate(options) => {
+            agreements::negotiate(&place, &address(&place, peer).await?, options, out).await
+        }
+        Command::Agreements { end } => agreements::list(&place, end, out).await,
+        Command::Policy(options) => policy::run(&place.ledger, options, out).await,
         Command::Receipts { id } => {
             let audit = visit(&place, peer).await?.audit(id).await?;
-            let whole =
-                |receipt: &Receipt| json!(farthing_core::channel::SignedReceipt::from(receipt));
             let fork = audit.fork.as_ref().map(|(first, second)| [first, second]);
             let text = match (&audit.last, fork) {
                 (None, _) => "The node has seen no receipt of this channel.".into(),
@@ -127,66 +133,36 @@ pub async fn run(Options { place, peer, command }: Options, out: Output) -> Resu
                     last.nonce, last.amount, audit.missing
                 ),
             };
-            let json = json!({ "last": audit.last.as_ref().map(whole), "missing": audit.missing, "fork": fork.map(|both| both.map(whole)) });
-            out.show(&json, text)
+            out.show(&views::audit(&audit), text)
         }
     }
 }
 
-fn agent_row(
-    place: &Place,
-    Agent { announce, capabilities }: &Agent,
-    trust: Trust,
-) -> (Value, String) {
-    let describe =
-        |Capability { service_type, price_per_call, description, chain_id, token }: &Capability| {
-            let json = json!({
-                "provider": service_type,
-                "amount": price_per_call,
-                "description": description,
-                "network": format!("eip155:{chain_id}"),
-                "token": token.to_string(),
-            });
-            let price = place.display(*chain_id, *token, *price_per_call);
-            (
-                json,
-                format!(
-                    "\n  {}",
-                    printable(&format!("{service_type}, from {price}  {description}"), 300)
-                ),
-            )
-        };
-    let (sold, lines): (Vec<_>, String) = capabilities.iter().map(describe).unzip();
-    let json = json!({
-        "peer": announce.peer_id,
-        "wallet": announce.eth_address.to_string(),
-        "addresses": announce.addrs,
-        "trust": trust.to_string(),
-        "providers": sold,
-    });
-    let address = printable(announce.addrs.first().unwrap_or(&announce.peer_id), 300);
-    (json, format!("{address}  trust {trust}{lines}"))
+fn agent_row(place: &Place, agent: &Agent, trust: Trust) -> (Value, String) {
+    let line = |it: &Capability| {
+        let price = place.display(it.chain_id, it.token, it.price_per_call);
+        format!(
+            "\n  {}",
+            printable(&format!("{}, from {price}  {}", it.service_type, it.description), 300)
+        )
+    };
+    let lines: String = agent.capabilities.iter().map(line).collect();
+    let address = printable(agent.announce.addrs.first().unwrap_or(&agent.announce.peer_id), 300);
+    (views::agent(agent, trust), format!("{address}  trust {trust}{lines}"))
 }
 
 fn channel_row(channel: &ChannelAnnounce) -> (Value, String) {
     let ChannelAnnounce { channel_id, peer_a, peer_b, capacity, .. } = channel;
     let (fee, ppm) = (channel.fee_base.unwrap_or_default(), channel.fee_ppm.unwrap_or_default());
-    let network = format!("eip155:{}", channel.chain_id.unwrap_or_default());
-    let json = json!({ "id": channel_id, "network": network, "from": peer_a, "to": peer_b, "capacity": capacity, "fee": fee, "fee_ppm": ppm });
-    (
-        json,
-        printable(
-            &format!(
-                "{channel_id}  {peer_a} to {peer_b}  {capacity} units, for {fee} and {ppm} ppm"
-            ),
-            400,
-        ),
-    )
+    let line =
+        format!("{channel_id}  {peer_a} to {peer_b}  {capacity} units, for {fee} and {ppm} ppm");
+    (views::edge(channel), printable(&line, 400))
 }
 
-fn history_row((peer, history): &(String, History)) -> (Value, String) {
-    let (History { successes, failures, .. }, trust) = (history, history.trust(now_ms()));
-    let latency_ms = history.latency_ms.checked_div(*successes);
-    let json = json!({ "peer": peer, "trust": trust.to_string(), "successes": successes, "failures": failures, "mean_latency_ms": latency_ms });
-    (json, format!("{peer}  trust {trust:6}  {successes} succeeded, {failures} failed"))
+fn history_row(record: &(String, History)) -> (Value, String) {
+    let ((peer, History { successes, failures, .. }), trust) = (record, record.1.trust(now_ms()));
+    (
+        views::history(record),
+        format!("{peer}  trust {trust:6}  {successes} succeeded, {failures} failed"),
+    )
 }

@@ -50,6 +50,7 @@ fn cid(codec: u8, block: &[u8]) -> Vec<u8> {
 pub struct File(Vec<(Vec<u8>, Vec<u8>)>);
 
 impl File {
+    /// Cuts content into blocks.
     pub fn new(content: &[u8]) -> Self {
         let mut blocks: Vec<_> =
             content.chunks(BLOCK_BYTES).map(|block| (cid(RAW, block), block.to_vec())).collect();

@@ -1,0 +1,114 @@
+//! Disputes over channels, in both directions.
+
+use alloy_primitives::B256;
+use farthing_core::{
+    Amount,
+    channel::{ChannelConfig, ChannelState, ReceiptChain, SignedReceipt},
+    printable,
+    trade::{Dispute, Grievance},
+};
+
+use super::{Channel, receipts};
+use crate::{Ledger, Result, audit, books::Books, store::Connection};
+
+/// A dispute, and how its channel stands.
+#[derive(Clone, Debug)]
+pub struct DisputeCase {
+    /// The dispute.
+    pub dispute: Dispute,
+    /// When it began.
+    pub created_at_ms: u64,
+    /// Whether we are the channel's sender.
+    pub is_sender: bool,
+    /// What the chain awarded the receiver, once it has decided.
+    pub awarded: Option<Amount>,
+}
+
+/// Records a channel's first dispute of a kind. Without `evidence`, its last receipts serve.
+fn insert(
+    db: &mut dyn Connection,
+    (config, owed): (ChannelConfig, Amount),
+    (grievance, reason): (Grievance, &str),
+    evidence: Option<Vec<SignedReceipt>>,
+    now_ms: u64,
+) -> Result<()> {
+    let (id, reason) = (config.id(), printable(reason, Dispute::MAX_REASON));
+    let receipts = evidence.map_or_else(|| receipts::last(db, id, 0, Dispute::MAX_RECEIPTS), Ok)?;
+    let dispute =
+        Dispute { grievance, reason, owed, evidence: ReceiptChain::new(config, receipts) };
+    let added = db.execute(
+        "INSERT INTO disputes (channel, grievance, dispute, created_at_ms) VALUES (?1, ?2, ?3, ?4) ON CONFLICT DO NOTHING",
+        params![id, grievance.to_string(), dispute, now_ms],
+    )?;
+    match added {
+        0 => Ok(()),
+        _ => audit::record(
+            db,
+            now_ms,
+            id,
+            "dispute",
+            Some(format!("{grievance}: {}", dispute.reason)),
+        ),
+    }
+}
+
+/// Records why a channel that pays us has become disputed. The watchtower claims the rest.
+pub(crate) fn note_underpaid(
+    db: &mut dyn Connection,
+    channel: &Channel,
+    now_ms: u64,
+) -> Result<()> {
+    let complaint = (
+        Grievance::UnderpaidClose,
+        "the sender is leaving, and not all that it was charged is booked",
+    );
+    insert(db, (channel.config, channel.inflow.charged), complaint, None, now_ms)
+}
+
+impl Ledger {
+    /// Disputes a channel that pays us. It takes no more payments, and the watchtower settles it.
+    pub async fn dispute_incoming(
+        &self,
+        id: B256,
+        (grievance, reason): (Grievance, String),
+        evidence: Option<Vec<SignedReceipt>>,
+        now_ms: u64,
+    ) -> Result<()> {
+        let dispute = move |books: &mut Books<'_>| {
+            let Channel { config, inflow, .. } = books.channel(id)?;
+            inflow.state = inflow.state.advanced_to(ChannelState::Closing);
+            let owed = (*config, inflow.charged);
+            insert(books.db, owed, (grievance, &reason), evidence.clone(), now_ms)
+        };
+        self.change_channel(id, now_ms, dispute).await.map(drop)
+    }
+
+    /// Records a dispute over a channel that we pay over, and in which we owe so much.
+    pub async fn dispute_outgoing(
+        &self,
+        owed: (ChannelConfig, Amount),
+        (grievance, reason): (Grievance, String),
+        now_ms: u64,
+    ) -> Result<()> {
+        self.write(move |db| insert(db, owed, (grievance, &reason), None, now_ms)).await
+    }
+
+    /// The newest 1,000 disputes, of one channel or of all.
+    pub async fn disputes(&self, channel: Option<B256>) -> Result<Vec<DisputeCase>> {
+        let select = "SELECT dispute, created_at_ms FROM disputes WHERE channel LIKE ?1 ORDER BY created_at_ms DESC LIMIT 1000";
+        let pattern = channel.map_or("%".into(), |id| id.to_string());
+        let (found, mut cases): (Vec<(Dispute, u64)>, _) =
+            (self.read(move |db| db.all(select, params![pattern])).await?, Vec::new());
+        for (dispute, created_at_ms) in found {
+            let id = dispute.evidence.channel.id();
+            let (is_sender, standing) = match self.tab(id).await? {
+                Some((_, tab)) => (true, Some((tab.state, tab.spent))),
+                None => (false, self.channel(id).await?.map(|it| (it.inflow.state, it.collected))),
+            };
+            let awarded =
+                standing.filter(|(state, _)| *state == ChannelState::Settled).map(|(_, sum)| sum);
+            cases.push(DisputeCase { dispute, created_at_ms, is_sender, awarded });
+        }
+        Ok(cases)
+    }
+}
