@@ -123,7 +123,9 @@ async fn upgrades_a_database_from_before_channels(books: Books) {
         DROP TABLE channels; DROP TABLE channel_receipts; DROP TABLE watchtowers; DROP TABLE tabs; \
         DROP TABLE peers; DROP TABLE market_indexes; DROP TABLE market_agents; \
         DROP TABLE market_listings; DROP TABLE market_purchases; DROP TABLE market_grants; \
-        DROP TABLE market_credits; DROP TABLE market_sales; DROP TABLE records; DROP TABLE peer_histories; \
+        DROP TABLE market_credits; DROP TABLE market_sales; DROP TABLE records; \
+        DROP TABLE peer_histories; DROP TABLE buyer_histories; DROP TABLE agreements; \
+        DROP TABLE disputes; \
         DROP INDEX invoices_errands; ALTER TABLE purchases DROP COLUMN rail; \
         ALTER TABLE purchases DROP COLUMN lookup; DELETE FROM migrations WHERE version > 2";
     let before = books.get(id).await;
