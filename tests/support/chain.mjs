@@ -31,8 +31,14 @@ export function newAccount() {
   return { ...privateKeyToAccount(key), key };
 }
 
-export async function startChain({ chainId = 84532, domainName = "USDC", multicall = false } = {}) {
-  const anvil = start(ANVIL, ["--port", "0", "--chain-id", String(chainId), "--accounts", "0"]);
+export async function startChain({
+  chainId = 84532,
+  domainName = "USDC",
+  multicall = false,
+  anvilArgs = [],
+} = {}) {
+  const args = ["--port", "0", "--chain-id", String(chainId), "--accounts", "0", ...anvilArgs];
+  const anvil = start(ANVIL, args);
   const url = `http://${(await anvil.printed(/Listening on (\S+)\n/))[1]}`;
   const viemChain = { ...baseSepolia, id: chainId, rpcUrls: { default: { http: [url] } } };
   const client = createTestClient({
