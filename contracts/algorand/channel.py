@@ -353,7 +353,8 @@ def _try_pay(asset: UInt64, payee: Account, amount: UInt64) -> bool:
 @subroutine
 def _can_pay(asset: UInt64, payee: Account, amount: UInt64) -> bool:
     if not asset:
-        return payee.balance + amount >= payee.min_balance
+        # `payee.balance` would abort on an empty account.
+        return op.balance(payee) + amount >= op.min_balance(payee)
     app = Global.current_application_address
     held, _exists = op.AssetHoldingGet.asset_balance(app, asset)
     return held >= amount and _can_move(asset, app) and _can_move(asset, payee)
