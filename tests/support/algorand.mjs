@@ -43,8 +43,11 @@ export async function startAlgorand({ token } = {}) {
     url,
     genesisHash: params["genesis-hash"],
     asset,
-    async newAccount({ algos = 10_000_000n, units = 0n, optedIn = true } = {}) {
+    async newAccount({ algos = 10_000_000n, units = 0n, optedIn = algos > 0 } = {}) {
       if (units > 0 && !optedIn) throw new Error("only an account that opted in can hold units");
+      const least = optedIn ? 200_000 : 100_000;
+      if ((algos > 0 || optedIn) && algos < least)
+        throw new Error(`${algos} is below the account's minimum balance, ${least}`);
       return control("new-account", { algos, units, optedIn, asset });
     },
     balanceOf: async (address, asset = 0) =>
