@@ -19,7 +19,7 @@ def compile_channel() -> dict[str, Any]:
     path = os.pathsep.join([str(Path(sys.executable).parent), os.environ.get("PATH", "")])
     environment = {**os.environ, "PATH": path, "VIRTUAL_ENV": sys.prefix}
     with tempfile.TemporaryDirectory() as out:
-        options = ["--out-dir", out, "--target-avm-version", "10", "--log-level", "warning"]
+        options = ["--out-dir", out, "--target-avm-version", "10", "--log-level", "error"]
         command = [sys.executable, "-m", "puyapy", str(FOLDER / "channel.py"), *options]
         subprocess.run(command, cwd=out, env=environment, check=True)
         return json.loads((Path(out) / "PaymentChannel.arc56.json").read_text())
