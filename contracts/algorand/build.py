@@ -41,4 +41,7 @@ def _signature(method: dict[str, Any]) -> str:
 
 
 if __name__ == "__main__":
-    ARTIFACT.write_text(json.dumps(artifact_of(compile_channel()), indent=2) + "\n")
+    text = json.dumps(artifact_of(compile_channel()), indent=2) + "\n"
+    # An unchanged file is left alone, so that the binary that embeds it is not built again.
+    if not ARTIFACT.exists() or ARTIFACT.read_text() != text:
+        ARTIFACT.write_text(text)

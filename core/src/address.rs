@@ -5,10 +5,32 @@ use alloc::format;
 use alloy_primitives::Address;
 use serde::Serializer;
 
-use crate::{Quoted, Result, error};
+use crate::{Family, Quoted, Result, error};
+
+/// The family whose addresses look like `text`, unless that is Ethereum or none.
+pub(crate) fn family_by_shape(text: &str) -> Option<Family> {
+    let is_hex = text.bytes().all(|byte| byte.is_ascii_hexdigit());
+    match text.as_bytes() {
+        bytes if is_hex || !bytes.iter().all(u8::is_ascii_alphanumeric) => None,
+        [b'0', b'x' | b'X', ..] => None,
+        bytes if bytes.len() == 58 => Some(Family::Algorand),
+        bytes @ [b'T', ..] if bytes.len() == 34 => Some(Family::Tron),
+        bytes @ [b'f' | b't' | b'F' | b'T', b'1'..=b'4', ..] if bytes.len() >= 41 => {
+            Some(Family::Filecoin)
+        }
+        _ => None,
+    }
+}
 
 /// Reads an address with or without `0x`. Mixed case must be a valid EIP-55 checksum.
 pub fn parse_address(text: &str) -> Result<Address> {
+    if let Some(family) = family_by_shape(text.trim()) {
+        let family = family.name();
+        return Err(error!(
+            InvalidAddress,
+            "this is an address on {family}; here it must be an Ethereum address, 0x and 40 hex digits"
+        ));
+    }
     let digits = without_hex_prefix(text.trim());
     let address = match digits.parse::<Address>() {
         Ok(address) if digits.len() == 40 => address,

@@ -1,6 +1,6 @@
 //! How a stranger finds an attested payment on the chain, rail by rail.
 
-use alloc::{format, vec::Vec};
+use alloc::{boxed::Box, format, vec::Vec};
 
 use alloy_primitives::{B256, U256};
 use serde::{Deserialize, Serialize};
@@ -27,7 +27,7 @@ pub enum Evidence {
         proof: Vec<B256>,
     },
     /// A `batch-settlement` channel's terms, which its events leave out.
-    Channel(ChannelConfig),
+    Channel(Box<ChannelConfig>),
 }
 
 /// What a transaction must show.

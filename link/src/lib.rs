@@ -1,7 +1,7 @@
 //! What the browser and the native host share of libp2p: streams of frames, and a channel's sender.
 //!
 //! It runs on any executor. Its user supplies a [`Host`] for sockets, a [`Store`] for tabs, and for
-//! deposits and exits an [`Rpc`] and a [`Wallet`]. Each decision about money is the core's.
+//! deposits and exits an [`Escrow`] and a [`Wallet`]. Each decision about money is the core's.
 
 mod address;
 mod backlog;
@@ -9,6 +9,7 @@ mod books;
 mod channel;
 mod conduct;
 mod connection;
+mod escrow;
 mod frames;
 mod listener;
 mod muxer;
@@ -24,10 +25,11 @@ pub use books::Store;
 pub use channel::{Asked, Channel, Context, Payment, Proposed, Reply, Settings, is_repriced};
 pub use conduct::{Conduct, Spending, Unrestricted};
 pub use connection::Host;
+pub use escrow::{Deed, Escrow, Wallet};
 pub use frames::{Frames, ReadError};
 pub use listener::listen;
 pub use negotiating::Bid;
-pub use onchain::{ContractCall, Node, Rpc, Wallet};
+pub use onchain::{ContractCall, Node, Rpc};
 pub use streams::{Inbound, Streams};
 pub use transport::{Transport, secure};
 pub use visit::Visit;

@@ -1,4 +1,4 @@
-//! A sender's transactions. None of them needs the receiver.
+//! A sender's transactions on an EVM chain.
 
 use std::{sync::Arc, time::Duration};
 
@@ -6,7 +6,7 @@ use alloy_primitives::{Address, B256, Bytes, U64, U128, U256};
 use alloy_sol_types::SolCall;
 use async_trait::async_trait;
 use farthing_core::{
-    Amount, Result, Signature, Token,
+    Amount, Family, Result, SecretKey, Signature, Token,
     channel::{
         ChannelConfig,
         contract::{self, ADDRESS, State},
@@ -14,11 +14,12 @@ use farthing_core::{
     error,
     evm::token::{allowanceCall, approveCall, balanceOfCall},
     transaction::{Fees, Transaction, with_margin},
+    wire::Offer,
 };
 use serde::{Deserialize, de::DeserializeOwned};
 use serde_json::{Value, json};
 
-use crate::time::Patience;
+use crate::{Deed, Escrow, Wallet, time::Patience};
 
 /// How long a transaction is waited for.
 const MINING: Duration = Duration::from_secs(300);
@@ -43,16 +44,6 @@ pub struct ContractCall {
     pub data: Bytes,
     /// The wei that it carries.
     pub value: U256,
-}
-
-/// What pays for deposits and gas.
-#[async_trait]
-pub trait Wallet: Send + Sync {
-    /// Its address.
-    fn address(&self) -> Address;
-
-    /// Signs and broadcasts a call, and returns the transaction's hash.
-    async fn send(&self, node: &Node, call: ContractCall) -> Result<B256>;
 }
 
 /// A node of a known chain.
@@ -117,28 +108,8 @@ impl Node {
         self.ask("eth_getBlockByNumber", json!([tag, false])).await
     }
 
-    /// A channel's terms and state, unless the chain has no such channel.
-    pub async fn channel(&self, id: B256) -> Result<Option<(ChannelConfig, State)>> {
-        let found = self.read(ADDRESS, contract::getChannelCall { id }).await?;
-        Ok(found.state.exists().then(|| (found.config.on_chain(self.chain_id), found.state)))
-    }
-
-    /// When each preimage was revealed, and the time of the block that shows that.
-    pub(crate) async fn reveals(&self, keys: Vec<B256>) -> Result<(Vec<(B256, u64)>, u64)> {
-        let (block, asked) =
-            (self.block("latest").await?, contract::getRevealsCall { keys: keys.clone() });
-        let times = self.read_in(json!(block.number), ADDRESS, asked).await?;
-        Ok((keys.into_iter().zip(times).collect(), block.timestamp.saturating_to()))
-    }
-
-    pub(crate) async fn state(&self, id: B256) -> Result<State> {
-        Ok(self.channel(id).await?.map(|(_, state)| state).unwrap_or_default())
-    }
-
-    async fn existing(&self, id: B256) -> Result<(ChannelConfig, State)> {
-        let missing =
-            || error!(UnknownChannel, "chain {} has no deposit in this channel", self.chain_id);
-        self.channel(id).await?.ok_or_else(missing)
+    async fn state(&self, id: B256) -> Result<State> {
+        Ok(self.read(ADDRESS, contract::getChannelCall { id }).await?.state)
     }
 
     /// The transaction for a call, for a wallet that only signs.
@@ -158,10 +129,12 @@ impl Node {
         let needed = (U256::from(gas) * U256::from(fees.max)).saturating_add(value);
         let held: U256 = self.ask("eth_getBalance", json!([from, "latest"])).await?;
         if held < needed {
-            let [held, needed] = [held, needed].map(|wei| Token::ETHER.display(Amount::new(wei)));
+            let [held, needed] = [held, needed]
+                .map(|wei| Family::of(self.chain_id).coin().display(Amount::new(wei)));
             return Err(error!(
                 InsufficientFunds,
-                "{from} has {held}, and the transaction needs {needed} with its gas"
+                "{} has {held}, and the transaction needs {needed} with its gas",
+                farthing_core::spell(self.chain_id, from)
             ));
         }
         let nonce =
@@ -208,8 +181,7 @@ impl Node {
         }
     }
 
-    /// Opens a channel with `amount`, or adds it to the one that exists.
-    pub(crate) async fn deposit(
+    async fn deposit(
         &self,
         wallet: &dyn Wallet,
         config: &ChannelConfig,
@@ -218,7 +190,6 @@ impl Node {
         before: State,
     ) -> Result<()> {
         let (id, units, sender) = (config.id(), contract::units(amount)?, config.sender);
-        check_sender(wallet, config)?;
         let mut call = match before.exists() {
             true => ContractCall::new(ADDRESS, &contract::topUpCall { id, amount: units }),
             false => ContractCall::new(
@@ -252,70 +223,91 @@ impl Node {
         let has_grown = |_| async { Ok(self.state(id).await?.deposit > before.deposit) };
         self.transact(wallet, call, has_grown).await.map(drop)
     }
-
-    /// Begins the challenge period, unless it has begun. Returns the channel's state.
-    pub async fn request_exit(&self, wallet: &dyn Wallet, id: B256) -> Result<State> {
-        let (config, state) = self.existing(id).await?;
-        if !state.is_leaving() {
-            check_sender(wallet, &config)?;
-            let is_leaving = |_| async { Ok(self.state(id).await?.is_leaving()) };
-            let call = ContractCall::new(ADDRESS, &contract::requestExitCall { id });
-            self.transact(wallet, call, is_leaving).await?;
-        }
-        self.state(id).await
-    }
-
-    /// Once the challenge period is over, pays both sides, or with `to` sends the wallet's own
-    /// share there. Returns the channel's state.
-    pub async fn withdraw(
-        &self,
-        wallet: &dyn Wallet,
-        id: B256,
-        to: Option<Address>,
-    ) -> Result<State> {
-        let (config, before) = self.existing(id).await?;
-        let owes_receiver = before.paidOut < before.payout;
-        let is_own_payout = to.is_some() && wallet.address() == config.receiver && owes_receiver;
-        if before.is_paid_out() {
-            return Ok(before);
-        }
-        if !before.is_leaving() && !is_own_payout {
-            return Err(error!(
-                NotAllowed,
-                "the channel has not begun to close; close it, or exit alone first"
-            ));
-        }
-        // On an idle chain the newest block is old, and the next is what counts.
-        let newest_secs = self.block("latest").await?.timestamp.to::<u64>();
-        let next = self.block("pending").await.map_or(0, |block| block.timestamp.to());
-        let time_secs = newest_secs.max(next);
-        if !before.is_decided(time_secs) && !is_own_payout {
-            let left_secs = before.deadline + 1 - time_secs;
-            return Err(error!(
-                NotAllowed,
-                "the challenge period runs for another {left_secs} s; withdraw after that"
-            ));
-        }
-        let call = match to {
-            Some(to) => ContractCall::new(ADDRESS, &contract::withdrawToCall { id, to }),
-            None => ContractCall::new(ADDRESS, &contract::withdrawCall { id }),
-        };
-        // A transfer that is deferred once more changes nothing.
-        let is_done = |is_mined| async move {
-            Ok(self.state(id).await? != before || (is_mined && before.isSettled && to.is_none()))
-        };
-        self.transact(wallet, call, is_done).await?;
-        self.state(id).await
-    }
 }
 
-fn check_sender(wallet: &dyn Wallet, config: &ChannelConfig) -> Result<()> {
-    let (address, sender) = (wallet.address(), config.sender);
-    if address != sender {
-        return Err(error!(
-            InvalidOption,
-            "only {sender}, which opened the channel, can do that; this wallet is {address}"
-        ));
+#[async_trait]
+impl Escrow for Node {
+    fn chain_id(&self) -> u64 {
+        self.chain_id
     }
-    Ok(())
+
+    fn owner(&self, wallet: &dyn Wallet) -> Result<Address> {
+        Ok(wallet.address())
+    }
+
+    async fn terms(
+        &self,
+        offer: &Offer,
+        wallet: &dyn Wallet,
+        key: &SecretKey,
+        salt: B256,
+    ) -> Result<ChannelConfig> {
+        let Offer { chain_id, contract, token, receiver, operator, .. } = *offer;
+        let (sender, signer, challenge_secs) =
+            (wallet.address(), key.address(), offer.challenge_period);
+        Ok(ChannelConfig {
+            chain_id,
+            contract,
+            sender,
+            signer,
+            receiver,
+            operator,
+            token,
+            challenge_secs,
+            salt,
+            algorand: None,
+        })
+    }
+
+    async fn channel(&self, _: Address, id: B256) -> Result<Option<(ChannelConfig, State)>> {
+        let found = self.read(ADDRESS, contract::getChannelCall { id }).await?;
+        Ok(found.state.exists().then(|| (found.config.on_chain(self.chain_id), found.state)))
+    }
+
+    async fn time_secs(&self) -> Result<u64> {
+        // On an idle chain the newest block is old, and the next is what counts.
+        let newest_secs = self.block("latest").await?.timestamp.to::<u64>();
+        Ok(newest_secs.max(self.block("pending").await.map_or(0, |block| block.timestamp.to())))
+    }
+
+    async fn reveals(&self, keys: Vec<B256>) -> Result<(Vec<(B256, u64)>, u64)> {
+        let (block, asked) =
+            (self.block("latest").await?, contract::getRevealsCall { keys: keys.clone() });
+        let times = self.read_in(json!(block.number), ADDRESS, asked).await?;
+        Ok((keys.into_iter().zip(times).collect(), block.timestamp.saturating_to()))
+    }
+
+    async fn perform(
+        &self,
+        wallet: &dyn Wallet,
+        config: &ChannelConfig,
+        deed: Deed<'_>,
+        before: State,
+    ) -> Result<()> {
+        let id = config.id();
+        match deed {
+            Deed::Deposit(token, amount) => {
+                self.deposit(wallet, config, token, amount, before).await
+            }
+            Deed::Exit => {
+                let is_leaving = |_| async { Ok(self.state(id).await?.is_leaving()) };
+                let call = ContractCall::new(ADDRESS, &contract::requestExitCall { id });
+                self.transact(wallet, call, is_leaving).await.map(drop)
+            }
+            Deed::Withdraw(to) => {
+                let call = match to {
+                    Some(to) => {
+                        ContractCall::new(ADDRESS, &contract::withdrawToCall { id, to: to.short() })
+                    }
+                    None => ContractCall::new(ADDRESS, &contract::withdrawCall { id }),
+                };
+                // A transfer that is deferred once more changes nothing.
+                let is_done = |is_mined| async move {
+                    Ok(self.state(id).await? != before
+                        || (is_mined && before.isSettled && to.is_none()))
+                };
+                self.transact(wallet, call, is_done).await.map(drop)
+            }
+        }
+    }
 }

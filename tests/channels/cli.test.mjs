@@ -21,7 +21,7 @@ const echo = await startUpstream();
 const crashing = await startServer((_, response) => response.destroy());
 const shop = await openNode(null, chain, {
   args: ["--log-level", "debug"],
-  channels: { ether_min_deposit: "0.01 ETH" },
+  channels: { coin_min_deposit: "0.01 ETH" },
   providers: {
     weather: {},
     echo: { upstream: echo.url, prices: { "POST /echo": "0.002 USDC" } },

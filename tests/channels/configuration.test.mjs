@@ -75,7 +75,7 @@ const MISTAKES = {
   "a long challenge period": [{ channels: { challenge_secs: 2_592_001 } }, /to 2592000/],
   "a watch that is too slow": [{ channels: { watch_secs: 61 } }, /61 is not from 1 to 60/],
   "a deposit in another token": [{ channels: { min_deposit: "1 ETH" } }, /not in USDC/],
-  "an ether deposit in dollars": [{ channels: { ether_min_deposit: "$1" } }, /not in ETH/],
+  "an ether deposit in dollars": [{ channels: { coin_min_deposit: "$1" } }, /not in ETH/],
   "a chain without the contract": [{ on: bare }, /no channel contract yet; run `farthing deploy`/],
   "the rail with no node": [{ node: null, rails: ["channel"] }, /needs a \[node\] table/],
   "an identity that is no seed": [

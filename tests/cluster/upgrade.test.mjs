@@ -12,6 +12,7 @@ const BACK_TO_VERSION_4 = `
   ALTER TABLE channels DROP COLUMN refund; ALTER TABLE channels DROP COLUMN seen_block;
   ALTER TABLE purchases DROP COLUMN rail; ALTER TABLE purchases DROP COLUMN lookup;
   ALTER TABLE channels DROP COLUMN stakes; DROP TABLE peer_histories;
+  DROP TABLE buyer_histories; DROP TABLE agreements; DROP TABLE disputes;
   DROP INDEX invoices_errands; DROP TABLE records; DELETE FROM migrations WHERE version > 4`;
 
 // Runs `script`, and returns the database's version afterwards.

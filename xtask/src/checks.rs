@@ -8,7 +8,7 @@ use farthing_builder::shell::{Run, command};
 
 use crate::{
     pkg,
-    tools::{forge, npm_tool, python_tool, target_dir},
+    tools::{algorand_python, forge, npm_tool, python_tool, target_dir},
     wasm,
 };
 
@@ -20,8 +20,8 @@ pub fn lint() -> Result<()> {
     npm_tool("biome", "ci --error-on-warnings")?.run()?;
     npm_tool("tsc", "--project web/sdk --noEmit")?.run()?;
     npm_tool("tsc", "--project web/dashboard")?.run()?;
-    python_tool("ruff", "format --check --no-cache tests")?.run()?;
-    python_tool("ruff", "check --no-cache tests")?.run()?;
+    python_tool("ruff", "format --check --no-cache tests contracts/algorand")?.run()?;
+    python_tool("ruff", "check --no-cache tests contracts/algorand")?.run()?;
     forge("fmt --check")?.run()?;
     // A file that is linted before it is built keeps an artifact with no code, and its tests never run.
     forge("build")?.run()?;
@@ -33,6 +33,8 @@ pub fn lint() -> Result<()> {
 pub fn test() -> Result<()> {
     wasm::build(&wasm::toolchain()?, "no-std-proof")?;
     forge("test")?.run()?;
+    algorand_python("-m unittest discover -s contracts/algorand/tests -t contracts/algorand")?
+        .run()?;
     command("cargo", "test --locked --workspace").run()?;
     // The same selection of packages as above, so nothing is compiled again with other features.
     command("cargo", "build --locked --workspace --bins").run()?;

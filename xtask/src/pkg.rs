@@ -33,6 +33,7 @@ pub fn build() -> Result<()> {
         component(&toolchain, plugin, &target_dir()?.join("test-plugins"))?;
     }
     contracts()?;
+    tools::algorand_python("contracts/algorand/build.py")?.run()?;
     write(Path::new("pkg/README.md"), README.as_bytes())?;
     stamp::write()
 }

@@ -10,9 +10,12 @@ use sha2::{Digest, Sha256};
 
 const STAMP: &str = "pkg/STAMP";
 
-const SOURCES: [&str; 16] = [
+const SOURCES: [&str; 19] = [
     "Cargo.lock",
     "Cargo.toml",
+    "contracts/algorand/build.py",
+    "contracts/algorand/channel.py",
+    "contracts/algorand/requirements.txt",
     "contracts/evm/src",
     "core/Cargo.toml",
     "core/src",

@@ -44,6 +44,7 @@ pub fn install_for_tests() -> Result<()> {
     }
     kubo()?;
     erc8004_abis()?;
+    algorand_python("")?;
     python_tool("python", "").map(drop)
 }
 
@@ -91,18 +92,52 @@ fn postgres_folder() -> Result<PathBuf> {
 
 /// A tool from the tests' own Python environment.
 pub fn python_tool(name: &str, arguments: &str) -> Result<Command> {
-    const REQUIREMENTS: &str = "tests/requirements.txt";
-    let folder = target_dir()?.join("python");
-    let (marker, wanted) = (folder.join("requirements-hash"), stamp::hash(&[REQUIREMENTS])?);
+    let folder = environment("python", "tests/requirements.txt", |folder| {
+        let create = || command("python3", "-m venv --clear").arg(folder).run();
+        create().or_else(|_| apt("python3-venv").and_then(|()| create()))
+    })?;
+    Ok(command(folder.join("bin").join(name), arguments))
+}
+
+/// The Python that has Algorand's compiler and evaluator, which need version 3.12.
+pub fn algorand_python(arguments: &str) -> Result<Command> {
+    let folder = environment("algorand", "contracts/algorand/requirements.txt", |folder| {
+        if command("python3.12", "-m venv --clear")
+            .arg(folder)
+            .output()
+            .is_ok_and(|it| it.status.success())
+        {
+            return Ok(());
+        }
+        ensure!(
+            which::which("micromamba").is_ok(),
+            "Algorand's tools need `python3.12` on PATH, or `micromamba`, which will install it"
+        );
+        let _ = fs::remove_dir_all(folder);
+        command("micromamba", "create -y -p")
+            .arg(folder)
+            .args(["-c", "conda-forge", "python=3.12", "pip"])
+            .run()
+    })?;
+    Ok(command(folder.join("bin/python"), arguments))
+}
+
+/// A Python environment with exactly these requirements.
+fn environment(
+    name: &str,
+    requirements: &str,
+    create: impl Fn(&Path) -> Result<()>,
+) -> Result<PathBuf> {
+    let folder = target_dir()?.join(name);
+    let (marker, wanted) = (folder.join("requirements-hash"), stamp::hash(&[requirements])?);
     if !fs::read_to_string(&marker).is_ok_and(|installed| installed == wanted) {
-        let create = || command("python3", "-m venv --clear").arg(&folder).run();
-        create().or_else(|_| apt("python3-venv").and_then(|()| create()))?;
+        create(&folder)?;
         command(folder.join("bin/pip"), "install --quiet --no-deps --requirement")
-            .arg(REQUIREMENTS)
+            .arg(requirements)
             .run()?;
         fs::write(marker, wanted)?;
     }
-    Ok(command(folder.join("bin").join(name), arguments))
+    Ok(folder)
 }
 
 /// Installs Debian packages, through `sudo` unless we are root.

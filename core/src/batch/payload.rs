@@ -83,6 +83,7 @@ fn member<T: serde::de::DeserializeOwned>(json: &Value, name: &str) -> Result<T>
 pub fn read_config(json: &Value, name: &str, chain_id: u64) -> Result<ChannelConfig> {
     let wire: WireConfig = member(json, name)?;
     Ok(ChannelConfig {
+        algorand: None,
         chain_id,
         contract: contract::ADDRESS,
         sender: wire.payer,

@@ -8,8 +8,8 @@ use serde::{Deserialize, Serialize};
 
 use super::contract;
 use crate::{
-    Amount, Network, Price, Quoted, Result, Token, address::without_hex_prefix, batch, checksummed,
-    error, wire::Offer,
+    Amount, Family, Network, Price, Quoted, Result, Token, address::without_hex_prefix, algorand,
+    batch, checksummed, error, spell, wire::Offer,
 };
 
 /// A channel's terms.
@@ -32,23 +32,54 @@ pub struct ChannelConfig {
     /// Who says, for the receiver, how much is owed.
     #[serde(serialize_with = "checksummed")]
     pub operator: Address,
-    /// The token, or zero for ether.
+    /// The token, or zero for the chain's coin.
     #[serde(serialize_with = "checksummed")]
     pub token: Address,
     /// How long the receiver has to answer a close.
     pub challenge_secs: u32,
     /// Tells it from another with the same terms.
     pub salt: B256,
+    /// On Algorand, the terms in full. The fields above then follow from these.
+    #[serde(default, skip_serializing_if = "Option::is_none")]
+    pub algorand: Option<algorand::Terms>,
 }
 
 impl ChannelConfig {
     /// The id. It commits to the chain and the contract, and every voucher commits to it.
     pub fn id(&self) -> B256 {
+        if let Some(terms) = &self.algorand {
+            return terms.id();
+        }
         if self.is_batch() {
             return batch::contract::channel_id(self);
         }
         let terms = contract::Config::from(self);
         keccak256((U256::from(self.chain_id), self.contract, terms).abi_encode())
+    }
+
+    /// Its sender and its receiver, as their chain writes them.
+    pub fn parties(&self) -> [String; 2] {
+        match &self.algorand {
+            Some(terms) => [terms.sender, terms.receiver].map(|account| format!("{account}")),
+            None => [self.sender, self.receiver].map(|address| spell(self.chain_id, address)),
+        }
+    }
+
+    /// Whether its short forms are those of its Algorand terms, if it has any.
+    pub fn is_consistent(&self) -> bool {
+        self.algorand.is_none_or(|terms| *self == terms.into())
+    }
+
+    /// Fails unless it can carry hash locks.
+    pub fn check_locks(&self) -> Result<()> {
+        let family = Family::of(self.chain_id);
+        family.has_locks().then_some(()).ok_or_else(|| {
+            error!(
+                NoRoute,
+                "a channel on {} pays only its own receiver, by no route",
+                family.name()
+            )
+        })
     }
 
     /// Whether it is x402's kind of channel, which is paid over HTTP.
@@ -75,7 +106,7 @@ pub fn parse_channel_id(text: &str) -> Result<B256> {
 pub struct Wish {
     /// The network that its wallet is on.
     pub network: Network,
-    /// The deposit, in that network's token or in `ETH`.
+    /// The deposit, in that network's token or in its chain's coin.
     pub deposit: Price,
     /// A provider that it must pay.
     pub provider: Option<String>,
@@ -124,8 +155,8 @@ impl Wish {
             format!("one is on chain {chain_id}, not {}", self.network.chain_id)
         } else if offer.token != token.address {
             format!("one is not in {}", token.symbol)
-        } else if offer.contract != contract::ADDRESS {
-            // A seller's own contract could simply keep the deposit.
+        } else if offer.contract != contract::ADDRESS && self.network.family() != Family::Algorand {
+            // A seller's own contract could simply keep the deposit. An application's code is read later.
             format!("one names the unknown contract {}", offer.contract)
         } else if let Some(name) = unsold {
             format!("one does not pay the provider {}", Quoted(name))

@@ -95,6 +95,7 @@ impl Config {
             token,
             challenge_secs,
             salt,
+            algorand: None,
         }
     }
 }
@@ -166,6 +167,7 @@ impl TryFrom<&LockSet> for Locks {
 
 /// What a channel's signer signs of its locks.
 pub fn locks_digest(config: &ChannelConfig, set: &LockSet) -> Result<B256> {
+    config.check_locks()?;
     let Locks { base, locks, .. } = set.try_into()?;
     let lock = |Lock { id, hash, release, amount, expiry }| abi::endorsed::Lock {
         id,

@@ -11,6 +11,7 @@ mod locks;
 pub mod peer_proof;
 mod pledges;
 mod receipt;
+mod signing;
 mod stakes;
 mod state;
 mod tab;

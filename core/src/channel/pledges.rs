@@ -45,6 +45,7 @@ impl Tab {
 
     /// Fails unless a lock for `amount` would fit.
     pub fn check_lock(&self, amount: Amount) -> Result<()> {
+        self.config.check_locks()?;
         self.state.after(Step::ApplyVoucher)?;
         if self.locks.len() >= LockSet::MAX_LOCKS {
             return Err(error!(

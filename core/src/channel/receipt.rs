@@ -7,7 +7,7 @@ use serde::{Deserialize, Serialize};
 use sha2::{Digest, Sha256};
 
 use super::ChannelConfig;
-use crate::{Amount, Result, SecretKey, Signature, eip191, error, x402::header};
+use crate::{Amount, Result, SecretKey, error, x402::header};
 
 /// One link. Its channel's id and parties are part of its hash.
 #[derive(Clone, Debug, PartialEq, Eq, Serialize, Deserialize)]
@@ -22,7 +22,7 @@ pub struct SignedReceipt {
     pub timestamp_ms: u64,
     /// The hash of the one before, or zero.
     pub previous_receipt_hash: B256,
-    /// The signer's, over the hash by EIP-191.
+    /// The signer's, over the hash: by EIP-191, or on Algorand after `farthing-receipt-v1`.
     pub signature: Bytes,
 }
 
@@ -48,23 +48,18 @@ impl SignedReceipt {
     /// Replaces its signature.
     #[must_use]
     pub fn signed(self, key: &SecretKey, config: &ChannelConfig) -> Self {
-        let signature = eip191::sign(key, self.hash_on(config).as_slice()).to_bytes().into();
-        Self { signature, ..self }
+        Self { signature: config.sign(key, &message(config, self.hash_on(config))), ..self }
     }
 
     /// Checks that `config`'s signer signed it, and returns its hash.
     pub fn verify(&self, config: &ChannelConfig) -> Result<B256> {
-        let (hash, signer, nonce) = (self.hash_on(config), config.signer, self.nonce);
-        let found = Signature::from_bytes(&self.signature)
-            .and_then(|signature| eip191::recover(hash.as_slice(), signature));
-        if found != Ok(signer) {
-            return Err(error!(
-                InvalidSignature,
-                "the channel's signer {signer} did not sign receipt {nonce}"
-            ));
-        }
-        Ok(hash)
+        let (hash, what) = (self.hash_on(config), format!("receipt {}", self.nonce));
+        config.verify(&what, &message(config, hash), &self.signature).map(|_| hash)
     }
+}
+
+fn message(config: &ChannelConfig, hash: B256) -> Vec<u8> {
+    [config.algorand.map_or(&b""[..], |_| b"farthing-receipt-v1"), hash.as_slice()].concat()
 }
 
 /// A channel's receipts, with all that a stranger needs to check them.
@@ -99,6 +94,9 @@ impl ReceiptChain {
     /// Checks every signature, and every link between neighbours. Returns how many receipts are
     /// missing: a receiver lacks those of vouchers that never reached it.
     pub fn verify(&self) -> Result<u64> {
+        if !self.channel.is_consistent() {
+            return Err(error!(InvalidAttestation, "the channel's terms contradict each other"));
+        }
         let (mut nonce, mut amount, mut hash, mut missing) = (0, Amount::ZERO, B256::ZERO, 0);
         for receipt in &self.receipts {
             let next_hash = receipt

@@ -190,7 +190,7 @@ impl Tab {
             previous_receipt_hash: previous.unwrap_or_default(),
             signature: Bytes::new(),
         };
-        self.voucher = Some(Voucher::sign(key, self.config.id(), nonce, amount, now_ms / 1000));
+        self.voucher = Some(Voucher::sign(key, &self.config, nonce, amount, now_ms / 1000));
         self.receipt = Some(receipt.signed(key, &self.config));
         self.receipt.clone()
     }

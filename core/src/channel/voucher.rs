@@ -1,13 +1,13 @@
 //! The sender's promise of up to a sum, over a channel's whole life.
 
-use alloc::format;
+use alloc::{format, vec::Vec};
 
 use alloy_primitives::{B256, Bytes, U256, keccak256};
 use alloy_sol_types::SolValue;
 use serde::{Deserialize, Serialize};
 
 use super::ChannelConfig;
-use crate::{Amount, Result, SecretKey, Signature, eip191, error};
+use crate::{Amount, Result, SecretKey, algorand, error};
 
 /// A voucher. Each replaces the one before.
 #[derive(Clone, Debug, PartialEq, Eq, Serialize, Deserialize)]
@@ -20,7 +20,7 @@ pub struct Voucher {
     pub amount: Amount,
     /// Unix seconds.
     pub timestamp: u64,
-    /// The signer's, over [`Voucher::hash`] by EIP-191.
+    /// The signer's, over [`Voucher::hash`] by EIP-191, or on Algorand over [`algorand::voucher_message`].
     pub signature: Bytes,
 }
 
@@ -28,14 +28,22 @@ impl Voucher {
     /// Makes one.
     pub fn sign(
         key: &SecretKey,
-        channel_id: B256,
+        config: &ChannelConfig,
         nonce: u64,
         amount: Amount,
         timestamp: u64,
     ) -> Self {
+        let channel_id = config.id();
         let unsigned = Self { channel_id, nonce, amount, timestamp, signature: Bytes::new() };
-        let signature = eip191::sign(key, unsigned.hash().as_slice()).to_bytes().into();
-        Self { signature, ..unsigned }
+        // An amount that no deposit on the chain can reach stays unsigned.
+        let signature = unsigned.message(config).map(|message| config.sign(key, &message));
+        Self { signature: signature.unwrap_or_default(), ..unsigned }
+    }
+
+    fn message(&self, config: &ChannelConfig) -> Result<Vec<u8>> {
+        config
+            .algorand
+            .map_or_else(|| Ok(self.hash().to_vec()), |_| algorand::voucher_message(self))
     }
 
     /// `keccak256(abi.encodePacked(channelId, nonce, amount, timestamp))`, each as 32 bytes.
@@ -46,17 +54,11 @@ impl Voucher {
 
     /// Checks that it is `config`'s, and returns it in the one spelling that the contract takes.
     pub fn verify(self, config: &ChannelConfig) -> Result<Self> {
-        let (id, signer) = (config.id(), config.signer);
+        let id = config.id();
         if self.channel_id != id {
             return Err(error!(InvalidVoucher, "the voucher is not for channel {id}"));
         }
-        let signature = Signature::from_bytes(&self.signature)?;
-        if eip191::recover(self.hash().as_slice(), signature)? != signer {
-            return Err(error!(
-                InvalidSignature,
-                "the channel's signer {signer} did not sign this voucher"
-            ));
-        }
-        Ok(Self { signature: signature.to_bytes().into(), ..self })
+        let signature = config.verify("this voucher", &self.message(config)?, &self.signature)?;
+        Ok(Self { signature, ..self })
     }
 }

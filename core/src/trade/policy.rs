@@ -5,7 +5,7 @@ use alloc::{format, string::String, vec::Vec};
 use alloy_primitives::Address;
 use serde::{Deserialize, Serialize};
 
-use crate::{Price, Quoted, Result, error, parse_address, routing::Trust};
+use crate::{AnyAddress, Price, Quoted, Result, error, routing::Trust};
 
 const MAX_PARTIES: usize = 1000;
 
@@ -37,7 +37,7 @@ fn party(text: &str) -> Result<String> {
     }
     let neither =
         |why| error!(InvalidOption, "{} is no peer id, and no wallet: {why}", Quoted(text));
-    parse_address(text).map(|wallet| format!("{wallet}")).map_err(neither)
+    text.parse().map(|wallet: AnyAddress| format!("{}", wallet.short())).map_err(neither)
 }
 
 impl Policy {

@@ -5,7 +5,7 @@ use alloc::{string::String, vec::Vec};
 use alloy_primitives::{Address, B256, Bytes};
 
 use super::{Agreement, Arrival, PaymentUpdate};
-use crate::{Amount, MoneyMoved, PaymentId};
+use crate::{Amount, MoneyMoved, PaymentId, algorand::Account, spell};
 
 fields! {
     /// Asks which channels a node takes.
@@ -23,7 +23,7 @@ fields! {
         pub chain_id: u64,
         /// The contract.
         pub contract: Address,
-        /// The token, or zero for ether.
+        /// The token, or zero for the chain's coin.
         pub token: Address,
         /// Who is paid.
         pub receiver: Address,
@@ -35,6 +35,17 @@ fields! {
         pub min_deposit: Amount,
         /// The providers that such a channel pays.
         pub providers: Vec<String>,
+        /// On Algorand, the accounts that `receiver` and `operator` are short for.
+        pub accounts: Option<Accounts>,
+    }
+
+    /// Those accounts, as public keys.
+    #[derive(Copy)]
+    pub struct Accounts {
+        /// Who is paid.
+        pub receiver: B256,
+        /// Who sends its claims.
+        pub operator: B256,
     }
 
     /// An HTTP request.
@@ -105,6 +116,18 @@ fields! {
     pub struct Outcomes {
         /// In the order asked. `yes` and `no` are final.
         pub charged: Vec<MoneyMoved>,
+    }
+}
+
+impl Offer {
+    /// Its receiver and its operator, as their chain writes them.
+    pub fn parties(&self) -> [String; 2] {
+        let whole = self.accounts.map(|it| [it.receiver, it.operator].map(Account));
+        let short = [self.receiver, self.operator];
+        match whole.filter(|whole| whole.map(Account::short) == short) {
+            Some(whole) => whole.map(|account| alloc::format!("{account}")),
+            None => short.map(|address| spell(self.chain_id, address)),
+        }
     }
 }
 

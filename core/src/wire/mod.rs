@@ -26,7 +26,9 @@ mod value;
 
 use alloc::{format, vec, vec::Vec};
 
-pub use calls::{Answer, Body, Call, Offer, Offers, OffersQuery, Outcomes, OutcomesQuery, Pending};
+pub use calls::{
+    Accounts, Answer, Body, Call, Offer, Offers, OffersQuery, Outcomes, OutcomesQuery, Pending,
+};
 pub use fault::Fault;
 use field::{Field, Fields};
 pub use gossip::{

@@ -14,6 +14,7 @@ use crate::{NOW, key, seeded};
 
 pub fn config() -> ChannelConfig {
     ChannelConfig {
+        algorand: None,
         chain_id: 84532,
         contract: Address::repeat_byte(0xc0),
         sender: Address::repeat_byte(0xb1),
@@ -27,7 +28,7 @@ pub fn config() -> ChannelConfig {
 }
 
 fn voucher(nonce: u64, amount: u64) -> Voucher {
-    Voucher::sign(&key(1), config().id(), nonce, amount.into(), NOW)
+    Voucher::sign(&key(1), &config(), nonce, amount.into(), NOW)
 }
 
 fn tab(deposit: u64) -> Tab {
@@ -96,7 +97,7 @@ fn a_voucher_holds_for_its_own_fields_chain_and_contract_alone() {
         Voucher { amount: 1001.into(), ..good.clone() },
         Voucher { timestamp: NOW + 1, ..good.clone() },
         Voucher { signature: good.signature.slice(..64), ..good.clone() },
-        Voucher::sign(&key(2), config().id(), 1, 1000.into(), NOW),
+        Voucher::sign(&key(2), &config(), 1, 1000.into(), NOW),
     ] {
         assert_eq!(altered.verify(&config()).unwrap_err().code, Code::InvalidSignature);
     }
@@ -198,7 +199,7 @@ fn a_sender_believes_a_receiver_only_beside_a_voucher_of_its_own() {
     spend(&mut books, 10);
     let before = books.clone();
     books.hear(&standing(90, voucher(1, 10)));
-    books.hear(&standing(90, Voucher::sign(&key(2), config().id(), 2, 90.into(), NOW)));
+    books.hear(&standing(90, Voucher::sign(&key(2), &config(), 2, 90.into(), NOW)));
     assert_eq!(books, before);
 
     books.hear(&standing(90, voucher(5, 50)));
@@ -246,6 +247,7 @@ fn a_receipt_chain_shows_gaps_and_fails_on_forks_and_forgeries() {
 fn a_buyer_takes_no_offer_that_names_another_contract() {
     let network = Network::BASE_SEPOLIA;
     let fair = Offer {
+        accounts: None,
         chain_id: network.chain_id,
         contract: contract::ADDRESS,
         token: network.token.address,

@@ -59,6 +59,7 @@ fn messages() -> Vec<Message> {
         challenge_period: u32::MAX,
         min_deposit: amount,
         providers: vec![text()],
+        accounts: Some(Accounts { receiver: B256::repeat_byte(1), operator: B256::repeat_byte(2) }),
     };
     let (headers, id) = (|| vec![(text(), bytes())], PaymentId::derive(&[b"one"]));
     macro_rules! all {

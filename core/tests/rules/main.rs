@@ -5,6 +5,7 @@
 mod amounts;
 mod attestations;
 mod budgets;
+mod chains;
 mod channels;
 mod exact;
 mod frames;

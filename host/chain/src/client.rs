@@ -7,14 +7,17 @@ use std::{ops::RangeInclusive, sync::Arc};
 use alloy_primitives::{Address, B256, Bytes, U64, U128, U256};
 use alloy_sol_types::SolCall;
 use async_trait::async_trait;
-use farthing_core::evm::{self, Call, Log, Receipt};
+use farthing_core::{
+    Family,
+    evm::{self, Call, Log, Receipt},
+};
 use serde::{Deserialize, de::DeserializeOwned};
 use serde_json::{Value, json};
 
 use crate::{Endpoints, RpcError};
 
 /// The most gas that Ethereum lets one transaction have (EIP-7825).
-pub const MAX_TRANSACTION_GAS: u64 = 1 << 24;
+const MAX_TRANSACTION_GAS: u64 = 1 << 24;
 
 type Result<T> = std::result::Result<T, RpcError>;
 
@@ -23,6 +26,11 @@ type Result<T> = std::result::Result<T, RpcError>;
 pub trait Transport: Send + Sync {
     /// The request's result.
     async fn request(&self, method: &'static str, params: Value) -> Result<Value>;
+
+    /// The kind of chain that it leads to.
+    fn family(&self) -> Family {
+        Family::Ethereum
+    }
 }
 
 /// A chain.
@@ -99,6 +107,16 @@ impl Chain {
         Ok((chain_id, Self::new(Arc::new(endpoints))))
     }
 
+    /// Its kind.
+    pub fn family(&self) -> Family {
+        self.0.family()
+    }
+
+    /// The most gas that one transaction may have.
+    pub fn max_gas(&self) -> u64 {
+        self.family().gas(MAX_TRANSACTION_GAS)
+    }
+
     /// Any method.
     pub async fn request<T: DeserializeOwned>(
         &self,
@@ -142,8 +160,7 @@ impl Chain {
     ) -> Result<u64> {
         let mut request = json!({ "to": call.to, "data": call.data });
         if let Some(most) = expected_most {
-            request["gas"] =
-                json!(U64::from(most.saturating_mul(2).min(MAX_TRANSACTION_GAS).max(most)));
+            request["gas"] = json!(U64::from(most.saturating_mul(2).min(self.max_gas()).max(most)));
         }
         Ok(self.request::<U64>("eth_estimateGas", json!([request, at.json()])).await?.to())
     }

@@ -7,13 +7,16 @@ use std::{
 
 use alloy_primitives::U64;
 use async_trait::async_trait;
+use farthing_core::Family;
 use futures_util::future::join_all;
-use reqwest::{Client, Url, header::CONTENT_TYPE};
+use reqwest::Url;
 use serde_json::{Value, json};
 
-use crate::{Mismatch, RpcError, Transport, client_builder, describe, read_at_most};
+use crate::{
+    Mismatch, RpcError, Transport,
+    dialects::{Line, NO_RESULT},
+};
 
-const MAX_ANSWER_BYTES: usize = 16 * 1024 * 1024;
 /// How long an endpoint that failed stays at the back of the line.
 const REST: Duration = Duration::from_secs(15);
 /// How often the endpoints' heights are compared, while requests flow.
@@ -28,9 +31,8 @@ pub struct Endpoints {
 }
 
 struct Endpoint {
-    url: Url,
+    line: Line,
     chain_id: u64,
-    client: Client,
     health: Mutex<Health>,
 }
 
@@ -48,21 +50,26 @@ fn lock<T>(mutex: &Mutex<T>) -> MutexGuard<'_, T> {
 impl Endpoints {
     /// Prepares the endpoints without contacting them.
     pub fn new(urls: &[Url], chain_id: u64, timeout: Duration) -> Result<Self, RpcError> {
-        let endpoint = |url: &Url| {
-            let client = client_builder(url).timeout(timeout).build();
-            let client = client.map_err(|why| RpcError::Unavailable(describe(why)))?;
-            Ok(Endpoint { url: url.clone(), chain_id, client, health: Mutex::default() })
-        };
+        let endpoint = |url| Endpoint::new(url, chain_id, Family::of(chain_id), timeout);
         let list = urls.iter().map(endpoint).collect::<Result<_, RpcError>>()?;
         Ok(Self { list, last_survey: Mutex::default() })
     }
 
     /// One endpoint, with the id of whichever chain it is on.
     pub(crate) async fn discover(url: Url) -> Result<(u64, Self), RpcError> {
-        let at =
-            |chain_id| Self::new(std::slice::from_ref(&url), chain_id, Duration::from_secs(30));
-        let chain_id = at(0)?.list[0].ask_chain_id().await?;
-        Ok((chain_id, at(chain_id)?))
+        let timeout = Duration::from_secs(30);
+        let ask = async |family| Endpoint::new(&url, 0, family, timeout)?.ask_chain_id().await;
+        let chain_id = match ask(Family::Ethereum).await {
+            // It answers, in another language.
+            Err(RpcError::Unavailable(why)) if why.ends_with(NO_RESULT) => {
+                match ask(Family::Algorand).await {
+                    Ok(chain_id) => chain_id,
+                    Err(_) => ask(Family::Tron).await.map_err(|_| RpcError::Unavailable(why))?,
+                }
+            }
+            other => other?,
+        };
+        Ok((chain_id, Self::new(std::slice::from_ref(&url), chain_id, timeout)?))
     }
 
     /// Asks every endpoint for its chain id. One that is down is returned, and checked when it is
@@ -99,7 +106,7 @@ impl Endpoints {
                     && is_lagging
                 {
                     tracing::warn!(
-                        endpoint = endpoint.origin(),
+                        endpoint = endpoint.line.origin(),
                         height,
                         highest,
                         "RPC endpoint lags"
@@ -112,6 +119,10 @@ impl Endpoints {
 
 #[async_trait]
 impl Transport for Endpoints {
+    fn family(&self) -> Family {
+        self.list.first().map_or(Family::Ethereum, |endpoint| Family::of(endpoint.chain_id))
+    }
+
     async fn request(&self, method: &'static str, params: Value) -> Result<Value, RpcError> {
         self.survey_if_due();
         let mut line: Vec<&Endpoint> = self.list.iter().collect();
@@ -134,9 +145,8 @@ impl Transport for Endpoints {
 }
 
 impl Endpoint {
-    /// The URL without its path and credentials, which often hold an API key.
-    fn origin(&self) -> String {
-        self.url.origin().ascii_serialization()
+    fn new(url: &Url, chain_id: u64, family: Family, timeout: Duration) -> Result<Self, RpcError> {
+        Ok(Self { line: Line::new(url, family, timeout)?, chain_id, health: Mutex::default() })
     }
 
     async fn height(&self) -> Option<u64> {
@@ -145,8 +155,8 @@ impl Endpoint {
     }
 
     async fn ask_chain_id(&self) -> Result<u64, RpcError> {
-        let answer = self.post("eth_chainId", &json!([])).await?;
-        Ok(serde_json::from_value::<U64>(answer).map_err(|why| self.unavailable(why))?.to())
+        let answer = self.line.request("eth_chainId", &json!([])).await?;
+        Ok(serde_json::from_value::<U64>(answer).map_err(|why| self.line.unavailable(why))?.to())
     }
 
     async fn check_chain(&self) -> Result<(), Mismatch> {
@@ -155,7 +165,7 @@ impl Endpoint {
         }
         let found = self.ask_chain_id().await?;
         if found != self.chain_id {
-            let (endpoint, expected) = (self.origin(), self.chain_id);
+            let (endpoint, expected) = (self.line.origin(), self.chain_id);
             return Err(Mismatch::ChainId { endpoint, expected, found });
         }
         lock(&self.health).is_right_chain = true;
@@ -164,7 +174,7 @@ impl Endpoint {
 
     async fn request(&self, method: &str, params: &Value) -> Result<Value, RpcError> {
         let result = match self.check_chain().await {
-            Ok(()) => self.post(method, params).await,
+            Ok(()) => self.line.request(method, params).await,
             Err(mismatch) => Err(RpcError::Unavailable(mismatch.to_string())),
         };
         if let Err(RpcError::Unavailable(_)) = result {
@@ -172,46 +182,4 @@ impl Endpoint {
         }
         result
     }
-
-    async fn post(&self, method: &str, params: &Value) -> Result<Value, RpcError> {
-        let failed = |why| self.unavailable(describe(why));
-        let body = json!({ "jsonrpc": "2.0", "id": 1, "method": method, "params": params });
-        let request = self.client.post(self.url.clone()).header(CONTENT_TYPE, "application/json");
-        let response = request.body(body.to_string()).send().await.map_err(failed)?;
-        let status = response.status();
-        let body = read_at_most(response, MAX_ANSWER_BYTES).await.map_err(failed)?;
-        let mut answer: Value = serde_json::from_slice(&body).unwrap_or_default();
-        let error = answer["error"]["message"].as_str().map(|message| {
-            // geth names a contract's own error only in `data`.
-            let data = answer["error"]["data"].as_str().and_then(|data| data.get(..10));
-            let message = match data.filter(|_| message == "execution reverted") {
-                Some(selector) => format!("{message}: {selector}"),
-                None => message.into(),
-            };
-            RpcError::from_node(answer["error"]["code"].as_i64().unwrap_or(0), message)
-        });
-        match (error, answer.get_mut("result")) {
-            (Some(error @ RpcError::Reverted(_)), _) => Err(error),
-            (Some(error), _) if status == 429 || is_rate_limit(method, &error) => {
-                Err(self.unavailable(error))
-            }
-            (Some(error), _) => Err(error),
-            (None, Some(result)) if status.is_success() => Ok(result.take()),
-            _ => Err(self.unavailable(format!("HTTP {status} with no JSON-RPC result"))),
-        }
-    }
-
-    fn unavailable(&self, why: impl std::fmt::Display) -> RpcError {
-        RpcError::Unavailable(format!("RPC endpoint {} failed: {why}", self.origin()))
-    }
-}
-
-fn is_rate_limit(method: &str, error: &RpcError) -> bool {
-    const SIGNS: [&str; 5] =
-        ["rate limit", "rate-limit", "ratelimit", "request rate", "too many requests"];
-    let RpcError::Refused { code, message } = error else { return false };
-    let words = message.to_ascii_lowercase();
-    // EIP-1474's "limit exceeded" also means a range of blocks that is too wide.
-    let is_limit_code = *code == 429 || (*code == -32005 && method != "eth_getLogs");
-    is_limit_code || SIGNS.iter().any(|sign| words.contains(sign))
 }

@@ -25,7 +25,8 @@ impl RpcError {
     /// Sorts a node's error object. Nodes agree on no codes, so the words decide. Only what is
     /// surely the EVM's verdict is a revert, since a revert counts against the payment.
     pub fn from_node(code: i64, message: String) -> Self {
-        const EVM_VERDICTS: [&str; 7] = [
+        const EVM_VERDICTS: [&str; 8] = [
+            "message execution failed",
             "revert",
             "out of gas",
             "gas required exceeds",

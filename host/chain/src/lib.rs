@@ -1,7 +1,9 @@
-//! Farthing's access to EVM chains: JSON-RPC, contract bindings and key custody.
+//! Farthing's access to chains: their nodes, contract bindings and key custody.
 
+pub mod algorand;
 mod client;
 pub mod contracts;
+mod dialects;
 mod endpoints;
 mod error;
 pub mod exact;
@@ -10,8 +12,9 @@ pub mod keys;
 mod preflight;
 pub mod tls;
 mod transaction;
+pub mod tron;
 
-pub use client::{Chain, Head, MAX_TRANSACTION_GAS, Search, Tag, Transport};
+pub use client::{Chain, Head, Search, Tag, Transport};
 pub use endpoints::Endpoints;
 pub use error::RpcError;
 pub use farthing_core::evm::Call;

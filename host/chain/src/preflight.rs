@@ -1,7 +1,8 @@
 //! Checks that a chain is the one that the configuration describes.
 
 use alloy_primitives::{Address, B256};
-use farthing_core::{Network, Quoted};
+use farthing_core::{Family, Network, Quoted, algorand, spell_token};
+use serde_json::{Value, json};
 
 use crate::{Chain, RpcError, Tag, contracts::Token};
 
@@ -17,7 +18,9 @@ pub enum Mismatch {
     #[error(
         "no contract is at the token's address {0}; set `token.address` to the token on this chain"
     )]
-    NoToken(Address),
+    NoToken(String),
+    #[error("the network has no asset {0}; set `token.asset` to one that it has")]
+    NoAsset(u64),
     #[error(
         "the contract at {0} is no EIP-3009 token ({1}); set `token.address` to one, such as USDC, \
          or set `token.eip3009 = false` and take the rails \"invoice\" and \"bond\""
@@ -41,8 +44,11 @@ pub async fn check_token(
     has_eip3009: bool,
 ) -> Result<(), Mismatch> {
     let token = network.token.address;
+    if network.family() == Family::Algorand {
+        return check_asset(chain, algorand::number(token), network.token.decimals).await;
+    }
     if !chain.has_code(token, Tag::Latest).await? {
-        return Err(Mismatch::NoToken(token));
+        return Err(Mismatch::NoToken(spell_token(network.chain_id, token)));
     }
     let unfit = |error| match error {
         RpcError::Reverted(_) if has_eip3009 => Mismatch::NotEip3009(token, error),
@@ -81,4 +87,17 @@ pub async fn check_token(
     };
     let (name, version) = (network.token.name.to_string(), network.token.version.to_string());
     Err(Mismatch::Domain { name, version, fix })
+}
+
+async fn check_asset(chain: &Chain, asset: u64, expected: u8) -> Result<(), Mismatch> {
+    let found = match asset {
+        0 => Family::Algorand.coin().decimals,
+        _ => {
+            let found: Value =
+                chain.request("algod_get", json!([format!("/v2/assets/{asset}")])).await?;
+            let decimals = found["params"]["decimals"].as_u64().and_then(|it| it.try_into().ok());
+            decimals.ok_or(Mismatch::NoAsset(asset))?
+        }
+    };
+    if found == expected { Ok(()) } else { Err(Mismatch::Decimals { expected, found }) }
 }

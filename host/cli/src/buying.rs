@@ -82,7 +82,7 @@ pub fn purchase_json(purchase: &Purchase) -> Value {
         "rail": purchase.rail,
         "price": price(purchase),
         "amount": purchase.amount,
-        "network": format!("eip155:{}", purchase.chain_id),
+        "network": farthing_core::caip2(purchase.chain_id),
         "token": purchase.token.to_string(),
         "payer": purchase.payer.to_string(),
         "pay_to": purchase.payee.to_string(),

@@ -7,7 +7,7 @@ use clap::Args;
 use farthing_chain::{Chain, keys::Signer};
 use farthing_core::{Address, Amount, Network, Quoted};
 use farthing_ledger::Ledger;
-use farthing_link::Node;
+use farthing_link::Escrow;
 use farthing_payer::channels::{self, KeyWallet};
 use reqwest::Url;
 
@@ -64,7 +64,7 @@ impl Place {
     pub fn networks(&self) -> Vec<Network> {
         match &self.config {
             Some(config) => config.networks.iter().map(|config| config.network.clone()).collect(),
-            None => Network::KNOWN.to_vec(),
+            None => Network::presets().collect(),
         }
     }
 
@@ -72,8 +72,15 @@ impl Place {
         self.config.as_ref()?.market.as_ref()
     }
 
-    pub async fn node(&self, rpc: Option<&Url>, wanted: Wanted<'_>) -> Result<Node> {
-        Ok(channels::node(&self.chain(rpc, wanted).await?.1).await?)
+    /// The Algorand application that the configuration names on a chain.
+    pub fn application(&self, chain_id: u64) -> Option<u64> {
+        let networks = &self.config.as_ref()?.networks;
+        networks.iter().find(|config| config.network.chain_id == chain_id)?.channels.application
+    }
+
+    pub async fn node(&self, rpc: Option<&Url>, wanted: Wanted<'_>) -> Result<Box<dyn Escrow>> {
+        let (chain_id, chain) = self.chain(rpc, wanted).await?;
+        Ok(channels::escrow(chain_id, &chain).await?)
     }
 
     /// A chain from the configuration, or else the one at `rpc`, with its id.

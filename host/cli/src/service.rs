@@ -80,16 +80,19 @@ impl Service {
         let mut service = Self::default();
         let mut keys = None;
         if matches!(role, None | Some(Role::Worker)) {
-            let (relayer, attester) = (config.relayer().await?, config.attester().await?);
-            (service.relayer, service.attester) =
-                (Some(relayer.address()), Some(attester.address()));
+            if config.needs_relayer() {
+                let (relayer, attester) = (config.relayer().await?, config.attester().await?);
+                (service.relayer, service.attester) =
+                    (Some(relayer.address()), Some(attester.address()));
+                keys = Some(WorkerKeys { relayer, attester });
+            }
             service.worker =
                 Some(Worker::start(&ledger, config.webhook()?.map(Webhook::new).transpose()?));
-            keys = Some(WorkerKeys { relayer, attester });
         }
         // What was delivered before a restart settles while other networks and plugins get ready.
         let venues = service.open_networks(config, &ledger, keys.as_ref()).await?;
-        if let Some(marketplace) = config.marketplace(&ledger)?.filter(|_| keys.is_some()) {
+        if let Some(marketplace) = config.marketplace(&ledger)?.filter(|_| service.worker.is_some())
+        {
             service.watchers.spawn(async move { marketplace.follow().await });
         }
         if role != Some(Role::Worker) {
@@ -135,22 +138,23 @@ impl Service {
         venue: &Venue,
         keys: Option<&WorkerKeys>,
     ) -> Result<()> {
-        let Some((worker, WorkerKeys { relayer, attester })) = self.worker.as_mut().zip(keys)
-        else {
-            return Ok(());
-        };
-        network.refuse_public_key(&venue.chain, "the relayer", relayer.address()).await?;
-        network.refuse_public_key(&venue.chain, "the attester", attester.address()).await?;
-        let name = hex::encode(random::<8>()?);
-        worker
-            .relay(
-                venue,
-                Relayer::new(venue.clone(), Arc::clone(relayer), network.relayer, name),
-                network.poll,
-            )
-            .await;
-        worker.attest(venue, Arc::clone(attester)).await?;
-        worker.reconcile(venue, network.reconcile_interval);
+        let Some(worker) = self.worker.as_mut() else { return Ok(()) };
+        if let Some(WorkerKeys { relayer, attester }) =
+            keys.filter(|_| venue.network.family().has_relayer())
+        {
+            network.refuse_public_key(&venue.chain, "the relayer", relayer.address()).await?;
+            network.refuse_public_key(&venue.chain, "the attester", attester.address()).await?;
+            let name = hex::encode(random::<8>()?);
+            worker
+                .relay(
+                    venue,
+                    Relayer::new(venue.clone(), Arc::clone(relayer), network.relayer, name),
+                    network.poll,
+                )
+                .await;
+            worker.attest(venue, Arc::clone(attester)).await?;
+            worker.reconcile(venue, network.reconcile_interval);
+        }
 
         // Channels that are open stay watched when the node is taken out of the configuration.
         let operators = venue.ledger.channel_operators(venue.network.chain_id).await?;
@@ -161,11 +165,12 @@ impl Service {
         network
             .refuse_public_key(&venue.chain, "the channels' operator", operator.address())
             .await?;
-        for (other, count) in operators.iter().filter(|(key, _)| *key != operator.address()) {
-            tracing::warn!("{}", foreign_channels(*other, *count));
-        }
         let watchtower =
             Watchtower::new(venue.clone(), operator, network.channels.watch.clone()).await;
+        let ours = watchtower.operator()?;
+        for (other, count) in operators.iter().filter(|(key, _)| *key != ours) {
+            tracing::warn!("{}", foreign_channels(*other, *count));
+        }
         worker.watch(venue, watchtower, network.poll * 2).await;
         Ok(())
     }

@@ -3,7 +3,7 @@
 use std::sync::Arc;
 
 use axum::{Json, extract::State, response::IntoResponse};
-use farthing_core::{Amount, InvoiceState, MoneyMoved, error};
+use farthing_core::{Amount, Family, InvoiceState, MoneyMoved, error};
 use farthing_ledger::Invoice;
 use http::header;
 use serde::Serialize;
@@ -64,21 +64,25 @@ pub fn rfc3339(unix_ms: u64) -> String {
 
 impl From<&Invoice> for PaymentStatus {
     fn from(invoice: &Invoice) -> Self {
-        let charge = &invoice.charge;
+        let (charge, [payer, pay_to]) = (&invoice.charge, invoice.charge.parties());
+        let name = |hash| match Family::of(charge.chain_id) {
+            Family::Algorand => farthing_chain::algorand::Confirmed::name(hash),
+            _ => hash.to_string(),
+        };
         Self {
             id: charge.id.to_string(),
             status: invoice.state,
             money_moved: invoice.state.money_moved(),
             served: invoice.is_served(),
             rail: charge.rail.clone(),
-            network: format!("eip155:{}", charge.chain_id),
-            token: charge.token.to_string(),
+            network: farthing_core::caip2(charge.chain_id),
+            token: farthing_core::spell_token(charge.chain_id, charge.token),
             amount: charge.amount,
-            payer: charge.payer.to_string(),
-            pay_to: charge.payee.to_string(),
+            payer,
+            pay_to,
             provider: charge.provider.clone(),
             operation: charge.operation.clone(),
-            transaction: invoice.tx_hash.map(|hash| hash.to_string()),
+            transaction: invoice.tx_hash.filter(|hash| !hash.is_zero()).map(name),
             block: invoice.block,
             reason: invoice.reason.clone(),
             created_at: rfc3339(invoice.created_at_ms),

@@ -1,7 +1,7 @@
 //! One payment's row: what was agreed, and where it stands.
 
 use alloy_primitives::{Address, B256};
-use farthing_core::{Amount, InvoiceState, JobState, PaymentId, named_enum};
+use farthing_core::{Amount, Family, InvoiceState, JobState, PaymentId, named_enum, spell};
 
 use crate::{
     Error, Result,
@@ -43,6 +43,19 @@ pub struct Charge {
 }
 
 impl Charge {
+    /// The `proof` of a payment on a channel: on Algorand its parties in full, and otherwise nothing.
+    pub fn channel_proof(config: &farthing_core::channel::ChannelConfig) -> String {
+        config.algorand.map(|_| config.parties().join(" ")).unwrap_or_default()
+    }
+
+    /// Its payer and its payee, as their chain writes them.
+    pub fn parties(&self) -> [String; 2] {
+        match self.proof.split_once(' ').filter(|_| Family::of(self.chain_id) == Family::Algorand) {
+            Some((payer, payee)) => [payer.into(), payee.into()],
+            None => [self.payer, self.payee].map(|address| spell(self.chain_id, address)),
+        }
+    }
+
     /// The channel that it is paid on.
     pub fn channel(&self) -> Option<B256> {
         channel_of(&self.account)

@@ -16,6 +16,8 @@ pub enum Record {
     Books(Address),
     /// The spending and peer policy.
     Policy,
+    /// The Algorand account of the watchtower that has this short form.
+    Operator(Address),
 }
 
 impl Record {
@@ -24,6 +26,7 @@ impl Record {
             Self::Seal => "seal".into(),
             Self::Policy => "policy".into(),
             Self::Facilitator(chain_id) => format!("facilitator {chain_id}"),
+            Self::Operator(short) => format!("operator {short:#x}"),
             Self::Books(wallet) => format!("books {wallet:#x}"),
         }
     }

@@ -6,7 +6,7 @@ use alloy_primitives::U64;
 use alloy_sol_types::SolEvent;
 use farthing_chain::{Call, Chain, RpcError, keys::Signer};
 use farthing_core::{
-    Address, B256, Bytes, Result, Signature, U256, error,
+    Address, B256, Bytes, Family, Result, Signature, U256, error,
     evm::Receipt,
     market::{Signed, Statement},
     transaction::Transaction,
@@ -25,7 +25,8 @@ const MINING: Duration = Duration::from_secs(300);
 /// How many nonces a call tries, and how long it waits to learn that one is lost.
 const NONCES: u32 = 5;
 const OVERTAKING: Duration = Duration::from_secs(30);
-const NONCE_IS_TAKEN: [&str; 2] = ["nonce too low", "replacement transaction underpriced"];
+const NONCE_IS_TAKEN: [&str; 3] =
+    ["nonce too low", "too low gaspremium", "replacement transaction underpriced"];
 const BASE_GAS: u64 = 1_000_000;
 /// A little more than storing one costs.
 const GAS_PER_BYTE: u64 = 1000;
@@ -75,7 +76,8 @@ fn has_succeeded(receipt: &Receipt, contract: Address) -> bool {
 /// Refuses a call in which a stranger's contract wallet, asked for its signature, burns our gas.
 /// The call stores `stored_bytes`. A signature does not count, since its signer can pad it.
 pub(crate) fn refuse_waste(transaction: &Transaction, stored_bytes: usize) -> Result<()> {
-    let (gas, most) = (transaction.gas, BASE_GAS + GAS_PER_BYTE * stored_bytes as u64);
+    let most = Family::of(transaction.chain_id).gas(BASE_GAS + GAS_PER_BYTE * stored_bytes as u64);
+    let gas = transaction.gas;
     match gas <= most {
         true => Ok(()),
         false => Err(error!(
@@ -114,15 +116,33 @@ impl Account {
     ) -> Result<Receipt> {
         let (from, turn) = (self.address(), SENDING.lock().await);
         try_out(&self.chain, from, to, &data).await?;
+        let hash = match self.chain.family() {
+            Family::Tron => self.send_on_tron(Some(to), data, approve).await?.id(),
+            _ => self.broadcast(Call { to, data }, approve).await?,
+        };
+        drop(turn);
+        let receipt = self.mined(hash).await?;
+        match has_succeeded(&receipt, to) {
+            true => Ok(receipt),
+            false => Err(error!(TransactionFailed, "transaction {hash} reverted")),
+        }
+    }
+
+    async fn broadcast<F: Future<Output = Result<()>>>(
+        &self,
+        Call { to, data }: Call,
+        approve: impl Fn(Transaction, B256) -> F,
+    ) -> Result<B256> {
+        let from = self.address();
         let node = channels::node(&self.chain).await?;
         let mut transaction =
             node.prepare(from, ContractCall { to, data, value: U256::ZERO }).await?;
         let mut tries = 1..NONCES;
-        let hash = loop {
+        loop {
             let signature = sign_digest(&*self.signer, transaction.digest()).await?;
             let hash = alloy_primitives::keccak256(transaction.signed(signature));
             approve(transaction.clone(), hash).await?;
-            let Err(why) = node.broadcast(&transaction, signature).await else { break hash };
+            let Err(why) = node.broadcast(&transaction, signature).await else { return Ok(hash) };
             // After any other failure it may be on its way, and a node that lags would hide that.
             let words = why.message.to_lowercase();
             if !NONCE_IS_TAKEN.iter().any(|taken| words.contains(taken)) {
@@ -131,12 +151,6 @@ impl Account {
             let next = timeout(OVERTAKING, self.overtaken(transaction.nonce, hash)).await;
             transaction.nonce = tries.next().and(next.ok().flatten()).ok_or(why)?;
             try_out(&self.chain, from, to, &transaction.data).await?;
-        };
-        drop(turn);
-        let receipt = self.mined(hash).await?;
-        match has_succeeded(&receipt, to) {
-            true => Ok(receipt),
-            false => Err(error!(TransactionFailed, "transaction {hash} reverted")),
         }
     }
 
@@ -174,7 +188,7 @@ impl Account {
         Ok(None)
     }
 
-    async fn mined(&self, hash: B256) -> Result<Receipt> {
+    pub(crate) async fn mined(&self, hash: B256) -> Result<Receipt> {
         let (started, mut pause) = (Instant::now(), Duration::from_millis(10));
         while started.elapsed() < MINING {
             if let Ok(Some(receipt)) = self.chain.receipt(hash).await {

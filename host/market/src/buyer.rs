@@ -4,7 +4,7 @@ use std::sync::Arc;
 
 use farthing_chain::Call;
 use farthing_core::{
-    Address, Amount, B256, MoneyMoved, PaymentId, Price, Result, Token, U256, error,
+    Address, Amount, B256, MoneyMoved, PaymentId, Price, Result, U256, error,
     evm::Receipt,
     market::{
         Feedback, FeedbackAuth, Sale, SellerReceipt, Signed, X_FEEDBACK_AUTH, X_SELLER_RECEIPT,
@@ -39,7 +39,7 @@ type Doing = (PaymentId, Deed, Attempts);
 /// What a plugin may spend on gas.
 #[derive(Clone, Debug)]
 pub struct GasBudget {
-    /// In ether, in any 24 hours.
+    /// In the chain's coin, in any 24 hours.
     pub per_day: Price,
     /// What to say when that is used up.
     pub advice: String,
@@ -56,7 +56,7 @@ pub struct Buyer {
 }
 
 impl Buyer {
-    fn shelf(&self) -> (String, MarketKey) {
+    pub(crate) fn shelf(&self) -> (String, MarketKey) {
         (self.spender.clone(), self.marketplace.key)
     }
 
@@ -244,7 +244,7 @@ impl Buyer {
     ) -> Result<Option<PaymentId>> {
         let Some(GasBudget { per_day, advice }) = &self.gas else { return Ok(None) };
         let wei = Amount::new(U256::from(transaction.gas) * U256::from(transaction.fees.max));
-        let price = Price::of(wei, &Token::ETHER)
+        let price = Price::of(wei, &self.marketplace.network.family().coin())
             .ok_or_else(|| error!(OverLimit, "the gas is absurdly dear"))?;
         // A transaction that is signed again the same way is counted again.
         let id = PaymentId::derive(&[b"gas", hash.as_slice(), &now_ms().to_be_bytes()]);
@@ -254,7 +254,7 @@ impl Buyer {
             symbol: price.symbol().into(),
             cost: price.scaled(),
             chain_id: transaction.chain_id,
-            token: Token::ETHER.address,
+            token: Address::ZERO,
             payer,
             payee: transaction.to,
             amount: wei,

@@ -1,11 +1,11 @@
 //! The contracts' code. Each address follows from it and from the constructor's arguments.
 
 use farthing_chain::{Chain, Tag};
-use farthing_core::{Address, B256, Result, error, market::Market};
+use farthing_core::{Address, B256, Result, error, market::Market, spell};
 use farthing_link::Wallet;
 use farthing_payer::Deployment;
 
-use crate::unreadable;
+use crate::{Account, unreadable};
 
 macro_rules! artifact {
     ($name:literal) => {
@@ -56,6 +56,37 @@ pub async fn deploy(
         }
     }
     Ok((market, transactions))
+}
+
+/// The same on TRON, where every deployment is a new one at new addresses.
+pub async fn deploy_on_tron(
+    chain_id: u64,
+    account: &Account,
+    identity: Option<Address>,
+) -> Result<(Market, Vec<B256>)> {
+    let (mut transactions, mut done) = (Vec::new(), Vec::new());
+    let mut create = async |what: &str, contract: Deployment| {
+        let (address, id) = account.create_on_tron(contract.into_code()).await.map_err(|why| {
+            let before = done.iter().map(|line| format!("; {line}")).collect::<String>();
+            farthing_core::Error {
+                message: format!("cannot deploy the {what}: {why}{before}"),
+                ..why
+            }
+        })?;
+        transactions.push(id);
+        done.push(format!("the {what} is at {}", spell(chain_id, address)));
+        Result::Ok(address)
+    };
+    let identity = match identity {
+        Some(identity) => identity,
+        None => create("identity registry", Deployment::new(ARTIFACTS[0], &[])?).await?,
+    };
+    let reputation = create("reputation registry", reputation(identity)?).await?;
+    let marketplace =
+        create("marketplace", Deployment::new(ARTIFACTS[2], &[identity, account.address()])?)
+            .await?;
+    let purchase_log = create("purchase log", purchase_log(marketplace)?).await?;
+    Ok((Market { chain_id, identity, reputation, marketplace, purchase_log }, transactions))
 }
 
 #[cfg(test)]

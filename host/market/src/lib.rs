@@ -18,17 +18,20 @@ mod results;
 mod seller;
 mod shopping;
 mod trading;
+mod transfers;
+mod tron;
 
 use std::{sync::Arc, time::Duration};
 
 pub use account::Account;
 pub use bridge::PeerKey;
 pub use buyer::{Buyer, GasBudget};
-pub use deployment::deploy;
+pub use deployment::{deploy, deploy_on_tron};
 use farthing_chain::{Chain, RpcError, Tag};
 use farthing_core::{
-    Address, Error, Network, Result, error,
+    Address, Error, Family, Network, Result, error,
     market::{Market, contracts::Marketplace::identityRegistryCall},
+    spell_token,
 };
 use farthing_ledger::{
     Ledger,
@@ -128,12 +131,24 @@ impl Marketplace {
     async fn locate(&self) -> Result<Market> {
         let Settings { marketplace, purchase_log, reputation, .. } = self.settings;
         let missing = |what: &str, address: Address| {
-            let name = &self.network.name;
+            let (name, address) = (&self.network.name, spell_token(self.network.chain_id, address));
             error!(
                 NotFound,
                 "{name} has no {what} at {address}; `farthing deploy --market` deploys one"
             )
         };
+        match self.network.family() {
+            Family::Algorand => {
+                return Err(error!(WrongNetwork, "there is no marketplace on Algorand"));
+            }
+            Family::Tron if purchase_log.and(reputation).is_none() => {
+                return Err(error!(
+                    InvalidOption,
+                    "on TRON no address follows from the marketplace's; set `purchase_log` and `reputation` under [market], or pass --purchase-log and --reputation-registry"
+                ));
+            }
+            _ => {}
+        }
         let identity =
             match self.chain.read(marketplace, identityRegistryCall {}, Tag::Latest).await {
                 Err(RpcError::Reverted(_)) => return Err(missing("marketplace", marketplace)),

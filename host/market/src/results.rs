@@ -94,7 +94,7 @@ impl Marketplace {
             buyers,
             ratings: agent.ratings,
             rating: agent.rating,
-            owner: agent.owner.map(|owner| owner.to_string()),
+            owner: agent.owner.map(|owner| farthing_core::spell(self.network.chain_id, owner)),
             agent_name: profile.name,
             description: profile.description,
             peer: bridge.map(|bridge| bridge.peer),

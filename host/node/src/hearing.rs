@@ -2,13 +2,9 @@
 
 use std::sync::{MutexGuard, PoisonError};
 
-use farthing_chain::Tag;
 use farthing_core::{
     Amount, B256, Rate, Result,
-    channel::{
-        ChannelConfig,
-        contract::{self, State},
-    },
+    channel::{ChannelConfig, contract::State},
     error,
     routing::{Directory, Heard, Topic},
     wire::Message,
@@ -38,10 +34,7 @@ impl Desk {
             .unwrap_or_else(PoisonError::into_inner)
             .admit(LOOKUPS, now_ms())
             .ok()?;
-        let found =
-            terms.venue.chain.read(contract::ADDRESS, contract::getChannelCall { id }, Tag::Latest);
-        let found = found.await.ok().filter(|found| found.state.exists())?;
-        let reading = (found.config.on_chain(chain_id), found.state);
+        let reading = terms.venue.channel(terms.contract, id).await.ok()??;
         self.readings.insert((chain_id, id), (now_ms(), reading));
         Some(reading)
     }

@@ -67,6 +67,10 @@ pub trait Seller: Send + Sync {
 pub struct Terms {
     /// The network, its chain and the ledger.
     pub venue: Venue,
+    /// The contract, or the application.
+    pub contract: Address,
+    /// On Algorand, the receivers in full.
+    pub accounts: Vec<farthing_core::algorand::Account>,
     /// The shortest challenge period.
     pub challenge_secs: u32,
     /// The tokens, each with its smallest deposit.

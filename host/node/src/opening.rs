@@ -1,19 +1,14 @@
 //! Offering channels, and taking one on. Nothing is stored on a peer's word: only what the chain shows.
 
-use farthing_chain::{RpcError, Tag};
+use farthing_chain::RpcError;
 use farthing_core::{
     Address, Amount, Error, Result,
-    channel::{
-        ChannelConfig, ChannelState,
-        contract::{self, State},
-        peer_proof,
-        watch::Sighting,
-    },
-    error,
-    wire::{Offer, Offers, PaymentOpen, PaymentUpdate, Standing},
+    algorand::Account,
+    channel::{ChannelConfig, ChannelState, contract::State, peer_proof, watch::Sighting},
+    error, spell_token,
+    wire::{Accounts, Offer, Offers, PaymentOpen, PaymentUpdate, Standing},
 };
-use farthing_ledger::{Channel, Claimant, now_ms};
-use farthing_settlement::sight;
+use farthing_ledger::{Channel, Claimant, Record, now_ms};
 
 use crate::{
     Terms,
@@ -34,14 +29,22 @@ impl Terms {
         ledger.watchtowers(chain_id, self.challenge_secs, now_ms()).await.map_err(unavailable)
     }
 
+    /// An operator's account in full, if the channels are on Algorand.
+    async fn account_of(&self, operator: Address) -> Result<Option<Account>> {
+        if self.accounts.is_empty() {
+            return Ok(None);
+        }
+        let text =
+            self.venue.ledger.record(Record::Operator(operator)).await.map_err(unavailable)?;
+        Ok(text.as_deref().and_then(Account::parse))
+    }
+
     fn min_deposit(&self, token: Address) -> Option<Amount> {
         self.min_deposits.iter().find(|(taken, _)| *taken == token).map(|(_, least)| *least)
     }
 
     async fn sight(&self, config: &ChannelConfig) -> Result<Sighting> {
-        let (chain, confirmations) = (&self.venue.chain, self.venue.network.confirmations);
-        let sighted =
-            async { sight(chain, confirmations, &chain.head().await?, vec![config.id()]).await };
+        let sighted = async { self.venue.sight(&self.venue.chain.head().await?, &[*config]).await };
         Ok(sighted.await.map_err(unreadable)?.pop().unwrap_or_default())
     }
 
@@ -51,7 +54,8 @@ impl Terms {
         let Some(least) = self.min_deposit(config.token) else {
             return Err(error!(
                 WrongToken,
-                "this node takes no channels in {} on {name}", config.token
+                "this node takes no channels in {} on {name}",
+                spell_token(config.chain_id, config.token)
             ));
         };
         if deposit < claimed {
@@ -105,11 +109,17 @@ impl Desk {
         let mut offers = Vec::new();
         for terms in &self.terms {
             let Some(&operator) = terms.operators().await?.first() else { continue };
+            let account = terms.account_of(operator).await?;
+            let accounts = |receiver| {
+                let receiver = terms.accounts.iter().find(|it| it.short() == receiver)?;
+                Some(Accounts { receiver: receiver.0, operator: account?.0 })
+            };
             for &(token, min_deposit) in &terms.min_deposits {
                 let pays_providers = token == terms.venue.network.token.address;
                 offers.extend(terms.payees.iter().map(|(receiver, providers)| Offer {
                     chain_id: terms.venue.network.chain_id,
-                    contract: contract::ADDRESS,
+                    contract: terms.contract,
+                    accounts: accounts(*receiver),
                     token,
                     receiver: *receiver,
                     operator,
@@ -129,14 +139,12 @@ impl Desk {
             Some(channel) => channel.config,
             None => self.find(open).await?,
         };
-        let ChannelConfig { sender, signer, receiver, .. } = config;
-        if (sender, receiver) != (open.sender, open.receiver) {
+        if (config.sender, config.receiver) != (open.sender, open.receiver) {
+            let [sender, receiver] = config.parties();
             return Err(error!(WrongPayee, "the channel is from {sender} to {receiver}"));
         }
         let is_proven = !open.signature.is_empty();
-        if is_proven
-            && ![signer, sender].contains(&peer_proof::recover(&caller.peer, &open.signature)?)
-        {
+        if is_proven && !peer_proof::is_proven_on(&config, &caller.peer, &open.signature)? {
             return Err(error!(
                 InvalidSignature,
                 "the channel's signer did not sign this peer's id"
@@ -177,20 +185,9 @@ impl Desk {
         let (id, receiver) = (open.channel_id, open.receiver);
         let mut failure = error!(WrongPayee, "this node takes no channels to {receiver}");
         for terms in self.terms.iter().filter(|terms| terms.payees.contains_key(&receiver)) {
-            let read = terms.venue.chain.read(
-                contract::ADDRESS,
-                contract::getChannelCall { id },
-                Tag::Latest,
-            );
-            match read.await {
-                Ok(found) if found.state.exists() => {
-                    let config = found.config.on_chain(terms.venue.network.chain_id);
-                    if config.id() == id {
-                        return terms
-                            .check(&config, &found.state, open.total_deposit)
-                            .await
-                            .map(|()| config);
-                    }
+            match terms.venue.channel(terms.contract, id).await {
+                Ok(Some((config, state))) => {
+                    return terms.check(&config, &state, open.total_deposit).await.map(|()| config);
                 }
                 Ok(_) if failure.code == farthing_core::Code::ChainUnavailable => {}
                 Ok(_) => {

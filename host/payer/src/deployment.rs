@@ -26,6 +26,11 @@ impl Deployment {
         Ok(Self(code.into_iter().chain(words).collect()))
     }
 
+    /// The code, for a chain on which addresses do not follow from it.
+    pub fn into_code(self) -> Bytes {
+        self.0
+    }
+
     /// Where it is, or will be.
     pub fn address(&self) -> Address {
         DEPLOYER.create2_from_code(B256::ZERO, &self.0)

@@ -53,9 +53,7 @@ impl From<farthing_ledger::Error> for Refused {
 
 /// Refuses a development key on a network whose money is real.
 pub fn refuse_public_key(network: &Network, payer: Address) -> Result<(), Error> {
-    let is_real =
-        Network::known(&network.caip2()).is_some_and(|known| known != Network::BASE_SEPOLIA);
-    if is_real && development::is_well_known(payer) {
+    if network.is_mainnet() && development::is_well_known(payer) {
         let name = &network.name;
         return Err(error!(
             InvalidKey,

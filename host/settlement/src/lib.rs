@@ -6,6 +6,7 @@
 mod alerts;
 mod attester;
 mod error;
+mod escrow;
 mod payout;
 pub mod rails;
 mod reconcile;
@@ -23,5 +24,5 @@ pub use reconcile::{Discrepancy, Report, reconcile};
 pub use relayer::{Relayer, RelayerSettings};
 pub use slashing::{Recourse, recourse};
 pub use venue::Venue;
-pub use watchtower::{WatchSettings, Watchtower, sight};
+pub use watchtower::{WatchSettings, Watchtower};
 pub use worker::Worker;

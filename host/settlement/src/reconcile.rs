@@ -58,6 +58,10 @@ struct Comparison<'a> {
 
 /// Checks the payments created in `span_ms`, stores the report, and raises an alert if it is not clean.
 pub async fn reconcile(venue: &Venue, span_ms: Range<u64>, now_ms: u64) -> Result<Report> {
+    if !venue.network.family().has_relayer() {
+        let family = venue.network.family().name();
+        return Err(crate::Error::Blocked(format!("there is no reconciliation on {family}")));
+    }
     let (ledger, chain_id, head) =
         (&venue.ledger, venue.network.chain_id, venue.chain.head().await?);
     let (since_ms, until_ms) = (span_ms.start, span_ms.end);

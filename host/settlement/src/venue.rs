@@ -32,7 +32,8 @@ impl Venue {
         chain: Chain,
         ledger: Ledger,
     ) -> std::result::Result<Self, RpcError> {
-        let has_multicall = chain.has_code(MULTICALL3, Tag::Latest).await?;
+        let has_multicall =
+            network.family().has_relayer() && chain.has_code(MULTICALL3, Tag::Latest).await?;
         let rails = rails::all(&chain, &ledger, has_multicall).into();
         Ok(Self { network, chain, ledger, has_multicall, rails })
     }

@@ -3,7 +3,7 @@
 use std::sync::Arc;
 
 use farthing_core::{
-    Address, Error, Result,
+    AnyAddress, Error, Family, Result,
     channel::{ChannelState, Tab, contract::State},
     error,
     wire::{Message, PaymentClose},
@@ -11,7 +11,7 @@ use farthing_core::{
 
 use super::Channel;
 use crate::{
-    Node, PAYMENTS, Wallet,
+    Escrow, PAYMENTS, Wallet,
     connection::unexpected,
     lock,
     time::{Patience, now_ms},
@@ -22,19 +22,19 @@ impl Channel {
     pub const CAN_BE_LEFT: &str = "the channel can be left without its seller";
 
     /// What the chain shows of it.
-    pub async fn state_on(&self, node: &Node) -> Result<State> {
-        let (found, wanted) = (node.chain_id, self.config.chain_id);
+    pub async fn state_on(&self, node: &dyn Escrow) -> Result<State> {
+        let (found, wanted) = (node.chain_id(), self.config.chain_id);
         if found != wanted {
             return Err(error!(
                 WrongNetwork,
                 "the node is on chain {found}, and the channel on {wanted}"
             ));
         }
-        node.state(self.id).await
+        node.state(&self.config).await
     }
 
     /// Reads the channel on the chain, and takes that in.
-    pub async fn look(&self, node: &Node) -> Result<Arc<Tab>> {
+    pub async fn look(&self, node: &dyn Escrow) -> Result<Arc<Tab>> {
         let state = self.state_on(node).await?;
         self.resolve_locks(node).await?;
         self.see(state).await
@@ -45,13 +45,14 @@ impl Channel {
     }
 
     /// Has the receiver settle, and waits for the chain to show that. It needs no wallet and no gas.
-    pub async fn close(&self, node: &Node) -> Result<Arc<Tab>> {
+    pub async fn close(&self, node: &dyn Escrow) -> Result<Arc<Tab>> {
         let alone =
             |error: Error| Error { message: format!("{error}; {}", Self::CAN_BE_LEFT), ..error };
         if !self.state_on(node).await?.isSettled {
             self.ask_to_close().await.map_err(alone)?;
         }
-        let mut patience = Patience::new(self.settings.timeout);
+        let limit = self.settings.timeout * Family::of(self.config.chain_id).slowness();
+        let mut patience = Patience::new(limit);
         loop {
             match self.look(node).await {
                 Ok(tab) if tab.state == ChannelState::Settled => break Ok(tab),
@@ -64,7 +65,7 @@ impl Channel {
                     ));
                 }
                 Ok(_) => {
-                    let secs = self.settings.timeout.as_secs();
+                    let secs = limit.as_secs();
                     break Err(alone(error!(
                         SettlementTimeout,
                         "the seller agreed, and has not settled in {secs} s"
@@ -98,9 +99,9 @@ impl Channel {
     }
 
     /// Begins to leave alone. [`Channel::withdraw`] ends it, unless the receiver settles first.
-    pub async fn exit(&self, node: &Node, wallet: &dyn Wallet) -> Result<Arc<Tab>> {
+    pub async fn exit(&self, node: &dyn Escrow, wallet: &dyn Wallet) -> Result<Arc<Tab>> {
         self.state_on(node).await?;
-        let state = node.request_exit(wallet, self.id).await?;
+        let state = node.request_exit(wallet, self.config.contract, self.id).await?;
         self.books.note(|tab| tab.has_left = true);
         self.see(state).await
     }
@@ -108,11 +109,11 @@ impl Channel {
     /// Takes the rest of the deposit back, after the challenge period.
     pub async fn withdraw(
         &self,
-        node: &Node,
+        node: &dyn Escrow,
         wallet: &dyn Wallet,
-        to: Option<Address>,
+        to: Option<AnyAddress>,
     ) -> Result<Arc<Tab>> {
         self.state_on(node).await?;
-        self.see(node.withdraw(wallet, self.id, to).await?).await
+        self.see(node.withdraw(wallet, self.config.contract, self.id, to).await?).await
     }
 }

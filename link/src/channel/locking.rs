@@ -11,7 +11,7 @@ use farthing_core::{
 
 use super::Channel;
 use crate::{
-    Node, PAYMENTS,
+    Escrow, PAYMENTS,
     connection::{unexpected, unreachable},
     time::now_ms,
 };
@@ -128,7 +128,7 @@ impl Channel {
     }
 
     /// Ends the locks that the chain has decided.
-    pub async fn resolve_locks(&self, node: &Node) -> Result<()> {
+    pub async fn resolve_locks(&self, node: &dyn Escrow) -> Result<()> {
         let keys: Vec<B256> = self.tab().await?.locks.iter().map(|it| it.lock.key()).collect();
         if keys.is_empty() {
             return Ok(());

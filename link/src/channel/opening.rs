@@ -4,14 +4,13 @@
 use std::{sync::Arc, time::Duration};
 
 use farthing_core::{
-    Address, Amount, B256, Code, Result, SecretKey,
-    channel::{ChannelConfig, ChannelState, Tab, Wish},
+    Address, Amount, B256, Code, Family, Result, SecretKey,
+    channel::{ChannelState, Tab, Wish},
     error,
-    wire::Offer,
 };
 
 use super::{Channel, Context};
-use crate::{Node, PeerAddress, Visit, Wallet, random, time::Patience};
+use crate::{Deed, Escrow, PeerAddress, Visit, Wallet, random, time::Patience};
 
 /// How long a deposit's confirmations are waited for.
 const CONFIRMING: Duration = Duration::from_secs(600);
@@ -45,7 +44,7 @@ impl Channel {
         address: &PeerAddress,
         wish: &Wish,
         sender: Address,
-        node: &Node,
+        node: &dyn Escrow,
     ) -> Result<Option<Self>> {
         let mut stranded = None;
         for tab in candidates(context, address, wish, sender).await? {
@@ -75,14 +74,14 @@ impl Channel {
         context: &Context,
         address: &PeerAddress,
         wish: &Wish,
-        node: &Node,
+        node: &dyn Escrow,
         wallet: &dyn Wallet,
     ) -> Result<Self> {
-        let mut unfinished = candidates(context, address, wish, wallet.address()).await?;
+        let mut unfinished = candidates(context, address, wish, node.owner(wallet)?).await?;
         unfinished.retain(|tab| tab.state < ChannelState::Active);
         // A deposit that was made comes first, whatever the seller offers by now.
         for tab in &unfinished {
-            let state = node.state(tab.config.id()).await?;
+            let state = node.state(&tab.config).await?;
             if state.exists() && !state.is_leaving() {
                 let mut channel = Self::load(context, tab.config.id()).await?;
                 channel.move_to(address.clone()).await?;
@@ -91,23 +90,11 @@ impl Channel {
         }
         let offers = Visit::begin(&*context.host, address).await?.offers().await?;
         let (offer, deposit) = wish.choose(&offers)?;
-        let Offer { chain_id, contract, token, receiver, operator, .. } = *offer;
-        let (sender, challenge_secs) = (wallet.address(), offer.challenge_period);
-        let terms = |signer, salt| ChannelConfig {
-            chain_id,
-            contract,
-            sender,
-            signer,
-            receiver,
-            operator,
-            token,
-            challenge_secs,
-            salt,
-        };
         let mut unfunded = None;
-        for Tab { config, .. } in unfinished {
-            if config == terms(config.signer, config.salt)
-                && !node.state(config.id()).await?.is_leaving()
+        for tab in unfinished {
+            let config = tab.config;
+            if config == node.terms(offer, wallet, &tab.session_key()?, config.salt).await?
+                && !node.state(&config).await?.is_leaving()
             {
                 unfunded.get_or_insert(config.id());
             }
@@ -116,8 +103,10 @@ impl Channel {
             Some(id) => id,
             None => {
                 let key = SecretKey::from_bytes(&random()?)?;
-                let (config, providers) =
-                    (terms(key.address(), B256::new(random()?)), offer.providers.clone());
+                let (config, providers) = (
+                    node.terms(offer, wallet, &key, B256::new(random()?)).await?,
+                    offer.providers.clone(),
+                );
                 let tab =
                     Tab::new(config, &key, &wish.token(), address.to_string(), providers, deposit);
                 context.store.save(0, &tab, None).await?;
@@ -128,7 +117,8 @@ impl Channel {
         channel.move_to(address.clone()).await?;
         let state = channel.state_on(node).await?;
         if !state.exists() {
-            node.deposit(wallet, &channel.config, &channel.token, deposit, state).await?;
+            node.as_sender(wallet, &channel.config, Deed::Deposit(&channel.token, deposit), state)
+                .await?;
         }
         channel.announce_deposit(node).await?;
         Ok(channel)
@@ -138,7 +128,7 @@ impl Channel {
     pub async fn top_up(
         &self,
         amount: Amount,
-        node: &Node,
+        node: &dyn Escrow,
         wallet: &dyn Wallet,
     ) -> Result<Arc<Tab>> {
         let state = self.state_on(node).await?;
@@ -148,13 +138,15 @@ impl Channel {
         if !state.exists() || state.is_leaving() || self.tab().await?.state > ChannelState::Active {
             return Err(error!(ChannelNotActive, "the channel is closing, or was never funded"));
         }
-        node.deposit(wallet, &self.config, &self.token, amount, state).await?;
+        node.as_sender(wallet, &self.config, Deed::Deposit(&self.token, amount), state).await?;
         self.announce_deposit(node).await
     }
 
-    async fn announce_deposit(&self, node: &Node) -> Result<Arc<Tab>> {
+    async fn announce_deposit(&self, node: &dyn Escrow) -> Result<Arc<Tab>> {
         let deposit = self.look(node).await?.deposit;
-        let (mut confirming, lag) = (Patience::new(CONFIRMING), Patience::new(LAG));
+        let slowness = Family::of(self.config.chain_id).slowness();
+        let (mut confirming, lag) =
+            (Patience::new(CONFIRMING * slowness), Patience::new(LAG * slowness));
         let failure = loop {
             let greeted = async { self.greet(&self.session().await?).await };
             match greeted.await {
@@ -174,7 +166,7 @@ impl Channel {
                     break error!(
                         ChannelNotActive,
                         "its confirmations have not come in {} s",
-                        CONFIRMING.as_secs()
+                        (CONFIRMING * slowness).as_secs()
                     );
                 }
                 Err(error)

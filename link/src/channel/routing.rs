@@ -191,6 +191,7 @@ impl Channel {
         amount: Amount,
         max_fee: Amount,
     ) -> Result<Payment> {
+        self.config.check_locks()?;
         self.payment(amount)?;
         let (visit, query) =
             (self.visit(payee).await?, self.route_query(payee.peer.to_string(), amount));
@@ -212,6 +213,7 @@ impl Channel {
 
     /// Makes a call to a peer, and pays for it if that costs no more than `max` with its fees.
     pub async fn fetch_from(&self, payee: &PeerAddress, call: &Call, max: &Price) -> Result<Reply> {
+        self.config.check_locks()?;
         let mut call = self.under_terms(payee.peer, call).await?;
         // No route can meet such terms, and a lock for them would be lost until it expired.
         call.agreement.take_if(|agreed| agreed.min_deposit > Amount::ZERO);

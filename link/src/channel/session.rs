@@ -128,7 +128,7 @@ impl Channel {
 
     /// Tells the receiver of the channel, and takes in its books.
     pub(super) async fn greet(&self, session: &Session) -> Result<Standing> {
-        let proof = peer_proof::sign(&self.key, &self.identity.public().to_peer_id().to_string());
+        let peer = self.identity.public().to_peer_id().to_string();
         let open = PaymentOpen {
             channel_id: self.id,
             sender: self.config.sender,
@@ -136,7 +136,7 @@ impl Channel {
             total_deposit: self.tab().await?.deposit,
             nonce: 0,
             timestamp: now_ms() / 1000,
-            signature: proof.to_bytes().into(),
+            signature: peer_proof::sign_on(&self.config, &self.key, &peer),
         };
         let standing = match self.request(session, PAYMENTS, open.into()).await? {
             Message::PaymentAck(ack) => ack.into_outcome()?,

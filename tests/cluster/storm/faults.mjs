@@ -47,7 +47,8 @@ export function planFaults(random, { replicas, postgres, providers, miner, calls
   // Blocks go on while the processes start again, so that transactions are mined behind their backs.
   async function killSettlers(victims) {
     const hit = await miner.whileSettling(async () => {
-      const count = await unsettled();
+      // The transaction that waits may be a channel's claim, which lists no payment.
+      const count = await until("a payment is settling", unsettled);
       for (const victim of victims) victim.killAndRestart();
       return count;
     });

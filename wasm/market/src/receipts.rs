@@ -12,7 +12,7 @@ pub fn verify_receipt_chain(json: &str) -> Result<String, Thrown> {
     let (missing, config) = (chain.verify()?, &chain.channel);
     Ok(json!({
         "channelId": config.id(),
-        "network": format!("eip155:{}", config.chain_id),
+        "network": farthing_core::caip2(config.chain_id),
         "token": config.token.to_string(),
         "sender": config.sender.to_string(),
         "receiver": config.receiver.to_string(),

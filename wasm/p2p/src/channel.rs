@@ -1,7 +1,7 @@
 //! One channel: its books, its deposit, and leaving it.
 
 use farthing_bridge::{Thrown, to_js};
-use farthing_core::{Amount, Price, channel::Tab, parse_address};
+use farthing_core::{Amount, AnyAddress, Price, channel::Tab, parse_address};
 use farthing_link::{self as link, Settings};
 use serde_json::json;
 use wasm_bindgen::prelude::*;
@@ -95,8 +95,10 @@ impl Channel {
 
     /// Takes the rest back, after that period.
     pub async fn withdraw(&self, rpc: JsValue, wallet: JsValue, to: Option<String>) -> Outcome {
-        let (wallet, to) =
-            (Signer::from_js(&wallet)?, to.as_deref().map(parse_address).transpose()?);
+        let (wallet, to) = (
+            Signer::from_js(&wallet)?,
+            to.as_deref().map(parse_address).transpose()?.map(AnyAddress::Hex),
+        );
         Ok(describe(&*self.inner.withdraw(&rpc::node(rpc).await?, &wallet, to).await?))
     }
 }

@@ -30,6 +30,8 @@ export type ErrorCode =
   | "channel_busy"
   | "nothing_to_refund"
   | "no_route"
+  | "no_agreement"
+  | "peer_forbidden"
   | "transaction_failed"
   | "not_found"
   | "invalid_path"

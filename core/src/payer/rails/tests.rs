@@ -17,6 +17,7 @@ const BOND: u64 = 100;
 
 fn tab() -> Tab {
     let config = ChannelConfig {
+        algorand: None,
         chain_id: 1,
         contract: batch::contract::ADDRESS,
         sender: Address::ZERO,

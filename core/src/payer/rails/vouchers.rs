@@ -264,6 +264,7 @@ impl Ticket {
     fn new_tab(&self, means: &impl Means) -> Result<Tab> {
         let (terms, conditions) = (&self.commitment.offer.terms, &self.conditions);
         let config = ChannelConfig {
+            algorand: None,
             chain_id: terms.network.chain_id,
             contract: batch::contract::ADDRESS,
             sender: means.payer(),

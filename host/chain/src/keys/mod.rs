@@ -8,7 +8,7 @@ mod pkcs11;
 use alloy_primitives::{Address, B256};
 use async_trait::async_trait;
 pub use aws_kms::AwsKms;
-use farthing_core::{SecretKey, Signature};
+use farthing_core::{SecretKey, Signature, algorand};
 pub use pkcs11::{Pkcs11, Pkcs11Key};
 
 /// A key, here or in someone else's custody.
@@ -19,6 +19,14 @@ pub trait Signer: Send + Sync {
 
     /// Signs a digest.
     async fn sign(&self, digest: B256) -> Result<Signature, SignerError>;
+
+    /// Its key on Algorand, which only a key that is held here has.
+    fn algorand(&self) -> farthing_core::Result<algorand::Key> {
+        Err(farthing_core::error!(
+            InvalidKey,
+            "a key in KMS or PKCS#11 cannot sign for Algorand; use a key file or a keystore"
+        ))
+    }
 }
 
 /// Why a signer gave no signature.
@@ -34,6 +42,10 @@ impl Signer for SecretKey {
 
     async fn sign(&self, digest: B256) -> Result<Signature, SignerError> {
         Ok(SecretKey::sign(self, &digest))
+    }
+
+    fn algorand(&self) -> farthing_core::Result<algorand::Key> {
+        Ok(self.into())
     }
 }
 

@@ -4,8 +4,13 @@ use std::{sync::Arc, time::Duration};
 
 use alloy_primitives::{Address, U256, keccak256};
 use anyhow::{Context, Result, bail, ensure};
-use farthing_chain::{Chain, Tag, contracts::MULTICALL3, keys::Signer};
-use farthing_core::{Amount, Rail};
+use farthing_chain::{
+    Chain, Tag,
+    algorand::{Algod, Application},
+    contracts::MULTICALL3,
+    keys::Signer,
+};
+use farthing_core::{Amount, Family, Rail, algorand::number, spell};
 use farthing_gateway::Counter;
 use farthing_ledger::{Ledger, now_ms, store::Sqlite};
 use serde::Serialize;
@@ -114,7 +119,9 @@ pub async fn run(location: &Location, out: Output) -> Result<()> {
 async fn examine(config: &Config, checks: &mut Checks) -> Result<()> {
     let mut relayer = None;
     // A file for agents alone sells nothing, and settles nothing.
-    if !config.providers.is_empty() || config.agent_names().next().is_none() {
+    if config.needs_relayer()
+        && (!config.providers.is_empty() || config.agent_names().next().is_none())
+    {
         relayer = checks.key("relayer key", config.relayer()).await;
     }
     let mut signers = Vec::from_iter(relayer.map(|address| ("the relayer", address)));
@@ -161,6 +168,7 @@ async fn examine(config: &Config, checks: &mut Checks) -> Result<()> {
     }
     for (index, network) in config.networks.iter().enumerate() {
         let (name, token) = (&network.network.name, &network.network.token);
+        let family = network.network.family();
         let open = async {
             let venue = open_venue(network, &scratch).await?;
             for (role, address) in &signers {
@@ -169,10 +177,18 @@ async fn examine(config: &Config, checks: &mut Checks) -> Result<()> {
             Ok(network.counter(venue, Vec::new()))
         };
         let counter = checks.need(name, open.await, |_| {
-            format!("the chain id and {}'s domain match", token.symbol)
+            format!(
+                "the chain id and {}'s {} match",
+                token.symbol,
+                if family == Family::Ethereum { "domain" } else { "decimals" }
+            )
         });
         if let Some(chain) = counter.as_ref().map(|counter| &counter.venue.chain) {
             checks.add(format!("{name} clock"), clock(chain).await);
+        }
+        if let Some(chain) =
+            counter.as_ref().filter(|_| family.has_relayer()).map(|counter| &counter.venue.chain)
+        {
             checks.add(format!("{name} batching"), batching(chain).await);
             if [Rail::Invoice, Rail::Bond, Rail::Batch]
                 .into_iter()
@@ -263,9 +279,15 @@ async fn gas(network: &NetworkConfig, chain: &Chain, relayer: Address) -> Result
         base_fee <= network.relayer.max_fee,
         "the base fee of {base_fee} wei is above the ceiling; raise `max_fee_gwei`"
     );
-    let payments: u64 =
-        (wei / (U256::from(PAYMENT_GAS) * U256::from(base_fee.max(1)))).saturating_to();
-    let holds = format!("the relayer holds {} ether", Amount::new(wei).to_decimal(18));
+    let payments: u64 = (wei
+        / (U256::from(chain.family().gas(PAYMENT_GAS)) * U256::from(base_fee.max(1))))
+    .saturating_to();
+    let holds = format!(
+        "the relayer holds {} {}",
+        Amount::new(wei).to_decimal(18),
+        chain.family().coin_name()
+    );
+    let relayer = spell(network.network.chain_id, relayer);
     match payments {
         0 => bail!("{holds}, too little for a payment; send some to {relayer}"),
         1..FEW_PAYMENTS => {
@@ -280,14 +302,40 @@ async fn channels(
     network: &NetworkConfig,
     counter: &Counter,
     ledger: &Ledger,
-    operator: Option<Address>,
+    mut operator: Option<Address>,
 ) -> Result<Finding> {
     config.channel_terms(&counter.venue, &network.channels).await?;
+    if network.network.family() == Family::Algorand {
+        ensure!(operator.is_some(), "there is no operator's key yet; run `farthing deploy`");
+        operator = Some(accounts(config, network, Algod(&counter.venue.chain)).await?);
+    }
     let operators = ledger.channel_operators(network.network.chain_id).await?;
     Ok(match operators.iter().find(|(key, _)| Some(*key) != operator) {
         Some((key, count)) => Finding::Doubtful(foreign_channels(*key, *count)),
         None => Finding::Fine("the contract is deployed".into()),
     })
+}
+
+/// Checks that Algorand's receivers can be paid and its operator can claim, and returns that operator.
+async fn accounts(config: &Config, network: &NetworkConfig, algod: Algod<'_>) -> Result<Address> {
+    let (token, operator) =
+        (&network.network.token, config.operator().await?.algorand()?.account());
+    for receiver in
+        config.channel_accounts(&network.network).into_iter().filter(|_| !token.address.is_zero())
+    {
+        let holding = algod.holding(receiver, number(token.address)).await?;
+        ensure!(
+            holding.is_some(),
+            "{receiver} has not opted in to {}, so its money would wait in the application",
+            token.symbol
+        );
+    }
+    let (_, free) = algod.balance(operator).await?;
+    ensure!(
+        free >= Application::CLAIM_FEE,
+        "the channels' operator cannot pay for a claim; send ALGO to {operator}"
+    );
+    Ok(operator.short())
 }
 
 async fn books(config: &NetworkConfig, ledger: &Ledger) -> Result<Finding> {

@@ -4,7 +4,7 @@ use std::time::Instant;
 
 use anyhow::{Result, ensure};
 use clap::{Args, Subcommand};
-use farthing_core::{Amount, Network, Quoted, printable, wire::Offer};
+use farthing_core::{Amount, Network, Quoted, printable, spell_token, wire::Offer};
 use farthing_ledger::{Peer, now_ms};
 use farthing_link::{PeerAddress, Visit};
 use farthing_payer::channels::Sockets;
@@ -92,11 +92,11 @@ fn describe(offer: &Offer, networks: &[Network]) -> String {
     let network = networks.iter().find(|network| network.chain_id == offer.chain_id);
     let display = |amount: Amount| match network.and_then(|network| network.token_at(offer.token)) {
         Some(token) => token.display(amount),
-        None => format!("{amount} units of {}", offer.token),
+        None => format!("{amount} units of {}", spell_token(offer.chain_id, offer.token)),
     };
     format!(
         "It takes channels to {} on {}, from {}, with a challenge period of {} s. They pay for: {}",
-        offer.receiver,
+        offer.parties()[0],
         network.map_or(format!("chain {}", offer.chain_id), |network| network.name.to_string()),
         display(offer.min_deposit),
         offer.challenge_period,
@@ -109,12 +109,13 @@ fn describe(offer: &Offer, networks: &[Network]) -> String {
 }
 
 fn offer_json(offer: &Offer) -> Value {
+    let [receiver, operator] = offer.parties();
     json!({
-        "network": format!("eip155:{}", offer.chain_id),
-        "contract": offer.contract.to_string(),
-        "token": offer.token.to_string(),
-        "receiver": offer.receiver.to_string(),
-        "operator": offer.operator.to_string(),
+        "network": farthing_core::caip2(offer.chain_id),
+        "contract": spell_token(offer.chain_id, offer.contract),
+        "token": spell_token(offer.chain_id, offer.token),
+        "receiver": receiver,
+        "operator": operator,
         "challenge_secs": offer.challenge_period,
         "min_deposit": offer.min_deposit,
         "providers": offer.providers,

@@ -5,7 +5,10 @@ use std::path::{Path, PathBuf};
 use alloy_primitives::Address;
 use anyhow::{Context, Result, ensure};
 use clap::{Args, Subcommand};
-use farthing_chain::Chain;
+use farthing_chain::{
+    Chain,
+    algorand::{Algod, Application},
+};
 use farthing_core::{
     Amount, Network, attestation::SignedAttestation, channel::ReceiptChain, error, parse_address,
 };
@@ -119,16 +122,29 @@ async fn verify_chain(file: &Path, rpc: Option<Url>, out: Output) -> Result<()> 
         (config.id(), chain.receipts.last().map(|last| last.amount).unwrap_or_default());
     let mut payout = None;
     if let Some(url) = rpc {
-        let node = channels::node(&Chain::discover(url).await?.1).await?;
-        let absent = || error!(NotOnChain, "chain {} has no channel {id}", node.chain_id);
-        payout = Some(Amount::from_u128(node.channel(id).await?.ok_or_else(absent)?.1.payout));
+        let (chain_id, chain) = Chain::discover(url).await?;
+        let found = channels::escrow(chain_id, &chain).await?.channel(config.contract, id).await?;
+        let (_, state) =
+            found.ok_or_else(|| error!(NotOnChain, "chain {chain_id} has no channel {id}"))?;
+        // Another program could show any box.
+        if let Some(terms) = config.algorand {
+            Application { algod: Algod(&chain), id: terms.application }.check().await?;
+        }
+        payout = Some(Amount::from_u128(state.payout));
     }
+    let [sender, receiver] = config.parties();
     let table = labelled([
         ("Channel", id.to_string()),
-        ("From", config.sender.to_string()),
-        ("To", config.receiver.to_string()),
+        ("From", sender),
+        ("To", receiver),
         ("Receipts", format!("{count}, with {missing} missing between them")),
-        ("Signed for", format!("{signed} units of {}", config.token)),
+        (
+            "Signed for",
+            format!(
+                "{signed} units of {}",
+                farthing_core::spell_token(config.chain_id, config.token)
+            ),
+        ),
         (
             "On the chain",
             payout

@@ -113,6 +113,12 @@ impl Config {
         self.open_key(self.file.signer.as_ref().ok_or_else(missing)?).await
     }
 
+    /// Whether some network has a relayer.
+    pub fn needs_relayer(&self) -> bool {
+        self.networks.is_empty()
+            || self.networks.iter().any(|config| config.network.family().has_relayer())
+    }
+
     /// The key that signs attestations, which is created if none is configured.
     pub async fn attester(&self) -> Result<Arc<dyn Signer>> {
         let attester = match &self.file.attestation.signer {

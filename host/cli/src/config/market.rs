@@ -11,16 +11,16 @@ use toml::Spanned;
 
 use super::{
     Config, KeyTable, NetworkConfig, ProviderConfig,
-    source::{Checked, Secret, Source, Within},
+    source::{Secret, Source, Within, Written},
 };
 
 #[derive(Deserialize)]
 #[serde(deny_unknown_fields)]
 pub struct MarketTable {
-    marketplace: Spanned<Checked>,
+    marketplace: Spanned<Written>,
     network: Option<Spanned<String>>,
-    purchase_log: Option<Checked>,
-    reputation: Option<Checked>,
+    purchase_log: Option<Spanned<Written>>,
+    reputation: Option<Spanned<Written>>,
     poll_ms: Option<Within<10, 3_600_000>>,
     ipfs_gateway: Option<Spanned<Secret>>,
     #[serde(default)]
@@ -70,11 +70,12 @@ impl MarketTable {
         if let Some(RelayTable { key, .. }) = &self.relay {
             key.get_ref().check().map_err(|why| source.error(key, why))?;
         }
-        let usual = Settings::at(self.marketplace.get_ref().0);
+        let address = |at| source.address(at, networks[network].network.chain_id);
+        let usual = Settings::at(address(&self.marketplace)?);
         let ranges = self.private_addresses.iter().map(|range| source.ip_range(range));
         let settings = Settings {
-            purchase_log: self.purchase_log.map(|address| address.0),
-            reputation: self.reputation.map(|address| address.0),
+            purchase_log: self.purchase_log.as_ref().map(address).transpose()?,
+            reputation: self.reputation.as_ref().map(address).transpose()?,
             poll: self.poll_ms.map_or(usual.poll, |ms| Duration::from_millis(ms.0)),
             sources: Sources {
                 ipfs_gateway: self

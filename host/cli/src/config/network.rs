@@ -5,7 +5,7 @@ use std::{collections::BTreeMap, sync::Arc, time::Duration};
 use alloy_primitives::Address;
 use anyhow::{Context, Result, bail};
 use farthing_chain::{Chain, Endpoints, check_token, keys::development};
-use farthing_core::{Network, Price, Token};
+use farthing_core::{Amount, Family, Network, Price, Token, algorand};
 use farthing_gateway::{
     Counter,
     rails::{Rail, RailSettings},
@@ -18,7 +18,7 @@ use toml::{Spanned, Value};
 
 use super::{
     node::{ChannelsConfig, ChannelsTable},
-    source::{Checked, Secret, Source, Within, addresses, or},
+    source::{Checked, Secret, Source, Within, Written, addresses, or},
 };
 
 const WEI_PER_GWEI: u128 = 1_000_000_000;
@@ -55,7 +55,8 @@ pub struct NetworkTable {
 #[derive(Default, Deserialize)]
 #[serde(deny_unknown_fields)]
 struct TokenTable {
-    address: Option<Checked>,
+    address: Option<Spanned<Written>>,
+    asset: Option<Spanned<u64>>,
     symbol: Option<String>,
     decimals: Option<Within<0, { Token::MAX_DECIMALS as u64 }>>,
     name: Option<String>,
@@ -99,29 +100,58 @@ pub fn resolve_all(
     Ok(networks)
 }
 
+/// So many dollars, if the token is USDC or the stablecoin of the chain's preset.
+pub(super) fn in_dollars(number: &str, network: &Network) -> Option<Amount> {
+    let is_stable = Network::preset(&network.caip2())
+        .is_some_and(|it| it.token == network.token && !it.token.address.is_zero());
+    let symbol = if is_stable { &network.token.symbol } else { "USDC" };
+    format!("{number} {symbol}")
+        .parse()
+        .and_then(|price: Price| price.in_units(&network.token))
+        .ok()
+}
+
 impl NetworkTable {
-    fn describe(&self, name: &str) -> Option<Network> {
-        let known = Network::known(name);
+    fn chain_id(&self, name: &str) -> Option<u64> {
+        self.chain_id.map(|id| id.0).or(Network::preset(name).map(|network| network.chain_id))
+    }
+
+    /// What the books call the token, if the table names one.
+    fn token_address(&self, chain_id: u64, source: &Source) -> Result<Option<Address>> {
+        let is_on_algorand = Family::of(chain_id) == Family::Algorand;
+        match (&self.token.address, &self.token.asset) {
+            (Some(at), _) if is_on_algorand => {
+                Err(source
+                    .error(at, "a token on Algorand has a number and no address; set `asset`"))
+            }
+            (_, Some(at)) if !is_on_algorand => {
+                Err(source.error(at, "only a token on Algorand is an `asset`; set `address`"))
+            }
+            (Some(at), _) => source.address(at, chain_id).map(Some),
+            (None, asset) => Ok(asset.as_ref().map(|at| algorand::numbered(*at.get_ref()))),
+        }
+    }
+
+    fn has_eip3009(&self, family: Family) -> bool {
+        family.has_relayer() && self.token.eip3009.unwrap_or(family == Family::Ethereum)
+    }
+
+    fn describe(&self, name: &str, address: Option<Address>) -> Option<Network> {
+        let (known, chain_id) = (Network::preset(name), self.chain_id(name)?);
         let (token, usual) = (&self.token, known.as_ref().map(|network| network.token.clone()));
         let usual = usual.as_ref();
         let text = |own: &Option<String>, usual: Option<_>| own.clone().map(Into::into).or(usual);
         // Such a token needs a domain only for permits.
-        let no_domain = (token.eip3009 == Some(false)).then(Default::default);
+        let no_domain = (!self.has_eip3009(Family::of(chain_id))).then(Default::default);
         Some(Network {
             name: name.to_owned().into(),
-            chain_id: self
-                .chain_id
-                .map(|id| id.0)
-                .or(known.as_ref().map(|network| network.chain_id))?,
+            chain_id,
             confirmations: or(
                 self.confirmations,
                 known.map_or(12, |network| network.confirmations),
             ),
             token: Token {
-                address: token
-                    .address
-                    .map(|address| address.0)
-                    .or(usual.map(|token| token.address))?,
+                address: address.or(usual.map(|token| token.address))?,
                 decimals: token
                     .decimals
                     .map(|decimals| decimals.0 as u8)
@@ -140,36 +170,44 @@ impl NetworkTable {
     }
 
     fn resolve(&self, name: &Spanned<String>, source: &Source) -> Result<NetworkConfig> {
-        let network = self.describe(name.get_ref()).ok_or_else(|| {
-            let known = Network::KNOWN.map(|network| network.name).join(", ");
+        let address =
+            self.chain_id(name.get_ref()).map(|chain_id| self.token_address(chain_id, source));
+        let network = self.describe(name.get_ref(), address.transpose()?.flatten()).ok_or_else(|| {
+            let known = Vec::from_iter(Network::presets().map(|network| network.name)).join(", ");
             source.error(name, format!("{name} is none of {known}, so it needs `chain_id` and `token = {{ address, symbol, decimals, name, version }}`"))
         })?;
         if self.rpc.is_empty() {
             return Err(source.error(name, "`rpc` needs at least one URL"));
         }
+        let family = network.family();
         let cap = |cap: &Option<Spanned<Value>>, key: &str, dollars: &str| {
             match cap {
             Some(cap) => source.amount(cap, &network.token),
-            None => dollars.parse().and_then(|price: Price| price.in_units(&network.token)).map_err(|_| {
+            None if !family.has_relayer() => Ok(Amount::ZERO),
+            None => in_dollars(dollars, &network).ok_or_else(|| {
                 source.error(name, format!("set `{key}`, the most {} that may be served unpaid; only USDC has a default", network.token.symbol))
             }),
         }
         };
         // Ethereum's blocks are twelve seconds apart, and its gas costs far more than a rollup's.
-        let pick = |ethereum, others| if network.chain_id == 1 { ethereum } else { others };
+        let pick = |ethereum, filecoin, others| match family {
+            Family::Ethereum if network.chain_id == 1 => ethereum,
+            Family::Filecoin => filecoin,
+            _ => others,
+        };
         // Arbitrum counts its fee for data as gas.
-        let usual_gas = if network.chain_id == 42161 { 5_000_000 } else { 600_000 };
+        let usual_gas = if network.chain_id == 42161 { 5_000_000 } else { family.gas(600_000) };
         let max_gas_per_payment = or(self.max_gas_per_payment, usual_gas);
-        let settle_margin = Duration::from_secs(or(self.settle_margin_secs, pick(120, 30)));
-        let block_time = Duration::from_millis(or(self.block_ms, pick(12_000, 2000)));
+        let settle_margin = Duration::from_secs(or(self.settle_margin_secs, pick(120, 300, 30)));
+        let block_time = Duration::from_millis(or(self.block_ms, pick(12_000, 30_000, 2000)));
         let batch_wait_ms = or(self.batch_wait_ms, 500);
         Ok(NetworkConfig {
             rpc: self.rpc.iter().map(|url| source.http_url(url)).collect::<Result<_>>()?,
-            rpc_timeout: Duration::from_millis(or(self.rpc_timeout_ms, 5000)),
-            poll: Duration::from_millis(or(self.poll_ms, pick(1000, 250))),
+            rpc_timeout: Duration::from_millis(or(self.rpc_timeout_ms, pick(5000, 30_000, 5000))),
+            poll: Duration::from_millis(or(self.poll_ms, pick(1000, 2000, 250))),
             risk: Risk::Capped {
-                payer: cap(&self.payer_cap, "payer_cap", "$5")?,
-                total: cap(&self.total_cap, "total_cap", "$100")?,
+                payer: cap(&self.payer_cap, "payer_cap", "5")?,
+                total: cap(&self.total_cap, "total_cap", "100")?,
             },
             settle_margin,
             block_time,
@@ -181,13 +219,13 @@ impl NetworkTable {
                 time_to_confirm: block_time * network.confirmations as u32
                     + Duration::from_millis(batch_wait_ms),
             },
-            has_eip3009: self.token.eip3009 != Some(false),
+            has_eip3009: self.has_eip3009(family),
             relayer: RelayerSettings {
                 batch_size: or(self.batch_size, 100) as u32,
                 batch_wait_ms,
-                max_fee: u128::from(or(self.max_fee_gwei, pick(100, 20))) * WEI_PER_GWEI,
+                max_fee: u128::from(or(self.max_fee_gwei, pick(100, 20, 20))) * WEI_PER_GWEI,
                 max_gas_per_payment,
-                replace_after_ms: or(self.replace_after_secs, pick(36, 10)) * 1000,
+                replace_after_ms: or(self.replace_after_secs, pick(36, 180, 10)) * 1000,
                 max_attempts: or(self.max_attempts, 5) as u32,
             },
             reconcile_interval: Duration::from_secs(or(self.reconcile_secs, 3600)),

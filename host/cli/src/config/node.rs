@@ -5,10 +5,12 @@ use std::{collections::BTreeMap, path::PathBuf, sync::Arc, time::Duration};
 use alloy_primitives::{Address, hex};
 use anyhow::{Context, Result, ensure};
 use farthing_chain::{
-    Chain, Tag,
+    Tag,
     keys::{Signer, random},
 };
-use farthing_core::{Amount, Network, Price, Rail, Token, channel::contract, routing::Fee};
+use farthing_core::{
+    Amount, Family, Network, Rail, Token, algorand, channel::contract, routing::Fee,
+};
 use farthing_gateway::{ConnectionLimits, rails::ChannelTerms};
 use farthing_market::PeerKey;
 use farthing_node::{Keypair, Multiaddr, Settings, Terms};
@@ -20,6 +22,7 @@ use zeroize::Zeroizing;
 
 use super::{
     Config, KeyTable,
+    network::in_dollars,
     presence::ForwardTable,
     source::{Source, Within, or},
 };
@@ -62,12 +65,15 @@ pub struct ChannelsTable {
     collect_after_secs: Option<Within<0, { 365 * 24 * 3600 }>>,
     /// Well within a quarter of the shortest challenge period, after which payments stop.
     watch_secs: Option<Within<1, 60>>,
-    ether_min_deposit: Option<Spanned<Value>>,
-    ether_collect_at: Option<Spanned<Value>>,
+    coin_min_deposit: Option<Spanned<Value>>,
+    coin_collect_at: Option<Spanned<Value>>,
     forward: Option<Spanned<ForwardTable>>,
+    application: Option<Spanned<Within<1, { u64::MAX }>>>,
 }
 
 pub struct ChannelsConfig {
+    /// On Algorand, the application, once it is named.
+    pub application: Option<u64>,
     challenge_secs: u32,
     min_deposits: Vec<(Address, Amount)>,
     forwarding: Option<(Address, Fee)>,
@@ -82,11 +88,17 @@ impl ChannelsTable {
         source: &Source,
     ) -> Result<ChannelsConfig> {
         // The last quarter of the period must hold a collection's confirmations, and then a close.
-        let needed = (block_time * network.confirmations as u32 + settle_margin).as_secs() * 4;
+        let family = network.family();
+        let confirming = (block_time * network.confirmations as u32)
+            .max(Duration::from_secs(family.finality_secs()));
+        let needed = (confirming + settle_margin).as_secs() * 4;
+        if let Some(at) = self.application.as_ref().filter(|_| family != Family::Algorand) {
+            return Err(source.error(at, "only channels on Algorand have an `application`"));
+        }
         let challenge_secs = match &self.challenge_secs {
             Some(secs) if secs.get_ref().0 < needed => {
                 let why = format!(
-                    "a close could not be answered in time; with these `confirmations` and this `settle_margin_secs`, `challenge_secs` must be at least {needed}"
+                    "a close could not be answered in time; with this chain's finality, these `confirmations` and this `settle_margin_secs`, `challenge_secs` must be at least {needed}"
                 );
                 return Err(source.error(secs, why));
             }
@@ -96,29 +108,29 @@ impl ChannelsTable {
         let amount = |value: &Option<Spanned<Value>>, token: &Token| {
             value.as_ref().map(|value| source.amount(value, token)).transpose()
         };
-        // Gas costs far more on Ethereum than on a rollup. Only USDC has defaults.
-        let dollars = |ethereum: &str, others: &str| {
-            let text = if network.chain_id == 1 { ethereum } else { others };
-            text.parse().and_then(|price: Price| price.in_units(&network.token)).ok()
+        // Gas costs far more on Ethereum than elsewhere.
+        let dollars = |ethereum, others| {
+            in_dollars(if network.chain_id == 1 { ethereum } else { others }, network)
         };
-        let (token, ether) = (&network.token, &Token::ETHER);
-        let min_deposit = amount(&self.min_deposit, token)?.or(dollars("$10", "$0.1"));
+        let (token, coin) = (&network.token, &family.coin());
+        let min_deposit = amount(&self.min_deposit, token)?.or(dollars("10", "0.1"));
         let min_deposits = [
             (token.address, Some(min_deposit.unwrap_or_default())),
-            (ether.address, amount(&self.ether_min_deposit, ether)?),
+            (coin.address, amount(&self.coin_min_deposit, coin)?),
         ];
         let collect_at = [
-            (token.address, amount(&self.collect_at, token)?.or(dollars("$500", "$10"))),
-            (ether.address, amount(&self.ether_collect_at, ether)?),
+            (token.address, amount(&self.collect_at, token)?.or(dollars("500", "10"))),
+            (coin.address, amount(&self.coin_collect_at, coin)?),
         ];
         let set = |(token, amount): (Address, Option<Amount>)| Some((token, amount?));
         Ok(ChannelsConfig {
+            application: self.application.as_ref().map(|at| at.get_ref().0),
             challenge_secs: challenge_secs as u32,
             min_deposits: min_deposits.into_iter().filter_map(set).collect(),
             forwarding: self
                 .forward
                 .as_ref()
-                .map(|at| ForwardTable::resolve(at, token, challenge_secs, source))
+                .map(|at| ForwardTable::resolve(at, network, challenge_secs, source))
                 .transpose()?,
             watch: WatchSettings {
                 watch_ms: or(self.watch_secs, 10) * 1000,
@@ -165,6 +177,13 @@ impl Config {
         payees
     }
 
+    /// Those receivers in full, on Algorand.
+    pub fn channel_accounts(&self, network: &Network) -> Vec<algorand::Account> {
+        let on_it =
+            self.providers.iter().filter(|it| self.networks[it.network].network == *network);
+        on_it.filter_map(|provider| provider.account()).collect()
+    }
+
     /// The channels that the node takes at `venue`, if any.
     pub async fn channel_terms(
         &self,
@@ -175,11 +194,13 @@ impl Config {
         if payees.is_empty() {
             return Ok(None);
         }
-        check_contract(&venue.chain, &venue.network).await?;
+        let contract = find_contract(venue, channels.application).await?;
         let ChannelsConfig { challenge_secs, min_deposits, .. } = channels;
         let (challenge_secs, min_deposits) = (*challenge_secs, min_deposits.clone());
         Ok(Some(Terms {
             venue: venue.clone(),
+            contract,
+            accounts: self.channel_accounts(&venue.network),
             challenge_secs,
             min_deposits,
             payees,
@@ -307,11 +328,27 @@ fn listen_address(text: &str, has_tls: bool) -> std::result::Result<Multiaddr, S
     }
 }
 
-async fn check_contract(chain: &Chain, network: &Network) -> Result<()> {
+async fn find_contract(venue: &Venue, application: Option<u64>) -> Result<Address> {
+    let Venue { chain, network, .. } = venue;
+    let name = &network.name;
+    if network.family() != Family::Algorand {
+        ensure!(
+            chain.has_code(contract::ADDRESS, Tag::Latest).await?,
+            "{name} has no channel contract yet; run `farthing deploy`, or leave \"channel\" out of the providers' `rails`"
+        );
+        return Ok(contract::ADDRESS);
+    }
+    let unnamed = || {
+        format!("[networks.{name}.channels] names no `application`; `farthing deploy` creates one")
+    };
+    let contract = algorand::numbered(application.with_context(unnamed)?);
+    let application = venue.application(contract);
+    application.check().await?;
     ensure!(
-        chain.has_code(contract::ADDRESS, Tag::Latest).await?,
-        "{} has no channel contract yet; run `farthing deploy`, or leave \"channel\" out of the providers' `rails`",
-        network.name
+        application.is_ready_for(algorand::number(network.token.address)).await?,
+        "application {} cannot hold {} yet; run `farthing deploy`",
+        application.id,
+        network.token.symbol
     );
-    Ok(())
+    Ok(contract)
 }

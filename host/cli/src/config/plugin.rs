@@ -5,7 +5,7 @@ use std::{collections::BTreeMap, path::PathBuf, time::Duration};
 use alloy_primitives::Address;
 use anyhow::{Context, Result};
 use farthing_core::{
-    Price, Rail, Token,
+    Family, Price, Rail, Token,
     payer::{Budget, rails::Policy},
 };
 use farthing_ledger::Ledger;
@@ -171,10 +171,16 @@ impl Config {
                 format!("{unknown} is the token of no [networks] table; those have: {known}"),
             ));
         }
-        let is_in_ether =
-            table.gas_per_day.as_ref().map(|price| price.symbol() == Token::ETHER.symbol);
-        if is_in_ether.map_or(table.log_purchases || table.rate, |is_in_ether| !is_in_ether) {
-            let why = "`log_purchases` and `rate` cost gas, so they need a limit in ether, such as `gas_per_day = \"0.001 ETH\"`";
+        let family =
+            self.market.as_ref().map(|market| self.networks[market.network].network.family());
+        let coin = family.map_or(Token::ETHER, Family::coin);
+        let is_in_coin = table.gas_per_day.as_ref().map(|price| price.symbol() == coin.symbol);
+        if is_in_coin.map_or(table.log_purchases || table.rate, |is_in_coin| !is_in_coin) {
+            let why = format!(
+                "`log_purchases` and `rate` cost gas, so they need a limit in {}, such as `gas_per_day = \"0.001 {}\"`",
+                family.unwrap_or(Family::Ethereum).coin_name(),
+                coin.symbol
+            );
             return Err(source.error(at, why));
         }
         let (budget, rails) =

@@ -6,7 +6,7 @@ use alloy_primitives::{Address, eip191_hash_message};
 use anyhow::Result;
 use farthing_chain::keys::Signer;
 use farthing_core::{
-    Amount, Token,
+    Amount, Network,
     channel::peer_proof,
     routing::{Fee, HOP_SECS, Heard, LAST_SECS, MAX_ADDRESSES, MAX_HOPS},
     wire::Capability,
@@ -18,13 +18,13 @@ use toml::{Spanned, Value};
 
 use super::{
     Config,
-    source::{Checked, Source, Within, or},
+    source::{Source, Within, Written, or},
 };
 
 #[derive(Deserialize)]
 #[serde(deny_unknown_fields)]
 pub struct ForwardTable {
-    pay_to: Checked,
+    pay_to: Spanned<Written>,
     fee: Option<Spanned<Value>>,
     fee_ppm: Option<Within<0, 1_000_000>>,
 }
@@ -32,22 +32,29 @@ pub struct ForwardTable {
 impl ForwardTable {
     pub fn resolve(
         at: &Spanned<Self>,
-        token: &Token,
+        network: &Network,
         challenge_secs: u64,
         source: &Source,
     ) -> Result<(Address, Fee)> {
         let (Self { pay_to, fee, fee_ppm }, needed) =
             (at.get_ref(), 2 * (LAST_SECS + HOP_SECS * MAX_HOPS as u64));
+        if !network.family().has_locks() {
+            let family = network.family().name();
+            return Err(source.error(
+                at,
+                format!("channels on {family} take no locks, so nothing is forwarded there"),
+            ));
+        }
         if challenge_secs < needed {
             let why = format!(
                 "a challenge period must outlast the locks, so `forward` needs `challenge_secs` of at least {needed}"
             );
             return Err(source.error(at, why));
         }
-        source.check_pay_to(at, pay_to.0, token)?;
+        let (pay_to, token) = (source.pay_to(pay_to, network)?, &network.token);
         let base =
             fee.as_ref().map(|value| source.amount(value, token)).transpose()?.unwrap_or_default();
-        Ok((pay_to.0, Fee { base, ppm: or(*fee_ppm, 0) as u32 }))
+        Ok((pay_to, Fee { base, ppm: or(*fee_ppm, 0) as u32 }))
     }
 }
 

@@ -4,7 +4,10 @@ use std::{collections::BTreeMap, path::PathBuf, sync::Arc, time::Duration};
 
 use alloy_primitives::Address;
 use anyhow::Result;
-use farthing_core::{Amount, Quoted, Rail, channel, invoice::Promises, trade::DynamicPrice};
+use farthing_core::{
+    Amount, Family, Quoted, Rail, algorand::Account, channel, invoice::Promises,
+    trade::DynamicPrice,
+};
 use farthing_gateway::{
     Bargaining, Counter, Provider, Route, Routes,
     provider::{Backend, Upstream},
@@ -20,7 +23,7 @@ use super::{
     market::ListingTable,
     plugin::{ByteCount, GrantsTable, LimitKeys, Megabytes, Secs},
     promises::{DynamicTable, FactorsTable, NegotiationTable, SlaTable},
-    source::{Checked, Secret, Source, Within, or},
+    source::{Secret, Source, Within, Written, or},
 };
 
 const MAX_NAME_BYTES: usize = 64;
@@ -33,7 +36,7 @@ pub struct ProviderTable {
     upstream: Option<Spanned<String>>,
     plugin: Option<Spanned<PathBuf>>,
     network: Spanned<String>,
-    pay_to: Spanned<Checked>,
+    pay_to: Spanned<Written>,
     prices: BTreeMap<Spanned<String>, Spanned<Value>>,
     rails: Option<Spanned<Vec<String>>>,
     price_factors: Option<FactorsTable>,
@@ -110,8 +113,13 @@ impl ProviderTable {
         let network = network.ok_or_else(|| {
             source.error(&self.network, format!("there is no [networks.{wanted}] table"))
         })?;
-        let (token, pay_to) = (&networks[network].network.token, self.pay_to.get_ref().0);
-        source.check_pay_to(&self.pay_to, pay_to, token)?;
+        let paid_on = &networks[network].network;
+        if paid_on.family() == Family::Tron {
+            let why =
+                "no rail settles on TRON, which holds only a marketplace; name another network";
+            return Err(source.error(&self.network, why));
+        }
+        let (token, pay_to) = (&paid_on.token, source.pay_to(&self.pay_to, paid_on)?);
         if let Some(text) =
             self.description.as_ref().filter(|text| text.get_ref().len() > MAX_DESCRIPTION_BYTES)
         {
@@ -125,7 +133,7 @@ impl ProviderTable {
             ));
         }
 
-        let rails = self.rails(name, &networks[network], source)?;
+        let rails = self.rails(name, &networks[network], has_node, source)?;
         if let Some(sla) = self
             .sla
             .as_ref()
@@ -211,10 +219,12 @@ impl ProviderTable {
         &self,
         name: &Spanned<String>,
         network: &NetworkConfig,
+        has_node: bool,
         source: &Source,
     ) -> Result<Vec<Rail>> {
         let mut rails = Vec::new();
         match &self.rails {
+            None if has_node && !network.has_eip3009 => {}
             None => rails.push(Rail::Exact),
             Some(names) => {
                 let unknown = |name: &str| {
@@ -235,6 +245,12 @@ impl ProviderTable {
                     rails.extend(Some(rail).filter(|rail| !rails.contains(rail)));
                 }
             }
+        }
+        if network.network.family() == Family::Algorand && !rails.is_empty() {
+            return Err(source.error(
+                name,
+                "on Algorand the only rail is \"channel\", which needs a [node] table",
+            ));
         }
         match rails.iter().find(|rail| matches!(rail, Rail::Exact | Rail::Batch) && !network.has_eip3009) {
             None => Ok(rails),
@@ -292,6 +308,11 @@ impl ProviderTable {
 }
 
 impl ProviderConfig {
+    /// Its `pay_to` in full, if that is on Algorand.
+    pub fn account(&self) -> Option<Account> {
+        self.table.pay_to.get_ref().0.account()
+    }
+
     pub fn listing(&self) -> Option<&Spanned<ListingTable>> {
         self.table.listing.as_ref()
     }

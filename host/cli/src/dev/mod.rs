@@ -235,7 +235,7 @@ rpc = ["{rpc}"]
 confirmations = 1
 poll_ms = 50
 batch_wait_ms = 0
-channels = {{ challenge_secs = 600, watch_secs = 1, min_deposit = "0.001 USDC", ether_min_deposit = "0.001 ETH", collect_after_secs = 60 }}
+channels = {{ challenge_secs = 600, watch_secs = 1, min_deposit = "0.001 USDC", coin_min_deposit = "0.001 ETH", collect_after_secs = 60 }}
 
 [market]
 marketplace = "{marketplace}"

@@ -34,7 +34,7 @@ pub struct ChannelRecord {
     state: ChannelState,
     /// The CAIP-2 id of the chain.
     network: String,
-    /// The token's address, or zero for ether.
+    /// The token's address or the asset's number. Zero is the chain's coin.
     token: String,
     sender: String,
     receiver: String,
@@ -95,15 +95,16 @@ impl From<&Stake> for LockRecord {
 
 impl From<&Channel> for ChannelRecord {
     fn from(channel: &Channel) -> Self {
-        let Channel { config, inflow, .. } = channel;
+        let (Channel { config, inflow, .. }, [sender, receiver]) =
+            (channel, channel.config.parties());
         Self {
             id: channel.id.to_string(),
             rail: config.rail().into(),
             state: inflow.state,
-            network: format!("eip155:{}", config.chain_id),
-            token: config.token.to_string(),
-            sender: config.sender.to_string(),
-            receiver: config.receiver.to_string(),
+            network: farthing_core::caip2(config.chain_id),
+            token: farthing_core::spell_token(config.chain_id, config.token),
+            sender,
+            receiver,
             peer: channel.peer.clone().filter(|_| !config.is_batch()),
             deposit: inflow.deposit,
             signed: inflow.ceiling(),

@@ -3,7 +3,7 @@
 use std::{sync::Arc, time::Duration};
 
 use axum::{Json, extract::State, response::IntoResponse};
-use farthing_core::{Amount, Quoted, error, parse_address};
+use farthing_core::{Amount, AnyAddress, Quoted, error};
 use farthing_ledger::{PayerHistory, now_ms};
 use farthing_settlement::{Report, Venue};
 use http::header;
@@ -150,8 +150,8 @@ pub(crate) async fn reconcile(
 }
 
 fn accounts(gateway: &Gateway, network: &str, wallet: &str) -> Result<Vec<String>, Refusal> {
-    let (network, wallet) = (&gateway.venue(network)?.network, parse_address(wallet)?);
-    Ok(crate::rails::payer_accounts(network, wallet))
+    let (network, wallet) = (&gateway.venue(network)?.network, wallet.parse::<AnyAddress>()?);
+    Ok(crate::rails::payer_accounts(network, wallet.on(network.chain_id)?))
 }
 
 /// A wallet's record: `settled`, `failures` and `exposure`.

@@ -8,7 +8,7 @@ use farthing_core::{
     channel::{Wish, parse_channel_id},
     error,
 };
-use farthing_link::{Channel, Node, Wallet};
+use farthing_link::{Channel, Escrow, Wallet};
 use farthing_payer::{
     channels::{self, KeyWallet},
     refuse_public_key,
@@ -33,14 +33,14 @@ impl Console {
 }
 
 impl Gateway {
-    async fn outgoing(&self, id: &str) -> Result<(Channel, Node), Refusal> {
+    async fn outgoing(&self, id: &str) -> Result<(Channel, Box<dyn Escrow>), Refusal> {
         let channel =
             Channel::load(&channels::context(&self.ledger), parse_channel_id(id)?).await?;
         let chain_id = channel.config.chain_id;
         let counter = self
             .counter(chain_id)
             .ok_or_else(|| error!(NotFound, "no network has the chain id {chain_id}"))?;
-        Ok((channel, channels::node(&counter.venue.chain).await?))
+        Ok((channel, channels::escrow(chain_id, &counter.venue.chain).await?))
     }
 }
 
@@ -87,8 +87,11 @@ pub(crate) async fn open(
         pay_to: None,
         max_challenge_secs: Wish::MAX_CHALLENGE_SECS,
     };
-    let (context, node) = (channels::context(&gateway.ledger), channels::node(&venue.chain).await?);
-    let channel = Channel::open(&context, &peer.parse()?, &wish, &node, &wallet).await?;
+    let (context, node) = (
+        channels::context(&gateway.ledger),
+        channels::escrow(venue.network.chain_id, &venue.chain).await?,
+    );
+    let channel = Channel::open(&context, &peer.parse()?, &wish, &*node, &wallet).await?;
     Ok(Json(views::tab(&*channel.tab().await?)))
 }
 
@@ -142,7 +145,7 @@ pub(crate) async fn pay(
 ))]
 pub(crate) async fn close(State(gateway): State<Arc<Gateway>>, Path(id): Path<String>) -> Answer {
     let (channel, node) = gateway.outgoing(&id).await?;
-    Ok(Json(views::tab(&*channel.close(&node).await?)))
+    Ok(Json(views::tab(&*channel.close(&*node).await?)))
 }
 
 /// Records a dispute with the receiver, and begins to leave without it.
@@ -157,7 +160,7 @@ pub(crate) async fn dispute(
     JsonBody(complaint): JsonBody<Complaint>,
 ) -> Answer {
     let (wallet, (channel, node)) = (console.spender()?, gateway.outgoing(&id).await?);
-    channels::dispute(&gateway.ledger, &channel, (&node, &wallet), complaint.reason).await?;
+    channels::dispute(&gateway.ledger, &channel, (&*node, &wallet), complaint.reason).await?;
     Ok(Json(gateway.ledger.disputes(Some(channel.id)).await?.iter().map(views::dispute).collect()))
 }
 
@@ -172,5 +175,5 @@ pub(crate) async fn withdraw(
     Path(id): Path<String>,
 ) -> Answer {
     let (wallet, (channel, node)) = (console.spender()?, gateway.outgoing(&id).await?);
-    Ok(Json(views::tab(&*channel.withdraw(&node, &wallet, None).await?)))
+    Ok(Json(views::tab(&*channel.withdraw(&*node, &wallet, None).await?)))
 }

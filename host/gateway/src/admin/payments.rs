@@ -3,7 +3,7 @@
 use std::sync::Arc;
 
 use axum::{Json, body::Body, extract::State, response::IntoResponse};
-use farthing_core::{Error, InvoiceState, JobState, Quoted, error, parse_address};
+use farthing_core::{AnyAddress, Error, InvoiceState, JobState, Quoted, error};
 use farthing_ledger::{AuditEntry, Cursor, Debt, Delivery, Filter, Invoice, now_ms};
 use http::header;
 use serde::{Deserialize, Serialize};
@@ -108,7 +108,7 @@ impl PaymentQuery {
             state: named("status", &self.status, InvoiceState::ALL)?,
             debt: named("debt", &self.debt, Debt::ALL)?,
             chain_id: None,
-            payer: self.payer.as_deref().map(parse_address).transpose()?,
+            payer: self.payer.as_deref().map(str::parse).transpose()?.map(AnyAddress::short),
             provider: self.provider.clone(),
             since_ms: self.since.as_deref().map(parse_time).transpose()?,
             until_ms: self.until.as_deref().map(parse_time).transpose()?,

@@ -5,6 +5,7 @@ use farthing_core::{
     Price,
     channel::{SignedReceipt, Tab},
     routing::{History, Trust},
+    spell_token,
     trade::{Grievance, Policy},
     wire::{Agent, Audit, Capability, ChannelAnnounce, Receipt},
 };
@@ -20,14 +21,15 @@ pub fn time(secs: u64) -> String {
 
 /// A channel that we pay over.
 pub fn tab(tab: &Tab) -> Value {
-    let config = &tab.config;
+    let (config, [sender, receiver]) = (&tab.config, tab.config.parties());
     json!({
         "id": config.id(),
         "state": tab.state,
-        "network": format!("eip155:{}", config.chain_id),
-        "token": config.token.to_string(),
-        "sender": config.sender.to_string(),
-        "receiver": config.receiver.to_string(),
+        "network": farthing_core::caip2(config.chain_id),
+        "token": spell_token(config.chain_id, config.token),
+        "contract": spell_token(config.chain_id, config.contract),
+        "sender": sender,
+        "receiver": receiver,
         "peer": tab.peer,
         "providers": tab.providers,
         "deposit": tab.deposit,
@@ -49,8 +51,8 @@ pub fn agent(Agent { announce, capabilities }: &Agent, trust: Trust) -> Value {
             "provider": it.service_type,
             "amount": it.price_per_call,
             "description": it.description,
-            "network": format!("eip155:{}", it.chain_id),
-            "token": it.token.to_string(),
+            "network": farthing_core::caip2(it.chain_id),
+            "token": spell_token(it.chain_id, it.token),
         })
     };
     json!({
@@ -66,7 +68,7 @@ pub fn agent(Agent { announce, capabilities }: &Agent, trust: Trust) -> Value {
 pub fn edge(channel: &ChannelAnnounce) -> Value {
     json!({
         "id": channel.channel_id,
-        "network": format!("eip155:{}", channel.chain_id.unwrap_or_default()),
+        "network": farthing_core::caip2(channel.chain_id.unwrap_or_default()),
         "from": channel.peer_a,
         "to": channel.peer_b,
         "capacity": channel.capacity,
@@ -101,8 +103,8 @@ pub fn deal(Deal { peer, route, terms, record, ends_at_secs, .. }: &Deal) -> Val
         "peer": Some(peer).filter(|peer| !peer.is_empty()),
         "provider": terms.provider,
         "route": route,
-        "network": format!("eip155:{}", terms.chain_id),
-        "token": terms.token.to_string(),
+        "network": farthing_core::caip2(terms.chain_id),
+        "token": spell_token(terms.chain_id, terms.token),
         "amount": terms.price,
         "min_deposit": terms.min_deposit,
         "ends_at": time(*ends_at_secs),

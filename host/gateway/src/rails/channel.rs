@@ -8,7 +8,7 @@ use farthing_core::{
     channel::{self, ChannelConfig, Stake},
     error,
 };
-use farthing_ledger::{Backing, Drawn, channel_account, now_ms};
+use farthing_ledger::{Backing, Charge, Drawn, channel_account, now_ms};
 use http::HeaderMap;
 
 use super::{Presented, Scrutiny, Standing, Verified};
@@ -79,7 +79,7 @@ impl Presented for Payment {
         Ok(Verified {
             account: channel_account(self.drawn.channel_id),
             backing: backing.clone(),
-            proof: String::new(),
+            proof: Charge::channel_proof(config),
             expires_at_secs: expires_at_secs(config, now_ms()).min(revealing_secs),
             per_block: u64::MAX,
             cap: None,

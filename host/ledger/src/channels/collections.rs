@@ -60,7 +60,40 @@ fn begin(books: &mut Books<'_>, id: B256, claim: &Collection) -> Result<()> {
     })
 }
 
+fn postpone(books: &mut Books<'_>, id: B256, reason: &str) -> Result<()> {
+    let (now_ms, message) =
+        (books.now_ms, format!("the channel was not collected, and is tried again: {reason}"));
+    books.channel(id)?.next_try_ms = now_ms + PAUSE_AFTER_FAILURE_MS;
+    alerts::raise(books.db, now_ms, AlertKind::SettlementFailed, id, message)
+}
+
 impl Ledger {
+    /// Records that `amount` is booked in all, on a chain whose claims need no relayer. A
+    /// transaction that is not known is zero.
+    pub async fn note_booked(
+        &self,
+        id: B256,
+        amount: Amount,
+        (tx_hash, block): (B256, u64),
+        now_ms: u64,
+    ) -> Result<Channel> {
+        self.change_channel(id, now_ms, move |books| {
+            let channel = books.channel(id)?;
+            if amount > channel.collected {
+                (channel.collected, channel.tx_hash, channel.block) =
+                    (amount, Some(tx_hash), Some(block));
+                channel.owed_since_ms = (channel.inflow.charged > amount).then_some(now_ms);
+            }
+            Ok(())
+        })
+        .await
+    }
+
+    /// Records that such a claim has failed.
+    pub async fn postpone_collection(&self, id: B256, reason: String, now_ms: u64) -> Result<()> {
+        self.change_channel(id, now_ms, move |books| postpone(books, id, &reason)).await.map(drop)
+    }
+
     /// Queues collections, in order of their channels' ids. One is left out if another is under
     /// way or its channel has moved on, and its claim must then never be sent.
     pub async fn begin_collections(
@@ -92,12 +125,8 @@ impl Ledger {
                     channel.collection = None;
                 }
                 InvoiceState::Released => {
-                    (channel.collection, channel.next_try_ms) =
-                        (None, now_ms + PAUSE_AFTER_FAILURE_MS);
-                    let reason = row.reason.unwrap_or_default();
-                    let message =
-                        format!("the channel was not collected, and is tried again: {reason}");
-                    alerts::raise(books.db, now_ms, AlertKind::SettlementFailed, id, message)?;
+                    channel.collection = None;
+                    postpone(books, id, &row.reason.unwrap_or_default())?;
                 }
                 _ => return Ok(()),
             }

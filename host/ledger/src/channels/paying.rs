@@ -136,7 +136,7 @@ impl Channel {
             amount,
             provider: "(channel)".into(),
             operation: operation.into(),
-            proof: String::new(),
+            proof: Charge::channel_proof(&self.config),
             expires_at_secs: u64::MAX,
             seen_block: 0,
             effort_ms: 0,

@@ -34,6 +34,7 @@ fn key() -> SecretKey {
 
 fn config() -> ChannelConfig {
     ChannelConfig {
+        algorand: None,
         chain_id: CHAIN,
         contract: Address::repeat_byte(0xc0),
         sender: Address::repeat_byte(1),
@@ -51,7 +52,7 @@ fn id() -> B256 {
 }
 
 fn pledge(nonce: u64, ceiling: u64) -> Pledge {
-    let voucher = Voucher::sign(&key(), id(), nonce, ceiling.into(), NOW / 1000);
+    let voucher = Voucher::sign(&key(), &config(), nonce, ceiling.into(), NOW / 1000);
     Pledge {
         voucher,
         receipt: None,

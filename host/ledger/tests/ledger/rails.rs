@@ -25,6 +25,7 @@ on_both!(
 );
 
 const CONFIG: ChannelConfig = ChannelConfig {
+    algorand: None,
     chain_id: CHAIN,
     contract: batch::contract::ADDRESS,
     sender: Address::repeat_byte(1),

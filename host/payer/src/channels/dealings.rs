@@ -8,7 +8,7 @@ use farthing_core::{
     wire::{Call, Offer},
 };
 use farthing_ledger::{Deal, Ledger, now_ms};
-use farthing_link::{Bid, Channel, Node, PeerAddress, Visit, Wallet};
+use farthing_link::{Bid, Channel, Escrow, PeerAddress, Visit, Wallet};
 
 use super::{Sockets, unavailable};
 
@@ -73,7 +73,7 @@ pub async fn negotiate(
 pub async fn dispute(
     ledger: &Ledger,
     channel: &Channel,
-    (node, wallet): (&Node, &dyn Wallet),
+    (node, wallet): (&dyn Escrow, &dyn Wallet),
     reason: Option<String>,
 ) -> Result<()> {
     let (tab, state) = (channel.tab().await?, channel.state_on(node).await?);

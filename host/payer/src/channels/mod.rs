@@ -1,5 +1,6 @@
 //! What a channel's sender needs of this machine: sockets, the ledger, a chain and a key.
 
+mod algorand;
 mod conduct;
 mod dealings;
 mod sockets;
@@ -13,13 +14,13 @@ pub use conduct::spent_today;
 pub use dealings::{Offering, dispute, negotiate};
 use farthing_chain::{Chain, keys::Signer};
 use farthing_core::{
-    Address, B256, Result,
+    Address, B256, Family, Result,
     channel::{SignedReceipt, Tab},
     error,
     wire::Call,
 };
 use farthing_ledger::{Ledger, now_ms};
-use farthing_link::{Context, ContractCall, Node, Rpc, Store, Wallet};
+use farthing_link::{Context, ContractCall, Escrow, Node, Rpc, Store, Wallet};
 use http::{HeaderMap, Method};
 use serde_json::Value;
 pub use sockets::{Sockets, Tls, transport};
@@ -44,8 +45,23 @@ pub fn context(ledger: &Ledger) -> Context {
     }
 }
 
-/// `chain`, for a sender's transactions.
+/// The channels of `chain`, whose id is `chain_id`.
+pub async fn escrow(chain_id: u64, chain: &Chain) -> Result<Box<dyn Escrow>> {
+    Ok(match chain.family() {
+        Family::Algorand => Box::new(algorand::Network { chain_id, chain: chain.clone() }),
+        _ => Box::new(node(chain).await?),
+    })
+}
+
+/// An EVM chain, for a wallet's transactions.
 pub async fn node(chain: &Chain) -> Result<Node> {
+    if !chain.family().has_relayer() {
+        let family = chain.family().name();
+        return Err(error!(
+            WrongNetwork,
+            "Farthing cannot do this on {family}; the manual's page on chains says what it can"
+        ));
+    }
     Node::connect(Arc::new(Endpoint(chain.clone()))).await
 }
 
@@ -94,6 +110,10 @@ pub struct KeyWallet(pub Arc<dyn Signer>);
 impl Wallet for KeyWallet {
     fn address(&self) -> Address {
         self.0.address()
+    }
+
+    fn algorand(&self) -> Result<farthing_core::algorand::Key> {
+        self.0.algorand()
     }
 
     async fn send(&self, node: &Node, call: ContractCall) -> Result<B256> {

@@ -276,6 +276,6 @@ impl Rail for Batched {
             .ledger
             .channel(channel_of(job)?)
             .await?
-            .map(|channel| Evidence::Channel(channel.config)))
+            .map(|channel| Evidence::Channel(Box::new(channel.config))))
     }
 }

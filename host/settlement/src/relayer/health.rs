@@ -31,7 +31,10 @@ impl Relayer {
     pub(super) async fn probe(&mut self, now_ms: u64) -> Result<()> {
         let head = self.head(now_ms).await?;
         let fees = self.market_fees(&head).await?;
-        self.check_gas(U256::from(PAYMENT_GAS) * U256::from(fees.max)).await?;
+        self.check_gas(
+            U256::from(self.venue.network.family().gas(PAYMENT_GAS)) * U256::from(fees.max),
+        )
+        .await?;
         // Custodians charge for each signature, so only one that has failed is asked.
         if self.health.signer_failed {
             self.signer.sign(keccak256("farthing health check")).await?;
@@ -44,9 +47,14 @@ impl Relayer {
         if self.venue.chain.gas_balance(relayer).await? >= needed_wei {
             return Ok(());
         }
-        let network = &self.venue.network.name;
+        let network = &self.venue.network;
+        let (name, coin, relayer) = (
+            &network.name,
+            network.family().coin_name(),
+            farthing_core::spell(network.chain_id, relayer),
+        );
         Err(Error::Blocked(format!(
-            "the relayer cannot pay for gas; send ether on {network} to {relayer}"
+            "the relayer cannot pay for gas; send {coin} on {name} to {relayer}"
         )))
     }
 

@@ -1,9 +1,7 @@
 //! Signing, storing and broadcasting transactions, in that order, and pushing the stuck ones.
 
 use alloy_primitives::U256;
-use farthing_chain::{
-    Call, Head, MAX_TRANSACTION_GAS, RpcError, SignedTransaction, Tag, contracts::OnFailure,
-};
+use farthing_chain::{Call, Chain, Head, RpcError, SignedTransaction, Tag, contracts::OnFailure};
 use farthing_core::transaction::{Fees, Transaction, with_margin};
 use farthing_ledger::{Batch, Invoice, Sent};
 
@@ -18,9 +16,9 @@ const MAX_REPLACEMENTS: usize = 32;
 const REBROADCAST_MS: u64 = 2000;
 
 /// Whether nodes would refuse a transaction for its gas, or for the fee that it could come to.
-fn is_oversized(gas: u64, head: &Head) -> bool {
+fn is_oversized(gas: u64, chain: &Chain, head: &Head) -> bool {
     let fee = head.base_fee_per_gas.to::<u128>().saturating_mul(4).saturating_mul(gas.into());
-    gas > MAX_TRANSACTION_GAS || fee > MAX_TOTAL_FEE_WEI
+    gas > chain.max_gas() || fee > MAX_TOTAL_FEE_WEI
 }
 
 impl Relayer {
@@ -40,7 +38,10 @@ impl Relayer {
             && let Some(mut jobs) = groups.pop()
         {
             match self.simulate(&jobs, head).await? {
-                Verdict::Passes(gas) if jobs.len() > 1 && is_oversized(with_margin(gas), head) => {
+                Verdict::Passes(gas)
+                    if jobs.len() > 1
+                        && is_oversized(with_margin(gas), &self.venue.chain, head) =>
+                {
                     groups.extend([jobs.split_off(jobs.len() / 2), jobs]);
                 }
                 Verdict::Passes(gas) if blocked.is_ok() => {
@@ -194,7 +195,7 @@ impl Relayer {
             "underpriced",
             "below minimum",
             "base fee",
-            "fee too low",
+            "too low",
             "pool is full",
         ];
         let (Some(first), Some(newest)) = (batch.sent.first(), batch.sent.last()) else {

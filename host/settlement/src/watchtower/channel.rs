@@ -1,8 +1,7 @@
-//! The watchtower's moves on libp2p channels.
+//! The watchtower's moves on libp2p channels, where a relayer sends them.
 
-use alloy_primitives::B256;
 use alloy_sol_types::SolCall;
-use farthing_chain::{Chain, Head, RpcError, Tag};
+use farthing_chain::Head;
 use farthing_core::{
     Amount,
     channel::{
@@ -14,35 +13,10 @@ use farthing_core::{
 use farthing_ledger::{Channel, Collection};
 
 use super::{COLLECTION_SECS, Watchtower};
-use crate::{Error, Result, Venue, rails::ChannelProof};
+use crate::{Error, Result, rails::ChannelProof};
 
 /// Until then, an active channel that the chain lacks is put down to a node that is behind.
 const LAG_MS: u64 = 3_600_000;
-
-/// Reads channels in the newest block, and in the newest that has its `confirmations`.
-pub async fn sight(
-    chain: &Chain,
-    confirmations: u64,
-    head: &Head,
-    ids: Vec<B256>,
-) -> std::result::Result<Vec<Sighting>, RpcError> {
-    let read = |at| chain.read(contract::ADDRESS, contract::getStatesCall { ids: ids.clone() }, at);
-    let (at, final_at) = (Tag::Block(head.number), head.final_block(confirmations));
-    let newest = read(at).await?;
-    let (confirmed, confirmed_secs) = if final_at == at {
-        (newest.clone(), head.timestamp)
-    } else if chain.has_code(contract::ADDRESS, final_at).await? {
-        (read(final_at).await?, chain.block(final_at).await?.timestamp)
-    } else {
-        (vec![Default::default(); ids.len()], 0)
-    };
-    if newest.len() != ids.len() || confirmed.len() != ids.len() {
-        return Err(RpcError::Unavailable("the node's answer leaves channels out".into()));
-    }
-    let newest_secs = head.timestamp;
-    let both = |(newest, confirmed)| Sighting { newest, newest_secs, confirmed, confirmed_secs };
-    Ok(newest.into_iter().zip(confirmed).map(both).collect())
-}
 
 impl Watchtower {
     pub(super) async fn tend_channels(
@@ -51,9 +25,8 @@ impl Watchtower {
         head: &Head,
         now_ms: u64,
     ) -> Result<()> {
-        let (Venue { chain, network, .. }, mut outcome) = (&self.venue, Ok(()));
-        let ids = channels.iter().map(|channel| channel.id).collect();
-        let sightings = sight(chain, network.confirmations, head, ids).await?;
+        let configs: Vec<_> = channels.iter().map(|channel| channel.config).collect();
+        let (sightings, mut outcome) = (self.venue.sight(head, &configs).await?, Ok(()));
         for (channel, sighting) in channels.into_iter().zip(sightings) {
             let tending = async {
                 self.tend(self.tend_locks(channel, head, now_ms).await?, sighting, now_ms).await
@@ -63,7 +36,22 @@ impl Watchtower {
         outcome
     }
 
-    async fn tend(&self, mut channel: Channel, sighting: Sighting, now_ms: u64) -> Result<()> {
+    /// Records what the chain shows, if that is news.
+    pub(super) async fn see(
+        &self,
+        channel: Channel,
+        sighting: Sighting,
+        now_ms: u64,
+    ) -> Result<Channel> {
+        let mut seen = channel.clone();
+        seen.see(&sighting);
+        if seen == channel && Amount::from_u128(sighting.confirmed.payout) >= channel.collected {
+            return Ok(channel);
+        }
+        Ok(self.venue.ledger.see_channel(channel.id, sighting, now_ms).await?)
+    }
+
+    async fn tend(&self, channel: Channel, sighting: Sighting, now_ms: u64) -> Result<()> {
         let (ledger, id) = (&self.venue.ledger, channel.id);
         if !sighting.newest.exists()
             && channel.inflow.voucher.is_none()
@@ -75,11 +63,7 @@ impl Watchtower {
             }
             return Ok(());
         }
-        let before = channel.clone();
-        channel.see(&sighting);
-        if channel != before || Amount::from_u128(sighting.confirmed.payout) < channel.collected {
-            channel = ledger.see_channel(id, sighting, now_ms).await?;
-        }
+        let channel = self.see(channel, sighting, now_ms).await?;
         if channel.collection.is_some() || now_ms < channel.next_try_ms {
             return Ok(());
         }

@@ -4,6 +4,7 @@
 //! It reads each channel's state and no events, so downtime, reorganisations and a node's limit on
 //! ranges leave it nothing to catch up on.
 
+mod algorand;
 mod batch;
 mod channel;
 mod locks;
@@ -15,9 +16,8 @@ use std::{
 };
 
 use alloy_primitives::{Address, B256};
-pub use channel::sight;
 use farthing_chain::keys::Signer;
-use farthing_core::Amount;
+use farthing_core::{Amount, Family};
 use farthing_ledger::Channel;
 
 use crate::{Result, Venue};
@@ -57,10 +57,19 @@ impl Watchtower {
         Self { venue, operator, settings, next_look_ms: 0, mines_on_demand }
     }
 
+    /// What channels call it.
+    pub fn operator(&self) -> Result<Address> {
+        match self.venue.network.family() {
+            Family::Algorand => self.short_account(),
+            _ => Ok(self.operator.address()),
+        }
+    }
+
     /// Does one round: over every channel if that is due, and otherwise over those on the move.
     pub async fn step(&mut self, now_ms: u64) -> Result<()> {
         let Venue { ledger, chain, network, .. } = &self.venue;
-        let (operator, is_full) = (self.operator.address(), now_ms >= self.next_look_ms);
+        let (operator, is_full) = (self.operator()?, now_ms >= self.next_look_ms);
+        let is_on_algorand = network.family() == Family::Algorand;
         let (mut after, mut head, mut outcome) = (B256::ZERO, None, Ok(()));
         let marking_ends = Instant::now() + MARKING;
         loop {
@@ -84,6 +93,10 @@ impl Watchtower {
             }
             // After the ledger, so that the chain is never the older of the two.
             let head = head.insert(chain.head().await?);
+            if is_on_algorand {
+                outcome = outcome.and(self.tend_boxes(channels, head, now_ms).await);
+                continue;
+            }
             let (batches, channels): (Vec<_>, Vec<_>) =
                 channels.into_iter().partition(|channel| channel.config.is_batch());
             if !channels.is_empty() {
@@ -96,6 +109,9 @@ impl Watchtower {
         // A watchtower that could not answer a close must not vouch for new payments.
         outcome?;
         if is_full {
+            if is_on_algorand {
+                self.check_account().await?;
+            }
             let block_ms = head.filter(|_| !self.mines_on_demand).map(|head| head.timestamp * 1000);
             let seen_ms = block_ms.map_or(now_ms, |block_ms| block_ms.min(now_ms));
             ledger.note_watched(network.chain_id, operator, seen_ms).await?;

@@ -29,6 +29,7 @@ pub static SESSION_KEY: LazyLock<SecretKey> =
 /// The first is a holder's, and the second a bearer's.
 pub static CHANNELS: LazyLock<[ChannelConfig; 2]> = LazyLock::new(|| {
     [4, 5].map(Address::repeat_byte).map(|sender| ChannelConfig {
+        algorand: None,
         chain_id: NETWORK.chain_id,
         contract: ADDRESS,
         sender,

@@ -119,15 +119,20 @@ impl Buyer {
             tracing::warn!("the seller's receipt was not kept: {why}");
         }
         let paid = reply.payment.map(|(payment, moved)| {
-            let (price, receiver) =
-                (channel.token.display(payment.amount), payment.pay_to.unwrap_or_default());
+            let price = channel.token.display(payment.amount);
+            let receiver = match payment.pay_to.unwrap_or_default() {
+                address if address == channel.config.receiver => {
+                    channel.config.parties()[1].clone()
+                }
+                address => address.to_string(),
+            };
             let json = json!({
                 "payment_id": payment.id,
                 "price": price,
                 "amount": payment.amount,
                 "fee": payment.fee,
-                "network": format!("eip155:{}", channel.config.chain_id),
-                "pay_to": receiver.to_string(),
+                "network": farthing_core::caip2(channel.config.chain_id),
+                "pay_to": receiver,
                 "money_moved": moved,
                 "channel": channel.id,
             });

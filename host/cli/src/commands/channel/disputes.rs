@@ -31,7 +31,7 @@ impl Buyer {
             let channel = self.channel(id).await?;
             let (node, wallet) = (self.node_of(&channel).await?, self.place.wallet(&payer).await?);
             let _spinner = waiting("Sending the transaction");
-            channels::dispute(ledger, &channel, (&node, &wallet), reason).await?;
+            channels::dispute(ledger, &channel, (&*node, &wallet), reason).await?;
         } else {
             ledger
                 .channel(id)

@@ -1,12 +1,16 @@
 //! `farthing channel close` and `withdraw`. Leaving alone needs only the wallet and the channel's
 //! id, so it works for a channel whose storage is lost, a browser's included.
 
-use anyhow::{Result, ensure};
+use anyhow::{Context, Result, ensure};
 use clap::Args;
-use farthing_core::{Address, Amount, B256, channel::contract::State, error, parse_address};
+use farthing_core::{
+    Address, Amount, AnyAddress, B256, Family, algorand,
+    channel::contract::{self, State},
+    error,
+};
 use farthing_gateway::admin::{ChannelRecord, views};
 use farthing_ledger::now_ms;
-use farthing_link::{Channel, Node};
+use farthing_link::{Channel, Escrow};
 use serde_json::json;
 
 use super::{Buyer, Id};
@@ -28,8 +32,8 @@ pub struct Withdraw {
     #[command(flatten)]
     channel: Id,
     /// Send your own share there, if your wallet cannot receive it
-    #[arg(long, value_name = "ADDRESS", value_parser = parse_address)]
-    to: Option<Address>,
+    #[arg(long, value_name = "ADDRESS")]
+    to: Option<AnyAddress>,
     #[command(flatten)]
     signing: Signing,
 }
@@ -39,6 +43,9 @@ struct Signing {
     /// Which of the configuration's networks, for a channel that is not stored here
     #[arg(long, value_name = "NAME")]
     network: Option<String>,
+    /// The Algorand application that holds such a channel [default: the configuration's]
+    #[arg(long, value_name = "ID")]
+    application: Option<u64>,
     #[command(flatten)]
     payer: wallets::Payer,
 }
@@ -50,12 +57,12 @@ impl Buyer {
     ) -> Result<()> {
         let ledger = &self.place.ledger;
         if alone {
-            let (stored, node) = self.locate(id, &signing).await?;
+            let (stored, node, contract) = self.locate(id, &signing).await?;
             let wallet = self.place.wallet(&signing.payer).await?;
             let spinner = waiting("Sending the transaction");
-            let state = node.request_exit(&wallet, id).await?;
+            let state = node.request_exit(&wallet, contract, id).await?;
             drop(spinner);
-            return self.show_state(id, stored, &node, state).await;
+            return self.show_state(id, stored, &*node, state).await;
         }
         if ledger.tab(id).await?.is_none() && ledger.channel(id).await?.is_some() {
             let channel = ledger.close_channel(id, None, now_ms()).await??;
@@ -75,7 +82,7 @@ impl Buyer {
         let channel = self.channel(id).await?;
         let (node, spinner) =
             (self.node_of(&channel).await?, waiting("Waiting for the seller to settle"));
-        let tab = channel.close(&node).await.map_err(|mut error| {
+        let tab = channel.close(&*node).await.map_err(|mut error| {
             if error.message.ends_with(Channel::CAN_BE_LEFT) {
                 error.message += ", with --alone";
             }
@@ -89,33 +96,48 @@ impl Buyer {
         &self,
         Withdraw { channel: Id { id }, to, signing }: Withdraw,
     ) -> Result<()> {
-        let (stored, node) = self.locate(id, &signing).await?;
+        let (stored, node, contract) = self.locate(id, &signing).await?;
         let wallet = self.place.wallet(&signing.payer).await?;
         let spinner = waiting("Sending the transaction");
-        let state = node.withdraw(&wallet, id, to).await?;
+        let state = node.withdraw(&wallet, contract, id, to).await?;
         drop(spinner);
-        self.show_state(id, stored, &node, state).await
+        self.show_state(id, stored, &*node, state).await
     }
 
-    /// The channel if we pay over it, and a node of its chain.
-    async fn locate(&self, id: B256, signing: &Signing) -> Result<(Option<Channel>, Node)> {
+    /// The channel if we pay over it, a node of its chain, and its contract.
+    async fn locate(
+        &self,
+        id: B256,
+        signing: &Signing,
+    ) -> Result<(Option<Channel>, Box<dyn Escrow>, Address)> {
         if self.place.ledger.tab(id).await?.is_some() {
             let channel = self.channel(id).await?;
-            let node = self.node_of(&channel).await?;
-            return Ok((Some(channel), node));
+            let (node, contract) = (self.node_of(&channel).await?, channel.config.contract);
+            return Ok((Some(channel), node, contract));
         }
-        let wanted = match self.place.ledger.channel(id).await? {
-            Some(incoming) => Wanted::Id(incoming.config.chain_id),
-            None => Wanted::Named(signing.network.as_deref()),
+        let incoming = self.place.ledger.channel(id).await?.map(|channel| channel.config);
+        let wanted = incoming.map_or(Wanted::Named(signing.network.as_deref()), |config| {
+            Wanted::Id(config.chain_id)
+        });
+        let node = self.place.node(self.rpc.as_ref(), wanted).await?;
+        let contract = match (incoming, Family::of(node.chain_id())) {
+            (Some(config), _) => config.contract,
+            (None, Family::Algorand) => {
+                let named = signing.application.or(self.place.application(node.chain_id()));
+                algorand::numbered(named.context(
+                    "the channel is not stored here; name its application with --application",
+                )?)
+            }
+            _ => contract::ADDRESS,
         };
-        Ok((None, self.place.node(self.rpc.as_ref(), wanted).await?))
+        Ok((None, node, contract))
     }
 
     async fn show_state(
         &self,
         id: B256,
         stored: Option<Channel>,
-        node: &Node,
+        node: &dyn Escrow,
         state: State,
     ) -> Result<()> {
         let mut json = match stored {

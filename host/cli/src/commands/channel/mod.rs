@@ -9,12 +9,12 @@ mod show;
 use anyhow::Result;
 use clap::{Args, Subcommand};
 use farthing_core::{
-    B256, Price,
+    AnyAddress, B256, Price,
     channel::{Wish, parse_channel_id},
-    error, parse_address,
+    error,
 };
 use farthing_gateway::admin::views;
-use farthing_link::{Channel, Node, PeerAddress, Wallet};
+use farthing_link::{Channel, Escrow, PeerAddress, Wallet};
 use farthing_payer::{channels, refuse_public_key};
 use reqwest::Url;
 use serde_json::json;
@@ -99,8 +99,8 @@ struct Open {
     #[arg(long, value_name = "NAME")]
     provider: Option<String>,
     /// Take only an offer with this receiver
-    #[arg(long, value_name = "ADDRESS", value_parser = parse_address)]
-    pay_to: Option<farthing_core::Address>,
+    #[arg(long, value_name = "ADDRESS")]
+    pay_to: Option<AnyAddress>,
     /// The longest challenge period to accept, which is how long leaving alone takes
     #[arg(long, value_name = "SECS", default_value_t = Wish::MAX_CHALLENGE_SECS)]
     max_challenge_secs: u32,
@@ -128,7 +128,7 @@ pub async fn run(options: Options, out: Output) -> Result<()> {
             let channel = buyer.channel(id).await?;
             // The receiver may be gone, and the chain is what counts.
             let _ = channel.synchronize().await;
-            buyer.show(&*channel.look(&buyer.node_of(&channel).await?).await?)
+            buyer.show(&*channel.look(&*buyer.node_of(&channel).await?).await?)
         }
         Command::Pay { channel, amount, .. } => buyer.pay(channel.id, &amount).await,
         Command::Fetch(options) => buyer.fetch(options).await,
@@ -138,7 +138,7 @@ pub async fn run(options: Options, out: Output) -> Result<()> {
             let (node, wallet) =
                 (buyer.node_of(&channel).await?, buyer.place.wallet(&payer).await?);
             let spinner = waiting("Depositing, and waiting for the confirmations");
-            let tab = channel.top_up(amount, &node, &wallet).await?;
+            let tab = channel.top_up(amount, &*node, &wallet).await?;
             drop(spinner);
             buyer.show(&tab)
         }
@@ -156,14 +156,15 @@ impl Buyer {
         Ok(Channel::load(&channels::context(&self.place.ledger), id).await?)
     }
 
-    async fn node_of(&self, channel: &Channel) -> Result<Node> {
+    async fn node_of(&self, channel: &Channel) -> Result<Box<dyn Escrow>> {
         self.place.node(self.rpc.as_ref(), Wanted::Id(channel.config.chain_id)).await
     }
 
     async fn open(&self, open: Open) -> Result<()> {
         let Open { peer, deposit, provider, pay_to, max_challenge_secs, network, payer } = open;
         let node = self.place.node(self.rpc.as_ref(), Wanted::Named(network.as_deref())).await?;
-        let network = self.place.network(node.chain_id)?;
+        let network = self.place.network(node.chain_id())?;
+        let pay_to = pay_to.map(|address| address.on(network.chain_id)).transpose()?;
         let wish = Wish { network, deposit, provider, pay_to, max_challenge_secs };
         // Before anyone is asked for a password.
         wish.deposit.in_units(&wish.token())?;
@@ -171,7 +172,7 @@ impl Buyer {
         refuse_public_key(&wish.network, wallet.address())?;
         let spinner = waiting("Depositing, and waiting for the confirmations");
         let channel =
-            Channel::open(&channels::context(&self.place.ledger), &peer, &wish, &node, &wallet)
+            Channel::open(&channels::context(&self.place.ledger), &peer, &wish, &*node, &wallet)
                 .await?;
         drop(spinner);
         self.show(&*channel.tab().await?)
@@ -186,7 +187,7 @@ impl Buyer {
         let left = channel.token.display(tab.available());
         self.out.show(
             &json!({ "payment_id": payment.id, "amount": payment.amount, "channel": views::tab(&tab) }),
-            format!("Paid {price} to {} as {}. The channel has {left} left.", channel.config.receiver, payment.id),
+            format!("Paid {price} to {} as {}. The channel has {left} left.", channel.config.parties()[1], payment.id),
         )
     }
 

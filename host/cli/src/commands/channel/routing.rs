@@ -58,7 +58,7 @@ impl Buyer {
         if !channel.tab().await?.locks.is_empty() {
             let _ = channel.tell_all_paid().await;
             if let Ok(node) = self.node_of(channel).await {
-                let _ = channel.resolve_locks(&node).await;
+                let _ = channel.resolve_locks(&*node).await;
             }
         }
         Ok(())

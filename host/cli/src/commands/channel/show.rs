@@ -17,11 +17,14 @@ impl Buyer {
         let mut rows = vec![
             ("Channel", tab.config.id().to_string()),
             ("State", tab.state.to_string()),
-            ("Receiver", tab.config.receiver.to_string()),
+            ("Receiver", tab.config.parties()[1].clone()),
             ("Deposit", token.display(tab.deposit)),
             ("Spent", token.display(tab.spent)),
             ("Left", token.display(tab.available())),
         ];
+        rows.extend(
+            tab.config.algorand.map(|terms| ("Application", terms.application.to_string())),
+        );
         rows.extend((tab.locked() > Amount::ZERO).then(|| ("Locked", token.display(tab.locked()))));
         rows.extend(tab.deadline_secs.map(|secs| ("Challenge period ends", views::time(secs))));
         if tab.refund_due > Amount::ZERO {
@@ -38,7 +41,8 @@ impl Buyer {
             .map(|amount| self.place.display(config.chain_id, config.token, amount));
         format!(
             "{id}  {:8}  from {}  {charged} of {deposit} charged, {collected} collected",
-            inflow.state, config.sender
+            inflow.state,
+            config.parties()[0]
         )
     }
 
@@ -52,7 +56,7 @@ impl Buyer {
                 "{}  {:8}  to {}  {spent} of {deposit} spent",
                 tab.config.id(),
                 tab.state,
-                tab.config.receiver
+                tab.config.parties()[1]
             )
         };
         let lines = outgoing

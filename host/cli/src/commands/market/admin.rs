@@ -4,7 +4,7 @@ use alloy_sol_types::SolCall;
 use anyhow::Result;
 use clap::{Args, Subcommand};
 use farthing_chain::Call;
-use farthing_core::{Address, Quoted, U256, market::contracts::Marketplace::*, parse_address};
+use farthing_core::{AnyAddress, Quoted, U256, market::contracts::Marketplace::*};
 use serde_json::json;
 
 use super::Visit;
@@ -48,8 +48,7 @@ enum Command {
     /// Offer the marketplace to another owner, who must accept it
     Transfer {
         /// That owner's address
-        #[arg(value_parser = parse_address)]
-        to: Address,
+        to: AnyAddress,
     },
     /// Accept that offer
     Accept,
@@ -86,7 +85,7 @@ impl Command {
                 format!("Agent {agent} may list again"),
             ),
             Self::Transfer { to } => (
-                transferOwnershipCall { newOwner: to }.abi_encode(),
+                transferOwnershipCall { newOwner: to.short() }.abi_encode(),
                 format!("The marketplace is offered to {to}"),
             ),
             Self::Accept => {
@@ -101,7 +100,11 @@ impl Command {
 
 impl Visit {
     pub(super) async fn administer(&self, Options { command, payer }: Options) -> Result<()> {
-        let (marketplace, (data, done)) = (self.marketplace().await?, command.call());
+        let marketplace = self.marketplace().await?;
+        if let Command::Transfer { to } = command {
+            to.on(marketplace.network.chain_id)?;
+        }
+        let (data, done) = command.call();
         let (account, spinner) = (self.account_at(&marketplace, &payer).await?, waiting("Sending"));
         let call = Call { to: marketplace.contracts().await?.marketplace, data: data.into() };
         let hash = account.send(call).await?.transaction_hash;

@@ -4,7 +4,7 @@ use std::time::Duration;
 
 use anyhow::{Result, ensure};
 use clap::Args;
-use farthing_core::{Address, Code, PaymentId, Price, error, printable};
+use farthing_core::{Code, PaymentId, Price, error, printable, spell};
 use farthing_gateway::rfc3339;
 use farthing_ledger::market::Kept;
 use farthing_market::{Buyer, Shopping};
@@ -74,7 +74,7 @@ async fn verdict<T: serde::Serialize>(
 }
 
 impl Visit {
-    async fn buyer(&self) -> Result<Buyer> {
+    pub(super) async fn buyer(&self) -> Result<Buyer> {
         Ok(Buyer { marketplace: self.marketplace().await?, spender: SPENDER.into(), gas: None })
     }
 
@@ -126,7 +126,7 @@ impl Visit {
                 "payment_id": payment_id,
                 "created_at": rfc3339(*created_at_ms),
                 "listing_id": sale.listing_id,
-                "payer": Address::to_string(&sale.payer),
+                "payer": spell(buyer.marketplace.network.chain_id, sale.payer),
                 "amount": sale.amount,
                 "seller_receipt": sale.seller_receipt,
                 "feedback_auth": sale.feedback_auth,

@@ -63,7 +63,12 @@ impl Visit {
         let registries = Registries::find(on, identity, reputation).await?;
         match command {
             Command::Register(Register { metadata, payer }) => {
-                self.mint(&self.account(on, &payer).await?, registries.identity, metadata).await
+                self.mint(
+                    &self.account(on, &payer).await?,
+                    (chain_id, registries.identity),
+                    metadata,
+                )
+                .await
             }
             Command::Show { agent, clients, tag } => {
                 let spinner = waiting("Reading the agent");

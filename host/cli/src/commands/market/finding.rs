@@ -151,7 +151,8 @@ impl Visit {
             marketplace.agent_card(id).await?;
         drop(spinner);
         profile.bridge.take_if(|bridge| Some(bridge.wallet) != agent.owner);
-        let owner = agent.owner.unwrap_or_default().to_string();
+        let owner =
+            farthing_core::spell(marketplace.network.chain_id, agent.owner.unwrap_or_default());
         let ids: Vec<String> = listings.iter().map(u32::to_string).collect();
         let mut rows = vec![
             ("Agent", format!("{id}{}", if is_banned { ", banned" } else { "" })),

@@ -5,13 +5,14 @@ mod buying;
 mod erc8004;
 mod finding;
 mod selling;
+mod transfers;
 
 use std::sync::Arc;
 
 use anyhow::{Context, Result};
 use clap::{Args, Subcommand};
 use farthing_chain::Chain;
-use farthing_core::{Address, market::Feedback, parse_address};
+use farthing_core::{AnyAddress, market::Feedback};
 use farthing_ledger::{market::Bridge, now_ms};
 use farthing_market::{Account, Marketplace, Settings, Sources};
 pub use finding::hit_line;
@@ -33,8 +34,14 @@ pub struct Options {
     #[arg(long, global = true, env = "FARTHING_RPC", hide_env_values = true, value_name = "URL", value_parser = http_url)]
     rpc: Option<Url>,
     /// The marketplace's address, unless --config has a [market]
-    #[arg(long, global = true, env = "FARTHING_MARKETPLACE", value_name = "ADDRESS", value_parser = parse_address)]
-    marketplace: Option<Address>,
+    #[arg(long, global = true, env = "FARTHING_MARKETPLACE", value_name = "ADDRESS")]
+    marketplace: Option<AnyAddress>,
+    /// Its purchase log, on TRON
+    #[arg(long, global = true, env = "FARTHING_PURCHASE_LOG", value_name = "ADDRESS")]
+    purchase_log: Option<AnyAddress>,
+    /// Its reputation registry, on TRON
+    #[arg(long, global = true, env = "FARTHING_REPUTATION_REGISTRY", value_name = "ADDRESS")]
+    reputation_registry: Option<AnyAddress>,
     /// Which of the configuration's networks, if it has no [market]
     #[arg(long, global = true, value_name = "NAME")]
     network: Option<String>,
@@ -73,6 +80,10 @@ enum Command {
     Categories,
     /// Call a listing's endpoint, pay for it, and keep what its seller signs
     Buy(buying::Buy),
+    /// Sign a receipt for a listing that was paid by a plain transfer, as its agent's owner
+    Receipt(transfers::Receipt),
+    /// Check and keep such a receipt, for `log` and `rate`
+    Keep(transfers::Keep),
     /// List what you have bought here
     Purchases,
     /// Record a purchase on the chain
@@ -133,22 +144,39 @@ impl Rating {
 struct Visit {
     place: Place,
     rpc: Option<Url>,
-    address: Option<Address>,
+    /// The marketplace, its purchase log and its reputation registry.
+    addresses: [Option<AnyAddress>; 3],
     network: Option<String>,
     sources: Sources,
     out: Output,
 }
 
 pub async fn run(options: Options, out: Output) -> Result<()> {
-    let Options { place, rpc, marketplace, network, ipfs_gateway, private_addresses, command } =
-        options;
+    let Options {
+        place,
+        rpc,
+        marketplace,
+        purchase_log,
+        reputation_registry,
+        network,
+        ipfs_gateway,
+        private_addresses,
+        command,
+    } = options;
     let (place, mut sources) =
         (Place::open(place).await?, Sources { ipfs_gateway, private_addresses });
     if let Some(configured) = place.market().map(|market| market.settings.sources.clone()) {
         sources.ipfs_gateway = sources.ipfs_gateway.or(configured.ipfs_gateway);
         sources.private_addresses.extend(configured.private_addresses);
     }
-    let visit = Visit { place, rpc, address: marketplace, network, sources, out };
+    let visit = Visit {
+        place,
+        rpc,
+        addresses: [marketplace, purchase_log, reputation_registry],
+        network,
+        sources,
+        out,
+    };
     match command {
         Command::Register(options) => visit.register(options).await,
         Command::SetUri(options) => visit.set_uri(options).await,
@@ -159,6 +187,8 @@ pub async fn run(options: Options, out: Output) -> Result<()> {
         Command::Show(options) => visit.show(options).await,
         Command::Categories => visit.categories().await,
         Command::Buy(options) => visit.buy(options).await,
+        Command::Receipt(options) => visit.receipt(options).await,
+        Command::Keep(options) => visit.keep(options).await,
         Command::Purchases => visit.purchases().await,
         Command::Log(options) => visit.log(options).await,
         Command::Rate(options) => visit.rate(options).await,
@@ -179,11 +209,24 @@ impl Visit {
 
     async fn marketplace(&self) -> Result<Arc<Marketplace>> {
         let configured = self.place.market().map(|market| market.settings.clone());
-        let settings = configured.or(self.address.map(Settings::at)).context(
+        anyhow::ensure!(
+            configured.is_some() || self.addresses[0].is_some(),
             "this needs a marketplace; pass --marketplace, set FARTHING_MARKETPLACE, or use a --config with a [market]",
-        )?;
-        let (settings, (chain_id, chain)) =
-            (Settings { sources: self.sources.clone(), ..settings }, self.chain().await?);
+        );
+        let (chain_id, chain) = self.chain().await?;
+        let mut settings = match configured {
+            Some(settings) => settings,
+            None => {
+                let [marketplace, purchase_log, reputation] =
+                    self.addresses.map(|it| it.map(|it| it.on(chain_id)).transpose());
+                Settings {
+                    purchase_log: purchase_log?,
+                    reputation: reputation?,
+                    ..Settings::at(marketplace?.unwrap_or_default())
+                }
+            }
+        };
+        settings.sources = self.sources.clone();
         Ok(Marketplace::new(
             self.place.network(chain_id)?,
             chain,

@@ -7,6 +7,7 @@ use clap::Args;
 use farthing_core::{
     B256, Price,
     market::{Change, Details, Signed},
+    spell, spell_token,
 };
 use farthing_market::{Marketplace, inline_registration, register, set_uri};
 use serde_json::json;
@@ -138,21 +139,28 @@ impl Visit {
     pub(super) async fn register(&self, Register { metadata, payer }: Register) -> Result<()> {
         let marketplace = self.marketplace().await?;
         let account = self.account_at(&marketplace, &payer).await?;
-        self.mint(&account, marketplace.contracts().await?.identity, metadata).await
+        self.mint(
+            &account,
+            (marketplace.network.chain_id, marketplace.contracts().await?.identity),
+            metadata,
+        )
+        .await
     }
 
     pub(super) async fn mint(
         &self,
         account: &farthing_market::Account,
-        identity: farthing_core::Address,
+        (chain_id, identity): (u64, farthing_core::Address),
         metadata: Metadata,
     ) -> Result<()> {
         let spinner = waiting("Registering");
-        let ((id, hash), owner) =
-            (register(account, identity, metadata.into_uri()).await?, account.address());
+        let ((id, hash), owner) = (
+            register(account, identity, metadata.into_uri()).await?,
+            spell(chain_id, account.address()),
+        );
         drop(spinner);
         self.out.show(
-            &json!({ "agent_id": id, "owner": owner.to_string(), "registry": identity.to_string(), "transaction": hash }),
+            &json!({ "agent_id": id, "owner": owner, "registry": spell_token(chain_id, identity), "transaction": hash }),
             format!("Agent {id} is registered to {owner}, in {hash}."),
         )
     }

@@ -1,5 +1,6 @@
 //! `farthing wallet`.
 
+mod balance;
 mod funds;
 
 use std::{
@@ -7,18 +8,16 @@ use std::{
     path::PathBuf,
 };
 
-use alloy_primitives::Address;
-use anyhow::{Context, Result};
+use anyhow::Result;
 use clap::{Args, Subcommand};
-use farthing_chain::{Chain, Tag, contracts::Token, keys};
-use farthing_core::{Amount, Network, SecretKey, parse_address};
+use farthing_chain::keys;
+use farthing_core::{AnyAddress, Family, Network, SecretKey, algorand, spell};
 use reqwest::Url;
-use serde_json::{Value, json};
+use serde_json::json;
 use zeroize::Zeroizing;
 
 use crate::{
     buying::{SPENDER, purchase_json, purchase_lines},
-    config::Config,
     output::{Output, labelled},
     wallets::{self, Password},
     web::http_url,
@@ -37,7 +36,15 @@ pub enum Command {
         key_file: Option<PathBuf>,
     },
     /// Print a wallet's address
-    Address(Wallet),
+    Address {
+        #[command(flatten)]
+        wallet: Wallet,
+        /// As it is on this network, such as filecoin, tron or algorand
+        #[arg(long, value_name = "NAME", default_value = "ethereum", value_parser = preset)]
+        network: Network,
+    },
+    /// Let a wallet receive an Algorand network's asset
+    OptIn(balance::OptIn),
     /// Keep a bond, which pays every seller that takes the rail `bond`
     Bond(funds::Options<funds::BondCommand>),
     /// Let a seller's facilitator collect the invoices that you sign
@@ -81,10 +88,11 @@ pub async fn run(command: Command, out: Output) -> Result<()> {
             }),
         Command::Import { wallet, key_file } => wallet
             .save(out, || wallets::read_any_key(&key_file.unwrap_or("-".into()), &wallet.password)),
-        Command::Address(wallet) => {
-            let address = wallet.address()?;
-            out.show(&json!({ "address": address.to_string() }), address)
+        Command::Address { wallet, network } => {
+            let (_, address) = wallet.address_on(network.chain_id)?;
+            out.show(&json!({ "address": address }), &address)
         }
+        Command::OptIn(options) => balance::opt_in(options, out).await,
         Command::Bond(options) => funds::bond(options, out).await,
         Command::Allowance(options) => funds::allowance(options, out).await,
         Command::Batch(options) => funds::batch(options, out).await,
@@ -95,9 +103,7 @@ pub async fn run(command: Command, out: Output) -> Result<()> {
                 json!({ "purchases": purchases.iter().map(purchase_json).collect::<Vec<_>>() });
             out.show(&json, purchase_lines(&purchases))
         }
-        Command::Balance { wallet, rpc, config } => {
-            balance(wallet.address()?, &chains(rpc, config).await?, out).await
-        }
+        Command::Balance { wallet, rpc, config } => balance::show(&wallet, rpc, config, out).await,
     }
 }
 
@@ -113,46 +119,29 @@ impl Wallet {
         )
     }
 
-    fn address(&self) -> Result<Address> {
-        match self.name.starts_with("0x") {
-            true => Ok(parse_address(&self.name)?),
-            false => wallets::address(&wallets::existing(&self.name)?, &self.password),
-        }
+    /// Its address on a chain, and how that is written there. Only Algorand's needs the password.
+    fn address_on(&self, chain_id: u64) -> Result<(AnyAddress, String)> {
+        let address = match Family::of(chain_id) {
+            _ if AnyAddress::is_meant(&self.name) => {
+                let address: AnyAddress = self.name.parse()?;
+                address.on(chain_id).map(|_| address)?
+            }
+            Family::Algorand => {
+                let key = wallets::unlock(&wallets::existing(&self.name)?, &self.password)?;
+                AnyAddress::Algorand(algorand::Key::from(&key).account())
+            }
+            _ => {
+                AnyAddress::Hex(wallets::address(&wallets::existing(&self.name)?, &self.password)?)
+            }
+        };
+        Ok((
+            address,
+            address.account().map_or(spell(chain_id, address.short()), |it| it.to_string()),
+        ))
     }
 }
 
-async fn chains(rpc: Option<Url>, config: Option<PathBuf>) -> Result<Vec<(Network, Chain)>> {
-    let mut chains = Vec::new();
-    if let Some(path) = config {
-        for network in Config::load(&path)?.networks {
-            chains.push((network.network.clone(), network.connect().await?));
-        }
-    } else if let Some(url) = rpc {
-        let (chain_id, chain) = Chain::discover(url).await?;
-        let network = Network::known(&format!("eip155:{chain_id}"));
-        chains.push((
-            network.with_context(|| {
-                format!("chain {chain_id} is no known network; describe it with --config")
-            })?,
-            chain,
-        ));
-    }
-    Ok(chains)
-}
-
-async fn balance(account: Address, chains: &[(Network, Chain)], out: Output) -> Result<()> {
-    let (mut rows, mut balances) = (vec![("Address", account.to_string())], Vec::<Value>::new());
-    for (network, chain) in chains {
-        let token = &network.token;
-        let units = Amount::new(
-            chain.read(token.address, Token::balanceOfCall { account }, Tag::Latest).await?,
-        );
-        let wei = Amount::new(chain.gas_balance(account).await?);
-        rows.push((
-            &network.name,
-            format!("{}, and {} ether for gas", token.display(units), wei.to_decimal(18)),
-        ));
-        balances.push(json!({ "network": network.name, "balance": token.display(units), "amount": units, "gas_wei": wei }));
-    }
-    out.show(&json!({ "address": account.to_string(), "balances": balances }), labelled(rows))
+fn preset(name: &str) -> Result<Network, String> {
+    let names = || Vec::from_iter(Network::presets().map(|network| network.name)).join(", ");
+    Network::preset(name).ok_or_else(|| format!("choose from {}", names()))
 }

@@ -1,11 +1,14 @@
 //! `farthing deploy`.
 
+mod algorand;
+mod tron;
+
 use std::sync::Arc;
 
 use anyhow::{Result, ensure};
 use clap::Args;
 use farthing_chain::{Chain, keys::Signer};
-use farthing_core::{Address, Quoted, Rail, parse_address};
+use farthing_core::{Address, AnyAddress, Family, Quoted, Rail, parse_address};
 use farthing_payer::channels::KeyWallet;
 use reqwest::Url;
 use serde_json::json;
@@ -33,8 +36,8 @@ pub struct Options {
     #[arg(long)]
     market: bool,
     /// Give that the agents of this registry, such as ERC-8004's [default: our own]
-    #[arg(long, value_name = "ADDRESS", value_parser = parse_address, requires = "market")]
-    identity: Option<Address>,
+    #[arg(long, value_name = "ADDRESS", requires = "market")]
+    identity: Option<AnyAddress>,
     /// Take this key off the facilitator's list of offer keys; repeat it for more
     #[arg(long = "revoke-offer-key", value_name = "ADDRESS", value_parser = parse_address, conflicts_with = "rpc")]
     revoked: Vec<Address>,
@@ -50,7 +53,7 @@ pub async fn run(options: Options, out: Output) -> Result<()> {
     let (mut chains, mut config) = (Vec::new(), None);
     if let Some(url) = options.rpc {
         let (chain_id, chain) = Chain::discover(url).await?;
-        chains.push((format!("eip155:{chain_id}"), chain_id, chain));
+        chains.push((farthing_core::caip2(chain_id), chain_id, chain));
     } else {
         let wanted = options.network.as_deref();
         for network in &config.insert(Config::load(&options.location.config)?).networks {
@@ -90,6 +93,26 @@ pub async fn run(options: Options, out: Output) -> Result<()> {
         "no provider takes the rail \"invoice\", so there is no facilitator to change"
     );
     for (name, chain_id, chain) in &chains {
+        let (on, identity) =
+            ((*chain_id, chain), options.identity.map(|it| it.on(*chain_id)).transpose()?);
+        let elsewhere = match chain.family() {
+            Family::Algorand => {
+                Some(algorand::application(name, on, config.as_ref(), wallet).await?)
+            }
+            Family::Tron if options.market => {
+                Some(tron::marketplace(name, on, identity, wallet().await?).await?)
+            }
+            Family::Tron => Some((
+                json!({ "network": name, "transactions": [] }),
+                format!("{name}: TRON holds only a marketplace, which --market deploys"),
+            )),
+            _ => None,
+        };
+        if let Some((json, text)) = elsewhere {
+            networks.push(json);
+            lines.push(text);
+            continue;
+        }
         let mut transactions = Vec::new();
         for (what, contract) in [("channel", contracts::channel()?), ("bond", contracts::bond()?)] {
             let mut outcome = "was there already".to_owned();
@@ -119,8 +142,7 @@ pub async fn run(options: Options, out: Output) -> Result<()> {
         }
         if options.market {
             let (wallet, _spinner) = (wallet().await?, waiting("Deploying"));
-            let (deployed, sent) =
-                farthing_market::deploy((*chain_id, chain), wallet, options.identity).await?;
+            let (deployed, sent) = farthing_market::deploy(on, wallet, identity).await?;
             let outcome = if sent.is_empty() { "was there already" } else { "is deployed" };
             lines.push(format!("{name}: the marketplace at {} {outcome}", deployed.marketplace));
             transactions.extend(sent);
@@ -134,8 +156,9 @@ pub async fn run(options: Options, out: Output) -> Result<()> {
             market.marketplace
         ));
     }
+    let has_evm = chains.iter().any(|(.., chain)| chain.family().has_relayer());
     out.show(
-        &json!({ "contracts": contracts::addresses(market.as_ref(), facilitator), "networks": networks }),
+        &json!({ "contracts": has_evm.then(|| contracts::addresses(market.as_ref(), facilitator)), "networks": networks }),
         lines.join("\n"),
     )
 }

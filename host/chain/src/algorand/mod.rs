@@ -1,0 +1,16 @@
+//! Algorand: its transactions, its node, and the channel application.
+
+mod algod;
+mod application;
+mod transaction;
+
+pub(crate) use algod::Params;
+pub use algod::{Algod, Confirmed};
+pub use application::Application;
+use farthing_core::{Error, error};
+
+use crate::RpcError;
+
+fn unreadable(why: RpcError) -> Error {
+    error!(ChainUnavailable, "{why}")
+}

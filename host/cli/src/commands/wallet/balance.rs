@@ -1,0 +1,112 @@
+//! `farthing wallet balance`, and `opt-in`, without which an Algorand account has none of an asset.
+
+use std::path::PathBuf;
+
+use anyhow::{Context, Result, ensure};
+use clap::Args;
+use farthing_chain::{
+    Chain, Tag,
+    algorand::{Algod, Confirmed},
+    contracts::Token,
+};
+use farthing_core::{Amount, AnyAddress, Family, Network, algorand::number, caip2};
+use reqwest::Url;
+use serde_json::json;
+
+use super::Wallet;
+use crate::{
+    config::Config,
+    output::{Output, labelled, waiting},
+    place::{Place, PlaceOptions, Wanted},
+    wallets,
+    web::http_url,
+};
+
+#[derive(Args)]
+pub struct OptIn {
+    #[command(flatten)]
+    place: PlaceOptions,
+    /// A node of the network, unless --config names them
+    #[arg(long, env = "FARTHING_RPC", hide_env_values = true, value_name = "URL", value_parser = http_url)]
+    rpc: Option<Url>,
+    /// Which of the configuration's networks
+    #[arg(long, value_name = "NAME")]
+    network: Option<String>,
+    #[command(flatten)]
+    payer: wallets::Payer,
+}
+
+pub async fn opt_in(OptIn { place, rpc, network, payer }: OptIn, out: Output) -> Result<()> {
+    let place = Place::open(place).await?;
+    let (chain_id, chain) = place.chain(rpc.as_ref(), Wanted::Named(network.as_deref())).await?;
+    ensure!(chain.family() == Family::Algorand, "only an account on Algorand needs to opt in");
+    let (token, key) = (place.network(chain_id)?.token, place.wallet(&payer).await?.0.algorand()?);
+    let spinner = waiting("Sending the transaction");
+    let sent = Algod(&chain).opt_in(&key, number(token.address)).await?;
+    drop(spinner);
+    out.show(
+        &json!({ "address": key.account(), "transaction": sent.map(|sent| Confirmed::name(sent.id)) }),
+        format!("{} can receive {}.", key.account(), token.symbol),
+    )
+}
+
+async fn chains(rpc: Option<Url>, config: Option<PathBuf>) -> Result<Vec<(Network, Chain)>> {
+    let mut chains = Vec::new();
+    if let Some(path) = config {
+        for network in Config::load(&path)?.networks {
+            chains.push((network.network.clone(), network.connect().await?));
+        }
+    } else if let Some(url) = rpc {
+        let (chain_id, chain) = Chain::discover(url).await?;
+        let unknown = || format!("chain {chain_id} is no known network; describe it with --config");
+        chains.push((Network::preset(&caip2(chain_id)).with_context(unknown)?, chain));
+    }
+    Ok(chains)
+}
+
+/// What an address has of the network's token, and of the chain's coin.
+async fn holdings(address: AnyAddress, network: &Network, chain: &Chain) -> Result<[Amount; 2]> {
+    let (token, account) = (network.token.address, address.short());
+    let Some(account) = address.account() else {
+        let units = chain.read(token, Token::balanceOfCall { account }, Tag::Latest).await?;
+        return Ok([units, chain.gas_balance(account).await?].map(Amount::new));
+    };
+    let (algos, _) = Algod(chain).balance(account).await?;
+    let units = match number(token) {
+        0 => algos,
+        asset => Algod(chain).holding(account, asset).await?.unwrap_or_default(),
+    };
+    Ok([units, algos].map(Amount::from))
+}
+
+pub async fn show(
+    wallet: &Wallet,
+    rpc: Option<Url>,
+    config: Option<PathBuf>,
+    out: Output,
+) -> Result<()> {
+    let (chains, mut rows, mut balances) = (chains(rpc, config).await?, Vec::new(), Vec::new());
+    let mut refusal = None;
+    for (network, chain) in &chains {
+        // An address is of one family, and a configuration may have several.
+        let found = wallet.address_on(network.chain_id);
+        let (address, written) = match found {
+            Err(why) if AnyAddress::is_meant(&wallet.name) => {
+                refusal = Some(why);
+                continue;
+            }
+            found => found?,
+        };
+        let ([units, coins], family) = (holdings(address, network, chain).await?, network.family());
+        let (balance, fees) =
+            (network.token.display(units), coins.to_decimal(family.coin().decimals));
+        if !rows.contains(&("Address", written.clone())) {
+            rows.push(("Address", written.clone()));
+        }
+        rows.push((&network.name, format!("{balance}, and {fees} {} for gas", family.coin_name())));
+        balances.push(json!({ "network": network.name, "address": written, "balance": balance, "amount": units, "gas_wei": coins }));
+    }
+    refusal.filter(|_| rows.is_empty()).map_or(Ok(()), Err)?;
+    let address = rows.first().map(|(_, address)| address);
+    out.show(&json!({ "address": address, "balances": balances }), labelled(rows.clone()))
+}
