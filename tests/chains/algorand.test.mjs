@@ -6,7 +6,6 @@ import { newAccount } from "../support/chain.mjs";
 import { assertHas } from "../support/channel-cli.mjs";
 import { run, runJson, scratchFile, startupError } from "../support/cli.mjs";
 import { readBody, startServer } from "../support/server.mjs";
-import { until } from "../support/until.mjs";
 import { algorand, newBuyer, prepareSeller, startSeller } from "../support/worlds.mjs";
 
 const world = await algorand();
@@ -37,7 +36,11 @@ test("a channel is collected as it goes, and closed with no fee from its sender"
   });
   const id = await buyer.open(seller.peer);
   await Promise.all([buyer.buy(id), buyer.buy(id)]);
-  await seller.untilHas(`/channels/${id}`, { state: "active", collected: "2000", sender: buyer.address });
+  await seller.untilHas(`/channels/${id}`, {
+    state: "active",
+    collected: "2000",
+    sender: buyer.address,
+  });
   await buyer.buy(id);
   const algos = await chain.balanceOf(buyer.address);
   assertHas(await buyer.channel("close", id), { state: "settled", spent: "3000" });
@@ -65,13 +68,24 @@ test("a buyer deposits nothing in an application that runs, or has run, another 
 test("a buyer pays a congested network's fee, up to a limit", async (t) => {
   const seller = await startSeller(t, world);
   const charging = async (fee) =>
-    newBuyer(world, undefined, await editing((url, answer) => url.endsWith("params") && Object.assign(answer, { fee })));
+    newBuyer(
+      world,
+      undefined,
+      await editing((url, answer) => url.endsWith("params") && Object.assign(answer, { fee })),
+    );
   const buyer = await charging(10);
   await buyer.open(seller.peer);
   const sent = (await chain.submissions()).filter(({ sender }) => sender === buyer.address);
   assert.equal(sent.length, 3);
-  for (const { fee, bytes } of sent) assert.ok(fee >= 10 * Buffer.from(bytes, "base64").length && fee > 1000);
-  const refusal = await (await charging(10_000)).refusal("channel", "open", seller.peer, "--deposit", "1 USDC");
+  for (const { fee, bytes } of sent)
+    assert.ok(fee >= 10 * Buffer.from(bytes, "base64").length && fee > 1000);
+  const refusal = await (await charging(10_000)).refusal(
+    "channel",
+    "open",
+    seller.peer,
+    "--deposit",
+    "1 USDC",
+  );
   assert.match(refusal.message, /in fees, and the limit is 1 ALGO/);
 });
 
@@ -87,7 +101,10 @@ test("a deposit whose answer is lost is made once", async (t) => {
 test("a wallet that is short of ALGO or of the asset is told so", async (t) => {
   const seller = await startSeller(t, world);
   for (const [funds, reason] of [
-    [{ algos: 250_000n, units: 1_000_000n }, /has 0.05 ALGO above its minimum balance, and this needs 0.1047 ALGO/],
+    [
+      { algos: 250_000n, units: 1_000_000n },
+      /has 0.05 ALGO above its minimum balance, and this needs 0.1047 ALGO/,
+    ],
     [{ optedIn: false }, /has 0 USDC, and the deposit is 1 USDC/],
   ]) {
     const plain = await chain.newAccount(funds);
@@ -108,7 +125,7 @@ test("a receiver that has not opted in holds up no refund, and is paid once it h
   await buyer.buy(id);
   await buyer.channel("close", id);
   assert.equal(await buyer.outlay(), 1000n);
-  await until("the operator is alerted", async () => /still holds 1000 units/.test(JSON.stringify(await seller.ask("/alerts"))));
+  await seller.process.printed(/still holds 1000 units/);
 
   const own = ["--config", seller.file, "--key-file", scratchFile("payee.key", payee.key)];
   assert.ok((await runJson(["wallet", "opt-in", ...own])).transaction);
@@ -118,7 +135,11 @@ test("a receiver that has not opted in holds up no refund, and is paid once it h
 });
 
 test("a sender that cannot receive sends its refund elsewhere, and only on Algorand", async (t) => {
-  const [seller, buyer, friend] = [await startSeller(t, world), await newBuyer(world), await world.account()];
+  const [seller, buyer, friend] = [
+    await startSeller(t, world),
+    await newBuyer(world),
+    await world.account(),
+  ];
   const id = await buyer.open(seller.peer);
   await chain.freeze(buyer.address, true);
   assertHas(await buyer.channel("close", id), { refund_due: "1000000" });
@@ -143,20 +164,31 @@ test("deploying again changes nothing, and serving needs the application and no 
   const again = await runJson(["deploy", "--config", seller.save()]);
   assertHas(again.networks[0], { application: seller.contract, transactions: [] });
   seller.config.networks[world.name].channels.application = undefined;
-  assert.match(await startupError(seller.save()), /names no `application`; `farthing deploy` creates one/);
+  assert.match(
+    await startupError(seller.save()),
+    /names no `application`; `farthing deploy` creates one/,
+  );
 });
 
 test("a node is recognised from its URL, whose password is its token", async () => {
   const guarded = await algorand({ inAlgo: true, token: "a1b2c3" });
   const { address, key } = await guarded.account();
-  const { balances } = await runJson(["wallet", "balance", address, "--rpc", guarded.network.rpc[0]]);
+  const { balances } = await runJson([
+    "wallet",
+    "balance",
+    address,
+    "--rpc",
+    guarded.network.rpc[0],
+  ]);
   assertHas(balances[0], { network: "algorand-localnet", balance: "10 ALGO" });
   const unauthorised = await run(["wallet", "balance", address, "--rpc", guarded.chain.url]);
   assert.equal(unauthorised.code, 1);
 
   const env = { FARTHING_PASSWORD: "correct horse" };
   await runJson(["wallet", "import", "algo", "--key-file", scratchFile("seed", key)], { env });
-  assertHas(await runJson(["wallet", "address", "algo", "--network", "algorand"], { env }), { address });
+  assertHas(await runJson(["wallet", "address", "algo", "--network", "algorand"], { env }), {
+    address,
+  });
 });
 
 test("a seller that was away for a whole challenge period records what it lost", async (t) => {

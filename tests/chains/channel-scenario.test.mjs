@@ -9,7 +9,8 @@ import { algorand, ethereum, filecoin, newBuyer, startSeller } from "../support/
 const WORLDS = {
   Ethereum: ethereum,
   "Filecoin, where a null round is an error": (t) => filecoin(t, { nullRounds: "error" }),
-  "an older Filecoin node, where it is null": (t) => filecoin(t, { nullRounds: "null", older: true }),
+  "an older Filecoin node, where it is null": (t) =>
+    filecoin(t, { nullRounds: "null", older: true }),
   "Filecoin, where it is the block before": (t) => filecoin(t, { nullRounds: "previous" }),
   "Algorand, in an asset": () => algorand(),
   "Algorand, in ALGO": () => algorand({ inAlgo: true }),
@@ -25,10 +26,20 @@ for (const [name, start] of Object.entries(WORLDS)) {
     const toppedUp = await buyer.channel("top-up", id, `0.5 ${world.symbol}`);
     assertHas(toppedUp, { state: "active", deposit: "1500000" });
     const bought = [await buyer.buy(id), await buyer.buy(id)];
-    for (const { body, payment } of bought) assert.deepEqual([body, payment.money_moved], ["sunny", "yes"]);
+    for (const { body, payment } of bought)
+      assert.deepEqual([body, payment.money_moved], ["sunny", "yes"]);
     await buyer.channel("pay", id, `0.003 ${world.symbol}`);
-    const receipts = scratchFile("receipts.json", JSON.stringify(await buyer.channel("receipts", id)));
-    const verified = await buyer.json(["receipt", "verify-chain", receipts, "--rpc", world.chain.url]);
+    const receipts = scratchFile(
+      "receipts.json",
+      JSON.stringify(await buyer.channel("receipts", id)),
+    );
+    const verified = await buyer.json([
+      "receipt",
+      "verify-chain",
+      receipts,
+      "--rpc",
+      world.chain.url,
+    ]);
     assertHas(verified, { id, receipts: 3, signed: "5000", booked: "0" });
 
     // The sender closes as if it owed nothing, while the seller is down.
@@ -40,15 +51,22 @@ for (const [name, start] of Object.entries(WORLDS)) {
 
     await seller.start();
     await seller.untilHas(`/channels/${id}`, { state: "settled", collected: "5000" });
-    const payment = await seller.untilHas(`/payments/${bought[0].payment.payment_id}`, { status: "settled" });
+    const payment = await seller.untilHas(`/payments/${bought[0].payment.payment_id}`, {
+      status: "settled",
+    });
     assert.ok(payment.transaction);
     assertHas(await seller.stateOf(id), { payout: 5000n, paidOut: 5000n, isRefunded: true });
-    assertHas(await buyer.channel("withdraw", id), { state: "settled", spent: "5000", paid_out: true });
+    assertHas(await buyer.channel("withdraw", id), {
+      state: "settled",
+      spent: "5000",
+      paid_out: true,
+    });
 
     // The seller is gone for good, and so is the sender's storage.
     await seller.process.stop("SIGKILL");
     const bare = await newBuyer(world, buyer.account);
-    const where = typeof seller.contract === "number" ? ["--application", `${seller.contract}`] : [];
+    const where =
+      typeof seller.contract === "number" ? ["--application", `${seller.contract}`] : [];
     await bare.channel("close", abandoned, "--alone", ...where);
     await world.skip(toppedUp.challenge_secs + 1);
     assertHas(await bare.channel("withdraw", abandoned, ...where), { spent: "0", paid_out: true });

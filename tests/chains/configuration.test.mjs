@@ -21,9 +21,19 @@ for (const [name, pay_to, reason, network = {}, provider = {}] of [
   ["algorand", ALGORAND, /the only rail is "channel"/, {}, { rails: ["bond"] }],
   ["algorand", ALGORAND, /has a number and no address/, { token: { address: HEX } }],
   ["base", HEX, /only a token on Algorand is an `asset`/, { token: { asset: 1 } }],
-  ["base", HEX, /only channels on Algorand have an `application`/, { channels: { application: 1 } }],
+  [
+    "base",
+    HEX,
+    /only channels on Algorand have an `application`/,
+    { channels: { application: 1 } },
+  ],
   ["tron", TRON, /no rail settles on TRON/],
-  ["filecoin", F410, /`challenge_secs` must be at least 109200/, { channels: { challenge_secs: 86_400 } }],
+  [
+    "filecoin",
+    F410,
+    /`challenge_secs` must be at least 109200/,
+    { channels: { challenge_secs: 86_400 } },
+  ],
   ["filecoin", F410, /nothing is forwarded there/, { channels: { forward: { pay_to: F410 } } }],
 ]) {
   test(`on ${name}: ${reason.source}`, async () => {
@@ -31,7 +41,9 @@ for (const [name, pay_to, reason, network = {}, provider = {}] of [
     const file = writeConfig({
       node: {},
       networks: { [name]: { rpc: ["http://127.0.0.1:1"], ...network } },
-      providers: { api: { upstream: "http://127.0.0.1:1", network: name, pay_to, prices, ...provider } },
+      providers: {
+        api: { upstream: "http://127.0.0.1:1", network: name, pay_to, prices, ...provider },
+      },
     });
     const output = await startupError(file);
     assert.match(output, /farthing\.toml:\d+: /);

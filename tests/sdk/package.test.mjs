@@ -27,7 +27,7 @@ test("has no dependencies and stays within its size budget", () => {
     wallets: /^wallets/,
   };
   const partOf = (file) => Object.keys(parts).find((name) => parts[name].test(file)) ?? "core";
-  const budgets = { core: 168, channels: 575, market: 195, rails: 297, wallets: 6 };
+  const budgets = { core: 178, channels: 620, market: 210, rails: 312, wallets: 6 };
   for (const [part, kib] of Object.entries(budgets)) {
     const files = shipped.filter((file) => partOf(file) === part);
     const { length } = gzipSync(Buffer.concat(files.map((file) => readFileSync(join(sdk, file)))));

@@ -57,7 +57,11 @@ export async function algorand({ inAlgo = false, token } = {}) {
   return {
     chain,
     name: "algorand-localnet",
-    network: { rpc, poll_ms: 50, token: inAlgo ? undefined : { asset, symbol: "USDC", decimals: 6 } },
+    network: {
+      rpc,
+      poll_ms: 50,
+      token: inAlgo ? undefined : { asset, symbol: "USDC", decimals: 6 },
+    },
     symbol: inAlgo ? "ALGO" : "USDC",
     account: (units = 0n) => chain.newAccount(inAlgo ? { optedIn: false } : { units }),
     balanceOf: (address) => chain.balanceOf(address, asset),
@@ -133,7 +137,10 @@ export async function startSeller(t, world, options) {
 export async function newBuyer(world, account, network = world.network) {
   account ??= await world.account(FUNDS);
   const file = writeConfig({ networks: { [world.name]: network } });
-  const [plain, before] = [await cliBuyer(world.chain, account), await world.balanceOf(account.address)];
+  const [plain, before] = [
+    await cliBuyer(world.chain, account),
+    await world.balanceOf(account.address),
+  ];
   const channel = (...args) => plain.channel(...args, "--config", file);
   return {
     ...plain,
@@ -141,7 +148,8 @@ export async function newBuyer(world, account, network = world.network) {
     channel,
     refusal: (...args) => plain.refusal([...args, "--config", file]),
     open: async (peer) => (await channel("open", peer, "--deposit", `1 ${world.symbol}`)).id,
-    buy: (id) => channel("fetch", id, "/provider/weather/forecast", "--max", `0.01 ${world.symbol}`),
+    buy: (id) =>
+      channel("fetch", id, "/provider/weather/forecast", "--max", `0.01 ${world.symbol}`),
     outlay: async () => before - (await world.balanceOf(account.address)),
   };
 }

@@ -181,6 +181,7 @@ impl Buyer {
         to: Address,
         deed: &Doing,
     ) -> Result<Option<Receipt>> {
+        account.outlast_on_tron(deed.2.signed.last()).await?;
         let found = account.success(to, &deed.2.signed).await?;
         if let Some(receipt) = &found {
             self.note_mined(deed.0, deed.1, receipt).await;

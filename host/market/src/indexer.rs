@@ -12,7 +12,7 @@ use alloy_primitives::U64;
 use alloy_sol_types::SolEvent;
 use farthing_chain::{RpcError, Tag};
 use farthing_core::{
-    B256, Result, U256,
+    B256, Family, Result, U256,
     evm::{Log, quantity},
     market::{
         Market,
@@ -216,7 +216,9 @@ impl Marketplace {
             && follow.from_block.is_none()
             && logs.is_some_and(|logs| logs.is_empty());
         // A node behind a balancer may lack the newest blocks, and say that they have no events.
-        progress.cursor = (head.number + 1).saturating_sub(self.network.confirmations);
+        // On TRON each block that is read again takes a request of its own.
+        let most = if self.network.family() == Family::Tron { 3 } else { u64::MAX };
+        progress.cursor = (head.number + 1).saturating_sub(self.network.confirmations.min(most));
         progress.checkpoints.retain(|(number, _)| *number < head.number);
         progress.checkpoints.push((head.number, head.hash));
         progress.checkpoints.drain(..progress.checkpoints.len().saturating_sub(CHECKPOINTS));

@@ -65,6 +65,16 @@ impl Marketplace {
             ));
         }
         let (payer, amount) = (transfer.from, Amount::new(transfer.value));
+        // Anyone can read a transaction's id, and ask for a receipt in their own agent's name.
+        if buyer_agent_id != 0
+            && self.contracts().await?.owner_of(buyer_agent_id, &self.reader()).await? != payer
+        {
+            let payer = spell(chain_id, payer);
+            return Err(error!(
+                InvalidOption,
+                "{payer}, which paid, does not own agent {buyer_agent_id}"
+            ));
+        }
         let paid = Paid {
             id: payment_id(chain_id, transaction),
             payment_hash: transaction,

@@ -1,5 +1,7 @@
 //! Sending the marketplace's transactions on TRON.
 
+use std::time::Duration;
+
 use alloy_primitives::U64;
 use farthing_chain::{RpcError, Tag, tron};
 use farthing_core::{
@@ -8,12 +10,15 @@ use farthing_core::{
 };
 use farthing_ledger::now_ms;
 use serde_json::json;
+use tokio::time::{Instant, sleep};
 
 use crate::{Account, account::sign_digest, unreadable};
 
 /// What a byte costs an account that has used up its free bandwidth, and a bound on those beside the data.
 const SUN_PER_BYTE: u64 = 1000;
 const ENVELOPE_BYTES: u64 = 400;
+/// A transaction's lifetime, and a few blocks.
+const EXPIRING: Duration = Duration::from_secs(70);
 
 impl Account {
     /// Broadcasts a call, or with no `to` a creation. `approve` sees its energy as gas.
@@ -60,6 +65,21 @@ impl Account {
             // With no answer it may be on its way, and only its receipt can say.
             _ => Ok(unsigned),
         }
+    }
+
+    /// No nonce keeps a transaction from running beside an earlier one, so this waits until that is
+    /// mined or has expired.
+    pub(crate) async fn outlast_on_tron(&self, earlier: Option<&B256>) -> Result<()> {
+        let Some(id) = earlier.filter(|_| self.chain.family() == Family::Tron) else {
+            return Ok(());
+        };
+        let started = Instant::now();
+        while started.elapsed() < EXPIRING
+            && self.chain.receipt(*id).await.map_err(unreadable)?.is_none()
+        {
+            sleep(Duration::from_secs(1)).await;
+        }
+        Ok(())
     }
 
     /// Deploys `code`, and returns its address and the transaction.

@@ -4,7 +4,7 @@ use std::time::Duration;
 
 use async_lock::SemaphoreGuardArc;
 use farthing_core::{
-    Amount, Bytes, Code, Error, MoneyMoved, Price, Result, error,
+    Amount, Bytes, Code, Error, Family, MoneyMoved, Price, Result, error,
     payer::{Budget, Spent},
     trade::X_NEXT_PRICE,
     wire::{Answer, Call, Fault, Message},
@@ -176,10 +176,11 @@ impl Channel {
                 let (price, error) = (fault.price, Error::from(fault));
                 let price = price.filter(|_| error.code == Code::PaymentRequired);
                 let price = price.ok_or(Error { money_moved: MoneyMoved::No, ..error })?;
-                if self.token.address.is_zero() {
+                if self.token.address.is_zero() && self.tab().await?.providers.is_empty() {
                     return Err(error!(
                         WrongToken,
-                        "calls are priced in the network's token, so a channel in ether takes plain payments alone"
+                        "calls are priced in the network's token, so a channel in {} takes plain payments alone",
+                        Family::of(self.config.chain_id).coin_name()
                     ));
                 }
                 if let Err(broken) = check_price(call, price) {

@@ -65,7 +65,9 @@ pub struct ChannelsTable {
     collect_after_secs: Option<Within<0, { 365 * 24 * 3600 }>>,
     /// Well within a quarter of the shortest challenge period, after which payments stop.
     watch_secs: Option<Within<1, 60>>,
+    #[serde(alias = "ether_min_deposit")]
     coin_min_deposit: Option<Spanned<Value>>,
+    #[serde(alias = "ether_collect_at")]
     coin_collect_at: Option<Spanned<Value>>,
     forward: Option<Spanned<ForwardTable>>,
     application: Option<Spanned<Within<1, { u64::MAX }>>>,

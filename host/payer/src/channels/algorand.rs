@@ -1,5 +1,7 @@
 //! A sender's channels on Algorand.
 
+use std::time::Duration;
+
 use async_trait::async_trait;
 use farthing_chain::{
     Chain,
@@ -13,6 +15,9 @@ use farthing_core::{
     wire::Offer,
 };
 use farthing_link::{Deed, Escrow, Wallet};
+
+/// How often a box is read until it shows a transaction that is known to be in a block.
+const CATCHING_UP: u32 = 30;
 
 pub struct Network {
     pub chain_id: u64,
@@ -110,7 +115,7 @@ impl Escrow for Network {
         let terms = terms.ok_or_else(|| {
             error!(WrongNetwork, "the channel is on another network than the node")
         })?;
-        match deed {
+        let sent = match deed {
             Deed::Deposit(token, amount) => {
                 self.check_holding(&terms, token, amount).await?;
                 application.deposit(&key, &terms, amount, before.exists()).await
@@ -119,7 +124,14 @@ impl Escrow for Network {
             Deed::Withdraw(to) => {
                 application.withdraw(&key, &terms, to.and_then(AnyAddress::account)).await
             }
+        }?;
+        // The next read may reach a node that is behind, and would invite a second deposit.
+        for _ in 0..CATCHING_UP {
+            if let Ok(Some(_)) = application.channel(config.id(), sent.round).await {
+                break;
+            }
+            tokio::time::sleep(Duration::from_millis(500)).await;
         }
-        .map(drop)
+        Ok(())
     }
 }

@@ -188,14 +188,16 @@ impl Relayer {
 
     async fn broadcast(&mut self, batch: &Batch, now_ms: u64) -> Result<()> {
         /// Refusals that following the batch, or replacing it, will resolve.
-        const PASSING: [&str; 8] = [
+        const PASSING: [&str; 10] = [
             "known transaction",
             "already",
             "nonce",
             "underpriced",
             "below minimum",
             "base fee",
-            "too low",
+            "fee too low",
+            "fee cap too low",
+            "too low gaspremium",
             "pool is full",
         ];
         let (Some(first), Some(newest)) = (batch.sent.first(), batch.sent.last()) else {

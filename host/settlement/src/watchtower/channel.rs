@@ -73,7 +73,10 @@ impl Watchtower {
                 self.claim(&channel, amount, false, &sighting, now_ms).await
             }
             Some(Move::Close(amount)) => {
-                self.claim(&channel, amount, true, &sighting, now_ms).await
+                // A close also pays the sender, whose code can make it too dear to send. So after a
+                // failure, what is owed is booked by itself first.
+                let closes = channel.next_try_ms == 0 || amount <= channel.collected;
+                self.claim(&channel, amount, closes, &sighting, now_ms).await
             }
             Some(Move::Finish(unsent)) => {
                 Ok(ledger.finish_channel(id, unsent, now_ms).await.map(drop)?)
