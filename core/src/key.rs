@@ -7,7 +7,7 @@ use alloy_primitives::{Address, B256, hex};
 use k256::ecdsa::SigningKey;
 use zeroize::Zeroizing;
 
-use crate::{Error, Result, Signature, address::without_hex_prefix, error, signature::address_of};
+use crate::{Error, Result, Signature, address::without_hex_prefix, curve, error};
 
 /// A private key. It is wiped on drop, and neither `Debug` nor an error shows it.
 #[derive(Clone)]
@@ -22,7 +22,7 @@ impl SecretKey {
         let key = SigningKey::from_slice(bytes).map_err(|_| {
             error!(InvalidKey, "the private key is zero or beyond the order of secp256k1")
         })?;
-        Ok(Self { address: address_of(key.verifying_key()), key })
+        Ok(Self { address: curve::address_of(key.verifying_key()), key })
     }
 
     /// The 32 big-endian bytes.
@@ -37,8 +37,8 @@ impl SecretKey {
 
     /// Signs a digest, deterministically (RFC 6979).
     pub fn sign(&self, digest: &B256) -> Signature {
-        let (signature, recovery) = self.key.sign_prehash_recoverable(digest.as_slice());
-        Signature::canonical(signature, recovery.is_y_odd())
+        let (scalars, y_odd) = curve::sign(&self.key, digest);
+        Signature::canonical(scalars, y_odd)
     }
 }
 

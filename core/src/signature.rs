@@ -4,9 +4,9 @@ use alloc::format;
 use core::fmt;
 
 use alloy_primitives::{Address, B256, hex};
-use k256::ecdsa::{self, RecoveryId, VerifyingKey};
+use k256::ecdsa;
 
-use crate::{Result, error};
+use crate::{Result, curve, error};
 
 /// A signature with a low `s`, written with `v` as 27 or 28.
 ///
@@ -77,15 +77,9 @@ impl Signature {
 
     /// The address whose key made this signature over `digest`.
     pub fn recover(self, digest: &B256) -> Result<Address> {
-        let recovery = RecoveryId::new(self.y_odd, false);
-        VerifyingKey::recover_from_prehash(digest.as_slice(), &self.scalars, recovery)
-            .map(|key| address_of(&key))
-            .map_err(|_| error!(InvalidSignature, "no key can have made this signature"))
+        curve::recover(&self.scalars, self.y_odd, digest)
+            .ok_or_else(|| error!(InvalidSignature, "no key can have made this signature"))
     }
-}
-
-pub(crate) fn address_of(key: &VerifyingKey) -> Address {
-    Address::from_raw_public_key(&key.to_sec1_point(false).as_bytes()[1..])
 }
 
 impl fmt::Display for Signature {

@@ -1,37 +1,26 @@
 // The package as a consumer gets it: packed, unpacked elsewhere, imported and type-checked.
 
 import assert from "node:assert/strict";
-import { readdirSync, readFileSync, symlinkSync, writeFileSync } from "node:fs";
+import { readFileSync, symlinkSync, writeFileSync } from "node:fs";
 import { join } from "node:path";
 import { test } from "node:test";
-import { gzipSync } from "node:zlib";
 import { newAccount } from "../support/chain.mjs";
 import { newConsumer } from "../support/packed.mjs";
 import { ROOT } from "../support/process.mjs";
 import { startSeller } from "../support/seller.mjs";
+import { sdkBytes } from "../support/sizes.mjs";
 
 const { project, installed, run } = await newConsumer();
 const read = (...path) => readFileSync(join(...path), "utf8");
 const evaluate = (script) => run(process.execPath, ["--input-type=module", "--eval", script]);
 
-test("has no dependencies and stays within its size budget", () => {
+test("has no dependencies and stays within its size budgets", async () => {
   const manifest = JSON.parse(read(installed, "package.json"));
   assert.deepEqual({ ...manifest.dependencies, ...manifest.peerDependencies }, {});
-  const sdk = join(installed, "pkg/sdk");
-  const shipped = readdirSync(sdk, { recursive: true }).filter((file) => /\.(js|wasm)$/.test(file));
-  // All but the core are loaded on demand, and have budgets of their own.
-  const parts = {
-    channels: /^(channel\/|wasm\/p2p)/,
-    market: /^(wasm\/)?market/,
-    rails: /^(wasm\/)?rails/,
-    wallets: /^wallets/,
-  };
-  const partOf = (file) => Object.keys(parts).find((name) => parts[name].test(file)) ?? "core";
-  const budgets = { core: 178, channels: 620, market: 210, rails: 312, wallets: 6 };
-  for (const [part, kib] of Object.entries(budgets)) {
-    const files = shipped.filter((file) => partOf(file) === part);
-    const { length } = gzipSync(Buffer.concat(files.map((file) => readFileSync(join(sdk, file)))));
-    assert.ok(length < kib * 1024, `${part} has ${length} bytes gzipped`);
+  const budgets = { http: 120, libp2p: 585, receipts: 100, market: 210, rails: 305, wallets: 4 };
+  const sizes = await sdkBytes(project, join(installed, "pkg/sdk"));
+  for (const [part, bytes] of Object.entries(sizes)) {
+    assert.ok(bytes <= budgets[part] * 1000, `${part} has ${bytes} bytes gzipped`);
   }
 });
 

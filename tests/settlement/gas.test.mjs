@@ -13,6 +13,7 @@ const chain = await startChain({ multicall: true });
 const seller = newAccount().address;
 await chain.send("mint", seller, 1n);
 const FUNDS = 1_000_000;
+const BUDGET = { single: 80_000, batched: 52_000 };
 
 // Settles one payment from each entry of `payers`, and then puts the chain back as it was.
 async function measure(t, payers, batch_size) {
@@ -45,5 +46,7 @@ for (const [who, fund] of Object.entries(PAYERS)) {
     const ratio = batched / single;
     t.diagnostic(`single ${figures(single)}, batched ${figures(batched)}: ${ratio.toFixed(3)}`);
     assert.ok(ratio <= 0.8, `the ratio is ${ratio}`);
+    assert.ok(single <= COUNT * BUDGET.single, `single ones take ${figures(single)}`);
+    assert.ok(batched <= COUNT * BUDGET.batched, `a batch takes ${figures(batched)}`);
   });
 }

@@ -85,6 +85,7 @@ export async function newChannel(chain, offer, { payer, terms, secret } = {}) {
   const channel = {
     id,
     payer,
+    key,
     config,
     async voucher(ceiling, signer = key) {
       const hash = await readBatch(chain, "getVoucherDigest", id, BigInt(ceiling));

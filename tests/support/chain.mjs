@@ -55,6 +55,7 @@ export async function startChain({
 
   const chain = {
     url,
+    process: anvil,
     client,
     viemChain,
     rpc: (method, ...params) => client.request({ method, params }),

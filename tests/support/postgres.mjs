@@ -41,7 +41,7 @@ async function freePort() {
 }
 
 // With `tls: {key, cert}` it takes TLS connections and no others.
-export async function startPostgres({ tls } = {}) {
+export async function startPostgres({ tls, isDurable } = {}) {
   const [folder, owner, port] = [scratchFolder(), unprivileged(), await freePort()];
   const [data, password] = [join(folder, "data"), randomBytes(12).toString("hex")];
   const own = (path) => owner && chownSync(path, owner.uid, owner.gid);
@@ -59,7 +59,7 @@ export async function startPostgres({ tls } = {}) {
   await run("initdb", [...login, "--auth=scram-sha-256", "--encoding=UTF8", "--no-sync", data]);
   const settings = [`port=${port}`, "listen_addresses=127.0.0.1", "unix_socket_directories="];
   // What a killed server has written is still in the system's cache, so syncing only costs time.
-  settings.push("fsync=off");
+  if (!isDurable) settings.push("fsync=off");
   if (tls) {
     write(join(data, "server.key"), tls.key);
     write(join(data, "server.crt"), tls.cert);
@@ -73,6 +73,7 @@ export async function startPostgres({ tls } = {}) {
   const urlOf = (database) => `postgres://farthing:${password}@127.0.0.1:${port}/${database}`;
   const server = {
     password,
+    pid: () => child.pid,
     async start() {
       const args = ["-D", data, ...settings.flatMap((setting) => ["-c", setting])];
       child = spawn(program("postgres"), args, { ...options, stdio: ["ignore", "ignore", "pipe"] });

@@ -7,8 +7,8 @@ use anyhow::{Result, ensure};
 use farthing_builder::shell::{Run, command};
 
 use crate::{
-    pkg,
-    tools::{algorand_python, forge, npm_tool, python_tool, target_dir},
+    bench,
+    tools::{algorand_python, forge, npm_tool, python_tool},
     wasm,
 };
 
@@ -17,6 +17,7 @@ pub fn lint() -> Result<()> {
     command("cargo", "fmt --all --check").run()?;
     let templates = ["agent", "provider"].map(|kind| format!("host/cli/templates/rust/{kind}.rs"));
     command("rustfmt", "--check --edition 2024").args(templates).run()?;
+    command("cargo", "fmt --check --manifest-path").arg(bench::X402_RS).run()?;
     npm_tool("biome", "ci --error-on-warnings")?.run()?;
     npm_tool("tsc", "--project web/sdk --noEmit")?.run()?;
     npm_tool("tsc", "--project web/dashboard")?.run()?;
@@ -42,19 +43,6 @@ pub fn test() -> Result<()> {
     // The usual message names every file, which would push the failures off the screen.
     ensure!(node.args(system_tests()?).status()?.success(), "the system tests above failed");
     Ok(())
-}
-
-/// Runs the benchmarks on a release build.
-pub fn bench() -> Result<()> {
-    pkg::build()?;
-    command("cargo", "build --locked --release").run()?;
-    command("cargo", "bench --locked -p farthing-core --bench routes").run()?;
-    let binary = target_dir()?.join("release/farthing");
-    ["tests/bench/plugins.mjs", "tests/bench/channels.mjs", "tests/bench/market.mjs"]
-        .into_iter()
-        .try_for_each(|file| {
-            command("node", "--test-reporter=spec").args([file]).env("FARTHING_BIN", &binary).run()
-        })
 }
 
 fn system_tests() -> Result<Vec<PathBuf>> {

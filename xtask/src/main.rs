@@ -1,5 +1,6 @@
 //! The project's set-up, build and test commands: `cargo xtask <command>`.
 
+mod bench;
 mod checks;
 mod pkg;
 mod stamp;
@@ -12,7 +13,7 @@ const USAGE: &str = "usage: cargo xtask <command>
 
   test    install what is missing, rebuild pkg/, then run every linter and test
   lint    the formatters, linters and type checkers alone
-  bench   run the benchmarks on a release build
+  bench   run the benchmarks on a release build and print the ratios, or run those named
   pkg     rebuild pkg/ and the plugins that the tests load
   setup   install what is missing, and stop";
 
@@ -27,7 +28,7 @@ fn main() -> Result<()> {
             wasm::toolchain().map(drop)
         }
         ["pkg"] => pkg::build(),
-        ["bench"] => checks::bench(),
+        ["bench", ref names @ ..] => bench::run(names),
         ["lint"] => checks::lint(),
         ["test"] => {
             if std::env::var_os("CI").is_some() {

@@ -44,6 +44,7 @@ fn sdk(toolchain: &Toolchain) -> Result<()> {
         ("core", build("farthing-browser")?),
         ("p2p", build("farthing-p2p")?),
         ("rails", build("farthing-rails-js")?),
+        ("receipts", build("farthing-receipts-js")?),
         ("market", build("farthing-market-js")?),
     ];
     let wasm_bindgen = tools::wasm_bindgen()?;
@@ -55,7 +56,7 @@ fn sdk(toolchain: &Toolchain) -> Result<()> {
             format!("--target web --out-dir pkg/sdk/wasm --out-name {name} --remove-name-section");
         command(&wasm_bindgen, &options).arg(module).run()?;
         let bound = format!("pkg/sdk/wasm/{name}_bg.wasm");
-        tools::npm_tool("wasm-opt", &format!("-O2 {bound} -o {bound}"))?.run()?;
+        tools::npm_tool("wasm-opt", &format!("-Os {bound} -o {bound}"))?.run()?;
     }
     tools::npm_tool("tsc", "--project web/sdk")?.run()
 }

@@ -3,7 +3,7 @@
 use alloc::{format, string::String, vec::Vec};
 
 use serde::{Deserialize, Serialize};
-use serde_json::{Value, json};
+use serde_json::Value;
 
 use super::{Version, header};
 use crate::{Amount, Error, Result, error};
@@ -38,19 +38,33 @@ impl Requirements {
     }
 
     /// The entry for a v1 `accepts`, which repeats the resource.
-    pub fn to_v1(&self, resource: &Resource) -> Value {
-        json!({
-            "scheme": self.scheme,
-            "network": self.network,
-            "maxAmountRequired": self.amount,
-            "asset": self.asset,
-            "payTo": self.pay_to,
-            "maxTimeoutSeconds": self.max_timeout_seconds,
-            "extra": self.extra,
-            "resource": resource.url,
-            "description": resource.description,
-            "mimeType": "",
-        })
+    pub fn to_v1<'a>(&'a self, resource: &'a Resource) -> impl Serialize + 'a {
+        #[derive(Serialize)]
+        #[serde(rename_all = "camelCase")]
+        struct Entry<'a> {
+            scheme: &'a str,
+            network: &'a str,
+            max_amount_required: Amount,
+            asset: &'a str,
+            pay_to: &'a str,
+            max_timeout_seconds: u64,
+            extra: &'a Value,
+            resource: &'a str,
+            description: &'a str,
+            mime_type: &'a str,
+        }
+        Entry {
+            scheme: &self.scheme,
+            network: &self.network,
+            max_amount_required: self.amount,
+            asset: &self.asset,
+            pay_to: &self.pay_to,
+            max_timeout_seconds: self.max_timeout_seconds,
+            extra: &self.extra,
+            resource: &resource.url,
+            description: &resource.description,
+            mime_type: "",
+        }
     }
 }
 

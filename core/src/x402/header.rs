@@ -10,7 +10,7 @@ use base64::{
 use serde::de::DeserializeOwned;
 use serde_json::Value;
 
-use crate::quote::printable;
+use crate::{json, quote::printable};
 
 /// The v2 challenge.
 pub const PAYMENT_REQUIRED: &str = "payment-required";
@@ -42,10 +42,11 @@ const BASE64: GeneralPurpose = GeneralPurpose::new(
 
 /// Writes a header value.
 pub fn encode(json: &Value) -> String {
-    encode_text(&format!("{json}"))
+    encode_text(&serde_json::to_string(json).unwrap_or_default())
 }
 
-pub(crate) fn encode_text(json: &str) -> String {
+/// The same, for JSON that is already text.
+pub fn encode_text(json: &str) -> String {
     BASE64.encode(json)
 }
 
@@ -63,13 +64,16 @@ pub(crate) fn decode_bytes(value: &[u8]) -> Result<Vec<u8>, String> {
 
 /// Reads JSON through a [`Value`], so that the browser's build holds one parser and not one a type.
 pub(crate) fn from_json<T: DeserializeOwned>(json: &[u8]) -> Result<T, String> {
-    let value: Value = serde_json::from_slice(json).map_err(|why| format!("is not JSON: {why}"))?;
-    from_value(&value)
+    from_value(&parse(json)?)
+}
+
+pub(crate) fn parse(json: &[u8]) -> Result<Value, String> {
+    serde_json::from_slice(json).map_err(|why| format!("is not JSON: {why}"))
 }
 
 /// Reads a stored format. A later version may have any shape, so its `version` is read first.
 pub(crate) fn from_versioned<T: DeserializeOwned>(json: &str, known: u32) -> Result<T, String> {
-    let value: Value = from_json(json.trim_start_matches('\u{feff}').as_bytes())?;
+    let value = parse(json.trim_start_matches('\u{feff}').as_bytes())?;
     match value["version"].as_u64() {
         Some(found) if found != u64::from(known) => {
             Err(format!("has version {found}, and this release reads {known}"))
@@ -79,6 +83,6 @@ pub(crate) fn from_versioned<T: DeserializeOwned>(json: &str, known: u32) -> Res
 }
 
 pub(crate) fn from_value<T: DeserializeOwned>(value: &Value) -> Result<T, String> {
-    T::deserialize(value)
+    json::read(value)
         .map_err(|why| format!("has the wrong shape: {}", printable(&format!("{why}"), 200)))
 }

@@ -2,7 +2,7 @@
 
 use alloc::{format, string::String};
 
-use serde::Deserialize;
+use serde::{Deserialize, de::IgnoredAny};
 use serde_json::Value;
 
 use super::{Version, header};
@@ -31,9 +31,8 @@ pub struct Payment {
 #[serde(rename_all = "camelCase")]
 struct Wire {
     x402_version: u64,
-    payload: Value,
-    #[serde(default)]
-    extensions: Value,
+    #[serde(rename = "payload")]
+    _payload: IgnoredAny,
 }
 
 #[derive(Deserialize)]
@@ -46,27 +45,31 @@ struct Choice {
 impl Payment {
     /// Reads the value of a payment header.
     pub fn decode(value: &[u8]) -> Result<Self> {
-        let json = header::decode(value)
-            .map_err(|why| error!(MalformedPayment, "the payment header {why}"))?;
-        Self::from_json(&json)
+        let json = header::decode_bytes(value).and_then(|json| header::parse(&json));
+        Self::take(json.map_err(|why| error!(MalformedPayment, "the payment header {why}"))?)
     }
 
     /// Reads a decoded payment of either version.
     pub fn from_json(json: &Value) -> Result<Self> {
+        Self::take(json.clone())
+    }
+
+    fn take(mut json: Value) -> Result<Self> {
         let malformed = |why| error!(MalformedPayment, "the payment {why}");
-        let Wire { x402_version, payload, extensions } =
-            header::from_value(json).map_err(malformed)?;
+        let Wire { x402_version, .. } = header::from_value(&json).map_err(malformed)?;
         let version = Version::from_number(x402_version).ok_or_else(|| {
             error!(UnsupportedScheme, "x402 version {x402_version} is unknown; send 1 or 2")
         })?;
         let choice = match version {
-            Version::V1 => json,
+            Version::V1 => &json,
             Version::V2 => {
                 json.get("accepted").ok_or_else(|| malformed("lacks `accepted`".into()))?
             }
         };
         let Choice { scheme, network, asset } = header::from_value(choice).map_err(malformed)?;
         let amount = choice["amount"].as_str().and_then(|text| text.parse().ok());
+        let mut take = |name| json.get_mut(name).map(Value::take).unwrap_or_default();
+        let (payload, extensions) = (take("payload"), take("extensions"));
         Ok(Self { version, scheme, network, asset, amount, payload, extensions })
     }
 

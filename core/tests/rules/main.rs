@@ -10,6 +10,7 @@ mod channels;
 mod exact;
 mod frames;
 mod intents;
+mod json;
 mod locks;
 mod market;
 mod payer;

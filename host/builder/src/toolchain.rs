@@ -48,6 +48,9 @@ impl Toolchain {
     /// `cargo build` for wasm32.
     pub fn cargo_build(&self) -> Result<Command> {
         let mut flags = path_remaps()?;
+        // wasm32 has no wide multiplication, so k256 is smaller and twice as fast on 32-bit limbs.
+        flags.push(r#"--cfg=cpubits="32""#.into());
+        flags.push(r#"--cfg=sha2_backend_soft="compact""#.into());
         let mut cargo = match self {
             Self::Default => command("cargo", ""),
             Self::Debian { sysroot } => {

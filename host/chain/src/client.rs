@@ -143,6 +143,12 @@ impl Chain {
         self.request("eth_call", json!([{ "to": call.to, "data": call.data }, at.json()])).await
     }
 
+    /// Runs a call that has so much gas, as a transaction with that limit would.
+    pub async fn call_within(&self, call: &Call, gas: u64, at: Tag) -> Result<Bytes> {
+        let request = json!({ "to": call.to, "data": call.data, "gas": U64::from(gas) });
+        self.request("eth_call", json!([request, at.json()])).await
+    }
+
     /// Calls a view function.
     pub async fn read<C: SolCall>(&self, to: Address, function: C, at: Tag) -> Result<C::Return> {
         let output = self.call(&Call::new(to, &function), at).await?;

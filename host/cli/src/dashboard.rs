@@ -16,6 +16,7 @@ pub const FILES: &[(&str, &str, &[u8])] = &[
     file!("core.wasm", "application/wasm", "sdk/wasm/core_bg.wasm"),
     file!("market.wasm", "application/wasm", "sdk/wasm/market_bg.wasm"),
     file!("rails.wasm", "application/wasm", "sdk/wasm/rails_bg.wasm"),
+    file!("receipts.wasm", "application/wasm", "sdk/wasm/receipts_bg.wasm"),
     file!("p2p.wasm", "application/wasm", "sdk/wasm/p2p_bg.wasm"),
 ];
 

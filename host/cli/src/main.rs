@@ -26,6 +26,10 @@ use commands::{
     receipt, serve, wallet,
 };
 
+// A paid call makes hundreds of small allocations, and frees many of them on another thread.
+#[global_allocator]
+static ALLOCATOR: mimalloc::MiMalloc = mimalloc::MiMalloc;
+
 /// Buy and sell single API calls.
 #[derive(Parser)]
 #[command(name = "farthing", version, after_help = output::EXIT_CODES)]

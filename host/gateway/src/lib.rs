@@ -5,6 +5,7 @@
 
 pub mod admin;
 mod agents;
+mod challenge;
 mod client;
 mod dashboard;
 mod demand;

@@ -1,9 +1,6 @@
 //! The gateway's own error answers.
 
-use axum::{
-    Json,
-    response::{IntoResponse, Response},
-};
+use axum::response::{IntoResponse, Response};
 use farthing_chain::RpcError;
 use farthing_core::{
     Amount, Code, Error, error,
@@ -11,7 +8,10 @@ use farthing_core::{
 };
 use farthing_ledger::Invoice;
 use http::{HeaderMap, HeaderValue, StatusCode, header};
+use serde::Serialize;
 use serde_json::{Map, Value, json};
+
+use crate::challenge::Challenge;
 
 /// An error, with what the answer carries beside it.
 #[derive(Debug)]
@@ -23,6 +23,8 @@ pub(crate) struct Parts {
     pub headers: HeaderMap,
     /// More members for the JSON body.
     pub members: Map<String, Value>,
+    /// The offers of a 402.
+    pub challenge: Option<Challenge>,
     /// What the call costs, for a peer, who gets no offers.
     pub price: Option<Amount>,
     /// A status other than the one that goes with the error's code.
@@ -49,6 +51,7 @@ impl From<Error> for Refusal {
             error,
             headers: HeaderMap::new(),
             members: Map::new(),
+            challenge: None,
             price: None,
             status: None,
         }))
@@ -130,15 +133,33 @@ impl Refusal {
     }
 }
 
+/// No two of its parts have a member of the same name.
+#[derive(Serialize)]
+struct Body<'a, Offers> {
+    #[serde(flatten)]
+    error: &'a Error,
+    #[serde(flatten)]
+    offers: Option<Offers>,
+    #[serde(flatten)]
+    members: &'a Map<String, Value>,
+}
+
 impl IntoResponse for Refusal {
     fn into_response(self) -> Response {
         let status = self.status();
-        let Parts { error, mut headers, mut members, .. } = *self.0;
-        set_header(&mut headers, X_PAYMENT_ERROR, error.code);
+        let Parts { error, mut headers, members, challenge, .. } = *self.0;
+        headers.reserve(8);
+        challenge.iter().for_each(|challenge| challenge.write_header(&mut headers));
+        headers.insert(X_PAYMENT_ERROR, HeaderValue::from_static(error.code.as_str()));
         headers.insert(header::CACHE_CONTROL, HeaderValue::from_static("no-store"));
-        if let Value::Object(own) = json!(error) {
-            members.extend(own);
-        }
-        (status, headers, Json(members)).into_response()
+        headers.insert(header::CONTENT_TYPE, HeaderValue::from_static("application/json"));
+        let offers = challenge.as_ref().map(Challenge::members);
+        let mut body = Vec::with_capacity(1024);
+        // Every key is text, so writing cannot fail.
+        let _ =
+            serde_json::to_writer(&mut body, &Body { error: &error, offers, members: &members });
+        let mut response = Response::new(body.into());
+        (*response.status_mut(), *response.headers_mut()) = (status, headers);
+        response
     }
 }

@@ -22,9 +22,10 @@ impl Ledger {
         signed.sort();
         self.advance(move |db| {
             for (id, tx_hash, attestation) in &signed {
+                // Given the bare `state`, PostgreSQL may search all unattested rows for each one.
                 db.execute(
-                    "UPDATE invoices SET attestation = ?3 \
-                     WHERE id = ?1 AND tx_hash = ?2 AND state = 'settled' AND attestation IS NULL",
+                    "UPDATE invoices SET attestation = ?3 WHERE id = ?1 AND tx_hash = ?2 \
+                     AND state || '' = 'settled' AND attestation IS NULL",
                     params![*id, *tx_hash, *attestation],
                 )?;
             }

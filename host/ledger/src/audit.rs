@@ -4,7 +4,7 @@ use std::fmt::Display;
 
 use serde::Serialize;
 
-use crate::{Ledger, Result, store::Connection};
+use crate::{Invoice, Ledger, Result, store::Connection};
 
 /// One thing that happened.
 #[derive(Clone, Debug, PartialEq, Eq, Serialize)]
@@ -23,6 +23,24 @@ pub struct AuditEntry {
 
 from_row!(AuditEntry { seq, at_ms, subject, event, detail });
 
+/// Finds the entries about the subject `?1`, wherever they are filed.
+pub(crate) const ABOUT: &str = "subject = ?1 AND filed_at_ms IN \
+    (0, COALESCE((SELECT created_at_ms FROM invoices WHERE id = ?1), 0))";
+
+fn insert(
+    db: &mut dyn Connection,
+    (now_ms, filed_at_ms): (u64, u64),
+    subject: impl Display,
+    event: &str,
+    detail: Option<String>,
+) -> Result<()> {
+    db.execute(
+        "INSERT INTO audit (at_ms, filed_at_ms, subject, event, detail) VALUES (?1, ?2, ?3, ?4, ?5)",
+        params![now_ms, filed_at_ms, subject.to_string(), event.to_owned(), detail],
+    )
+    .map(drop)
+}
+
 pub(crate) fn record(
     db: &mut dyn Connection,
     now_ms: u64,
@@ -30,8 +48,19 @@ pub(crate) fn record(
     event: &str,
     detail: Option<String>,
 ) -> Result<()> {
-    let insert = "INSERT INTO audit (at_ms, subject, event, detail) VALUES (?1, ?2, ?3, ?4)";
-    db.execute(insert, params![now_ms, subject.to_string(), event.to_owned(), detail]).map(drop)
+    insert(db, (now_ms, 0), subject, event, detail)
+}
+
+/// Records that an invoice has come to its state.
+pub(crate) fn record_state(
+    db: &mut dyn Connection,
+    now_ms: u64,
+    invoice: &Invoice,
+    detail: Option<String>,
+) -> Result<()> {
+    // The ledger's own jobs are deleted, and their time would go with them.
+    let filed_at_ms = if invoice.charge.is_for_call() { invoice.created_at_ms } else { 0 };
+    insert(db, (now_ms, filed_at_ms), invoice.charge.id, invoice.state.as_str(), detail)
 }
 
 impl Ledger {
@@ -48,13 +77,17 @@ impl Ledger {
         after_seq: u64,
         limit: u32,
     ) -> Result<Vec<AuditEntry>> {
-        const SELECT: &str = "SELECT seq, at_ms, subject, event, detail FROM audit WHERE seq > ?1";
+        const SELECT: &str = "SELECT seq, at_ms, subject, event, detail FROM audit";
         self.read(move |db| match &subject {
+            // Given the bare `seq`, a planner may walk the whole log in its order.
             Some(subject) => db.all(
-                &format!("{SELECT} AND subject = ?3 ORDER BY seq LIMIT ?2"),
-                params![after_seq, limit, *subject],
+                &format!("{SELECT} WHERE {ABOUT} AND seq + 0 > ?2 ORDER BY seq + 0 LIMIT ?3"),
+                params![*subject, after_seq, limit],
             ),
-            None => db.all(&format!("{SELECT} ORDER BY seq LIMIT ?2"), params![after_seq, limit]),
+            None => db.all(
+                &format!("{SELECT} WHERE seq > ?1 ORDER BY seq LIMIT ?2"),
+                params![after_seq, limit],
+            ),
         })
         .await
     }

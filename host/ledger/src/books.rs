@@ -9,7 +9,9 @@ use alloy_primitives::B256;
 use farthing_core::{Amount, InvoiceState, JobState, PaymentId};
 
 use crate::{
-    Channel, Charge, Error, Invoice, Result, audit, channels::channel_of, store::Connection,
+    Channel, Charge, Error, Invoice, Result, audit,
+    channels::channel_of,
+    store::{Connection, Dialect},
 };
 
 /// The funds behind one payer's payments.
@@ -111,7 +113,7 @@ impl Books<'_> {
                     crate::channels::note_underpaid(books.db, now, now_ms)?;
                 }
             }
-            now.update(books.db)?;
+            now.update(books.db, &channel.read)?;
         }
         for (id, exposure) in &books.exposures {
             let Some(e) = exposure.changed() else { continue };
@@ -166,10 +168,17 @@ impl Books<'_> {
         Ok(&mut tracked.now)
     }
 
+    /// Whether the transaction has the whole database locked already.
+    fn is_only_writer(&self) -> bool {
+        self.db.dialect() == Dialect::Sqlite
+    }
+
     /// Locks and reads one invoice.
     pub fn lock(&mut self, id: PaymentId) -> Result<Invoice> {
         let account = "SELECT account FROM invoices WHERE id = ?1";
-        if let Some(account) = self.db.first::<String>(account, params![id])? {
+        if !self.is_only_writer()
+            && let Some(account) = self.db.first::<String>(account, params![id])?
+        {
             self.held(&account)?;
         }
         Invoice::get(self.db, id)
@@ -181,6 +190,9 @@ impl Books<'_> {
         &mut self,
         select: impl Fn(&mut dyn Connection) -> Result<Vec<Invoice>>,
     ) -> Result<Vec<Invoice>> {
+        if self.is_only_writer() {
+            return select(self.db);
+        }
         let mut accounts: Vec<String> =
             select(self.db)?.into_iter().map(|i| i.charge.account).collect();
         accounts.sort();
@@ -194,10 +206,10 @@ impl Books<'_> {
 
     /// Stores a new pending invoice, and holds its amount.
     pub fn insert(&mut self, invoice: &Invoice) -> Result<()> {
-        let Charge { id, account, amount, .. } = &invoice.charge;
+        let Charge { account, amount, .. } = &invoice.charge;
         shift(self.held(account)?, *amount, false, true)?;
         invoice.insert(self.db)?;
-        audit::record(self.db, self.now_ms, id, invoice.state.as_str(), None)
+        audit::record_state(self.db, self.now_ms, invoice, None)
     }
 
     /// Applies `edit` to a locked invoice. Its state follows from its job's.
@@ -220,10 +232,10 @@ impl Books<'_> {
         if invoice.state != before.state {
             invoice.updated_at_ms = self.now_ms;
             let detail = invoice.tx_hash.map(|hash| hash.to_string()).or(invoice.reason.clone());
-            audit::record(self.db, self.now_ms, invoice.charge.id, invoice.state.as_str(), detail)?;
+            audit::record_state(self.db, self.now_ms, invoice, detail)?;
         }
         self.move_totals(&before, invoice)?;
-        invoice.update(self.db)
+        invoice.update(self.db, &before)
     }
 
     fn move_totals(&mut self, before: &Invoice, after: &Invoice) -> Result<()> {

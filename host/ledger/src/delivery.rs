@@ -96,9 +96,11 @@ impl Ledger {
             Books::keep(db, now_ms, |books| {
                 let mut invoice = books.lock(id)?;
                 if invoice.is_served() {
-                    let earlier =
-                        "SELECT detail FROM audit WHERE subject = ?1 AND event = 'served'";
-                    return Ok(books.db.first(earlier, params![id])?.as_ref() == Some(&claimant));
+                    let earlier = format!(
+                        "SELECT detail FROM audit WHERE {} AND event = 'served'",
+                        audit::ABOUT
+                    );
+                    return Ok(books.db.first(&earlier, params![id])?.as_ref() == Some(&claimant));
                 }
                 let is_refunded = !matches!(invoice.debt, None | Some(Debt::Open));
                 if !invoice.is_awaited() || invoice.block.is_none() || is_refunded {

@@ -6,7 +6,7 @@ use farthing_core::{Amount, Family, InvoiceState, JobState, PaymentId, named_enu
 use crate::{
     Error, Result,
     channels::channel_of,
-    store::{Connection, FromRow, Row, Value},
+    store::{Changes, Connection, FromRow, Row, Value},
 };
 
 /// The part of a payment that is fixed when it is accepted.
@@ -54,6 +54,11 @@ impl Charge {
             Some((payer, payee)) => [payer.into(), payee.into()],
             None => [self.payer, self.payee].map(|address| spell(self.chain_id, address)),
         }
+    }
+
+    /// Whether a provider answers it. The ledger's own have a name in brackets, as no provider can.
+    pub(crate) fn is_for_call(&self) -> bool {
+        !self.provider.starts_with('(')
     }
 
     /// The channel that it is paid on.
@@ -296,33 +301,14 @@ impl Invoice {
         .map(drop)
     }
 
-    /// Writes the part that changes. The attestation has a statement of its own.
-    pub(crate) fn update(&self, db: &mut dyn Connection) -> Result<()> {
-        db.execute(
-            "UPDATE invoices SET state = ?2, delivery = ?3, job = ?4, debt = ?5, identifier = ?6, \
-             lease_until_ms = ?7, queued_at_ms = ?8, next_try_ms = ?9, attempts = ?10, \
-             batch = ?11, tx_hash = ?12, block = ?13, reason = ?14, updated_at_ms = ?15, \
-             misses = ?16, place = ?17 WHERE id = ?1",
-            params![
-                self.charge.id,
-                self.state,
-                self.delivery,
-                self.job,
-                self.debt,
-                self.identifier,
-                self.lease_until_ms,
-                self.queued_at_ms,
-                self.next_try_ms,
-                self.attempts,
-                self.batch,
-                self.tx_hash,
-                self.block,
-                self.reason,
-                self.updated_at_ms,
-                self.misses,
-                self.place,
-            ],
-        )
-        .map(drop)
+    /// Writes what has changed since `before`. The attestation has a statement of its own.
+    pub(crate) fn update(&self, db: &mut dyn Connection, before: &Self) -> Result<()> {
+        let mut changes = Changes::to("invoices");
+        compare!(
+            changes, before, self;
+            state, delivery, job, debt, identifier, lease_until_ms, queued_at_ms, next_try_ms,
+            attempts, batch, tx_hash, block, reason, updated_at_ms, misses, place
+        );
+        changes.write(db, &self.charge.id)
     }
 }

@@ -8,7 +8,7 @@ use std::{
 use farthing_core::{Error, Result, error, printable};
 use tokio::sync::Semaphore;
 use wasmtime::{
-    Config, Engine, InstanceAllocationStrategy, PoolingAllocationConfig,
+    Config, Enabled, Engine, InstanceAllocationStrategy, PoolingAllocationConfig,
     component::{Component, InstancePre, Linker},
 };
 use wasmtime_wasi_http::p2::bindings::ProxyPre;
@@ -30,6 +30,8 @@ const MEMORIES_PER_INSTANCE: u32 = 2;
 const TABLES_PER_INSTANCE: u32 = 8;
 const MODULES_PER_INSTANCE: u32 = 32;
 const TABLE_ELEMENTS: usize = 100_000;
+/// How much of a memory or a table stays mapped for the slot's next instance, once it is wiped.
+const RESIDENT_BYTES: usize = 128 << 10;
 
 /// Compiles and runs plugins.
 pub struct Sandbox {
@@ -141,7 +143,13 @@ fn engine() -> wasmtime::Result<Engine> {
         .total_tables(INSTANCES * TABLES_PER_INSTANCE)
         .max_core_instances_per_component(MODULES_PER_INSTANCE)
         .total_core_instances(INSTANCES * MODULES_PER_INSTANCE)
-        .table_elements(TABLE_ELEMENTS);
+        .table_elements(TABLE_ELEMENTS)
+        .table_keep_resident(RESIDENT_BYTES);
+    // Where the kernel says which pages an instance wrote, restoring those is cheaper than
+    // unmapping them and faulting them in again.
+    if PoolingAllocationConfig::is_pagemap_scan_available() {
+        pool.pagemap_scan(Enabled::Auto).linear_memory_keep_resident(RESIDENT_BYTES);
+    }
     let mut config = Config::new();
     config.epoch_interruption(true).allocation_strategy(InstanceAllocationStrategy::Pooling(pool));
     Engine::new(&config).or_else(|why| {

@@ -1,7 +1,6 @@
-//! The core's payer, signer and receipt checks for JavaScript. `web/sdk` does the HTTP and nothing else.
+//! The core's payer and signer for JavaScript. `web/sdk` does the HTTP and nothing else.
 //!
 //! Every failure is thrown as a plain `{code, message, moneyMoved, paymentId}`.
 
-mod attestation;
 mod key;
 mod payer;

@@ -1,7 +1,7 @@
 //! From a 402 to a signed payment.
 
 use farthing_bridge::{
-    Thrown, from_js, network,
+    Thrown, network,
     payment::{Headers, Payment},
     to_js,
 };
@@ -10,7 +10,6 @@ use farthing_core::{
     payer::{self, Demand, SpendingLimit},
     x402::header,
 };
-use serde::Deserialize;
 use wasm_bindgen::prelude::*;
 
 use crate::key::{Key, signature_bytes};
@@ -19,12 +18,22 @@ use crate::key::{Key, signature_bytes};
 #[wasm_bindgen]
 pub struct Payer(payer::Payer);
 
-#[derive(Deserialize)]
-#[serde(rename_all = "camelCase")]
-struct Circumstances {
-    requested_origin: String,
-    origin: String,
-    now_secs: u64,
+#[wasm_bindgen]
+extern "C" {
+    /// Where and when a 402 came.
+    #[wasm_bindgen(
+        typescript_type = "{ requestedOrigin: string; origin: string; nowSecs: number }"
+    )]
+    pub type Circumstances;
+
+    #[wasm_bindgen(method, getter, js_name = requestedOrigin)]
+    fn requested_origin(this: &Circumstances) -> String;
+
+    #[wasm_bindgen(method, getter)]
+    fn origin(this: &Circumstances) -> String;
+
+    #[wasm_bindgen(method, getter, js_name = nowSecs)]
+    fn now_secs(this: &Circumstances) -> f64;
 }
 
 #[wasm_bindgen]
@@ -52,28 +61,25 @@ impl Payer {
         self.0.committed().to_string()
     }
 
-    /// Chooses an offer from a 402. `circumstances` is `{requestedOrigin, origin, nowSecs}`, and
-    /// `entropy` is 32 random bytes.
+    /// Chooses an offer from a 402. `entropy` is 32 random bytes.
     pub fn prepare(
         &mut self,
         headers: &Headers,
         body: &[u8],
-        circumstances: JsValue,
+        circumstances: &Circumstances,
         entropy: &[u8],
     ) -> Result<UnsignedPayment, Thrown> {
-        let Circumstances { requested_origin, origin, now_secs } =
-            from_js("circumstances", circumstances)?;
         let entropy =
             B256::try_from(entropy).map_err(|_| error!(InvalidOption, "entropy is 32 bytes"))?;
         let payment_required = headers.get(header::PAYMENT_REQUIRED);
         let demand = Demand {
-            requested_origin: &requested_origin,
-            origin: &origin,
+            requested_origin: &circumstances.requested_origin(),
+            origin: &circumstances.origin(),
             payment_required: payment_required.as_deref(),
             invoice_offer: None,
             body,
         };
-        Ok(UnsignedPayment(self.0.prepare(demand, now_secs, entropy)?))
+        Ok(UnsignedPayment(self.0.prepare(demand, circumstances.now_secs() as u64, entropy)?))
     }
 
     /// Consumes a payment that will never be sent, and gives its amount back to the limit.

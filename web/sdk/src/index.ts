@@ -37,6 +37,7 @@ export { MAX_REQUEST_BODY_BYTES } from "./request.js";
 export type { RpcProvider } from "./rpc.js";
 export type { Hex, Signer, TypedData } from "./signer.js";
 export {
+  initReceipts,
   type VerifiedReceipt,
   type VerifyReceiptOptions,
   verifyReceipt,

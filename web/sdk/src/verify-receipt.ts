@@ -2,12 +2,23 @@
 
 import { publishedKeys } from "./attestation-keys.js";
 import { callCore, FarthingError } from "./error.js";
-import { init } from "./load.js";
+import { loadOnce, readable } from "./load.js";
 import type { Send } from "./options.js";
 import { askAbout, type Rpc } from "./rpc.js";
 import { checkShapes, FUNCTION, isHttpUrl, isString, RPC, type Shape } from "./shape.js";
 import type { Hex } from "./signer.js";
-import { Attestation } from "./wasm/core.js";
+import instantiate, { Attestation } from "./wasm/receipts.js";
+
+/** Loads `receipts_bg.wasm`. Call it first to load that from elsewhere, or ahead of time. */
+export const initReceipts = /* @__PURE__ */ loadOnce(
+  "receipts_bg.wasm",
+  "initReceipts",
+  async (source) =>
+    instantiate({
+      // Bundlers recognize this exact expression and ship the file.
+      module_or_path: await readable(source ?? new URL("./wasm/receipts_bg.wasm", import.meta.url)),
+    }),
+);
 
 export interface VerifyReceiptOptions {
   /** The addresses whose receipts you trust. An empty list trusts nobody. */
@@ -72,7 +83,7 @@ export async function verifyReceipt(
   checkShapes(options, SHAPES, "{ gateway, rpc }");
   const { signers, gateway, rpc, fetch: send = fetch, signal = null } = options;
   const json = toJson(receipt);
-  await init();
+  await initReceipts();
   signal?.throwIfAborted();
 
   let trusted = signers && [...signers];

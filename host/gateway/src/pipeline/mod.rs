@@ -16,19 +16,15 @@ use axum::{
     extract::State,
     response::{IntoResponse, Response},
 };
-use farthing_core::{
-    Amount, Error, Quoted, Sale, error,
-    wire::Agreement,
-    x402::{Resource, identifier},
-};
+use farthing_core::{Amount, Error, Quoted, Sale, error, wire::Agreement, x402::Resource};
 use farthing_ledger::Drawn;
 use http::{Method, Request, StatusCode, Uri, header, request::Parts};
-use serde_json::{Value, json};
 
 pub(crate) use accept::{Accepted, Order, replayed};
 
 use crate::{
     Demand, Gateway, Provider,
+    challenge::Challenge,
     client::Client,
     path,
     provider::{Answer, RequestBody, headers},
@@ -277,20 +273,15 @@ impl Call {
                 ));
             }
             let resource = Resource { url, description: self.provider.description.clone() };
-            let extensions = match self.gateway.stores_answers() {
-                true => json!({ identifier::NAME: identifier::declaration() }),
-                false => Value::Null,
-            };
             let sale = self.provider.sale(&self.pricing.operation, self.pricing.quote().await);
             let mut offers = self.provider.offers(sale, |_| true).await;
             offers.amend(payment.map_or("", Presented::rail), extra);
-            offers.seal(
-                &resource,
-                reason.as_deref().unwrap_or(refusal.error.code.as_str()),
-                extensions,
-            );
-            refusal.headers.extend(offers.headers);
-            refusal.members.extend(offers.members);
+            let Offers { v2, v1, headers, mut members } = offers;
+            let reason = reason.unwrap_or_else(|| refusal.error.code.as_str().into());
+            let stores_answers = self.gateway.stores_answers();
+            refusal.challenge = Some(Challenge { resource, reason, v2, v1, stores_answers });
+            refusal.headers.extend(headers);
+            refusal.members.append(&mut members);
         }
         // Reading would tell a client that asked first to send its body.
         if let Some(body) =

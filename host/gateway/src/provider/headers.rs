@@ -1,5 +1,7 @@
 //! Which headers cross the gateway, in each direction.
 
+use std::borrow::Cow;
+
 use alloy_primitives::Address;
 use farthing_core::{
     PaymentId,
@@ -50,12 +52,16 @@ fn strip(headers: &mut HeaderMap, provider: &Provider, prefixes: &[&str]) {
         .collect();
     let is_barred = |name: &&HeaderName| {
         // CGI and its heirs turn all punctuation into `_`, so `X_Marketplace_Payer` is the same name.
-        let plain = name.as_str().replace(|c: char| !c.is_ascii_alphanumeric(), "-");
-        HOP_BY_HOP.contains(&plain.as_str())
+        let is_odd = |c: char| c != '-' && !c.is_ascii_alphanumeric();
+        let plain = match name.as_str() {
+            odd if odd.contains(is_odd) => Cow::Owned(odd.replace(is_odd, "-")),
+            plain => Cow::Borrowed(plain),
+        };
+        HOP_BY_HOP.contains(&&*plain)
             || listed.iter().any(|listed| listed == name.as_str())
             || prefixes.iter().any(|prefix| plain.starts_with(prefix))
             // With the payment in hand, a provider could collect for a call that it failed.
-            || provider.counter.rails.iter().any(|rail| rail.headers().contains(&plain.as_str()))
+            || provider.counter.rails.iter().any(|rail| rail.headers().contains(&&*plain))
     };
     for name in headers.keys().filter(is_barred).cloned().collect::<Vec<_>>() {
         headers.remove(name);

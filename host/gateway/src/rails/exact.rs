@@ -17,13 +17,13 @@ use farthing_core::{
 use farthing_ledger::Backing;
 use farthing_settlement::Venue;
 use http::HeaderMap;
-use serde_json::json;
 
 use super::{
     Envelope, Offering, Offers, Presented, Rail, RailSettings, Scrutiny, Standing, Verified,
     readings::{Reading, Readings, simulate},
+    set_encoded,
 };
-use crate::refusal::{chain_unavailable, set_header};
+use crate::refusal::chain_unavailable;
 
 /// Half of the transactions that the relayer keeps unmined.
 const ALONE_PER_BLOCK: u64 = 8;
@@ -178,11 +178,7 @@ impl Presented for Payment {
 
     fn write_receipt(&self, standing: &Standing, failure: Option<Code>, headers: &mut HeaderMap) {
         let receipt = standing.receipt(self.envelope.network.clone(), self.payer(), failure);
-        set_header(
-            headers,
-            self.envelope.version.receipt_header(),
-            header::encode(&json!(receipt)),
-        );
+        set_encoded(headers, self.envelope.version.receipt_header(), &receipt);
     }
 }
 

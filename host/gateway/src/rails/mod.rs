@@ -16,10 +16,11 @@ use farthing_core::{
     Amount, Code, Error, PaymentId, Result, Sale, Terms,
     exact::Window,
     invoice::{Promises, SignedIntent},
-    x402::{self, Receipt, Requirements, Resource, Version, header},
+    x402::{self, Receipt, Requirements, Version, header},
 };
 use farthing_ledger::{Backing, Invoice};
-use http::{HeaderMap, StatusCode};
+use http::{HeaderMap, HeaderValue, StatusCode};
+use serde::Serialize;
 use serde_json::{Map, Value, json};
 
 pub use self::{
@@ -29,7 +30,7 @@ pub use self::{
     intents::Issuer,
     invoice::Invoices,
 };
-use crate::{Settings, refusal::set_header};
+use crate::Settings;
 
 /// The ledger's names for a wallet's balance and for its bond.
 pub(crate) fn payer_accounts(network: &farthing_core::Network, wallet: Address) -> Vec<String> {
@@ -106,21 +107,6 @@ impl Offers {
         if let Some(members) = entry.and_then(|entry| entry.extra.as_object_mut()) {
             members.extend(extra);
         }
-    }
-
-    /// Writes the x402 entries into `headers` and `members`, for both versions at once.
-    pub(crate) fn seal(&mut self, resource: &Resource, reason: &str, extensions: Value) {
-        let mut v2 =
-            json!({ "x402Version": 2, "error": reason, "resource": resource, "accepts": self.v2 });
-        if !extensions.is_null() {
-            v2["extensions"] = extensions;
-        }
-        set_header(&mut self.headers, header::PAYMENT_REQUIRED, header::encode(&v2));
-        let v1: Vec<Value> = self.v1.iter().map(|offer| offer.to_v1(resource)).collect();
-        self.members.extend(
-            [("x402Version", json!(1)), ("error", json!(reason)), ("accepts", json!(v1))]
-                .map(|(key, value)| (key.into(), value)),
-        );
     }
 }
 
@@ -261,6 +247,14 @@ impl Standing {
             error_reason: failure.map(|code| code.to_string()),
             extra: json!({ "paymentId": self.id, "status": self.state }),
         }
+    }
+}
+
+/// Sets a header to x402's encoding of `value`.
+pub(crate) fn set_encoded(headers: &mut HeaderMap, name: &'static str, value: &impl Serialize) {
+    let encoded = header::encode_text(&serde_json::to_string(value).unwrap_or_default());
+    if let Ok(value) = HeaderValue::try_from(encoded) {
+        headers.insert(name, value);
     }
 }
 

@@ -29,7 +29,7 @@ pub(crate) use paying::{admit, secure};
 use crate::{
     Error, Ledger, Result,
     books::Books,
-    store::{Connection, FromRow, Row, Value},
+    store::{Changes, Connection, FromRow, Row, Value},
 };
 
 const ACCOUNT_PREFIX: &str = "channel ";
@@ -156,40 +156,20 @@ impl Channel {
         found.ok_or_else(|| Error::NotAllowed(format!("no channel has the id {id}")))
     }
 
-    pub(crate) fn update(&self, db: &mut dyn Connection) -> Result<()> {
-        let Inflow { state, deposit, voucher, charged, held, stakes } = &self.inflow;
-        let stakes = (*stakes != Stakes::default()).then(|| stakes.clone());
-        db.execute(
-            "UPDATE channels SET peer = ?2, state = ?3, deposit = ?4, voucher = ?5, charged = ?6, \
-             held = ?7, payments = ?8, owed_since_ms = ?9, collected = ?10, tx_hash = ?11, \
-             block = ?12, settled = ?13, collection = ?14, collection_amount = ?15, \
-             collections = ?16, next_try_ms = ?17, deadline_secs = ?18, refund = ?19, \
-             seen_block = ?20, stakes = ?21 WHERE id = ?1",
-            params![
-                self.id,
-                self.peer,
-                *state,
-                *deposit,
-                *voucher,
-                *charged,
-                *held,
-                self.payments,
-                self.owed_since_ms,
-                self.collected,
-                self.tx_hash,
-                self.block,
-                self.settled,
-                self.collection,
-                self.collection_amount,
-                self.collections,
-                self.next_try_ms,
-                self.deadline_secs,
-                self.refund,
-                self.seen_block,
-                stakes,
-            ],
-        )
-        .map(drop)
+    /// Writes what has changed since `before`.
+    pub(crate) fn update(&self, db: &mut dyn Connection, before: &Self) -> Result<()> {
+        let mut changes = Changes::to("channels");
+        compare!(changes, before.inflow, self.inflow; state, deposit, voucher, charged, held);
+        compare!(
+            changes, before, self;
+            peer, payments, owed_since_ms, collected, tx_hash, block, settled, collection,
+            collection_amount, collections, next_try_ms, deadline_secs, refund, seen_block
+        );
+        let stakes = &self.inflow.stakes;
+        if *stakes != before.inflow.stakes {
+            changes.set("stakes", &(*stakes != Stakes::default()).then(|| stakes.clone()));
+        }
+        changes.write(db, &self.id)
     }
 }
 

@@ -10,7 +10,7 @@ struct Migration {
     postgres: &'static str,
 }
 
-const MIGRATIONS: [Migration; 6] = [
+const MIGRATIONS: [Migration; 7] = [
     Migration {
         shared: include_str!("../../migrations/0001_ledger.sql"),
         sqlite: include_str!("../../migrations/0001_audit.sqlite.sql"),
@@ -34,6 +34,11 @@ const MIGRATIONS: [Migration; 6] = [
     Migration { shared: include_str!("../../migrations/0005_rails.sql"), sqlite: "", postgres: "" },
     Migration {
         shared: include_str!("../../migrations/0006_routing.sql"),
+        sqlite: "",
+        postgres: "",
+    },
+    Migration {
+        shared: include_str!("../../migrations/0007_audit_order.sql"),
         sqlite: "",
         postgres: "",
     },

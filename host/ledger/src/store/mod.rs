@@ -4,8 +4,11 @@
 //! which SQLite, having one writer, leaves out.
 
 #[macro_use]
+mod changes;
+#[macro_use]
 mod value;
 
+mod checkpoint;
 mod migrate;
 mod pool;
 mod postgres;
@@ -13,6 +16,7 @@ mod sqlite;
 
 use std::{path::Path, sync::Arc};
 
+pub(crate) use changes::Changes;
 pub(crate) use pool::Pool;
 pub use postgres::Postgres;
 pub use sqlite::Sqlite;
@@ -109,7 +113,7 @@ impl Ledger {
     pub fn open_sqlite(path: &Path) -> Result<Self> {
         let mut writer = Sqlite::open(path)?;
         migrate::run(&mut writer)?;
-        writer.use_write_ahead_log()?;
+        writer.become_writer(Sqlite::open(path)?)?;
         let readers = [Sqlite::open(path)?, Sqlite::open(path)?];
         Ok(Self::over(
             Arc::new(Pool::start([writer], Access::Write, GROUP)?),

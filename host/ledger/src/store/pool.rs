@@ -3,6 +3,7 @@
 use std::{
     sync::{Arc, Mutex, PoisonError, mpsc},
     thread::JoinHandle,
+    time::Duration,
 };
 
 use tokio::sync::oneshot;
@@ -13,6 +14,11 @@ use crate::{Error, Result};
 /// Past this many waiting operations, new ones fail at once.
 const MAX_WAITING: usize = 16 * 1024;
 const MAX_RUNS: usize = 5;
+/// A commit costs as much as several operations, so after a crowded one the thread pauses this
+/// long for each operation in it, and the next is fuller. A quiet ledger never pauses.
+const GATHERING: Duration = Duration::from_micros(100);
+const CROWD: usize = 4;
+const MAX_GATHERING: Duration = Duration::from_millis(3);
 
 pub(crate) struct Pool {
     queue: Option<mpsc::SyncSender<Box<dyn Task>>>,
@@ -68,7 +74,11 @@ impl Pool {
                         // Whatever arrived during the last commit shares the next one.
                         [first].into_iter().chain(waiting.try_iter()).take(group).collect()
                     };
+                    let count = tasks.len();
                     run_group(&mut connection, access, tasks);
+                    if (CROWD..group / 4).contains(&count) {
+                        std::thread::sleep((GATHERING * count as u32).min(MAX_GATHERING));
+                    }
                 }
             })
         };

@@ -7,11 +7,20 @@ use rusqlite::{
     types::{Assign, ValueRef},
 };
 
-use super::{Access, Connection, Dialect, Row, Value};
+use super::{
+    Access, Connection, Dialect, Row, Value,
+    checkpoint::{Checkpointer, WRITER_PAGES},
+};
 use crate::{Error, Result};
 
+const WRITER_CACHE_KIB: i64 = 16 * 1024;
+
 /// A connection to a SQLite database.
-pub struct Sqlite(rusqlite::Connection);
+pub struct Sqlite {
+    /// Present on the one that writes.
+    checkpointer: Option<Checkpointer>,
+    connection: rusqlite::Connection,
+}
 
 impl From<rusqlite::Error> for Error {
     fn from(error: rusqlite::Error) -> Self {
@@ -43,17 +52,31 @@ impl Sqlite {
 
     fn configure(connection: rusqlite::Connection) -> Result<Self> {
         connection.busy_timeout(Duration::from_secs(10))?;
-        connection.set_prepared_statement_cache_capacity(128);
+        connection.set_prepared_statement_cache_capacity(256);
         // On macOS, only `fullfsync` reaches the disk.
         connection.execute_batch(
-            "PRAGMA synchronous = FULL; PRAGMA fullfsync = ON; PRAGMA foreign_keys = ON;",
+            "PRAGMA synchronous = FULL; PRAGMA fullfsync = ON; PRAGMA foreign_keys = ON; \
+             PRAGMA temp_store = MEMORY;",
         )?;
-        Ok(Self(connection))
+        Ok(Self { checkpointer: None, connection })
     }
 
-    pub(super) fn use_write_ahead_log(&mut self) -> Result<()> {
-        let switch =
-            || self.0.query_row("PRAGMA journal_mode = WAL", [], |row| row.get::<_, String>(0));
+    /// Sets it up to do the process's writing, with `helper` to copy its log.
+    pub(super) fn become_writer(&mut self, helper: Self) -> Result<()> {
+        self.use_write_ahead_log()?;
+        self.connection.pragma_update(None, "wal_autocheckpoint", WRITER_PAGES)?;
+        self.connection.pragma_update(None, "cache_size", -WRITER_CACHE_KIB)?;
+        // A connection learns of the log only when it next reads.
+        helper.connection.query_row("SELECT 1 FROM migrations", [], |_| Ok(()))?;
+        self.checkpointer = Some(Checkpointer::start(helper.connection)?);
+        Ok(())
+    }
+
+    fn use_write_ahead_log(&mut self) -> Result<()> {
+        let switch = || {
+            self.connection
+                .query_row("PRAGMA journal_mode = WAL", [], |row| row.get::<_, String>(0))
+        };
         // SQLite does not wait for the lock here, and another process may be opening the file too.
         let mut mode = switch();
         for _ in 0..200 {
@@ -88,7 +111,10 @@ fn owned(value: ValueRef<'_>) -> Value {
     match value {
         ValueRef::Null | ValueRef::Real(_) => Value::Null,
         ValueRef::Integer(number) => Value::Integer(number),
-        ValueRef::Text(text) => Value::Text(String::from_utf8_lossy(text).into()),
+        ValueRef::Text(text) => Value::Text(match str::from_utf8(text) {
+            Ok(text) => text.into(),
+            Err(_) => String::from_utf8_lossy(text).into(),
+        }),
         ValueRef::Blob(bytes) => Value::Blob(bytes.into()),
     }
 }
@@ -104,7 +130,9 @@ impl Connection for Sqlite {
     }
 
     fn commit(&mut self) -> Result<()> {
-        self.execute("COMMIT", &[]).map(drop)
+        self.execute("COMMIT", &[])?;
+        self.checkpointer.iter_mut().for_each(Checkpointer::note_commit);
+        Ok(())
     }
 
     fn rollback(&mut self) {
@@ -113,15 +141,16 @@ impl Connection for Sqlite {
     }
 
     fn script(&mut self, sql: &str) -> Result<()> {
-        Ok(self.0.execute_batch(sql)?)
+        Ok(self.connection.execute_batch(sql)?)
     }
 
     fn execute(&mut self, sql: &str, params: &[Value]) -> Result<u64> {
-        Ok(self.0.prepare_cached(sql)?.execute(params_from_iter(params))? as u64)
+        Ok(self.connection.prepare_cached(sql)?.execute(params_from_iter(params))? as u64)
     }
 
     fn query(&mut self, sql: &str, params: &[Value]) -> Result<Vec<Row>> {
-        let mut statement = self.0.prepare_cached(sql.strip_suffix("FOR UPDATE").unwrap_or(sql))?;
+        let mut statement =
+            self.connection.prepare_cached(sql.strip_suffix("FOR UPDATE").unwrap_or(sql))?;
         let width = statement.column_count();
         let rows = statement.query_map(params_from_iter(params), |row| {
             let values = (0..width).map(|index| row.get_ref(index).map(owned));

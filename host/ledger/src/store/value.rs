@@ -132,7 +132,7 @@ impl Column for bool {
 impl Column for String {
     fn to_value(&self) -> Value {
         // PostgreSQL's text cannot hold a NUL, and a revert reason is a stranger's text.
-        Value::Text(self.replace('\0', "\u{fffd}"))
+        Value::Text(if self.contains('\0') { self.replace('\0', "\u{fffd}") } else { self.clone() })
     }
 
     fn from_value(value: Value) -> Option<Self> {

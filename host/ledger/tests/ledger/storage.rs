@@ -2,10 +2,12 @@
 
 use alloy_primitives::{B256, U256};
 use farthing_core::{Amount, InvoiceState, PaymentId};
-use farthing_ledger::{Backing, Commit, Cursor, Error, Filter, Fingerprint, Funds, StoredAnswer};
+use farthing_ledger::{
+    Backing, Commit, Cursor, Error, Filter, Fingerprint, Funds, Ledger, StoredAnswer,
+};
 use futures_util::future::join_all;
 
-use crate::{Books, CHAIN, NOW, ROOMY, payment};
+use crate::{Books, CHAIN, NOW, ROOMY, databases::Database, payment, unique};
 
 on_both!(
     keeps_extreme_values_and_hostile_text,
@@ -17,6 +19,11 @@ on_both!(
     upgrades_a_database_from_before_channels,
     refuses_a_newer_format,
 );
+
+async fn history(ledger: &Ledger, id: PaymentId, after_seq: u64) -> Vec<String> {
+    let entries = ledger.audit(Some(id.to_string()), after_seq, 99).await.unwrap();
+    entries.into_iter().map(|entry| entry.event).collect()
+}
 
 async fn keeps_extreme_values_and_hostile_text(books: Books) {
     let mut huge = payment(1, 0);
@@ -96,14 +103,7 @@ async fn refuses_to_rewrite_history(books: Books) {
             .unwrap_err()
             .contains("state_matches_job")
     );
-    let events: Vec<String> = books
-        .audit(Some(id.to_string()), 0, 99)
-        .await
-        .unwrap()
-        .into_iter()
-        .map(|entry| entry.event)
-        .collect();
-    assert_eq!(events, ["pending", "validated", "settling", "settled"]);
+    assert_eq!(history(&books, id, 0).await, ["pending", "validated", "settling", "settled"]);
 }
 
 async fn notices_a_total_that_has_drifted(books: Books) {
@@ -127,15 +127,35 @@ async fn upgrades_a_database_from_before_channels(books: Books) {
         DROP TABLE peer_histories; DROP TABLE buyer_histories; DROP TABLE agreements; \
         DROP TABLE disputes; \
         DROP INDEX invoices_errands; ALTER TABLE purchases DROP COLUMN rail; \
+        DROP INDEX audit_by_subject; ALTER TABLE audit DROP COLUMN filed_at_ms; \
+        CREATE INDEX audit_by_subject ON audit (subject); \
         ALTER TABLE purchases DROP COLUMN lookup; DELETE FROM migrations WHERE version > 2";
     let before = books.get(id).await;
     books.database.tamper(undo).await.unwrap();
     let upgraded = books.database.open().await.unwrap();
     assert_eq!(upgraded.due_jobs(CHAIN, 9, NOW).await, Ok(vec![before]));
     assert_eq!(upgraded.channels(9).await, Ok(Vec::new()));
+
+    // Its history is whole, though part of it was written in each format.
+    books.settle(id).await;
+    assert_eq!(history(&upgraded, id, 0).await, ["pending", "validated", "settling", "settled"]);
+    let second = upgraded.audit(Some(id.to_string()), 0, 2).await.unwrap()[1].seq;
+    assert_eq!(history(&upgraded, id, second).await, ["settling", "settled"]);
 }
 
 async fn refuses_a_newer_format(books: Books) {
     books.database.tamper("INSERT INTO migrations (version) VALUES (999)").await.unwrap();
     assert!(matches!(books.database.open().await.err(), Some(Error::TooNew { found: 999, .. })));
+}
+
+#[tokio::test]
+async fn copies_sqlites_log_before_a_commit_has_to() {
+    let books = Books::on(Database::sqlite()).await;
+    let Database::Sqlite(folder) = &books.database else { unreachable!() };
+    let pages = |name| std::fs::metadata(folder.path().join(name)).unwrap().len() / 4096;
+    let before = pages("ledger.db");
+    while pages("ledger.db") == before {
+        books.sell(unique() as u8, ROOMY).await;
+        assert!(pages("ledger.db-wal") < 7900, "the log is left to the writer");
+    }
 }

@@ -3,6 +3,7 @@
 //! All that matters is in the ledger and on the chain, so a round can stop anywhere, and a new
 //! relayer can take over at any time.
 
+mod estimates;
 mod fees;
 mod follow;
 mod health;
@@ -55,6 +56,7 @@ pub struct Relayer {
     broadcast_at_ms: HashMap<B256, u64>,
     /// The batches whose nonce is used and whose receipt no node has shown.
     unseen_since_ms: HashMap<B256, u64>,
+    estimates: estimates::Estimates,
     health: health::Health,
 }
 
@@ -83,6 +85,7 @@ impl Relayer {
             checked_block: None,
             broadcast_at_ms: HashMap::new(),
             unseen_since_ms: HashMap::new(),
+            estimates: estimates::Estimates::default(),
             health: health::Health::default(),
         }
     }

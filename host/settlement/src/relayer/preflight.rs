@@ -63,20 +63,36 @@ impl Relayer {
         Ok(shared)
     }
 
-    pub(super) async fn simulate(&self, jobs: &[Invoice], head: &Head) -> Result<Verdict> {
+    pub(super) async fn simulate(
+        &mut self,
+        jobs: &[Invoice],
+        head: &Head,
+        now_ms: u64,
+    ) -> Result<Verdict> {
         if jobs[0].misses >= 2 * MISSES_TO_GO_ALONE {
             return Ok(Verdict::Fails(Refusal::Exhausted));
         }
         let (chain, rail) = (&self.venue.chain, self.venue.rail(&jobs[0])?);
         let at =
             head.tag_after(jobs.iter().map(|job| rail.valid_after_secs(job)).max().unwrap_or(0));
-        let most = self
-            .settings
-            .max_gas_per_payment
-            .saturating_mul(jobs.iter().map(|job| rail.weight(job)).sum());
+        let weight = jobs.iter().map(|job| rail.weight(job)).sum();
+        let most = self.settings.max_gas_per_payment.saturating_mul(weight);
+        // A batch that has missed may have been short of gas.
+        let guess = self.estimates.guess(rail.name(), weight, now_ms).filter(|gas| {
+            jobs.len() > 1 && jobs[0].misses == 0 && *gas <= most.min(chain.max_gas())
+        });
         let estimate = async {
             let call = rail.collect(jobs, OnFailure::Revert).await?;
-            chain.estimate_gas(&call, (jobs.len() == 1).then_some(most), at).await
+            if let Some(gas) = guess
+                && chain.call_within(&call, gas, at).await.is_ok()
+            {
+                return Ok(gas);
+            }
+            let gas = chain.estimate_gas(&call, (jobs.len() == 1).then_some(most), at).await?;
+            if jobs.len() > 1 && gas <= most {
+                self.estimates.note(rail.name(), weight, gas, now_ms);
+            }
+            Ok(gas)
         };
         Ok(Verdict::Fails(match estimate.await {
             Ok(gas) if gas <= most => return Ok(Verdict::Passes(gas)),

@@ -37,7 +37,7 @@ impl Relayer {
         while nonces.unmined.len() < MAX_UNMINED
             && let Some(mut jobs) = groups.pop()
         {
-            match self.simulate(&jobs, head).await? {
+            match self.simulate(&jobs, head, now_ms).await? {
                 Verdict::Passes(gas)
                     if jobs.len() > 1
                         && is_oversized(with_margin(gas), &self.venue.chain, head) =>

@@ -34,7 +34,11 @@ pub fn check_serving(shared: &mut Shared, purchase: &Purchase) {
 pub fn check_broadcast(shared: &mut Shared, transaction: &Transaction) {
     let plan = shared.plan;
     assert!(
-        is_on_disk(shared, "SELECT 1 FROM audit WHERE subject = ?1", transaction.hash),
+        is_on_disk(
+            shared,
+            "SELECT 1 FROM audit WHERE filed_at_ms = 0 AND subject = ?1",
+            transaction.hash
+        ),
         "{plan:?}: sent before it was stored"
     );
     assert!(transaction.max_fee <= FEE_CEILING, "{plan:?}: over the fee ceiling");

@@ -1,8 +1,8 @@
 // One purchase: whether it has settled, and logging and rating it.
 
-import { verifyReceipt } from "farthing";
 import { createdId, feedbackTransaction, logPurchaseTransaction } from "farthing/market";
 import { request } from "../api.js";
+import { checkReceipt } from "../modules.js";
 import { isSame, usePlace } from "../site.js";
 import { Button, useAction } from "../ui/action.js";
 import { explain } from "../ui/explain.js";
@@ -27,7 +27,7 @@ function Settlement({ gateway, purchase }: { gateway: string; purchase: Purchase
       throw new Error("the seller gives no readable status");
     }
     const status = Object(await response.json());
-    const verified = status.receipt ? await verifyReceipt(status, { gateway, rpc }) : undefined;
+    const verified = status.receipt ? await checkReceipt(status, { gateway, rpc }) : undefined;
     if (
       verified &&
       (verified.paymentId !== purchase.paymentId || !isSame(verified.payer, purchase.payer))

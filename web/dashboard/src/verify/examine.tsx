@@ -1,6 +1,5 @@
 // Telling what kind of receipt a text is, and having the core check it.
 
-import { verifyReceipt } from "farthing";
 import {
   readFeedbackAuth,
   recoverFeedbackAuth,
@@ -12,6 +11,7 @@ import {
 } from "farthing/market";
 import type { ComponentChildren } from "preact";
 import { api } from "../api.js";
+import { checkReceipt } from "../modules.js";
 import { chainIdOf, isSame } from "../site.js";
 import { Money, Time } from "../ui/values.js";
 import type { Session } from "../wallet/session.js";
@@ -44,9 +44,9 @@ async function payment(
   gateway: string,
   session: Session,
 ): Promise<Finding> {
-  const unchecked = await verifyReceipt(json);
+  const unchecked = await checkReceipt(json);
   const rpc = session.node(chainIdOf(unchecked.network));
-  const found = await verifyReceipt(json, { rpc, gateway: gateway || undefined });
+  const found = await checkReceipt(json, { rpc, gateway: gateway || undefined });
   const shown =
     found.rail === "batch-settlement"
       ? "The chain shows a claim on the channel that covers it, and not the call itself."

@@ -135,14 +135,14 @@ impl Batches {
     /// A channel, which is read from the chain only if the books cannot cover `price`.
     pub(super) async fn channel_for(
         &self,
-        config: &ChannelConfig,
+        (id, config): (B256, &ChannelConfig),
         price: Amount,
     ) -> Result<Channel> {
         let is_ready =
             |it: &Channel| it.inflow.state == ChannelState::Active && it.inflow.unspent() >= price;
-        match self.known(config.id()).await?.filter(is_ready) {
+        match self.known(id).await?.filter(is_ready) {
             Some(channel) => Ok(channel),
-            None => self.record(config, self.look(config.id()).await?.1).await,
+            None => self.record(config, self.look(id).await?.1).await,
         }
     }
 
@@ -158,7 +158,7 @@ impl Batches {
         let deadline = Instant::now() + settings.inclusion_wait;
         if !errands::is_queued(venue, &task.effect).await? {
             if task.effect.is_done(&venue.chain, Tag::Latest).await.map_err(chain_unavailable)? {
-                return self.channel_for(config, terms.amount).await;
+                return self.channel_for((config.id(), config), terms.amount).await;
             }
             self.check_terms(config).await?;
             let (head, sighting) = self.look(config.id()).await?;

@@ -22,8 +22,9 @@ use serde_json::{Value, json};
 
 use super::{
     Envelope, Offering, Offers, OwnAnswer, Presented, Rail, Scrutiny, Standing, Verified, Wording,
+    set_encoded,
 };
-use crate::{Settings, refusal::set_header};
+use crate::Settings;
 
 struct Payment {
     rail: Arc<Batches>,
@@ -155,7 +156,9 @@ impl Presented for Payment {
     async fn prepare(&self, terms: &Terms, settings: &Settings) -> Result<Option<OwnAnswer>> {
         let (pledge, Payload { config, purpose, .. }) = (self.pledge(terms)?, &self.payload);
         let channel = match purpose {
-            Purpose::Voucher => self.rail.channel_for(config, terms.amount).await?,
+            Purpose::Voucher => {
+                self.rail.channel_for((pledge.voucher.channel_id, config), terms.amount).await?
+            }
             Purpose::Deposit(deposit) => {
                 self.rail.deposit((config, &pledge), deposit, terms, settings).await?
             }
@@ -171,7 +174,7 @@ impl Presented for Payment {
                     "extra": { "channelState": channel_state(&channel) },
                 });
                 let mut headers = HeaderMap::new();
-                set_header(&mut headers, header::PAYMENT_RESPONSE, header::encode(&receipt));
+                set_encoded(&mut headers, header::PAYMENT_RESPONSE, &receipt);
                 return Ok(Some(OwnAnswer { headers, body: receipt }));
             }
         };
@@ -211,7 +214,7 @@ impl Presented for Payment {
             (receipt.extra["channelState"], receipt.extra["chargedAmount"]) =
                 (state, json!(self.price));
         }
-        set_header(headers, header::PAYMENT_RESPONSE, header::encode(&json!(receipt)));
+        set_encoded(headers, header::PAYMENT_RESPONSE, &receipt);
     }
 
     /// A channel's state is shown only to someone who has one of its vouchers.

@@ -1,4 +1,4 @@
-//! Checking a gateway's attestation.
+//! Checking a gateway's attestation, for JavaScript. A page that only pays does not load it.
 
 use farthing_bridge::{Thrown, to_js};
 use farthing_core::{

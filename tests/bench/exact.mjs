@@ -1,0 +1,63 @@
+// `exact` calls a second from 100 connections, beside the official packages and x402-rs.
+
+import assert from "node:assert/strict";
+import { test } from "node:test";
+import { startRailChain } from "../support/rails.mjs";
+import { exactPayers } from "./parts/buyers.mjs";
+import { record } from "./parts/figures.mjs";
+import { cpuMs, drive } from "./parts/load.mjs";
+import { startOfficial, startX402Rs } from "./parts/peers.mjs";
+import { confirm, openSeller, untilPaid } from "./parts/seller.mjs";
+
+const [SECS, CALLS] = [20, 25_000];
+// Room for 3,000 payments a block. The default of 30 million would be the only limit.
+const ROOMY = 150_000_000;
+
+const ours = (delivery) => async (t, chain) => {
+  const shop = await openSeller(t, chain, { rails: ["exact"], own: { delivery } });
+  return { ...shop, confirm: (calls) => confirm(chain, shop, calls) };
+};
+const SELLERS = {
+  official: (t, chain) => startOfficial(t, chain, "exact"),
+  "x402-rs": startX402Rs,
+  optimistic: ours("optimistic"),
+  confirmed: ours("confirmed"),
+};
+
+async function measure(t, name, { blockSecs, gasLimit = ROOMY, ...plan }) {
+  const anvilArgs = ["--gas-limit", String(gasLimit)];
+  const chain = await startRailChain({ multicall: true, anvilArgs });
+  t.after(() => chain.process.stop("SIGKILL"));
+  const seller = await SELLERS[name](t, chain);
+  const payments = await exactPayers(chain, seller.sold, 100);
+  if (blockSecs) await chain.rpc("evm_setIntervalMining", blockSecs);
+
+  const pids = [seller.process.pid, chain.process.pid];
+  const cpuBefore = pids.map(cpuMs);
+  const run = await drive({ url: seller.sold, payments, secs: SECS, calls: CALLS, ...plan });
+  const ended = performance.now();
+  await untilPaid(chain, seller.seller, run.served);
+  const paidSecs = run.secs + (performance.now() - ended) / 1000;
+  const [sellerMicros, nodeMicros] = pids.map(
+    (pid, index) => ((cpuMs(pid) - cpuBefore[index]) / run.served) * 1000,
+  );
+  await seller.confirm?.(run.served);
+  const { statuses, perSecond, medianMs, p99Ms } = run;
+  const paidPerSecond = run.served / paidSecs;
+  return { statuses, perSecond, paidPerSecond, medianMs, p99Ms, sellerMicros, nodeMicros };
+}
+
+for (const [blocks, blockSecs] of Object.entries({ "2s": 2, instant: 0 })) {
+  for (const name of Object.keys(SELLERS)) {
+    test(`${name}, ${blocks} blocks`, async (t) => {
+      record(t, `exact-${name}-${blocks}`, await measure(t, name, { blockSecs }));
+    });
+  }
+}
+
+test("buyers who outrun the chain for 100 s are slowed, and all that is served is paid", async (t) => {
+  const plan = { blockSecs: 2, gasLimit: 30_000_000, secs: 100, calls: 200_000 };
+  const figures = await measure(t, "optimistic", plan);
+  record(t, "exact-overload", figures);
+  assert.ok(figures.statuses[200] < plan.calls, "nothing pushed back");
+});
