@@ -2,7 +2,7 @@
 
 import assert from "node:assert/strict";
 import { test } from "node:test";
-import { newAccount, startChain } from "../support/chain.mjs";
+import { newAccount, startChain, USDC } from "../support/chain.mjs";
 import { startFlakyNode } from "../support/flaky-node.mjs";
 import { nowSecs } from "../support/payments.mjs";
 import { emptyWallet, openShop, PRICE, wallets } from "../support/shop.mjs";
@@ -11,11 +11,11 @@ const [SIZE, LATE] = [10, { validBefore: String(nowSecs() + 3000) }];
 const chain = await startChain({ multicall: true });
 
 // Queues a batch that is sent first, and then one for each of `later`, which makes its sales.
-async function settle(t, later, providers = { weather: {} }) {
-  const node = await startFlakyNode(chain);
+async function settle(t, later, { on = chain, ...options } = {}) {
+  const node = await startFlakyNode(on);
   const network = { rpc: [node.url], batch_size: SIZE };
-  const shop = await openShop(t, chain, { role: "gateway", network, providers });
-  const payer = await chain.wallet(1_000_000);
+  const shop = await openShop(t, on, { role: "gateway", network, ...options });
+  const payer = await on.wallet(1_000_000);
   const first = await Promise.all(Array.from({ length: SIZE }, () => shop.buy(payer)));
   const sales = await later(shop, payer);
   const before = node.callsOf("eth_estimateGas").length;
@@ -30,12 +30,26 @@ async function settle(t, later, providers = { weather: {} }) {
   };
 }
 
+const twoMore = (shop, payer) =>
+  Promise.all(Array.from({ length: 2 * SIZE }, () => shop.buy(payer, LATE)));
+
 test("batches like the last need no estimate", async (t) => {
-  const { shop, ...counts } = await settle(t, (shop, payer) =>
-    Promise.all(Array.from({ length: 2 * SIZE }, () => shop.buy(payer, LATE))),
-  );
+  const { shop, ...counts } = await settle(t, twoMore);
   assert.deepEqual(counts, { transactions: 2, estimates: 1, trials: 2 });
   assert.equal(await shop.earned(), BigInt(3 * SIZE) * PRICE);
+});
+
+test("on Arbitrum, where a call skips the gas for data, each batch is estimated", async (t) => {
+  const { shop: _, ...counts } = await settle(t, twoMore, {
+    on: await startChain({ chainId: 42161, multicall: true }),
+    providers: { weather: { network: "arbitrum" } },
+    beforeServing({ config, save }) {
+      const token = { address: USDC, name: "USDC" };
+      config.networks = { arbitrum: { ...config.networks["base-sepolia"], token } };
+      save();
+    },
+  });
+  assert.deepEqual(counts, { transactions: 2, estimates: 3, trials: 0 });
 });
 
 test("a dearer batch is estimated, and paid whole in one transaction", async (t) => {
@@ -49,7 +63,7 @@ test("a dearer batch is estimated, and paid whole in one transaction", async (t)
   const { shop: _, ...counts } = await settle(
     t,
     (shop, payer) => Promise.all(others.map(buy(shop, payer))),
-    { weather: {}, ...Object.fromEntries(others) },
+    { providers: { weather: {}, ...Object.fromEntries(others) } },
   );
   assert.deepEqual(counts, { transactions: 1, estimates: 2, trials: 1 });
 });

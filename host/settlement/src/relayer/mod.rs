@@ -76,6 +76,7 @@ impl Relayer {
         name: String,
     ) -> Self {
         Self {
+            estimates: estimates::Estimates::new(venue.network.chain_id),
             venue,
             signer,
             settings,
@@ -85,7 +86,6 @@ impl Relayer {
             checked_block: None,
             broadcast_at_ms: HashMap::new(),
             unseen_since_ms: HashMap::new(),
-            estimates: estimates::Estimates::default(),
             health: health::Health::default(),
         }
     }
