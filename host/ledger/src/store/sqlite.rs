@@ -55,8 +55,7 @@ impl Sqlite {
         connection.set_prepared_statement_cache_capacity(256);
         // On macOS, only `fullfsync` reaches the disk.
         connection.execute_batch(
-            "PRAGMA synchronous = FULL; PRAGMA fullfsync = ON; PRAGMA foreign_keys = ON; \
-             PRAGMA temp_store = MEMORY;",
+            "PRAGMA synchronous = FULL; PRAGMA fullfsync = ON; PRAGMA foreign_keys = ON;",
         )?;
         Ok(Self { checkpointer: None, connection })
     }
@@ -66,6 +65,8 @@ impl Sqlite {
         self.use_write_ahead_log()?;
         self.connection.pragma_update(None, "wal_autocheckpoint", WRITER_PAGES)?;
         self.connection.pragma_update(None, "cache_size", -WRITER_CACHE_KIB)?;
+        // For the statements' undo logs. Migrations and readers sort whole tables, so they keep files.
+        self.connection.pragma_update(None, "temp_store", "MEMORY")?;
         // A connection learns of the log only when it next reads.
         helper.connection.query_row("SELECT 1 FROM migrations", [], |_| Ok(()))?;
         self.checkpointer = Some(Checkpointer::start(helper.connection)?);
