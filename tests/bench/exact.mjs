@@ -13,9 +13,16 @@ const [SECS, CALLS] = [20, 25_000];
 // Room for 3,000 payments a block. The default of 30 million would be the only limit.
 const ROOMY = 150_000_000;
 
+const PUSHBACK = ["payer_cap", "total_cap", "backlog", "unhealthy"];
+
 const ours = (delivery) => async (t, chain) => {
   const shop = await openSeller(t, chain, { rails: ["exact"], own: { delivery } });
-  return { ...shop, confirm: (calls) => confirm(chain, shop, calls) };
+  const count = (reason) => shop.metric(`withheld_total{reason="${reason}"}`);
+  return {
+    ...shop,
+    confirm: (calls) => confirm(chain, shop, calls),
+    withheld: async () => Object.fromEntries(await Promise.all(PUSHBACK.map(async (reason) => [reason, await count(reason)]))),
+  };
 };
 const SELLERS = {
   official: (t, chain) => startOfficial(t, chain, "exact"),
@@ -36,15 +43,17 @@ async function measure(t, name, { blockSecs, gasLimit = ROOMY, ...plan }) {
   const cpuBefore = pids.map(cpuMs);
   const run = await drive({ url: seller.sold, payments, secs: SECS, calls: CALLS, ...plan });
   const ended = performance.now();
+  // A peer that refused calls would look slower than it is.
+  assert.deepEqual(run.statuses, { 200: run.sent });
   await untilPaid(chain, seller.seller, run.served);
   const paidSecs = run.secs + (performance.now() - ended) / 1000;
   const [sellerMicros, nodeMicros] = pids.map(
     (pid, index) => ((cpuMs(pid) - cpuBefore[index]) / run.served) * 1000,
   );
   await seller.confirm?.(run.served);
-  const { statuses, perSecond, medianMs, p99Ms } = run;
-  const paidPerSecond = run.served / paidSecs;
-  return { statuses, perSecond, paidPerSecond, medianMs, p99Ms, sellerMicros, nodeMicros };
+  const { served, perSecond, medianMs, p99Ms } = run;
+  const [paidPerSecond, withheld] = [served / paidSecs, await seller.withheld?.()];
+  return { served, withheld, perSecond, paidPerSecond, medianMs, p99Ms, sellerMicros, nodeMicros };
 }
 
 for (const [blocks, blockSecs] of Object.entries({ "2s": 2, instant: 0 })) {
@@ -59,5 +68,5 @@ test("buyers who outrun the chain for 100 s are slowed, and all that is served i
   const plan = { blockSecs: 2, gasLimit: 30_000_000, secs: 100, calls: 200_000 };
   const figures = await measure(t, "optimistic", plan);
   record(t, "exact-overload", figures);
-  assert.ok(figures.statuses[200] < plan.calls, "nothing pushed back");
+  assert.ok(Object.values(figures.withheld).some(Boolean), "nothing pushed back");
 });

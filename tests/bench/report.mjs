@@ -26,11 +26,13 @@ for (const blocks of ["2s", "instant"]) {
   row(`exact, ${blocks} blocks: calls a second`, optimistic.perSecond, peer, target);
   row("  until the last is paid", optimistic.paidPerSecond, peer);
   row("  confirmed delivery", confirmed.perSecond, peer);
+  if (blocks === "2s") row("  for 100 s, in blocks of 30 million gas", rate("exact-overload"), peer);
 }
 
-const { perSecond, cpuMicros, floor } = recorded("vouchers");
+const { perSecond, cpuMicros, settling, floor } = recorded("vouchers");
 row("batch-settlement: calls a second", perSecond, rate("vouchers-official"), { least: 10 });
 row("CPU a voucher call, and a recovery: µs", cpuMicros, floor.recoveryMs * 1000, { most: 6 });
+row("  with its settling and its receipt", cpuMicros + settling.cpuMicros, floor.recoveryMs * 1000);
 
 for (const name of ["vouchers", "exact"]) {
   const { addedMs, floor } = recorded(`latency-${name}`);
@@ -52,7 +54,8 @@ row("SDK for libp2p, and its budget: KB", libp2p / 1000, 550, { most: 1 });
 
 const large = recorded("scale-large");
 row("Ten times the scale: calls a second", large.perSecond, rate("scale-small"), { least: 0.8 });
-row("  memory, and its budget: MB", large.megabytes, 200, { most: 1 });
+const megabytes = Math.max(large.megabytes, large.settling.megabytes);
+row("  memory, and its budget: MB", megabytes, 200, { most: 1 });
 row("PostgreSQL, two gateways and one: calls a second", rate("postgres-2"), rate("postgres-1"));
 
 rows.unshift(["", "Farthing", "Beside", "Ratio", "Target", ""]);
@@ -65,6 +68,7 @@ const bars = {
     "Official express and facilitator": rate("exact-official-2s"),
     "x402-rs": rate("exact-x402-rs-2s"),
     "Farthing, confirmed delivery": rate("exact-confirmed-2s"),
+    "Farthing, outrunning the chain": rate("exact-overload"),
     "Farthing, until the last is paid": recorded("exact-optimistic-2s").paidPerSecond,
     Farthing: rate("exact-optimistic-2s"),
   },

@@ -5,7 +5,7 @@ import { setTimeout as sleep } from "node:timers/promises";
 import { PROBE } from "../../support/gateway.mjs";
 import { openRailShop } from "../../support/rails.mjs";
 import { PRICE } from "../../support/shop.mjs";
-import { cpuMs } from "./load.mjs";
+import { cpuMs, peakMegabytes } from "./load.mjs";
 
 const PATIENCE_MS = 30 * 60_000;
 
@@ -91,6 +91,7 @@ export async function confirmVouchers(chain, shop, calls) {
   await untilAttested(shop);
   const perSecond = (calls / (performance.now() - started)) * 1000;
   const cpuMicros = (cpuMs(shop.process.pid) / calls) * 1000;
+  const megabytes = peakMegabytes(shop.process.pid);
   await assertReconciled(shop, calls);
-  return { perSecond, cpuMicros };
+  return { perSecond, cpuMicros, megabytes };
 }

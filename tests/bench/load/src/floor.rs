@@ -1,4 +1,4 @@
-//! What no paid call can avoid: one recovery by libsecp256k1, and an fsync.
+//! What no paid call can avoid: one recovery by libsecp256k1, and a sync of the kind that SQLite makes.
 
 use std::{
     hint::black_box,
@@ -32,7 +32,7 @@ pub fn measure(folder: &Path) -> Result<Value> {
     let mut syncs = Vec::new();
     for _ in 0..SAMPLES {
         file.write_all(&[1; 4096])?;
-        syncs.push(time(|| Ok(file.sync_all()?))?);
+        syncs.push(time(|| Ok(file.sync_data()?))?);
     }
 
     recoveries.sort();
