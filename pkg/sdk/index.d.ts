@@ -10,4 +10,4 @@ export type { PayingResponse, PaymentStatus, Promises, Rail, Receipt } from "./r
 export { MAX_REQUEST_BODY_BYTES } from "./request.js";
 export type { RpcProvider } from "./rpc.js";
 export type { Hex, Signer, TypedData } from "./signer.js";
-export { type VerifiedReceipt, type VerifyReceiptOptions, verifyReceipt, } from "./verify-receipt.js";
+export { initReceipts, type VerifiedReceipt, type VerifyReceiptOptions, verifyReceipt, } from "./verify-receipt.js";

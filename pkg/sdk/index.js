@@ -5,4 +5,4 @@ export { init } from "./load.js";
 export { recoverMessageSigner, signMessage } from "./message.js";
 export { createPayingFetch } from "./paying-fetch.js";
 export { MAX_REQUEST_BODY_BYTES } from "./request.js";
-export { verifyReceipt, } from "./verify-receipt.js";
+export { initReceipts, verifyReceipt, } from "./verify-receipt.js";

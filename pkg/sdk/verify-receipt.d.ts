@@ -1,6 +1,8 @@
 import type { Send } from "./options.js";
 import { type Rpc } from "./rpc.js";
 import type { Hex } from "./signer.js";
+/** Loads `receipts_bg.wasm`. Call it first to load that from elsewhere, or ahead of time. */
+export declare const initReceipts: (source?: import("./load.js").WasmSource) => Promise<void>;
 export interface VerifyReceiptOptions {
     /** The addresses whose receipts you trust. An empty list trusts nobody. */
     signers?: readonly string[] | undefined;

@@ -1,10 +1,15 @@
 // Checks the receipt of a settled payment. The core judges; this file gathers the evidence.
 import { publishedKeys } from "./attestation-keys.js";
 import { callCore, FarthingError } from "./error.js";
-import { init } from "./load.js";
+import { loadOnce, readable } from "./load.js";
 import { askAbout } from "./rpc.js";
 import { checkShapes, FUNCTION, isHttpUrl, isString, RPC } from "./shape.js";
-import { Attestation } from "./wasm/core.js";
+import instantiate, { Attestation } from "./wasm/receipts.js";
+/** Loads `receipts_bg.wasm`. Call it first to load that from elsewhere, or ahead of time. */
+export const initReceipts = /* @__PURE__ */ loadOnce("receipts_bg.wasm", "initReceipts", async (source) => instantiate({
+    // Bundlers recognize this exact expression and ship the file.
+    module_or_path: await readable(source ?? new URL("./wasm/receipts_bg.wasm", import.meta.url)),
+}));
 const SHAPES = {
     signers: ["an array of addresses", (list) => Array.isArray(list) && [...list].every(isString)],
     gateway: ["a URL that starts with http:// or https://", isHttpUrl],
@@ -25,7 +30,7 @@ export async function verifyReceipt(receipt, options = {}) {
     checkShapes(options, SHAPES, "{ gateway, rpc }");
     const { signers, gateway, rpc, fetch: send = fetch, signal = null } = options;
     const json = toJson(receipt);
-    await init();
+    await initReceipts();
     signal?.throwIfAborted();
     let trusted = signers && [...signers];
     if (gateway)

@@ -27,18 +27,36 @@ impl<'m, 'a> Fields<'m, 'a> {
     }
 
     pub fn get<T: Field>(&self, name: &str) -> Result<T, String> {
+        self.find(name).and_then(T::read).map_err(|why| blame(name, why))
+    }
+
+    fn find(&self, name: &str) -> Result<&'m Value<'a>, String> {
         let mut found = self.0.iter().filter(|(key, _)| *key == name).map(|(_, value)| value);
         match (found.next(), found.next()) {
             // Readers disagree on which of the two counts.
             (_, Some(_)) => Err("appears twice".into()),
-            (value, None) => T::read(value.unwrap_or(&Value::Nil)),
+            (value, None) => Ok(value.unwrap_or(&Value::Nil)),
         }
-        .map_err(|why| format!("`{name}` {why}"))
     }
 }
 
+// These three are not generic, so that a browser's module holds one copy of each.
+
+fn blame(name: &str, why: String) -> String {
+    format!("`{name}` {why}")
+}
+
+fn mismatch(found: &Value<'_>, what: &str) -> String {
+    if let Value::Nil = found { "is missing".into() } else { format!("is not {what}") }
+}
+
+pub(super) fn map_of<'a>(mut entries: Vec<(&'a str, Value<'a>)>) -> Value<'a> {
+    entries.retain(|(_, value)| !matches!(value, Value::Nil));
+    Value::Map(entries)
+}
+
 fn expected<T>(found: &Value<'_>, what: &str) -> Result<T, String> {
-    Err(if let Value::Nil = found { "is missing".into() } else { format!("is not {what}") })
+    Err(mismatch(found, what))
 }
 
 /// Defines a struct that travels as a map. An `Option` is left out when it is `None`. A field
@@ -55,11 +73,7 @@ macro_rules! fields {
 
         impl super::field::Field for $name {
             fn write(&self) -> super::value::Value<'_> {
-                use super::value::Value;
-                let mut entries: alloc::vec::Vec<(&str, Value<'_>)> =
-                    alloc::vec![$((stringify!($field), self.$field.write())),*];
-                entries.retain(|(_, value)| !matches!(value, Value::Nil));
-                Value::Map(entries)
+                super::field::map_of(alloc::vec![$((stringify!($field), self.$field.write())),*])
             }
 
             fn read(value: &super::value::Value<'_>) -> Result<Self, alloc::string::String> {

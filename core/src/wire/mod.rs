@@ -24,7 +24,7 @@ mod payments;
 mod routing;
 mod value;
 
-use alloc::{format, vec, vec::Vec};
+use alloc::{format, string::String, vec, vec::Vec};
 
 pub use calls::{
     Accounts, Answer, Body, Call, Offer, Offers, OffersQuery, Outcomes, OutcomesQuery, Pending,
@@ -47,7 +47,7 @@ pub use routing::{
 };
 use value::Value;
 
-use crate::{Result, error};
+use crate::{Error, Result, error};
 
 /// The protocol that opens, pays and closes channels.
 pub const PAYMENTS_PROTOCOL: &str = "/agentic-payments/1.0.0";
@@ -57,6 +57,10 @@ pub const CALLS_PROTOCOL: &str = "/farthing/calls/1.0.0";
 pub const MAX_PAYLOAD_BYTES: usize = 1 << 20;
 
 const FAULT: u64 = 15;
+
+fn within(message: &str, why: String) -> Error {
+    error!(MalformedMessage, "in {message}, {why}")
+}
 
 macro_rules! messages {
     ($($kind:ident = $id:literal $name:literal,)+) => {
@@ -86,9 +90,7 @@ macro_rules! messages {
 
             fn from_parts(id: u64, envelope: &Fields<'_, '_>) -> Result<Self> {
                 match id {
-                    $($id => envelope.get("data").map(Self::$kind).map_err(|why| {
-                        error!(MalformedMessage, "in {}, {why}", $name)
-                    }),)+
+                    $($id => envelope.get("data").map(Self::$kind).map_err(|why| within($name, why)),)+
                     _ => Err(error!(UnsupportedMessage, "no message has the type {id}")),
                 }
             }

@@ -2,28 +2,6 @@
 /* eslint-disable */
 
 /**
- * An attestation whose signature has been checked.
- */
-export class Attestation {
-    free(): void;
-    [Symbol.dispose](): void;
-    /**
-     * Checks it against the JSON of `{chainId, head, receipt}`: a node's raw results for
-     * `eth_chainId`, `eth_blockNumber` and `eth_getTransactionReceipt`. Returns its confirmations.
-     */
-    checkChain(results: string): number;
-    /**
-     * The signed fields.
-     */
-    fields(): any;
-    /**
-     * Reads a receipt's JSON, or a payment status that holds one, and checks it offline. With
-     * `trusted`, its signer must be one of those addresses.
-     */
-    constructor(json: string, trusted?: string[] | null);
-}
-
-/**
  * A private key. Nothing reads it back out.
  */
 export class Key {
@@ -58,10 +36,9 @@ export class Payer {
      */
     constructor(address: string, max_per_call: string, max_total?: string | null, networks?: any[] | null);
     /**
-     * Chooses an offer from a 402. `circumstances` is `{requestedOrigin, origin, nowSecs}`, and
-     * `entropy` is 32 random bytes.
+     * Chooses an offer from a 402. `entropy` is 32 random bytes.
      */
-    prepare(headers: Headers, body: Uint8Array, circumstances: any, entropy: Uint8Array): UnsignedPayment;
+    prepare(headers: Headers, body: Uint8Array, circumstances: { requestedOrigin: string; origin: string; nowSecs: number }, entropy: Uint8Array): UnsignedPayment;
     /**
      * The sum signed for so far, such as `0.003 USDC`.
      */
@@ -161,13 +138,9 @@ export type InitInput = RequestInfo | URL | Response | BufferSource | WebAssembl
 
 export interface InitOutput {
     readonly memory: WebAssembly.Memory;
-    readonly __wbg_attestation_free: (a: number, b: number) => void;
     readonly __wbg_key_free: (a: number, b: number) => void;
     readonly __wbg_payer_free: (a: number, b: number) => void;
     readonly __wbg_unsignedpayment_free: (a: number, b: number) => void;
-    readonly attestation_checkChain: (a: number, b: number, c: number) => [number, number, number];
-    readonly attestation_fields: (a: number) => any;
-    readonly attestation_new: (a: number, b: number, c: number, d: number) => [number, number, number];
     readonly key_address: (a: number) => [number, number];
     readonly key_new: (a: number, b: number) => [number, number, number];
     readonly key_signMessage: (a: number, b: number, c: number) => [number, number];
@@ -179,6 +152,8 @@ export interface InitOutput {
     readonly unsignedpayment_sign: (a: number, b: number) => [number, number, number];
     readonly unsignedpayment_typedData: (a: number) => any;
     readonly unsignedpayment_withSignature: (a: number, b: number, c: number) => [number, number, number];
+    readonly _critical_section_1_0_acquire: () => number;
+    readonly _critical_section_1_0_release: (a: number) => void;
     readonly __wbg_payment_free: (a: number, b: number) => void;
     readonly paymentHeaders: () => [number, number];
     readonly payment_aborted: (a: number) => any;
@@ -195,10 +170,11 @@ export interface InitOutput {
     readonly refusalBodyBytes: () => number;
     readonly __wbindgen_malloc: (a: number, b: number) => number;
     readonly __wbindgen_realloc: (a: number, b: number, c: number, d: number) => number;
-    readonly __wbindgen_externrefs: WebAssembly.Table;
-    readonly __externref_table_dealloc: (a: number) => void;
+    readonly __wbindgen_exn_store: (a: number) => void;
     readonly __externref_table_alloc: () => number;
+    readonly __wbindgen_externrefs: WebAssembly.Table;
     readonly __wbindgen_free: (a: number, b: number, c: number) => void;
+    readonly __externref_table_dealloc: (a: number) => void;
     readonly __externref_drop_slice: (a: number, b: number) => void;
     readonly __wbindgen_start: () => void;
 }

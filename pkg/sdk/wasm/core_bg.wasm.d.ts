@@ -1,13 +1,9 @@
 /* tslint:disable */
 /* eslint-disable */
 export const memory: WebAssembly.Memory;
-export const __wbg_attestation_free: (a: number, b: number) => void;
 export const __wbg_key_free: (a: number, b: number) => void;
 export const __wbg_payer_free: (a: number, b: number) => void;
 export const __wbg_unsignedpayment_free: (a: number, b: number) => void;
-export const attestation_checkChain: (a: number, b: number, c: number) => [number, number, number];
-export const attestation_fields: (a: number) => any;
-export const attestation_new: (a: number, b: number, c: number, d: number) => [number, number, number];
 export const key_address: (a: number) => [number, number];
 export const key_new: (a: number, b: number) => [number, number, number];
 export const key_signMessage: (a: number, b: number, c: number) => [number, number];
@@ -19,6 +15,8 @@ export const recoverMessageSigner: (a: number, b: number, c: number, d: number) 
 export const unsignedpayment_sign: (a: number, b: number) => [number, number, number];
 export const unsignedpayment_typedData: (a: number) => any;
 export const unsignedpayment_withSignature: (a: number, b: number, c: number) => [number, number, number];
+export const _critical_section_1_0_acquire: () => number;
+export const _critical_section_1_0_release: (a: number) => void;
 export const __wbg_payment_free: (a: number, b: number) => void;
 export const paymentHeaders: () => [number, number];
 export const payment_aborted: (a: number) => any;
@@ -35,9 +33,10 @@ export const payment_refusal: (a: number, b: number, c: any, d: number, e: numbe
 export const refusalBodyBytes: () => number;
 export const __wbindgen_malloc: (a: number, b: number) => number;
 export const __wbindgen_realloc: (a: number, b: number, c: number, d: number) => number;
-export const __wbindgen_externrefs: WebAssembly.Table;
-export const __externref_table_dealloc: (a: number) => void;
+export const __wbindgen_exn_store: (a: number) => void;
 export const __externref_table_alloc: () => number;
+export const __wbindgen_externrefs: WebAssembly.Table;
 export const __wbindgen_free: (a: number, b: number, c: number) => void;
+export const __externref_table_dealloc: (a: number) => void;
 export const __externref_drop_slice: (a: number, b: number) => void;
 export const __wbindgen_start: () => void;

@@ -130,10 +130,10 @@ export interface InitOutput {
     readonly overhear: (a: number, b: number, c: any, d: any) => any;
     readonly rest_chunk: (a: number, b: any) => any;
     readonly wasm_bindgen__closure__destroy__h4f6e85833dac41dd: (a: number, b: number) => void;
-    readonly wasm_bindgen__closure__destroy__h38c76d4bf3d6cd4f: (a: number, b: number) => void;
+    readonly wasm_bindgen__closure__destroy__h3cdba10663d61838: (a: number, b: number) => void;
     readonly wasm_bindgen__convert__closures_____invoke__h616ba1144ae4c373: (a: number, b: number, c: any, d: any) => void;
-    readonly wasm_bindgen__convert__closures_____invoke__h30ae9f9cb1c8a223: (a: number, b: number, c: any) => void;
-    readonly wasm_bindgen__convert__closures_____invoke__h00835fa7b2daea57: (a: number, b: number) => [number, number];
+    readonly wasm_bindgen__convert__closures_____invoke__h0753f2d2fb68f673: (a: number, b: number, c: any) => void;
+    readonly wasm_bindgen__convert__closures_____invoke__h0bf5fd8ac8dde1f3: (a: number, b: number) => [number, number];
     readonly wasm_bindgen__convert__closures_____invoke__hb6de9782f9d5c5e6: (a: number, b: number) => void;
     readonly __wbindgen_malloc: (a: number, b: number) => number;
     readonly __wbindgen_realloc: (a: number, b: number, c: number, d: number) => number;
