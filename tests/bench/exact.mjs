@@ -21,7 +21,10 @@ const ours = (delivery) => async (t, chain) => {
   return {
     ...shop,
     confirm: (calls) => confirm(chain, shop, calls),
-    withheld: async () => Object.fromEntries(await Promise.all(PUSHBACK.map(async (reason) => [reason, await count(reason)]))),
+    withheld: async () =>
+      Object.fromEntries(
+        await Promise.all(PUSHBACK.map(async (reason) => [reason, await count(reason)])),
+      ),
   };
 };
 const SELLERS = {

@@ -26,7 +26,8 @@ for (const blocks of ["2s", "instant"]) {
   row(`exact, ${blocks} blocks: calls a second`, optimistic.perSecond, peer, target);
   row("  until the last is paid", optimistic.paidPerSecond, peer);
   row("  confirmed delivery", confirmed.perSecond, peer);
-  if (blocks === "2s") row("  for 100 s, in blocks of 30 million gas", rate("exact-overload"), peer);
+  if (blocks === "2s")
+    row("  for 100 s, in blocks of 30 million gas", rate("exact-overload"), peer);
 }
 
 const { perSecond, cpuMicros, settling, floor } = recorded("vouchers");

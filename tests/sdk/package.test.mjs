@@ -17,7 +17,7 @@ const evaluate = (script) => run(process.execPath, ["--input-type=module", "--ev
 test("has no dependencies and stays within its size budgets", async () => {
   const manifest = JSON.parse(read(installed, "package.json"));
   assert.deepEqual({ ...manifest.dependencies, ...manifest.peerDependencies }, {});
-  const budgets = { http: 120, libp2p: 585, receipts: 100, market: 210, rails: 305, wallets: 4 };
+  const budgets = { http: 120, libp2p: 550, receipts: 100, market: 210, rails: 305, wallets: 4 };
   const sizes = await sdkBytes(project, join(installed, "pkg/sdk"));
   for (const [part, bytes] of Object.entries(sizes)) {
     assert.ok(bytes <= budgets[part] * 1000, `${part} has ${bytes} bytes gzipped`);
