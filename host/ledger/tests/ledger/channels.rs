@@ -23,6 +23,7 @@ on_both!(
     stops_taking_payments_when_nobody_watches,
     an_outcome_is_final_only_when_it_cannot_change,
     a_collection_settles_what_was_charged_before_it,
+    a_collection_clears_the_record_of_a_failed_one,
     no_close_is_queued_while_a_call_runs,
     what_the_chain_did_not_award_becomes_a_debt,
     one_of_two_writers_of_a_tab_loses,
@@ -194,6 +195,16 @@ async fn a_collection_settles_what_was_charged_before_it(books: Books) {
     let Channel { inflow, collected, settled, owed_since_ms, .. } = books.standing().await;
     assert_eq!([inflow.charged, collected, settled], [30, 20, 20].map(Amount::from));
     assert!(owed_since_ms.is_some());
+}
+
+async fn a_collection_clears_the_record_of_a_failed_one(books: Books) {
+    books.fund().await;
+    books.serve_call().await;
+    books.postpone_collection(id(), "no gas".into(), NOW).await.unwrap();
+    assert!(books.standing().await.next_try_ms > NOW);
+    books.begin_collections(vec![(id(), claim(10, false))], NOW).await.unwrap();
+    books.mine_collection().await;
+    assert_eq!(books.standing().await.next_try_ms, 0);
 }
 
 async fn no_close_is_queued_while_a_call_runs(books: Books) {
