@@ -3,6 +3,7 @@
 use alloc::{
     format,
     string::{String, ToString},
+    vec::Vec,
 };
 use core::{fmt, str::FromStr};
 
@@ -77,8 +78,13 @@ impl AnyAddress {
     }
 }
 
+/// An address as TRON stores it.
+pub fn tron_bytes(address: Address) -> Vec<u8> {
+    [&[TRON_PREFIX], address.as_slice()].concat()
+}
+
 fn tron(address: Address) -> String {
-    let payload = [&[TRON_PREFIX], address.as_slice()].concat();
+    let payload = tron_bytes(address);
     let checksum = Sha256::digest(Sha256::digest(&payload));
     bs58::encode([&payload, &checksum[..4]].concat()).into_string()
 }
@@ -95,6 +101,9 @@ impl FromStr for AnyAddress {
 
     fn from_str(text: &str) -> Result<Self> {
         let text = text.trim();
+        if text.is_empty() {
+            return Err(error!(InvalidAddress, "the address is empty; copy one from the wallet"));
+        }
         let Some(family) = family_by_shape(text) else { return parse_address(text).map(Self::Hex) };
         let first_twenty = |bytes: &[u8]| bytes.get(..20).map(Address::from_slice);
         // Each is written again and compared, which checks its prefix, its length and its checksum.

@@ -6,6 +6,23 @@ use alloy_primitives::{Address, address};
 
 use crate::{Network, Token, algorand};
 
+const fn preset(
+    name: &'static str,
+    chain_id: u64,
+    (symbol, decimals, address): (&'static str, u8, Address),
+    (domain_name, version): (&'static str, &'static str),
+    confirmations: u64,
+) -> Network {
+    let token = Token {
+        address,
+        symbol: Cow::Borrowed(symbol),
+        decimals,
+        name: Cow::Borrowed(domain_name),
+        version: Cow::Borrowed(version),
+    };
+    Network { name: Cow::Borrowed(name), chain_id, token, confirmations }
+}
+
 const fn with_usdc(
     name: &'static str,
     chain_id: u64,
@@ -13,30 +30,17 @@ const fn with_usdc(
     domain_name: &'static str,
     confirmations: u64,
 ) -> Network {
-    let token = Token {
-        address,
-        symbol: Cow::Borrowed("USDC"),
-        decimals: 6,
-        name: Cow::Borrowed(domain_name),
-        version: Cow::Borrowed("2"),
-    };
-    Network { name: Cow::Borrowed(name), chain_id, token, confirmations }
+    preset(name, chain_id, ("USDC", 6, address), (domain_name, "2"), confirmations)
 }
 
+/// Its token has no EIP-712 domain.
 const fn with_token(
     name: &'static str,
     chain_id: u64,
-    (symbol, decimals, address): (&'static str, u8, Address),
+    token: (&'static str, u8, Address),
     confirmations: u64,
 ) -> Network {
-    let token = Token {
-        address,
-        symbol: Cow::Borrowed(symbol),
-        decimals,
-        name: Cow::Borrowed(""),
-        version: Cow::Borrowed(""),
-    };
-    Network { name: Cow::Borrowed(name), chain_id, token, confirmations }
+    preset(name, chain_id, token, ("", ""), confirmations)
 }
 
 const USDFC: Address = address!("0x80B98d3aa09ffff255c3ba4A241111Ff1262F045");

@@ -57,6 +57,7 @@ const stalled = user.start(
 const READ = {
   "base64 data": `data:application/json;base64,${Buffer.from(FILE).toString("base64")}`,
   "percent-encoded data": `data:application/json,${encodeURIComponent(FILE)}`,
+  "UTF-16 data": `data:;base64,${Buffer.from(`\ufeff${FILE}`, "utf16le").toString("base64")}`,
   "bare data": `data:,${FILE}`,
   HTTPS: secure.url,
   "HTTP from a private address": plain.url,

@@ -5,6 +5,7 @@ import { test } from "node:test";
 import { assertHas, FORECAST, FUNDS } from "../support/channel-cli.mjs";
 import { startChannelChain } from "../support/channels.mjs";
 import { run, scratchFile } from "../support/cli.mjs";
+import { down, startFlakyNode } from "../support/flaky-node.mjs";
 import { startKubo } from "../support/kubo.mjs";
 import { openPeer } from "../support/network.mjs";
 import { until } from "../support/until.mjs";
@@ -195,4 +196,14 @@ test("an open stream ends cleanly when the process stops", async () => {
   const { ended } = await follow(own);
   assert.equal(await own.process.stop(), 0);
   await ended;
+});
+
+test("pays over an open channel while its node of the chain is down", async (t) => {
+  const node = await startFlakyNode(chain);
+  const admin = { listen: "127.0.0.1:0", spend: true };
+  const payer = await openPeer(t, chain, { admin, network: { rpc: [node.url] } });
+  const channel = await payer.link(far);
+  node.fault = down;
+  const paid = await payer.ask(`/outgoing/${channel}/pay`, "POST", { amount: "0.0002 USDC" });
+  assert.equal(paid.amount, "200");
 });

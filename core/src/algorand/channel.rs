@@ -8,7 +8,7 @@ use sha2::{Digest, Sha256};
 
 use super::{Account, chain_id, numbered};
 use crate::{
-    Result,
+    Amount, Code, Error, Result,
     channel::{ChannelConfig, Voucher, contract::State},
     error,
 };
@@ -113,8 +113,19 @@ impl From<Terms> for ChannelConfig {
 
 /// What a voucher's signer signs.
 pub fn voucher_message(voucher: &Voucher) -> Result<Vec<u8>> {
-    let too_large = |_| error!(InvalidVoucher, "an amount on Algorand is below 2^64");
-    let amount = voucher.amount.units().try_into().map_err(too_large)?;
-    let numbers = [voucher.nonce, amount, voucher.timestamp].map(u64::to_be_bytes);
-    Ok([b"farthing-voucher-v1", voucher.channel_id.as_slice(), numbers.as_flattened()].concat())
+    let numbers = voucher_numbers(voucher)?;
+    Ok([b"farthing-voucher-v1", voucher.channel_id.as_slice(), numbers.as_slice()].concat())
+}
+
+/// A voucher's nonce, amount and time, as the application reads them.
+pub fn voucher_numbers(voucher: &Voucher) -> Result<Vec<u8>> {
+    let amount =
+        units(voucher.amount).map_err(|why| Error { code: Code::InvalidVoucher, ..why })?;
+    Ok([voucher.nonce, amount, voucher.timestamp].map(u64::to_be_bytes).concat())
+}
+
+/// An amount as the chain counts it.
+pub fn units(amount: Amount) -> Result<u64> {
+    let too_large = |_| error!(InvalidAmount, "an amount on Algorand is below 2^64");
+    amount.units().try_into().map_err(too_large)
 }

@@ -8,7 +8,7 @@ mod channel;
 
 pub use account::{Account, Key};
 use alloy_primitives::{Address, B256, b256};
-pub use channel::{Terms, voucher_message};
+pub use channel::{Terms, units, voucher_message, voucher_numbers};
 
 /// The chain id that stands for MainNet, as in Algorand's wallets.
 pub const MAINNET: u64 = 416_001;

@@ -5,7 +5,9 @@ use alloy_sol_types::SolEvent;
 
 use crate::{Amount, PaymentId, evm::Log};
 
-mod abi {
+/// The token's events.
+#[allow(missing_docs, reason = "generated")]
+pub mod abi {
     alloy_sol_types::sol! {
         event Transfer(address indexed from, address indexed to, uint256 value);
         event AuthorizationUsed(address indexed authorizer, bytes32 indexed nonce);

@@ -7,7 +7,7 @@ mod payload;
 use alloc::string::ToString;
 
 pub use authorization::{TransferWithAuthorization, Window};
-pub use events::Transfer;
+pub use events::{Transfer, abi::Transfer as TransferEvent};
 pub use payload::Payload;
 use serde_json::json;
 

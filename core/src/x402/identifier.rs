@@ -35,10 +35,9 @@ pub fn read(extensions: &Value) -> Result<Option<&str>> {
 
 /// Checks an identifier's form.
 pub fn check(id: &str) -> Result<&str> {
-    let is_allowed = |byte: u8| byte.is_ascii_alphanumeric() || matches!(byte, b'_' | b'-');
-    Some(id).filter(|id| (16..=128).contains(&id.len()) && id.bytes().all(is_allowed)).ok_or_else(
-        || error!(MalformedPayment, "a {NAME} is 16 to 128 letters, digits, `_` and `-`"),
-    )
+    Some(id).filter(|id| crate::is_plain_name(id, 16..=128)).ok_or_else(|| {
+        error!(MalformedPayment, "a {NAME} is 16 to 128 letters, digits, `_` and `-`")
+    })
 }
 
 /// The identifier that follows from a payment's secret randomness.

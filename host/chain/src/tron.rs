@@ -1,7 +1,7 @@
 //! TRON's transactions: their protobuf, their price and their id.
 
 use alloy_primitives::{Address, B256, Bytes, U64, keccak256};
-use farthing_core::{Signature, transaction::with_margin};
+use farthing_core::{Signature, transaction::with_margin, tron_bytes};
 use prost::Message;
 use serde::Deserialize;
 use serde_json::json;
@@ -86,11 +86,6 @@ struct NewContract {
     origin_energy_limit: u64,
 }
 
-/// An address as TRON stores it.
-pub(crate) fn prefixed(address: Address) -> Vec<u8> {
-    [&[0x41], address.as_slice()].concat()
-}
-
 /// A call, or the creation of a contract.
 #[derive(Clone, Debug)]
 pub struct Transaction {
@@ -162,7 +157,7 @@ impl Transaction {
 
     /// The address of the contract that it creates.
     pub fn created(&self) -> Address {
-        Address::from_word(keccak256([self.id().as_slice(), &prefixed(self.from)].concat()))
+        Address::from_word(keccak256([self.id().as_slice(), &tron_bytes(self.from)].concat()))
     }
 
     /// Its encoding, ready to broadcast.
@@ -173,9 +168,11 @@ impl Transaction {
     }
 
     fn raw(&self) -> Vec<u8> {
-        let (owner, data) = (prefixed(self.from), self.data.to_vec());
+        let (owner, data) = (tron_bytes(self.from), self.data.to_vec());
         let ((kind, name), value) = match self.to {
-            Some(to) => (TRIGGER, Trigger { owner, contract: prefixed(to), data }.encode_to_vec()),
+            Some(to) => {
+                (TRIGGER, Trigger { owner, contract: tron_bytes(to), data }.encode_to_vec())
+            }
             None => {
                 // Callers pay for all of their energy, so the creator's limit is never drawn on.
                 let contract = NewContract {
@@ -231,6 +228,6 @@ mod tests {
             assert_eq!(ours.id()[..], bytes(&theirs["txID"])[..]);
             assert_eq!(ours.signed(key.sign(&ours.id())), bytes(&theirs["signed_hex"]));
         }
-        assert_eq!(prefixed(creation.created()), bytes(&create["created_address_hex"]).to_vec());
+        assert_eq!(tron_bytes(creation.created()), bytes(&create["created_address_hex"]).to_vec());
     }
 }

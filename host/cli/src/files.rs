@@ -6,8 +6,8 @@ use std::{
     path::Path,
 };
 
-use anyhow::{Context, Result, anyhow, bail, ensure};
-use farthing_core::without_keys;
+use anyhow::{Context, Result, ensure};
+use farthing_core::{decode_text, without_keys};
 use zeroize::Zeroizing;
 
 /// The largest configuration, key or certificate file.
@@ -41,10 +41,8 @@ pub fn read_text(path: &Path) -> Result<Zeroizing<String>> {
 pub fn read_text_up_to(path: &Path, max_bytes: u64) -> Result<Zeroizing<String>> {
     let bytes = Zeroizing::new(read_bytes(path, max_bytes)?);
     let text =
-        Zeroizing::new(decode(&bytes).with_context(|| format!("cannot read {}", name(path)))?);
-    Ok(Zeroizing::new(
-        text.trim_start_matches('\u{feff}').replace("\r\n", "\n").replace('\r', "\n"),
-    ))
+        Zeroizing::new(decode_text(&bytes).with_context(|| format!("cannot read {}", name(path)))?);
+    Ok(Zeroizing::new(text.replace("\r\n", "\n").replace('\r', "\n")))
 }
 
 /// Reads a password or a token: the file's first line. Spaces are part of it.
@@ -55,24 +53,6 @@ pub fn read_line(path: &Path) -> Result<Zeroizing<String>> {
 /// A path for a message. A key given where its file's name belongs must not reach a log.
 pub fn name(path: &Path) -> String {
     if path == "-" { "standard input".into() } else { without_keys(&path.display().to_string()) }
-}
-
-fn decode(bytes: &[u8]) -> Result<String> {
-    let utf16 = |unit: fn([u8; 2]) -> u16| {
-        let (pairs, odd) = bytes.as_chunks();
-        let text = String::from_utf16(&pairs.iter().copied().map(unit).collect::<Vec<_>>());
-        text.ok().filter(|_| odd.is_empty()).context("it is not valid UTF-16; save it as UTF-8")
-    };
-    match bytes {
-        [0xff, 0xfe, 0, 0, ..] | [0, 0, ..] => bail!("it is UTF-32 or not text; save it as UTF-8"),
-        // Every format that we read starts with ASCII, so a zero byte shows UTF-16 with no mark.
-        [0xff, 0xfe, ..] | [_, 0, ..] => utf16(u16::from_le_bytes),
-        [0xfe, 0xff, ..] | [0, _, ..] => utf16(u16::from_be_bytes),
-        _ => std::str::from_utf8(bytes).map(String::from).map_err(|why| {
-            let line = bytes[..why.valid_up_to()].split(|byte| *byte == b'\n').count();
-            anyhow!("line {line} is not UTF-8; save the file as UTF-8")
-        }),
-    }
 }
 
 /// Creates a file that only its owner can read, whole or not at all. Returns false, and leaves it

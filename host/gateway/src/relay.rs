@@ -141,7 +141,7 @@ fn refused(why: farthing_core::Error) -> Refusal {
             )
             .into()
         }
-        TransactionFailed if !why.message.ends_with("nothing was sent") => {
+        TransactionFailed if !farthing_market::is_refusal(&why) => {
             tracing::error!("an order may not have been relayed: {why}");
             error!(
                 ChainUnavailable,

@@ -10,36 +10,31 @@ use std::{
 
 use alloy_primitives::U64;
 use alloy_sol_types::SolEvent;
-use farthing_chain::{RpcError, Tag};
+use farthing_chain::RpcError;
 use farthing_core::{
     B256, Family, Result, U256,
     evm::{Log, quantity},
     market::{
         Market,
-        contracts::{Identity, Marketplace as Catalogue, PurchaseLog},
+        contracts::{Identity, Marketplace as Catalogue},
     },
 };
 use farthing_ledger::{
-    market::{Agenda, Findings, Follow, Listing, Progress},
+    market::{Follow, Progress},
     now_ms,
 };
-use futures_util::{StreamExt, TryStreamExt, stream};
 use serde::Deserialize;
 use serde_json::json;
 
-use crate::{Marketplace, reading::described, unavailable, unreadable};
+use crate::{Marketplace, findings::PURCHASES_PAGE, unavailable, unreadable};
 
 /// A reorganisation past this many looks has everything read again.
 const CHECKPOINTS: usize = 64;
 /// So has a gap that would take more queries for events than this.
 const MAX_QUERIES: u64 = 200;
 const MAX_BLOCKS: u64 = 10_000;
-/// A page of the largest listings takes about 12 million gas to read.
-const LISTINGS_PAGE: u32 = 100;
-const PURCHASES_PAGE: u64 = 500;
 /// How many stale rows of each kind one step reads.
 const BATCH: u32 = 100;
-const AT_ONCE: usize = 4;
 /// A node may leave an event out, so once in this many blocks some rows are read again unasked.
 const ROUND_BLOCKS: u64 = 256;
 /// The pause before asking again for a head that is lower than the last.
@@ -166,7 +161,7 @@ impl Marketplace {
         }
         let agenda = ledger.index_agenda(self.key, BATCH).await.map_err(unavailable)?;
         let started = Instant::now();
-        let findings = self.read(market, head.number, agenda, memory).await?;
+        let findings = self.read(market, head.number, agenda, &mut memory.categories).await?;
         // A listing may bring an agent that has yet to be read.
         let is_complete = findings.listings.is_empty()
             && findings.agents.len() < BATCH as usize
@@ -274,73 +269,5 @@ impl Marketplace {
             }
         }
         Ok(Some(logs))
-    }
-
-    /// The next new listings and the stale ones, as pages with the first id of each.
-    async fn pages(
-        &self,
-        market: &Market,
-        at: Tag,
-        agenda: &Agenda,
-        size: u32,
-    ) -> std::result::Result<Vec<(u32, Catalogue::getListingsPageReturn)>, RpcError> {
-        let mut pages = vec![(agenda.listings + 1, size)];
-        for &id in &agenda.stale_listings {
-            match &mut pages[1..] {
-                [.., (first, count)] if id - *first < size => *count = id - *first + 1,
-                _ => pages.push((id, 1)),
-            }
-        }
-        let page = |(first, count): (u32, u32)| async move {
-            let (offset, limit) = (U256::from(first - 1), U256::from(count));
-            let call = Catalogue::getListingsPageCall { offset, limit };
-            Ok((first, self.chain.read(market.marketplace, call, at).await?))
-        };
-        stream::iter(pages).map(page).buffered(AT_ONCE).try_collect().await
-    }
-
-    async fn read(
-        &self,
-        market: &Market,
-        block: u64,
-        agenda: Agenda,
-        memory: &mut Memory,
-    ) -> Result<Findings> {
-        let at = Tag::Block(block);
-        let mut size = LISTINGS_PAGE;
-        let pages = loop {
-            match self.pages(market, at, &agenda, size).await {
-                // The node may allow a call less gas than a page takes.
-                Err(RpcError::Reverted(_)) if size > 1 => size /= 2,
-                pages => break pages.map_err(unreadable),
-            }
-        };
-        let (mut listings, mut listing_count) = (Vec::<Listing>::new(), 0);
-        for (first, page) in pages? {
-            listing_count = page.total.saturating_to();
-            for (id, listing) in (first..).zip(page.found) {
-                let hash = listing.categoryHash;
-                let category = match memory.categories.get(&hash) {
-                    Some(known) => known.clone(),
-                    None => self.category_name(hash, at).await?,
-                };
-                // The block may have been replaced by one that lacks it.
-                if !category.is_empty() {
-                    memory.categories.insert(hash, category.clone());
-                }
-                listings.push(described(id, listing, category));
-            }
-        }
-        let agents = stream::iter(agenda.stale_agents).map(|id| self.agent(id, at));
-        let agents = agents.buffered(AT_ONCE).try_collect().await?;
-        let call = PurchaseLog::getPurchasesPageCall {
-            offset: U256::from(agenda.purchases),
-            limit: U256::from(PURCHASES_PAGE),
-        };
-        let page = self.chain.read(market.purchase_log, call, at).await.map_err(unreadable)?;
-        let purchases = (agenda.purchases + 1..).zip(page.found);
-        let purchases =
-            purchases.map(|(id, found)| (id, found.listingId, found.buyerAgentId)).collect();
-        Ok(Findings { block, listing_count, listings, agents, purchases })
     }
 }

@@ -5,8 +5,10 @@
 mod account;
 mod bridge;
 mod buyer;
+mod deeds;
 mod deployment;
 pub mod erc8004;
+mod findings;
 mod holdings;
 mod indexer;
 mod metadata;
@@ -40,6 +42,7 @@ use farthing_ledger::{
 pub use holdings::Holding;
 pub use metadata::Sources;
 pub use reading::{AgentCard, Latest};
+pub use refusals::is_refusal;
 pub use registration::{Listed, inline_registration, registration};
 pub use results::{Filter, Hit};
 pub use seller::{Paid, Seller};

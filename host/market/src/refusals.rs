@@ -1,7 +1,7 @@
 //! The contracts' errors, in words.
 
 use alloy_primitives::{hex, keccak256};
-use farthing_core::{Error, Quoted, error};
+use farthing_core::{Code, Error, Quoted, error};
 
 const REASONS: &[(&str, &str)] = &[
     ("AgentIdOverflow(uint256)", "a listing's agent has an id below 2^32"),
@@ -56,6 +56,13 @@ const REASONS: &[(&str, &str)] = &[
     ("WrongClient(address)", "the feedbackAuth is for another wallet"),
 ];
 
+const UNSENT: &str = "nothing was sent";
+
+/// Whether a contract refused a call in a trial. The message of such an error names no node.
+pub fn is_refusal(error: &Error) -> bool {
+    error.code == Code::TransactionFailed && error.message.ends_with(UNSENT)
+}
+
 /// The error for a call that reverted. A node's words hold the selector, if anything.
 pub(crate) fn refusal(words: &str) -> Error {
     let position = |signature: &str| words.find(&hex::encode_prefixed(&keccak256(signature)[..4]));
@@ -63,13 +70,9 @@ pub(crate) fn refusal(words: &str) -> Error {
     match known {
         Some((_, (signature, reason))) => {
             let name = signature.split('(').next().unwrap_or_default();
-            error!(TransactionFailed, "{reason} ({name}); nothing was sent")
+            error!(TransactionFailed, "{reason} ({name}); {UNSENT}")
         }
-        None => error!(
-            TransactionFailed,
-            "the contract refuses it: {}; nothing was sent",
-            Quoted(words)
-        ),
+        None => error!(TransactionFailed, "the contract refuses it: {}; {UNSENT}", Quoted(words)),
     }
 }
 

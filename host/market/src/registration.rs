@@ -1,7 +1,7 @@
 //! An agent's registration file, as ERC-8004 has it: writing ours, and reading anyone's.
 
 use base64::{Engine, engine::general_purpose::STANDARD};
-use farthing_core::{Result, printable};
+use farthing_core::{Result, decode_text, printable};
 use farthing_ledger::market::{Profile, Service};
 use serde_json::{Value, json};
 
@@ -63,9 +63,9 @@ pub fn inline_registration(name: &str, description: &str, tags: &[String]) -> St
 
 /// Takes what it can use of a file, and cuts each part to its limit.
 pub(crate) fn read_profile(file: &[u8], agent: AgentName) -> std::result::Result<Profile, String> {
-    let file = file.strip_prefix("\u{feff}".as_bytes()).unwrap_or(file);
+    let file = decode_text(file).map_err(|why| why.to_string())?;
     let json: Value =
-        serde_json::from_slice(file).map_err(|why| format!("it is not JSON: {why}"))?;
+        serde_json::from_str(&file).map_err(|why| format!("it is not JSON: {why}"))?;
     if !json.is_object() {
         return Err("it is no JSON object".into());
     }

@@ -6,6 +6,7 @@ use alloy_sol_types::SolEvent;
 use farthing_chain::keys::Signer;
 use farthing_core::{
     Address, Amount, B256, PaymentId, Result, error,
+    exact::TransferEvent,
     market::{Sale, X_FEEDBACK_AUTH, X_SELLER_RECEIPT},
     spell,
 };
@@ -15,10 +16,6 @@ use crate::{Buyer, Marketplace, Paid, Seller, unavailable, unreadable};
 
 /// How long signing for the same transfer again gives the same feedbackAuth.
 const REMEMBERED_MS: u64 = 10 * 365 * 24 * 3600 * 1000;
-
-alloy_sol_types::sol! {
-    event Transfer(address indexed from, address indexed to, uint256 value);
-}
 
 fn payment_id(chain_id: u64, transaction: B256) -> PaymentId {
     PaymentId::derive(&[b"transfer", &chain_id.to_be_bytes(), transaction.as_slice()])
@@ -39,7 +36,7 @@ impl Marketplace {
             receipt.ok_or_else(|| error!(NotOnChain, "no block has transaction {transaction}"))?;
         let of_token = receipt.logs.iter().filter(|log| log.address == listing.token);
         let transfer = of_token
-            .filter_map(|log| Transfer::decode_raw_log(&log.topics, &log.data).ok())
+            .filter_map(|log| TransferEvent::decode_raw_log(&log.topics, &log.data).ok())
             .find(|it| it.to == pay_to && Amount::new(it.value) >= listing.amount);
         let transfer = transfer.ok_or_else(|| {
             let pay_to = spell(chain_id, pay_to);

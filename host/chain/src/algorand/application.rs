@@ -6,7 +6,7 @@ use alloy_primitives::{B256, Bytes};
 use base64::{Engine, engine::general_purpose::STANDARD};
 use farthing_core::{
     Amount, Result,
-    algorand::{Account, Key, Terms},
+    algorand::{Account, Key, Terms, units, voucher_numbers},
     channel::{Voucher, contract::State},
     error,
 };
@@ -44,13 +44,6 @@ pub struct Application<'a> {
     pub algod: Algod<'a>,
     /// Its id.
     pub id: u64,
-}
-
-fn units(amount: Amount) -> Result<u64> {
-    amount
-        .units()
-        .try_into()
-        .map_err(|_| error!(InvalidAmount, "an amount on Algorand is below 2^64"))
 }
 
 impl<'a> Application<'a> {
@@ -156,10 +149,7 @@ impl<'a> Application<'a> {
         closes: bool,
     ) -> Result<Confirmed> {
         let voucher = match voucher {
-            Some(it) => {
-                let numbers = [it.nonce, units(it.amount)?, it.timestamp].map(u64::to_be_bytes);
-                [numbers.as_flattened(), &it.signature].concat()
-            }
+            Some(it) => [voucher_numbers(it)?.as_slice(), &it.signature].concat(),
             None => vec![0; 3 * 8 + 64],
         };
         let arguments = vec![terms.id().to_vec(), units(amount)?.to_be_bytes().into(), voucher];

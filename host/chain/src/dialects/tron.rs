@@ -6,13 +6,13 @@ use serde::Deserialize;
 use serde_json::{Value, json};
 
 use super::{Line, Result};
-use crate::{RpcError, tron::prefixed};
+use crate::RpcError;
 
 const API_KEY: &str = "tron-pro-api-key";
 
 /// An address of JSON-RPC's as TRON's API takes it. None is the zero address.
 fn address(value: &Value) -> String {
-    hex::encode(prefixed(Address::deserialize(value).unwrap_or_default()))
+    hex::encode(farthing_core::tron_bytes(Address::deserialize(value).unwrap_or_default()))
 }
 
 fn bare(value: &Value) -> &str {

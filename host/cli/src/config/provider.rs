@@ -5,7 +5,7 @@ use std::{collections::BTreeMap, path::PathBuf, sync::Arc, time::Duration};
 use alloy_primitives::Address;
 use anyhow::Result;
 use farthing_core::{
-    Amount, Family, Quoted, Rail, algorand::Account, channel, invoice::Promises,
+    Amount, Family, Quoted, Rail, algorand::Account, channel, invoice::Promises, is_plain_name,
     trade::DynamicPrice,
 };
 use farthing_gateway::{
@@ -99,10 +99,7 @@ impl ProviderTable {
         has_node: bool,
         source: &Source,
     ) -> Result<ProviderConfig> {
-        let is_plain = |byte: u8| byte.is_ascii_alphanumeric() || matches!(byte, b'-' | b'_');
-        if !(1..=MAX_NAME_BYTES).contains(&name.get_ref().len())
-            || !name.get_ref().bytes().all(is_plain)
-        {
+        if !is_plain_name(name.get_ref(), 1..=MAX_NAME_BYTES) {
             return Err(source.error(
                 name,
                 format!("a provider's name is up to {MAX_NAME_BYTES} letters, digits, `-` and `_`"),

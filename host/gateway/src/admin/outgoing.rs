@@ -33,9 +33,12 @@ impl Console {
 }
 
 impl Gateway {
-    async fn outgoing(&self, id: &str) -> Result<(Channel, Box<dyn Escrow>), Refusal> {
-        let channel =
-            Channel::load(&channels::context(&self.ledger), parse_channel_id(id)?).await?;
+    async fn outgoing(&self, id: &str) -> Result<Channel, Refusal> {
+        Ok(Channel::load(&channels::context(&self.ledger), parse_channel_id(id)?).await?)
+    }
+
+    async fn outgoing_on_chain(&self, id: &str) -> Result<(Channel, Box<dyn Escrow>), Refusal> {
+        let channel = self.outgoing(id).await?;
         let chain_id = channel.config.chain_id;
         let counter = self
             .counter(chain_id)
@@ -120,7 +123,7 @@ pub(crate) async fn pay(
     JsonBody(transfer): JsonBody<Transfer>,
 ) -> Answer {
     console.spender()?;
-    let (channel, _) = gateway.outgoing(&id).await?;
+    let channel = gateway.outgoing(&id).await?;
     let amount = transfer.amount.in_units(&channel.token)?;
     let max_fee =
         transfer.max_fee.map(|fee| fee.in_units(&channel.token)).transpose()?.unwrap_or_default();
@@ -144,7 +147,7 @@ pub(crate) async fn pay(
     (status = "default", description = "An error", body = Problem),
 ))]
 pub(crate) async fn close(State(gateway): State<Arc<Gateway>>, Path(id): Path<String>) -> Answer {
-    let (channel, node) = gateway.outgoing(&id).await?;
+    let (channel, node) = gateway.outgoing_on_chain(&id).await?;
     Ok(Json(views::tab(&*channel.close(&*node).await?)))
 }
 
@@ -159,7 +162,7 @@ pub(crate) async fn dispute(
     Path(id): Path<String>,
     JsonBody(complaint): JsonBody<Complaint>,
 ) -> Answer {
-    let (wallet, (channel, node)) = (console.spender()?, gateway.outgoing(&id).await?);
+    let (wallet, (channel, node)) = (console.spender()?, gateway.outgoing_on_chain(&id).await?);
     channels::dispute(&gateway.ledger, &channel, (&*node, &wallet), complaint.reason).await?;
     Ok(Json(gateway.ledger.disputes(Some(channel.id)).await?.iter().map(views::dispute).collect()))
 }
@@ -174,6 +177,6 @@ pub(crate) async fn withdraw(
     Extension(console): Extension<Arc<Console>>,
     Path(id): Path<String>,
 ) -> Answer {
-    let (wallet, (channel, node)) = (console.spender()?, gateway.outgoing(&id).await?);
+    let (wallet, (channel, node)) = (console.spender()?, gateway.outgoing_on_chain(&id).await?);
     Ok(Json(views::tab(&*channel.withdraw(&*node, &wallet, None).await?)))
 }

@@ -49,7 +49,7 @@ impl Outbound {
             Code::ChainUnavailable => "the host cannot read the chain",
             Code::LedgerUnavailable => "the host cannot use its database",
             Code::SigningFailed => "the wallet did not sign",
-            Code::TransactionFailed if !error.message.ends_with("nothing was sent") => {
+            Code::TransactionFailed if !farthing_market::is_refusal(&error) => {
                 "the transaction failed, or is not mined yet"
             }
             Code::BudgetExhausted => return self.deny(error),

@@ -1,6 +1,6 @@
 //! `plugin.toml`: what a plugin's author says that it needs.
 
-use farthing_core::{Address, Price, payer::Span, printable};
+use farthing_core::{Address, Price, is_plain_name, payer::Span, printable};
 use serde::{Deserialize, Serialize};
 
 use super::{Origin, Selection, selection::TokenName};
@@ -78,8 +78,7 @@ impl Manifest {
             ));
         }
         let mut manifest: Self = toml::from_str(text).map_err(located)?;
-        let is_plain = |byte: u8| byte.is_ascii_alphanumeric() || matches!(byte, b'-' | b'_');
-        if !(1..=64).contains(&manifest.name.len()) || !manifest.name.bytes().all(is_plain) {
+        if !is_plain_name(&manifest.name, 1..=64) {
             return Err((1, "`name` is up to 64 letters, digits, `-` and `_`".into()));
         }
         manifest.description = printable(&manifest.description, 500);

@@ -5,9 +5,8 @@ use std::time::Duration;
 use anyhow::Result;
 use clap::Args;
 use farthing_core::{
-    Address, Bytes, MoneyMoved, Price,
+    AnyAddress, Bytes, MoneyMoved, Price,
     market::{Sale, X_FEEDBACK_AUTH, X_SELLER_RECEIPT},
-    parse_address,
 };
 use farthing_link::{Channel, Reply};
 use farthing_market::{Marketplace, Settings};
@@ -36,8 +35,8 @@ pub struct Options {
     #[arg(long, value_name = "PEER")]
     to: Option<String>,
     /// Keep the seller's receipt and feedbackAuth for this marketplace, unless --config names one
-    #[arg(long, env = "FARTHING_MARKETPLACE", value_name = "ADDRESS", value_parser = parse_address)]
-    marketplace: Option<Address>,
+    #[arg(long, env = "FARTHING_MARKETPLACE", value_name = "ADDRESS")]
+    marketplace: Option<AnyAddress>,
     #[command(flatten)]
     exchange: ExchangeOptions,
 }
@@ -66,12 +65,13 @@ impl Buyer {
         &self,
         channel: &Channel,
         reply: &Reply,
-        marketplace: Option<Address>,
+        marketplace: Option<AnyAddress>,
     ) -> Result<()> {
         let Some((payment, MoneyMoved::Yes)) = reply.payment else { return Ok(()) };
         let is_signed = reply.header(X_SELLER_RECEIPT).or(reply.header(X_FEEDBACK_AUTH)).is_some();
         let configured = self.place.market().map(|market| market.settings.clone());
-        if let Some(settings) = configured.or(marketplace.map(Settings::at))
+        let named = marketplace.map(|at| at.on(channel.config.chain_id).map(Settings::at));
+        if let Some(settings) = configured.map(Ok).or(named)
             && is_signed
             && payment.pay_to == Some(channel.config.receiver)
         {
@@ -81,7 +81,7 @@ impl Buyer {
                 self.place.network(chain_id)?,
                 chain,
                 self.place.ledger.clone(),
-                settings,
+                settings?,
             );
             let buyer = farthing_market::Buyer { marketplace, spender: SPENDER.into(), gas: None };
             let sale = Sale::unlisted(
