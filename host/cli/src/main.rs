@@ -20,10 +20,10 @@ mod web;
 
 use std::process::ExitCode;
 
-use clap::{Parser, Subcommand};
+use clap::{CommandFactory, Parser, Subcommand};
 use commands::{
-    agent, channel, demo, deploy, doctor, fetch, init, market, network, payments, peer, plugin,
-    receipt, serve, wallet,
+    agent, channel, completions, demo, deploy, doctor, fetch, init, market, network, payments,
+    peer, plugin, receipt, serve, wallet,
 };
 
 // A paid call makes hundreds of small allocations, and frees many of them on another thread.
@@ -80,6 +80,8 @@ enum Command {
     /// Check the attestation of a settled payment, or a channel's receipts
     #[command(subcommand)]
     Receipt(receipt::Command),
+    /// Print a script that completes these commands in a shell
+    Completions(completions::Options),
 }
 
 #[tokio::main]
@@ -108,6 +110,7 @@ async fn main() -> ExitCode {
         Command::Agent(options) => agent::run(options, out).await,
         Command::Payments(options) => payments::run(options, out).await,
         Command::Receipt(command) => receipt::run(command, out).await,
+        Command::Completions(options) => completions::run(&options, Cli::command(), out),
     };
     result.map_or_else(|failure| out.fail(&failure), |()| ExitCode::SUCCESS)
 }

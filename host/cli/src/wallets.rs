@@ -13,7 +13,7 @@ use farthing_chain::keys::{
     self,
     keystore::{self, Keystore},
 };
-use farthing_core::SecretKey;
+use farthing_core::{SecretKey, is_plain_name};
 use zeroize::Zeroizing;
 
 use crate::{config::Store, files, output::waiting};
@@ -100,11 +100,7 @@ fn path(name: &str) -> Result<PathBuf> {
     if name.contains(['/', '\\', '.']) {
         return Ok(name.into());
     }
-    let is_plain = |c: char| c.is_ascii_alphanumeric() || matches!(c, '-' | '_');
-    ensure!(
-        !name.is_empty() && name.chars().all(is_plain),
-        "a wallet's name has only letters, digits, `-` and `_`"
-    );
+    ensure!(is_plain_name(name, 1..), "a wallet's name has only letters, digits, `-` and `_`");
     Ok(home()?.join("wallets").join(format!("{name}.json")))
 }
 
@@ -161,25 +157,29 @@ pub fn unlock(path: &Path, password: &Password) -> Result<SecretKey> {
     unlock_text(&files::read_text(path)?, path, password)
 }
 
-/// A keystore's address. Only one that does not state it needs its password.
+fn is_keystore(text: &str) -> bool {
+    text.trim_start().starts_with('{')
+}
+
+/// The address of a key in hex or of a keystore. Only one that does not state it needs its password.
 pub fn address(path: &Path, password: &Password) -> Result<Address> {
-    let stated = parse_keystore(&files::read_text(path)?, path)?.address();
-    stated.map_or_else(|| Ok(unlock(path, password)?.address()), Ok)
+    let text = files::read_text(path)?;
+    if !is_keystore(&text) {
+        return Ok(parse_key(&text, path)?.address());
+    }
+    let stated = parse_keystore(&text, path)?.address();
+    stated.map_or_else(|| Ok(unlock_text(&text, path, password)?.address()), Ok)
 }
 
 /// Reads a key in hex or a keystore, whichever the file holds.
 pub fn read_any_key(path: &Path, password: &Password) -> Result<SecretKey> {
     let text = files::read_text(path)?;
-    if text.trim_start().starts_with('{') {
-        unlock_text(&text, path, password)
-    } else {
-        parse_key(&text, path)
-    }
+    if is_keystore(&text) { unlock_text(&text, path, password) } else { parse_key(&text, path) }
 }
 
 pub fn read_key_file(path: &Path) -> Result<SecretKey> {
     let text = files::read_text(path)?;
-    if text.trim_start().starts_with('{') {
+    if is_keystore(&text) {
         bail!(
             "{} is a keystore, not a key in hex; name it as a wallet or a `keystore`",
             files::name(path)

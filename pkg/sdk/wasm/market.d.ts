@@ -101,9 +101,9 @@ export interface InitOutput {
     readonly sign: (a: number, b: number, c: number, d: number, e: number, f: number) => [number, number, number, number];
     readonly transaction: (a: number, b: number, c: number, d: number, e: number, f: number) => [number, number, number, number];
     readonly verifyReceiptChain: (a: number, b: number) => [number, number, number, number];
-    readonly wasm_bindgen__closure__destroy__h59a89789751bd97e: (a: number, b: number) => void;
+    readonly wasm_bindgen__closure__destroy__h3cbd30d50c9fd671: (a: number, b: number) => void;
     readonly wasm_bindgen__convert__closures_____invoke__h616ba1144ae4c373: (a: number, b: number, c: any, d: any) => void;
-    readonly wasm_bindgen__convert__closures_____invoke__hca5dad7315c8aa56: (a: number, b: number, c: any) => void;
+    readonly wasm_bindgen__convert__closures_____invoke__hcf90bd81bb2a34c2: (a: number, b: number, c: any) => void;
     readonly __wbindgen_malloc: (a: number, b: number) => number;
     readonly __wbindgen_realloc: (a: number, b: number, c: number, d: number) => number;
     readonly __wbindgen_exn_store: (a: number) => void;

@@ -534,7 +534,7 @@ function __wbg_get_imports() {
         },
         __wbindgen_cast_0000000000000001: function(arg0, arg1) {
             // Cast intrinsic for `Closure(Closure { dtor_idx: 29, function: Function { arguments: [Externref], shim_idx: 30, ret: Unit, inner_ret: Some(Unit) }, mutable: true }) -> Externref`.
-            const ret = makeMutClosure(arg0, arg1, wasm.wasm_bindgen__closure__destroy__h59a89789751bd97e, wasm_bindgen__convert__closures_____invoke__hca5dad7315c8aa56);
+            const ret = makeMutClosure(arg0, arg1, wasm.wasm_bindgen__closure__destroy__h3cbd30d50c9fd671, wasm_bindgen__convert__closures_____invoke__hcf90bd81bb2a34c2);
             return ret;
         },
         __wbindgen_cast_0000000000000002: function(arg0, arg1) {
@@ -558,8 +558,8 @@ function __wbg_get_imports() {
     };
 }
 
-function wasm_bindgen__convert__closures_____invoke__hca5dad7315c8aa56(arg0, arg1, arg2) {
-    wasm.wasm_bindgen__convert__closures_____invoke__hca5dad7315c8aa56(arg0, arg1, arg2);
+function wasm_bindgen__convert__closures_____invoke__hcf90bd81bb2a34c2(arg0, arg1, arg2) {
+    wasm.wasm_bindgen__convert__closures_____invoke__hcf90bd81bb2a34c2(arg0, arg1, arg2);
 }
 
 function wasm_bindgen__convert__closures_____invoke__h616ba1144ae4c373(arg0, arg1, arg2, arg3) {

@@ -817,33 +817,33 @@ function __wbg_get_imports() {
             getDataViewMemory0().setInt32(arg0 + 4 * 0, ptr1, true);
         },
         __wbindgen_cast_0000000000000001: function(arg0, arg1) {
-            // Cast intrinsic for `Closure(Closure { dtor_idx: 155, function: Function { arguments: [Externref], shim_idx: 200, ret: Unit, inner_ret: Some(Unit) }, mutable: true }) -> Externref`.
-            const ret = makeMutClosure(arg0, arg1, wasm.wasm_bindgen__closure__destroy__h4f6e85833dac41dd, wasm_bindgen__convert__closures_____invoke__h0753f2d2fb68f673);
+            // Cast intrinsic for `Closure(Closure { dtor_idx: 162, function: Function { arguments: [], shim_idx: 163, ret: Unit, inner_ret: Some(Unit) }, mutable: true }) -> Externref`.
+            const ret = makeMutClosure(arg0, arg1, wasm.wasm_bindgen__closure__destroy__h8d35f8fda25c089c, wasm_bindgen__convert__closures_____invoke__h79bbfd317d57db54);
             return ret;
         },
         __wbindgen_cast_0000000000000002: function(arg0, arg1) {
-            // Cast intrinsic for `Closure(Closure { dtor_idx: 155, function: Function { arguments: [NamedExternref("CloseEvent")], shim_idx: 200, ret: Unit, inner_ret: Some(Unit) }, mutable: true }) -> Externref`.
-            const ret = makeMutClosure(arg0, arg1, wasm.wasm_bindgen__closure__destroy__h4f6e85833dac41dd, wasm_bindgen__convert__closures_____invoke__h0753f2d2fb68f673);
+            // Cast intrinsic for `Closure(Closure { dtor_idx: 208, function: Function { arguments: [Externref], shim_idx: 209, ret: Unit, inner_ret: Some(Unit) }, mutable: true }) -> Externref`.
+            const ret = makeMutClosure(arg0, arg1, wasm.wasm_bindgen__closure__destroy__h25069049a5f75a83, wasm_bindgen__convert__closures_____invoke__h01d1a0d491c8a555);
             return ret;
         },
         __wbindgen_cast_0000000000000003: function(arg0, arg1) {
-            // Cast intrinsic for `Closure(Closure { dtor_idx: 155, function: Function { arguments: [NamedExternref("Event")], shim_idx: 200, ret: Unit, inner_ret: Some(Unit) }, mutable: true }) -> Externref`.
-            const ret = makeMutClosure(arg0, arg1, wasm.wasm_bindgen__closure__destroy__h4f6e85833dac41dd, wasm_bindgen__convert__closures_____invoke__h0753f2d2fb68f673);
+            // Cast intrinsic for `Closure(Closure { dtor_idx: 208, function: Function { arguments: [NamedExternref("CloseEvent")], shim_idx: 209, ret: Unit, inner_ret: Some(Unit) }, mutable: true }) -> Externref`.
+            const ret = makeMutClosure(arg0, arg1, wasm.wasm_bindgen__closure__destroy__h25069049a5f75a83, wasm_bindgen__convert__closures_____invoke__h01d1a0d491c8a555);
             return ret;
         },
         __wbindgen_cast_0000000000000004: function(arg0, arg1) {
-            // Cast intrinsic for `Closure(Closure { dtor_idx: 155, function: Function { arguments: [NamedExternref("MessageEvent")], shim_idx: 200, ret: Unit, inner_ret: Some(Unit) }, mutable: true }) -> Externref`.
-            const ret = makeMutClosure(arg0, arg1, wasm.wasm_bindgen__closure__destroy__h4f6e85833dac41dd, wasm_bindgen__convert__closures_____invoke__h0753f2d2fb68f673);
+            // Cast intrinsic for `Closure(Closure { dtor_idx: 208, function: Function { arguments: [NamedExternref("Event")], shim_idx: 209, ret: Unit, inner_ret: Some(Unit) }, mutable: true }) -> Externref`.
+            const ret = makeMutClosure(arg0, arg1, wasm.wasm_bindgen__closure__destroy__h25069049a5f75a83, wasm_bindgen__convert__closures_____invoke__h01d1a0d491c8a555);
             return ret;
         },
         __wbindgen_cast_0000000000000005: function(arg0, arg1) {
-            // Cast intrinsic for `Closure(Closure { dtor_idx: 155, function: Function { arguments: [], shim_idx: 156, ret: Unit, inner_ret: Some(Unit) }, mutable: true }) -> Externref`.
-            const ret = makeMutClosure(arg0, arg1, wasm.wasm_bindgen__closure__destroy__h4f6e85833dac41dd, wasm_bindgen__convert__closures_____invoke__hb6de9782f9d5c5e6);
+            // Cast intrinsic for `Closure(Closure { dtor_idx: 208, function: Function { arguments: [NamedExternref("MessageEvent")], shim_idx: 209, ret: Unit, inner_ret: Some(Unit) }, mutable: true }) -> Externref`.
+            const ret = makeMutClosure(arg0, arg1, wasm.wasm_bindgen__closure__destroy__h25069049a5f75a83, wasm_bindgen__convert__closures_____invoke__h01d1a0d491c8a555);
             return ret;
         },
         __wbindgen_cast_0000000000000006: function(arg0, arg1) {
             // Cast intrinsic for `Closure(Closure { dtor_idx: 44, function: Function { arguments: [], shim_idx: 45, ret: Result(Unit), inner_ret: Some(Result(Unit)) }, mutable: false }) -> Externref`.
-            const ret = makeClosure(arg0, arg1, wasm.wasm_bindgen__closure__destroy__h3cdba10663d61838, wasm_bindgen__convert__closures_____invoke__h0bf5fd8ac8dde1f3);
+            const ret = makeClosure(arg0, arg1, wasm.wasm_bindgen__closure__destroy__hc0fa3d0a511ee395, wasm_bindgen__convert__closures_____invoke__h863972dedd932291);
             return ret;
         },
         __wbindgen_cast_0000000000000007: function(arg0) {
@@ -889,19 +889,19 @@ function __wbg_get_imports() {
     };
 }
 
-function wasm_bindgen__convert__closures_____invoke__hb6de9782f9d5c5e6(arg0, arg1) {
-    wasm.wasm_bindgen__convert__closures_____invoke__hb6de9782f9d5c5e6(arg0, arg1);
+function wasm_bindgen__convert__closures_____invoke__h79bbfd317d57db54(arg0, arg1) {
+    wasm.wasm_bindgen__convert__closures_____invoke__h79bbfd317d57db54(arg0, arg1);
 }
 
-function wasm_bindgen__convert__closures_____invoke__h0bf5fd8ac8dde1f3(arg0, arg1) {
-    const ret = wasm.wasm_bindgen__convert__closures_____invoke__h0bf5fd8ac8dde1f3(arg0, arg1);
+function wasm_bindgen__convert__closures_____invoke__h863972dedd932291(arg0, arg1) {
+    const ret = wasm.wasm_bindgen__convert__closures_____invoke__h863972dedd932291(arg0, arg1);
     if (ret[1]) {
         throw takeFromExternrefTable0(ret[0]);
     }
 }
 
-function wasm_bindgen__convert__closures_____invoke__h0753f2d2fb68f673(arg0, arg1, arg2) {
-    wasm.wasm_bindgen__convert__closures_____invoke__h0753f2d2fb68f673(arg0, arg1, arg2);
+function wasm_bindgen__convert__closures_____invoke__h01d1a0d491c8a555(arg0, arg1, arg2) {
+    wasm.wasm_bindgen__convert__closures_____invoke__h01d1a0d491c8a555(arg0, arg1, arg2);
 }
 
 function wasm_bindgen__convert__closures_____invoke__h616ba1144ae4c373(arg0, arg1, arg2, arg3) {

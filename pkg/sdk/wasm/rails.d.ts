@@ -141,10 +141,11 @@ export interface InitOutput {
     readonly payment_redirected: (a: number) => any;
     readonly payment_refusal: (a: number, b: number, c: any, d: number, e: number) => any;
     readonly refusalBodyBytes: () => number;
-    readonly wasm_bindgen__closure__destroy__h4f6e85833dac41dd: (a: number, b: number) => void;
+    readonly wasm_bindgen__closure__destroy__hd5a4a82e1381dd56: (a: number, b: number) => void;
+    readonly wasm_bindgen__closure__destroy__h8d35f8fda25c089c: (a: number, b: number) => void;
     readonly wasm_bindgen__convert__closures_____invoke__h616ba1144ae4c373: (a: number, b: number, c: any, d: any) => void;
-    readonly wasm_bindgen__convert__closures_____invoke__h9ad540876f59213e: (a: number, b: number, c: any) => void;
-    readonly wasm_bindgen__convert__closures_____invoke__hb6de9782f9d5c5e6: (a: number, b: number) => void;
+    readonly wasm_bindgen__convert__closures_____invoke__hd805affdb8c9395e: (a: number, b: number, c: any) => void;
+    readonly wasm_bindgen__convert__closures_____invoke__h79bbfd317d57db54: (a: number, b: number) => void;
     readonly __wbindgen_malloc: (a: number, b: number) => number;
     readonly __wbindgen_realloc: (a: number, b: number, c: number, d: number) => number;
     readonly __wbindgen_exn_store: (a: number) => void;

@@ -651,13 +651,13 @@ function __wbg_get_imports() {
             return ret;
         },
         __wbindgen_cast_0000000000000001: function(arg0, arg1) {
-            // Cast intrinsic for `Closure(Closure { dtor_idx: 50, function: Function { arguments: [Externref], shim_idx: 106, ret: Unit, inner_ret: Some(Unit) }, mutable: true }) -> Externref`.
-            const ret = makeMutClosure(arg0, arg1, wasm.wasm_bindgen__closure__destroy__h4f6e85833dac41dd, wasm_bindgen__convert__closures_____invoke__h9ad540876f59213e);
+            // Cast intrinsic for `Closure(Closure { dtor_idx: 109, function: Function { arguments: [Externref], shim_idx: 110, ret: Unit, inner_ret: Some(Unit) }, mutable: true }) -> Externref`.
+            const ret = makeMutClosure(arg0, arg1, wasm.wasm_bindgen__closure__destroy__hd5a4a82e1381dd56, wasm_bindgen__convert__closures_____invoke__hd805affdb8c9395e);
             return ret;
         },
         __wbindgen_cast_0000000000000002: function(arg0, arg1) {
             // Cast intrinsic for `Closure(Closure { dtor_idx: 50, function: Function { arguments: [], shim_idx: 51, ret: Unit, inner_ret: Some(Unit) }, mutable: true }) -> Externref`.
-            const ret = makeMutClosure(arg0, arg1, wasm.wasm_bindgen__closure__destroy__h4f6e85833dac41dd, wasm_bindgen__convert__closures_____invoke__hb6de9782f9d5c5e6);
+            const ret = makeMutClosure(arg0, arg1, wasm.wasm_bindgen__closure__destroy__h8d35f8fda25c089c, wasm_bindgen__convert__closures_____invoke__h79bbfd317d57db54);
             return ret;
         },
         __wbindgen_cast_0000000000000003: function(arg0) {
@@ -696,12 +696,12 @@ function __wbg_get_imports() {
     };
 }
 
-function wasm_bindgen__convert__closures_____invoke__hb6de9782f9d5c5e6(arg0, arg1) {
-    wasm.wasm_bindgen__convert__closures_____invoke__hb6de9782f9d5c5e6(arg0, arg1);
+function wasm_bindgen__convert__closures_____invoke__h79bbfd317d57db54(arg0, arg1) {
+    wasm.wasm_bindgen__convert__closures_____invoke__h79bbfd317d57db54(arg0, arg1);
 }
 
-function wasm_bindgen__convert__closures_____invoke__h9ad540876f59213e(arg0, arg1, arg2) {
-    wasm.wasm_bindgen__convert__closures_____invoke__h9ad540876f59213e(arg0, arg1, arg2);
+function wasm_bindgen__convert__closures_____invoke__hd805affdb8c9395e(arg0, arg1, arg2) {
+    wasm.wasm_bindgen__convert__closures_____invoke__hd805affdb8c9395e(arg0, arg1, arg2);
 }
 
 function wasm_bindgen__convert__closures_____invoke__h616ba1144ae4c373(arg0, arg1, arg2, arg3) {

@@ -2,6 +2,7 @@
 
 pub mod agent;
 pub mod channel;
+pub mod completions;
 pub mod demo;
 pub mod deploy;
 pub mod dev;

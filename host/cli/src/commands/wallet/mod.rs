@@ -35,7 +35,7 @@ pub enum Command {
         #[arg(long, value_name = "FILE")]
         key_file: Option<PathBuf>,
     },
-    /// Print a wallet's address
+    /// Print the address of a wallet, or of a key file
     Address {
         #[command(flatten)]
         wallet: Wallet,
