@@ -1,19 +1,19 @@
 // A PostgreSQL server that belongs to one test file, and can crash and come back.
 
 import { execFile, execFileSync, spawn } from "node:child_process";
-import { randomBytes, randomInt } from "node:crypto";
+import { randomBytes } from "node:crypto";
 import { once } from "node:events";
 import { chownSync, existsSync, readdirSync, writeFileSync } from "node:fs";
-import { createServer } from "node:net";
 import { join } from "node:path";
 import { promisify } from "node:util";
 import { onCleanup, scratchFolder } from "./cleanup.mjs";
+import { freePorts } from "./ports.mjs";
 import { until } from "./until.mjs";
 
 // Debian keeps the server's programs off PATH.
 const VERSIONS = "/usr/lib/postgresql";
 
-function program(name) {
+export function program(name) {
   const versions = existsSync(VERSIONS) ? readdirSync(VERSIONS).sort((a, b) => b - a) : [];
   return versions.map((version) => join(VERSIONS, version, "bin", name)).find(existsSync) ?? name;
 }
@@ -25,24 +25,9 @@ function unprivileged() {
   return { uid: id("-u"), gid: id("-g") };
 }
 
-// Below the range that the system hands out, so that no socket gets it while the server is down.
-async function freePort() {
-  for (;;) {
-    const port = randomInt(15_000, 32_000);
-    const listener = createServer().listen(port, "127.0.0.1");
-    try {
-      await once(listener, "listening");
-      await once(listener.close(), "close");
-      return port;
-    } catch (error) {
-      if (error.code !== "EADDRINUSE") throw error;
-    }
-  }
-}
-
 // With `tls: {key, cert}` it takes TLS connections and no others.
 export async function startPostgres({ tls, isDurable } = {}) {
-  const [folder, owner, port] = [scratchFolder(), unprivileged(), await freePort()];
+  const [folder, owner, port] = [scratchFolder(), unprivileged(), await freePorts(1)];
   const [data, password] = [join(folder, "data"), randomBytes(12).toString("hex")];
   const own = (path) => owner && chownSync(path, owner.uid, owner.gid);
   const write = (path, text) => {
