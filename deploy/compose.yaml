@@ -1,6 +1,7 @@
 # A gateway, a worker and PostgreSQL. This file has not been run; see docs/guides/production.md.
 #
-# 1. Set `upstream`, `pay_to` and the prices in farthing.toml.
+# 1. Set `upstream`, `pay_to` and the prices in farthing.toml. Behind a TLS proxy, also set
+#    `public_url`, and `trusted_proxies`, without which all buyers share one address's limits.
 # 2. Put POSTGRES_PASSWORD (letters and digits) and RPC_URL in a file named .env.
 # 3. Make the relayer's key, and send a little ether to the address that this prints:
 #      docker compose run --rm --no-deps --entrypoint sh worker -c \

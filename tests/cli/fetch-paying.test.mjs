@@ -7,6 +7,7 @@ import { encryptKeystoreJson } from "ethers";
 import { newAccount } from "../support/chain.mjs";
 import { scratchFolder } from "../support/cleanup.mjs";
 import { assertHidesKey, fetchAs, run, runJson, scratchFile, writeFile } from "../support/cli.mjs";
+import { FARTHING, start } from "../support/process.mjs";
 import { demand, hangUp, offer, redirect, serve, startSeller } from "../support/seller.mjs";
 
 const [inFile, named, inVariable, byDefault] = Array.from({ length: 4 }, newAccount);
@@ -54,6 +55,16 @@ test("needs a wallet only when there is something to pay", async () => {
   assert.deepEqual([body, payment], ["free", null]);
   const { error } = await runJson(["fetch", (await startSeller()).url, "--max", "$1"], { code: 1 });
   assert.match(error.message, /`farthing wallet new`/);
+});
+
+test("shows its progress on a terminal, and nowhere else", async () => {
+  const { url } = await startSeller();
+  const script = "import pty, sys; sys.exit(pty.spawn(sys.argv[1:]))";
+  const args = ["-c", script, FARTHING, ...buy({ url })];
+  const terminal = start("python3", args, { env: { TERM: "xterm" } });
+  assert.equal(await terminal.exit, 0, terminal.stdout);
+  assert.match(terminal.stdout, /Paying, and waiting/);
+  assert.doesNotMatch((await run(buy({ url }))).output, /waiting/);
 });
 
 test("pays up to the limit, and not one unit more", async () => {

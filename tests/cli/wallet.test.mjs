@@ -74,6 +74,17 @@ test("makes a private keystore that ethers opens, and shows no key", async () =>
   assert.equal((await run(["wallet", "address"], home)).stdout, `${opened.address}\n`);
 });
 
+test("a key in hex has the addresses of its keystore", async () => {
+  for (const network of ["base", "algorand"]) {
+    const of = (content) =>
+      runJson(
+        ["wallet", "address", scratchFile("a.key", content), "--network", network],
+        newHome(),
+      );
+    assert.deepEqual(await of(key), await of(cheap));
+  }
+});
+
 test("imports hex from standard input, and shows no key", async () => {
   const home = newHome();
   const input = `${key.slice(2)}\r\n`;

@@ -192,6 +192,9 @@ test("a listed node is among the peers, and the trust that it has earned is publ
     await buyer.open(seller.tcp),
     { FARTHING_MARKETPLACE: chain.market.marketplace },
   ];
+  const onTron = ["--marketplace", "TR7NHqjeKQxGTCi8q8ZY4pL8otSzgjLj6t"];
+  assert.match((await buyer.run([...buyer.fetchArgs(id), ...onTron])).stderr, /TRON/);
+  assert.deepEqual((await seller.ask("/payments")).payments, []);
   const { payment } = await buyer.json(buyer.fetchArgs(id), { env });
   await buyer.run(buyer.fetchArgs(id, "/provider/weather/broken"));
   const [{ trust, failures }] = (await buyer.json(["network", "trust"])).peers;

@@ -13,7 +13,10 @@ use farthing_ledger::Purchase;
 use farthing_payer::{Anywhere, Asked, Purse, Refused, Reply, Request, Spender};
 use serde_json::{Value, json};
 
-use crate::config::Store;
+use crate::{
+    config::Store,
+    output::{waiting, while_waiting},
+};
 
 /// Their name in the ledger.
 pub const SPENDER: &str = "fetch";
@@ -36,7 +39,8 @@ pub async fn buy(
     timeout: Duration,
     means: Means<'_, impl FnOnce() -> Result<SecretKey>>,
 ) -> Result<Reply> {
-    let bill = match request.ask(&Anywhere { timeout }, true).await? {
+    let anywhere = Anywhere { timeout };
+    let bill = match while_waiting("Asking", request.ask(&anywhere, true)).await? {
         Asked::Answered(reply) => return Ok(*reply),
         Asked::Billed(bill) => *bill,
     };
@@ -48,6 +52,7 @@ pub async fn buy(
         .map_err(|overrun| overrun.error(advice))?;
     let key = Arc::new((means.unlock)()?);
     let spender = Spender::new(SPENDER.into(), means.store.open().await?, means.chains);
+    let _spinner = waiting("Paying, and waiting for the answer");
     Purse::new(spender, key, budget).pay(bill, menu, &|_| Ok(())).await.map_err(|refused| {
         match refused {
             Refused::Overrun(overrun) => overrun.error(advice).into(),

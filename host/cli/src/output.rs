@@ -134,6 +134,12 @@ pub fn waiting(message: &'static str) -> ProgressBar {
     spinner
 }
 
+/// [`waiting`], until `work` is done.
+pub async fn while_waiting<T>(message: &'static str, work: impl Future<Output = T>) -> T {
+    let _spinner = waiting(message);
+    work.await
+}
+
 /// Lines of a label and a value, with the values aligned.
 pub fn labelled<'a>(rows: impl IntoIterator<Item = (&'a str, String)>) -> String {
     let rows: Vec<_> = rows.into_iter().collect();

@@ -19,7 +19,7 @@ use serde_json::{Value, json};
 
 use crate::{
     files,
-    output::{Output, labelled, waiting},
+    output::{Output, labelled, while_waiting},
     web::{get_text, http_url},
 };
 
@@ -87,13 +87,12 @@ pub async fn run(command: Command, out: Output) -> Result<()> {
         Command::VerifyChain { file, rpc } => verify_chain(&file, rpc, out).await,
         Command::Pin { file, daemon } => {
             let file = sound_chain(&file)?;
-            ipfs::pin(&daemon.ipfs, &file).await?;
+            while_waiting("Waiting for IPFS", ipfs::pin(&daemon.ipfs, &file)).await?;
             out.show(&json!({ "cid": file.cid() }), file.cid())
         }
         Command::Fetch { cid, daemon } => {
-            let spinner = waiting("Waiting for IPFS");
-            let json = json!(ipfs::fetch_chain(&daemon.ipfs, &cid).await?);
-            drop(spinner);
+            let fetching = ipfs::fetch_chain(&daemon.ipfs, &cid);
+            let json = json!(while_waiting("Waiting for IPFS", fetching).await?);
             out.show(&json, &json)
         }
         Command::Export { file, output } => {

@@ -18,7 +18,7 @@ use super::{
     Config,
     source::{Secret, Source, Within, or},
 };
-use crate::files;
+use crate::{files, output::waiting};
 
 /// Shorter ones would be found by chance in honest answers, or by guessing.
 const MIN_SECRET_BYTES: usize = 8;
@@ -276,6 +276,7 @@ impl Config {
         let path = self.source.resolve(at.get_ref());
         let component = files::read_bytes(&path, Sandbox::MAX_COMPONENT_BYTES)
             .map_err(|why| self.source.error(at, why))?;
+        let _spinner = waiting("Compiling");
         load(self.sandbox()?, &component)
             .with_context(|| self.source.error(at, format!("cannot load {}", path.display())))
     }

@@ -9,6 +9,7 @@ use serde::Deserialize;
 use toml::Spanned;
 
 use super::source::{Secret, Source, Within, or};
+use crate::output::while_waiting;
 
 #[derive(Default, Deserialize)]
 #[serde(deny_unknown_fields)]
@@ -68,6 +69,7 @@ impl Store {
             Self::Postgres { server, connections } => Ledger::open_postgres(&server, connections)
                 .context("cannot open the PostgreSQL database"),
         };
-        tokio::task::spawn_blocking(open).await?
+        // A migration takes longer as the ledger grows.
+        while_waiting("Opening the database", tokio::task::spawn_blocking(open)).await?
     }
 }

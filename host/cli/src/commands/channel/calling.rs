@@ -5,7 +5,7 @@ use std::time::Duration;
 use anyhow::Result;
 use clap::Args;
 use farthing_core::{
-    AnyAddress, Bytes, MoneyMoved, Price,
+    AnyAddress, Bytes, Family, MoneyMoved, Price,
     market::{Sale, X_FEEDBACK_AUTH, X_SELLER_RECEIPT},
 };
 use farthing_link::{Channel, Reply};
@@ -18,6 +18,7 @@ use super::{Buyer, Id};
 use crate::{
     buying::SPENDER,
     exchange::{Answer, ExchangeOptions, payment_verb},
+    output::waiting,
     place::Wanted,
 };
 
@@ -65,13 +66,12 @@ impl Buyer {
         &self,
         channel: &Channel,
         reply: &Reply,
-        marketplace: Option<AnyAddress>,
+        named: Option<Settings>,
     ) -> Result<()> {
         let Some((payment, MoneyMoved::Yes)) = reply.payment else { return Ok(()) };
         let is_signed = reply.header(X_SELLER_RECEIPT).or(reply.header(X_FEEDBACK_AUTH)).is_some();
         let configured = self.place.market().map(|market| market.settings.clone());
-        let named = marketplace.map(|at| at.on(channel.config.chain_id).map(Settings::at));
-        if let Some(settings) = configured.map(Ok).or(named)
+        if let Some(settings) = configured.or(named)
             && is_signed
             && payment.pay_to == Some(channel.config.receiver)
         {
@@ -81,7 +81,7 @@ impl Buyer {
                 self.place.network(chain_id)?,
                 chain,
                 self.place.ledger.clone(),
-                settings?,
+                settings,
             );
             let buyer = farthing_market::Buyer { marketplace, spender: SPENDER.into(), gas: None };
             let sale = Sale::unlisted(
@@ -102,6 +102,11 @@ impl Buyer {
         let (mut channel, file) = (self.channel(channel.id).await?, exchange.open_output()?);
         channel.settings.timeout = Duration::from_secs(exchange.timeout);
         let call = call(&method, path, &headers, body);
+        let chain_id = channel.config.chain_id;
+        // Algorand has no marketplace, so $FARTHING_MARKETPLACE is for another chain.
+        let marketplace = marketplace.filter(|_| Family::of(chain_id) != Family::Algorand);
+        let marketplace = marketplace.map(|at| at.on(chain_id)).transpose()?.map(Settings::at);
+        let spinner = waiting("Paying, and waiting for the answer");
         let fetched = match to.as_deref() {
             None => channel.fetch(&call, &max).await,
             Some(to) => {
@@ -112,6 +117,7 @@ impl Buyer {
                 channel.fetch_from(&payee, &call, &max).await
             }
         };
+        drop(spinner);
         // The outcome is on record before the process can end.
         channel.tab().await?;
         let reply = fetched?;

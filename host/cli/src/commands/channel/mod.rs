@@ -20,7 +20,7 @@ use reqwest::Url;
 use serde_json::json;
 
 use crate::{
-    output::{Output, waiting},
+    output::{Output, waiting, while_waiting},
     place::{Place, PlaceOptions, Wanted},
     wallets,
     web::http_url,
@@ -181,7 +181,7 @@ impl Buyer {
     async fn pay(&self, id: B256, price: &Price) -> Result<()> {
         let channel = self.channel(id).await?;
         let payment = channel.payment(price.in_units(&channel.token)?)?;
-        let paid = channel.pay(payment).await;
+        let paid = while_waiting("Paying", channel.pay(payment)).await;
         let tab = channel.tab().await?;
         paid?;
         let left = channel.token.display(tab.available());

@@ -10,7 +10,7 @@ use farthing_payer::{channels::Sockets, is_public};
 use serde_json::json;
 
 use super::Buyer;
-use crate::commands::network;
+use crate::{commands::network, output::waiting};
 
 /// Whether an address is on this machine or its network.
 fn is_private(address: &PeerAddress) -> bool {
@@ -74,9 +74,11 @@ impl Buyer {
         let (amount, token) = (price.in_units(&channel.token)?, &channel.token);
         let hundredth = Amount::new(amount.units().div_ceil(U256::from(100)));
         let max_fee = max_fee.map_or(Ok(hundredth), |fee| fee.in_units(token))?;
+        let spinner = waiting("Finding a route, and paying");
         let payee = self.find_peer(&channel, Some(to), None).await?;
         self.tidy_locks(&channel).await?;
         let payment = channel.pay_to(&payee, amount, max_fee).await?;
+        drop(spinner);
         let tab = channel.tab().await?;
         let [fee, left] = [payment.fee, tab.available()].map(|sum| token.display(sum));
         self.out.show(

@@ -13,7 +13,10 @@ use serde_json::{Value, json};
 
 use super::{Rating, Visit};
 use crate::{
-    buying::SPENDER, commands::fetch::describe_payment, exchange::ExchangeOptions, output::waiting,
+    buying::SPENDER,
+    commands::fetch::describe_payment,
+    exchange::ExchangeOptions,
+    output::{waiting, while_waiting},
     wallets,
 };
 
@@ -92,7 +95,11 @@ impl Visit {
         let request = Request { method, url, headers, body };
         let timeout = Duration::from_secs(exchange.timeout);
         let shopping = Shopping { listing, request, buyer_agent_id: agent, timeout };
-        let (reply, sale) = buyer.buy(account.signer, shopping).await?;
+        let (reply, sale) = while_waiting(
+            "Paying, and waiting for the answer",
+            buyer.buy(account.signer, shopping),
+        )
+        .await?;
         let mut payment = describe_payment(&reply);
         if let Some(((json, line), sale)) = payment.as_mut().zip(sale) {
             let (receipt, auth) =

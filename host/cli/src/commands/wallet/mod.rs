@@ -127,7 +127,7 @@ impl Wallet {
                 address.on(chain_id).map(|_| address)?
             }
             Family::Algorand => {
-                let key = wallets::unlock(&wallets::existing(&self.name)?, &self.password)?;
+                let key = wallets::read_any_key(&wallets::existing(&self.name)?, &self.password)?;
                 AnyAddress::Algorand(algorand::Key::from(&key).account())
             }
             _ => {
