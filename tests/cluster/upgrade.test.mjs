@@ -13,6 +13,8 @@ const BACK_TO_VERSION_4 = `
   ALTER TABLE purchases DROP COLUMN rail; ALTER TABLE purchases DROP COLUMN lookup;
   ALTER TABLE channels DROP COLUMN stakes; DROP TABLE peer_histories;
   DROP TABLE buyer_histories; DROP TABLE agreements; DROP TABLE disputes;
+  DROP INDEX audit_by_subject; ALTER TABLE audit DROP COLUMN filed_at_ms;
+  CREATE INDEX audit_by_subject ON audit (subject);
   DROP INDEX invoices_errands; DROP TABLE records; DELETE FROM migrations WHERE version > 4`;
 
 // Runs `script`, and returns the database's version afterwards.
@@ -40,7 +42,7 @@ test("a version 4 database upgrades whole, and its open channel goes on", async 
   const file = join(shop.folder, "farthing.db");
   assert.equal(versionAfter(file, BACK_TO_VERSION_4), 4);
   assert.deepEqual(await exportPayments(shop), payments);
-  assert.equal(versionAfter(file), 6);
+  assert.equal(versionAfter(file), 7);
 
   await shop.relaunch();
   assert.deepEqual(await shop.channel(id), channel);
