@@ -7,7 +7,7 @@ use anyhow::{Result, ensure};
 use farthing_builder::shell::{Run, command};
 
 use crate::{
-    bench,
+    bench, fuzz,
     tools::{algorand_python, forge, npm_tool, python_tool},
     wasm,
 };
@@ -17,7 +17,9 @@ pub fn lint() -> Result<()> {
     command("cargo", "fmt --all --check").run()?;
     let templates = ["agent", "provider"].map(|kind| format!("host/cli/templates/rust/{kind}.rs"));
     command("rustfmt", "--check --edition 2024").args(templates).run()?;
-    command("cargo", "fmt --check --manifest-path").arg(bench::X402_RS).run()?;
+    for manifest in [bench::X402_RS, &format!("{}/Cargo.toml", fuzz::FOLDER)] {
+        command("cargo", "fmt --check --manifest-path").arg(manifest).run()?;
+    }
     npm_tool("biome", "ci --error-on-warnings")?.run()?;
     npm_tool("tsc", "--project web/sdk --noEmit")?.run()?;
     npm_tool("tsc", "--project web/dashboard")?.run()?;

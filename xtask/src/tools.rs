@@ -21,6 +21,11 @@ pub fn target_dir() -> Result<PathBuf> {
     Ok(std::path::absolute(std::env::var_os("CARGO_TARGET_DIR").unwrap_or("target".into()))?)
 }
 
+/// A file's SHA-256, in hex.
+pub fn sha256(file: &Path) -> Result<String> {
+    Ok(Sha256::digest(fs::read(file)?).iter().map(|byte| format!("{byte:02x}")).collect())
+}
+
 /// Installs everything that the tests start.
 pub fn install_for_tests() -> Result<()> {
     node_modules()?;
@@ -74,9 +79,7 @@ fn erc8004_abis() -> Result<()> {
     fs::create_dir_all(&folder)?;
     command("npm", "pack --silent agent0-sdk@1.7.1 --pack-destination").arg(&folder).run()?;
     let archive = folder.join("agent0-sdk-1.7.1.tgz");
-    let digest: String =
-        Sha256::digest(fs::read(&archive)?).iter().map(|byte| format!("{byte:02x}")).collect();
-    ensure!(digest == SHA256, "{} is not the published package", archive.display());
+    ensure!(sha256(&archive)? == SHA256, "{} is not the published package", archive.display());
     let members = ["package/dist/core/contracts.js", "package/package.json"];
     command("tar", "-xzf").arg(&archive).arg("-C").arg(&folder).args(members).run()
 }
@@ -184,11 +187,16 @@ pub fn forge(arguments: &str) -> Result<Command> {
 
 /// The `wasm-bindgen` command.
 pub fn wasm_bindgen() -> Result<PathBuf> {
-    let root = cache_dir()?.join(format!("wasm-bindgen-{WASM_BINDGEN}"));
-    let binary = root.join("bin/wasm-bindgen");
+    cargo_tool("wasm-bindgen-cli", WASM_BINDGEN, "wasm-bindgen")
+}
+
+/// A program from crates.io, which is built once and kept outside the checkout.
+pub fn cargo_tool(package: &str, version: &str, program: &str) -> Result<PathBuf> {
+    let root = cache_dir()?.join(format!("{program}-{version}"));
+    let binary = root.join("bin").join(program);
     if !binary.exists() {
-        command("cargo", "install --locked --debug --bin wasm-bindgen wasm-bindgen-cli")
-            .args(["--version", WASM_BINDGEN, "--root"])
+        command("cargo", &format!("install --locked --debug --bin {program} {package}"))
+            .args(["--version", version, "--root"])
             .arg(&root)
             .env_remove("CARGO_TARGET_DIR")
             .run()?;

@@ -9,6 +9,7 @@ mod chains;
 mod channels;
 mod exact;
 mod frames;
+mod fuzzed;
 mod intents;
 mod json;
 mod locks;

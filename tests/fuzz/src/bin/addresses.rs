@@ -1,0 +1,5 @@
+//! Fuzzes the parsers of addresses.
+
+#![no_main]
+
+libfuzzer_sys::fuzz_target!(|input: &[u8]| _ = farthing_fuzz::addresses(input));

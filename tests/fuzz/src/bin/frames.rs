@@ -1,0 +1,5 @@
+//! Fuzzes the parsers of frames.
+
+#![no_main]
+
+libfuzzer_sys::fuzz_target!(|input: &[u8]| _ = farthing_fuzz::frames(input));
