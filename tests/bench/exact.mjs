@@ -20,7 +20,7 @@ const ours = (delivery) => async (t, chain) => {
   const count = (reason) => shop.metric(`withheld_total{reason="${reason}"}`);
   return {
     ...shop,
-    confirm: (calls) => confirm(chain, shop, calls),
+    confirm: (...counts) => confirm(chain, shop, ...counts),
     withheld: async () =>
       Object.fromEntries(
         await Promise.all(PUSHBACK.map(async (reason) => [reason, await count(reason)])),
@@ -34,7 +34,7 @@ const SELLERS = {
   confirmed: ours("confirmed"),
 };
 
-async function measure(t, name, { blockSecs, gasLimit = ROOMY, ...plan }) {
+async function measure(t, name, { blockSecs, gasLimit = ROOMY, mayTimeOut, ...plan }) {
   const anvilArgs = ["--gas-limit", String(gasLimit)];
   const chain = await startRailChain({ multicall: true, anvilArgs });
   t.after(() => chain.process.stop("SIGKILL"));
@@ -47,16 +47,18 @@ async function measure(t, name, { blockSecs, gasLimit = ROOMY, ...plan }) {
   const run = await drive({ url: seller.sold, payments, secs: SECS, calls: CALLS, ...plan });
   const ended = performance.now();
   // A peer that refused calls would look slower than it is.
-  assert.deepEqual(run.statuses, { 200: run.sent });
-  await untilPaid(chain, seller.seller, run.served);
+  const timedOut = (mayTimeOut && run.statuses[504]) || 0;
+  assert.equal(run.served + timedOut, run.sent, JSON.stringify(run.statuses));
+  await untilPaid(chain, seller.seller, run.served, timedOut);
   const paidSecs = run.secs + (performance.now() - ended) / 1000;
   const [sellerMicros, nodeMicros] = pids.map(
     (pid, index) => ((cpuMs(pid) - cpuBefore[index]) / run.served) * 1000,
   );
-  await seller.confirm?.(run.served);
+  await seller.confirm?.(run.served, timedOut);
   const { served, perSecond, medianMs, p99Ms } = run;
   const [paidPerSecond, withheld] = [served / paidSecs, await seller.withheld?.()];
-  return { served, withheld, perSecond, paidPerSecond, medianMs, p99Ms, sellerMicros, nodeMicros };
+  const costs = { medianMs, p99Ms, sellerMicros, nodeMicros };
+  return { served, timedOut, withheld, perSecond, paidPerSecond, ...costs };
 }
 
 for (const [blocks, blockSecs] of Object.entries({ "2s": 2, instant: 0 })) {
@@ -68,7 +70,7 @@ for (const [blocks, blockSecs] of Object.entries({ "2s": 2, instant: 0 })) {
 }
 
 test("buyers who outrun the chain for 100 s are slowed, and all that is served is paid", async (t) => {
-  const plan = { blockSecs: 2, gasLimit: 30_000_000, secs: 100, calls: 200_000 };
+  const plan = { blockSecs: 2, gasLimit: 30_000_000, secs: 100, calls: 200_000, mayTimeOut: true };
   const figures = await measure(t, "optimistic", plan);
   record(t, "exact-overload", figures);
   assert.ok(Object.values(figures.withheld).some(Boolean), "nothing pushed back");

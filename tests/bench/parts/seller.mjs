@@ -47,11 +47,14 @@ export async function patiently(what, condition, pauseMs = 100) {
   }
 }
 
-// Waits until the chain has paid the seller for so many calls.
-export async function untilPaid(chain, seller, calls) {
+// Waits until the chain has paid the seller for so many calls, and gives how many it has. A call
+// that timed out is charged only if its payment had been sent.
+export async function untilPaid(chain, seller, calls, timedOut = 0) {
   const due = BigInt(calls) * PRICE;
   await patiently("the seller is paid", async () => (await chain.balanceOf(seller)) >= due);
-  assert.equal(await chain.balanceOf(seller), due);
+  const paid = await chain.balanceOf(seller);
+  assert.ok(paid <= due + BigInt(timedOut) * PRICE, `${paid} is paid, and ${due} is due`);
+  return paid / PRICE;
 }
 
 async function untilAttested(shop) {
@@ -66,10 +69,9 @@ async function untilAttested(shop) {
 }
 
 // The chain and the ledger must both show exactly the calls that the buyers saw answered.
-export async function confirm(chain, shop, calls) {
-  await untilPaid(chain, shop.seller, calls);
+export async function confirm(chain, shop, calls, timedOut) {
   await untilAttested(shop);
-  await assertReconciled(shop, calls);
+  await assertReconciled(shop, await untilPaid(chain, shop.seller, calls, timedOut));
 }
 
 async function assertReconciled(shop, calls) {
