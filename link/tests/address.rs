@@ -1,4 +1,5 @@
 //! Peers' addresses, beside the `multiaddr` crate's own reader.
+#![expect(clippy::unwrap_used, reason = "tests")]
 
 use farthing_link::PeerAddress;
 use libp2p::{Multiaddr, identity::Keypair};

@@ -1,11 +1,12 @@
-// Configurations and keys work as editors and shells save them.
+// Configurations, keys, manifests and receipts work as editors and shells save them.
 
 import assert from "node:assert/strict";
-import { join } from "node:path";
+import { dirname, join } from "node:path";
 import { test } from "node:test";
 import { startChain } from "../support/chain.mjs";
-import { readText, runJson, startupError, writeFile } from "../support/cli.mjs";
+import { readText, runJson, scratchFile, startupError, writeFile } from "../support/cli.mjs";
 import { serve } from "../support/gateway.mjs";
+import { ROOT } from "../support/process.mjs";
 import { sampleConfig } from "../support/sample-config.mjs";
 import { startServer } from "../support/server.mjs";
 
@@ -42,6 +43,24 @@ for (const [name, encode] of Object.entries(ENCODINGS)) {
 
     save("farthing.toml", text.replace("listen", "lissen"));
     assert.match(await startupError(setup.file), /farthing\.toml:2: unknown field `lissen`/);
+  });
+
+  test(`verifies receipts in ${name}, with hex in capitals and without 0x`, async () => {
+    for (const [verb, file] of Object.entries({ verify: "receipt", "verify-chain": "chain" })) {
+      const clean = join(ROOT, `tests/formats/fixtures/0.1.0/${file}.json`);
+      const text = readText(clean).replace(/"0x(\w+)/g, (_, hex) => `"${hex.toUpperCase()}`);
+      const saved = scratchFile("saved.json", encode(` ${text}\n`));
+      assert.deepEqual(
+        await runJson(["receipt", verb, saved]),
+        await runJson(["receipt", verb, clean]),
+      );
+    }
+  });
+
+  test(`names the line of a misspelt key in a manifest in ${name}`, async () => {
+    const manifest = scratchFile("plugin.toml", encode('name = "vær"\ndescripton = ""\n'));
+    const { error } = await runJson(["plugin", "build", dirname(manifest)], { code: 1 });
+    assert.match(error.message, /plugin\.toml:2: unknown field `descripton`.*`description`/);
   });
 }
 
