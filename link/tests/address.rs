@@ -1,5 +1,6 @@
 //! Peers' addresses, beside the `multiaddr` crate's own reader.
-#![expect(clippy::unwrap_used, reason = "tests")]
+
+#![cfg(test)]
 
 use farthing_link::PeerAddress;
 use libp2p::{Multiaddr, identity::Keypair};

@@ -2,4 +2,6 @@
 
 #![no_main]
 
-libfuzzer_sys::fuzz_target!(|input: &[u8]| _ = farthing_fuzz::amounts(input));
+libfuzzer_sys::fuzz_target!(|input: &[u8]| {
+    farthing_fuzz::amounts(input);
+});
