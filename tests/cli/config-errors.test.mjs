@@ -27,7 +27,7 @@ const MISTAKES = {
   "an integer as a price": [PRICE, "1000", /text that names its token, like "0.001 USDC"/],
   "a price of zero": [PRICE, '"$0"', /write "free"/],
   "a bad checksum": ["e194D8", "e194d8", /checksum.*copy it again/],
-  "an empty address": [/0x\w{40}/, "", /the address is empty; copy one/],
+  "an empty address": [/pay_to = .*/, 'pay_to = ""', /the address is empty; copy one/],
   "the token as the payee": [/0x\w{40}/, USDC, /`pay_to` is your wallet's address/],
   "an unknown network": ["[networks.base-sepolia]", "[networks.bass]", /none of base.*`chain_id`/],
   "a network with no table": [NETWORK, 'network = "base"', /no \[networks\.base\] table/],
