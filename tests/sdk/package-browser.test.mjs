@@ -73,7 +73,12 @@ test("pays from a module worker", async () => {
 test("pays from a Vite build, which ships each WebAssembly module once", async () => {
   await viteBuild(buyer(byName, KEEP));
   const shipped = readdirSync(join(project, "dist/assets")).filter((it) => it.endsWith(".wasm"));
-  assert.deepEqual(shipped.map((it) => it.split("_bg")[0]).sort(), ["core", "market", "p2p"]);
+  assert.deepEqual(shipped.map((it) => it.split("_bg")[0]).sort(), [
+    "core",
+    "market",
+    "p2p",
+    "receipts",
+  ]);
   await assertBuys("dist/");
 });
 

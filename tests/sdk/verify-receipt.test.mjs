@@ -4,7 +4,7 @@ import assert from "node:assert/strict";
 import { test } from "node:test";
 import { inspect } from "node:util";
 import { verifyReceipt } from "farthing";
-import { Attestation } from "../../pkg/sdk/wasm/core.js";
+import { Attestation } from "../../pkg/sdk/wasm/receipts.js";
 import { newAccount, USDC } from "../support/chain.mjs";
 import { signReceipt } from "../support/receipts.mjs";
 import { failsWith } from "../support/sdk.mjs";
