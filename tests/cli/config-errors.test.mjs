@@ -18,6 +18,8 @@ const [PRICE, UPSTREAM, NETWORK] = ['"0.001 USDC"', /^upstream = .*/m, 'network 
 const MISTAKES = {
   "a misspelt key": ["pay_to", "payto", /unknown field `payto`.*`pay_to`/],
   "a misspelt table": ["[signer]", "[singer]", /unknown field `singer`.*`signer`/],
+  "a no-break space": ["pay_to ", "pay_to\u00a0", /has U\+00A0, so retype its spaces/],
+  "curly quotes": [PRICE, "“0.001 USDC”", /has U\+201C, so retype/],
   "an unclosed string": [PRICE, '"0.001 USDC', /expected `"`/],
   "an amount with no token": [PRICE, '"0.001"', /names no token; write it like "0.001 USDC"/],
   "an amount with a comma": [PRICE, '"1,000 USDC"', /ambiguous; use a point/],

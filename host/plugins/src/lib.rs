@@ -17,6 +17,7 @@ mod outbound;
 mod permit;
 mod provider;
 mod sandbox;
+mod toml_fault;
 
 use std::sync::Arc;
 
@@ -29,6 +30,7 @@ pub use limits::Limits;
 pub use permit::{Grants, Manifest, Origin, Secret, Selection, TokenName};
 pub use provider::Plugin;
 pub use sandbox::Sandbox;
+pub use toml_fault::toml_fault;
 
 /// What the operator says about one plugin. It stays the same when the plugin's file changes.
 pub struct Tenancy {

@@ -93,10 +93,11 @@ impl Source {
         Ok(Self { path: path.into(), text: files::read_text(path)? })
     }
 
-    /// The parser's own rendering quotes the line, which may hold a password.
     pub fn parse<T: DeserializeOwned>(&self) -> Result<T> {
-        toml::from_str(&self.text)
-            .map_err(|why| self.error_at(why.span().unwrap_or_default().start, why.message()))
+        toml::from_str(&self.text).map_err(|why| {
+            let (_, cause) = farthing_plugins::toml_fault(&self.text, &why);
+            self.error_at(why.span().unwrap_or_default().start, cause)
+        })
     }
 
     pub fn error<T>(&self, at: &Spanned<T>, message: impl Display) -> Error {

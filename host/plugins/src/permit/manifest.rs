@@ -64,8 +64,8 @@ impl Manifest {
             return Err((1, format!("a manifest has at most {MAX_BYTES} bytes")));
         }
         let located = |why: toml::de::Error| {
-            let before = text.bytes().take(why.span().unwrap_or_default().start);
-            (before.filter(|byte| *byte == b'\n').count() + 1, printable(why.message(), 400))
+            let (line, cause) = crate::toml_fault(text, &why);
+            (line, printable(&cause, 400))
         };
         if let Some(found) = toml::from_str::<Versioned>(text)
             .map_err(located)?
