@@ -71,13 +71,21 @@ library Invoices {
     function permit(Invoice memory self, uint256 value, uint256 deadline)
         internal
         view
+        returns (Facilitator.Permit memory)
+    {
+        return permit(self, value, deadline, 0);
+    }
+
+    function permit(Invoice memory self, uint256 value, uint256 deadline, uint256 nonce)
+        internal
+        view
         returns (Facilitator.Permit memory signed)
     {
         bytes32 kind = keccak256(
             "Permit(address owner,address spender,uint256 value,uint256 nonce,uint256 deadline)"
         );
         bytes memory message =
-            abi.encode(kind, vm.addr(self.key), self.facilitator, value, 0, deadline);
+            abi.encode(kind, vm.addr(self.key), self.facilitator, value, nonce, deadline);
         (signed.value, signed.deadline) = (value, deadline);
         (signed.v, signed.r, signed.s) =
             vm.sign(self.key, Eip712.digest("USDC", "2", self.token, message));
