@@ -15,6 +15,7 @@ pub(super) fn seal(
     challenge: &Challenge,
     payload: Value,
     secret: &str,
+    expires_at_secs: u64,
 ) -> SignedPayment {
     let Challenge { version, resource, extensions, .. } = challenge;
     let mut envelope = json!({ "x402Version": version.number(), "payload": payload });
@@ -35,5 +36,6 @@ pub(super) fn seal(
     }
     let headers = (version.payment_header(), version.receipt_header());
     let is_repeatable = envelope.get("extensions").is_some();
-    SignedPayment::new(id, offer.clone(), headers, header::encode(&envelope), is_repeatable)
+    let value = header::encode(&envelope);
+    SignedPayment::new(id, offer.clone(), headers, value, is_repeatable, expires_at_secs)
 }

@@ -15,6 +15,14 @@ use crate::{
 const RESEND_DELAYS_MS: [u32; 7] = [100, 400, 1500, 3000, 5000, 10_000, 10_000];
 /// The later ones outlast a restart, which is worth it only for an answer that the seller stores.
 const RESENDS_WITHOUT_IDENTIFIER: usize = 4;
+/// The pause before each request for an answer that is owed, once the shorter ones are used up.
+const STEADY_DELAY_MS: u32 = 10_000;
+/// The longest `Retry-After` that is followed for an answer that may not be owed at all.
+const MAX_RETRY_AFTER_SECS: u64 = 60;
+/// How much of a payment's validity is waited through. A bond's is a day, and a voucher's endless.
+const MAX_WAIT_SECS: u64 = 3600;
+/// How long a gateway gets after that, to see what the chain did in the last moment.
+const WAIT_MARGIN_SECS: u64 = 300;
 
 /// The only payment that one call will ever have. It offers no way to sign again.
 #[derive(Debug)]
@@ -25,9 +33,23 @@ pub struct SignedPayment {
     headers: (&'static str, &'static str),
     header_value: String,
     has_identifier: bool,
+    /// The first second at which the chain refuses it.
+    expires_at_secs: u64,
     answers_lost: usize,
+    owed: Option<Owed>,
     /// The `PAYMENT-REQUIRED` of its refusal.
     challenge: Option<String>,
+}
+
+/// An answer that has not come, though its gateway says that money moved or may have.
+#[derive(Debug)]
+struct Owed {
+    /// What the call fails with, if it never does.
+    code: Code,
+    money_moved: MoneyMoved,
+    resends: usize,
+    /// When to stop asking, from the first pause on.
+    until_secs: Option<u64>,
 }
 
 /// The head of the answer to a paid request.
@@ -46,7 +68,8 @@ pub struct Answer<'a> {
 /// What a call cost, when the seller did not refuse the payment.
 #[derive(Clone, Debug, PartialEq, Eq)]
 pub struct Outcome {
-    /// Whether the call was charged.
+    /// Whether the payment was charged. It is not when a gateway served the call from the buyer's
+    /// credit.
     pub money_moved: MoneyMoved,
     /// The settling transaction, if the seller already has one.
     pub transaction: Option<String>,
@@ -88,8 +111,19 @@ impl SignedPayment {
         headers: (&'static str, &'static str),
         header_value: String,
         has_identifier: bool,
+        expires_at_secs: u64,
     ) -> Self {
-        Self { id, offer, headers, header_value, has_identifier, answers_lost: 0, challenge: None }
+        Self {
+            id,
+            offer,
+            headers,
+            header_value,
+            has_identifier,
+            expires_at_secs,
+            answers_lost: 0,
+            owed: None,
+            challenge: None,
+        }
     }
 
     /// The id under which a Farthing gateway shows it.
@@ -126,6 +160,68 @@ impl SignedPayment {
             Some(code) => self.answers_lost > 0 && code == Some(Code::RateLimited),
         };
         is_passing && self.has_identifier && answer.receipt.is_none()
+    }
+
+    /// Reads a refusal, and says whether it only puts the answer off. The same payment must then be
+    /// sent again after [`Self::resend_delay_ms`], since nothing else can fetch that answer.
+    pub fn is_put_off(&mut self, answer: &Answer<'_>, body: &[u8]) -> bool {
+        let code = match answer.error_code.and_then(Code::from_name) {
+            _ if !self.has_identifier || answer.receipt.is_some() => return false,
+            Some(Code::SettlementTimeout) => Code::SettlementTimeout,
+            Some(
+                Code::LedgerUnavailable
+                | Code::ChainUnavailable
+                | Code::ProviderBusy
+                | Code::RateLimited,
+            ) => Code::AnswerLost,
+            _ => return false,
+        };
+        let (_, money_moved) = read_refusal(answer, body);
+        if money_moved == MoneyMoved::No {
+            // A gateway that is down or busy speaks for this copy, and for no earlier one.
+            return self.answers_lost > 0 && code != Code::SettlementTimeout;
+        }
+        let owed =
+            self.owed.get_or_insert(Owed { code, money_moved, resends: 0, until_secs: None });
+        if code == Code::SettlementTimeout {
+            (owed.code, owed.money_moved) = (code, money_moved);
+        }
+        true
+    }
+
+    /// Notes that an answer was lost or put off, with its `Retry-After` if it had one. Returns the
+    /// milliseconds to wait before sending the payment again.
+    ///
+    /// Once a gateway has said that money moved or may have, this goes on until the payment has
+    /// expired or an hour has passed, and for five minutes more. Otherwise it fails when
+    /// [`Self::answer_lost`] does.
+    pub fn resend_delay_ms(
+        &mut self,
+        cause: &str,
+        retry_after: Option<&str>,
+        now_secs: u64,
+    ) -> Result<u32> {
+        let asked_secs: u64 = retry_after.and_then(|text| text.trim().parse().ok()).unwrap_or(0);
+        let asked_ms = |most_secs: u64| {
+            u32::try_from(asked_secs.min(most_secs).saturating_mul(1000)).unwrap_or(u32::MAX)
+        };
+        let (id, expires_at_secs) = (self.id, self.expires_at_secs);
+        let Some(owed) = self.owed.as_mut() else {
+            return Ok(self.answer_lost(cause)?.max(asked_ms(MAX_RETRY_AFTER_SECS)));
+        };
+        self.answers_lost = self.answers_lost.max(1);
+        let last_secs = expires_at_secs.max(now_secs).min(now_secs.saturating_add(MAX_WAIT_SECS));
+        let until_secs = *owed.until_secs.get_or_insert(last_secs.saturating_add(WAIT_MARGIN_SECS));
+        if now_secs >= until_secs {
+            let message = format!(
+                "payment {id} was sent again {} times and its answer never came ({cause}); ask the seller for a refund if it was charged",
+                owed.resends
+            );
+            return Err(Error::new(owed.code, message).about(id, owed.money_moved));
+        }
+        let delay_ms = RESEND_DELAYS_MS.get(owed.resends).copied().unwrap_or(STEADY_DELAY_MS);
+        owed.resends += 1;
+        Ok(delay_ms.max(asked_ms(until_secs - now_secs)))
     }
 
     /// Notes that no answer came. Returns the milliseconds to wait before sending it again.

@@ -92,6 +92,14 @@ impl UnsignedPayment {
     }
 
     fn seal(&self, payload: Payload) -> SignedPayment {
-        seal(self.id(), &self.offer, &self.challenge, json!(payload), &self.identifier)
+        let Self { offer, challenge, authorization, identifier } = self;
+        seal(
+            self.id(),
+            offer,
+            challenge,
+            json!(payload),
+            identifier,
+            authorization.expires_at_secs(),
+        )
     }
 }

@@ -154,3 +154,41 @@ fn takes_a_stand_in_for_a_lost_answer() {
     payment.answer_lost("reset").unwrap();
     assert!(payment.is_lost(&answer(429, Some("rate_limited"))));
 }
+
+/// Whether a gateway's refusal with this code and this word on the money calls for a resend.
+fn is_put_off(payment: &mut SignedPayment, code: &str, moved: &str) -> bool {
+    let answer = Answer { status: 503, error_code: Some(code), ..Answer::default() };
+    let body = json!({ "code": code, "message": "…", "money_moved": moved }).to_string();
+    payment.is_put_off(&answer, body.as_bytes())
+}
+
+#[test]
+fn asks_for_a_withheld_answer_until_its_payment_has_expired() {
+    let mut payment = signed();
+    assert!(is_put_off(&mut payment, "settlement_timeout", "yes"));
+    let delays: Vec<u32> =
+        (0..9).map(|_| payment.resend_delay_ms("reset", None, NOW).unwrap()).collect();
+    assert_eq!(delays, [100, 400, 1500, 3000, 5000, 10_000, 10_000, 10_000, 10_000]);
+    assert_eq!(payment.resend_delay_ms("busy", Some("120"), NOW).unwrap(), 120_000);
+    assert_eq!(payment.resend_delay_ms("busy", Some("9999"), NOW + 3800).unwrap(), 100_000);
+    assert!(payment.answer_lost("the body broke off").is_ok(), "the wait used up the resends");
+
+    let late = payment.resend_delay_ms("reset", None, NOW + 3900).unwrap_err();
+    assert_eq!(
+        (late.code, late.money_moved, late.payment_id),
+        (Code::SettlementTimeout, MoneyMoved::Yes, Some(payment.id()))
+    );
+}
+
+#[test]
+fn takes_an_outage_as_a_refusal_only_of_the_first_copy() {
+    for code in ["chain_unavailable", "provider_busy", "ledger_unavailable", "rate_limited"] {
+        let mut payment = signed();
+        assert!(!is_put_off(&mut payment, code, "no"), "{code}");
+        assert!(is_put_off(&mut payment, "settlement_timeout", "maybe"));
+        payment.resend_delay_ms("HTTP 504", None, NOW).unwrap();
+        assert!(is_put_off(&mut payment, code, "no"), "{code}");
+        assert!(!is_put_off(&mut payment, "settlement_timeout", "no"));
+        assert!(!is_put_off(&mut payment, "payment_replayed", "yes"));
+    }
+}

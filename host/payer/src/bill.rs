@@ -72,9 +72,14 @@ impl Bill {
     }
 }
 
-/// Notes a lost answer, and waits until it is time to resend.
-pub(crate) async fn pause(payment: &mut SignedPayment, cause: &str) -> Result<()> {
-    tokio::time::sleep(Duration::from_millis(payment.answer_lost(cause)?.into())).await;
+/// Notes an answer that was lost or put off, and waits until it is time to resend.
+pub(crate) async fn pause(
+    payment: &mut SignedPayment,
+    cause: &str,
+    retry_after: Option<&str>,
+) -> Result<()> {
+    let delay_ms = payment.resend_delay_ms(cause, retry_after, now_ms() / 1000)?;
+    tokio::time::sleep(Duration::from_millis(delay_ms.into())).await;
     Ok(())
 }
 
@@ -88,7 +93,7 @@ pub(crate) async fn deliver(
         let response = match request.send_on(line).await {
             Ok(response) => response,
             Err(why) => {
-                pause(payment, &describe(why)).await?;
+                pause(payment, &describe(why), None).await?;
                 continue;
             }
         };
@@ -99,15 +104,14 @@ pub(crate) async fn deliver(
             payment_required: text(&headers, header::PAYMENT_REQUIRED),
             error_code: text(&headers, header::X_PAYMENT_ERROR),
         };
-        if payment.is_lost(&answer) {
-            pause(payment, &format!("HTTP {}", answer.status)).await?;
-        } else if answer.is_refusal() {
-            return Err(payment.refusal(
-                &answer,
-                &read_at_most(response, REFUSAL_BYTES).await.unwrap_or_default(),
-            ));
-        } else {
+        if answer.is_refusal() {
+            let body = read_at_most(response, REFUSAL_BYTES).await.unwrap_or_default();
+            if !payment.is_put_off(&answer, &body) {
+                return Err(payment.refusal(&answer, &body));
+            }
+        } else if !payment.is_lost(&answer) {
             return Ok((response, payment.outcome(&answer)));
         }
+        pause(payment, &format!("HTTP {}", answer.status), text(&headers, "retry-after")).await?;
     }
 }

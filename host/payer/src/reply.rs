@@ -104,7 +104,7 @@ impl Reply {
         let Some((payment, Outcome { state: Some(_), .. })) = &mut self.payment else {
             return false;
         };
-        if !payment.is_repeatable() || pause(payment, cause).await.is_err() {
+        if !payment.is_repeatable() || pause(payment, cause, None).await.is_err() {
             return false;
         }
         match deliver(&self.request, &self.line, payment).await {

@@ -95,6 +95,24 @@ impl Payment {
         Ok(self.0.answer_lost(cause)?)
     }
 
+    /// Reads a refusal, and says whether it only puts the answer off, and calls for a resend.
+    #[wasm_bindgen(js_name = isPutOff)]
+    pub fn is_put_off(&mut self, status: u16, headers: &Headers, body: &[u8]) -> bool {
+        let receipt_header = self.0.receipt_header();
+        read(receipt_header, status, headers, |answer| self.0.is_put_off(answer, body))
+    }
+
+    /// Notes an answer that was lost or put off. Returns the milliseconds to wait, or throws.
+    #[wasm_bindgen(js_name = resendDelayMs)]
+    pub fn resend_delay_ms(
+        &mut self,
+        cause: &str,
+        retry_after: Option<String>,
+        now_secs: f64,
+    ) -> Result<u32, Thrown> {
+        Ok(self.0.resend_delay_ms(cause, retry_after.as_deref(), now_secs as u64)?)
+    }
+
     /// The error for a call that was aborted after the payment was sent.
     pub fn aborted(&self) -> JsValue {
         Thrown::from(self.0.aborted()).into()

@@ -7,6 +7,16 @@ import { readAtMost } from "./read.js";
 import type { KeptRequest } from "./request.js";
 import type { Payment } from "./wasm/core.js";
 
+/** A reply that stands in for the answer, which a resend may still get. */
+class PutOff extends Error {
+  readonly retryAfter: string | undefined;
+
+  constructor({ status, headers }: Response) {
+    super(`HTTP ${status}`);
+    this.retryAfter = headers.get("retry-after") ?? undefined;
+  }
+}
+
 /** Returns the seller's answer, unless it is a refusal. */
 export async function deliver(
   engine: Engine,
@@ -20,7 +30,9 @@ export async function deliver(
       answer = await sendOnce(engine, request, payment);
     } catch (cause) {
       if (signal?.aborted) throw fromCore(payment.aborted(), { cause: signal.reason });
-      const delayMs = callCore(() => payment.answerLost(describe(cause)), { cause });
+      const retryAfter = cause instanceof PutOff ? cause.retryAfter : undefined;
+      const delay = () => payment.resendDelayMs(describe(cause), retryAfter, Date.now() / 1000);
+      const delayMs = callCore(delay, { cause });
       await sleep(signal, delayMs).catch((reason: unknown) => {
         throw fromCore(payment.aborted(), { cause: reason });
       });
@@ -31,7 +43,7 @@ export async function deliver(
   }
 }
 
-/** A refusal is an answer, so it is returned. This throws only when no whole answer came. */
+/** A final refusal is an answer, so it is returned. This throws only when a resend is due. */
 async function sendOnce(
   { send, refusalBodyBytes }: Engine,
   { url, init }: KeptRequest,
@@ -43,12 +55,13 @@ async function sendOnce(
   const paid: RequestInit = { ...init, headers, redirect: "manual", cache: "no-store" };
   const response = await abortable(init.signal, () => send(url, paid));
   if (response.type === "opaqueredirect") return fromCore(payment.redirected());
-  if (payment.isLost(response.status, response.headers)) {
+  if (!payment.isRefusal(response.status, response.headers)) {
+    if (!payment.isLost(response.status, response.headers)) return response;
     response.body?.cancel().catch(() => {});
-    throw new Error(`HTTP ${response.status}`);
+    throw new PutOff(response);
   }
-  if (!payment.isRefusal(response.status, response.headers)) return response;
   const body = await readAtMost(response.body, refusalBodyBytes(), init.signal);
+  if (payment.isPutOff(response.status, response.headers, body)) throw new PutOff(response);
   return fromCore(payment.refusal(response.status, response.headers, body));
 }
 

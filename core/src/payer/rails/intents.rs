@@ -183,7 +183,14 @@ impl Plan {
         match self.header(means, identifier).await {
             Ok((name, value)) => {
                 let headers = (name, header::PAYMENT_RESPONSE);
-                Ok(Some(SignedPayment::new(*id, offer.clone(), headers, value, is_repeatable)))
+                Ok(Some(SignedPayment::new(
+                    *id,
+                    offer.clone(),
+                    headers,
+                    value,
+                    is_repeatable,
+                    expires_at_secs,
+                )))
             }
             Err(error) => {
                 let undo = |books: &mut Books| {

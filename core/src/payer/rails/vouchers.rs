@@ -178,7 +178,7 @@ impl Ticket {
                 continue;
             };
             self.unraised = self.unraised.saturating_sub(raised);
-            let Commitment { id, offer, .. } = &self.commitment;
+            let Commitment { id, offer, expires_at_secs, .. } = &self.commitment;
             let payload = tab.payload(self.call, voucher, purpose)?.to_json();
             return Ok(Some(seal(
                 *id,
@@ -186,6 +186,7 @@ impl Ticket {
                 &self.challenge,
                 payload,
                 &identifier::derive(self.call),
+                *expires_at_secs,
             )));
         }
         Ok(None)

@@ -6,7 +6,9 @@ use anyhow::{Result, bail, ensure};
 use bytes::Bytes;
 use clap::Args;
 use farthing_chain::{Chain, Endpoints};
-use farthing_core::{Address, Network, Price, Quoted, Rail, parse_address, payer::rails::Policy};
+use farthing_core::{
+    Address, InvoiceState, Network, Price, Quoted, Rail, parse_address, payer::rails::Policy,
+};
 use farthing_payer::{Reply, Request};
 use http::{HeaderMap, StatusCode};
 use reqwest::Url;
@@ -170,7 +172,11 @@ fn status_url(reply: &Reply) -> Option<String> {
 
 pub fn describe_payment(reply: &Reply) -> Option<(Value, String)> {
     let (payment, outcome) = reply.payment.as_ref()?;
-    let (offer, verb) = (payment.offer(), payment_verb(outcome.money_moved));
+    let offer = payment.offer();
+    let verb = match outcome.state {
+        Some(InvoiceState::Released) if reply.status().is_success() => "paid from credit",
+        _ => payment_verb(outcome.money_moved),
+    };
     let json = json!({
         "payment_id": payment.id(),
         "rail": offer.rail,

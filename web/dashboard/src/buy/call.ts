@@ -9,11 +9,10 @@ import { explain } from "../ui/explain.js";
 import { keep, type Purchase } from "./history.js";
 import { railFetch } from "./rail-fetch.js";
 import { type Paid, record } from "./record.js";
+import { watchSilence } from "./silence.js";
 import type { Way } from "./ways.js";
 
 const MAX_ANSWER_BYTES = 256 * 1024;
-/** It includes the time that the wallet's prompt is open. */
-const TIMEOUT_MS = 300_000;
 const BROKEN = "The answer broke off here.";
 
 export interface Call {
@@ -61,12 +60,7 @@ async function send(call: Call, url: URL, { network }: Place, account: Account):
   const hasBody = method !== "GET" && body !== "";
   if (hasBody)
     headers.set("content-type", /^\s*[{[]/.test(body) ? "application/json" : "text/plain");
-  const init = () => ({
-    method,
-    headers,
-    body: hasBody ? body : null,
-    signal: AbortSignal.timeout(TIMEOUT_MS),
-  });
+  const init = { method, headers, body: hasBody ? body : null };
   const [maxPerCall, allowed] = [listing.price, { chainId: network.chainId, token: network.token }];
   if (way === "channel") {
     await loadChannels();
@@ -79,18 +73,21 @@ async function send(call: Call, url: URL, { network }: Place, account: Account):
       provider,
       maxPerCall,
     });
-    return opened.fetch(url.pathname + url.search, init());
+    return opened.fetch(url.pathname + url.search, { ...init, signal: watchSilence().signal });
   }
+  const { signal, fetch } = watchSilence();
   const pay =
     way === "x402"
-      ? await createPayingFetch({ signer: account, networks: [allowed], maxPerCall })
-      : await railFetch(account, network, { rail: way, maxPerCall, deposit });
-  return pay(url, { ...init(), redirect: "error", credentials: "omit" }).catch((error: unknown) => {
-    if (!(error instanceof TypeError)) throw error;
-    throw new Error(
-      `${url.host} does not answer this page: it may be down, lack HTTPS, redirect or forbid other origins. Nothing was paid`,
-    );
-  });
+      ? await createPayingFetch({ signer: account, networks: [allowed], maxPerCall, fetch })
+      : await railFetch(account, network, { rail: way, maxPerCall, deposit, fetch });
+  return pay(url, { ...init, signal, redirect: "error", credentials: "omit" }).catch(
+    (error: unknown) => {
+      if (!(error instanceof TypeError)) throw error;
+      throw new Error(
+        `${url.host} does not answer this page: it may be down, lack HTTPS, redirect or forbid other origins. Nothing was paid`,
+      );
+    },
+  );
 }
 
 async function read({ body }: Response): Promise<Pick<Answer, "text" | "cut">> {

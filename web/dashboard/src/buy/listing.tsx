@@ -32,7 +32,9 @@ function Result({
   const find = async () =>
     purchasesIn(market).find(({ paymentId }) => paymentId === payment?.paymentId);
   const purchase = useLoad(find, [payment?.paymentId, isRecorded]);
-  const cost = payment ? `${CHARGED[payment.moneyMoved]}: ${payment.price}` : "Not charged";
+  const isCredited = payment?.status === "released" && status >= 200 && status < 300;
+  const verb = payment && (isCredited ? "Paid from your credit" : CHARGED[payment.moneyMoved]);
+  const cost = payment ? `${verb}: ${payment.price}` : "Not charged";
   return (
     <div class="columns">
       <Card

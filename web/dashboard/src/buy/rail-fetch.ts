@@ -5,6 +5,7 @@ import type { Account } from "farthing/wallets";
 import type { Network } from "../api.js";
 import { buyerOf } from "../funds/buyer.js";
 import { noteFacilitator } from "../funds/facilitators.js";
+import type { Send } from "./silence.js";
 
 const ADVICE = {
   "batch-settlement": "Enter a deposit that the seller takes and your wallet holds",
@@ -17,6 +18,7 @@ interface Terms {
   maxPerCall: string;
   /** Empty if nothing may be deposited or permitted. */
   deposit: string;
+  fetch: Send;
 }
 
 function facilitatorIn(offer: string | null): unknown {
@@ -30,14 +32,14 @@ function facilitatorIn(offer: string | null): unknown {
 export async function railFetch(
   account: Account,
   network: Network,
-  { rail, maxPerCall, deposit }: Terms,
+  { rail, maxPerCall, deposit, fetch: send }: Terms,
 ): Promise<Buyer["fetch"]> {
   const buyer = await buyerOf(account, network, {
     rails: [rail],
     maxPerCall,
     deposit: deposit || undefined,
     async fetch(url, init) {
-      const response = await fetch(url, init);
+      const response = await send(url, init);
       // Before any permit is signed, so that Funds can show it and take it back.
       const named = rail === "invoice" && facilitatorIn(response.headers.get("x-payment-offer"));
       noteFacilitator(network.chainId, named, new URL(url).host);
