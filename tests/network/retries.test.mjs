@@ -78,7 +78,7 @@ test("--to any takes the cheaper of two sellers, and leaves it once it fails", a
   assert.deepEqual(await ranking(), [cheap.id, sound.id]);
 
   for (const [status, pay_to, money_moved] of [
-    [500, cheap.seller, "no"],
+    [500, cheap.seller, "maybe"],
     [200, sound.seller, "yes"],
     [200, sound.seller, "yes"],
   ]) {

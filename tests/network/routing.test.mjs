@@ -212,7 +212,7 @@ test("a failed call charges nobody, and its locks end when they have expired", a
   await openLine();
   const failed = await buyer.run([...fetchArgs(payee.id, "/provider/radar/broken"), "--json"]);
   const { status, payment } = JSON.parse(failed.stdout);
-  assert.deepEqual([status, payment.money_moved], [500, "no"]);
+  assert.deepEqual([status, payment.money_moved], [500, "maybe"]);
   assert.deepEqual(
     (await tabs()).map(({ spent, locked, available }) => [spent, locked, available]),
     CALL.map((amount) => ["0", String(amount), String(1_000_000n - amount)]),

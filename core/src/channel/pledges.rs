@@ -8,7 +8,7 @@ use alloc::{format, vec::Vec};
 use alloy_primitives::{B128, B256};
 use serde::{Deserialize, Serialize};
 
-use super::{Reveals, Step, Tab};
+use super::{Reveals, Room, Step, Tab};
 use crate::{
     Amount, Result, SecretKey, error,
     wire::{Lock, LockSet},
@@ -26,6 +26,14 @@ pub struct Pledged {
     pub paid_for: Option<B256>,
 }
 
+/// A lock that its payee can collect, whatever it answers, once it has the secret.
+#[derive(Clone, Copy, PartialEq, Eq, Serialize, Deserialize)]
+pub(super) struct Risk {
+    id: B128,
+    /// Whether its call has ended unpaid, so that only the chain can end the lock.
+    has_failed: bool,
+}
+
 impl Pledged {
     /// Whether the chain must have decided it by then.
     pub fn is_over(&self, time_secs: u64) -> bool {
@@ -41,6 +49,46 @@ impl Tab {
     /// The sum of the locks that may yet count.
     pub fn locked(&self) -> Amount {
         self.open_locks().fold(Amount::ZERO, |sum, lock| sum.saturating_add(lock.amount))
+    }
+
+    /// The sum of the open locks whose risk is of a kind.
+    pub(super) fn at_risk(&self, is_of_kind: fn(&Risk) -> bool) -> Amount {
+        self.open_locks()
+            .filter(|lock| self.risks.iter().any(|risk| risk.id == lock.id && is_of_kind(risk)))
+            .fold(Amount::ZERO, |sum, lock| sum.saturating_add(lock.amount))
+    }
+
+    /// Adds a lock of the sender's own, unless that would put more than `max_pending` at risk, with
+    /// the pending payments. One alone always fits that bound. It fails if failed calls leave no
+    /// room, since their locks last for minutes. [`Tab::seal`] must follow.
+    pub fn begin_lock(&mut self, lock: Lock, max_pending: Amount) -> Result<Room> {
+        self.check_lock(lock.amount)?;
+        let (failed, all) = (self.at_risk(|risk| risk.has_failed), self.at_risk(|_| true));
+        let room = max_pending.saturating_sub(lock.amount);
+        if failed > room {
+            let failed = self.token().display(failed);
+            return Err(error!(
+                BudgetExhausted,
+                "payees can still collect {failed} for calls that failed, so nothing more is locked; refresh the channel once those locks have expired"
+            ));
+        }
+        if all > Amount::ZERO && all.saturating_add(self.unanswered()) > room {
+            return Ok(Room::Full);
+        }
+        self.add_lock(lock)?;
+        let Self { locks, risks, .. } = self;
+        risks.retain(|risk| locks.iter().any(|it| it.lock.id == risk.id));
+        risks.push(Risk { id: lock.id, has_failed: false });
+        Ok(Room::Taken)
+    }
+
+    /// Notes that a lock of the sender's own bought nothing. If its secret has not left it never
+    /// may, and nobody can collect the lock.
+    pub fn abandon_lock(&mut self, id: B128, has_secret_left: bool) {
+        self.risks.retain(|risk| risk.id != id);
+        if has_secret_left {
+            self.risks.push(Risk { id, has_failed: true });
+        }
     }
 
     /// Fails unless a lock for `amount` would fit.

@@ -10,7 +10,7 @@ use alloy_primitives::{B128, B256, Bytes};
 use serde::{Deserialize, Serialize};
 use zeroize::Zeroizing;
 
-use super::{ChannelConfig, ChannelState, Pledged, SignedReceipt, Step, Voucher};
+use super::{ChannelConfig, ChannelState, Pledged, SignedReceipt, Step, Voucher, pledges::Risk};
 use crate::{
     Amount, PaymentId, Result, SecretKey, Token, error,
     wire::{LockSet, PaymentUpdate, Pending, Standing},
@@ -49,6 +49,9 @@ pub struct Tab {
     pub locks: Vec<Pledged>,
     #[serde(default)]
     pub(super) lock_set: LockSet,
+    /// The sender's own locks, as against those that it forwards, whose secret has left or may yet.
+    #[serde(default, skip_serializing_if = "Vec::is_empty")]
+    pub(super) risks: Vec<Risk>,
     voucher: Option<Voucher>,
     receipt: Option<SignedReceipt>,
 }
@@ -93,6 +96,7 @@ impl Tab {
             refund_due: Amount::ZERO,
             locks: Vec::new(),
             lock_set: LockSet::default(),
+            risks: Vec::new(),
             voucher: None,
             receipt: None,
         }
@@ -152,8 +156,8 @@ impl Tab {
         Some(PaymentUpdate { locks: self.lock_set(), ..update })
     }
 
-    /// Makes a payment pending, unless more than `max_pending` would then be. One alone always fits
-    /// that bound. [`Tab::cover`] must follow.
+    /// Makes a payment pending, unless more than `max_pending` would then be, with the locks that a
+    /// payee could collect. One alone always fits that bound. [`Tab::cover`] must follow.
     pub fn begin(&mut self, payment: Pending, max_pending: Amount) -> Result<Room> {
         self.state.after(Step::ApplyVoucher)?;
         let left = self.deposit.saturating_sub(self.spent).saturating_sub(self.locked());
@@ -165,8 +169,9 @@ impl Tab {
                 "the channel has {left} left and the payment is {costs}; top it up"
             ));
         }
+        let most = max_pending.saturating_sub(self.at_risk(|_| true)).min(left);
         let is_crowded = self.pending.len() >= Self::MAX_PENDING
-            || self.unanswered().saturating_add(payment.amount) > max_pending.min(left);
+            || self.unanswered().saturating_add(payment.amount) > most;
         if is_crowded && !self.pending.is_empty() {
             return Ok(Room::Full);
         }

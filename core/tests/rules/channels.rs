@@ -6,7 +6,7 @@ use farthing_core::{
         ChannelConfig, ChannelState, Inflow, ReceiptChain, Room, SignedReceipt, Step, Tab, Voucher,
         Wish, contract, peer_proof,
     },
-    wire::{Offer, PaymentUpdate, Pending, Standing},
+    wire::{Lock, Offer, PaymentUpdate, Pending, Standing},
 };
 use proptest::{collection::vec, prelude::*};
 
@@ -313,4 +313,29 @@ proptest! {
             prop_assert!(sender.signed() <= sender.spent.saturating_add(most).min(sender.deposit));
         }
     }
+}
+
+fn lock(number: u8, amount: u64) -> Lock {
+    let (id, hash) = (B128::repeat_byte(number), Lock::hash_of(B256::repeat_byte(number)));
+    Lock { id, hash, release: B256::ZERO, amount: amount.into(), expiry: NOW }
+}
+
+#[test]
+fn counts_the_locks_that_a_payee_could_collect_as_pending() {
+    let (mut tab, most) = (tab(1000), Amount::from(100));
+    tab.add_lock(lock(9, 300)).unwrap();
+    assert_eq!(tab.begin_lock(lock(1, 150), most), Ok(Room::Taken), "one alone fits");
+    assert_eq!(tab.begin_lock(lock(2, 60), most), Ok(Room::Full));
+    tab.abandon_lock(lock(1, 150).id, false);
+    assert_eq!(tab.begin_lock(lock(2, 60), most), Ok(Room::Taken));
+    tab.pay_lock(lock(2, 60).id, B256::repeat_byte(2));
+    assert_eq!(tab.begin_lock(lock(3, 60), most), Ok(Room::Taken));
+    tab.abandon_lock(lock(3, 60).id, true);
+
+    let mut tab = Tab::parse(&tab.to_json()).unwrap();
+    assert_eq!(tab.begin_lock(lock(4, 41), most).unwrap_err().code, Code::BudgetExhausted);
+    assert_eq!(tab.begin(pending(1, 30), most), Ok(Room::Taken));
+    assert_eq!(tab.begin(pending(2, 11), most), Ok(Room::Full));
+    assert_eq!(tab.begin_lock(lock(4, 11), most), Ok(Room::Full));
+    assert_eq!(tab.begin_lock(lock(4, 10), most), Ok(Room::Taken));
 }

@@ -42,7 +42,8 @@ pub struct Settings {
     pub timeout: Duration,
     /// How long a peer that cannot be reached is tried, before anything is signed.
     pub connect_patience: Duration,
-    /// The most that may be pending at once. A tenth of the deposit, unless this is set.
+    /// The most that may be pending at once, with the locks that a payee could collect. A tenth of
+    /// the deposit, unless this is set.
     pub max_pending: Option<Amount>,
 }
 

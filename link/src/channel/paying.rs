@@ -4,7 +4,7 @@ use std::time::Duration;
 
 use farthing_core::{
     Address, Amount, B128, Code, Error, MoneyMoved, PaymentId, Result, U256,
-    channel::{self, Room},
+    channel::{self, Room, Tab},
     error,
     wire::{Bill, Draw, Lock, Message, OutcomesQuery, PaymentUpdate, Pending},
 };
@@ -26,6 +26,11 @@ const VALIDITY_SECS: u64 = 60;
 const RELEASING: Duration = Duration::from_secs(60);
 /// How often a payment that waits for room looks for what other tabs have done.
 const ROOM_POLL: Duration = Duration::from_millis(250);
+
+/// The most that may be pending: what is set, or else a tenth of the deposit.
+pub(super) fn max_pending(set: Option<Amount>, tab: &Tab) -> Amount {
+    set.unwrap_or_else(|| Amount::new(tab.deposit.units() / U256::from(10)))
+}
 
 /// A payment that nothing has been signed for yet.
 #[derive(Clone, Copy, Debug)]
@@ -113,8 +118,8 @@ impl Channel {
             let begun = pending.clone();
             let (room, tab) = (self.books)
                 .edit(move |tab| {
-                    let tenth = Amount::new(tab.deposit.units() / U256::from(10));
-                    tab.begin(begun.clone(), most.unwrap_or(tenth))
+                    let most = max_pending(most, tab);
+                    tab.begin(begun.clone(), most)
                 })
                 .await?;
             if let (Room::Taken, Some(update)) = (room?, tab.update()) {

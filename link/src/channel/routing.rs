@@ -4,12 +4,14 @@ use std::{sync::Arc, time::Duration};
 
 use alloy_primitives::keccak256;
 use farthing_core::{
-    Address, Amount, Code, Error, MoneyMoved, Price, Result, error,
+    Address, Amount, B128, Code, Error, MoneyMoved, Price, Result,
+    channel::Room,
+    error,
     routing::{ATTEMPTS, LAST_SECS},
     wire::{Arrival, Bill, Call, Fault, HashQuery, Lock, Message, Onward, Route, RouteQuery},
 };
 
-use super::{Channel, Payment, Proposed, Reply, dealing::check_price};
+use super::{Channel, Payment, Proposed, Reply, dealing::check_price, paying::max_pending};
 use crate::{
     CALLS, PeerAddress, Spending, Visit,
     connection::{Exchange, unexpected, unreachable},
@@ -20,6 +22,8 @@ use crate::{
 const MAX_PAYEES: usize = 32;
 /// How long a lock or a call is sent again, which outlasts a restart.
 const RESENDING: Duration = Duration::from_secs(15);
+/// How long a lock waits for room. Its expiry is fixed by then, and hops refuse one that is too near.
+const CROWDED: Duration = Duration::from_secs(60);
 
 /// A lock that has reached its payee.
 struct Arrived {
@@ -57,6 +61,32 @@ impl Channel {
     pub fn route_query(&self, payee: String, amount: Amount) -> RouteQuery {
         let (chain_id, token) = (self.config.chain_id, self.config.token);
         RouteQuery { chain_id, token, amount, payee, pay_to: None, avoid: Vec::new() }
+    }
+
+    /// Stores a lock of our own, once other calls have left it room within `max_pending`.
+    async fn begin_lock(&self, lock: Lock) -> Result<()> {
+        let set = self.settings.max_pending;
+        let mut patience = Patience::new(self.settings.timeout.min(CROWDED));
+        loop {
+            let beginning = self.books.edit(move |tab| {
+                let most = max_pending(set, tab);
+                tab.begin_lock(lock, most)
+            });
+            if beginning.await?.0? == Room::Taken {
+                return Ok(());
+            }
+            if !patience.wait().await {
+                return Err(error!(
+                    BudgetExhausted,
+                    "earlier calls have not been answered, so nothing more is locked"
+                ));
+            }
+        }
+    }
+
+    /// Should the books fail, the lock counts as a call under way, which is safe.
+    async fn abandon_lock(&self, id: B128, has_secret_left: bool) {
+        let _ = self.books.edit(move |tab| tab.abandon_lock(id, has_secret_left)).await;
     }
 
     /// Tries routes until a lock arrives. Each attempt has its own secret, and one that fails never
@@ -101,7 +131,7 @@ impl Channel {
                         wallets.clone(),
                     )
                     .await?;
-                if let Err(error) = self.add_lock(lock).await {
+                if let Err(error) = self.begin_lock(lock).await {
                     return self.note_payment(&spending, Err(error)).await;
                 }
                 let channel_id = route.legs.last().map_or(self.id, |leg| leg.channel_id);
@@ -118,6 +148,7 @@ impl Channel {
                 let spending = Spending { stays_open: true, ..arrived.spending };
                 return Ok(Arrived { spending, ..arrived });
             };
+            self.abandon_lock(arrived.lock.id, false).await;
             self.context.conduct.conclude(&arrived.spending, MoneyMoved::No).await;
             let error = error!(
                 NoRoute,
@@ -130,14 +161,15 @@ impl Channel {
         Err(failure.unwrap_or_else(|| error!(NoRoute, "no route was tried")))
     }
 
-    /// Sends a payee a lock's secret, until anything but an error answers.
+    /// Sends a payee a lock's secret, until anything but an error answers. From then on the payee
+    /// can collect the lock, so its word that nothing was charged is not passed on.
     async fn open_lock(
         &self,
         payee: &PeerAddress,
         bill: &Bill,
         message: Message,
     ) -> Result<(Message, Exchange)> {
-        let (frame, mut patience, mut has_lost_copy) = (message.to_frame()?, None, false);
+        let (frame, mut patience) = (message.to_frame()?, None);
         let error = loop {
             let sent = match self.visit(payee).await {
                 Ok(visit) => {
@@ -151,7 +183,6 @@ impl Channel {
                 Ok((Message::Fault(fault), _)) => break Error::from(fault),
                 Ok(answered) => return Ok(answered),
                 Err((cause, is_passing)) => {
-                    has_lost_copy = true;
                     lock(&self.payees).remove(&payee.peer);
                     if !is_passing
                         || !patience.get_or_insert_with(|| Patience::new(RESENDING)).wait().await
@@ -164,10 +195,8 @@ impl Channel {
                 }
             }
         };
-        let is_unsure = has_lost_copy
-            && error.money_moved == MoneyMoved::No
-            && error.code != Code::PaymentReplayed;
-        let moved = if is_unsure { MoneyMoved::Maybe } else { error.money_moved };
+        let is_charged = error.money_moved == MoneyMoved::Yes;
+        let moved = if is_charged { MoneyMoved::Yes } else { MoneyMoved::Maybe };
         Err(error.about(bill.id(), moved))
     }
 
@@ -208,7 +237,11 @@ impl Channel {
             let paid = self.pay_lock(lock.id, preimage).await;
             paid.map(|()| spending.payment).map_err(|error| error.about(bill.id(), MoneyMoved::Yes))
         };
-        self.note_payment(&spending, paying.await).await
+        let paid = paying.await;
+        if paid.is_err() {
+            self.abandon_lock(lock.id, true).await;
+        }
+        self.note_payment(&spending, paid).await
     }
 
     /// Makes a call to a peer, and pays for it if that costs no more than `max` with its fees.
@@ -259,11 +292,8 @@ impl Channel {
                 (other, _) => return Err(unexpected(other).about(bill.id(), MoneyMoved::Maybe)),
             };
             let preimage = answer.preimage.filter(|it| Lock::hash_of(*it) == lock.hash);
-            let moved = match preimage {
-                Some(_) => MoneyMoved::Yes,
-                None if answer.charged => MoneyMoved::Maybe,
-                None => MoneyMoved::No,
-            };
+            // The payee has the secret, and can collect the lock whatever it says.
+            let moved = if preimage.is_some() { MoneyMoved::Yes } else { MoneyMoved::Maybe };
             let reply =
                 self.reply(answer, Some((spending.payment, moved)), exchange, stream, sent_ms);
             if let Some(preimage) = preimage {
@@ -272,6 +302,10 @@ impl Channel {
             }
             Ok(reply)
         };
-        self.note_call(&spending, call, buying.await).await
+        let bought: Result<Reply> = buying.await;
+        if !bought.as_ref().is_ok_and(|reply| matches!(reply.payment, Some((_, MoneyMoved::Yes)))) {
+            self.abandon_lock(lock.id, true).await;
+        }
+        self.note_call(&spending, call, bought).await
     }
 }

@@ -14,7 +14,10 @@ export interface LoadChannelOptions {
   rpc?: Rpc | undefined;
   /** The most that one call may cost, such as `"0.01 USDC"`. */
   maxPerCall?: string | undefined;
-  /** The most that unanswered calls may add up to. By default, a tenth of the deposit. */
+  /**
+   * The most that unanswered calls may add up to, with the locks of routed calls that their payees
+   * could still collect. By default, a tenth of the deposit.
+   */
   maxPending?: string | undefined;
   /** The longest silence to wait through. By default, 120. */
   timeoutSecs?: number | undefined;
