@@ -8,6 +8,7 @@ mod address;
 mod bill;
 pub mod channels;
 mod deployment;
+mod marks;
 mod paying;
 mod pinned;
 mod purse;

@@ -1,6 +1,6 @@
 //! A key, its nodes and its books in the ledger, as the core's payer needs them.
 
-use std::{sync::Arc, time::Duration};
+use std::{io, path::PathBuf, sync::Arc, time::Duration};
 
 use farthing_chain::{
     Chain,
@@ -10,7 +10,7 @@ use farthing_chain::{
 use farthing_core::{
     Address, B256, Bytes, Network, Result, U256, error,
     evm::Call,
-    payer::rails::{Age, Change, Hands, Heard, Means},
+    payer::rails::{Age, Change, Hands, Heard, Mark, Means},
     x402::header,
 };
 use farthing_ledger::{Ledger, Record, now_ms};
@@ -24,7 +24,7 @@ use crate::{
     Anywhere, Reach, Request, Spender,
     bill::REFUSAL_BYTES,
     channels::{self, KeyWallet},
-    refuse_public_key,
+    marks, refuse_public_key,
     request::{text, unreachable},
 };
 
@@ -62,6 +62,11 @@ impl Wallet {
         Self { signer, ledger, chains, shared }
     }
 
+    /// Where its mark is, unless the ledger is no file.
+    fn marks_folder(&self) -> Option<PathBuf> {
+        self.ledger.file().map(|database| marks::folder(database, self.signer.address()))
+    }
+
     fn chain(&self, chain_id: u64) -> Result<&(Network, Chain)> {
         let found = self.chains.iter().find(|(network, _)| network.chain_id == chain_id);
         found.ok_or_else(|| {
@@ -81,6 +86,16 @@ fn discreet(
 ) -> farthing_core::Error {
     tracing::warn!("{what}: {why}");
     farthing_core::Error::new(code, what)
+}
+
+async fn on_disk<T: Send + 'static>(
+    work: impl FnOnce() -> io::Result<T> + Send + 'static,
+) -> Result<T> {
+    let done = tokio::task::spawn_blocking(work).await;
+    done.unwrap_or_else(|why| Err(io::Error::other(why))).map_err(|why| {
+        let what = "the wallet's mark beside the database cannot be used";
+        discreet(farthing_core::Code::LedgerUnavailable, what, why)
+    })
 }
 
 impl Means for Wallet {
@@ -140,6 +155,17 @@ impl Means for Wallet {
                 return Ok(());
             }
         }
+    }
+
+    async fn mark(&self) -> Result<Mark> {
+        let Some(folder) = self.marks_folder() else { return Ok(Mark::Unkept) };
+        on_disk(move || marks::read(&folder)).await
+    }
+
+    async fn set_mark(&self, count: u64) -> Result<()> {
+        let Some(folder) = self.marks_folder() else { return Ok(()) };
+        let entropy = self.entropy()?;
+        on_disk(move || marks::raise(&folder, count, entropy)).await
     }
 
     async fn sign(&self, digest: B256, _: Value) -> Result<Bytes> {

@@ -5,7 +5,7 @@ use std::rc::Rc;
 use farthing_bridge::to_js;
 use farthing_core::{
     Address, B256, Bytes, Code, Error, Result, error,
-    payer::rails::{Age, Change, Means},
+    payer::rails::{Age, Change, Mark, Means},
 };
 use js_sys::{Date, Reflect};
 use serde_json::Value;
@@ -38,6 +38,12 @@ extern "C" {
         old: Option<String>,
         new: &str,
     ) -> std::result::Result<JsValue, JsValue>;
+
+    #[wasm_bindgen(method, catch)]
+    async fn mark(this: &Host) -> std::result::Result<JsValue, JsValue>;
+
+    #[wasm_bindgen(method, catch, js_name = setMark)]
+    async fn set_mark(this: &Host, count: f64) -> std::result::Result<JsValue, JsValue>;
 
     #[wasm_bindgen(method, catch)]
     async fn sign(this: &Host, typed_data: JsValue) -> std::result::Result<JsValue, JsValue>;
@@ -129,6 +135,21 @@ impl Means for Lent {
                 return Ok(());
             }
         }
+    }
+
+    async fn mark(&self) -> Result<Mark> {
+        let found = self.host.mark().await.map_err(thrown)?;
+        let member = |name: &str| Reflect::get(&found, &name.into()).unwrap_or_default();
+        Ok(match member("count").as_f64() {
+            _ if found.is_null() => Mark::Unkept,
+            None => Mark::Missing,
+            Some(count) if member("isCopy").is_truthy() => Mark::Copied(count as u64),
+            Some(count) => Mark::At(count as u64),
+        })
+    }
+
+    async fn set_mark(&self, count: u64) -> Result<()> {
+        self.host.set_mark(count as f64).await.map(drop).map_err(thrown)
     }
 
     async fn sign(&self, digest: B256, typed_data: Value) -> Result<Bytes> {

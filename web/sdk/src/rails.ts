@@ -8,6 +8,7 @@ export type {
   Bond,
   Buyer,
   BuyerOptions,
+  Marks,
   Store,
 } from "./rails/types.js";
 export type { PayingResponse, Promises, Rail, Receipt } from "./receipt.js";

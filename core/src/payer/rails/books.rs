@@ -19,6 +19,13 @@ pub(super) struct Books {
     tallies: BTreeMap<String, Tally>,
     /// The last permit for each chain and token.
     permits: BTreeMap<String, Permitted>,
+    /// The count that their mark follows. It rises with each intent on a bond, and is zero if
+    /// they have never had a mark.
+    #[serde(default)]
+    pub marked: u64,
+    /// When the intents that they may have forgotten have all expired.
+    #[serde(default)]
+    pub forgotten_until_secs: u64,
 }
 
 #[derive(Clone, PartialEq, Eq, Serialize, Deserialize)]

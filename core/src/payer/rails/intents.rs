@@ -8,10 +8,11 @@ use super::{
     Age, Commitment, Means, Policy,
     books::Books,
     means::{self, read},
+    restoring::guard_bond,
     tally::Cover,
 };
 use crate::{
-    Amount, Network, Result, Terms, bond, error,
+    Amount, Network, Result, Terms, bond, clock, error,
     evm::{Call, token},
     invoice::{self, Permit, SignedIntent, SignedOffer, SignedPermit, contract},
     payer::{Offer, SignedPayment},
@@ -84,9 +85,17 @@ pub(super) async fn plan_bond(
             "the wallet's bond was deposited elsewhere; if nothing else pays from it, name this rail"
         ));
     }
+    let written_off_until_secs = guard_bond(means, network, found.account.paid).await?;
     let (paid, left) = (Amount::from_u128(found.account.paid), found.account.usable());
     let cover = Cover { paid, left, time_secs: found.time.saturating_to() };
     let room = room(means, network, contract, cover).await?;
+    if room < intent.amount && written_off_until_secs > cover.time_secs {
+        return Err(error!(
+            InsufficientFunds,
+            "the wallet's books were restored, copied or lost, so intents that they do not know may hold its bond until about {}; a new deposit can be used at once",
+            clock::format(written_off_until_secs)
+        ));
+    }
     if room < intent.amount {
         return Err(too_little(&offer.terms, "the wallet's bond", room));
     }
@@ -163,7 +172,7 @@ impl Plan {
         let Commitment { id, offer, expires_at_secs, .. } = &self.commitment;
         let (name, now_secs) = (tally_name(&offer.terms.network, self.contract), means.now_secs());
         let (amount, cover, expires_at_secs) = (offer.terms.amount, self.cover, *expires_at_secs);
-        let is_counted = Books::edit(means, |books| {
+        let counting = Books::edit(means, |books| {
             let is_free = |books: &mut Books| match &self.message {
                 Message::Invoice(_, Some(permit)) => {
                     books.note_permit(&offer.terms.network, permit, now_secs).is_ok()
@@ -171,16 +180,16 @@ impl Plan {
                 _ => true,
             };
             if books.tally(&name, now_secs)?.room(cover) < amount || !is_free(books) {
-                return Ok(false);
+                return Ok(None);
             }
             books.tally(&name, now_secs)?.add(amount, expires_at_secs);
-            Ok(true)
+            let is_marked = books.marked > 0 && matches!(self.message, Message::Bond(_));
+            books.marked = books.marked.saturating_add(u64::from(is_marked));
+            Ok(Some(if is_marked { books.marked } else { 0 }))
         });
-        if !is_counted.await? {
-            return Ok(None);
-        }
+        let Some(mark) = counting.await? else { return Ok(None) };
         let is_repeatable = identifier.is_some();
-        match self.header(means, identifier).await {
+        match self.header(means, identifier, mark).await {
             Ok((name, value)) => {
                 let headers = (name, header::PAYMENT_RESPONSE);
                 Ok(Some(SignedPayment::new(
@@ -201,11 +210,16 @@ impl Plan {
         }
     }
 
+    /// Signs, after raising the books' mark to `mark` unless that is zero.
     async fn header(
         &self,
         means: &impl Means,
         identifier: Option<String>,
+        mark: u64,
     ) -> Result<(&'static str, String)> {
+        if mark > 0 {
+            means.set_mark(mark).await?;
+        }
         let network = &self.commitment.offer.terms.network;
         match &self.message {
             Message::Bond(intent) => {

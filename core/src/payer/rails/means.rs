@@ -34,6 +34,20 @@ impl Age {
 /// Gives the text to store in place of what is stored, or none to leave that.
 pub type Change<'a> = dyn FnMut(Option<&str>) -> Result<Option<String>> + Send + 'a;
 
+/// What a store keeps beside a wallet's books, to show that they have gone back in time or been copied.
+#[derive(Clone, Copy, Debug, PartialEq, Eq)]
+#[non_exhaustive]
+pub enum Mark {
+    /// The store keeps none.
+    Unkept,
+    /// None was ever set in this place.
+    Missing,
+    /// The highest count that was set.
+    At(u64),
+    /// The same, read from a copy. Higher ones may have been set where it was copied from.
+    Copied(u64),
+}
+
 /// A wallet, a clock, nodes and a store.
 pub trait Means {
     /// The wallet.
@@ -56,6 +70,16 @@ pub trait Means {
 
     /// Changes the wallet's books atomically and durably. `change` runs again if another got in first.
     async fn edit(&self, change: &mut Change<'_>) -> Result<()>;
+
+    /// Reads the mark beside the wallet's books.
+    async fn mark(&self) -> Result<Mark> {
+        Ok(Mark::Unkept)
+    }
+
+    /// Raises that mark to `count`, and drops any copy of one.
+    async fn set_mark(&self, _count: u64) -> Result<()> {
+        Ok(())
+    }
 
     /// The wallet's signature of typed data, given as its digest and as JSON.
     async fn sign(&self, digest: B256, typed_data: Value) -> Result<Bytes>;

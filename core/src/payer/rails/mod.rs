@@ -10,6 +10,7 @@ pub mod funds;
 mod intents;
 mod means;
 mod menu;
+mod restoring;
 mod tab;
 mod tally;
 #[cfg(test)]
@@ -19,7 +20,7 @@ mod vouchers;
 use alloc::{format, string::String, vec::Vec};
 
 use alloy_primitives::{Address, B256};
-pub use means::{Age, Change, Hands, Heard, Means, Treasurer};
+pub use means::{Age, Change, Hands, Heard, Mark, Means, Treasurer};
 pub use menu::Menu;
 pub use vouchers::Ticket;
 

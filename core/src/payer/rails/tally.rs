@@ -32,6 +32,9 @@ pub(super) struct Tally {
     seen_secs: u64,
     /// Whether these books made a deposit in the contract, and so are the ones to count it.
     pub is_depositor: bool,
+    /// When the intents that were last written off have expired.
+    #[serde(default)]
+    pub written_off_until_secs: u64,
 }
 
 /// At least one entry's time later, so that no reorganisation pays an intent whose entry is gone.
@@ -51,6 +54,19 @@ impl Tally {
         }
         self.committed = self.committed.max(paid);
         paid.saturating_add(left).saturating_sub(self.committed)
+    }
+
+    /// Whether the contract has paid more than was ever counted here.
+    pub fn has_missed(&self, paid: Amount) -> bool {
+        paid > self.committed
+    }
+
+    /// Counts all that is left as signed, by intents that are not known here and expire by then.
+    pub fn write_off(&mut self, Cover { paid, left, .. }: Cover, until_secs: u64) {
+        let committed = self.committed.max(paid.saturating_add(left));
+        self.add(left, until_secs);
+        self.committed = committed;
+        self.written_off_until_secs = self.written_off_until_secs.max(until_secs);
     }
 
     fn entry(&mut self, expires_at_secs: u64) -> Option<&mut Amount> {

@@ -99,3 +99,18 @@ proptest! {
         }
     }
 }
+
+#[test]
+fn a_bond_that_is_written_off_backs_nothing_until_its_intents_have_expired() {
+    let cover =
+        |paid: u64, left: u64, time_secs| Cover { paid: paid.into(), left: left.into(), time_secs };
+    let mut tally = Tally::default();
+    tally.add(10.into(), 2000);
+    assert!(!tally.has_missed(10.into()) && tally.has_missed(30.into()));
+    tally.write_off(cover(30, 70, 0), 90_000);
+    assert!(!tally.has_missed(BOND.into()));
+    assert_eq!(tally.room(cover(30, 70, 10_000)), Amount::ZERO, "a known intent has expired");
+    assert_eq!(tally.room(cover(50, 50, 90_000)), Amount::ZERO, "forgotten ones have settled");
+    assert_eq!(tally.room(cover(50, 55, 90_000)), Amount::from(5), "there is a new deposit");
+    assert_eq!(tally.room(cover(50, 55, 92_000)), Amount::from(55));
+}

@@ -4,6 +4,7 @@
 import { randomUUID } from "node:crypto";
 import { link, mkdir, open, readdir, readFile, rm } from "node:fs/promises";
 import { join } from "node:path";
+import { fileMarks } from "./file-marks.js";
 import type { Store } from "./types.js";
 
 /** An older generation is removed, so a writer this far behind could make it again. */
@@ -56,6 +57,7 @@ export function fileStore(folder: string): Store {
   }
 
   return {
+    marks: fileMarks((key) => pathOf(key, "marks")),
     get: async (key) => (await newest(key)).text,
     async swap(key, expected, next) {
       const { generation, text } = await newest(key);

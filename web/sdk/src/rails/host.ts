@@ -73,6 +73,15 @@ export class Host {
     return this.#stored((store, key) => store.swap(key, expected, next));
   }
 
+  /** It is `null` if the store keeps no marks, and empty if this one is missing. */
+  mark(): Promise<object | null> {
+    return this.#stored(async ({ marks }, key) => (marks ? ((await marks.get(key)) ?? {}) : null));
+  }
+
+  setMark(count: number): Promise<void> {
+    return this.#stored(async ({ marks }, key) => marks?.raise(key, count));
+  }
+
   async sign(typedData: TypedData): Promise<string> {
     const signer = this.#signer().adapted;
     return abortable(this.#signal, () => askSignature(signer, typedData)).catch((error) => {

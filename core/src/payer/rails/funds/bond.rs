@@ -14,7 +14,8 @@ use crate::{
     evm::{Call, token},
     named_enum,
     payer::rails::{
-        Age, Hands, Means, books::Books, intents::tally_name, means::read, tally::Cover,
+        Age, Hands, Means, books::Books, intents::tally_name, means::read, restoring::guard_bond,
+        tally::Cover,
     },
 };
 
@@ -69,6 +70,9 @@ fn refuse(account: &Account) -> crate::Error {
 /// Reads it.
 pub async fn show(means: &impl Means, network: &Network) -> Result<Status> {
     let (account, time_secs) = standing(means, network).await?;
+    if account.stake > 0 {
+        guard_bond(means, network, account.paid).await?;
+    }
     let cover = Cover { paid: Amount::from_u128(account.paid), left: account.usable(), time_secs };
     let (name, now_secs) = (tally_name(network, ADDRESS), means.now_secs());
     let room = Books::edit(means, |books| Ok(books.clone().tally(&name, now_secs)?.room(cover)));
@@ -112,6 +116,8 @@ pub async fn deposit(hands: &impl Hands, network: &Network, sum: &Price) -> Resu
         let approve = token::approveCall { spender: ADDRESS, amount: amount.units() };
         hands.transact(network.chain_id, Call::new(token, &approve)).await?;
     }
+    // Before the deposit, which no forgotten intent can rest on.
+    guard_bond(hands, network, account.paid).await?;
     let (name, now_secs) = (tally_name(network, ADDRESS), hands.now_secs());
     Books::edit(hands, |books| books.tally(&name, now_secs).map(|tally| tally.is_depositor = true))
         .await?;
