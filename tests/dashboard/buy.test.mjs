@@ -228,6 +228,25 @@ test("a channel prompts only for its deposit, takes a top-up, and refunds the re
   assert.deepEqual([await spent(), await shop.earned()], [3n * PRICE, earned + 3n * PRICE]);
 });
 
+test("leaves a channel that this browser has no record of", async (t) => {
+  const tab = await arrive(t);
+  await chooseChannel(tab);
+  await pay(tab);
+  const { id } = (await shop.ask("/channels")).find(({ sender }) => sender === tab.account.address);
+
+  const other = await visit(t, "channels", { wallet: injectedWallet(chain, tab.account) });
+  await other.connect();
+  await other.sees("You have no channel.");
+  await other.press("Recover a channel by its id");
+  await other.fill({ "Channel's id": id });
+  await other.press("Send");
+  await other.sees(/You are leaving\.|It is settled/);
+  await until("the seller has settled", async () => (await tab.spent()) === PRICE);
+  await other.page.getByLabel(/^Take the deposit back/).check();
+  await other.press("Send");
+  await other.sees("the rest is back in the wallet that opened it.");
+});
+
 // It comes last: it stops the seller, and moves the chain's clock.
 test("leaves a channel alone when the seller has stopped", async (t) => {
   const tab = await arrive(t);

@@ -5,6 +5,7 @@
 mod calls;
 mod channel;
 mod channels;
+mod leaving;
 mod network;
 mod rpc;
 mod socket;

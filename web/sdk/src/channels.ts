@@ -4,10 +4,13 @@ import type {
   Agent,
   Announcement,
   Channel,
+  ChannelExit,
   ChannelStatus,
+  ExitChannelOptions,
   LoadChannelOptions,
   OpenChannelOptions,
   WatchAgentsOptions,
+  WithdrawChannelOptions,
 } from "./channel/types.js";
 import type { WasmSource } from "./load.js";
 
@@ -31,6 +34,19 @@ export const loadChannel = async (id: string, options: LoadChannelOptions = {}):
 
 /** The channels that this origin has stored, newest first. */
 export const listChannels = async (): Promise<ChannelStatus[]> => (await load()).listChannels();
+
+/**
+ * Begins to leave a channel with only its id and the wallet that opened it, as a page must whose
+ * storage is lost. Call `withdrawChannel` after `deadline`, unless the seller has settled.
+ */
+export const exitChannel = async (id: string, options: ExitChannelOptions): Promise<ChannelExit> =>
+  (await load()).leaveChannel(id, options, false);
+
+/** Takes the rest of that channel's deposit back. */
+export const withdrawChannel = async (
+  id: string,
+  options: WithdrawChannelOptions,
+): Promise<ChannelExit> => (await load()).leaveChannel(id, options, true);
 
 /** The agents that the node at `peer` has heard of, with what they sell. */
 export const listAgents = async (peer: string): Promise<Agent[]> =>

@@ -6,11 +6,13 @@ export type {
   Agreement,
   Announcement,
   Channel,
+  ChannelExit,
   ChannelReceipt,
   ChannelRequestInit,
   ChannelResponse,
   ChannelState,
   ChannelStatus,
+  ExitChannelOptions,
   LoadChannelOptions,
   NegotiateOptions,
   OpenChannelOptions,
@@ -18,14 +20,17 @@ export type {
   ReceiptChain,
   Sum,
   WatchAgentsOptions,
+  WithdrawChannelOptions,
 } from "./channel/types.js";
 export {
+  exitChannel,
   initChannels,
   listAgents,
   listChannels,
   loadChannel,
   openChannel,
   watchAgents,
+  withdrawChannel,
 } from "./channels.js";
 export { type ErrorCode, FarthingError, type MoneyMoved } from "./error.js";
 export { init, type WasmSource } from "./load.js";

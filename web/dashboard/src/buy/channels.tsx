@@ -11,6 +11,7 @@ import { Card, Heading } from "../ui/page.js";
 import { Badge, Facts, shorten, Time } from "../ui/values.js";
 import { WithWallet } from "../wallet/picker.js";
 import { useSession } from "../wallet/session.js";
+import { LostChannel } from "./lost-channel.js";
 import { withSymbol } from "./price.js";
 
 function duration(secs: number): string {
@@ -172,6 +173,7 @@ export function Channels() {
           )
         }
       </Loaded>
+      <LostChannel />
     </>
   );
 }

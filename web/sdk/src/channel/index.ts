@@ -2,11 +2,20 @@
 
 import { awaitCore } from "../error.js";
 import { loadOnce } from "../load.js";
+import { askToPersist } from "../persist.js";
 import { checkShapes, invalidOption, isString, PROVIDER, RPC, type Shape } from "../shape.js";
-import instantiate, { Channels } from "../wasm/p2p.js";
+import instantiate, { Channels, leave } from "../wasm/p2p.js";
 import { chainAccess } from "./access.js";
 import { wrap } from "./channel.js";
-import type { Channel, ChannelStatus, LoadChannelOptions, OpenChannelOptions } from "./types.js";
+import type {
+  Channel,
+  ChannelExit,
+  ChannelStatus,
+  ExitChannelOptions,
+  LoadChannelOptions,
+  OpenChannelOptions,
+  WithdrawChannelOptions,
+} from "./types.js";
 
 const AMOUNT: Shape = ['a string such as "0.01 USDC"', isString];
 const secondsUpTo = (most: number): Shape => [
@@ -15,10 +24,14 @@ const secondsUpTo = (most: number): Shape => [
 ];
 const DAY = 24 * 3600;
 
-const LOAD_SHAPES: Record<keyof LoadChannelOptions, Shape> = {
+const EXIT_SHAPES: Record<keyof ExitChannelOptions, Shape> = {
   wallet: PROVIDER,
   key: ["a string of 64 hex digits", isString],
   rpc: RPC,
+};
+
+const LOAD_SHAPES: Record<keyof LoadChannelOptions, Shape> = {
+  ...EXIT_SHAPES,
   maxPerCall: AMOUNT,
   maxPending: AMOUNT,
   timeoutSecs: secondsUpTo(DAY),
@@ -58,7 +71,9 @@ export async function openChannel(options: OpenChannelOptions): Promise<Channel>
   const open = () => access.withWallet((wallet) => channels.open(options, rpc, wallet));
   // Two tabs that open at once must not deposit twice. An insecure origin has no locks.
   const lock = `farthing channel ${options.peer.trim().split("/").at(-1)}`;
-  return wrap(await (navigator.locks?.request(lock, open) ?? open()), access);
+  const opened = await (navigator.locks?.request(lock, open) ?? open());
+  askToPersist();
+  return wrap(opened, access);
 }
 
 export async function loadChannel(id: string, options: LoadChannelOptions): Promise<Channel> {
@@ -70,4 +85,19 @@ export async function loadChannel(id: string, options: LoadChannelOptions): Prom
 
 export async function listChannels(): Promise<ChannelStatus[]> {
   return awaitCore((await storage()).list());
+}
+
+/** It opens no storage, which may be what has failed. */
+export async function leaveChannel(
+  id: string,
+  options: WithdrawChannelOptions,
+  withdraws: boolean,
+): Promise<ChannelExit> {
+  const to: Shape = ["an address", isString];
+  checkShapes(options, withdraws ? { ...EXIT_SHAPES, to } : EXIT_SHAPES, "{ wallet }");
+  if (!isString(id)) throw invalidOption("a channel's id is a string");
+  const access = chainAccess(options);
+  const rpc = access.rpc();
+  await loadModule();
+  return access.withWallet((wallet) => leave(id, rpc, wallet, withdraws, options.to));
 }

@@ -39,6 +39,26 @@ export interface OpenChannelOptions extends LoadChannelOptions {
   network?: Network | undefined;
 }
 
+export type ExitChannelOptions = Pick<LoadChannelOptions, "wallet" | "key" | "rpc">;
+
+export interface WithdrawChannelOptions extends ExitChannelOptions {
+  /** Where to send the wallet's own share, if the wallet cannot receive it. */
+  to?: string | undefined;
+}
+
+/** What the chain shows of a channel that is being left. Sums count the token's smallest unit. */
+export interface ChannelExit {
+  readonly id: Hex;
+  readonly state: "active" | "closing" | "settled";
+  readonly deposit: string;
+  /** What the seller has claimed so far. */
+  readonly spent: string;
+  /** A refund whose transfer failed. `to` sends it elsewhere. */
+  readonly refundDue: string;
+  /** When the challenge period ends, in Unix seconds, once it has begun. */
+  readonly deadline: number | null;
+}
+
 export type ChannelState = "proposed" | "open" | "active" | "closing" | "disputed" | "settled";
 
 export interface Sum {

@@ -1,5 +1,6 @@
 // A store in IndexedDB, which an origin's pages and workers share.
 
+import { askToPersist } from "../persist.js";
 import type { Store } from "./types.js";
 
 const DATABASE = "farthing-rails";
@@ -46,10 +47,13 @@ export function indexedStore(): Store {
 
   return {
     get: (key) => visit(key, "readonly", (found) => found),
-    swap: (key, expected, next) =>
-      visit(key, "readwrite", (found, books) => {
+    swap(key, expected, next) {
+      // Books are first written when money is about to be locked, or signed for on a rail.
+      askToPersist();
+      return visit(key, "readwrite", (found, books) => {
         if (found === expected) books.put(next, key);
         return found === expected;
-      }),
+      });
+    },
   };
 }
