@@ -1,4 +1,4 @@
-import type { Agent, Announcement, Channel, ChannelStatus, LoadChannelOptions, OpenChannelOptions, WatchAgentsOptions } from "./channel/types.js";
+import type { Agent, Announcement, Channel, ChannelExit, ChannelStatus, ExitChannelOptions, LoadChannelOptions, OpenChannelOptions, WatchAgentsOptions, WithdrawChannelOptions } from "./channel/types.js";
 import type { WasmSource } from "./load.js";
 /**
  * Opens a payment channel with a seller's node, or resumes the one that this origin has with it.
@@ -14,6 +14,13 @@ export declare const openChannel: (options: OpenChannelOptions) => Promise<Chann
 export declare const loadChannel: (id: string, options?: LoadChannelOptions) => Promise<Channel>;
 /** The channels that this origin has stored, newest first. */
 export declare const listChannels: () => Promise<ChannelStatus[]>;
+/**
+ * Begins to leave a channel with only its id and the wallet that opened it, as a page must whose
+ * storage is lost. Call `withdrawChannel` after `deadline`, unless the seller has settled.
+ */
+export declare const exitChannel: (id: string, options: ExitChannelOptions) => Promise<ChannelExit>;
+/** Takes the rest of that channel's deposit back. */
+export declare const withdrawChannel: (id: string, options: WithdrawChannelOptions) => Promise<ChannelExit>;
 /** The agents that the node at `peer` has heard of, with what they sell. */
 export declare const listAgents: (peer: string) => Promise<Agent[]>;
 /** Hears that node's gossip, until `signal` aborts or the connection ends. Each message's author has signed it. */

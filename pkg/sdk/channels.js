@@ -14,6 +14,13 @@ export const openChannel = async (options) => (await load()).openChannel(options
 export const loadChannel = async (id, options = {}) => (await load()).loadChannel(id, options);
 /** The channels that this origin has stored, newest first. */
 export const listChannels = async () => (await load()).listChannels();
+/**
+ * Begins to leave a channel with only its id and the wallet that opened it, as a page must whose
+ * storage is lost. Call `withdrawChannel` after `deadline`, unless the seller has settled.
+ */
+export const exitChannel = async (id, options) => (await load()).leaveChannel(id, options, false);
+/** Takes the rest of that channel's deposit back. */
+export const withdrawChannel = async (id, options) => (await load()).leaveChannel(id, options, true);
 /** The agents that the node at `peer` has heard of, with what they sell. */
 export const listAgents = async (peer) => (await import("./channel/network.js")).listAgents(peer);
 /** Hears that node's gossip, until `signal` aborts or the connection ends. Each message's author has signed it. */

@@ -1,6 +1,6 @@
 export type { AnySigner } from "./adapter.js";
-export type { Agent, Agreement, Announcement, Channel, ChannelReceipt, ChannelRequestInit, ChannelResponse, ChannelState, ChannelStatus, LoadChannelOptions, NegotiateOptions, OpenChannelOptions, Provider, ReceiptChain, Sum, WatchAgentsOptions, } from "./channel/types.js";
-export { initChannels, listAgents, listChannels, loadChannel, openChannel, watchAgents, } from "./channels.js";
+export type { Agent, Agreement, Announcement, Channel, ChannelExit, ChannelReceipt, ChannelRequestInit, ChannelResponse, ChannelState, ChannelStatus, ExitChannelOptions, LoadChannelOptions, NegotiateOptions, OpenChannelOptions, Provider, ReceiptChain, Sum, WatchAgentsOptions, WithdrawChannelOptions, } from "./channel/types.js";
+export { exitChannel, initChannels, listAgents, listChannels, loadChannel, openChannel, watchAgents, withdrawChannel, } from "./channels.js";
 export { type ErrorCode, FarthingError, type MoneyMoved } from "./error.js";
 export { init, type WasmSource } from "./load.js";
 export { type Message, recoverMessageSigner, signMessage } from "./message.js";

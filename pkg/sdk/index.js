@@ -1,5 +1,5 @@
 // The package's public names.
-export { initChannels, listAgents, listChannels, loadChannel, openChannel, watchAgents, } from "./channels.js";
+export { exitChannel, initChannels, listAgents, listChannels, loadChannel, openChannel, watchAgents, withdrawChannel, } from "./channels.js";
 export { FarthingError } from "./error.js";
 export { init } from "./load.js";
 export { recoverMessageSigner, signMessage } from "./message.js";

@@ -1,4 +1,4 @@
 export { type ErrorCode, FarthingError, type MoneyMoved } from "./error.js";
 export { createBuyer, initRails } from "./rails/buyer.js";
-export type { Allowance, BatchChannel, Bond, Buyer, BuyerOptions, Store, } from "./rails/types.js";
+export type { Allowance, BatchChannel, Bond, Buyer, BuyerOptions, Marks, Store, } from "./rails/types.js";
 export type { PayingResponse, Promises, Rail, Receipt } from "./receipt.js";

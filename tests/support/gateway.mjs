@@ -38,7 +38,15 @@ export async function configure(chain, { providers = {}, network, folder, ...tab
     store: { url: "sqlite://farthing.db" },
     signer: { key_file: "relayer.key" },
     limits: { enabled: false },
-    networks: { "base-sepolia": { rpc: [chain.url], confirmations: 1, poll_ms: 50, ...network } },
+    networks: {
+      "base-sepolia": {
+        rpc: [chain.url],
+        confirmations: 1,
+        poll_ms: 50,
+        batch_wait_ms: 500,
+        ...network,
+      },
+    },
     providers: Object.fromEntries(Object.entries(providers).map(sold)),
     ...tables,
     gateway: { listen: "127.0.0.1:0", ...tables.gateway },

@@ -90,11 +90,13 @@ fn contracts() -> Result<()> {
     let deployed = [
         "PaymentChannel",
         "Facilitator",
+        "FacilitatorV2",
         "Bond",
         "IdentityRegistry",
         "ReputationRegistry",
         "AgentMarketplace",
         "PurchaseLog",
+        "Inspector",
     ];
     let deployed = deployed.map(|name| (name, "bytecode"));
     // These are placed at the addresses of the contracts that they stand in for.

@@ -39,8 +39,9 @@ pub fn install_for_tests() -> Result<()> {
         ("pkcs11-tool", "opensc"),
         ("ip", "iproute2"),
         ("unshare", "util-linux"),
+        ("pgbouncer", "pgbouncer"),
     ] {
-        if which::which(program).is_err() {
+        if which::which(program).is_err() && !Path::new("/usr/sbin").join(program).exists() {
             apt(package)?;
         }
     }

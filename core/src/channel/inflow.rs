@@ -71,14 +71,21 @@ impl Inflow {
         }
         locks.map(|set| after.take_locks(set)).transpose()?;
         after.check_room(price)?;
+        // A set's base would back it too, but only a claim with all of the set's locks could collect that.
+        let staked = after.stakes.all.iter().map(|stake| stake.lock.amount);
+        after.check_room_below(staked.fold(after.ceiling(), Amount::saturating_add), price)?;
         *self = after;
         Ok(())
     }
 
     /// Fails unless the ceiling has room for `price`.
     pub fn check_room(&self, price: Amount) -> Result<()> {
+        self.check_room_below(self.reach(), price)
+    }
+
+    fn check_room_below(&self, ceiling: Amount, price: Amount) -> Result<()> {
         // A refund, or a reorganisation past the confirmations, can put the deposit below it.
-        let ceiling = self.reach().min(self.deposit);
+        let ceiling = ceiling.min(self.deposit);
         let room = ceiling.saturating_sub(self.charged).saturating_sub(self.held);
         if price > room {
             let Self { charged, held, .. } = self;

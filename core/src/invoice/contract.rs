@@ -6,10 +6,14 @@ use alloy_sol_types::SolValue;
 pub use self::abi::Facilitator::*;
 use crate::Terms;
 
-/// The hash of the code that every facilitator has. A seller's own contract could take a payer's
-/// whole allowance, so a payer gives one to nothing else.
+/// The hash of the code of the facilitator's first version.
 pub const CODE_HASH: B256 =
     b256!("0x7ee708eb311b6156cb129a907cc043e6d18573033553da229a1eda544277bc7e");
+
+/// The same for every version. A seller's own contract could take a payer's whole allowance, so a
+/// payer gives one to nothing else.
+pub const CODE_HASHES: [B256; 2] =
+    [CODE_HASH, b256!("0xe500db69168a61676ee8633db3f6b59456134b0a626c2c896815c87a7a5a5a82")];
 
 /// How long after its timestamp an intent can settle.
 pub const SETTLEMENT_SECS: u64 = 3600;

@@ -2,22 +2,35 @@
 //!
 //! Only the fields that are needed are read, so chains that add their own still parse.
 
-use std::{ops::RangeInclusive, sync::Arc};
+use std::{
+    collections::HashSet,
+    ops::RangeInclusive,
+    sync::{Arc, Mutex, atomic::AtomicBool},
+    time::Duration,
+};
 
 use alloy_primitives::{Address, B256, Bytes, U64, U128, U256};
-use alloy_sol_types::SolCall;
+use alloy_sol_types::{Revert, SolCall, SolError};
 use async_trait::async_trait;
 use farthing_core::{
-    Family,
+    Family, Network,
     evm::{self, Call, Log, Receipt},
 };
 use serde::{Deserialize, de::DeserializeOwned};
 use serde_json::{Value, json};
 
-use crate::{Endpoints, RpcError};
+use crate::{
+    Endpoints, Priority, RpcError, Timing,
+    contracts::{Multicall3, OnFailure, multicall},
+    lock,
+    pace::Pace,
+    search,
+};
 
 /// The most gas that Ethereum lets one transaction have (EIP-7825).
 const MAX_TRANSACTION_GAS: u64 = 1 << 24;
+/// How far back the first measurement of the pace reaches.
+const PACE_BLOCKS: u64 = 300;
 
 type Result<T> = std::result::Result<T, RpcError>;
 
@@ -25,7 +38,12 @@ type Result<T> = std::result::Result<T, RpcError>;
 #[async_trait]
 pub trait Transport: Send + Sync {
     /// The request's result.
-    async fn request(&self, method: &'static str, params: Value) -> Result<Value>;
+    async fn request(
+        &self,
+        method: &'static str,
+        params: Value,
+        priority: Priority,
+    ) -> Result<Value>;
 
     /// The kind of chain that it leads to.
     fn family(&self) -> Family {
@@ -33,9 +51,44 @@ pub trait Transport: Send + Sync {
     }
 }
 
-/// A chain.
+/// A chain. Clones share what they learn of it.
 #[derive(Clone)]
-pub struct Chain(Arc<dyn Transport>);
+pub struct Chain {
+    transport: Arc<dyn Transport>,
+    priority: Priority,
+    pace: Arc<Pace>,
+    pub(crate) memory: Arc<Memory>,
+}
+
+#[derive(Default)]
+pub(crate) struct Memory {
+    pub cannot_inspect: AtomicBool,
+    pub searches: Mutex<search::Progress>,
+    /// The contracts that a final block has shown.
+    deployed: Mutex<HashSet<Address>>,
+}
+
+/// A transaction in a block, with what it cost.
+#[derive(Clone, Debug, Deserialize)]
+#[serde(rename_all = "camelCase")]
+pub struct Mined {
+    /// What it did.
+    #[serde(flatten)]
+    pub receipt: Receipt,
+    gas_used: Option<U256>,
+    effective_gas_price: Option<U256>,
+    /// The OP Stack's fee for data. Arbitrum counts its own as gas.
+    l1_fee: Option<U256>,
+}
+
+impl Mined {
+    /// All that its sender paid, in wei.
+    pub fn cost_wei(&self) -> U256 {
+        let [gas, price, data] =
+            [self.gas_used, self.effective_gas_price, self.l1_fee].map(Option::unwrap_or_default);
+        gas.saturating_mul(price).saturating_add(data)
+    }
+}
 
 /// The state that a read sees.
 #[derive(Clone, Copy, Debug, PartialEq, Eq)]
@@ -44,17 +97,8 @@ pub enum Tag {
     Block(u64),
     /// After the newest block.
     Latest,
-    /// In the next block, at the present time. Arbitrum takes it for the newest.
+    /// In the next block, at the present time. Base and Arbitrum take it for the newest.
     Pending,
-}
-
-/// The end of a range at which a search begins.
-#[derive(Clone, Copy, Debug, PartialEq, Eq)]
-pub enum Search {
-    /// The oldest block.
-    Forward,
-    /// The newest.
-    Backward,
 }
 
 /// The header of a block, usually the newest.
@@ -97,19 +141,28 @@ impl Head {
 
 impl Chain {
     /// A chain behind a transport.
-    pub fn new(transport: Arc<dyn Transport>) -> Self {
-        Self(transport)
+    pub fn new(transport: Arc<dyn Transport>, timing: Timing) -> Self {
+        Self::paced(transport, Arc::new(Pace::new(timing)))
+    }
+
+    pub(crate) fn paced(transport: Arc<dyn Transport>, pace: Arc<Pace>) -> Self {
+        Self { transport, priority: Priority::Background, pace, memory: Arc::default() }
+    }
+
+    /// The same chain, for requests that a buyer waits on.
+    pub fn for_buyers(&self) -> Self {
+        Self { priority: Priority::Buyer, ..self.clone() }
     }
 
     /// The chain that a node is on, with its id.
     pub async fn discover(url: reqwest::Url) -> Result<(u64, Self)> {
         let (chain_id, endpoints) = Endpoints::discover(url).await?;
-        Ok((chain_id, Self::new(Arc::new(endpoints))))
+        Ok((chain_id, Arc::new(endpoints).into()))
     }
 
     /// Its kind.
     pub fn family(&self) -> Family {
-        self.0.family()
+        self.transport.family()
     }
 
     /// The most gas that one transaction may have.
@@ -123,14 +176,45 @@ impl Chain {
         method: &'static str,
         params: Value,
     ) -> Result<T> {
-        serde_json::from_value(self.0.request(method, params).await?).map_err(|why| {
+        let answer = self.transport.request(method, params, self.priority).await?;
+        serde_json::from_value(answer).map_err(|why| {
             RpcError::Unavailable(format!("the node's answer to {method} cannot be read: {why}"))
         })
     }
 
-    /// The newest block.
+    /// The newest block. From now on, the chain's pace is known as well as it can be.
     pub async fn head(&self) -> Result<Head> {
-        self.block(Tag::Latest).await
+        let head = self.block(Tag::Latest).await?;
+        // Only Ethereum's family changes its pace. The time of a genesis block means nothing.
+        if self.family() == Family::Ethereum {
+            if !self.pace.has_begun() && head.number > 1 {
+                let earlier = Tag::Block(head.number.saturating_sub(PACE_BLOCKS).max(1));
+                match self.block(earlier).await {
+                    Ok(earlier) => self.pace.note(&earlier),
+                    Err(error) if error.is_passing() => return Err(error),
+                    Err(_) => {}
+                }
+            }
+            if head.number > 0 {
+                self.pace.note(&head);
+            }
+        }
+        Ok(head)
+    }
+
+    /// The time between two blocks, as observed.
+    pub fn block_time(&self) -> Duration {
+        self.pace.block_time()
+    }
+
+    /// How many blocks it makes in `time`.
+    pub fn blocks_in(&self, time: Duration) -> u64 {
+        self.pace.blocks_in(time)
+    }
+
+    /// The blocks, counting its own, after which a transaction is final at the present pace.
+    pub fn confirmations(&self, network: &Network) -> u64 {
+        network.confirmations.max(self.blocks_in(self.pace.timing.confirm_time))
     }
 
     /// Any block.
@@ -156,6 +240,27 @@ impl Chain {
             .map_err(|_| RpcError::Reverted(format!("{to} does not answer {}", C::SIGNATURE)))
     }
 
+    /// Runs calls one after another through Multicall3, and gives the output or the revert of each.
+    pub async fn call_each(&self, calls: Vec<Call>, at: Tag) -> Result<Vec<Result<Bytes>>> {
+        let count = calls.len();
+        let output = self.call(&multicall(calls, OnFailure::Skip), at).await?;
+        let outcomes = Multicall3::aggregate3Call::abi_decode_returns(&output).ok();
+        let outcomes = outcomes.filter(|all| all.len() == count);
+        let read = |Multicall3::Outcome { success, returnData: data }| match success {
+            true => Ok(data),
+            // That may be for want of gas, which an earlier call has used up.
+            false if data.is_empty() => {
+                Err(RpcError::Unavailable("it failed with no reason".into()))
+            }
+            false => Err(RpcError::Reverted(match Revert::abi_decode(&data) {
+                Ok(revert) => format!("execution reverted: {}", revert.reason),
+                Err(_) => format!("execution reverted: {}", data.slice(..data.len().min(4))),
+            })),
+        };
+        let outcomes = outcomes.ok_or(RpcError::Reverted("Multicall3 does not answer".into()))?;
+        Ok(outcomes.into_iter().map(read).collect())
+    }
+
     /// The gas that a call needs. With no sender and no fee named, no balance limits the search.
     /// With `expected_most`, the node gives up soon after that, so a stranger's code cannot keep it.
     pub async fn estimate_gas(
@@ -174,6 +279,14 @@ impl Chain {
     /// Whether an account has code, which includes an EIP-7702 delegation.
     pub async fn has_code(&self, account: Address, at: Tag) -> Result<bool> {
         Ok(!self.request::<Bytes>("eth_getCode", json!([account, at.json()])).await?.is_empty())
+    }
+
+    /// Whether a contract that is never removed exists in a block that is final.
+    pub async fn is_deployed(&self, contract: Address, final_block: Tag) -> Result<bool> {
+        let is_known = lock(&self.memory.deployed).contains(&contract);
+        let is_deployed = is_known || self.has_code(contract, final_block).await?;
+        lock(&self.memory.deployed).extend(is_deployed.then_some(contract));
+        Ok(is_deployed)
     }
 
     /// An account's balance of the chain's own coin, in wei.
@@ -201,8 +314,13 @@ impl Chain {
         self.request("eth_getTransactionReceipt", json!([hash])).await
     }
 
+    /// The same, with its cost.
+    pub async fn mined(&self, hash: B256) -> Result<Option<Mined>> {
+        self.request("eth_getTransactionReceipt", json!([hash])).await
+    }
+
     /// A contract's events with these leading topics.
-    pub async fn logs(
+    pub(crate) async fn logs(
         &self,
         contract: Address,
         topics: &[B256],
@@ -212,37 +330,6 @@ impl Chain {
         let filter =
             json!({ "address": contract, "topics": topics, "fromBlock": from, "toBlock": to });
         self.request("eth_getLogs", json!([filter])).await
-    }
-
-    /// The first such event that a search meets, in ranges that the node takes. It gives up after
-    /// some 400,000 blocks, so that one search cannot hold up other work for long.
-    pub async fn find_log(
-        &self,
-        contract: Address,
-        topics: &[B256],
-        blocks: RangeInclusive<u64>,
-        search: Search,
-    ) -> Result<Option<Log>> {
-        const MAX_QUERIES: usize = 200;
-        let (mut left, mut width) = (*blocks.start()..blocks.end() + 1, 2000);
-        for _ in 0..MAX_QUERIES {
-            if left.is_empty() {
-                break;
-            }
-            width = width.min(left.end - left.start);
-            let (asked, rest) = match search {
-                Search::Forward => (left.start..left.start + width, left.start + width..left.end),
-                Search::Backward => (left.end - width..left.end, left.start..left.end - width),
-            };
-            match self.logs(contract, topics, asked.start..=asked.end - 1).await {
-                Ok(logs) if logs.is_empty() => left = rest,
-                Ok(logs) if search == Search::Forward => return Ok(logs.into_iter().next()),
-                Ok(mut logs) => return Ok(logs.pop()),
-                Err(RpcError::Refused { .. }) if width > 1 => width /= 2,
-                Err(error) => return Err(error),
-            }
-        }
-        Ok(None)
     }
 
     /// Whether the node is anvil or Hardhat. Their chain id says nothing, since they borrow one.

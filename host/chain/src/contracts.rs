@@ -36,8 +36,21 @@ sol! {
 
     interface Multicall3 {
         struct Call3 { address target; bool allowFailure; bytes callData; }
+        struct Outcome { bool success; bytes returnData; }
 
-        function aggregate3(Call3[] calls) external payable;
+        function aggregate3(Call3[] calls) external payable returns (Outcome[] outcomes);
+    }
+
+    /// Chainlink's `AggregatorV3Interface`.
+    interface PriceFeed {
+        function decimals() external view returns (uint8);
+        function latestRoundData() external view returns (
+            uint80 roundId, int256 answer, uint256 startedAt, uint256 updatedAt, uint80 answeredInRound
+        );
+    }
+
+    interface GasPriceOracle {
+        function getL1FeeUpperBound(uint256 unsignedTxSize) external view returns (uint256);
     }
 }
 

@@ -1,8 +1,8 @@
-//! One network's RPC endpoints, used in order of preference with failover.
+//! One network's RPC endpoints, used in order of preference, with retries and failover.
 
 use std::{
-    sync::{Arc, Mutex, MutexGuard, PoisonError},
-    time::{Duration, Instant},
+    sync::{Arc, Mutex},
+    time::Duration,
 };
 
 use alloy_primitives::U64;
@@ -11,28 +11,43 @@ use farthing_core::Family;
 use futures_util::future::join_all;
 use reqwest::Url;
 use serde_json::{Value, json};
+use tokio::time::{Instant, sleep, timeout};
 
 use crate::{
-    Mismatch, RpcError, Transport,
+    Chain, Mismatch, Priority, RpcError, Timing, Transport,
     dialects::{Line, NO_RESULT},
+    lock,
+    pace::Pace,
+    throttle::Throttle,
 };
 
 /// How long an endpoint that failed stays at the back of the line.
 const REST: Duration = Duration::from_secs(15);
 /// How often the endpoints' heights are compared, while requests flow.
-const SURVEY_INTERVAL: Duration = Duration::from_secs(2);
-/// How far an endpoint may trail the highest one.
-const MAX_LAG_BLOCKS: u64 = 2;
+const SURVEY_INTERVAL: Duration = Duration::from_secs(10);
+/// How far an endpoint may trail the highest one. Two blocks are always allowed.
+const MAX_LAG: Duration = Duration::from_secs(4);
+/// The pauses before a request that met a lagging node or an outage is sent again.
+const RETRY_PAUSES_MS: [u64; 6] = [50, 100, 200, 400, 800, 1200];
+/// An attempt that took this long to fail is not repeated.
+const RETRY_TIME: Duration = Duration::from_secs(4);
+/// How long a request waits for its turns at a node that limits us.
+const QUEUE_TIME: Duration = Duration::from_secs(30);
+/// An endpoint that has given no answer for this long is down. Retries would only add to its load.
+const DOWN_AFTER: Duration = Duration::from_secs(5);
+const GET_LOGS: &str = "eth_getLogs";
 
 /// Sends each request to the first endpoint that is neither resting nor lagging, then to the rest.
 pub struct Endpoints {
     list: Arc<[Endpoint]>,
+    pace: Arc<Pace>,
     last_survey: Mutex<Option<Instant>>,
 }
 
 struct Endpoint {
     line: Line,
     chain_id: u64,
+    throttle: Throttle,
     health: Mutex<Health>,
 }
 
@@ -41,10 +56,15 @@ struct Health {
     is_right_chain: bool,
     is_lagging: bool,
     failed_at: Option<Instant>,
+    /// The first failure since its last answer.
+    failing_since: Option<Instant>,
 }
 
-fn lock<T>(mutex: &Mutex<T>) -> MutexGuard<'_, T> {
-    mutex.lock().unwrap_or_else(PoisonError::into_inner)
+impl From<Arc<Endpoints>> for Chain {
+    fn from(endpoints: Arc<Endpoints>) -> Self {
+        let pace = Arc::clone(&endpoints.pace);
+        Self::paced(endpoints, pace)
+    }
 }
 
 impl Endpoints {
@@ -52,7 +72,14 @@ impl Endpoints {
     pub fn new(urls: &[Url], chain_id: u64, timeout: Duration) -> Result<Self, RpcError> {
         let endpoint = |url| Endpoint::new(url, chain_id, Family::of(chain_id), timeout);
         let list = urls.iter().map(endpoint).collect::<Result<_, RpcError>>()?;
-        Ok(Self { list, last_survey: Mutex::default() })
+        let pace = Arc::new(Pace::new(Timing::of(chain_id)));
+        Ok(Self { list, pace, last_survey: Mutex::default() })
+    }
+
+    /// The same, with other assumptions than the usual ones for the chain.
+    #[must_use]
+    pub fn with_timing(self, timing: Timing) -> Self {
+        Self { pace: Arc::new(Pace::new(timing)), ..self }
     }
 
     /// One endpoint, with the id of whichever chain it is on.
@@ -75,8 +102,18 @@ impl Endpoints {
     /// Asks every endpoint for its chain id. One that is down is returned, and checked when it is
     /// back; one on another chain is an error, and so is having none that answers.
     pub async fn check(&self) -> Result<Vec<RpcError>, Mismatch> {
-        let mut down = Vec::new();
-        for result in join_all(self.list.iter().map(Endpoint::check_chain)).await {
+        let (started, mut down) = (Instant::now(), Vec::new());
+        let check = async |endpoint: &Endpoint| {
+            for pause_ms in RETRY_PAUSES_MS {
+                match endpoint.check_chain().await {
+                    Err(Mismatch::Rpc(_)) if started.elapsed() < RETRY_TIME / 4 => {}
+                    outcome => return outcome,
+                }
+                sleep(Duration::from_millis(pause_ms)).await;
+            }
+            endpoint.check_chain().await
+        };
+        for result in join_all(self.list.iter().map(check)).await {
             match result {
                 Ok(()) => {}
                 Err(Mismatch::Rpc(error)) => down.push(error),
@@ -96,12 +133,12 @@ impl Endpoints {
             return;
         }
         *last = Some(Instant::now());
-        let list = Arc::clone(&self.list);
+        let (list, most) = (Arc::clone(&self.list), self.pace.blocks_in(MAX_LAG).max(2));
         tokio::spawn(async move {
             let heights = join_all(list.iter().map(Endpoint::height)).await;
             let highest = heights.iter().flatten().max().copied().unwrap_or_default();
             for (endpoint, height) in list.iter().zip(heights) {
-                let is_lagging = height.is_none_or(|height| highest - height > MAX_LAG_BLOCKS);
+                let is_lagging = height.is_none_or(|height| highest - height > most);
                 if !std::mem::replace(&mut lock(&endpoint.health).is_lagging, is_lagging)
                     && is_lagging
                 {
@@ -115,16 +152,13 @@ impl Endpoints {
             }
         });
     }
-}
 
-#[async_trait]
-impl Transport for Endpoints {
-    fn family(&self) -> Family {
-        self.list.first().map_or(Family::Ethereum, |endpoint| Family::of(endpoint.chain_id))
-    }
-
-    async fn request(&self, method: &'static str, params: Value) -> Result<Value, RpcError> {
-        self.survey_if_due();
+    /// Asks each endpoint once, until one answers.
+    async fn ask_each(
+        &self,
+        (method, params): (&str, &Value),
+        priority: Priority,
+    ) -> Result<Value, RpcError> {
         let mut line: Vec<&Endpoint> = self.list.iter().collect();
         line.sort_by_cached_key(|endpoint| {
             let health = *lock(&endpoint.health);
@@ -132,7 +166,7 @@ impl Transport for Endpoints {
         });
         let mut failure = RpcError::Unavailable("no RPC endpoint is configured".into());
         for endpoint in line {
-            match endpoint.request(method, &params).await {
+            match endpoint.request(method, params, priority).await {
                 answer @ (Ok(_) | Err(RpcError::Reverted(_))) => return answer,
                 // Another node may hold the block, or allow what this one does not. If none does,
                 // the first refusal says more than a silence.
@@ -144,13 +178,57 @@ impl Transport for Endpoints {
     }
 }
 
+#[async_trait]
+impl Transport for Endpoints {
+    fn family(&self) -> Family {
+        self.list.first().map_or(Family::Ethereum, |endpoint| Family::of(endpoint.chain_id))
+    }
+
+    /// Every method that Farthing uses is safe to repeat, a broadcast included.
+    async fn request(
+        &self,
+        method: &'static str,
+        params: Value,
+        priority: Priority,
+    ) -> Result<Value, RpcError> {
+        self.survey_if_due();
+        let (started, mut pauses_ms) = (Instant::now(), RETRY_PAUSES_MS.into_iter());
+        let mut limits = 0;
+        loop {
+            let asked_at = Instant::now();
+            let error = match self.ask_each((method, &params), priority).await {
+                Err(error) if error.is_passing() => error,
+                outcome => return outcome,
+            };
+            let pause_ms = match error {
+                _ if self.list.iter().all(Endpoint::is_down) => None,
+                // Some nodes say this to every request for events.
+                RpcError::Limited(_) if method == GET_LOGS => {
+                    limits += 1;
+                    (limits < 3).then_some(300 * limits)
+                }
+                // The throttle makes the pause.
+                RpcError::Limited(_) => (started.elapsed() < QUEUE_TIME).then_some(0),
+                _ => pauses_ms.next().filter(|_| asked_at.elapsed() < RETRY_TIME),
+            };
+            sleep(Duration::from_millis(pause_ms.ok_or(error)?)).await;
+        }
+    }
+}
+
 impl Endpoint {
     fn new(url: &Url, chain_id: u64, family: Family, timeout: Duration) -> Result<Self, RpcError> {
-        Ok(Self { line: Line::new(url, family, timeout)?, chain_id, health: Mutex::default() })
+        let line = Line::new(url, family, timeout)?;
+        Ok(Self { line, chain_id, throttle: Throttle::default(), health: Mutex::default() })
+    }
+
+    fn is_down(&self) -> bool {
+        lock(&self.health).failing_since.is_some_and(|since| since.elapsed() >= DOWN_AFTER)
     }
 
     async fn height(&self) -> Option<u64> {
-        let height = self.request("eth_blockNumber", &json!([])).await.ok()?;
+        let height =
+            self.request("eth_blockNumber", &json!([]), Priority::Background).await.ok()?;
         serde_json::from_value::<U64>(height).ok().map(|height| height.to())
     }
 
@@ -172,14 +250,46 @@ impl Endpoint {
         Ok(())
     }
 
-    async fn request(&self, method: &str, params: &Value) -> Result<Value, RpcError> {
+    async fn request(
+        &self,
+        method: &str,
+        params: &Value,
+        priority: Priority,
+    ) -> Result<Value, RpcError> {
+        let patience = if self.is_down() { RETRY_TIME } else { QUEUE_TIME };
+        let crowded = |_| RpcError::Limited(format!("{} has no room for more", self.line.origin()));
+        timeout(patience, self.throttle.turn(priority)).await.map_err(crowded)?;
+        let sent_at = Instant::now();
         let result = match self.check_chain().await {
             Ok(()) => self.line.request(method, params).await,
+            Err(Mismatch::Rpc(error)) => Err(error),
             Err(mismatch) => Err(RpcError::Unavailable(mismatch.to_string())),
         };
-        if let Err(RpcError::Unavailable(_)) = result {
-            lock(&self.health).failed_at = Some(Instant::now());
+        let mut health = lock(&self.health);
+        match &result {
+            // A node that gives no events may be sound in all else.
+            Err(RpcError::Limited(_)) if method == GET_LOGS => {}
+            Err(error @ (RpcError::Limited(_) | RpcError::Unavailable(_))) => {
+                let goes_on = health.failed_at.is_some_and(|at| at.elapsed() < REST);
+                health.failed_at = Some(Instant::now());
+                health.failing_since =
+                    health.failing_since.filter(|_| goes_on).or(health.failed_at);
+                if let RpcError::Limited(_) = error {
+                    self.throttle.note_limit(sent_at);
+                }
+            }
+            _ => {
+                health.failing_since = None;
+                self.throttle.note_answer();
+            }
         }
-        result
+        match result {
+            Ok(Value::Null)
+                if matches!(method, "eth_getBlockByNumber" | "eth_getBlockReceipts") =>
+            {
+                Err(RpcError::Lagging(format!("it has no block {}", params[0])))
+            }
+            result => result,
+        }
     }
 }

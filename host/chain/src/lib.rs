@@ -7,17 +7,34 @@ mod dialects;
 mod endpoints;
 mod error;
 pub mod exact;
+mod gas_price;
 mod http;
+mod inspect;
 pub mod keys;
+mod pace;
 mod preflight;
+mod search;
+mod throttle;
 pub mod tls;
 mod transaction;
 pub mod tron;
 
-pub use client::{Chain, Head, Search, Tag, Transport};
+use std::sync::{Mutex, MutexGuard, PoisonError};
+
+pub use client::{Chain, Head, Mined, Tag, Transport};
 pub use endpoints::Endpoints;
 pub use error::RpcError;
 pub use farthing_core::evm::Call;
+pub use gas_price::usual_price_feed;
 pub use http::{client_builder, describe, read_at_most};
+pub use inspect::Inspection;
+pub use pace::Timing;
 pub use preflight::{Mismatch, check_token};
+pub use search::{Direction, Found, Search};
+pub use throttle::Priority;
 pub use transaction::SignedTransaction;
+
+/// Locks a mutex whose content is sound even if a thread panicked with it.
+pub fn lock<T>(mutex: &Mutex<T>) -> MutexGuard<'_, T> {
+    mutex.lock().unwrap_or_else(PoisonError::into_inner)
+}

@@ -11,8 +11,14 @@ pub fn bond() -> Result<Deployment> {
     Deployment::new(include_str!("../../../pkg/contracts/Bond.json"), &[])
 }
 
-pub fn facilitator(owner: Address) -> Result<Deployment> {
-    Deployment::new(include_str!("../../../pkg/contracts/Facilitator.json"), &[owner])
+/// The second version is for chains where a first permit needs more gas than the first gives it.
+/// Buyers on release 0.1.0 pay only the first.
+pub fn facilitator(owner: Address, has_dear_state: bool) -> Result<Deployment> {
+    let artifact = match has_dear_state {
+        true => include_str!("../../../pkg/contracts/FacilitatorV2.json"),
+        false => include_str!("../../../pkg/contracts/Facilitator.json"),
+    };
+    Deployment::new(artifact, &[owner])
 }
 
 /// Each contract's address, by name.

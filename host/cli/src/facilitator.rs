@@ -36,7 +36,13 @@ pub async fn ensure<'a>(
             address
         }
         _ => {
-            let deployment = contracts::facilitator(wallet().await?.address())?;
+            let owner = wallet().await?.address();
+            // Buyers' allowances are for the one that is there.
+            let keeps_first = !wanted.is_replaced
+                && contracts::facilitator(owner, false)?.is_on(chain).await?
+                && !contracts::facilitator(owner, true)?.is_on(chain).await?;
+            let deployment =
+                contracts::facilitator(owner, !keeps_first && chain.has_dear_state().await)?;
             if !deployment.is_on(chain).await? {
                 sent.push(deployment.send(chain, wallet().await?).await?);
             }

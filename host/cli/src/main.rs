@@ -8,6 +8,7 @@ mod dashboard;
 mod dev;
 mod exchange;
 mod facilitator;
+mod file_limit;
 mod files;
 mod logging;
 mod output;

@@ -9,8 +9,10 @@ use farthing_chain::{
     Mismatch,
     keys::{Signer, random},
 };
-use farthing_gateway::{ConnectionLimits, Dashboard, Gateway, admin, provider::Backend, serve};
-use farthing_ledger::Ledger;
+use farthing_gateway::{
+    ConnectionLimits, Dashboard, Gateway, Monitor, admin, provider::Backend, serve,
+};
+use farthing_ledger::{AlertKind, Ledger};
 use farthing_node::{Multiaddr, Node};
 use farthing_settlement::{Relayer, Venue, Watchtower, Webhook, Worker};
 use tokio::task::JoinSet;
@@ -18,7 +20,7 @@ use tokio_util::sync::CancellationToken;
 
 use crate::{
     config::{Config, NetworkConfig, capabilities},
-    dashboard,
+    dashboard, file_limit,
     reload::{self, Stamp},
     selling::Pipeline,
 };
@@ -61,12 +63,33 @@ pub struct Service {
 struct WorkerKeys {
     relayer: Arc<dyn Signer>,
     attester: Arc<dyn Signer>,
+    reserve: Option<Arc<dyn Signer>>,
 }
 
 pub async fn open_venue(network: &NetworkConfig, ledger: &Ledger) -> Result<Venue> {
-    Ok(Venue::new(network.network.clone(), network.connect().await?, ledger.clone())
+    Ok(Venue::new(network.network.clone(), network.connect().await?, ledger.clone(), network.gas)
         .await
         .map_err(Mismatch::Rpc)?)
+}
+
+/// A worker that is not given the reserve's key still settles, and its buyers get credit instead.
+async fn open_reserve(config: &Config) -> Option<Arc<dyn Signer>> {
+    let opened = config.has_reserve().then(|| config.reserve())?.await;
+    opened.inspect_err(|why| tracing::warn!("this worker makes no refunds: {why:#}")).ok()
+}
+
+/// What is wrong with the place that the process runs in.
+pub async fn standing_problems(
+    config: &Config,
+    limits: &ConnectionLimits,
+) -> Vec<(AlertKind, &'static str, String)> {
+    let files = file_limit::raise(limits.total as u64 + config.node_connections());
+    let files = files.map(|why| (AlertKind::FileLimit, "process", why));
+    let pooling = config.store.check_pooling().await;
+    files
+        .into_iter()
+        .chain(pooling.map(|why| (AlertKind::TransactionPooling, "database", why)))
+        .collect()
 }
 
 fn url(address: SocketAddr) -> Option<String> {
@@ -84,7 +107,7 @@ impl Service {
                 let (relayer, attester) = (config.relayer().await?, config.attester().await?);
                 (service.relayer, service.attester) =
                     (Some(relayer.address()), Some(attester.address()));
-                keys = Some(WorkerKeys { relayer, attester });
+                keys = Some(WorkerKeys { relayer, attester, reserve: open_reserve(config).await });
             }
             service.worker =
                 Some(Worker::start(&ledger, config.webhook()?.map(Webhook::new).transpose()?));
@@ -139,7 +162,7 @@ impl Service {
         keys: Option<&WorkerKeys>,
     ) -> Result<()> {
         let Some(worker) = self.worker.as_mut() else { return Ok(()) };
-        if let Some(WorkerKeys { relayer, attester }) =
+        if let Some(WorkerKeys { relayer, attester, reserve }) =
             keys.filter(|_| venue.network.family().has_relayer())
         {
             network.refuse_public_key(&venue.chain, "the relayer", relayer.address()).await?;
@@ -154,6 +177,12 @@ impl Service {
                 .await;
             worker.attest(venue, Arc::clone(attester)).await?;
             worker.reconcile(venue, network.reconcile_interval);
+            if let Some(reserve) = reserve.as_ref().filter(|_| network.has_eip3009) {
+                network
+                    .refuse_public_key(&venue.chain, "the reserve wallet", reserve.address())
+                    .await?;
+                worker.refund(venue, Arc::clone(reserve), network.refund_cap);
+            }
         }
 
         // Channels that are open stay watched when the node is taken out of the configuration.
@@ -171,7 +200,7 @@ impl Service {
         for (other, count) in operators.iter().filter(|(key, _)| *key != ours) {
             tracing::warn!("{}", foreign_channels(*other, *count));
         }
-        worker.watch(venue, watchtower, network.poll * 2).await;
+        worker.watch(venue, watchtower, network.watch_poll).await;
         Ok(())
     }
 
@@ -213,7 +242,11 @@ impl Service {
             config.marketplace(&ledger)?,
             config.order_relay(&ledger).await?,
         );
-        allow_many_connections();
+        // Only a worker must be given the webhook's secret.
+        let webhook = config.webhook().ok().flatten().map(Webhook::new).transpose()?;
+        let monitor =
+            Monitor::start(Arc::clone(&gateway), webhook, standing_problems(config, &limits).await);
+        self.watchers.spawn(monitor.await.run());
         let mut own_node = None;
         if role == Some(Role::Node) || (role.is_none() && config.has_node()) {
             let (settings, mut terms) = (config.node_settings(&limits, false)?, Vec::new());
@@ -285,6 +318,7 @@ impl Service {
     /// Stops taking requests and finishes those in hand. The worker goes last, since some of them
     /// may wait for a payment.
     pub async fn stop(mut self) {
+        self.gateway.iter().for_each(|gateway| gateway.note_stopping());
         self.stop.cancel();
         while self.listeners.join_next().await.is_some() {}
         if let Some(gateway) = self.gateway {
@@ -293,16 +327,6 @@ impl Service {
         if let Some(worker) = self.worker {
             let _ = tokio::time::timeout(FINISH_WAIT, worker.stop()).await;
         }
-    }
-}
-
-/// Many systems allow 1024 open files unless a process asks for more.
-fn allow_many_connections() {
-    #[cfg(unix)]
-    {
-        use rustix::process::{Resource, Rlimit, getrlimit, setrlimit};
-        let maximum = getrlimit(Resource::Nofile).maximum;
-        let _ = setrlimit(Resource::Nofile, Rlimit { current: maximum, maximum });
     }
 }
 

@@ -4,6 +4,7 @@
 //! run the provider, commit, answer.
 
 pub mod admin;
+mod admission;
 mod agents;
 mod challenge;
 mod client;
@@ -32,9 +33,13 @@ mod status;
 
 use std::{
     collections::BTreeMap,
-    sync::{Arc, OnceLock},
+    sync::{
+        Arc, OnceLock,
+        atomic::{AtomicBool, Ordering},
+    },
 };
 
+pub use admission::LastOutlook;
 use axum::Router;
 pub use dashboard::Dashboard;
 pub use demand::Demand;
@@ -42,6 +47,7 @@ pub use facilitator::Facilitator;
 use farthing_core::Seal;
 use farthing_ledger::Ledger;
 use farthing_market::{Marketplace, PeerKey};
+pub use health::{Margin, Monitor, margin};
 pub use limits::Limits;
 pub use negotiating::Bargaining;
 pub use relay::Relay;
@@ -49,7 +55,7 @@ pub use routes::{Route, Routes};
 pub use server::{ConnectionLimits, serve};
 pub use settings::{Counter, Provider, Settings};
 pub use status::{PaymentStatus, rfc3339};
-use tokio::sync::OnceCell;
+use tokio::sync::{OnceCell, Semaphore};
 use tokio_util::task::TaskTracker;
 
 /// Everything that the listeners share.
@@ -66,6 +72,10 @@ pub struct Gateway {
     requests_by_ip: limits::AddressLimit,
     uncharged_by_ip: limits::AddressLimit,
     metrics: metrics::Metrics,
+    health: health::Health,
+    /// The bytes that withheld answers may still take.
+    withheld_bytes: Arc<Semaphore>,
+    is_stopping: AtomicBool,
     started_at_ms: u64,
     /// The work that must end by itself even when its client has gone.
     tasks: TaskTracker,
@@ -88,6 +98,7 @@ impl Gateway {
                 "uncharged payments: address",
                 settings.limits.per_ip_uncharged,
             ),
+            withheld_bytes: Arc::new(Semaphore::new(settings.max_withheld_bytes)),
             settings,
             ledger,
             counters,
@@ -98,6 +109,8 @@ impl Gateway {
             seal: OnceCell::new(),
             talks: Default::default(),
             metrics: metrics::Metrics::default(),
+            health: health::Health::default(),
+            is_stopping: AtomicBool::new(false),
             started_at_ms: farthing_ledger::now_ms(),
             tasks: TaskTracker::new(),
         })
@@ -111,6 +124,11 @@ impl Gateway {
     /// The public routes.
     pub fn router(self: &Arc<Self>) -> Router {
         router::public(Arc::clone(self))
+    }
+
+    /// Notes that the process is stopping, so that no buyer is blamed for an answer that this cuts.
+    pub fn note_stopping(&self) {
+        self.is_stopping.store(true, Ordering::Relaxed);
     }
 
     /// Waits until every payment in hand is committed or released.

@@ -3,7 +3,7 @@
 use std::{sync::atomic::AtomicU64, time::Instant};
 
 use farthing_core::Amount;
-use farthing_ledger::{AlertKind, WaitReason, now_ms};
+use farthing_ledger::{AlertKind, Problem, WaitReason, now_ms};
 use prometheus_client::{
     encoding::text::encode,
     metrics::{
@@ -54,7 +54,12 @@ impl Metrics {
         self.waits.get_or_create(&[("reason", reason.to_string())]).inc();
     }
 
-    pub fn render(&self, networks: &[NetworkStatus], alerts: &[(AlertKind, u64)]) -> String {
+    pub fn render(
+        &self,
+        networks: &[NetworkStatus],
+        alerts: &[(AlertKind, u64)],
+        problems: &[Problem],
+    ) -> String {
         let mut registry = Registry::with_prefix("farthing");
         registry.register("requests", "Requests, by provider and outcome", self.requests.clone());
         registry.register("request_seconds", "Time to the answer's head", self.durations.clone());
@@ -67,6 +72,13 @@ impl Metrics {
             raised.get_or_create(&[("kind", kind.to_string())]).inc_by(count);
         }
         registry.register("alerts", "Alerts in the ledger, from all processes", raised);
+
+        let present = Family::<Labels<1>, Gauge>::default();
+        for kind in AlertKind::PROBLEMS {
+            let count = problems.iter().filter(|problem| problem.kind == kind).count();
+            present.get_or_create(&[("kind", kind.to_string())]).set(count as i64);
+        }
+        registry.register("problems", "What is wrong now, by kind", present);
 
         let mut gauge = |name: &str, help: &str, read: fn(&NetworkStatus) -> Option<f64>| {
             let family = Family::<Labels<1>, Gauge<f64, AtomicU64>>::default();
@@ -90,6 +102,9 @@ impl Metrics {
         });
         gauge("settlement_healthy", "1 unless a worker reports a problem", |n| {
             Some(u8::from(n.problem.is_none()).into())
+        });
+        gauge("gas_today_ether", "What gas has cost since midnight UTC", |n| {
+            Some(approximate(n.gas_today_wei, 18))
         });
         gauge("relayer_gas_ether", "The relayer's balance", |n| {
             n.relayer_balance_wei.map(|wei| approximate(wei, 18))

@@ -13,6 +13,9 @@ use serde_json::{Map, Value, json};
 
 use crate::challenge::Challenge;
 
+/// When a buyer is told to come back, if nothing says how long the trouble will last.
+pub(crate) const RETRY_MS: u64 = 10_000;
+
 /// An error, with what the answer carries beside it.
 #[derive(Debug)]
 pub(crate) struct Refusal(Box<Parts>);
@@ -149,6 +152,9 @@ impl IntoResponse for Refusal {
         let status = self.status();
         let Parts { error, mut headers, members, challenge, .. } = *self.0;
         headers.reserve(8);
+        if status == StatusCode::SERVICE_UNAVAILABLE && !headers.contains_key(header::RETRY_AFTER) {
+            headers.insert(header::RETRY_AFTER, (RETRY_MS / 1000).into());
+        }
         challenge.iter().for_each(|challenge| challenge.write_header(&mut headers));
         headers.insert(X_PAYMENT_ERROR, HeaderValue::from_static(error.code.as_str()));
         headers.insert(header::CACHE_CONTROL, HeaderValue::from_static("no-store"));

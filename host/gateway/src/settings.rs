@@ -9,7 +9,12 @@ use farthing_settlement::Venue;
 use http::HeaderValue;
 use ipnet::IpNet;
 
-use crate::{Bargaining, Demand, Facilitator, Limits, Routes, provider::Backend, rails::Rail};
+use crate::{
+    Bargaining, Demand, Facilitator, LastOutlook, Limits, Routes, provider::Backend, rails::Rail,
+};
+
+const FAST_BEAT: Duration = Duration::from_secs(2);
+const SLOW_BEAT: Duration = Duration::from_secs(30);
 
 /// The settings that belong to no provider.
 #[derive(Debug)]
@@ -28,6 +33,10 @@ pub struct Settings {
     pub answer_retention: Duration,
     /// The largest answer that is kept.
     pub max_stored_answer_bytes: usize,
+    /// The most that all kept answers may take.
+    pub max_total_answer_bytes: u64,
+    /// The most memory that withheld answers may take.
+    pub max_withheld_bytes: usize,
     /// The rate limits.
     pub limits: Limits,
     /// The facilitator API, if it is served.
@@ -46,12 +55,22 @@ pub struct Counter {
     pub risk: Risk,
     /// How long a payment must stay valid after its answer, to be sure to settle.
     pub settle_margin: Duration,
-    /// The time between two blocks.
-    pub block_time: Duration,
+    /// The time between two blocks, if the operator has set it.
+    pub block_time: Option<Duration>,
+    /// What the ledger last said of its settlement.
+    pub last_outlook: LastOutlook,
     /// The most gas that one payment may need.
     pub max_gas_per_payment: u64,
     /// The rails that it has.
     pub rails: Vec<Arc<dyn Rail>>,
+}
+
+impl Counter {
+    /// The time in which the chain is sure to take one block's worth of payments. Faster blocks are
+    /// smaller too.
+    pub(crate) fn queue_beat(&self) -> Duration {
+        self.block_time.unwrap_or_else(|| self.venue.chain.block_time().clamp(FAST_BEAT, SLOW_BEAT))
+    }
 }
 
 /// One thing for sale, served under `/provider/{name}/`.

@@ -4,7 +4,7 @@ use std::sync::Arc;
 
 use axum::{Json, extract::State, response::IntoResponse};
 use farthing_core::{Amount, Family, InvoiceState, MoneyMoved, error};
-use farthing_ledger::Invoice;
+use farthing_ledger::{Cut, Debt, Invoice};
 use http::header;
 use serde::Serialize;
 use serde_json::{Value, json};
@@ -23,8 +23,13 @@ pub struct PaymentStatus {
     /// `no`, `maybe` or `yes`.
     #[schema(value_type = String)]
     pub money_moved: MoneyMoved,
-    /// Whether the gateway let the answer go.
+    /// Whether the gateway let the answer go, and nobody but its buyer cut it short.
     pub served: bool,
+    /// Who did cut it short: `provider`, `gateway` or `buyer`.
+    #[schema(value_type = Option<String>)]
+    pub cut: Option<Cut>,
+    /// What its buyer gets for being charged and not served.
+    pub remedy: Option<Remedy>,
     /// The rail.
     pub rail: String,
     /// The CAIP-2 id of the chain.
@@ -57,6 +62,21 @@ pub struct PaymentStatus {
     pub receipt: Option<Value>,
 }
 
+/// A refund or a credit.
+#[derive(Clone, Debug, Serialize, ToSchema)]
+pub struct Remedy {
+    /// `credit`, which pays for the buyer's next calls to the same payee, or `refund`.
+    pub kind: &'static str,
+    /// `open`, `paying`, `paid` or `written_off`. A credit that is spent is `paid`.
+    #[schema(value_type = String)]
+    pub status: Debt,
+    /// What is left of the credit, or what is refunded.
+    #[schema(value_type = String)]
+    pub amount: Amount,
+    /// The refund's own payment.
+    pub payment: Option<String>,
+}
+
 /// A time as every answer and command shows it.
 pub fn rfc3339(unix_ms: u64) -> String {
     format!("{:.3}", jiff::Timestamp::from_millisecond(unix_ms as i64).unwrap_or_default())
@@ -73,7 +93,14 @@ impl From<&Invoice> for PaymentStatus {
             id: charge.id.to_string(),
             status: invoice.state,
             money_moved: invoice.state.money_moved(),
-            served: invoice.is_served(),
+            served: invoice.is_answered(),
+            cut: invoice.cut,
+            remedy: invoice.debt.filter(|_| !invoice.is_served()).map(|status| Remedy {
+                kind: if invoice.payout.is_some() { "refund" } else { "credit" },
+                status,
+                amount: invoice.owed(),
+                payment: invoice.payout.map(|id| id.to_string()),
+            }),
             rail: charge.rail.clone(),
             network: farthing_core::caip2(charge.chain_id),
             token: farthing_core::spell_token(charge.chain_id, charge.token),

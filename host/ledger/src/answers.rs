@@ -1,11 +1,14 @@
 //! Answers kept for a payer who asks again with the same `payment-identifier`.
 
+use std::sync::atomic::Ordering;
+
 use alloy_primitives::{B256, Bytes};
 use farthing_core::PaymentId;
 
 use crate::{
     Ledger, Result,
     store::{Connection, FromRow, Row},
+    upkeep::ANSWER_OVERHEAD_BYTES,
 };
 
 /// Tells one request from another.
@@ -56,8 +59,14 @@ impl StoredAnswer {
 }
 
 impl Ledger {
+    pub(crate) fn count_answer(&self, answer: &StoredAnswer) {
+        let bytes = (answer.head.len() + answer.body.len()) as u64 + ANSWER_OVERHEAD_BYTES;
+        self.upkeep.answer_bytes.fetch_add(bytes, Ordering::Relaxed);
+    }
+
     /// Stores an answer that was still streaming when its payment was committed.
     pub async fn store_answer(&self, id: PaymentId, answer: StoredAnswer) -> Result<()> {
+        self.count_answer(&answer);
         self.advance(move |db| answer.insert(db, id)).await
     }
 

@@ -2,12 +2,13 @@
 
 use std::collections::BTreeSet;
 
-use alloy_primitives::{Address, B256, Bytes};
+use alloy_primitives::{Address, B256, Bytes, U256};
 use farthing_core::{JobState, PaymentId};
 
 use crate::{
-    Invoice, Ledger, Result, audit,
+    GasCost, Invoice, Ledger, Result, audit,
     books::Books,
+    gas::Spending,
     jobs::{confirm, include, requeue},
     store::{Connection, FromRow, Row},
 };
@@ -63,6 +64,8 @@ pub struct Inclusion {
     pub is_alone: bool,
     /// Whether the block is deep enough to close the batch.
     pub is_final: bool,
+    /// What the transaction cost.
+    pub gas: GasCost,
 }
 
 from_row!(Sent { hash, raw, max_fee, priority_fee, signed_at_ms });
@@ -176,9 +179,9 @@ impl Ledger {
         inclusion: Inclusion,
         now_ms: u64,
     ) -> Result<()> {
-        let Inclusion { tx_hash, block, paid, is_alone, is_final } = inclusion;
+        let Inclusion { tx_hash, block, paid, is_alone, is_final, gas } = inclusion;
         let fate = if is_final { Fate::Closed } else { Fate::Open(Some(block)) };
-        self.change_batch(batch, fate, now_ms, move |books, invoice| {
+        self.change_batch(batch, (fate, Some(gas)), now_ms, move |books, invoice| {
             if !paid.contains(&invoice.charge.id) {
                 return books.change(invoice, |invoice| {
                     requeue(invoice);
@@ -194,7 +197,7 @@ impl Ledger {
 
     /// Records that a reorganisation took a batch out of its block.
     pub async fn record_reorg(&self, batch: B256, now_ms: u64) -> Result<()> {
-        self.change_batch(batch, Fate::Open(None), now_ms, |books, invoice| {
+        self.change_batch(batch, (Fate::Open(None), None), now_ms, |books, invoice| {
             books.change(invoice, |invoice| {
                 (invoice.job, invoice.block) = (Some(JobState::Submitted), None)
             })
@@ -205,7 +208,7 @@ impl Ledger {
     /// Closes a batch that will not be mined, and queues its jobs again. Should it be mined after
     /// all, no harm is done: the chain pays each job once.
     pub async fn abandon(&self, batch: B256, now_ms: u64) -> Result<()> {
-        self.change_batch(batch, Fate::Closed, now_ms, |books, invoice| {
+        self.change_batch(batch, (Fate::Closed, None), now_ms, |books, invoice| {
             books.change(invoice, requeue)
         })
         .await
@@ -214,14 +217,15 @@ impl Ledger {
     async fn change_batch(
         &self,
         batch: B256,
-        fate: Fate,
+        (fate, gas): (Fate, Option<GasCost>),
         now_ms: u64,
         change: impl Fn(&mut Books<'_>, &mut Invoice) -> Result<()> + Send + 'static,
     ) -> Result<()> {
         self.advance(move |db| {
             Books::keep(db, now_ms, |books| {
                 let mut invoices = books.lock_all(|db| jobs_of(db, batch))?;
-                invoices.iter_mut().try_for_each(|invoice| change(books, invoice))
+                invoices.iter_mut().try_for_each(|invoice| change(books, invoice))?;
+                gas.map_or(Ok(()), |gas| share_gas(books, batch, &mut invoices, gas))
             })?;
             match fate {
                 Fate::Open(block) => {
@@ -233,6 +237,25 @@ impl Ledger {
         })
         .await
     }
+}
+
+/// Gives each job an equal share of a batch's cost, and adds that to the day's. Only the first
+/// receipt of a batch counts.
+fn share_gas(
+    books: &mut Books<'_>,
+    batch: B256,
+    jobs: &mut [Invoice],
+    mut gas: GasCost,
+) -> Result<()> {
+    let uncosted = "SELECT chain_id FROM batches WHERE id = ?1 AND is_costed = 0 FOR UPDATE";
+    let Some(chain_id) = books.db.first(uncosted, params![batch])? else { return Ok(()) };
+    books.db.execute("UPDATE batches SET is_costed = 1 WHERE id = ?1", params![batch])?;
+    Spending { gas, ..Spending::default() }.add(books.db, chain_id, books.now_ms)?;
+    for (left, job) in (1..=jobs.len()).rev().zip(jobs) {
+        let share = gas.take_share(U256::ONE, U256::from(left));
+        books.change(job, |job| job.gas = job.gas.plus(share))?;
+    }
+    Ok(())
 }
 
 #[derive(Clone, Copy)]

@@ -227,7 +227,11 @@ impl Books<'_> {
         invoice.queued_at_ms = invoice.is_uncollected().then_some(waiting_since);
         if invoice.state == InvoiceState::Released {
             // The payer may now use its identifier for a new attempt.
-            (invoice.lease_until_ms, invoice.identifier) = (None, None);
+            invoice.identifier = invoice.identifier.filter(|_| invoice.is_answered());
+            invoice.lease_until_ms = None;
+        }
+        if invoice.job != Some(JobState::Queued) {
+            invoice.unknown_since_ms = None;
         }
         if invoice.state != before.state {
             invoice.updated_at_ms = self.now_ms;

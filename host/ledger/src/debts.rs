@@ -1,56 +1,149 @@
 //! What the operator can do about a payment that went wrong.
 
-use farthing_core::{InvoiceState, PaymentId, channel::ChannelState};
+use farthing_core::{Amount, InvoiceState, JobState, PaymentId, channel::ChannelState};
+use serde::Serialize;
 
 use crate::{
-    Charge, Debt, Delivery, Error, Invoice, Ledger, Result, audit, books::Books, jobs::requeue,
+    Charge, Cursor, Debt, Delivery, Error, Filter, Invoice, Ledger, Result, audit, books::Books,
+    delivery::cancel, gas::Spending, jobs::requeue,
 };
 
-impl Ledger {
-    /// Queues a failed payment again. Its debt stands until it settles.
-    pub async fn retry(&self, id: PaymentId, now_ms: u64) -> Result<Invoice> {
-        self.operate(id, "retried", now_ms, |books, invoice| {
-            let (id, state) = (invoice.charge.id, invoice.state);
-            match invoice.debt {
-                _ if state != InvoiceState::Failed => {
-                    not_allowed(format!("{id} is {state}; only a failed payment is retried"))
-                }
-                _ if invoice.place.is_some() => not_allowed(format!(
-                    "the channel of {id} is settled, so only `repay` can pay it"
-                )),
-                Some(Debt::Open | Debt::WrittenOff) => books.change(invoice, start_over),
-                Some(_) => not_allowed(format!(
-                    "the reserve wallet covers {id}, so the seller would be paid twice"
-                )),
-                None => not_allowed(format!(
-                    "{id} is a repayment; repay {} again",
-                    invoice.charge.operation
-                )),
-            }
-        })
-        .await
+/// How many payments change in one transaction.
+const PAGE: u32 = 200;
+
+/// A way to deal with a payment that did not reach the seller.
+#[derive(Clone, Copy, Debug, PartialEq, Eq)]
+pub enum Mend {
+    /// Queue it again. Its debt stands until it settles.
+    Retry,
+    /// Close its debt without paying it, which frees its share of the caps.
+    WriteOff,
+}
+
+/// What came of mending many payments.
+#[derive(Clone, Copy, Debug, Default, PartialEq, Eq, Serialize)]
+pub struct Mended {
+    /// How many were changed.
+    pub changed: u64,
+    /// How many it did not apply to.
+    pub skipped: u64,
+}
+
+impl Mend {
+    /// Changes nothing if it does not apply.
+    fn apply(self, books: &mut Books<'_>, invoice: &mut Invoice) -> Result<()> {
+        match self {
+            Self::Retry => retry(books, invoice),
+            Self::WriteOff => write_off(books, invoice),
+        }
     }
 
-    /// Closes a debt without paying it, which frees its share of the caps.
-    pub async fn write_off(&self, id: PaymentId, now_ms: u64) -> Result<Invoice> {
-        self.operate(id, "written_off", now_ms, |books, invoice| {
+    fn event(self) -> &'static str {
+        if self == Self::Retry { "retried" } else { "written_off" }
+    }
+}
+
+fn retry(books: &mut Books<'_>, invoice: &mut Invoice) -> Result<()> {
+    let (id, state) = (invoice.charge.id, invoice.state);
+    match invoice.debt {
+        _ if state != InvoiceState::Failed => {
+            not_allowed(format!("{id} is {state}; only a failed payment is retried"))
+        }
+        _ if invoice.place.is_some() => {
+            not_allowed(format!("the channel of {id} is settled, so only `repay` can pay it"))
+        }
+        Some(Debt::Open | Debt::WrittenOff) => books.change(invoice, start_over),
+        Some(_) => not_allowed(format!(
+            "the reserve wallet covers {id}, so the seller would be paid twice"
+        )),
+        None => {
+            not_allowed(format!("{id} is a repayment; repay {} again", invoice.charge.operation))
+        }
+    }
+}
+
+fn write_off(books: &mut Books<'_>, invoice: &mut Invoice) -> Result<()> {
+    match invoice.unknown_since_ms {
+        Some(_) if invoice.delivery == Some(Delivery::Payout) => {
+            books.change(invoice, |invoice| invoice.job = Some(JobState::Failed))?;
+            conclude_payout(books, invoice, Debt::WrittenOff)
+        }
+        Some(_) if !invoice.is_served() => cancel(books, invoice, "the operator gave it up"),
+        Some(_) => books.change(invoice, |invoice| {
+            (invoice.job, invoice.debt) = (Some(JobState::Failed), Some(Debt::WrittenOff));
+        }),
+        None => {
             require_open_debt(invoice)?;
             books.change(invoice, |invoice| invoice.debt = Some(Debt::WrittenOff))
-        })
-        .await
+        }
+    }
+}
+
+impl Ledger {
+    /// Mends one payment.
+    pub async fn mend(&self, id: PaymentId, mend: Mend, now_ms: u64) -> Result<Invoice> {
+        self.operate(id, mend.event(), now_ms, move |books, invoice| mend.apply(books, invoice))
+            .await
+    }
+
+    /// Mends every served payment that matches and has an open debt or an unknown outcome. What is
+    /// owed to buyers is left alone.
+    pub async fn mend_all(&self, filter: &Filter, mend: Mend, now_ms: u64) -> Result<Mended> {
+        let (filter, mut after) = (Filter { needs_mending: true, ..filter.clone() }, None);
+        let mut mended = Mended::default();
+        while let page = self.invoices(&filter, after, PAGE).await?
+            && let Some(last) = page.last()
+        {
+            after = Some(Cursor::from(last));
+            let ids: Vec<_> =
+                page.iter().filter(|it| it.is_served()).map(|it| it.charge.id).collect();
+            let mend_page = move |books: &mut Books<'_>| {
+                let mut changed = 0;
+                for mut invoice in
+                    books.lock_all(|db| ids.iter().map(|id| Invoice::get(db, *id)).collect())?
+                {
+                    match mend.apply(books, &mut invoice) {
+                        Err(Error::NotAllowed(_)) => continue,
+                        outcome => outcome?,
+                    }
+                    audit::record(books.db, now_ms, invoice.charge.id, mend.event(), None)?;
+                    changed += 1;
+                }
+                Ok(changed)
+            };
+            let changed = self.write(move |db| Books::keep(db, now_ms, &mend_page)).await?;
+            mended.changed += changed;
+            mended.skipped += page.len() as u64 - changed;
+        }
+        self.queued.send_replace(());
+        Ok(mended)
     }
 
     /// Queues `payout`, the reserve wallet's payment of the debt on `id`. Its `operation` must be
     /// `id`, and every attempt must have the same id of its own, so that the chain pays only one.
-    pub async fn repay(&self, id: PaymentId, payout: Charge, now_ms: u64) -> Result<Invoice> {
+    /// With a `daily_cap`, it counts against that.
+    pub async fn repay(
+        &self,
+        id: PaymentId,
+        payout: Charge,
+        daily_cap: Option<Amount>,
+        now_ms: u64,
+    ) -> Result<Invoice> {
         self.operate(id, "repaying", now_ms, move |books, invoice| {
             require_open_debt(invoice)?;
-            let is_match =
-                (Some(payout.payee), payout.amount) == (invoice.creditor(), invoice.charge.amount);
-            if !is_match || payout.operation != id.to_string() {
+            if payout.amount != invoice.owed() {
+                return not_allowed(format!("the buyer has just spent some of its credit on {id}"));
+            }
+            if Some(payout.payee) != invoice.creditor() || payout.operation != id.to_string() {
                 return Err(Error::Inconsistent(format!("{} does not repay {id}", payout.id)));
             }
             books.account(&payout.account)?;
+            if let Some(cap) = daily_cap.filter(|_| invoice.payout.is_none()) {
+                let refund = Spending { refunded: payout.amount, ..Spending::default() };
+                if refund.add(books.db, payout.chain_id, now_ms)?.refunded > cap {
+                    return not_allowed("today's refunds would pass `refund_cap`".into());
+                }
+            }
             let mut row = match Invoice::find(books.db, payout.id)? {
                 Some(failed) => {
                     let renew =
@@ -70,7 +163,9 @@ impl Ledger {
                 start_over(row);
                 row.delivery = Some(Delivery::Payout);
             })?;
-            books.change(invoice, |invoice| invoice.debt = Some(Debt::Paying))
+            books.change(invoice, |invoice| {
+                (invoice.debt, invoice.payout) = (Some(Debt::Paying), Some(payout.id));
+            })
         })
         .await
     }

@@ -2,10 +2,10 @@
 
 use farthing_core::{Amount, InvoiceState, JobState, PaymentId, named_enum};
 
-use crate::{Debt, Delivery, Invoice, Ledger, Result, StoredAnswer, audit, books::Books, channels};
-
-/// A job that has waited this long for a block means that nothing is settling.
-const STALL_MS: u64 = 60_000;
+use crate::{
+    Charge, Debt, Delivery, Invoice, Ledger, Result, STALL_MS, STREAM_LEASE_MS, StoredAnswer,
+    audit, books::Books, channels, credits, outlook::STALLED,
+};
 
 /// How much may be served before it is paid.
 #[derive(Clone, Copy, Debug, PartialEq, Eq)]
@@ -32,6 +32,8 @@ pub struct Commit {
     pub wait_until_ms: u64,
     /// The answer, to be stored with the charge.
     pub answer: Option<StoredAnswer>,
+    /// Whether its body has yet to end.
+    pub is_streaming: bool,
 }
 
 /// What came of a commit.
@@ -39,6 +41,8 @@ pub struct Commit {
 pub enum Committed {
     /// The job is on disk. Send the answer.
     Serve,
+    /// The payer's credit has paid, and there is no job. Send the answer.
+    Credited,
     /// The job is on disk. Send the answer once [`Ledger::hand_over`] allows it.
     Wait(WaitReason),
     /// The reservation had been released. Do not send the answer.
@@ -67,6 +71,7 @@ impl Ledger {
     /// Queues a reserved payment's job. Repeating it is harmless, so a caller who did not learn
     /// the outcome can ask again.
     pub async fn commit(&self, commit: Commit, now_ms: u64) -> Result<Committed> {
+        commit.answer.iter().for_each(|answer| self.count_answer(answer));
         let charging =
             self.write(move |db| Books::keep(db, now_ms, |books| charge(books, &commit)));
         let (committed, has_job) = charging.await?;
@@ -90,8 +95,14 @@ impl Ledger {
     }
 
     /// Records that an awaited answer is about to be sent, if its payment is in a block and has
-    /// not been refunded. It returns true to one `claimant`, and again if that one repeats it.
-    pub async fn hand_over(&self, id: PaymentId, claimant: String, now_ms: u64) -> Result<bool> {
+    /// not been made good. It returns true to one `claimant`, and again if that one repeats it.
+    pub async fn hand_over(
+        &self,
+        id: PaymentId,
+        claimant: String,
+        is_streaming: bool,
+        now_ms: u64,
+    ) -> Result<bool> {
         self.write(move |db| {
             Books::keep(db, now_ms, |books| {
                 let mut invoice = books.lock(id)?;
@@ -102,13 +113,16 @@ impl Ledger {
                     );
                     return Ok(books.db.first(&earlier, params![id])?.as_ref() == Some(&claimant));
                 }
-                let is_refunded = !matches!(invoice.debt, None | Some(Debt::Open));
+                let is_refunded = !matches!(invoice.debt, None | Some(Debt::Open))
+                    || invoice.payout.is_some()
+                    || invoice.credit_used > Amount::ZERO;
                 if !invoice.is_awaited() || invoice.block.is_none() || is_refunded {
                     return Ok(false);
                 }
                 books.change(&mut invoice, |invoice| {
                     invoice.delivery = Some(Delivery::AfterInclusion);
                     (invoice.lease_until_ms, invoice.debt) = (None, None);
+                    invoice.stream_until_ms = is_streaming.then_some(now_ms + STREAM_LEASE_MS);
                 })?;
                 audit::record(books.db, now_ms, id, "served", Some(claimant.clone()))?;
                 Ok(true)
@@ -123,15 +137,24 @@ fn charge(books: &mut Books<'_>, commit: &Commit) -> Result<(Committed, bool)> {
     let mut invoice = books.lock(commit.id)?;
     match invoice.state {
         InvoiceState::Pending => {}
+        InvoiceState::Released if invoice.is_answered() => return Ok((Committed::Credited, false)),
         InvoiceState::Released => return Ok((Committed::Lapsed, false)),
         _ if invoice.is_served() => return Ok((Committed::Serve, false)),
         _ => return Ok((Committed::Wait(WaitReason::Configured), false)),
     }
-    let mut wait = None;
-    if let Some(id) = invoice.charge.channel() {
+    let channel = invoice.charge.channel();
+    let is_routed = match channel {
+        Some(id) => books.channel(id)?.inflow.stakes.all.iter().any(|it| it.payment == commit.id),
+        None => false,
+    };
+    let mut committed = Committed::Serve;
+    if invoice.charge.is_for_call() && !is_routed && credits::spend(books, &mut invoice)? {
+        committed = Committed::Credited;
+    } else if let Some(id) = channel {
         channels::secure(books, &mut invoice, id)?;
     } else {
-        wait = wait_reason(books, &invoice, commit.risk)?;
+        let wait = wait_reason(books, &invoice.charge, commit.risk)?;
+        committed = wait.map_or(Committed::Serve, Committed::Wait);
         books.change(&mut invoice, |invoice| {
             invoice.job = Some(JobState::Queued);
             (invoice.delivery, invoice.lease_until_ms) = match wait {
@@ -140,15 +163,22 @@ fn charge(books: &mut Books<'_>, commit: &Commit) -> Result<(Committed, bool)> {
             };
         })?;
     }
+    if commit.is_streaming && invoice.is_answered() && !is_routed {
+        let until_ms = books.now_ms + STREAM_LEASE_MS;
+        books.change(&mut invoice, |invoice| invoice.stream_until_ms = Some(until_ms))?;
+    }
     if let Some(answer) = &commit.answer {
         answer.insert(books.db, commit.id)?;
     }
-    Ok((wait.map_or(Committed::Serve, Committed::Wait), invoice.is_uncollected()))
+    Ok((committed, invoice.is_uncollected()))
 }
 
-fn wait_reason(books: &mut Books<'_>, invoice: &Invoice, risk: Risk) -> Result<Option<WaitReason>> {
+pub(crate) fn wait_reason(
+    books: &mut Books<'_>,
+    charge: &Charge,
+    risk: Risk,
+) -> Result<Option<WaitReason>> {
     let Risk::Capped { payer, total } = risk else { return Ok(Some(WaitReason::Configured)) };
-    let charge = &invoice.charge;
     let passes = |sum: Amount, cap| sum.checked_add(charge.amount).is_none_or(|sum| sum > cap);
     let account = books.account(&charge.account)?;
     if account.failures > 0 {
@@ -158,8 +188,10 @@ fn wait_reason(books: &mut Books<'_>, invoice: &Invoice, risk: Risk) -> Result<O
         return Ok(Some(WaitReason::PayerCap));
     }
     let trouble = books.db.first::<u64>(
-        "SELECT chain_id FROM relayers WHERE chain_id = ?1 AND problem IS NOT NULL \
-         UNION ALL SELECT chain_id FROM invoices WHERE chain_id = ?1 AND queued_at_ms < ?2 LIMIT 1",
+        &format!(
+            "SELECT chain_id FROM relayers WHERE chain_id = ?1 AND problem IS NOT NULL \
+             UNION ALL {STALLED} LIMIT 1"
+        ),
         params![charge.chain_id, books.now_ms.saturating_sub(STALL_MS)],
     )?;
     if trouble.is_some() {
@@ -179,7 +211,11 @@ fn wait_reason(books: &mut Books<'_>, invoice: &Invoice, risk: Risk) -> Result<O
 /// A transaction that we gave up can still be mined, so its payment must run to its end.
 pub(crate) fn release(books: &mut Books<'_>, invoice: &mut Invoice, reason: &str) -> Result<()> {
     let is_unsent = matches!(invoice.state, InvoiceState::Pending | InvoiceState::Validated);
-    if is_unsent && !invoice.is_served() { cancel(books, invoice, reason) } else { Ok(()) }
+    if is_unsent && !invoice.is_served() && invoice.place.is_none() {
+        cancel(books, invoice, reason)
+    } else {
+        Ok(())
+    }
 }
 
 pub(crate) fn cancel(books: &mut Books<'_>, invoice: &mut Invoice, reason: &str) -> Result<()> {

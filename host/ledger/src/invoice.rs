@@ -4,7 +4,7 @@ use alloy_primitives::{Address, B256};
 use farthing_core::{Amount, Family, InvoiceState, JobState, PaymentId, named_enum, spell};
 
 use crate::{
-    Error, Result,
+    Cut, Error, GasCost, Result,
     channels::channel_of,
     store::{Changes, Connection, FromRow, Row, Value},
 };
@@ -78,6 +78,10 @@ named_enum! {
         AfterInclusion = "after_inclusion",
         /// The answer went out against a voucher, which a channel's deposit backs.
         Secured = "secured",
+        /// The answer went out against its payer's credit, and this payment is never collected.
+        Credited = "credited",
+        /// The answer broke off, through no fault of its buyer's.
+        Broken = "broken",
         /// There is no answer: the job collects a channel's payments, or is an errand.
         Collection = "collection",
         /// There is no answer: the reserve wallet is paying a debt.
@@ -92,7 +96,7 @@ named_enum! {
         Open = "open",
         /// The reserve wallet's payment is on its way.
         Paying = "paying",
-        /// The reserve wallet paid it.
+        /// The reserve wallet paid it, or its buyer has spent it as credit.
         Paid = "paid",
         /// The operator closed it without paying here.
         WrittenOff = "written_off",
@@ -125,7 +129,7 @@ pub struct Invoice {
     pub lease_until_ms: Option<u64>,
     /// Since when it has waited for a block.
     pub queued_at_ms: Option<u64>,
-    /// When a queued job is next tried.
+    /// When a queued job is next tried, or a debt to its buyer refunded.
     pub next_try_ms: u64,
     /// How often a simulation has refused it.
     pub attempts: u32,
@@ -146,6 +150,18 @@ pub struct Invoice {
     pub updated_at_ms: u64,
     /// Its place among its channel's charged payments.
     pub place: Option<u64>,
+    /// Its share of every transaction that carried it.
+    pub gas: GasCost,
+    /// Until when a gateway is taken to be streaming its answer.
+    pub stream_until_ms: Option<u64>,
+    /// Who ended its answer early.
+    pub cut: Option<Cut>,
+    /// How much of the debt to its buyer has paid for other calls.
+    pub credit_used: Amount,
+    /// The reserve wallet's payment of its debt.
+    pub payout: Option<PaymentId>,
+    /// Since when the chain shows it as used, while no node can say whom it paid.
+    pub unknown_since_ms: Option<u64>,
 }
 
 from_row!(Charge {
@@ -168,7 +184,8 @@ from_row!(Charge {
 const COLUMNS: &str = "id, rail, chain_id, token, account, payer, payee, amount, provider, \
     operation, proof, expires_at_secs, seen_block, effort_ms, created_at_ms, state, delivery, job, \
     debt, identifier, lease_until_ms, queued_at_ms, next_try_ms, attempts, misses, batch, tx_hash, \
-    block, reason, attestation, updated_at_ms, place";
+    block, reason, attestation, updated_at_ms, place, gas_wei, gas_cost, stream_until_ms, cut, \
+    credit_used, payout, unknown_since_ms";
 
 impl FromRow for Invoice {
     fn from_row(row: &mut Row) -> Result<Self> {
@@ -192,17 +209,33 @@ impl FromRow for Invoice {
             attestation: row.take()?,
             updated_at_ms: row.take()?,
             place: row.take()?,
+            gas: GasCost::from_row(row)?,
+            stream_until_ms: row.take()?,
+            cut: row.take()?,
+            credit_used: row.take::<Option<Amount>>()?.unwrap_or_default(),
+            payout: row.take()?,
+            unknown_since_ms: row.take()?,
         })
     }
 }
 
 impl Invoice {
-    /// Whether the buyer was given the answer.
+    /// Whether the buyer was given the answer for this payment.
     pub fn is_served(&self) -> bool {
         matches!(
             self.delivery,
             Some(Delivery::Optimistic | Delivery::AfterInclusion | Delivery::Secured)
         )
+    }
+
+    /// Whether the buyer was given the answer, for this payment or for its credit.
+    pub fn is_answered(&self) -> bool {
+        self.is_served() || self.delivery == Some(Delivery::Credited)
+    }
+
+    /// The size of its debt, if it has one.
+    pub fn owed(&self) -> Amount {
+        self.charge.amount.saturating_sub(self.credit_used)
     }
 
     /// Whether someone still waits for the payment before giving or getting the answer.
@@ -252,6 +285,12 @@ impl Invoice {
             attestation: None,
             updated_at_ms: now_ms,
             place: None,
+            gas: GasCost::default(),
+            stream_until_ms: None,
+            cut: None,
+            credit_used: Amount::ZERO,
+            payout: None,
+            unknown_since_ms: None,
         }
     }
 
@@ -307,8 +346,10 @@ impl Invoice {
         compare!(
             changes, before, self;
             state, delivery, job, debt, identifier, lease_until_ms, queued_at_ms, next_try_ms,
-            attempts, batch, tx_hash, block, reason, updated_at_ms, misses, place
+            attempts, batch, tx_hash, block, reason, updated_at_ms, misses, place, stream_until_ms,
+            cut, credit_used, payout, unknown_since_ms
         );
+        self.gas.note_change(&before.gas, &mut changes);
         changes.write(db, &self.charge.id)
     }
 }

@@ -5,7 +5,7 @@ use farthing_core::{JobState, PaymentId};
 
 use crate::{
     AlertKind, Debt, Delivery, Invoice, Ledger, Result, alerts, books::Books, debts,
-    delivery::cancel,
+    delivery::cancel, store::Connection,
 };
 
 /// What follows when a job could not be sent.
@@ -17,6 +17,11 @@ pub enum Next {
         at_ms: u64,
         /// Whether this was one of its attempts.
         counts: bool,
+    },
+    /// The chain shows it as used, and no node can say whom it paid. It stays queued.
+    Unknown {
+        /// When it is looked for again.
+        at_ms: u64,
     },
     /// It fails, or is released if it was not served.
     GiveUp {
@@ -32,7 +37,15 @@ impl Ledger {
             let due = "job = 'queued' AND place IS NULL AND chain_id = ?1 AND next_try_ms <= ?2 \
                        AND (lease_until_ms IS NULL OR lease_until_ms >= ?2 OR state = 'settling') \
                        ORDER BY (lease_until_ms IS NOT NULL), expires_at_secs LIMIT ?3";
-            Invoice::select(db, due, params![chain_id, now_ms, limit])
+            let mut jobs = Invoice::select(db, due, params![chain_id, now_ms, limit])?;
+            if jobs.len() == limit as usize {
+                // A claim or a reveal has a deadline that no crowd of payments may push it past.
+                let own = "job = 'queued' AND place IS NULL AND chain_id = ?1 AND next_try_ms <= ?2 \
+                           AND delivery = 'collection' LIMIT ?3";
+                jobs.retain(|job| job.delivery != Some(Delivery::Collection));
+                jobs.extend(Invoice::select(db, own, params![chain_id, now_ms, limit])?);
+            }
+            Ok(jobs)
         })
         .await
     }
@@ -46,20 +59,28 @@ impl Ledger {
         .await
     }
 
-    /// Records that a queued job could not be sent, and what follows.
-    pub async fn refuse_job(
+    /// Records why each of some queued jobs could not be sent, and what follows.
+    pub async fn refuse_jobs(
         &self,
-        id: PaymentId,
-        reason: String,
-        next: Next,
+        refusals: Vec<(PaymentId, String, Next)>,
         now_ms: u64,
     ) -> Result<()> {
-        self.change_job(id, JobState::Queued, now_ms, move |books, invoice| match next {
-            Next::Retry { at_ms, counts } => books.change(invoice, |invoice| {
-                (invoice.next_try_ms, invoice.reason) = (at_ms, Some(reason.clone()));
-                invoice.attempts += u32::from(counts);
-            }),
-            Next::GiveUp { blames_payer } => give_up(books, invoice, &reason, blames_payer),
+        self.advance(move |db| {
+            Books::keep(db, now_ms, |books| {
+                let find = |db: &mut dyn Connection| {
+                    refusals
+                        .iter()
+                        .filter_map(|(id, ..)| Invoice::find(db, *id).transpose())
+                        .collect()
+                };
+                for mut job in books.lock_all(find)? {
+                    let refusal = refusals.iter().find(|(id, ..)| *id == job.charge.id);
+                    if let (Some((_, reason, next)), Some(JobState::Queued)) = (refusal, job.job) {
+                        refuse(books, &mut job, reason, *next)?;
+                    }
+                }
+                Ok(())
+            })
         })
         .await
     }
@@ -137,15 +158,40 @@ pub(crate) fn include(
 }
 
 pub(crate) fn confirm(books: &mut Books<'_>, invoice: &mut Invoice) -> Result<()> {
-    let makes_good = invoice.debt.is_some();
+    // A debt to its buyer stands.
+    let makes_good = invoice.debt.is_some() && invoice.is_served();
     books.change(invoice, |invoice| {
-        (invoice.job, invoice.batch, invoice.debt) = (Some(JobState::Confirmed), None, None);
+        (invoice.job, invoice.batch) = (Some(JobState::Confirmed), None);
+        invoice.debt = invoice.debt.filter(|_| !makes_good);
     })?;
     if makes_good {
         let account = books.account(&invoice.charge.account)?;
         account.failures = account.failures.saturating_sub(1);
     }
     debts::conclude_payout(books, invoice, Debt::Paid)
+}
+
+fn refuse(books: &mut Books<'_>, job: &mut Invoice, reason: &str, next: Next) -> Result<()> {
+    let (at_ms, counts, is_unknown) = match next {
+        Next::Retry { at_ms, counts } => (at_ms, counts, false),
+        Next::Unknown { at_ms } => (at_ms, false, true),
+        Next::GiveUp { blames_payer } => return give_up(books, job, reason, blames_payer),
+    };
+    let (now_ms, is_news) = (books.now_ms, is_unknown && job.unknown_since_ms.is_none());
+    books.change(job, |job| {
+        (job.next_try_ms, job.reason) = (at_ms, Some(reason.into()));
+        job.attempts += u32::from(counts);
+        job.unknown_since_ms = job.unknown_since_ms.or(is_unknown.then_some(now_ms));
+    })?;
+    if !is_news {
+        return Ok(());
+    }
+    let id = job.charge.id;
+    let message = format!(
+        "{reason}. Add a node that serves `eth_getLogs` to `rpc`, or give the payment up with \
+         `farthing payments write-off {id}`"
+    );
+    alerts::raise(books.db, now_ms, AlertKind::OutcomeUnknown, id, message)
 }
 
 fn give_up(

@@ -14,14 +14,18 @@ mod audit;
 mod batches;
 mod books;
 mod channels;
+mod credits;
 mod debts;
 mod delivery;
 mod errands;
 mod error;
+mod gas;
 mod invoice;
 mod jobs;
 pub mod market;
+mod outlook;
 mod peers;
+mod problems;
 mod purchases;
 mod queries;
 mod rates;
@@ -29,13 +33,16 @@ mod records;
 mod relayers;
 mod reserve;
 mod revenue;
+mod streams;
 mod sweep;
 mod totals;
 mod trust;
+mod upkeep;
 mod values;
 
 use std::{
-    sync::Arc,
+    path::Path,
+    sync::{Arc, atomic::Ordering},
     time::{SystemTime, UNIX_EPOCH},
 };
 
@@ -48,12 +55,16 @@ pub use channels::{
     BEARER, Channel, Claimant, Collection, DisputeCase, Drawn, HOLDER, Pledge, RefundRequest,
     Staked, channel_account,
 };
+pub use debts::{Mend, Mended};
 pub use delivery::{Commit, Committed, Risk, WaitReason};
 pub use errands::Errand;
 pub use error::{Error, Result};
+pub use gas::{DAY_MS, Earnings, GasCost, GasQuote};
 pub use invoice::{Charge, Debt, Delivery, Invoice};
 pub use jobs::Next;
+pub use outlook::{Outlook, STALL_MS};
 pub use peers::{Peer, PeerSource};
+pub use problems::Problem;
 pub use purchases::{Purchase, PurchaseState};
 pub use queries::{Cursor, Filter};
 pub use rates::RateLimit;
@@ -61,8 +72,10 @@ pub use records::Record;
 pub use relayers::RelayerStatus;
 pub use reserve::{Backing, Funds, Reservation, Reserved};
 use store::{Connection, Pool};
+pub use streams::{Cut, STREAM_LEASE_MS};
 use tokio::sync::watch;
 pub use totals::{PayerHistory, Totals};
+use upkeep::Upkeep;
 pub use values::Write;
 
 /// A handle to the ledger. Clones share its connections.
@@ -72,12 +85,19 @@ pub struct Ledger {
     readers: Arc<Pool>,
     queued: watch::Sender<()>,
     progressed: watch::Sender<()>,
+    upkeep: Arc<Upkeep>,
+    file: Option<Arc<Path>>,
 }
 
 impl Ledger {
     fn over(writers: Arc<Pool>, readers: Arc<Pool>) -> Self {
         let (queued, progressed) = (watch::Sender::new(()), watch::Sender::new(()));
-        Self { writers, readers, queued, progressed }
+        Self { writers, readers, queued, progressed, upkeep: Arc::default(), file: None }
+    }
+
+    /// Its file, if it is a SQLite database.
+    pub fn file(&self) -> Option<&Path> {
+        self.file.as_deref()
     }
 
     /// Fires when this process queues a job. Other processes' jobs are found by polling.
@@ -96,7 +116,11 @@ impl Ledger {
         &self,
         work: impl Fn(&mut dyn Connection) -> Result<T> + Send + 'static,
     ) -> Result<T> {
-        self.writers.run(work).await
+        let outcome = self.writers.run(work).await;
+        if let Err(Error::Database(_)) = outcome {
+            self.upkeep.has_failed.store(true, Ordering::Relaxed);
+        }
+        outcome
     }
 
     /// Runs `work` on one snapshot, without waiting for writers.

@@ -27,6 +27,8 @@ pub struct Filter {
     pub since_ms: Option<u64>,
     /// The first moment of creation that is too late.
     pub until_ms: Option<u64>,
+    /// Only those with an open debt or an unknown outcome.
+    pub needs_mending: bool,
 }
 
 /// A place in a list, after which the next page begins.
@@ -87,6 +89,9 @@ impl Ledger {
         for (test, value) in tests.into_iter().filter(|(_, value)| *value != Value::Null) {
             params.push(value);
             condition += &format!(" AND {test} ?{}", params.len());
+        }
+        if filter.needs_mending {
+            condition += " AND (debt = 'open' OR unknown_since_ms IS NOT NULL)";
         }
         condition += " ORDER BY created_at_ms DESC, id DESC LIMIT ?1";
         self.read(move |db| Invoice::select(db, &condition, &params)).await

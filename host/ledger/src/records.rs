@@ -18,6 +18,8 @@ pub enum Record {
     Policy,
     /// The Algorand account of the watchtower that has this short form.
     Operator(Address),
+    /// How far the scheduled reconciliation of this chain has come.
+    Reconciliation(u64),
 }
 
 impl Record {
@@ -27,6 +29,7 @@ impl Record {
             Self::Policy => "policy".into(),
             Self::Facilitator(chain_id) => format!("facilitator {chain_id}"),
             Self::Operator(short) => format!("operator {short:#x}"),
+            Self::Reconciliation(chain_id) => format!("reconciliation {chain_id}"),
             Self::Books(wallet) => format!("books {wallet:#x}"),
         }
     }

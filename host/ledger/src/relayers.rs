@@ -2,7 +2,7 @@
 
 use alloy_primitives::Address;
 
-use crate::{AlertKind, Ledger, Result, alerts, audit, store::Connection};
+use crate::{AlertKind, GasQuote, Ledger, Problem, Result, audit, store::Connection};
 
 /// The state of one chain's settlement.
 #[derive(Clone, Debug, Default, PartialEq, Eq)]
@@ -13,7 +13,7 @@ pub struct RelayerStatus {
     pub lease_until_ms: u64,
     /// The block up to which the inclusion of every batch is recorded.
     pub checked_block: u64,
-    /// Why nothing can settle now. While there is one, answers wait for inclusion.
+    /// Why nothing can settle now. While there is one, new payments are refused.
     pub problem: Option<String>,
     /// The key that last led.
     pub address: Option<Address>,
@@ -23,6 +23,10 @@ pub struct RelayerStatus {
     pub reconciled_until_ms: u64,
     /// The latest comparison's report, as JSON.
     pub report: Option<String>,
+    /// When a worker last showed that it runs.
+    pub seen_at_ms: u64,
+    /// What gas costs.
+    pub quote: Option<GasQuote>,
 }
 
 from_row!(RelayerStatus {
@@ -33,21 +37,40 @@ from_row!(RelayerStatus {
     address,
     reconciled_at_ms,
     reconciled_until_ms,
-    report
+    report,
+    seen_at_ms,
+    quote
 });
 
 const COLUMNS: &str = "leader, lease_until_ms, checked_block, problem, address, reconciled_at_ms, \
-    reconciled_until_ms, report";
+    reconciled_until_ms, report, seen_at_ms, quote";
 
 fn lock(db: &mut dyn Connection, chain_id: u64) -> Result<RelayerStatus> {
     db.lock_or_create("relayers", COLUMNS, ("chain_id", chain_id))
 }
 
+pub(crate) fn read(db: &mut dyn Connection, chain_id: u64) -> Result<RelayerStatus> {
+    let select = format!("SELECT {COLUMNS} FROM relayers WHERE chain_id = ?1");
+    Ok(db.first(&select, params![chain_id])?.unwrap_or_default())
+}
+
 impl Ledger {
+    /// Records that a worker settles this chain.
+    pub async fn note_worker(&self, chain_id: u64, now_ms: u64) -> Result<()> {
+        let upsert = "INSERT INTO relayers (chain_id, seen_at_ms) VALUES (?1, ?2) \
+                      ON CONFLICT (chain_id) DO UPDATE SET seen_at_ms = ?2";
+        self.write(move |db| db.execute(upsert, params![chain_id, now_ms]).map(drop)).await
+    }
+
+    /// Records what gas costs, for the gateways.
+    pub async fn set_quote(&self, chain_id: u64, quote: GasQuote) -> Result<()> {
+        let update = "UPDATE relayers SET quote = ?2 WHERE chain_id = ?1";
+        self.write(move |db| db.execute(update, params![chain_id, quote]).map(drop)).await
+    }
+
     /// The state of a chain's settlement.
     pub async fn relayer_status(&self, chain_id: u64) -> Result<RelayerStatus> {
-        let select = format!("SELECT {COLUMNS} FROM relayers WHERE chain_id = ?1");
-        self.read(move |db| Ok(db.first(&select, params![chain_id])?.unwrap_or_default())).await
+        self.read(move |db| read(db, chain_id)).await
     }
 
     /// Makes `worker` the chain's leader until `until_ms`, unless another one is.
@@ -90,7 +113,7 @@ impl Ledger {
         self.advance(move |db| db.execute(update, params![chain_id, block]).map(drop)).await
     }
 
-    /// Records why nothing can settle, or that it can again. The start of a problem is an alert.
+    /// Records why nothing can settle, or that it can again.
     pub async fn set_problem(
         &self,
         chain_id: u64,
@@ -99,13 +122,19 @@ impl Ledger {
     ) -> Result<()> {
         self.write(move |db| {
             let (subject, earlier) = (format!("chain {chain_id}"), lock(db, chain_id)?.problem);
+            let about = |message: &String| Problem {
+                kind: AlertKind::Unhealthy,
+                subject: subject.clone(),
+                message: message.clone(),
+                since_ms: now_ms,
+            };
             match (&earlier, &problem) {
-                _ if earlier == problem => return Ok(()),
-                (None, Some(problem)) => {
-                    alerts::raise(db, now_ms, AlertKind::Unhealthy, subject, problem.clone())?
+                (_, Some(message)) if earlier != problem => about(message).begin(db)?,
+                (Some(message), None) => {
+                    audit::record(db, now_ms, &subject, "healthy", None)?;
+                    about(message).end(db, now_ms)?;
                 }
-                (_, None) => audit::record(db, now_ms, subject, "healthy", None)?,
-                _ => {}
+                _ => return Ok(()),
             }
             let update = "UPDATE relayers SET problem = ?2 WHERE chain_id = ?1";
             db.execute(update, params![chain_id, problem]).map(drop)

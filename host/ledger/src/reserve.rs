@@ -4,8 +4,8 @@ use alloy_primitives::B256;
 use farthing_core::{Amount, Error, channel::Stake};
 
 use crate::{
-    Charge, Invoice, Ledger, Pledge, RateLimit, Result, books::Books, channels, rates,
-    store::Connection,
+    Charge, Invoice, Ledger, Pledge, RateLimit, Result, Risk, books::Books, channels, delivery,
+    rates, store::Connection,
 };
 
 /// What the chain showed of an account.
@@ -52,6 +52,8 @@ pub struct Reservation {
     pub limits: Vec<RateLimit>,
     /// When to release it if nobody has committed it.
     pub lease_until_ms: u64,
+    /// Present while the gateway has no room for more withheld answers: the risk that it would take.
+    pub unless_withheld: Option<Risk>,
 }
 
 /// What came of a reservation.
@@ -69,6 +71,8 @@ pub enum Reserved {
         /// that asking again once the worker has caught up could succeed.
         is_uncertain: bool,
     },
+    /// Its answer would be withheld, and the gateway has no room for that.
+    Crowded,
     /// Its channel does not take it.
     Refused(Error),
     /// A rate is exceeded.
@@ -88,7 +92,8 @@ impl Ledger {
 }
 
 fn reserve(books: &mut Books<'_>, reservation: &Reservation) -> Result<Reserved> {
-    let Reservation { charge, backing, identifier, limits, lease_until_ms } = reservation;
+    let Reservation { charge, backing, identifier, limits, lease_until_ms, unless_withheld } =
+        reservation;
     match backing {
         Backing::Channel(pledge) => _ = books.channel(pledge.voucher.channel_id)?,
         Backing::Lock(channel, _) => _ = books.channel(*channel)?,
@@ -107,9 +112,12 @@ fn reserve(books: &mut Books<'_>, reservation: &Reservation) -> Result<Reserved>
         Backing::Wallet(funds) | Backing::Allowance(funds, _) => {
             let allowance =
                 if let Backing::Allowance(_, most) = backing { Some(*most) } else { None };
-            match shortfall(books, charge, *funds, allowance)? {
-                None => limited(books)?,
-                short => short,
+            match (shortfall(books, charge, *funds, allowance)?, *unless_withheld) {
+                (None, Some(risk)) if delivery::wait_reason(books, charge, risk)?.is_some() => {
+                    Some(Reserved::Crowded)
+                }
+                (None, _) => limited(books)?,
+                (short, _) => short,
             }
         }
         Backing::Channel(pledge) => {

@@ -2,7 +2,9 @@
 
 use farthing_core::{InvoiceState, JobState, PaymentId};
 
-use crate::{AlertKind, Debt, Invoice, Ledger, Result, alerts, books::Books, delivery::release};
+use crate::{
+    Cut, Invoice, Ledger, Result, books::Books, credits::owe_refund, delivery::release, streams,
+};
 
 /// The reason on a payment whose gateway never came back to it.
 const ABANDONED: &str = "the gateway stopped before it sent the answer";
@@ -16,6 +18,12 @@ impl Ledger {
     pub async fn sweep(&self, now_ms: u64) -> Result<usize> {
         self.advance(move |db| {
             Books::keep(db, now_ms, |books| {
+                let silent = "stream_until_ms < ?1 ORDER BY stream_until_ms LIMIT 500";
+                for mut invoice in
+                    books.lock_all(|db| Invoice::select(db, silent, params![now_ms]))?
+                {
+                    streams::end(books, &mut invoice, Some(Cut::Gateway))?;
+                }
                 let lapsed = "lease_until_ms < ?1 AND state IN ('pending', 'validated', 'settled') \
                               ORDER BY lease_until_ms LIMIT 500";
                 let mut invoices =
@@ -63,16 +71,4 @@ impl Ledger {
         let idle = "DELETE FROM rate_windows WHERE start_ms < ?1";
         self.write(move |db| db.execute(idle, params![now_ms.saturating_sub(WINDOW_LIFE_MS)])).await
     }
-}
-
-fn owe_refund(books: &mut Books<'_>, invoice: &mut Invoice) -> Result<()> {
-    books.change(invoice, |invoice| {
-        (invoice.lease_until_ms, invoice.debt) = (None, Some(Debt::Open))
-    })?;
-    let charge = &invoice.charge;
-    let message = format!(
-        "{} paid {} units and was not served; `farthing payments repay {}` refunds it",
-        charge.payer, charge.amount, charge.id
-    );
-    alerts::raise(books.db, books.now_ms, AlertKind::RefundOwed, charge.id, message)
 }

@@ -75,6 +75,12 @@ impl Ledger {
         .await
     }
 
+    /// The sum of an account's payments that no block has yet.
+    pub async fn held(&self, account: String) -> Result<Amount> {
+        let select = "SELECT held FROM accounts WHERE id = ?1";
+        self.read(move |db| Ok(db.first(select, params![account])?.unwrap_or_default())).await
+    }
+
     /// How many alerts of each kind there have been.
     pub async fn alert_counts(&self) -> Result<Vec<(AlertKind, u64)>> {
         self.read(|db| db.all("SELECT kind, COUNT(*) FROM alerts GROUP BY kind", &[])).await

@@ -30,6 +30,8 @@ const NONCE_IS_TAKEN: [&str; 3] =
 const BASE_GAS: u64 = 1_000_000;
 /// A little more than storing one costs.
 const GAS_PER_BYTE: u64 = 1000;
+/// How much more that is at Amsterdam's prices.
+const DEAR_STATE_FACTOR: u64 = 5;
 
 /// A nonce is chosen by asking the node, so one transaction is made at a time.
 static SENDING: Mutex<()> = Mutex::const_new(());
@@ -75,9 +77,17 @@ fn has_succeeded(receipt: &Receipt, contract: Address) -> bool {
 
 /// Refuses a call in which a stranger's contract wallet, asked for its signature, burns our gas.
 /// The call stores `stored_bytes`. A signature does not count, since its signer can pad it.
-pub(crate) fn refuse_waste(transaction: &Transaction, stored_bytes: usize) -> Result<()> {
-    let most = Family::of(transaction.chain_id).gas(BASE_GAS + GAS_PER_BYTE * stored_bytes as u64);
+pub(crate) async fn refuse_waste(
+    chain: &Chain,
+    transaction: &Transaction,
+    stored_bytes: usize,
+) -> Result<()> {
+    let mut most =
+        Family::of(transaction.chain_id).gas(BASE_GAS + GAS_PER_BYTE * stored_bytes as u64);
     let gas = transaction.gas;
+    if gas > most && chain.has_dear_state().await {
+        most *= DEAR_STATE_FACTOR;
+    }
     match gas <= most {
         true => Ok(()),
         false => Err(error!(

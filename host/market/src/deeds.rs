@@ -55,7 +55,7 @@ impl Buyer {
         let (ledger, noted, counted) =
             (&self.marketplace.ledger, &Mutex::new(last), &OnceCell::new());
         let approve = |transaction: Transaction, hash| async move {
-            refuse_waste(&transaction, stored_bytes)?;
+            refuse_waste(&self.marketplace.chain, &transaction, stored_bytes).await?;
             let taken = || error!(NotAllowed, "another run is doing the same with this purchase");
             let mut last = noted.lock().await;
             // The nonce is chosen by now. An attempt that the node still does not know has that

@@ -26,7 +26,7 @@ use farthing_ledger::{
 use serde::Deserialize;
 use serde_json::json;
 
-use crate::{Marketplace, findings::PURCHASES_PAGE, unavailable, unreadable};
+use crate::{Marketplace, Settings, findings::PURCHASES_PAGE, unavailable, unreadable};
 
 /// A reorganisation past this many looks has everything read again.
 const CHECKPOINTS: usize = 64;
@@ -35,8 +35,9 @@ const MAX_QUERIES: u64 = 200;
 const MAX_BLOCKS: u64 = 10_000;
 /// How many stale rows of each kind one step reads.
 const BATCH: u32 = 100;
-/// A node may leave an event out, so once in this many blocks some rows are read again unasked.
-const ROUND_BLOCKS: u64 = 256;
+/// A node may leave an event out, so about this often some rows are read again unasked.
+const ROUND: Duration = Duration::from_secs(512);
+const LEAST_ROUND_BLOCKS: u64 = 256;
 /// The pause before asking again for a head that is lower than the last.
 const LAG: Duration = Duration::from_millis(250);
 const LAG_TRIES: u32 = 4;
@@ -49,6 +50,8 @@ pub(crate) struct Memory {
     width: Option<u64>,
     categories: HashMap<B256, String>,
     synced_at: Option<Instant>,
+    /// When the contracts last had an event.
+    changed_at: Option<Instant>,
 }
 
 #[derive(Clone, Copy, Deserialize)]
@@ -103,13 +106,21 @@ impl Marketplace {
                     tracing::warn!("{what} failed, and will be tried again: {why}");
                 }
                 complaint = done.err();
-                tokio::time::sleep(self.settings.poll).await;
+                let pause = if is_profiles { self.settings.poll } else { self.pause().await };
+                tokio::time::sleep(pause).await;
             }
         };
         tokio::join!(
             repeat("indexing the marketplace", false),
             repeat("reading agents' metadata", true)
         );
+    }
+
+    /// The longer the market has been quiet, the less often the node is asked.
+    async fn pause(&self) -> Duration {
+        let Settings { poll, idle_poll, .. } = self.settings;
+        let changed_at = self.indexer.lock().await.changed_at;
+        changed_at.map_or(idle_poll, |at| (at.elapsed() / 2).max(poll).min(idle_poll))
     }
 
     async fn block(&self, at: serde_json::Value) -> Result<Block> {
@@ -205,15 +216,21 @@ impl Marketplace {
         if logs.is_none() {
             follow.from_block = Some(0);
         }
-        let (round, last) = (head.number / ROUND_BLOCKS, progress.checkpoints.last());
-        follow.round = last.filter(|(number, _)| number / ROUND_BLOCKS < round).map(|_| round);
+        if logs.as_ref().is_some_and(|logs| !logs.is_empty()) {
+            memory.changed_at = Some(Instant::now());
+        }
+        // A power of two, so that the rounds stay where they are while the pace wavers.
+        let blocks = 1 << self.chain.blocks_in(ROUND).max(LEAST_ROUND_BLOCKS).ilog2();
+        let (round, last) = (head.number / blocks, progress.checkpoints.last());
+        follow.round = last.filter(|(number, _)| number / blocks < round).map(|_| round);
         progress.is_complete &= follow.round.is_none()
             && follow.from_block.is_none()
             && logs.is_some_and(|logs| logs.is_empty());
         // A node behind a balancer may lack the newest blocks, and say that they have no events.
         // On TRON each block that is read again takes a request of its own.
         let most = if self.network.family() == Family::Tron { 3 } else { u64::MAX };
-        progress.cursor = (head.number + 1).saturating_sub(self.network.confirmations.min(most));
+        progress.cursor =
+            (head.number + 1).saturating_sub(self.chain.confirmations(&self.network).min(most));
         progress.checkpoints.retain(|(number, _)| *number < head.number);
         progress.checkpoints.push((head.number, head.hash));
         progress.checkpoints.drain(..progress.checkpoints.len().saturating_sub(CHECKPOINTS));
@@ -251,6 +268,8 @@ impl Marketplace {
                     (from, memory.width, has_answered) = (last + 1, Some(width), has_failed);
                     width = if is_too_narrow { (width * 2).min(MAX_BLOCKS) } else { width };
                 }
+                // It gives no events at all, or none now. Reading the state needs none.
+                Err(RpcError::Limited(_)) if query(to, to).await.is_err() => return Ok(None),
                 Err(_) if last > from => {
                     (width, has_failed) = ((last - from).div_ceil(2), true);
                     if has_answered && is_far(width) {
@@ -258,7 +277,7 @@ impl Marketplace {
                     }
                 }
                 // It has dropped its old events.
-                Err(RpcError::Refused { .. })
+                Err(RpcError::Refused { .. } | RpcError::Pruned(_))
                     if from < to
                         && query(to, to).await.is_ok()
                         && query(from, from).await.is_err() =>

@@ -61,6 +61,8 @@ pub struct Settings {
     pub reputation: Option<Address>,
     /// The time between two looks at the chain.
     pub poll: Duration,
+    /// What that grows to while nothing changes.
+    pub idle_poll: Duration,
     /// Where agents' metadata may come from.
     pub sources: Sources,
 }
@@ -69,7 +71,8 @@ impl Settings {
     /// The usual ones.
     pub fn at(marketplace: Address) -> Self {
         let (poll, sources) = (Duration::from_secs(5), Sources::default());
-        Self { marketplace, purchase_log: None, reputation: None, poll, sources }
+        let idle_poll = Duration::from_secs(45);
+        Self { marketplace, purchase_log: None, reputation: None, poll, idle_poll, sources }
     }
 }
 

@@ -105,7 +105,7 @@ impl Seller {
     /// Keeps looking at who owns the agent, for ever.
     pub async fn watch(&self) {
         loop {
-            tokio::time::sleep(self.marketplace.settings.poll).await;
+            tokio::time::sleep(self.marketplace.settings.idle_poll).await;
             if let Err(why) = self.look().await {
                 tracing::debug!(listing = self.listing_id, "cannot tell who owns the agent: {why}");
             }

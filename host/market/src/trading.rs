@@ -85,7 +85,7 @@ impl Marketplace {
             (market.marketplace, order.check(market, &self.reader(), now_ms() / 1000).await?);
         let (stored_bytes, allowed) = (order.statement.change.calldata()?.len(), &OnceCell::new());
         let approve = |transaction, _| async move {
-            refuse_waste(&transaction, stored_bytes)?;
+            refuse_waste(&self.chain, &transaction, stored_bytes).await?;
             allowed.get_or_try_init(allow).await.copied()
         };
         let receipt = sender.send_if(Call { to, data: order.calldata()? }, approve).await?;

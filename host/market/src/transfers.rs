@@ -46,7 +46,7 @@ impl Marketplace {
             )
         })?;
         let (head, needed) =
-            (self.chain.head().await.map_err(unreadable)?, self.network.confirmations);
+            (self.chain.head().await.map_err(unreadable)?, self.chain.confirmations(&self.network));
         let found = (head.number + 1).saturating_sub(receipt.block_number);
         if found < needed {
             return Err(error!(

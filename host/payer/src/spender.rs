@@ -63,7 +63,7 @@ async fn was_used(
     network: &Network,
     chain: &Chain,
 ) -> Result<Option<bool>, RpcError> {
-    let at = chain.head().await?.final_block(network.confirmations);
+    let at = chain.head().await?.final_block(chain.confirmations(network));
     if chain.block(at).await?.timestamp < purchase.expires_at_secs {
         return Ok(None);
     }

@@ -3,7 +3,7 @@
 use std::time::Duration;
 
 use farthing_chain::{client_builder, describe};
-use farthing_ledger::{Alert, Ledger};
+use farthing_ledger::{Alert, AlertKind, Ledger};
 use futures_util::future::try_join_all;
 use reqwest::{Client, Url, header::CONTENT_TYPE};
 use serde_json::json;
@@ -17,6 +17,7 @@ const TAKEN_FOR_MS: u64 = 30_000;
 const MAX_ATTEMPTS: u32 = 36;
 
 /// Where alerts are posted.
+#[derive(Clone)]
 pub struct Webhook {
     url: Url,
     client: Client,
@@ -27,6 +28,11 @@ impl Webhook {
     pub fn new(url: Url) -> Result<Self> {
         let client = client_builder(&url).timeout(TIMEOUT).build();
         Ok(Self { client: client.map_err(|why| Error::Blocked(describe(why)))?, url })
+    }
+
+    /// Posts an alert that the ledger could not store, once.
+    pub async fn post_unstored(&self, alert: &Alert) -> Result<()> {
+        self.post(alert).await.map_err(|why| Error::Blocked(describe(why)))
     }
 
     async fn post(&self, alert: &Alert) -> reqwest::Result<()> {
@@ -40,10 +46,12 @@ impl Webhook {
 }
 
 /// Sends the alerts that are due, each at least once.
-pub(crate) async fn send(ledger: &Ledger, webhook: Option<&Webhook>, now_ms: u64) -> Result<()> {
+pub async fn send_alerts(ledger: &Ledger, webhook: Option<&Webhook>, now_ms: u64) -> Result<()> {
     let due = ledger.take_alerts(now_ms + TAKEN_FOR_MS, now_ms).await?;
     let sending = due.iter().map(|alert| async move {
-        if alert.attempts == 0 {
+        if alert.attempts == 0 && alert.kind == AlertKind::Recovered {
+            tracing::info!(alert = %alert.kind, subject = alert.subject, "{}", alert.message);
+        } else if alert.attempts == 0 {
             tracing::error!(alert = %alert.kind, subject = alert.subject, "{}", alert.message);
         }
         let mut next_try_ms = None;

@@ -41,7 +41,7 @@ impl Venue {
     pub async fn sight(&self, head: &Head, channels: &[ChannelConfig]) -> Result<Vec<Sighting>> {
         if self.network.family() != Family::Algorand {
             let ids = channels.iter().map(ChannelConfig::id).collect();
-            return read_states(&self.chain, self.network.confirmations, head, ids).await;
+            return read_states(&self.chain, self.confirmations(), head, ids).await;
         }
         let mut sightings = Vec::new();
         for config in channels {
@@ -87,7 +87,7 @@ async fn read_states(
     let newest = read(at).await?;
     let (confirmed, confirmed_secs) = if final_at == at {
         (newest.clone(), head.timestamp)
-    } else if chain.has_code(contract::ADDRESS, final_at).await? {
+    } else if chain.is_deployed(contract::ADDRESS, final_at).await? {
         (read(final_at).await?, chain.block(final_at).await?.timestamp)
     } else {
         (vec![Default::default(); ids.len()], 0)

@@ -19,6 +19,35 @@ use farthing_ledger::{Charge, Invoice};
 use crate::{Error, Result, Venue, rails::Whereabouts};
 
 const VALIDITY_SECS: u64 = 7 * 24 * 3600;
+/// When a refund that could not be made is tried again. It is a credit meanwhile.
+const REFUND_RETRY_MS: u64 = 300_000;
+
+/// Refunds the buyers who were charged and not served, up to `daily_cap`.
+pub async fn refund(
+    venue: &Venue,
+    reserve: &dyn Signer,
+    daily_cap: Amount,
+    now_ms: u64,
+) -> Result<()> {
+    let Venue { ledger, network, .. } = venue;
+    // A debt is no credit once its refund is signed, so none is signed that could not be sent.
+    if ledger.relayer_status(network.chain_id).await?.problem.is_some() {
+        return Ok(());
+    }
+    let paid_in = (network.chain_id, network.token.address);
+    for debt in ledger.take_refunds(paid_in, now_ms + REFUND_RETRY_MS, now_ms).await? {
+        let refunded = ledger.refunded_today(network.chain_id, now_ms).await?;
+        if debt.payout.is_none() && refunded.saturating_add(debt.owed()) > daily_cap {
+            continue;
+        }
+        match pay(venue, reserve, &debt, Some(daily_cap), now_ms).await {
+            // Its buyer has fetched the answer or spent the credit meanwhile.
+            Err(Error::Ledger(farthing_ledger::Error::NotAllowed(_))) => {}
+            outcome => drop(outcome?),
+        }
+    }
+    Ok(())
+}
 
 /// Queues the reserve's payment of what is owed on `invoice`.
 pub async fn repay(
@@ -27,7 +56,18 @@ pub async fn repay(
     invoice: &Invoice,
     now_ms: u64,
 ) -> Result<Invoice> {
-    let (network, Charge { id, token, amount, .. }) = (&venue.network, invoice.charge.clone());
+    pay(venue, reserve, invoice, None, now_ms).await
+}
+
+async fn pay(
+    venue: &Venue,
+    reserve: &dyn Signer,
+    invoice: &Invoice,
+    daily_cap: Option<Amount>,
+    now_ms: u64,
+) -> Result<Invoice> {
+    let (network, Charge { id, token, .. }) = (&venue.network, invoice.charge.clone());
+    let amount = invoice.owed();
     let creditor = invoice
         .creditor()
         .ok_or_else(|| farthing_ledger::Error::NotAllowed(format!("nothing is owed on {id}")))?;
@@ -50,6 +90,7 @@ pub async fn repay(
     let balance = Amount::new(
         venue.chain.read(token, Token::balanceOfCall { account: payer }, Tag::Latest).await?,
     );
+    let balance = balance.saturating_sub(venue.ledger.held(wallet_account(network, payer)).await?);
     if balance < amount {
         let (has, owes) = (network.token.display(balance), network.token.display(amount));
         return Err(Error::Blocked(format!(
@@ -82,5 +123,5 @@ pub async fn repay(
         effort_ms: invoice.charge.effort_ms,
         proof: Proof { authorization, signature, by_contract: false, deployment: None }.to_json(),
     };
-    Ok(venue.ledger.repay(id, payout, now_ms).await?)
+    Ok(venue.ledger.repay(id, payout, daily_cap, now_ms).await?)
 }

@@ -1,25 +1,36 @@
 //! Comparing the ledger with the chain, and mending what can be mended safely.
 
-use std::ops::Range;
+use std::{
+    collections::BTreeSet,
+    ops::Range,
+    time::{Duration, Instant},
+};
 
 use farthing_chain::Head;
 use farthing_core::{Amount, InvoiceState, PaymentId, evm::Receipt};
-use farthing_ledger::{AlertKind, Cursor, Debt, Filter, Invoice};
-use serde::Serialize;
+use farthing_ledger::{AlertKind, Cursor, Debt, Filter, Invoice, Mend, Record};
+use serde::{Deserialize, Serialize};
 
-use crate::{Result, Venue, rails::Whereabouts};
+use crate::{Error, Result, Venue, rails::Whereabouts};
 
 const PAGE: u32 = 500;
 const MAX_LISTED: usize = 100;
 /// Neighbours in time share a transaction, so a few receipts serve a whole page.
 const RECEIPTS_KEPT: usize = 32;
+/// Some nodes keep a block's state for as little as 12 s.
+const HEAD_LIFE: Duration = Duration::from_secs(5);
+const TRIES_PER_PAYMENT: usize = 3;
+/// A search makes 25 requests at a time, so this is 10,000 blocks on the narrowest plan.
+const SEARCHES_PER_PAYMENT: usize = 40;
+/// When another worker takes over a scheduled comparison that has not moved.
+const TAKEN_FOR_MS: u64 = 600_000;
 
 /// What one comparison found.
-#[derive(Clone, Debug, Default, Serialize)]
+#[derive(Clone, Debug, Default, Serialize, Deserialize)]
 pub struct Report {
     /// The chain.
     pub network: String,
-    /// The block that the ledger was compared with.
+    /// The newest block that the ledger was compared with.
     pub block: u64,
     /// The payments created from this time were checked.
     pub since_ms: u64,
@@ -29,6 +40,8 @@ pub struct Report {
     pub payments: u64,
     /// How many are still on their way, and so could not be judged.
     pub in_progress: u64,
+    /// How many no node could say anything sure about.
+    pub unknown: u64,
     /// What the ledger says has settled, in the token's units.
     pub ledger_settled: Amount,
     /// What the chain shows as paid, of the same payments.
@@ -40,7 +53,7 @@ pub struct Report {
 }
 
 /// One difference, and what was done about it.
-#[derive(Clone, Debug, Serialize)]
+#[derive(Clone, Debug, Serialize, Deserialize)]
 pub struct Discrepancy {
     /// The payment, unless it is in a running total.
     pub payment_id: Option<PaymentId>,
@@ -48,83 +61,106 @@ pub struct Discrepancy {
     pub message: String,
 }
 
+/// How far a comparison has come. A scheduled one keeps this in the ledger, and goes on from it.
+#[derive(Clone, Serialize, Deserialize)]
+struct Progress {
+    report: Report,
+    /// The last payment that was checked.
+    after: Option<String>,
+    /// Until when a worker has it.
+    taken_until_ms: u64,
+}
+
 struct Comparison<'a> {
     venue: &'a Venue,
     head: Head,
+    head_read_at: Instant,
     now_ms: u64,
     receipts: Vec<Receipt>,
+    /// The payments of this page that the chain shows as unused.
+    unused: BTreeSet<PaymentId>,
+    after: Option<Cursor>,
     report: Report,
+}
+
+fn begin(venue: &Venue, span_ms: Range<u64>) -> Progress {
+    let (network, since_ms, until_ms) = (venue.network.caip2(), span_ms.start, span_ms.end);
+    let report = Report { network, since_ms, until_ms, ..Report::default() };
+    Progress { report, after: None, taken_until_ms: 0 }
 }
 
 /// Checks the payments created in `span_ms`, stores the report, and raises an alert if it is not clean.
 pub async fn reconcile(venue: &Venue, span_ms: Range<u64>, now_ms: u64) -> Result<Report> {
     if !venue.network.family().has_relayer() {
         let family = venue.network.family().name();
-        return Err(crate::Error::Blocked(format!("there is no reconciliation on {family}")));
+        return Err(Error::Blocked(format!("there is no reconciliation on {family}")));
     }
-    let (ledger, chain_id, head) =
-        (&venue.ledger, venue.network.chain_id, venue.chain.head().await?);
-    let (since_ms, until_ms) = (span_ms.start, span_ms.end);
-    let report = Report {
-        network: venue.network.caip2(),
-        block: head.number,
-        since_ms,
-        until_ms,
-        ..Report::default()
-    };
-    let mut comparison = Comparison { venue, head, now_ms, receipts: Vec::new(), report };
-
-    let filter = Filter {
-        chain_id: Some(chain_id),
-        since_ms: Some(since_ms),
-        until_ms: Some(until_ms),
-        ..Filter::default()
-    };
-    let mut after = None;
-    loop {
-        let page = ledger.invoices(&filter, after, PAGE).await?;
-        let Some(last) = page.last() else { break };
-        after = Some(Cursor::from(last));
-        for invoice in &page {
-            comparison.check(invoice).await?;
-        }
-    }
-    for message in ledger.check_totals().await? {
-        comparison.note(None, message);
-    }
-
-    let report = comparison.report;
-    ledger.save_report(chain_id, serde_json::json!(report).to_string(), now_ms).await?;
-    if let Some(first) = report.discrepancies.first() {
-        let message = format!(
-            "reconciliation found {} differences; the first: {}",
-            report.discrepancy_count, first.message
-        );
-        ledger.alert(AlertKind::Discrepancy, format!("chain {chain_id}"), message, now_ms).await?;
-    }
-    Ok(report)
+    let mut comparison = Comparison::resume(venue, begin(venue, span_ms), now_ms).await?;
+    while comparison.check_page().await? {}
+    comparison.finish().await
 }
 
-/// Runs the scheduled reconciliation if it is due. One that fails is covered by the next.
+/// Goes on with the scheduled reconciliation that was interrupted, or begins one if it is due.
 pub(crate) async fn reconcile_if_due(venue: &Venue, interval_ms: u64, now_ms: u64) -> Result<()> {
     const HOUR_MS: u64 = 3600 * 1000;
     let (ledger, chain_id) = (&venue.ledger, venue.network.chain_id);
-    let Some(done_ms) = ledger.claim_reconciliation(chain_id, interval_ms, now_ms).await? else {
-        return Ok(());
-    };
-    // Each run looks a little behind, for late failures, and the first of a day at the whole last one.
-    let is_new_day = done_ms / (24 * HOUR_MS) != now_ms / (24 * HOUR_MS);
-    let since_ms = done_ms.saturating_sub(if is_new_day { 26 } else { 2 } * HOUR_MS);
-    match reconcile(venue, since_ms..now_ms, now_ms).await {
-        Ok(_) => Ok(ledger.set_reconciled_until(chain_id, now_ms).await?),
-        Err(failure) => {
-            let message = format!("reconciliation did not complete: {failure}");
-            ledger
-                .alert(AlertKind::Discrepancy, format!("chain {chain_id}"), message, now_ms)
-                .await?;
-            Err(failure)
+    let mut stored = ledger.record(Record::Reconciliation(chain_id)).await?;
+    let earlier = stored.as_deref().and_then(|json| serde_json::from_str::<Progress>(json).ok());
+    let is_new = earlier.is_none();
+    let mut progress = match earlier {
+        Some(progress) if now_ms < progress.taken_until_ms => return Ok(()),
+        Some(progress) => progress,
+        None => {
+            let claim = ledger.claim_reconciliation(chain_id, interval_ms, now_ms);
+            let Some(done_ms) = claim.await? else { return Ok(()) };
+            // Each run looks a little behind, for late failures, and the first of a day at the whole last one.
+            let is_new_day = done_ms / (24 * HOUR_MS) != now_ms / (24 * HOUR_MS);
+            begin(venue, done_ms.saturating_sub(if is_new_day { 26 } else { 2 } * HOUR_MS)..now_ms)
         }
+    };
+    let started = Instant::now();
+    let taken_until_ms = || now_ms + started.elapsed().as_millis() as u64 + TAKEN_FOR_MS;
+    let failure = 'run: {
+        progress.taken_until_ms = taken_until_ms();
+        if !save(venue, &mut stored, Some(&progress)).await? {
+            return Ok(());
+        }
+        let mut comparison = match Comparison::resume(venue, progress.clone(), now_ms).await {
+            Ok(comparison) => comparison,
+            Err(failure) => break 'run failure,
+        };
+        loop {
+            let has_more = comparison.check_page().await;
+            progress = comparison.progress(taken_until_ms());
+            match has_more {
+                Err(failure) => break 'run failure,
+                Ok(false) => break,
+                Ok(true) if !save(venue, &mut stored, Some(&progress)).await? => return Ok(()),
+                Ok(true) => {}
+            }
+        }
+        let report = comparison.finish().await?;
+        ledger.set_reconciled_until(chain_id, report.until_ms).await?;
+        return save(venue, &mut stored, None).await.map(drop);
+    };
+    save(venue, &mut stored, Some(&Progress { taken_until_ms: 0, ..progress })).await?;
+    if is_new {
+        let message =
+            format!("reconciliation did not complete, and will go on from there: {failure}");
+        ledger.alert(AlertKind::Discrepancy, format!("chain {chain_id}"), message, now_ms).await?;
     }
+    Err(failure)
+}
+
+/// Replaces the `stored` progress. Returns false if another worker has done so first.
+async fn save(
+    venue: &Venue,
+    stored: &mut Option<String>,
+    progress: Option<&Progress>,
+) -> Result<bool> {
+    let (record, json) =
+        (Record::Reconciliation(venue.network.chain_id), serde_json::json!(progress).to_string());
+    Ok(venue.ledger.swap_record(record, stored.replace(json.clone()), json).await?)
 }
 
 /// A channel may be in ether, which does not add up with the network's token.
@@ -134,7 +170,109 @@ fn add(sum: &mut Amount, invoice: &Invoice) {
     }
 }
 
-impl Comparison<'_> {
+impl<'a> Comparison<'a> {
+    async fn resume(venue: &'a Venue, progress: Progress, now_ms: u64) -> Result<Self> {
+        let (head, after) =
+            (venue.chain.head().await?, progress.after.and_then(|it| it.parse().ok()));
+        let report = Report { block: head.number, ..progress.report };
+        let (receipts, unused, head_read_at) = (Vec::new(), BTreeSet::new(), Instant::now());
+        Ok(Self { venue, head, head_read_at, now_ms, receipts, unused, after, report })
+    }
+
+    fn progress(&self, taken_until_ms: u64) -> Progress {
+        let after = self.after.map(|cursor| cursor.to_string());
+        Progress { report: self.report.clone(), after, taken_until_ms }
+    }
+
+    async fn read_head(&mut self) -> Result<()> {
+        (self.head, self.head_read_at) = (self.venue.chain.head().await?, Instant::now());
+        self.report.block = self.head.number;
+        Ok(())
+    }
+
+    /// Checks the next page, and returns whether there was one. If it fails, what it has done stands.
+    async fn check_page(&mut self) -> Result<bool> {
+        let filter = Filter {
+            chain_id: Some(self.venue.network.chain_id),
+            since_ms: Some(self.report.since_ms),
+            until_ms: Some(self.report.until_ms),
+            ..Filter::default()
+        };
+        let page = self.venue.ledger.invoices(&filter, self.after, PAGE).await?;
+        let is_unpaid =
+            |it: &&Invoice| matches!(it.state, InvoiceState::Failed | InvoiceState::Released);
+        let unpaid: Vec<_> = page.iter().filter(is_unpaid).collect();
+        if !unpaid.is_empty() && self.head_read_at.elapsed() > HEAD_LIFE {
+            self.read_head().await?;
+        }
+        self.unused = self.venue.find_unused(&unpaid, &self.head).await;
+        for invoice in &page {
+            self.check_patiently(invoice).await?;
+            self.after = Some(Cursor::from(invoice));
+        }
+        Ok(!page.is_empty())
+    }
+
+    async fn check_patiently(&mut self, invoice: &Invoice) -> Result<()> {
+        let sums = (self.report.ledger_settled, self.report.chain_paid);
+        for tries in 1.. {
+            if tries > 1 || self.head_read_at.elapsed() > HEAD_LIFE {
+                self.read_head().await?;
+            }
+            let Err(failure) = self.check(invoice).await else { break };
+            (self.report.ledger_settled, self.report.chain_paid) = sums;
+            match failure {
+                Error::Rpc(_) if tries < TRIES_PER_PAYMENT => {}
+                // The node is up, and will not say. That must not keep the rest from being checked.
+                Error::Rpc(error) if !error.is_passing() => {
+                    self.report.unknown += 1;
+                    break;
+                }
+                failure => return Err(failure),
+            }
+        }
+        self.report.payments += 1;
+        Ok(())
+    }
+
+    async fn finish(mut self) -> Result<Report> {
+        let (ledger, chain_id, now_ms) =
+            (&self.venue.ledger, self.venue.network.chain_id, self.now_ms);
+        for message in ledger.check_totals().await? {
+            self.note(None, message);
+        }
+        let report = self.report;
+        ledger.save_report(chain_id, serde_json::json!(report).to_string(), now_ms).await?;
+        if let Some(first) = report.discrepancies.first() {
+            let message = format!(
+                "reconciliation found {} differences; the first: {}",
+                report.discrepancy_count, first.message
+            );
+            ledger
+                .alert(AlertKind::Discrepancy, format!("chain {chain_id}"), message, now_ms)
+                .await?;
+        }
+        Ok(report)
+    }
+
+    /// Searches until there is an answer, or the node gives none. That counts as unknown.
+    async fn locate(&mut self, invoice: &Invoice) -> Result<Whereabouts> {
+        if self.unused.contains(&invoice.charge.id) {
+            return Ok(Whereabouts::Unspent);
+        }
+        let rail = self.venue.rail(invoice)?;
+        let mut found = rail.locate(invoice, &self.head).await?;
+        for _ in 1..SEARCHES_PER_PAYMENT {
+            if found != Whereabouts::Unknown(None) {
+                break;
+            }
+            self.read_head().await?;
+            found = rail.locate(invoice, &self.head).await?;
+        }
+        self.report.unknown += u64::from(matches!(found, Whereabouts::Unknown(_)));
+        Ok(found)
+    }
+
     fn note(&mut self, payment_id: Option<PaymentId>, message: String) {
         self.report.discrepancy_count += 1;
         if self.report.discrepancies.len() < MAX_LISTED {
@@ -143,7 +281,6 @@ impl Comparison<'_> {
     }
 
     async fn check(&mut self, invoice: &Invoice) -> Result<()> {
-        self.report.payments += 1;
         // A payment that settled after our head was read cannot be judged by that head.
         let is_judged = invoice.block.is_none_or(|block| self.venue.is_final(block, &self.head));
         let finding = match invoice.state {
@@ -171,7 +308,15 @@ impl Comparison<'_> {
             add(&mut self.report.chain_paid, invoice);
             return Ok(None);
         }
-        let finding = match rail.locate(invoice, &self.head).await? {
+        let finding = match self.locate(invoice).await? {
+            Whereabouts::Unknown(_) => return Ok(None),
+            // The node that was first asked for its receipt was behind.
+            Whereabouts::Paid { tx_hash, block }
+                if (Some(tx_hash), Some(block)) == (invoice.tx_hash, invoice.block) =>
+            {
+                add(&mut self.report.chain_paid, invoice);
+                return Ok(None);
+            }
             Whereabouts::Spent => return Ok(Some("the node shows no transaction that paid it")),
             _ if invoice.debt.is_some() => {
                 return Ok(Some("its transaction is gone, and it has a refund on record"));
@@ -187,9 +332,7 @@ impl Comparison<'_> {
     }
 
     async fn check_unpaid(&mut self, invoice: &Invoice) -> Result<Option<&'static str>> {
-        let Whereabouts::Paid { .. } =
-            self.venue.rail(invoice)?.locate(invoice, &self.head).await?
-        else {
+        let Whereabouts::Paid { .. } = self.locate(invoice).await? else {
             return Ok(None);
         };
         add(&mut self.report.chain_paid, invoice);
@@ -201,7 +344,7 @@ impl Comparison<'_> {
             }
             (InvoiceState::Released, Some(_)) => None,
             (_, Some(Debt::Open | Debt::WrittenOff)) => {
-                ledger.retry(id, self.now_ms).await?;
+                ledger.mend(id, Mend::Retry, self.now_ms).await?;
                 Some("the chain has paid it; it will be marked settled")
             }
             (_, Some(_)) => Some("the chain has paid it, and so has the reserve wallet"),

@@ -3,18 +3,22 @@
 use std::{sync::Arc, time::Duration};
 
 use farthing_chain::keys::Signer;
+use farthing_core::Amount;
 use farthing_ledger::{Ledger, now_ms};
 use tokio::{task::JoinSet, time::sleep};
 use tokio_util::sync::CancellationToken;
 
 use crate::{
-    Relayer, Result, Venue, Watchtower, Webhook, alerts, attest, reconcile::reconcile_if_due,
+    Relayer, Result, Venue, Watchtower, Webhook, attest, reconcile::reconcile_if_due, refund,
+    send_alerts,
 };
 
 const CHORE_INTERVAL: Duration = Duration::from_secs(1);
 const PAUSE_AFTER_FAILURE: Duration = Duration::from_secs(1);
 /// The shortest pause between two rounds, in which more jobs gather for the next.
 const BREATH: Duration = Duration::from_millis(10);
+/// How often a worker shows that it runs.
+const HEARTBEAT: Duration = Duration::from_secs(10);
 const WINDOW_PRUNING_INTERVAL: Duration = Duration::from_secs(3600);
 
 /// Everything that runs in the background of one process.
@@ -69,7 +73,7 @@ impl Worker {
             loop {
                 complaint.about(
                     "sending alerts",
-                    alerts::send(&alerted, webhook.as_ref(), now_ms()).await,
+                    send_alerts(&alerted, webhook.as_ref(), now_ms()).await,
                 );
                 sleep(CHORE_INTERVAL).await;
             }
@@ -83,12 +87,26 @@ impl Worker {
         let (stop, mut queued) = (self.stop.clone(), venue.ledger.on_queued());
         let what = format!("settlement on {}", venue.network.name);
         let mut complaint = Complaint::default();
+        let (ledger, chain_id) = (venue.ledger.clone(), venue.network.chain_id);
+        complaint.about(&what, ledger.note_worker(chain_id, now_ms()).await.map_err(Into::into));
         complaint.about(&what, relayer.step(now_ms()).await);
+        self.spawn(async move {
+            loop {
+                sleep(HEARTBEAT).await;
+                // The other loops complain of a ledger that fails.
+                let _ = ledger.note_worker(chain_id, now_ms()).await;
+            }
+        });
         self.loops.spawn(async move {
             stop.run_until_cancelled(async {
                 loop {
-                    match complaint.about(&what, relayer.step(now_ms()).await) {
-                        Some(()) => drop(tokio::time::timeout(poll, queued.changed()).await),
+                    // A round that was not due says nothing of the last one's failure.
+                    let outcome = match relayer.step(now_ms()).await {
+                        Ok(false) => Some(false),
+                        outcome => complaint.about(&what, outcome),
+                    };
+                    match outcome {
+                        Some(_) => drop(tokio::time::timeout(poll, queued.changed()).await),
                         None => sleep(PAUSE_AFTER_FAILURE).await,
                     }
                     sleep(BREATH).await;
@@ -107,7 +125,7 @@ impl Worker {
         let mut outcome = complaint.about(&what, watchtower.step(now_ms()).await);
         self.spawn(async move {
             loop {
-                sleep(outcome.map_or(PAUSE_AFTER_FAILURE, |()| poll)).await;
+                sleep(outcome.map_or(PAUSE_AFTER_FAILURE.max(poll), |()| poll)).await;
                 outcome = complaint.about(&what, watchtower.step(now_ms()).await);
             }
         });
@@ -128,6 +146,21 @@ impl Worker {
             }
         });
         Ok(())
+    }
+
+    /// Refunds a network's buyers from the `reserve` wallet, up to `daily_cap`.
+    pub fn refund(&mut self, venue: &Venue, reserve: Arc<dyn Signer>, daily_cap: Amount) {
+        let venue = venue.clone();
+        self.spawn(async move {
+            loop {
+                if let Err(why) = refund(&venue, &*reserve, daily_cap, now_ms()).await {
+                    tracing::warn!(
+                        "a refund failed, and is a credit until it is tried again: {why}"
+                    );
+                }
+                sleep(CHORE_INTERVAL * 2).await;
+            }
+        });
     }
 
     /// Reconciles a network every `interval`, taking turns with the other workers.

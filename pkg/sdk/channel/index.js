@@ -1,8 +1,9 @@
 // Opening and finding channels.
 import { awaitCore } from "../error.js";
 import { loadOnce } from "../load.js";
+import { askToPersist } from "../persist.js";
 import { checkShapes, invalidOption, isString, PROVIDER, RPC } from "../shape.js";
-import instantiate, { Channels } from "../wasm/p2p.js";
+import instantiate, { Channels, leave } from "../wasm/p2p.js";
 import { chainAccess } from "./access.js";
 import { wrap } from "./channel.js";
 const AMOUNT = ['a string such as "0.01 USDC"', isString];
@@ -11,10 +12,13 @@ const secondsUpTo = (most) => [
     (value) => Number.isInteger(value) && Number(value) >= 1 && Number(value) <= most,
 ];
 const DAY = 24 * 3600;
-const LOAD_SHAPES = {
+const EXIT_SHAPES = {
     wallet: PROVIDER,
     key: ["a string of 64 hex digits", isString],
     rpc: RPC,
+};
+const LOAD_SHAPES = {
+    ...EXIT_SHAPES,
     maxPerCall: AMOUNT,
     maxPending: AMOUNT,
     timeoutSecs: secondsUpTo(DAY),
@@ -48,7 +52,9 @@ export async function openChannel(options) {
     const open = () => access.withWallet((wallet) => channels.open(options, rpc, wallet));
     // Two tabs that open at once must not deposit twice. An insecure origin has no locks.
     const lock = `farthing channel ${options.peer.trim().split("/").at(-1)}`;
-    return wrap(await (navigator.locks?.request(lock, open) ?? open()), access);
+    const opened = await (navigator.locks?.request(lock, open) ?? open());
+    askToPersist();
+    return wrap(opened, access);
 }
 export async function loadChannel(id, options) {
     checkShapes(options, LOAD_SHAPES, "{ wallet }");
@@ -59,4 +65,15 @@ export async function loadChannel(id, options) {
 }
 export async function listChannels() {
     return awaitCore((await storage()).list());
+}
+/** It opens no storage, which may be what has failed. */
+export async function leaveChannel(id, options, withdraws) {
+    const to = ["an address", isString];
+    checkShapes(options, withdraws ? { ...EXIT_SHAPES, to } : EXIT_SHAPES, "{ wallet }");
+    if (!isString(id))
+        throw invalidOption("a channel's id is a string");
+    const access = chainAccess(options);
+    const rpc = access.rpc();
+    await loadModule();
+    return access.withWallet((wallet) => leave(id, rpc, wallet, withdraws, options.to));
 }

@@ -11,7 +11,10 @@ export interface LoadChannelOptions {
     rpc?: Rpc | undefined;
     /** The most that one call may cost, such as `"0.01 USDC"`. */
     maxPerCall?: string | undefined;
-    /** The most that unanswered calls may add up to. By default, a tenth of the deposit. */
+    /**
+     * The most that unanswered calls may add up to, with the locks of routed calls that their payees
+     * could still collect. By default, a tenth of the deposit.
+     */
     maxPending?: string | undefined;
     /** The longest silence to wait through. By default, 120. */
     timeoutSecs?: number | undefined;
@@ -30,6 +33,23 @@ export interface OpenChannelOptions extends LoadChannelOptions {
     maxChallengeSecs?: number | undefined;
     /** The network. By default, whichever known one the node is on. */
     network?: Network | undefined;
+}
+export type ExitChannelOptions = Pick<LoadChannelOptions, "wallet" | "key" | "rpc">;
+export interface WithdrawChannelOptions extends ExitChannelOptions {
+    /** Where to send the wallet's own share, if the wallet cannot receive it. */
+    to?: string | undefined;
+}
+/** What the chain shows of a channel that is being left. Sums count the token's smallest unit. */
+export interface ChannelExit {
+    readonly id: Hex;
+    readonly state: "active" | "closing" | "settled";
+    readonly deposit: string;
+    /** What the seller has claimed so far. */
+    readonly spent: string;
+    /** A refund whose transfer failed. `to` sends it elsewhere. */
+    readonly refundDue: string;
+    /** When the challenge period ends, in Unix seconds, once it has begun. */
+    readonly deadline: number | null;
 }
 export type ChannelState = "proposed" | "open" | "active" | "closing" | "disputed" | "settled";
 export interface Sum {

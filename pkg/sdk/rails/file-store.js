@@ -3,6 +3,7 @@
 import { randomUUID } from "node:crypto";
 import { link, mkdir, open, readdir, readFile, rm } from "node:fs/promises";
 import { join } from "node:path";
+import { fileMarks } from "./file-marks.js";
 /** An older generation is removed, so a writer this far behind could make it again. */
 const KEPT = 16;
 function unless(code) {
@@ -49,6 +50,7 @@ export function fileStore(folder) {
         return { generation: 0 };
     }
     return {
+        marks: fileMarks((key) => pathOf(key, "marks")),
         get: async (key) => (await newest(key)).text,
         async swap(key, expected, next) {
             const { generation, text } = await newest(key);

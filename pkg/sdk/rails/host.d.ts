@@ -24,6 +24,9 @@ export declare class Host {
     ask(chainId: number, method: string, params: string): Promise<string>;
     load(): Promise<string | undefined>;
     swap(expected: string | undefined, next: string): Promise<boolean>;
+    /** It is `null` if the store keeps no marks, and empty if this one is missing. */
+    mark(): Promise<object | null>;
+    setMark(count: number): Promise<void>;
     sign(typedData: TypedData): Promise<string>;
     sleep(ms: number): Promise<void>;
     /** Our own wallets have `send`; ethers and viem have `sendTransaction`. */

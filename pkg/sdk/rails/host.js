@@ -54,6 +54,13 @@ export class Host {
     swap(expected, next) {
         return this.#stored((store, key) => store.swap(key, expected, next));
     }
+    /** It is `null` if the store keeps no marks, and empty if this one is missing. */
+    mark() {
+        return this.#stored(async ({ marks }, key) => (marks ? ((await marks.get(key)) ?? {}) : null));
+    }
+    setMark(count) {
+        return this.#stored(async ({ marks }, key) => marks?.raise(key, count));
+    }
     async sign(typedData) {
         const signer = this.#signer().adapted;
         return abortable(this.#signal, () => askSignature(signer, typedData)).catch((error) => {

@@ -1,4 +1,5 @@
 // A store in IndexedDB, which an origin's pages and workers share.
+import { askToPersist } from "../persist.js";
 const DATABASE = "farthing-rails";
 const BOOKS = "books";
 function open() {
@@ -36,10 +37,14 @@ export function indexedStore() {
     }
     return {
         get: (key) => visit(key, "readonly", (found) => found),
-        swap: (key, expected, next) => visit(key, "readwrite", (found, books) => {
-            if (found === expected)
-                books.put(next, key);
-            return found === expected;
-        }),
+        swap(key, expected, next) {
+            // Books are first written when money is about to be locked, or signed for on a rail.
+            askToPersist();
+            return visit(key, "readwrite", (found, books) => {
+                if (found === expected)
+                    books.put(next, key);
+                return found === expected;
+            });
+        },
     };
 }

@@ -7,6 +7,18 @@ export interface Store {
     get(key: string): Promise<string | undefined>;
     /** Durably stores `next` if the text is still `expected`, and says whether it was. */
     swap(key: string, expected: string | undefined, next: string): Promise<boolean>;
+    /** Shows that the books were restored or copied, before they can overdraw a bond. */
+    marks?: Marks | undefined;
+}
+/** A count for each key, which is kept so that a restore of the books does not take it back unseen. */
+export interface Marks {
+    /** The highest count, unless none was ever set here. `isCopy` says that it came from elsewhere. */
+    get(key: string): Promise<{
+        count: number;
+        isCopy: boolean;
+    } | undefined>;
+    /** Raises the count to `count`, and drops any copy. */
+    raise(key: string, count: number): Promise<void>;
 }
 export type BuyerOptions = PayingFetchOptions & {
     /** A node, or an EIP-1193 provider. By default, a `signer` that is one. */

@@ -65,6 +65,10 @@ export class Payment {
      */
     isLost(status: number, headers: Headers): boolean;
     /**
+     * Reads a refusal, and says whether it only puts the answer off, and calls for a resend.
+     */
+    isPutOff(status: number, headers: Headers, body: Uint8Array): boolean;
+    /**
      * Whether the seller turned the payment down.
      */
     isRefusal(status: number, headers: Headers): boolean;
@@ -80,6 +84,10 @@ export class Payment {
      * The error for a refusal.
      */
     refusal(status: number, headers: Headers, body: Uint8Array): any;
+    /**
+     * Notes an answer that was lost or put off. Returns the milliseconds to wait, or throws.
+     */
+    resendDelayMs(cause: string, retry_after: string | null | undefined, now_secs: number): number;
     /**
      * The name of the request header that carries it.
      */
@@ -162,11 +170,13 @@ export interface InitOutput {
     readonly payment_headerValue: (a: number) => [number, number];
     readonly payment_id: (a: number) => [number, number];
     readonly payment_isLost: (a: number, b: number, c: any) => number;
+    readonly payment_isPutOff: (a: number, b: number, c: any, d: number, e: number) => number;
     readonly payment_isRefusal: (a: number, b: number, c: any) => number;
     readonly payment_isRepeatable: (a: number) => number;
     readonly payment_receipt: (a: number, b: number, c: any) => any;
     readonly payment_redirected: (a: number) => any;
     readonly payment_refusal: (a: number, b: number, c: any, d: number, e: number) => any;
+    readonly payment_resendDelayMs: (a: number, b: number, c: number, d: number, e: number, f: number) => [number, number, number];
     readonly refusalBodyBytes: () => number;
     readonly __wbindgen_malloc: (a: number, b: number) => number;
     readonly __wbindgen_realloc: (a: number, b: number, c: number, d: number) => number;

@@ -254,6 +254,19 @@ export class Payment {
         return ret !== 0;
     }
     /**
+     * Reads a refusal, and says whether it only puts the answer off, and calls for a resend.
+     * @param {number} status
+     * @param {Headers} headers
+     * @param {Uint8Array} body
+     * @returns {boolean}
+     */
+    isPutOff(status, headers, body) {
+        const ptr0 = passArray8ToWasm0(body, wasm.__wbindgen_malloc);
+        const len0 = WASM_VECTOR_LEN;
+        const ret = wasm.payment_isPutOff(this.__wbg_ptr, status, headers, ptr0, len0);
+        return ret !== 0;
+    }
+    /**
      * Whether the seller turned the payment down.
      * @param {number} status
      * @param {Headers} headers
@@ -301,6 +314,24 @@ export class Payment {
         const len0 = WASM_VECTOR_LEN;
         const ret = wasm.payment_refusal(this.__wbg_ptr, status, headers, ptr0, len0);
         return ret;
+    }
+    /**
+     * Notes an answer that was lost or put off. Returns the milliseconds to wait, or throws.
+     * @param {string} cause
+     * @param {string | null | undefined} retry_after
+     * @param {number} now_secs
+     * @returns {number}
+     */
+    resendDelayMs(cause, retry_after, now_secs) {
+        const ptr0 = passStringToWasm0(cause, wasm.__wbindgen_malloc, wasm.__wbindgen_realloc);
+        const len0 = WASM_VECTOR_LEN;
+        var ptr1 = isLikeNone(retry_after) ? 0 : passStringToWasm0(retry_after, wasm.__wbindgen_malloc, wasm.__wbindgen_realloc);
+        var len1 = WASM_VECTOR_LEN;
+        const ret = wasm.payment_resendDelayMs(this.__wbg_ptr, ptr0, len0, ptr1, len1, now_secs);
+        if (ret[2]) {
+            throw takeFromExternrefTable0(ret[1]);
+        }
+        return ret[0] >>> 0;
     }
 }
 if (Symbol.dispose) Payment.prototype[Symbol.dispose] = Payment.prototype.free;

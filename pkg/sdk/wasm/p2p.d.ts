@@ -99,6 +99,12 @@ export class Rest {
 export function agents(peer: string): Promise<any[]>;
 
 /**
+ * Begins a channel's challenge period, or with `withdraws` takes the rest back after it. It gives
+ * what the chain then shows.
+ */
+export function leave(id: string, rpc: any, wallet: any, withdraws: boolean, to?: string | null): Promise<any>;
+
+/**
  * Calls `listener` with each announcement that the node passes on, until `stop` settles or the
  * connection ends.
  */
@@ -127,6 +133,7 @@ export interface InitOutput {
     readonly channels_list: (a: number) => any;
     readonly channels_load: (a: number, b: number, c: number, d: any) => any;
     readonly channels_open: (a: number, b: any, c: any, d: any) => any;
+    readonly leave: (a: number, b: number, c: any, d: any, e: number, f: number, g: number) => any;
     readonly overhear: (a: number, b: number, c: any, d: any) => any;
     readonly rest_chunk: (a: number, b: any) => any;
     readonly wasm_bindgen__closure__destroy__h8d35f8fda25c089c: (a: number, b: number) => void;

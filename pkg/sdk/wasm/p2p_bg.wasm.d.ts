@@ -20,6 +20,7 @@ export const channels_create: () => any;
 export const channels_list: (a: number) => any;
 export const channels_load: (a: number, b: number, c: number, d: any) => any;
 export const channels_open: (a: number, b: any, c: any, d: any) => any;
+export const leave: (a: number, b: number, c: any, d: any, e: number, f: number, g: number) => any;
 export const overhear: (a: number, b: number, c: any, d: any) => any;
 export const rest_chunk: (a: number, b: any) => any;
 export const wasm_bindgen__closure__destroy__h8d35f8fda25c089c: (a: number, b: number) => void;

@@ -49,6 +49,10 @@ export class Payment {
      */
     isLost(status: number, headers: Headers): boolean;
     /**
+     * Reads a refusal, and says whether it only puts the answer off, and calls for a resend.
+     */
+    isPutOff(status: number, headers: Headers, body: Uint8Array): boolean;
+    /**
      * Whether the seller turned the payment down.
      */
     isRefusal(status: number, headers: Headers): boolean;
@@ -64,6 +68,10 @@ export class Payment {
      * The error for a refusal.
      */
     refusal(status: number, headers: Headers, body: Uint8Array): any;
+    /**
+     * Notes an answer that was lost or put off. Returns the milliseconds to wait, or throws.
+     */
+    resendDelayMs(cause: string, retry_after: string | null | undefined, now_secs: number): number;
     /**
      * The name of the request header that carries it.
      */
@@ -135,11 +143,13 @@ export interface InitOutput {
     readonly payment_headerValue: (a: number) => [number, number];
     readonly payment_id: (a: number) => [number, number];
     readonly payment_isLost: (a: number, b: number, c: any) => number;
+    readonly payment_isPutOff: (a: number, b: number, c: any, d: number, e: number) => number;
     readonly payment_isRefusal: (a: number, b: number, c: any) => number;
     readonly payment_isRepeatable: (a: number) => number;
     readonly payment_receipt: (a: number, b: number, c: any) => any;
     readonly payment_redirected: (a: number) => any;
     readonly payment_refusal: (a: number, b: number, c: any, d: number, e: number) => any;
+    readonly payment_resendDelayMs: (a: number, b: number, c: number, d: number, e: number, f: number) => [number, number, number];
     readonly refusalBodyBytes: () => number;
     readonly wasm_bindgen__closure__destroy__hd5a4a82e1381dd56: (a: number, b: number) => void;
     readonly wasm_bindgen__closure__destroy__h8d35f8fda25c089c: (a: number, b: number) => void;

@@ -197,6 +197,19 @@ export class Payment {
         return ret !== 0;
     }
     /**
+     * Reads a refusal, and says whether it only puts the answer off, and calls for a resend.
+     * @param {number} status
+     * @param {Headers} headers
+     * @param {Uint8Array} body
+     * @returns {boolean}
+     */
+    isPutOff(status, headers, body) {
+        const ptr0 = passArray8ToWasm0(body, wasm.__wbindgen_malloc);
+        const len0 = WASM_VECTOR_LEN;
+        const ret = wasm.payment_isPutOff(this.__wbg_ptr, status, headers, ptr0, len0);
+        return ret !== 0;
+    }
+    /**
      * Whether the seller turned the payment down.
      * @param {number} status
      * @param {Headers} headers
@@ -244,6 +257,24 @@ export class Payment {
         const len0 = WASM_VECTOR_LEN;
         const ret = wasm.payment_refusal(this.__wbg_ptr, status, headers, ptr0, len0);
         return ret;
+    }
+    /**
+     * Notes an answer that was lost or put off. Returns the milliseconds to wait, or throws.
+     * @param {string} cause
+     * @param {string | null | undefined} retry_after
+     * @param {number} now_secs
+     * @returns {number}
+     */
+    resendDelayMs(cause, retry_after, now_secs) {
+        const ptr0 = passStringToWasm0(cause, wasm.__wbindgen_malloc, wasm.__wbindgen_realloc);
+        const len0 = WASM_VECTOR_LEN;
+        var ptr1 = isLikeNone(retry_after) ? 0 : passStringToWasm0(retry_after, wasm.__wbindgen_malloc, wasm.__wbindgen_realloc);
+        var len1 = WASM_VECTOR_LEN;
+        const ret = wasm.payment_resendDelayMs(this.__wbg_ptr, ptr0, len0, ptr1, len1, now_secs);
+        if (ret[2]) {
+            throw takeFromExternrefTable0(ret[1]);
+        }
+        return ret[0] >>> 0;
     }
 }
 if (Symbol.dispose) Payment.prototype[Symbol.dispose] = Payment.prototype.free;
@@ -377,6 +408,10 @@ function __wbg_get_imports() {
             const ret = typeof(arg0) === 'function';
             return ret;
         },
+        __wbg___wbindgen_is_null_ac34f5003991759a: function(arg0) {
+            const ret = arg0 === null;
+            return ret;
+        },
         __wbg___wbindgen_is_object_5ae8e5880f2c1fbd: function(arg0) {
             const val = arg0;
             const ret = typeof(val) === 'object' && val !== null;
@@ -504,6 +539,10 @@ function __wbg_get_imports() {
             const ret = arg0.load();
             return ret;
         }, arguments); },
+        __wbg_mark_769ab6329141fee0: function() { return handleError(function (arg0) {
+            const ret = arg0.mark();
+            return ret;
+        }, arguments); },
         __wbg_new_361308b2356cecd0: function() {
             const ret = new Object();
             return ret;
@@ -578,6 +617,10 @@ function __wbg_get_imports() {
         },
         __wbg_send_3496e5a92bedee8f: function() { return handleError(function (arg0, arg1, arg2, arg3, arg4, arg5, arg6) {
             const ret = arg0.send(getStringFromWasm0(arg1, arg2), getStringFromWasm0(arg3, arg4), getStringFromWasm0(arg5, arg6));
+            return ret;
+        }, arguments); },
+        __wbg_setMark_b6847c4e4a46d745: function() { return handleError(function (arg0, arg1) {
+            const ret = arg0.setMark(arg1);
             return ret;
         }, arguments); },
         __wbg_setTimeout_eefe7f4c234b0c6b: function() { return handleError(function (arg0, arg1) {
@@ -656,7 +699,7 @@ function __wbg_get_imports() {
             return ret;
         },
         __wbindgen_cast_0000000000000002: function(arg0, arg1) {
-            // Cast intrinsic for `Closure(Closure { dtor_idx: 50, function: Function { arguments: [], shim_idx: 51, ret: Unit, inner_ret: Some(Unit) }, mutable: true }) -> Externref`.
+            // Cast intrinsic for `Closure(Closure { dtor_idx: 48, function: Function { arguments: [], shim_idx: 49, ret: Unit, inner_ret: Some(Unit) }, mutable: true }) -> Externref`.
             const ret = makeMutClosure(arg0, arg1, wasm.wasm_bindgen__closure__destroy__h8d35f8fda25c089c, wasm_bindgen__convert__closures_____invoke__h79bbfd317d57db54);
             return ret;
         },

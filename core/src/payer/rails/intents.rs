@@ -39,8 +39,8 @@ pub(super) async fn check_facilitator(
     address: Address,
     age: Age,
 ) -> Result<()> {
-    let is_genuine =
-        keccak256(means::code(means, chain_id, address, age).await?) == contract::CODE_HASH;
+    let is_genuine = contract::CODE_HASHES
+        .contains(&keccak256(means::code(means, chain_id, address, age).await?));
     is_genuine.then_some(()).ok_or_else(|| {
         error!(NoAcceptableOffer, "{address} is no facilitator whose code this release knows")
     })

@@ -115,7 +115,7 @@ impl Options {
                 config.into_iter().flat_map(|it| &it.networks).find(|it| it.network == *network);
             let chain = match (configured, &self.rpc) {
                 (Some(configured), _) => configured.chain()?,
-                (None, Some(url)) => Chain::new(Arc::new(Endpoints::new(
+                (None, Some(url)) => Chain::from(Arc::new(Endpoints::new(
                     std::slice::from_ref(url),
                     network.chain_id,
                     RPC_TIMEOUT,

@@ -20,6 +20,10 @@ use crate::{
 
 pub const EXAMPLE_PLUGIN: &[u8] = include_bytes!("../../../../pkg/examples/summarize.wasm");
 
+/// Below this, gas is a large part of a sale on a rollup. On Ethereum it is far more.
+const TINY_PRICE: &str = "0.05 USDC";
+const TINY_PRICE_ON_ETHEREUM: &str = "5 USDC";
+
 #[derive(Args)]
 pub struct Options {
     /// The folder to write to
@@ -109,6 +113,16 @@ fn configuration(options: &Options, network: &Network, route: &Route, seller: Ad
     };
     let (name, rpc, route, price) =
         (&network.name, quoted(options.rpc.as_str()), quoted(&route.operation()), &options.price);
+    let (tiny, budget) = match network.chain_id {
+        1 => (TINY_PRICE_ON_ETHEREUM, "100 USDC"),
+        _ => (TINY_PRICE, "10 USDC"),
+    };
+    let rails = match tiny.parse().is_ok_and(|tiny: Price| price.scaled() < tiny.scaled()) {
+        true => {
+            "# At this price, gas can cost more than a sale. A channel's calls share one transaction.\nrails = [\"exact\", \"batch-settlement\"]\n"
+        }
+        false => "",
+    };
     format!(
         r#"version = 1
 
@@ -125,12 +139,18 @@ key_file = "relayer.key"
 [networks.{name}]
 rpc = [{rpc}]
 
+[networks.{name}.gas]
+# A rail is not offered while its gas would leave less than this share of the price.
+min_margin = 0.1
+# Once a day's gas has cost this much, only channels can pay until midnight UTC.
+daily_budget = "{budget}"
+
 # Served under /provider/api/.
 [providers.api]
 {origin}
 network = "{name}"
 pay_to = "{seller}"
-
+{rails}
 # A route that is not listed is refused. A price may be "free".
 [providers.api.prices]
 {route} = "{price}"

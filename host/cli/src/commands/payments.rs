@@ -10,7 +10,9 @@ use farthing_gateway::{
     admin::{CsvExport, PaymentQuery, PaymentRecord, parse_time},
     rfc3339,
 };
-use farthing_ledger::{Charge, Cursor, Filter, Invoice, Ledger, now_ms};
+use farthing_ledger::{
+    Charge, Cursor, DAY_MS, Debt, Filter, Invoice, Ledger, Mend, Mended, now_ms,
+};
 use farthing_link::ContractCall;
 use farthing_payer::channels::{self, KeyWallet};
 use farthing_settlement::{Recourse, recourse};
@@ -24,7 +26,6 @@ use crate::{
 };
 
 const PAGE: u32 = 1000;
-const DAY_MS: u64 = 24 * 3600 * 1000;
 
 #[derive(Args)]
 pub struct Options {
@@ -47,11 +48,11 @@ enum Command {
     /// Show one payment and its history
     Show { id: PaymentId },
     /// Queue a failed payment again
-    Retry { id: PaymentId },
+    Retry(Targets),
     /// Pay what is owed on a payment from the reserve wallet
-    Repay { id: PaymentId },
+    Repay(Targets),
     /// Close what is owed on a payment without paying it
-    WriteOff { id: PaymentId },
+    WriteOff(Targets),
     /// Clear the failures of this payment's payer, so that its answers need not wait
     Forgive { id: PaymentId },
     /// Claim a failed `bond` payment from its payer's stake; two days later, run this again to collect
@@ -69,6 +70,18 @@ enum Command {
         #[arg(long, value_name = "TIME")]
         since: Option<String>,
     },
+}
+
+#[derive(Args)]
+struct Targets {
+    /// The payment
+    #[arg(required_unless_present = "all", conflicts_with_all = ["all", "Selection"])]
+    id: Option<PaymentId>,
+    /// Every matching payment with an open debt. Only `repay` touches what is owed to buyers
+    #[arg(long)]
+    all: bool,
+    #[command(flatten)]
+    selection: Selection,
 }
 
 #[derive(Args)]
@@ -115,9 +128,10 @@ pub async fn run(options: Options, out: Output) -> Result<()> {
     let outcome = match options.command {
         Command::List { selection, limit } => books.list(&selection.filter()?, limit).await,
         Command::Show { id } => books.show(&books.find(id).await?).await,
-        Command::Retry { id } => books.mend(books.ledger.retry(id, now_ms())).await,
-        Command::WriteOff { id } => books.mend(books.ledger.write_off(id, now_ms())).await,
-        Command::Repay { id } => books.repay(&books.find(id).await?).await,
+        Command::Retry(targets) => books.mend(targets, Mend::Retry).await,
+        Command::WriteOff(targets) => books.mend(targets, Mend::WriteOff).await,
+        Command::Repay(Targets { id: Some(id), .. }) => books.repay(&books.find(id).await?).await,
+        Command::Repay(Targets { selection, .. }) => books.repay_all(selection.filter()?).await,
         Command::Forgive { id } => books.forgive(books.find(id).await?).await,
         Command::Slash { id, payer } => books.slash(&books.find(id).await?, &payer).await,
         Command::Export(selection) => books.export(selection.filter()?).await,
@@ -201,11 +215,58 @@ impl Books {
         self.out.show(&json, text)
     }
 
-    async fn mend(
-        &self,
-        operation: impl Future<Output = farthing_ledger::Result<Invoice>>,
-    ) -> Result<()> {
-        self.show(&operation.await?).await
+    async fn mend(&self, Targets { id, selection, .. }: Targets, mend: Mend) -> Result<()> {
+        if let Some(id) = id {
+            return self.show(&self.ledger.mend(id, mend, now_ms()).await?).await;
+        }
+        let mended = self.ledger.mend_all(&selection.filter()?, mend, now_ms()).await?;
+        self.show_mended(mended, if mend == Mend::Retry { "Queued again" } else { "Written off" })
+    }
+
+    fn show_mended(&self, mended: Mended, what: &str) -> Result<()> {
+        let counts = [(what, mended.changed.to_string()), ("Skipped", mended.skipped.to_string())];
+        self.out.show(&json!(mended), labelled(counts))
+    }
+
+    /// Stops at the first debt that the reserve cannot pay. Running it again goes on from there.
+    async fn repay_all(&self, filter: Filter) -> Result<()> {
+        let (reserve, mut mended) = (self.config.reserve().await?, Mended::default());
+        let spinner = waiting("Repaying");
+        for network in &self.config.networks {
+            let venue = open_venue(network, &self.ledger).await?;
+            network
+                .refuse_public_key(&venue.chain, "the reserve wallet", reserve.address())
+                .await?;
+            let chain_id = Some(network.network.chain_id);
+            let (filter, mut after) =
+                (Filter { chain_id, debt: Some(Debt::Open), ..filter.clone() }, None);
+            while let page = self.ledger.invoices(&filter, after, PAGE).await?
+                && let Some(last) = page.last()
+            {
+                after = Some(Cursor::from(last));
+                for debt in &page {
+                    let repaid = match self.network_of(debt) {
+                        Some(_) => farthing_settlement::repay(&venue, &*reserve, debt, now_ms())
+                            .await
+                            .map(Some),
+                        None => Ok(None),
+                    };
+                    match repaid {
+                        Ok(Some(_)) => mended.changed += 1,
+                        Ok(None)
+                        | Err(farthing_settlement::Error::Ledger(
+                            farthing_ledger::Error::NotAllowed(_),
+                        )) => mended.skipped += 1,
+                        Err(why) => {
+                            return Err(why)
+                                .context(format!("stopped after repaying {}", mended.changed));
+                        }
+                    }
+                }
+            }
+        }
+        drop(spinner);
+        self.show_mended(mended, "Repaying")
     }
 
     async fn forgive(&self, Invoice { charge, .. }: Invoice) -> Result<()> {
@@ -295,11 +356,18 @@ impl Books {
             let report =
                 farthing_settlement::reconcile(&venue, since_ms..now_ms + 1, now_ms).await?;
             let token = &config.network.token;
+            let unknown = match report.unknown {
+                0 => String::new(),
+                count => format!(" and {count} that no node could show"),
+            };
             let totals = [
                 ("Network", format!("{} at block {}", config.network.name, report.block)),
                 (
                     "Payments",
-                    format!("{}, of which {} in progress", report.payments, report.in_progress),
+                    format!(
+                        "{}, of which {} in progress{unknown}",
+                        report.payments, report.in_progress
+                    ),
                 ),
                 ("Ledger settled", token.display(report.ledger_settled)),
                 ("Chain paid", token.display(report.chain_paid)),

@@ -41,6 +41,7 @@ pub struct GatewayTable {
     max_connections: Option<Within<1, 1_000_000>>,
     write_timeout_secs: Option<Within<1, 3600>>,
     inclusion_wait_secs: Option<Within<1, 3600>>,
+    max_withheld_bytes: Option<Within<{ 1 << 20 }, { 1 << 40 }>>,
     shutdown_grace_secs: Option<Within<0, 3600>>,
     pub(super) offer_key_file: Option<PathBuf>,
     /// A bond's challenge stands up to half as long again, and payers sign for an hour at most.
@@ -134,6 +135,8 @@ impl Config {
             inclusion_wait: Duration::from_secs(or(table.inclusion_wait_secs, 60)),
             answer_retention: Duration::from_secs(or(store.answer_retention_secs, 3600)),
             max_stored_answer_bytes: or(store.max_answer_bytes, 1 << 20) as usize,
+            max_total_answer_bytes: or(store.max_total_answer_bytes, 256 << 20),
+            max_withheld_bytes: or(table.max_withheld_bytes, 64 << 20) as usize,
             limits: self.file.limits.resolve(),
             facilitator: self
                 .file

@@ -77,6 +77,7 @@ impl MarketTable {
             purchase_log: self.purchase_log.as_ref().map(address).transpose()?,
             reputation: self.reputation.as_ref().map(address).transpose()?,
             poll: self.poll_ms.map_or(usual.poll, |ms| Duration::from_millis(ms.0)),
+            idle_poll: self.poll_ms.map_or(usual.idle_poll, |ms| Duration::from_millis(ms.0)),
             sources: Sources {
                 ipfs_gateway: self
                     .ipfs_gateway

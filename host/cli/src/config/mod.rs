@@ -1,5 +1,6 @@
 //! The configuration file. Every error in it is reported with its file and line.
 
+mod gas;
 mod gateway;
 mod keys;
 mod market;

@@ -1,27 +1,29 @@
 //! `[networks.NAME]`: a chain, its token, and how to settle on it.
 
-use std::{collections::BTreeMap, sync::Arc, time::Duration};
+use std::{cell::OnceCell, collections::BTreeMap, sync::Arc, time::Duration};
 
 use alloy_primitives::Address;
 use anyhow::{Context, Result, bail};
-use farthing_chain::{Chain, Endpoints, check_token, keys::development};
-use farthing_core::{Amount, Family, Network, Price, Token, algorand};
+use farthing_chain::{Chain, Endpoints, Timing, check_token, keys::development};
+use farthing_core::{Amount, Family, Network, Price, Token, U256, algorand};
 use farthing_gateway::{
     Counter,
     rails::{Rail, RailSettings},
 };
 use farthing_ledger::Risk;
-use farthing_settlement::{RelayerSettings, Venue};
+use farthing_settlement::{GasSettings, RelayerSettings, Venue};
 use reqwest::Url;
 use serde::Deserialize;
 use toml::{Spanned, Value};
 
 use super::{
+    gas::GasTable,
     node::{ChannelsConfig, ChannelsTable},
     source::{Checked, Secret, Source, Within, Written, addresses, or},
 };
 
 const WEI_PER_GWEI: u128 = 1_000_000_000;
+const SEPOLIA: u64 = 11_155_111;
 
 #[derive(Deserialize)]
 #[serde(deny_unknown_fields)]
@@ -29,6 +31,7 @@ pub struct NetworkTable {
     rpc: Vec<Spanned<Secret>>,
     chain_id: Option<Within<1, { 1 << 53 }>>,
     confirmations: Option<Within<1, 10_000>>,
+    confirm_secs: Option<Within<0, 3600>>,
     #[serde(default)]
     token: TokenTable,
     rpc_timeout_ms: Option<Within<100, 120_000>>,
@@ -36,6 +39,7 @@ pub struct NetworkTable {
     poll_ms: Option<Within<10, 2000>>,
     payer_cap: Option<Spanned<Value>>,
     total_cap: Option<Spanned<Value>>,
+    refund_cap: Option<Spanned<Value>>,
     balance_ttl_secs: Option<Within<0, 3600>>,
     settle_margin_secs: Option<Within<1, 1800>>,
     #[serde(default)]
@@ -50,6 +54,8 @@ pub struct NetworkTable {
     reconcile_secs: Option<Within<1, 604_800>>,
     #[serde(default)]
     channels: ChannelsTable,
+    #[serde(default)]
+    gas: GasTable,
 }
 
 #[derive(Default, Deserialize)]
@@ -68,13 +74,22 @@ pub struct NetworkConfig {
     pub network: Network,
     rpc: Vec<Url>,
     rpc_timeout: Duration,
+    timing: Timing,
+    /// One for the process, so that all its parts keep to a node's limit together.
+    nodes: OnceCell<(Arc<Endpoints>, Chain)>,
+    /// How often the worker looks for work in the ledger.
     pub poll: Duration,
+    /// How often the watchtower looks at the channels that are opening or closing.
+    pub watch_poll: Duration,
     risk: Risk,
     settle_margin: Duration,
-    block_time: Duration,
+    block_time: Option<Duration>,
+    pub gas: GasSettings,
+    /// The most that is refunded in a day with no operator involved.
+    pub refund_cap: Amount,
     pub(super) rails: RailSettings,
     /// Without it, the token is any ERC-20, which only some rails take.
-    pub(super) has_eip3009: bool,
+    pub has_eip3009: bool,
     pub relayer: RelayerSettings,
     pub reconcile_interval: Duration,
     pub channels: ChannelsConfig,
@@ -195,19 +210,42 @@ impl NetworkTable {
             Family::Filecoin => filecoin,
             _ => others,
         };
-        // Arbitrum counts its fee for data as gas.
-        let usual_gas = if network.chain_id == 42161 { 5_000_000 } else { family.gas(600_000) };
+        let usual_gas = match network.chain_id {
+            // Arbitrum counts its fee for data as gas.
+            42161 => 5_000_000,
+            // A first permit needs up to 660,000 at Amsterdam's prices.
+            1 | SEPOLIA => 1_000_000,
+            _ => family.gas(600_000),
+        };
         let max_gas_per_payment = or(self.max_gas_per_payment, usual_gas);
         let settle_margin = Duration::from_secs(or(self.settle_margin_secs, pick(120, 300, 30)));
-        let block_time = Duration::from_millis(or(self.block_ms, pick(12_000, 30_000, 2000)));
-        let batch_wait_ms = or(self.batch_wait_ms, 500);
+        let (usual, block_time) =
+            (Timing::of(network.chain_id), self.block_ms.map(|ms| Duration::from_millis(ms.0)));
+        let timing = Timing {
+            block_time: block_time.unwrap_or(usual.block_time),
+            confirm_time: match (self.confirm_secs, self.confirmations) {
+                (Some(secs), _) => Duration::from_secs(secs.0),
+                (None, Some(_)) => Duration::ZERO,
+                (None, None) => usual.confirm_time,
+            },
+        };
+        let confirm_time =
+            timing.confirm_time.max(timing.block_time * network.confirmations as u32);
+        let (payer, total) =
+            (cap(&self.payer_cap, "payer_cap", "5")?, cap(&self.total_cap, "total_cap", "100")?);
+        let poll = Duration::from_millis(or(self.poll_ms, pick(1000, 2000, 250)));
         Ok(NetworkConfig {
             rpc: self.rpc.iter().map(|url| source.http_url(url)).collect::<Result<_>>()?,
             rpc_timeout: Duration::from_millis(or(self.rpc_timeout_ms, pick(5000, 30_000, 5000))),
-            poll: Duration::from_millis(or(self.poll_ms, pick(1000, 2000, 250))),
-            risk: Risk::Capped {
-                payer: cap(&self.payer_cap, "payer_cap", "5")?,
-                total: cap(&self.total_cap, "total_cap", "100")?,
+            timing,
+            nodes: OnceCell::new(),
+            poll,
+            watch_poll: self.poll_ms.map_or(Duration::from_secs(2).max(poll * 2), |_| poll * 2),
+            risk: Risk::Capped { payer, total },
+            gas: self.gas.resolve(&network, source)?,
+            refund_cap: match &self.refund_cap {
+                Some(cap) => source.amount(cap, &network.token)?,
+                None => in_dollars("10", &network).unwrap_or(payer),
             },
             settle_margin,
             block_time,
@@ -216,20 +254,22 @@ impl NetworkTable {
                 max_gas_per_payment,
                 wallet_factories: addresses(&self.wallet_factories),
                 settle_margin,
-                time_to_confirm: block_time * network.confirmations as u32
-                    + Duration::from_millis(batch_wait_ms),
+                batch_wait: Duration::from_millis(or(self.batch_wait_ms, 3000)),
             },
             has_eip3009: self.has_eip3009(family),
             relayer: RelayerSettings {
                 batch_size: or(self.batch_size, 100) as u32,
-                batch_wait_ms,
+                batch_wait_ms: self.batch_wait_ms.map(|ms| ms.0),
+                // Waiting must not bring any answer near to being withheld.
+                most_waiting: Amount::new(payer.min(total).units() / U256::from(5)),
+                poll_ms: self.poll_ms.map(|ms| ms.0),
                 max_fee: u128::from(or(self.max_fee_gwei, pick(100, 20, 20))) * WEI_PER_GWEI,
                 max_gas_per_payment,
                 replace_after_ms: or(self.replace_after_secs, pick(36, 180, 10)) * 1000,
                 max_attempts: or(self.max_attempts, 5) as u32,
             },
             reconcile_interval: Duration::from_secs(or(self.reconcile_secs, 3600)),
-            channels: self.channels.resolve(&network, (block_time, settle_margin), source)?,
+            channels: self.channels.resolve(&network, (confirm_time, settle_margin), source)?,
             network,
         })
     }
@@ -238,21 +278,25 @@ impl NetworkTable {
 impl NetworkConfig {
     /// The chain, without asking it anything yet. Each node's chain id is checked on first use.
     pub fn chain(&self) -> Result<Chain> {
-        Ok(Chain::new(Arc::new(Endpoints::new(
-            &self.rpc,
-            self.network.chain_id,
-            self.rpc_timeout,
-        )?)))
+        Ok(self.nodes()?.1.clone())
+    }
+
+    fn nodes(&self) -> Result<&(Arc<Endpoints>, Chain)> {
+        if let Some(nodes) = self.nodes.get() {
+            return Ok(nodes);
+        }
+        let endpoints = Endpoints::new(&self.rpc, self.network.chain_id, self.rpc_timeout)?;
+        let endpoints = Arc::new(endpoints.with_timing(self.timing));
+        Ok(self.nodes.get_or_init(|| (Arc::clone(&endpoints), endpoints.into())))
     }
 
     /// Connects, and checks that the chain and its token are as described.
     pub async fn connect(&self) -> Result<Chain> {
         let connect = async {
-            let endpoints = Endpoints::new(&self.rpc, self.network.chain_id, self.rpc_timeout)?;
+            let (endpoints, chain) = self.nodes()?.clone();
             for down in endpoints.check().await? {
                 tracing::warn!("{down}");
             }
-            let chain = Chain::new(Arc::new(endpoints));
             check_token(&chain, &self.network, self.has_eip3009).await?;
             anyhow::Ok(chain)
         };
@@ -266,6 +310,7 @@ impl NetworkConfig {
             risk: self.risk,
             settle_margin: self.settle_margin,
             block_time: self.block_time,
+            last_outlook: Default::default(),
             max_gas_per_payment: self.rails.max_gas_per_payment,
             rails,
         })

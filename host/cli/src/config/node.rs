@@ -86,13 +86,12 @@ impl ChannelsTable {
     pub fn resolve(
         &self,
         network: &Network,
-        (block_time, settle_margin): (Duration, Duration),
+        (confirm_time, settle_margin): (Duration, Duration),
         source: &Source,
     ) -> Result<ChannelsConfig> {
         // The last quarter of the period must hold a collection's confirmations, and then a close.
         let family = network.family();
-        let confirming = (block_time * network.confirmations as u32)
-            .max(Duration::from_secs(family.finality_secs()));
+        let confirming = confirm_time.max(Duration::from_secs(family.finality_secs()));
         let needed = (confirming + settle_margin).as_secs() * 4;
         if let Some(at) = self.application.as_ref().filter(|_| family != Family::Algorand) {
             return Err(source.error(at, "only channels on Algorand have an `application`"));
@@ -136,6 +135,8 @@ impl ChannelsTable {
                 .transpose()?,
             watch: WatchSettings {
                 watch_ms: or(self.watch_secs, 10) * 1000,
+                // A look must come well within a quarter of the challenge period.
+                idle_watch_ms: or(self.watch_secs, (challenge_secs / 20).min(120)) * 1000,
                 collect_at: collect_at.into_iter().filter_map(set).collect(),
                 collect_after_ms: or(self.collect_after_secs, 24 * 3600) * 1000,
             },
@@ -156,6 +157,11 @@ impl ChannelsConfig {
 impl Config {
     pub fn has_node(&self) -> bool {
         self.file.node.is_some()
+    }
+
+    /// The most connections that the node takes, if there is one.
+    pub fn node_connections(&self) -> u64 {
+        self.file.node.as_ref().map_or(0, |table| or(table.max_connections, 1000))
     }
 
     /// Whether a provider on `network` takes channels of either kind, which need a watchtower.
@@ -256,7 +262,7 @@ impl Config {
             listen,
             tls,
             mdns: table.mdns,
-            max_connections: or(table.max_connections, 1000) as u32,
+            max_connections: self.node_connections() as u32,
             per_ip_connections: match table.per_ip_connections {
                 Some(most) => Some(most.0 as usize),
                 None => limits.per_ip.map(|_| 100),

@@ -90,7 +90,7 @@ impl NegotiationTable {
 }
 
 /// A number from 0 to `most`, read from its text so that no float rounds it.
-fn ratio(value: &Spanned<Value>, most: u32, source: &Source) -> Result<Ratio> {
+pub(super) fn ratio(value: &Spanned<Value>, most: u32, source: &Source) -> Result<Ratio> {
     let text = value.get_ref().as_str().unwrap_or_else(|| source.text_of(value));
     let ratio: Ratio = text.parse().map_err(|why| source.error(value, why))?;
     Some(ratio)

@@ -87,7 +87,7 @@ pub struct ProviderConfig {
     dynamic_price: Option<DynamicPrice>,
     bargaining: Option<Bargaining>,
     pub origin: Origin,
-    routes: Routes,
+    pub routes: Routes,
     table: ProviderTable,
 }
 

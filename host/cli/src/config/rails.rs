@@ -3,7 +3,7 @@
 use std::{path::PathBuf, sync::Arc, time::Duration};
 
 use alloy_primitives::Address;
-use anyhow::{Context, Result, ensure};
+use anyhow::{Context, Result, bail, ensure};
 use farthing_chain::{Chain, Tag, keys::random};
 use farthing_core::{Network, Rail, SecretKey, batch, bond, invoice};
 use farthing_gateway::{
@@ -38,6 +38,23 @@ impl Config {
         }
     }
 
+    /// Why `batch-settlement` cannot be offered on a network whose providers take it.
+    pub async fn lack_of_batches(
+        &self,
+        network: &Network,
+        chain: &Chain,
+    ) -> Result<Option<String>> {
+        for contract in [batch::contract::ADDRESS, batch::contract::COLLECTOR] {
+            if self.takes(network, Rail::Batch) && !chain.has_code(contract, Tag::Latest).await? {
+                return Ok(Some(format!(
+                    "x402 has not deployed its contract {contract} on {}",
+                    network.name
+                )));
+            }
+        }
+        Ok(None)
+    }
+
     /// Checks that the chain has the contracts of the rails that are taken on it. Returns the
     /// facilitator, if one of them is `invoice`.
     pub async fn check_rails(
@@ -54,11 +71,11 @@ impl Config {
             !lacks(Rail::Bond, bond::contract::ADDRESS).await?,
             "{name} has no bond contract yet; run `farthing deploy`"
         );
-        for contract in [batch::contract::ADDRESS, batch::contract::COLLECTOR] {
-            ensure!(
-                !lacks(Rail::Batch, contract).await?,
-                "x402 has not deployed its contract {contract} on {name}; leave \"batch-settlement\" out of the providers' `rails`"
-            );
+        // With a margin, a rail is offered only while it can be.
+        let is_optional = config.gas.min_margin_ppm.is_some()
+            && self.providers.iter().all(|provider| provider.rails != [Rail::Batch]);
+        if let Some(lack) = self.lack_of_batches(network, chain).await?.filter(|_| !is_optional) {
+            bail!("{lack}; leave \"batch-settlement\" out of the providers' `rails`");
         }
         if !self.takes(network, Rail::Invoice) {
             return Ok(None);
@@ -93,6 +110,7 @@ impl Config {
 
     /// The terms of trade at `venue`, with every rail that is taken there.
     pub async fn counter(&self, config: &NetworkConfig, venue: Venue) -> Result<Arc<Counter>> {
+        let venue = venue.for_buyers();
         let (Venue { network, chain, ledger, .. }, settings) = (&venue, || config.rails.clone());
         let mut all: Vec<Arc<dyn rails::Rail>> = Vec::new();
         if config.has_eip3009 {
@@ -111,7 +129,9 @@ impl Config {
             )));
         }
         let facilitates = self.file.facilitator.is_some() && config.has_eip3009;
-        if self.takes(network, Rail::Batch)
+        if let Some(lack) = self.lack_of_batches(network, chain).await? {
+            tracing::warn!("\"batch-settlement\" is not offered: {lack}");
+        } else if self.takes(network, Rail::Batch)
             || (facilitates && chain.has_code(batch::contract::ADDRESS, Tag::Latest).await?)
         {
             all.push(Arc::new(Batches::new(

@@ -11,6 +11,10 @@ use toml::Spanned;
 use super::source::{Secret, Source, Within, or};
 use crate::output::while_waiting;
 
+const POOLING: &str = "PostgreSQL is reached through transaction pooling, which loses prepared \
+    statements and the setting that keeps each commit on disk; set the pooler's `pool_mode = session`, \
+    or connect directly";
+
 #[derive(Default, Deserialize)]
 #[serde(deny_unknown_fields)]
 pub struct StoreTable {
@@ -19,6 +23,7 @@ pub struct StoreTable {
     connections: Option<Within<2, 256>>,
     pub answer_retention_secs: Option<Within<0, 31_536_000>>,
     pub max_answer_bytes: Option<Within<1, { 64 << 20 }>>,
+    pub max_total_answer_bytes: Option<Within<1, { 1 << 40 }>>,
 }
 
 #[derive(Clone)]
@@ -54,6 +59,13 @@ impl Store {
         matches!(self, Self::Sqlite(path) if !path.exists())
     }
 
+    /// What is wrong, if a pooler stands before PostgreSQL that does not keep sessions.
+    pub async fn check_pooling(&self) -> Option<String> {
+        let Self::Postgres { server, .. } = self.clone() else { return None };
+        let is_pooled = tokio::task::spawn_blocking(move || server.is_pooled_by_transaction());
+        is_pooled.await.ok()?.ok()?.then(|| POOLING.into())
+    }
+
     pub async fn open(&self) -> Result<Ledger> {
         let store = self.clone();
         let open = move || match store {
@@ -70,6 +82,9 @@ impl Store {
                 .context("cannot open the PostgreSQL database"),
         };
         // A migration takes longer as the ledger grows.
-        while_waiting("Opening the database", tokio::task::spawn_blocking(open)).await?
+        match while_waiting("Opening the database", tokio::task::spawn_blocking(open)).await? {
+            Err(why) if self.check_pooling().await.is_some() => Err(why.context(POOLING)),
+            opened => opened,
+        }
     }
 }

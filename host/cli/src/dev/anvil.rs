@@ -83,7 +83,7 @@ impl Anvil {
     }
 
     pub fn chain(&self) -> Result<Chain> {
-        Ok(Chain::new(Arc::new(Endpoints::new(
+        Ok(Chain::from(Arc::new(Endpoints::new(
             &[self.url.parse()?],
             self.chain_id,
             START_TIMEOUT,

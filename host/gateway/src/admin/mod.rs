@@ -82,9 +82,9 @@ pub(crate) struct Problem {
 #[openapi(
     info(title = "Farthing operator API", description = "The payments, channels and node of one Farthing ledger."),
     paths(
-        health::alive, health::ready, networks::metrics, networks::list, networks::reconcile,
+        health::alive, health::ready, health::problems, networks::metrics, networks::list, networks::reconcile,
         networks::payer, networks::forgive, payments::list, payments::export, payments::show, payments::retry,
-        payments::write_off, payments::audit, channels::list, channels::close,
+        payments::write_off, payments::retry_all, payments::write_off_all, payments::audit, channels::list, channels::close,
         channels::show, channels::dispute, channels::disputes, network::node, network::peers, network::add_peer,
         network::remove_peer, network::agents, network::edges, network::route, network::receipts, network::trust,
         outgoing::list, outgoing::open, outgoing::pay, outgoing::close, outgoing::dispute, outgoing::withdraw,
@@ -116,6 +116,9 @@ pub fn router(
         .route("/budgets", get(figures::budgets))
         .route("/payments", get(payments::list))
         .route("/payments.csv", get(payments::export))
+        .route("/payments/retry", post(payments::retry_all))
+        .route("/payments/write-off", post(payments::write_off_all))
+        .route("/problems", get(health::problems))
         .route("/payments/{id}", get(payments::show))
         .route("/payments/{id}/retry", post(payments::retry))
         .route("/payments/{id}/write-off", post(payments::write_off))

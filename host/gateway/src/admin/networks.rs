@@ -4,7 +4,7 @@ use std::{sync::Arc, time::Duration};
 
 use axum::{Json, extract::State, response::IntoResponse};
 use farthing_core::{Amount, AnyAddress, Quoted, error};
-use farthing_ledger::{PayerHistory, now_ms};
+use farthing_ledger::{DAY_MS, PayerHistory, now_ms};
 use farthing_settlement::{Report, Venue};
 use http::header;
 use serde::{Deserialize, Serialize};
@@ -20,7 +20,6 @@ use crate::{
 
 /// A scrape must not hang on a node that does.
 const BALANCE_TIMEOUT: Duration = Duration::from_secs(3);
-const DAY_MS: u64 = 24 * 3600 * 1000;
 
 /// The state of settlement on one network. Amounts are in the token's smallest unit.
 #[derive(Serialize, ToSchema)]
@@ -47,6 +46,12 @@ pub(crate) struct NetworkStatus {
     /// Its balance, if the chain answers.
     #[schema(value_type = Option<String>)]
     pub relayer_balance_wei: Option<Amount>,
+    /// What gas has cost since midnight UTC.
+    #[schema(value_type = String)]
+    pub gas_today_wei: Amount,
+    /// The same in the token, if the coin's price is known.
+    #[schema(value_type = Option<String>)]
+    pub gas_today: Option<Amount>,
     /// The latest reconciliation report.
     #[schema(value_type = Option<Object>)]
     pub reconciliation: Option<Value>,
@@ -83,6 +88,7 @@ impl Gateway {
 async fn status(Venue { network, chain, ledger, .. }: &Venue) -> Result<NetworkStatus, Refusal> {
     let totals = ledger.totals(network.chain_id, network.token.address).await?;
     let relayer = ledger.relayer_status(network.chain_id).await?;
+    let gas = ledger.gas_today(network.chain_id, now_ms()).await?;
     let balance = async {
         tokio::time::timeout(BALANCE_TIMEOUT, chain.gas_balance(relayer.address?)).await.ok()?.ok()
     };
@@ -97,6 +103,8 @@ async fn status(Venue { network, chain, ledger, .. }: &Venue) -> Result<NetworkS
         relayer_balance_wei: balance.await.map(Amount::new),
         relayer: relayer.address.map(|address| address.to_string()),
         problem: relayer.problem,
+        gas_today_wei: gas.wei,
+        gas_today: gas.value,
         reconciliation: relayer.report.and_then(|report| serde_json::from_str(&report).ok()),
     })
 }
@@ -120,9 +128,8 @@ pub(crate) async fn list(
 pub(crate) async fn metrics(
     State(gateway): State<Arc<Gateway>>,
 ) -> Result<impl IntoResponse, Refusal> {
-    let text = gateway
-        .metrics
-        .render(&gateway.network_statuses().await?, &gateway.ledger.alert_counts().await?);
+    let (networks, problems) = (gateway.network_statuses().await?, gateway.problems().await?);
+    let text = gateway.metrics.render(&networks, &gateway.ledger.alert_counts().await?, &problems);
     Ok((
         [(header::CONTENT_TYPE, "application/openmetrics-text; version=1.0.0; charset=utf-8")],
         text,

@@ -3,8 +3,8 @@
 use std::sync::Arc;
 
 use axum::{Json, body::Body, extract::State, response::IntoResponse};
-use farthing_core::{AnyAddress, Error, InvoiceState, JobState, Quoted, error};
-use farthing_ledger::{AuditEntry, Cursor, Debt, Delivery, Filter, Invoice, now_ms};
+use farthing_core::{Amount, AnyAddress, Error, InvoiceState, JobState, Quoted, error};
+use farthing_ledger::{AuditEntry, Cursor, Debt, Delivery, Filter, Invoice, Mend, Mended, now_ms};
 use http::header;
 use serde::{Deserialize, Serialize};
 use utoipa::{IntoParams, ToSchema};
@@ -26,7 +26,7 @@ pub struct PaymentRecord {
     /// What its payer sees.
     #[serde(flatten)]
     pub status: PaymentStatus,
-    /// `optimistic`, `withheld`, `after_inclusion`, `secured` or `payout`.
+    /// `optimistic`, `withheld`, `after_inclusion`, `secured`, `credited`, `broken` or `payout`.
     #[schema(value_type = Option<String>)]
     pub delivery: Option<Delivery>,
     /// `queued`, `submitted`, `included`, `confirmed`, `failed` or `cancelled`.
@@ -39,13 +39,28 @@ pub struct PaymentRecord {
     pub debt: Option<Debt>,
     /// Whom that debt is owed to.
     pub creditor: Option<String>,
+    /// Its share of gas, a rollup's fee for data included.
+    #[schema(value_type = String)]
+    pub gas_wei: Amount,
+    /// The same in the token's smallest unit, if the coin's price was known.
+    #[schema(value_type = Option<String>)]
+    pub gas_cost: Option<Amount>,
 }
 
 impl From<&Invoice> for PaymentRecord {
     fn from(invoice: &Invoice) -> Self {
-        let Invoice { delivery, job, attempts, debt, .. } = *invoice;
+        let Invoice { delivery, job, attempts, debt, gas, .. } = *invoice;
         let creditor = invoice.creditor().map(|address| address.to_string());
-        Self { status: invoice.into(), delivery, job, attempts, debt, creditor }
+        Self {
+            status: invoice.into(),
+            delivery,
+            job,
+            attempts,
+            debt,
+            creditor,
+            gas_wei: gas.wei,
+            gas_cost: gas.value,
+        }
     }
 }
 
@@ -108,6 +123,7 @@ impl PaymentQuery {
             state: named("status", &self.status, InvoiceState::ALL)?,
             debt: named("debt", &self.debt, Debt::ALL)?,
             chain_id: None,
+            needs_mending: false,
             payer: self.payer.as_deref().map(str::parse).transpose()?.map(AnyAddress::short),
             provider: self.provider.clone(),
             since_ms: self.since.as_deref().map(parse_time).transpose()?,
@@ -186,7 +202,7 @@ pub(crate) async fn retry(
     Path(id): Path<String>,
 ) -> Result<Json<PaymentRecord>, Refusal> {
     let id = gateway.find_invoice(&id).await?.charge.id;
-    Ok(Json((&gateway.ledger.retry(id, now_ms()).await?).into()))
+    Ok(Json((&gateway.ledger.mend(id, Mend::Retry, now_ms()).await?).into()))
 }
 
 /// Closes a payment's debt without paying it.
@@ -199,7 +215,31 @@ pub(crate) async fn write_off(
     Path(id): Path<String>,
 ) -> Result<Json<PaymentRecord>, Refusal> {
     let id = gateway.find_invoice(&id).await?.charge.id;
-    Ok(Json((&gateway.ledger.write_off(id, now_ms()).await?).into()))
+    Ok(Json((&gateway.ledger.mend(id, Mend::WriteOff, now_ms()).await?).into()))
+}
+
+/// Queues again every failed payment that matches and has an open debt.
+#[utoipa::path(post, path = "/payments/retry", params(PaymentQuery), responses(
+    (status = OK, description = "How many were `changed` and `skipped`", body = Object),
+    (status = "default", description = "An error", body = Problem),
+))]
+pub(crate) async fn retry_all(
+    State(gateway): State<Arc<Gateway>>,
+    Query(query): Query<PaymentQuery>,
+) -> Result<Json<Mended>, Refusal> {
+    Ok(Json(gateway.ledger.mend_all(&query.filter()?, Mend::Retry, now_ms()).await?))
+}
+
+/// Closes every matching debt to a seller, and gives up the payments whose outcome is unknown.
+#[utoipa::path(post, path = "/payments/write-off", params(PaymentQuery), responses(
+    (status = OK, description = "How many were `changed` and `skipped`", body = Object),
+    (status = "default", description = "An error", body = Problem),
+))]
+pub(crate) async fn write_off_all(
+    State(gateway): State<Arc<Gateway>>,
+    Query(query): Query<PaymentQuery>,
+) -> Result<Json<Mended>, Refusal> {
+    Ok(Json(gateway.ledger.mend_all(&query.filter()?, Mend::WriteOff, now_ms()).await?))
 }
 
 #[derive(Deserialize, IntoParams)]

@@ -132,7 +132,7 @@ impl Submission<'_> {
         };
         if !errands::is_queued(venue, &task.effect).await? {
             let limits = self.try_out(&task, channel.as_ref()).await?;
-            errands::queue(venue, &task, limits, &head).await?;
+            errands::queue(venue, &task, (limits, false), &head).await?;
         }
         let deadline = Instant::now() + self.gateway.facilitator()?.settle_wait;
         let has_ended =

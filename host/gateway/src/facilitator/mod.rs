@@ -215,14 +215,14 @@ impl Submission {
         let id = self.payment.id();
         let identifier = Some(keccak256(format!("{PROVIDER} {id} {caller}")));
         match gateway.accept(&*self.payment, &self.order(identifier)).await? {
-            Accepted::Until(..) => drop(gateway.commit(id, Risk::None, None).await?),
+            Accepted::Until(..) => drop(gateway.commit(id, Risk::None, (None, false)).await?),
             Accepted::Before(invoice)
                 if invoice.identifier == identifier && invoice.is_awaited() => {}
             Accepted::Before(invoice) => return Err(replayed(&invoice)),
         }
         match gateway.await_inclusion(id, Instant::now() + gateway.facilitator()?.settle_wait).await
         {
-            Ok(invoice) if gateway.hand_over(id).await? => Ok(invoice),
+            Ok(invoice) if gateway.hand_over(id, false).await? => Ok(invoice),
             Ok(invoice) => Err(replayed(&invoice)),
             Err(error) => {
                 let invoice = gateway.release(id, &error.message).await?;

@@ -9,8 +9,9 @@ use tokio::time::{Instant, timeout_at};
 
 use crate::{
     Counter, Gateway,
+    provider::READ_AHEAD_BYTES,
     rails::{Presented, Scrutiny, Verified},
-    refusal::Refusal,
+    refusal::{RETRY_MS, Refusal},
 };
 
 /// How long a payment that seems short waits for the worker to say what is already collected.
@@ -77,7 +78,7 @@ impl Order<'_> {
             proof: verified.proof.clone(),
             expires_at_secs: verified.expires_at_secs,
             seen_block: verified.backing.funds().map_or(0, |funds| funds.block),
-            effort_ms: (self.counter.block_time.as_millis() as u64)
+            effort_ms: (self.counter.queue_beat().as_millis() as u64)
                 .div_ceil(verified.per_block.max(1)),
         }
     }
@@ -99,6 +100,17 @@ impl Gateway {
         payment: &dyn Presented,
         order: &Order<'_>,
     ) -> Result<Accepted, Refusal> {
+        let admission = async {
+            self.check_database().await?;
+            order.counter.admit(payment.rail(), order.terms.amount).await
+        };
+        let backlog = match admission.await {
+            Ok(backlog) => backlog,
+            Err(refusal) => return self.copy_or(payment, refusal).await,
+        };
+        // Served payments settle first, so a withheld answer waits for the whole queue.
+        let is_crowded = backlog > self.settings.inclusion_wait
+            || self.withheld_bytes.available_permits() < READ_AHEAD_BYTES;
         let (arrived_ms, patience) = (now_ms(), Instant::now() + CERTAINTY_WAIT);
         let mut progress = self.ledger.on_progress();
         let mut fresh_since_ms = 0;
@@ -129,6 +141,7 @@ impl Gateway {
                 identifier: order.identifier,
                 limits: self.settings.limits.on_payment(payment.payer(), order.provider),
                 lease_until_ms: now_ms() + (time_left + COMMIT_GRACE).as_millis() as u64,
+                unless_withheld: is_crowded.then_some(risk),
             };
             match self
                 .ledger
@@ -138,6 +151,13 @@ impl Gateway {
             {
                 Reserved::Held => return Ok(Accepted::Until(deadline, risk)),
                 Reserved::Replay(invoice) => return Ok(Accepted::Before(invoice)),
+                Reserved::Crowded => {
+                    let busy = error!(
+                        ProviderBusy,
+                        "too many answers wait for their payments; try again shortly"
+                    );
+                    return Err(Refusal::retry_after(busy, RETRY_MS));
+                }
                 Reserved::Refused(error) => return Err(error.into()),
                 Reserved::Limited { limit, retry_after_ms } => {
                     return Err(crate::limits::refusal(&limit, retry_after_ms));
@@ -159,8 +179,9 @@ impl Gateway {
     pub(super) async fn copy_or(
         &self,
         payment: &dyn Presented,
-        error: Error,
+        refusal: impl Into<Refusal>,
     ) -> Result<Accepted, Refusal> {
+        let mut refusal = refusal.into();
         match self
             .ledger
             .invoice(payment.id())
@@ -168,10 +189,12 @@ impl Gateway {
             .map_err(|failure| unknown(payment, failure))?
         {
             Some(earlier) => Ok(Accepted::Before(Box::new(earlier))),
-            None if error.code == Code::LedgerUnavailable => {
-                Err(error.about(payment.id(), MoneyMoved::Maybe).into())
+            // Unless it was turned away at the door, its deposit may have been queued.
+            None if refusal.error.code == Code::LedgerUnavailable && refusal.headers.is_empty() => {
+                refusal.error = refusal.error.clone().about(payment.id(), MoneyMoved::Maybe);
+                Err(refusal)
             }
-            None => Err(error.into()),
+            None => Err(refusal),
         }
     }
 }
@@ -187,7 +210,9 @@ pub(super) fn unknown(payment: &dyn Presented, failure: farthing_ledger::Error) 
 pub(crate) fn replayed(invoice: &Invoice) -> Refusal {
     let (id, state) = (invoice.charge.id, invoice.state);
     let advice = match state.money_moved() {
-        MoneyMoved::No => "it was not charged, and a new call needs a new payment",
+        MoneyMoved::No if !invoice.is_answered() => {
+            "it was not charged, and a new call needs a new payment"
+        }
         _ => "a payment buys one call",
     };
     Refusal::from(error!(

@@ -17,7 +17,9 @@ const RETRY_PAUSE: Duration = Duration::from_millis(200);
 pub(super) const POLL: Duration = Duration::from_millis(100);
 
 /// Repeats an operation that is safe to repeat.
-async fn persist<T, F: Future<Output = Result<T>>>(operation: impl Fn() -> F) -> Result<T> {
+pub(super) async fn persist<T, F: Future<Output = Result<T>>>(
+    operation: impl Fn() -> F,
+) -> Result<T> {
     use farthing_ledger::Error::{Contended, Database};
     let give_up = Instant::now() + COMMIT_GRACE;
     loop {
@@ -37,11 +39,11 @@ impl Gateway {
         &self,
         id: PaymentId,
         risk: Risk,
-        answer: Option<StoredAnswer>,
+        (answer, is_streaming): (Option<StoredAnswer>, bool),
     ) -> Result<Committed> {
         let wait_until_ms =
             now_ms() + (self.settings.inclusion_wait + COMMIT_GRACE).as_millis() as u64;
-        let commit = Commit { id, risk, wait_until_ms, answer };
+        let commit = Commit { id, risk, wait_until_ms, answer, is_streaming };
         persist(|| self.ledger.commit(commit.clone(), now_ms())).await
     }
 
@@ -76,10 +78,14 @@ impl Gateway {
     }
 
     /// Records that an awaited answer leaves. Returns whether it had not left before.
-    pub(crate) async fn hand_over(&self, id: PaymentId) -> std::result::Result<bool, Error> {
+    pub(crate) async fn hand_over(
+        &self,
+        id: PaymentId,
+        is_streaming: bool,
+    ) -> std::result::Result<bool, Error> {
         // It lets a repeat recognise its own write, whose acknowledgement was lost.
         let claimant = format!("request {:016x}", RandomState::new().hash_one(id));
-        if persist(|| self.ledger.hand_over(id, claimant.clone(), now_ms()))
+        if persist(|| self.ledger.hand_over(id, claimant.clone(), is_streaming, now_ms()))
             .await
             .map_err(ledger_unavailable)?
         {
@@ -87,9 +93,11 @@ impl Gateway {
         }
         match persist(|| self.ledger.invoice(id)).await.map_err(ledger_unavailable)? {
             Some(invoice) if invoice.is_served() => Ok(false),
-            _ => {
-                Err(error!(SettlementTimeout, "the payment left its block again, or was refunded"))
-            }
+            Some(invoice) if invoice.block.is_some() => Err(error!(
+                PaymentReplayed,
+                "payment {id} was not served in time, and its buyer has a refund or a credit instead"
+            )),
+            _ => Err(error!(SettlementTimeout, "the payment left its block again")),
         }
     }
 }

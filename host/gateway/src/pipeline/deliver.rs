@@ -116,7 +116,7 @@ impl Call {
                     .release(payment.id(), &reason)
                     .await
                     .map_err(|failure| unknown(payment, failure))?;
-                let mut response = self.stream(answer, None);
+                let mut response = self.stream(answer, None, None);
                 headers::make_uninformative(response.headers_mut());
                 stamp(
                     &mut response,
@@ -146,11 +146,12 @@ impl Call {
             .zip(answer.whole())
             .map(|(recording, body)| recording.finish(gateway, Some(body)));
         let standing = match gateway
-            .commit(id, risk, stored)
+            .commit(id, risk, (stored, answer.whole().is_none()))
             .await
             .map_err(|failure| unknown(payment, failure))?
         {
             Committed::Serve => Standing { id, state: InvoiceState::Validated, tx_hash: None },
+            Committed::Credited => Standing { id, state: InvoiceState::Released, tx_hash: None },
             Committed::Lapsed => {
                 let lapsed = error!(
                     ProviderTimeout,
@@ -166,9 +167,12 @@ impl Call {
                 }
             }
         };
-        let mut response = self.stream(answer, recording);
+        let mut response = self.stream(answer, Some(id), recording);
         stamp(&mut response, payment, standing, None);
-        self.endorse(&mut response, payment, id, self.pricing.price).await;
+        // No transaction will show a call that a credit has paid for.
+        if standing.state != InvoiceState::Released {
+            self.endorse(&mut response, payment, id, self.pricing.price).await;
+        }
         Ok(response)
     }
 
@@ -183,7 +187,10 @@ impl Call {
         let (gateway, provider) = (&self.gateway, &self.provider);
         let was_stored = answer.whole().is_some();
         let read_ahead = async {
-            answer.hold(WITHHELD_BYTES).await.map_err(|cause| provider.failure(&cause))?;
+            answer
+                .read_ahead(WITHHELD_BYTES, &gateway.withheld_bytes)
+                .await
+                .map_err(|cause| provider.failure(&cause))?;
             if let Some((recording, body)) = recording.zip(answer.whole()).filter(|_| !was_stored) {
                 recording.store(gateway, Some(body)).await;
             }
@@ -196,7 +203,7 @@ impl Call {
             Err(error) = read_ahead => return Err(error),
             included = gateway.await_inclusion(id, deadline) => included?,
         };
-        gateway.hand_over(id).await.map(|_| invoice)
+        gateway.hand_over(id, answer.whole().is_none()).await.map(|_| invoice)
     }
 
     /// Releases the payment if that is still possible, and says how it stands.

@@ -7,6 +7,7 @@ mod endorse;
 mod pricing;
 mod replay;
 mod stored;
+mod streaming;
 
 use std::{sync::Arc, time::Instant};
 
@@ -29,7 +30,7 @@ use crate::{
     path,
     provider::{Answer, RequestBody, headers},
     rails::{Envelope, Offering, Offers, Presented, Rail, Wording, channel},
-    refusal::Refusal,
+    refusal::{RETRY_MS, Refusal},
 };
 
 /// Past this, the query is left out of a challenge, which must fit other people's header limits.
@@ -122,11 +123,12 @@ pub(crate) fn read_payment(
 impl Provider {
     /// What its rails that are `wanted` offer for a route.
     pub(crate) async fn offers(&self, sale: Sale<'_>, wanted: fn(&dyn Rail) -> bool) -> Offers {
+        let price = sale.terms.amount;
         let offering =
             Offering { sale, validity_secs: self.validity_secs(), promises: self.promises };
         let mut offers = Offers::default();
         for rail in &self.rails {
-            if wanted(&**rail) {
+            if wanted(&**rail) && self.counter.leaves_margin(rail.name(), price) {
                 rail.offer(&offering, &mut offers).await;
             }
         }
@@ -197,7 +199,7 @@ impl Call {
     async fn serve_free(mut self) -> Result<Response, Refusal> {
         let deadline = tokio::time::Instant::now() + self.provider.timeout;
         let answer = self.run_provider(None, deadline).await?;
-        Ok(self.stream(answer, None))
+        Ok(self.stream(answer, None, None))
     }
 
     async fn read(&mut self, way: Way) -> Result<Box<dyn Presented>, Error> {
@@ -252,6 +254,16 @@ impl Call {
         })
     }
 
+    /// Whether it has rails, and none of them leaves the seller's margin.
+    async fn is_unsold(&mut self) -> bool {
+        let Provider { rails, counter, .. } = &*self.provider;
+        if rails.is_empty() || counter.venue.gas.min_margin_ppm.is_none() {
+            return false;
+        }
+        let price = self.pricing.quote().await;
+        !rails.iter().any(|rail| counter.leaves_margin(rail.name(), price))
+    }
+
     /// Completes a refusal: a 402 gets the offers, and an unread body is drained.
     async fn refuse(&mut self, mut refusal: Refusal, payment: Option<&dyn Presented>) -> Refusal {
         let Wording { status, message, reason, extra } = match payment {
@@ -262,6 +274,13 @@ impl Call {
         message.into_iter().for_each(|message| refusal.error.message = message);
         if self.is_peer {
             refusal.price = Some(self.pricing.quote().await);
+        } else if refusal.status() == StatusCode::PAYMENT_REQUIRED && self.is_unsold().await {
+            let why = error!(
+                ChainUnavailable,
+                "this route is not sold while gas costs too much of its price; try again later"
+            );
+            let (money_moved, payment_id) = (refusal.error.money_moved, refusal.error.payment_id);
+            refusal = Refusal::retry_after(Error { money_moved, payment_id, ..why }, 6 * RETRY_MS);
         } else if refusal.status() == StatusCode::PAYMENT_REQUIRED {
             let mut url = format!(
                 "{}/provider/{}{}",
@@ -314,26 +333,5 @@ impl Call {
         let mut answer = self.provider.call(request, deadline).await?;
         headers::for_buyer(&mut answer.headers, &self.provider);
         Ok(answer)
-    }
-
-    /// Sends an answer on its way. With a `recording`, a body that is still streaming is stored at its end.
-    fn stream(&self, answer: Answer, recording: Option<stored::Recording>) -> Response {
-        let (response, pump) = answer.into_response();
-        if let Some(pump) = pump {
-            let (gateway, provider) = (Arc::clone(&self.gateway), Arc::clone(&self.provider));
-            self.gateway.tasks.spawn(async move {
-                let keep_bytes =
-                    recording.as_ref().map_or(0, |_| gateway.settings.max_stored_answer_bytes);
-                let body = pump
-                    .run(keep_bytes)
-                    .await
-                    .map_err(|cause| provider.failure(&cause))
-                    .unwrap_or_default();
-                if let Some(recording) = recording {
-                    recording.store(&gateway, body.as_deref()).await;
-                }
-            });
-        }
-        response
     }
 }

@@ -56,13 +56,13 @@ impl Call {
             );
             return Err(Refusal::from(conflict).about(&invoice));
         }
-        if !invoice.is_served() {
+        if !invoice.is_answered() {
             let (gateway, id) = (&self.gateway, invoice.charge.id);
             let claim = async {
                 let included = gateway
                     .await_inclusion(id, Instant::now() + gateway.settings.inclusion_wait)
                     .await?;
-                gateway.hand_over(id).await.map(|_| included)
+                gateway.hand_over(id, false).await.map(|_| included)
             };
             invoice = match client_left
                 .run_until_cancelled(claim)
@@ -85,14 +85,19 @@ impl Call {
             };
         }
         stamp(&mut response, payment, Standing::from(&invoice), None);
-        self.endorse(&mut response, payment, invoice.charge.id, invoice.charge.amount).await;
+        if invoice.is_served() {
+            self.endorse(&mut response, payment, invoice.charge.id, invoice.charge.amount).await;
+        }
         Ok(response)
     }
 
     fn not_stored(&self, invoice: &Invoice) -> Refusal {
         let mut refusal = replayed(invoice);
         let stream_end_ms = invoice.created_at_ms + self.provider.stream_timeout.as_millis() as u64;
-        if invoice.state != InvoiceState::Released && now_ms() < stream_end_ms {
+        if invoice.state != InvoiceState::Released
+            && invoice.cut.is_none()
+            && now_ms() < stream_end_ms
+        {
             refusal.error.message +=
                 "; its answer is not stored, but may be once it has finished streaming";
         }
@@ -112,7 +117,7 @@ impl Call {
             if let Some(current) = ledger.invoice(id).await? {
                 *invoice = current;
             }
-            if invoice.state == InvoiceState::Released {
+            if invoice.state == InvoiceState::Released && !invoice.is_answered() {
                 return Ok(None);
             }
             if stored.is_some() || now_ms() > give_up_ms {

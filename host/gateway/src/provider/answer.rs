@@ -1,25 +1,56 @@
 //! A provider's answer: held until it has really begun, then streamed.
 
-use std::time::Duration;
+use std::{sync::Arc, time::Duration};
 
 use axum::{BoxError, body::Body};
 use bytes::Bytes;
+use farthing_ledger::Cut;
 use http::{HeaderMap, Method, Response, StatusCode, header};
 use http_body_util::BodyExt;
 use tokio::{
-    sync::mpsc,
+    sync::{OwnedSemaphorePermit, Semaphore, mpsc},
     time::{Instant, timeout, timeout_at},
 };
+
+use super::RequestWatch;
 
 /// After its first byte, an answer is held this much longer in the hope of its end, so that a
 /// short one that breaks off costs nothing.
 const LINGER: Duration = Duration::from_millis(20);
 const LINGER_BYTES: usize = 256 * 1024;
+/// The memory that a withheld answer asks for at a time.
+pub(crate) const READ_AHEAD_BYTES: usize = 64 * 1024;
+/// A buyer who takes nothing for this long may be why the provider gave up.
+const STALL: Duration = Duration::from_secs(5);
+
+/// The part of a body that has been read, with its share of the memory for withheld answers.
+#[derive(Default)]
+struct Held {
+    bytes: Vec<u8>,
+    permits: Vec<OwnedSemaphorePermit>,
+}
+
+impl AsRef<[u8]> for Held {
+    fn as_ref(&self) -> &[u8] {
+        &self.bytes
+    }
+}
+
+/// How a streaming answer ended.
+pub(crate) struct Ending {
+    /// Who cut it short.
+    pub cut: Option<Cut>,
+    /// The provider's failure, whoever caused that.
+    pub failure: Option<BoxError>,
+    /// All of the body, if it was kept.
+    pub body: Option<Vec<u8>>,
+}
 
 pub(crate) struct Answer {
     pub status: StatusCode,
     pub headers: HeaderMap,
-    held: Vec<u8>,
+    held: Held,
+    request: RequestWatch,
     /// What has not been read. `None` once the body has ended.
     rest: Option<Body>,
     /// How many more bytes `Content-Length` promises.
@@ -38,7 +69,7 @@ impl Answer {
     /// Waits for the body's first byte or its end. `deadline` is for the last byte.
     pub async fn begin(
         response: Response<Body>,
-        method: &Method,
+        (method, request): (&Method, RequestWatch),
         deadline: Instant,
     ) -> Result<Self, BoxError> {
         let (head, body) = response.into_parts();
@@ -55,7 +86,8 @@ impl Answer {
         let mut answer = Self {
             status: head.status,
             headers: head.headers,
-            held: Vec::new(),
+            held: Held::default(),
+            request,
             rest: Some(body),
             owed_bytes,
             deadline,
@@ -69,17 +101,39 @@ impl Answer {
 
     /// Reads until `bytes` are held or the body ends. Nothing is lost if this is cancelled.
     pub async fn hold(&mut self, bytes: usize) -> Result<(), BoxError> {
-        while self.held.len() < bytes
+        while self.held.bytes.len() < bytes
             && let Some(chunk) = self.next().await?
         {
-            self.held.extend_from_slice(&chunk);
+            self.held.bytes.extend_from_slice(&chunk);
         }
         Ok(())
     }
 
+    /// The same, as far as `memory` has room. What it takes is given back once it has been sent.
+    pub async fn read_ahead(
+        &mut self,
+        most: usize,
+        memory: &Arc<Semaphore>,
+    ) -> Result<(), BoxError> {
+        let mut counted = 0;
+        loop {
+            let (held, is_done) = (self.held.bytes.len(), self.rest.is_none());
+            let wanted = if is_done || held >= most { held } else { held + READ_AHEAD_BYTES };
+            if counted < wanted {
+                let step = (wanted - counted).min(READ_AHEAD_BYTES);
+                self.held.permits.push(Arc::clone(memory).acquire_many_owned(step as u32).await?);
+                counted += step;
+            } else if wanted == held {
+                return Ok(());
+            } else {
+                self.hold(wanted).await?;
+            }
+        }
+    }
+
     /// The body, if all of it is held.
     pub fn whole(&self) -> Option<&[u8]> {
-        self.rest.is_none().then_some(&self.held)
+        self.rest.is_none().then_some(&self.held.bytes)
     }
 
     async fn next(&mut self) -> Result<Option<Bytes>, BoxError> {
@@ -108,7 +162,7 @@ impl Answer {
         (*response.status_mut(), *response.headers_mut()) =
             (self.status, std::mem::take(&mut self.headers));
         if self.rest.is_none() {
-            return (response.map(|_| self.held.into()), None);
+            return (response.map(|_| Bytes::from_owner(self.held).into()), None);
         }
         let (chunks, mut receiver) = mpsc::channel::<Option<Bytes>>(1);
         let stream = futures_util::stream::poll_fn(move |context| {
@@ -122,22 +176,53 @@ impl Answer {
 }
 
 impl Pump {
-    /// Streams the body, and returns it if it is complete within `keep_bytes`. While that is still
+    /// Streams the body, and keeps it if it is complete within `keep_bytes`. While that is still
     /// possible it goes on without the buyer; otherwise it stops when the buyer leaves.
-    pub async fn run(self, keep_bytes: usize) -> Result<Option<Vec<u8>>, BoxError> {
-        let Self { mut answer, chunks } = self;
-        let mut kept = Some(Vec::new());
-        let mut chunk = Some(Bytes::from(std::mem::take(&mut answer.held)));
-        while let Some(data) = chunk {
-            kept = kept.filter(|kept| kept.len() + data.len() <= keep_bytes);
-            kept.iter_mut().for_each(|kept| kept.extend_from_slice(&data));
-            let _ = timeout_at(answer.deadline, chunks.send(Some(data))).await?;
-            chunk = tokio::select! {
-                next = answer.next() => next?,
-                () = chunks.closed(), if kept.is_none() => return Ok(None),
+    pub async fn run(&mut self, keep_bytes: usize) -> Ending {
+        let Self { answer, chunks } = self;
+        let (mut kept, mut has_left) = (Some(Vec::new()), false);
+        // How long the buyer has held the stream up, in all and at the most.
+        let (mut waited, mut longest) = (Duration::ZERO, Duration::ZERO);
+        let mut chunk = Bytes::from_owner(std::mem::take(&mut answer.held));
+        let by_buyer = Ending { cut: Some(Cut::Buyer), failure: None, body: None };
+        let failure = loop {
+            kept = kept.filter(|kept| kept.len() + chunk.len() <= keep_bytes);
+            kept.iter_mut().for_each(|kept| kept.extend_from_slice(&chunk));
+            let started = Instant::now();
+            let Ok(sent) = timeout_at(answer.deadline, chunks.send(Some(chunk))).await else {
+                return by_buyer;
             };
+            (waited, longest) = (waited + started.elapsed(), longest.max(started.elapsed()));
+            has_left |= sent.is_err();
+            let is_all = answer.owed_bytes == Some(0);
+            let next = tokio::select! {
+                biased;
+                next = answer.next() => next,
+                () = chunks.closed(), if kept.is_none() && !is_all => return by_buyer,
+            };
+            match next {
+                Ok(Some(_)) if has_left && kept.is_none() => return by_buyer,
+                Ok(Some(next)) => chunk = next,
+                // The buyer has every byte that it was promised.
+                Err(_) if is_all => break None,
+                ended => break ended.err(),
+            }
+        };
+        let is_buyers_doing = chunks.is_closed()
+            || answer.request.check().is_err()
+            || longest >= STALL
+            || (waited >= STALL && Instant::now() >= answer.deadline);
+        match failure {
+            None => Ending { cut: has_left.then_some(Cut::Buyer), failure, body: kept },
+            Some(_) if is_buyers_doing => Ending { failure, ..by_buyer },
+            Some(_) => Ending { cut: Some(Cut::Provider), failure, body: None },
         }
-        let _ = timeout_at(answer.deadline, chunks.send(None)).await;
-        Ok(kept)
+    }
+
+    /// Ends the response, or breaks it.
+    pub async fn close(self, is_whole: bool) {
+        if is_whole {
+            let _ = timeout_at(self.answer.deadline, self.chunks.send(None)).await;
+        }
     }
 }

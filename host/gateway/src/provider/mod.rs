@@ -13,7 +13,7 @@ use farthing_plugins::Plugin;
 use http::{Request, Response};
 use tokio::time::{Instant, timeout_at};
 
-pub(crate) use answer::Answer;
+pub(crate) use answer::{Answer, READ_AHEAD_BYTES};
 pub(crate) use request_body::{RequestBody, RequestWatch};
 pub use upstream::Upstream;
 
@@ -41,7 +41,7 @@ impl Provider {
                 Backend::Upstream(upstream) => upstream.send(request, &self.name).await?,
                 Backend::Plugin(plugin) => plugin.handle(request).await?.map(Body::new),
             };
-            Answer::begin(response, &method, started + self.stream_timeout).await
+            Answer::begin(response, (&method, watch.clone()), started + self.stream_timeout).await
         };
         let outcome = timeout_at(deadline, begin).await;
         // A provider may answer 2xx to half a request.

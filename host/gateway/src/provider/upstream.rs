@@ -16,6 +16,7 @@ use super::RequestBody;
 /// Below the five seconds after which Node and Apache close an idle connection, so that a request
 /// is never written to one that is closing.
 const IDLE_TIMEOUT: Duration = Duration::from_secs(3);
+const CONNECT_TIMEOUT: Duration = Duration::from_secs(5);
 
 /// An HTTP or HTTPS server. Redirects are not followed, and nothing is sent twice.
 pub struct Upstream {
@@ -44,6 +45,17 @@ impl Upstream {
             .build(connector);
         let trimmed = |text: &str| text.trim_end_matches('/').to_owned();
         Self { base: trimmed(&base.to_string()), prefix: trimmed(base.path()), headers, client }
+    }
+
+    /// Connects and hangs up. A request could have effects, so that is all that is tried.
+    pub async fn check_connection(&self) -> std::io::Result<()> {
+        let url: Uri = self.base.parse().map_err(std::io::Error::other)?;
+        let port =
+            url.port_u16().unwrap_or(if url.scheme_str() == Some("https") { 443 } else { 80 });
+        let address = format!("{}:{port}", url.host().unwrap_or_default());
+        tokio::time::timeout(CONNECT_TIMEOUT, tokio::net::TcpStream::connect(address))
+            .await?
+            .map(drop)
     }
 
     pub(super) async fn send(

@@ -7,7 +7,7 @@ use std::{
 
 use alloy_primitives::Address;
 use async_trait::async_trait;
-use farthing_chain::{Call, Chain, RpcError, Tag};
+use farthing_chain::{Call, Chain};
 use farthing_core::{
     Amount, Code, Error, Network, PaymentId, Result, Sale, Terms,
     bond::{self, Auth, Challenge, Intent, Nonce, Place, contract},
@@ -23,7 +23,7 @@ use super::{
     Envelope, Issuer, Offering, Offers, Presented, Rail, RailSettings, Scrutiny, Standing,
     Verified, Wording,
     intents::{PER_BLOCK, objection},
-    readings::Readings,
+    readings::{Pair, Reading, Readings},
 };
 use crate::refusal::set_header;
 
@@ -82,14 +82,14 @@ impl Bonds {
         place
     }
 
-    async fn read_bond(
+    async fn bond(
         &self,
-        agent: Address,
-        at: Tag,
-    ) -> std::result::Result<(Amount, contract::Account), RpcError> {
-        let asked = contract::standingCall { agent, token: self.network.token.address };
-        let account = self.chain.read(contract::ADDRESS, asked, at).await?.account;
-        Ok((account.usable(), account))
+        (pair, fresh_since_ms): (Pair, u64),
+        trial: impl FnOnce() -> Option<(Call, u64)>,
+    ) -> Result<Reading<contract::Account>> {
+        let asked = contract::standingCall { agent: pair.0, token: self.network.token.address };
+        let interpret = |it: contract::standingReturn| (it.account.usable(), it.account);
+        self.bonds.get((pair, fresh_since_ms), (contract::ADDRESS, asked), interpret, trial).await
     }
 }
 
@@ -174,7 +174,15 @@ impl Presented for Payment {
         }
         intent.verify(agent, &signature)?;
         let pair = (agent, terms.pay_to);
-        let bond = rail.bonds.get(pair, fresh_since_ms, |at| rail.read_bond(agent, at)).await?;
+        let settle = || {
+            let services = vec![intent.service(agent, &signature)?];
+            Ok::<_, Error>(Call::new(
+                contract::ADDRESS,
+                &contract::settleCall { services, isStrict: true },
+            ))
+        };
+        let trial = || Some((settle().ok()?, rail.settings.max_gas_per_payment));
+        let bond = rail.bond((pair, fresh_since_ms), trial).await?;
         bond.check_expiry(intent.expires_at_secs(), window)?;
         if let Some(objection) = bond.more.objection() {
             return Err(error!(
@@ -183,13 +191,9 @@ impl Presented for Payment {
             ));
         }
         if bond.funds.balance >= terms.amount && (is_thorough || !bond.is_proven) {
-            let settle = contract::settleCall {
-                services: vec![intent.service(agent, &signature)?],
-                isStrict: true,
-            };
-            let call = Call::new(contract::ADDRESS, &settle);
-            if let Some(refusal) = objection(&rail.chain, &call, &rail.settings).await? {
-                let now = rail.bonds.get(pair, now_ms(), |at| rail.read_bond(agent, at)).await?;
+            let (proving, call) = ((&rail.bonds, pair, is_thorough), settle()?);
+            if let Some(refusal) = objection(proving, (&rail.chain, &call), &rail.settings).await? {
+                let now = rail.bond((pair, now_ms()), || None).await?;
                 let left = now.funds.balance;
                 return Err(if left < terms.amount {
                     terms.shortfall(agent, left)
@@ -197,7 +201,6 @@ impl Presented for Payment {
                     refusal
                 });
             }
-            rail.bonds.mark_proven(pair).await;
         }
         Ok(Verified {
             account: bond_account(&rail.network, agent),

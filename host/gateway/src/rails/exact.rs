@@ -20,7 +20,7 @@ use http::HeaderMap;
 
 use super::{
     Envelope, Offering, Offers, Presented, Rail, RailSettings, Scrutiny, Standing, Verified,
-    readings::{Reading, Readings, simulate},
+    readings::{Readings, simulate},
     set_encoded,
 };
 use crate::refusal::chain_unavailable;
@@ -35,8 +35,7 @@ pub struct Exact {
     has_multicall: bool,
     network: Network,
     chain: Chain,
-    /// With whether each has code, an EIP-7702 delegation included. The token then asks that.
-    wallets: Readings<bool>,
+    wallets: Readings<()>,
     settings: RailSettings,
 }
 
@@ -59,20 +58,6 @@ impl Exact {
             wallets,
             settings,
         }
-    }
-
-    async fn read_wallet(
-        &self,
-        payer: Address,
-        at: Tag,
-    ) -> std::result::Result<(Amount, bool), RpcError> {
-        let balance = self.chain.read(
-            self.network.token.address,
-            Token::balanceOfCall { account: payer },
-            at,
-        );
-        let (balance, has_code) = tokio::try_join!(balance, self.chain.has_code(payer, at))?;
-        Ok((Amount::new(balance), has_code))
     }
 }
 
@@ -148,19 +133,34 @@ impl Presented for Payment {
         self.envelope.check_network(network)?;
         authorization.check(terms, window)?;
         let pair = (self.payer(), terms.pay_to);
+        let (token, most_gas) = (network.token.address, self.rail.settings.max_gas_per_payment);
+        let by_key = self.signed_by_key();
+        let trial = || Some((by_key.as_ref().ok()?.call(token), most_gas)).filter(|_| !is_thorough);
+        let asked = (token, Token::balanceOfCall { account: pair.0 });
         let wallet =
-            wallets.get(pair, fresh_since_ms, |at| self.rail.read_wallet(pair.0, at)).await?;
+            wallets.get((pair, fresh_since_ms), asked, |it| (Amount::new(it), ()), trial).await?;
         authorization.check(terms, wallet.on_chain_time(window))?;
 
-        let proof = self.proof(&wallet)?;
+        let proof = self.proof(wallet.has_code, by_key)?;
         let (balance, is_funded) = (wallet.funds.balance, wallet.funds.balance >= terms.amount);
         if proof.by_contract && !is_funded {
             // Only a transfer that succeeds shows that the wallet's code accepts the signature.
             return Err(terms.shortfall(self.payer(), balance));
         }
-        if is_funded && (is_thorough || proof.by_contract || !wallet.is_proven) {
-            self.simulate(&proof, &wallet, terms).await?;
-            wallets.mark_proven(pair).await;
+        let is_needed = is_thorough || proof.by_contract;
+        if is_funded && (is_needed || !wallet.is_proven) {
+            // The very call that would settle it.
+            let (call, at) = (
+                proof.call(token),
+                wallet.head.tag_after(authorization.validAfter.saturating_to()),
+            );
+            let simulation = simulate(&self.rail.chain, &call, most_gas, at);
+            if let Some(revert) = wallets.prove(pair, is_needed, simulation).await? {
+                return Err(self
+                    .explain(&proof, revert, terms)
+                    .await
+                    .unwrap_or_else(chain_unavailable));
+            }
         }
         Ok(Verified {
             account: wallet_account(network, self.payer()),
@@ -183,8 +183,15 @@ impl Presented for Payment {
 }
 
 impl Payment {
-    /// The payment in the form that the token will take from this wallet.
-    fn proof(&self, wallet: &Reading<bool>) -> Result<Proof> {
+    /// The payment as a wallet with no code makes it.
+    fn signed_by_key(&self) -> Result<Proof> {
+        let signature = self.payload.verify(&self.rail.network)?.to_bytes().into();
+        let authorization = self.payload.authorization.clone();
+        Ok(Proof { authorization, signature, by_contract: false, deployment: None })
+    }
+
+    /// The payment in the form that the token will take. If its wallet has code, the token asks that.
+    fn proof(&self, has_code: bool, by_key: Result<Proof>) -> Result<Proof> {
         let Payload { authorization, signature } = self.payload.clone();
         let by_contract = |signature, deployment| Proof {
             authorization: authorization.clone(),
@@ -193,7 +200,7 @@ impl Payment {
             deployment,
         };
         match unwrap_erc6492(&signature) {
-            Some((_, inner)) if wallet.more => Ok(by_contract(inner, None)),
+            Some((_, inner)) if has_code => Ok(by_contract(inner, None)),
             Some((deployment, inner))
                 if self.rail.settings.wallet_factories.contains(&deployment.factory) =>
             {
@@ -205,25 +212,8 @@ impl Payment {
                 self.payer(),
                 deployment.factory
             )),
-            None if wallet.more => Ok(by_contract(signature, None)),
-            None => {
-                let signature = self.payload.verify(&self.rail.network)?.to_bytes().into();
-                Ok(Proof { authorization, signature, by_contract: false, deployment: None })
-            }
-        }
-    }
-
-    /// Runs the very call that would settle it.
-    async fn simulate(&self, proof: &Proof, wallet: &Reading<bool>, terms: &Terms) -> Result<()> {
-        let Exact { network, chain, settings, .. } = &*self.rail;
-        let at = wallet.head.tag_after(proof.authorization.validAfter.saturating_to());
-        match simulate(chain, &proof.call(network.token.address), settings.max_gas_per_payment, at)
-            .await?
-        {
-            None => Ok(()),
-            Some(revert) => {
-                Err(self.explain(proof, revert, terms).await.unwrap_or_else(chain_unavailable))
-            }
+            None if has_code => Ok(by_contract(signature, None)),
+            None => by_key,
         }
     }
 

@@ -5,7 +5,10 @@ use std::time::Duration;
 use farthing_chain::{Call, Chain, Tag};
 use farthing_core::{Error, Result, Seal, SecretKey, error};
 
-use super::{RailSettings, readings::simulate};
+use super::{
+    RailSettings,
+    readings::{Pair, Readings, simulate},
+};
 
 /// What a gateway makes offers with. None of it can move money.
 #[derive(Clone)]
@@ -23,11 +26,12 @@ pub const PER_BLOCK: u64 = 100;
 
 /// Why the chain would not take the call that settles a payment, if it would not. The payer's funds
 /// may have gone since they were read, so a rail reads them again before it gives this as the cause.
-pub async fn objection(
-    chain: &Chain,
-    call: &Call,
+pub async fn objection<T: Copy>(
+    (readings, pair, is_thorough): (&Readings<T>, Pair, bool),
+    (chain, call): (&Chain, &Call),
     settings: &RailSettings,
 ) -> Result<Option<Error>> {
-    let revert = simulate(chain, call, settings.max_gas_per_payment, Tag::Latest).await?;
+    let simulation = simulate(chain, call, settings.max_gas_per_payment, Tag::Latest);
+    let revert = readings.prove(pair, is_thorough, simulation).await?;
     Ok(revert.map(|revert| error!(PaymentUnsettleable, "the chain refuses this payment: {revert}")))
 }

@@ -69,15 +69,17 @@ impl Invoices {
 
     async fn wallet(&self, pair: Pair, fresh_since_ms: u64) -> Result<Reading<Approval>> {
         let asked = contract::standingCall { payer: pair.0, token: self.network.token.address };
-        let read = |at| async move {
-            let standing = self.chain.read(self.facilitator, asked, at).await?;
+        let interpret = |standing: contract::Standing| {
             let approval = Approval {
                 allowance: Amount::new(standing.allowance),
                 permit_nonce: Some(standing.permitNonce).filter(|nonce| *nonce != U256::MAX),
             };
-            Ok((Amount::new(standing.balance), approval))
+            (Amount::new(standing.balance), approval)
         };
-        self.wallets.get(pair, fresh_since_ms, read).await
+        // The call that settles it depends on this reading, so it cannot be tried along with it.
+        self.wallets
+            .get((pair, fresh_since_ms), (self.facilitator, asked), interpret, || None)
+            .await
     }
 }
 
@@ -194,11 +196,13 @@ impl Presented for Payment {
                 isStrict: true,
             };
             let call = Call::new(facilitator, &settle);
-            if let Some(refusal) = objection(&rail.chain, &call, &rail.settings).await? {
+            if let Some(refusal) =
+                objection((&rail.wallets, pair, is_thorough), (&rail.chain, &call), &rail.settings)
+                    .await?
+            {
                 self.cover(&rail.wallet(pair, now_ms()).await?, terms, window)?;
                 return Err(refusal);
             }
-            rail.wallets.mark_proven(pair).await;
         }
         Ok(Verified {
             account: wallet_account(network, payer),
@@ -217,7 +221,9 @@ impl Presented for Payment {
     }
 
     fn write_receipt(&self, standing: &Standing, failure: Option<Code>, headers: &mut HeaderMap) {
-        let Invoices { network, settings, .. } = &*self.rail;
+        let Invoices { network, chain, settings, .. } = &*self.rail;
+        let time_to_confirm =
+            chain.block_time() * chain.confirmations(network) as u32 + settings.batch_wait;
         let status = match standing.state {
             InvoiceState::Settled => "settled",
             InvoiceState::Released | InvoiceState::Failed => "failed",
@@ -228,7 +234,7 @@ impl Presented for Payment {
             "invoice_id": id,
             "status": status,
             "settle_job_id": id.replace("inv_", "job_"),
-            "estimated_confirmation": clock::format(now_ms() / 1000 + settings.time_to_confirm.as_secs() + 1),
+            "estimated_confirmation": clock::format(now_ms() / 1000 + time_to_confirm.as_secs() + 1),
         });
         set_header(headers, X_PAYMENT_RESPONSE, header::encode(&response));
         let receipt = standing.receipt(network.caip2(), self.payer(), failure);

@@ -48,8 +48,8 @@ pub struct RailSettings {
     pub wallet_factories: Vec<Address>,
     /// How long a payment must stay valid after its answer, to be sure to settle.
     pub settle_margin: Duration,
-    /// How long a payment usually takes to get its confirmations.
-    pub time_to_confirm: Duration,
+    /// How long a payment usually waits before it is sent.
+    pub batch_wait: Duration,
 }
 
 /// The gateway's side of a rail, on one network.

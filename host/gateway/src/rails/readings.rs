@@ -3,8 +3,9 @@
 use std::{sync::Arc, time::Duration};
 
 use alloy_primitives::Address;
+use alloy_sol_types::SolCall;
 use farthing_chain::{Call, Chain, Head, RpcError, Tag};
-use farthing_core::{Amount, Error, error, exact::Window};
+use farthing_core::{Amount, Code, Error, error, exact::Window};
 use farthing_ledger::{Funds, now_ms};
 use quick_cache::sync::Cache;
 use tokio::sync::Mutex;
@@ -18,6 +19,8 @@ const REMEMBERED: usize = 50_000;
 pub struct Reading<T> {
     pub funds: Funds,
     pub more: T,
+    /// Whether it has code, an EIP-7702 delegation included.
+    pub has_code: bool,
     pub head: Head,
     /// Whether one of its payments has passed a simulation since. That shows what a balance
     /// cannot, such as a blacklisted payer or a paused token.
@@ -68,12 +71,14 @@ impl<T: Copy> Readings<T> {
         slot
     }
 
-    /// A reading from no earlier than `fresh_since_ms`. Concurrent callers share one.
-    pub async fn get<F: Future<Output = Result<(Amount, T), RpcError>>>(
+    /// A reading from no earlier than `fresh_since_ms`, of what `asked` at `source` gives. Concurrent
+    /// callers share one. If the chain is asked, it is also given the `trial` of a payment.
+    pub async fn get<C: SolCall>(
         &self,
-        pair: Pair,
-        fresh_since_ms: u64,
-        read: impl FnOnce(Tag) -> F,
+        (pair, fresh_since_ms): (Pair, u64),
+        (source, asked): (Address, C),
+        interpret: impl FnOnce(C::Return) -> (Amount, T),
+        trial: impl FnOnce() -> Option<(Call, u64)>,
     ) -> Result<Reading<T>, Error> {
         let (asked_ms, slot) = (now_ms(), self.slot(pair));
         let oldest_ms = fresh_since_ms.max((asked_ms + 1).saturating_sub(self.ttl_ms));
@@ -85,13 +90,17 @@ impl<T: Copy> Readings<T> {
             // Those who waited share a failure too, or each would wait through its own in turn.
             Slot { failure: Some((at_ms, error)), .. } if *at_ms > asked_ms => Err(error.clone()),
             _ => {
-                let reading = async {
-                    let (observed_at_ms, head) = (now_ms(), self.chain.head().await?);
-                    let (balance, more) = read(Tag::Block(head.number)).await?;
-                    let funds = Funds { balance, block: head.number, observed_at_ms };
-                    Ok(Reading { funds, more, head, is_proven: false })
-                };
-                let reading: Result<_, RpcError> = reading.await;
+                let (observed_at_ms, query) = (now_ms(), Call::new(source, &asked));
+                let reading = self.chain.inspect(pair.0, &query, trial()).await.and_then(|seen| {
+                    let unread = |_| {
+                        RpcError::Reverted(format!("{source} does not answer {}", C::SIGNATURE))
+                    };
+                    let (balance, more) =
+                        interpret(C::abi_decode_returns(&seen.output).map_err(unread)?);
+                    let funds = Funds { balance, block: seen.head.number, observed_at_ms };
+                    let (has_code, head, is_proven) = (seen.has_code, seen.head, seen.has_passed);
+                    Ok(Reading { funds, more, has_code, head, is_proven })
+                });
                 *slot = Slot {
                     reading: reading.clone().ok(),
                     failure: reading.clone().err().map(|error| (now_ms(), error)),
@@ -102,10 +111,36 @@ impl<T: Copy> Readings<T> {
         reading.map_err(chain_unavailable)
     }
 
-    pub async fn mark_proven(&self, pair: Pair) {
-        if let Some(reading) = self.slot(pair).lock().await.reading.as_mut() {
-            reading.is_proven = true;
-        }
+    /// Runs a payment's `simulation`, unless another payment of the pair passes its own first.
+    /// With `is_needed`, it is run in any case, and waits for no other.
+    pub async fn prove(
+        &self,
+        pair: Pair,
+        is_needed: bool,
+        simulation: impl Future<Output = Result<Option<RpcError>, Error>>,
+    ) -> Result<Option<RpcError>, Error> {
+        let (asked_ms, slot) = (now_ms(), self.slot(pair));
+        let (revert, mut slot) = if is_needed {
+            (simulation.await?, slot.lock().await)
+        } else {
+            let mut slot = slot.lock().await;
+            match &*slot {
+                Slot { reading: Some(Reading { is_proven: true, .. }), .. } => return Ok(None),
+                Slot { failure: Some((at_ms, error)), .. } if *at_ms > asked_ms => {
+                    return Err(chain_unavailable(error.clone()));
+                }
+                _ => {}
+            }
+            let outcome = simulation.await;
+            if let Some(outage) =
+                outcome.as_ref().err().filter(|it| it.code == Code::ChainUnavailable)
+            {
+                slot.failure = Some((now_ms(), RpcError::Unavailable(outage.message.clone())));
+            }
+            (outcome?, slot)
+        };
+        slot.reading.iter_mut().for_each(|reading| reading.is_proven |= revert.is_none());
+        Ok(revert)
     }
 }
 

@@ -130,6 +130,8 @@ impl Ledger {
                 }
                 _ => return Ok(()),
             }
+            let channel = books.channel(id)?;
+            channel.gas = channel.gas.plus(row.gas);
             books.db.execute("DELETE FROM invoices WHERE id = ?1", params![job]).map(drop)
         })
         .await
@@ -144,6 +146,9 @@ impl Ledger {
                 let Some((tx_hash, block)) = tx_hash.zip(block).filter(|_| is_covered) else {
                     break;
                 };
+                let (part, whole) = (invoice.charge.amount, collected.saturating_sub(settled));
+                let share = books.channel(id)?.gas.take_share(part.units(), whole.units());
+                books.change(invoice, |invoice| invoice.gas = share)?;
                 include(books, invoice, tx_hash, block)?;
                 confirm(books, invoice)?;
             }
@@ -188,7 +193,13 @@ pub(super) fn finish(books: &mut Books<'_>, id: B256, unsent: Amount) -> Result<
     }
     lost.iter_mut().try_for_each(|invoice| {
         books.change(invoice, |invoice| {
-            (invoice.job, invoice.debt) = (Some(JobState::Failed), Some(Debt::Open));
+            // A buyer whose answer broke off has now paid nothing for it.
+            let is_untouched = invoice.payout.is_none() && invoice.credit_used == Amount::ZERO;
+            invoice.debt = match invoice.is_served() {
+                true => Some(Debt::Open),
+                false => invoice.debt.filter(|_| !is_untouched),
+            };
+            invoice.job = Some(JobState::Failed);
             invoice.reason = Some("its channel was settled without it".into());
         })
     })

@@ -5,7 +5,7 @@ use farthing_core::{
     Error, JobState, PaymentId, channel::Stake, error, routing::LAST_SECS, wire::LockSet,
 };
 
-use super::{Channel, Pledge, receipts, secure, watching::check_watched};
+use super::{Channel, Pledge, receipts, secure, watching::Watch};
 use crate::{
     AlertKind, Debt, Invoice, Ledger, RateLimit, Result, alerts, books::Books, delivery::release,
     rates,
@@ -26,9 +26,28 @@ pub(crate) fn admit_stake(books: &mut Books<'_>, id: B256, stake: Stake) -> Resu
     let (config, now_ms) = (books.channel(id)?.config, books.now_ms);
     // A payee's worker must be there to reveal. A hop's can come late.
     let period_secs = if stake.onward.is_some() { config.challenge_secs } else { LAST_SECS as u32 };
-    let watched = check_watched(books.db, &config, period_secs, now_ms)?;
+    let watch = Watch::read(books.db, &config)?;
+    let mut watched = watch.check_recent(&config, period_secs, now_ms);
+    if stake.onward.is_none() {
+        watched = watched.and(watch.check_sending()).and(check_no_lost_lock(books, id)?);
+    }
     let inflow = &mut books.channel(id)?.inflow;
     Ok(watched.and_then(|()| inflow.stake(stake, &config, now_ms / 1000)))
+}
+
+/// A lock that expired unpaid gives its share of the deposit back to its sender, who could lose
+/// the same money to us again and again.
+fn check_no_lost_lock(books: &mut Books<'_>, id: B256) -> Result<Verdict<()>> {
+    let lost = "SELECT id FROM invoices WHERE debt = 'open' AND payer = ?1 AND account = ?2 \
+                AND state = 'failed' LIMIT 1";
+    let sender = books.channel(id)?.config.sender;
+    let lost = books.db.first::<PaymentId>(lost, params![sender, super::channel_account(id)])?;
+    Ok(lost.map_or(Ok(()), |lost| {
+        Err(error!(
+            PeerForbidden,
+            "the lock of {lost} expired unpaid, so this channel's locks buy nothing until the seller closes that debt"
+        ))
+    }))
 }
 
 /// Charges a stake's payment, unless it is charged.

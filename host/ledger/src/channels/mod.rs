@@ -27,7 +27,7 @@ pub use paying::{Drawn, Pledge};
 pub(crate) use paying::{admit, secure};
 
 use crate::{
-    Error, Ledger, Result,
+    Error, GasCost, Ledger, Result,
     books::Books,
     store::{Changes, Connection, FromRow, Row, Value},
 };
@@ -85,11 +85,14 @@ pub struct Channel {
     pub refund: Option<Refund>,
     /// The newest block that has changed such a channel's record.
     pub seen_block: u64,
+    /// The gas of its collections that its payments have no share of yet.
+    pub gas: GasCost,
 }
 
 const COLUMNS: &str = "id, config, created_at_ms, peer, min_deposit, state, deposit, voucher, \
     charged, held, stakes, payments, owed_since_ms, collected, tx_hash, block, settled, collection, \
-    collection_amount, collections, next_try_ms, deadline_secs, refund, seen_block";
+    collection_amount, collections, next_try_ms, deadline_secs, refund, seen_block, gas_wei, \
+    gas_cost";
 
 impl FromRow for Inflow {
     fn from_row(row: &mut Row) -> Result<Self> {
@@ -126,6 +129,7 @@ impl FromRow for Channel {
             deadline_secs: row.take()?,
             refund: row.take()?,
             seen_block: row.take()?,
+            gas: GasCost::from_row(row)?,
         })
     }
 }
@@ -165,6 +169,7 @@ impl Channel {
             peer, payments, owed_since_ms, collected, tx_hash, block, settled, collection,
             collection_amount, collections, next_try_ms, deadline_secs, refund, seen_block
         );
+        self.gas.note_change(&before.gas, &mut changes);
         let stakes = &self.inflow.stakes;
         if *stakes != before.inflow.stakes {
             changes.set("stakes", &(*stakes != Stakes::default()).then(|| stakes.clone()));

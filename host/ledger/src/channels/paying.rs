@@ -8,7 +8,7 @@ use farthing_core::{
     wire::{LockSet, Pending},
 };
 
-use super::{BEARER, Channel, HOLDER, channel_account, receipts, watching::check_watched};
+use super::{BEARER, Channel, HOLDER, channel_account, receipts, watching::Watch};
 use crate::{Backing, Charge, Delivery, Invoice, Ledger, RateLimit, Result, books::Books, rates};
 
 /// How far two nodes' clocks may differ, and a payment be on its way into the ledger.
@@ -54,7 +54,9 @@ fn judge(
     price: Option<Amount>,
 ) -> Result<Verdict<(Channel, Amount)>> {
     let (mut channel, now_ms) = (books.channel(pledge.voucher.channel_id)?.clone(), books.now_ms);
-    let watched = check_watched(books.db, &channel.config, channel.config.challenge_secs, now_ms)?;
+    let (watch, config) = (Watch::read(books.db, &channel.config)?, &channel.config);
+    let watched =
+        watch.check_recent(config, config.challenge_secs, now_ms).and(watch.check_owed(&channel));
     Ok((|| {
         channel.check_peer(&pledge.peer)?;
         let price = match price {

@@ -1,5 +1,7 @@
 //! What the watchtowers record: that they are watching, and what they have seen.
 
+use std::collections::BTreeMap;
+
 use alloy_primitives::{Address, B256};
 use farthing_core::{
     Amount, Error,
@@ -16,24 +18,53 @@ fn oldest_look_ms(challenge_secs: u32, now_ms: u64) -> u64 {
     now_ms.saturating_sub(u64::from(challenge_secs) * 1000 / 4)
 }
 
-/// Fails unless a watchtower has looked within a quarter of the period in which it may have to act.
-pub(super) fn check_watched(
-    db: &mut dyn Connection,
-    config: &ChannelConfig,
-    period_secs: u32,
-    now_ms: u64,
-) -> Result<std::result::Result<(), Error>> {
-    let select = "SELECT watched_at_ms FROM watchtowers WHERE chain_id = ?1 AND operator = ?2";
-    let watched_at_ms =
-        db.first(select, params![config.chain_id, config.operator])?.unwrap_or(0u64);
-    if watched_at_ms >= oldest_look_ms(period_secs, now_ms) {
-        return Ok(Ok(()));
+/// What a channel relies on to be collected.
+#[derive(Default)]
+pub(super) struct Watch {
+    watched_at_ms: u64,
+    /// Why the relayer cannot send. Only then is `collect_at` read.
+    problem: Option<String>,
+    collect_at: Option<BTreeMap<Address, Amount>>,
+}
+
+from_row!(Watch { watched_at_ms, problem, collect_at });
+
+type Verdict = std::result::Result<(), Error>;
+
+impl Watch {
+    pub fn read(db: &mut dyn Connection, config: &ChannelConfig) -> Result<Self> {
+        let select = "SELECT watched_at_ms, problem, CASE WHEN problem IS NOT NULL THEN collect_at END \
+                      FROM watchtowers LEFT JOIN relayers USING (chain_id) \
+                      WHERE chain_id = ?1 AND operator = ?2";
+        Ok(db.first(select, params![config.chain_id, config.operator])?.unwrap_or_default())
     }
-    let operator = config.operator;
-    Ok(Err(error!(
-        ChainUnavailable,
-        "no watchtower with the key {operator} has read the chain lately; try again shortly"
-    )))
+
+    /// Fails unless a watchtower has looked within a quarter of the period in which it may have to act.
+    pub fn check_recent(&self, config: &ChannelConfig, period_secs: u32, now_ms: u64) -> Verdict {
+        if self.watched_at_ms >= oldest_look_ms(period_secs, now_ms) {
+            return Ok(());
+        }
+        let operator = config.operator;
+        Err(error!(
+            ChainUnavailable,
+            "no watchtower with the key {operator} has read the chain lately; try again shortly"
+        ))
+    }
+
+    /// Fails while the relayer cannot send.
+    pub fn check_sending(&self) -> Verdict {
+        self.problem.is_none().then_some(()).ok_or_else(|| {
+            error!(ChainUnavailable, "the seller cannot send transactions now; try again shortly")
+        })
+    }
+
+    /// Fails if a channel is due to be collected, and cannot be.
+    pub fn check_owed(&self, channel: &Channel) -> Verdict {
+        let Channel { inflow, collected, config, .. } = channel;
+        let owed = inflow.charged.saturating_add(inflow.held).saturating_sub(*collected);
+        let most = self.collect_at.as_ref().and_then(|all| all.get(&config.token));
+        if most.is_some_and(|most| owed >= *most) { self.check_sending() } else { Ok(()) }
+    }
 }
 
 impl Channel {
@@ -52,11 +83,19 @@ impl Channel {
 }
 
 impl Ledger {
-    /// Records that the chain's state at `at_ms` is known for all of an operator's channels.
-    pub async fn note_watched(&self, chain_id: u64, operator: Address, at_ms: u64) -> Result<()> {
-        let upsert = "INSERT INTO watchtowers (chain_id, operator, watched_at_ms) VALUES (?1, ?2, ?3) \
-                      ON CONFLICT (chain_id, operator) DO UPDATE SET watched_at_ms = ?3";
-        self.write(move |db| db.execute(upsert, params![chain_id, operator, at_ms]).map(drop)).await
+    /// Records that the chain's state at `at_ms` is known for all of an operator's channels, and at
+    /// which sums it collects them.
+    pub async fn note_watched(
+        &self,
+        (chain_id, operator): (u64, Address),
+        collect_at: BTreeMap<Address, Amount>,
+        at_ms: u64,
+    ) -> Result<()> {
+        let upsert = "INSERT INTO watchtowers (chain_id, operator, watched_at_ms, collect_at) \
+                      VALUES (?1, ?2, ?3, ?4) ON CONFLICT (chain_id, operator) \
+                      DO UPDATE SET watched_at_ms = ?3, collect_at = ?4";
+        let params = params![chain_id, operator, at_ms, collect_at].to_vec();
+        self.write(move |db| db.execute(upsert, &params).map(drop)).await
     }
 
     /// The operator keys whose last look at a chain is recent enough for channels with this
@@ -78,6 +117,24 @@ impl Ledger {
         let select = "SELECT operator, COUNT(*) FROM channels WHERE state <> 'settled' \
                       AND chain_id = ?1 GROUP BY operator";
         self.read(move |db| db.all(select, params![chain_id])).await
+    }
+
+    /// Whether a chain has any channel that is not settled.
+    pub async fn has_open_channels(&self, chain_id: u64) -> Result<bool> {
+        let select =
+            "SELECT chain_id FROM channels WHERE state <> 'settled' AND chain_id = ?1 LIMIT 1";
+        self.read(move |db| Ok(db.first::<u64>(select, params![chain_id])?.is_some())).await
+    }
+
+    /// A number that changes with each payment on an operator's channels. There is none if it has
+    /// no channels, or if one holds a lock that the chain has yet to decide.
+    pub async fn channel_activity(&self, chain_id: u64, operator: Address) -> Result<Option<u64>> {
+        let select = "SELECT CAST(SUM(payments + 1) AS BIGINT), \
+                      COUNT(CASE WHEN stakes LIKE '%\"is_won\":false%' THEN 1 END) FROM channels \
+                      WHERE state <> 'settled' AND chain_id = ?1 AND operator = ?2";
+        let found = self
+            .read(move |db| db.first::<(Option<u64>, u64)>(select, params![chain_id, operator]));
+        Ok(found.await?.and_then(|(payments, locked)| payments.filter(|_| locked == 0)))
     }
 
     /// A page of an operator's channels that are not settled, in order of id. With `busy_only`,

@@ -10,7 +10,7 @@ struct Migration {
     postgres: &'static str,
 }
 
-const MIGRATIONS: [Migration; 7] = [
+const MIGRATIONS: [Migration; 8] = [
     Migration {
         shared: include_str!("../../migrations/0001_ledger.sql"),
         sqlite: include_str!("../../migrations/0001_audit.sqlite.sql"),
@@ -39,6 +39,11 @@ const MIGRATIONS: [Migration; 7] = [
     },
     Migration {
         shared: include_str!("../../migrations/0007_audit_order.sql"),
+        sqlite: "",
+        postgres: "",
+    },
+    Migration {
+        shared: include_str!("../../migrations/0008_remedies.sql"),
         sqlite: "",
         postgres: "",
     },

@@ -12,6 +12,7 @@ mod checkpoint;
 mod migrate;
 mod pool;
 mod postgres;
+mod spare;
 mod sqlite;
 
 use std::{path::Path, sync::Arc};
@@ -19,6 +20,7 @@ use std::{path::Path, sync::Arc};
 pub(crate) use changes::Changes;
 pub(crate) use pool::Pool;
 pub use postgres::Postgres;
+pub(crate) use spare::Spare;
 pub use sqlite::Sqlite;
 pub(crate) use value::Column;
 pub use value::{Row, Value};
@@ -115,10 +117,11 @@ impl Ledger {
         migrate::run(&mut writer)?;
         writer.become_writer(Sqlite::open(path)?)?;
         let readers = [Sqlite::open(path)?, Sqlite::open(path)?];
-        Ok(Self::over(
+        let ledger = Self::over(
             Arc::new(Pool::start([writer], Access::Write, GROUP)?),
             Arc::new(Pool::start(readers, Access::Read, 1)?),
-        ))
+        );
+        Ok(Self { file: Some(path.into()), ..ledger })
     }
 
     /// Connects to PostgreSQL, and brings the database's format up to date. It blocks, so async

@@ -4,8 +4,8 @@ use std::{collections::HashMap, time::Duration};
 
 use bytes::BytesMut;
 use postgres::{
-    Client, Config, Statement,
-    config::SslMode,
+    Client, Config, SimpleQueryMessage, Statement,
+    config::{SslMode, TargetSessionAttrs},
     error::SqlState,
     types::{FromSql, IsNull, ToSql, Type, to_sql_checked},
 };
@@ -53,12 +53,37 @@ impl Postgres {
         if config.get_connect_timeout().is_none() {
             config.connect_timeout(Duration::from_secs(5));
         }
+        // After a failover, the first of several hosts may be a standby.
+        if config.get_hosts().len() > 1 {
+            config.target_session_attrs(TargetSessionAttrs::ReadWrite);
+        }
         config
             .application_name("farthing")
             .keepalives_idle(Duration::from_secs(10))
             .keepalives_interval(Duration::from_secs(3))
             .tcp_user_timeout(Duration::from_secs(20));
         Ok(Self { config, tls: MakeRustlsConnect::new(tls) })
+    }
+
+    /// Whether a pooler in between gives each transaction whichever server connection is free. The
+    /// session's settings are then lost, and with them the assurance that a commit is on disk. It blocks.
+    pub fn is_pooled_by_transaction(&self) -> Result<bool> {
+        let backend = |client: &mut Client, sql| {
+            let pid = |message| match message {
+                SimpleQueryMessage::Row(row) => row.get(0).map(String::from),
+                _ => None,
+            };
+            Ok::<_, Error>(client.simple_query(sql)?.into_iter().find_map(pid))
+        };
+        let connect = || self.config.connect(self.tls.clone());
+        let (mut first, mut second) = (connect()?, connect()?);
+        let before = backend(&mut first, "SELECT pg_backend_pid()")?;
+        // The second now holds a server connection. If that is not the first's, the pooler is not
+        // one that reuses the last, and the first moves on by itself.
+        let is_pooled = backend(&mut second, "BEGIN; SELECT pg_backend_pid()")? == before
+            || backend(&mut first, "SELECT pg_backend_pid()")? != before;
+        second.batch_execute("ROLLBACK")?;
+        Ok(is_pooled)
     }
 
     pub(super) fn connection(&self) -> Reconnecting {
@@ -74,6 +99,8 @@ pub(super) struct Reconnecting {
 struct Session {
     client: Client,
     prepared: HashMap<String, Statement>,
+    /// The same address may lead to the new primary by now, so such a session is given up.
+    is_read_only: bool,
 }
 
 impl From<postgres::Error> for Error {
@@ -90,6 +117,9 @@ impl From<postgres::Error> for Error {
         ];
         match error.code() {
             Some(code) if again.contains(code) => Self::Contended(message),
+            Some(&SqlState::READ_ONLY_SQL_TRANSACTION) => Self::Database(format!(
+                "it is read-only; point `[store] url` at the primary, or make this one writable ({message})"
+            )),
             _ => Self::Database(message),
         }
     }
@@ -101,13 +131,19 @@ impl Reconnecting {
     }
 
     fn prepare(&mut self, sql: &str) -> Result<(&mut Client, Statement)> {
-        let Session { client, prepared } = self.session()?;
+        let Session { client, prepared, .. } = self.session()?;
         if let Some(statement) = prepared.get(sql) {
             return Ok((client, statement.clone()));
         }
         let statement = client.prepare(&sql.replace('?', "$"))?;
         prepared.insert(sql.into(), statement.clone());
         Ok((client, statement))
+    }
+
+    fn check<T>(&mut self, outcome: std::result::Result<T, postgres::Error>) -> Result<T> {
+        let code = outcome.as_ref().err().and_then(postgres::Error::code);
+        self.session()?.is_read_only |= code == Some(&SqlState::READ_ONLY_SQL_TRANSACTION);
+        Ok(outcome?)
     }
 }
 
@@ -127,7 +163,7 @@ impl Connection for Reconnecting {
         self.session = None;
         let mut client = self.server.config.connect(self.server.tls.clone())?;
         client.batch_execute(SESSION)?;
-        self.session = Some(Session { client, prepared: HashMap::new() });
+        self.session = Some(Session { client, prepared: HashMap::new(), is_read_only: false });
         self.script(begin)
     }
 
@@ -136,7 +172,8 @@ impl Connection for Reconnecting {
     }
 
     fn rollback(&mut self) {
-        if self.script("ROLLBACK").is_err() {
+        let is_read_only = self.session.as_ref().is_some_and(|session| session.is_read_only);
+        if self.script("ROLLBACK").is_err() || is_read_only {
             self.session = None;
         }
     }
@@ -151,7 +188,8 @@ impl Connection for Reconnecting {
 
     fn execute(&mut self, sql: &str, params: &[Value]) -> Result<u64> {
         let (client, statement) = self.prepare(sql)?;
-        Ok(client.execute(&statement, &borrowed(params))?)
+        let changed = client.execute(&statement, &borrowed(params));
+        self.check(changed)
     }
 
     fn query(&mut self, sql: &str, params: &[Value]) -> Result<Vec<Row>> {
@@ -160,7 +198,8 @@ impl Connection for Reconnecting {
             let values = (0..row.len()).map(|index| Ok(row.try_get(index)?));
             values.collect::<Result<Vec<Value>>>().map(Row::from)
         };
-        client.query(&statement, &borrowed(params))?.into_iter().map(read).collect()
+        let rows = client.query(&statement, &borrowed(params));
+        self.check(rows)?.into_iter().map(read).collect()
     }
 }
 

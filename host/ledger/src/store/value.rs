@@ -116,6 +116,8 @@ json_column!(
     farthing_core::trade::Dispute,
     farthing_core::trade::ServiceRecord,
     farthing_core::wire::Agreement,
+    crate::GasQuote,
+    std::collections::BTreeMap<Address, Amount>,
     Call
 );
 

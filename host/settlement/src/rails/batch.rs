@@ -5,7 +5,7 @@ use alloy_primitives::{Address, B256, Bytes};
 use alloy_sol_types::SolEvent;
 use async_trait::async_trait;
 use farthing_chain::{
-    Call, Chain, Head, RpcError, Search, Tag,
+    Call, Chain, Direction, Head, RpcError, Search, Tag,
     contracts::{OnFailure, Token, multicall},
 };
 use farthing_core::{
@@ -177,7 +177,7 @@ pub async fn sight(
     let newest = read_states(chain, ids, Tag::Block(block)).await?;
     let confirmed = if confirmed_block == block {
         newest.clone()
-    } else if chain.has_code(contract::ADDRESS, Tag::Block(confirmed_block)).await? {
+    } else if chain.is_deployed(contract::ADDRESS, Tag::Block(confirmed_block)).await? {
         read_states(chain, ids, Tag::Block(confirmed_block)).await?
     } else {
         vec![State::default(); ids.len()]
@@ -211,6 +211,10 @@ impl Rail for Batched {
 
     fn weight(&self, job: &Invoice) -> u64 {
         effect(job).map_or(1, |effect| effect.weight())
+    }
+
+    fn claim_gas(&self, job: &Invoice) -> u64 {
+        job.charge.channel().map_or(0, |_| super::CLAIM_GAS)
     }
 
     async fn collect(&self, jobs: &[Invoice], on_failure: OnFailure) -> Result<Call, RpcError> {
@@ -262,8 +266,13 @@ impl Rail for Batched {
         let emitter =
             if let Effect::Deposit(transfer) = effect { transfer.token } else { contract::ADDRESS };
         // What is claimed only rises, so the last claim covers every earlier one.
-        let blocks = job.charge.seen_block..=head.number;
-        let last = self.chain.find_log(emitter, &effect.topics(), blocks, Search::Backward).await?;
+        let search = Search {
+            contract: emitter,
+            topics: effect.topics(),
+            blocks: job.charge.seen_block.min(head.number)..=head.number,
+            direction: Direction::Backward,
+        };
+        let last = self.chain.search(search, |at| effect.is_done(&self.chain, at)).await;
         super::paid_by(&self.chain, last, |logs| effect.is_in(logs)).await
     }
 

@@ -1,7 +1,6 @@
 //! Collecting `bond` payments, each batch under a Merkle root.
 
 use alloy_primitives::{B256, Bytes};
-use alloy_sol_types::SolValue;
 use async_trait::async_trait;
 use farthing_chain::{Call, Chain, Head, RpcError, Tag, contracts::OnFailure};
 use farthing_core::{
@@ -52,11 +51,13 @@ pub(crate) fn services(jobs: &[Invoice]) -> Result<Vec<contract::Service>, RpcEr
     Ok(services)
 }
 
+fn lookup(job: &Invoice) -> Result<Call, RpcError> {
+    read_proof::<Proof>(job)?.intent.lookup(job.charge.payer).map_err(damaged)
+}
+
 /// Whether a payment was paid, or filed as a claim.
 pub(crate) async fn is_used(chain: &Chain, job: &Invoice, at: Tag) -> Result<bool, RpcError> {
-    let lookup = read_proof::<Proof>(job)?.intent.lookup(job.charge.payer).map_err(damaged)?;
-    let unread = |_| RpcError::Unavailable("the bond contract's answer cannot be read".into());
-    bool::abi_decode(&chain.call(&lookup, at).await?).map_err(unread)
+    super::is_used(chain, &lookup(job)?, at).await
 }
 
 impl Bonded {
@@ -87,11 +88,16 @@ impl Rail for Bonded {
         paid(job).is_ok_and(|paid| paid.is_in(contract::ADDRESS, logs))
     }
 
+    fn use_query(&self, job: &Invoice) -> Option<Call> {
+        lookup(job).ok()
+    }
+
     async fn locate(&self, job: &Invoice, head: &Head) -> Result<Whereabouts, RpcError> {
-        let Ok(paid) = paid(job) else { return Ok(Whereabouts::Unspent) };
-        match is_used(&self.chain, job, Tag::Block(head.number)).await? {
-            true => super::find_paid(&self.chain, (contract::ADDRESS, paid), job, head).await,
-            false => Ok(Whereabouts::Unspent),
+        match (lookup(job), paid(job)) {
+            (Ok(query), Ok(paid)) => {
+                super::locate_intent(&self.chain, (query, paid), job, head).await
+            }
+            _ => Ok(Whereabouts::Unspent),
         }
     }
 

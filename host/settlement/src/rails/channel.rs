@@ -3,7 +3,7 @@
 
 use alloy_primitives::{B256, Bytes};
 use async_trait::async_trait;
-use farthing_chain::{Call, Chain, Head, RpcError, Search, Tag, contracts::OnFailure};
+use farthing_chain::{Call, Chain, Direction, Head, RpcError, Search, Tag, contracts::OnFailure};
 use farthing_core::{
     Amount, InvoiceState,
     channel::{
@@ -56,6 +56,11 @@ impl Rail for Channel {
         Ok(None)
     }
 
+    /// Each lock of a set is a few words of the call, and about 7,000 gas.
+    fn claim_gas(&self, job: &Invoice) -> u64 {
+        super::CLAIM_GAS + proof(job).map_or(0, |proof| proof.calldata.len() as u64 * 60)
+    }
+
     async fn collect(&self, jobs: &[Invoice], _: OnFailure) -> Result<Call, RpcError> {
         let [job] = jobs else { return Err(RpcError::Reverted("a claim goes alone".into())) };
         Ok(Call { to: contract::ADDRESS, data: proof(job)?.calldata })
@@ -71,8 +76,9 @@ impl Rail for Channel {
         let (Ok((booking, closes)), false) = (booking(job), is_left_out) else {
             return Ok(Whereabouts::Unspent);
         };
-        let read = contract::getChannelCall { id: booking.channel_id };
-        let state = self.chain.read(contract::ADDRESS, read, Tag::Block(head.number)).await?.state;
+        let id = booking.channel_id;
+        let read = |at| self.chain.read(contract::ADDRESS, contract::getChannelCall { id }, at);
+        let state = read(Tag::Block(head.number)).await?.state;
         let is_decided = state.is_decided(head.timestamp);
         if Amount::from_u128(state.payout) < booking.amount {
             return Ok(if is_decided { Whereabouts::Spent } else { Whereabouts::Unspent });
@@ -81,9 +87,19 @@ impl Rail for Channel {
             return Ok(Whereabouts::Unspent);
         }
         // A payout only rises, so the last booking covers every earlier one.
-        let (topics, blocks) = (booking.topics(), 0..=head.number);
-        let last =
-            self.chain.find_log(contract::ADDRESS, &topics, blocks, Search::Backward).await?;
+        let search = Search {
+            contract: contract::ADDRESS,
+            topics: booking.topics().into(),
+            blocks: 0..=head.number,
+            direction: Direction::Backward,
+        };
+        let amount = booking.amount;
+        let is_booked = |at| async move {
+            let state = read(at).await?.state;
+            Ok(Amount::from_u128(state.payout) >= amount
+                && (amount > Amount::ZERO || state.isSettled))
+        };
+        let last = self.chain.search(search, is_booked).await;
         super::paid_by(&self.chain, last, |logs| booking.is_in(logs)).await
     }
 

@@ -3,7 +3,7 @@
 use alloy_primitives::B256;
 use async_trait::async_trait;
 use farthing_chain::{
-    Call, Chain, Head, RpcError, Search, Tag,
+    Call, Chain, Direction, Head, RpcError, Search, Tag,
     contracts::{MULTICALL3, OnFailure, Token, multicall},
     exact::Proof,
 };
@@ -13,7 +13,7 @@ use farthing_core::{
 };
 use farthing_ledger::Invoice;
 
-use super::{Company, Rail, Whereabouts, read_proof};
+use super::{Company, Rail, Whereabouts, is_used, read_proof};
 
 pub struct Exact {
     pub chain: Chain,
@@ -73,17 +73,27 @@ impl Rail for Exact {
         transfer(job).is_ok_and(|transfer| transfer.is_in(logs))
     }
 
+    fn use_query(&self, job: &Invoice) -> Option<Call> {
+        let Transfer { token, from, nonce, .. } = transfer(job).ok()?;
+        Some(Call::new(token, &Token::authorizationStateCall { authorizer: from, nonce }))
+    }
+
     async fn locate(&self, job: &Invoice, head: &Head) -> Result<Whereabouts, RpcError> {
-        let Ok(transfer) = transfer(job) else { return Ok(Whereabouts::Unspent) };
-        let state =
-            Token::authorizationStateCall { authorizer: transfer.from, nonce: transfer.nonce };
-        if !self.chain.read(transfer.token, state, Tag::Block(head.number)).await? {
+        let (Ok(transfer), Some(query)) = (transfer(job), self.use_query(job)) else {
+            return Ok(Whereabouts::Unspent);
+        };
+        if !is_used(&self.chain, &query, Tag::Block(head.number)).await? {
             return Ok(Whereabouts::Unspent);
         }
         // A use from before the payment was presented paid for something else.
-        let (topics, blocks) = (transfer.use_topics(), job.charge.seen_block..=head.number);
-        let used = self.chain.find_log(transfer.token, &topics, blocks, Search::Forward).await?;
-        super::paid_by(&self.chain, used, |logs| transfer.is_in(logs)).await
+        let search = Search {
+            contract: transfer.token,
+            topics: transfer.use_topics().into(),
+            blocks: job.charge.seen_block.min(head.number)..=head.number,
+            direction: Direction::Forward,
+        };
+        let found = self.chain.search(search, |at| is_used(&self.chain, &query, at)).await;
+        super::paid_by(&self.chain, found, |logs| transfer.is_in(logs)).await
     }
 
     fn nonce(&self, job: &Invoice) -> Result<B256, RpcError> {

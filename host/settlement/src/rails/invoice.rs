@@ -4,7 +4,7 @@ use std::cmp::Reverse;
 
 use alloy_primitives::{Address, B256, U256};
 use async_trait::async_trait;
-use farthing_chain::{Call, Chain, Head, RpcError, Tag, contracts::OnFailure};
+use farthing_chain::{Call, Chain, Head, RpcError, contracts::OnFailure};
 use farthing_core::{
     Paid,
     evm::Log,
@@ -84,12 +84,17 @@ impl Rail for Facilitated {
         paid(job).is_ok_and(|(contract, paid)| paid.is_in(contract, logs))
     }
 
+    fn use_query(&self, job: &Invoice) -> Option<Call> {
+        let (contract, Paid { payer, id, .. }) = paid(job).ok()?;
+        Some(Call::new(contract, &contract::isPaidCall { payer, id }))
+    }
+
     async fn locate(&self, job: &Invoice, head: &Head) -> Result<Whereabouts, RpcError> {
-        let Ok((contract, paid)) = paid(job) else { return Ok(Whereabouts::Unspent) };
-        let asked = contract::isPaidCall { payer: paid.payer, id: paid.id };
-        match self.chain.read(contract, asked, Tag::Block(head.number)).await? {
-            true => super::find_paid(&self.chain, (contract, paid), job, head).await,
-            false => Ok(Whereabouts::Unspent),
+        match (self.use_query(job), paid(job)) {
+            (Some(query), Ok((_, paid))) => {
+                super::locate_intent(&self.chain, (query, paid), job, head).await
+            }
+            _ => Ok(Whereabouts::Unspent),
         }
     }
 

@@ -10,16 +10,24 @@ mod exact;
 pub mod invoice;
 pub(crate) mod reveal;
 
-use alloy_primitives::{Address, B256};
+use std::time::Duration;
+
+use alloy_primitives::{Address, B256, Bytes};
+use alloy_sol_types::SolValue;
 use async_trait::async_trait;
 pub(crate) use channel::Proof as ChannelProof;
-use farthing_chain::{Call, Chain, Head, RpcError, Search, contracts::OnFailure};
+use farthing_chain::{
+    Call, Chain, Direction, Found, Head, RpcError, Search, Tag, contracts::OnFailure,
+};
 use farthing_core::{Paid, attestation::Evidence, evm::Log};
 use farthing_ledger::{Invoice, Ledger};
 use serde::de::DeserializeOwned;
 
+/// A plain claim or reveal, with room for new storage at Amsterdam's prices.
+const CLAIM_GAS: u64 = 600_000;
+
 /// What the chain says of a payment, apart from any transaction of ours.
-#[derive(Clone, Copy, Debug, PartialEq, Eq)]
+#[derive(Clone, Debug, PartialEq, Eq)]
 pub enum Whereabouts {
     /// It has not been used.
     Unspent,
@@ -30,8 +38,10 @@ pub enum Whereabouts {
         /// In this block.
         block: u64,
     },
-    /// It can no longer be used, and no transaction was found in which it paid.
+    /// It can no longer be used, and no transaction has paid it.
     Spent,
+    /// It is used, and the search for its transaction has blocks left, or was stopped by this.
+    Unknown(Option<RpcError>),
 }
 
 /// The jobs that one may share a transaction with: those of its rail with the same company.
@@ -55,6 +65,17 @@ pub trait Rail: Send + Sync {
     /// How many payments' worth of gas a job may need.
     fn weight(&self, _: &Invoice) -> u64 {
         1
+    }
+
+    /// The gas that a job may need whatever `max_gas_per_payment` is, since money that is ours
+    /// already depends on it.
+    fn claim_gas(&self, _: &Invoice) -> u64 {
+        0
+    }
+
+    /// A call that answers true once a job is used, if the rail has one.
+    fn use_query(&self, _: &Invoice) -> Option<Call> {
+        None
     }
 
     /// The time after which the chain takes a job.
@@ -100,34 +121,57 @@ fn read_proof<T: DeserializeOwned>(job: &Invoice) -> Result<T, RpcError> {
     serde_json::from_str(&job.charge.proof).map_err(damaged)
 }
 
-/// Where an intent that is used was paid. Its payer can settle it as soon as it has the offer,
-/// which is at most an hour's blocks before we saw it.
-async fn find_paid(
+/// Reads the answer to a [`Rail::use_query`].
+pub(crate) fn says_used(answer: &Bytes) -> Result<bool, RpcError> {
+    bool::abi_decode(answer).map_err(|_| RpcError::Reverted("the contract does not answer".into()))
+}
+
+async fn is_used(chain: &Chain, query: &Call, at: Tag) -> Result<bool, RpcError> {
+    says_used(&chain.call(query, at).await?)
+}
+
+/// Where an intent is. Its payer can settle it as soon as it has the offer, which is at most an
+/// hour before we saw it.
+async fn locate_intent(
     chain: &Chain,
-    (contract, paid): (Address, Paid),
+    (query, paid): (Call, Paid),
     job: &Invoice,
     head: &Head,
 ) -> Result<Whereabouts, RpcError> {
-    let (topics, seen) = (paid.topics(), job.charge.seen_block.min(head.number));
-    let mut event = chain.find_log(contract, &topics, seen..=head.number, Search::Forward).await?;
-    if event.is_none() {
-        let earlier = seen.saturating_sub(15_000)..=seen;
-        event = chain.find_log(contract, &topics, earlier, Search::Backward).await?;
+    if !is_used(chain, &query, Tag::Block(head.number)).await? {
+        return Ok(Whereabouts::Unspent);
     }
-    paid_by(chain, event, |logs| paid.is_in(contract, logs)).await
+    let seen = job.charge.seen_block.min(head.number);
+    let first = seen.saturating_sub(chain.blocks_in(Duration::from_secs(3600)).max(15_000));
+    let search = Search {
+        contract: query.to,
+        topics: paid.topics().into(),
+        blocks: first..=head.number,
+        direction: Direction::Backward,
+    };
+    let found = chain.search(search, |at| is_used(chain, &query, at)).await;
+    paid_by(chain, found, |logs| paid.is_in(query.to, logs)).await
 }
 
-/// Where a payment that can no longer be used is, given the event that marked it so.
+/// Where a payment that can no longer be used is, given the search for the event that marked it so.
 async fn paid_by(
     chain: &Chain,
-    event: Option<Log>,
+    found: Found,
     is_paid_in: impl Fn(&[Log]) -> bool,
 ) -> Result<Whereabouts, RpcError> {
-    let Some(event) = event else { return Ok(Whereabouts::Spent) };
-    Ok(match chain.receipt(event.transaction_hash).await? {
+    let hash = match found {
+        Found::Event(event) => event.transaction_hash,
+        Found::Absent => return Ok(Whereabouts::Spent),
+        Found::Unfinished => return Ok(Whereabouts::Unknown(None)),
+        Found::Unknown(error) => return Ok(Whereabouts::Unknown(Some(error))),
+    };
+    Ok(match chain.receipt(hash).await? {
         Some(receipt) if is_paid_in(&receipt.logs) => {
             Whereabouts::Paid { tx_hash: receipt.transaction_hash, block: receipt.block_number }
         }
-        _ => Whereabouts::Spent,
+        Some(_) => Whereabouts::Spent,
+        None => {
+            Whereabouts::Unknown(Some(RpcError::Lagging(format!("it has no receipt of {hash}"))))
+        }
     })
 }

@@ -4,7 +4,7 @@ use alloy_primitives::B256;
 use alloy_sol_types::SolEvent;
 use async_trait::async_trait;
 use farthing_chain::{
-    Call, Chain, Head, RpcError, Search, Tag,
+    Call, Chain, Direction, Head, RpcError, Search, Tag,
     contracts::{MULTICALL3, OnFailure, multicall},
 };
 use farthing_core::{
@@ -36,6 +36,10 @@ impl Rail for Revealing {
         Ok(self.has_multicall.then_some(Company { contract: MULTICALL3, most: 100 }))
     }
 
+    fn claim_gas(&self, _: &Invoice) -> u64 {
+        super::CLAIM_GAS
+    }
+
     async fn collect(&self, jobs: &[Invoice], on_failure: OnFailure) -> Result<Call, RpcError> {
         let call = |job| {
             let Opening { preimage, secret, deadline } = read_proof(job)?;
@@ -58,14 +62,20 @@ impl Rail for Revealing {
 
     async fn locate(&self, job: &Invoice, head: &Head) -> Result<Whereabouts, RpcError> {
         let Ok(topics) = topics(job) else { return Ok(Whereabouts::Unspent) };
-        let asked = contract::getRevealsCall { keys: vec![topics[1]] };
-        if self.chain.read(contract::ADDRESS, asked, Tag::Block(head.number)).await? == [0] {
+        let is_revealed = |at| async move {
+            let asked = contract::getRevealsCall { keys: vec![topics[1]] };
+            Ok(self.chain.read(contract::ADDRESS, asked, at).await? != [0])
+        };
+        if !is_revealed(Tag::Block(head.number)).await? {
             return Ok(Whereabouts::Unspent);
         }
-        let event = self
-            .chain
-            .find_log(contract::ADDRESS, &topics, 0..=head.number, Search::Backward)
-            .await?;
+        let search = Search {
+            contract: contract::ADDRESS,
+            topics: topics.into(),
+            blocks: 0..=head.number,
+            direction: Direction::Backward,
+        };
+        let event = self.chain.search(search, is_revealed).await;
         super::paid_by(&self.chain, event, |logs| self.is_paid_in(job, logs)).await
     }
 

@@ -8,12 +8,18 @@ use crate::{Error, Result};
 
 impl Relayer {
     /// The fees that would be mined now.
-    pub(super) async fn market_fees(&self, head: &Head) -> Result<Fees> {
-        let priority = match self.venue.chain.priority_fee().await {
-            // Not every node has the method. Replacement raises a tip that is too low.
-            Err(RpcError::Refused { .. }) => 0,
-            other => other?,
+    pub(super) async fn market_fees(&mut self, head: &Head, now_ms: u64) -> Result<Fees> {
+        // One round asks once, however short the memory.
+        let known = self.tip.filter(|(_, at_ms)| now_ms <= at_ms + self.memory_ms());
+        let priority = match known {
+            Some((tip, _)) => tip,
+            None => match self.venue.chain.priority_fee().await {
+                // Not every node has the method. Replacement raises a tip that is too low.
+                Err(RpcError::Refused { .. }) => 0,
+                other => other?,
+            },
         };
+        self.tip = known.or(Some((priority, now_ms)));
         let (base, ceiling) = (head.base_fee_per_gas.to(), self.settings.max_fee);
         Fees::market(base, priority, ceiling).ok_or_else(|| {
             let gwei = Amount::new(U256::from(ceiling)).to_decimal(9);

@@ -1,19 +1,11 @@
-//! Trying jobs before paying for them, and finding out why the chain refuses one.
+//! Trying jobs before paying for them, and sorting out those that the chain refuses.
 
 use farthing_chain::{Head, RpcError, Tag, contracts::OnFailure};
-use farthing_core::InvoiceState;
-use farthing_ledger::{Invoice, Next};
+use farthing_ledger::Invoice;
 
 use super::Relayer;
-use crate::{
-    Result,
-    rails::{Company, Whereabouts},
-};
+use crate::{Result, rails::Company};
 
-/// The longest pause between two tries of a job.
-const MAX_BACKOFF_MS: u64 = 60_000;
-/// The pause for a job that no node could look up.
-const POSTPONE_MS: u64 = 2000;
 /// A payer's code can pass every simulation and fail every transaction, at our expense. From this
 /// many misses a job goes alone, and at twice as many it is not sent again.
 const MISSES_TO_GO_ALONE: u32 = 2;
@@ -59,8 +51,15 @@ impl Relayer {
             }
         }
         let mut shared: Vec<_> = shared.into_iter().map(|(_, group)| group).chain(alone).collect();
-        shared.sort_by_key(|group| (group[0].is_awaited(), group[0].charge.expires_at_secs));
+        shared.sort_by_key(|group| {
+            (!self.is_claim(&group[0]), group[0].is_awaited(), group[0].charge.expires_at_secs)
+        });
         Ok(shared)
+    }
+
+    /// Whether a job secures money that is ours already.
+    pub(super) fn is_claim(&self, job: &Invoice) -> bool {
+        self.venue.rail(job).is_ok_and(|rail| rail.claim_gas(job) > 0)
     }
 
     pub(super) async fn simulate(
@@ -76,7 +75,8 @@ impl Relayer {
         let at =
             head.tag_after(jobs.iter().map(|job| rail.valid_after_secs(job)).max().unwrap_or(0));
         let weight = jobs.iter().map(|job| rail.weight(job)).sum();
-        let most = self.settings.max_gas_per_payment.saturating_mul(weight);
+        let for_claims = chain.family().gas(jobs.iter().map(|job| rail.claim_gas(job)).sum());
+        let most = self.settings.max_gas_per_payment.saturating_mul(weight).max(for_claims);
         // A batch that has missed may have been short of gas.
         let guess = self.estimates.guess(rail.name(), weight, now_ms).filter(|gas| {
             jobs.len() > 1 && jobs[0].misses == 0 && *gas <= most.min(chain.max_gas())
@@ -103,6 +103,7 @@ impl Relayer {
             Err(error @ RpcError::Reverted(_)) => {
                 Refusal::Certain(format!("the chain refuses it: {error}"))
             }
+            Err(error @ (RpcError::Lagging(_) | RpcError::Limited(_))) => return Err(error.into()),
             // A payer's code can fail in words that we do not know, or outlast the request. If the
             // node estimates an empty call, these jobs may be the cause, and must not block the rest.
             Err(error) => {
@@ -113,62 +114,41 @@ impl Relayer {
         }))
     }
 
-    /// Deals with a job that cannot be sent: someone else may have sent it first.
-    pub(super) async fn judge(
+    /// Tries each of `jobs` by itself, all in one request. Moves those that fail to `refused`, and
+    /// returns the rest. Where the request fails, they all remain.
+    pub(super) async fn screen(
         &self,
-        job: &Invoice,
-        refusal: Refusal,
+        jobs: Vec<Invoice>,
+        refused: &mut Vec<(Invoice, Refusal)>,
         head: &Head,
-        now_ms: u64,
-    ) -> Result<()> {
-        let (ledger, id) = (&self.venue.ledger, job.charge.id);
-        let retry = |blames_payer| match job.attempts + 1 < self.settings.max_attempts {
-            true => Next::Retry {
-                at_ms: now_ms + (1000 << job.attempts.min(16)).min(MAX_BACKOFF_MS),
-                counts: true,
-            },
-            false => Next::GiveUp { blames_payer },
-        };
-        let (reason, next) = match (self.venue.rail(job)?.locate(job, head).await, refusal) {
-            (Ok(Whereabouts::Paid { tx_hash, block }), _) => {
-                return Ok(ledger.include_foreign(id, tx_hash, block, now_ms).await?);
+    ) -> Result<Vec<Invoice>> {
+        let mut calls = Vec::new();
+        for job in jobs.iter().filter(|_| self.venue.has_multicall && jobs.len() > 1) {
+            let rail = self.venue.rail(job)?;
+            // A payer's code could burn the gas of the jobs after it, and so have them blamed.
+            let can_share = rail.use_query(job).is_some()
+                && head.tag_after(rail.valid_after_secs(job)) == Tag::Latest
+                && matches!(rail.company(job).await, Ok(Some(_)));
+            match rail.collect(std::slice::from_ref(job), OnFailure::Revert).await {
+                Ok(call) if can_share => calls.push((job.charge.id, call)),
+                _ => {}
             }
-            // The node that has the event may not be the one that answered, so it gets its tries.
-            (Ok(Whereabouts::Spent), _) => {
-                ("the payment was cancelled, or used for something else".into(), retry(true))
+        }
+        if calls.is_empty() {
+            return Ok(jobs);
+        }
+        let (ids, calls): (Vec<_>, Vec<_>) = calls.into_iter().unzip();
+        let outcomes = self.venue.chain.call_each(calls, Tag::Latest).await.unwrap_or_default();
+        let mut passed = Vec::new();
+        for job in jobs {
+            match ids.iter().position(|id| *id == job.charge.id).and_then(|at| outcomes.get(at)) {
+                Some(Err(revert @ RpcError::Reverted(_))) => {
+                    refused
+                        .push((job, Refusal::Certain(format!("the chain refuses it: {revert}"))));
+                }
+                _ => passed.push(job),
             }
-            (Ok(Whereabouts::Unspent), Refusal::Exhausted) => (
-                "it passes simulation and fails in blocks".into(),
-                Next::GiveUp { blames_payer: true },
-            ),
-            (Ok(Whereabouts::Unspent), _) if head.timestamp >= job.charge.expires_at_secs => {
-                // A payer who is at fault runs out of tries long before.
-                (
-                    "the payment expired before it could settle".into(),
-                    Next::GiveUp { blames_payer: false },
-                )
-            }
-            // Someone is waiting, and while no transaction has it, a quick no is a safe one.
-            (Ok(Whereabouts::Unspent), Refusal::Certain(reason))
-                if job.is_awaited() && job.state == InvoiceState::Validated =>
-            {
-                (reason, Next::GiveUp { blames_payer: true })
-            }
-            (Ok(Whereabouts::Unspent), Refusal::Certain(reason)) => (reason, retry(true)),
-            (Ok(Whereabouts::Unspent), Refusal::Doubtful(reason)) => (reason, retry(false)),
-            // It steps aside, or it would be first in every round and hold up the rest.
-            (Err(error), _) => {
-                tracing::warn!(payment = %id, "cannot look a payment up: {error}");
-                let next = match error {
-                    RpcError::Unavailable(_) => {
-                        Next::Retry { at_ms: now_ms + POSTPONE_MS, counts: false }
-                    }
-                    _ => retry(false),
-                };
-                ("the node could not say whether it is paid".into(), next)
-            }
-        };
-        tracing::warn!(payment = %id, reason, will_retry = matches!(next, Next::Retry { .. }), "payment refused");
-        Ok(ledger.refuse_job(id, reason, next, now_ms).await?)
+        }
+        Ok(passed)
     }
 }

@@ -1,70 +1,25 @@
 //! Signing, storing and broadcasting transactions, in that order, and pushing the stuck ones.
 
 use alloy_primitives::U256;
-use farthing_chain::{Call, Chain, Head, RpcError, SignedTransaction, Tag, contracts::OnFailure};
+use farthing_chain::{Call, Head, SignedTransaction, Tag};
 use farthing_core::transaction::{Fees, Transaction, with_margin};
 use farthing_ledger::{Batch, Invoice, Sent};
 
-use super::{Relayer, fees, nonces::Nonces, preflight::Verdict};
+use super::{Relayer, fees, nonces::Nonces};
 use crate::{Error, Result};
 
-/// The transactions of one sender that a stock node's pool is sure to keep.
-const MAX_UNMINED: usize = 16;
 /// The most that a stock node lets one transaction offer.
-const MAX_TOTAL_FEE_WEI: u128 = 10u128.pow(18);
+pub(super) const MAX_TOTAL_FEE_WEI: u128 = 10u128.pow(18);
 const MAX_REPLACEMENTS: usize = 32;
 const REBROADCAST_MS: u64 = 2000;
 
-/// Whether nodes would refuse a transaction for its gas, or for the fee that it could come to.
-fn is_oversized(gas: u64, chain: &Chain, head: &Head) -> bool {
-    let fee = head.base_fee_per_gas.to::<u128>().saturating_mul(4).saturating_mul(gas.into());
-    gas > chain.max_gas() || fee > MAX_TOTAL_FEE_WEI
-}
-
 impl Relayer {
-    /// Sends the jobs that the chain would pay. A group that it refuses is halved until the jobs
-    /// at fault stand alone.
-    pub(super) async fn submit(
-        &mut self,
-        due: Vec<Invoice>,
-        nonces: &mut Nonces,
-        head: &Head,
-        now_ms: u64,
-    ) -> Result<()> {
-        let mut groups = self.group(due).await?;
-        groups.reverse();
-        let mut blocked = Ok(());
-        while nonces.unmined.len() < MAX_UNMINED
-            && let Some(mut jobs) = groups.pop()
-        {
-            match self.simulate(&jobs, head, now_ms).await? {
-                Verdict::Passes(gas)
-                    if jobs.len() > 1
-                        && is_oversized(with_margin(gas), &self.venue.chain, head) =>
-                {
-                    groups.extend([jobs.split_off(jobs.len() / 2), jobs]);
-                }
-                Verdict::Passes(gas) if blocked.is_ok() => {
-                    let call = self.venue.rail(&jobs[0])?.collect(&jobs, OnFailure::Skip).await?;
-                    blocked =
-                        self.open_batch(call, with_margin(gas), &jobs, nonces, head, now_ms).await;
-                }
-                Verdict::Passes(_) => {}
-                Verdict::Fails(refusal) if jobs.len() == 1 => {
-                    self.judge(&jobs[0], refusal, head, now_ms).await?
-                }
-                Verdict::Fails(_) => groups.extend([jobs.split_off(jobs.len() / 2), jobs]),
-            }
-        }
-        blocked
-    }
-
     /// A transaction that does nothing.
     pub(super) fn empty_call(&self) -> Call {
         Call { to: self.signer.address(), ..Call::default() }
     }
 
-    async fn open_batch(
+    pub(super) async fn open_batch(
         &mut self,
         call: Call,
         gas: u64,
@@ -73,8 +28,7 @@ impl Relayer {
         head: &Head,
         now_ms: u64,
     ) -> Result<()> {
-        let fees = self.market_fees(head).await?;
-        self.check_gas(nonces.promised_wei() + U256::from(gas) * U256::from(fees.max)).await?;
+        let fees = self.market_fees(head, now_ms).await?;
         let mut batch = Batch {
             id: Default::default(),
             chain_id: self.chain_id(),
@@ -93,6 +47,7 @@ impl Relayer {
             return Ok(());
         }
         tracing::info!(tx_hash = %batch.id, nonce = batch.nonce, payments = jobs.len(), "submitting");
+        self.purse.spend(self.most_wei(gas, fees, jobs.len()));
         nonces.note(&batch);
         nonces.unmined.push(batch.clone());
         self.broadcast(&batch, now_ms).await
@@ -170,12 +125,16 @@ impl Relayer {
         head: &Head,
         now_ms: u64,
     ) -> Result<()> {
-        let market = self.market_fees(head).await?;
+        self.tip = None;
+        let market = self.market_fees(head, now_ms).await?;
         let ceiling = self.settings.max_fee.min(MAX_TOTAL_FEE_WEI / u128::from(batch.gas.max(1)));
         let Some(fees) = fees::replacement(stuck, market, ceiling) else {
             return Ok(());
         };
-        self.check_gas(U256::from(batch.gas) * U256::from(fees.max)).await?;
+        let needed = self.most_wei(batch.gas, fees, 1);
+        if self.balance(needed, now_ms).await? < needed {
+            return Err(self.out_of_gas());
+        }
         let sent = self.sign(batch, fees, now_ms).await?;
         if !self.venue.ledger.replace(batch.id, sent.clone()).await? {
             return Ok(());
@@ -205,7 +164,7 @@ impl Relayer {
         };
         let refusal = match self.venue.chain.send(&newest.raw).await {
             Ok(_) => None,
-            Err(error @ RpcError::Unavailable(_)) => return Err(error.into()),
+            Err(error) if error.is_passing() => return Err(error.into()),
             Err(refusal) => Some(refusal.to_string()),
         };
         let is_passing =

@@ -34,7 +34,7 @@ impl Watchtower {
     ) -> Result<()> {
         let (venue, ids) =
             (&self.venue, channels.iter().map(|channel| channel.id).collect::<Vec<_>>());
-        let sightings = sight(&venue.chain, venue.network.confirmations, head, &ids).await?;
+        let sightings = sight(&venue.chain, venue.confirmations(), head, &ids).await?;
         let receivers: BTreeSet<_> =
             channels.iter().map(|it| (it.config.receiver, it.config.token)).collect();
         let (mut claims, mut errands, mut outcome) = (Vec::new(), Vec::new(), Ok(()));

@@ -40,7 +40,7 @@ impl Watchtower {
         }
         let (keys, final_at): (Vec<_>, _) = (
             open.iter().map(|stake| stake.lock.key()).collect(),
-            head.final_block(network.confirmations),
+            head.final_block(self.venue.confirmations()),
         );
         let (latest, sure) = (
             self.reveals(&keys, Tag::Block(head.number)).await?,

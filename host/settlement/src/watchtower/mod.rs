@@ -34,6 +34,8 @@ const MARKING: Duration = Duration::from_secs(2);
 pub struct WatchSettings {
     /// The time between two looks at every channel.
     pub watch_ms: u64,
+    /// The same, while none of them is being paid over.
+    pub idle_watch_ms: u64,
     /// For each token, the sum owed at which a channel is collected.
     pub collect_at: BTreeMap<Address, Amount>,
     /// The age of a debt at which it is collected, however small.
@@ -46,6 +48,8 @@ pub struct Watchtower {
     operator: Arc<dyn Signer>,
     settings: WatchSettings,
     next_look_ms: u64,
+    /// The channels' activity at the last look at all of them, and when that was.
+    last_look: Option<(u64, u64)>,
     /// A development chain makes no blocks while it is idle, so its head's age says nothing.
     mines_on_demand: bool,
 }
@@ -54,7 +58,7 @@ impl Watchtower {
     /// A watchtower for the channels that name `operator`.
     pub async fn new(venue: Venue, operator: Arc<dyn Signer>, settings: WatchSettings) -> Self {
         let mines_on_demand = venue.chain.is_development_node().await;
-        Self { venue, operator, settings, next_look_ms: 0, mines_on_demand }
+        Self { venue, operator, settings, next_look_ms: 0, last_look: None, mines_on_demand }
     }
 
     /// What channels call it.
@@ -68,7 +72,17 @@ impl Watchtower {
     /// Does one round: over every channel if that is due, and otherwise over those on the move.
     pub async fn step(&mut self, now_ms: u64) -> Result<()> {
         let Venue { ledger, chain, network, .. } = &self.venue;
-        let (operator, is_full) = (self.operator()?, now_ms >= self.next_look_ms);
+        let (operator, mut is_full) = (self.operator()?, now_ms >= self.next_look_ms);
+        let mut activity = None;
+        if is_full {
+            activity = ledger.channel_activity(network.chain_id, operator).await?;
+            let is_idle = self.last_look.is_some_and(|(then, at_ms)| {
+                Some(then) == activity && now_ms < at_ms + self.settings.idle_watch_ms
+            });
+            if is_idle {
+                (is_full, self.next_look_ms) = (false, now_ms + self.settings.watch_ms);
+            }
+        }
         let is_on_algorand = network.family() == Family::Algorand;
         let (mut after, mut head, mut outcome) = (B256::ZERO, None, Ok(()));
         let marking_ends = Instant::now() + MARKING;
@@ -114,7 +128,9 @@ impl Watchtower {
             }
             let block_ms = head.filter(|_| !self.mines_on_demand).map(|head| head.timestamp * 1000);
             let seen_ms = block_ms.map_or(now_ms, |block_ms| block_ms.min(now_ms));
-            ledger.note_watched(network.chain_id, operator, seen_ms).await?;
+            let collect_at = self.settings.collect_at.clone();
+            ledger.note_watched((network.chain_id, operator), collect_at, seen_ms).await?;
+            self.last_look = activity.map(|activity| (activity, now_ms));
             self.next_look_ms = now_ms + self.settings.watch_ms;
         }
         Ok(())

@@ -23,6 +23,7 @@ use tokio::{
 use super::errands;
 use crate::{
     Settings,
+    admission::check_sponsorship,
     rails::RailSettings,
     refusal::{chain_unavailable, ledger_unavailable},
 };
@@ -104,10 +105,11 @@ impl Batches {
     }
 
     async fn look(&self, id: B256) -> Result<(Head, Sighting)> {
-        let Venue { chain, network, .. } = &self.venue;
+        let chain = &self.venue.chain;
         let head = chain.head().await.map_err(chain_unavailable)?;
-        let seen =
-            sight(chain, network.confirmations, &head, &[id]).await.map_err(chain_unavailable)?;
+        let seen = sight(chain, self.venue.confirmations(), &head, &[id])
+            .await
+            .map_err(chain_unavailable)?;
         Ok((head, seen.first().copied().unwrap_or_default()))
     }
 
@@ -167,12 +169,12 @@ impl Batches {
             let rules = (self.terms.min_deposit, settle_margin, max_gas_per_payment);
             errands::check_deposit(venue, (config.sender, deposit, &task), rules, &head).await?;
             let gasless = settings.limits.on_gasless(config.sender);
-            let is_free = match earned.filter(|_| !gasless.is_empty()) {
-                Some(once) => errands::queue(venue, &task, vec![once], &head).await.is_ok(),
+            let is_free = match earned {
+                Some(once) => errands::queue(venue, &task, (vec![once], true), &head).await.is_ok(),
                 None => false,
             };
             if !is_free {
-                errands::queue(venue, &task, gasless, &head).await?;
+                errands::queue(venue, &task, (gasless, false), &head).await?;
             }
         }
         let has_ended = |errand: &Invoice| {
@@ -248,7 +250,7 @@ impl Batches {
             if Some(sighting.confirmed_block) >= errand.block || Instant::now() >= deadline {
                 return self.record(config, sighting).await;
             }
-            sleep(10 * POLL).await;
+            sleep(20 * POLL).await;
         }
     }
 
@@ -263,7 +265,11 @@ impl Batches {
         let (venue, id, deadline) =
             (&self.venue, config.id(), Instant::now() + settings.inclusion_wait);
         let (_, sighting) = self.look(id).await?;
-        let owed = self.record(config, sighting).await?.inflow.charged;
+        let known = self.record(config, sighting).await?;
+        if known.refund.is_none() {
+            check_sponsorship(venue, false).await?;
+        }
+        let owed = known.inflow.charged;
         let request = RefundRequest {
             pledge: Some(pledge),
             most,

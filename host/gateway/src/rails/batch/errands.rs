@@ -18,6 +18,7 @@ use farthing_settlement::{
 use tokio::time::{Instant, timeout};
 
 use crate::{
+    admission::check_sponsorship,
     rails::readings::simulate,
     refusal::{chain_unavailable, ledger_unavailable},
 };
@@ -82,8 +83,16 @@ pub async fn check_deposit(
     try_out(venue, task, most_gas, Tag::Latest).await
 }
 
-/// Queues a task that has been tried out.
-pub async fn queue(venue: &Venue, task: &Task, limits: Vec<RateLimit>, head: &Head) -> Result<()> {
+/// Queues a task that has been tried out. A deposit `is_earned` if earlier calls have paid for it.
+pub async fn queue(
+    venue: &Venue,
+    task: &Task,
+    (limits, is_earned): (Vec<RateLimit>, bool),
+    head: &Head,
+) -> Result<()> {
+    if let Effect::Deposit(_) | Effect::Refund(..) = task.effect {
+        check_sponsorship(venue, is_earned).await?;
+    }
     let errand = task.errand(venue.network.chain_id, head);
     let exceeded =
         venue.ledger.queue_errand(errand, limits, now_ms()).await.map_err(ledger_unavailable)?;

@@ -10,7 +10,7 @@ use async_trait::async_trait;
 pub use desk::{Batches, ChannelTerms};
 use farthing_chain::keys::random;
 use farthing_core::{
-    Amount, Code, Error, PaymentId, Result, Sale, Terms,
+    Amount, Code, Error, InvoiceState, PaymentId, Result, Sale, Terms,
     batch::{self, Holder, Payload, Purpose, State, reason},
     channel::Voucher,
     error,
@@ -202,17 +202,20 @@ impl Presented for Payment {
         let mut receipt = standing.receipt(self.envelope.network.clone(), self.payer(), failure);
         if let Some(channel) = self.channel.get().filter(|_| failure.is_none()) {
             let mut state = channel_state(channel);
+            let is_credited = standing.state == InvoiceState::Released;
             // Only a bearer's own voucher is sure to be the total. A stored answer adds nothing to it.
             let total = &mut state["chargedCumulativeAmount"];
             match self.payload.holder {
-                None if standing.id == self.id => *total = json!(self.payload.voucher.amount),
+                None if standing.id == self.id && !is_credited => {
+                    *total = json!(self.payload.voucher.amount)
+                }
                 None => {}
                 Some(_) => drop(
                     state.as_object_mut().map(|members| members.remove("chargedCumulativeAmount")),
                 ),
             }
             (receipt.extra["channelState"], receipt.extra["chargedAmount"]) =
-                (state, json!(self.price));
+                (state, json!(if is_credited { Amount::ZERO } else { self.price }));
         }
         set_encoded(headers, header::PAYMENT_RESPONSE, &receipt);
     }

@@ -1,32 +1,26 @@
 //! `farthing doctor`.
 
-use std::{sync::Arc, time::Duration};
+mod chain;
 
-use alloy_primitives::{Address, U256, keccak256};
-use anyhow::{Context, Result, bail, ensure};
+use std::sync::Arc;
+
+use alloy_primitives::{Address, keccak256};
+use anyhow::{Context, Result, ensure};
 use farthing_chain::{
-    Chain, Tag,
     algorand::{Algod, Application},
-    contracts::MULTICALL3,
     keys::Signer,
 };
-use farthing_core::{Amount, Family, Rail, algorand::number, spell};
-use farthing_gateway::Counter;
-use farthing_ledger::{Ledger, now_ms, store::Sqlite};
+use farthing_core::{Family, Rail, algorand::number};
+use farthing_gateway::{Counter, provider::Backend};
+use farthing_ledger::{AlertKind, Ledger, now_ms, store::Sqlite};
 use serde::Serialize;
 use serde_json::json;
 
 use crate::{
     config::{Config, Location, NetworkConfig, Origin, ProviderConfig},
     output::{Output, Reported, waiting},
-    service::foreign_channels,
-    service::open_venue,
+    service::{foreign_channels, open_venue, standing_problems},
 };
-
-/// About what one payment costs alone.
-const PAYMENT_GAS: u64 = 100_000;
-const FEW_PAYMENTS: u64 = 100;
-const MAX_CLOCK_GAP_SECS: u64 = 60;
 
 #[derive(Serialize)]
 struct Check {
@@ -156,7 +150,34 @@ async fn examine(config: &Config, checks: &mut Checks) -> Result<()> {
     if config.store.is_new() {
         checks.add("database", Ok(Finding::Fine("it will be created at the first start".into())));
     } else {
-        ledger = checks.need("database", config.store.open().await, |_| "it opens".into());
+        let open = async {
+            let ledger = config.store.open().await?;
+            ledger.check_writable(now_ms()).await?;
+            Ok(ledger)
+        };
+        ledger = checks.need("database", open.await, |_| "it opens, and takes payments".into());
+    }
+    let limits = config.connection_limits(&config.gateway_settings()?);
+    let mut problems = standing_problems(config, &limits).await;
+    problems.retain(|(kind, ..)| *kind != AlertKind::FileLimit || !config.providers.is_empty());
+    for (kind, _, message) in &problems {
+        let is_fatal = *kind == AlertKind::TransactionPooling;
+        let finding = if is_fatal {
+            Err(anyhow::anyhow!("{message}"))
+        } else {
+            Ok(Finding::Doubtful(message.clone()))
+        };
+        checks.add(kind.as_str().replace('_', " "), finding);
+    }
+    if let Some(ledger) = &ledger {
+        // A worker's own report stands with its network's ledger.
+        let is_news = |kind| kind != AlertKind::Unhealthy && problems.iter().all(|it| it.0 != kind);
+        for problem in
+            ledger.problems().await.unwrap_or_default().into_iter().filter(|it| is_news(it.kind))
+        {
+            let finding = Finding::Doubtful(format!("the gateway reported: {}", problem.message));
+            checks.add(problem.kind.as_str().replace('_', " "), Ok(finding));
+        }
     }
     // Providers are built just as `serve` builds them, and that takes some ledger.
     let scratch = Ledger::open_on(Sqlite::in_memory()?)?;
@@ -184,25 +205,35 @@ async fn examine(config: &Config, checks: &mut Checks) -> Result<()> {
             )
         });
         if let Some(chain) = counter.as_ref().map(|counter| &counter.venue.chain) {
-            checks.add(format!("{name} clock"), clock(chain).await);
+            checks.add(format!("{name} clock"), chain::clock(chain).await);
         }
-        if let Some(chain) =
-            counter.as_ref().filter(|_| family.has_relayer()).map(|counter| &counter.venue.chain)
-        {
-            checks.add(format!("{name} batching"), batching(chain).await);
+        let mut quoted = None;
+        if let Some(venue) = counter.as_ref().filter(|_| family.has_relayer()).map(|it| &it.venue) {
+            let chain = &venue.chain;
+            checks.add(format!("{name} node"), chain::node(venue).await);
+            checks.add(format!("{name} batching"), chain::batching(chain).await);
             if [Rail::Invoice, Rail::Bond, Rail::Batch]
                 .into_iter()
                 .any(|rail| config.takes(&network.network, rail))
             {
-                let checked =
-                    config.check_rails(network, chain, ledger.as_ref().unwrap_or(&scratch)).await;
-                checks.add(
-                    format!("{name} rails"),
-                    checked.map(|_| Finding::Fine("their contracts are ready".into())),
-                );
+                let checked = async {
+                    config.check_rails(network, chain, ledger.as_ref().unwrap_or(&scratch)).await?;
+                    Ok(match config.lack_of_batches(&network.network, chain).await? {
+                        Some(lack) => Finding::Doubtful(format!(
+                            "{lack}, so \"batch-settlement\" is not offered"
+                        )),
+                        None => Finding::Fine("their contracts are ready".into()),
+                    })
+                };
+                checks.add(format!("{name} rails"), checked.await);
             }
+            let quote = chain::quote(network, venue, relayer).await;
+            quoted = quote.as_ref().ok().map(|quote| (venue, *quote));
             if let Some(relayer) = relayer {
-                checks.add(format!("{name} gas"), gas(network, chain, relayer).await);
+                checks.add(
+                    format!("{name} gas"),
+                    quote.and_then(|it| chain::gas(network, &it, relayer)),
+                );
             }
         }
         if let Some(counter) = counter.as_ref().filter(|_| config.takes_channels(&network.network))
@@ -217,6 +248,12 @@ async fn examine(config: &Config, checks: &mut Checks) -> Result<()> {
         for provider in config.providers.iter().filter(|provider| provider.network == index) {
             let finding = sale(config, provider, counter.as_ref(), &scratch).await;
             checks.add(format!("provider {}", provider.name), finding);
+            if let Some((venue, quote)) = &quoted {
+                checks.add(
+                    format!("provider {} margin", provider.name),
+                    chain::margin(venue, quote, provider),
+                );
+            }
             if counter.is_some() && provider.listing().is_some() {
                 checks.add(
                     format!("{}'s listing", provider.name),
@@ -251,50 +288,6 @@ async fn listing(config: &Config, provider: &ProviderConfig, ledger: &Ledger) ->
     } else {
         Finding::Fine(format!("listing {id} is on sale, and the key signs for agent {agent}"))
     })
-}
-
-async fn clock(chain: &Chain) -> Result<Finding> {
-    let gap_secs = chain.head().await?.timestamp.abs_diff(now_ms() / 1000);
-    Ok(match gap_secs <= MAX_CLOCK_GAP_SECS {
-        true => Finding::Fine("the newest block is recent".into()),
-        false => Finding::Doubtful(format!(
-            "the newest block is {gap_secs} s from this machine's time; check the clock and that the node is in sync"
-        )),
-    })
-}
-
-async fn batching(chain: &Chain) -> Result<Finding> {
-    Ok(match chain.has_code(MULTICALL3, Tag::Latest).await? {
-        true => Finding::Fine("payments share transactions through Multicall3".into()),
-        false => Finding::Doubtful(
-            "the chain has no Multicall3, so each payment takes a transaction".into(),
-        ),
-    })
-}
-
-async fn gas(network: &NetworkConfig, chain: &Chain, relayer: Address) -> Result<Finding> {
-    let (base_fee, wei) =
-        (chain.head().await?.base_fee_per_gas.to::<u128>(), chain.gas_balance(relayer).await?);
-    ensure!(
-        base_fee <= network.relayer.max_fee,
-        "the base fee of {base_fee} wei is above the ceiling; raise `max_fee_gwei`"
-    );
-    let payments: u64 = (wei
-        / (U256::from(chain.family().gas(PAYMENT_GAS)) * U256::from(base_fee.max(1))))
-    .saturating_to();
-    let holds = format!(
-        "the relayer holds {} {}",
-        Amount::new(wei).to_decimal(18),
-        chain.family().coin_name()
-    );
-    let relayer = spell(network.network.chain_id, relayer);
-    match payments {
-        0 => bail!("{holds}, too little for a payment; send some to {relayer}"),
-        1..FEW_PAYMENTS => {
-            Ok(Finding::Doubtful(format!("{holds}, enough for about {payments} payments")))
-        }
-        _ => Ok(Finding::Fine(holds)),
-    }
 }
 
 async fn channels(
@@ -359,20 +352,13 @@ async fn sale(
     counter: Option<&Arc<Counter>>,
     ledger: &Ledger,
 ) -> Result<Finding> {
-    match counter {
-        Some(counter) => drop(config.provider(provider, counter).await?),
-        None => drop(config.backend(provider, ledger).await?),
-    }
-    let Origin::Upstream(url) = &provider.origin else {
+    let backend = match counter {
+        Some(counter) => config.provider(provider, counter).await?.backend,
+        None => config.backend(provider, ledger).await?,
+    };
+    let (Origin::Upstream(url), Backend::Upstream(upstream)) = (&provider.origin, backend) else {
         return Ok(Finding::Fine("the plugin loads".into()));
     };
-    // A request could have effects, so a connection is all that is tried.
-    let port = url.port_u16().unwrap_or(if url.scheme_str() == Some("https") { 443 } else { 80 });
-    let connecting =
-        tokio::net::TcpStream::connect(format!("{}:{port}", url.host().unwrap_or_default()));
-    let connected = tokio::time::timeout(Duration::from_secs(5), connecting).await;
-    connected
-        .unwrap_or_else(|late| Err(late.into()))
-        .with_context(|| format!("cannot connect to {url}"))?;
+    upstream.check_connection().await.with_context(|| format!("cannot connect to {url}"))?;
     Ok(Finding::Fine(format!("{url} accepts connections")))
 }

@@ -1,0 +1,99 @@
+//! What a buyer is owed for a call that was charged and not served. Until the reserve wallet
+//! refunds it, it is a credit that pays for the buyer's next calls to the same payee.
+
+use alloy_primitives::Address;
+use farthing_core::{Amount, InvoiceState};
+
+use crate::{AlertKind, Debt, Delivery, Invoice, Ledger, Result, alerts, audit, books::Books};
+
+/// How long a buyer who is still asking has to fetch the answer, before it is refunded.
+const REFUND_DELAY_MS: u64 = 10_000;
+/// The most credits that pay for one call.
+const CREDITS_PER_CALL: u32 = 64;
+const REFUNDS_PER_ROUND: u32 = 50;
+/// What leaves out the debts to sellers.
+const UNSERVED: &str = "COALESCE(delivery, '') NOT IN ('optimistic', 'after_inclusion', 'secured')";
+
+pub(crate) fn owe_refund(books: &mut Books<'_>, invoice: &mut Invoice) -> Result<()> {
+    let due_ms = books.now_ms + REFUND_DELAY_MS;
+    books.change(invoice, |invoice| {
+        (invoice.lease_until_ms, invoice.debt) = (None, Some(Debt::Open));
+        invoice.next_try_ms = due_ms;
+    })?;
+    let charge = &invoice.charge;
+    let message = format!(
+        "{} paid {} units and was not served. That pays for its next calls, unless the [reserve] \
+         wallet or `farthing payments repay {}` refunds it first",
+        charge.payer, charge.amount, charge.id
+    );
+    alerts::raise(books.db, books.now_ms, AlertKind::RefundOwed, charge.id, message)
+}
+
+/// Pays a pending call from its payer's credits, if they cover all of it. Its own payment is then
+/// never collected.
+pub(crate) fn spend(books: &mut Books<'_>, call: &mut Invoice) -> Result<bool> {
+    let charge = call.charge.clone();
+    // A refund that was ever signed could still be made, so its debt is no credit any more.
+    let usable = format!(
+        "debt = 'open' AND payer = ?1 AND payee = ?2 AND chain_id = ?3 AND token = ?4 \
+         AND payout IS NULL AND {UNSERVED} ORDER BY created_at_ms + 0 LIMIT ?5"
+    );
+    let params =
+        params![charge.payer, charge.payee, charge.chain_id, charge.token, CREDITS_PER_CALL];
+    let sum =
+        |all: &[Invoice]| all.iter().map(Invoice::owed).fold(Amount::ZERO, Amount::saturating_add);
+    if sum(&Invoice::select(books.db, &usable, params)?) < charge.amount {
+        return Ok(false);
+    }
+    let mut credits = books.lock_all(|db| Invoice::select(db, &usable, params))?;
+    if sum(&credits) < charge.amount {
+        return Ok(false);
+    }
+    let (mut left, mut sources) = (charge.amount, Vec::new());
+    for credit in &mut credits {
+        let part = credit.owed().min(left);
+        if part == Amount::ZERO {
+            break;
+        }
+        left = left.saturating_sub(part);
+        books.change(credit, |credit| {
+            credit.credit_used = credit.credit_used.saturating_add(part);
+            credit.debt = Some(if credit.owed() == Amount::ZERO { Debt::Paid } else { Debt::Open });
+        })?;
+        let detail = Some(format!("{part} units for {}", charge.id));
+        audit::record(books.db, books.now_ms, credit.charge.id, "credit_used", detail)?;
+        sources.push(credit.charge.id.to_string());
+    }
+    books.change(call, |call| {
+        (call.state, call.delivery) = (InvoiceState::Released, Some(Delivery::Credited));
+        call.reason = Some(format!("paid from the credit of {}", sources.join(", ")));
+    })?;
+    Ok(true)
+}
+
+impl Ledger {
+    /// Takes a few of the debts to buyers that are due for a refund. Each is due again at
+    /// `retry_at_ms`, if it is still open then.
+    pub async fn take_refunds(
+        &self,
+        (chain_id, token): (u64, Address),
+        retry_at_ms: u64,
+        now_ms: u64,
+    ) -> Result<Vec<Invoice>> {
+        let due = format!(
+            "debt = 'open' AND chain_id = ?1 AND token = ?2 AND next_try_ms <= ?3 AND {UNSERVED} \
+             AND (place IS NULL OR state = 'settled') ORDER BY next_try_ms LIMIT ?4"
+        );
+        let params = params![chain_id, token, now_ms, REFUNDS_PER_ROUND].to_vec();
+        self.write(move |db| {
+            Books::keep(db, now_ms, |books| {
+                let mut debts = books.lock_all(|db| Invoice::select(db, &due, &params))?;
+                for debt in &mut debts {
+                    books.change(debt, |debt| debt.next_try_ms = retry_at_ms)?;
+                }
+                Ok(debts)
+            })
+        })
+        .await
+    }
+}

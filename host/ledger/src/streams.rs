@@ -1,0 +1,89 @@
+//! Answers that are charged before their last byte. One that breaks off is not served, unless its
+//! buyer broke it.
+
+use farthing_core::{InvoiceState, PaymentId, named_enum};
+
+use crate::{
+    Delivery, Invoice, Ledger, Result, audit,
+    books::Books,
+    credits::owe_refund,
+    delivery::{cancel, release},
+};
+
+/// How long a gateway is taken to be streaming after it last said so.
+pub const STREAM_LEASE_MS: u64 = 30_000;
+
+named_enum! {
+    /// Who ended an answer before its last byte.
+    pub enum Cut {
+        /// The provider broke off, or took longer than it may.
+        Provider = "provider",
+        /// The gateway stopped.
+        Gateway = "gateway",
+        /// The buyer left, or read too slowly.
+        Buyer = "buyer",
+    }
+}
+
+text_column! {
+    Cut: "{}", Cut::from_name;
+}
+
+impl Ledger {
+    /// Records that an answer is still streaming.
+    pub async fn renew_stream(&self, id: PaymentId, now_ms: u64) -> Result<()> {
+        let renew = "UPDATE invoices SET stream_until_ms = ?2 \
+                     WHERE id = ?1 AND stream_until_ms IS NOT NULL";
+        self.write(move |db| db.execute(renew, params![id, now_ms + STREAM_LEASE_MS]).map(drop))
+            .await
+    }
+
+    /// Records that an answer has ended, whole or `cut`.
+    pub async fn end_stream(&self, id: PaymentId, cut: Option<Cut>, now_ms: u64) -> Result<()> {
+        self.advance(move |db| {
+            Books::keep(db, now_ms, |books| {
+                let mut invoice = books.lock(id)?;
+                end(books, &mut invoice, cut)
+            })
+        })
+        .await
+    }
+}
+
+pub(crate) fn end(books: &mut Books<'_>, invoice: &mut Invoice, cut: Option<Cut>) -> Result<()> {
+    if invoice.cut.is_some() {
+        return Ok(());
+    }
+    // A routed call has no lease. Its payer here is the last hop, and no refund could reach its buyer.
+    let can_make_good = invoice.stream_until_ms.is_some() && invoice.debt.is_none();
+    books.change(invoice, |invoice| (invoice.stream_until_ms, invoice.cut) = (None, cut))?;
+    let Some(cut) = cut else { return Ok(()) };
+    audit::record(books.db, books.now_ms, invoice.charge.id, "cut", Some(cut.to_string()))?;
+    if cut == Cut::Buyer || !can_make_good || !invoice.is_answered() {
+        return Ok(());
+    }
+    let (reason, now_ms) = (format!("the {cut} broke off the answer"), books.now_ms);
+    let was_credited = invoice.delivery == Some(Delivery::Credited);
+    books.change(invoice, |invoice| invoice.delivery = Some(Delivery::Broken))?;
+    match invoice.charge.channel() {
+        _ if was_credited => owe_refund(books, invoice),
+        Some(id) => {
+            let channel = books.channel(id)?;
+            let is_unclaimed = invoice.state == InvoiceState::Validated
+                && channel.collection.is_none()
+                && channel.collected == channel.settled;
+            if !is_unclaimed {
+                return owe_refund(books, invoice);
+            }
+            channel.inflow.charged = channel.inflow.charged.saturating_sub(invoice.charge.amount);
+            channel.owed_since_ms =
+                channel.owed_since_ms.filter(|_| channel.inflow.charged > channel.collected);
+            cancel(books, invoice, &reason)
+        }
+        None => {
+            // If it settles all the same, the sweep finds this lease run out and owes the buyer.
+            books.change(invoice, |invoice| invoice.lease_until_ms = Some(now_ms))?;
+            release(books, invoice, &reason)
+        }
+    }
+}
