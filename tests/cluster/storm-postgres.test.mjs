@@ -13,6 +13,6 @@ const roles = {
 };
 const postgres = await startPostgres();
 
-test("a cluster takes 2,000 payments through kills, database crashes and reorganisations", async (t) => {
-  await checkPromises(t, await runStorm({ roles, postgres }));
+test("a cluster takes 2,500 payments through kills, outages and reorganisations", async (t) => {
+  await checkPromises(t, await runStorm({ roles, postgres, hasReserve: true }));
 });

@@ -1,9 +1,11 @@
-// One process on SQLite keeps the promises while it is killed and the chain forks.
+// One process on SQLite keeps the promises while it is killed, its disk fills and the chain forks.
 
-import { test } from "node:test";
+import { testOnSmallDisk } from "../support/small-disk.mjs";
 import { checkPromises } from "./storm/promises.mjs";
 import { runStorm } from "./storm/run.mjs";
 
-test("one process takes 2,000 payments through kills and reorganisations", async (t) => {
-  await checkPromises(t, await runStorm({ roles: { "the process": undefined } }));
+const NAME = "one process takes 2,500 payments through kills, outages and reorganisations";
+
+testOnSmallDisk(NAME, 256, async (t, disk) => {
+  await checkPromises(t, await runStorm({ roles: { "the process": undefined }, disk }));
 });

@@ -1,10 +1,16 @@
 // The faults of a storm. Each waits for work to hit, and its `strike` returns how much it hit.
 
-import { encodePacked, keccak256 } from "viem";
+import { setTimeout as sleep } from "node:timers/promises";
+import { encodePacked, keccak256, parseEther } from "viem";
+import { setReadOnly } from "../../support/postgres-faults.mjs";
 import { RAILS } from "../../support/rails.mjs";
 import { until } from "../../support/until.mjs";
 import { CONFIRMATIONS } from "./miner.mjs";
+import { SPELLS } from "./node.mjs";
 import { BATCHED } from "./rails.mjs";
+
+// Gas for a few payments.
+const LOW_GAS = { value: parseEther("0.0005"), secs: 12 };
 
 // Runs `work` in the very turn in which `emitter` next emits `name`.
 async function atNext(emitter, name, work) {
@@ -22,7 +28,8 @@ function claimId(channel, number) {
   return `inv_${keccak256(packed).slice(2, 42)}`;
 }
 
-export function planFaults(random, { replicas, postgres, providers, miner, calls, eventsOn }) {
+export function planFaults(random, storm) {
+  const { chain, setup, node, replicas, postgres, disk, providers, miner, calls, eventsOn } = storm;
   const gateways = replicas.filter((replica) => replica.sells);
 
   // The moments before and after a commit.
@@ -56,17 +63,51 @@ export function planFaults(random, { replicas, postgres, providers, miner, calls
     return hit;
   }
 
-  const crashDatabase = () =>
+  const loseDatabase = (spoil, mend) => () =>
     whileProviderRuns(gateways[0], async () => {
       const hit = gateways.reduce((sum, gateway) => sum + gateway.inHand, 0);
-      await postgres.crash();
+      await spoil();
       for (const { current } of gateways) {
         const isOut = async () => (await fetch(`${current.url}/ready`)).status === 503;
         await until("the gateway misses its database", isOut);
       }
-      await postgres.start();
+      await mend();
+      for (const { current } of gateways) {
+        const isBack = async () => (await fetch(`${current.url}/ready`)).ok;
+        await until("the gateway has its database again", isBack);
+      }
       return hit;
     });
+
+  // It begins with a transaction in flight, so that payments settle behind the sellers' backs.
+  async function spell(secs, begin, end) {
+    const hit = await miner.whileSettling(async () => {
+      const count = await until("a payment is settling", unsettled);
+      await begin();
+      return count;
+    });
+    await sleep(secs * 1000);
+    await end();
+    const isWell = async () => {
+      const { problems = [] } = await (await fetch(`${gateways[0].current.url}/ready`)).json();
+      return !problems.includes("unhealthy");
+    };
+    await until("the relayer is well again", isWell);
+    return hit;
+  }
+
+  async function limitNode({ secs, manner }) {
+    const [usual, refused] = [node.manner, node.refused];
+    const set = (manner) => () => Object.assign(node, { manner });
+    const hit = await spell(secs, set(manner()), set(usual));
+    return node.refused > refused ? hit : 0;
+  }
+
+  function starveRelayer() {
+    const { address } = setup.relayer;
+    const drain = () => chain.client.setBalance({ address, value: LOW_GAS.value });
+    return spell(LOW_GAS.secs, drain, () => chain.giveGas(address));
+  }
 
   // A reorganisation tests nothing unless the ledger had believed in the block.
   function reorganise(rail, depth) {
@@ -99,7 +140,16 @@ export function planFaults(random, { replicas, postgres, providers, miner, calls
   }
   for (const [index, rail] of random.shuffle(RAILS).entries()) {
     add(`reorganisation of ${rail}`, () => reorganise(rail, 1 + (index % (CONFIRMATIONS - 1))));
-    if (postgres && index > 0) add("crash of the database", crashDatabase);
+    if (postgres && index > 0)
+      add("crash of the database", loseDatabase(postgres.crash, postgres.start));
+  }
+  for (const [name, limit] of Object.entries(SPELLS)) add(name, () => limitNode(limit));
+  add("low gas", starveRelayer);
+  if (postgres) {
+    const set = (isReadOnly) => () => setReadOnly(setup.config.store.url, isReadOnly);
+    add("read-only database", loseDatabase(set(true), set(false)));
+  } else {
+    add("full disk", loseDatabase(disk.fill, disk.clear));
   }
 
   // Each has a stretch of the calls to itself, and begins in the first quarter of it.

@@ -25,9 +25,13 @@ export async function paymentEvents(chain, { facilitator }, rail, fromBlock) {
   return events.map((event) => ({ ...event, mark: markOf(event.args) }));
 }
 
-// `node` is the tap through which the sellers see the chain.
+// `node` is the one through which the sellers see the chain.
 export async function startMiner(chain, node) {
   await chain.rpc("evm_setAutomine", false);
+  async function mine(blocks) {
+    await chain.mine(blocks);
+    node.head = Number(await chain.client.getBlockNumber());
+  }
   let isMining = true;
   let lastTurn = Promise.resolve();
   // No other block is made during a turn.
@@ -36,7 +40,7 @@ export async function startMiner(chain, node) {
     return lastTurn;
   };
   const mining = (async () => {
-    while (isMining) await takeTurn(() => chain.mine()).then(() => sleep(BLOCK_MS));
+    while (isMining) await takeTurn(() => mine()).then(() => sleep(BLOCK_MS));
   })();
   onCleanup(() => {
     isMining = false;
@@ -54,7 +58,7 @@ export async function startMiner(chain, node) {
     takeTurn(async () => {
       const first = (await chain.client.getBlockNumber()) + 1n;
       const events = await until("a block has the events", async () => {
-        await chain.mine();
+        await mine();
         const events = await eventsFrom(first);
         return events.length > 0 ? events : sleep(BLOCK_MS);
       });
@@ -64,7 +68,7 @@ export async function startMiner(chain, node) {
   // Buries such events `depth` blocks deep, waits for `noticed`, and undoes them. Returns how many.
   const reorganise = (depth, eventsFrom, noticed) =>
     atBlockWith(eventsFrom, async (before) => {
-      if (depth > 1) await chain.mine(depth - 1);
+      if (depth > 1) await mine(depth - 1);
       await noticed(before);
       // Anvil shows a half-empty state while it reorganises, which no real node does.
       await node.alone(() => chain.rpc("anvil_reorg", depth, []));

@@ -6,14 +6,13 @@ import { USDC } from "../../support/chain.mjs";
 import { farthing } from "../../support/process.mjs";
 import { BATCH, batchAbi, RAILS } from "../../support/rails.mjs";
 import { BOND, standingOf } from "../../support/viem-intents.mjs";
-import { isLost, isPutOff, isReplay } from "./buyers.mjs";
+import { isLost, isPutOff, isRefusedEarly, isReplay, wasAnswered } from "./buyers.mjs";
 import { answerTo, ROUTES } from "./providers.mjs";
 import { BOND_DEPOSIT, WAYS } from "./rails.mjs";
 import { FUNDS, isInProgress, SEED } from "./run.mjs";
 
 const sum = (amounts) => amounts.reduce((total, amount) => total + BigInt(amount), 0n);
 const priceOf = ({ route }) => parseUnits(ROUTES[route].price.split(" ")[0], 6);
-const wasAnswered = ({ outcomes }) => outcomes.some(({ status, body }) => status === 200 && body);
 
 function tally(names) {
   const counts = {};
@@ -27,23 +26,20 @@ function assertNone(calls) {
   assert.equal(calls.length, 0, `${calls.length} calls break this, such as ${examples}`);
 }
 
-// The case in docs/settlement.md that lets a buyer pay and not see the whole answer, if any does.
-function excuse(call) {
-  const { record, outcomes, hasIdentifier, route } = call;
-  const wasTold = (code) => outcomes.some(({ error }) => error?.code === code);
-  const wasLost = outcomes.some(isLost) && outcomes.some((one) => isReplay(call, one));
-  if (record.served) {
-    if (wasLost && !hasIdentifier) return "lost after the commit, with no identifier";
-    return wasLost && route === "streamed" ? "a stream whose gateway died" : undefined;
-  }
-  if (record.debt !== "open" || record.creditor !== record.payer) return undefined;
-  if (wasTold("settlement_timeout")) return "withheld until it timed out, and owed a refund";
-  const wasStored = hasIdentifier && route !== "streamed";
-  return wasLost && !wasStored ? "lost while withheld, and owed a refund" : undefined;
-}
+// Its own payment was never collected. If its stream broke, the buyer is owed the credit again.
+const isCredited = ({ status, served, remedy }) => status === "released" && (served || !!remedy);
 
-// Gives each call its provider's `runs`, its `record`, and the `events` that charge it. A claim does
-// not name its calls, so there the ledger does, and each channel's total is checked against the chain.
+// Its stream broke before its payment was sent.
+const isDropped = ({ record }) => record?.cut && record.status === "released";
+
+// The one way to pay for nothing: a gateway is killed between its commit and a short answer, which
+// no payment-identifier can fetch.
+const isExcused = ({ route, hasIdentifier, outcomes }) =>
+  route !== "streamed" && !hasIdentifier && outcomes.some(({ wasKilled }) => wasKilled);
+
+// Gives each call its provider's `runs`, its `record`, the `events` that charge it, and in `costs`
+// each record that took money or credit. A claim does not name its calls, so there the ledger does,
+// and each channel's total is checked against the chain.
 async function traced({ calls, ledger, runs, eventsOn }) {
   const records = new Map(ledger.map((record) => [record.id, record]));
   const all = (await Promise.all(RAILS.map((rail) => eventsOn(rail, 0n)))).flat();
@@ -58,16 +54,23 @@ async function traced({ calls, ledger, runs, eventsOn }) {
       marked(call.channel).find((it) => it.transactionHash === receipt?.attestation.tx_hash);
     const events = call.channel ? paid.map(claimOf) : marked(call.payment.mark ?? call.id);
     const { rail } = WAYS[call.way];
-    return { ...call, id: call.id ?? record?.id, rail, record, runs: ran, events };
+    const credited = attempts.filter((record) => record && isCredited(record));
+    const costs = [...paid, ...credited];
+    return { ...call, id: call.id ?? record?.id, rail, record, runs: ran, events, credited, costs };
   });
 }
 
 export async function checkPromises(t, storm) {
-  const { chain, setup, payers, replicas, faults, ledger, channels, refunds } = storm;
+  const { chain, setup, payers, reserve, replicas, faults, ledger, channels, refunds } = storm;
   const calls = await traced(storm);
   const charged = calls.filter((call) => call.events.length > 0);
   const outcomes = calls.flatMap((call) => call.outcomes);
-  const settled = ledger.filter(({ status }) => status === "settled");
+  const [payouts, settled] = [true, false].map((isPayout) =>
+    ledger.filter((it) => it.status === "settled" && (it.provider === "(reserve)") === isPayout),
+  );
+  const remedied = ledger.filter(({ remedy }) => remedy);
+  const refundedTo = ({ address }) =>
+    sum(payouts.filter(({ pay_to }) => pay_to === address).map(({ amount }) => amount));
   const label = ({ status, body, error }) =>
     body === undefined ? "lost" : (error?.code ?? status);
   t.diagnostic(`seed ${SEED}: ${calls.length} payments, ${charged.length} charged`);
@@ -80,6 +83,8 @@ export async function checkPromises(t, storm) {
       assert.ok(hits.length > 0 && hits.every((hit) => hit > 0), `${name} hit ${hits}`);
     }
     assert.ok(refunds.flat().some(isLost), "no refund was cut short");
+    assert.ok(outcomes.some(isRefusedEarly), "no call was refused early");
+    assert.ok(remedied.length > 0 && ledger.some(isCredited), "no credit was used");
   });
 
   for (const [way, { rail }] of Object.entries(WAYS)) {
@@ -104,19 +109,29 @@ export async function checkPromises(t, storm) {
   await t.test("no process ends by itself, and no sound payment is called unsound", () => {
     for (const { name, current } of replicas) assert.ok(!current.process.ended, `${name} ended`);
     const isUnjust = (call, one) =>
-      one.status === 402 && !isReplay(call, one) && !isPutOff(call, one);
+      one.status === 402 && !isReplay(call, one) && !isPutOff(call, one) && !one.lowered;
     assertNone(calls.filter((call) => call.outcomes.some((one) => isUnjust(call, one))));
+    const hasDropped = ({ channel }) => calls.some((it) => it.channel === channel && isDropped(it));
+    const corrected = calls.filter(({ outcomes }) => outcomes.some(({ lowered }) => lowered));
+    assertNone(corrected.filter((call) => !hasDropped(call)));
   });
 
-  await t.test("each call that got a 2xx is charged exactly once", () => {
+  await t.test("each call that got a 2xx is charged or credited exactly once", () => {
     const served = calls.filter((call) => call.outcomes.some(({ status }) => status === 200));
-    assertNone(served.filter((call) => call.events.length !== 1 || !call.record.served));
+    assertNone(served.filter(({ events }) => events.length > 1));
+    // A credit leaves a bearer's total as it was, so a copy of its voucher is a new call.
+    assertNone(served.filter(({ way, costs }) => way !== "bearer" && costs.length > 1));
+    const [cut, whole] = [true, false].map((is) => served.filter((it) => !!it.record.cut === is));
+    assertNone(whole.filter(({ costs, record }) => costs.length === 0 || !record.served));
+    assertNone(cut.filter(({ record }) => record.cut !== "gateway" || record.served));
   });
 
   await t.test("a 2xx that ends is the whole answer to that very call", () => {
-    const isWrong = (id, { status, body }) =>
-      status === 200 && body !== undefined && body !== answerTo(id);
-    assertNone(calls.filter(({ id, outcomes }) => outcomes.some((one) => isWrong(id, one))));
+    const isWrong = ({ id, credited }, { status, body }) =>
+      status === 200 &&
+      body !== undefined &&
+      ![id, ...credited.map(({ id }) => id)].map(answerTo).includes(body);
+    assertNone(calls.filter((call) => call.outcomes.some((one) => isWrong(call, one))));
   });
 
   await t.test("no refused or failed call is charged", () => {
@@ -128,11 +143,14 @@ export async function checkPromises(t, storm) {
     const finals = (call) => call.outcomes.filter((one) => !isPutOff(call, one));
     const named = charged.filter(({ way }) => way !== "bearer");
     assertNone(named.filter((call) => finals(call).some((one) => saysUnpaid(call, one))));
-    const borne = calls.filter(({ way }) => way === "bearer");
+    // An early refusal speaks for a payment whose provider has not run.
+    const isLate = (one) => isRefusedEarly(one) && one.hadRun;
+    assertNone(named.filter(({ copies, outcomes }) => copies === 1 && outcomes.some(isLate)));
+    const borne = calls.filter((call) => call.way === "bearer" && !isDropped(call));
     assertNone(
       borne.filter(({ events, knowsOfCharge }) => events.length !== Number(knowsOfCharge)),
     );
-    assertNone(charged.filter((call) => call.route === "failing"));
+    assertNone(calls.filter(({ route, costs }) => route === "failing" && costs.length > 0));
   });
 
   await t.test("the provider never runs twice for one payment, and ran for each charge", () => {
@@ -144,12 +162,37 @@ export async function checkPromises(t, storm) {
     assert.equal([...storm.runs.values()].flat().length, ids.length);
   });
 
-  await t.test("a buyer pays without seeing the answer only as the manual allows", (t) => {
-    const unseen = charged.filter((call) => !wasAnswered(call));
+  await t.test("every charged buyer has the answer, a refund or a credit", (t) => {
+    const isSeen = ({ outcomes }, { id }) => outcomes.some(({ body }) => body === answerTo(id));
+    const isOwed = ({ remedy }) => remedy && remedy.status !== "written_off";
+    const cheated = calls.filter((call) =>
+      call.costs.some((it) => !isSeen(call, it) && !isOwed(it)),
+    );
     const recovered = charged.filter((call) => wasAnswered(call) && call.outcomes.some(isLost));
+    const both = calls.filter((call) => call.costs.some((it) => isSeen(call, it) && it.remedy));
     t.diagnostic(`answered after a resend: ${recovered.length}`);
-    t.diagnostic(`charged and not answered: ${tally(unseen.map(excuse))}`);
-    assertNone(unseen.filter((call) => !excuse(call)));
+    t.diagnostic(
+      `remedies: ${tally(remedied.map(({ remedy }) => `${remedy.kind} ${remedy.status}`))}`,
+    );
+    t.diagnostic(
+      `killed between the commit and a short answer: ${cheated.filter(isExcused).length}`,
+    );
+    t.diagnostic(`killed just after a stream's end, so that its buyer gains: ${both.length}`);
+    assertNone(cheated.filter((call) => !isExcused(call)));
+    assertNone(both.filter(({ costs }) => !costs.some(({ cut }) => cut === "gateway")));
+  });
+
+  await t.test("what each buyer was owed is used, refunded or still there, once", async () => {
+    for (const payer of payers) {
+      const own = (records) => records.filter((record) => record.payer === payer.address);
+      const total = (records) => sum(own(records).map(({ amount }) => amount));
+      const open = own(remedied).filter(({ remedy }) => remedy.status === "open");
+      const left = sum(open.map(({ remedy }) => remedy.amount));
+      assert.equal(total(ledger.filter(isCredited)) + refundedTo(payer) + left, total(remedied));
+      if (reserve) assert.deepEqual(open, []);
+    }
+    if (!reserve) return assert.deepEqual(payouts, []);
+    assert.equal(await chain.balanceOf(reserve.address), FUNDS - sum(payers.map(refundedTo)));
   });
 
   await t.test("nothing is left in progress, and the seller is owed nothing", () => {
@@ -186,7 +229,8 @@ export async function checkPromises(t, storm) {
       const own = (calls) => cost(calls.filter((call) => call.payer === payer));
       const { bond, stake } = await standingOf(chain.client, payer.address, USDC);
       assert.equal(bond + stake, BOND_DEPOSIT - own(bonded));
-      assert.equal((await chain.balanceOf(payer.address)) + bond + stake, FUNDS - own(charged));
+      const held = (await chain.balanceOf(payer.address)) + bond + stake;
+      assert.equal(held, FUNDS - own(charged) + refundedTo(payer));
     }
     assert.equal(await chain.balanceOf(BOND), BOND_DEPOSIT * BigInt(payers.length) - cost(bonded));
     assert.equal(await chain.balanceOf(setup.seller), cost(charged));
@@ -201,6 +245,7 @@ export async function checkPromises(t, storm) {
     assert.equal(code, 0, stdout + stderr);
     const [{ payments, chain_paid }] = JSON.parse(stdout).reports;
     assert.equal(payments, ledger.length);
-    assert.equal(BigInt(chain_paid), await chain.balanceOf(setup.seller));
+    const refunded = sum(payers.map(refundedTo));
+    assert.equal(BigInt(chain_paid), (await chain.balanceOf(setup.seller)) + refunded);
   });
 }

@@ -97,12 +97,16 @@ export async function openWallets(chain, gateways, payers) {
     // A bearer has a channel to itself until it knows whether it was charged.
     async bearer(call) {
       const channel = await until("a bearer's channel is idle", () => idle.pop());
-      const payment = await payOver(channel, call);
-      const end = (isCharged) => {
-        if (isCharged) channel.total = payment.amount;
-        idle.push(channel);
-      };
-      return { ...payment, end };
+      async function signFrom(counted) {
+        channel.total = counted;
+        const payment = await payOver(channel, call);
+        const end = (isCharged) => {
+          if (isCharged) channel.total = payment.amount;
+          idle.push(channel);
+        };
+        return { ...payment, counted, signFrom, end };
+      }
+      return signFrom(channel.total);
     },
   };
   return { sign, offers, channels: [...held, ...borne] };

@@ -26,6 +26,7 @@ export class Replica extends EventEmitter {
   // The signal is sent before this returns.
   killAndRestart() {
     const { process } = this.current;
+    this.current.isKilled = true;
     this.running = process.stop("SIGKILL").then((end) => {
       assert.equal(end, "SIGKILL", `${this.name} had ended by itself:\n${process.stderr}`);
       return this.#start();

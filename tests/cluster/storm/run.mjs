@@ -1,4 +1,5 @@
-// A storm: thousands of paid calls while processes die, the database crashes and the chain forks.
+// A storm: thousands of paid calls while processes die, the database and the node fail, the
+// gas runs out and the chain forks.
 
 import { randomUUID } from "node:crypto";
 import { writeFileSync } from "node:fs";
@@ -8,12 +9,12 @@ import { runJson } from "../../support/cli.mjs";
 import { exportPayments } from "../../support/export.mjs";
 import { configure } from "../../support/gateway.mjs";
 import { BATCH, batchAbi, startRailChain } from "../../support/rails.mjs";
-import { startRpcTap } from "../../support/rpc-tap.mjs";
 import { until } from "../../support/until.mjs";
-import { buy, planCalls, refund } from "./buyers.mjs";
+import { buy, planCalls, refund, wasAnswered } from "./buyers.mjs";
 import { DEPOSIT } from "./channel.mjs";
 import { planFaults } from "./faults.mjs";
 import { CONFIRMATIONS, paymentEvents, startMiner } from "./miner.mjs";
+import { startNode } from "./node.mjs";
 import { startProviders } from "./providers.mjs";
 import { fundRails, openWallets } from "./rails.mjs";
 import { seeded } from "./random.mjs";
@@ -22,11 +23,11 @@ import { Replica } from "./replica.mjs";
 // It fixes the calls and the faults. How they interleave is up to the machine.
 export const SEED = process.env.FARTHING_STORM_SEED ?? "1";
 export const FUNDS = 2_000_000n;
-const CALLS = 2000;
+const CALLS = 2500;
 const PAYERS = 24;
 const BUYERS_AT_ONCE = 48;
 
-// Still on its way, or waiting for its receipt or for its refund to be booked.
+// Still on its way, or waiting for its receipt or for its remedy to be booked.
 export const isInProgress = ({ status, receipt, served, debt }) =>
   status === "settled" ? !receipt || !(served || debt) : !["released", "failed"].includes(status);
 
@@ -60,23 +61,33 @@ async function refundAll({ chain, replicas, miner }, channels, ask) {
   return (await Promise.all([Promise.all(channels.map(ask)), killing]))[0];
 }
 
-async function untilAtRest(setup) {
+// A dead gateway's streams are found late, and a reserve refunds later still.
+async function untilAtRest(setup, calls, runs, reserve) {
+  const broken = calls.filter((call) => call.route === "streamed" && !wasAnswered(call));
+  const brokenIds = new Set(broken.flatMap(({ number }) => runs.get(String(number)) ?? []));
+  const isOpen = (record) =>
+    isInProgress(record) ||
+    (record.served && brokenIds.has(record.id)) ||
+    (reserve && ["open", "paying"].includes(record.remedy?.status));
   const giveUp = Date.now() + 120_000;
   for (;;) {
     const ledger = await exportPayments(setup);
-    if (!ledger.some(isInProgress) || Date.now() > giveUp) return ledger;
+    if (!ledger.some(isOpen) || Date.now() > giveUp) return ledger;
     await sleep(1500);
   }
 }
 
-// `roles` maps each process's name to its role. Without `postgres` the store is SQLite.
-export async function runStorm({ roles, postgres }) {
+// `roles` maps each process's name to its role. The store is `postgres`, or SQLite on `disk`.
+export async function runStorm({ roles, postgres, disk, hasReserve }) {
   const chain = await startRailChain({ multicall: true });
   const payers = await Promise.all(Array.from({ length: PAYERS }, () => chain.wallet(FUNDS)));
   const providers = await startProviders();
-  const node = await startRpcTap(chain);
+  const node = await startNode(chain, seeded(`node ${SEED}`));
+  const reserve = hasReserve ? await chain.wallet(FUNDS) : undefined;
   const setup = await configure(chain, {
+    folder: disk?.folder,
     providers: providers.tables,
+    reserve: reserve && { key_file: "reserve.key" },
     network: {
       ...{ rpc: [node.url], confirmations: CONFIRMATIONS, poll_ms: 100, rpc_timeout_ms: 30_000 },
       channels: {
@@ -91,6 +102,7 @@ export async function runStorm({ roles, postgres }) {
   });
   setup.adminToken = randomUUID();
   writeFileSync(join(setup.folder, "admin.token"), setup.adminToken, { mode: 0o600 });
+  if (reserve) writeFileSync(join(setup.folder, "reserve.key"), reserve.key, { mode: 0o600 });
   const { contracts } = await runJson(["deploy", "--config", setup.file]);
   await fundRails(chain, payers, contracts);
   const eventsOn = (rail, fromBlock) => paymentEvents(chain, contracts, rail, fromBlock);
@@ -102,25 +114,14 @@ export async function runStorm({ roles, postgres }) {
   const wallets = await openWallets(chain, gateways, payers);
   const random = seeded(SEED);
   const calls = planCalls(random, CALLS, payers);
-  const faults = planFaults(random, { replicas, postgres, providers, miner, calls, eventsOn });
-  await drive(calls, faults, (call) => buy(gateways, wallets, call));
+  const parts = { chain, setup, replicas, calls, eventsOn };
+  const faults = planFaults(random, { ...parts, postgres, disk, node, providers, miner });
+  const { runs } = providers;
+  await drive(calls, faults, (call) => buy(gateways, wallets, call, runs));
   const channels = wallets.channels.filter(({ id }) => calls.some((call) => call.channel === id));
   const refunds = await refundAll({ chain, replicas, miner }, channels, (channel) =>
     refund(gateways, wallets, channel),
   );
-  const ledger = await untilAtRest(setup);
-  const { runs } = providers;
-  return {
-    chain,
-    setup,
-    payers,
-    replicas,
-    calls,
-    faults,
-    ledger,
-    runs,
-    channels,
-    refunds,
-    eventsOn,
-  };
+  const ledger = await untilAtRest(setup, calls, runs, reserve);
+  return { ...parts, payers, reserve, faults, ledger, runs, channels, refunds };
 }
