@@ -153,7 +153,7 @@ test("warns of little gas, a far clock and no Multicall3, and fails on high fees
     return odd.client.setBalance({ address: relayer.address, value: 10n ** 16n });
   };
   const { warnings } = await examine(useOdd, 0);
-  assert.match(warnings.join("\n"), /clock: .*\n.*no Multicall3.*\n.*about 10 payments/);
+  assert.match(warnings.join("\n"), /clock: .*\n.*no Multicall3.*\n.*about 8 payments/);
   const { failures } = await examine((on) => set(on.network, { max_fee_gwei: 1 }) && useOdd(on), 1);
   assert.match(failures.join("\n"), /raise `max_fee_gwei`/);
 });

@@ -39,7 +39,8 @@ test("sells the example plugin, to a new seller's key", async () => {
   await chain.untilBalance(written.pay_to, 1000);
 
   const keys = readdirSync(folder).filter((name) => name.endsWith(".key"));
-  assert.deepEqual(keys.sort(), ["attestation.key", "relayer.key", "seller.key"]);
+  const made = ["attestation.key", "channel-operator.key", "relayer.key", "seller.key"];
+  assert.deepEqual(keys.sort(), made);
   for (const name of keys) assert.ok(isPrivate(folder, name), `others can read ${name}`);
   assert.match(readText(folder, ".gitignore"), /^\*\.key$/m);
 });

@@ -18,7 +18,7 @@ const untilCondition = (gateway, wanted) =>
 const receiptOf = ({ headers }) => decodeHeader(headers.get("payment-response"));
 
 for (const [name, setDown] of Object.entries(OUTAGES)) {
-  test(`answers wait while the relayer's key ${name}, and flow again afterwards`, async (t) => {
+  test(`calls are refused while the relayer's key ${name}, and flow again afterwards`, async (t) => {
     const relayer = await kms.createKey();
     const gateway = await serveWithKeys(await configureKeys({ relayer }));
     const payer = await chain.wallet(10_000);
@@ -31,19 +31,14 @@ for (const [name, setDown] of Object.entries(OUTAGES)) {
     await untilCondition(gateway, "degraded");
     await gateway.process.printed(/unhealthy/);
     const payment = await signPayment(payer, offer);
-    const waiting = sendPayment(gateway.url + PATH, payment);
-    assert.equal((await gateway.untilStatus(idOf(payment), "validated")).served, false);
+    const refusal = await sendPayment(gateway.url + PATH, payment);
+    assert.deepEqual([refusal.status, (await refusal.json()).money_moved], [503, "no"]);
     assert.equal(await chain.balanceOf(gateway.seller), 0n);
 
     await setDown(relayer, false);
-    const withheld = await waiting;
-    assert.deepEqual([withheld.status, await withheld.text()], [200, "news"]);
-    const mined = await chain.client.getTransactionReceipt({
-      hash: receiptOf(withheld).transaction,
-    });
-    assert.equal(mined.status, "success");
-
     await untilCondition(gateway, "ok");
+    const again = await sendPayment(gateway.url + PATH, payment);
+    assert.deepEqual([again.status, await again.text()], [200, "news"]);
     const later = await signPayment(payer, offer);
     assert.equal(receiptOf(await sendPayment(gateway.url + PATH, later)).transaction, "");
     for (const id of [early, idOf(payment), idOf(later)]) await gateway.untilStatus(id, "settled");

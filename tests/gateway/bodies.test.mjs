@@ -98,12 +98,12 @@ for (const [kind, head] of Object.entries(STREAMS)) {
     await stall.assertPaid(payer, 1000);
   });
 
-  test(`a break in ${kind} is a broken connection, and is charged`, async () => {
+  test(`a break in ${kind} is a broken connection, and is not served`, async () => {
     const payer = await stall.payer(5000);
-    const { source, body } = await begin(payer, head);
+    const { source, response, body } = await begin(payer, head);
     source.socket.end();
     await assert.rejects(body.rest(), /terminated/);
-    await stall.assertPaid(payer, 1000);
+    await stall.assertMadeGood(payer, response.headers.get("x-payment-id"));
   });
 }
 

@@ -87,7 +87,8 @@ async function streamOverHttp10(t, finish) {
   await until("the first part arrives", () => client.text.endsWith("first"));
   finish(response);
   await until("the connection ends", () => client.end);
-  await stall.assertPaid(payer, 1000);
+  if (client.end === "closed") await stall.assertPaid(payer, 1000);
+  else await stall.assertMadeGood(payer, client.text.match(/x-payment-id: (\w+)/i)[1]);
   return [client.text.split("\r\n\r\n")[1], client.end];
 }
 

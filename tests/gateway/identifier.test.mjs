@@ -150,6 +150,7 @@ test("a buyer who left in the middle of a stream gets all of it", async () => {
 test("an answer that broke off is not given again", async () => {
   const payer = await stall.payer(5000);
   const { payment, source, body } = await beginStream(payer);
+  await stall.assertPaid(payer, 1000);
   source.destroy();
   await assert.rejects(body.rest(), /terminated/);
   const error = await refused(stall.send("shop/held", payment), 409, "payment_replayed");

@@ -75,13 +75,15 @@ for (const [name, isWanted] of Object.entries(BACKUPS)) {
   });
 }
 
-test("a restart waits for nothing, and lost books are noticed by what the bond has paid", async () => {
+test("a restart waits for nothing, and books notice that the bond has paid what they never counted", async () => {
   const { address, start } = await bonded();
   await assertPays(await start());
   await collected(shop, address);
   await assertPays(await start());
   await collected(shop, address);
-  await assertWaits(await start(scratchFolder()));
+  await assertPays(await start(scratchFolder()));
+  await collected(shop, address);
+  await assertWaits(await start());
 });
 
 // It comes last, since it moves the chain's clock.

@@ -18,14 +18,16 @@ async function settle(t, later, { on = chain, ...options } = {}) {
   const payer = await on.wallet(1_000_000);
   const first = await Promise.all(Array.from({ length: SIZE }, () => shop.buy(payer)));
   const sales = await later(shop, payer);
-  const before = node.callsOf("eth_estimateGas").length;
+  // The worker also measures a storage slot, with creation code.
+  const estimates = () => node.callsOf("eth_estimateGas").filter(({ params }) => params[0].to);
+  const before = estimates().length;
   await shop.startWorker();
   await shop.untilSettled(...first, ...sales);
   const records = await Promise.all(sales.map(({ id }) => shop.record(id)));
   return {
     shop,
     transactions: new Set(records.map(({ transaction }) => transaction)).size,
-    estimates: node.callsOf("eth_estimateGas").length - before,
+    estimates: estimates().length - before,
     trials: node.callsOf("eth_call").filter(({ params }) => params[0].gas).length,
   };
 }

@@ -31,11 +31,12 @@ for (const [verb, fault] of Object.entries(LOG_FAULTS)) {
     const neighbour = await shop.buy(payers[1]);
     const call = ["transferWithAuthorization", ...submission(spent.payment)];
     const { transactionHash: transaction } = await chain.sendAs(newAccount(), ...call);
-    node.fault = on("eth_getLogs", fault);
+    const isSearch = ({ method }) => method === "eth_getLogs" || method === "eth_getBlockReceipts";
+    node.fault = (call, ...rest) => (isSearch(call) ? fault : healthy)(call, ...rest);
     await shop.startWorker();
 
     await shop.untilSettled(neighbour);
-    assert.ok(node.callsOf("eth_getLogs").length > 0);
+    await until("it is searched for", () => node.callsOf("eth_getLogs").length > 0);
     assert.equal((await shop.record(spent.id)).job, "queued");
     node.fault = healthy;
     await shop.untilRecord(spent.id, { status: "settled", transaction, debt: null });
@@ -69,7 +70,7 @@ test("a payer's concurrent requests share one failed reading of the chain", asyn
   const { node, shop } = await openBehindNode(t, { role: undefined, network });
   const [payer, other] = await wallets(chain, 2, 10_000);
   const isReading = ({ method, params }) =>
-    method === "eth_getCode" && isSame(params[0], payer.address);
+    method === "eth_call" && params[0].data.includes(payer.address.slice(2).toLowerCase());
   const held = [];
   node.fault = (call, forward, response) =>
     isReading(call) ? void held.push(response) : forward(call);
@@ -87,7 +88,8 @@ test("a payer's concurrent requests share one failed reading of the chain", asyn
     const { code, money_moved } = JSON.parse(await readBody(response));
     assert.deepEqual([response.statusCode, code, money_moved], [503, "chain_unavailable", "no"]);
   }
-  assert.equal(node.calls.filter(isReading).length, 1);
+  // The one reading, and its retries.
+  assert.equal(new Set(node.calls.filter(isReading).map(({ params }) => params[0].data)).size, 1);
 
   node.fault = healthy;
   await shop.untilSettled(await shop.redeem(payments[0]));

@@ -75,9 +75,14 @@ for (const [order, stepSecs] of Object.entries({ later: 1, sooner: -1 })) {
     for (let index = 0; index < PAYMENTS; index++) {
       const validBefore = String(start + VALID_SECS + index * stepSecs);
       const payment = await shop.sign(payer, { validBefore });
-      answers.push(shop.send(payment).catch((failure) => failure));
+      let isRefused = false;
+      const answer = shop.send(payment).catch((failure) => failure);
+      answers.push(answer);
+      answer.then(({ status }) => {
+        isRefused = status === 503;
+      });
       const isQueued = async () => (await shop.status(idOf(payment))).status === "validated";
-      await until("the payment is queued", isQueued);
+      await until("the payment is queued or refused", async () => isRefused || isQueued());
     }
     const records = async () => (await shop.ask("/payments")).payments;
     const prompt = (await records()).filter(({ served }) => served).length;
@@ -103,6 +108,9 @@ for (const [order, stepSecs] of Object.entries({ later: 1, sooner: -1 })) {
     const paid = BigInt(served) * PRICE;
     assert.equal(await shop.earned(), paid);
     assert.equal(await chain.balanceOf(payer.address), 100_000n - paid);
-    assert.equal(await shop.metric('withheld_total{reason="backlog"}'), PAYMENTS - prompt);
+    // Once the queue is longer than an answer may wait, no more are withheld.
+    const refused = (await Promise.all(answers)).filter(({ status }) => status === 503).length;
+    const withheld = await shop.metric('withheld_total{reason="backlog"}');
+    assert.equal(withheld + refused, PAYMENTS - prompt);
   });
 }

@@ -129,24 +129,23 @@ test("open debts count against the total cap until they are written off", async 
   assert.ok(!hasWaited(await shop.buy(honest)));
 });
 
-test("answers wait while the relayer has no gas, and flow again once it has", async (t) => {
+test("calls are refused while the relayer has no gas, and flow again once it has", async (t) => {
   const shop = await queueing(t);
   const payer = await chain.wallet(5000);
   await chain.client.setBalance({ address: shop.relayer.address, value: 0n });
   const worker = await shop.startWorker();
   await shop.untilReady("degraded");
   await worker.printed(new RegExp(`ERROR.*send ether.*${shop.relayer.address}`));
-  const buying = shop.buy(payer);
-  await shop.untilWithheld(payer);
+  const payment = await shop.sign(payer);
+  const refusal = await shop.send(payment);
+  assert.deepEqual([refusal.status, (await refusal.json()).money_moved], [503, "no"]);
   assert.equal(await shop.metric('settlement_healthy{network="base-sepolia"}'), 0);
   assert.equal(await shop.metric('alerts_total{kind="unhealthy"}'), 1);
 
   await chain.giveGas(shop.relayer.address);
-  assert.ok(hasWaited(await buying));
-  assert.equal(await withheld(shop, "unhealthy"), 1);
   await shop.untilReady("ok");
-  const next = await shop.buy(payer);
+  const next = await shop.redeem(payment);
   assert.ok(!hasWaited(next));
   await shop.untilSettled(next);
-  assert.equal(await shop.earned(), 2n * PRICE);
+  assert.equal(await shop.earned(), PRICE);
 });

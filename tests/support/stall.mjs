@@ -75,6 +75,15 @@ export async function openStall(chain, { providers = { shop: {} }, args, ...opti
     async payer(units) {
       return { ...(await chain.wallet(units)), units };
     },
+    // A call whose answer broke off: its payment is released, or its buyer has all of it as credit.
+    async assertMadeGood(payer, id) {
+      const { status, served, cut, remedy } = await until(`${id} is made good`, async () => {
+        const payment = await stall.gateway.status(id);
+        return (payment.status === "released" || payment.remedy) && payment;
+      });
+      assert.deepEqual([served, cut], [false, "provider"]);
+      await stall.assertPaid(payer, status === "released" ? 0 : Number(remedy.amount));
+    },
     // Payments closest to expiry settle first, so once a later one that expires last has settled,
     // whatever is still unpaid was never charged.
     async assertPaid(payer, units) {

@@ -12,9 +12,9 @@ use crate::{
 pub const X402_RS: &str = "tests/bench/x402-rs/Cargo.toml";
 
 /// `routes` is the core's own. Each of the others is a file in `tests/bench`.
-const ALL: [&str; 11] = [
+const ALL: [&str; 12] = [
     "sdk", "exact", "vouchers", "latency", "unpaid", "scale", "postgres", "plugins", "channels",
-    "market", "routes",
+    "market", "routes", "idle",
 ];
 
 /// Runs the benchmarks in `names`. With none, runs all of them and prints the report.

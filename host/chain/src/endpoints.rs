@@ -55,6 +55,8 @@ struct Endpoint {
 struct Health {
     is_right_chain: bool,
     is_lagging: bool,
+    /// Its height at the last survey.
+    height: u64,
     failed_at: Option<Instant>,
     /// The first failure since its last answer.
     failing_since: Option<Instant>,
@@ -137,8 +139,12 @@ impl Endpoints {
         tokio::spawn(async move {
             let heights = join_all(list.iter().map(Endpoint::height)).await;
             let highest = heights.iter().flatten().max().copied().unwrap_or_default();
+            // However slow the chain is, a node has had time for what another showed last time.
+            let earlier = list.iter().map(|endpoint| lock(&endpoint.health).height).max();
+            let least = highest.saturating_sub(most).max(earlier.unwrap_or(0).min(highest));
             for (endpoint, height) in list.iter().zip(heights) {
-                let is_lagging = height.is_none_or(|height| highest - height > most);
+                let is_lagging = height.is_none_or(|height| height < least);
+                lock(&endpoint.health).height = height.unwrap_or(0);
                 if !std::mem::replace(&mut lock(&endpoint.health).is_lagging, is_lagging)
                     && is_lagging
                 {

@@ -2,7 +2,7 @@
 
 use std::sync::{LazyLock, atomic::Ordering};
 
-use alloy_primitives::{Address, Bytes, U64, U256};
+use alloy_primitives::{Address, Bytes, U256};
 use alloy_sol_types::SolValue;
 use farthing_core::Family;
 use serde::Deserialize;
@@ -10,8 +10,6 @@ use serde_json::json;
 
 use crate::{Call, Chain, Head, RpcError, Tag};
 
-/// The inspector's own gas, with its query and its answer at Amsterdam's prices.
-const OWN_GAS: u64 = 1_500_000;
 /// What a transaction pays before its call begins, for a payment's data.
 const INTRINSIC_GAS: u64 = 26_000;
 
@@ -69,11 +67,11 @@ impl Chain {
         trial: Option<(Call, u64)>,
     ) -> Result<Inspection, RpcError> {
         let (trial, gas) = trial.unwrap_or_default();
-        let gas = gas.saturating_sub(INTRINSIC_GAS).min(self.max_gas() - OWN_GAS);
+        let gas = gas.saturating_sub(INTRINSIC_GAS);
         let arguments =
             (payer, query.to, query.data.clone(), trial.to, trial.data, U256::from(gas));
         let data = Bytes::from([&CODE[..], &arguments.abi_encode_params()].concat());
-        let call = json!([{ "data": data, "gas": U64::from(gas + OWN_GAS) }, "latest"]);
+        let call = json!([{ "data": data }, "latest"]);
         let answer: Bytes = self.request("eth_call", call).await?;
         let (number, timestamp, has_code, output, has_passed) =
             <(u64, u64, bool, Bytes, bool)>::abi_decode_params(&answer)

@@ -19,6 +19,8 @@ use crate::{Chain, RpcError, Tag, lock};
 
 /// The limits that nodes commonly set on a range of blocks.
 const WIDTHS: [u64; 10] = [10_000, 2000, 1000, 500, 200, 100, 50, 10, 5, 1];
+/// No node takes long over this many.
+const QUICK_WIDTH: u64 = 200;
 /// A plan can change, so a node's limit is found out again after this long.
 const WIDTH_LIFE: Duration = Duration::from_secs(3600);
 /// About what bisecting costs.
@@ -120,6 +122,11 @@ impl Chain {
         known.filter(|(_, at)| at.elapsed() < WIDTH_LIFE).map_or(0, |(place, _)| place)
     }
 
+    fn narrow_below(&self, width: u64) {
+        let narrower = WIDTHS.iter().position(|it| *it < width).unwrap_or_default();
+        lock(&self.memory.searches).width = Some((narrower, Instant::now()));
+    }
+
     fn log_width(&self) -> u64 {
         WIDTHS[self.width_place()]
     }
@@ -142,11 +149,14 @@ impl Chain {
                     }
                     None => (*left, ranges) = (rest, ranges - 1),
                 },
-                Err(RpcError::Refused { .. }) if width > 1 => {
-                    let narrower = WIDTHS.iter().position(|it| *it < width).unwrap_or_default();
-                    lock(&self.memory.searches).width = Some((narrower, Instant::now()));
+                Err(RpcError::Refused { .. }) if width > 1 => self.narrow_below(width),
+                Err(error) => {
+                    // A wide range can outlast the node's time for a request.
+                    if matches!(error, RpcError::Unavailable(_)) && width > QUICK_WIDTH {
+                        self.narrow_below(width);
+                    }
+                    return Found::Unknown(error);
                 }
-                Err(error) => return Found::Unknown(error),
             }
         }
         if left.is_empty() { Found::Absent } else { Found::Unfinished }

@@ -12,7 +12,7 @@ use farthing_chain::{
 use farthing_gateway::{
     ConnectionLimits, Dashboard, Gateway, Monitor, admin, provider::Backend, serve,
 };
-use farthing_ledger::{AlertKind, Ledger};
+use farthing_ledger::Ledger;
 use farthing_node::{Multiaddr, Node};
 use farthing_settlement::{Relayer, Venue, Watchtower, Webhook, Worker};
 use tokio::task::JoinSet;
@@ -78,18 +78,9 @@ async fn open_reserve(config: &Config) -> Option<Arc<dyn Signer>> {
     opened.inspect_err(|why| tracing::warn!("this worker makes no refunds: {why:#}")).ok()
 }
 
-/// What is wrong with the place that the process runs in.
-pub async fn standing_problems(
-    config: &Config,
-    limits: &ConnectionLimits,
-) -> Vec<(AlertKind, &'static str, String)> {
-    let files = file_limit::raise(limits.total as u64 + config.node_connections());
-    let files = files.map(|why| (AlertKind::FileLimit, "process", why));
-    let pooling = config.store.check_pooling().await;
-    files
-        .into_iter()
-        .chain(pooling.map(|why| (AlertKind::TransactionPooling, "database", why)))
-        .collect()
+/// Raises the limit on open files, and says what is wrong if it is still too low.
+pub fn raise_file_limit(config: &Config, limits: &ConnectionLimits) -> Option<String> {
+    file_limit::raise(limits.total as u64 + config.node_connections())
 }
 
 fn url(address: SocketAddr) -> Option<String> {
@@ -245,7 +236,7 @@ impl Service {
         // Only a worker must be given the webhook's secret.
         let webhook = config.webhook().ok().flatten().map(Webhook::new).transpose()?;
         let monitor =
-            Monitor::start(Arc::clone(&gateway), webhook, standing_problems(config, &limits).await);
+            Monitor::start(Arc::clone(&gateway), webhook, raise_file_limit(config, &limits));
         self.watchers.spawn(monitor.await.run());
         let mut own_node = None;
         if role == Some(Role::Node) || (role.is_none() && config.has_node()) {

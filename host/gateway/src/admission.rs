@@ -10,6 +10,7 @@ use tokio::time::Instant;
 
 use crate::{
     Counter,
+    rails::PER_BLOCK,
     refusal::{RETRY_MS, Refusal, ledger_unavailable},
 };
 
@@ -100,8 +101,10 @@ impl Counter {
             }
             let outlook = &mut lock(&self.last_outlook.0).0;
             check(&self.venue, outlook, 100)?;
+            let backlog = Duration::from_millis(outlook.backlog_ms);
             outlook.unsettled += 1;
-            Ok(Duration::from_millis(outlook.backlog_ms))
+            outlook.backlog_ms += self.queue_beat().as_millis() as u64 / PER_BLOCK;
+            Ok(backlog)
         };
         match admit() {
             Err(_) => self.outlook(FRESH).await.map_err(Refusal::from).and_then(|_| admit()),

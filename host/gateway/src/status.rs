@@ -23,12 +23,15 @@ pub struct PaymentStatus {
     /// `no`, `maybe` or `yes`.
     #[schema(value_type = String)]
     pub money_moved: MoneyMoved,
-    /// Whether the gateway let the answer go, and nobody but its buyer cut it short.
+    /// Whether the gateway let the answer go, and neither it nor the provider broke it off.
     pub served: bool,
-    /// Who did cut it short: `provider`, `gateway` or `buyer`.
-    #[schema(value_type = Option<String>)]
+    /// Who did cut it short: `provider`, `gateway`, `buyer` or `time_limit`.
+    #[schema(value_type = String, required = false)]
+    #[serde(skip_serializing_if = "Option::is_none")]
     pub cut: Option<Cut>,
     /// What its buyer gets for being charged and not served.
+    #[schema(value_type = Remedy, required = false)]
+    #[serde(skip_serializing_if = "Option::is_none")]
     pub remedy: Option<Remedy>,
     /// The rail.
     pub rail: String,

@@ -4,7 +4,10 @@
 use alloy_primitives::Address;
 use farthing_core::{Amount, InvoiceState};
 
-use crate::{AlertKind, Debt, Delivery, Invoice, Ledger, Result, alerts, audit, books::Books};
+use crate::{
+    AlertKind, Charge, Debt, Delivery, Invoice, Ledger, Result, alerts, audit, books::Books,
+    store::Connection,
+};
 
 /// How long a buyer who is still asking has to fetch the answer, before it is refunded.
 const REFUND_DELAY_MS: u64 = 10_000;
@@ -29,23 +32,41 @@ pub(crate) fn owe_refund(books: &mut Books<'_>, invoice: &mut Invoice) -> Result
     alerts::raise(books.db, books.now_ms, AlertKind::RefundOwed, charge.id, message)
 }
 
-/// Pays a pending call from its payer's credits, if they cover all of it. Its own payment is then
-/// never collected.
-pub(crate) fn spend(books: &mut Books<'_>, call: &mut Invoice) -> Result<bool> {
-    let charge = call.charge.clone();
-    // A refund that was ever signed could still be made, so its debt is no credit any more.
+/// A refund that was ever signed could still be made, so its debt is no credit any more.
+fn usable(db: &mut dyn Connection, call: &Charge) -> Result<Vec<Invoice>> {
     let usable = format!(
         "debt = 'open' AND payer = ?1 AND payee = ?2 AND chain_id = ?3 AND token = ?4 \
          AND payout IS NULL AND {UNSERVED} ORDER BY created_at_ms + 0 LIMIT ?5"
     );
-    let params =
-        params![charge.payer, charge.payee, charge.chain_id, charge.token, CREDITS_PER_CALL];
-    let sum =
-        |all: &[Invoice]| all.iter().map(Invoice::owed).fold(Amount::ZERO, Amount::saturating_add);
-    if sum(&Invoice::select(books.db, &usable, params)?) < charge.amount {
+    let Charge { payer, payee, chain_id, token, .. } = *call;
+    let mut credits =
+        Invoice::select(db, &usable, params![payer, payee, chain_id, token, CREDITS_PER_CALL])?;
+    // Anyone can fund a channel that names another's wallet, and sign its vouchers with their own key.
+    credits.retain(|credit| call.channel().is_none() || credit.charge.account == call.account);
+    Ok(credits)
+}
+
+fn sum(credits: &[Invoice]) -> Amount {
+    credits.iter().map(Invoice::owed).fold(Amount::ZERO, Amount::saturating_add)
+}
+
+/// Whether credit would pay for a call, and for all else that its account holds. Its wallet then
+/// need not: the call that was lost may have taken its last money.
+pub(crate) fn would_cover(books: &mut Books<'_>, call: &Charge) -> Result<bool> {
+    let credit = sum(&usable(books.db, call)?);
+    Ok(call.is_for_call()
+        && credit >= call.amount
+        && credit >= books.account(&call.account)?.held.saturating_add(call.amount))
+}
+
+/// Pays a pending call from its payer's credits, if they cover all of it. Its own payment is then
+/// never collected.
+pub(crate) fn spend(books: &mut Books<'_>, call: &mut Invoice) -> Result<bool> {
+    if sum(&usable(books.db, &call.charge)?) < call.charge.amount {
         return Ok(false);
     }
-    let mut credits = books.lock_all(|db| Invoice::select(db, &usable, params))?;
+    let charge = call.charge.clone();
+    let mut credits = books.lock_all(|db| usable(db, &charge))?;
     if sum(&credits) < charge.amount {
         return Ok(false);
     }
@@ -73,7 +94,8 @@ pub(crate) fn spend(books: &mut Books<'_>, call: &mut Invoice) -> Result<bool> {
 
 impl Ledger {
     /// Takes a few of the debts to buyers that are due for a refund. Each is due again at
-    /// `retry_at_ms`, if it is still open then.
+    /// `retry_at_ms`, if it is still open then. What the facilitator settled went to another seller,
+    /// and is left to the operator.
     pub async fn take_refunds(
         &self,
         (chain_id, token): (u64, Address),
@@ -82,7 +104,7 @@ impl Ledger {
     ) -> Result<Vec<Invoice>> {
         let due = format!(
             "debt = 'open' AND chain_id = ?1 AND token = ?2 AND next_try_ms <= ?3 AND {UNSERVED} \
-             AND (place IS NULL OR state = 'settled') ORDER BY next_try_ms LIMIT ?4"
+             AND provider NOT LIKE '(%' AND (place IS NULL OR state = 'settled') ORDER BY next_try_ms LIMIT ?4"
         );
         let params = params![chain_id, token, now_ms, REFUNDS_PER_ROUND].to_vec();
         self.write(move |db| {

@@ -4,8 +4,8 @@ use alloy_primitives::B256;
 use farthing_core::{JobState, PaymentId};
 
 use crate::{
-    AlertKind, Debt, Delivery, Invoice, Ledger, Result, alerts, books::Books, debts,
-    delivery::cancel, store::Connection,
+    AlertKind, Cut, Debt, Delivery, Invoice, Ledger, Result, alerts, books::Books,
+    credits::owe_refund, debts, delivery::cancel, store::Connection,
 };
 
 /// What follows when a job could not be sent.
@@ -164,6 +164,11 @@ pub(crate) fn confirm(books: &mut Books<'_>, invoice: &mut Invoice) -> Result<()
         (invoice.job, invoice.batch) = (Some(JobState::Confirmed), None);
         invoice.debt = invoice.debt.filter(|_| !makes_good);
     })?;
+    // Its answer broke off while it stood as failed, so that nothing was owed to its buyer then.
+    if makes_good && invoice.cut.is_some_and(Cut::is_sellers_fault) {
+        books.change(invoice, |invoice| invoice.delivery = Some(Delivery::Broken))?;
+        owe_refund(books, invoice)?;
+    }
     if makes_good {
         let account = books.account(&invoice.charge.account)?;
         account.failures = account.failures.saturating_sub(1);

@@ -4,8 +4,8 @@ use alloy_primitives::B256;
 use farthing_core::{Amount, Error, channel::Stake};
 
 use crate::{
-    Charge, Invoice, Ledger, Pledge, RateLimit, Result, Risk, books::Books, channels, delivery,
-    rates, store::Connection,
+    Charge, Invoice, Ledger, Pledge, RateLimit, Result, Risk, books::Books, channels, credits,
+    delivery, rates, store::Connection,
 };
 
 /// What the chain showed of an account.
@@ -61,6 +61,9 @@ pub struct Reservation {
 pub enum Reserved {
     /// The amount is held. Only the one caller who gets this may run the provider.
     Held,
+    /// The same, though only its payer's credit covers it. That can be gone by the commit, so its
+    /// answer must not be served at any risk.
+    HeldOnCredit,
     /// The ledger already has this payment, or one with its identifier.
     Replay(Box<Invoice>),
     /// The account cannot cover it.
@@ -108,6 +111,7 @@ fn reserve(books: &mut Books<'_>, reservation: &Reservation) -> Result<Reserved>
         let exceeded = rates::admit(books.db, limits, books.now_ms)?;
         Ok(exceeded.map(|(limit, retry_after_ms)| Reserved::Limited { limit, retry_after_ms }))
     };
+    let mut held = Reserved::Held;
     let refusal = match backing {
         Backing::Wallet(funds) | Backing::Allowance(funds, _) => {
             let allowance =
@@ -117,6 +121,10 @@ fn reserve(books: &mut Books<'_>, reservation: &Reservation) -> Result<Reserved>
                     Some(Reserved::Crowded)
                 }
                 (None, _) => limited(books)?,
+                (Some(_), _) if credits::would_cover(books, charge)? => {
+                    held = Reserved::HeldOnCredit;
+                    limited(books)?
+                }
                 (short, _) => short,
             }
         }
@@ -136,7 +144,7 @@ fn reserve(books: &mut Books<'_>, reservation: &Reservation) -> Result<Reserved>
         lease_until_ms: Some(*lease_until_ms),
         ..Invoice::pending(charge.clone(), books.now_ms)
     })?;
-    Ok(Reserved::Held)
+    Ok(held)
 }
 
 fn shortfall(

@@ -16,12 +16,21 @@ pub const STREAM_LEASE_MS: u64 = 30_000;
 named_enum! {
     /// Who ended an answer before its last byte.
     pub enum Cut {
-        /// The provider broke off, or took longer than it may.
+        /// The provider broke off, fell silent, or did not send in time the length that it promised.
         Provider = "provider",
         /// The gateway stopped.
         Gateway = "gateway",
         /// The buyer left, or read too slowly.
         Buyer = "buyer",
+        /// The stream had no set length, and flowed for all the time that a call buys.
+        TimeLimit = "time_limit",
+    }
+}
+
+impl Cut {
+    /// Whether the call then counts as not served.
+    pub(crate) fn is_sellers_fault(self) -> bool {
+        matches!(self, Self::Provider | Self::Gateway)
     }
 }
 
@@ -59,7 +68,7 @@ pub(crate) fn end(books: &mut Books<'_>, invoice: &mut Invoice, cut: Option<Cut>
     books.change(invoice, |invoice| (invoice.stream_until_ms, invoice.cut) = (None, cut))?;
     let Some(cut) = cut else { return Ok(()) };
     audit::record(books.db, books.now_ms, invoice.charge.id, "cut", Some(cut.to_string()))?;
-    if cut == Cut::Buyer || !can_make_good || !invoice.is_answered() {
+    if !cut.is_sellers_fault() || !can_make_good || !invoice.is_answered() {
         return Ok(());
     }
     let (reason, now_ms) = (format!("the {cut} broke off the answer"), books.now_ms);
@@ -71,6 +80,8 @@ pub(crate) fn end(books: &mut Books<'_>, invoice: &mut Invoice, cut: Option<Cut>
             let channel = books.channel(id)?;
             let is_unclaimed = invoice.state == InvoiceState::Validated
                 && channel.collection.is_none()
+                // There a claim may be on its way with no trace in the ledger.
+                && channel.config.algorand.is_none()
                 && channel.collected == channel.settled;
             if !is_unclaimed {
                 return owe_refund(books, invoice);

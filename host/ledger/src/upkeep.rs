@@ -2,7 +2,10 @@
 
 use std::sync::atomic::{AtomicBool, AtomicU64, Ordering::Relaxed};
 
-use crate::{Error, Ledger, Result, store::Spare};
+use crate::{
+    Error, Ledger, Result,
+    store::{Postgres, Spare},
+};
 
 /// What a stored answer takes beside its head and its body.
 pub(crate) const ANSWER_OVERHEAD_BYTES: u64 = 300;
@@ -12,6 +15,7 @@ const ANSWERS_PER_DELETE: u64 = 1000;
 
 #[derive(Default)]
 pub(crate) struct Upkeep {
+    server: Option<Postgres>,
     /// Whether a write has failed since the last probe that passed.
     pub has_failed: AtomicBool,
     /// The stored answers' size when they were last counted, and what this process has added.
@@ -19,7 +23,19 @@ pub(crate) struct Upkeep {
     counted_at_ms: AtomicU64,
 }
 
+impl Upkeep {
+    pub fn of(server: &Postgres) -> Self {
+        Self { server: Some(server.clone()), ..Self::default() }
+    }
+}
+
 impl Ledger {
+    /// Whether PostgreSQL is reached through transaction pooling, if that can be found out.
+    pub async fn is_pooled_by_transaction(&self) -> Option<bool> {
+        let Some(server) = self.upkeep.server.clone() else { return Some(false) };
+        tokio::task::spawn_blocking(move || server.is_pooled_by_transaction()).await.ok()?.ok()
+    }
+
     /// Fails unless there is room for new payments and the database takes writes. While all is
     /// well, it changes nothing in the database.
     pub async fn check_writable(&self, now_ms: u64) -> Result<()> {

@@ -41,6 +41,7 @@ const LEAST_ROUND_BLOCKS: u64 = 256;
 /// The pause before asking again for a head that is lower than the last.
 const LAG: Duration = Duration::from_millis(250);
 const LAG_TRIES: u32 = 4;
+const FRESHENING: Duration = Duration::from_secs(2);
 /// How long one head is worked towards. A busy chain would otherwise never let a look end.
 const HEAD_LIFE: Duration = Duration::from_secs(10);
 
@@ -89,6 +90,15 @@ impl Marketplace {
             memory.synced_at = Some(Instant::now());
         }
         Ok(())
+    }
+
+    /// Catches up for someone who is about to read the index, if it may have been left idle.
+    pub async fn freshen(&self) {
+        let Settings { poll, idle_poll, .. } = self.settings;
+        if idle_poll > poll {
+            // The index as it stands is better than no answer.
+            let _ = tokio::time::timeout(FRESHENING, self.sync(poll)).await;
+        }
     }
 
     /// Keeps the index and the agents' profiles up to date, for ever.

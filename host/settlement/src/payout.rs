@@ -79,13 +79,18 @@ async fn pay(
     }
     let (payer, head) = (reserve.address(), venue.chain.head().await?);
     // It may have failed only because no node could show the transaction that paid it.
-    if invoice.is_served()
-        && matches!(venue.rail(invoice)?.locate(invoice, &head).await?, Whereabouts::Paid { .. })
-    {
-        let paid = format!(
-            "the chain has paid {id} after all; `farthing payments reconcile` records that"
-        );
-        return Err(farthing_ledger::Error::NotAllowed(paid).into());
+    let found = match invoice.is_served() {
+        true => venue.rail(invoice)?.locate(invoice, &head).await?,
+        false => Whereabouts::Unspent,
+    };
+    let objection = match found {
+        Whereabouts::Paid { .. } => Some(format!("the chain has paid {id} after all")),
+        Whereabouts::Unknown(_) => Some(format!("the chain may have paid {id} after all")),
+        Whereabouts::Unspent | Whereabouts::Spent => None,
+    };
+    if let Some(objection) = objection {
+        let advice = format!("{objection}; `farthing payments reconcile` records that");
+        return Err(farthing_ledger::Error::NotAllowed(advice).into());
     }
     let balance = Amount::new(
         venue.chain.read(token, Token::balanceOfCall { account: payer }, Tag::Latest).await?,

@@ -56,9 +56,10 @@ impl Tally {
         paid.saturating_add(left).saturating_sub(self.committed)
     }
 
-    /// Whether the contract has paid more than was ever counted here.
+    /// Whether the contract has paid more than was ever counted here. Books that have never counted
+    /// it take it up only when their owner names its rail, and start from what it has paid.
     pub fn has_missed(&self, paid: Amount) -> bool {
-        paid > self.committed
+        paid > self.committed && (self.is_depositor || self.committed > Amount::ZERO)
     }
 
     /// Counts all that is left as signed, by intents that are not known here and expire by then.

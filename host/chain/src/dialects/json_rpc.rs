@@ -46,6 +46,13 @@ fn read_error(method: &str, status: StatusCode, error: &Value) -> Option<RpcErro
         _ if is_limited || (code == LIMIT_EXCEEDED && method != "eth_getLogs") => {
             RpcError::Limited(message)
         }
+        // Arbitrum's sequencer refuses a transaction that it filters in these words, for good.
+        _ if method == "eth_sendRawTransaction"
+            && status.is_success()
+            && message == "internal error" =>
+        {
+            RpcError::Refused { code, message }
+        }
         refusal @ RpcError::Refused { .. } => match status.as_u16() {
             403 if code == INVALID_PARAMS => RpcError::Pruned(message),
             401..=403 | 408 | 502.. => RpcError::Unavailable(refusal.to_string()),

@@ -11,10 +11,6 @@ use toml::Spanned;
 use super::source::{Secret, Source, Within, or};
 use crate::output::while_waiting;
 
-const POOLING: &str = "PostgreSQL is reached through transaction pooling, which loses prepared \
-    statements and the setting that keeps each commit on disk; set the pooler's `pool_mode = session`, \
-    or connect directly";
-
 #[derive(Default, Deserialize)]
 #[serde(deny_unknown_fields)]
 pub struct StoreTable {
@@ -59,13 +55,6 @@ impl Store {
         matches!(self, Self::Sqlite(path) if !path.exists())
     }
 
-    /// What is wrong, if a pooler stands before PostgreSQL that does not keep sessions.
-    pub async fn check_pooling(&self) -> Option<String> {
-        let Self::Postgres { server, .. } = self.clone() else { return None };
-        let is_pooled = tokio::task::spawn_blocking(move || server.is_pooled_by_transaction());
-        is_pooled.await.ok()?.ok()?.then(|| POOLING.into())
-    }
-
     pub async fn open(&self) -> Result<Ledger> {
         let store = self.clone();
         let open = move || match store {
@@ -82,9 +71,6 @@ impl Store {
                 .context("cannot open the PostgreSQL database"),
         };
         // A migration takes longer as the ledger grows.
-        match while_waiting("Opening the database", tokio::task::spawn_blocking(open)).await? {
-            Err(why) if self.check_pooling().await.is_some() => Err(why.context(POOLING)),
-            opened => opened,
-        }
+        while_waiting("Opening the database", tokio::task::spawn_blocking(open)).await?
     }
 }

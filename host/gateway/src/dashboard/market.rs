@@ -58,11 +58,13 @@ async fn search(
     State(gateway): State<Arc<Gateway>>,
     Query(filter): Query<Filter>,
 ) -> Outcome<Vec<Hit>> {
+    gateway.marketplace()?.freshen().await;
     Ok(Json(gateway.marketplace()?.search(filter).await.map_err(discreet)?))
 }
 
 async fn listing(State(gateway): State<Arc<Gateway>>, Path(id): Path<u32>) -> Outcome<Value> {
     let marketplace = gateway.marketplace()?;
+    marketplace.freshen().await;
     let (hit, services) =
         tokio::try_join!(marketplace.indexed(id), marketplace.services_of(id)).map_err(discreet)?;
     let mut listing = json!(hit);

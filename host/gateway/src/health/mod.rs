@@ -3,6 +3,7 @@
 mod margin;
 mod monitor;
 mod network;
+mod notices;
 
 use std::sync::Arc;
 

@@ -1,4 +1,4 @@
-//! Looking for problems twice a second, and raising an alert at the start and the end of each.
+//! Looking for problems, twice a second.
 
 use std::{
     collections::{BTreeMap, HashMap},
@@ -11,12 +11,15 @@ use std::{
 
 use farthing_chain::lock;
 use farthing_core::error;
-use farthing_ledger::{Alert, AlertKind, Earnings, Problem, Result, now_ms};
+use farthing_ledger::{AlertKind, Earnings, Problem, Result, now_ms, store::Postgres};
 use farthing_settlement::{Webhook, send_alerts};
 use futures_util::future::join_all;
 use tokio::time::sleep;
 
-use super::network::{self, NO_WORKER_MS};
+use super::{
+    network::{self, NO_WORKER_MS},
+    notices::{Notices, is_same},
+};
 use crate::{
     Gateway, Provider,
     admission::FRESH,
@@ -24,10 +27,12 @@ use crate::{
     refusal::{RETRY_MS, Refusal},
 };
 
+const DATABASE: &str = "database";
 const LOOK_INTERVAL: Duration = Duration::from_millis(500);
 const PROBE_INTERVAL: Duration = Duration::from_secs(10);
 const REPROBE_INTERVAL: Duration = Duration::from_secs(1);
 const EARNINGS_INTERVAL_MS: u64 = 10_000;
+const POOLING_INTERVAL_MS: u64 = 5000;
 const EARNINGS_SPAN_MS: u64 = 3_600_000;
 
 /// What the monitor last found.
@@ -43,16 +48,13 @@ pub(crate) struct Health {
 pub struct Monitor {
     gateway: Arc<Gateway>,
     webhook: Option<Webhook>,
-    /// The problems that were found at start-up, and last until the next one.
-    standing: Vec<Problem>,
-    /// The problems that an alert was raised for, with whether the ledger has each.
-    reported: Vec<(Problem, bool)>,
+    /// What is wrong with the limit on open files.
+    file_limit: Option<String>,
+    is_pooled: bool,
+    pooling_checked_at_ms: Option<u64>,
+    notices: Notices,
     earnings: HashMap<u64, Vec<Earnings>>,
     next_earnings_ms: u64,
-}
-
-fn is_same(one: &Problem, other: &Problem) -> bool {
-    (one.kind, &one.subject) == (other.kind, &other.subject)
 }
 
 fn problem(kind: AlertKind, subject: &str, message: String) -> Problem {
@@ -91,28 +93,23 @@ impl Monitor {
     pub async fn start(
         gateway: Arc<Gateway>,
         webhook: Option<Webhook>,
-        standing: Vec<(AlertKind, &str, String)>,
+        file_limit: Option<String>,
     ) -> Self {
-        let stored = gateway.ledger.problems().await.unwrap_or_default().into_iter();
-        // Such a one is a worker's to end.
-        let reported =
-            stored.filter(|it| it.kind != AlertKind::Unhealthy).map(|it| (it, true)).collect();
-        let standing =
-            standing.into_iter().map(|(kind, subject, why)| problem(kind, subject, why)).collect();
+        let notices = Notices::load(gateway.ledger.clone(), webhook.clone(), now_ms()).await;
+        let down = notices.problems().filter(|it| {
+            it.kind == AlertKind::ProviderDown && gateway.providers.contains_key(&it.subject)
+        });
+        lock(&gateway.health.down).extend(down.map(|it| (it.subject.clone(), it.message.clone())));
         let mut monitor = Self {
             gateway,
             webhook,
-            standing,
-            reported,
+            file_limit,
+            is_pooled: false,
+            pooling_checked_at_ms: None,
+            notices,
             earnings: HashMap::new(),
             next_earnings_ms: 0,
         };
-        let down = monitor.reported.iter().filter(|(it, _)| {
-            it.kind == AlertKind::ProviderDown
-                && monitor.gateway.providers.contains_key(&it.subject)
-        });
-        lock(&monitor.gateway.health.down)
-            .extend(down.map(|(it, _)| (it.subject.clone(), it.message.clone())));
         monitor.look().await;
         monitor
     }
@@ -147,26 +144,43 @@ impl Monitor {
         let _ = ledger.trim_answers(gateway.settings.max_total_answer_bytes, now_ms()).await;
         let mut found = self.examine().await.unwrap_or_else(|_| {
             // With no ledger to read, the rest is taken to be as it was.
-            let earlier = self.reported.iter().map(|(problem, _)| problem.clone());
-            earlier.filter(|it| it.kind != AlertKind::Database).collect()
+            lock(&health.problems)
+                .iter()
+                .filter(|it| {
+                    !matches!(it.kind, AlertKind::Database | AlertKind::TransactionPooling)
+                })
+                .cloned()
+                .collect()
         });
-        // One failed write may be a connection that has since come back.
-        if let Some(fault) =
-            fault.filter(|_| was_unwritable || self.has_reported(AlertKind::Database, "database"))
+        let is_suspect = fault.is_some() || self.is_pooled;
+        if self
+            .pooling_checked_at_ms
+            .is_none_or(|at_ms| is_suspect && now_ms() >= at_ms + POOLING_INTERVAL_MS)
         {
-            let message = format!("new payments are refused, since {fault}");
-            found.push(problem(AlertKind::Database, "database", message));
+            self.is_pooled = ledger.is_pooled_by_transaction().await.unwrap_or(self.is_pooled);
+            self.pooling_checked_at_ms = Some(now_ms());
         }
-        self.report(found).await;
-    }
-
-    fn has_reported(&self, kind: AlertKind, subject: &str) -> bool {
-        self.reported.iter().any(|(it, _)| it.kind == kind && it.subject == subject)
+        // One failed write may be a connection that has since come back.
+        let fault =
+            fault.filter(|_| was_unwritable || self.notices.has(AlertKind::Database, DATABASE));
+        if self.is_pooled {
+            found.push(problem(AlertKind::TransactionPooling, DATABASE, Postgres::POOLING.into()));
+        } else if let Some(fault) = fault {
+            found.push(problem(
+                AlertKind::Database,
+                DATABASE,
+                format!("new payments are refused, since {fault}"),
+            ));
+        }
+        self.notices.update(&mut found, now_ms()).await;
+        *lock(&health.problems) = found;
     }
 
     async fn examine(&mut self) -> Result<Vec<Problem>> {
         let (gateway, now_ms) = (Arc::clone(&self.gateway), now_ms());
-        let mut found = self.standing.clone();
+        let mut found = Vec::from_iter(
+            self.file_limit.clone().map(|why| problem(AlertKind::FileLimit, "process", why)),
+        );
         let down = lock(&gateway.health.down).clone();
         found.extend(
             down.into_iter().map(|(name, why)| problem(AlertKind::ProviderDown, &name, why)),
@@ -182,13 +196,13 @@ impl Monitor {
                     // The worker may be starting too, or unable to write.
                     AlertKind::NoWorker => {
                         now_ms > gateway.started_at_ms + NO_WORKER_MS
-                            && !self.has_reported(AlertKind::Database, "database")
+                            && !self.notices.has(AlertKind::Database, DATABASE)
                     }
                     // The worker's own report says more.
                     AlertKind::Stalled | AlertKind::LowGas => outlook.problem.is_none(),
                     _ => true,
                 };
-                if is_news || self.has_reported(kind, &subject) {
+                if is_news || self.notices.has(kind, &subject) {
                     found.push(problem(kind, &subject, message));
                 }
             }
@@ -201,54 +215,12 @@ impl Monitor {
             for provider in
                 gateway.providers.values().filter(|it| Arc::ptr_eq(&it.counter, counter))
             {
-                let was_losing = self.has_reported(AlertKind::LosingMoney, &provider.name);
+                let was_losing = self.notices.has(AlertKind::LosingMoney, &provider.name);
                 let loss = network::examine_margin(provider, &outlook, earnings, was_losing);
                 found.extend(loss.map(|why| problem(AlertKind::LosingMoney, &provider.name, why)));
             }
         }
         Ok(found)
-    }
-
-    /// Raises the alerts for what has begun or ended. What cannot be recorded is tried again.
-    async fn report(&mut self, mut found: Vec<Problem>) {
-        let (ledger, now_ms) = (self.gateway.ledger.clone(), now_ms());
-        let mut reported = Vec::new();
-        for (earlier, is_stored) in std::mem::take(&mut self.reported) {
-            let has_ended = match found.iter_mut().find(|it| is_same(it, &earlier)) {
-                Some(current) => {
-                    current.since_ms = earlier.since_ms;
-                    false
-                }
-                None if is_stored => ledger.end_problem(earlier.clone(), now_ms).await.is_ok(),
-                None => {
-                    let (subject, notice) = (earlier.subject.clone(), earlier.recovery());
-                    ledger.alert(AlertKind::Recovered, subject, notice, now_ms).await.is_ok()
-                }
-            };
-            reported.extend((!has_ended).then_some((earlier, is_stored)));
-        }
-        *lock(&self.gateway.health.problems) = found.clone();
-        found.retain(|problem| !reported.iter().any(|(it, _)| is_same(it, problem)));
-        for problem in found {
-            let is_stored = ledger.begin_problem(problem.clone()).await.is_ok();
-            if !is_stored {
-                self.post(&problem).await;
-            }
-            reported.push((problem, is_stored));
-        }
-        self.reported = reported;
-    }
-
-    /// Tells the operator without the ledger, which is what has failed.
-    async fn post(&self, problem: &Problem) {
-        let Problem { kind, subject, message, since_ms: at_ms } = problem.clone();
-        tracing::error!(alert = %kind, subject, "{message}");
-        let alert = Alert { seq: 0, at_ms, kind, subject, message, attempts: 0, count: 1 };
-        if let Some(webhook) = &self.webhook
-            && let Err(why) = webhook.post_unstored(&alert).await
-        {
-            tracing::warn!("the webhook did not take an alert: {why}");
-        }
     }
 }
 

@@ -150,6 +150,7 @@ impl Gateway {
                 .map_err(|failure| unknown(payment, failure))?
             {
                 Reserved::Held => return Ok(Accepted::Until(deadline, risk)),
+                Reserved::HeldOnCredit => return Ok(Accepted::Until(deadline, Risk::None)),
                 Reserved::Replay(invoice) => return Ok(Accepted::Before(invoice)),
                 Reserved::Crowded => {
                     let busy = error!(

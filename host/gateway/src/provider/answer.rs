@@ -184,6 +184,7 @@ impl Pump {
         // How long the buyer has held the stream up, in all and at the most.
         let (mut waited, mut longest) = (Duration::ZERO, Duration::ZERO);
         let mut chunk = Bytes::from_owner(std::mem::take(&mut answer.held));
+        let (allowed, mut flowed_at) = (answer.deadline - Instant::now(), Instant::now());
         let by_buyer = Ending { cut: Some(Cut::Buyer), failure: None, body: None };
         let failure = loop {
             kept = kept.filter(|kept| kept.len() + chunk.len() <= keep_bytes);
@@ -202,7 +203,7 @@ impl Pump {
             };
             match next {
                 Ok(Some(_)) if has_left && kept.is_none() => return by_buyer,
-                Ok(Some(next)) => chunk = next,
+                Ok(Some(next)) => (chunk, flowed_at) = (next, Instant::now()),
                 // The buyer has every byte that it was promised.
                 Err(_) if is_all => break None,
                 ended => break ended.err(),
@@ -212,9 +213,14 @@ impl Pump {
             || answer.request.check().is_err()
             || longest >= STALL
             || (waited >= STALL && Instant::now() >= answer.deadline);
+        // Otherwise a feed with no end would always be free.
+        let has_used_its_time = Instant::now() >= answer.deadline
+            && answer.owed_bytes.is_none()
+            && flowed_at.elapsed() < allowed / 4;
         match failure {
             None => Ending { cut: has_left.then_some(Cut::Buyer), failure, body: kept },
             Some(_) if is_buyers_doing => Ending { failure, ..by_buyer },
+            Some(_) if has_used_its_time => Ending { cut: Some(Cut::TimeLimit), ..by_buyer },
             Some(_) => Ending { cut: Some(Cut::Provider), failure, body: None },
         }
     }

@@ -20,9 +20,9 @@ use http::{HeaderMap, StatusCode};
 use serde_json::{Value, json};
 
 use super::{
-    Envelope, Issuer, Offering, Offers, Presented, Rail, RailSettings, Scrutiny, Standing,
-    Verified, Wording,
-    intents::{PER_BLOCK, objection},
+    Envelope, Issuer, Offering, Offers, PER_BLOCK, Presented, Rail, RailSettings, Scrutiny,
+    Standing, Verified, Wording,
+    intents::objection,
     readings::{Pair, Reading, Readings},
 };
 use crate::refusal::set_header;

@@ -19,7 +19,8 @@ use farthing_settlement::Venue;
 use http::HeaderMap;
 
 use super::{
-    Envelope, Offering, Offers, Presented, Rail, RailSettings, Scrutiny, Standing, Verified,
+    Envelope, Offering, Offers, PER_BLOCK, Presented, Rail, RailSettings, Scrutiny, Standing,
+    Verified,
     readings::{Readings, simulate},
     set_encoded,
 };
@@ -27,8 +28,6 @@ use crate::refusal::chain_unavailable;
 
 /// Half of the transactions that the relayer keeps unmined.
 const ALONE_PER_BLOCK: u64 = 8;
-/// About five million gas.
-const SHARED_PER_BLOCK: u64 = 100;
 
 /// The `exact` rail of one network.
 pub struct Exact {
@@ -168,7 +167,7 @@ impl Presented for Payment {
             proof: proof.to_json(),
             expires_at_secs: authorization.expires_at_secs(),
             per_block: if self.rail.has_multicall && !proof.by_contract {
-                SHARED_PER_BLOCK
+                PER_BLOCK
             } else {
                 ALONE_PER_BLOCK
             },

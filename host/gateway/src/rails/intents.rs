@@ -21,9 +21,6 @@ pub struct Issuer {
     pub lifetime: Duration,
 }
 
-/// About five million gas.
-pub const PER_BLOCK: u64 = 100;
-
 /// Why the chain would not take the call that settles a payment, if it would not. The payer's funds
 /// may have gone since they were read, so a rail reads them again before it gives this as the cause.
 pub async fn objection<T: Copy>(

@@ -20,9 +20,9 @@ use http::HeaderMap;
 use serde_json::json;
 
 use super::{
-    Envelope, Issuer, Offering, Offers, Presented, Rail, RailSettings, Scrutiny, Standing,
-    Verified, Wording,
-    intents::{PER_BLOCK, objection},
+    Envelope, Issuer, Offering, Offers, PER_BLOCK, Presented, Rail, RailSettings, Scrutiny,
+    Standing, Verified, Wording,
+    intents::objection,
     readings::{Pair, Reading, Readings},
 };
 use crate::refusal::set_header;
@@ -226,6 +226,8 @@ impl Presented for Payment {
             chain.block_time() * chain.confirmations(network) as u32 + settings.batch_wait;
         let status = match standing.state {
             InvoiceState::Settled => "settled",
+            // Its payer's credit has paid for it.
+            InvoiceState::Released if failure.is_none() => "settled",
             InvoiceState::Released | InvoiceState::Failed => "failed",
             _ => "settling",
         };

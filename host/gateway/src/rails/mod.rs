@@ -32,6 +32,9 @@ pub use self::{
 };
 use crate::Settings;
 
+/// How many payments that share transactions are sure to settle in a block: about five million gas.
+pub(crate) const PER_BLOCK: u64 = 100;
+
 /// The ledger's names for a wallet's balance and for its bond.
 pub(crate) fn payer_accounts(network: &farthing_core::Network, wallet: Address) -> Vec<String> {
     vec![farthing_chain::exact::wallet_account(network, wallet), bond_account(network, wallet)]

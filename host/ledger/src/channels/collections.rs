@@ -42,7 +42,8 @@ fn begin(books: &mut Books<'_>, id: B256, claim: &Collection) -> Result<()> {
     let inflow = &channel.inflow;
     let is_last = inflow.state >= ChannelState::Closing
         && (inflow.charged, inflow.held) == (claim.owed, Amount::ZERO);
-    if channel.collection.is_some() || (claim.closes && !is_last) {
+    // A stream may have broken off, and its charge been taken back, since the claim was made.
+    if channel.collection.is_some() || claim.owed > inflow.charged || (claim.closes && !is_last) {
         return Ok(());
     }
     channel.collections += 1;

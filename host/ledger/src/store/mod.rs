@@ -25,7 +25,7 @@ pub use sqlite::Sqlite;
 pub(crate) use value::Column;
 pub use value::{Row, Value};
 
-use crate::{Error, Ledger, Result};
+use crate::{Error, Ledger, Result, upkeep::Upkeep};
 
 /// Whether a transaction may write.
 #[derive(Clone, Copy, Debug, PartialEq, Eq)]
@@ -128,14 +128,18 @@ impl Ledger {
     /// callers must move it off the runtime's threads.
     pub fn open_postgres(server: &Postgres, connections: usize) -> Result<Self> {
         let mut first = server.connection();
-        migrate::run(&mut first)?;
+        migrate::run(&mut first).map_err(|why| match server.is_pooled_by_transaction() {
+            Ok(true) => Error::Database(format!("{}. It answered: {why}", Postgres::POOLING)),
+            _ => why,
+        })?;
         // PostgreSQL groups commits itself, and short transactions hold row locks least.
         let readers = (connections / 4).max(1);
         let writers = (readers + 1..connections).map(|_| server.connection()).chain([first]);
-        Ok(Self::over(
+        let ledger = Self::over(
             Arc::new(Pool::start(writers, Access::Write, 1)?),
             Arc::new(Pool::start((0..readers).map(|_| server.connection()), Access::Read, 1)?),
-        ))
+        );
+        Ok(Self { upkeep: Arc::new(Upkeep::of(server)), ..ledger })
     }
 
     /// A ledger on one connection of the caller's own, such as a wrapper that injects faults.

@@ -41,6 +41,11 @@ fn unreadable(url: &str, why: &postgres::Error) -> Error {
 }
 
 impl Postgres {
+    /// What is wrong with transaction pooling, and what to do.
+    pub const POOLING: &str = "PostgreSQL is reached through transaction pooling, which loses \
+        prepared statements and the setting that keeps each commit on disk; set the pooler's \
+        `pool_mode = session`, or connect directly";
+
     /// Reads a `postgres://` URL. With `sslmode=require`, `tls` must vouch for the server; any
     /// other mode connects without TLS.
     pub fn new(url: &str, tls: rustls::ClientConfig) -> Result<Self> {
@@ -67,7 +72,7 @@ impl Postgres {
 
     /// Whether a pooler in between gives each transaction whichever server connection is free. The
     /// session's settings are then lost, and with them the assurance that a commit is on disk. It blocks.
-    pub fn is_pooled_by_transaction(&self) -> Result<bool> {
+    pub(crate) fn is_pooled_by_transaction(&self) -> Result<bool> {
         let backend = |client: &mut Client, sql| {
             let pid = |message| match message {
                 SimpleQueryMessage::Row(row) => row.get(0).map(String::from),

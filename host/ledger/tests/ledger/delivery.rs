@@ -40,7 +40,8 @@ async fn serves_up_to_each_cap_across_processes(books: Books) {
     let mut waits = Vec::new();
     for payer in [1, 2] {
         let ids = join_all((0..8).map(|_| books.hold(payment(payer, 1000)))).await;
-        let commit = |id| Commit { id, risk, wait_until_ms: LEASE_END, answer: None };
+        let commit =
+            |id| Commit { id, risk, wait_until_ms: LEASE_END, answer: None, is_streaming: false };
         let racing = ids
             .iter()
             .zip(ledgers.iter().cycle())
@@ -100,6 +101,7 @@ async fn waits_while_settlement_is_unhealthy_or_stalled(books: Books) {
         risk: ROOMY,
         wait_until_ms: NOW,
         answer: None,
+        is_streaming: false,
     };
     assert_eq!(books.commit(late, NOW + 60_001).await, Ok(Committed::Wait(WaitReason::Unhealthy)));
 }
@@ -107,7 +109,7 @@ async fn waits_while_settlement_is_unhealthy_or_stalled(books: Books) {
 async fn hands_a_withheld_answer_over_once_and_only_when_paid(books: Books) {
     let (id, _) = books.sell(1, Risk::None).await;
     let batch = books.send(&[id]).await;
-    assert_eq!(books.hand_over(id, "early".into(), NOW).await, Ok(false));
+    assert_eq!(books.hand_over(id, "early".into(), false, NOW).await, Ok(false));
     assert_eq!(books.release(id, "gone".into(), NOW).await.unwrap().job, Some(JobState::Submitted));
     books.mine(batch, &[id], 101, false).await;
     let claims = || join_all((0..8).map(|claimant| books.hand_over(id, claimant.to_string(), NOW)));
@@ -140,7 +142,7 @@ async fn sweeps_up_after_a_dead_gateway(books: Books) {
     let refund = books.get(paid).await;
     assert_eq!((refund.debt, refund.creditor()), (Some(Debt::Open), Some(refund.charge.payer)));
     assert_eq!(
-        books.hand_over(paid, "late".into(), NOW).await,
+        books.hand_over(paid, "late".into(), false, NOW).await,
         Ok(true),
         "the buyer came back for the stored answer"
     );

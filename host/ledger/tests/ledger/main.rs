@@ -28,6 +28,7 @@ mod delivery;
 mod market;
 mod purchases;
 mod rails;
+mod remedies;
 mod reserving;
 mod storage;
 
@@ -37,7 +38,7 @@ use alloy_primitives::{Address, B256, U256};
 use databases::Database;
 use farthing_core::{Amount, PaymentId};
 use farthing_ledger::{
-    Backing, Batch, Charge, Commit, Committed, Funds, Inclusion, Invoice, Ledger, Next,
+    Backing, Batch, Charge, Commit, Committed, Funds, GasCost, Inclusion, Invoice, Ledger, Next,
     Reservation, Reserved, Risk, Sent,
 };
 
@@ -80,7 +81,14 @@ fn payment(payer: u8, balance: u64) -> Reservation {
     };
     let backing =
         Backing::Wallet(Funds { balance: balance.into(), block: 100, observed_at_ms: NOW });
-    Reservation { charge, backing, identifier: None, limits: Vec::new(), lease_until_ms: LEASE_END }
+    Reservation {
+        charge,
+        backing,
+        identifier: None,
+        limits: Vec::new(),
+        lease_until_ms: LEASE_END,
+        unless_withheld: None,
+    }
 }
 
 fn batch(nonce: u64) -> Batch {
@@ -131,7 +139,12 @@ impl Books {
     }
 
     async fn charge(&self, id: PaymentId, risk: Risk) -> Committed {
-        self.commit(Commit { id, risk, wait_until_ms: LEASE_END, answer: None }, NOW).await.unwrap()
+        self.commit(
+            Commit { id, risk, wait_until_ms: LEASE_END, answer: None, is_streaming: false },
+            NOW,
+        )
+        .await
+        .unwrap()
     }
 
     /// Reserves and commits a payment by a rich payer.
@@ -153,6 +166,7 @@ impl Books {
             paid: paid.iter().copied().collect(),
             is_alone: false,
             is_final,
+            gas: GasCost { wei: 100.into(), value: Some(10.into()) },
         };
         self.record_inclusion(batch, inclusion, NOW).await.unwrap();
     }
@@ -162,7 +176,7 @@ impl Books {
     }
 
     async fn fail(&self, id: PaymentId) {
-        self.refuse_job(id, "no funds".into(), Next::GiveUp { blames_payer: true }, NOW)
+        self.refuse_jobs(vec![(id, "no funds".into(), Next::GiveUp { blames_payer: true })], NOW)
             .await
             .unwrap();
     }

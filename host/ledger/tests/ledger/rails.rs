@@ -61,7 +61,7 @@ fn call(peer: &str, ceiling: u64) -> Reservation {
 
 impl Books {
     async fn see(&self, sighting: Sighting) -> Channel {
-        self.note_watched(CHAIN, CONFIG.operator, NOW).await.unwrap();
+        self.note_watched((CHAIN, CONFIG.operator), Default::default(), NOW).await.unwrap();
         self.see_batch(CONFIG, sighting, NOW).await.unwrap()
     }
 

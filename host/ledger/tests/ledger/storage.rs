@@ -3,7 +3,7 @@
 use alloy_primitives::{B256, U256};
 use farthing_core::{Amount, InvoiceState, PaymentId};
 use farthing_ledger::{
-    Backing, Commit, Cursor, Error, Filter, Fingerprint, Funds, Ledger, StoredAnswer,
+    Backing, Commit, Cursor, Error, Filter, Fingerprint, Funds, Ledger, Mend, StoredAnswer,
 };
 use futures_util::future::join_all;
 
@@ -48,7 +48,16 @@ async fn keeps_an_answer_until_it_expires(books: Books) {
         expires_at_ms: NOW + 10,
     };
     books
-        .commit(Commit { id, risk: ROOMY, wait_until_ms: NOW, answer: Some(answer.clone()) }, NOW)
+        .commit(
+            Commit {
+                id,
+                risk: ROOMY,
+                wait_until_ms: NOW,
+                answer: Some(answer.clone()),
+                is_streaming: false,
+            },
+            NOW,
+        )
         .await
         .unwrap();
     assert_eq!(
@@ -80,8 +89,9 @@ async fn pages_through_payments_of_one_instant(books: Books) {
 
 async fn fails_one_operation_without_its_neighbours(books: Books) {
     let unknown = PaymentId::derive(&[b"unknown"]);
-    let pairs = (0..20)
-        .map(|_| async { tokio::join!(books.hold(payment(1, 1000)), books.retry(unknown, NOW)) });
+    let pairs = (0..20).map(|_| async {
+        tokio::join!(books.hold(payment(1, 1000)), books.mend(unknown, Mend::Retry, NOW))
+    });
     for (held, refused) in join_all(pairs).await {
         assert!(matches!(refused, Err(Error::NotAllowed(_))));
         assert_eq!(books.get(held).await.state, InvoiceState::Pending);

@@ -17,7 +17,7 @@ use crate::{GasSettings, Result, Venue};
 const MAX_UNMINED: usize = 16;
 /// About what a channel's collection takes.
 const COLLECTION_GAS: u64 = 120_000;
-const DUST_PAUSE_MS: u64 = 300_000;
+const DUST_PAUSE_MS: u64 = 60_000;
 
 /// Whether nodes would refuse a transaction for its gas, or for the fee that it could come to.
 fn is_oversized(gas: u64, chain: &Chain, head: &Head) -> bool {
@@ -142,7 +142,7 @@ impl Relayer {
             let is_dust = channel.is_some_and(|it| {
                 let least =
                     if it.config.token == network.token.address { least } else { cost.wei.units() };
-                it.collection_amount.saturating_sub(it.collected).units() < least
+                it.inflow.charged.saturating_sub(it.collected).units() < least
             });
             let is_live = now_ms / 1000 < job.charge.expires_at_secs;
             if is_dust && is_live && gas.budget_percent(spent) >= GasSettings::SPONSORED_PERCENT {

@@ -122,6 +122,11 @@ impl Relayer {
                 (reason, Next::GiveUp { blames_payer: true })
             }
             Refusal::Certain(reason) => (reason, self.retry(job, true, now_ms)),
+            Refusal::Outage => {
+                let waited_ms = now_ms.saturating_sub(job.queued_at_ms.unwrap_or(now_ms));
+                let at_ms = now_ms + (waited_ms / 4).clamp(POSTPONE_MS, MAX_BACKOFF_MS / 4);
+                ("the node could not simulate it".into(), Next::Retry { at_ms, counts: false })
+            }
             Refusal::Doubtful(reason) => (reason, self.retry(job, false, now_ms)),
         };
         (job.charge.id, reason, next)

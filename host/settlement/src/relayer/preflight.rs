@@ -23,6 +23,8 @@ pub(super) enum Refusal {
     Certain(String),
     /// The node's error, which may be about the node.
     Doubtful(String),
+    /// The node's error, which a payer with no code cannot have caused.
+    Outage,
     /// It was sent often enough.
     Exhausted,
 }
@@ -109,6 +111,12 @@ impl Relayer {
             Err(error) => {
                 chain.estimate_gas(&self.empty_call(), None, at).await?;
                 tracing::warn!(payments = jobs.len(), "a simulation failed: {error}");
+                if let ([job], true) = (jobs, error.is_passing())
+                    && !job.charge.payer.is_zero()
+                    && !chain.has_code(job.charge.payer, Tag::Latest).await?
+                {
+                    return Ok(Verdict::Fails(Refusal::Outage));
+                }
                 Refusal::Doubtful("the node could not simulate it".into())
             }
         }))

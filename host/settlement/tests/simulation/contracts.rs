@@ -3,7 +3,7 @@
 use std::collections::{BTreeMap, BTreeSet};
 
 use alloy_primitives::{Address, B256, Bytes, U256, keccak256};
-use alloy_sol_types::{SolCall, SolEvent, SolValue};
+use alloy_sol_types::{Revert, SolCall, SolError, SolEvent, SolValue};
 use farthing_chain::{
     Call,
     contracts::{MULTICALL3, Multicall3, Token},
@@ -162,16 +162,42 @@ impl State {
         Some(events)
     }
 
+    /// What any call returns, as `eth_call` runs it.
+    pub fn output(&self, call: &Call, time_secs: u64) -> Bytes {
+        if call.to != MULTICALL3 {
+            return self.view(call);
+        }
+        let mut state = self.clone();
+        let outcome = |(part, _): &(Call, bool)| {
+            // A view has a few words, and a payment a signature too.
+            let output = match part.data.len() < 200 {
+                true => Some(state.view(part)),
+                false => state.run(part, time_secs).map(|_| Bytes::new()),
+            };
+            let revert = || Revert::from("refused").abi_encode().into();
+            Multicall3::Outcome {
+                success: output.is_some(),
+                returnData: output.unwrap_or_else(revert),
+            }
+        };
+        parts(call).iter().map(outcome).collect::<Vec<_>>().abi_encode().into()
+    }
+
     /// What a call that changes nothing returns.
     pub fn view(&self, Call { to, data }: &Call) -> Bytes {
         let key = match *to {
+            TOKEN if data.starts_with(&Token::balanceOfCall::SELECTOR) => {
+                let asked = Token::balanceOfCall::abi_decode(data).unwrap();
+                return self.balance(asked.account).abi_encode().into();
+            }
             batch::contract::ADDRESS => return self.escrow.view(data),
             FACILITATOR => invoice::contract::isPaidCall::abi_decode(data).unwrap().into(),
             bond::contract::ADDRESS => {
                 let asked = bond::contract::isUsedCall::abi_decode(data).unwrap();
                 (asked.agent, bond_id(asked.serviceHash, asked.amount, asked.nonce))
             }
-            _ => Token::authorizationStateCall::abi_decode(data).unwrap().into(),
+            TOKEN => Token::authorizationStateCall::abi_decode(data).unwrap().into(),
+            _ => return Bytes::new(),
         };
         self.used.contains(&key).abi_encode().into()
     }

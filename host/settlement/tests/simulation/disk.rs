@@ -66,6 +66,9 @@ impl Connection for Disk {
         if is_durable.is_some() {
             self.process.0.store(true, Ordering::Relaxed);
         }
+        if is_durable.is_none() && shared.suffers("disk full") {
+            return failure("the disk is full");
+        }
         if is_durable == Some(false) || (is_durable.is_none() && shared.strikes("disk failed", 30))
         {
             return failure("the commit did not reach the disk");

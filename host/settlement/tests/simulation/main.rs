@@ -81,6 +81,19 @@ fn keeps_the_promises_under_random_faults() {
         "topped up",
         "payer left",
         "refunded",
+        "rate limited",
+        "outage in an error",
+        "long outage",
+        "expired in an outage",
+        "logs refused",
+        "state pruned",
+        "low gas",
+        "refused: no gas",
+        "disk full",
+        "stream broke",
+        "buyer credited",
+        "buyer refunded",
+        "paid by credit",
     ];
     for event in expected {
         assert!(tally.get(event) >= Some(&10), "{event} happened {:?} times", tally.get(event));

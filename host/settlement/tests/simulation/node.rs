@@ -6,7 +6,7 @@ use alloy_consensus::{SignableTransaction, Signed, TxEip1559};
 use alloy_eips::eip2718::Decodable2718;
 use alloy_primitives::{Address, B256, Bytes, U64, U128, U256, keccak256};
 use async_trait::async_trait;
-use farthing_chain::{Call, RpcError, Transport, contracts::MULTICALL3};
+use farthing_chain::{Call, Priority, RpcError, Transport, contracts::MULTICALL3};
 use farthing_core::{Signature, batch};
 use serde::de::DeserializeOwned;
 use serde_json::{Value, json};
@@ -33,7 +33,12 @@ fn refused(message: &str) -> RpcError {
 
 #[async_trait]
 impl Transport for Node {
-    async fn request(&self, method: &'static str, params: Value) -> Result<Value, RpcError> {
+    async fn request(
+        &self,
+        method: &'static str,
+        params: Value,
+        _: Priority,
+    ) -> Result<Value, RpcError> {
         let lost = || Err(RpcError::Unavailable("the connection broke".into()));
         let world = self.world.upgrade().unwrap();
         if self.process.is_dead() {
@@ -44,7 +49,15 @@ impl Transport for Node {
         if shared.strikes("rpc request lost", 30) {
             return lost();
         }
+        if shared.strikes("rate limited", 20) {
+            return Err(refused("request limit reached"));
+        }
+        if shared.suffers("long outage") || shared.strikes("outage in an error", 20) {
+            return Err(refused("no backend is currently healthy to serve traffic"));
+        }
+        check_limits(&mut shared, method, &params)?;
         let answer = match method {
+            "eth_getBalance" => Ok(json!(U256::from(shared.gas_wei()))),
             "eth_sendRawTransaction" => accept(&mut shared, &parse(&params[0])),
             _ => {
                 let lag =
@@ -62,6 +75,35 @@ impl Transport for Node {
     }
 }
 
+/// A third of the schedules have a node that gives few logs, and a third one that gives none. Half of
+/// each keep few states. A node that does neither is replaced once the storm is over.
+fn check_limits(shared: &mut Shared, method: &str, params: &Value) -> Result<(), RpcError> {
+    let (logs, is_pruned) = (shared.plan.seed % 3, shared.plan.seed % 5 < 2);
+    let number =
+        |tag: &Value| serde_json::from_value::<U64>(tag.clone()).ok().map(|it| it.to::<usize>());
+    let (event, message) = match method {
+        "eth_getLogs"
+            if logs == 1
+                && number(&params[0]["toBlock"])
+                    > number(&params[0]["fromBlock"]).map(|it| it + 1) =>
+        {
+            ("logs limited", "the range is too wide")
+        }
+        "eth_getLogs" if logs == 2 && (shared.is_storming || !is_pruned) => {
+            ("logs refused", "request limit reached")
+        }
+        "eth_call"
+            if is_pruned
+                && number(&params[1]).is_some_and(|it| it + 6 < shared.chain.blocks.len()) =>
+        {
+            ("state pruned", "missing trie node")
+        }
+        _ => return Ok(()),
+    };
+    shared.note(event);
+    Err(refused(message))
+}
+
 fn read(blocks: &[Block], method: &str, params: &Value) -> Result<Value, RpcError> {
     let at = |tag: &Value| match tag.as_str() {
         Some("latest" | "pending") => Ok(blocks.last().unwrap()),
@@ -77,7 +119,9 @@ fn read(blocks: &[Block], method: &str, params: &Value) -> Result<Value, RpcErro
     Ok(match method {
         "eth_getBlockByNumber" => {
             let Block { time_secs, base_fee, .. } = at(&params[0])?;
-            json!({ "number": U64::from(blocks.len() - 1), "timestamp": U64::from(*time_secs), "baseFeePerGas": U128::from(*base_fee) })
+            let number =
+                serde_json::from_value(params[0].clone()).unwrap_or(U64::from(blocks.len() - 1));
+            json!({ "number": number, "timestamp": U64::from(*time_secs), "baseFeePerGas": U128::from(*base_fee) })
         }
         "eth_getCode" => {
             let has_code =
@@ -85,11 +129,11 @@ fn read(blocks: &[Block], method: &str, params: &Value) -> Result<Value, RpcErro
             json!(if has_code { "0x01" } else { "0x" })
         }
         "web3_clientVersion" => json!("model"),
-        "eth_getBalance" => json!(U256::from(u128::MAX)),
         "eth_maxPriorityFeePerGas" => json!("0x1"),
         "eth_getTransactionCount" => {
             json!(U64::from(at(&params[1])?.state.nonce(parse(&params[0]))))
         }
+        "eth_estimateGas" if params[0]["to"].is_null() => json!(U64::from(55_000)),
         "eth_estimateGas" => {
             let block = at(&params[1])?;
             let logs = block
@@ -99,7 +143,14 @@ fn read(blocks: &[Block], method: &str, params: &Value) -> Result<Value, RpcErro
                 .ok_or(refused("execution reverted"))?;
             json!(U64::from(21_000 + 25_000 * logs.len()))
         }
-        "eth_call" => json!(at(&params[1])?.state.view(&call())),
+        "eth_call" => {
+            let block = at(&params[1])?;
+            json!(block.state.output(&call(), block.time_secs))
+        }
+        "eth_getBlockReceipts" => {
+            let receipt = |(transaction, logs): &(Transaction, Vec<Value>)| json!({ "transactionHash": transaction.hash, "blockNumber": params[0], "logs": logs });
+            at(&params[0])?.transactions.iter().map(receipt).collect()
+        }
         "eth_getTransactionReceipt" => {
             let hash: B256 = parse(&params[0]);
             let found = mined().find(|(_, (transaction, _))| transaction.hash == hash);
@@ -136,6 +187,9 @@ fn accept(shared: &mut Shared, raw: &Bytes) -> Result<Value, RpcError> {
         shared.note("batched");
     }
 
+    if u128::from(body.gas_limit) * body.max_fee_per_gas > shared.gas_wei() {
+        return Err(refused("insufficient funds for gas * price + value"));
+    }
     if transaction.nonce < shared.chain.head().state.nonce(sender) {
         return Err(refused("nonce too low"));
     }

@@ -3,7 +3,7 @@
 use farthing_chain::keys::development;
 use farthing_core::{InvoiceState, Rail, attestation::SignedAttestation};
 use farthing_ledger::{
-    AlertKind, Debt, Filter, Invoice,
+    Debt, Delivery, Filter, Invoice,
     store::{Connection, Value},
 };
 use farthing_settlement::{Venue, attest};
@@ -12,8 +12,8 @@ use crate::{
     chain::Transaction,
     contracts::payments,
     purchase::{CHEAT, POOR, PRICE, Purchase, SELLER, Stage},
-    seller::PAYER_CAP,
-    world::{FEE_CEILING, START_MS, Shared, World},
+    seller::{PAYER_CAP, TOTAL_CAP},
+    world::{FEE_CEILING, RESERVE, START_MS, Shared, World},
 };
 
 fn is_on_disk(shared: &mut Shared, query: &str, key: impl ToString) -> bool {
@@ -24,7 +24,7 @@ fn is_on_disk(shared: &mut Shared, query: &str, key: impl ToString) -> bool {
 pub fn check_serving(shared: &mut Shared, purchase: &Purchase) {
     let has_job = is_on_disk(
         shared,
-        "SELECT 1 FROM invoices WHERE id = ?1 AND job <> 'cancelled'",
+        "SELECT 1 FROM invoices WHERE id = ?1 AND (job <> 'cancelled' OR delivery IN ('credited', 'broken'))",
         purchase.payment.id,
     );
     assert!(has_job, "{:?}: served with no job: {purchase:?}", shared.plan);
@@ -43,9 +43,16 @@ pub fn check_broadcast(shared: &mut Shared, transaction: &Transaction) {
     );
     assert!(transaction.max_fee <= FEE_CEILING, "{plan:?}: over the fee ceiling");
     for key in payments(&transaction.call) {
-        let purchase =
-            shared.purchases.iter().find(|purchase| purchase.payment.key == key).unwrap();
-        assert!(!purchase.provider_failed, "{plan:?}: sent a failed call: {purchase:?}");
+        match shared.purchases.iter().find(|purchase| purchase.payment.key == key) {
+            Some(purchase) => {
+                assert!(!purchase.provider_failed, "{plan:?}: sent a failed call: {purchase:?}")
+            }
+            None => {
+                let refund =
+                    "SELECT 1 FROM invoices WHERE delivery = 'payout' AND instr(proof, ?1)";
+                assert!(is_on_disk(shared, refund, key), "{plan:?}: sent what nobody signed");
+            }
+        }
     }
 }
 
@@ -68,7 +75,8 @@ pub async fn is_concluded(world: &World, venue: &Venue) -> bool {
             && shared.purchases.iter().all(|purchase| purchase.stage == Stage::Idle)
     };
     let is_over = |invoice: &Invoice| {
-        matches!(invoice.state, Released | Settled | Failed) && invoice.lease_until_ms.is_none()
+        matches!(invoice.state, Released | Settled | Failed)
+            && invoice.lease_until_ms.or(invoice.stream_until_ms).is_none()
     };
     let channels = venue.ledger.channels(2).await.unwrap();
     is_quiet
@@ -95,8 +103,7 @@ pub async fn reconcile(world: &World, venue: &Venue) {
 pub async fn check_end(world: &World, venue: &Venue) {
     attest(venue, &development::key(0).unwrap()).await.unwrap();
     let (ledger, all) = (&venue.ledger, invoices(venue).await);
-    let (totals, alerts) =
-        (ledger.check_totals().await.unwrap(), ledger.alert_counts().await.unwrap());
+    let totals = ledger.check_totals().await.unwrap();
     // Promise 6. One a schedule is enough, as a check takes longer than the rest.
     if let Some(settled) = all.iter().find(|invoice| invoice.attestation.is_some()) {
         let signed = SignedAttestation::parse(settled.attestation.as_ref().unwrap()).unwrap();
@@ -114,7 +121,8 @@ pub async fn check_end(world: &World, venue: &Venue) {
     let plan = shared.plan;
     assert_eq!((&shared.complaints, &totals), (&Vec::new(), &Vec::new()), "{plan:?}");
     let state = shared.chain.head().state.clone();
-    let (mut collected, mut claimed, mut lost) = (0, 0, [0; 2]);
+    check_remedies(plan, &all, state.balance(RESERVE.address()));
+    let (mut collected, mut claimed, mut lost, mut expired) = (0, 0, [0; 2], 0);
     for purchase in shared.purchases.clone() {
         let (payer, rail) = (purchase.payer, purchase.rail);
         let invoice = all.iter().find(|invoice| invoice.charge.id == purchase.payment.id);
@@ -134,6 +142,14 @@ pub async fn check_end(world: &World, venue: &Venue) {
             shared.note(rail.as_str());
         }
         if outcome == Ok("seller owed") {
+            if invoice
+                .is_some_and(|it| it.reason.as_ref().is_some_and(|why| why.contains("expired")))
+            {
+                assert!(shared.tally.contains_key("long outage"), "{plan:?}: expired {invoice:#?}");
+                shared.note("expired in an outage");
+                expired += PRICE;
+                continue;
+            }
             lost[usize::from(rail == Rail::Bond)] += PRICE;
             // Only a reorganisation, or its own payment sent behind our back, can fool the count of
             // what a wallet has left.
@@ -150,17 +166,28 @@ pub async fn check_end(world: &World, venue: &Venue) {
     if state.escrow.channels.values().any(|funds| funds.refunds > 0) {
         shared.note("refunded");
     }
-    let alerted = alerts
-        .iter()
-        .find(|(kind, _)| *kind == AlertKind::SettlementFailed)
-        .map_or(0, |(_, count)| *count);
-    assert!(alerted * PRICE >= lost[0] + lost[1], "{plan:?}: a debt raised no alert");
+    let each = "SELECT 1 FROM alerts, (SELECT ROW_NUMBER() OVER () AS place FROM invoices) \
+                WHERE kind = 'settlement_failed' AND place <= count";
+    let alerted = shared.database.query(each, &[]).unwrap().len() as u64;
+    assert!(alerted * PRICE >= lost[0] + lost[1] + expired, "{plan:?}: a debt raised no alert");
     if !shared.tally.contains_key("reorg undid a payment")
         && !shared.tally.contains_key("submitted by another")
     {
         // A wallet and a bond each have the cap.
         assert!(lost.iter().all(|lost| *lost <= PAYER_CAP), "{plan:?}: lost {lost:?}");
+        assert!(expired <= TOTAL_CAP, "{plan:?}: {expired} expired");
     }
+}
+
+/// Credit is neither made nor lost, and the reserve has paid each refund once.
+fn check_remedies(plan: crate::world::Plan, all: &[Invoice], reserve_balance: u64) {
+    let used: u64 = all.iter().map(|it| it.credit_used.units().to::<u64>()).sum();
+    let is_paid_by_credit =
+        |it: &&Invoice| it.reason.as_ref().is_some_and(|why| why.contains("the credit of"));
+    assert_eq!(used, all.iter().filter(is_paid_by_credit).count() as u64 * PRICE, "{plan:?}");
+    let refunded = all.iter().filter(|it| it.payout.is_some() && it.debt == Some(Debt::Paid));
+    let refunded: u64 = refunded.map(|it| it.owed().units().to::<u64>()).sum();
+    assert_eq!(refunded, 1000 - reserve_balance, "{plan:?}");
 }
 
 /// What became of a purchase, or the promise that it breaks.
@@ -185,6 +212,29 @@ fn judge(
     let owed_to = invoice.creditor().filter(|_| invoice.debt == Some(Debt::Open));
     // A gateway that dies between the commit and the first byte leaves the one charge unserved.
     let counts_as_served = purchase.is_served || (purchase.is_cut_off && invoice.is_served());
+    let is_credited = invoice.delivery == Some(Delivery::Credited);
+    let has_spent_credit = invoice.reason.as_ref().is_some_and(|why| why.contains("the credit of"));
+    let remedy = match (invoice.debt.filter(|_| !invoice.is_served()), invoice.payout) {
+        (Some(Debt::Paid), Some(_)) => Some("buyer refunded"),
+        (Some(Debt::Paid), None) => Some("buyer credited"),
+        (Some(Debt::Open), _) => Some("buyer owed"),
+        _ => None,
+    };
+    // The invariant of promise 2: every charged buyer has the answer, a refund or a credit.
+    if is_credited && (purchase.is_served || purchase.is_cut_off) {
+        let is_fair = is_paid == remedy.is_some();
+        return if is_fair {
+            Ok("paid by credit")
+        } else {
+            Err("promise 3: paid by credit and by itself")
+        };
+    }
+    if !counts_as_served && (is_paid || has_spent_credit) {
+        return remedy.ok_or("promise 2: charged, and given no answer, refund or credit");
+    }
+    if !counts_as_served && invoice.state == InvoiceState::Failed && invoice.cut.is_some() {
+        return Ok("broke off unpaid");
+    }
     match (counts_as_served, is_paid, invoice.state, owed_to) {
         (true, true, InvoiceState::Settled, None) if invoice.attestation.is_none() => {
             Err("promise 6: no attestation")
@@ -195,7 +245,6 @@ fn judge(
         (true, false, InvoiceState::Failed, Some(SELLER)) => Ok("seller owed"),
         (true, ..) => Err("promise 1: served, and neither paid nor on record as owed"),
         (false, false, InvoiceState::Released, None) => Ok("released"),
-        (false, true, _, Some(creditor)) if creditor == invoice.charge.payer => Ok("buyer owed"),
         (false, ..) => Err("promise 2: not served, and neither released nor on record as owed"),
     }
 }

@@ -34,6 +34,7 @@ pub enum Stage {
     Idle,
     Running,
     Withheld,
+    Streaming,
 }
 
 #[derive(Clone, Debug)]
@@ -55,7 +56,11 @@ pub struct Purchase {
     pub stage: Stage,
     pub provider_runs: u32,
     pub provider_failed: bool,
-    /// The answer left.
+    /// Its answer goes on after it is charged.
+    pub is_stream: bool,
+    /// Only its payer's credit covered it when it was reserved.
+    pub is_on_credit: bool,
+    /// All of the answer left.
     pub is_served: bool,
     /// The buyer was told that it is not charged.
     pub is_refused: bool,
@@ -159,6 +164,8 @@ impl Purchase {
             stage: Stage::Idle,
             provider_runs: 0,
             provider_failed: false,
+            is_stream: shared.rng.u8(..3) == 0,
+            is_on_credit: false,
             is_served: false,
             is_refused: false,
             is_cut_off: false,

@@ -7,7 +7,7 @@ use farthing_core::{
     channel::{ChannelConfig, ChannelState},
 };
 use farthing_ledger::{
-    BEARER, Backing, Charge, Commit, Committed, Funds, HOLDER, Ledger, Pledge, RefundRequest,
+    BEARER, Backing, Charge, Commit, Committed, Cut, Funds, HOLDER, Ledger, Pledge, RefundRequest,
     Reservation, Reserved, Result, Risk, channel_account,
 };
 use farthing_settlement::{Venue, rails::batch::sight};
@@ -56,6 +56,7 @@ pub async fn advance(world: &World, gateway: &Running, may_buy: bool) {
         _ if is_copy => present(world, &gateway.venue, &mut purchase).await,
         Stage::Running => finish(world, ledger, &mut purchase).await,
         Stage::Withheld => check_on(world, ledger, &mut purchase).await,
+        Stage::Streaming => end_stream(world, ledger, &mut purchase).await,
         Stage::Idle => Ok(()),
     };
     if let Err(error) = outcome {
@@ -132,6 +133,15 @@ pub async fn refund(world: &World, venue: &Venue) -> Result<()> {
 }
 
 async fn present(world: &World, venue: &Venue, purchase: &mut Purchase) -> Result<()> {
+    // The gateway's outlook may be a little old, so some payments get past this.
+    let problem = venue.ledger.relayer_status(NETWORK.chain_id).await?.problem;
+    if purchase.channel().is_none()
+        && problem.is_some_and(|it| it.contains("gas"))
+        && world.shared().rng.bool()
+    {
+        world.shared().note("refused: no gas");
+        return Ok(());
+    }
     let backed = match purchase.channel() {
         Some(config) => in_channel(world, venue, config).await?,
         // What the gateway's simulation would refuse.
@@ -165,9 +175,11 @@ async fn present(world: &World, venue: &Venue, purchase: &mut Purchase) -> Resul
         identifier: None,
         limits: Vec::new(),
         lease_until_ms: now_ms + LEASE_MS,
+        unless_withheld: None,
     };
     match ledger.reserve(reservation, now_ms).await? {
-        Reserved::Held => {
+        held @ (Reserved::Held | Reserved::HeldOnCredit) => {
+            purchase.is_on_credit = held == Reserved::HeldOnCredit;
             (purchase.stage, purchase.provider_runs) = (Stage::Running, purchase.provider_runs + 1);
             purchase.provider_failed = world.shared().rng.u8(..6) == 0;
         }
@@ -182,7 +194,7 @@ async fn finish(world: &World, ledger: &Ledger, purchase: &mut Purchase) -> Resu
     if purchase.provider_failed {
         return give_up(world, ledger, purchase).await;
     }
-    let is_confirmed = purchase.payment.key[31].is_multiple_of(5);
+    let is_confirmed = purchase.is_on_credit || purchase.payment.key[31].is_multiple_of(5);
     let risk = if is_confirmed {
         Risk::None
     } else {
@@ -193,11 +205,12 @@ async fn finish(world: &World, ledger: &Ledger, purchase: &mut Purchase) -> Resu
         risk,
         wait_until_ms: world.now_ms() + LEASE_MS,
         answer: None,
+        is_streaming: purchase.is_stream,
     };
     let committed = ledger.commit(commit, world.now_ms()).await;
     purchase.is_cut_off = committed.is_err();
     match committed? {
-        Committed::Serve => serve(world, purchase),
+        Committed::Serve | Committed::Credited => serve(world, purchase),
         Committed::Lapsed => (purchase.stage, purchase.is_refused) = (Stage::Idle, true),
         Committed::Wait(_) => {
             world.shared().note("withheld");
@@ -211,9 +224,15 @@ async fn check_on(world: &World, ledger: &Ledger, purchase: &mut Purchase) -> Re
     let invoice = ledger.invoice(purchase.payment.id).await?.unwrap();
     if invoice.is_served() {
         serve(world, purchase);
-    } else if invoice.block.is_some() {
+    } else if invoice.block.is_some()
+        && invoice.is_awaited()
+        && invoice.debt.is_none_or(|_| invoice.owed() == PRICE.into() && invoice.payout.is_none())
+    {
         purchase.is_cut_off = true;
-        if ledger.hand_over(purchase.payment.id, "gateway".into(), world.now_ms()).await? {
+        if ledger
+            .hand_over(purchase.payment.id, "gateway".into(), purchase.is_stream, world.now_ms())
+            .await?
+        {
             serve(world, purchase);
         }
     } else if invoice.state == InvoiceState::Released || world.shared().rng.u8(..8) == 0 {
@@ -230,5 +249,22 @@ async fn give_up(world: &World, ledger: &Ledger, purchase: &mut Purchase) -> Res
 
 fn serve(world: &World, purchase: &mut Purchase) {
     crate::promises::check_serving(&mut world.shared(), purchase);
-    (purchase.stage, purchase.is_served, purchase.is_cut_off) = (Stage::Idle, true, false);
+    (purchase.stage, purchase.is_served, purchase.is_cut_off) = match purchase.is_stream {
+        true => (Stage::Streaming, false, false),
+        false => (Stage::Idle, true, false),
+    };
+}
+
+/// The provider breaks off every other stream. A buyer sees a whole one end only once that is recorded.
+async fn end_stream(world: &World, ledger: &Ledger, purchase: &mut Purchase) -> Result<()> {
+    let (id, breaks) = (purchase.payment.id, purchase.payment.key[31].is_multiple_of(2));
+    purchase.is_cut_off = !breaks;
+    ledger.end_stream(id, breaks.then_some(Cut::Provider), world.now_ms()).await?;
+    // This model renews no lease, so a long stream is taken for a dead gateway's, and its buyer gains.
+    let is_whole = ledger.invoice(id).await?.unwrap().cut.is_none();
+    (purchase.stage, purchase.is_served, purchase.is_cut_off) = (Stage::Idle, is_whole, false);
+    if breaks {
+        world.shared().note("stream broke");
+    }
+    Ok(())
 }

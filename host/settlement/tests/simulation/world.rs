@@ -2,14 +2,17 @@
 
 use std::{
     collections::BTreeMap,
-    sync::{Arc, Mutex, MutexGuard},
+    sync::{Arc, LazyLock, Mutex, MutexGuard},
+    time::Duration,
 };
 
 use alloy_primitives::{Address, B256};
-use farthing_chain::{Call, Chain};
-use farthing_core::SecretKey;
+use farthing_chain::{Call, Chain, Timing};
+use farthing_core::{Amount, SecretKey};
 use farthing_ledger::{Ledger, store::Sqlite};
-use farthing_settlement::{Error, Relayer, RelayerSettings, Venue, WatchSettings, Watchtower};
+use farthing_settlement::{
+    Error, Relayer, RelayerSettings, Venue, WatchSettings, Watchtower, refund,
+};
 use tokio::sync::Mutex as Turn;
 
 use crate::{
@@ -19,18 +22,31 @@ use crate::{
     disk::{Disk, Process},
     node::Node,
     promises,
-    purchase::{CHEAT, PAYERS, Purchase},
+    purchase::{CHEAT, PAYERS, PRICE, Purchase},
     seller,
 };
 
 const STORM_STEPS: usize = 70;
 /// Once the faults stop, everything must be concluded within this many rounds of two seconds.
 const CALM_ROUNDS: usize = 90;
+/// After a long outage, this many more of a minute: a search that has waited long pauses long.
+const SLOW_ROUNDS: usize = 30;
+/// Longer than a payment is valid.
+const OUTAGE_MS: u64 = 620_000;
+/// Enough for one payment or a claim, at the usual fee.
+const LOW_GAS_WEI: u128 = 40_000_000;
+/// Two refunds, after which buyers get credit.
+const REFUND_CAP: u64 = 2 * PRICE;
+pub static RESERVE: LazyLock<SecretKey> =
+    LazyLock::new(|| SecretKey::from_bytes(&[222; 32]).unwrap());
+const TIMING: Timing = Timing { block_time: Duration::from_secs(2), confirm_time: Duration::ZERO };
 pub const START_MS: u64 = 1_800_000_000_000;
 pub const FEE_CEILING: u128 = 5000;
 const SETTINGS: RelayerSettings = RelayerSettings {
     batch_size: 3,
-    batch_wait_ms: 1500,
+    batch_wait_ms: Some(1500),
+    most_waiting: Amount::new(alloy_primitives::U256::MAX),
+    poll_ms: Some(50),
     max_fee: FEE_CEILING,
     max_gas_per_payment: 100_000,
     replace_after_ms: 3000,
@@ -67,7 +83,9 @@ pub struct Shared {
     /// Errors that no fault of ours explains.
     pub complaints: Vec<String>,
     pub senders: BTreeMap<B256, Address>,
-    is_storming: bool,
+    pub is_storming: bool,
+    /// Until when each fault that lasts a while does.
+    spells: BTreeMap<&'static str, u64>,
     relayer: SecretKey,
 }
 
@@ -89,6 +107,26 @@ impl Shared {
             self.note(fault);
         }
         strikes
+    }
+
+    pub fn suffers(&self, fault: &str) -> bool {
+        self.is_storming && self.spells.get(fault).is_some_and(|until_ms| self.now_ms < *until_ms)
+    }
+
+    pub fn gas_wei(&self) -> u128 {
+        if self.suffers("low gas") { LOW_GAS_WEI } else { u128::MAX / 2 }
+    }
+
+    /// Begins the faults that last a while, each once at most.
+    fn cast_spells(&mut self) {
+        for (fault, per_mille, lasts_ms) in
+            [("low gas", 8, 12_000), ("disk full", 6, 4000), ("long outage", 3, OUTAGE_MS + 3000)]
+        {
+            if !self.spells.contains_key(fault) && self.strikes(fault, per_mille) {
+                self.spells.insert(fault, self.now_ms + lasts_ms);
+                self.now_ms += if lasts_ms > OUTAGE_MS { OUTAGE_MS } else { 0 };
+            }
+        }
     }
 
     fn mine(&mut self) {
@@ -147,12 +185,16 @@ impl World {
             rng: fastrand::Rng::with_seed(plan.seed),
             now_ms: START_MS,
             database: Sqlite::in_memory().unwrap(),
-            chain: ModelChain::new(PAYERS.into(), START_MS / 1000),
+            chain: ModelChain::new(
+                PAYERS.into_iter().chain([(RESERVE.address(), 1000)]).collect(),
+                START_MS / 1000,
+            ),
             purchases: Vec::new(),
             tally: Tally::new(),
             complaints: Vec::new(),
             senders: BTreeMap::new(),
             is_storming: false,
+            spells: BTreeMap::new(),
             relayer: SecretKey::from_bytes(&[1; 32]).unwrap(),
         };
         let world = Arc::new(Self {
@@ -173,6 +215,10 @@ impl World {
         let writes = world.shared().tally.get("write").copied();
         world.shared().plan.crash = None;
         promises::reconcile(&world, &observer).await;
+        world.calm(&observer).await;
+        // Time for the refunds of what has just been found.
+        world.shared().now_ms += 11_000;
+        world.work(0).await;
         world.calm(&observer).await;
         promises::check_end(&world, &observer).await;
         let mut tally = std::mem::take(&mut world.shared().tally);
@@ -196,12 +242,12 @@ impl World {
             process: Arc::clone(&process),
             has_written: false,
         };
-        let chain = Chain::new(Arc::new(Node {
-            world: Arc::downgrade(self),
-            process: Arc::clone(&process),
-        }));
-        let venue =
-            Venue::new(NETWORK.clone(), chain, Ledger::open_on(disk).unwrap()).await.unwrap();
+        let chain = Chain::new(
+            Arc::new(Node { world: Arc::downgrade(self), process: Arc::clone(&process) }),
+            TIMING,
+        );
+        let ledger = Ledger::open_on(disk).unwrap();
+        let venue = Venue::new(NETWORK.clone(), chain, ledger, Default::default()).await.unwrap();
         self.shared().is_storming = was_storming;
         Running { process, venue }
     }
@@ -210,6 +256,7 @@ impl World {
         let choice = {
             let mut shared = self.shared();
             shared.now_ms += shared.rng.u64(50..900);
+            shared.cast_spells();
             shared.disturb_chain();
             shared.rng.u8(..20)
         };
@@ -264,6 +311,7 @@ impl World {
             let running = self.start().await;
             let settings = WatchSettings {
                 watch_ms: 4000,
+                idle_watch_ms: 12_000,
                 collect_at: channels::collect_at(),
                 collect_after_ms: 8000,
             };
@@ -277,18 +325,33 @@ impl World {
             let relayer = Relayer::new(
                 running.venue.clone(),
                 Arc::new(shared.relayer.clone()),
-                SETTINGS,
+                match shared.plan.seed % 7 < 3 {
+                    true => RelayerSettings { batch_wait_ms: None, poll_ms: None, ..SETTINGS },
+                    false => SETTINGS,
+                },
                 name,
             );
             *worker = Some((running, relayer, tower));
         }
-        let (_, relayer, tower) = worker.as_mut().unwrap();
-        for outcome in
-            [tower.step(self.now_ms()).await, relayer.step(self.now_ms()).await.map(drop)]
-        {
+        let (running, relayer, tower) = worker.as_mut().unwrap();
+        for outcome in [
+            tower.step(self.now_ms()).await,
+            relayer.step(self.now_ms()).await.map(drop),
+            self.refund(&running.venue).await,
+        ] {
             if let Err(Error::Ledger(error)) = outcome {
                 self.excuse(&error);
             }
+        }
+    }
+
+    /// Half of the sellers have a reserve wallet.
+    async fn refund(&self, venue: &Venue) -> Result<(), Error> {
+        let has_reserve = self.shared().plan.seed % 16 >= 8;
+        if has_reserve {
+            refund(venue, &*RESERVE, REFUND_CAP.into(), self.now_ms()).await
+        } else {
+            Ok(())
         }
     }
 
@@ -310,11 +373,13 @@ impl World {
     /// Stops the faults and lets everything run to its end.
     async fn calm(self: &Arc<Self>, observer: &Venue) {
         (self.shared().is_storming, self.shared().chain.next_base_fee) = (false, 100);
-        for _ in 0..CALM_ROUNDS {
+        let slow_rounds =
+            if self.shared().spells.contains_key("long outage") { SLOW_ROUNDS } else { 0 };
+        for round in 0..CALM_ROUNDS + slow_rounds {
             if promises::is_concluded(self, observer).await {
                 return;
             }
-            self.shared().now_ms += 2000;
+            self.shared().now_ms += if round < CALM_ROUNDS { 2000 } else { 60_000 };
             self.sell(false).await;
             self.work(0).await;
             self.shared().mine();

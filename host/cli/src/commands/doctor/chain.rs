@@ -54,10 +54,7 @@ pub async fn node(venue: &Venue) -> Result<Finding> {
     );
     let state = chain.read(token, Token::decimalsCall, old).await;
     let has_states = matches!(state, Ok(_) | Err(RpcError::Reverted(_)));
-    let states = format!(
-        "{} the state of ten minutes ago",
-        if has_states { "keeps" } else { "does not keep" }
-    );
+    let states = format!("{} old states", if has_states { "keeps" } else { "does not keep" });
     Ok(match chain.probe_log_width(token, head.number).await {
         Ok(width) if has_states || width >= 100 => Finding::Fine(format!(
             "{pace}; the node gives logs for {width} blocks at a time, and {states}"

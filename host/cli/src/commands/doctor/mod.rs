@@ -12,14 +12,17 @@ use farthing_chain::{
 };
 use farthing_core::{Family, Rail, algorand::number};
 use farthing_gateway::{Counter, provider::Backend};
-use farthing_ledger::{AlertKind, Ledger, now_ms, store::Sqlite};
+use farthing_ledger::{
+    AlertKind, Ledger, now_ms,
+    store::{Postgres, Sqlite},
+};
 use serde::Serialize;
 use serde_json::json;
 
 use crate::{
     config::{Config, Location, NetworkConfig, Origin, ProviderConfig},
     output::{Output, Reported, waiting},
-    service::{foreign_channels, open_venue, standing_problems},
+    service::{foreign_channels, open_venue, raise_file_limit},
 };
 
 #[derive(Serialize)]
@@ -158,26 +161,11 @@ async fn examine(config: &Config, checks: &mut Checks) -> Result<()> {
         ledger = checks.need("database", open.await, |_| "it opens, and takes payments".into());
     }
     let limits = config.connection_limits(&config.gateway_settings()?);
-    let mut problems = standing_problems(config, &limits).await;
-    problems.retain(|(kind, ..)| *kind != AlertKind::FileLimit || !config.providers.is_empty());
-    for (kind, _, message) in &problems {
-        let is_fatal = *kind == AlertKind::TransactionPooling;
-        let finding = if is_fatal {
-            Err(anyhow::anyhow!("{message}"))
-        } else {
-            Ok(Finding::Doubtful(message.clone()))
-        };
-        checks.add(kind.as_str().replace('_', " "), finding);
+    if let Some(why) = raise_file_limit(config, &limits).filter(|_| !config.providers.is_empty()) {
+        checks.add("file limit", Ok(Finding::Doubtful(why)));
     }
     if let Some(ledger) = &ledger {
-        // A worker's own report stands with its network's ledger.
-        let is_news = |kind| kind != AlertKind::Unhealthy && problems.iter().all(|it| it.0 != kind);
-        for problem in
-            ledger.problems().await.unwrap_or_default().into_iter().filter(|it| is_news(it.kind))
-        {
-            let finding = Finding::Doubtful(format!("the gateway reported: {}", problem.message));
-            checks.add(problem.kind.as_str().replace('_', " "), Ok(finding));
-        }
+        problems(ledger, checks).await;
     }
     // Providers are built just as `serve` builds them, and that takes some ledger.
     let scratch = Ledger::open_on(Sqlite::in_memory()?)?;
@@ -267,6 +255,25 @@ async fn examine(config: &Config, checks: &mut Checks) -> Result<()> {
         checks.need("marketplace", found, |_| "its contracts are deployed".into());
     }
     Ok(())
+}
+
+/// What a running gateway has found, and transaction pooling even if none runs.
+async fn problems(ledger: &Ledger, checks: &mut Checks) {
+    if ledger.is_pooled_by_transaction().await == Some(true) {
+        checks.add("transaction pooling", Err(anyhow::anyhow!(Postgres::POOLING)));
+    }
+    let found: Vec<_> =
+        checks.0.iter().filter(|it| it.result != "ok").map(|it| it.name.clone()).collect();
+    for problem in ledger.problems().await.unwrap_or_default() {
+        let name = problem.kind.as_str().replace('_', " ");
+        // A worker's own report stands with its network's ledger.
+        if problem.kind != AlertKind::Unhealthy && !found.contains(&name) {
+            checks.add(
+                name,
+                Ok(Finding::Doubtful(format!("the gateway reported: {}", problem.message))),
+            );
+        }
+    }
 }
 
 async fn listing(config: &Config, provider: &ProviderConfig, ledger: &Ledger) -> Result<Finding> {
