@@ -28,8 +28,10 @@ const PAYERS = 24;
 const BUYERS_AT_ONCE = 48;
 
 // Still on its way, or waiting for its receipt or for its remedy to be booked.
-export const isInProgress = ({ status, receipt, served, debt }) =>
-  status === "settled" ? !receipt || !(served || debt) : !["released", "failed"].includes(status);
+export const isInProgress = ({ status, receipt, served, debt, delivery }) =>
+  status === "settled"
+    ? !receipt || !(served || debt || delivery === "payout")
+    : !["released", "failed"].includes(status);
 
 // The calls never get past a fault's start before the one before it is over, so every fault has
 // calls left to hit however slow the machine is.
