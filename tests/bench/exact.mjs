@@ -48,7 +48,9 @@ async function measure(t, name, { blockSecs, gasLimit = ROOMY, mayTimeOut, ...pl
   const ended = performance.now();
   // A peer that refused calls would look slower than it is.
   const timedOut = (mayTimeOut && run.statuses[504]) || 0;
-  assert.equal(run.served + timedOut, run.sent, JSON.stringify(run.statuses));
+  // When buyers outrun the chain, ours turns them away before their provider runs.
+  const pushedBack = (mayTimeOut && run.statuses[503]) || 0;
+  assert.equal(run.served + timedOut + pushedBack, run.sent, JSON.stringify(run.statuses));
   await untilPaid(chain, seller.seller, run.served, timedOut);
   const paidSecs = run.secs + (performance.now() - ended) / 1000;
   const [sellerMicros, nodeMicros] = pids.map(

@@ -15,12 +15,14 @@ const [SETTLING_SECS, COUNTED_SECS, TARGET] = [30, 240, 1000];
 const chain = await startRollup(startMarketChain);
 const listed = (t, chain, options) => openListedShop(t, chain, { ...options, open: openNode });
 
+// One at a time, since a registration's gas is estimated on the registry as it stands.
+let lastOpening = Promise.resolve();
+
 async function openEverything(t, manner) {
-  const shop = await openHostedShop(t, chain, {
-    open: listed,
-    manner,
-    market: { poll_ms: undefined },
-  });
+  const open = () =>
+    openHostedShop(t, chain, { open: listed, manner, market: { poll_ms: undefined } });
+  lastOpening = lastOpening.then(open, open);
+  const shop = await lastOpening;
   const buyer = await cliBuyer(chain);
   const id = await buyer.open(shop.tcp);
   await buyer.buy(id);

@@ -398,7 +398,7 @@ test("a large answer arrives whole in several frames, and the stream goes on", a
   await assertBooks(shop, channel, { charged: 2 * PRICE });
 });
 
-test("a provider that breaks off gives an ERROR, which admits the charge", async () => {
+test("a provider that breaks off gives an ERROR, and the charge is taken back", async () => {
   const channel = await open();
   const payment = await channel.draw(1, PRICE);
   const { stream, response } = await hold(payment);
@@ -407,9 +407,10 @@ test("a provider that breaks off gives an ERROR, which admits the charge", async
   assert.deepEqual([type, charged, more], ["ANSWER", true, true]);
   response.destroy();
   const error = failed(await stream.answer(), 1502, "provider_failed");
-  assert.deepEqual(await channel.outcomes(payment), ["yes"]);
+  assert.deepEqual(await channel.outcomes(payment), ["no"]);
   failed(await peer.call(weather("held"), { payment }), 1103, "payment_replayed");
-  assert.equal(error.money_moved, "yes");
+  assert.equal(error.money_moved, "maybe");
+  await assertBooks(shop, channel, { charged: 0 });
 });
 
 test("outcomes are yes once charged, maybe while they could be, and otherwise no", async () => {

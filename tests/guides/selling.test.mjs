@@ -66,6 +66,6 @@ test("the containers' configuration sells, with the relayer's key at the worker 
   await chain.giveGas(relayer.address);
   await serve(worker, { args: ["--role", "worker"], env });
   const { url } = await serve(gateway, { args: ["--role", "gateway"], env });
-  await runJson(fetchAs(await chain.wallet(1000), `${url}/provider/api/forecast`));
-  await chain.untilBalance(seller, 1000);
+  await runJson(fetchAs(await chain.wallet(10_000), `${url}/provider/api/forecast`));
+  await chain.untilBalance(seller, 10_000);
 });

@@ -97,11 +97,19 @@ describe("a stream", { concurrency: true }, () => {
     await assertReconciled(shop);
   });
 
-  test("that outlasts stream_secs is its provider's fault", async (t) => {
+  test("that is silent until stream_secs is its provider's fault", async (t) => {
     const { shop, begin } = await setUp(t, { role: "gateway", live: { stream_secs: 3 } });
     const stream = await begin();
     await stream.broken();
     await untilShown(shop, stream.id, { ...UNCHARGED, cut: "provider" });
+  });
+
+  test("that flows until stream_secs has been served, or a feed would be free", async (t) => {
+    const { shop, begin } = await setUp(t, { live: { stream_secs: 8 } });
+    const stream = await begin();
+    const feed = setInterval(() => stream.source.write("data: more\n\n"), 50);
+    await stream.broken().finally(() => clearInterval(feed));
+    await untilShown(shop, stream.id, { ...CHARGED, cut: "time_limit" });
   });
 
   test("on a channel that is cut before the claim is left out of it", async (t) => {

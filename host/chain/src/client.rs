@@ -276,9 +276,14 @@ impl Chain {
         Ok(self.request::<U64>("eth_estimateGas", json!([request, at.json()])).await?.to())
     }
 
+    /// An account's code.
+    pub async fn code(&self, account: Address, at: Tag) -> Result<Bytes> {
+        self.request("eth_getCode", json!([account, at.json()])).await
+    }
+
     /// Whether an account has code, which includes an EIP-7702 delegation.
     pub async fn has_code(&self, account: Address, at: Tag) -> Result<bool> {
-        Ok(!self.request::<Bytes>("eth_getCode", json!([account, at.json()])).await?.is_empty())
+        Ok(!self.code(account, at).await?.is_empty())
     }
 
     /// Whether a contract that is never removed exists in a block that is final.

@@ -208,6 +208,8 @@ impl Transport for Endpoints {
             };
             let pause_ms = match error {
                 _ if self.list.iter().all(Endpoint::is_down) => None,
+                // Those who send on these chains look for what became of an attempt themselves.
+                RpcError::Unavailable(_) if !self.family().has_relayer() => None,
                 // Some nodes say this to every request for events.
                 RpcError::Limited(_) if method == GET_LOGS => {
                     limits += 1;

@@ -130,7 +130,7 @@ impl Marketplace {
     async fn pause(&self) -> Duration {
         let Settings { poll, idle_poll, .. } = self.settings;
         let changed_at = self.indexer.lock().await.changed_at;
-        changed_at.map_or(idle_poll, |at| (at.elapsed() / 2).max(poll).min(idle_poll))
+        changed_at.map_or(idle_poll, |at| at.elapsed().max(poll).min(idle_poll))
     }
 
     async fn block(&self, at: serde_json::Value) -> Result<Block> {
@@ -278,8 +278,13 @@ impl Marketplace {
                     (from, memory.width, has_answered) = (last + 1, Some(width), has_failed);
                     width = if is_too_narrow { (width * 2).min(MAX_BLOCKS) } else { width };
                 }
-                // It gives no events at all, or none now. Reading the state needs none.
-                Err(RpcError::Limited(_)) if query(to, to).await.is_err() => return Ok(None),
+                // Some nodes say this to every request for events. Reading the state needs none, but
+                // is far more work, so a passing limit must not set it off.
+                Err(RpcError::Limited(_))
+                    if to - from > self.chain.blocks_in(ROUND) && query(to, to).await.is_err() =>
+                {
+                    return Ok(None);
+                }
                 Err(_) if last > from => {
                     (width, has_failed) = ((last - from).div_ceil(2), true);
                     if has_answered && is_far(width) {

@@ -169,7 +169,12 @@ async fn answer(response: Response<Body>, preimage: Option<B256>, frames: &mut F
             () = caller_left(frames) => return Then::End,
         }
         if parts.held.is_empty() && parts.end == Some(Err(())) {
-            let money_moved = if charged { MoneyMoved::Yes } else { MoneyMoved::No };
+            let money_moved = match (charged, preimage) {
+                (false, _) => MoneyMoved::No,
+                // The charge is taken back, unless a claim has it already.
+                (true, None) => MoneyMoved::Maybe,
+                (true, Some(_)) => MoneyMoved::Yes,
+            };
             let error = error!(ProviderFailed, "the provider broke off its answer");
             return send(frames, Fault::from(Error { money_moved, ..error })).await;
         }

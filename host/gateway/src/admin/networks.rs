@@ -128,8 +128,9 @@ pub(crate) async fn list(
 pub(crate) async fn metrics(
     State(gateway): State<Arc<Gateway>>,
 ) -> Result<impl IntoResponse, Refusal> {
-    let (networks, problems) = (gateway.network_statuses().await?, gateway.problems().await?);
-    let text = gateway.metrics.render(&networks, &gateway.ledger.alert_counts().await?, &problems);
+    let networks = gateway.excuse(gateway.network_statuses().await)?;
+    let alerts = gateway.excuse(gateway.ledger.alert_counts().await)?;
+    let text = gateway.metrics.render(&networks, &alerts, &gateway.problems().await?);
     Ok((
         [(header::CONTENT_TYPE, "application/openmetrics-text; version=1.0.0; charset=utf-8")],
         text,

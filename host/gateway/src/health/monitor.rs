@@ -57,6 +57,10 @@ pub struct Monitor {
     next_earnings_ms: u64,
 }
 
+fn is_of_database(problem: &Problem) -> bool {
+    matches!(problem.kind, AlertKind::Database | AlertKind::TransactionPooling)
+}
+
 fn problem(kind: AlertKind, subject: &str, message: String) -> Problem {
     Problem { kind, subject: subject.into(), message, since_ms: now_ms() }
 }
@@ -73,9 +77,28 @@ impl Gateway {
         Err(Refusal::retry_after(why, RETRY_MS))
     }
 
-    /// The monitor's findings, and what the workers of our networks report.
+    /// The monitor's findings, and what the workers of our networks report. It fails with the
+    /// ledger, unless the findings say why.
     pub(crate) async fn problems(&self) -> Result<Vec<Problem>> {
         let mut problems = lock(&self.health.problems).clone();
+        let reported = self.excuse(self.workers_problems().await)?;
+        problems.extend(reported);
+        Ok(problems)
+    }
+
+    /// Passes over a failure of the ledger that is a known problem, so that it can be told.
+    pub(crate) fn excuse<T: Default, E>(
+        &self,
+        read: std::result::Result<T, E>,
+    ) -> std::result::Result<T, E> {
+        read.or_else(|failure| match lock(&self.health.problems).iter().any(is_of_database) {
+            true => Ok(T::default()),
+            false => Err(failure),
+        })
+    }
+
+    async fn workers_problems(&self) -> Result<Vec<Problem>> {
+        let mut problems = Vec::new();
         for counter in &self.counters {
             let Some(message) = counter.outlook(FRESH).await?.problem else { continue };
             let subject = format!("chain {}", counter.venue.network.chain_id);
@@ -144,13 +167,7 @@ impl Monitor {
         let _ = ledger.trim_answers(gateway.settings.max_total_answer_bytes, now_ms()).await;
         let mut found = self.examine().await.unwrap_or_else(|_| {
             // With no ledger to read, the rest is taken to be as it was.
-            lock(&health.problems)
-                .iter()
-                .filter(|it| {
-                    !matches!(it.kind, AlertKind::Database | AlertKind::TransactionPooling)
-                })
-                .cloned()
-                .collect()
+            lock(&health.problems).iter().filter(|it| !is_of_database(it)).cloned().collect()
         });
         let is_suspect = fault.is_some() || self.is_pooled;
         if self

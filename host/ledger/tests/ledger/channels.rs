@@ -83,7 +83,7 @@ impl Books {
         let seen = Sighting { newest: state, confirmed: state, ..Sighting::default() };
         let claimant = Claimant { peer: "buyer".into(), is_proven: true };
         self.open_channel(config(), claimant, 100.into(), Some(seen), NOW).await.unwrap();
-        self.note_watched(CHAIN, config().operator, NOW).await.unwrap();
+        self.note_watched((CHAIN, config().operator), Default::default(), NOW).await.unwrap();
     }
 
     /// The channel, after checking every running total against the invoices.

@@ -112,7 +112,8 @@ async fn hands_a_withheld_answer_over_once_and_only_when_paid(books: Books) {
     assert_eq!(books.hand_over(id, "early".into(), false, NOW).await, Ok(false));
     assert_eq!(books.release(id, "gone".into(), NOW).await.unwrap().job, Some(JobState::Submitted));
     books.mine(batch, &[id], 101, false).await;
-    let claims = || join_all((0..8).map(|claimant| books.hand_over(id, claimant.to_string(), NOW)));
+    let claims =
+        || join_all((0..8).map(|claimant| books.hand_over(id, claimant.to_string(), false, NOW)));
     let handed = claims().await;
     assert_eq!(handed.iter().filter(|handed| **handed == Ok(true)).count(), 1);
     assert_eq!(claims().await, handed, "each learns its own outcome again");

@@ -40,7 +40,9 @@ async fn stream(books: &Books) -> PaymentId {
 }
 
 async fn spends_credits_in_parts_and_together(books: Books) {
-    let ids = [credit(&books, 1).await, credit(&books, 1).await];
+    let (first, _) = books.sell(1, Risk::None).await;
+    books.settle(first).await;
+    let ids = [first, credit(&books, 1).await];
     assert_eq!(buy(&books, 2, 5).await, Committed::Serve, "another payer");
     assert_eq!(buy(&books, 1, 21).await, Committed::Serve, "more than both");
     assert_eq!(buy(&books, 1, 4).await, Committed::Credited);

@@ -140,8 +140,23 @@ async fn upgrades_a_database_from_before_channels(books: Books) {
         DROP INDEX audit_by_subject; ALTER TABLE audit DROP COLUMN filed_at_ms; \
         CREATE INDEX audit_by_subject ON audit (subject); \
         ALTER TABLE purchases DROP COLUMN lookup; DELETE FROM migrations WHERE version > 2";
+    let columns = [
+        ("invoices", "gas_wei gas_cost stream_until_ms cut credit_used payout unknown_since_ms"),
+        ("batches", "is_costed"),
+        ("relayers", "seen_at_ms quote"),
+        ("alerts", "count"),
+    ];
+    let mut undo = format!(
+        "{undo}; DROP TABLE spending; DROP TABLE problems; DROP INDEX invoices_streaming; \
+         DROP INDEX invoices_owed;"
+    );
+    for (table, names) in columns {
+        undo.extend(
+            names.split(' ').map(|name| format!("ALTER TABLE {table} DROP COLUMN {name};")),
+        );
+    }
     let before = books.get(id).await;
-    books.database.tamper(undo).await.unwrap();
+    books.database.tamper(undo.leak()).await.unwrap();
     let upgraded = books.database.open().await.unwrap();
     assert_eq!(upgraded.due_jobs(CHAIN, 9, NOW).await, Ok(vec![before]));
     assert_eq!(upgraded.channels(9).await, Ok(Vec::new()));

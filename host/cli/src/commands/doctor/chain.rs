@@ -2,19 +2,19 @@
 
 use std::time::Duration;
 
-use alloy_primitives::{Address, U256};
+use alloy_primitives::{Address, U256, keccak256};
 use anyhow::{Result, bail, ensure};
 use farthing_chain::{
     Chain, RpcError, Tag,
     contracts::{MULTICALL3, Token},
 };
-use farthing_core::{Family, spell};
+use farthing_core::{Family, invoice, spell};
 use farthing_gateway::Margin;
-use farthing_ledger::{GasQuote, now_ms};
+use farthing_ledger::{GasQuote, Ledger, now_ms};
 use farthing_settlement::{GasMeter, Venue, payment_gas};
 
 use super::Finding;
-use crate::config::{NetworkConfig, ProviderConfig};
+use crate::config::{Config, NetworkConfig, ProviderConfig};
 
 const FEW_PAYMENTS: u64 = 100;
 const MAX_CLOCK_GAP_SECS: u64 = 60;
@@ -39,6 +39,27 @@ pub async fn batching(chain: &Chain) -> Result<Finding> {
         false => Finding::Doubtful(
             "the chain has no Multicall3, so each payment takes a transaction".into(),
         ),
+    })
+}
+
+pub async fn rails(
+    config: &Config,
+    network: &NetworkConfig,
+    chain: &Chain,
+    ledger: &Ledger,
+) -> Result<Finding> {
+    if let Some(facilitator) = config.check_rails(network, chain, ledger).await?
+        && chain.has_dear_state().await
+        && keccak256(chain.code(facilitator, Tag::Latest).await?) == invoice::contract::CODE_HASH
+    {
+        return Ok(Finding::Doubtful(format!(
+            "new storage is dear on this chain, so the facilitator {facilitator} refuses a wallet's \
+             first permit; run `farthing deploy --new-facilitator`"
+        )));
+    }
+    Ok(match config.lack_of_batches(&network.network, chain).await? {
+        Some(lack) => Finding::Doubtful(format!("{lack}, so \"batch-settlement\" is not offered")),
+        None => Finding::Fine("their contracts are ready".into()),
     })
 }
 

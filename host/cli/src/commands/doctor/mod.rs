@@ -204,15 +204,8 @@ async fn examine(config: &Config, checks: &mut Checks) -> Result<()> {
                 .into_iter()
                 .any(|rail| config.takes(&network.network, rail))
             {
-                let checked = async {
-                    config.check_rails(network, chain, ledger.as_ref().unwrap_or(&scratch)).await?;
-                    Ok(match config.lack_of_batches(&network.network, chain).await? {
-                        Some(lack) => Finding::Doubtful(format!(
-                            "{lack}, so \"batch-settlement\" is not offered"
-                        )),
-                        None => Finding::Fine("their contracts are ready".into()),
-                    })
-                };
+                let checked =
+                    chain::rails(config, network, chain, ledger.as_ref().unwrap_or(&scratch));
                 checks.add(format!("{name} rails"), checked.await);
             }
             let quote = chain::quote(network, venue, relayer).await;

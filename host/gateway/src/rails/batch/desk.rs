@@ -13,7 +13,7 @@ use farthing_core::{
 use farthing_ledger::{BEARER, Channel, Invoice, Pledge, RateLimit, RefundRequest, now_ms};
 use farthing_settlement::{
     Venue,
-    rails::batch::{Effect, sight},
+    rails::batch::{Effect, Task, sight},
 };
 use tokio::{
     sync::Mutex,
@@ -159,22 +159,12 @@ impl Batches {
         let (venue, task) = (&self.venue, errands::deposit_task(config, deposit)?);
         let deadline = Instant::now() + settings.inclusion_wait;
         if !errands::is_queued(venue, &task.effect).await? {
-            if task.effect.is_done(&venue.chain, Tag::Latest).await.map_err(chain_unavailable)? {
-                return self.channel_for((config.id(), config), terms.amount).await;
-            }
-            self.check_terms(config).await?;
-            let (head, sighting) = self.look(config.id()).await?;
-            let earned = self.foresee(pledge, deposit.amount, terms.amount, &sighting).await?;
-            let RailSettings { settle_margin, max_gas_per_payment, .. } = self.settings;
-            let rules = (self.terms.min_deposit, settle_margin, max_gas_per_payment);
-            errands::check_deposit(venue, (config.sender, deposit, &task), rules, &head).await?;
-            let gasless = settings.limits.on_gasless(config.sender);
-            let is_free = match earned {
-                Some(once) => errands::queue(venue, &task, (vec![once], true), &head).await.is_ok(),
-                None => false,
-            };
-            if !is_free {
-                errands::queue(venue, &task, (gasless, false), &head).await?;
+            match self.queue_deposit((config, pledge), (deposit, &task), terms, settings).await {
+                Ok(true) => {}
+                // Another call with the same deposit has queued it, while this one read the chain.
+                _ if errands::is_queued(venue, &task.effect).await? => {}
+                Ok(false) => return self.channel_for((config.id(), config), terms.amount).await,
+                Err(refusal) => return Err(refusal),
             }
         }
         let has_ended = |errand: &Invoice| {
@@ -192,6 +182,35 @@ impl Batches {
                 "the deposit is not confirmed yet, and the call was not made; once it is, the channel has it"
             )),
         }
+    }
+
+    /// Checks a deposit and queues it. Returns false if the chain has it already.
+    async fn queue_deposit(
+        &self,
+        (config, pledge): (&ChannelConfig, &Pledge),
+        (deposit, task): (&Deposit, &Task),
+        terms: &Terms,
+        settings: &Settings,
+    ) -> Result<bool> {
+        let venue = &self.venue;
+        if task.effect.is_done(&venue.chain, Tag::Latest).await.map_err(chain_unavailable)? {
+            return Ok(false);
+        }
+        self.check_terms(config).await?;
+        let (head, sighting) = self.look(config.id()).await?;
+        let earned = self.foresee(pledge, deposit.amount, terms.amount, &sighting).await?;
+        let RailSettings { settle_margin, max_gas_per_payment, .. } = self.settings;
+        let rules = (self.terms.min_deposit, settle_margin, max_gas_per_payment);
+        errands::check_deposit(venue, (config.sender, deposit, task), rules, &head).await?;
+        let is_free = match earned {
+            Some(once) => errands::queue(venue, task, (vec![once], true), &head).await.is_ok(),
+            None => false,
+        };
+        if !is_free {
+            let gasless = settings.limits.on_gasless(config.sender);
+            errands::queue(venue, task, (gasless, false), &head).await?;
+        }
+        Ok(true)
     }
 
     /// Fails if a voucher would be refused even after its deposit, so that no money is locked for
