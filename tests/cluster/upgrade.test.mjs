@@ -8,7 +8,19 @@ import { cliBuyer } from "../support/channel-cli.mjs";
 import { openNode, startChannelChain } from "../support/channels.mjs";
 import { exportPayments } from "../support/export.mjs";
 
+const COLUMNS_OF_VERSION_8 = {
+  invoices: "gas_wei gas_cost stream_until_ms cut credit_used payout unknown_since_ms",
+  channels: "gas_wei gas_cost",
+  batches: "is_costed",
+  relayers: "seen_at_ms quote",
+  watchtowers: "collect_at",
+  alerts: "count",
+};
+const dropping = ([table, names]) =>
+  names.split(" ").map((name) => `ALTER TABLE ${table} DROP COLUMN ${name};`);
 const BACK_TO_VERSION_4 = `
+  DROP TABLE spending; DROP TABLE problems; DROP INDEX invoices_streaming; DROP INDEX invoices_owed;
+  ${Object.entries(COLUMNS_OF_VERSION_8).flatMap(dropping).join(" ")}
   ALTER TABLE channels DROP COLUMN refund; ALTER TABLE channels DROP COLUMN seen_block;
   ALTER TABLE purchases DROP COLUMN rail; ALTER TABLE purchases DROP COLUMN lookup;
   ALTER TABLE channels DROP COLUMN stakes; DROP TABLE peer_histories;
@@ -36,13 +48,14 @@ test("a version 4 database upgrades whole, and its open channel goes on", async 
   const channel = await shop.channel(id);
   assert.deepEqual([channel.rail, channel.charged, channel.collected], ["channel", "1000", "0"]);
   assert.equal(await shop.process.stop(), 0);
-  const payments = await exportPayments(shop);
+  // Version 4 kept no gas.
+  const payments = (await exportPayments(shop)).map((it) => ({ ...it, gas_wei: "0" }));
   assert.equal(payments.length, 2);
 
   const file = join(shop.folder, "farthing.db");
   assert.equal(versionAfter(file, BACK_TO_VERSION_4), 4);
   assert.deepEqual(await exportPayments(shop), payments);
-  assert.equal(versionAfter(file), 7);
+  assert.equal(versionAfter(file), 8);
 
   await shop.relaunch();
   assert.deepEqual(await shop.channel(id), channel);

@@ -127,7 +127,10 @@ const isSelfContained = ({ method, template }) =>
     : /^\/(payments|networks|channels.*close)/.test(template);
 
 test("every described route answers as its schema says", async () => {
-  for (const { path, method, responses } of operations.filter(isSelfContained)) {
+  // Those that mend every payment go last, or they would leave the others nothing to mend.
+  const isBulk = ({ template }) => /^\/payments\/(retry|write-off)$/.test(template);
+  const inOrder = operations.filter(isSelfContained).sort((a, b) => isBulk(a) - isBulk(b));
+  for (const { path, method, responses } of inOrder) {
     const response = await (/^\/(channels|market|peers|node|network\/|receipts)/.test(path)
       ? trader
       : shop

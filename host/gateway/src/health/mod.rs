@@ -43,6 +43,8 @@ pub(crate) async fn alive() -> Json<Condition> {
 ))]
 pub(crate) async fn ready(State(gateway): State<Arc<Gateway>>) -> Result<Json<Condition>, Refusal> {
     gateway.check_database().await?;
+    // The monitor looks only twice a second, and a balancer must learn of a lost database at once.
+    gateway.ledger.last_audit_seq().await?;
     let mut problems = Vec::from_iter(gateway.problems().await?.into_iter().map(|it| it.kind));
     problems.retain(|kind| *kind != AlertKind::Database);
     problems.sort_by_key(|kind| kind.as_str());
