@@ -71,7 +71,7 @@ impl Settings {
     /// The usual ones.
     pub fn at(marketplace: Address) -> Self {
         let (poll, sources) = (Duration::from_secs(5), Sources::default());
-        let idle_poll = Duration::from_secs(90);
+        let idle_poll = Duration::from_secs(120);
         Self { marketplace, purchase_log: None, reputation: None, poll, idle_poll, sources }
     }
 }

@@ -11,7 +11,7 @@ use crate::{Error, Result, gas::payment_gas};
 /// A probe is three requests, and a free plan has room for about a thousand an hour.
 pub(super) const PROBE_MS: u64 = 60_000;
 /// The pause after a failure doubles from a second up to this.
-const MAX_PAUSE_MS: u64 = 20_000;
+const MAX_PAUSE_MS: u64 = 30_000;
 /// How long RPC must keep failing before that counts as a problem.
 const RPC_PATIENCE_MS: u64 = 3000;
 /// A chain that shows the same head for this long, and for ten blocks' time, has stopped.
