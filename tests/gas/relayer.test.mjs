@@ -95,6 +95,7 @@ describe("the relayer", { concurrency: true }, () => {
     await chain.giveGas(shop.relayer.address);
     await shop.untilReady("ok");
     const alerts = (kind) => shop.metric(`alerts_total{kind="${kind}"}`);
+    await until("it says so", async () => (await alerts("recovered")) > 0);
     assert.deepEqual([await alerts("low_gas"), await alerts("recovered")], [1, 1]);
   });
 

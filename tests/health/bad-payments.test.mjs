@@ -23,7 +23,7 @@ function setFunds(chain, { address }, units) {
 async function setUp(t, count, payers) {
   const chain = await startChain({ multicall: true });
   const node = await startFlakyNode(chain);
-  const network = { rpc: [node.url], poll_ms: undefined };
+  const network = { rpc: [node.url], poll_ms: undefined, rpc_timeout_ms: 30_000 };
   const shop = await openWatchedShop(t, chain, { role: "gateway", network });
   const [honest, wallets] = [
     await chain.wallet(50_000),

@@ -4,6 +4,7 @@ import assert from "node:assert/strict";
 import { describe, test } from "node:test";
 import { setTimeout as sleep } from "node:timers/promises";
 import { startChain } from "../support/chain.mjs";
+import { down, healthy, startFlakyNode } from "../support/flaky-node.mjs";
 import { startPostgres } from "../support/postgres.mjs";
 import {
   assertReconciled,
@@ -74,6 +75,20 @@ describe("a refund", { concurrency: true }, () => {
     await sleep(PATIENCE_MS);
     assert.deepEqual((await shop.status(ids[0])).remedy, credit(1000));
     assert.equal(await isCredited(shop, payers[0]), true);
+  });
+
+  test("that an outage cut short is soon tried again", async (t) => {
+    const chain = await startChain({ multicall: true });
+    const [reserve, payer] = await wallets(chain, 2, 5000);
+    const node = await startFlakyNode(chain);
+    const shop = await openShop(t, chain, { ...STRANDING, reserve, network: { rpc: [node.url] } });
+    const isOfReserve = (call) =>
+      JSON.stringify(call).includes(reserve.address.slice(2).toLowerCase());
+    node.fault = (call, ...rest) => (isOfReserve(call) ? down : healthy)(call, ...rest);
+    const [id] = await strand(chain, shop, [[await shop.sign(payer), ROUTE]]);
+    await until("the refund fails", () => shop.process.stderr.includes("a refund failed"));
+    node.fault = healthy;
+    assert.equal((await untilRefunded(shop, id)).amount, "1000");
   });
 
   test("is only of what is left of a credit", async (t) => {

@@ -2,7 +2,7 @@
 //! refunds it, it is a credit that pays for the buyer's next calls to the same payee.
 
 use alloy_primitives::Address;
-use farthing_core::{Amount, InvoiceState};
+use farthing_core::{Amount, InvoiceState, PaymentId};
 
 use crate::{
     AlertKind, Charge, Debt, Delivery, Invoice, Ledger, Result, alerts, audit, books::Books,
@@ -114,6 +114,28 @@ impl Ledger {
                     books.change(debt, |debt| debt.next_try_ms = retry_at_ms)?;
                 }
                 Ok(debts)
+            })
+        })
+        .await
+    }
+
+    /// Makes debts that were taken for a refund due again at `retry_at_ms`.
+    pub async fn postpone_refunds(
+        &self,
+        ids: Vec<PaymentId>,
+        retry_at_ms: u64,
+        now_ms: u64,
+    ) -> Result<()> {
+        self.write(move |db| {
+            Books::keep(db, now_ms, |books| {
+                let find = |db: &mut dyn Connection| {
+                    ids.iter().filter_map(|id| Invoice::find(db, *id).transpose()).collect()
+                };
+                let mut debts = books.lock_all(find)?;
+                for debt in debts.iter_mut().filter(|it| it.debt == Some(Debt::Open)) {
+                    books.change(debt, |debt| debt.next_try_ms = retry_at_ms)?;
+                }
+                Ok(())
             })
         })
         .await

@@ -19,6 +19,8 @@ use farthing_ledger::{Charge, Invoice};
 use crate::{Error, Result, Venue, rails::Whereabouts};
 
 const VALIDITY_SECS: u64 = 7 * 24 * 3600;
+/// When a refund is tried again if an outage or a crash cut its round short.
+const REFUND_LEASE_MS: u64 = 30_000;
 /// When a refund that could not be made is tried again. It is a credit meanwhile.
 const REFUND_RETRY_MS: u64 = 300_000;
 
@@ -35,12 +37,28 @@ pub async fn refund(
         return Ok(());
     }
     let paid_in = (network.chain_id, network.token.address);
-    for debt in ledger.take_refunds(paid_in, now_ms + REFUND_RETRY_MS, now_ms).await? {
-        let refunded = ledger.refunded_today(network.chain_id, now_ms).await?;
+    let debts = ledger.take_refunds(paid_in, now_ms + REFUND_LEASE_MS, now_ms).await?;
+    let outcome = refund_each(venue, reserve, &debts, daily_cap, now_ms).await;
+    if !debts.is_empty() && matches!(outcome, Ok(()) | Err(Error::Blocked(_))) {
+        let ids = debts.iter().map(|debt| debt.charge.id).collect();
+        ledger.postpone_refunds(ids, now_ms + REFUND_RETRY_MS, now_ms).await?;
+    }
+    outcome
+}
+
+async fn refund_each(
+    venue: &Venue,
+    reserve: &dyn Signer,
+    debts: &[Invoice],
+    daily_cap: Amount,
+    now_ms: u64,
+) -> Result<()> {
+    for debt in debts {
+        let refunded = venue.ledger.refunded_today(venue.network.chain_id, now_ms).await?;
         if debt.payout.is_none() && refunded.saturating_add(debt.owed()) > daily_cap {
             continue;
         }
-        match pay(venue, reserve, &debt, Some(daily_cap), now_ms).await {
+        match pay(venue, reserve, debt, Some(daily_cap), now_ms).await {
             // Its buyer has fetched the answer or spent the credit meanwhile.
             Err(Error::Ledger(farthing_ledger::Error::NotAllowed(_))) => {}
             outcome => drop(outcome?),

@@ -71,8 +71,9 @@ impl Batches {
         let mut known = self.operator.lock().await;
         if known.is_none_or(|(at, _)| at.elapsed() > OPERATOR_TTL) {
             // The same one for as long as it lives, or each buyer would open a channel with each.
-            let (alive, last) =
-                (self.operators().await.unwrap_or_default(), known.and_then(|(_, key)| key));
+            // A ledger that cannot be read says nothing against it.
+            let last = known.and_then(|(_, key)| key);
+            let alive = self.operators().await.unwrap_or_else(|_| last.into_iter().collect());
             *known = Some((
                 Instant::now(),
                 last.filter(|key| alive.contains(key)).or(alive.first().copied()),
