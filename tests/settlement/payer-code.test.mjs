@@ -64,7 +64,8 @@ for (const [order, stepSecs] of Object.entries({ later: 1, sooner: -1 })) {
     const chain = await startChain({ multicall: true });
     const shop = await openShop(t, chain, {
       role: "gateway",
-      gateway: { inclusion_wait_secs: 600 },
+      // Longer than the whole queue takes, so that no payment is turned away.
+      gateway: { inclusion_wait_secs: 3600 },
       network: { block_ms: BLOCK_SECS * 1000 },
     });
     const payer = await chain.wallet(100_000);
@@ -75,14 +76,9 @@ for (const [order, stepSecs] of Object.entries({ later: 1, sooner: -1 })) {
     for (let index = 0; index < PAYMENTS; index++) {
       const validBefore = String(start + VALID_SECS + index * stepSecs);
       const payment = await shop.sign(payer, { validBefore });
-      let isRefused = false;
-      const answer = shop.send(payment).catch((failure) => failure);
-      answers.push(answer);
-      answer.then(({ status }) => {
-        isRefused = status === 503;
-      });
+      answers.push(shop.send(payment).catch((failure) => failure));
       const isQueued = async () => (await shop.status(idOf(payment))).status === "validated";
-      await until("the payment is queued or refused", async () => isRefused || isQueued());
+      await until("the payment is queued", isQueued);
     }
     const records = async () => (await shop.ask("/payments")).payments;
     const prompt = (await records()).filter(({ served }) => served).length;
@@ -108,9 +104,6 @@ for (const [order, stepSecs] of Object.entries({ later: 1, sooner: -1 })) {
     const paid = BigInt(served) * PRICE;
     assert.equal(await shop.earned(), paid);
     assert.equal(await chain.balanceOf(payer.address), 100_000n - paid);
-    // Once the queue is longer than an answer may wait, no more are withheld.
-    const refused = (await Promise.all(answers)).filter(({ status }) => status === 503).length;
-    const withheld = await shop.metric('withheld_total{reason="backlog"}');
-    assert.equal(withheld + refused, PAYMENTS - prompt);
+    assert.equal(await shop.metric('withheld_total{reason="backlog"}'), PAYMENTS - prompt);
   });
 }
