@@ -40,12 +40,14 @@ export function start(program, args, { env, input, cwd = ROOT } = {}) {
       return this.exit;
     },
     printed(pattern) {
-      return until(`${program} prints ${pattern}`, () => {
+      const find = () => {
         const match = this.stdout.match(pattern) ?? this.stderr.match(pattern);
         if (!match && this.ended)
           throw new Error(`${program} ended early:\n${this.stdout}${this.stderr}`);
         return match;
-      });
+      };
+      // A busy machine takes over a minute to compile a JavaScript plugin.
+      return until(`${program} prints ${pattern}`, find, 180_000);
     },
   };
   child.stdout.on("data", (chunk) => chunks.push(chunk));

@@ -132,7 +132,7 @@ impl Ledger {
                     ids.iter().filter_map(|id| Invoice::find(db, *id).transpose()).collect()
                 };
                 let mut debts = books.lock_all(find)?;
-                for debt in debts.iter_mut().filter(|it| it.debt == Some(Debt::Open)) {
+                for debt in debts.iter_mut().filter(|it| it.debt.is_some()) {
                     books.change(debt, |debt| debt.next_try_ms = retry_at_ms)?;
                 }
                 Ok(())

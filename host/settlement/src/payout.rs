@@ -19,7 +19,7 @@ use farthing_ledger::{Charge, Invoice};
 use crate::{Error, Result, Venue, rails::Whereabouts};
 
 const VALIDITY_SECS: u64 = 7 * 24 * 3600;
-/// When a refund is tried again if an outage or a crash cut its round short.
+/// When a refund is tried again if an outage, a crash or its buyer got in the way.
 const REFUND_LEASE_MS: u64 = 30_000;
 /// When a refund that could not be made is tried again. It is a credit meanwhile.
 const REFUND_RETRY_MS: u64 = 300_000;
@@ -38,33 +38,24 @@ pub async fn refund(
     }
     let paid_in = (network.chain_id, network.token.address);
     let debts = ledger.take_refunds(paid_in, now_ms + REFUND_LEASE_MS, now_ms).await?;
-    let outcome = refund_each(venue, reserve, &debts, daily_cap, now_ms).await;
-    if !debts.is_empty() && matches!(outcome, Ok(()) | Err(Error::Blocked(_))) {
-        let ids = debts.iter().map(|debt| debt.charge.id).collect();
-        ledger.postpone_refunds(ids, now_ms + REFUND_RETRY_MS, now_ms).await?;
+    let (mut postponed, mut outcome) = (Vec::new(), Ok(()));
+    for debt in debts {
+        let refunded = ledger.refunded_today(network.chain_id, now_ms).await?;
+        let fits = debt.payout.is_some() || refunded.saturating_add(debt.owed()) <= daily_cap;
+        if fits && outcome.is_ok() {
+            match pay(venue, reserve, &debt, Some(daily_cap), now_ms).await {
+                // Its buyer has fetched the answer or spent credit meanwhile. Any rest is still due.
+                Err(Error::Ledger(farthing_ledger::Error::NotAllowed(_))) => continue,
+                Err(blocked @ Error::Blocked(_)) => outcome = Err(blocked),
+                other => drop(other?),
+            }
+        }
+        postponed.push(debt.charge.id);
+    }
+    if !postponed.is_empty() {
+        ledger.postpone_refunds(postponed, now_ms + REFUND_RETRY_MS, now_ms).await?;
     }
     outcome
-}
-
-async fn refund_each(
-    venue: &Venue,
-    reserve: &dyn Signer,
-    debts: &[Invoice],
-    daily_cap: Amount,
-    now_ms: u64,
-) -> Result<()> {
-    for debt in debts {
-        let refunded = venue.ledger.refunded_today(venue.network.chain_id, now_ms).await?;
-        if debt.payout.is_none() && refunded.saturating_add(debt.owed()) > daily_cap {
-            continue;
-        }
-        match pay(venue, reserve, debt, Some(daily_cap), now_ms).await {
-            // Its buyer has fetched the answer or spent the credit meanwhile.
-            Err(Error::Ledger(farthing_ledger::Error::NotAllowed(_))) => {}
-            outcome => drop(outcome?),
-        }
-    }
-    Ok(())
 }
 
 /// Queues the reserve's payment of what is owed on `invoice`.
