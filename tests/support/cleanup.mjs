@@ -7,8 +7,17 @@ import { after } from "node:test";
 
 const steps = [];
 
+// A step that fails must not spare the others: a process left running keeps the file from ending.
 after(async () => {
-  while (steps.length > 0) await steps.pop()();
+  const errors = [];
+  while (steps.length > 0) {
+    try {
+      await steps.pop()();
+    } catch (error) {
+      errors.push(error);
+    }
+  }
+  if (errors.length > 0) throw errors.length === 1 ? errors[0] : new AggregateError(errors);
 });
 
 export function onCleanup(step) {

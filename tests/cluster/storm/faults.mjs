@@ -53,11 +53,8 @@ export function planFaults(random, storm) {
 
   // Blocks go on while the processes start again, so that transactions are mined behind their backs.
   async function killSettlers(victims) {
-    const hit = await miner.whileSettling(async () => {
-      // The transaction that waits may be a channel's claim, which lists no payment.
-      const count = await until("a payment is settling", unsettled);
+    const hit = await miner.whileSettling(unsettled, () => {
       for (const victim of victims) victim.killAndRestart();
-      return count;
     });
     await Promise.all(victims.map((victim) => victim.running));
     return hit;
@@ -81,11 +78,7 @@ export function planFaults(random, storm) {
 
   // It begins with a transaction in flight, so that payments settle behind the sellers' backs.
   async function spell(secs, begin, end) {
-    const hit = await miner.whileSettling(async () => {
-      const count = await until("a payment is settling", unsettled);
-      await begin();
-      return count;
-    });
+    const hit = await miner.whileSettling(unsettled, begin);
     await sleep(secs * 1000);
     await end();
     const isWell = async () => {

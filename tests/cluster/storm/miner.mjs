@@ -10,6 +10,7 @@ import { BATCHED } from "./rails.mjs";
 
 export const CONFIRMATIONS = 4;
 const BLOCK_MS = 200;
+const SLOW_BLOCK_MS = 2000;
 
 // The chain's record of each payment or claim on a rail. Its `mark` is an authorization's nonce, a
 // payment's id, or a channel's.
@@ -36,8 +37,10 @@ export async function startMiner(chain, node) {
   let lastTurn = Promise.resolve();
   // No other block is made during a turn.
   const takeTurn = (work) => {
-    lastTurn = lastTurn.then(work);
-    return lastTurn;
+    const turn = lastTurn.then(work);
+    // A turn's failure is its caller's, and blocks go on.
+    lastTurn = turn.catch(() => {});
+    return turn;
   };
   const mining = (async () => {
     while (isMining) await takeTurn(() => mine()).then(() => sleep(BLOCK_MS));
@@ -48,10 +51,23 @@ export async function startMiner(chain, node) {
   });
 
   const isWaiting = async () => Number((await chain.rpc("txpool_status")).pending) > 0;
-  const untilWaiting = () => until("a transaction waits for a block", isWaiting);
 
-  // Runs `work` while a transaction of the relayer's waits for a block, and returns its result.
-  const whileSettling = (work) => takeTurn(() => untilWaiting().then(work));
+  // Runs `work` while a transaction waits for a block and `countSettling` finds payments, and
+  // returns their number. Blocks go on slowly until then: every buyer may be waiting for a deposit.
+  const whileSettling = (countSettling, work) =>
+    takeTurn(async () => {
+      let minedAt = Date.now();
+      const count = await until("a payment is settling", async () => {
+        const count = (await isWaiting()) ? await countSettling() : 0;
+        if (count === 0 && Date.now() - minedAt > SLOW_BLOCK_MS) {
+          await mine();
+          minedAt = Date.now();
+        }
+        return count;
+      });
+      await work();
+      return count;
+    });
 
   // Mines up to the next block in which `eventsFrom` finds any, and runs `work` on them there.
   const atBlockWith = (eventsFrom, work) =>
