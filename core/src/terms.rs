@@ -23,12 +23,16 @@ impl Terms {
 
     /// The error for a payer who has only `available` to spend.
     pub fn shortfall(&self, payer: Address, available: Amount) -> Error {
+        self.shortfall_advising(payer, available, Self::FUNDING_ADVICE)
+    }
+
+    /// The same, for funds that are added to in another way.
+    pub fn shortfall_advising(&self, payer: Address, available: Amount, advice: &str) -> Error {
         let Network { name, token, .. } = &self.network;
         let (has, costs) = (token.display(available), token.display(self.amount));
         error!(
             InsufficientFunds,
-            "{payer} has {has} to spend on {name} and the call costs {costs}; {}",
-            Self::FUNDING_ADVICE
+            "{payer} has {has} to spend on {name} and the call costs {costs}; {advice}"
         )
     }
 }

@@ -2,10 +2,11 @@
 //!
 //! It runs on any executor. Its user supplies a [`Host`] for sockets, a [`Store`] for tabs, and for
 //! deposits and exits an [`Escrow`] and a [`Wallet`]. Each decision about money is the core's.
+//!
+//! It is part of the `farthing` binary, and no library: anything here may change.
 
 mod address;
 mod backlog;
-mod books;
 mod channel;
 mod conduct;
 mod connection;
@@ -16,12 +17,12 @@ mod muxer;
 mod negotiating;
 mod onchain;
 mod streams;
+mod tab_writer;
 mod time;
 mod transport;
 mod visit;
 
 pub use address::PeerAddress;
-pub use books::Store;
 pub use channel::{Asked, Channel, Context, Payment, Proposed, Reply, Settings, is_repriced};
 pub use conduct::{Conduct, Spending, Unrestricted};
 pub use connection::Host;
@@ -31,6 +32,7 @@ pub use listener::listen;
 pub use negotiating::Bid;
 pub use onchain::{ContractCall, Node, Rpc};
 pub use streams::{Inbound, Streams};
+pub use tab_writer::Store;
 pub use transport::{Transport, secure};
 pub use visit::Visit;
 

@@ -9,7 +9,7 @@ import { openNode, startChannelChain } from "../support/channels.mjs";
 import { exportPayments } from "../support/export.mjs";
 
 const COLUMNS_OF_VERSION_8 = {
-  invoices: "gas_wei gas_cost stream_until_ms cut credit_used payout unknown_since_ms",
+  invoices: "gas_wei gas_cost stream_until_ms cut credit_used payout unknown_since_ms authorized",
   channels: "gas_wei gas_cost",
   batches: "is_costed",
   relayers: "seen_at_ms quote",

@@ -1,11 +1,13 @@
 //! The project's set-up, build and test commands: `cargo xtask <command>`.
 
+mod affected;
 mod bench;
 mod checks;
 mod dist;
 mod fuzz;
 mod pkg;
 mod stamp;
+mod system;
 mod tools;
 mod wasm;
 
@@ -14,6 +16,9 @@ use anyhow::{Context, Result, bail};
 const USAGE: &str = "usage: cargo xtask <command>
 
   test    install what is missing, rebuild pkg/, then run every linter and test
+  check   run only what the changes since HEAD, or since the revision named, can affect;
+          with --in-process, leave out the system tests
+  system  run the files of system tests named, or all, on the binary as it is built
   lint    the formatters, linters and type checkers alone
   bench   run the benchmarks on a release build and print the ratios, or run those named
   dist    build a release archive, or with --binary FILE pack that build
@@ -38,6 +43,19 @@ fn main() -> Result<()> {
         ["dist", "--binary", binary] => dist::pack(&start.join(binary)),
         ["fuzz"] => fuzz::run(60),
         ["fuzz", secs] => fuzz::run(secs.parse().context("fuzz takes a number of seconds")?),
+        ["check", ref rest @ ..] => {
+            let (flags, revisions): (Vec<&str>, Vec<&str>) =
+                rest.iter().partition(|it| **it == "--in-process");
+            match revisions[..] {
+                [] => checks::check("HEAD", !flags.is_empty()),
+                [revision] if !revision.starts_with('-') => {
+                    checks::check(revision, !flags.is_empty())
+                }
+                _ => bail!("{USAGE}"),
+            }
+        }
+        ["system"] => system::run(&system::files()?),
+        ["system", ref files @ ..] => system::run(&Vec::from_iter(files.iter().map(Into::into))),
         ["lint"] => checks::lint(),
         ["test"] => {
             if std::env::var_os("CI").is_some() {

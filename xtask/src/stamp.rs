@@ -32,6 +32,11 @@ const SOURCES: [&str; 19] = [
     "xtask/src/wasm.rs",
 ];
 
+/// Whether `pkg/` is built from a file.
+pub fn covers(file: &Path) -> bool {
+    SOURCES.iter().any(|source| file.starts_with(source))
+}
+
 /// Records the present sources.
 pub fn write() -> Result<()> {
     Ok(fs::write(STAMP, hash(&SOURCES)? + "\n")?)

@@ -44,15 +44,20 @@ impl Conditions {
             asset: token.address.to_string(),
             pay_to: terms.pay_to.to_string(),
             max_timeout_seconds: validity_secs,
-            extra: json!({
-                "name": token.name,
-                "version": token.version,
-                "receiverAuthorizer": self.receiver_authorizer.to_string(),
-                "withdrawDelay": self.withdraw_delay,
-                "minDeposit": self.min_deposit,
-                "overlap": self.overlap,
-            }),
+            extra: self.extra(token),
         }
+    }
+
+    /// That entry's `extra`.
+    pub fn extra(&self, token: &crate::Token) -> Value {
+        json!({
+            "name": token.name,
+            "version": token.version,
+            "receiverAuthorizer": self.receiver_authorizer.to_string(),
+            "withdrawDelay": self.withdraw_delay,
+            "minDeposit": self.min_deposit,
+            "overlap": self.overlap,
+        })
     }
 
     /// Reads an entry's `extra`.

@@ -29,8 +29,13 @@ pub fn offer(terms: &Terms, version: Version, validity_secs: u64) -> Option<Requ
         asset: token.address.to_string(),
         pay_to: terms.pay_to.to_string(),
         max_timeout_seconds: validity_secs,
-        extra: json!({ "name": token.name, "version": token.version }),
+        extra: extra(token),
     })
+}
+
+/// The `extra` of an offer: the token's EIP-712 domain.
+pub fn extra(token: &crate::Token) -> serde_json::Value {
+    json!({ "name": token.name, "version": token.version })
 }
 
 /// Whether an `exact` offer asks for an EIP-3009 authorization, in a flow that one payment ends.

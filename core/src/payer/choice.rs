@@ -5,11 +5,11 @@ use alloc::format;
 use alloy_primitives::{Address, B256};
 
 use super::{Offer, UnsignedPayment};
-use crate::{Network, Result, error, x402::Challenge};
+use crate::{Network, Result, error, x402};
 
 /// A 402, and how the payer came to it.
 #[derive(Clone, Copy, Debug)]
-pub struct Demand<'a> {
+pub struct Challenge<'a> {
     /// The origin that the caller asked.
     pub requested_origin: &'a str,
     /// The origin that answered, after any redirects.
@@ -18,13 +18,13 @@ pub struct Demand<'a> {
     pub payment_required: Option<&'a str>,
     /// The `X-PAYMENT-OFFER` header.
     pub invoice_offer: Option<&'a str>,
-    /// The body, cut one byte past [`Challenge::MAX_BODY_BYTES`].
+    /// The body, cut one byte past [`x402::Challenge::MAX_BODY_BYTES`].
     pub body: &'a [u8],
 }
 
-impl Demand<'_> {
+impl Challenge<'_> {
     pub(super) fn check_origin(self) -> Result<()> {
-        let Demand { requested_origin, origin, .. } = self;
+        let Challenge { requested_origin, origin, .. } = self;
         if origin != requested_origin {
             return Err(error!(
                 RedirectRefused,
@@ -39,14 +39,14 @@ impl Demand<'_> {
 #[derive(Debug)]
 pub struct Choice {
     offer: Offer,
-    challenge: Challenge,
+    challenge: x402::Challenge,
 }
 
 impl Choice {
     /// Chooses the cheapest offer in the tokens of `networks`.
-    pub fn make(demand: Demand<'_>, networks: &[Network]) -> Result<Self> {
-        demand.check_origin()?;
-        let challenge = Challenge::read(demand.payment_required, demand.body)?;
+    pub fn make(asked: Challenge<'_>, networks: &[Network]) -> Result<Self> {
+        asked.check_origin()?;
+        let challenge = x402::Challenge::read(asked.payment_required, asked.body)?;
         Ok(Self { offer: Offer::cheapest(&challenge, networks)?, challenge })
     }
 

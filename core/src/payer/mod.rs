@@ -17,7 +17,7 @@ use alloc::{format, vec::Vec};
 
 use alloy_primitives::{Address, B256};
 pub use budget::{Budget, Overrun, Span, Spent};
-pub use choice::{Choice, Demand};
+pub use choice::{Challenge, Choice};
 pub use limit::SpendingLimit;
 pub use offer::Offer;
 pub use signed::{Answer, Outcome, SignedPayment};
@@ -71,11 +71,11 @@ impl Payer {
     /// `entropy` must be fresh from a secure generator.
     pub fn prepare(
         &mut self,
-        demand: Demand<'_>,
+        asked: Challenge<'_>,
         now_secs: u64,
         entropy: B256,
     ) -> Result<UnsignedPayment> {
-        let choice = Choice::make(demand, &self.networks)?;
+        let choice = Choice::make(asked, &self.networks)?;
         self.limit.commit(&choice.offer().price)?;
         Ok(choice.into_payment(self.address, now_secs, entropy))
     }
@@ -85,3 +85,7 @@ impl Payer {
         self.limit.give_back(&payment.offer().price);
     }
 }
+
+/// The name that [`Challenge`] was released under.
+#[deprecated(note = "renamed to `Challenge`")]
+pub type Demand<'a> = Challenge<'a>;

@@ -3,7 +3,7 @@
 use farthing_core::{
     B256, Code, MoneyMoved, Network, Result, Terms, U256,
     exact::{self, Payload},
-    payer::{Answer, Demand, Payer, SignedPayment, SpendingLimit, UnsignedPayment},
+    payer::{Answer, Challenge, Payer, SignedPayment, SpendingLimit, UnsignedPayment},
     x402::{Payment, Version, header, identifier},
 };
 use serde_json::{Value, json};
@@ -31,14 +31,14 @@ fn payer(per_call: &str, total: Option<&str>) -> Payer {
 
 fn prepare(payer: &mut Payer, accepts: &[Value]) -> Result<UnsignedPayment> {
     let header = challenge(accepts);
-    let demand = Demand {
+    let asked = Challenge {
         requested_origin: ORIGIN,
         origin: ORIGIN,
         payment_required: Some(&header),
         invoice_offer: None,
         body: &[],
     };
-    payer.prepare(demand, NOW, B256::repeat_byte(9))
+    payer.prepare(asked, NOW, B256::repeat_byte(9))
 }
 
 fn signed() -> SignedPayment {
@@ -79,7 +79,7 @@ fn keeps_within_both_limits() {
 #[test]
 fn pays_only_the_origin_that_was_asked() {
     let header = challenge(&[offer(&terms(1))]);
-    let demand = Demand {
+    let asked = Challenge {
         requested_origin: ORIGIN,
         origin: "http://127.0.0.1:9",
         payment_required: Some(&header),
@@ -87,7 +87,7 @@ fn pays_only_the_origin_that_was_asked() {
         body: &[],
     };
     assert_eq!(
-        payer("$1", None).prepare(demand, NOW, B256::ZERO).unwrap_err().code,
+        payer("$1", None).prepare(asked, NOW, B256::ZERO).unwrap_err().code,
         Code::RedirectRefused
     );
 }

@@ -1,5 +1,7 @@
 //! Compiles Rust and JavaScript into plugin components, for `farthing plugin build` and for this
 //! repository's own builds.
+//!
+//! It is part of the `farthing` binary, and no library: anything here may change.
 
 mod component;
 mod project;

@@ -2,7 +2,7 @@
 
 use alloy_primitives::{Address, B256, Bytes, b256};
 use alloy_sol_types::SolValue;
-use farthing_core::{Network, Signature, exact::TransferWithAuthorization};
+use farthing_core::{Signature, exact::TransferWithAuthorization};
 use serde::{Deserialize, Serialize};
 
 use crate::{
@@ -43,11 +43,6 @@ pub fn unwrap_erc6492(signature: &[u8]) -> Option<(Deployment, Bytes)> {
     let wrapped = signature.strip_suffix(ERC6492_MAGIC.as_slice())?;
     let (factory, data, inner) = <(Address, Bytes, Bytes)>::abi_decode_params(wrapped).ok()?;
     Some((Deployment { factory, data }, inner))
-}
-
-/// The ledger's name for one wallet's balance of a network's token.
-pub fn wallet_account(network: &Network, wallet: Address) -> String {
-    format!("{}/{:#x}/{wallet:#x}", network.chain_id, network.token.address)
 }
 
 impl Proof {

@@ -1,4 +1,7 @@
 //! Farthing's access to chains: their nodes, contract bindings and key custody.
+//!
+//! It is part of the `farthing` binary.
+//! Only what `farthing-paywall` and `farthing-client` name in their own API is offered as a library.
 
 pub mod algorand;
 mod client;

@@ -8,15 +8,14 @@ use farthing_core::{
     Code, Network, Price, Rail, SecretKey,
     payer::{Budget, Spent, rails::Policy},
 };
-use farthing_gateway::rfc3339;
 use farthing_ledger::Purchase;
 use farthing_payer::{Anywhere, Asked, Purse, Refused, Reply, Request, Spender};
-use serde_json::{Value, json};
-
-use crate::{
+use farthing_paywall::rfc3339;
+use farthing_service::{
     config::Store,
-    output::{waiting, while_waiting},
+    progress::{waiting, while_waiting},
 };
+use serde_json::{Value, json};
 
 /// Their name in the ledger.
 pub const SPENDER: &str = "fetch";
@@ -44,16 +43,17 @@ pub async fn buy(
         Asked::Answered(reply) => return Ok(*reply),
         Asked::Billed(bill) => *bill,
     };
-    let (menu, budget) = (bill.menu(means.networks, &means.policy)?, Budget::per_call(means.max));
+    let (offers, budget) =
+        (bill.offers(means.networks, &means.policy)?, Budget::per_call(means.max));
     let advice = "raise --max to pay it";
     // Before anyone is asked for a password.
     budget
-        .admit(&menu.cheapest()?.price, Spent::default())
+        .admit(&offers.cheapest()?.price, Spent::default())
         .map_err(|overrun| overrun.error(advice))?;
     let key = Arc::new((means.unlock)()?);
     let spender = Spender::new(SPENDER.into(), means.store.open().await?, means.chains);
     let _spinner = waiting("Paying, and waiting for the answer");
-    Purse::new(spender, key, budget).pay(bill, menu, &|_| Ok(())).await.map_err(|refused| {
+    Purse::new(spender, key, budget).pay(bill, offers, &|_| Ok(())).await.map_err(|refused| {
         match refused {
             Refused::Overrun(overrun) => overrun.error(advice).into(),
             Refused::Failed(mut error) => {

@@ -1,24 +1,6 @@
-//! The dashboard's built files, and the browser that shows it.
+//! The browser that shows the dashboard.
 
 use std::process::{Command, Stdio};
-
-macro_rules! file {
-    ($name:literal, $kind:literal, $path:literal) => {
-        ($name, $kind, include_bytes!(concat!("../../../pkg/", $path)))
-    };
-}
-
-pub const FILES: &[(&str, &str, &[u8])] = &[
-    file!("", "text/html; charset=utf-8", "dashboard/index.html"),
-    file!("app.js", "text/javascript; charset=utf-8", "dashboard/app.js"),
-    file!("app.css", "text/css; charset=utf-8", "dashboard/app.css"),
-    file!("icon.svg", "image/svg+xml", "dashboard/icon.svg"),
-    file!("core.wasm", "application/wasm", "sdk/wasm/core_bg.wasm"),
-    file!("market.wasm", "application/wasm", "sdk/wasm/market_bg.wasm"),
-    file!("rails.wasm", "application/wasm", "sdk/wasm/rails_bg.wasm"),
-    file!("receipts.wasm", "application/wasm", "sdk/wasm/receipts_bg.wasm"),
-    file!("p2p.wasm", "application/wasm", "sdk/wasm/p2p_bg.wasm"),
-];
 
 /// Shows `url` in the user's browser, if there is one. The URL must hold no secret.
 pub fn open(url: &str) {

@@ -6,13 +6,11 @@ use anyhow::{Context, Result, ensure};
 use bytes::Bytes;
 use clap::Args;
 use farthing_core::MoneyMoved;
+use farthing_service::files;
 use http::{HeaderMap, HeaderName, HeaderValue, Method, StatusCode, header};
 use serde_json::{Map, Value, json};
 
-use crate::{
-    files,
-    output::{Output, Reported, put_bytes},
-};
+use crate::output::{Output, Reported, put_bytes};
 
 /// The largest body that is sent, or put into JSON.
 const MAX_BODY_BYTES: usize = 64 << 20;

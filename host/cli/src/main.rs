@@ -1,22 +1,16 @@
-//! The `farthing` command: configuration and wiring.
+//! The `farthing` command: its arguments, and what it prints.
 
 mod buying;
 mod commands;
-mod config;
 mod contracts;
 mod dashboard;
 mod dev;
 mod exchange;
 mod facilitator;
-mod file_limit;
-mod files;
+mod location;
 mod logging;
 mod output;
 mod place;
-mod reload;
-mod selling;
-mod service;
-mod wallets;
 mod web;
 
 use std::process::ExitCode;
@@ -57,7 +51,7 @@ enum Command {
     /// Write a working configuration
     Init(init::Options),
     /// Check a configuration against its chains, keys, database and providers
-    Doctor(config::Location),
+    Doctor(location::Location),
     /// Deploy the contracts on the chains that lack them
     Deploy(deploy::Options),
     /// Open, pay over and close payment channels

@@ -4,14 +4,12 @@ use std::{
     fmt::Display,
     io::{self, Write},
     process::ExitCode,
-    time::Duration,
 };
 
 use anyhow::Result;
 use base64::{Engine, engine::general_purpose::STANDARD};
 use clap::error::ContextKind;
 use farthing_core::{Code, MoneyMoved, printable, without_keys};
-use indicatif::{ProgressBar, ProgressFinish};
 use serde_json::{Value, json};
 
 pub const EXIT_CODES: &str = "Exit codes: 0 done, 1 failed, 2 wrong usage, 3 a payment or receipt \
@@ -124,20 +122,6 @@ pub fn put_bytes(json: &mut Value, name: &str, bytes: Vec<u8>) {
         Ok(text) => json[name] = text.into(),
         Err(binary) => json[format!("{name}_base64")] = STANDARD.encode(binary.as_bytes()).into(),
     }
-}
-
-/// Shows on a terminal that something is under way, until the result is dropped.
-pub fn waiting(message: &'static str) -> ProgressBar {
-    let spinner =
-        ProgressBar::new_spinner().with_message(message).with_finish(ProgressFinish::AndClear);
-    spinner.enable_steady_tick(Duration::from_millis(100));
-    spinner
-}
-
-/// [`waiting`], until `work` is done.
-pub async fn while_waiting<T>(message: &'static str, work: impl Future<Output = T>) -> T {
-    let _spinner = waiting(message);
-    work.await
 }
 
 /// Lines of a label and a value, with the values aligned.

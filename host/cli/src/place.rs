@@ -9,12 +9,11 @@ use farthing_core::{Address, Amount, Network, Quoted};
 use farthing_ledger::Ledger;
 use farthing_link::Escrow;
 use farthing_payer::channels::{self, KeyWallet};
-use reqwest::Url;
-
-use crate::{
+use farthing_service::{
     config::{Config, MarketConfig},
     wallets,
 };
+use reqwest::Url;
 
 #[derive(Args)]
 pub struct PlaceOptions {
@@ -38,9 +37,10 @@ pub enum Wanted<'a> {
 impl Place {
     pub async fn open(options: PlaceOptions) -> Result<Self> {
         let config = options.config.as_deref().map(Config::load).transpose()?;
-        let store = config
-            .as_ref()
-            .map_or_else(wallets::purchases_store, |config| Ok(config.store.clone()))?;
+        let store =
+            config.as_ref().map_or_else(farthing_service::config::Store::of_user, |config| {
+                Ok(config.store.clone())
+            })?;
         Ok(Self { ledger: store.open().await?, config })
     }
 
@@ -50,7 +50,7 @@ impl Place {
         let store = match config.as_ref().filter(|config| config.has_wallet() && !payer.is_named())
         {
             Some(config) => config.store.clone(),
-            None => wallets::purchases_store()?,
+            None => farthing_service::config::Store::of_user()?,
         };
         Ok(Self { ledger: store.open().await?, config })
     }

@@ -1,4 +1,4 @@
-//! URLs as arguments, and small documents that cost nothing.
+//! Small documents that cost nothing.
 
 use std::time::Duration;
 
@@ -18,10 +18,4 @@ pub async fn get_text(url: &Url) -> Result<String> {
         .await
         .map_err(|why| anyhow!("cannot get {}{}: {}", origin(url), url.path(), describe(why)))?;
     Ok(String::from_utf8_lossy(&body).into())
-}
-
-/// Reads an argument that must be an HTTP URL.
-pub fn http_url(text: &str) -> Result<Url, &'static str> {
-    let url = Url::parse(text).ok().filter(|url| matches!(url.scheme(), "http" | "https"));
-    url.ok_or("it must start with http:// or https://")
 }

@@ -5,9 +5,10 @@ use std::sync::Arc;
 use axum::{Extension, Json, extract::State};
 use farthing_core::{Quoted, error};
 use farthing_market::{Listed, registration};
+use farthing_paywall::{Client, Refusal, web::Path};
 use serde_json::Value;
 
-use crate::{Gateway, client::Client, extract::Path, refusal::Refusal};
+use crate::Gateway;
 
 type Outcome = Result<Json<Value>, Refusal>;
 
@@ -29,9 +30,10 @@ pub(crate) async fn of_provider(
 }
 
 async fn file(gateway: &Gateway, client: &Client, provider: Option<&str>) -> Outcome {
-    let listed = gateway.providers.values().filter_map(|provider| {
+    let providers = gateway.paywall.providers();
+    let listed = providers.iter().filter_map(|provider| {
         Some(Listed {
-            seller: provider.seller.as_deref()?,
+            seller: gateway.listings.get(&provider.name)?,
             name: &provider.name,
             description: &provider.description,
             url: format!("{}/provider/{}/", client.base_url, provider.name),
@@ -43,7 +45,7 @@ async fn file(gateway: &Gateway, client: &Client, provider: Option<&str>) -> Out
         Some(name) => error!(NotFound, "no provider {} has a listing", Quoted(name)),
         None => error!(NotFound, "no provider here has a listing"),
     })?;
-    let file = registration(first, &all, gateway.peer.get()).await.map_err(|why| {
+    let file = registration(first, &all, gateway.peer.as_ref()).await.map_err(|why| {
         // A custodian's words are the operator's business.
         tracing::error!("{why}");
         error!(ProviderBusy, "the agent's key did not sign; try again shortly")

@@ -2,42 +2,23 @@
 
 use std::net::IpAddr;
 
-use http::{HeaderMap, header, uri::Authority};
+use farthing_paywall::Client;
+use http::{HeaderMap, Request};
 use ipnet::IpNet;
 
-use crate::Settings;
+use crate::Gateway;
 
 /// The other end of a connection. [`crate::serve`] puts it on each request.
 #[derive(Clone, Copy, Debug)]
 pub(crate) struct Peer(pub IpAddr);
 
 /// The caller, seen through the trusted proxies.
-#[derive(Clone, Debug)]
-pub(crate) struct Client {
-    pub address: IpAddr,
-    /// The gateway's URL, with no final slash.
-    pub base_url: String,
-}
-
-impl Client {
-    pub fn identify(Peer(peer): Peer, headers: &HeaderMap, settings: &Settings) -> Self {
-        let base_url = settings.public_url.clone().unwrap_or_else(|| {
-            let is_proxied = is_in(&settings.trusted_proxies, peer);
-            let is_tls = is_proxied
-                && headers.get("x-forwarded-proto").is_some_and(|scheme| scheme == "https");
-            let host = headers
-                .get(header::HOST)
-                .and_then(|host| Authority::try_from(host.as_bytes()).ok());
-            let host =
-                host.filter(|host| host.as_str().len() <= 260 && !host.as_str().contains('@'));
-            format!(
-                "{}://{}",
-                if is_tls { "https" } else { "http" },
-                host.as_ref().map_or("localhost", Authority::as_str)
-            )
-        });
-        Self { address: address(peer, headers, &settings.trusted_proxies), base_url }
-    }
+pub(crate) fn identify<B>(Peer(peer): Peer, request: &Request<B>, gateway: &Gateway) -> Client {
+    let (headers, proxies) = (request.headers(), &gateway.settings.trusted_proxies);
+    let is_tls = is_in(proxies, peer)
+        && headers.get("x-forwarded-proto").is_some_and(|scheme| scheme == "https");
+    let base_url = gateway.paywall.settings.base_url(request, is_tls);
+    Client { address: address(peer, headers, proxies), base_url }
 }
 
 pub(crate) fn is_in(networks: &[IpNet], address: IpAddr) -> bool {

@@ -1,149 +1,66 @@
-//! The HTTP paywall and the operator API.
+//! The HTTP transport: the public listener, with the catalogue and the facilitator API.
 //!
-//! A paid request goes through one pipeline, whatever its rail: price, offer, verify, reserve,
-//! run the provider, commit, answer.
+//! It is part of the `farthing` binary, and no library: anything here may change.
 
-pub mod admin;
-mod admission;
 mod agents;
-mod challenge;
 mod client;
-mod dashboard;
-mod demand;
 mod discovery;
-mod extract;
 mod facilitator;
-mod health;
-mod limits;
-mod metrics;
-mod negotiating;
-mod path;
-mod peers;
-mod pipeline;
-pub mod provider;
-pub mod rails;
-mod refusal;
 mod relay;
 mod router;
-mod routes;
 mod server;
-mod settings;
 mod socket;
-mod status;
 
-use std::{
-    collections::BTreeMap,
-    sync::{
-        Arc, OnceLock,
-        atomic::{AtomicBool, Ordering},
-    },
-};
+use std::{collections::BTreeMap, sync::Arc};
 
-pub use admission::LastOutlook;
 use axum::Router;
-pub use dashboard::Dashboard;
-pub use demand::Demand;
-pub use facilitator::Facilitator;
-use farthing_core::Seal;
-use farthing_ledger::Ledger;
-use farthing_market::{Marketplace, PeerKey};
-pub use health::{Margin, Monitor, margin};
-pub use limits::Limits;
-pub use negotiating::Bargaining;
+pub use facilitator::{Asset, Facilitator};
+use farthing_market::{Marketplace, PeerKey, Seller};
+use farthing_paywall::{Paywall, Refusal};
+use farthing_settlement::NetworkContext;
+use http::HeaderValue;
+use ipnet::IpNet;
 pub use relay::Relay;
-pub use routes::{Route, Routes};
 pub use server::{ConnectionLimits, serve};
-pub use settings::{Counter, Provider, Settings};
-pub use status::{PaymentStatus, rfc3339};
-use tokio::sync::{OnceCell, Semaphore};
-use tokio_util::task::TaskTracker;
 
-/// Everything that the listeners share.
+/// The settings of the public listener.
+#[derive(Debug)]
+pub struct Settings {
+    /// The origins whose pages may call the gateway, or all of them.
+    pub cors_origins: Option<Vec<HeaderValue>>,
+    /// The proxies whose `X-Forwarded-For` is believed.
+    pub trusted_proxies: Vec<IpNet>,
+    /// The facilitator API, if it is served.
+    pub facilitator: Option<Facilitator>,
+}
+
+/// What the public routes share.
 pub struct Gateway {
-    settings: Settings,
-    ledger: Ledger,
-    counters: Vec<Arc<Counter>>,
-    providers: BTreeMap<String, Arc<Provider>>,
-    marketplace: Option<Arc<Marketplace>>,
-    relay: Option<Relay>,
-    peer: OnceLock<PeerKey>,
-    seal: OnceCell<Seal>,
-    talks: negotiating::Talks,
-    requests_by_ip: limits::AddressLimit,
-    uncharged_by_ip: limits::AddressLimit,
-    metrics: metrics::Metrics,
-    health: health::Health,
-    /// The bytes that withheld answers may still take.
-    withheld_bytes: Arc<Semaphore>,
-    is_stopping: AtomicBool,
-    started_at_ms: u64,
-    /// The work that must end by itself even when its client has gone.
-    tasks: TaskTracker,
+    /// Its settings.
+    pub settings: Settings,
+    /// What sells its calls.
+    pub paywall: Arc<Paywall>,
+    /// The paywall's networks, with their chains.
+    pub contexts: Vec<NetworkContext>,
+    /// The marketplace, if there is one.
+    pub marketplace: Option<Arc<Marketplace>>,
+    /// The listings, by their providers' names.
+    pub listings: BTreeMap<String, Arc<Seller>>,
+    /// What sends listing orders, if anything does.
+    pub relay: Option<Relay>,
+    /// The libp2p node that the agents' registration files name.
+    pub peer: Option<PeerKey>,
 }
 
 impl Gateway {
-    /// A gateway for `providers`, each of which sells at one of `counters`.
-    pub fn new(
-        settings: Settings,
-        ledger: Ledger,
-        counters: Vec<Arc<Counter>>,
-        providers: Vec<Provider>,
-        marketplace: Option<Arc<Marketplace>>,
-        relay: Option<Relay>,
-    ) -> Arc<Self> {
-        let by_name = |provider: Provider| (provider.name.clone(), Arc::new(provider));
-        Arc::new(Self {
-            requests_by_ip: limits::AddressLimit::new("address", settings.limits.per_ip),
-            uncharged_by_ip: limits::AddressLimit::new(
-                "uncharged payments: address",
-                settings.limits.per_ip_uncharged,
-            ),
-            withheld_bytes: Arc::new(Semaphore::new(settings.max_withheld_bytes)),
-            settings,
-            ledger,
-            counters,
-            providers: providers.into_iter().map(by_name).collect(),
-            marketplace,
-            relay,
-            peer: OnceLock::new(),
-            seal: OnceCell::new(),
-            talks: Default::default(),
-            metrics: metrics::Metrics::default(),
-            health: health::Health::default(),
-            is_stopping: AtomicBool::new(false),
-            started_at_ms: farthing_ledger::now_ms(),
-            tasks: TaskTracker::new(),
-        })
-    }
-
-    /// Names the libp2p node in the agents' registration files. Only the first call counts.
-    pub fn announce(&self, peer: PeerKey) {
-        let _ = self.peer.set(peer);
-    }
-
     /// The public routes.
-    pub fn router(self: &Arc<Self>) -> Router {
-        router::public(Arc::clone(self))
+    pub fn router(self) -> Router {
+        router::public(Arc::new(self))
     }
 
-    /// Notes that the process is stopping, so that no buyer is blamed for an answer that this cuts.
-    pub fn note_stopping(&self) {
-        self.is_stopping.store(true, Ordering::Relaxed);
-    }
-
-    /// Waits until every payment in hand is committed or released.
-    pub async fn finish(&self) {
-        self.tasks.close();
-        self.tasks.wait().await;
-    }
-
-    fn marketplace(&self) -> Result<&Marketplace, refusal::Refusal> {
+    fn marketplace(&self) -> Result<&Marketplace, Refusal> {
         let missing =
             || farthing_core::error!(NotFound, "the configuration has no [market] table").into();
         self.marketplace.as_deref().ok_or_else(missing)
-    }
-
-    fn counter(&self, chain_id: u64) -> Option<&Arc<Counter>> {
-        self.counters.iter().find(|counter| counter.venue.network.chain_id == chain_id)
     }
 }

@@ -13,15 +13,11 @@ use farthing_core::{
 };
 use farthing_ledger::{RateLimit, now_ms};
 use farthing_market::Account;
+use farthing_paywall::{Client, Refusal, discreet};
 use serde_json::{Value, json};
 use tokio::time::timeout;
 
-use crate::{
-    Gateway,
-    client::Client,
-    limits,
-    refusal::{Refusal, discreet},
-};
+use crate::Gateway;
 
 const MAX_BODY_BYTES: usize = 32 * 1024;
 const BODY_TIMEOUT: Duration = Duration::from_secs(10);
@@ -61,7 +57,7 @@ pub(crate) async fn submit(
 ) -> Result<Json<Value>, Refusal> {
     let marketplace = gateway.relay().and(gateway.marketplace())?;
     // Each order costs RPC calls before it is known to be good.
-    gateway.uncharged_by_ip.admit(client.address)?;
+    gateway.paywall.uncharged_by_ip.admit(client.address)?;
     let Ok(Ok(body)) = timeout(BODY_TIMEOUT, axum::body::to_bytes(body, MAX_BODY_BYTES)).await
     else {
         let why = error!(
@@ -84,7 +80,7 @@ pub(crate) async fn submit(
     };
     let (order, agent_id) = checking.await.map_err(refused)?;
     // It goes on if the client leaves, so that the agent stays busy until its order is mined.
-    let sending = gateway.tasks.spawn(send(Arc::clone(&gateway), agent_id, order));
+    let sending = gateway.paywall.tasks.spawn(send(Arc::clone(&gateway), agent_id, order));
     sending
         .await
         .map_err(|_| error!(ProviderBusy, "the order was interrupted, and may yet be mined"))?
@@ -112,7 +108,7 @@ async fn send(
     let over = OnceLock::new();
     // Only what will be sent is counted, or anyone could use the day's up for free.
     let allow = || async {
-        let admitted = gateway.ledger.admit(limits.to_vec(), now_ms()).await;
+        let admitted = gateway.paywall.ledger.admit(limits.to_vec(), now_ms()).await;
         let excess = admitted.map_err(|why| error!(LedgerUnavailable, "{why}"))?;
         let Some((limit, wait_ms)) = excess.map(|excess| over.get_or_init(|| excess)) else {
             return Ok(());
@@ -122,7 +118,7 @@ async fn send(
     let sent = marketplace.submit_if(&relay.account, order, allow).await;
     relay.busy().remove(&agent_id);
     if let Some((limit, wait_ms)) = over.get() {
-        return Err(limits::refusal(limit, *wait_ms));
+        return Err(Refusal::limited(limit, *wait_ms));
     }
     let (listing_id, hash) = sent.map_err(refused)?;
     Ok(Json(json!({ "listing_id": listing_id, "transaction": hash })))

@@ -13,35 +13,45 @@ use farthing_core::{
     market::{X_FEEDBACK_AUTH, X_SELLER_RECEIPT},
     x402::header::{X_PAYMENT_ERROR, X_PAYMENT_ID},
 };
+use farthing_paywall::{Call, Client, Refusal, Tender, web};
 use http::HeaderName;
 use tower_http::cors::{AllowHeaders, AllowMethods, AllowOrigin, CorsLayer};
 
 use crate::{
     Gateway, agents,
-    client::{Client, Peer},
-    discovery, facilitator, health, pipeline, relay, status,
+    client::{self, Peer},
+    discovery, facilitator, relay,
 };
 
 pub fn public(gateway: Arc<Gateway>) -> Router {
     let mut router = Router::new()
-        .route("/payments/{id}", get(status::payment))
-        .route("/attestation-keys", get(status::attestation_keys))
         .route("/discovery/resources", get(discovery::resources))
         .route("/.well-known/agent-registration.json", get(agents::first))
         .route("/agents/{provider}", get(agents::of_provider))
         .route("/market/orders", post(relay::submit))
-        .route("/ready", get(health::ready));
+        .merge(web::status_routes(&gateway.paywall));
     if gateway.settings.facilitator.is_some() {
         router = router.merge(facilitator::routes());
     }
     router
-        // The pipeline reads the path itself, so that no second parser can disagree with it.
-        .fallback(pipeline::handle)
-        .method_not_allowed_fallback(pipeline::handle)
+        // The paywall reads the path itself, so that no second parser can disagree with it.
+        .fallback(sell)
+        .method_not_allowed_fallback(sell)
         .layer(from_fn_with_state(Arc::clone(&gateway), admit))
-        .route("/health", get(health::alive))
+        .route("/health", get(web::alive))
         .layer(cors(&gateway))
         .with_state(gateway)
+}
+
+/// Hands everything under `/provider/` to the paywall.
+async fn sell(
+    State(gateway): State<Arc<Gateway>>,
+    Extension(client): Extension<Client>,
+    mut request: Request,
+) -> Result<Response, Refusal> {
+    let target = gateway.paywall.route(&mut request, None)?;
+    let tender = Tender::in_headers(&target.provider, request.headers());
+    Ok(gateway.paywall.sell(Call { target, client, request, tender }).await?.response)
 }
 
 async fn admit(
@@ -50,9 +60,13 @@ async fn admit(
     mut request: Request,
     next: Next,
 ) -> Response {
-    let client = Client::identify(peer, request.headers(), &gateway.settings);
-    if let Err(refusal) = gateway.requests_by_ip.admit(client.address) {
-        gateway.metrics.count_request("", refusal.error.code.as_str(), std::time::Instant::now());
+    let client = client::identify(peer, &request, &gateway);
+    if let Err(refusal) = gateway.paywall.requests_by_ip.admit(client.address) {
+        gateway.paywall.metrics.count_request(
+            "",
+            refusal.error.code.as_str(),
+            std::time::Instant::now(),
+        );
         return refusal.into_response();
     }
     request.extensions_mut().insert(client);
@@ -61,8 +75,8 @@ async fn admit(
 
 /// Answers every `OPTIONS` itself, so a preflight is never charged. Cookies are not allowed.
 fn cors(gateway: &Gateway) -> CorsLayer {
-    let rails = gateway.counters.iter().flat_map(|counter| &counter.rails);
-    let mut exposed: Vec<&str> = rails.flat_map(|rail| rail.headers()).copied().collect();
+    let providers = gateway.paywall.providers();
+    let mut exposed: Vec<&str> = providers.iter().flat_map(|it| it.payment_headers()).collect();
     // `*` is for the provider's own headers.
     exposed.extend([
         X_PAYMENT_ERROR,

@@ -1,4 +1,6 @@
 //! Storing files through Kubo's HTTP API. Every CID is computed here, so the daemon is not trusted.
+//!
+//! It is part of the `farthing` binary, and no library: anything here may change.
 
 mod file;
 

@@ -17,6 +17,9 @@ CREATE INDEX invoices_owed ON invoices (payer) WHERE debt = 'open';
 -- Since when the chain shows it as used, while no node can say whom it paid.
 ALTER TABLE invoices ADD COLUMN unknown_since_ms BIGINT;
 
+-- What its payer had authorized, where `amount` is less than that.
+ALTER TABLE invoices ADD COLUMN authorized TEXT;
+
 -- The gas of collections that its payments have not been given their shares of yet.
 ALTER TABLE channels ADD COLUMN gas_wei TEXT;
 ALTER TABLE channels ADD COLUMN gas_cost TEXT;

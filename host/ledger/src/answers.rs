@@ -41,6 +41,10 @@ impl FromRow for StoredAnswer {
 }
 
 impl StoredAnswer {
+    pub(crate) fn stored_bytes(&self) -> u64 {
+        (self.head.len() + self.body.len()) as u64 + ANSWER_OVERHEAD_BYTES
+    }
+
     pub(crate) fn insert(&self, db: &mut dyn Connection, id: PaymentId) -> Result<()> {
         db.execute(
             "INSERT INTO answers (invoice, request_head, request_body, head, body, expires_at_ms) \
@@ -59,14 +63,13 @@ impl StoredAnswer {
 }
 
 impl Ledger {
-    pub(crate) fn count_answer(&self, answer: &StoredAnswer) {
-        let bytes = (answer.head.len() + answer.body.len()) as u64 + ANSWER_OVERHEAD_BYTES;
+    pub(crate) fn count_answer(&self, bytes: u64) {
         self.upkeep.answer_bytes.fetch_add(bytes, Ordering::Relaxed);
     }
 
     /// Stores an answer that was still streaming when its payment was committed.
     pub async fn store_answer(&self, id: PaymentId, answer: StoredAnswer) -> Result<()> {
-        self.count_answer(&answer);
+        self.count_answer(answer.stored_bytes());
         self.advance(move |db| answer.insert(db, id)).await
     }
 

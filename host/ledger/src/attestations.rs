@@ -3,15 +3,15 @@
 use alloy_primitives::{Address, B256};
 use farthing_core::PaymentId;
 
-use crate::{Invoice, Ledger, Result, audit};
+use crate::{Ledger, Payment, Result, audit};
 
 impl Ledger {
     /// Settled payments that have no attestation yet.
-    pub async fn unattested(&self, chain_id: u64, limit: u32) -> Result<Vec<Invoice>> {
+    pub async fn unattested(&self, chain_id: u64, limit: u32) -> Result<Vec<Payment>> {
         self.read(move |db| {
             let unattested = "state = 'settled' AND attestation IS NULL AND chain_id = ?1 \
                               AND delivery <> 'collection' LIMIT ?2";
-            Invoice::select(db, unattested, params![chain_id, limit])
+            Payment::select(db, unattested, params![chain_id, limit])
         })
         .await
     }

@@ -4,7 +4,7 @@ use std::fmt::Display;
 
 use serde::Serialize;
 
-use crate::{Invoice, Ledger, Result, store::Connection};
+use crate::{Ledger, Payment, Result, store::Connection};
 
 /// One thing that happened.
 #[derive(Clone, Debug, PartialEq, Eq, Serialize)]
@@ -51,16 +51,16 @@ pub(crate) fn record(
     insert(db, (now_ms, 0), subject, event, detail)
 }
 
-/// Records that an invoice has come to its state.
+/// Records that a payment has come to its state.
 pub(crate) fn record_state(
     db: &mut dyn Connection,
     now_ms: u64,
-    invoice: &Invoice,
+    payment: &Payment,
     detail: Option<String>,
 ) -> Result<()> {
     // The ledger's own jobs are deleted, and their time would go with them.
-    let filed_at_ms = if invoice.charge.is_for_call() { invoice.created_at_ms } else { 0 };
-    insert(db, (now_ms, filed_at_ms), invoice.charge.id, invoice.state.as_str(), detail)
+    let filed_at_ms = if payment.charge.is_for_call() { payment.created_at_ms } else { 0 };
+    insert(db, (now_ms, filed_at_ms), payment.charge.id, payment.state.as_str(), detail)
 }
 
 impl Ledger {

@@ -6,11 +6,11 @@ use alloy_primitives::{Address, B256, Bytes, U256};
 use farthing_core::{JobState, PaymentId};
 
 use crate::{
-    GasCost, Invoice, Ledger, Result, audit,
-    books::Books,
+    GasCost, Ledger, Payment, Result, audit,
     gas::Spending,
     jobs::{confirm, include, requeue},
     store::{Connection, FromRow, Row},
+    transaction::Transaction,
 };
 
 /// One call at one nonce of a relayer, open until its fate is final.
@@ -86,8 +86,8 @@ impl FromRow for Batch {
     }
 }
 
-fn jobs_of(db: &mut dyn Connection, batch: B256) -> Result<Vec<Invoice>> {
-    Invoice::select(db, "batch = ?1", params![batch])
+fn jobs_of(db: &mut dyn Connection, batch: B256) -> Result<Vec<Payment>> {
+    Payment::select(db, "batch = ?1", params![batch])
 }
 
 fn insert_sent(db: &mut dyn Connection, batch: B256, sent: &Sent) -> Result<()> {
@@ -122,7 +122,7 @@ impl Ledger {
     }
 
     /// The jobs that a batch carries.
-    pub async fn batch_jobs(&self, batch: B256) -> Result<Vec<Invoice>> {
+    pub async fn batch_jobs(&self, batch: B256) -> Result<Vec<Payment>> {
         self.read(move |db| jobs_of(db, batch)).await
     }
 
@@ -130,15 +130,15 @@ impl Ledger {
     /// or one of the jobs is no longer queued; its transaction must then never be broadcast.
     pub async fn submit(&self, batch: Batch, jobs: Vec<PaymentId>, now_ms: u64) -> Result<bool> {
         self.write(move |db| {
-            Books::keep(db, now_ms, |books| {
-                let mut invoices =
-                    books.lock_all(|db| jobs.iter().map(|id| Invoice::get(db, *id)).collect())?;
-                if invoices.iter().any(|invoice| invoice.job != Some(JobState::Queued)) {
+            Transaction::run(db, now_ms, |txn| {
+                let mut payments =
+                    txn.lock_all(|db| jobs.iter().map(|id| Payment::get(db, *id)).collect())?;
+                if payments.iter().any(|payment| payment.job != Some(JobState::Queued)) {
                     return Ok(false);
                 }
                 let Batch { id, chain_id, relayer, nonce, target, calldata, gas, .. } =
                     batch.clone();
-                let inserted = books.db.execute(
+                let inserted = txn.db.execute(
                     "INSERT INTO batches (id, chain_id, relayer, nonce, target, calldata, gas) \
                      VALUES (?1, ?2, ?3, ?4, ?5, ?6, ?7) ON CONFLICT DO NOTHING",
                     params![id, chain_id, relayer, nonce, target, calldata, gas],
@@ -146,11 +146,11 @@ impl Ledger {
                 if inserted == 0 {
                     return Ok(false);
                 }
-                batch.sent.iter().try_for_each(|sent| insert_sent(books.db, id, sent))?;
-                for invoice in &mut invoices {
-                    books.change(invoice, |invoice| {
-                        invoice.job = Some(JobState::Submitted);
-                        (invoice.batch, invoice.tx_hash) = (Some(id), Some(id));
+                batch.sent.iter().try_for_each(|sent| insert_sent(txn.db, id, sent))?;
+                for payment in &mut payments {
+                    txn.change(payment, |payment| {
+                        payment.job = Some(JobState::Submitted);
+                        (payment.batch, payment.tx_hash) = (Some(id), Some(id));
                     })?;
                 }
                 Ok(true)
@@ -181,25 +181,25 @@ impl Ledger {
     ) -> Result<()> {
         let Inclusion { tx_hash, block, paid, is_alone, is_final, gas } = inclusion;
         let fate = if is_final { Fate::Closed } else { Fate::Open(Some(block)) };
-        self.change_batch(batch, (fate, Some(gas)), now_ms, move |books, invoice| {
-            if !paid.contains(&invoice.charge.id) {
-                return books.change(invoice, |invoice| {
-                    requeue(invoice);
-                    invoice.misses += if is_alone { 2 } else { 1 };
-                    invoice.reason = Some(format!("transaction {tx_hash} did not pay it"));
+        self.change_batch(batch, (fate, Some(gas)), now_ms, move |txn, payment| {
+            if !paid.contains(&payment.charge.id) {
+                return txn.change(payment, |payment| {
+                    requeue(payment);
+                    payment.misses += if is_alone { 2 } else { 1 };
+                    payment.reason = Some(format!("transaction {tx_hash} did not pay it"));
                 });
             }
-            include(books, invoice, tx_hash, block)?;
-            if is_final { confirm(books, invoice) } else { Ok(()) }
+            include(txn, payment, tx_hash, block)?;
+            if is_final { confirm(txn, payment) } else { Ok(()) }
         })
         .await
     }
 
     /// Records that a reorganisation took a batch out of its block.
     pub async fn record_reorg(&self, batch: B256, now_ms: u64) -> Result<()> {
-        self.change_batch(batch, (Fate::Open(None), None), now_ms, |books, invoice| {
-            books.change(invoice, |invoice| {
-                (invoice.job, invoice.block) = (Some(JobState::Submitted), None)
+        self.change_batch(batch, (Fate::Open(None), None), now_ms, |txn, payment| {
+            txn.change(payment, |payment| {
+                (payment.job, payment.block) = (Some(JobState::Submitted), None)
             })
         })
         .await
@@ -208,8 +208,8 @@ impl Ledger {
     /// Closes a batch that will not be mined, and queues its jobs again. Should it be mined after
     /// all, no harm is done: the chain pays each job once.
     pub async fn abandon(&self, batch: B256, now_ms: u64) -> Result<()> {
-        self.change_batch(batch, (Fate::Closed, None), now_ms, |books, invoice| {
-            books.change(invoice, requeue)
+        self.change_batch(batch, (Fate::Closed, None), now_ms, |txn, payment| {
+            txn.change(payment, requeue)
         })
         .await
     }
@@ -219,13 +219,13 @@ impl Ledger {
         batch: B256,
         (fate, gas): (Fate, Option<GasCost>),
         now_ms: u64,
-        change: impl Fn(&mut Books<'_>, &mut Invoice) -> Result<()> + Send + 'static,
+        change: impl Fn(&mut Transaction<'_>, &mut Payment) -> Result<()> + Send + 'static,
     ) -> Result<()> {
         self.advance(move |db| {
-            Books::keep(db, now_ms, |books| {
-                let mut invoices = books.lock_all(|db| jobs_of(db, batch))?;
-                invoices.iter_mut().try_for_each(|invoice| change(books, invoice))?;
-                gas.map_or(Ok(()), |gas| share_gas(books, batch, &mut invoices, gas))
+            Transaction::run(db, now_ms, |txn| {
+                let mut payments = txn.lock_all(|db| jobs_of(db, batch))?;
+                payments.iter_mut().try_for_each(|payment| change(txn, payment))?;
+                gas.map_or(Ok(()), |gas| share_gas(txn, batch, &mut payments, gas))
             })?;
             match fate {
                 Fate::Open(block) => {
@@ -242,18 +242,18 @@ impl Ledger {
 /// Gives each job an equal share of a batch's cost, and adds that to the day's. Only the first
 /// receipt of a batch counts.
 fn share_gas(
-    books: &mut Books<'_>,
+    txn: &mut Transaction<'_>,
     batch: B256,
-    jobs: &mut [Invoice],
+    jobs: &mut [Payment],
     mut gas: GasCost,
 ) -> Result<()> {
     let uncosted = "SELECT chain_id FROM batches WHERE id = ?1 AND is_costed = 0 FOR UPDATE";
-    let Some(chain_id) = books.db.first(uncosted, params![batch])? else { return Ok(()) };
-    books.db.execute("UPDATE batches SET is_costed = 1 WHERE id = ?1", params![batch])?;
-    Spending { gas, ..Spending::default() }.add(books.db, chain_id, books.now_ms)?;
+    let Some(chain_id) = txn.db.first(uncosted, params![batch])? else { return Ok(()) };
+    txn.db.execute("UPDATE batches SET is_costed = 1 WHERE id = ?1", params![batch])?;
+    Spending { gas, ..Spending::default() }.add(txn.db, chain_id, txn.now_ms)?;
     for (left, job) in (1..=jobs.len()).rev().zip(jobs) {
         let share = gas.take_share(U256::ONE, U256::from(left));
-        books.change(job, |job| job.gas = job.gas.plus(share))?;
+        txn.change(job, |job| job.gas = job.gas.plus(share))?;
     }
     Ok(())
 }

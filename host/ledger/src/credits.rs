@@ -5,8 +5,8 @@ use alloy_primitives::Address;
 use farthing_core::{Amount, InvoiceState, PaymentId};
 
 use crate::{
-    AlertKind, Charge, Debt, Delivery, Invoice, Ledger, Result, alerts, audit, books::Books,
-    store::Connection,
+    AlertKind, Charge, Debt, Delivery, Ledger, Payment, Result, alerts, audit, store::Connection,
+    transaction::Transaction,
 };
 
 /// How long a buyer who is still asking has to fetch the answer, before it is refunded.
@@ -17,56 +17,56 @@ const REFUNDS_PER_ROUND: u32 = 50;
 /// What leaves out the debts to sellers.
 const UNSERVED: &str = "COALESCE(delivery, '') NOT IN ('optimistic', 'after_inclusion', 'secured')";
 
-pub(crate) fn owe_refund(books: &mut Books<'_>, invoice: &mut Invoice) -> Result<()> {
-    let due_ms = books.now_ms + REFUND_DELAY_MS;
-    books.change(invoice, |invoice| {
-        (invoice.lease_until_ms, invoice.debt) = (None, Some(Debt::Open));
-        invoice.next_try_ms = due_ms;
+pub(crate) fn owe_refund(txn: &mut Transaction<'_>, payment: &mut Payment) -> Result<()> {
+    let due_ms = txn.now_ms + REFUND_DELAY_MS;
+    txn.change(payment, |payment| {
+        (payment.lease_until_ms, payment.debt) = (None, Some(Debt::Open));
+        payment.next_try_ms = due_ms;
     })?;
-    let charge = &invoice.charge;
+    let charge = &payment.charge;
     let message = format!(
         "{} paid {} units and was not served. That pays for its next calls, unless the [reserve] \
          wallet or `farthing payments repay {}` refunds it first",
         charge.payer, charge.amount, charge.id
     );
-    alerts::raise(books.db, books.now_ms, AlertKind::RefundOwed, charge.id, message)
+    alerts::raise(txn.db, txn.now_ms, AlertKind::RefundOwed, charge.id, message)
 }
 
 /// A refund that was ever signed could still be made, so its debt is no credit any more.
-fn usable(db: &mut dyn Connection, call: &Charge) -> Result<Vec<Invoice>> {
+fn usable(db: &mut dyn Connection, call: &Charge) -> Result<Vec<Payment>> {
     let usable = format!(
         "debt = 'open' AND payer = ?1 AND payee = ?2 AND chain_id = ?3 AND token = ?4 \
          AND payout IS NULL AND {UNSERVED} ORDER BY created_at_ms + 0 LIMIT ?5"
     );
     let Charge { payer, payee, chain_id, token, .. } = *call;
     let mut credits =
-        Invoice::select(db, &usable, params![payer, payee, chain_id, token, CREDITS_PER_CALL])?;
+        Payment::select(db, &usable, params![payer, payee, chain_id, token, CREDITS_PER_CALL])?;
     // Anyone can fund a channel that names another's wallet, and sign its vouchers with their own key.
     credits.retain(|credit| call.channel().is_none() || credit.charge.account == call.account);
     Ok(credits)
 }
 
-fn sum(credits: &[Invoice]) -> Amount {
-    credits.iter().map(Invoice::owed).fold(Amount::ZERO, Amount::saturating_add)
+fn sum(credits: &[Payment]) -> Amount {
+    credits.iter().map(Payment::owed).fold(Amount::ZERO, Amount::saturating_add)
 }
 
 /// Whether credit would pay for a call, and for all else that its account holds. Its wallet then
 /// need not: the call that was lost may have taken its last money.
-pub(crate) fn would_cover(books: &mut Books<'_>, call: &Charge) -> Result<bool> {
-    let credit = sum(&usable(books.db, call)?);
+pub(crate) fn would_cover(txn: &mut Transaction<'_>, call: &Charge) -> Result<bool> {
+    let credit = sum(&usable(txn.db, call)?);
     Ok(call.is_for_call()
         && credit >= call.amount
-        && credit >= books.account(&call.account)?.held.saturating_add(call.amount))
+        && credit >= txn.account(&call.account)?.held.saturating_add(call.amount))
 }
 
 /// Pays a pending call from its payer's credits, if they cover all of it. Its own payment is then
 /// never collected.
-pub(crate) fn spend(books: &mut Books<'_>, call: &mut Invoice) -> Result<bool> {
-    if sum(&usable(books.db, &call.charge)?) < call.charge.amount {
+pub(crate) fn spend(txn: &mut Transaction<'_>, call: &mut Payment) -> Result<bool> {
+    if sum(&usable(txn.db, &call.charge)?) < call.charge.amount {
         return Ok(false);
     }
     let charge = call.charge.clone();
-    let mut credits = books.lock_all(|db| usable(db, &charge))?;
+    let mut credits = txn.lock_all(|db| usable(db, &charge))?;
     if sum(&credits) < charge.amount {
         return Ok(false);
     }
@@ -77,15 +77,15 @@ pub(crate) fn spend(books: &mut Books<'_>, call: &mut Invoice) -> Result<bool> {
             break;
         }
         left = left.saturating_sub(part);
-        books.change(credit, |credit| {
+        txn.change(credit, |credit| {
             credit.credit_used = credit.credit_used.saturating_add(part);
             credit.debt = Some(if credit.owed() == Amount::ZERO { Debt::Paid } else { Debt::Open });
         })?;
         let detail = Some(format!("{part} units for {}", charge.id));
-        audit::record(books.db, books.now_ms, credit.charge.id, "credit_used", detail)?;
+        audit::record(txn.db, txn.now_ms, credit.charge.id, "credit_used", detail)?;
         sources.push(credit.charge.id.to_string());
     }
-    books.change(call, |call| {
+    txn.change(call, |call| {
         (call.state, call.delivery) = (InvoiceState::Released, Some(Delivery::Credited));
         call.reason = Some(format!("paid from the credit of {}", sources.join(", ")));
     })?;
@@ -101,17 +101,17 @@ impl Ledger {
         (chain_id, token): (u64, Address),
         retry_at_ms: u64,
         now_ms: u64,
-    ) -> Result<Vec<Invoice>> {
+    ) -> Result<Vec<Payment>> {
         let due = format!(
             "debt = 'open' AND chain_id = ?1 AND token = ?2 AND next_try_ms <= ?3 AND {UNSERVED} \
              AND provider NOT LIKE '(%' AND (place IS NULL OR state = 'settled') ORDER BY next_try_ms LIMIT ?4"
         );
         let params = params![chain_id, token, now_ms, REFUNDS_PER_ROUND].to_vec();
         self.write(move |db| {
-            Books::keep(db, now_ms, |books| {
-                let mut debts = books.lock_all(|db| Invoice::select(db, &due, &params))?;
+            Transaction::run(db, now_ms, |txn| {
+                let mut debts = txn.lock_all(|db| Payment::select(db, &due, &params))?;
                 for debt in &mut debts {
-                    books.change(debt, |debt| debt.next_try_ms = retry_at_ms)?;
+                    txn.change(debt, |debt| debt.next_try_ms = retry_at_ms)?;
                 }
                 Ok(debts)
             })
@@ -127,13 +127,13 @@ impl Ledger {
         now_ms: u64,
     ) -> Result<()> {
         self.write(move |db| {
-            Books::keep(db, now_ms, |books| {
+            Transaction::run(db, now_ms, |txn| {
                 let find = |db: &mut dyn Connection| {
-                    ids.iter().filter_map(|id| Invoice::find(db, *id).transpose()).collect()
+                    ids.iter().filter_map(|id| Payment::find(db, *id).transpose()).collect()
                 };
-                let mut debts = books.lock_all(find)?;
+                let mut debts = txn.lock_all(find)?;
                 for debt in debts.iter_mut().filter(|it| it.debt.is_some()) {
-                    books.change(debt, |debt| debt.next_try_ms = retry_at_ms)?;
+                    txn.change(debt, |debt| debt.next_try_ms = retry_at_ms)?;
                 }
                 Ok(())
             })

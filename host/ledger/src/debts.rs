@@ -4,8 +4,8 @@ use farthing_core::{Amount, InvoiceState, JobState, PaymentId, channel::ChannelS
 use serde::Serialize;
 
 use crate::{
-    Charge, Cursor, Debt, Delivery, Error, Filter, Invoice, Ledger, Result, audit, books::Books,
-    delivery::cancel, gas::Spending, jobs::requeue,
+    AccountId, Charge, Cursor, Debt, Delivery, Error, Filter, Ledger, Payment, Result, audit,
+    delivery::cancel, gas::Spending, jobs::requeue, transaction::Transaction,
 };
 
 /// How many payments change in one transaction.
@@ -31,10 +31,10 @@ pub struct Mended {
 
 impl Mend {
     /// Changes nothing if it does not apply.
-    fn apply(self, books: &mut Books<'_>, invoice: &mut Invoice) -> Result<()> {
+    fn apply(self, txn: &mut Transaction<'_>, payment: &mut Payment) -> Result<()> {
         match self {
-            Self::Retry => retry(books, invoice),
-            Self::WriteOff => write_off(books, invoice),
+            Self::Retry => retry(txn, payment),
+            Self::WriteOff => write_off(txn, payment),
         }
     }
 
@@ -43,47 +43,46 @@ impl Mend {
     }
 }
 
-fn retry(books: &mut Books<'_>, invoice: &mut Invoice) -> Result<()> {
-    let (id, state) = (invoice.charge.id, invoice.state);
-    match invoice.debt {
+fn retry(txn: &mut Transaction<'_>, payment: &mut Payment) -> Result<()> {
+    let (id, state) = (payment.charge.id, payment.state);
+    match payment.debt {
         _ if state != InvoiceState::Failed => {
             not_allowed(format!("{id} is {state}; only a failed payment is retried"))
         }
-        _ if invoice.place.is_some() => {
+        _ if payment.place.is_some() => {
             not_allowed(format!("the channel of {id} is settled, so only `repay` can pay it"))
         }
-        Some(Debt::Open | Debt::WrittenOff) => books.change(invoice, start_over),
+        Some(Debt::Open | Debt::WrittenOff) => txn.change(payment, start_over),
         Some(_) => not_allowed(format!(
             "the reserve wallet covers {id}, so the seller would be paid twice"
         )),
         None => {
-            not_allowed(format!("{id} is a repayment; repay {} again", invoice.charge.operation))
+            not_allowed(format!("{id} is a repayment; repay {} again", payment.charge.operation))
         }
     }
 }
 
-fn write_off(books: &mut Books<'_>, invoice: &mut Invoice) -> Result<()> {
-    match invoice.unknown_since_ms {
-        Some(_) if invoice.delivery == Some(Delivery::Payout) => {
-            books.change(invoice, |invoice| invoice.job = Some(JobState::Failed))?;
-            conclude_payout(books, invoice, Debt::WrittenOff)
+fn write_off(txn: &mut Transaction<'_>, payment: &mut Payment) -> Result<()> {
+    match payment.unknown_since_ms {
+        Some(_) if payment.delivery == Some(Delivery::Payout) => {
+            txn.change(payment, |payment| payment.job = Some(JobState::Failed))?;
+            conclude_payout(txn, payment, Debt::WrittenOff)
         }
-        Some(_) if !invoice.is_served() => cancel(books, invoice, "the operator gave it up"),
-        Some(_) => books.change(invoice, |invoice| {
-            (invoice.job, invoice.debt) = (Some(JobState::Failed), Some(Debt::WrittenOff));
+        Some(_) if !payment.is_served() => cancel(txn, payment, "the operator gave it up"),
+        Some(_) => txn.change(payment, |payment| {
+            (payment.job, payment.debt) = (Some(JobState::Failed), Some(Debt::WrittenOff));
         }),
         None => {
-            require_open_debt(invoice)?;
-            books.change(invoice, |invoice| invoice.debt = Some(Debt::WrittenOff))
+            require_open_debt(payment)?;
+            txn.change(payment, |payment| payment.debt = Some(Debt::WrittenOff))
         }
     }
 }
 
 impl Ledger {
     /// Mends one payment.
-    pub async fn mend(&self, id: PaymentId, mend: Mend, now_ms: u64) -> Result<Invoice> {
-        self.operate(id, mend.event(), now_ms, move |books, invoice| mend.apply(books, invoice))
-            .await
+    pub async fn mend(&self, id: PaymentId, mend: Mend, now_ms: u64) -> Result<Payment> {
+        self.operate(id, mend.event(), now_ms, move |txn, payment| mend.apply(txn, payment)).await
     }
 
     /// Mends every served payment that matches and has an open debt or an unknown outcome. What is
@@ -91,27 +90,27 @@ impl Ledger {
     pub async fn mend_all(&self, filter: &Filter, mend: Mend, now_ms: u64) -> Result<Mended> {
         let (filter, mut after) = (Filter { needs_mending: true, ..filter.clone() }, None);
         let mut mended = Mended::default();
-        while let page = self.invoices(&filter, after, PAGE).await?
+        while let page = self.payments(&filter, after, PAGE).await?
             && let Some(last) = page.last()
         {
             after = Some(Cursor::from(last));
             let ids: Vec<_> =
                 page.iter().filter(|it| it.is_served()).map(|it| it.charge.id).collect();
-            let mend_page = move |books: &mut Books<'_>| {
+            let mend_page = move |txn: &mut Transaction<'_>| {
                 let mut changed = 0;
-                for mut invoice in
-                    books.lock_all(|db| ids.iter().map(|id| Invoice::get(db, *id)).collect())?
+                for mut payment in
+                    txn.lock_all(|db| ids.iter().map(|id| Payment::get(db, *id)).collect())?
                 {
-                    match mend.apply(books, &mut invoice) {
+                    match mend.apply(txn, &mut payment) {
                         Err(Error::NotAllowed(_)) => continue,
                         outcome => outcome?,
                     }
-                    audit::record(books.db, now_ms, invoice.charge.id, mend.event(), None)?;
+                    audit::record(txn.db, now_ms, payment.charge.id, mend.event(), None)?;
                     changed += 1;
                 }
                 Ok(changed)
             };
-            let changed = self.write(move |db| Books::keep(db, now_ms, &mend_page)).await?;
+            let changed = self.write(move |db| Transaction::run(db, now_ms, &mend_page)).await?;
             mended.changed += changed;
             mended.skipped += page.len() as u64 - changed;
         }
@@ -128,43 +127,44 @@ impl Ledger {
         payout: Charge,
         daily_cap: Option<Amount>,
         now_ms: u64,
-    ) -> Result<Invoice> {
-        self.operate(id, "repaying", now_ms, move |books, invoice| {
-            require_open_debt(invoice)?;
-            if payout.amount != invoice.owed() {
+    ) -> Result<Payment> {
+        self.operate(id, "repaying", now_ms, move |txn, payment| {
+            require_open_debt(payment)?;
+            if payout.amount != payment.owed() {
                 return not_allowed(format!("the buyer has just spent some of its credit on {id}"));
             }
-            if Some(payout.payee) != invoice.creditor() || payout.operation != id.to_string() {
+            if Some(payout.payee) != payment.creditor() || payout.operation != id.to_string() {
                 return Err(Error::Inconsistent(format!("{} does not repay {id}", payout.id)));
             }
-            books.account(&payout.account)?;
-            if let Some(cap) = daily_cap.filter(|_| invoice.payout.is_none()) {
+            txn.account(&payout.account)?;
+            if let Some(cap) = daily_cap.filter(|_| payment.payout.is_none()) {
                 let refund = Spending { refunded: payout.amount, ..Spending::default() };
-                if refund.add(books.db, payout.chain_id, now_ms)?.refunded > cap {
+                if refund.add(txn.db, payout.chain_id, now_ms)?.refunded > cap {
                     return not_allowed("today's refunds would pass `refund_cap`".into());
                 }
             }
-            let mut row = match Invoice::find(books.db, payout.id)? {
+            let mut row = match Payment::find(txn.db, payout.id)? {
                 Some(failed) => {
                     let renew =
                         "UPDATE invoices SET proof = ?2, expires_at_secs = ?3 WHERE id = ?1";
-                    books
-                        .db
-                        .execute(renew, params![payout.id, payout.proof, payout.expires_at_secs])?;
+                    txn.db.execute(
+                        renew,
+                        params![payout.id, payout.proof.text(), payout.expires_at_secs],
+                    )?;
                     failed
                 }
                 None => {
-                    let new = Invoice::pending(payout.clone(), now_ms);
-                    books.insert(&new)?;
+                    let new = Payment::pending(payout.clone(), now_ms);
+                    txn.insert(&new)?;
                     new
                 }
             };
-            books.change(&mut row, |row| {
+            txn.change(&mut row, |row| {
                 start_over(row);
                 row.delivery = Some(Delivery::Payout);
             })?;
-            books.change(invoice, |invoice| {
-                (invoice.debt, invoice.payout) = (Some(Debt::Paying), Some(payout.id));
+            txn.change(payment, |payment| {
+                (payment.debt, payment.payout) = (Some(Debt::Paying), Some(payout.id));
             })
         })
         .await
@@ -172,23 +172,21 @@ impl Ledger {
 
     /// Queues a settled payment again, when a reorganisation deeper than the confirmations has
     /// undone it.
-    pub async fn reopen(&self, id: PaymentId, now_ms: u64) -> Result<Invoice> {
-        self.operate(id, "reopened", now_ms, move |books, invoice| {
-            if invoice.state != InvoiceState::Settled || invoice.debt.is_some() {
+    pub async fn reopen(&self, id: PaymentId, now_ms: u64) -> Result<Payment> {
+        self.operate(id, "reopened", now_ms, move |txn, payment| {
+            if payment.state != InvoiceState::Settled || payment.debt.is_some() {
                 return not_allowed(format!("{id} is not settled, or has a debt on it"));
             }
-            books
-                .db
-                .execute("UPDATE invoices SET attestation = NULL WHERE id = ?1", params![id])?;
-            books.change(invoice, start_over)?;
-            if let Some(id) = invoice.charge.channel() {
+            txn.db.execute("UPDATE invoices SET attestation = NULL WHERE id = ?1", params![id])?;
+            txn.change(payment, start_over)?;
+            if let Some(id) = payment.charge.channel() {
                 // The watchtower finds the booking again, or makes it.
-                let channel = books.channel(id)?;
+                let channel = txn.channel(id)?;
                 (channel.collected, channel.owed_since_ms) = (channel.settled, Some(0));
                 channel.inflow.state = channel.inflow.state.min(ChannelState::Closing);
                 return Ok(());
             }
-            let account = books.account(&invoice.charge.account)?;
+            let account = txn.account(&payment.charge.account)?;
             account.settled = account.settled.saturating_sub(1);
             Ok(())
         })
@@ -196,7 +194,7 @@ impl Ledger {
     }
 
     /// Clears the failures of one payer's accounts, so that its answers need not wait any more.
-    pub async fn forgive(&self, accounts: Vec<String>, now_ms: u64) -> Result<()> {
+    pub async fn forgive(&self, accounts: Vec<AccountId>, now_ms: u64) -> Result<()> {
         self.write(move |db| {
             let forgive = "UPDATE accounts SET failures = 0 WHERE id = ?1 AND failures > 0";
             let mut outcome = not_allowed("that payer has no failed settlement on record".into());
@@ -207,7 +205,7 @@ impl Ledger {
                         now_ms,
                         "operator",
                         "forgave",
-                        Some(account.clone()),
+                        Some(account.to_string()),
                     )?);
                 }
             }
@@ -221,17 +219,17 @@ impl Ledger {
         id: PaymentId,
         event: &'static str,
         now_ms: u64,
-        operation: impl Fn(&mut Books<'_>, &mut Invoice) -> Result<()> + Send + 'static,
-    ) -> Result<Invoice> {
-        let invoice = self.write(move |db| {
-            Books::keep(db, now_ms, |books| {
-                let mut invoice = books.lock(id)?;
-                audit::record(books.db, now_ms, id, event, None)?;
-                operation(books, &mut invoice)?;
-                Ok(invoice)
+        operation: impl Fn(&mut Transaction<'_>, &mut Payment) -> Result<()> + Send + 'static,
+    ) -> Result<Payment> {
+        let payment = self.write(move |db| {
+            Transaction::run(db, now_ms, |txn| {
+                let mut payment = txn.lock(id)?;
+                audit::record(txn.db, now_ms, id, event, None)?;
+                operation(txn, &mut payment)?;
+                Ok(payment)
             })
         });
-        invoice.await.inspect(|_| self.queued.send_replace(()))
+        payment.await.inspect(|_| self.queued.send_replace(()))
     }
 }
 
@@ -239,14 +237,14 @@ fn not_allowed(message: String) -> Result<()> {
     Err(Error::NotAllowed(message))
 }
 
-fn start_over(invoice: &mut Invoice) {
-    requeue(invoice);
-    (invoice.attempts, invoice.misses, invoice.next_try_ms) = (0, 0, 0);
+fn start_over(payment: &mut Payment) {
+    requeue(payment);
+    (payment.attempts, payment.misses, payment.next_try_ms) = (0, 0, 0);
 }
 
-fn require_open_debt(invoice: &Invoice) -> Result<()> {
-    let id = invoice.charge.id;
-    match (invoice.debt, invoice.state) {
+fn require_open_debt(payment: &Payment) -> Result<()> {
+    let id = payment.charge.id;
+    match (payment.debt, payment.state) {
         (Some(Debt::Open), InvoiceState::Settling) => {
             not_allowed(format!("{id} is being retried; wait for the outcome"))
         }
@@ -256,24 +254,24 @@ fn require_open_debt(invoice: &Invoice) -> Result<()> {
     }
 }
 
-/// If `invoice` is a payout, moves the debt that it pays to `outcome`.
+/// If `payment` is a payout, moves the debt that it pays to `outcome`.
 pub(crate) fn conclude_payout(
-    books: &mut Books<'_>,
-    invoice: &Invoice,
+    txn: &mut Transaction<'_>,
+    payment: &Payment,
     outcome: Debt,
 ) -> Result<()> {
-    if invoice.delivery != Some(Delivery::Payout) {
+    if payment.delivery != Some(Delivery::Payout) {
         return Ok(());
     }
-    let owed = invoice.charge.operation.parse();
+    let owed = payment.charge.operation.parse();
     let mut owed =
-        books.lock(owed.map_err(|why| Error::Inconsistent(format!("a payout's debt: {why}")))?)?;
+        txn.lock(owed.map_err(|why| Error::Inconsistent(format!("a payout's debt: {why}")))?)?;
     audit::record(
-        books.db,
-        books.now_ms,
+        txn.db,
+        txn.now_ms,
         owed.charge.id,
         &format!("debt_{outcome}"),
-        Some(invoice.charge.id.to_string()),
+        Some(payment.charge.id.to_string()),
     )?;
-    books.change(&mut owed, |owed| owed.debt = Some(outcome))
+    txn.change(&mut owed, |owed| owed.debt = Some(outcome))
 }

@@ -3,8 +3,8 @@
 use farthing_core::{Amount, InvoiceState, JobState, PaymentId, named_enum};
 
 use crate::{
-    Charge, Debt, Delivery, Invoice, Ledger, Result, STALL_MS, STREAM_LEASE_MS, StoredAnswer,
-    audit, books::Books, channels, credits, outlook::STALLED,
+    Charge, Debt, Delivery, Ledger, Payment, Result, STALL_MS, STREAM_LEASE_MS, StoredAnswer,
+    audit, channels, credits, outlook::STALLED, transaction::Transaction,
 };
 
 /// How much may be served before it is paid.
@@ -26,6 +26,8 @@ pub enum Risk {
 pub struct Commit {
     /// The payment.
     pub id: PaymentId,
+    /// What is charged, if that is not all that was authorized.
+    pub amount: Option<Amount>,
     /// The policy.
     pub risk: Risk,
     /// If the answer must wait, when the gateway will have stopped waiting.
@@ -71,10 +73,11 @@ impl Ledger {
     /// Queues a reserved payment's job. Repeating it is harmless, so a caller who did not learn
     /// the outcome can ask again.
     pub async fn commit(&self, commit: Commit, now_ms: u64) -> Result<Committed> {
-        commit.answer.iter().for_each(|answer| self.count_answer(answer));
+        let stored_bytes = commit.answer.as_ref().map_or(0, StoredAnswer::stored_bytes);
         let charging =
-            self.write(move |db| Books::keep(db, now_ms, |books| charge(books, &commit)));
+            self.write(move |db| Transaction::run(db, now_ms, |txn| charge(txn, &commit)));
         let (committed, has_job) = charging.await?;
+        self.count_answer(stored_bytes);
         if has_job {
             self.queued.send_replace(());
         }
@@ -83,12 +86,12 @@ impl Ledger {
 
     /// Gives up a payment whose answer will not be sent, and returns it as it then stands. One
     /// that has been in a transaction cannot be taken back.
-    pub async fn release(&self, id: PaymentId, reason: String, now_ms: u64) -> Result<Invoice> {
+    pub async fn release(&self, id: PaymentId, reason: String, now_ms: u64) -> Result<Payment> {
         self.advance(move |db| {
-            Books::keep(db, now_ms, |books| {
-                let mut invoice = books.lock(id)?;
-                release(books, &mut invoice, &reason)?;
-                Ok(invoice)
+            Transaction::run(db, now_ms, |txn| {
+                let mut payment = txn.lock(id)?;
+                release(txn, &mut payment, &reason)?;
+                Ok(payment)
             })
         })
         .await
@@ -104,27 +107,27 @@ impl Ledger {
         now_ms: u64,
     ) -> Result<bool> {
         self.write(move |db| {
-            Books::keep(db, now_ms, |books| {
-                let mut invoice = books.lock(id)?;
-                if invoice.is_served() {
+            Transaction::run(db, now_ms, |txn| {
+                let mut payment = txn.lock(id)?;
+                if payment.is_served() {
                     let earlier = format!(
                         "SELECT detail FROM audit WHERE {} AND event = 'served'",
                         audit::ABOUT
                     );
-                    return Ok(books.db.first(&earlier, params![id])?.as_ref() == Some(&claimant));
+                    return Ok(txn.db.first(&earlier, params![id])?.as_ref() == Some(&claimant));
                 }
-                let is_refunded = !matches!(invoice.debt, None | Some(Debt::Open))
-                    || invoice.payout.is_some()
-                    || invoice.credit_used > Amount::ZERO;
-                if !invoice.is_awaited() || invoice.block.is_none() || is_refunded {
+                let is_refunded = !matches!(payment.debt, None | Some(Debt::Open))
+                    || payment.payout.is_some()
+                    || payment.credit_used > Amount::ZERO;
+                if !payment.is_awaited() || payment.block.is_none() || is_refunded {
                     return Ok(false);
                 }
-                books.change(&mut invoice, |invoice| {
-                    invoice.delivery = Some(Delivery::AfterInclusion);
-                    (invoice.lease_until_ms, invoice.debt) = (None, None);
-                    invoice.stream_until_ms = is_streaming.then_some(now_ms + STREAM_LEASE_MS);
+                txn.change(&mut payment, |payment| {
+                    payment.delivery = Some(Delivery::AfterInclusion);
+                    (payment.lease_until_ms, payment.debt) = (None, None);
+                    payment.stream_until_ms = is_streaming.then_some(now_ms + STREAM_LEASE_MS);
                 })?;
-                audit::record(books.db, now_ms, id, "served", Some(claimant.clone()))?;
+                audit::record(txn.db, now_ms, id, "served", Some(claimant.clone()))?;
                 Ok(true)
             })
         })
@@ -133,72 +136,75 @@ impl Ledger {
 }
 
 /// Also returns whether the relayer has a new job.
-fn charge(books: &mut Books<'_>, commit: &Commit) -> Result<(Committed, bool)> {
-    let mut invoice = books.lock(commit.id)?;
-    match invoice.state {
+fn charge(txn: &mut Transaction<'_>, commit: &Commit) -> Result<(Committed, bool)> {
+    let mut payment = txn.lock(commit.id)?;
+    match payment.state {
         InvoiceState::Pending => {}
-        InvoiceState::Released if invoice.is_answered() => return Ok((Committed::Credited, false)),
+        InvoiceState::Released if payment.is_answered() => return Ok((Committed::Credited, false)),
         InvoiceState::Released => return Ok((Committed::Lapsed, false)),
-        _ if invoice.is_served() => return Ok((Committed::Serve, false)),
+        _ if payment.is_served() => return Ok((Committed::Serve, false)),
         _ => return Ok((Committed::Wait(WaitReason::Configured), false)),
     }
-    let channel = invoice.charge.channel();
+    if let Some(amount) = commit.amount.filter(|amount| *amount != payment.charge.amount) {
+        txn.lower(&mut payment, amount)?;
+    }
+    let channel = payment.charge.channel();
     let is_routed = match channel {
-        Some(id) => books.channel(id)?.inflow.stakes.all.iter().any(|it| it.payment == commit.id),
+        Some(id) => txn.channel(id)?.inflow.stakes.all.iter().any(|it| it.payment == commit.id),
         None => false,
     };
     let mut committed = Committed::Serve;
-    if invoice.charge.is_for_call() && !is_routed && credits::spend(books, &mut invoice)? {
+    if payment.charge.is_for_call() && !is_routed && credits::spend(txn, &mut payment)? {
         committed = Committed::Credited;
     } else if let Some(id) = channel {
-        channels::secure(books, &mut invoice, id)?;
+        channels::secure(txn, &mut payment, id)?;
     } else {
-        let wait = wait_reason(books, &invoice.charge, commit.risk)?;
+        let wait = wait_reason(txn, &payment.charge, commit.risk)?;
         committed = wait.map_or(Committed::Serve, Committed::Wait);
-        books.change(&mut invoice, |invoice| {
-            invoice.job = Some(JobState::Queued);
-            (invoice.delivery, invoice.lease_until_ms) = match wait {
+        txn.change(&mut payment, |payment| {
+            payment.job = Some(JobState::Queued);
+            (payment.delivery, payment.lease_until_ms) = match wait {
                 None => (Some(Delivery::Optimistic), None),
                 Some(_) => (Some(Delivery::Withheld), Some(commit.wait_until_ms)),
             };
         })?;
     }
-    if commit.is_streaming && invoice.is_answered() && !is_routed {
-        let until_ms = books.now_ms + STREAM_LEASE_MS;
-        books.change(&mut invoice, |invoice| invoice.stream_until_ms = Some(until_ms))?;
+    if commit.is_streaming && payment.is_answered() && !is_routed {
+        let until_ms = txn.now_ms + STREAM_LEASE_MS;
+        txn.change(&mut payment, |payment| payment.stream_until_ms = Some(until_ms))?;
     }
     if let Some(answer) = &commit.answer {
-        answer.insert(books.db, commit.id)?;
+        answer.insert(txn.db, commit.id)?;
     }
-    Ok((committed, invoice.is_uncollected()))
+    Ok((committed, payment.is_uncollected()))
 }
 
 pub(crate) fn wait_reason(
-    books: &mut Books<'_>,
+    txn: &mut Transaction<'_>,
     charge: &Charge,
     risk: Risk,
 ) -> Result<Option<WaitReason>> {
     let Risk::Capped { payer, total } = risk else { return Ok(Some(WaitReason::Configured)) };
     let passes = |sum: Amount, cap| sum.checked_add(charge.amount).is_none_or(|sum| sum > cap);
-    let account = books.account(&charge.account)?;
+    let account = txn.account(&charge.account)?;
     if account.failures > 0 {
         return Ok(Some(WaitReason::PayerHistory));
     }
     if passes(account.exposure, payer) {
         return Ok(Some(WaitReason::PayerCap));
     }
-    let trouble = books.db.first::<u64>(
+    let trouble = txn.db.first::<u64>(
         &format!(
             "SELECT chain_id FROM relayers WHERE chain_id = ?1 AND problem IS NOT NULL \
              UNION ALL {STALLED} LIMIT 1"
         ),
-        params![charge.chain_id, books.now_ms.saturating_sub(STALL_MS)],
+        params![charge.chain_id, txn.now_ms.saturating_sub(STALL_MS)],
     )?;
     if trouble.is_some() {
         return Ok(Some(WaitReason::Unhealthy));
     }
-    let valid_for_ms = charge.expires_at_secs.saturating_mul(1000).saturating_sub(books.now_ms);
-    let exposure = books.exposure(charge)?;
+    let valid_for_ms = charge.expires_at_secs.saturating_mul(1000).saturating_sub(txn.now_ms);
+    let exposure = txn.exposure(charge)?;
     // Served jobs go in order of expiry, so if the whole queue fits before this one's, it delays no
     // earlier promise past its own.
     if exposure.backlog_ms + charge.effort_ms > valid_for_ms {
@@ -207,21 +213,25 @@ pub(crate) fn wait_reason(
     Ok(passes(exposure.amount, total).then_some(WaitReason::TotalCap))
 }
 
-/// Releases an invoice that is not served and was never in a transaction; leaves any other alone.
+/// Releases a payment that is not served and was never in a transaction; leaves any other alone.
 /// A transaction that we gave up can still be mined, so its payment must run to its end.
-pub(crate) fn release(books: &mut Books<'_>, invoice: &mut Invoice, reason: &str) -> Result<()> {
-    let is_unsent = matches!(invoice.state, InvoiceState::Pending | InvoiceState::Validated);
-    if is_unsent && !invoice.is_served() && invoice.place.is_none() {
-        cancel(books, invoice, reason)
+pub(crate) fn release(
+    txn: &mut Transaction<'_>,
+    payment: &mut Payment,
+    reason: &str,
+) -> Result<()> {
+    let is_unsent = matches!(payment.state, InvoiceState::Pending | InvoiceState::Validated);
+    if is_unsent && !payment.is_served() && payment.place.is_none() {
+        cancel(txn, payment, reason)
     } else {
         Ok(())
     }
 }
 
-pub(crate) fn cancel(books: &mut Books<'_>, invoice: &mut Invoice, reason: &str) -> Result<()> {
-    books.change(invoice, |invoice| {
-        invoice.state = InvoiceState::Released;
-        invoice.job = invoice.job.map(|_| JobState::Cancelled);
-        invoice.reason = Some(reason.into());
+pub(crate) fn cancel(txn: &mut Transaction<'_>, payment: &mut Payment, reason: &str) -> Result<()> {
+    txn.change(payment, |payment| {
+        payment.state = InvoiceState::Released;
+        payment.job = payment.job.map(|_| JobState::Cancelled);
+        payment.reason = Some(reason.into());
     })
 }

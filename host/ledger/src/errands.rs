@@ -5,11 +5,10 @@ use alloy_primitives::Address;
 use farthing_core::{Amount, InvoiceState, JobState, PaymentId};
 
 use crate::{
-    Charge, Delivery, Invoice, Ledger, RateLimit, Result, books::Books, rates, store::Connection,
+    AccountId, Charge, Delivery, Ledger, Payment, Proof, Purpose, RateLimit, Result, rates,
+    store::Connection, transaction::Transaction,
 };
 
-/// The index on errands spells it too.
-const PROVIDER: &str = "(errand)";
 const KEPT_MS: u64 = 2 * 3600 * 1000;
 
 /// A job to be done once.
@@ -39,13 +38,13 @@ impl Errand {
             rail: rail.into(),
             chain_id,
             token: Address::ZERO,
-            account: format!("errands {chain_id}"),
+            account: AccountId::errands(chain_id),
             payer: Address::ZERO,
             payee: Address::ZERO,
             amount: Amount::ZERO,
-            provider: PROVIDER.into(),
+            purpose: Purpose::Errand,
             operation: operation.into(),
-            proof,
+            proof: Proof::Settlement(proof),
             expires_at_secs,
             seen_block,
             effort_ms: 0,
@@ -63,30 +62,31 @@ impl Ledger {
         now_ms: u64,
     ) -> Result<Option<(RateLimit, u64)>> {
         let charge = errand.charge();
-        let queue = move |books: &mut Books<'_>| {
-            books.account(&charge.account)?;
-            let earlier = Invoice::find(books.db, charge.id)?;
+        let queue = move |txn: &mut Transaction<'_>| {
+            txn.account(&charge.account)?;
+            let earlier = Payment::find(txn.db, charge.id)?;
             if earlier.is_some_and(|earlier| earlier.state != InvoiceState::Released) {
                 return Ok(None);
             }
-            if let Some(exceeded) = rates::admit(books.db, &limits, now_ms)? {
+            if let Some(exceeded) = rates::admit(txn.db, &limits, now_ms)? {
                 return Ok(Some(exceeded));
             }
             let failed = "DELETE FROM invoices WHERE id = ?1 AND provider = ?2";
-            books.db.execute(failed, params![charge.id, PROVIDER.to_owned()])?;
-            let mut row = Invoice::pending(charge.clone(), now_ms);
-            books.insert(&row)?;
-            let start = |row: &mut Invoice| {
+            txn.db.execute(failed, params![charge.id, Purpose::Errand])?;
+            let mut row = Payment::pending(charge.clone(), now_ms);
+            txn.insert(&row)?;
+            let start = |row: &mut Payment| {
                 (row.job, row.delivery) = (Some(JobState::Queued), Some(Delivery::Collection));
             };
-            books.change(&mut row, start).map(|()| None)
+            txn.change(&mut row, start).map(|()| None)
         };
-        let queued = self.write(move |db| Books::keep(db, now_ms, &queue)).await;
+        let queued = self.write(move |db| Transaction::run(db, now_ms, &queue)).await;
         queued.inspect(|_| self.queued.send_replace(()))
     }
 }
 
 pub(crate) fn prune(db: &mut dyn Connection, now_ms: u64) -> Result<u64> {
+    // The index on errands is used only if the name stands in the statement.
     let ended = "DELETE FROM invoices WHERE provider = '(errand)' AND updated_at_ms < ?1 \
                  AND state IN ('settled', 'released')";
     db.execute(ended, params![now_ms.saturating_sub(KEPT_MS)])

@@ -2,28 +2,32 @@
 //!
 //! Each operation is one database transaction, on disk before it returns. The logic is written
 //! once, in SQL that SQLite and PostgreSQL share. The time is an argument throughout.
+//!
+//! It is part of the `farthing` binary.
+//! Only what `farthing-paywall` names in its own API is offered as a library.
 
 #[macro_use]
 pub mod store;
 
+mod account;
 mod agreements;
 mod alerts;
 mod answers;
 mod attestations;
 mod audit;
 mod batches;
-mod books;
 mod channels;
+mod charge;
 mod credits;
 mod debts;
 mod delivery;
 mod errands;
 mod error;
 mod gas;
-mod invoice;
 mod jobs;
 pub mod market;
 mod outlook;
+mod payment;
 mod peers;
 mod problems;
 mod purchases;
@@ -36,6 +40,7 @@ mod revenue;
 mod streams;
 mod sweep;
 mod totals;
+mod transaction;
 mod trust;
 mod upkeep;
 mod values;
@@ -46,23 +51,25 @@ use std::{
     time::{SystemTime, UNIX_EPOCH},
 };
 
+pub use account::{AccountId, BalanceName};
 pub use agreements::Deal;
 pub use alerts::{Alert, AlertKind};
 pub use answers::{Fingerprint, StoredAnswer};
 pub use audit::AuditEntry;
 pub use batches::{Batch, Inclusion, Sent};
 pub use channels::{
-    BEARER, Channel, Claimant, Collection, DisputeCase, Drawn, HOLDER, Pledge, RefundRequest,
-    Staked, channel_account,
+    Channel, ChannelPayment, Claimant, Collection, DisputeCase, Pledge, Presenter, RefundRequest,
+    Staked,
 };
+pub use charge::{Charge, Proof, Purpose};
 pub use debts::{Mend, Mended};
 pub use delivery::{Commit, Committed, Risk, WaitReason};
 pub use errands::Errand;
 pub use error::{Error, Result};
 pub use gas::{DAY_MS, Earnings, GasCost, GasQuote};
-pub use invoice::{Charge, Debt, Delivery, Invoice};
 pub use jobs::Next;
 pub use outlook::{Outlook, STALL_MS};
+pub use payment::{Debt, Delivery, Payment};
 pub use peers::{Peer, PeerSource};
 pub use problems::Problem;
 pub use purchases::{Purchase, PurchaseState};

@@ -3,7 +3,7 @@
 use alloy_primitives::Address;
 
 use crate::{
-    GasCost, GasQuote, Ledger, Result, books::exposure_key, gas::Spending, store::Connection,
+    GasCost, GasQuote, Ledger, Result, gas::Spending, store::Connection, transaction::exposure_key,
 };
 
 /// A job that has been due for this long means that nothing is settling.

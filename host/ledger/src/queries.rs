@@ -6,7 +6,7 @@ use alloy_primitives::Address;
 use farthing_core::{InvoiceState, PaymentId};
 
 use crate::{
-    Debt, Error, Invoice, Ledger, Result,
+    Debt, Error, Ledger, Payment, Result,
     store::{Column, Value},
 };
 
@@ -35,9 +35,9 @@ pub struct Filter {
 #[derive(Clone, Copy, Debug, PartialEq, Eq)]
 pub struct Cursor(u64, PaymentId);
 
-impl From<&Invoice> for Cursor {
-    fn from(invoice: &Invoice) -> Self {
-        Self(invoice.created_at_ms, invoice.charge.id)
+impl From<&Payment> for Cursor {
+    fn from(payment: &Payment) -> Self {
+        Self(payment.created_at_ms, payment.charge.id)
     }
 }
 
@@ -60,17 +60,17 @@ impl FromStr for Cursor {
 
 impl Ledger {
     /// One payment.
-    pub async fn invoice(&self, id: PaymentId) -> Result<Option<Invoice>> {
-        self.read(move |db| Invoice::find(db, id)).await
+    pub async fn payment(&self, id: PaymentId) -> Result<Option<Payment>> {
+        self.read(move |db| Payment::find(db, id)).await
     }
 
     /// A page of payments, newest first.
-    pub async fn invoices(
+    pub async fn payments(
         &self,
         filter: &Filter,
         after: Option<Cursor>,
         limit: u32,
-    ) -> Result<Vec<Invoice>> {
+    ) -> Result<Vec<Payment>> {
         let tests = [
             ("state =", filter.state.to_value()),
             ("debt =", filter.debt.to_value()),
@@ -94,6 +94,6 @@ impl Ledger {
             condition += " AND (debt = 'open' OR unknown_since_ms IS NOT NULL)";
         }
         condition += " ORDER BY created_at_ms DESC, id DESC LIMIT ?1";
-        self.read(move |db| Invoice::select(db, &condition, &params)).await
+        self.read(move |db| Payment::select(db, &condition, &params)).await
     }
 }

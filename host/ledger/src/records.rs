@@ -13,7 +13,7 @@ pub enum Record {
     /// The facilitator contract on this chain.
     Facilitator(u64),
     /// This paying wallet's channels and tallies. It holds session keys.
-    Books(Address),
+    PayerState(Address),
     /// The spending and peer policy.
     Policy,
     /// The Algorand account of the watchtower that has this short form.
@@ -30,7 +30,7 @@ impl Record {
             Self::Facilitator(chain_id) => format!("facilitator {chain_id}"),
             Self::Operator(short) => format!("operator {short:#x}"),
             Self::Reconciliation(chain_id) => format!("reconciliation {chain_id}"),
-            Self::Books(wallet) => format!("books {wallet:#x}"),
+            Self::PayerState(wallet) => format!("books {wallet:#x}"),
         }
     }
 }

@@ -4,8 +4,8 @@ use alloy_primitives::B256;
 use farthing_core::{Amount, Error, channel::Stake};
 
 use crate::{
-    Charge, Invoice, Ledger, Pledge, RateLimit, Result, Risk, books::Books, channels, credits,
-    delivery, rates, store::Connection,
+    AccountId, Charge, Ledger, Payment, Pledge, RateLimit, Result, Risk, channels, credits,
+    delivery, rates, store::Connection, transaction::Transaction,
 };
 
 /// What the chain showed of an account.
@@ -65,7 +65,7 @@ pub enum Reserved {
     /// answer must not be served at any risk.
     HeldOnCredit,
     /// The ledger already has this payment, or one with its identifier.
-    Replay(Box<Invoice>),
+    Replay(Box<Payment>),
     /// The account cannot cover it.
     Short {
         /// The balance less what is held.
@@ -90,25 +90,25 @@ pub enum Reserved {
 impl Ledger {
     /// Holds a payment's amount, unless it is a replay or its account cannot cover it.
     pub async fn reserve(&self, reservation: Reservation, now_ms: u64) -> Result<Reserved> {
-        self.write(move |db| Books::keep(db, now_ms, |books| reserve(books, &reservation))).await
+        self.write(move |db| Transaction::run(db, now_ms, |txn| reserve(txn, &reservation))).await
     }
 }
 
-fn reserve(books: &mut Books<'_>, reservation: &Reservation) -> Result<Reserved> {
+fn reserve(txn: &mut Transaction<'_>, reservation: &Reservation) -> Result<Reserved> {
     let Reservation { charge, backing, identifier, limits, lease_until_ms, unless_withheld } =
         reservation;
     match backing {
-        Backing::Channel(pledge) => _ = books.channel(pledge.voucher.channel_id)?,
-        Backing::Lock(channel, _) => _ = books.channel(*channel)?,
+        Backing::Channel(pledge) => _ = txn.channel(pledge.voucher.channel_id)?,
+        Backing::Lock(channel, _) => _ = txn.channel(*channel)?,
         // Empty wallets are free to make, so one must not create a row.
         _ if backing.funds().is_some_and(|funds| funds.balance < charge.amount) => {}
-        _ => _ = books.account(&charge.account)?,
+        _ => _ = txn.account(&charge.account)?,
     }
-    if let Some(earlier) = find_earlier(books.db, reservation)? {
+    if let Some(earlier) = find_earlier(txn.db, reservation)? {
         return Ok(Reserved::Replay(Box::new(earlier)));
     }
-    let limited = |books: &mut Books<'_>| {
-        let exceeded = rates::admit(books.db, limits, books.now_ms)?;
+    let limited = |txn: &mut Transaction<'_>| {
+        let exceeded = rates::admit(txn.db, limits, txn.now_ms)?;
         Ok(exceeded.map(|(limit, retry_after_ms)| Reserved::Limited { limit, retry_after_ms }))
     };
     let mut held = Reserved::Held;
@@ -116,39 +116,39 @@ fn reserve(books: &mut Books<'_>, reservation: &Reservation) -> Result<Reserved>
         Backing::Wallet(funds) | Backing::Allowance(funds, _) => {
             let allowance =
                 if let Backing::Allowance(_, most) = backing { Some(*most) } else { None };
-            match (shortfall(books, charge, *funds, allowance)?, *unless_withheld) {
-                (None, Some(risk)) if delivery::wait_reason(books, charge, risk)?.is_some() => {
+            match (shortfall(txn, charge, *funds, allowance)?, *unless_withheld) {
+                (None, Some(risk)) if delivery::wait_reason(txn, charge, risk)?.is_some() => {
                     Some(Reserved::Crowded)
                 }
-                (None, _) => limited(books)?,
-                (Some(_), _) if credits::would_cover(books, charge)? => {
+                (None, _) => limited(txn)?,
+                (Some(_), _) if credits::would_cover(txn, charge)? => {
                     held = Reserved::HeldOnCredit;
-                    limited(books)?
+                    limited(txn)?
                 }
                 (short, _) => short,
             }
         }
         Backing::Channel(pledge) => {
-            channels::admit(books, pledge, Some(charge.amount), limited, Reserved::Refused)?.err()
+            channels::admit(txn, pledge, Some(charge.amount), limited, Reserved::Refused)?.err()
         }
-        Backing::Lock(channel, stake) => match limited(books)? {
-            None => channels::admit_stake(books, *channel, **stake)?.err().map(Reserved::Refused),
+        Backing::Lock(channel, stake) => match limited(txn)? {
+            None => channels::admit_stake(txn, *channel, **stake)?.err().map(Reserved::Refused),
             limit => limit,
         },
     };
     if let Some(refusal) = refusal {
         return Ok(refusal);
     }
-    books.insert(&Invoice {
+    txn.insert(&Payment {
         identifier: *identifier,
         lease_until_ms: Some(*lease_until_ms),
-        ..Invoice::pending(charge.clone(), books.now_ms)
+        ..Payment::pending(charge.clone(), txn.now_ms)
     })?;
     Ok(held)
 }
 
 fn shortfall(
-    books: &mut Books<'_>,
+    txn: &mut Transaction<'_>,
     charge: &Charge,
     funds: Funds,
     allowance: Option<Amount>,
@@ -156,8 +156,8 @@ fn shortfall(
     if funds.balance < charge.amount {
         return Ok(Some(Reserved::Short { available: funds.balance, is_uncertain: false }));
     }
-    observe(books, &charge.account, funds)?;
-    let account = books.account(&charge.account)?;
+    observe(txn, &charge.account, funds)?;
+    let account = txn.account(&charge.account)?;
     // Whatever was collected since the reading may have come out of the allowance too.
     let collected = funds.balance.saturating_sub(account.balance);
     let reach = allowance
@@ -166,28 +166,28 @@ fn shortfall(
     if available >= charge.amount {
         return Ok(None);
     }
-    Ok(Some(Reserved::Short { available, is_uncertain: is_unchecked(books.db, charge, block)? }))
+    Ok(Some(Reserved::Short { available, is_uncertain: is_unchecked(txn.db, charge, block)? }))
 }
 
-fn find_earlier(db: &mut dyn Connection, reservation: &Reservation) -> Result<Option<Invoice>> {
-    match (Invoice::find(db, reservation.charge.id)?, reservation.identifier) {
+fn find_earlier(db: &mut dyn Connection, reservation: &Reservation) -> Result<Option<Payment>> {
+    match (Payment::find(db, reservation.charge.id)?, reservation.identifier) {
         (None, Some(identifier)) => {
-            Ok(Invoice::select(db, "identifier = ?1", params![identifier])?.pop())
+            Ok(Payment::select(db, "identifier = ?1", params![identifier])?.pop())
         }
         (found, _) => Ok(found),
     }
 }
 
 /// Takes a newer reading of the balance, less what we collected in blocks that it does not show.
-fn observe(books: &mut Books<'_>, id: &str, funds: Funds) -> Result<()> {
-    let account = books.account(id)?;
+fn observe(txn: &mut Transaction<'_>, id: &AccountId, funds: Funds) -> Result<()> {
+    let account = txn.account(id)?;
     let known = (account.observed_at_ms, account.balance_block);
     if (funds.observed_at_ms, funds.block) <= known {
         return Ok(());
     }
     let later = "SELECT amount FROM invoices WHERE account = ?1 AND block > ?2";
-    let collected = books.db.all::<Amount>(later, params![id.to_owned(), funds.block])?;
-    let account = books.account(id)?;
+    let collected = txn.db.all::<Amount>(later, params![*id, funds.block])?;
+    let account = txn.account(id)?;
     account.balance = collected.into_iter().fold(funds.balance, Amount::saturating_sub);
     (account.balance_block, account.observed_at_ms) = (funds.block, funds.observed_at_ms);
     Ok(())

@@ -4,10 +4,10 @@
 use farthing_core::{InvoiceState, PaymentId, named_enum};
 
 use crate::{
-    Delivery, Invoice, Ledger, Result, audit,
-    books::Books,
+    Delivery, Ledger, Payment, Result, audit,
     credits::owe_refund,
     delivery::{cancel, release},
+    transaction::Transaction,
 };
 
 /// How long a gateway is taken to be streaming after it last said so.
@@ -50,51 +50,55 @@ impl Ledger {
     /// Records that an answer has ended, whole or `cut`.
     pub async fn end_stream(&self, id: PaymentId, cut: Option<Cut>, now_ms: u64) -> Result<()> {
         self.advance(move |db| {
-            Books::keep(db, now_ms, |books| {
-                let mut invoice = books.lock(id)?;
-                end(books, &mut invoice, cut)
+            Transaction::run(db, now_ms, |txn| {
+                let mut payment = txn.lock(id)?;
+                end(txn, &mut payment, cut)
             })
         })
         .await
     }
 }
 
-pub(crate) fn end(books: &mut Books<'_>, invoice: &mut Invoice, cut: Option<Cut>) -> Result<()> {
-    if invoice.cut.is_some() {
+pub(crate) fn end(
+    txn: &mut Transaction<'_>,
+    payment: &mut Payment,
+    cut: Option<Cut>,
+) -> Result<()> {
+    if payment.cut.is_some() {
         return Ok(());
     }
     // A routed call has no lease. Its payer here is the last hop, and no refund could reach its buyer.
-    let can_make_good = invoice.stream_until_ms.is_some() && invoice.debt.is_none();
-    books.change(invoice, |invoice| (invoice.stream_until_ms, invoice.cut) = (None, cut))?;
+    let can_make_good = payment.stream_until_ms.is_some() && payment.debt.is_none();
+    txn.change(payment, |payment| (payment.stream_until_ms, payment.cut) = (None, cut))?;
     let Some(cut) = cut else { return Ok(()) };
-    audit::record(books.db, books.now_ms, invoice.charge.id, "cut", Some(cut.to_string()))?;
-    if !cut.is_sellers_fault() || !can_make_good || !invoice.is_answered() {
+    audit::record(txn.db, txn.now_ms, payment.charge.id, "cut", Some(cut.to_string()))?;
+    if !cut.is_sellers_fault() || !can_make_good || !payment.is_answered() {
         return Ok(());
     }
-    let (reason, now_ms) = (format!("the {cut} broke off the answer"), books.now_ms);
-    let was_credited = invoice.delivery == Some(Delivery::Credited);
-    books.change(invoice, |invoice| invoice.delivery = Some(Delivery::Broken))?;
-    match invoice.charge.channel() {
-        _ if was_credited => owe_refund(books, invoice),
+    let (reason, now_ms) = (format!("the {cut} broke off the answer"), txn.now_ms);
+    let was_credited = payment.delivery == Some(Delivery::Credited);
+    txn.change(payment, |payment| payment.delivery = Some(Delivery::Broken))?;
+    match payment.charge.channel() {
+        _ if was_credited => owe_refund(txn, payment),
         Some(id) => {
-            let channel = books.channel(id)?;
-            let is_unclaimed = invoice.state == InvoiceState::Validated
+            let channel = txn.channel(id)?;
+            let is_unclaimed = payment.state == InvoiceState::Validated
                 && channel.collection.is_none()
                 // There a claim may be on its way with no trace in the ledger.
                 && channel.config.algorand.is_none()
                 && channel.collected == channel.settled;
             if !is_unclaimed {
-                return owe_refund(books, invoice);
+                return owe_refund(txn, payment);
             }
-            channel.inflow.charged = channel.inflow.charged.saturating_sub(invoice.charge.amount);
+            channel.inflow.charged = channel.inflow.charged.saturating_sub(payment.charge.amount);
             channel.owed_since_ms =
                 channel.owed_since_ms.filter(|_| channel.inflow.charged > channel.collected);
-            cancel(books, invoice, &reason)
+            cancel(txn, payment, &reason)
         }
         None => {
             // If it settles all the same, the sweep finds this lease run out and owes the buyer.
-            books.change(invoice, |invoice| invoice.lease_until_ms = Some(now_ms))?;
-            release(books, invoice, &reason)
+            txn.change(payment, |payment| payment.lease_until_ms = Some(now_ms))?;
+            release(txn, payment, &reason)
         }
     }
 }

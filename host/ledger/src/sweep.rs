@@ -3,7 +3,8 @@
 use farthing_core::{InvoiceState, JobState, PaymentId};
 
 use crate::{
-    Cut, Invoice, Ledger, Result, books::Books, credits::owe_refund, delivery::release, streams,
+    Cut, Ledger, Payment, Result, credits::owe_refund, delivery::release, streams,
+    transaction::Transaction,
 };
 
 /// The reason on a payment whose gateway never came back to it.
@@ -17,24 +18,24 @@ impl Ledger {
     /// settled with its answer unsent becomes a debt to the buyer. Returns how many it changed.
     pub async fn sweep(&self, now_ms: u64) -> Result<usize> {
         self.advance(move |db| {
-            Books::keep(db, now_ms, |books| {
+            Transaction::run(db, now_ms, |txn| {
                 let silent = "stream_until_ms < ?1 ORDER BY stream_until_ms LIMIT 500";
-                for mut invoice in
-                    books.lock_all(|db| Invoice::select(db, silent, params![now_ms]))?
+                for mut payment in
+                    txn.lock_all(|db| Payment::select(db, silent, params![now_ms]))?
                 {
-                    streams::end(books, &mut invoice, Some(Cut::Gateway))?;
+                    streams::end(txn, &mut payment, Some(Cut::Gateway))?;
                 }
                 let lapsed = "lease_until_ms < ?1 AND state IN ('pending', 'validated', 'settled') \
                               ORDER BY lease_until_ms LIMIT 500";
-                let mut invoices =
-                    books.lock_all(|db| Invoice::select(db, lapsed, params![now_ms]))?;
-                for invoice in &mut invoices {
-                    match invoice.job {
-                        Some(JobState::Confirmed) => owe_refund(books, invoice)?,
-                        _ => release(books, invoice, ABANDONED)?,
+                let mut payments =
+                    txn.lock_all(|db| Payment::select(db, lapsed, params![now_ms]))?;
+                for payment in &mut payments {
+                    match payment.job {
+                        Some(JobState::Confirmed) => owe_refund(txn, payment)?,
+                        _ => release(txn, payment, ABANDONED)?,
                     }
                 }
-                Ok(invoices.len())
+                Ok(payments.len())
             })
         })
         .await
@@ -43,10 +44,10 @@ impl Ledger {
     /// Records that a released payment was collected all the same, so that the buyer is owed.
     pub async fn note_collected(&self, id: PaymentId, now_ms: u64) -> Result<()> {
         self.write(move |db| {
-            Books::keep(db, now_ms, |books| {
-                let mut invoice = books.lock(id)?;
-                let is_news = invoice.state == InvoiceState::Released && invoice.debt.is_none();
-                if is_news { owe_refund(books, &mut invoice) } else { Ok(()) }
+            Transaction::run(db, now_ms, |txn| {
+                let mut payment = txn.lock(id)?;
+                let is_news = payment.state == InvoiceState::Released && payment.debt.is_none();
+                if is_news { owe_refund(txn, &mut payment) } else { Ok(()) }
             })
         })
         .await

@@ -1,4 +1,4 @@
-//! The running totals: reading them, and checking them against the invoices that they sum.
+//! The running totals: reading them, and checking them against the payments that they sum.
 
 use std::collections::BTreeMap;
 
@@ -6,7 +6,10 @@ use alloy_primitives::Address;
 use farthing_core::Amount;
 use serde::Serialize;
 
-use crate::{AlertKind, Error, Invoice, Ledger, Result, books::exposure_key, store::Connection};
+use crate::{
+    AccountId, AlertKind, Error, Ledger, Payment, Result, store::Connection,
+    transaction::exposure_key,
+};
 
 /// The work and the risk that stand in one token.
 #[derive(Clone, Debug, Default, PartialEq, Eq, Serialize)]
@@ -58,7 +61,7 @@ impl Ledger {
     }
 
     /// The record of one payer's accounts together.
-    pub async fn payer_history(&self, accounts: Vec<String>) -> Result<PayerHistory> {
+    pub async fn payer_history(&self, accounts: Vec<AccountId>) -> Result<PayerHistory> {
         let select = "SELECT settled, failures, exposure FROM accounts WHERE id = ?1";
         self.read(move |db| {
             accounts.iter().try_fold(PayerHistory::default(), |sum, account| {
@@ -76,7 +79,7 @@ impl Ledger {
     }
 
     /// The sum of an account's payments that no block has yet.
-    pub async fn held(&self, account: String) -> Result<Amount> {
+    pub async fn held(&self, account: AccountId) -> Result<Amount> {
         let select = "SELECT held FROM accounts WHERE id = ?1";
         self.read(move |db| Ok(db.first(select, params![account])?.unwrap_or_default())).await
     }
@@ -86,14 +89,14 @@ impl Ledger {
         self.read(|db| db.all("SELECT kind, COUNT(*) FROM alerts GROUP BY kind", &[])).await
     }
 
-    /// Sums the open invoices afresh, and describes each running total that differs.
+    /// Sums the open payments afresh, and describes each running total that differs.
     pub async fn check_totals(&self) -> Result<Vec<String>> {
         self.read(check_totals).await
     }
 }
 
 fn check_totals(db: &mut dyn Connection) -> Result<Vec<String>> {
-    // For each total's name: what is stored, and what the invoices add up to.
+    // For each total's name: what is stored, and what the payments add up to.
     let mut totals = BTreeMap::<String, (Amount, Amount)>::new();
     for (name, select) in [
         ("held by", "SELECT id, held FROM accounts WHERE held <> '0'"),
@@ -111,19 +114,19 @@ fn check_totals(db: &mut dyn Connection) -> Result<Vec<String>> {
         ["lease_until_ms IS NOT NULL", "queued_at_ms IS NOT NULL", "debt IN ('open', 'paying')"]
     {
         open.extend(
-            Invoice::select(db, condition, &[])?
+            Payment::select(db, condition, &[])?
                 .into_iter()
-                .map(|invoice| (invoice.charge.id, invoice)),
+                .map(|payment| (payment.charge.id, payment)),
         );
     }
-    for invoice in open.values() {
-        let charge = &invoice.charge;
+    for payment in open.values() {
+        let charge = &payment.charge;
         for (name, counts) in [
-            (format!("held by {}", charge.account), invoice.is_held()),
-            (format!("exposure of {}", charge.account), invoice.is_exposed()),
+            (format!("held by {}", charge.account), payment.is_held()),
+            (format!("exposure of {}", charge.account), payment.is_exposed()),
             (
                 format!("exposure in {}", exposure_key(charge.chain_id, charge.token)),
-                invoice.is_exposed(),
+                payment.is_exposed(),
             ),
         ] {
             let sum = &mut totals.entry(name).or_default().1;
@@ -133,6 +136,6 @@ fn check_totals(db: &mut dyn Connection) -> Result<Vec<String>> {
     }
     let differing = totals.into_iter().filter(|(_, (stored, sum))| stored != sum);
     Ok(differing
-        .map(|(name, (stored, sum))| format!("{name} is {stored}, but its invoices sum to {sum}"))
+        .map(|(name, (stored, sum))| format!("{name} is {stored}, but its payments sum to {sum}"))
         .collect())
 }

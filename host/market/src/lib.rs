@@ -1,6 +1,8 @@
 //! The marketplace: its contracts, its index in the ledger, and what its sellers and buyers do.
 //!
 //! A [`Marketplace`] is the way to all of it. Each check of a signature is the core's.
+//!
+//! It is part of the `farthing` binary, and no library: anything here may change.
 
 mod account;
 mod bridge;

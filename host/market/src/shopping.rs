@@ -105,15 +105,17 @@ impl Buyer {
             Asked::Answered(reply) => return Ok((*reply, None)),
             Asked::Billed(bill) => *bill,
         };
-        let menu = bill.menu(std::slice::from_ref(&marketplace.network), &Policy::exact_only())?;
+        let offers =
+            bill.offers(std::slice::from_ref(&marketplace.network), &Policy::exact_only())?;
         let spender = Spender::new(self.spender.clone(), marketplace.ledger.clone(), Vec::new());
         let purse = Purse::new(spender, signer, Budget::per_call(self.price_of(&listing)?));
-        let reply = purse.pay(bill, menu, &|_| Ok(())).await.map_err(|refused| match refused {
-            Refused::Overrun(overrun) => {
-                overrun.error("the endpoint asks more than its listing says")
-            }
-            Refused::Failed(error) => error,
-        })?;
+        let reply =
+            purse.pay(bill, offers, &|_| Ok(())).await.map_err(|refused| match refused {
+                Refused::Overrun(overrun) => {
+                    overrun.error("the endpoint asks more than its listing says")
+                }
+                Refused::Failed(error) => error,
+            })?;
         let is_served = reply.status().is_success();
         let Some((payment, _)) = reply
             .payment

@@ -33,14 +33,14 @@ pub struct Announcer {
 }
 
 /// Follows the locks in the node's own channels, apart from the rest since a peer can stall it.
-pub async fn watch_outlets(desk: Arc<Desk>, interval: Duration) {
+pub async fn watch_outgoing(desk: Arc<Desk>, interval: Duration) {
     let mut all_at = Instant::now();
     loop {
         let is_all = Instant::now() >= all_at;
         if is_all {
             all_at = Instant::now() + interval;
         }
-        desk.tend_outlets(is_all).await;
+        desk.tend_outgoing(is_all).await;
         sleep(LOCK_WATCH).await;
     }
 }
@@ -52,7 +52,7 @@ impl Announcer {
         let (mut last, mut said, mut is_wanted) = (None::<Instant>, BTreeSet::new(), false);
         let (mut published, mut announced) = (HashMap::new(), Vec::<(Tab, &Terms)>::new());
         loop {
-            let tabs = self.desk.outlet_tabs().await;
+            let tabs = self.desk.outgoing_tabs().await;
             let shape = |(tab, _): &(Tab, _)| (tab.config.id(), tab.state, tab.deposit);
             let now: BTreeSet<_> = tabs.iter().map(shape).collect();
             is_wanted |= now != said || self.desk.has_newcomer.notified().now_or_never().is_some();

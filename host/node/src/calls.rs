@@ -1,20 +1,21 @@
-//! A call: from its frame to the seller, and its answer back in frames.
+//! The libp2p transport: a call from its frame to the paywall, and its answer back in frames.
+
+use std::{any::Any, sync::Arc};
 
 use bytes::Bytes;
 use farthing_core::{
-    B256, Error, MoneyMoved, Result, error,
-    trade::X_PAYER,
+    B256, Error, MoneyMoved, Result, channel, error,
     wire::{Answer, Body as Part, Call, Fault},
-    x402::header::X_PAYMENT_ID,
+    x402::header::PAYMENTS,
 };
-use farthing_ledger::{Backing, Drawn};
+use farthing_ledger::{Backing, ChannelPayment};
 use farthing_link::Frames;
+use farthing_paywall::{Body, Client, Credential, Outcome, Receipt, Sold, Tender};
 use futures::FutureExt;
-use http::{HeaderName, HeaderValue, Request, Response};
+use http::{HeaderMap, HeaderName, HeaderValue, Request, header};
 use http_body_util::BodyExt;
 
 use crate::{
-    Body,
     desk::Desk,
     memory::Share,
     serving::{Caller, Then, send},
@@ -26,7 +27,38 @@ const MAX_HEADERS: usize = 100;
 /// The most of a body in one frame.
 const PART_BYTES: usize = 256 * 1024;
 
-fn request(Call { method, path, headers, body, .. }: Call) -> Result<Request<Bytes>> {
+/// A payment whose signatures the node has checked.
+struct Checked {
+    payment: ChannelPayment,
+    identifier: String,
+}
+
+impl Checked {
+    fn credential(payment: ChannelPayment) -> Arc<dyn Credential> {
+        // Its id comes from a secret of the sender's, so every resend may have the stored answer.
+        Arc::new(Self { identifier: format!("{} {}", channel::NAME, payment.id), payment })
+    }
+}
+
+impl Credential for Checked {
+    fn scheme(&self) -> &str {
+        channel::NAME
+    }
+
+    fn payload(&self) -> Result<&dyn Any> {
+        Ok(&self.payment)
+    }
+
+    fn identifier(&self) -> Result<Option<&str>> {
+        Ok(Some(&self.identifier))
+    }
+
+    /// The answer's frame says whether it was charged.
+    fn write_receipt(&self, _: &Receipt<'_>, _: &mut HeaderMap) {}
+}
+
+/// The request that a provider would get for a call.
+fn request(Call { method, path, headers, body, .. }: Call) -> Result<Request<Body>> {
     let head_bytes = headers
         .iter()
         .fold(method.len() + path.len(), |sum, (name, value)| sum + name.len() + value.len());
@@ -38,7 +70,7 @@ fn request(Call { method, path, headers, body, .. }: Call) -> Result<Request<Byt
     }
     let invalid =
         |what: &str| error!(InvalidRequest, "the call's {what} is not one that HTTP allows");
-    let mut request = Request::new(body.0);
+    let (length, mut request) = (body.len(), Request::new(Body::from(body.0)));
     *request.method_mut() = method.parse().map_err(|_| invalid("method"))?;
     let target = Some(path).filter(|path| path.starts_with('/')).and_then(|path| path.parse().ok());
     *request.uri_mut() = target.ok_or_else(|| {
@@ -49,6 +81,12 @@ fn request(Call { method, path, headers, body, .. }: Call) -> Result<Request<Byt
         request
             .headers_mut()
             .append(name, HeaderValue::try_from(&value[..]).map_err(|_| invalid("header value"))?);
+    }
+    for name in PAYMENTS.into_iter().chain(["content-length", "expect"]) {
+        request.headers_mut().remove(name);
+    }
+    if length > 0 {
+        request.headers_mut().insert(header::CONTENT_LENGTH, length.into());
     }
     Ok(request)
 }
@@ -104,7 +142,7 @@ impl Desk {
         // An answer may stream for minutes.
         drop(memory);
         match sold {
-            Ok((response, preimage)) => answer(response, preimage, frames).await,
+            Ok((sold, preimage)) => answer(sold, preimage, frames).await,
             Err(fault) => send(frames, fault).await,
         }
     }
@@ -113,37 +151,48 @@ impl Desk {
         &self,
         caller: &Caller,
         mut call: Call,
-    ) -> std::result::Result<(Response<Body>, Option<B256>), Fault> {
+    ) -> std::result::Result<(Sold, Option<B256>), Fault> {
         let (update, arrival, mut payment) = (call.payment.take(), call.arrival, None);
         let (agreement, payer) = (call.agreement.take(), call.payer);
-        let mut request = request(call)?;
-        request.headers_mut().extend(payer.and_then(|wallet| {
-            Some((HeaderName::from_static(X_PAYER), wallet.to_string().try_into().ok()?))
-        }));
+        let (mut request, mut lock) = (request(call)?, None);
         if let Some(arrival) = arrival {
-            let (drawn, hash) = self.arrive(arrival).await?;
-            let response =
-                self.seller.call(request, caller.address, Some(drawn), agreement).await?;
-            return Ok((response, self.disclose(arrival.channel_id, hash).await));
-        }
-        if let Some(update) = update {
+            let (arrived, hash) = self.arrive(arrival).await?;
+            (payment, lock) = (Some(arrived), Some((arrival.channel_id, hash)));
+        } else if let Some(update) = update {
             let draw = update
                 .draw
                 .as_ref()
                 .ok_or_else(|| error!(MalformedPayment, "a call's payment needs a `draw`"))?;
             let pledged = self.pledge(caller, &update).await;
-            let (config, pledge) =
-                pledged.inspect_err(|_| self.seller.count_unpaid(caller.address))?;
+            let (config, pledge) = pledged.inspect_err(|_| self.count_unpaid(caller))?;
             self.check_buyer(caller, &config)?;
             let (id, channel_id, backing) =
                 (update.payment_id(), update.channel_id, Backing::Channel(Box::new(pledge)));
-            payment = Some(Drawn { id, amount: draw.amount, channel_id, config, backing });
+            payment = Some(ChannelPayment { id, amount: draw.amount, channel_id, config, backing });
         }
-        Ok((self.seller.call(request, caller.address, payment, agreement).await?, None))
+        let target = self.paywall.route(&mut request, Some(channel::NAME))?;
+        let tender =
+            Tender { agreement, payer, ..Tender::direct(payment.map(Checked::credential)) };
+        let base_url = self.paywall.settings.public_url.clone();
+        let client = Client {
+            address: caller.address,
+            base_url: base_url.unwrap_or("http://localhost".into()),
+        };
+        let sold =
+            self.paywall.sell(farthing_paywall::Call { target, client, request, tender }).await;
+        let sold = sold.map_err(|it| Fault { price: it.price, ..it.error.clone().into() })?;
+        Ok(match lock {
+            Some((channel_id, hash)) => (sold, self.disclose(channel_id, hash).await),
+            None => (sold, None),
+        })
     }
 }
 
-async fn answer(response: Response<Body>, preimage: Option<B256>, frames: &mut Frames) -> Then {
+async fn answer(
+    Sold { response, outcome }: Sold,
+    preimage: Option<B256>,
+    frames: &mut Frames,
+) -> Then {
     let (head, body) = response.into_parts();
     let mut parts = Parts { body, held: Bytes::new(), end: None };
     parts.fill().now_or_never();
@@ -152,7 +201,7 @@ async fn answer(response: Response<Body>, preimage: Option<B256>, frames: &mut F
         .headers
         .iter()
         .map(|(name, value)| (name.to_string(), value.as_bytes().to_vec().into()));
-    let charged = head.status.is_success() && head.headers.contains_key(X_PAYMENT_ID);
+    let charged = outcome == Outcome::Paid;
     let first = Answer {
         status: head.status.as_u16(),
         headers: headers.collect(),

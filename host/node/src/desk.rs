@@ -15,24 +15,25 @@ use farthing_core::{
 };
 use farthing_ledger::{Channel, Ledger, Pledge, now_ms};
 use farthing_link::{CALLS, PAYMENTS};
+use farthing_paywall::Paywall;
 use libp2p::StreamProtocol;
 use quick_cache::sync::Cache;
 use tokio::sync::Notify;
 
-use crate::{Seller, Terms, memory::Memory, outlets::Outlets, serving::Caller};
+use crate::{Terms, memory::Memory, outgoing::OutgoingChannels, serving::Caller};
 
 const CHANNELS_REMEMBERED: usize = 50_000;
 
 pub struct Desk {
     pub ledger: Ledger,
     pub terms: Vec<Terms>,
-    pub seller: Arc<dyn Seller>,
+    pub paywall: Arc<Paywall>,
     pub memory: Memory,
     /// The node's own id.
     pub peer: String,
     /// The secret behind its preimages.
     pub seal: Seal,
-    pub outlets: Outlets,
+    pub outgoing: OutgoingChannels,
     pub directory: Arc<Mutex<Directory>>,
     pub policy: RwLock<Arc<Policy>>,
     /// Strangers' channels, each with the time at which it was read.
@@ -58,21 +59,33 @@ pub fn unavailable(failure: farthing_ledger::Error) -> Error {
 }
 
 impl Desk {
+    /// Counts a message, unless its address is over a limit.
+    pub fn admit(&self, Caller { address, .. }: &Caller) -> Result<()> {
+        let admitted = self.paywall.requests_by_ip.admit(*address);
+        let admitted = admitted.and(self.paywall.uncharged_by_ip.check(*address));
+        admitted.map_err(|refusal| refusal.error.clone())
+    }
+
+    /// Counts a message that took work and earned nothing.
+    pub fn count_unpaid(&self, caller: &Caller) {
+        let _ = self.paywall.uncharged_by_ip.admit(caller.address);
+    }
+
     pub async fn new(
         ledger: Ledger,
         peer: String,
         terms: Vec<Terms>,
-        seller: Arc<dyn Seller>,
+        paywall: Arc<Paywall>,
     ) -> Result<Self> {
         let fresh = random()
             .map_err(|why| error!(SigningFailed, "the system gave no randomness: {why}"))?;
         Ok(Self {
             seal: ledger.seal(fresh.into()).await.map_err(unavailable)?,
             policy: RwLock::new(ledger.policy().await.map_err(unavailable)?.into()),
-            outlets: Outlets::new(&ledger),
+            outgoing: OutgoingChannels::new(&ledger),
             ledger,
             terms,
-            seller,
+            paywall,
             memory: Memory::default(),
             peer,
             directory: Arc::default(),
@@ -94,7 +107,7 @@ impl Desk {
             Err(error) if error.money_moved == MoneyMoved::Maybe => Err(error),
             outcome => {
                 if outcome.is_err() {
-                    self.seller.count_unpaid(caller.address);
+                    self.count_unpaid(caller);
                 }
                 Ok(PaymentAck::new(id, nonce, outcome).into())
             }
@@ -124,14 +137,14 @@ impl Desk {
                 if *protocol == PAYMENTS =>
             {
                 if matches!(talk, Message::NegotiatePropose(_)) {
-                    self.seller.count_unpaid(caller.address);
+                    self.count_unpaid(caller);
                 }
-                self.seller.negotiate(&caller.peer, talk).await
+                self.paywall.negotiate(farthing_core::channel::NAME, &caller.peer, talk).await
             }
             Message::HashQuery(query) if *protocol == CALLS => Ok(self.hash(&query.bill).into()),
             Message::Arrival(arrival) if *protocol == CALLS => {
                 let taken = self.take_arrival(arrival).await;
-                taken.map(Into::into).inspect_err(|_| self.seller.count_unpaid(caller.address))
+                taken.map(Into::into).inspect_err(|_| self.count_unpaid(caller))
             }
             query @ (Message::RouteQuery(_)
             | Message::AgentsQuery(_)
@@ -139,7 +152,7 @@ impl Desk {
             | Message::AuditQuery(_))
                 if *protocol == CALLS =>
             {
-                self.tell(query).inspect_err(|_| self.seller.count_unpaid(caller.address))
+                self.tell(query).inspect_err(|_| self.count_unpaid(caller))
             }
             Message::OffersQuery(_) if *protocol == CALLS => self.offers().await.map(Into::into),
             Message::OutcomesQuery(query) if *protocol == CALLS => {
@@ -183,7 +196,7 @@ impl Desk {
         let expires_at_secs = update.draw.as_ref().map_or(u64::MAX, |draw| draw.expires_at);
         Ok((
             known.config,
-            Pledge { voucher, receipt, locks, peer: caller.peer.clone(), expires_at_secs },
+            Pledge { voucher, receipt, locks, presenter: caller.presenter(), expires_at_secs },
         ))
     }
 
@@ -194,7 +207,7 @@ impl Desk {
         }
         let (config, pledge) = self.pledge(caller, update).await?;
         self.check_buyer(caller, &config)?;
-        let limits = self.seller.limits_on(config.sender);
+        let limits = self.paywall.settings.limits.on_wallet(config.sender);
         match self.ledger.take_payment(id, pledge, amount, limits, now_ms()).await {
             Ok(verdict) => verdict,
             Err(farthing_ledger::Error::NotAllowed(why)) => Err(error!(UnknownChannel, "{why}")),
@@ -203,7 +216,7 @@ impl Desk {
     }
 
     async fn close(&self, caller: &Caller, close: &PaymentClose) -> Result<()> {
-        self.channel(close.channel_id).await?.check_owner(&caller.peer)?;
+        self.channel(close.channel_id).await?.check_owner(&caller.presenter())?;
         let closing =
             self.ledger.close_channel(close.channel_id, Some(close.final_amount), now_ms());
         closing.await.map_err(unavailable)?.map(drop)
@@ -214,7 +227,7 @@ impl Desk {
         if payments.len() > Tab::MAX_PENDING {
             return Err(error!(RequestTooLarge, "ask about at most {} payments", Tab::MAX_PENDING));
         }
-        self.channel(channel_id).await?.check_owner(&caller.peer)?;
+        self.channel(channel_id).await?.check_owner(&caller.presenter())?;
         let asking = self.ledger.channel_outcomes(channel_id, payments, now_ms());
         Ok(Outcomes { charged: asking.await.map_err(unavailable)? })
     }

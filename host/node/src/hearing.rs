@@ -28,13 +28,13 @@ impl Desk {
 
     /// Gives nothing if no chain of ours can say.
     async fn read_channel(&self, chain_id: u64, id: B256) -> Option<(ChannelConfig, State)> {
-        let terms = self.terms.iter().find(|terms| terms.venue.network.chain_id == chain_id)?;
+        let terms = self.terms.iter().find(|terms| terms.context.network.chain_id == chain_id)?;
         self.lookups
             .lock()
             .unwrap_or_else(PoisonError::into_inner)
             .admit(LOOKUPS, now_ms())
             .ok()?;
-        let reading = terms.venue.channel(terms.contract, id).await.ok()??;
+        let reading = terms.context.channel(terms.contract, id).await.ok()??;
         self.readings.insert((chain_id, id), (now_ms(), reading));
         Some(reading)
     }

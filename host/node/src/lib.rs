@@ -1,7 +1,9 @@
 //! The libp2p node: it takes payment channels, sells calls over them, and forwards payments.
 //!
 //! The node keeps nothing that matters in memory. Channels and vouchers are in the ledger, calls go
-//! through a [`Seller`], and the watchtower that collects is a worker's.
+//! through the paywall, and the watchtower that collects is a worker's.
+//!
+//! It is part of the `farthing` binary, and no library: anything here may change.
 
 mod announcing;
 mod calls;
@@ -12,61 +14,25 @@ mod hearing;
 mod locks;
 mod memory;
 mod opening;
-mod outlets;
+mod outgoing;
 mod peers;
 mod policy;
 mod serving;
 mod swarm;
 
-use std::{collections::BTreeMap, net::IpAddr, time::Duration};
+use std::{collections::BTreeMap, time::Duration};
 
-use async_trait::async_trait;
-use bytes::Bytes;
-use farthing_core::{
-    Address, Amount, Signature,
-    routing::Fee,
-    wire::{Agreement, Capability, Fault, Message},
-};
-use farthing_ledger::{Drawn, RateLimit};
+use farthing_core::{Address, Amount, Signature, routing::Fee, wire::Capability};
 use farthing_payer::channels::Tls;
-use farthing_settlement::Venue;
-use http_body_util::combinators::UnsyncBoxBody;
+use farthing_settlement::NetworkContext;
 use ipnet::IpNet;
 pub use libp2p::{Multiaddr, identity::Keypair};
 pub use swarm::Node;
 
-/// An answer's body.
-pub type Body = UnsyncBoxBody<Bytes, Box<dyn std::error::Error + Send + Sync>>;
-
-/// What runs calls, and limits their callers.
-#[async_trait]
-pub trait Seller: Send + Sync {
-    /// Counts a message, unless its address is over a limit.
-    fn admit(&self, caller: IpAddr) -> farthing_core::Result<()>;
-
-    /// Counts a message that took work and earned nothing.
-    fn count_unpaid(&self, caller: IpAddr);
-
-    /// The rates that a payment for no call counts against.
-    fn limits_on(&self, payer: Address) -> Vec<RateLimit>;
-
-    /// Answers a peer's move in a negotiation.
-    async fn negotiate(&self, peer: &str, message: Message) -> farthing_core::Result<Message>;
-
-    /// Runs a call. A 2xx answer with `X-Payment-Id` was charged.
-    async fn call(
-        &self,
-        request: http::Request<Bytes>,
-        caller: IpAddr,
-        payment: Option<Drawn>,
-        agreement: Option<Agreement>,
-    ) -> Result<http::Response<Body>, Fault>;
-}
-
 /// The channels that are taken on one network.
 pub struct Terms {
     /// The network, its chain and the ledger.
-    pub venue: Venue,
+    pub context: NetworkContext,
     /// The contract, or the application.
     pub contract: Address,
     /// On Algorand, the receivers in full.

@@ -13,7 +13,7 @@ use farthing_core::{
         PaymentAck, PaymentHash,
     },
 };
-use farthing_ledger::{Backing, Channel, Drawn, Staked, now_ms};
+use farthing_ledger::{Backing, Channel, ChannelPayment, Staked, now_ms};
 use farthing_link::Proposed;
 
 use crate::{
@@ -60,7 +60,7 @@ impl Desk {
                 .map_err(unavailable)?
         };
         // Whatever else is wrong may be the doing of a payer before the caller.
-        let channel = storing.await.inspect_err(|_| self.seller.count_unpaid(caller.address))?;
+        let channel = storing.await.inspect_err(|_| self.count_unpaid(caller))?;
         self.check_buyer(caller, &channel.config)?;
         let onward = Onward::decode(&proposal.onion_next)?;
         let lock = Lock { id, hash, release: onward.bill.release, amount, expiry };
@@ -99,20 +99,21 @@ impl Desk {
         let (Channel { id, config, inflow, .. }, started) = (channel, Instant::now());
         let next = lock.onward(*id, leg, self.fee_for(config)?)?;
         let failed = |why| Ok(Proposed::Cancelled(why, Some(leg.channel_id)));
-        let outlet = match self.outlets.get(leg.channel_id, config).await {
-            Ok(outlet) => outlet,
+        let next_hop = match self.outgoing.get(leg.channel_id, config).await {
+            Ok(next_hop) => next_hop,
             Err(why) => return failed(why),
         };
         let note = async |is_success: bool| {
-            let volume = outlet.price(next.amount).map(|price| price.scaled()).unwrap_or_default();
+            let volume =
+                next_hop.price(next.amount).map(|price| price.scaled()).unwrap_or_default();
             let success = is_success.then(|| (volume, started.elapsed().as_millis() as u64));
-            self.note_outcome(outlet.address.peer.to_string(), success).await;
+            self.note_outcome(next_hop.address.peer.to_string(), success).await;
         };
         // Once there is a stake, the sender's money is held until the lock expires.
         if !inflow.stakes.all.iter().any(|stake| stake.lock.id == lock.id)
             && let Err(why) = async {
-                self.check_outlet(&outlet).await?;
-                outlet.check_lock(&next).await
+                self.check_next_hop(&next_hop).await?;
+                next_hop.check_lock(&next).await
             }
             .await
         {
@@ -123,16 +124,16 @@ impl Desk {
         }
         let payment = PaymentId::derive(&[b"forward", id.as_slice(), lock.id.as_slice()]);
         let stake = Stake { onward: Some((leg.channel_id, next)), ..Stake::new(lock, payment) };
-        let limits = self.seller.limits_on(config.sender);
+        let limits = self.paywall.settings.limits.on_wallet(config.sender);
         let staked =
             self.ledger.stake(*id, stake, limits, now_ms()).await.map_err(unavailable)??;
         // No other copy may add it, or one could do so again after it was paid.
         if staked == Staked::New
-            && let Err(why) = outlet.add_lock(next).await
+            && let Err(why) = next_hop.add_lock(next).await
         {
             return failed(Error::new(why.code, "the next channel cannot take the lock"));
         }
-        let proposed = outlet.propose(next, &onward).await;
+        let proposed = next_hop.propose(next, &onward).await;
         // A channel further on is no fault of the next hop's.
         if staked == Staked::New && !matches!(proposed, Ok(Proposed::Cancelled(_, Some(_)))) {
             note(matches!(proposed, Ok(Proposed::Held))).await;
@@ -154,7 +155,7 @@ impl Desk {
         let ended = self.ledger.fulfil(fulfil.htlc_id, fulfil.preimage, pledge, now_ms()).await;
         if let Some((channel, next)) = ended.map_err(unavailable)??.and_then(|stake| stake.onward) {
             let paying = async {
-                self.outlets.get(channel, &config).await?.pay_lock(next.id, fulfil.preimage).await
+                self.outgoing.get(channel, &config).await?.pay_lock(next.id, fulfil.preimage).await
             };
             if let Err(why) = paying.await {
                 tracing::warn!(%channel, "a lock is left for the chain to pay: {why}");
@@ -187,17 +188,17 @@ impl Desk {
     }
 
     /// The payment of a call whose lock has arrived, and that lock's hash.
-    pub async fn arrive(&self, arrival: Arrival) -> Result<(Drawn, B256)> {
+    pub async fn arrive(&self, arrival: Arrival) -> Result<(ChannelPayment, B256)> {
         let (Channel { id: channel_id, config, .. }, stake) = self.opened(arrival, true).await?;
         let (id, Lock { amount, hash, .. }) = (stake.payment, stake.lock);
         let backing = Backing::Lock(channel_id, Box::new(stake));
-        Ok((Drawn { id, amount, channel_id, config, backing }, hash))
+        Ok((ChannelPayment { id, amount, channel_id, config, backing }, hash))
     }
 
     /// Takes a payment for no call, and gives its preimage out.
     pub async fn take_arrival(&self, arrival: Arrival) -> Result<HtlcFulfill> {
         let (channel, stake) = self.opened(arrival, false).await?;
-        let limits = self.seller.limits_on(channel.config.sender);
+        let limits = self.paywall.settings.limits.on_wallet(channel.config.sender);
         let staked = self.ledger.stake(channel.id, stake, limits, now_ms()).await;
         staked
             .map_err(|failure| unavailable(failure).about(stake.payment, MoneyMoved::Maybe))??;

@@ -25,7 +25,7 @@ fn unreadable(failure: RpcError) -> Error {
 impl Terms {
     /// The keys whose watchtowers are at work.
     async fn operators(&self) -> Result<Vec<Address>> {
-        let (ledger, chain_id) = (&self.venue.ledger, self.venue.network.chain_id);
+        let (ledger, chain_id) = (&self.context.ledger, self.context.network.chain_id);
         ledger.watchtowers(chain_id, self.challenge_secs, now_ms()).await.map_err(unavailable)
     }
 
@@ -35,7 +35,7 @@ impl Terms {
             return Ok(None);
         }
         let text =
-            self.venue.ledger.record(Record::Operator(operator)).await.map_err(unavailable)?;
+            self.context.ledger.record(Record::Operator(operator)).await.map_err(unavailable)?;
         Ok(text.as_deref().and_then(Account::parse))
     }
 
@@ -44,13 +44,14 @@ impl Terms {
     }
 
     async fn sight(&self, config: &ChannelConfig) -> Result<Sighting> {
-        let sighted = async { self.venue.sight(&self.venue.chain.head().await?, &[*config]).await };
+        let sighted =
+            async { self.context.sight(&self.context.chain.head().await?, &[*config]).await };
         Ok(sighted.await.map_err(unreadable)?.pop().unwrap_or_default())
     }
 
     /// Checks a channel that the chain has against these terms.
     async fn check(&self, config: &ChannelConfig, state: &State, claimed: Amount) -> Result<()> {
-        let (deposit, name) = (Amount::from_u128(state.deposit), &self.venue.network.name);
+        let (deposit, name) = (Amount::from_u128(state.deposit), &self.context.network.name);
         let Some(least) = self.min_deposit(config.token) else {
             return Err(error!(
                 WrongToken,
@@ -115,9 +116,9 @@ impl Desk {
                 Some(Accounts { receiver: receiver.0, operator: account?.0 })
             };
             for &(token, min_deposit) in &terms.min_deposits {
-                let pays_providers = token == terms.venue.network.token.address;
+                let pays_providers = token == terms.context.network.token.address;
                 offers.extend(terms.payees.iter().map(|(receiver, providers)| Offer {
-                    chain_id: terms.venue.network.chain_id,
+                    chain_id: terms.context.network.chain_id,
                     contract: terms.contract,
                     accounts: accounts(*receiver),
                     token,
@@ -152,9 +153,10 @@ impl Desk {
         }
         let mut is_sure = false;
         if let Some(channel) = &known {
-            let (inflow, is_ours) = (&channel.inflow, channel.peer.as_ref() == Some(&caller.peer));
+            let (inflow, is_ours) =
+                (&channel.inflow, channel.presenter == Some(caller.presenter()));
             if !is_proven {
-                channel.check_peer(&caller.peer)?;
+                channel.check_presenter(&caller.presenter())?;
             }
             is_sure = inflow.state > ChannelState::Active
                 || (inflow.state == ChannelState::Active && inflow.deposit >= open.total_deposit);
@@ -163,9 +165,9 @@ impl Desk {
             }
         }
         let (mut seen, mut least) = (None, Amount::ZERO);
-        let on_chain = |terms: &&Terms| terms.venue.network.chain_id == config.chain_id;
+        let on_chain = |terms: &&Terms| terms.context.network.chain_id == config.chain_id;
         if let Some(terms) = self.terms.iter().find(on_chain).filter(|_| !is_sure) {
-            self.seller.count_unpaid(caller.address);
+            self.count_unpaid(caller);
             least = terms.min_deposit(config.token).unwrap_or_default();
             seen = Some(terms.sight(&config).await?).filter(|sighting| sighting.newest.exists());
         }
@@ -176,7 +178,7 @@ impl Desk {
         let opening = self.ledger.open_channel(config, claimant, least, seen, now_ms());
         let channel = opening.await.map_err(unavailable)?;
         // It may have found an owner meanwhile, and the standing holds that one's voucher.
-        channel.check_peer(&caller.peer)?;
+        channel.check_presenter(&caller.presenter())?;
         self.standing(&channel).await
     }
 
@@ -185,7 +187,7 @@ impl Desk {
         let (id, receiver) = (open.channel_id, open.receiver);
         let mut failure = error!(WrongPayee, "this node takes no channels to {receiver}");
         for terms in self.terms.iter().filter(|terms| terms.payees.contains_key(&receiver)) {
-            match terms.venue.channel(terms.contract, id).await {
+            match terms.context.channel(terms.contract, id).await {
                 Ok(Some((config, state))) => {
                     return terms.check(&config, &state, open.total_deposit).await.map(|()| config);
                 }

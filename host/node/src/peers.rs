@@ -68,16 +68,17 @@ pub async fn exchange(
     views: watch::Receiver<Vec<Peer>>,
     added: watch::Sender<Vec<PeerAddress>>,
 ) {
-    let (ledger, node, mut outlets) = (&desk.ledger, &desk.peer, BTreeMap::new());
+    let (ledger, node, mut outgoing) = (&desk.ledger, &desk.peer, BTreeMap::new());
     let (mut written, mut renew_at_ms) = (Vec::new(), u64::MAX);
     while views.has_changed().is_ok() {
         let _ = desk.read_policy().await;
         if let Ok(peers) = ledger.added_peers().await {
             // Gossip goes where payments do, and for long enough to say that a channel has closed.
-            outlets
-                .extend(desk.outlet_tabs().await.into_iter().map(|(tab, _)| (tab.peer, now_ms())));
-            outlets.retain(|_, seen_ms| now_ms() < *seen_ms + Directory::LIFE_SECS * 1000);
-            let all = peers.into_iter().map(|peer| peer.address).chain(outlets.keys().cloned());
+            outgoing.extend(
+                desk.outgoing_tabs().await.into_iter().map(|(tab, _)| (tab.peer, now_ms())),
+            );
+            outgoing.retain(|_, seen_ms| now_ms() < *seen_ms + Directory::LIFE_SECS * 1000);
+            let all = peers.into_iter().map(|peer| peer.address).chain(outgoing.keys().cloned());
             added.send_replace(all.filter_map(|address| address.parse().ok()).collect());
         }
         let (view, now_ms) = (views.borrow().clone(), now_ms());

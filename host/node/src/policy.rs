@@ -33,15 +33,15 @@ impl Desk {
     }
 
     /// Fails if nothing may be forwarded over a channel.
-    pub async fn check_outlet(&self, outlet: &Channel) -> Result<()> {
-        let (policy, peer) = (self.policy(), outlet.address.peer.to_string());
+    pub async fn check_next_hop(&self, next_hop: &Channel) -> Result<()> {
+        let (policy, peer) = (self.policy(), next_hop.address.peer.to_string());
         let history = match policy.min_trust {
             Some(_) => self.ledger.peer_history(peer.clone()).await.map_err(unavailable)?,
             None => None,
         };
         policy.check_payee(
             &peer,
-            Some(outlet.config.receiver),
+            Some(next_hop.config.receiver),
             history.unwrap_or_default().trust(now_ms()),
         )
     }

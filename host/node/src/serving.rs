@@ -6,6 +6,7 @@ use farthing_core::{
     Error, error,
     wire::{Fault, Message},
 };
+use farthing_ledger::Presenter;
 use farthing_link::{CALLS, Frames, ReadError};
 use libp2p::StreamProtocol;
 use tokio::time::timeout;
@@ -21,6 +22,12 @@ const FRAME_TIMEOUT: Duration = Duration::from_secs(30);
 pub struct Caller {
     pub peer: String,
     pub address: IpAddr,
+}
+
+impl Caller {
+    pub fn presenter(&self) -> Presenter {
+        Presenter::Peer(self.peer.clone())
+    }
 }
 
 /// Whether a stream can carry another exchange.
@@ -71,7 +78,7 @@ pub async fn serve(
             Err(ReadError::Broken(error)) => return end_with(frames, error).await,
             Err(ReadError::Ended) => return,
         };
-        let then = match (desk.seller.admit(caller.address), read) {
+        let then = match (desk.admit(caller), read) {
             // Answering one could go back and forth for ever.
             (_, Ok(Message::Fault(_))) => Then::Continue,
             (Err(error), _) | (_, Err(error)) => send(&mut frames, Fault::from(error)).await,

@@ -14,6 +14,7 @@ use farthing_core::{
 use farthing_ledger::Ledger;
 use farthing_link::{CALLS, Inbound, PAYMENTS, PeerAddress, Streams};
 use farthing_payer::channels::transport;
+use farthing_paywall::Paywall;
 use futures::StreamExt;
 use libp2p::{
     Multiaddr, PeerId, Swarm,
@@ -34,8 +35,8 @@ use tokio::{
 use tokio_util::{sync::CancellationToken, task::TaskTracker};
 
 use crate::{
-    Presence, Seller, Settings, Terms,
-    announcing::{Announcer, watch_outlets},
+    Presence, Settings, Terms,
+    announcing::{Announcer, watch_outgoing},
     desk::Desk,
     gate::{Gate, ip_of},
     gossip::{self, Checks},
@@ -93,7 +94,7 @@ impl Node {
         settings: Settings,
         ledger: Ledger,
         terms: Vec<Terms>,
-        seller: Arc<dyn Seller>,
+        paywall: Arc<Paywall>,
         stop: CancellationToken,
     ) -> Result<Self> {
         let id = settings.identity.public().to_peer_id();
@@ -119,7 +120,7 @@ impl Node {
             addresses: Vec::new(),
             swarm: Swarm::new(transport, behaviour, id, config),
             listeners: Vec::new(),
-            desk: Arc::new(Desk::new(ledger, id.to_string(), terms, seller).await?),
+            desk: Arc::new(Desk::new(ledger, id.to_string(), terms, paywall).await?),
             checks: Checks::default(),
             connections: HashMap::new(),
             view: View::default(),
@@ -180,7 +181,7 @@ impl Node {
         }
         let ((outbox, mut said), mut chores) = (mpsc::channel(OUTBOX), JoinSet::new());
         chores.spawn(peers::exchange(Arc::clone(&self.desk), viewed, adding));
-        chores.spawn(watch_outlets(Arc::clone(&self.desk), presence.interval));
+        chores.spawn(watch_outgoing(Arc::clone(&self.desk), presence.interval));
         chores.spawn(Announcer { desk: Arc::clone(&self.desk), presence, outbox }.run());
         let (stop, tasks, grace) = (self.stop.clone(), self.tasks.clone(), self.grace);
         loop {

@@ -7,10 +7,10 @@ use farthing_core::{
     Address, Network, Result,
     invoice::{SignedOffer, X_PAYMENT_OFFER},
     payer::{
-        Answer, Demand, Outcome, SignedPayment,
-        rails::{Menu, Policy},
+        Answer, Challenge, Outcome, SignedPayment,
+        rails::{Offers, Policy},
     },
-    x402::{Challenge, header},
+    x402::{self, header},
 };
 use farthing_ledger::now_ms;
 use reqwest::{Response, Url};
@@ -20,7 +20,7 @@ use crate::{
     request::{text, unreachable},
 };
 
-pub(crate) const REFUSAL_BYTES: usize = Challenge::MAX_BODY_BYTES + 1;
+pub(crate) const REFUSAL_BYTES: usize = x402::Challenge::MAX_BODY_BYTES + 1;
 
 /// A seller's demand for payment.
 pub struct Bill {
@@ -60,15 +60,15 @@ impl Bill {
     }
 
     /// Its offers in the tokens of `networks`, on the rails that `policy` allows.
-    pub fn menu(&self, networks: &[Network], policy: &Policy) -> Result<Menu> {
-        let demand = Demand {
+    pub fn offers(&self, networks: &[Network], policy: &Policy) -> Result<Offers> {
+        let asked = Challenge {
             requested_origin: &self.requested_origin,
             origin: &origin(&self.request.url),
             payment_required: self.payment_required.as_deref(),
             invoice_offer: self.invoice_offer.as_deref(),
             body: &self.body,
         };
-        Menu::read(demand, networks, policy, now_ms() / 1000)
+        Offers::read(asked, networks, policy, now_ms() / 1000)
     }
 }
 

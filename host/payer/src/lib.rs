@@ -3,10 +3,15 @@
 //! [`Request::ask`] sends a request unpaid. If a [`Bill`] comes back, a [`Purse`] pays it: it
 //! counts the payment in the ledger, signs it once, and sends it until it is answered. Each decision
 //! on the way is the core payer's.
+//!
+//! It is part of the `farthing` binary and of `farthing-client`, and no library: anything here may
+//! change.
 
 mod address;
 mod bill;
+#[cfg(feature = "channels")]
 pub mod channels;
+#[cfg(feature = "channels")]
 mod deployment;
 mod marks;
 mod paying;
@@ -19,6 +24,7 @@ mod wallet;
 
 pub use address::is_public;
 pub use bill::Bill;
+#[cfg(feature = "channels")]
 pub use deployment::Deployment;
 pub use pinned::Clients;
 pub use purse::{Purse, Refused, refuse_public_key};

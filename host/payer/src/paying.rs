@@ -4,7 +4,7 @@ use farthing_core::{
     Amount, B256, Error, MoneyMoved,
     payer::{
         Offer, Outcome, SignedPayment,
-        rails::{Commitment, Menu, Ticket, Treasurer},
+        rails::{Commitment, Offers, Ticket, Treasurer},
     },
     printable,
 };
@@ -65,7 +65,7 @@ impl Purse {
     pub async fn pay(
         &self,
         mut bill: Bill,
-        menu: Menu,
+        offers: Offers,
         consent: Consent<'_>,
     ) -> Result<Reply, Refused> {
         // A query often holds a credential, or the question that was asked.
@@ -78,7 +78,8 @@ impl Purse {
             resource: printable(&format!("{method} {url}"), 300),
             consent,
         };
-        let (mut payment, mut ticket) = menu.pay((&method, &url), &self.wallet, &budgeting).await?;
+        let (mut payment, mut ticket) =
+            offers.pay((&method, &url), &self.wallet, &budgeting).await?;
         let delivered = self.send(&mut bill, &mut payment, ticket.as_mut()).await;
         let (money_moved, transaction) = match &delivered {
             Ok((_, outcome)) => (outcome.money_moved, outcome.transaction.clone()),

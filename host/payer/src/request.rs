@@ -9,8 +9,10 @@ use farthing_core::{Error, Result, error, x402::header::PAYMENTS};
 use http::{HeaderMap, Method, StatusCode, header};
 use reqwest::{Client, Response, Url};
 
-use crate::{Bill, Reply, channels::SCHEME};
+use crate::{Bill, Reply};
 
+/// The scheme of a URL that names a peer: `libp2p://12D3KooW…/provider/weather/forecast`.
+pub const SCHEME: &str = "libp2p";
 const MAX_REDIRECTS: usize = 10;
 
 /// An HTTP request whose body can be sent more than once.

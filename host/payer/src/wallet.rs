@@ -5,32 +5,19 @@ use std::{io, path::PathBuf, sync::Arc, time::Duration};
 use farthing_chain::{
     Chain,
     keys::{Signer, random},
-    read_at_most,
 };
 use farthing_core::{
-    Address, B256, Bytes, Network, Result, U256, error,
-    evm::Call,
-    payer::rails::{Age, Change, Hands, Heard, Mark, Means},
-    x402::header,
+    Address, B256, Bytes, Network, Result, error,
+    payer::rails::{Age, Change, Mark, Means},
 };
 use farthing_ledger::{Ledger, Record, now_ms};
-use farthing_link::ContractCall;
-use http::HeaderValue;
 use quick_cache::sync::Cache;
 use serde_json::Value;
 use tokio::sync::Mutex;
 
-use crate::{
-    Anywhere, Reach, Request, Spender,
-    bill::REFUSAL_BYTES,
-    channels::{self, KeyWallet},
-    marks, refuse_public_key,
-    request::{text, unreachable},
-};
+use crate::{Spender, marks};
 
 const ANSWERS_KEPT: usize = 256;
-/// A refund waits for its confirmations.
-const REFUND_WAIT: Duration = Duration::from_secs(300);
 
 /// What the runs of one spender have in common.
 #[derive(Clone)]
@@ -67,7 +54,7 @@ impl Wallet {
         self.ledger.file().map(|database| marks::folder(database, self.signer.address()))
     }
 
-    fn chain(&self, chain_id: u64) -> Result<&(Network, Chain)> {
+    pub(crate) fn chain(&self, chain_id: u64) -> Result<&(Network, Chain)> {
         let found = self.chains.iter().find(|(network, _)| network.chain_id == chain_id);
         found.ok_or_else(|| {
             error!(
@@ -147,7 +134,7 @@ impl Means for Wallet {
                 why,
             )
         };
-        let (record, _turn) = (Record::Books(self.payer()), self.shared.editing.lock().await);
+        let (record, _turn) = (Record::PayerState(self.payer()), self.shared.editing.lock().await);
         loop {
             let old = self.ledger.record(record).await.map_err(unavailable)?;
             let Some(new) = change(old.as_deref())? else { return Ok(()) };
@@ -178,41 +165,5 @@ impl Means for Wallet {
     async fn sleep(&self, ms: u32) -> Result<()> {
         tokio::time::sleep(Duration::from_millis(ms.into())).await;
         Ok(())
-    }
-}
-
-impl Hands for Wallet {
-    async fn transact(&self, chain_id: u64, Call { to, data }: Call) -> Result<B256> {
-        let (network, chain) = self.chain(chain_id)?;
-        refuse_public_key(network, self.payer())?;
-        let (wallet, call) =
-            (KeyWallet(Arc::clone(&self.signer)), ContractCall { to, data, value: U256::ZERO });
-        channels::node(chain)
-            .await?
-            .transact(&wallet, call, |has_succeeded| async move { Ok(has_succeeded) })
-            .await
-    }
-
-    async fn send(&self, method: &str, url: &str, payment: &str) -> Result<Heard> {
-        let damaged = || error!(InvalidRequest, "the channel's stored route cannot be read");
-        let (method, url) =
-            (method.parse().map_err(|_| damaged())?, url.parse().map_err(|_| damaged())?);
-        let mut request = Request { method, url, headers: Default::default(), body: None };
-        request.headers.extend(
-            HeaderValue::from_str(payment)
-                .map(|value| (http::HeaderName::from_static(header::PAYMENT_SIGNATURE), value)),
-        );
-        let line = Anywhere { timeout: REFUND_WAIT }.open(&request.url).await?;
-        let response =
-            request.send_on(&line).await.map_err(|why| unreachable(&request.url, why))?;
-        let [receipt, payment_required] = [header::PAYMENT_RESPONSE, header::PAYMENT_REQUIRED]
-            .map(|name| text(response.headers(), name).map(String::from));
-        let status = response.status().as_u16();
-        Ok(Heard {
-            receipt,
-            payment_required,
-            status,
-            body: read_at_most(response, REFUSAL_BYTES).await.unwrap_or_default(),
-        })
     }
 }

@@ -3,6 +3,8 @@
 //! A provider is a standard `wasi:http` component, and an agent turns input into output. Either has
 //! no files, environment or sockets. It reaches the network and the wallet only through the host,
 //! within the overlap of what its manifest requests and what its operator grants.
+//!
+//! It is part of the `farthing` binary, and no library: anything here may change.
 
 mod agent;
 mod answer;

@@ -15,11 +15,11 @@ use farthing_core::{
     },
 };
 
-use crate::Venue;
+use crate::NetworkContext;
 
 type Result<T> = std::result::Result<T, RpcError>;
 
-impl Venue {
+impl NetworkContext {
     /// A channel's terms and state in the newest block, unless `contract` has no such channel.
     pub async fn channel(
         &self,

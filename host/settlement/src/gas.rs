@@ -5,7 +5,7 @@ use farthing_chain::{Head, RpcError};
 use farthing_core::{Amount, Family, Network};
 use farthing_ledger::{GasCost, GasQuote};
 
-use crate::Venue;
+use crate::NetworkContext;
 
 /// A payment that settles alone, without the storage slot that marks it as used.
 const PAYMENT_GAS: u64 = 58_000;
@@ -90,7 +90,7 @@ impl GasMeter {
     /// A quote at `head`, for a relayer that pays `tip` and can spend so much.
     pub async fn quote(
         &mut self,
-        venue: &Venue,
+        context: &NetworkContext,
         (head, tip): (&Head, u128),
         spendable_wei: U256,
         now_ms: u64,
@@ -98,9 +98,9 @@ impl GasMeter {
         let wei_per_gas = head.base_fee_per_gas.to::<u128>().saturating_add(tip);
         (self.quote.wei_per_gas, self.quote.spendable_wei) =
             (Amount::from_u128(wei_per_gas), Amount::new(spendable_wei));
-        self.quote.coin_price = self.quote.coin_price.or(venue.gas.coin_price);
+        self.quote.coin_price = self.quote.coin_price.or(context.gas.coin_price);
         // Settling must not depend on a price, so the last one stands.
-        if let Err(error) = self.read_prices(venue, head, now_ms).await {
+        if let Err(error) = self.read_prices(context, head, now_ms).await {
             tracing::warn!("cannot read what gas costs: {error}");
         }
         self.quote
@@ -108,11 +108,11 @@ impl GasMeter {
 
     async fn read_prices(
         &mut self,
-        venue: &Venue,
+        context: &NetworkContext,
         head: &Head,
         now_ms: u64,
     ) -> Result<(), RpcError> {
-        let Venue { chain, network, gas, .. } = venue;
+        let NetworkContext { chain, network, gas, .. } = context;
         let is_due = |at: Option<u64>, life_ms| at.is_none_or(|at| now_ms >= at + life_ms);
         let is_ethereum = network.family() == Family::Ethereum;
         if is_due(self.priced_at_ms, PRICES_LIFE_MS) {

@@ -2,9 +2,12 @@
 //!
 //! Each piece has a method that does one round of its work at a given time. [`Worker`] runs them
 //! in loops; a simulation can call them directly.
+//!
+//! It is part of the `farthing` binary, and no library: anything here may change.
 
 mod alerts;
 mod attester;
+mod context;
 mod error;
 mod escrow;
 mod gas;
@@ -13,18 +16,17 @@ pub mod rails;
 mod reconcile;
 mod relayer;
 mod slashing;
-mod venue;
 mod watchtower;
 mod worker;
 
 pub use alerts::{Webhook, send_alerts};
 pub use attester::attest;
+pub use context::NetworkContext;
 pub use error::{Error, Result};
 pub use gas::{Budget, GasMeter, GasSettings, display_cost, payment_gas};
 pub use payout::{refund, repay};
 pub use reconcile::{Discrepancy, Report, reconcile};
 pub use relayer::{Relayer, RelayerSettings};
 pub use slashing::{Recourse, recourse};
-pub use venue::Venue;
 pub use watchtower::{WatchSettings, Watchtower};
 pub use worker::Worker;

@@ -4,19 +4,14 @@
 //! the reserve needs no gas, and a nonce derived from the debt lets the chain pay it only once.
 
 use alloy_primitives::{U256, keccak256};
-use farthing_chain::{
-    Tag,
-    contracts::Token,
-    exact::{Proof, wallet_account},
-    keys::Signer,
-};
+use farthing_chain::{Tag, contracts::Token, exact::Proof as Transfer, keys::Signer};
 use farthing_core::{
     Amount,
     exact::{self, TransferWithAuthorization},
 };
-use farthing_ledger::{Charge, Invoice};
+use farthing_ledger::{AccountId, Charge, Payment, Proof, Purpose};
 
-use crate::{Error, Result, Venue, rails::Whereabouts};
+use crate::{Error, NetworkContext, Result, rails::Whereabouts};
 
 const VALIDITY_SECS: u64 = 7 * 24 * 3600;
 /// When a refund is tried again if an outage, a crash or its buyer got in the way.
@@ -26,12 +21,12 @@ const REFUND_RETRY_MS: u64 = 300_000;
 
 /// Refunds the buyers who were charged and not served, up to `daily_cap`.
 pub async fn refund(
-    venue: &Venue,
+    context: &NetworkContext,
     reserve: &dyn Signer,
     daily_cap: Amount,
     now_ms: u64,
 ) -> Result<()> {
-    let Venue { ledger, network, .. } = venue;
+    let NetworkContext { ledger, network, .. } = context;
     // A debt is no credit once its refund is signed, so none is signed that could not be sent.
     if ledger.relayer_status(network.chain_id).await?.problem.is_some() {
         return Ok(());
@@ -43,7 +38,7 @@ pub async fn refund(
         let refunded = ledger.refunded_today(network.chain_id, now_ms).await?;
         let fits = debt.payout.is_some() || refunded.saturating_add(debt.owed()) <= daily_cap;
         if fits && outcome.is_ok() {
-            match pay(venue, reserve, &debt, Some(daily_cap), now_ms).await {
+            match pay(context, reserve, &debt, Some(daily_cap), now_ms).await {
                 // Its buyer has fetched the answer or spent credit meanwhile. Any rest is still due.
                 Err(Error::Ledger(farthing_ledger::Error::NotAllowed(_))) => continue,
                 Err(blocked @ Error::Blocked(_)) => outcome = Err(blocked),
@@ -58,26 +53,26 @@ pub async fn refund(
     outcome
 }
 
-/// Queues the reserve's payment of what is owed on `invoice`.
+/// Queues the reserve's payment of what is owed on `payment`.
 pub async fn repay(
-    venue: &Venue,
+    context: &NetworkContext,
     reserve: &dyn Signer,
-    invoice: &Invoice,
+    payment: &Payment,
     now_ms: u64,
-) -> Result<Invoice> {
-    pay(venue, reserve, invoice, None, now_ms).await
+) -> Result<Payment> {
+    pay(context, reserve, payment, None, now_ms).await
 }
 
 async fn pay(
-    venue: &Venue,
+    context: &NetworkContext,
     reserve: &dyn Signer,
-    invoice: &Invoice,
+    payment: &Payment,
     daily_cap: Option<Amount>,
     now_ms: u64,
-) -> Result<Invoice> {
-    let (network, Charge { id, token, .. }) = (&venue.network, invoice.charge.clone());
-    let amount = invoice.owed();
-    let creditor = invoice
+) -> Result<Payment> {
+    let (network, Charge { id, token, .. }) = (&context.network, payment.charge.clone());
+    let amount = payment.owed();
+    let creditor = payment
         .creditor()
         .ok_or_else(|| farthing_ledger::Error::NotAllowed(format!("nothing is owed on {id}")))?;
     if token != network.token.address {
@@ -86,10 +81,10 @@ async fn pay(
             network.name
         )));
     }
-    let (payer, head) = (reserve.address(), venue.chain.head().await?);
+    let (payer, head) = (reserve.address(), context.chain.head().await?);
     // It may have failed only because no node could show the transaction that paid it.
-    let found = match invoice.is_served() {
-        true => venue.rail(invoice)?.locate(invoice, &head).await?,
+    let found = match payment.is_served() {
+        true => context.rail(payment)?.locate(payment, &head).await?,
         false => Whereabouts::Unspent,
     };
     let objection = match found {
@@ -102,9 +97,10 @@ async fn pay(
         return Err(farthing_ledger::Error::NotAllowed(advice).into());
     }
     let balance = Amount::new(
-        venue.chain.read(token, Token::balanceOfCall { account: payer }, Tag::Latest).await?,
+        context.chain.read(token, Token::balanceOfCall { account: payer }, Tag::Latest).await?,
     );
-    let balance = balance.saturating_sub(venue.ledger.held(wallet_account(network, payer)).await?);
+    let balance =
+        balance.saturating_sub(context.ledger.held(AccountId::wallet(network, payer)).await?);
     if balance < amount {
         let (has, owes) = (network.token.display(balance), network.token.display(amount));
         return Err(Error::Blocked(format!(
@@ -126,16 +122,18 @@ async fn pay(
         rail: exact::NAME.into(),
         chain_id: network.chain_id,
         token,
-        account: wallet_account(network, payer),
+        account: AccountId::wallet(network, payer),
         payer,
         payee: creditor,
         amount,
-        provider: "(reserve)".into(),
+        purpose: Purpose::Reserve,
         operation: id.to_string(),
         expires_at_secs: authorization.expires_at_secs(),
         seen_block: head.number,
-        effort_ms: invoice.charge.effort_ms,
-        proof: Proof { authorization, signature, by_contract: false, deployment: None }.to_json(),
+        effort_ms: payment.charge.effort_ms,
+        proof: Proof::Settlement(
+            Transfer { authorization, signature, by_contract: false, deployment: None }.to_json(),
+        ),
     };
-    Ok(venue.ledger.repay(id, payout, daily_cap, now_ms).await?)
+    Ok(context.ledger.repay(id, payout, daily_cap, now_ms).await?)
 }

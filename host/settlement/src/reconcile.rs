@@ -8,10 +8,10 @@ use std::{
 
 use farthing_chain::Head;
 use farthing_core::{Amount, InvoiceState, PaymentId, evm::Receipt};
-use farthing_ledger::{AlertKind, Cursor, Debt, Filter, Invoice, Mend, Record};
+use farthing_ledger::{AlertKind, Cursor, Debt, Filter, Mend, Payment, Record};
 use serde::{Deserialize, Serialize};
 
-use crate::{Error, Result, Venue, rails::Whereabouts};
+use crate::{Error, NetworkContext, Result, rails::Whereabouts};
 
 const PAGE: u32 = 500;
 const MAX_LISTED: usize = 100;
@@ -72,7 +72,7 @@ struct Progress {
 }
 
 struct Comparison<'a> {
-    venue: &'a Venue,
+    context: &'a NetworkContext,
     head: Head,
     head_read_at: Instant,
     now_ms: u64,
@@ -83,27 +83,35 @@ struct Comparison<'a> {
     report: Report,
 }
 
-fn begin(venue: &Venue, span_ms: Range<u64>) -> Progress {
-    let (network, since_ms, until_ms) = (venue.network.caip2(), span_ms.start, span_ms.end);
+fn begin(context: &NetworkContext, span_ms: Range<u64>) -> Progress {
+    let (network, since_ms, until_ms) = (context.network.caip2(), span_ms.start, span_ms.end);
     let report = Report { network, since_ms, until_ms, ..Report::default() };
     Progress { report, after: None, taken_until_ms: 0 }
 }
 
 /// Checks the payments created in `span_ms`, stores the report, and raises an alert if it is not clean.
-pub async fn reconcile(venue: &Venue, span_ms: Range<u64>, now_ms: u64) -> Result<Report> {
-    if !venue.network.family().has_relayer() {
-        let family = venue.network.family().name();
+pub async fn reconcile(
+    context: &NetworkContext,
+    span_ms: Range<u64>,
+    now_ms: u64,
+) -> Result<Report> {
+    if !context.network.family().has_relayer() {
+        let family = context.network.family().name();
         return Err(Error::Blocked(format!("there is no reconciliation on {family}")));
     }
-    let mut comparison = Comparison::resume(venue, begin(venue, span_ms), now_ms).await?;
+    let mut comparison = Comparison::resume(context, begin(context, span_ms), now_ms).await?;
     while comparison.check_page().await? {}
     comparison.finish().await
 }
 
 /// Goes on with the scheduled reconciliation that was interrupted, or begins one if it is due.
-pub(crate) async fn reconcile_if_due(venue: &Venue, interval_ms: u64, now_ms: u64) -> Result<()> {
+pub(crate) async fn reconcile_if_due(
+    context: &NetworkContext,
+    interval_ms: u64,
+    now_ms: u64,
+) -> Result<()> {
     const HOUR_MS: u64 = 3600 * 1000;
-    let (ledger, chain_id) = (&venue.ledger, venue.network.chain_id);
+    let (ledger, chain_id) = (&context.ledger, context.network.chain_id);
     let mut stored = ledger.record(Record::Reconciliation(chain_id)).await?;
     let earlier = stored.as_deref().and_then(|json| serde_json::from_str::<Progress>(json).ok());
     let is_new = earlier.is_none();
@@ -115,17 +123,20 @@ pub(crate) async fn reconcile_if_due(venue: &Venue, interval_ms: u64, now_ms: u6
             let Some(done_ms) = claim.await? else { return Ok(()) };
             // Each run looks a little behind, for late failures, and the first of a day at the whole last one.
             let is_new_day = done_ms / (24 * HOUR_MS) != now_ms / (24 * HOUR_MS);
-            begin(venue, done_ms.saturating_sub(if is_new_day { 26 } else { 2 } * HOUR_MS)..now_ms)
+            begin(
+                context,
+                done_ms.saturating_sub(if is_new_day { 26 } else { 2 } * HOUR_MS)..now_ms,
+            )
         }
     };
     let started = Instant::now();
     let taken_until_ms = || now_ms + started.elapsed().as_millis() as u64 + TAKEN_FOR_MS;
     let failure = 'run: {
         progress.taken_until_ms = taken_until_ms();
-        if !save(venue, &mut stored, Some(&progress)).await? {
+        if !save(context, &mut stored, Some(&progress)).await? {
             return Ok(());
         }
-        let mut comparison = match Comparison::resume(venue, progress.clone(), now_ms).await {
+        let mut comparison = match Comparison::resume(context, progress.clone(), now_ms).await {
             Ok(comparison) => comparison,
             Err(failure) => break 'run failure,
         };
@@ -135,15 +146,15 @@ pub(crate) async fn reconcile_if_due(venue: &Venue, interval_ms: u64, now_ms: u6
             match has_more {
                 Err(failure) => break 'run failure,
                 Ok(false) => break,
-                Ok(true) if !save(venue, &mut stored, Some(&progress)).await? => return Ok(()),
+                Ok(true) if !save(context, &mut stored, Some(&progress)).await? => return Ok(()),
                 Ok(true) => {}
             }
         }
         let report = comparison.finish().await?;
         ledger.set_reconciled_until(chain_id, report.until_ms).await?;
-        return save(venue, &mut stored, None).await.map(drop);
+        return save(context, &mut stored, None).await.map(drop);
     };
-    save(venue, &mut stored, Some(&Progress { taken_until_ms: 0, ..progress })).await?;
+    save(context, &mut stored, Some(&Progress { taken_until_ms: 0, ..progress })).await?;
     if is_new {
         let message =
             format!("reconciliation did not complete, and will go on from there: {failure}");
@@ -154,29 +165,29 @@ pub(crate) async fn reconcile_if_due(venue: &Venue, interval_ms: u64, now_ms: u6
 
 /// Replaces the `stored` progress. Returns false if another worker has done so first.
 async fn save(
-    venue: &Venue,
+    context: &NetworkContext,
     stored: &mut Option<String>,
     progress: Option<&Progress>,
 ) -> Result<bool> {
     let (record, json) =
-        (Record::Reconciliation(venue.network.chain_id), serde_json::json!(progress).to_string());
-    Ok(venue.ledger.swap_record(record, stored.replace(json.clone()), json).await?)
+        (Record::Reconciliation(context.network.chain_id), serde_json::json!(progress).to_string());
+    Ok(context.ledger.swap_record(record, stored.replace(json.clone()), json).await?)
 }
 
 /// A channel may be in ether, which does not add up with the network's token.
-fn add(sum: &mut Amount, invoice: &Invoice) {
-    if !invoice.charge.token.is_zero() {
-        *sum = sum.saturating_add(invoice.charge.amount);
+fn add(sum: &mut Amount, payment: &Payment) {
+    if !payment.charge.token.is_zero() {
+        *sum = sum.saturating_add(payment.charge.amount);
     }
 }
 
 impl<'a> Comparison<'a> {
-    async fn resume(venue: &'a Venue, progress: Progress, now_ms: u64) -> Result<Self> {
+    async fn resume(context: &'a NetworkContext, progress: Progress, now_ms: u64) -> Result<Self> {
         let (head, after) =
-            (venue.chain.head().await?, progress.after.and_then(|it| it.parse().ok()));
+            (context.chain.head().await?, progress.after.and_then(|it| it.parse().ok()));
         let report = Report { block: head.number, ..progress.report };
         let (receipts, unused, head_read_at) = (Vec::new(), BTreeSet::new(), Instant::now());
-        Ok(Self { venue, head, head_read_at, now_ms, receipts, unused, after, report })
+        Ok(Self { context, head, head_read_at, now_ms, receipts, unused, after, report })
     }
 
     fn progress(&self, taken_until_ms: u64) -> Progress {
@@ -185,7 +196,7 @@ impl<'a> Comparison<'a> {
     }
 
     async fn read_head(&mut self) -> Result<()> {
-        (self.head, self.head_read_at) = (self.venue.chain.head().await?, Instant::now());
+        (self.head, self.head_read_at) = (self.context.chain.head().await?, Instant::now());
         self.report.block = self.head.number;
         Ok(())
     }
@@ -193,33 +204,33 @@ impl<'a> Comparison<'a> {
     /// Checks the next page, and returns whether there was one. If it fails, what it has done stands.
     async fn check_page(&mut self) -> Result<bool> {
         let filter = Filter {
-            chain_id: Some(self.venue.network.chain_id),
+            chain_id: Some(self.context.network.chain_id),
             since_ms: Some(self.report.since_ms),
             until_ms: Some(self.report.until_ms),
             ..Filter::default()
         };
-        let page = self.venue.ledger.invoices(&filter, self.after, PAGE).await?;
+        let page = self.context.ledger.payments(&filter, self.after, PAGE).await?;
         let is_unpaid =
-            |it: &&Invoice| matches!(it.state, InvoiceState::Failed | InvoiceState::Released);
+            |it: &&Payment| matches!(it.state, InvoiceState::Failed | InvoiceState::Released);
         let unpaid: Vec<_> = page.iter().filter(is_unpaid).collect();
         if !unpaid.is_empty() && self.head_read_at.elapsed() > HEAD_LIFE {
             self.read_head().await?;
         }
-        self.unused = self.venue.find_unused(&unpaid, &self.head).await;
-        for invoice in &page {
-            self.check_patiently(invoice).await?;
-            self.after = Some(Cursor::from(invoice));
+        self.unused = self.context.find_unused(&unpaid, &self.head).await;
+        for payment in &page {
+            self.check_patiently(payment).await?;
+            self.after = Some(Cursor::from(payment));
         }
         Ok(!page.is_empty())
     }
 
-    async fn check_patiently(&mut self, invoice: &Invoice) -> Result<()> {
+    async fn check_patiently(&mut self, payment: &Payment) -> Result<()> {
         let sums = (self.report.ledger_settled, self.report.chain_paid);
         for tries in 1.. {
             if tries > 1 || self.head_read_at.elapsed() > HEAD_LIFE {
                 self.read_head().await?;
             }
-            let Err(failure) = self.check(invoice).await else { break };
+            let Err(failure) = self.check(payment).await else { break };
             (self.report.ledger_settled, self.report.chain_paid) = sums;
             match failure {
                 Error::Rpc(_) if tries < TRIES_PER_PAYMENT => {}
@@ -237,7 +248,7 @@ impl<'a> Comparison<'a> {
 
     async fn finish(mut self) -> Result<Report> {
         let (ledger, chain_id, now_ms) =
-            (&self.venue.ledger, self.venue.network.chain_id, self.now_ms);
+            (&self.context.ledger, self.context.network.chain_id, self.now_ms);
         for message in ledger.check_totals().await? {
             self.note(None, message);
         }
@@ -256,18 +267,18 @@ impl<'a> Comparison<'a> {
     }
 
     /// Searches until there is an answer, or the node gives none. That counts as unknown.
-    async fn locate(&mut self, invoice: &Invoice) -> Result<Whereabouts> {
-        if self.unused.contains(&invoice.charge.id) {
+    async fn locate(&mut self, payment: &Payment) -> Result<Whereabouts> {
+        if self.unused.contains(&payment.charge.id) {
             return Ok(Whereabouts::Unspent);
         }
-        let rail = self.venue.rail(invoice)?;
-        let mut found = rail.locate(invoice, &self.head).await?;
+        let rail = self.context.rail(payment)?;
+        let mut found = rail.locate(payment, &self.head).await?;
         for _ in 1..SEARCHES_PER_PAYMENT {
             if found != Whereabouts::Unknown(None) {
                 break;
             }
             self.read_head().await?;
-            found = rail.locate(invoice, &self.head).await?;
+            found = rail.locate(payment, &self.head).await?;
         }
         self.report.unknown += u64::from(matches!(found, Whereabouts::Unknown(_)));
         Ok(found)
@@ -280,64 +291,64 @@ impl<'a> Comparison<'a> {
         }
     }
 
-    async fn check(&mut self, invoice: &Invoice) -> Result<()> {
+    async fn check(&mut self, payment: &Payment) -> Result<()> {
         // A payment that settled after our head was read cannot be judged by that head.
-        let is_judged = invoice.block.is_none_or(|block| self.venue.is_final(block, &self.head));
-        let finding = match invoice.state {
-            InvoiceState::Settled if is_judged => self.check_settled(invoice).await?,
-            InvoiceState::Failed | InvoiceState::Released => self.check_unpaid(invoice).await?,
+        let is_judged = payment.block.is_none_or(|block| self.context.is_final(block, &self.head));
+        let finding = match payment.state {
+            InvoiceState::Settled if is_judged => self.check_settled(payment).await?,
+            InvoiceState::Failed | InvoiceState::Released => self.check_unpaid(payment).await?,
             _ => {
                 self.report.in_progress += 1;
                 None
             }
         };
         if let Some(finding) = finding {
-            let id = invoice.charge.id;
-            self.note(Some(id), format!("{id} is {} in the ledger, but {finding}", invoice.state));
+            let id = payment.charge.id;
+            self.note(Some(id), format!("{id} is {} in the ledger, but {finding}", payment.state));
         }
         Ok(())
     }
 
-    async fn check_settled(&mut self, invoice: &Invoice) -> Result<Option<&'static str>> {
-        add(&mut self.report.ledger_settled, invoice);
-        let rail = self.venue.rail(invoice)?;
+    async fn check_settled(&mut self, payment: &Payment) -> Result<Option<&'static str>> {
+        add(&mut self.report.ledger_settled, payment);
+        let rail = self.context.rail(payment)?;
         let is_there = |receipt: &Receipt| {
-            Some(receipt.block_number) == invoice.block && rail.is_paid_in(invoice, &receipt.logs)
+            Some(receipt.block_number) == payment.block && rail.is_paid_in(payment, &receipt.logs)
         };
-        if self.receipt(invoice).await?.is_some_and(is_there) {
-            add(&mut self.report.chain_paid, invoice);
+        if self.receipt(payment).await?.is_some_and(is_there) {
+            add(&mut self.report.chain_paid, payment);
             return Ok(None);
         }
-        let finding = match self.locate(invoice).await? {
+        let finding = match self.locate(payment).await? {
             Whereabouts::Unknown(_) => return Ok(None),
             // The node that was first asked for its receipt was behind.
             Whereabouts::Paid { tx_hash, block }
-                if (Some(tx_hash), Some(block)) == (invoice.tx_hash, invoice.block) =>
+                if (Some(tx_hash), Some(block)) == (payment.tx_hash, payment.block) =>
             {
-                add(&mut self.report.chain_paid, invoice);
+                add(&mut self.report.chain_paid, payment);
                 return Ok(None);
             }
             Whereabouts::Spent => return Ok(Some("the node shows no transaction that paid it")),
-            _ if invoice.debt.is_some() => {
+            _ if payment.debt.is_some() => {
                 return Ok(Some("its transaction is gone, and it has a refund on record"));
             }
             Whereabouts::Unspent => "the chain has undone it; it is queued again",
             Whereabouts::Paid { .. } => {
-                add(&mut self.report.chain_paid, invoice);
+                add(&mut self.report.chain_paid, payment);
                 "it has moved to another block; it will be attested again"
             }
         };
-        self.venue.ledger.reopen(invoice.charge.id, self.now_ms).await?;
+        self.context.ledger.reopen(payment.charge.id, self.now_ms).await?;
         Ok(Some(finding))
     }
 
-    async fn check_unpaid(&mut self, invoice: &Invoice) -> Result<Option<&'static str>> {
-        let Whereabouts::Paid { .. } = self.locate(invoice).await? else {
+    async fn check_unpaid(&mut self, payment: &Payment) -> Result<Option<&'static str>> {
+        let Whereabouts::Paid { .. } = self.locate(payment).await? else {
             return Ok(None);
         };
-        add(&mut self.report.chain_paid, invoice);
-        let (ledger, id) = (&self.venue.ledger, invoice.charge.id);
-        Ok(match (invoice.state, invoice.debt) {
+        add(&mut self.report.chain_paid, payment);
+        let (ledger, id) = (&self.context.ledger, payment.charge.id);
+        Ok(match (payment.state, payment.debt) {
             (InvoiceState::Released, None) => {
                 ledger.note_collected(id, self.now_ms).await?;
                 Some("someone collected it; the buyer is owed a refund")
@@ -352,11 +363,11 @@ impl<'a> Comparison<'a> {
         })
     }
 
-    async fn receipt(&mut self, invoice: &Invoice) -> Result<Option<&Receipt>> {
-        let hash = invoice.tx_hash.unwrap_or_default();
+    async fn receipt(&mut self, payment: &Payment) -> Result<Option<&Receipt>> {
+        let hash = payment.tx_hash.unwrap_or_default();
         if !self.receipts.iter().any(|receipt| receipt.transaction_hash == hash) {
             self.receipts.truncate(RECEIPTS_KEPT - 1);
-            let fetched = self.venue.chain.receipt(hash).await?;
+            let fetched = self.context.chain.receipt(hash).await?;
             self.receipts.splice(..0, fetched);
         }
         Ok(self.receipts.iter().find(|receipt| receipt.transaction_hash == hash))

@@ -7,9 +7,9 @@ use farthing_core::{
     bond::{self, contract},
     clock,
 };
-use farthing_ledger::{Cursor, Debt, Filter, Invoice};
+use farthing_ledger::{Cursor, Debt, Filter, Payment};
 
-use crate::{Result, Venue, rails};
+use crate::{NetworkContext, Result, rails};
 
 const PAGE: u32 = 500;
 /// About 1.5 million gas, and 20 KB.
@@ -31,8 +31,8 @@ fn refuse<T>(message: String) -> Result<T> {
 }
 
 /// The next step towards being repaid for `failed`, and for all else that its payer left unpaid.
-pub async fn recourse(venue: &Venue, failed: &Invoice, now_ms: u64) -> Result<Recourse> {
-    let (chain, charge) = (&venue.chain, &failed.charge);
+pub async fn recourse(context: &NetworkContext, failed: &Payment, now_ms: u64) -> Result<Recourse> {
+    let (chain, charge) = (&context.chain, &failed.charge);
     let (id, agent, token, payee) = (charge.id, charge.payer, charge.token, charge.payee);
     if charge.rail != bond::NAME || failed.state != InvoiceState::Failed {
         return refuse(format!("{id} is no failed payment on the rail bond"));
@@ -42,7 +42,7 @@ pub async fn recourse(venue: &Venue, failed: &Invoice, now_ms: u64) -> Result<Re
     let (account, time_secs) =
         (found.account, found.time.saturating_to::<u64>().max(now_ms / 1000));
     let is_slashed = account.repayableAt > 0;
-    let unpaid = live_debts(venue, (agent, token), time_secs).await?;
+    let unpaid = live_debts(context, (agent, token), time_secs).await?;
     let sum = unpaid.iter().fold(Amount::ZERO, |sum, job| sum.saturating_add(job.charge.amount));
     let claim = chain
         .read(contract::ADDRESS, contract::claimOfCall { agent, token, payee }, Tag::Latest)
@@ -71,18 +71,18 @@ pub async fn recourse(venue: &Venue, failed: &Invoice, now_ms: u64) -> Result<Re
 
 /// Only calls that were served: a filing makes its intents public, and anyone could settle them.
 async fn live_debts(
-    venue: &Venue,
+    context: &NetworkContext,
     (agent, token): (Address, Address),
     time_secs: u64,
-) -> Result<Vec<Invoice>> {
+) -> Result<Vec<Payment>> {
     let filter = Filter {
         state: Some(InvoiceState::Failed),
-        chain_id: Some(venue.network.chain_id),
+        chain_id: Some(context.network.chain_id),
         payer: Some(agent),
         ..Filter::default()
     };
     let (mut live, mut after) = (Vec::new(), None);
-    while let page = venue.ledger.invoices(&filter, after, PAGE).await?
+    while let page = context.ledger.payments(&filter, after, PAGE).await?
         && let Some(last) = page.last()
     {
         after = Some(Cursor::from(last));
@@ -95,7 +95,7 @@ async fn live_debts(
             if is_live
                 && is_owed
                 && live.len() < PER_FILING
-                && !rails::bond::is_used(&venue.chain, &job, Tag::Latest).await?
+                && !rails::bond::is_used(&context.chain, &job, Tag::Latest).await?
             {
                 live.push(job);
             }

@@ -9,8 +9,8 @@ use tokio::{task::JoinSet, time::sleep};
 use tokio_util::sync::CancellationToken;
 
 use crate::{
-    Relayer, Result, Venue, Watchtower, Webhook, attest, reconcile::reconcile_if_due, refund,
-    send_alerts,
+    NetworkContext, Relayer, Result, Watchtower, Webhook, attest, reconcile::reconcile_if_due,
+    refund, send_alerts,
 };
 
 const CHORE_INTERVAL: Duration = Duration::from_secs(1);
@@ -83,11 +83,11 @@ impl Worker {
 
     /// Runs a network's relayer, looking at the chain every `poll` while it has work. The first
     /// round is over when this returns, so the ledger then knows whether settlement is healthy.
-    pub async fn relay(&mut self, venue: &Venue, mut relayer: Relayer, poll: Duration) {
-        let (stop, mut queued) = (self.stop.clone(), venue.ledger.on_queued());
-        let what = format!("settlement on {}", venue.network.name);
+    pub async fn relay(&mut self, context: &NetworkContext, mut relayer: Relayer, poll: Duration) {
+        let (stop, mut queued) = (self.stop.clone(), context.ledger.on_queued());
+        let what = format!("settlement on {}", context.network.name);
         let mut complaint = Complaint::default();
-        let (ledger, chain_id) = (venue.ledger.clone(), venue.network.chain_id);
+        let (ledger, chain_id) = (context.ledger.clone(), context.network.chain_id);
         complaint.about(&what, ledger.note_worker(chain_id, now_ms()).await.map_err(Into::into));
         complaint.about(&what, relayer.step(now_ms()).await);
         self.spawn(async move {
@@ -119,8 +119,13 @@ impl Worker {
 
     /// Runs a network's watchtower, which looks every `poll` at the channels that are on the move.
     /// Its first round is over when this returns.
-    pub async fn watch(&mut self, venue: &Venue, mut watchtower: Watchtower, poll: Duration) {
-        let what = format!("watching the channels on {}", venue.network.name);
+    pub async fn watch(
+        &mut self,
+        context: &NetworkContext,
+        mut watchtower: Watchtower,
+        poll: Duration,
+    ) {
+        let what = format!("watching the channels on {}", context.network.name);
         let mut complaint = Complaint::default();
         let mut outcome = complaint.about(&what, watchtower.step(now_ms()).await);
         self.spawn(async move {
@@ -132,13 +137,17 @@ impl Worker {
     }
 
     /// Attests a network's settled payments with `signer`.
-    pub async fn attest(&mut self, venue: &Venue, signer: Arc<dyn Signer>) -> Result<()> {
-        venue.ledger.add_attester(signer.address(), now_ms()).await?;
-        let (venue, mut progress) = (venue.clone(), venue.ledger.on_progress());
+    pub async fn attest(
+        &mut self,
+        context: &NetworkContext,
+        signer: Arc<dyn Signer>,
+    ) -> Result<()> {
+        context.ledger.add_attester(signer.address(), now_ms()).await?;
+        let (context, mut progress) = (context.clone(), context.ledger.on_progress());
         self.spawn(async move {
             let mut complaint = Complaint::default();
             loop {
-                match complaint.about("attestation", attest(&venue, &*signer).await) {
+                match complaint.about("attestation", attest(&context, &*signer).await) {
                     Some(0) => drop(tokio::time::timeout(CHORE_INTERVAL, progress.changed()).await),
                     Some(_) => {}
                     None => sleep(PAUSE_AFTER_FAILURE).await,
@@ -149,11 +158,16 @@ impl Worker {
     }
 
     /// Refunds a network's buyers from the `reserve` wallet, up to `daily_cap`.
-    pub fn refund(&mut self, venue: &Venue, reserve: Arc<dyn Signer>, daily_cap: Amount) {
-        let venue = venue.clone();
+    pub fn refund(
+        &mut self,
+        context: &NetworkContext,
+        reserve: Arc<dyn Signer>,
+        daily_cap: Amount,
+    ) {
+        let context = context.clone();
         self.spawn(async move {
             loop {
-                if let Err(why) = refund(&venue, &*reserve, daily_cap, now_ms()).await {
+                if let Err(why) = refund(&context, &*reserve, daily_cap, now_ms()).await {
                     tracing::warn!(
                         "a refund failed, and is a credit until it is tried again: {why}"
                     );
@@ -164,13 +178,15 @@ impl Worker {
     }
 
     /// Reconciles a network every `interval`, taking turns with the other workers.
-    pub fn reconcile(&mut self, venue: &Venue, interval: Duration) {
-        let (venue, interval_ms) = (venue.clone(), interval.as_millis() as u64);
+    pub fn reconcile(&mut self, context: &NetworkContext, interval: Duration) {
+        let (context, interval_ms) = (context.clone(), interval.as_millis() as u64);
         self.spawn(async move {
             let mut complaint = Complaint::default();
             loop {
-                complaint
-                    .about("reconciliation", reconcile_if_due(&venue, interval_ms, now_ms()).await);
+                complaint.about(
+                    "reconciliation",
+                    reconcile_if_due(&context, interval_ms, now_ms()).await,
+                );
                 sleep(interval.min(Duration::from_secs(30))).await;
             }
         });

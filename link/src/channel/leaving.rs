@@ -41,7 +41,7 @@ impl Channel {
     }
 
     async fn see(&self, state: State) -> Result<Arc<Tab>> {
-        Ok(self.books.edit(move |tab| tab.see(&state)).await?.1)
+        Ok(self.tab_writer.edit(move |tab| tab.see(&state)).await?.1)
     }
 
     /// Has the receiver settle, and waits for the chain to show that. It needs no wallet and no gas.
@@ -82,7 +82,7 @@ impl Channel {
         let mut patience = Patience::new(self.settings.timeout);
         while !lock(&self.in_flight).is_empty() && patience.wait().await {}
         let closing = |tab: &mut Tab| tab.state = tab.state.advanced_to(ChannelState::Closing);
-        let (_, tab) = self.books.edit(closing).await?;
+        let (_, tab) = self.tab_writer.edit(closing).await?;
         let close = PaymentClose {
             channel_id: self.id,
             final_nonce: tab.update().map_or(0, |update| update.nonce),
@@ -102,7 +102,7 @@ impl Channel {
     pub async fn exit(&self, node: &dyn Escrow, wallet: &dyn Wallet) -> Result<Arc<Tab>> {
         self.state_on(node).await?;
         let state = node.request_exit(wallet, self.config.contract, self.id).await?;
-        self.books.note(|tab| tab.has_left = true);
+        self.tab_writer.note(|tab| tab.has_left = true);
         self.see(state).await
     }
 

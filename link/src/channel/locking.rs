@@ -37,7 +37,7 @@ impl Channel {
 
     /// Signs a lock and stores it.
     pub async fn add_lock(&self, lock: Lock) -> Result<()> {
-        self.books.edit(move |tab| tab.add_lock(lock)).await?.0
+        self.tab_writer.edit(move |tab| tab.add_lock(lock)).await?.0
     }
 
     /// Sends a stored lock. It can be sent any number of times.
@@ -92,7 +92,7 @@ impl Channel {
 
     /// Counts a lock as spent, and tells its receiver if that can be done now.
     pub async fn pay_lock(&self, id: B128, preimage: B256) -> Result<()> {
-        self.books.edit(move |tab| tab.pay_lock(id, preimage)).await?;
+        self.tab_writer.edit(move |tab| tab.pay_lock(id, preimage)).await?;
         // Otherwise it is told later, or has the chain decide.
         let _ = self.tell_paid(id).await;
         Ok(())
@@ -116,7 +116,7 @@ impl Channel {
             Message::PaymentAck(ack) => ack.into_outcome()?,
             other => return Err(unexpected(other)),
         };
-        self.books.edit(move |tab| tab.forget_lock(id)).await.map(drop)
+        self.tab_writer.edit(move |tab| tab.forget_lock(id)).await.map(drop)
     }
 
     /// Tells the receiver of the paid locks that it has not heard of.
@@ -134,7 +134,7 @@ impl Channel {
             return Ok(());
         }
         let (times, time_secs) = node.reveals(keys).await?;
-        self.books
+        self.tab_writer
             .edit(move |tab| tab.see_reveals(&Reveals { times: &times, time_secs }))
             .await
             .map(drop)

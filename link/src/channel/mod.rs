@@ -29,7 +29,7 @@ pub use paying::Payment;
 
 use crate::{
     Conduct, Host, PeerAddress, Store, Visit,
-    books::{self, Books},
+    tab_writer::{self, TabWriter},
 };
 
 /// How many exchanges run at once. Further ones wait.
@@ -83,7 +83,7 @@ pub struct Channel {
     context: Context,
     key: SecretKey,
     identity: Keypair,
-    books: Books,
+    tab_writer: TabWriter,
     line: async_lock::Mutex<session::Line>,
     streams: Arc<Semaphore>,
     /// The pending payments that are in our own hands. Any other may have been orphaned.
@@ -100,7 +100,7 @@ pub struct Channel {
 impl Channel {
     /// Loads one, without asking anyone.
     pub async fn load(context: &Context, id: B256) -> Result<Self> {
-        let (_, tab) = books::load(&*context.store, id).await?;
+        let (_, tab) = tab_writer::load(&*context.store, id).await?;
         let key = tab.session_key()?;
         Ok(Self {
             id,
@@ -110,7 +110,12 @@ impl Channel {
             settings: Settings::default(),
             context: context.clone(),
             identity: session::identity(&key)?,
-            books: Books::start(&*context.host, Arc::clone(&context.store), id, key.clone()),
+            tab_writer: TabWriter::start(
+                &*context.host,
+                Arc::clone(&context.store),
+                id,
+                key.clone(),
+            ),
             key,
             line: Default::default(),
             streams: Arc::new(Semaphore::new(MAX_STREAMS)),
@@ -124,7 +129,7 @@ impl Channel {
 
     /// Its books, with everything that is known so far on record.
     pub async fn tab(&self) -> Result<Arc<Tab>> {
-        self.books.read().await
+        self.tab_writer.read().await
     }
 
     /// The receipts of every voucher that was signed.
@@ -142,7 +147,7 @@ impl Channel {
             ));
         }
         let text = address.to_string();
-        self.books.edit(move |tab| tab.peer.clone_from(&text)).await?;
+        self.tab_writer.edit(move |tab| tab.peer.clone_from(&text)).await?;
         (self.address, self.line) = (address, Default::default());
         Ok(())
     }

@@ -116,7 +116,7 @@ impl Channel {
             let expires_at = session.receiver_time_secs() + VALIDITY_SECS;
             let pending = Pending { id, amount, expires_at };
             let begun = pending.clone();
-            let (room, tab) = (self.books)
+            let (room, tab) = (self.tab_writer)
                 .edit(move |tab| {
                     let most = max_pending(most, tab);
                     tab.begin(begun.clone(), most)
@@ -160,7 +160,7 @@ impl Channel {
         };
         for (Pending { id, .. }, outcome) in payments.into_iter().zip(outcomes.clone()) {
             if outcome != MoneyMoved::Maybe {
-                self.books.note(move |tab| tab.conclude(id, outcome == MoneyMoved::Yes));
+                self.tab_writer.note(move |tab| tab.conclude(id, outcome == MoneyMoved::Yes));
             }
         }
         Ok(outcomes)
@@ -210,7 +210,7 @@ impl InFlight<'_> {
 
     pub fn conclude(self, is_charged: bool) {
         let id = self.pending.id;
-        self.channel.books.note(move |tab| tab.conclude(id, is_charged));
+        self.channel.tab_writer.note(move |tab| tab.conclude(id, is_charged));
     }
 
     /// Ends a payment that bought no answer, and says what it cost. A refusal speaks only for the

@@ -68,7 +68,7 @@ impl Channel {
         let set = self.settings.max_pending;
         let mut patience = Patience::new(self.settings.timeout.min(CROWDED));
         loop {
-            let beginning = self.books.edit(move |tab| {
+            let beginning = self.tab_writer.edit(move |tab| {
                 let most = max_pending(set, tab);
                 tab.begin_lock(lock, most)
             });
@@ -86,7 +86,7 @@ impl Channel {
 
     /// Should the books fail, the lock counts as a call under way, which is safe.
     async fn abandon_lock(&self, id: B128, has_secret_left: bool) {
-        let _ = self.books.edit(move |tab| tab.abandon_lock(id, has_secret_left)).await;
+        let _ = self.tab_writer.edit(move |tab| tab.abandon_lock(id, has_secret_left)).await;
     }
 
     /// Tries routes until a lock arrives. Each attempt has its own secret, and one that fails never

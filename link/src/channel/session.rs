@@ -145,7 +145,7 @@ impl Channel {
         let standing =
             standing.ok_or_else(|| error!(UnsupportedMessage, "the peer is no Farthing node"))?;
         let heard = standing.clone();
-        self.books.edit(move |tab| tab.hear(&heard)).await?;
+        self.tab_writer.edit(move |tab| tab.hear(&heard)).await?;
         Ok(standing)
     }
 }

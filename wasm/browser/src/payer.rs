@@ -7,7 +7,7 @@ use farthing_bridge::{
 };
 use farthing_core::{
     B256, Network, error, parse_address,
-    payer::{self, Demand, SpendingLimit},
+    payer::{self, Challenge, SpendingLimit},
     x402::header,
 };
 use wasm_bindgen::prelude::*;
@@ -72,14 +72,14 @@ impl Payer {
         let entropy =
             B256::try_from(entropy).map_err(|_| error!(InvalidOption, "entropy is 32 bytes"))?;
         let payment_required = headers.get(header::PAYMENT_REQUIRED);
-        let demand = Demand {
+        let asked = Challenge {
             requested_origin: &circumstances.requested_origin(),
             origin: &circumstances.origin(),
             payment_required: payment_required.as_deref(),
             invoice_offer: None,
             body,
         };
-        Ok(UnsignedPayment(self.0.prepare(demand, circumstances.now_secs() as u64, entropy)?))
+        Ok(UnsignedPayment(self.0.prepare(asked, circumstances.now_secs() as u64, entropy)?))
     }
 
     /// Consumes a payment that will never be sent, and gives its amount back to the limit.

@@ -11,8 +11,8 @@ use farthing_core::{
     invoice::X_PAYMENT_OFFER,
     parse_address,
     payer::{
-        Demand, Payer, SignedPayment, SpendingLimit,
-        rails::{Commitment, Means, Menu, Policy, Ticket, Treasurer},
+        Challenge, Payer, SignedPayment, SpendingLimit,
+        rails::{Commitment, Means, Offers, Policy, Ticket, Treasurer},
     },
     x402::header,
 };
@@ -156,15 +156,15 @@ impl Buyer {
         let (wallet, lent) = (&*self.0, Lent { wallet: Rc::clone(&self.0), host });
         let [payment_required, invoice_offer] =
             [header::PAYMENT_REQUIRED, X_PAYMENT_OFFER].map(|name| headers.get(name));
-        let demand = Demand {
+        let asked = Challenge {
             requested_origin: &requested_origin,
             origin: &origin,
             payment_required: payment_required.as_deref(),
             invoice_offer: invoice_offer.as_deref(),
             body: &body,
         };
-        let menu = Menu::read(demand, &wallet.networks, &wallet.policy, lent.now_secs())?;
-        let (payment, ticket) = menu.pay((&method, &url), &lent, wallet).await?;
+        let offers = Offers::read(asked, &wallet.networks, &wallet.policy, lent.now_secs())?;
+        let (payment, ticket) = offers.pay((&method, &url), &lent, wallet).await?;
         Ok(Purchase { lent, payment: Some(payment), ticket })
     }
 }

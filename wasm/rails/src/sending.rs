@@ -7,7 +7,7 @@ use farthing_bridge::from_js;
 use farthing_core::{
     Address, B256, Result, U256, error,
     evm::Call,
-    payer::rails::{Age, Hands, Heard, Means},
+    payer::rails::{Age, Heard, Means, TransactionSender},
 };
 use farthing_link::{ContractCall, Node, Rpc, Wallet};
 use send_wrapper::SendWrapper;
@@ -55,7 +55,7 @@ impl Wallet for OnChain {
     }
 }
 
-impl Hands for Lent {
+impl TransactionSender for Lent {
     async fn transact(&self, chain_id: u64, Call { to, data }: Call) -> Result<B256> {
         let chain = Arc::new(OnChain(SendWrapper::new(self.clone()), chain_id));
         let (node, call) =

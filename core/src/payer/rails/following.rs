@@ -6,8 +6,8 @@ use alloy_primitives::B256;
 
 use super::{
     Age, Means,
-    books::Books,
     means::{head, read_in},
+    state::PayerState,
     tab::{LEASE_SECS, Tab},
 };
 use crate::{
@@ -41,13 +41,14 @@ pub(super) async fn refresh(means: &impl Means, tab: &Tab, age: Age) -> Result<S
         _ => Some(read_in(means, (chain_id, token), asked, Some(block.number), age).await?),
     };
     let state = state_in(means, tab, block.number, age).await?;
-    let see = |books: &mut Books| {
+    let see = |payer_state: &mut PayerState| {
         // Another call may have read a later deposit meanwhile.
-        let same = books.tab(key).filter(|now| now.config.id() == id && now.next_salt() == salt);
+        let same =
+            payer_state.tab(key).filter(|now| now.config.id() == id && now.next_salt() == salt);
         same.into_iter().for_each(|tab| tab.see(block, &state, is_made));
         Ok(state)
     };
-    Books::edit(means, see).await
+    PayerState::edit(means, see).await
 }
 
 fn confirmed(network: &Network, tab: &Tab) -> u64 {
@@ -57,7 +58,7 @@ fn confirmed(network: &Network, tab: &Tab) -> u64 {
 /// Waits while another call deposits, or until its deposit is confirmed, since it may have died.
 pub(super) async fn await_deposit(means: &impl Means, network: &Network, key: B256) -> Result<()> {
     let locked = async || {
-        let tab = Books::edit(means, |books| Ok(books.tab(key).cloned())).await?;
+        let tab = PayerState::edit(means, |payer_state| Ok(payer_state.tab(key).cloned())).await?;
         Ok::<_, crate::Error>(tab.filter(|tab| tab.depositing_until_secs > means.now_secs()))
     };
     for round in 1..=LEASE_SECS * POLLS_PER_SEC {
@@ -72,8 +73,10 @@ pub(super) async fn await_deposit(means: &impl Means, network: &Network, key: B2
                 >= state.balance
             {
                 let until_secs = tab.depositing_until_secs;
-                Books::edit(means, |books| Ok(books.tab(key).map(|tab| tab.unlock(until_secs))))
-                    .await?;
+                PayerState::edit(means, |payer_state| {
+                    Ok(payer_state.tab(key).map(|tab| tab.unlock(until_secs)))
+                })
+                .await?;
             }
         }
     }
@@ -96,8 +99,8 @@ pub(super) async fn forget(
             return Ok(());
         }
     }
-    Books::edit(means, |books| {
-        books.tabs.retain(|other| other != tab);
+    PayerState::edit(means, |payer_state| {
+        payer_state.tabs.retain(|other| other != tab);
         Ok(())
     })
     .await
@@ -106,7 +109,7 @@ pub(super) async fn forget(
 /// Looks whether the channels on a network still hold money, to make room for another.
 pub(super) async fn tidy(means: &impl Means, network: &Network) -> Result<()> {
     let tabs = async || {
-        let mut all = Books::edit(means, |books| Ok(books.tabs.clone())).await?;
+        let mut all = PayerState::edit(means, |payer_state| Ok(payer_state.tabs.clone())).await?;
         all.retain(|tab| tab.config.chain_id == network.chain_id);
         Ok::<_, crate::Error>(all)
     };

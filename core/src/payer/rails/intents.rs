@@ -6,9 +6,9 @@ use alloy_primitives::{Address, B256, Bytes, U256, keccak256};
 
 use super::{
     Age, Commitment, Means, Policy,
-    books::Books,
     means::{self, read},
     restoring::guard_bond,
+    state::PayerState,
     tally::Cover,
 };
 use crate::{
@@ -57,7 +57,10 @@ async fn room(
     cover: Cover,
 ) -> Result<Amount> {
     let (name, now_secs) = (tally_name(network, contract), means.now_secs());
-    Books::edit(means, |books| Ok(books.clone().tally(&name, now_secs)?.room(cover))).await
+    PayerState::edit(means, |payer_state| {
+        Ok(payer_state.clone().tally(&name, now_secs)?.room(cover))
+    })
+    .await
 }
 
 fn too_little(Terms { network, .. }: &Terms, what: &str, room: Amount) -> crate::Error {
@@ -78,8 +81,9 @@ pub(super) async fn plan_bond(
         return Err(error!(InsufficientFunds, "the wallet's bond {objection}"));
     }
     let (name, now_secs) = (tally_name(network, contract), means.now_secs());
-    let is_ours = |books: &mut Books| Ok(books.clone().tally(&name, now_secs)?.is_depositor);
-    if !policy.uses_any_bond && !Books::edit(means, is_ours).await? {
+    let is_ours =
+        |payer_state: &mut PayerState| Ok(payer_state.clone().tally(&name, now_secs)?.is_depositor);
+    if !policy.uses_any_bond && !PayerState::edit(means, is_ours).await? {
         return Err(error!(
             NoAcceptableOffer,
             "the wallet's bond was deposited elsewhere; if nothing else pays from it, name this rail"
@@ -144,7 +148,10 @@ pub(super) async fn plan_invoice(
             Permit { owner: payer, spender: facilitator, value, nonce, deadline },
             means.now_secs(),
         );
-        Books::edit(means, |books| books.clone().note_permit(network, &wanted, now_secs)).await?;
+        PayerState::edit(means, |payer_state| {
+            payer_state.clone().note_permit(network, &wanted, now_secs)
+        })
+        .await?;
         permit = Some(wanted);
         cover = within(value);
         left = room(means, network, facilitator, cover).await?;
@@ -172,20 +179,20 @@ impl Plan {
         let Commitment { id, offer, expires_at_secs, .. } = &self.commitment;
         let (name, now_secs) = (tally_name(&offer.terms.network, self.contract), means.now_secs());
         let (amount, cover, expires_at_secs) = (offer.terms.amount, self.cover, *expires_at_secs);
-        let counting = Books::edit(means, |books| {
-            let is_free = |books: &mut Books| match &self.message {
+        let counting = PayerState::edit(means, |payer_state| {
+            let is_free = |payer_state: &mut PayerState| match &self.message {
                 Message::Invoice(_, Some(permit)) => {
-                    books.note_permit(&offer.terms.network, permit, now_secs).is_ok()
+                    payer_state.note_permit(&offer.terms.network, permit, now_secs).is_ok()
                 }
                 _ => true,
             };
-            if books.tally(&name, now_secs)?.room(cover) < amount || !is_free(books) {
+            if payer_state.tally(&name, now_secs)?.room(cover) < amount || !is_free(payer_state) {
                 return Ok(None);
             }
-            books.tally(&name, now_secs)?.add(amount, expires_at_secs);
-            let is_marked = books.marked > 0 && matches!(self.message, Message::Bond(_));
-            books.marked = books.marked.saturating_add(u64::from(is_marked));
-            Ok(Some(if is_marked { books.marked } else { 0 }))
+            payer_state.tally(&name, now_secs)?.add(amount, expires_at_secs);
+            let is_marked = payer_state.marked > 0 && matches!(self.message, Message::Bond(_));
+            payer_state.marked = payer_state.marked.saturating_add(u64::from(is_marked));
+            Ok(Some(if is_marked { payer_state.marked } else { 0 }))
         });
         let Some(mark) = counting.await? else { return Ok(None) };
         let is_repeatable = identifier.is_some();
@@ -202,10 +209,12 @@ impl Plan {
                 )))
             }
             Err(error) => {
-                let undo = |books: &mut Books| {
-                    books.tally(&name, now_secs).map(|tally| tally.remove(amount, expires_at_secs))
+                let undo = |payer_state: &mut PayerState| {
+                    payer_state
+                        .tally(&name, now_secs)
+                        .map(|tally| tally.remove(amount, expires_at_secs))
                 };
-                Books::edit(means, undo).await.and(Err(error))
+                PayerState::edit(means, undo).await.and(Err(error))
             }
         }
     }

@@ -115,7 +115,7 @@ pub struct Heard {
 }
 
 /// The further means of someone who moves the wallet's money.
-pub trait Hands: Means {
+pub trait TransactionSender: Means {
     /// Sends the wallet's transaction, and waits until it has succeeded.
     async fn transact(&self, chain_id: u64, call: Call) -> Result<B256>;
 

@@ -1,16 +1,16 @@
 //! Paying on whichever rail is cheapest and ready.
 //!
 //! `exact` needs only a signature. The other rails need a node and somewhere to keep books, which
-//! the caller lends through [`Means`]. A [`Menu`] then pays a 402, and [`funds`] manages the money
+//! the caller lends through [`Means`]. [`Offers`] then pay a 402, and [`funds`] manages the money
 //! that stands behind those rails.
 
-mod books;
 mod following;
 pub mod funds;
 mod intents;
 mod means;
-mod menu;
+mod offers;
 mod restoring;
+mod state;
 mod tab;
 mod tally;
 #[cfg(test)]
@@ -20,8 +20,8 @@ mod vouchers;
 use alloc::{format, string::String, vec::Vec};
 
 use alloy_primitives::{Address, B256};
-pub use means::{Age, Change, Hands, Heard, Mark, Means, Treasurer};
-pub use menu::Menu;
+pub use means::{Age, Change, Heard, Mark, Means, TransactionSender, Treasurer};
+pub use offers::Offers;
 pub use vouchers::Ticket;
 
 use super::Offer;
@@ -91,3 +91,11 @@ pub struct Commitment {
     /// The call that says whether it was used, unless it shares a voucher with others.
     pub lookup: Option<Call>,
 }
+
+/// The name that [`Offers`] was released under.
+#[deprecated(note = "renamed to `Offers`")]
+pub type Menu = Offers;
+
+/// The name that [`TransactionSender`] was released under.
+#[deprecated(note = "renamed to `TransactionSender`")]
+pub use means::TransactionSender as Hands;

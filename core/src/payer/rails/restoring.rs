@@ -7,9 +7,9 @@
 
 use super::{
     Age, Mark, Means,
-    books::Books,
     intents::tally_name,
     means::read,
+    state::PayerState,
     tally::{Cover, Tally},
 };
 use crate::{
@@ -25,7 +25,7 @@ const LIVE_SECS: u64 = MAX_LIFETIME_SECS + SETTLEMENT_SECS + 1;
 
 /// Compares the books with their mark. The books' count rises first, so the mark is read first.
 async fn check_mark(means: &impl Means) -> Result<()> {
-    let was_marked = Books::edit(means, |books| Ok(books.marked > 0)).await?;
+    let was_marked = PayerState::edit(means, |payer_state| Ok(payer_state.marked > 0)).await?;
     let (count, is_elsewhere) = match means.mark().await? {
         Mark::Unkept => return Ok(()),
         Mark::Missing if !was_marked => {
@@ -38,16 +38,16 @@ async fn check_mark(means: &impl Means) -> Result<()> {
         Mark::Copied(count) => (count, true),
     };
     let until_secs = means.now_secs().saturating_add(LIVE_SECS);
-    let raise = |books: &mut Books| {
-        if is_elsewhere || count > books.marked {
-            books.forgotten_until_secs = books.forgotten_until_secs.max(until_secs);
-        } else if books.marked > 0 {
+    let raise = |payer_state: &mut PayerState| {
+        if is_elsewhere || count > payer_state.marked {
+            payer_state.forgotten_until_secs = payer_state.forgotten_until_secs.max(until_secs);
+        } else if payer_state.marked > 0 {
             return Ok(None);
         }
-        books.marked = books.marked.max(count).saturating_add(1);
-        Ok(Some(books.marked))
+        payer_state.marked = payer_state.marked.max(count).saturating_add(1);
+        Ok(Some(payer_state.marked))
     };
-    match Books::edit(means, raise).await? {
+    match PayerState::edit(means, raise).await? {
         Some(count) => means.set_mark(count).await,
         None => Ok(()),
     }
@@ -64,12 +64,12 @@ pub(super) async fn guard_bond(means: &impl Means, network: &Network, paid: u128
         }
         (forgotten_until_secs > tally.written_off_until_secs).then_some(forgotten_until_secs)
     };
-    let look = |books: &mut Books| {
-        let mut copy = books.clone();
+    let look = |payer_state: &mut PayerState| {
+        let mut copy = payer_state.clone();
         let tally = copy.tally(&name, now_secs)?;
-        Ok((due_until(tally, books.forgotten_until_secs), tally.written_off_until_secs))
+        Ok((due_until(tally, payer_state.forgotten_until_secs), tally.written_off_until_secs))
     };
-    let (due, written_off_until_secs) = Books::edit(means, look).await?;
+    let (due, written_off_until_secs) = PayerState::edit(means, look).await?;
     let Some(until_secs) = due else { return Ok(written_off_until_secs) };
 
     // An older reading could lack a deposit that the forgotten intents rest on.
@@ -81,10 +81,10 @@ pub(super) async fn guard_bond(means: &impl Means, network: &Network, paid: u128
         left: Amount::from_u128(found.account.bond),
         time_secs: found.time.saturating_to(),
     };
-    let write_off = |books: &mut Books| {
-        let tally = books.tally(&name, now_secs)?;
+    let write_off = |payer_state: &mut PayerState| {
+        let tally = payer_state.tally(&name, now_secs)?;
         tally.write_off(cover, until_secs);
         Ok(tally.written_off_until_secs)
     };
-    Books::edit(means, write_off).await
+    PayerState::edit(means, write_off).await
 }

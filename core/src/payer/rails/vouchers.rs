@@ -10,9 +10,9 @@ use alloy_primitives::{Address, B256, U256, keccak256};
 
 use super::{
     Age, Commitment, Means, Policy,
-    books::Books,
     following::{POLL_MS, await_deposit, refresh, tidy},
     means::{self, read},
+    state::PayerState,
     tab::{LEASE_SECS, Route, Tab},
 };
 use crate::{
@@ -94,7 +94,7 @@ impl Ticket {
 
     async fn tab(&self, means: &impl Means) -> Result<Option<Tab>> {
         let key = self.channel();
-        Books::edit(means, |books| Ok(books.tab(key).cloned())).await
+        PayerState::edit(means, |payer_state| Ok(payer_state.tab(key).cloned())).await
     }
 
     /// What must be deposited first, if anything.
@@ -124,9 +124,9 @@ impl Ticket {
                 "it needs a deposit of {least}, and {allowed} is allowed"
             ));
         }
-        if Books::edit(means, |books| self.check_count(books)).await.is_err() {
+        if PayerState::edit(means, |payer_state| self.check_count(payer_state)).await.is_err() {
             tidy(means, network).await?;
-            Books::edit(means, |books| self.check_count(books)).await?;
+            PayerState::edit(means, |payer_state| self.check_count(payer_state)).await?;
         }
         let (chain_id, account) = (network.chain_id, means.payer());
         if means::code(means, chain_id, contract::ADDRESS, Age::Recent).await?.is_empty() {
@@ -149,10 +149,10 @@ impl Ticket {
         Ok(Some(amount))
     }
 
-    fn check_count(&self, books: &Books) -> Result<()> {
-        let others = || books.tabs.iter().filter(|tab| tab.key != self.channel());
+    fn check_count(&self, payer_state: &PayerState) -> Result<()> {
+        let others = || payer_state.tabs.iter().filter(|tab| tab.key != self.channel());
         let open = others().filter(|tab| tab.owner == self.policy.owner && tab.is_open()).count();
-        if open < self.policy.max_deposits && others().count() < Books::MAX_TABS {
+        if open < self.policy.max_deposits && others().count() < PayerState::MAX_TABS {
             return Ok(());
         }
         Err(error!(
@@ -194,8 +194,8 @@ impl Ticket {
 
     async fn take_turn(&self, means: &impl Means, deposits: bool) -> Result<Turn> {
         let now_secs = means.now_secs();
-        Books::edit(means, |books| {
-            let Some(tab) = books.tab(self.channel()) else { return Ok(Turn::Short) };
+        PayerState::edit(means, |payer_state| {
+            let Some(tab) = payer_state.tab(self.channel()) else { return Ok(Turn::Short) };
             tab.lapse(now_secs);
             // A voucher that counts a deposit would be refused if it overtook that.
             if tab.is_taken() || (!deposits && tab.depositing_until_secs > now_secs) {
@@ -215,17 +215,17 @@ impl Ticket {
     async fn deposit(&mut self, means: &impl Means, amount: Amount) -> Result<Option<Deposit>> {
         let (now_secs, new) = (means.now_secs(), self.new_tab(means)?);
         let until_secs = now_secs + self.commitment.offer.validity_secs;
-        let locked = Books::edit(means, |books| {
-            self.check_count(books)?;
-            if books.tab(new.key).is_none() {
-                books.tabs.push(new.clone());
+        let locked = PayerState::edit(means, |payer_state| {
+            self.check_count(payer_state)?;
+            if payer_state.tab(new.key).is_none() {
+                payer_state.tabs.push(new.clone());
             }
             let is_free = |tab: &&mut Tab| {
                 tab.room() < self.price()
                     && !tab.is_taken()
                     && tab.depositing_until_secs <= now_secs
             };
-            Ok(books.tab(new.key).filter(is_free).map(|tab| {
+            Ok(payer_state.tab(new.key).filter(is_free).map(|tab| {
                 let before = tab.offered_until_secs;
                 tab.offered_until_secs = before.max(until_secs);
                 (tab.depositing_until_secs, tab.route) =
@@ -247,17 +247,17 @@ impl Ticket {
                 Ok(Some(Deposit { signature, ..deposit }))
             }
             Err(error) => {
-                let undo = |books: &mut Books| {
-                    let ours = books
+                let undo = |payer_state: &mut PayerState| {
+                    let ours = payer_state
                         .tab(new.key)
                         .filter(|tab| tab.depositing_until_secs == now_secs + LEASE_SECS);
                     if let Some(tab) = ours {
                         (tab.depositing_until_secs, tab.offered_until_secs) = (0, before);
                     }
-                    books.tabs.retain(|tab| tab.config != new.config || tab.is_open());
+                    payer_state.tabs.retain(|tab| tab.config != new.config || tab.is_open());
                     Ok(())
                 };
-                Books::edit(means, undo).await.and(Err(error))
+                PayerState::edit(means, undo).await.and(Err(error))
             }
         }
     }
@@ -318,8 +318,8 @@ impl Ticket {
     ) -> Result<()> {
         let lock_secs = core::mem::take(&mut self.lock_secs);
         let (key, call) = (self.channel(), self.call);
-        Books::edit(means, |books| {
-            let Some(tab) = books.tab(key) else { return Ok(()) };
+        PayerState::edit(means, |payer_state| {
+            let Some(tab) = payer_state.tab(key) else { return Ok(()) };
             tab.end(call, is_charged);
             tab.unlock(lock_secs);
             then(tab);

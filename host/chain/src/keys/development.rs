@@ -3,7 +3,9 @@
 use std::sync::LazyLock;
 
 use alloy_primitives::{Address, address, keccak256};
-use farthing_core::SecretKey;
+use farthing_core::{Network, SecretKey};
+
+use crate::Chain;
 
 /// How many keys [`key`] gives.
 pub const KEYS: u8 = 10;
@@ -35,4 +37,25 @@ pub fn is_well_known(address: Address) -> bool {
         (0..KEYS).map(key).chain(repeated_digit).flatten().map(|key| key.address()).collect()
     });
     ANVIL_ACCOUNTS.contains(&address) || DERIVED.contains(&address)
+}
+
+/// A key that everyone knows, where real money is at stake.
+#[derive(Debug, thiserror::Error)]
+#[error("{0}")]
+pub struct WellKnownKey(String);
+
+/// Refuses an address whose key is public for a `role`, unless the chain is a toy.
+pub async fn refuse_well_known(
+    chain: &Chain,
+    network: &Network,
+    role: &str,
+    address: Address,
+) -> Result<(), WellKnownKey> {
+    if is_well_known(address) && !chain.is_development_node().await {
+        return Err(WellKnownKey(format!(
+            "{role} {address} has a development key that everyone knows, and {} is a real network; use a key of your own",
+            network.name
+        )));
+    }
+    Ok(())
 }

@@ -1,14 +1,18 @@
 //! Where keys are kept, and how they are asked to sign.
 
+#[cfg(feature = "custody")]
 mod aws_kms;
 pub mod development;
 pub mod keystore;
+#[cfg(feature = "custody")]
 mod pkcs11;
 
 use alloy_primitives::{Address, B256};
 use async_trait::async_trait;
+#[cfg(feature = "custody")]
 pub use aws_kms::AwsKms;
 use farthing_core::{SecretKey, Signature, algorand};
+#[cfg(feature = "custody")]
 pub use pkcs11::{Pkcs11, Pkcs11Key};
 
 /// A key, here or in someone else's custody.
@@ -51,6 +55,7 @@ impl Signer for SecretKey {
 
 /// Completes a custodian's `r` and `s`, which come with no recovery id and often a high `s`.
 /// Finding the id also proves that the right key signed the right digest.
+#[cfg(feature = "custody")]
 fn complete(scalars: &[u8], digest: B256, signer: Address) -> Result<Signature, SignerError> {
     [27, 28]
         .into_iter()

@@ -14,13 +14,17 @@ use farthing_core::{
 use farthing_ledger::{Ledger, now_ms, store::Sqlite};
 use farthing_payer::Spender;
 use farthing_plugins::{Agent, Grants, Kind, Run, Sandbox, Tenancy};
+use farthing_service::{
+    config::{Config, LimitKeys, spender_name},
+    files,
+    progress::waiting,
+};
 use serde_json::{Value, json};
 
 use crate::{
     buying::{purchase_json, purchase_lines},
-    config::{Config, LimitKeys, Location, spender_name},
-    files,
-    output::{Output, Reported, labelled, put_bytes, waiting},
+    location::Location,
+    output::{Output, Reported, labelled, put_bytes},
 };
 
 const MAX_INPUT_BYTES: u64 = 8 << 20;

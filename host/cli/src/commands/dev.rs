@@ -6,13 +6,13 @@ use alloy_primitives::hex;
 use anyhow::Result;
 use clap::Args;
 use farthing_core::SecretKey;
+use farthing_service::service::interruption;
 use serde_json::json;
 
 use crate::{
     contracts, dashboard,
     dev::{NETWORK, Ports, Stack},
     output::{Output, labelled},
-    service::interruption,
 };
 
 const EXAMPLE_QUERY: &str =

@@ -10,17 +10,15 @@ use farthing_core::{
     Address, InvoiceState, Network, Price, Quoted, Rail, parse_address, payer::rails::Policy,
 };
 use farthing_payer::{Reply, Request};
+use farthing_service::{config::Config, http_url, wallets};
 use http::{HeaderMap, StatusCode};
 use reqwest::Url;
 use serde_json::{Value, json};
 
 use crate::{
     buying::{Means, SPENDER, buy},
-    config::Config,
     exchange::{Answer, ExchangeOptions, payment_verb},
     output::Output,
-    wallets,
-    web::http_url,
 };
 
 const RPC_TIMEOUT: Duration = Duration::from_secs(5);
@@ -61,8 +59,10 @@ pub async fn run(options: Options, out: Output) -> Result<()> {
     let exchange = &options.exchange;
     let (method, headers, body) = exchange.request()?;
     let request = Request { method, url: options.url.clone(), headers, body };
-    let (config, store) =
-        (options.config.as_deref().map(Config::load).transpose()?, wallets::purchases_store()?);
+    let (config, store) = (
+        options.config.as_deref().map(Config::load).transpose()?,
+        farthing_service::config::Store::of_user()?,
+    );
     let networks = options.allowed_networks(config.as_ref())?;
     let means = Means {
         max: options.max.clone(),

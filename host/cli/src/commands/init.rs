@@ -6,17 +6,12 @@ use alloy_primitives::Address;
 use anyhow::{Context, Result, ensure};
 use clap::Args;
 use farthing_core::{Amount, Network, Price, Quoted, parse_address};
-use farthing_gateway::Route;
+use farthing_paywall::Route;
+use farthing_service::{config::Config, files, http_url, wallets::ensure_key_file};
 use reqwest::Url;
 use serde_json::json;
 
-use crate::{
-    config::Config,
-    files,
-    output::{Output, labelled},
-    wallets::ensure_key_file,
-    web::http_url,
-};
+use crate::output::{Output, labelled};
 
 pub const EXAMPLE_PLUGIN: &[u8] = include_bytes!("../../../../pkg/examples/summarize.wasm");
 

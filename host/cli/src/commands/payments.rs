@@ -4,25 +4,27 @@ use std::io::Write;
 
 use anyhow::{Context, Result, ensure};
 use clap::{Args, Subcommand};
+use farthing_admin::{CsvExport, PaymentQuery, PaymentRecord, parse_time};
 use farthing_chain::Call;
 use farthing_core::{PaymentId, U256, error};
-use farthing_gateway::{
-    admin::{CsvExport, PaymentQuery, PaymentRecord, parse_time},
-    rfc3339,
-};
 use farthing_ledger::{
-    Charge, Cursor, DAY_MS, Debt, Filter, Invoice, Ledger, Mend, Mended, now_ms,
+    Charge, Cursor, DAY_MS, Debt, Filter, Ledger, Mend, Mended, Payment, now_ms,
 };
 use farthing_link::ContractCall;
 use farthing_payer::channels::{self, KeyWallet};
+use farthing_paywall::rfc3339;
+use farthing_service::{
+    config::{Config, NetworkConfig},
+    progress::waiting,
+    service::open_context,
+    wallets,
+};
 use farthing_settlement::{Recourse, recourse};
 use serde_json::json;
 
 use crate::{
-    config::{Config, Location, NetworkConfig},
-    output::{Output, Reported, labelled, members, waiting},
-    service::open_venue,
-    wallets,
+    location::Location,
+    output::{Output, Reported, labelled, members},
 };
 
 const PAGE: u32 = 1000;
@@ -115,7 +117,7 @@ impl Selection {
     }
 }
 
-struct Books {
+struct Session {
     config: Config,
     ledger: Ledger,
     out: Output,
@@ -124,18 +126,20 @@ struct Books {
 pub async fn run(options: Options, out: Output) -> Result<()> {
     let config = Config::load(&options.location.config)?;
     ensure!(!config.store.is_new(), "the database does not exist yet; `farthing serve` creates it");
-    let books = Books { ledger: config.store.open().await?, config, out };
+    let session = Session { ledger: config.store.open().await?, config, out };
     let outcome = match options.command {
-        Command::List { selection, limit } => books.list(&selection.filter()?, limit).await,
-        Command::Show { id } => books.show(&books.find(id).await?).await,
-        Command::Retry(targets) => books.mend(targets, Mend::Retry).await,
-        Command::WriteOff(targets) => books.mend(targets, Mend::WriteOff).await,
-        Command::Repay(Targets { id: Some(id), .. }) => books.repay(&books.find(id).await?).await,
-        Command::Repay(Targets { selection, .. }) => books.repay_all(selection.filter()?).await,
-        Command::Forgive { id } => books.forgive(books.find(id).await?).await,
-        Command::Slash { id, payer } => books.slash(&books.find(id).await?, &payer).await,
-        Command::Export(selection) => books.export(selection.filter()?).await,
-        Command::Reconcile { since } => books.reconcile(since.as_deref()).await,
+        Command::List { selection, limit } => session.list(&selection.filter()?, limit).await,
+        Command::Show { id } => session.show(&session.find(id).await?).await,
+        Command::Retry(targets) => session.mend(targets, Mend::Retry).await,
+        Command::WriteOff(targets) => session.mend(targets, Mend::WriteOff).await,
+        Command::Repay(Targets { id: Some(id), .. }) => {
+            session.repay(&session.find(id).await?).await
+        }
+        Command::Repay(Targets { selection, .. }) => session.repay_all(selection.filter()?).await,
+        Command::Forgive { id } => session.forgive(session.find(id).await?).await,
+        Command::Slash { id, payer } => session.slash(&session.find(id).await?, &payer).await,
+        Command::Export(selection) => session.export(selection.filter()?).await,
+        Command::Reconcile { since } => session.reconcile(since.as_deref()).await,
     };
     outcome.map_err(with_code)
 }
@@ -152,17 +156,17 @@ fn with_code(failure: anyhow::Error) -> anyhow::Error {
     }
 }
 
-impl Books {
-    async fn find(&self, id: PaymentId) -> Result<Invoice> {
+impl Session {
+    async fn find(&self, id: PaymentId) -> Result<Payment> {
         Ok(self
             .ledger
-            .invoice(id)
+            .payment(id)
             .await?
             .ok_or_else(|| error!(NotFound, "the ledger has no payment {id}"))?)
     }
 
-    fn network_of(&self, invoice: &Invoice) -> Option<&NetworkConfig> {
-        let paid_in = (invoice.charge.chain_id, invoice.charge.token);
+    fn network_of(&self, payment: &Payment) -> Option<&NetworkConfig> {
+        let paid_in = (payment.charge.chain_id, payment.charge.token);
         self.config
             .networks
             .iter()
@@ -170,38 +174,38 @@ impl Books {
     }
 
     async fn list(&self, filter: &Filter, limit: u32) -> Result<()> {
-        let invoices = self.ledger.invoices(filter, None, limit).await?;
-        let line = |invoice: &Invoice| {
-            let PaymentRecord { status: payment, debt, .. } = invoice.into();
+        let payments = self.ledger.payments(filter, None, limit).await?;
+        let line = |payment: &Payment| {
+            let PaymentRecord { status: shown, debt, .. } = payment.into();
             let network = self
                 .config
                 .networks
                 .iter()
-                .find(|config| config.network.chain_id == invoice.charge.chain_id);
-            let token = network.and_then(|config| config.network.token_at(invoice.charge.token));
-            let price = token.map(|token| token.display(payment.amount));
-            let price = price.unwrap_or_else(|| format!("{} units", payment.amount));
+                .find(|config| config.network.chain_id == payment.charge.chain_id);
+            let token = network.and_then(|config| config.network.token_at(payment.charge.token));
+            let price = token.map(|token| token.display(shown.amount));
+            let price = price.unwrap_or_else(|| format!("{} units", shown.amount));
             let debt = debt.map(|debt| format!("  (debt {debt})")).unwrap_or_default();
-            let (id, at, status) = (payment.id, payment.created_at, payment.status);
+            let (id, at, status) = (shown.id, shown.created_at, shown.status);
             format!(
                 "{id}  {at}  {status:9}  {price:>14}  {} {}{debt}",
-                payment.provider, payment.operation
+                shown.provider, shown.operation
             )
         };
-        let text = if invoices.is_empty() {
+        let text = if payments.is_empty() {
             "No payment matches.".into()
         } else {
-            invoices.iter().map(line).collect::<Vec<_>>().join("\n")
+            payments.iter().map(line).collect::<Vec<_>>().join("\n")
         };
         self.out.show(
-            &json!({ "payments": invoices.iter().map(PaymentRecord::from).collect::<Vec<_>>() }),
+            &json!({ "payments": payments.iter().map(PaymentRecord::from).collect::<Vec<_>>() }),
             text,
         )
     }
 
-    async fn show(&self, invoice: &Invoice) -> Result<()> {
-        let mut json = json!(PaymentRecord::from(invoice));
-        let history = self.ledger.audit(Some(invoice.charge.id.to_string()), 0, PAGE).await?;
+    async fn show(&self, payment: &Payment) -> Result<()> {
+        let mut json = json!(PaymentRecord::from(payment));
+        let history = self.ledger.audit(Some(payment.charge.id.to_string()), 0, PAGE).await?;
         let line = |entry: &farthing_ledger::AuditEntry| {
             let at = rfc3339(entry.at_ms);
             format!("{at}  {}  {}", entry.event, entry.detail.as_deref().unwrap_or_default())
@@ -233,20 +237,20 @@ impl Books {
         let (reserve, mut mended) = (self.config.reserve().await?, Mended::default());
         let spinner = waiting("Repaying");
         for network in &self.config.networks {
-            let venue = open_venue(network, &self.ledger).await?;
+            let context = open_context(network, &self.ledger).await?;
             network
-                .refuse_public_key(&venue.chain, "the reserve wallet", reserve.address())
+                .refuse_public_key(&context.chain, "the reserve wallet", reserve.address())
                 .await?;
             let chain_id = Some(network.network.chain_id);
             let (filter, mut after) =
                 (Filter { chain_id, debt: Some(Debt::Open), ..filter.clone() }, None);
-            while let page = self.ledger.invoices(&filter, after, PAGE).await?
+            while let page = self.ledger.payments(&filter, after, PAGE).await?
                 && let Some(last) = page.last()
             {
                 after = Some(Cursor::from(last));
                 for debt in &page {
                     let repaid = match self.network_of(debt) {
-                        Some(_) => farthing_settlement::repay(&venue, &*reserve, debt, now_ms())
+                        Some(_) => farthing_settlement::repay(&context, &*reserve, debt, now_ms())
                             .await
                             .map(Some),
                         None => Ok(None),
@@ -269,36 +273,36 @@ impl Books {
         self.show_mended(mended, "Repaying")
     }
 
-    async fn forgive(&self, Invoice { charge, .. }: Invoice) -> Result<()> {
+    async fn forgive(&self, Payment { charge, .. }: Payment) -> Result<()> {
         self.ledger.forgive(vec![charge.account], now_ms()).await?;
         let payer = charge.payer.to_string();
         self.out.show(&json!({ "forgiven": payer }), format!("{payer} has a clean record again."))
     }
 
-    async fn repay(&self, invoice: &Invoice) -> Result<()> {
+    async fn repay(&self, payment: &Payment) -> Result<()> {
         let network = self
-            .network_of(invoice)
+            .network_of(payment)
             .context("the payment's network and token are not in the configuration")?;
-        let (reserve, venue) =
-            (self.config.reserve().await?, open_venue(network, &self.ledger).await?);
-        network.refuse_public_key(&venue.chain, "the reserve wallet", reserve.address()).await?;
-        self.show(&farthing_settlement::repay(&venue, &*reserve, invoice, now_ms()).await?).await
+        let (reserve, context) =
+            (self.config.reserve().await?, open_context(network, &self.ledger).await?);
+        network.refuse_public_key(&context.chain, "the reserve wallet", reserve.address()).await?;
+        self.show(&farthing_settlement::repay(&context, &*reserve, payment, now_ms()).await?).await
     }
 
-    async fn slash(&self, invoice: &Invoice, payer: &wallets::Payer) -> Result<()> {
+    async fn slash(&self, payment: &Payment, payer: &wallets::Payer) -> Result<()> {
         let network = self
-            .network_of(invoice)
+            .network_of(payment)
             .context("the payment's network and token are not in the configuration")?;
-        let (venue, Charge { id, payer: agent, payee, .. }) =
-            (open_venue(network, &self.ledger).await?, &invoice.charge);
+        let (context, Charge { id, payer: agent, payee, .. }) =
+            (open_context(network, &self.ledger).await?, &payment.charge);
         let again = format!("`farthing payments slash {id}`");
-        let (Call { to, data }, step, text) = match recourse(&venue, invoice, now_ms()).await? {
+        let (Call { to, data }, step, text) = match recourse(&context, payment, now_ms()).await? {
             Recourse::Wait(until) => {
                 let text = format!("The claims are filed. From {until}, {again} collects them.");
                 return self.out.show(&json!({ "step": "wait", "repayable_at": until }), text);
             }
             Recourse::File(call, count, sum) => {
-                let sum = venue.network.token.display(sum);
+                let sum = context.network.token.display(sum);
                 (
                     call,
                     "filed",
@@ -316,7 +320,7 @@ impl Books {
         };
         let wallet = KeyWallet(self.config.paying_wallet(payer).await?);
         let (node, _spinner) =
-            (channels::node(&venue.chain).await?, waiting("Waiting for the chain"));
+            (channels::node(&context.chain).await?, waiting("Waiting for the chain"));
         let call = ContractCall { to, data, value: U256::ZERO };
         let hash =
             node.transact(&wallet, call, |has_succeeded| async move { Ok(has_succeeded) }).await?;
@@ -326,12 +330,12 @@ impl Books {
     async fn export(&self, filter: Filter) -> Result<()> {
         if self.out.json {
             let mut after = None;
-            while let page = self.ledger.invoices(&filter, after, PAGE).await?
+            while let page = self.ledger.payments(&filter, after, PAGE).await?
                 && let Some(last) = page.last()
             {
                 after = Some(Cursor::from(last));
-                page.iter().try_for_each(|invoice| {
-                    self.out.show(&json!(PaymentRecord::from(invoice)), "")
+                page.iter().try_for_each(|payment| {
+                    self.out.show(&json!(PaymentRecord::from(payment)), "")
                 })?;
             }
             return Ok(());
@@ -352,9 +356,9 @@ impl Books {
         let (mut reports, mut paragraphs) = (Vec::new(), Vec::new());
         for config in &self.config.networks {
             let _spinner = waiting("Comparing the ledger with the chain");
-            let venue = open_venue(config, &self.ledger).await?;
+            let context = open_context(config, &self.ledger).await?;
             let report =
-                farthing_settlement::reconcile(&venue, since_ms..now_ms + 1, now_ms).await?;
+                farthing_settlement::reconcile(&context, since_ms..now_ms + 1, now_ms).await?;
             let token = &config.network.token;
             let unknown = match report.unknown {
                 0 => String::new(),

@@ -8,10 +8,11 @@ use farthing_core::{Amount, Network, Quoted, printable, spell_token, wire::Offer
 use farthing_ledger::{Peer, now_ms};
 use farthing_link::{PeerAddress, Visit};
 use farthing_payer::channels::Sockets;
+use farthing_service::progress::waiting;
 use serde_json::{Value, json};
 
 use crate::{
-    output::{Output, waiting},
+    output::Output,
     place::{Place, PlaceOptions},
 };
 

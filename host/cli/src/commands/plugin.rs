@@ -10,12 +10,10 @@ use alloy_primitives::keccak256;
 use anyhow::{Context, Result, anyhow, ensure};
 use clap::{Subcommand, ValueEnum};
 use farthing_plugins::{Inspection, Manifest, Sandbox};
+use farthing_service::files;
 use serde_json::json;
 
-use crate::{
-    files,
-    output::{Output, labelled},
-};
+use crate::output::{Output, labelled};
 
 const WIT: &str = include_str!("../../../../wasm/guest/wit/plugin.wit");
 const SDK: &str = include_str!("../../../../wasm/guest/src/lib.rs");

@@ -14,13 +14,13 @@ use farthing_core::{
 };
 use farthing_ipfs as ipfs;
 use farthing_payer::channels;
+use farthing_service::{files, http_url, progress::while_waiting};
 use reqwest::Url;
 use serde_json::{Value, json};
 
 use crate::{
-    files,
-    output::{Output, labelled, while_waiting},
-    web::{get_text, http_url},
+    output::{Output, labelled},
+    web::get_text,
 };
 
 #[derive(Subcommand)]

@@ -2,12 +2,15 @@
 
 use anyhow::Result;
 use clap::Args;
+use farthing_service::{
+    config::Config,
+    service::{Role, Service, interruption},
+};
 use serde_json::json;
 
 use crate::{
-    config::{Config, Location},
+    location::Location,
     output::{Output, members},
-    service::{Role, Service, interruption},
 };
 
 #[derive(Args)]

@@ -9,13 +9,12 @@ use std::{
 
 use anyhow::{Context, Result, bail, ensure};
 use farthing_chain::{Chain, Endpoints};
+use farthing_service::progress::waiting;
 use tokio::{
     io::{AsyncBufReadExt, AsyncReadExt, BufReader},
     process::{Child, Command},
     time::timeout,
 };
-
-use crate::output::waiting;
 
 const NPM_PACKAGE: &str = "@foundry-rs/anvil@1.7.1";
 const START_TIMEOUT: Duration = Duration::from_secs(60);

@@ -15,18 +15,15 @@ use anyhow::{Context, Result};
 use farthing_chain::{Call, Chain, Tag, contracts::Token, keys::development};
 use farthing_core::{Amount, Network, SecretKey, batch, market::Market};
 use farthing_payer::channels::KeyWallet;
+use farthing_service::{config::Config, progress::waiting, service::Service, wallets};
 use market::Fair;
 use serde_json::{Value, json};
 use tempfile::TempDir;
 
 use crate::{
     commands::init::EXAMPLE_PLUGIN,
-    config::Config,
     contracts,
     facilitator::{self, Wanted},
-    output::waiting,
-    service::Service,
-    wallets,
 };
 
 pub const NETWORK: Network = Network::BASE_SEPOLIA;

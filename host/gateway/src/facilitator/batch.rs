@@ -13,35 +13,33 @@ use farthing_core::{
     error,
     x402::{self, Requirements},
 };
-use farthing_ledger::{Invoice, RateLimit};
+use farthing_ledger::{Payment, RateLimit};
+use farthing_paywall::{chain_unavailable, schemes::errands};
 use farthing_settlement::{
-    Venue,
+    NetworkContext,
     rails::batch::{Effect, Task, read_states},
 };
 use serde::de::DeserializeOwned;
 use serde_json::{Value, json};
 use tokio::time::Instant;
 
-use crate::{Counter, Gateway, rails::batch::errands, refusal::chain_unavailable};
+use super::Asset;
+use crate::Gateway;
 
 const MAX_ROWS: usize = 100;
 
 /// A request, and the terms that its seller set.
 pub(super) struct Submission<'a> {
     pub gateway: &'a Gateway,
-    pub counter: &'a Counter,
+    pub context: &'a NetworkContext,
+    pub settle_margin: std::time::Duration,
+    pub asset: Asset,
     pub terms: Terms,
     pub asked: Requirements,
-    /// The smallest sum that is worth a transaction.
-    pub least: Amount,
     pub payment: x402::Payment,
 }
 
 impl Submission<'_> {
-    fn venue(&self) -> &Venue {
-        &self.counter.venue
-    }
-
     fn member<T: DeserializeOwned>(&self, name: &str) -> Result<T> {
         T::deserialize(&self.payment.payload[name])
             .map_err(|_| error!(MalformedPayment, "`{name}` is missing or wrong"))
@@ -54,7 +52,7 @@ impl Submission<'_> {
     }
 
     async fn states(&self, ids: &[B256], at: Tag) -> Result<Vec<State>> {
-        read_states(&self.venue().chain, ids, at).await.map_err(chain_unavailable)
+        read_states(&self.context.chain, ids, at).await.map_err(chain_unavailable)
     }
 
     async fn state(&self, id: B256, at: Tag) -> Result<State> {
@@ -62,7 +60,7 @@ impl Submission<'_> {
     }
 
     async fn head(&self) -> Result<Head> {
-        self.venue().chain.head().await.map_err(chain_unavailable)
+        self.context.chain.head().await.map_err(chain_unavailable)
     }
 
     fn payload(&self) -> Result<Payload> {
@@ -98,9 +96,8 @@ impl Submission<'_> {
             Purpose::Refund(_) => (Amount::ZERO, Amount::ZERO),
             Purpose::Deposit(deposit) => {
                 let task = errands::deposit_task(&config, deposit)?;
-                let rules =
-                    (self.least, self.counter.settle_margin, self.counter.max_gas_per_payment);
-                errands::check_deposit(self.venue(), (config.sender, deposit, &task), rules, &head)
+                let rules = (self.asset.least, self.settle_margin, self.asset.max_gas_per_payment);
+                errands::check_deposit(self.context, (config.sender, deposit, &task), rules, &head)
                     .await?;
                 (deposit.amount, self.terms.amount)
             }
@@ -124,28 +121,28 @@ impl Submission<'_> {
 
     /// The members of the answer to `/settle`, once the transaction is in a block or has been sent.
     pub async fn settle(&self) -> Result<Value> {
-        let (venue, head) = (self.venue(), self.head().await?);
+        let (context, head) = (self.context, self.head().await?);
         let (task, channel) = match self.payment.payload["type"].as_str() {
             Some("claim") => (self.claim().await?, None),
             Some("settle") => (self.transfer().await?, None),
             _ => self.move_funds().map(|(task, payload)| (task, Some(payload)))?,
         };
-        if !errands::is_queued(venue, &task.effect).await? {
+        if !errands::is_queued(context, &task.effect).await? {
             let limits = self.try_out(&task, channel.as_ref()).await?;
-            errands::queue(venue, &task, (limits, false), &head).await?;
+            errands::queue(context, &task, (limits, false), &head).await?;
         }
         let deadline = Instant::now() + self.gateway.facilitator()?.settle_wait;
         let has_ended =
-            |errand: &Invoice| errand.block.is_some() || errand.state == InvoiceState::Released;
+            |errand: &Payment| errand.block.is_some() || errand.state == InvoiceState::Released;
         let errand =
-            errands::wait(venue, task.effect.id(venue.network.chain_id), deadline, has_ended)
+            errands::wait(context, task.effect.id(context.network.chain_id), deadline, has_ended)
                 .await?;
         let (tx_hash, block) = match errand {
             Some(errand) if errand.state == InvoiceState::Released => {
                 return Err(errands::failure(&errand));
             }
-            Some(Invoice { tx_hash: Some(tx_hash), block: Some(block), .. }) => (tx_hash, block),
-            Some(Invoice { tx_hash: Some(tx_hash), .. }) => {
+            Some(Payment { tx_hash: Some(tx_hash), block: Some(block), .. }) => (tx_hash, block),
+            Some(Payment { tx_hash: Some(tx_hash), .. }) => {
                 return Ok(json!({ "transaction": tx_hash, "errorReason": "settlement_pending" }));
             }
             _ => {
@@ -155,7 +152,7 @@ impl Submission<'_> {
                 ));
             }
         };
-        let receipt = venue.chain.receipt(tx_hash).await.map_err(chain_unavailable)?;
+        let receipt = context.chain.receipt(tx_hash).await.map_err(chain_unavailable)?;
         let amount = receipt.and_then(|receipt| task.effect.amount_in(&receipt.logs));
         let mut answer = json!({ "success": true, "transaction": tx_hash, "amount": amount.map(|it| it.to_string()).unwrap_or_default() });
         if let Some(Payload { config, voucher, purpose, .. }) = channel {
@@ -175,15 +172,15 @@ impl Submission<'_> {
     /// Returns the limits that it counts against.
     async fn try_out(&self, task: &Task, payload: Option<&Payload>) -> Result<Vec<RateLimit>> {
         let gasless =
-            |config: &ChannelConfig| self.gateway.settings.limits.on_gasless(config.sender);
+            |config: &ChannelConfig| self.gateway.paywall.settings.limits.on_gasless(config.sender);
         if let Some(Payload { config, purpose: Purpose::Deposit(_), .. }) = payload {
             self.verify().await?;
             // Only the seller knows what is charged, so a top-up is taken to be earned.
             let is_new = self.state(config.id(), Tag::Latest).await?.unclaimed() == Amount::ZERO;
             return Ok(if is_new { gasless(config) } else { Vec::new() });
         }
-        let most_gas = self.counter.max_gas_per_payment.saturating_mul(task.effect.weight());
-        errands::try_out(self.venue(), task, most_gas, Tag::Latest).await?;
+        let most_gas = self.asset.max_gas_per_payment.saturating_mul(task.effect.weight());
+        errands::try_out(self.context, task, most_gas, Tag::Latest).await?;
         Ok(payload.map(|payload| gasless(&payload.config)).unwrap_or_default())
     }
 
@@ -252,7 +249,7 @@ impl Submission<'_> {
         let totals: Vec<_> = rows.iter().map(|row| (row.config.id(), row.total)).collect();
         let task =
             Task { calldata: self.claim_call(&rows)?, effect: Effect::Claim(totals.clone()) };
-        if errands::is_queued(self.venue(), &task.effect).await? {
+        if errands::is_queued(self.context, &task.effect).await? {
             return Ok(task);
         }
         let mut gain = Amount::ZERO;
@@ -283,14 +280,14 @@ impl Submission<'_> {
                 "`receiver` and `token` must be those of the requirements"
             ));
         }
-        let takings = self.venue().chain.read(
+        let takings = self.context.chain.read(
             contract::ADDRESS,
             contract::receiversCall { receiver, token },
             Tag::Latest,
         );
         let takings = takings.await.map_err(chain_unavailable)?;
         let effect = Effect::Settle(receiver, token, Amount::from_u128(takings.totalClaimed));
-        if !errands::is_queued(self.venue(), &effect).await? {
+        if !errands::is_queued(self.context, &effect).await? {
             self.check_worth(Amount::from_u128(
                 takings.totalClaimed.saturating_sub(takings.totalSettled),
             ))?;
@@ -300,12 +297,12 @@ impl Submission<'_> {
 
     fn check_worth(&self, sum: Amount) -> Result<()> {
         let token = &self.terms.network.token;
-        (sum >= self.least && sum > Amount::ZERO).then_some(()).ok_or_else(|| {
+        (sum >= self.asset.least && sum > Amount::ZERO).then_some(()).ok_or_else(|| {
             error!(
                 WrongAmount,
                 "it would move {}, and this facilitator settles no less than {}",
                 token.display(sum),
-                token.display(self.least)
+                token.display(self.asset.least)
             )
         })
     }

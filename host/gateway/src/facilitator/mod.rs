@@ -18,22 +18,18 @@ use farthing_core::{
     Amount, InvoiceState, Quoted, Sale, Terms, error, parse_address,
     x402::{self, Requirements, Version},
 };
-use farthing_ledger::{Invoice, Risk, now_ms};
+use farthing_ledger::{Payment, Purpose, Risk, now_ms};
+use farthing_paywall::{
+    Capture, Client, Hold, NetworkSettings, Order, Paywall, Refusal, SignedPayment, Tender, Token,
+    protocols::{self, X402},
+};
 use http::HeaderMap;
 use serde_json::{Map, Value, json};
 use tokio::time::{Instant, timeout};
 
-use crate::{
-    Counter, Gateway,
-    admin::check_token,
-    client::Client,
-    pipeline::{Accepted, Order, read_payment, replayed},
-    rails::{Envelope, Presented, Rail},
-    refusal::Refusal,
-};
+use crate::Gateway;
 
-/// Its name in the ledger, which no provider can have.
-const PROVIDER: &str = "(facilitator)";
+const OPERATION: &str = "settle";
 /// A claim of 100 rows takes about half.
 const MAX_BODY_BYTES: usize = 128 * 1024;
 const BODY_TIMEOUT: Duration = Duration::from_secs(10);
@@ -41,14 +37,25 @@ const BODY_TIMEOUT: Duration = Duration::from_secs(10);
 /// Whose payments the facilitator settles, at the operator's expense.
 #[derive(Debug)]
 pub struct Facilitator {
-    /// The chains, each with the smallest amount that is worth its gas.
-    pub assets: Vec<(u64, Amount)>,
+    /// The tokens.
+    pub assets: Vec<Asset>,
     /// The sellers.
     pub payees: Vec<Address>,
     /// The bearer token that callers must send, if any.
-    pub token: Option<crate::admin::Token>,
+    pub token: Option<Token>,
     /// How long `/settle` waits before it answers `settlement_pending`.
     pub settle_wait: Duration,
+}
+
+/// One network's token.
+#[derive(Clone, Copy, Debug)]
+pub struct Asset {
+    /// The chain.
+    pub chain_id: u64,
+    /// The smallest amount that is worth its gas.
+    pub least: Amount,
+    /// The most gas that one payment may need.
+    pub max_gas_per_payment: u64,
 }
 
 pub(crate) fn routes() -> Router<Arc<Gateway>> {
@@ -60,8 +67,8 @@ pub(crate) fn routes() -> Router<Arc<Gateway>> {
 
 /// A payment, and the terms that its seller set.
 struct Submission {
-    payment: Box<dyn Presented>,
-    counter: Arc<Counter>,
+    payment: SignedPayment,
+    paid_on: Arc<NetworkSettings>,
     terms: Terms,
 }
 
@@ -90,7 +97,7 @@ impl Gateway {
 
     async fn read_request(&self, headers: &HeaderMap, body: Body) -> Result<Value, Refusal> {
         if let Some(token) = &self.facilitator()?.token {
-            check_token(token, headers)?;
+            token.check(headers)?;
         }
         let Ok(Ok(bytes)) = timeout(BODY_TIMEOUT, axum::body::to_bytes(body, MAX_BODY_BYTES)).await
         else {
@@ -112,9 +119,10 @@ impl Gateway {
                 .iter()
                 .any(|version| version.network_id(chain_id).as_ref() == Some(&asked.network))
         };
-        let allowed = assets.iter().find(|(chain_id, _)| is_named(*chain_id));
-        let (counter, least) = allowed
-            .and_then(|(chain_id, least)| Some((self.counter(*chain_id)?, *least)))
+        let allowed = assets.iter().find(|asset| is_named(asset.chain_id));
+        let context = |chain_id| self.contexts.iter().find(|it| it.network.chain_id == chain_id);
+        let (asset, paid_on, context) = allowed
+            .and_then(|it| Some((*it, self.paywall.network(it.chain_id)?, context(it.chain_id)?)))
             .ok_or_else(|| {
                 error!(
                     WrongNetwork,
@@ -122,7 +130,7 @@ impl Gateway {
                     Quoted(&asked.network)
                 )
             })?;
-        let (network, pay_to) = (counter.venue.network.clone(), parse_address(&asked.pay_to)?);
+        let (network, pay_to) = (paid_on.network.clone(), parse_address(&asked.pay_to)?);
         if asked.asset.parse() != Ok(network.token.address) {
             return Err(error!(
                 WrongToken,
@@ -137,11 +145,10 @@ impl Gateway {
             );
         }
         let terms = Terms { network, pay_to, amount: asked.amount };
-        let is_asked =
-            |rail: &&Arc<dyn Rail>| rail.name() == asked.scheme && !rail.versions().is_empty();
-        let rails: Vec<_> = counter.rails.iter().filter(is_asked).cloned().collect();
+        let scheme = paid_on.scheme(&asked.scheme);
+        let scheme = scheme.filter(|it| !X402::default().versions(it.name()).is_empty());
         let payment = x402::Payment::from_json(&request["paymentPayload"]);
-        if rails.iter().any(|rail| rail.name() == farthing_core::batch::NAME) {
+        if scheme.as_ref().is_some_and(|it| it.name() == farthing_core::batch::NAME) {
             if self.facilitator()?.token.is_none() {
                 return Err(error!(
                     UnsupportedScheme,
@@ -151,31 +158,32 @@ impl Gateway {
             }
             let submission = batch::Submission {
                 gateway: self,
-                counter,
+                context,
+                settle_margin: paid_on.settle_margin,
+                asset,
                 terms,
                 asked,
-                least,
                 payment: payment?,
             };
             return Ok(Scheme::Batch(Box::new(submission)));
         }
-        if asked.amount < least {
+        if asked.amount < asset.least {
             return Err(error!(
                 WrongAmount,
                 "this facilitator settles no less than {}",
-                terms.network.token.display(least)
+                terms.network.token.display(asset.least)
             )
             .into());
         }
-        let sale = Sale { terms, provider: PROVIDER, operation: "settle" };
-        let payment = read_payment(
-            &rails,
-            Envelope { headers: &HeaderMap::new(), x402: Some(payment) },
-            &sale,
-        )?;
+        let purpose = Purpose::Facilitator;
+        let sale = Sale { terms, provider: purpose.as_str(), operation: OPERATION };
+        let credentials = vec![payment.map(X402::credential)];
+        let tender =
+            Tender { credentials, protocols: protocols::built_in(), agreement: None, payer: None };
+        let payment = tender.read(scheme.as_slice(), &sale)?;
         Ok(Scheme::Exact(Box::new(Submission {
             payment,
-            counter: Arc::clone(counter),
+            paid_on: Arc::clone(paid_on),
             terms: sale.terms,
         })))
     }
@@ -183,12 +191,11 @@ impl Gateway {
 
 impl Submission {
     fn order(&self, identifier: Option<B256>) -> Order<'_> {
-        let (counter, terms) = (&*self.counter, self.terms.clone());
         Order {
-            counter,
-            terms,
-            provider: PROVIDER,
-            operation: "settle",
+            paid_on: &self.paid_on,
+            terms: self.terms.clone(),
+            purpose: Purpose::Facilitator,
+            operation: OPERATION,
             timeout: Duration::ZERO,
             identifier,
             is_thorough: true,
@@ -196,11 +203,12 @@ impl Submission {
     }
 
     /// The seller will do its work on this answer, so the chain is asked every time.
-    async fn verify(&self, gateway: &Gateway) -> Result<(), Refusal> {
-        if let Some(invoice) = gateway.ledger.invoice(self.payment.id()).await? {
-            return Err(replayed(&invoice));
+    async fn verify(&self, paywall: &Paywall) -> Result<(), Refusal> {
+        if let Some(row) = paywall.ledger.payment(self.payment.id()).await? {
+            return Err(Refusal::replayed(&row));
         }
-        let funds = self.order(None).verify(&*self.payment, now_ms()).await?.backing.funds();
+        let funds =
+            paywall.authorize(&self.payment, &self.order(None), now_ms()).await?.backing.funds();
         let balance = funds.map(|funds| funds.balance).unwrap_or_default();
         if balance < self.terms.amount {
             return Err(self.terms.shortfall(self.payment.payer(), balance).into());
@@ -208,29 +216,32 @@ impl Submission {
         Ok(())
     }
 
-    /// The invoice once it is in a block, or as it stands if it is only in a transaction.
+    /// The payment once it is in a block, or as it stands if it is only in a transaction.
     ///
     /// A payment is public once it is broadcast, so only the same `caller` may ask for it again.
-    async fn settle(&self, gateway: &Gateway, caller: &str) -> Result<Invoice, Refusal> {
-        let id = self.payment.id();
-        let identifier = Some(keccak256(format!("{PROVIDER} {id} {caller}")));
-        match gateway.accept(&*self.payment, &self.order(identifier)).await? {
-            Accepted::Until(..) => drop(gateway.commit(id, Risk::None, (None, false)).await?),
-            Accepted::Before(invoice)
-                if invoice.identifier == identifier && invoice.is_awaited() => {}
-            Accepted::Before(invoice) => return Err(replayed(&invoice)),
+    async fn settle(&self, gateway: &Gateway, caller: &str) -> Result<Payment, Refusal> {
+        let (paywall, id, amount) = (&gateway.paywall, self.payment.id(), self.terms.amount);
+        let identifier = Some(keccak256(format!("{} {id} {caller}", Purpose::Facilitator)));
+        match paywall.hold(&self.payment, &self.order(identifier)).await? {
+            Hold::New { .. } => {
+                let capture =
+                    Capture { id, amount, risk: Risk::None, answer: None, is_streaming: false };
+                paywall.capture(capture).await?;
+            }
+            Hold::Earlier(row) if row.identifier == identifier && row.is_awaited() => {}
+            Hold::Earlier(row) => return Err(Refusal::replayed(&row)),
         }
-        match gateway.await_inclusion(id, Instant::now() + gateway.facilitator()?.settle_wait).await
+        match paywall.await_inclusion(id, Instant::now() + gateway.facilitator()?.settle_wait).await
         {
-            Ok(invoice) if gateway.hand_over(id, false).await? => Ok(invoice),
-            Ok(invoice) => Err(replayed(&invoice)),
+            Ok(row) if paywall.hand_over(id, false).await? => Ok(row),
+            Ok(row) => Err(Refusal::replayed(&row)),
             Err(error) => {
-                let invoice = gateway.release(id, &error.message).await?;
-                if invoice.state == InvoiceState::Released {
+                let row = paywall.void(id, &error.message).await?;
+                if row.state == InvoiceState::Released {
                     return Err(error.into());
                 }
                 // It may have reached a block just now, but it was not handed over.
-                Ok(Invoice { block: None, ..invoice })
+                Ok(Payment { block: None, ..row })
             }
         }
     }
@@ -263,7 +274,7 @@ async fn verify(
     let verified = async {
         let mut answer = json!({ "isValid": true, "payer": payer });
         match submission? {
-            Scheme::Exact(submission) => submission.verify(&gateway).await?,
+            Scheme::Exact(submission) => submission.verify(&gateway.paywall).await?,
             Scheme::Batch(submission) => answer["extra"] = submission.verify().await?,
         }
         Ok(answer)
@@ -290,17 +301,17 @@ async fn settle(
     let address = gateway.facilitator()?.token.is_none().then_some(client.address);
     // A caller who leaves drops this future. The lease then releases the payment, or books its refund.
     let settled = async {
-        let invoice = match submission? {
+        let row = match submission? {
             Scheme::Exact(submission) => {
                 submission.settle(&gateway, &format!("{address:?} {request}")).await?
             }
             Scheme::Batch(submission) => return Ok(submission.settle().await?),
         };
         let mut members = json!({
-            "transaction": invoice.tx_hash.map(|hash| hash.to_string()).unwrap_or_default(),
-            "extra": { "paymentId": invoice.charge.id, "status": invoice.state },
+            "transaction": row.tx_hash.map(|hash| hash.to_string()).unwrap_or_default(),
+            "extra": { "paymentId": row.charge.id, "status": row.state },
         });
-        match invoice.block {
+        match row.block {
             Some(_) => members["success"] = true.into(),
             None => members["errorReason"] = "settlement_pending".into(),
         }
@@ -320,24 +331,17 @@ async fn supported(State(gateway): State<Arc<Gateway>>) -> Result<Json<Value>, R
     let (mut kinds, mut signers) = (Vec::new(), Map::new());
     // A deposit costs gas and pays nobody, so strangers must not be able to send one.
     let has_token = gateway.facilitator()?.token.is_some();
-    let is_open = |rail: &&Arc<dyn Rail>| has_token || rail.name() != farthing_core::batch::NAME;
-    for counter in
-        gateway.facilitator()?.assets.iter().filter_map(|(chain_id, _)| gateway.counter(*chain_id))
-    {
-        let network = &counter.venue.network;
+    let is_open = |scheme: &&str| has_token || *scheme != farthing_core::batch::NAME;
+    let (assets, x402) = (&gateway.facilitator()?.assets, X402::default());
+    for paid_on in assets.iter().filter_map(|asset| gateway.paywall.network(asset.chain_id)) {
+        let network = &paid_on.network;
         for version in [Version::V2, Version::V1] {
             let Some(name) = version.network_id(network.chain_id) else { continue };
-            let kind = |rail: &Arc<dyn Rail>| json!({ "x402Version": version.number(), "scheme": rail.name(), "network": name });
-            kinds.extend(
-                counter
-                    .rails
-                    .iter()
-                    .filter(is_open)
-                    .filter(|rail| rail.versions().contains(&version))
-                    .map(kind),
-            );
+            let kind = |scheme| json!({ "x402Version": version.number(), "scheme": scheme, "network": name });
+            let open = paid_on.schemes.iter().map(|it| it.name()).filter(is_open);
+            kinds.extend(open.filter(|it| x402.versions(it).contains(&version)).map(kind));
         }
-        let relayer = gateway.ledger.relayer_status(network.chain_id).await?.address;
+        let relayer = gateway.paywall.ledger.relayer_status(network.chain_id).await?.address;
         signers.insert(network.caip2(), relayer.iter().map(ToString::to_string).collect());
     }
     Ok(Json(json!({ "kinds": kinds, "extensions": [], "signers": signers })))

@@ -9,13 +9,8 @@ use farthing_core::{
     error,
 };
 
-use super::{Channel, Pledge, collections};
-use crate::{AlertKind, Ledger, RateLimit, Result, alerts, books::Books, rates};
-
-/// The `peer` of a channel whose payer shows its secret.
-pub const HOLDER: &str = "holder";
-/// The `peer` of one that takes exactly the next voucher, from anyone.
-pub const BEARER: &str = "bearer";
+use super::{Channel, Pledge, Presenter, collections};
+use crate::{AlertKind, Ledger, RateLimit, Result, alerts, rates, transaction::Transaction};
 
 /// Someone's wish for a refund.
 #[derive(Clone, Debug)]
@@ -74,8 +69,8 @@ impl Channel {
         sighting: &Sighting,
     ) -> std::result::Result<Refund, Error> {
         if let Some(pledge) = &request.pledge {
-            self.check_peer(&pledge.peer)?;
-            if pledge.peer == BEARER {
+            self.check_presenter(&pledge.presenter)?;
+            if pledge.presenter == Presenter::Bearer {
                 self.inflow.check_next(&pledge.voucher, Amount::ZERO)?;
             }
         }
@@ -108,13 +103,13 @@ impl Channel {
     }
 }
 
-fn see(books: &mut Books<'_>, id: B256, sighting: &Sighting) -> Result<()> {
-    if !books.channel(id)?.see_batch(sighting) {
+fn see(txn: &mut Transaction<'_>, id: B256, sighting: &Sighting) -> Result<()> {
+    if !txn.channel(id)?.see_batch(sighting) {
         return Ok(());
     }
     let message =
         "the chain no longer shows a confirmed claim: it was reorganised past the confirmations";
-    alerts::raise(books.db, books.now_ms, AlertKind::Discrepancy, id, message.into())
+    alerts::raise(txn.db, txn.now_ms, AlertKind::Discrepancy, id, message.into())
 }
 
 impl Ledger {
@@ -128,8 +123,8 @@ impl Ledger {
         let id = config.id();
         self.write(move |db| {
             Channel::insert(db, &config, (ChannelState::Settled, Amount::ZERO), now_ms)?;
-            Books::keep(db, now_ms, |books| {
-                see(books, id, &sighting).and_then(|()| books.channel(id).cloned())
+            Transaction::run(db, now_ms, |txn| {
+                see(txn, id, &sighting).and_then(|()| txn.channel(id).cloned())
             })
         })
         .await
@@ -144,34 +139,34 @@ impl Ledger {
         sighting: Sighting,
         now_ms: u64,
     ) -> Result<std::result::Result<Refund, Error>> {
-        let agree = move |books: &mut Books<'_>| {
-            see(books, id, &sighting)?;
-            let mut after = books.channel(id)?.clone();
+        let agree = move |txn: &mut Transaction<'_>| {
+            see(txn, id, &sighting)?;
+            let mut after = txn.channel(id)?.clone();
             let (is_new, verdict) =
                 (after.refund.is_none(), after.agree_to_refund(&request, &sighting));
             if is_new && verdict.is_ok() {
-                if let Some((limit, wait_ms)) = rates::admit(books.db, &request.limits, now_ms)? {
+                if let Some((limit, wait_ms)) = rates::admit(txn.db, &request.limits, now_ms)? {
                     return Ok(Err(limit.error(wait_ms)));
                 }
-                *books.channel(id)? = after;
+                *txn.channel(id)? = after;
             }
             Ok(verdict)
         };
-        self.write(move |db| Books::keep(db, now_ms, &agree)).await
+        self.write(move |db| Transaction::run(db, now_ms, &agree)).await
     }
 
     /// Settles a channel that was empty in `block`, unless a later one has shown more. What it
     /// has not paid by now is lost.
     pub async fn finish_batch(&self, id: B256, block: u64, now_ms: u64) -> Result<Channel> {
-        self.change_channel(id, now_ms, move |books| {
-            let channel = books.channel(id)?;
+        self.change_channel(id, now_ms, move |txn| {
+            let channel = txn.channel(id)?;
             let is_over = channel.seen_block <= block && channel.inflow.held == Amount::ZERO;
             if !is_over {
                 return Ok(());
             }
             // An older reading would show its deposit as a new one.
             channel.seen_block = block;
-            collections::finish(books, id, Amount::ZERO)
+            collections::finish(txn, id, Amount::ZERO)
         })
         .await
     }

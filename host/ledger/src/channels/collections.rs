@@ -4,11 +4,11 @@
 use alloy_primitives::B256;
 use farthing_core::{Amount, InvoiceState, JobState, PaymentId, channel::ChannelState};
 
-use super::{Channel, channel_account};
+use super::Channel;
 use crate::{
-    AlertKind, Debt, Delivery, Invoice, Ledger, Result, alerts,
-    books::Books,
+    AccountId, AlertKind, Debt, Delivery, Ledger, Payment, Proof, Result, alerts,
     jobs::{confirm, include},
+    transaction::Transaction,
 };
 
 /// How many payments change in one transaction, which holds up the others that want to write.
@@ -31,14 +31,14 @@ pub struct Collection {
 }
 
 /// The first of a channel's charged payments that are not settled.
-fn secured(books: &mut Books<'_>, id: B256) -> Result<Vec<Invoice>> {
+fn secured(txn: &mut Transaction<'_>, id: B256) -> Result<Vec<Payment>> {
     let first = "account = ?1 AND job = 'queued' AND place IS NOT NULL ORDER BY place LIMIT ?2";
-    Invoice::select(books.db, first, params![channel_account(id), PAGE])
+    Payment::select(txn.db, first, params![AccountId::Channel(id), PAGE])
 }
 
-fn begin(books: &mut Books<'_>, id: B256, claim: &Collection) -> Result<()> {
-    let now_ms = books.now_ms;
-    let channel = books.channel(id)?;
+fn begin(txn: &mut Transaction<'_>, id: B256, claim: &Collection) -> Result<()> {
+    let now_ms = txn.now_ms;
+    let channel = txn.channel(id)?;
     let inflow = &channel.inflow;
     let is_last = inflow.state >= ChannelState::Closing
         && (inflow.charged, inflow.held) == (claim.owed, Amount::ZERO);
@@ -53,19 +53,20 @@ fn begin(books: &mut Books<'_>, id: B256, claim: &Collection) -> Result<()> {
     (channel.collection, channel.collection_amount) = (Some(job), claim.amount);
     // Its payments carry the amounts, so it adds nothing to any total.
     let operation = if claim.closes { "close" } else { "collect" };
-    let mut row = Invoice::pending(channel.charge(job, Amount::ZERO, operation), now_ms);
-    (row.charge.proof, row.charge.expires_at_secs) = (claim.proof.clone(), claim.expires_at_secs);
-    books.insert(&row)?;
-    books.change(&mut row, |row| {
+    let mut row = Payment::pending(channel.charge(job, Amount::ZERO, operation), now_ms);
+    (row.charge.proof, row.charge.expires_at_secs) =
+        (Proof::Settlement(claim.proof.clone()), claim.expires_at_secs);
+    txn.insert(&row)?;
+    txn.change(&mut row, |row| {
         (row.job, row.delivery) = (Some(JobState::Queued), Some(Delivery::Collection));
     })
 }
 
-fn postpone(books: &mut Books<'_>, id: B256, reason: &str) -> Result<()> {
+fn postpone(txn: &mut Transaction<'_>, id: B256, reason: &str) -> Result<()> {
     let (now_ms, message) =
-        (books.now_ms, format!("the channel was not collected, and is tried again: {reason}"));
-    books.channel(id)?.next_try_ms = now_ms + PAUSE_AFTER_FAILURE_MS;
-    alerts::raise(books.db, now_ms, AlertKind::SettlementFailed, id, message)
+        (txn.now_ms, format!("the channel was not collected, and is tried again: {reason}"));
+    txn.channel(id)?.next_try_ms = now_ms + PAUSE_AFTER_FAILURE_MS;
+    alerts::raise(txn.db, now_ms, AlertKind::SettlementFailed, id, message)
 }
 
 impl Ledger {
@@ -78,8 +79,8 @@ impl Ledger {
         (tx_hash, block): (B256, u64),
         now_ms: u64,
     ) -> Result<Channel> {
-        self.change_channel(id, now_ms, move |books| {
-            let channel = books.channel(id)?;
+        self.change_channel(id, now_ms, move |txn| {
+            let channel = txn.channel(id)?;
             if amount > channel.collected {
                 (channel.collected, channel.tx_hash, channel.block) =
                     (amount, Some(tx_hash), Some(block));
@@ -92,7 +93,7 @@ impl Ledger {
 
     /// Records that such a claim has failed.
     pub async fn postpone_collection(&self, id: B256, reason: String, now_ms: u64) -> Result<()> {
-        self.change_channel(id, now_ms, move |books| postpone(books, id, &reason)).await.map(drop)
+        self.change_channel(id, now_ms, move |txn| postpone(txn, id, &reason)).await.map(drop)
     }
 
     /// Queues collections, in order of their channels' ids. One is left out if another is under
@@ -102,21 +103,21 @@ impl Ledger {
         claims: Vec<(B256, Collection)>,
         now_ms: u64,
     ) -> Result<()> {
-        let begin_all = move |books: &mut Books<'_>| {
+        let begin_all = move |txn: &mut Transaction<'_>| {
             // Every channel is locked before the totals of their token are.
-            claims.iter().try_for_each(|(id, _)| books.channel(*id).map(drop))?;
-            claims.iter().try_for_each(|(id, claim)| begin(books, *id, claim))
+            claims.iter().try_for_each(|(id, _)| txn.channel(*id).map(drop))?;
+            claims.iter().try_for_each(|(id, claim)| begin(txn, *id, claim))
         };
-        let begun = self.write(move |db| Books::keep(db, now_ms, &begin_all)).await;
+        let begun = self.write(move |db| Transaction::run(db, now_ms, &begin_all)).await;
         begun.map(|()| self.queued.send_replace(()))
     }
 
     /// Takes the result of a channel's collection, if that has ended.
     pub async fn end_collection(&self, id: B256, now_ms: u64) -> Result<Channel> {
-        self.change_channel(id, now_ms, move |books| {
-            let Some(job) = books.channel(id)?.collection else { return Ok(()) };
-            let row = Invoice::get(books.db, job)?;
-            let channel = books.channel(id)?;
+        self.change_channel(id, now_ms, move |txn| {
+            let Some(job) = txn.channel(id)?.collection else { return Ok(()) };
+            let row = Payment::get(txn.db, job)?;
+            let channel = txn.channel(id)?;
             match row.state {
                 InvoiceState::Settled => {
                     (channel.collected, channel.tx_hash, channel.block) =
@@ -127,31 +128,31 @@ impl Ledger {
                 }
                 InvoiceState::Released => {
                     channel.collection = None;
-                    postpone(books, id, &row.reason.unwrap_or_default())?;
+                    postpone(txn, id, &row.reason.unwrap_or_default())?;
                 }
                 _ => return Ok(()),
             }
-            let channel = books.channel(id)?;
+            let channel = txn.channel(id)?;
             channel.gas = channel.gas.plus(row.gas);
-            books.db.execute("DELETE FROM invoices WHERE id = ?1", params![job]).map(drop)
+            txn.db.execute("DELETE FROM invoices WHERE id = ?1", params![job]).map(drop)
         })
         .await
     }
 
     /// Marks as settled some of the payments that have been collected.
     pub async fn settle_collected(&self, id: B256, now_ms: u64) -> Result<Channel> {
-        self.change_channel(id, now_ms, move |books| {
-            for invoice in &mut secured(books, id)? {
-                let Channel { collected, settled, tx_hash, block, .. } = *books.channel(id)?;
-                let is_covered = settled.saturating_add(invoice.charge.amount) <= collected;
+        self.change_channel(id, now_ms, move |txn| {
+            for payment in &mut secured(txn, id)? {
+                let Channel { collected, settled, tx_hash, block, .. } = *txn.channel(id)?;
+                let is_covered = settled.saturating_add(payment.charge.amount) <= collected;
                 let Some((tx_hash, block)) = tx_hash.zip(block).filter(|_| is_covered) else {
                     break;
                 };
-                let (part, whole) = (invoice.charge.amount, collected.saturating_sub(settled));
-                let share = books.channel(id)?.gas.take_share(part.units(), whole.units());
-                books.change(invoice, |invoice| invoice.gas = share)?;
-                include(books, invoice, tx_hash, block)?;
-                confirm(books, invoice)?;
+                let (part, whole) = (payment.charge.amount, collected.saturating_sub(settled));
+                let share = txn.channel(id)?.gas.take_share(part.units(), whole.units());
+                txn.change(payment, |payment| payment.gas = share)?;
+                include(txn, payment, tx_hash, block)?;
+                confirm(txn, payment)?;
             }
             Ok(())
         })
@@ -161,14 +162,14 @@ impl Ledger {
     /// On a channel that the chain has decided, fails some of the payments that were not collected.
     /// Once none is left, the channel is settled. `unsent` is what the contract still holds for us.
     pub async fn finish_channel(&self, id: B256, unsent: Amount, now_ms: u64) -> Result<Channel> {
-        self.change_channel(id, now_ms, move |books| finish(books, id, unsent)).await
+        self.change_channel(id, now_ms, move |txn| finish(txn, id, unsent)).await
     }
 }
 
-pub(super) fn finish(books: &mut Books<'_>, id: B256, unsent: Amount) -> Result<()> {
-    let now_ms = books.now_ms;
-    let mut lost = secured(books, id)?;
-    let channel = books.channel(id)?;
+pub(super) fn finish(txn: &mut Transaction<'_>, id: B256, unsent: Amount) -> Result<()> {
+    let now_ms = txn.now_ms;
+    let mut lost = secured(txn, id)?;
+    let channel = txn.channel(id)?;
     let next = lost.first().map(|next| channel.settled.saturating_add(next.charge.amount));
     // Another watchtower may be in the middle of collecting or settling it.
     if channel.collection.is_some() || next.is_some_and(|sum| sum <= channel.collected) {
@@ -182,26 +183,26 @@ pub(super) fn finish(books: &mut Books<'_>, id: B256, unsent: Amount) -> Result<
             let message = format!(
                 "{payee} is owed {unpaid} units: the challenge period ended before they were claimed"
             );
-            alerts::raise(books.db, now_ms, AlertKind::SettlementFailed, id, message)?;
+            alerts::raise(txn.db, now_ms, AlertKind::SettlementFailed, id, message)?;
         }
         if unsent > Amount::ZERO {
             let message = format!(
                 "the contract still holds {unsent} units for {payee}; run `farthing channel withdraw {id}`, \
                          with --to if that address cannot receive them"
             );
-            alerts::raise(books.db, now_ms, AlertKind::SettlementFailed, id, message)?;
+            alerts::raise(txn.db, now_ms, AlertKind::SettlementFailed, id, message)?;
         }
     }
-    lost.iter_mut().try_for_each(|invoice| {
-        books.change(invoice, |invoice| {
+    lost.iter_mut().try_for_each(|payment| {
+        txn.change(payment, |payment| {
             // A buyer whose answer broke off has now paid nothing for it.
-            let is_untouched = invoice.payout.is_none() && invoice.credit_used == Amount::ZERO;
-            invoice.debt = match invoice.is_served() {
+            let is_untouched = payment.payout.is_none() && payment.credit_used == Amount::ZERO;
+            payment.debt = match payment.is_served() {
                 true => Some(Debt::Open),
-                false => invoice.debt.filter(|_| !is_untouched),
+                false => payment.debt.filter(|_| !is_untouched),
             };
-            invoice.job = Some(JobState::Failed);
-            invoice.reason = Some("its channel was settled without it".into());
+            payment.job = Some(JobState::Failed);
+            payment.reason = Some("its channel was settled without it".into());
         })
     })
 }

@@ -9,7 +9,7 @@ use farthing_core::{
 };
 
 use super::{Channel, receipts};
-use crate::{Ledger, Result, audit, books::Books, store::Connection};
+use crate::{Ledger, Result, audit, store::Connection, transaction::Transaction};
 
 /// A dispute, and how its channel stands.
 #[derive(Clone, Debug)]
@@ -74,11 +74,11 @@ impl Ledger {
         evidence: Option<Vec<SignedReceipt>>,
         now_ms: u64,
     ) -> Result<()> {
-        let dispute = move |books: &mut Books<'_>| {
-            let Channel { config, inflow, .. } = books.channel(id)?;
+        let dispute = move |txn: &mut Transaction<'_>| {
+            let Channel { config, inflow, .. } = txn.channel(id)?;
             inflow.state = inflow.state.advanced_to(ChannelState::Closing);
             let owed = (*config, inflow.charged);
-            insert(books.db, owed, (grievance, &reason), evidence.clone(), now_ms)
+            insert(txn.db, owed, (grievance, &reason), evidence.clone(), now_ms)
         };
         self.change_channel(id, now_ms, dispute).await.map(drop)
     }

@@ -7,8 +7,8 @@ use farthing_core::{
 
 use super::{Channel, Pledge, receipts, secure, watching::Watch};
 use crate::{
-    AlertKind, Debt, Invoice, Ledger, RateLimit, Result, alerts, books::Books, delivery::release,
-    rates,
+    AccountId, AlertKind, Debt, Ledger, Payment, Presenter, RateLimit, Result, alerts,
+    delivery::release, rates, transaction::Transaction,
 };
 
 type Verdict<T> = std::result::Result<T, Error>;
@@ -22,26 +22,30 @@ pub enum Staked {
     Before,
 }
 
-pub(crate) fn admit_stake(books: &mut Books<'_>, id: B256, stake: Stake) -> Result<Verdict<()>> {
-    let (config, now_ms) = (books.channel(id)?.config, books.now_ms);
+pub(crate) fn admit_stake(
+    txn: &mut Transaction<'_>,
+    id: B256,
+    stake: Stake,
+) -> Result<Verdict<()>> {
+    let (config, now_ms) = (txn.channel(id)?.config, txn.now_ms);
     // A payee's worker must be there to reveal. A hop's can come late.
     let period_secs = if stake.onward.is_some() { config.challenge_secs } else { LAST_SECS as u32 };
-    let watch = Watch::read(books.db, &config)?;
+    let watch = Watch::read(txn.db, &config)?;
     let mut watched = watch.check_recent(&config, period_secs, now_ms);
     if stake.onward.is_none() {
-        watched = watched.and(watch.check_sending()).and(check_no_lost_lock(books, id)?);
+        watched = watched.and(watch.check_sending()).and(check_no_lost_lock(txn, id)?);
     }
-    let inflow = &mut books.channel(id)?.inflow;
+    let inflow = &mut txn.channel(id)?.inflow;
     Ok(watched.and_then(|()| inflow.stake(stake, &config, now_ms / 1000)))
 }
 
 /// A lock that expired unpaid gives its share of the deposit back to its sender, who could lose
 /// the same money to us again and again.
-fn check_no_lost_lock(books: &mut Books<'_>, id: B256) -> Result<Verdict<()>> {
+fn check_no_lost_lock(txn: &mut Transaction<'_>, id: B256) -> Result<Verdict<()>> {
     let lost = "SELECT id FROM invoices WHERE debt = 'open' AND payer = ?1 AND account = ?2 \
                 AND state = 'failed' LIMIT 1";
-    let sender = books.channel(id)?.config.sender;
-    let lost = books.db.first::<PaymentId>(lost, params![sender, super::channel_account(id)])?;
+    let sender = txn.channel(id)?.config.sender;
+    let lost = txn.db.first::<PaymentId>(lost, params![sender, AccountId::Channel(id)])?;
     Ok(lost.map_or(Ok(()), |lost| {
         Err(error!(
             PeerForbidden,
@@ -51,21 +55,21 @@ fn check_no_lost_lock(books: &mut Books<'_>, id: B256) -> Result<Verdict<()>> {
 }
 
 /// Charges a stake's payment, unless it is charged.
-fn charge(books: &mut Books<'_>, id: B256, stake: &Stake) -> Result<()> {
+fn charge(txn: &mut Transaction<'_>, id: B256, stake: &Stake) -> Result<()> {
     if stake.is_charged {
         return Ok(());
     }
-    let mut invoice = Invoice::get(books.db, stake.payment)?;
-    secure(books, &mut invoice, id)
+    let mut payment = Payment::get(txn.db, stake.payment)?;
+    secure(txn, &mut payment, id)
 }
 
 impl Ledger {
     async fn on_channel<T: Send + 'static>(
         &self,
         now_ms: u64,
-        work: impl Fn(&mut Books<'_>) -> Result<T> + Send + 'static,
+        work: impl Fn(&mut Transaction<'_>) -> Result<T> + Send + 'static,
     ) -> Result<T> {
-        self.write(move |db| Books::keep(db, now_ms, &work)).await
+        self.write(move |db| Transaction::run(db, now_ms, &work)).await
     }
 
     /// Stores a channel's verified locks, which its own peer brought.
@@ -76,9 +80,11 @@ impl Ledger {
         set: LockSet,
         now_ms: u64,
     ) -> Result<Verdict<Channel>> {
-        self.on_channel(now_ms, move |books| {
-            let channel = books.channel(id)?;
-            let taken = channel.check_owner(&peer).and_then(|()| channel.inflow.take_locks(&set));
+        self.on_channel(now_ms, move |txn| {
+            let channel = txn.channel(id)?;
+            let taken = channel
+                .check_owner(&Presenter::Peer(peer.clone()))
+                .and_then(|()| channel.inflow.take_locks(&set));
             Ok(taken.map(|()| channel.clone()))
         })
         .await
@@ -93,33 +99,35 @@ impl Ledger {
         limits: Vec<RateLimit>,
         now_ms: u64,
     ) -> Result<Verdict<Staked>> {
-        self.on_channel(now_ms, move |books| {
-            let Stake { lock, payment, onward, .. } = stake;
-            let known = books.channel(id)?.inflow.stakes.get(lock.id).copied();
+        self.on_channel(now_ms, move |txn| {
+            let Stake { lock, payment: payment_id, onward, .. } = stake;
+            let known = txn.channel(id)?.inflow.stakes.get(lock.id).copied();
             // A copy is forwarded again, so it counts too.
-            if let Some((limit, wait_ms)) = rates::admit(books.db, &limits, now_ms)? {
+            if let Some((limit, wait_ms)) = rates::admit(txn.db, &limits, now_ms)? {
                 return Ok(Err(limit.error(wait_ms)));
             }
-            if known.is_some_and(|it| (it.lock, it.payment, it.onward) == (lock, payment, onward)) {
+            if known
+                .is_some_and(|it| (it.lock, it.payment, it.onward) == (lock, payment_id, onward))
+            {
                 return Ok(Ok(Staked::Before));
             }
-            if let Some(earlier) = Invoice::find(books.db, payment)? {
-                let replayed = error!(PaymentReplayed, "payment {payment} was presented before");
-                return Ok(Err(replayed.about(payment, earlier.state.money_moved())));
+            if let Some(earlier) = Payment::find(txn.db, payment_id)? {
+                let replayed = error!(PaymentReplayed, "payment {payment_id} was presented before");
+                return Ok(Err(replayed.about(payment_id, earlier.state.money_moved())));
             }
-            if let Err(refusal) = admit_stake(books, id, stake)? {
+            if let Err(refusal) = admit_stake(txn, id, stake)? {
                 return Ok(Err(refusal));
             }
-            let mut invoice =
-                Invoice::pending(books.channel(id)?.charge(payment, lock.amount, "pay"), now_ms);
+            let mut payment =
+                Payment::pending(txn.channel(id)?.charge(payment_id, lock.amount, "pay"), now_ms);
             if onward.is_some() {
                 // Only its sender or the chain can end it.
-                (invoice.charge.provider, invoice.lease_until_ms) =
-                    ("(forward)".into(), Some(u64::MAX));
+                (payment.charge.purpose, payment.lease_until_ms) =
+                    (crate::Purpose::Forward, Some(u64::MAX));
             }
-            books.insert(&invoice)?;
+            txn.insert(&payment)?;
             if onward.is_none() {
-                secure(books, &mut invoice, id)?;
+                secure(txn, &mut payment, id)?;
             }
             Ok(Ok(Staked::New))
         })
@@ -135,19 +143,19 @@ impl Ledger {
         now_ms: u64,
     ) -> Result<Verdict<Option<Stake>>> {
         let id = pledge.voucher.channel_id;
-        self.on_channel(now_ms, move |books| {
-            let mut after = books.channel(id)?.clone();
-            let taken = after.check_owner(&pledge.peer).and_then(|()| {
+        self.on_channel(now_ms, move |txn| {
+            let mut after = txn.channel(id)?.clone();
+            let taken = after.check_owner(&pledge.presenter).and_then(|()| {
                 after.inflow.take_cover(&pledge.voucher, pledge.locks.as_ref(), lock, preimage)
             });
             let Ok(stake) = taken else { return Ok(taken) };
-            *books.channel(id)? = after;
+            *txn.channel(id)? = after;
             if let Some(stake) = &stake {
                 pledge
                     .receipt
                     .iter()
-                    .try_for_each(|receipt| receipts::insert(books.db, id, receipt))?;
-                charge(books, id, stake)?;
+                    .try_for_each(|receipt| receipts::insert(txn.db, id, receipt))?;
+                charge(txn, id, stake)?;
             }
             Ok(taken)
         })
@@ -158,38 +166,39 @@ impl Ledger {
     pub async fn decide_stake(
         &self,
         id: B256,
-        payment: PaymentId,
+        payment_id: PaymentId,
         counts: bool,
         now_ms: u64,
     ) -> Result<Channel> {
-        self.change_channel(id, now_ms, move |books| {
-            let stakes = &mut books.channel(id)?.inflow.stakes;
-            let Some(stake) = stakes.all.iter_mut().find(|it| it.payment == payment && !it.is_won)
+        self.change_channel(id, now_ms, move |txn| {
+            let stakes = &mut txn.channel(id)?.inflow.stakes;
+            let Some(stake) =
+                stakes.all.iter_mut().find(|it| it.payment == payment_id && !it.is_won)
             else {
                 return Ok(());
             };
             stake.is_won = counts;
-            let (stake, mut invoice) = (*stake, Invoice::get(books.db, payment)?);
+            let (stake, mut payment) = (*stake, Payment::get(txn.db, payment_id)?);
             match (counts, stake.is_charged) {
-                (true, _) => charge(books, id, &stake)?,
-                (false, false) => release(books, &mut invoice, "its lock expired")?,
-                (false, true) => write_off(books, id, &mut invoice)?,
+                (true, _) => charge(txn, id, &stake)?,
+                (false, false) => release(txn, &mut payment, "its lock expired")?,
+                (false, true) => write_off(txn, id, &mut payment)?,
             }
-            books.channel(id).map(|channel| channel.inflow.stakes.tidy())
+            txn.channel(id).map(|channel| channel.inflow.stakes.tidy())
         })
         .await
     }
 }
 
-fn write_off(books: &mut Books<'_>, id: B256, invoice: &mut Invoice) -> Result<()> {
+fn write_off(txn: &mut Transaction<'_>, id: B256, payment: &mut Payment) -> Result<()> {
     let (reason, amount) =
-        ("its lock expired before its preimage was on the chain", invoice.charge.amount);
-    let inflow = &mut books.channel(id)?.inflow;
+        ("its lock expired before its preimage was on the chain", payment.charge.amount);
+    let inflow = &mut txn.channel(id)?.inflow;
     inflow.charged = inflow.charged.saturating_sub(amount);
-    books.change(invoice, |invoice| {
-        (invoice.job, invoice.debt) = (Some(JobState::Failed), Some(Debt::Open));
-        invoice.reason = Some(reason.into());
+    txn.change(payment, |payment| {
+        (payment.job, payment.debt) = (Some(JobState::Failed), Some(Debt::Open));
+        payment.reason = Some(reason.into());
     })?;
-    let message = format!("{} is owed {amount} units: {reason}", invoice.charge.payee);
-    alerts::raise(books.db, books.now_ms, AlertKind::SettlementFailed, invoice.charge.id, message)
+    let message = format!("{} is owed {amount} units: {reason}", payment.charge.payee);
+    alerts::raise(txn.db, txn.now_ms, AlertKind::SettlementFailed, payment.charge.id, message)
 }

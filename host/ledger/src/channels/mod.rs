@@ -6,12 +6,13 @@ mod disputes;
 mod locks;
 mod opening;
 mod paying;
+mod presenter;
 mod receipts;
 mod tabs;
 mod watching;
 
 use alloy_primitives::B256;
-pub use batch::{BEARER, HOLDER, RefundRequest};
+pub use batch::RefundRequest;
 pub use collections::Collection;
 pub use disputes::DisputeCase;
 pub(crate) use disputes::note_underpaid;
@@ -23,26 +24,15 @@ use farthing_core::{
 pub use locks::Staked;
 pub(crate) use locks::admit_stake;
 pub use opening::Claimant;
-pub use paying::{Drawn, Pledge};
+pub use paying::{ChannelPayment, Pledge};
 pub(crate) use paying::{admit, secure};
+pub use presenter::Presenter;
 
 use crate::{
     Error, GasCost, Ledger, Result,
-    books::Books,
     store::{Changes, Connection, FromRow, Row, Value},
+    transaction::Transaction,
 };
-
-const ACCOUNT_PREFIX: &str = "channel ";
-
-/// The ledger's name for the funds in a channel.
-pub fn channel_account(id: B256) -> String {
-    format!("{ACCOUNT_PREFIX}{id}")
-}
-
-/// The channel that an account is.
-pub(crate) fn channel_of(account: &str) -> Option<B256> {
-    account.strip_prefix(ACCOUNT_PREFIX)?.parse().ok()
-}
 
 /// A channel that pays us.
 #[derive(Clone, Debug, PartialEq, Eq)]
@@ -53,8 +43,8 @@ pub struct Channel {
     pub config: ChannelConfig,
     /// When it was first seen.
     pub created_at_ms: u64,
-    /// The peer that may use it, once one has shown that it holds the signer's key.
-    pub peer: Option<String>,
+    /// Who may use it, once someone has shown that they hold the signer's key.
+    pub presenter: Option<Presenter>,
     /// The deposit that makes it active.
     pub min_deposit: Amount,
     /// Its state, its voucher and its sums.
@@ -113,7 +103,7 @@ impl FromRow for Channel {
             id: row.take()?,
             config: row.take()?,
             created_at_ms: row.take()?,
-            peer: row.take()?,
+            presenter: row.take()?,
             min_deposit: row.take()?,
             inflow: Inflow::from_row(row)?,
             payments: row.take()?,
@@ -166,9 +156,12 @@ impl Channel {
         compare!(changes, before.inflow, self.inflow; state, deposit, voucher, charged, held);
         compare!(
             changes, before, self;
-            peer, payments, owed_since_ms, collected, tx_hash, block, settled, collection,
+            payments, owed_since_ms, collected, tx_hash, block, settled, collection,
             collection_amount, collections, next_try_ms, deadline_secs, refund, seen_block
         );
+        if self.presenter != before.presenter {
+            changes.set("peer", &self.presenter);
+        }
         self.gas.note_change(&before.gas, &mut changes);
         let stakes = &self.inflow.stakes;
         if *stakes != before.inflow.stakes {
@@ -195,13 +188,13 @@ impl Ledger {
         &self,
         id: B256,
         now_ms: u64,
-        change: impl Fn(&mut Books<'_>) -> Result<()> + Send + 'static,
+        change: impl Fn(&mut Transaction<'_>) -> Result<()> + Send + 'static,
     ) -> Result<Channel> {
         self.write(move |db| {
-            Books::keep(db, now_ms, |books| {
-                books.channel(id)?;
-                change(books)?;
-                Ok(books.channel(id)?.clone())
+            Transaction::run(db, now_ms, |txn| {
+                txn.channel(id)?;
+                change(txn)?;
+                Ok(txn.channel(id)?.clone())
             })
         })
         .await

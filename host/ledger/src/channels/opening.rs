@@ -7,8 +7,8 @@ use farthing_core::{
     error,
 };
 
-use super::{Channel, HOLDER};
-use crate::{Ledger, Result, books::Books};
+use super::{Channel, Presenter};
+use crate::{Ledger, Result, transaction::Transaction};
 
 /// A peer that asks for a channel.
 #[derive(Clone, Debug)]
@@ -20,13 +20,17 @@ pub struct Claimant {
 }
 
 impl Channel {
-    /// Fails if the channel is another peer's.
-    pub fn check_peer(&self, peer: &str) -> std::result::Result<(), Error> {
-        if self.peer.as_ref().is_none_or(|owner| owner == peer) {
+    /// Fails if the channel is someone else's.
+    pub fn check_presenter(&self, presenter: &Presenter) -> std::result::Result<(), Error> {
+        if self.presenter.as_ref().is_none_or(|owner| owner == presenter) {
             return Ok(());
         }
         if self.config.is_batch() {
-            let rule = if peer == HOLDER { "takes no `holder`" } else { "needs `holder`" };
+            let rule = if *presenter == Presenter::Holder {
+                "takes no `holder`"
+            } else {
+                "needs `holder`"
+            };
             return Err(error!(WrongPeer, "since its first voucher, channel {} {rule}", self.id));
         }
         Err(error!(
@@ -36,10 +40,10 @@ impl Channel {
         ))
     }
 
-    /// Fails unless the channel is this very peer's.
-    pub fn check_owner(&self, peer: &str) -> std::result::Result<(), Error> {
-        self.check_peer(peer)?;
-        self.peer.as_ref().map(drop).ok_or_else(|| {
+    /// Fails unless the channel is this very presenter's.
+    pub fn check_owner(&self, presenter: &Presenter) -> std::result::Result<(), Error> {
+        self.check_presenter(presenter)?;
+        self.presenter.as_ref().map(drop).ok_or_else(|| {
             error!(WrongPeer, "first pay on the channel, or sign this peer's id in PAYMENT_OPEN")
         })
     }
@@ -60,11 +64,11 @@ impl Ledger {
             if seen.is_some() {
                 Channel::insert(db, &config, (ChannelState::Open, min_deposit), now_ms)?;
             }
-            Books::keep(db, now_ms, |books| {
-                let channel = books.channel(id)?;
+            Transaction::run(db, now_ms, |txn| {
+                let channel = txn.channel(id)?;
                 seen.inspect(|sighting| channel.see(sighting));
                 if claimant.is_proven {
-                    channel.peer = Some(claimant.peer.clone());
+                    channel.presenter = Some(Presenter::Peer(claimant.peer.clone()));
                 }
                 Ok(channel.clone())
             })
@@ -81,8 +85,8 @@ impl Ledger {
         now_ms: u64,
     ) -> Result<std::result::Result<Channel, Error>> {
         self.write(move |db| {
-            Books::keep(db, now_ms, |books| {
-                let channel = books.channel(id)?;
+            Transaction::run(db, now_ms, |txn| {
+                let channel = txn.channel(id)?;
                 let owed = channel.inflow.charged.saturating_add(channel.inflow.held);
                 if let Some(most) = most.filter(|most| *most < owed) {
                     return Ok(Err(error!(WrongAmount, "{owed} is charged or held, not {most}")));

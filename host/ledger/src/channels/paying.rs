@@ -8,8 +8,11 @@ use farthing_core::{
     wire::{LockSet, Pending},
 };
 
-use super::{BEARER, Channel, HOLDER, channel_account, receipts, watching::Watch};
-use crate::{Backing, Charge, Delivery, Invoice, Ledger, RateLimit, Result, books::Books, rates};
+use super::{Channel, Presenter, receipts, watching::Watch};
+use crate::{
+    AccountId, Backing, Charge, Delivery, Ledger, Payment, Proof, Purpose, RateLimit, Result,
+    rates, transaction::Transaction,
+};
 
 /// How far two nodes' clocks may differ, and a payment be on its way into the ledger.
 const SLACK_SECS: u64 = 30;
@@ -25,15 +28,15 @@ pub struct Pledge {
     pub receipt: Option<SignedReceipt>,
     /// The verified locks that came with it.
     pub locks: Option<LockSet>,
-    /// The libp2p peer, or else [`HOLDER`] or [`BEARER`].
-    pub peer: String,
+    /// Who brought it.
+    pub presenter: Presenter,
     /// The last second at which the payment may be taken.
     pub expires_at_secs: u64,
 }
 
 /// A call's payment over libp2p.
 #[derive(Clone, Debug)]
-pub struct Drawn {
+pub struct ChannelPayment {
     /// Its id.
     pub id: PaymentId,
     /// Its amount.
@@ -49,21 +52,21 @@ pub struct Drawn {
 /// The channel as it would be with a pledge for `price`, and that price. With none, the voucher
 /// pays what it adds.
 fn judge(
-    books: &mut Books<'_>,
+    txn: &mut Transaction<'_>,
     pledge: &Pledge,
     price: Option<Amount>,
 ) -> Result<Verdict<(Channel, Amount)>> {
-    let (mut channel, now_ms) = (books.channel(pledge.voucher.channel_id)?.clone(), books.now_ms);
-    let (watch, config) = (Watch::read(books.db, &channel.config)?, &channel.config);
+    let (mut channel, now_ms) = (txn.channel(pledge.voucher.channel_id)?.clone(), txn.now_ms);
+    let (watch, config) = (Watch::read(txn.db, &channel.config)?, &channel.config);
     let watched =
         watch.check_recent(config, config.challenge_secs, now_ms).and(watch.check_owed(&channel));
     Ok((|| {
-        channel.check_peer(&pledge.peer)?;
+        channel.check_presenter(&pledge.presenter)?;
         let price = match price {
-            Some(price) if pledge.peer == HOLDER => {
+            Some(price) if pledge.presenter == Presenter::Holder => {
                 channel.inflow.admit_ceiling(&pledge.voucher, price).map(|()| price)
             }
-            Some(price) if pledge.peer == BEARER => {
+            Some(price) if pledge.presenter == Presenter::Bearer => {
                 channel.inflow.admit_next(&pledge.voucher, price).map(|()| price)
             }
             Some(price) => {
@@ -79,48 +82,48 @@ fn judge(
             return Err(error!(PaymentExpired, "the payment expired on its way; make a new one"));
         }
         // Vouchers are secret until they are claimed, so the first to bring one is the sender.
-        channel.peer = Some(pledge.peer.clone());
+        channel.presenter = Some(pledge.presenter.clone());
         watched.map(|()| (channel, price))
     })())
 }
 
 /// Stores a pledge's voucher if it covers `price` and `may` has no objection.
 pub(crate) fn admit<E>(
-    books: &mut Books<'_>,
+    txn: &mut Transaction<'_>,
     pledge: &Pledge,
     price: Option<Amount>,
-    may: impl FnOnce(&mut Books<'_>) -> Result<Option<E>>,
+    may: impl FnOnce(&mut Transaction<'_>) -> Result<Option<E>>,
     refused: impl FnOnce(Error) -> E,
 ) -> Result<std::result::Result<Amount, E>> {
-    let (channel, price) = match judge(books, pledge, price)? {
+    let (channel, price) = match judge(txn, pledge, price)? {
         Ok(judged) => judged,
         Err(error) => return Ok(Err(refused(error))),
     };
-    if let Some(objection) = may(books)? {
+    if let Some(objection) = may(txn)? {
         return Ok(Err(objection));
     }
     let id = channel.id;
-    *books.channel(id)? = channel;
-    pledge.receipt.iter().try_for_each(|receipt| receipts::insert(books.db, id, receipt))?;
+    *txn.channel(id)? = channel;
+    pledge.receipt.iter().try_for_each(|receipt| receipts::insert(txn.db, id, receipt))?;
     Ok(Ok(price))
 }
 
 /// Charges a pending payment. The deposit backs it, so its answer never waits.
-pub(crate) fn secure(books: &mut Books<'_>, invoice: &mut Invoice, id: B256) -> Result<()> {
-    let now_ms = books.now_ms;
-    let channel = books.channel(id)?;
+pub(crate) fn secure(txn: &mut Transaction<'_>, payment: &mut Payment, id: B256) -> Result<()> {
+    let now_ms = txn.now_ms;
+    let channel = txn.channel(id)?;
     // A bearer's voucher waits with its payment until now.
-    if let Ok(voucher) = serde_json::from_str(&invoice.charge.proof) {
-        channel.inflow.raise(&voucher);
+    if let Proof::Voucher(voucher) = &payment.charge.proof {
+        channel.inflow.raise(voucher);
     }
-    channel.inflow.charged = channel.inflow.charged.saturating_add(invoice.charge.amount);
-    channel.inflow.stakes.conclude(invoice.charge.id, true, now_ms / 1000);
+    channel.inflow.charged = channel.inflow.charged.saturating_add(payment.charge.amount);
+    channel.inflow.stakes.conclude(payment.charge.id, true, now_ms / 1000);
     channel.owed_since_ms.get_or_insert(now_ms);
     channel.payments += 1;
     let place = Some(channel.payments);
-    books.change(invoice, |invoice| {
-        (invoice.job, invoice.delivery) = (Some(JobState::Queued), Some(Delivery::Secured));
-        (invoice.place, invoice.lease_until_ms) = (place, None);
+    txn.change(payment, |payment| {
+        (payment.job, payment.delivery) = (Some(JobState::Queued), Some(Delivery::Secured));
+        (payment.place, payment.lease_until_ms) = (place, None);
     })
 }
 
@@ -132,13 +135,13 @@ impl Channel {
             rail: self.config.rail().into(),
             chain_id: self.config.chain_id,
             token: self.config.token,
-            account: channel_account(self.id),
+            account: AccountId::Channel(self.id),
             payer: self.config.sender,
             payee: self.config.receiver,
             amount,
-            provider: "(channel)".into(),
+            purpose: Purpose::Channel,
             operation: operation.into(),
-            proof: Charge::channel_proof(&self.config),
+            proof: Proof::on_channel(&self.config),
             expires_at_secs: u64::MAX,
             seen_block: 0,
             effort_ms: 0,
@@ -159,9 +162,9 @@ impl Ledger {
     ) -> Result<Verdict<()>> {
         let channel_id = pledge.voucher.channel_id;
         self.write(move |db| {
-            Books::keep(db, now_ms, |books| {
-                let channel = books.channel(channel_id)?.clone();
-                if let Some(earlier) = Invoice::find(books.db, id)? {
+            Transaction::run(db, now_ms, |txn| {
+                let channel = txn.channel(channel_id)?.clone();
+                if let Some(earlier) = Payment::find(txn.db, id)? {
                     let is_same = match amount {
                         Some(amount) => earlier.is_served() && earlier.charge.amount == amount,
                         None => channel.inflow.voucher.as_ref() == Some(&pledge.voucher),
@@ -169,19 +172,19 @@ impl Ledger {
                     let replayed = error!(PaymentReplayed, "payment {id} was presented before")
                         .about(id, earlier.state.money_moved());
                     let verdict = if is_same { Ok(()) } else { Err(replayed) };
-                    return Ok(channel.check_peer(&pledge.peer).and(verdict));
+                    return Ok(channel.check_presenter(&pledge.presenter).and(verdict));
                 }
-                let limited = |books: &mut Books<'_>| {
-                    let exceeded = rates::admit(books.db, &limits, now_ms)?;
+                let limited = |txn: &mut Transaction<'_>| {
+                    let exceeded = rates::admit(txn.db, &limits, now_ms)?;
                     Ok(exceeded.map(|(limit, wait_ms)| limit.error(wait_ms)))
                 };
-                let amount = match admit(books, &pledge, amount, limited, |error| error)? {
+                let amount = match admit(txn, &pledge, amount, limited, |error| error)? {
                     Ok(amount) => amount,
                     Err(refusal) => return Ok(Err(refusal)),
                 };
-                let mut invoice = Invoice::pending(channel.charge(id, amount, "pay"), now_ms);
-                books.insert(&invoice)?;
-                secure(books, &mut invoice, channel_id).map(Ok)
+                let mut payment = Payment::pending(channel.charge(id, amount, "pay"), now_ms);
+                txn.insert(&payment)?;
+                secure(txn, &mut payment, channel_id).map(Ok)
             })
         })
         .await
@@ -199,7 +202,7 @@ impl Ledger {
             let select = "SELECT state FROM invoices WHERE id = ?1 AND account = ?2";
             let outcome = |payment: &Pending| {
                 let has_lapsed = now_ms / 1000 > payment.expires_at.saturating_add(SLACK_SECS);
-                Ok(match db.first(select, params![payment.id, channel_account(channel_id)])? {
+                Ok(match db.first(select, params![payment.id, AccountId::Channel(channel_id)])? {
                     Some(InvoiceState::Released) => MoneyMoved::No,
                     None if has_lapsed => MoneyMoved::No,
                     None | Some(InvoiceState::Pending) => MoneyMoved::Maybe,

@@ -161,8 +161,8 @@ impl Ledger {
 
     /// Records what the chain shows of a channel.
     pub async fn see_channel(&self, id: B256, sighting: Sighting, now_ms: u64) -> Result<Channel> {
-        self.change_channel(id, now_ms, move |books| {
-            let channel = books.channel(id)?;
+        self.change_channel(id, now_ms, move |txn| {
+            let channel = txn.channel(id)?;
             let (state, deposit) = (channel.inflow.state, channel.inflow.deposit);
             channel.see(&sighting);
             let booked = Amount::from_u128(sighting.confirmed.payout);
@@ -173,7 +173,7 @@ impl Ledger {
             if is_undone && state != ChannelState::Open {
                 let message = "the chain no longer shows a confirmed deposit or collection: it was \
                                reorganised past the confirmations, or the node is behind";
-                alerts::raise(books.db, now_ms, AlertKind::Discrepancy, id, message.into())?;
+                alerts::raise(txn.db, now_ms, AlertKind::Discrepancy, id, message.into())?;
             }
             Ok(())
         })

@@ -9,12 +9,12 @@ use farthing_core::{
     wire::Pending,
 };
 use farthing_ledger::{
-    Backing, Channel, Claimant, Collection, Committed, Debt, Pledge, RateLimit, Reservation,
-    Reserved, channel_account,
+    AccountId, Backing, Channel, Claimant, Collection, Committed, Debt, Pledge, Presenter,
+    RateLimit, Reservation, Reserved,
 };
 use futures_util::future::join_all;
 
-use crate::{Books, CHAIN, NOW, SELLER, TOKEN, capped, payment};
+use crate::{CHAIN, Fixture, NOW, SELLER, TOKEN, capped, new_payment};
 
 on_both!(
     holds_no_more_than_the_ceiling_across_processes,
@@ -58,16 +58,16 @@ fn pledge(nonce: u64, ceiling: u64) -> Pledge {
         voucher,
         receipt: None,
         locks: None,
-        peer: "buyer".into(),
+        presenter: Presenter::Peer("buyer".into()),
         expires_at_secs: NOW / 1000 + 60,
     }
 }
 
 /// A call that costs 10.
 fn call(pledge: Pledge) -> Reservation {
-    let mut reservation = payment(1, 0);
+    let mut reservation = new_payment(1, 0);
     (reservation.charge.rail, reservation.charge.account) =
-        ("channel".into(), channel_account(id()));
+        ("channel".into(), AccountId::Channel(id()));
     Reservation { backing: Backing::Channel(Box::new(pledge)), ..reservation }
 }
 
@@ -76,7 +76,7 @@ fn claim(amount: u64, closes: bool) -> Collection {
     Collection { owed: amount, amount, closes, proof: "{}".into(), expires_at_secs: u64::MAX }
 }
 
-impl Books {
+impl Fixture {
     /// Makes the channel active, with a deposit of 100.
     async fn fund(&self) {
         let state = State { deposit: 100, ..State::default() };
@@ -86,7 +86,7 @@ impl Books {
         self.note_watched((CHAIN, config().operator), Default::default(), NOW).await.unwrap();
     }
 
-    /// The channel, after checking every running total against the invoices.
+    /// The channel, after checking every running total against the payments.
     async fn standing(&self) -> Channel {
         assert_eq!(self.check_totals().await, Ok(Vec::new()));
         self.channel(id()).await.unwrap().unwrap()
@@ -118,140 +118,146 @@ impl Books {
     }
 }
 
-async fn holds_no_more_than_the_ceiling_across_processes(books: Books) {
-    books.fund().await;
-    let ledgers = [books.ledger.clone(), books.database.open().await.unwrap()];
+async fn holds_no_more_than_the_ceiling_across_processes(fixture: Fixture) {
+    fixture.fund().await;
+    let ledgers = [fixture.ledger.clone(), fixture.database.open().await.unwrap()];
     let reserving = ledgers.iter().cycle().take(20).map(|at| at.reserve(call(pledge(1, 70)), NOW));
     let outcomes = join_all(reserving).await;
     assert_eq!(outcomes.iter().filter(|outcome| **outcome == Ok(Reserved::Held)).count(), 7);
-    assert_eq!(books.standing().await.inflow.held, 70.into());
+    assert_eq!(fixture.standing().await.inflow.held, 70.into());
 }
 
-async fn a_refused_payment_stores_no_voucher(books: Books) {
-    books.fund().await;
-    let before = books.standing().await;
+async fn a_refused_payment_stores_no_voucher(fixture: Fixture) {
+    fixture.fund().await;
+    let before = fixture.standing().await;
     for (pledge, code) in [
         (pledge(1, 9), Code::InvalidVoucher),
         (pledge(1, 101), Code::InsufficientFunds),
-        (Pledge { peer: "stranger".into(), ..pledge(1, 10) }, Code::WrongPeer),
+        (
+            Pledge { presenter: Presenter::Peer("stranger".into()), ..pledge(1, 10) },
+            Code::WrongPeer,
+        ),
         (Pledge { expires_at_secs: NOW / 1000 - 1, ..pledge(1, 10) }, Code::PaymentExpired),
     ] {
-        assert_eq!(books.refusal(call(pledge), NOW).await, code);
+        assert_eq!(fixture.refusal(call(pledge), NOW).await, code);
     }
-    assert_eq!(books.standing().await, before);
+    assert_eq!(fixture.standing().await, before);
 }
 
-async fn takes_a_payment_once_and_within_its_rate(books: Books) {
-    books.fund().await;
+async fn takes_a_payment_once_and_within_its_rate(fixture: Fixture) {
+    fixture.fund().await;
     let rate = Rate { limit: 2, window_ms: 1000 };
     let take = async |nonce: u64, ceiling| {
         let (id, limits) = (
             payment_id(id(), &nonce.to_be_bytes()),
             vec![RateLimit { subject: "wallet".into(), rate }],
         );
-        let taken = books.take_payment(id, pledge(nonce, ceiling), None, limits, NOW).await;
+        let taken = fixture.take_payment(id, pledge(nonce, ceiling), None, limits, NOW).await;
         taken.unwrap().map_err(|error| error.code)
     };
     assert_eq!([take(1, 10).await, take(1, 10).await, take(2, 25).await], [Ok(()); 3]);
     assert_eq!(take(2, 26).await, Err(Code::PaymentReplayed));
     assert_eq!(take(3, 30).await, Err(Code::RateLimited));
-    let Channel { inflow, payments, .. } = books.standing().await;
+    let Channel { inflow, payments, .. } = fixture.standing().await;
     assert_eq!((inflow.charged, inflow.ceiling(), payments), (25.into(), 25.into(), 2));
 }
 
-async fn stops_taking_payments_when_nobody_watches(books: Books) {
-    books.fund().await;
+async fn stops_taking_payments_when_nobody_watches(fixture: Fixture) {
+    fixture.fund().await;
     let late = || call(Pledge { expires_at_secs: u64::MAX, ..pledge(1, 100) });
-    assert_eq!(books.reserve(late(), NOW + 150_000).await, Ok(Reserved::Held));
-    assert_eq!(books.refusal(late(), NOW + 150_001).await, Code::ChainUnavailable);
+    assert_eq!(fixture.reserve(late(), NOW + 150_000).await, Ok(Reserved::Held));
+    assert_eq!(fixture.refusal(late(), NOW + 150_001).await, Code::ChainUnavailable);
 }
 
-async fn an_outcome_is_final_only_when_it_cannot_change(books: Books) {
+async fn an_outcome_is_final_only_when_it_cannot_change(fixture: Fixture) {
     use MoneyMoved::*;
-    books.fund().await;
+    fixture.fund().await;
     let (released, running) =
-        (books.hold(call(pledge(1, 100))).await, books.hold(call(pledge(1, 100))).await);
-    books.release(released, "failed".into(), NOW).await.unwrap();
-    let ids = [books.serve_call().await, released, running, PaymentId::derive(&[b"unseen"])];
+        (fixture.hold(call(pledge(1, 100))).await, fixture.hold(call(pledge(1, 100))).await);
+    fixture.release(released, "failed".into(), NOW).await.unwrap();
+    let ids = [fixture.serve_call().await, released, running, PaymentId::derive(&[b"unseen"])];
     let asked = ids.map(|id| Pending { id, amount: 10.into(), expires_at: NOW / 1000 });
-    let outcomes = |now_ms| books.channel_outcomes(id(), asked.to_vec(), now_ms);
+    let outcomes = |now_ms| fixture.channel_outcomes(id(), asked.to_vec(), now_ms);
     assert_eq!(outcomes(NOW + 30_000).await, Ok(vec![Yes, No, Maybe, Maybe]));
     assert_eq!(outcomes(NOW + 31_000).await, Ok(vec![Yes, No, Maybe, No]));
 }
 
-async fn a_collection_settles_what_was_charged_before_it(books: Books) {
-    books.fund().await;
-    let (early, slow) = (books.serve_call().await, books.hold(call(pledge(1, 100))).await);
-    let quick = books.serve_call().await;
-    assert_eq!((books.queued().await, books.exposure().await), (vec![], 0));
+async fn a_collection_settles_what_was_charged_before_it(fixture: Fixture) {
+    fixture.fund().await;
+    let (early, slow) = (fixture.serve_call().await, fixture.hold(call(pledge(1, 100))).await);
+    let quick = fixture.serve_call().await;
+    assert_eq!((fixture.queued().await, fixture.exposure().await), (vec![], 0));
     for _ in 0..2 {
-        books.begin_collections(vec![(id(), claim(20, false))], NOW).await.unwrap();
+        fixture.begin_collections(vec![(id(), claim(20, false))], NOW).await.unwrap();
     }
-    books.charge(slow, capped(0, 0)).await;
-    books.mine_collection().await;
+    fixture.charge(slow, capped(0, 0)).await;
+    fixture.mine_collection().await;
 
-    let states = join_all([early, quick, slow].map(async |id| books.get(id).await.state)).await;
+    let states = join_all([early, quick, slow].map(async |id| fixture.get(id).await.state)).await;
     assert_eq!(states, [InvoiceState::Settled, InvoiceState::Settled, InvoiceState::Validated]);
-    let Channel { inflow, collected, settled, owed_since_ms, .. } = books.standing().await;
+    let Channel { inflow, collected, settled, owed_since_ms, .. } = fixture.standing().await;
     assert_eq!([inflow.charged, collected, settled], [30, 20, 20].map(Amount::from));
     assert!(owed_since_ms.is_some());
 }
 
-async fn a_collection_clears_the_record_of_a_failed_one(books: Books) {
-    books.fund().await;
-    books.serve_call().await;
-    books.postpone_collection(id(), "no gas".into(), NOW).await.unwrap();
-    assert!(books.standing().await.next_try_ms > NOW);
-    books.begin_collections(vec![(id(), claim(10, false))], NOW).await.unwrap();
-    books.mine_collection().await;
-    assert_eq!(books.standing().await.next_try_ms, 0);
+async fn a_collection_clears_the_record_of_a_failed_one(fixture: Fixture) {
+    fixture.fund().await;
+    fixture.serve_call().await;
+    fixture.postpone_collection(id(), "no gas".into(), NOW).await.unwrap();
+    assert!(fixture.standing().await.next_try_ms > NOW);
+    fixture.begin_collections(vec![(id(), claim(10, false))], NOW).await.unwrap();
+    fixture.mine_collection().await;
+    assert_eq!(fixture.standing().await.next_try_ms, 0);
 }
 
-async fn no_close_is_queued_while_a_call_runs(books: Books) {
-    books.fund().await;
-    let running = books.hold(call(pledge(1, 100))).await;
-    let understated = books.close_channel(id(), Some(9.into()), NOW).await.unwrap();
+async fn no_close_is_queued_while_a_call_runs(fixture: Fixture) {
+    fixture.fund().await;
+    let running = fixture.hold(call(pledge(1, 100))).await;
+    let understated = fixture.close_channel(id(), Some(9.into()), NOW).await.unwrap();
     assert_eq!(understated.unwrap_err().code, Code::WrongAmount);
-    books.close_channel(id(), Some(10.into()), NOW).await.unwrap().unwrap();
-    assert_eq!(books.refusal(call(pledge(1, 100)), NOW).await, Code::ChannelNotActive);
+    fixture.close_channel(id(), Some(10.into()), NOW).await.unwrap().unwrap();
+    assert_eq!(fixture.refusal(call(pledge(1, 100)), NOW).await, Code::ChannelNotActive);
 
-    books.begin_collections(vec![(id(), claim(0, true))], NOW).await.unwrap();
-    books.charge(running, capped(0, 0)).await;
-    books.begin_collections(vec![(id(), claim(0, true))], NOW).await.unwrap();
-    assert_eq!(books.queued().await, []);
-    books.begin_collections(vec![(id(), claim(10, true))], NOW).await.unwrap();
-    assert_eq!(books.queued().await.len(), 1);
+    fixture.begin_collections(vec![(id(), claim(0, true))], NOW).await.unwrap();
+    fixture.charge(running, capped(0, 0)).await;
+    fixture.begin_collections(vec![(id(), claim(0, true))], NOW).await.unwrap();
+    assert_eq!(fixture.queued().await, []);
+    fixture.begin_collections(vec![(id(), claim(10, true))], NOW).await.unwrap();
+    assert_eq!(fixture.queued().await.len(), 1);
 }
 
-async fn what_the_chain_did_not_award_becomes_a_debt(books: Books) {
-    books.fund().await;
-    let (paid, lost) = (books.serve_call().await, books.serve_call().await);
-    books.begin_collections(vec![(id(), claim(10, false))], NOW).await.unwrap();
-    books.mine_collection().await;
+async fn what_the_chain_did_not_award_becomes_a_debt(fixture: Fixture) {
+    fixture.fund().await;
+    let (paid, lost) = (fixture.serve_call().await, fixture.serve_call().await);
+    fixture.begin_collections(vec![(id(), claim(10, false))], NOW).await.unwrap();
+    fixture.mine_collection().await;
     for _ in 0..2 {
-        books.finish_channel(id(), 7.into(), NOW).await.unwrap();
+        fixture.finish_channel(id(), 7.into(), NOW).await.unwrap();
     }
-    assert_eq!(books.standing().await.inflow.state, ChannelState::Settled);
-    assert_eq!([books.get(paid).await.debt, books.get(lost).await.debt], [None, Some(Debt::Open)]);
-    assert_eq!(books.exposure().await, 10);
-    let alerts = books.take_alerts(NOW + 1, NOW).await.unwrap();
+    assert_eq!(fixture.standing().await.inflow.state, ChannelState::Settled);
+    assert_eq!(
+        [fixture.get(paid).await.debt, fixture.get(lost).await.debt],
+        [None, Some(Debt::Open)]
+    );
+    assert_eq!(fixture.exposure().await, 10);
+    let alerts = fixture.take_alerts(NOW + 1, NOW).await.unwrap();
     let says = |words| alerts.iter().filter(|alert| alert.message.contains(words)).count();
     assert_eq!([says("is owed 10 units"), says("still holds 7 units")], [1, 1], "{alerts:?}");
 }
 
-async fn one_of_two_writers_of_a_tab_loses(books: Books) {
+async fn one_of_two_writers_of_a_tab_loses(fixture: Fixture) {
     let token = farthing_core::Token::ETHER;
     let tab = |deposit: u64| Tab::new(config(), &key(), &token, "".into(), vec![], deposit.into());
-    let other = books.database.open().await.unwrap();
+    let other = fixture.database.open().await.unwrap();
     for revision in [0, 1] {
         let (ours, theirs) = (tab(10 + revision), tab(20 + revision));
         let saved = tokio::try_join!(
-            books.save_tab(revision, &ours, None, NOW),
+            fixture.save_tab(revision, &ours, None, NOW),
             other.save_tab(revision, &theirs, None, NOW)
         );
         let (we_won, they_won) = saved.unwrap();
         assert_ne!(we_won, they_won);
         let winner = if we_won { ours } else { theirs };
-        assert_eq!(books.tab(id()).await, Ok(Some((revision + 1, winner))));
+        assert_eq!(fixture.tab(id()).await, Ok(Some((revision + 1, winner))));
     }
 }

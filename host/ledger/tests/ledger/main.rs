@@ -2,20 +2,20 @@
 
 #![cfg(test)]
 
-/// Makes two tests of each `async fn name(Books)`, one for each database.
+/// Makes two tests of each `async fn name(Fixture)`, one for each database.
 macro_rules! on_both {
     ($($name:ident),+ $(,)?) => {
         mod sqlite {
             $(#[tokio::test]
             async fn $name() {
-                super::$name(crate::Books::on(crate::databases::Database::sqlite()).await).await;
+                super::$name(crate::Fixture::on(crate::databases::Database::sqlite()).await).await;
             })+
         }
 
         mod postgres {
             $(#[tokio::test]
             async fn $name() {
-                super::$name(crate::Books::on(crate::databases::Database::postgres().await).await).await;
+                super::$name(crate::Fixture::on(crate::databases::Database::postgres().await).await).await;
             })+
         }
     };
@@ -36,10 +36,10 @@ use std::sync::atomic::{AtomicU64, Ordering};
 
 use alloy_primitives::{Address, B256, U256};
 use databases::Database;
-use farthing_core::{Amount, PaymentId};
+use farthing_core::{Amount, Network, PaymentId};
 use farthing_ledger::{
-    Backing, Batch, Charge, Commit, Committed, Funds, GasCost, Inclusion, Invoice, Ledger, Next,
-    Reservation, Reserved, Risk, Sent,
+    AccountId, Backing, Batch, Charge, Commit, Committed, Funds, GasCost, Inclusion, Ledger, Next,
+    Payment, Proof, Purpose, Reservation, Reserved, Risk, Sent,
 };
 
 const CHAIN: u64 = 84532;
@@ -62,19 +62,19 @@ fn unique() -> u64 {
 }
 
 /// A new payment of 10 units by a payer who holds `balance` at block 100.
-fn payment(payer: u8, balance: u64) -> Reservation {
+fn new_payment(payer: u8, balance: u64) -> Reservation {
     let charge = Charge {
         id: PaymentId::derive(&[&unique().to_be_bytes()]),
         rail: "exact".into(),
         chain_id: CHAIN,
         token: TOKEN,
-        account: format!("wallet {payer}"),
+        account: AccountId::balance(&Network::preset("base").unwrap(), payer),
         payer: Address::repeat_byte(payer),
         payee: SELLER,
         amount: 10.into(),
-        provider: "weather".into(),
+        purpose: Purpose::Call("weather".into()),
         operation: "GET /forecast".into(),
-        proof: "{}".into(),
+        proof: Proof::Settlement("{}".into()),
         expires_at_secs: NOW / 1000 + 600,
         seen_block: 100,
         effort_ms: 250,
@@ -114,12 +114,12 @@ fn batch(nonce: u64) -> Batch {
 }
 
 /// A ledger on a database of its own, with the steps that most tests take.
-struct Books {
+struct Fixture {
     ledger: Ledger,
     database: Database,
 }
 
-impl std::ops::Deref for Books {
+impl std::ops::Deref for Fixture {
     type Target = Ledger;
 
     fn deref(&self) -> &Ledger {
@@ -127,7 +127,7 @@ impl std::ops::Deref for Books {
     }
 }
 
-impl Books {
+impl Fixture {
     async fn on(database: Database) -> Self {
         Self { ledger: database.open().await.unwrap(), database }
     }
@@ -140,7 +140,14 @@ impl Books {
 
     async fn charge(&self, id: PaymentId, risk: Risk) -> Committed {
         self.commit(
-            Commit { id, risk, wait_until_ms: LEASE_END, answer: None, is_streaming: false },
+            Commit {
+                amount: None,
+                id,
+                risk,
+                wait_until_ms: LEASE_END,
+                answer: None,
+                is_streaming: false,
+            },
             NOW,
         )
         .await
@@ -149,7 +156,7 @@ impl Books {
 
     /// Reserves and commits a payment by a rich payer.
     async fn sell(&self, payer: u8, risk: Risk) -> (PaymentId, Committed) {
-        let id = self.hold(payment(payer, 1000)).await;
+        let id = self.hold(new_payment(payer, 1000)).await;
         (id, self.charge(id, risk).await)
     }
 
@@ -181,11 +188,11 @@ impl Books {
             .unwrap();
     }
 
-    async fn get(&self, id: PaymentId) -> Invoice {
-        self.invoice(id).await.unwrap().unwrap()
+    async fn get(&self, id: PaymentId) -> Payment {
+        self.payment(id).await.unwrap().unwrap()
     }
 
-    /// The total exposure, after checking every running total against the invoices.
+    /// The total exposure, after checking every running total against the payments.
     async fn exposure(&self) -> u64 {
         assert_eq!(self.check_totals().await, Ok(Vec::new()));
         self.totals(CHAIN, TOKEN).await.unwrap().exposure.units().to()

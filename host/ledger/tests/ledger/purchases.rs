@@ -7,7 +7,7 @@ use farthing_core::{
 };
 use farthing_ledger::{Ledger, Purchase, PurchaseState, Write};
 
-use crate::{Books, CHAIN, NOW, SELLER, TOKEN, unique};
+use crate::{CHAIN, Fixture, NOW, SELLER, TOKEN, unique};
 
 const DAY: u64 = 24 * 3600 * 1000;
 const SCOUT: &str = "agent scout";
@@ -53,12 +53,12 @@ async fn reserve(ledger: &Ledger, spender: &str, at_ms: u64) -> Result<PaymentId
     outcome.map(|()| id).map_err(|overrun| overrun.span)
 }
 
-async fn assert_spent(books: &Books, at_ms: u64, day: u64, total: u64) {
-    let spent = books.spent(SCOUT.into(), "USDC".into(), at_ms).await.unwrap();
+async fn assert_spent(fixture: &Fixture, at_ms: u64, day: u64, total: u64) {
+    let spent = fixture.spent(SCOUT.into(), "USDC".into(), at_ms).await.unwrap();
     assert_eq!((spent.day, spent.total), (usdc(day).scaled(), usdc(total).scaled()));
 }
 
-async fn counts_any_24_hours_and_all_time(books: Books) {
+async fn counts_any_24_hours_and_all_time(fixture: Fixture) {
     for (after_ms, refusal) in [
         (0, None),
         (DAY / 2, None),
@@ -68,52 +68,52 @@ async fn counts_any_24_hours_and_all_time(books: Books) {
         (DAY + DAY / 2, None),
         (9 * DAY, Some(Span::Total)),
     ] {
-        assert_eq!(reserve(&books, SCOUT, NOW + after_ms).await.err(), refusal, "at {after_ms}");
+        assert_eq!(reserve(&fixture, SCOUT, NOW + after_ms).await.err(), refusal, "at {after_ms}");
     }
-    assert_spent(&books, NOW + 9 * DAY, 0, 4).await;
-    assert!(reserve(&books, "agent other", NOW).await.is_ok());
+    assert_spent(&fixture, NOW + 9 * DAY, 0, 4).await;
+    assert!(reserve(&fixture, "agent other", NOW).await.is_ok());
 }
 
-async fn gives_back_a_released_purchase_once(books: Books) {
-    let old = reserve(&books, SCOUT, NOW).await.unwrap();
+async fn gives_back_a_released_purchase_once(fixture: Fixture) {
+    let old = reserve(&fixture, SCOUT, NOW).await.unwrap();
     let later = NOW + 2 * DAY;
-    let refused = reserve(&books, SCOUT, later).await.unwrap();
-    let charged = reserve(&books, SCOUT, later).await.unwrap();
-    books.note_purchase(refused, MoneyMoved::No, None).await.unwrap();
-    books.note_purchase(charged, MoneyMoved::Yes, None).await.unwrap();
-    assert_spent(&books, later, 2, 3).await;
+    let refused = reserve(&fixture, SCOUT, later).await.unwrap();
+    let charged = reserve(&fixture, SCOUT, later).await.unwrap();
+    fixture.note_purchase(refused, MoneyMoved::No, None).await.unwrap();
+    fixture.note_purchase(charged, MoneyMoved::Yes, None).await.unwrap();
+    assert_spent(&fixture, later, 2, 3).await;
     for (chain_id, ids) in [(CHAIN, vec![old]), (CHAIN + 1, vec![])] {
-        let expired = books.expired_purchases(SCOUT.into(), chain_id, later / 1000, 9).await;
+        let expired = fixture.expired_purchases(SCOUT.into(), chain_id, later / 1000, 9).await;
         assert_eq!(expired.unwrap().iter().map(|purchase| purchase.id).collect::<Vec<_>>(), ids);
     }
 
     for (id, day, total) in [(old, 2, 2), (charged, 2, 2), (refused, 1, 1), (refused, 1, 1)] {
-        books.release_purchase(id, later).await.unwrap();
-        assert_spent(&books, later, day, total).await;
+        fixture.release_purchase(id, later).await.unwrap();
+        assert_spent(&fixture, later, day, total).await;
     }
     // The released one does not leave the day a second time.
-    reserve(&books, SCOUT, later + DAY / 2).await.unwrap();
-    assert_spent(&books, later + DAY, 1, 2).await;
+    reserve(&fixture, SCOUT, later + DAY / 2).await.unwrap();
+    assert_spent(&fixture, later + DAY, 1, 2).await;
 }
 
-async fn keeps_counting_when_the_clock_goes_back(books: Books) {
-    reserve(&books, SCOUT, NOW).await.unwrap();
-    reserve(&books, SCOUT, NOW - 3 * DAY).await.unwrap();
-    assert_eq!(reserve(&books, SCOUT, NOW - 6 * DAY).await, Err(Span::Day));
-    assert_spent(&books, NOW + DAY, 0, 2).await;
+async fn keeps_counting_when_the_clock_goes_back(fixture: Fixture) {
+    reserve(&fixture, SCOUT, NOW).await.unwrap();
+    reserve(&fixture, SCOUT, NOW - 3 * DAY).await.unwrap();
+    assert_eq!(reserve(&fixture, SCOUT, NOW - 6 * DAY).await, Err(Span::Day));
+    assert_spent(&fixture, NOW + DAY, 0, 2).await;
 }
 
-async fn shares_a_budget_between_connections(books: Books) {
-    let other = books.database.open().await.unwrap();
+async fn shares_a_budget_between_connections(fixture: Fixture) {
+    let other = fixture.database.open().await.unwrap();
     let mut runs = tokio::task::JoinSet::new();
-    for ledger in [books.ledger.clone(), other].into_iter().cycle().take(50) {
+    for ledger in [fixture.ledger.clone(), other].into_iter().cycle().take(50) {
         runs.spawn(async move { reserve(&ledger, SCOUT, NOW).await });
     }
     assert_eq!(runs.join_all().await.into_iter().flatten().count(), 2);
-    assert_spent(&books, NOW, 2, 2).await;
+    assert_spent(&fixture, NOW, 2, 2).await;
 }
 
-async fn keeps_each_store_private_and_within_its_limit(books: Books) {
+async fn keeps_each_store_private_and_within_its_limit(fixture: Fixture) {
     let bytes = |count| Bytes::from(vec![0; count]);
     // An entry costs 64 bytes more than its key and value.
     for (key, write, limit, outcome) in [
@@ -125,9 +125,9 @@ async fn keeps_each_store_private_and_within_its_limit(books: Books) {
         ("b", Write::Remove, 10, Ok(None)),
         ("c", Write::Set(bytes(0)), 10, Err(130)),
     ] {
-        assert_eq!(books.write_value(SCOUT.into(), key.into(), write, limit).await, Ok(outcome));
+        assert_eq!(fixture.write_value(SCOUT.into(), key.into(), write, limit).await, Ok(outcome));
     }
-    assert_eq!(books.value_keys(SCOUT.into()).await, Ok(vec!["a".into()]));
-    assert_eq!(books.value(SCOUT.into(), "a".into()).await, Ok(Some(bytes(0))));
-    assert_eq!(books.value("agent other".into(), "a".into()).await, Ok(None));
+    assert_eq!(fixture.value_keys(SCOUT.into()).await, Ok(vec!["a".into()]));
+    assert_eq!(fixture.value(SCOUT.into(), "a".into()).await, Ok(Some(bytes(0))));
+    assert_eq!(fixture.value("agent other".into(), "a".into()).await, Ok(None));
 }

@@ -7,12 +7,12 @@ use farthing_core::{
     channel::{ChannelConfig, ChannelState, Voucher},
 };
 use farthing_ledger::{
-    BEARER, Backing, Channel, Errand, HOLDER, Pledge, RateLimit, RefundRequest, Reservation,
-    Reserved, channel_account,
+    AccountId, Backing, Channel, Errand, Pledge, Presenter, Proof, RateLimit, RefundRequest,
+    Reservation, Reserved,
 };
 use futures_util::future::join_all;
 
-use crate::{Books, CHAIN, NOW, ROOMY, SELLER, TOKEN, payment};
+use crate::{CHAIN, Fixture, NOW, ROOMY, SELLER, TOKEN, new_payment};
 
 on_both!(
     holds_no_more_than_an_allowance,
@@ -43,49 +43,48 @@ fn sighting(block: u64, balance: u64, leaving: u64) -> Sighting {
 }
 
 /// A call that costs 10.
-fn call(peer: &str, ceiling: u64) -> Reservation {
+fn call(presenter: Presenter, ceiling: u64) -> Reservation {
     let (channel_id, amount) = (CONFIG.id(), ceiling.into());
     let voucher = Voucher { channel_id, nonce: 0, amount, timestamp: 0, signature: Bytes::new() };
-    let mut call = payment(1, 0);
-    (call.charge.rail, call.charge.account) = (batch::NAME.into(), channel_account(channel_id));
-    call.charge.proof = serde_json::to_string(&voucher).unwrap();
-    let pledge = Pledge {
-        voucher,
-        receipt: None,
-        locks: None,
-        peer: peer.into(),
-        expires_at_secs: u64::MAX,
-    };
+    let mut call = new_payment(1, 0);
+    (call.charge.rail, call.charge.account) = (batch::NAME.into(), AccountId::Channel(channel_id));
+    call.charge.proof = Proof::Voucher(Box::new(voucher.clone()));
+    let pledge =
+        Pledge { voucher, receipt: None, locks: None, presenter, expires_at_secs: u64::MAX };
     Reservation { backing: Backing::Channel(Box::new(pledge)), ..call }
 }
 
-impl Books {
+impl Fixture {
     async fn see(&self, sighting: Sighting) -> Channel {
         self.note_watched((CHAIN, CONFIG.operator), Default::default(), NOW).await.unwrap();
         self.see_batch(CONFIG, sighting, NOW).await.unwrap()
     }
 
     /// How many of 20 payments are held, when two processes take them at once.
-    async fn race(&self, payment: impl Fn() -> Reservation) -> usize {
+    async fn race(&self, new_payment: impl Fn() -> Reservation) -> usize {
         let ledgers = [self.ledger.clone(), self.database.open().await.unwrap()];
         let outcomes =
-            join_all(ledgers.iter().cycle().take(20).map(|at| at.reserve(payment(), NOW)));
+            join_all(ledgers.iter().cycle().take(20).map(|at| at.reserve(new_payment(), NOW)));
         outcomes.await.into_iter().filter(|outcome| *outcome == Ok(Reserved::Held)).count()
     }
 }
 
-async fn holds_no_more_than_an_allowance(books: Books) {
-    let invoice = || {
-        let mut invoice = payment(1, 100);
-        let Backing::Wallet(funds) = invoice.backing else { unreachable!() };
-        invoice.charge.rail = "invoice".into();
-        Reservation { backing: Backing::Allowance(funds, 35.into()), ..invoice }
+async fn holds_no_more_than_an_allowance(fixture: Fixture) {
+    let payment = || {
+        let mut payment = new_payment(1, 100);
+        let Backing::Wallet(funds) = payment.backing else { unreachable!() };
+        payment.charge.rail = "invoice".into();
+        Reservation { backing: Backing::Allowance(funds, 35.into()), ..payment }
     };
-    assert_eq!(books.race(invoice).await, 3);
-    assert_eq!(books.race(|| payment(1, 100)).await, 7, "the rails share the wallet's balance");
+    assert_eq!(fixture.race(payment).await, 3);
+    assert_eq!(
+        fixture.race(|| new_payment(1, 100)).await,
+        7,
+        "the rails share the wallet's balance"
+    );
 }
 
-async fn queues_an_errand_once_and_within_its_rate(books: Books) {
+async fn queues_an_errand_once_and_within_its_rate(fixture: Fixture) {
     let is_taken = async |name: &[u8]| {
         let errand = Errand {
             id: PaymentId::derive(&[name]),
@@ -98,66 +97,67 @@ async fn queues_an_errand_once_and_within_its_rate(books: Books) {
         };
         let limit =
             RateLimit { subject: "wallet".into(), rate: Rate { limit: 2, window_ms: 1000 } };
-        books.queue_errand(errand, vec![limit], NOW).await.unwrap().is_none()
+        fixture.queue_errand(errand, vec![limit], NOW).await.unwrap().is_none()
     };
     let taken = [is_taken(b"a").await, is_taken(b"a").await, is_taken(b"b").await];
     assert_eq!((taken, is_taken(b"c").await), ([true; 3], false));
-    assert_eq!(books.due_jobs(CHAIN, 9, NOW).await.unwrap().len(), 2);
-    assert_eq!((books.exposure().await, books.check_totals().await), (0, Ok(Vec::new())));
+    assert_eq!(fixture.due_jobs(CHAIN, 9, NOW).await.unwrap().len(), 2);
+    assert_eq!((fixture.exposure().await, fixture.check_totals().await), (0, Ok(Vec::new())));
 }
 
-async fn keeps_a_bearers_voucher_only_once_it_is_charged(books: Books) {
-    let ceiling = async || books.see(sighting(1, 100, 0)).await.inflow.ceiling();
+async fn keeps_a_bearers_voucher_only_once_it_is_charged(fixture: Fixture) {
+    let ceiling = async || fixture.see(sighting(1, 100, 0)).await.inflow.ceiling();
     assert_eq!(ceiling().await, Amount::ZERO);
-    let failed = books.hold(call(BEARER, 10)).await;
-    books.release(failed, "failed".into(), NOW).await.unwrap();
+    let failed = fixture.hold(call(Presenter::Bearer, 10)).await;
+    fixture.release(failed, "failed".into(), NOW).await.unwrap();
     assert_eq!(ceiling().await, Amount::ZERO);
-    books.charge(books.hold(call(BEARER, 10)).await, ROOMY).await;
+    fixture.charge(fixture.hold(call(Presenter::Bearer, 10)).await, ROOMY).await;
     assert_eq!(ceiling().await, 10.into());
-    assert_eq!(books.race(|| call(BEARER, 10)).await, 0);
-    assert_eq!(books.race(|| call(BEARER, 20)).await, 1);
+    assert_eq!(fixture.race(|| call(Presenter::Bearer, 10)).await, 0);
+    assert_eq!(fixture.race(|| call(Presenter::Bearer, 20)).await, 1);
 }
 
-async fn sells_nothing_that_it_has_agreed_to_refund(books: Books) {
-    books.see(sighting(1, 100, 0)).await;
+async fn sells_nothing_that_it_has_agreed_to_refund(fixture: Fixture) {
+    fixture.see(sighting(1, 100, 0)).await;
     let refund = async |most: u64| {
         let request = RefundRequest { pledge: None, most: Some(most.into()), limits: Vec::new() };
-        let agreed = books.agree_to_refund(CONFIG.id(), request, sighting(1, 100, 0), NOW).await;
+        let agreed = fixture.agree_to_refund(CONFIG.id(), request, sighting(1, 100, 0), NOW).await;
         agreed.unwrap().map(|refund| refund.amount).map_err(|error| error.code)
     };
-    let running = books.hold(call(HOLDER, 100)).await;
+    let running = fixture.hold(call(Presenter::Holder, 100)).await;
     assert_eq!(refund(60).await, Err(Code::ChannelBusy));
-    books.charge(running, ROOMY).await;
+    fixture.charge(running, ROOMY).await;
     // Two signed refunds could share a nonce, and the chain would take either.
     assert_eq!([refund(60).await, refund(90).await], [Ok(60.into()); 2]);
-    books.see(sighting(2, 100, 0)).await;
-    assert_eq!(books.race(|| call(HOLDER, 100)).await, 3);
+    fixture.see(sighting(2, 100, 0)).await;
+    assert_eq!(fixture.race(|| call(Presenter::Holder, 100)).await, 3);
 }
 
-async fn takes_no_older_reading_of_a_channel(books: Books) {
-    assert_eq!(books.see(sighting(5, 100, 0)).await.inflow.state, ChannelState::Active);
-    books.see(sighting(7, 100, 80)).await;
-    assert_eq!(books.see(sighting(6, 100, 0)).await.inflow.deposit, 20.into());
-    assert_eq!(books.race(|| call(HOLDER, 100)).await, 2);
+async fn takes_no_older_reading_of_a_channel(fixture: Fixture) {
+    assert_eq!(fixture.see(sighting(5, 100, 0)).await.inflow.state, ChannelState::Active);
+    fixture.see(sighting(7, 100, 80)).await;
+    assert_eq!(fixture.see(sighting(6, 100, 0)).await.inflow.deposit, 20.into());
+    assert_eq!(fixture.race(|| call(Presenter::Holder, 100)).await, 2);
 }
 
-async fn counts_an_exit_and_a_refund_apart(books: Books) {
+async fn counts_an_exit_and_a_refund_apart(fixture: Fixture) {
     let leaving = sighting(1, 100, 50);
-    books.see(leaving).await;
-    books.charge(books.hold(call(HOLDER, 100)).await, ROOMY).await;
+    fixture.see(leaving).await;
+    fixture.charge(fixture.hold(call(Presenter::Holder, 100)).await, ROOMY).await;
     let request = RefundRequest { pledge: None, most: Some(50.into()), limits: Vec::new() };
-    let refund = books.agree_to_refund(CONFIG.id(), request, leaving, NOW).await.unwrap().unwrap();
-    assert_eq!(books.race(|| call(HOLDER, 100)).await, 0);
+    let refund =
+        fixture.agree_to_refund(CONFIG.id(), request, leaving, NOW).await.unwrap().unwrap();
+    assert_eq!(fixture.race(|| call(Presenter::Holder, 100)).await, 0);
 
-    let inflow = books.see(leaving).await.inflow;
+    let inflow = fixture.see(leaving).await.inflow;
     let booked = State { claimed: 10.into(), ..leaving.newest };
     assert!(!Sighting { newest: booked, ..leaving }.can_spare(refund, &inflow));
     assert!(Sighting { newest: booked, confirmed: booked, ..leaving }.can_spare(refund, &inflow));
 }
 
-async fn is_not_revived_by_a_node_that_lags(books: Books) {
-    books.see(sighting(12, 100, 0)).await;
-    books.finish_batch(CONFIG.id(), 1000, NOW).await.unwrap();
-    assert_eq!(books.see(sighting(999, 100, 0)).await.inflow.state, ChannelState::Settled);
-    assert_eq!(books.see(sighting(1001, 50, 0)).await.inflow.state, ChannelState::Active);
+async fn is_not_revived_by_a_node_that_lags(fixture: Fixture) {
+    fixture.see(sighting(12, 100, 0)).await;
+    fixture.finish_batch(CONFIG.id(), 1000, NOW).await.unwrap();
+    assert_eq!(fixture.see(sighting(999, 100, 0)).await.inflow.state, ChannelState::Settled);
+    assert_eq!(fixture.see(sighting(1001, 50, 0)).await.inflow.state, ChannelState::Active);
 }

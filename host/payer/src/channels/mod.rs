@@ -3,6 +3,7 @@
 mod algorand;
 mod conduct;
 mod dealings;
+mod sending;
 mod sockets;
 mod spending;
 
@@ -25,8 +26,7 @@ use http::{HeaderMap, Method};
 use serde_json::Value;
 pub use sockets::{Sockets, Tls, transport};
 
-/// The scheme of a URL that names a peer: `libp2p://12D3KooW…/provider/weather/forecast`.
-pub const SCHEME: &str = "libp2p";
+pub use crate::request::SCHEME;
 
 /// An HTTP request, as an unpaid call.
 pub fn call(method: &Method, path: String, headers: &HeaderMap, body: Option<Bytes>) -> Call {

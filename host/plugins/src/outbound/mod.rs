@@ -13,7 +13,7 @@ use bytes::Bytes;
 pub(crate) use channel::{Called, Channels};
 use farthing_core::{
     Amount, Code, Error, Network, Price, Result, Terms, error,
-    payer::{Budget, Offer, Spent, rails::Menu},
+    payer::{Budget, Offer, Spent, rails::Offers},
 };
 use farthing_ledger::Purchase;
 use farthing_payer::{Asked, Bill, Purse, Refused, Reply, Request};
@@ -158,7 +158,7 @@ impl Outbound {
     pub async fn quote(&self, request: Request) -> Result<Option<Quote>> {
         match self.ask(request, true).await? {
             Asked::Answered(_) => Ok(None),
-            Asked::Billed(bill) => Ok(Some(self.menu(&bill)?.cheapest()?.into())),
+            Asked::Billed(bill) => Ok(Some(self.offers(&bill)?.cheapest()?.into())),
         }
     }
 
@@ -171,11 +171,11 @@ impl Outbound {
     }
 
     async fn pay(&self, bill: Bill, max: Option<Price>) -> Result<Reply> {
-        let (menu, url) = (self.menu(&bill)?, bill.url().clone());
-        let purse = self.purse_for(&menu.cheapest()?.into(), max.clone())?;
+        let (offers, url) = (self.offers(&bill)?, bill.url().clone());
+        let purse = self.purse_for(&offers.cheapest()?.into(), max.clone())?;
         // The offer that the wallet is ready for may have another price or payee.
         let paid = purse
-            .pay(bill, menu, &|offer| self.purse_for(&offer.into(), max.clone()).map(drop))
+            .pay(bill, offers, &|offer| self.purse_for(&offer.into(), max.clone()).map(drop))
             .await;
         let reply =
             paid.map_err(|refused| self.explain(refused, |error| self.screen(&url, error)))?;
@@ -213,7 +213,7 @@ impl Outbound {
 
     /// The offers in a granted token. If there is none, one in another configured token
     /// gives the more useful error.
-    fn menu(&self, bill: &Bill) -> Result<Menu> {
+    fn offers(&self, bill: &Bill) -> Result<Offers> {
         let configured: Vec<Network> =
             self.tenancy().spender.chains.iter().map(|(network, _)| network.clone()).collect();
         let granted: Vec<Network> = configured
@@ -222,9 +222,10 @@ impl Outbound {
             .cloned()
             .collect();
         let policy = self.permit.policy();
-        bill.menu(&granted, &policy).or_else(|_| {
-            let other =
-                bill.menu(&configured, &policy).map_err(|error| self.screen(bill.url(), error))?;
+        bill.offers(&granted, &policy).or_else(|_| {
+            let other = bill
+                .offers(&configured, &policy)
+                .map_err(|error| self.screen(bill.url(), error))?;
             self.permit
                 .check_token(&other.cheapest()?.terms.network)
                 .map_err(|denial| self.deny(denial))?;

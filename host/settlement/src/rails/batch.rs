@@ -15,10 +15,10 @@ use farthing_core::{
     evm::Log,
     exact::Transfer,
 };
-use farthing_ledger::{Delivery, Errand, Invoice, Ledger};
+use farthing_ledger::{Delivery, Errand, Ledger, Payment};
 use serde::{Deserialize, Serialize};
 
-use super::{Company, Rail, Whereabouts, read_proof};
+use super::{BatchKey, Rail, Whereabouts, read_proof};
 
 /// How long an errand is worth trying when nothing in it expires.
 const ERRAND_SECS: u64 = 3600;
@@ -186,11 +186,11 @@ pub async fn sight(
     Ok(newest.into_iter().zip(confirmed).map(both).collect())
 }
 
-fn channel_of(job: &Invoice) -> Result<B256, RpcError> {
+fn channel_of(job: &Payment) -> Result<B256, RpcError> {
     job.charge.channel().ok_or(RpcError::Reverted("it names no channel".into()))
 }
 
-fn effect(job: &Invoice) -> Result<Effect, RpcError> {
+fn effect(job: &Payment) -> Result<Effect, RpcError> {
     match job.delivery {
         Some(Delivery::Collection) => read_proof(job).map(|task: Task| task.effect),
         _ => Ok(Effect::Claim(vec![(channel_of(job)?, job.charge.amount)])),
@@ -205,19 +205,19 @@ impl Rail for Batched {
 
     /// Each of our own claims has an endorsement to itself, so that a bad one spoils no other. A
     /// deposit can run its payer's code, and a facilitator's errands can run their authorizer's.
-    async fn company(&self, job: &Invoice) -> Result<Option<Company>, RpcError> {
-        Ok(job.charge.channel().map(|_| Company { contract: contract::ADDRESS, most: 80 }))
+    async fn batch_key(&self, job: &Payment) -> Result<Option<BatchKey>, RpcError> {
+        Ok(job.charge.channel().map(|_| BatchKey { contract: contract::ADDRESS, most: 80 }))
     }
 
-    fn weight(&self, job: &Invoice) -> u64 {
+    fn weight(&self, job: &Payment) -> u64 {
         effect(job).map_or(1, |effect| effect.weight())
     }
 
-    fn claim_gas(&self, job: &Invoice) -> u64 {
+    fn claim_gas(&self, job: &Payment) -> u64 {
         job.charge.channel().map_or(0, |_| super::CLAIM_GAS)
     }
 
-    async fn collect(&self, jobs: &[Invoice], on_failure: OnFailure) -> Result<Call, RpcError> {
+    async fn collect(&self, jobs: &[Payment], on_failure: OnFailure) -> Result<Call, RpcError> {
         let (mut calls, mut receivers) = (Vec::new(), Vec::new());
         for job in jobs {
             let Task { calldata, effect } = read_proof(job)?;
@@ -250,11 +250,11 @@ impl Rail for Batched {
         })
     }
 
-    fn is_paid_in(&self, job: &Invoice, logs: &[Log]) -> bool {
+    fn is_paid_in(&self, job: &Payment, logs: &[Log]) -> bool {
         effect(job).is_ok_and(|effect| effect.is_in(logs))
     }
 
-    async fn locate(&self, job: &Invoice, head: &Head) -> Result<Whereabouts, RpcError> {
+    async fn locate(&self, job: &Payment, head: &Head) -> Result<Whereabouts, RpcError> {
         // A claim that covers it is for the channel's other payments.
         let is_left_out = matches!(job.state, InvoiceState::Released | InvoiceState::Failed);
         let (Ok(effect), false) = (effect(job), is_left_out) else {
@@ -276,11 +276,11 @@ impl Rail for Batched {
         super::paid_by(&self.chain, last, |logs| effect.is_in(logs)).await
     }
 
-    fn nonce(&self, job: &Invoice) -> Result<B256, RpcError> {
+    fn nonce(&self, job: &Payment) -> Result<B256, RpcError> {
         channel_of(job)
     }
 
-    async fn evidence(&self, job: &Invoice) -> crate::Result<Option<Evidence>> {
+    async fn evidence(&self, job: &Payment) -> crate::Result<Option<Evidence>> {
         Ok(self
             .ledger
             .channel(channel_of(job)?)

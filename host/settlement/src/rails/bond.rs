@@ -10,11 +10,11 @@ use farthing_core::{
     evm::Log,
     merkle::Tree,
 };
-use farthing_ledger::Invoice;
+use farthing_ledger::Payment;
 use serde::{Deserialize, Serialize};
 use tokio::sync::Mutex;
 
-use super::{Company, Rail, Whereabouts, damaged, read_proof};
+use super::{BatchKey, Rail, Whereabouts, damaged, read_proof};
 
 /// The batches of one transaction.
 type Forest = Vec<(B256, Tree)>;
@@ -34,12 +34,12 @@ pub struct Proof {
     pub signature: Bytes,
 }
 
-fn paid(job: &Invoice) -> Result<Paid, RpcError> {
+fn paid(job: &Payment) -> Result<Paid, RpcError> {
     Ok(read_proof::<Proof>(job)?.intent.paid_by(job.charge.payer))
 }
 
 /// Payments as the contract takes them.
-pub(crate) fn services(jobs: &[Invoice]) -> Result<Vec<contract::Service>, RpcError> {
+pub(crate) fn services(jobs: &[Payment]) -> Result<Vec<contract::Service>, RpcError> {
     let mut services = Vec::new();
     for job in jobs {
         let Proof { intent, signature } = read_proof(job)?;
@@ -51,12 +51,12 @@ pub(crate) fn services(jobs: &[Invoice]) -> Result<Vec<contract::Service>, RpcEr
     Ok(services)
 }
 
-fn lookup(job: &Invoice) -> Result<Call, RpcError> {
+fn lookup(job: &Payment) -> Result<Call, RpcError> {
     read_proof::<Proof>(job)?.intent.lookup(job.charge.payer).map_err(damaged)
 }
 
 /// Whether a payment was paid, or filed as a claim.
-pub(crate) async fn is_used(chain: &Chain, job: &Invoice, at: Tag) -> Result<bool, RpcError> {
+pub(crate) async fn is_used(chain: &Chain, job: &Payment, at: Tag) -> Result<bool, RpcError> {
     super::is_used(chain, &lookup(job)?, at).await
 }
 
@@ -72,11 +72,11 @@ impl Rail for Bonded {
         bond::NAME
     }
 
-    async fn company(&self, _: &Invoice) -> Result<Option<Company>, RpcError> {
-        Ok(Some(Company { contract: contract::ADDRESS, most: 150 }))
+    async fn batch_key(&self, _: &Payment) -> Result<Option<BatchKey>, RpcError> {
+        Ok(Some(BatchKey { contract: contract::ADDRESS, most: 150 }))
     }
 
-    async fn collect(&self, jobs: &[Invoice], on_failure: OnFailure) -> Result<Call, RpcError> {
+    async fn collect(&self, jobs: &[Payment], on_failure: OnFailure) -> Result<Call, RpcError> {
         let settle = contract::settleCall {
             services: services(jobs)?,
             isStrict: on_failure == OnFailure::Revert,
@@ -84,15 +84,15 @@ impl Rail for Bonded {
         Ok(Call::new(contract::ADDRESS, &settle))
     }
 
-    fn is_paid_in(&self, job: &Invoice, logs: &[Log]) -> bool {
+    fn is_paid_in(&self, job: &Payment, logs: &[Log]) -> bool {
         paid(job).is_ok_and(|paid| paid.is_in(contract::ADDRESS, logs))
     }
 
-    fn use_query(&self, job: &Invoice) -> Option<Call> {
+    fn use_query(&self, job: &Payment) -> Option<Call> {
         lookup(job).ok()
     }
 
-    async fn locate(&self, job: &Invoice, head: &Head) -> Result<Whereabouts, RpcError> {
+    async fn locate(&self, job: &Payment, head: &Head) -> Result<Whereabouts, RpcError> {
         match (lookup(job), paid(job)) {
             (Ok(query), Ok(paid)) => {
                 super::locate_intent(&self.chain, (query, paid), job, head).await
@@ -101,11 +101,11 @@ impl Rail for Bonded {
         }
     }
 
-    fn nonce(&self, job: &Invoice) -> Result<B256, RpcError> {
+    fn nonce(&self, job: &Payment) -> Result<B256, RpcError> {
         Ok(paid(job)?.id)
     }
 
-    async fn evidence(&self, job: &Invoice) -> crate::Result<Option<Evidence>> {
+    async fn evidence(&self, job: &Payment) -> crate::Result<Option<Evidence>> {
         let (tx_hash, leaf) = (job.tx_hash.unwrap_or_default(), paid(job)?.leaf());
         let mut last = self.last.lock().await;
         let forest = match last.take().filter(|(hash, _)| *hash == tx_hash) {

@@ -12,10 +12,10 @@ use farthing_core::{
     },
     evm::Log,
 };
-use farthing_ledger::{Delivery, Invoice};
+use farthing_ledger::{Delivery, Payment};
 use serde::{Deserialize, Serialize};
 
-use super::{Company, Rail, Whereabouts, read_proof};
+use super::{BatchKey, Rail, Whereabouts, read_proof};
 
 pub struct Channel {
     pub chain: Chain,
@@ -30,12 +30,12 @@ pub(crate) struct Proof {
     pub calldata: Bytes,
 }
 
-fn proof(job: &Invoice) -> Result<Proof, RpcError> {
+fn proof(job: &Payment) -> Result<Proof, RpcError> {
     read_proof(job)
 }
 
 /// The booking that pays a job, and whether the job also closes the channel.
-fn booking(job: &Invoice) -> Result<(Booking, bool), RpcError> {
+fn booking(job: &Payment) -> Result<(Booking, bool), RpcError> {
     let charge = &job.charge;
     let channel_id = charge.channel().ok_or(RpcError::Reverted("it names no channel".into()))?;
     let (amount, closes) = match job.delivery {
@@ -52,25 +52,25 @@ impl Rail for Channel {
         channel::NAME
     }
 
-    async fn company(&self, _: &Invoice) -> Result<Option<Company>, RpcError> {
+    async fn batch_key(&self, _: &Payment) -> Result<Option<BatchKey>, RpcError> {
         Ok(None)
     }
 
     /// Each lock of a set is a few words of the call, and about 7,000 gas.
-    fn claim_gas(&self, job: &Invoice) -> u64 {
+    fn claim_gas(&self, job: &Payment) -> u64 {
         super::CLAIM_GAS + proof(job).map_or(0, |proof| proof.calldata.len() as u64 * 60)
     }
 
-    async fn collect(&self, jobs: &[Invoice], _: OnFailure) -> Result<Call, RpcError> {
+    async fn collect(&self, jobs: &[Payment], _: OnFailure) -> Result<Call, RpcError> {
         let [job] = jobs else { return Err(RpcError::Reverted("a claim goes alone".into())) };
         Ok(Call { to: contract::ADDRESS, data: proof(job)?.calldata })
     }
 
-    fn is_paid_in(&self, job: &Invoice, logs: &[Log]) -> bool {
+    fn is_paid_in(&self, job: &Payment, logs: &[Log]) -> bool {
         booking(job).is_ok_and(|(booking, _)| booking.is_in(logs))
     }
 
-    async fn locate(&self, job: &Invoice, head: &Head) -> Result<Whereabouts, RpcError> {
+    async fn locate(&self, job: &Payment, head: &Head) -> Result<Whereabouts, RpcError> {
         // A payout that covers it is for the channel's other payments.
         let is_left_out = matches!(job.state, InvoiceState::Released | InvoiceState::Failed);
         let (Ok((booking, closes)), false) = (booking(job), is_left_out) else {
@@ -103,7 +103,7 @@ impl Rail for Channel {
         super::paid_by(&self.chain, last, |logs| booking.is_in(logs)).await
     }
 
-    fn nonce(&self, job: &Invoice) -> Result<B256, RpcError> {
+    fn nonce(&self, job: &Payment) -> Result<B256, RpcError> {
         Ok(booking(job)?.0.channel_id)
     }
 }

@@ -11,25 +11,25 @@ use farthing_core::{
     evm::Log,
     exact::{self, Transfer},
 };
-use farthing_ledger::Invoice;
+use farthing_ledger::Payment;
 
-use super::{Company, Rail, Whereabouts, is_used, read_proof};
+use super::{BatchKey, Rail, Whereabouts, is_used, read_proof};
 
 pub struct Exact {
     pub chain: Chain,
     pub has_multicall: bool,
 }
 
-fn proof(job: &Invoice) -> Result<Proof, RpcError> {
+fn proof(job: &Payment) -> Result<Proof, RpcError> {
     read_proof(job)
 }
 
-fn transfer(job: &Invoice) -> Result<Transfer, RpcError> {
+fn transfer(job: &Payment) -> Result<Transfer, RpcError> {
     Ok(proof(job)?.authorization.transfer(job.charge.token))
 }
 
 impl Exact {
-    async fn call(&self, job: &Invoice) -> Result<Call, RpcError> {
+    async fn call(&self, job: &Payment) -> Result<Call, RpcError> {
         let mut proof = proof(job)?;
         // An earlier payment may have created the wallet since.
         if proof.deployment.is_some() && self.chain.has_code(job.charge.payer, Tag::Latest).await? {
@@ -47,18 +47,18 @@ impl Rail for Exact {
 
     /// A payer's code could burn the gas that its neighbours need. A plain key can gain code after
     /// it has paid, so the payers of a batch that missed are looked at again.
-    async fn company(&self, job: &Invoice) -> Result<Option<Company>, RpcError> {
+    async fn batch_key(&self, job: &Payment) -> Result<Option<BatchKey>, RpcError> {
         let is_plain = self.has_multicall && proof(job).is_ok_and(|proof| !proof.by_contract);
         let may_share = is_plain
             && (job.misses == 0 || !self.chain.has_code(job.charge.payer, Tag::Latest).await?);
-        Ok(may_share.then_some(Company { contract: MULTICALL3, most: 190 }))
+        Ok(may_share.then_some(BatchKey { contract: MULTICALL3, most: 190 }))
     }
 
-    fn valid_after_secs(&self, job: &Invoice) -> u64 {
+    fn valid_after_secs(&self, job: &Payment) -> u64 {
         proof(job).map_or(0, |proof| proof.authorization.validAfter.saturating_to())
     }
 
-    async fn collect(&self, jobs: &[Invoice], on_failure: OnFailure) -> Result<Call, RpcError> {
+    async fn collect(&self, jobs: &[Payment], on_failure: OnFailure) -> Result<Call, RpcError> {
         if let [job] = jobs {
             return self.call(job).await;
         }
@@ -69,16 +69,16 @@ impl Rail for Exact {
         Ok(multicall(calls, on_failure))
     }
 
-    fn is_paid_in(&self, job: &Invoice, logs: &[Log]) -> bool {
+    fn is_paid_in(&self, job: &Payment, logs: &[Log]) -> bool {
         transfer(job).is_ok_and(|transfer| transfer.is_in(logs))
     }
 
-    fn use_query(&self, job: &Invoice) -> Option<Call> {
+    fn use_query(&self, job: &Payment) -> Option<Call> {
         let Transfer { token, from, nonce, .. } = transfer(job).ok()?;
         Some(Call::new(token, &Token::authorizationStateCall { authorizer: from, nonce }))
     }
 
-    async fn locate(&self, job: &Invoice, head: &Head) -> Result<Whereabouts, RpcError> {
+    async fn locate(&self, job: &Payment, head: &Head) -> Result<Whereabouts, RpcError> {
         let (Ok(transfer), Some(query)) = (transfer(job), self.use_query(job)) else {
             return Ok(Whereabouts::Unspent);
         };
@@ -96,7 +96,7 @@ impl Rail for Exact {
         super::paid_by(&self.chain, found, |logs| transfer.is_in(logs)).await
     }
 
-    fn nonce(&self, job: &Invoice) -> Result<B256, RpcError> {
+    fn nonce(&self, job: &Payment) -> Result<B256, RpcError> {
         Ok(transfer(job)?.nonce)
     }
 }

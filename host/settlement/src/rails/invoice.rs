@@ -10,10 +10,10 @@ use farthing_core::{
     evm::Log,
     invoice::{self, SignedIntent, contract},
 };
-use farthing_ledger::Invoice;
+use farthing_ledger::Payment;
 use serde::{Deserialize, Serialize};
 
-use super::{Company, Rail, Whereabouts, damaged, read_proof};
+use super::{BatchKey, Rail, Whereabouts, damaged, read_proof};
 
 pub(super) struct Facilitated {
     pub chain: Chain,
@@ -32,7 +32,7 @@ pub struct Proof {
     pub permit_nonce: Option<U256>,
 }
 
-fn paid(job: &Invoice) -> Result<(Address, Paid), RpcError> {
+fn paid(job: &Payment) -> Result<(Address, Paid), RpcError> {
     let (Proof { facilitator, id, .. }, charge) = (read_proof(job)?, &job.charge);
     Ok((
         facilitator,
@@ -52,13 +52,13 @@ impl Rail for Facilitated {
         invoice::NAME
     }
 
-    async fn company(&self, job: &Invoice) -> Result<Option<Company>, RpcError> {
-        Ok(paid(job).ok().map(|(contract, _)| Company { contract, most: 150 }))
+    async fn batch_key(&self, job: &Payment) -> Result<Option<BatchKey>, RpcError> {
+        Ok(paid(job).ok().map(|(contract, _)| BatchKey { contract, most: 150 }))
     }
 
-    async fn collect(&self, jobs: &[Invoice], on_failure: OnFailure) -> Result<Call, RpcError> {
+    async fn collect(&self, jobs: &[Payment], on_failure: OnFailure) -> Result<Call, RpcError> {
         let (mut accounts, mut to) = (Vec::<contract::Account>::new(), Address::ZERO);
-        let read = |job: &Invoice| Ok((read_proof::<Proof>(job)?, job.charge.payee));
+        let read = |job: &Payment| Ok((read_proof::<Proof>(job)?, job.charge.payee));
         let mut proofs = jobs.iter().map(read).collect::<Result<Vec<_>, RpcError>>()?;
         // An account takes one permit, that of its first intent: the newest, and of those the largest.
         proofs.sort_by_key(|(proof, _)| {
@@ -80,16 +80,16 @@ impl Rail for Facilitated {
         ))
     }
 
-    fn is_paid_in(&self, job: &Invoice, logs: &[Log]) -> bool {
+    fn is_paid_in(&self, job: &Payment, logs: &[Log]) -> bool {
         paid(job).is_ok_and(|(contract, paid)| paid.is_in(contract, logs))
     }
 
-    fn use_query(&self, job: &Invoice) -> Option<Call> {
+    fn use_query(&self, job: &Payment) -> Option<Call> {
         let (contract, Paid { payer, id, .. }) = paid(job).ok()?;
         Some(Call::new(contract, &contract::isPaidCall { payer, id }))
     }
 
-    async fn locate(&self, job: &Invoice, head: &Head) -> Result<Whereabouts, RpcError> {
+    async fn locate(&self, job: &Payment, head: &Head) -> Result<Whereabouts, RpcError> {
         match (self.use_query(job), paid(job)) {
             (Some(query), Ok((_, paid))) => {
                 super::locate_intent(&self.chain, (query, paid), job, head).await
@@ -98,7 +98,7 @@ impl Rail for Facilitated {
         }
     }
 
-    fn nonce(&self, job: &Invoice) -> Result<B256, RpcError> {
+    fn nonce(&self, job: &Payment) -> Result<B256, RpcError> {
         Ok(paid(job)?.1.id)
     }
 }

@@ -20,7 +20,7 @@ use farthing_chain::{
     Call, Chain, Direction, Found, Head, RpcError, Search, Tag, contracts::OnFailure,
 };
 use farthing_core::{Paid, attestation::Evidence, evm::Log};
-use farthing_ledger::{Invoice, Ledger};
+use farthing_ledger::{Ledger, Payment, Proof};
 use serde::de::DeserializeOwned;
 
 /// A plain claim or reveal, with room for new storage at Amsterdam's prices.
@@ -46,7 +46,7 @@ pub enum Whereabouts {
 
 /// The jobs that one may share a transaction with: those of its rail with the same company.
 #[derive(Clone, Copy, Debug, PartialEq, Eq)]
-pub struct Company {
+pub struct BatchKey {
     /// The contract that collects them.
     pub contract: Address,
     /// How many fit the 95,000 bytes that Arbitrum takes in a transaction.
@@ -60,43 +60,43 @@ pub trait Rail: Send + Sync {
     fn name(&self) -> &'static str;
 
     /// Whom a job may share a transaction with, unless it must go alone.
-    async fn company(&self, job: &Invoice) -> Result<Option<Company>, RpcError>;
+    async fn batch_key(&self, job: &Payment) -> Result<Option<BatchKey>, RpcError>;
 
     /// How many payments' worth of gas a job may need.
-    fn weight(&self, _: &Invoice) -> u64 {
+    fn weight(&self, _: &Payment) -> u64 {
         1
     }
 
     /// The gas that a job may need whatever `max_gas_per_payment` is, since money that is ours
     /// already depends on it.
-    fn claim_gas(&self, _: &Invoice) -> u64 {
+    fn claim_gas(&self, _: &Payment) -> u64 {
         0
     }
 
     /// A call that answers true once a job is used, if the rail has one.
-    fn use_query(&self, _: &Invoice) -> Option<Call> {
+    fn use_query(&self, _: &Payment) -> Option<Call> {
         None
     }
 
     /// The time after which the chain takes a job.
-    fn valid_after_secs(&self, _: &Invoice) -> u64 {
+    fn valid_after_secs(&self, _: &Payment) -> u64 {
         0
     }
 
     /// The call that collects `jobs`.
-    async fn collect(&self, jobs: &[Invoice], on_failure: OnFailure) -> Result<Call, RpcError>;
+    async fn collect(&self, jobs: &[Payment], on_failure: OnFailure) -> Result<Call, RpcError>;
 
     /// Whether a transaction's events show this very job being paid.
-    fn is_paid_in(&self, job: &Invoice, logs: &[Log]) -> bool;
+    fn is_paid_in(&self, job: &Payment, logs: &[Log]) -> bool;
 
     /// Looks for a job on the chain.
-    async fn locate(&self, job: &Invoice, head: &Head) -> Result<Whereabouts, RpcError>;
+    async fn locate(&self, job: &Payment, head: &Head) -> Result<Whereabouts, RpcError>;
 
     /// What names a job in the rail's events, for its attestation.
-    fn nonce(&self, job: &Invoice) -> Result<B256, RpcError>;
+    fn nonce(&self, job: &Payment) -> Result<B256, RpcError>;
 
     /// What else a stranger needs to find it there.
-    async fn evidence(&self, _: &Invoice) -> crate::Result<Option<Evidence>> {
+    async fn evidence(&self, _: &Payment) -> crate::Result<Option<Evidence>> {
         Ok(None)
     }
 }
@@ -117,8 +117,11 @@ fn damaged(why: impl std::fmt::Display) -> RpcError {
     RpcError::Reverted(format!("what is stored of it cannot be read: {why}"))
 }
 
-fn read_proof<T: DeserializeOwned>(job: &Invoice) -> Result<T, RpcError> {
-    serde_json::from_str(&job.charge.proof).map_err(damaged)
+fn read_proof<T: DeserializeOwned>(job: &Payment) -> Result<T, RpcError> {
+    match &job.charge.proof {
+        Proof::Settlement(json) => serde_json::from_str(json).map_err(damaged),
+        _ => Err(damaged("it has nothing to send")),
+    }
 }
 
 /// Reads the answer to a [`Rail::use_query`].
@@ -135,7 +138,7 @@ async fn is_used(chain: &Chain, query: &Call, at: Tag) -> Result<bool, RpcError>
 async fn locate_intent(
     chain: &Chain,
     (query, paid): (Call, Paid),
-    job: &Invoice,
+    job: &Payment,
     head: &Head,
 ) -> Result<Whereabouts, RpcError> {
     if !is_used(chain, &query, Tag::Block(head.number)).await? {

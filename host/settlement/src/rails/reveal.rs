@@ -11,9 +11,9 @@ use farthing_core::{
     channel::{Opening, contract},
     evm::Log,
 };
-use farthing_ledger::Invoice;
+use farthing_ledger::Payment;
 
-use super::{Company, Rail, Whereabouts, read_proof};
+use super::{BatchKey, Rail, Whereabouts, read_proof};
 
 pub const NAME: &str = "reveal";
 
@@ -22,7 +22,7 @@ pub(super) struct Revealing {
     pub has_multicall: bool,
 }
 
-fn topics(job: &Invoice) -> Result<[B256; 2], RpcError> {
+fn topics(job: &Payment) -> Result<[B256; 2], RpcError> {
     Ok([contract::Revealed::SIGNATURE_HASH, read_proof::<Opening>(job)?.key()])
 }
 
@@ -32,15 +32,15 @@ impl Rail for Revealing {
         NAME
     }
 
-    async fn company(&self, _: &Invoice) -> Result<Option<Company>, RpcError> {
-        Ok(self.has_multicall.then_some(Company { contract: MULTICALL3, most: 100 }))
+    async fn batch_key(&self, _: &Payment) -> Result<Option<BatchKey>, RpcError> {
+        Ok(self.has_multicall.then_some(BatchKey { contract: MULTICALL3, most: 100 }))
     }
 
-    fn claim_gas(&self, _: &Invoice) -> u64 {
+    fn claim_gas(&self, _: &Payment) -> u64 {
         super::CLAIM_GAS
     }
 
-    async fn collect(&self, jobs: &[Invoice], on_failure: OnFailure) -> Result<Call, RpcError> {
+    async fn collect(&self, jobs: &[Payment], on_failure: OnFailure) -> Result<Call, RpcError> {
         let call = |job| {
             let Opening { preimage, secret, deadline } = read_proof(job)?;
             Ok(Call::new(contract::ADDRESS, &contract::revealCall { preimage, secret, deadline }))
@@ -54,13 +54,13 @@ impl Rail for Revealing {
         }
     }
 
-    fn is_paid_in(&self, job: &Invoice, logs: &[Log]) -> bool {
+    fn is_paid_in(&self, job: &Payment, logs: &[Log]) -> bool {
         topics(job).is_ok_and(|topics| {
             logs.iter().any(|log| log.address == contract::ADDRESS && log.topics == topics)
         })
     }
 
-    async fn locate(&self, job: &Invoice, head: &Head) -> Result<Whereabouts, RpcError> {
+    async fn locate(&self, job: &Payment, head: &Head) -> Result<Whereabouts, RpcError> {
         let Ok(topics) = topics(job) else { return Ok(Whereabouts::Unspent) };
         let is_revealed = |at| async move {
             let asked = contract::getRevealsCall { keys: vec![topics[1]] };
@@ -79,7 +79,7 @@ impl Rail for Revealing {
         super::paid_by(&self.chain, event, |logs| self.is_paid_in(job, logs)).await
     }
 
-    fn nonce(&self, job: &Invoice) -> Result<B256, RpcError> {
+    fn nonce(&self, job: &Payment) -> Result<B256, RpcError> {
         Ok(topics(job)?[1])
     }
 }

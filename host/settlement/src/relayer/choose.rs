@@ -3,7 +3,7 @@
 use alloy_primitives::U256;
 use farthing_chain::{Chain, Head, contracts::OnFailure};
 use farthing_core::transaction::with_margin;
-use farthing_ledger::{Invoice, Next};
+use farthing_ledger::{Next, Payment};
 
 use super::{
     Relayer,
@@ -11,7 +11,7 @@ use super::{
     preflight::{Refusal, Verdict},
     submit::MAX_TOTAL_FEE_WEI,
 };
-use crate::{GasSettings, Result, Venue};
+use crate::{GasSettings, NetworkContext, Result};
 
 /// The transactions of one sender that a stock node's pool is sure to keep.
 const MAX_UNMINED: usize = 16;
@@ -30,7 +30,7 @@ impl Relayer {
     /// those that the chain refuses.
     pub(super) async fn submit(
         &mut self,
-        due: Vec<Invoice>,
+        due: Vec<Payment>,
         nonces: &mut Nonces,
         head: &Head,
         now_ms: u64,
@@ -38,7 +38,7 @@ impl Relayer {
         let (mut refused, mut fresh, mut suspects) = (Vec::new(), Vec::new(), Vec::new());
         for job in self.set_dust_aside(due, now_ms).await? {
             let is_dead = head.timestamp >= job.charge.expires_at_secs
-                && self.venue.rail(&job)?.use_query(&job).is_some();
+                && self.context.rail(&job)?.use_query(&job).is_some();
             match () {
                 () if is_dead => refused.push((job, Refusal::Certain("it has expired".into()))),
                 () if job.attempts > 0 || job.next_try_ms > 0 => suspects.push(job),
@@ -57,8 +57,8 @@ impl Relayer {
     /// jobs at fault stand alone.
     async fn send_groups(
         &mut self,
-        jobs: Vec<Invoice>,
-        refused: &mut Vec<(Invoice, Refusal)>,
+        jobs: Vec<Payment>,
+        refused: &mut Vec<(Payment, Refusal)>,
         nonces: &mut Nonces,
         head: &Head,
         now_ms: u64,
@@ -83,7 +83,7 @@ impl Relayer {
                     continue;
                 }
             };
-            if jobs.len() > 1 && is_oversized(gas, &self.venue.chain, head) {
+            if jobs.len() > 1 && is_oversized(gas, &self.context.chain, head) {
                 groups.extend([jobs.split_off(jobs.len() / 2), jobs]);
                 continue;
             }
@@ -96,7 +96,7 @@ impl Relayer {
                 Ok(0) => blocked = Err(self.out_of_gas()),
                 Ok(count) if count < jobs.len() => groups.extend([jobs.split_off(count), jobs]),
                 Ok(_) => {
-                    let call = self.venue.rail(&jobs[0])?.collect(&jobs, OnFailure::Skip).await?;
+                    let call = self.context.rail(&jobs[0])?.collect(&jobs, OnFailure::Skip).await?;
                     blocked = self.open_batch(call, gas, &jobs, nonces, head, now_ms).await;
                 }
                 Err(error) => blocked = Err(error),
@@ -108,7 +108,7 @@ impl Relayer {
     /// About how many of `jobs`, which need `gas` together, the balance pays for.
     async fn count_affordable(
         &mut self,
-        jobs: &[Invoice],
+        jobs: &[Payment],
         gas: u64,
         nonces: &Nonces,
         head: &Head,
@@ -123,8 +123,8 @@ impl Relayer {
     }
 
     /// Past half of the day's budget, a collection that is not worth its gas waits for the next day.
-    async fn set_dust_aside(&self, due: Vec<Invoice>, now_ms: u64) -> Result<Vec<Invoice>> {
-        let Venue { ledger, gas, network, .. } = &self.venue;
+    async fn set_dust_aside(&self, due: Vec<Payment>, now_ms: u64) -> Result<Vec<Payment>> {
+        let NetworkContext { ledger, gas, network, .. } = &self.context;
         if gas.daily_budget.is_none() || due.iter().all(|job| job.charge.channel().is_none()) {
             return Ok(due);
         }

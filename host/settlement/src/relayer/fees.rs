@@ -13,7 +13,7 @@ impl Relayer {
         let known = self.tip.filter(|(_, at_ms)| now_ms <= at_ms + self.memory_ms());
         let priority = match known {
             Some((tip, _)) => tip,
-            None => match self.venue.chain.priority_fee().await {
+            None => match self.context.chain.priority_fee().await {
                 // Not every node has the method. Replacement raises a tip that is too low.
                 Err(RpcError::Refused { .. }) => 0,
                 other => other?,

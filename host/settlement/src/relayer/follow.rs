@@ -4,7 +4,7 @@ use std::collections::{BTreeSet, HashMap, hash_map::Entry};
 
 use farthing_chain::{Head, Mined, Tag};
 use farthing_core::Amount;
-use farthing_ledger::{AlertKind, Batch, Inclusion, Invoice};
+use farthing_ledger::{AlertKind, Batch, Inclusion, Payment};
 
 use super::{Relayer, Work, nonces::Nonces};
 use crate::Result;
@@ -20,7 +20,7 @@ const SLOWEST_BLOCK_MS: u64 = 30_000;
 
 impl Relayer {
     fn block_ms(&self) -> u64 {
-        (self.venue.chain.block_time().as_millis() as u64).min(SLOWEST_BLOCK_MS)
+        (self.context.chain.block_time().as_millis() as u64).min(SLOWEST_BLOCK_MS)
     }
 
     /// Sets the next look for when a transaction should be in a block, or be final.
@@ -28,9 +28,9 @@ impl Relayer {
         if self.settings.poll_ms.is_some() {
             return Ok(());
         }
-        let (ledger, block_ms) = (&self.venue.ledger, self.block_ms());
+        let (ledger, block_ms) = (&self.context.ledger, self.block_ms());
         let until_final_ms = |block: u64| {
-            (block + self.venue.confirmations()).saturating_sub(height + 1) * block_ms * 21 / 20
+            (block + self.context.confirmations()).saturating_sub(height + 1) * block_ms * 21 / 20
         };
         let foreign = ledger.foreign_jobs(self.chain_id()).await?;
         let mut waits_ms: Vec<u64> =
@@ -39,7 +39,7 @@ impl Relayer {
             let age_ms = now_ms.saturating_sub(batch.sent.last().map_or(0, |it| it.signed_at_ms));
             waits_ms.push(match batch.block {
                 Some(block) => until_final_ms(block),
-                None if ledger.batch_jobs(batch.id).await?.iter().all(Invoice::is_served) => {
+                None if ledger.batch_jobs(batch.id).await?.iter().all(Payment::is_served) => {
                     (block_ms + TRAVEL_MS).max(age_ms / 2).min(UNMINED_LOOK_MS)
                 }
                 None => (age_ms / 4).min(UNMINED_LOOK_MS),
@@ -81,7 +81,9 @@ impl Relayer {
         head: &Head,
         now_ms: u64,
     ) -> Result<bool> {
-        if !batches.iter().all(|it| it.block.is_some_and(|block| self.venue.is_final(block, head)))
+        if !batches
+            .iter()
+            .all(|it| it.block.is_some_and(|block| self.context.is_final(block, head)))
         {
             return Ok(false);
         }
@@ -98,7 +100,7 @@ impl Relayer {
         head: &Head,
         now_ms: u64,
     ) -> Result<Nonces> {
-        let (chain, at) = (self.venue.chain.clone(), Tag::Block(head.number));
+        let (chain, at) = (self.context.chain.clone(), Tag::Block(head.number));
         let ours = self.signer.address();
         let mut mined = HashMap::from([(ours, chain.nonce(ours, at).await?)]);
         let mut nonces = Nonces::new(ours, mined[&ours]);
@@ -118,7 +120,7 @@ impl Relayer {
             }
         }
         if has_batches && self.checked_block != Some(head.number) {
-            self.venue.ledger.set_checked_block(self.chain_id(), head.number).await?;
+            self.context.ledger.set_checked_block(self.chain_id(), head.number).await?;
             self.checked_block = Some(head.number);
         }
         Ok(nonces)
@@ -127,7 +129,7 @@ impl Relayer {
     async fn note_unmined(&self, batch: &Batch, now_ms: u64) -> Result<()> {
         if let Some(block) = batch.block {
             tracing::warn!(batch = %batch.id, block, "a reorganisation undid a transaction");
-            self.venue.ledger.record_reorg(batch.id, now_ms).await?;
+            self.context.ledger.record_reorg(batch.id, now_ms).await?;
         }
         Ok(())
     }
@@ -135,7 +137,7 @@ impl Relayer {
     /// Follows a batch whose nonce the chain has used. Its receipt is read when it is first seen,
     /// and again once it would be final, which is when a move to another block matters.
     async fn follow_mined(&mut self, batch: &Batch, head: &Head, now_ms: u64) -> Result<()> {
-        if batch.block.is_some_and(|block| !self.venue.is_final(block, head)) {
+        if batch.block.is_some_and(|block| !self.context.is_final(block, head)) {
             return Ok(());
         }
         let Some(mined) = self.find_receipt(batch).await? else {
@@ -143,7 +145,7 @@ impl Relayer {
             return self.abandon_if_displaced(batch, head, now_ms).await;
         };
         self.unseen_since_ms.remove(&batch.id);
-        let is_final = self.venue.is_final(mined.receipt.block_number, head);
+        let is_final = self.context.is_final(mined.receipt.block_number, head);
         self.record_inclusion(batch, &mined, is_final, now_ms).await
     }
 
@@ -155,9 +157,9 @@ impl Relayer {
         now_ms: u64,
     ) -> Result<()> {
         let (receipt, mut paid) = (&mined.receipt, BTreeSet::new());
-        let jobs = self.venue.ledger.batch_jobs(batch.id).await?;
+        let jobs = self.context.ledger.batch_jobs(batch.id).await?;
         for job in &jobs {
-            if self.venue.rail(job)?.is_paid_in(job, &receipt.logs) {
+            if self.context.rail(job)?.is_paid_in(job, &receipt.logs) {
                 paid.insert(job.charge.id);
             }
         }
@@ -166,12 +168,12 @@ impl Relayer {
         tracing::debug!(%tx_hash, block, payments = paid.len(), is_final, "included");
         let inclusion =
             Inclusion { tx_hash, block, paid, is_alone: jobs.len() == 1, is_final, gas };
-        Ok(self.venue.ledger.record_inclusion(batch.id, inclusion, now_ms).await?)
+        Ok(self.context.ledger.record_inclusion(batch.id, inclusion, now_ms).await?)
     }
 
     async fn find_receipt(&self, batch: &Batch) -> Result<Option<Mined>> {
         for sent in batch.sent.iter().rev() {
-            if let Some(mined) = self.venue.chain.mined(sent.hash).await? {
+            if let Some(mined) = self.context.chain.mined(sent.hash).await? {
                 return Ok(Some(mined));
             }
         }
@@ -189,8 +191,8 @@ impl Relayer {
         const RECEIPT_DELAY_MS: u64 = 3000;
         let is_fresh =
             now_ms < *self.unseen_since_ms.entry(batch.id).or_insert(now_ms) + RECEIPT_DELAY_MS;
-        let final_block = head.final_block(self.venue.confirmations());
-        if is_fresh || self.venue.chain.nonce(batch.relayer, final_block).await? <= batch.nonce {
+        let final_block = head.final_block(self.context.confirmations());
+        if is_fresh || self.context.chain.nonce(batch.relayer, final_block).await? <= batch.nonce {
             return Ok(());
         }
         let Batch { relayer, nonce, .. } = batch;
@@ -198,7 +200,7 @@ impl Relayer {
             "nonce {nonce} of {relayer} went to a transaction that this ledger does not have; its \
              payments are sent again. Unless you sent it, the key is in other hands"
         );
-        let ledger = &self.venue.ledger;
+        let ledger = &self.context.ledger;
         ledger
             .alert(AlertKind::NonceDrift, format!("chain {}", self.chain_id()), message, now_ms)
             .await?;
@@ -208,20 +210,21 @@ impl Relayer {
     /// Confirms the jobs that others submitted, once they are deep enough.
     pub(super) async fn follow_foreign(
         &self,
-        jobs: &[Invoice],
+        jobs: &[Payment],
         head: &Head,
         now_ms: u64,
     ) -> Result<()> {
         for job in jobs {
             let (Some(tx_hash), Some(block)) = (job.tx_hash, job.block) else { continue };
-            if !self.venue.is_final(block, head) {
+            if !self.context.is_final(block, head) {
                 continue;
             }
-            let (rail, receipt) = (self.venue.rail(job)?, self.venue.chain.receipt(tx_hash).await?);
+            let (rail, receipt) =
+                (self.context.rail(job)?, self.context.chain.receipt(tx_hash).await?);
             let is_still_there = receipt.is_some_and(|receipt| {
                 receipt.block_number == block && rail.is_paid_in(job, &receipt.logs)
             });
-            self.venue.ledger.conclude_foreign(job.charge.id, is_still_there, now_ms).await?;
+            self.context.ledger.conclude_foreign(job.charge.id, is_still_there, now_ms).await?;
         }
         Ok(())
     }

@@ -79,10 +79,10 @@ impl Relayer {
     /// Brings the quote up to date, and fails unless one more payment could settle.
     pub(super) async fn review(&mut self, head: &Head, now_ms: u64) -> Result<()> {
         let fees = self.market_fees(head, now_ms).await?;
-        let gas = with_margin(payment_gas(self.venue.network.family(), &self.meter.last()));
+        let gas = with_margin(payment_gas(self.context.network.family(), &self.meter.last()));
         let (needed, floor) = (self.most_wei(gas, fees, 1), self.floor_wei(fees).await?);
         let spendable = self.balance(needed + floor, now_ms).await?.saturating_sub(floor);
-        self.meter.quote(&self.venue, (head, fees.priority), spendable, now_ms).await;
+        self.meter.quote(&self.context, (head, fees.priority), spendable, now_ms).await;
         self.health.lacks_gas = spendable < needed;
         if self.health.lacks_gas {
             return Err(self.out_of_gas());
@@ -91,7 +91,7 @@ impl Relayer {
     }
 
     async fn check_blocks(&mut self, head: &Head, now_ms: u64) -> Result<()> {
-        let chain = &self.venue.chain;
+        let chain = &self.context.chain;
         let patience_ms = HALT_MS.max(10 * chain.block_time().as_millis() as u64);
         if now_ms < self.grew_at_ms + patience_ms {
             return Ok(());
@@ -152,7 +152,7 @@ impl Relayer {
                 Some(error.to_string())
             }
         };
-        let recorded = self.venue.ledger.relayer_status(self.chain_id()).await?;
+        let recorded = self.context.ledger.relayer_status(self.chain_id()).await?;
         let mut is_ours = recorded.address == Some(self.signer.address());
         // Leading also records our key, which a new worker does even with nothing to settle.
         let is_new_key = !std::mem::replace(&mut self.health.has_reported, true) && !is_ours;
@@ -163,10 +163,10 @@ impl Relayer {
             && quote != GasQuote::default()
             && recorded.quote.is_none_or(|old| is_news(&old, &quote))
         {
-            self.venue.ledger.set_quote(self.chain_id(), quote).await?;
+            self.context.ledger.set_quote(self.chain_id(), quote).await?;
         }
         if leads {
-            self.venue.ledger.set_problem(self.chain_id(), problem.clone(), now_ms).await?;
+            self.context.ledger.set_problem(self.chain_id(), problem.clone(), now_ms).await?;
         }
         // Another worker may have a node, a key or a balance that works.
         if problem.is_some() { self.resign().await } else { Ok(()) }

@@ -2,7 +2,7 @@
 
 use farthing_chain::{Head, RpcError};
 use farthing_core::{InvoiceState, PaymentId};
-use farthing_ledger::{Invoice, Next};
+use farthing_ledger::{Next, Payment};
 
 use super::{Relayer, preflight::Refusal};
 use crate::{Result, rails::Whereabouts};
@@ -21,7 +21,7 @@ impl Relayer {
     /// Finds in one pass which jobs are unused, and searches for the others one by one.
     pub(super) async fn judge(
         &mut self,
-        refused: Vec<(Invoice, Refusal)>,
+        refused: Vec<(Payment, Refusal)>,
         now_ms: u64,
     ) -> Result<()> {
         if refused.is_empty() {
@@ -29,7 +29,7 @@ impl Relayer {
         }
         let head = self.head(now_ms).await?;
         let jobs: Vec<_> = refused.iter().map(|(job, _)| job).collect();
-        let unused = self.venue.find_unused(&jobs, &head).await;
+        let unused = self.context.find_unused(&jobs, &head).await;
         let (unused, mut others): (Vec<_>, Vec<_>) =
             refused.into_iter().partition(|(job, _)| unused.contains(&job.charge.id));
         let unused =
@@ -41,9 +41,9 @@ impl Relayer {
             let Some((job, refusal)) = others.pop() else { break };
             // A hosted node keeps a block's state for less time than a few searches take.
             let head = if searched == 0 { head } else { self.head(now_ms).await? };
-            let verdict = match self.venue.rail(&job)?.locate(&job, &head).await {
+            let verdict = match self.context.rail(&job)?.locate(&job, &head).await {
                 Ok(Whereabouts::Paid { tx_hash, block }) => {
-                    self.venue
+                    self.context
                         .ledger
                         .include_foreign(job.charge.id, tx_hash, block, now_ms)
                         .await?;
@@ -62,25 +62,25 @@ impl Relayer {
         let Some((id, reason, next)) = verdicts.first() else { return Ok(()) };
         let will_retry = !matches!(next, Next::GiveUp { .. });
         tracing::warn!(payment = %id, others = verdicts.len() - 1, reason, will_retry, "payment refused");
-        Ok(self.venue.ledger.refuse_jobs(verdicts, now_ms).await?)
+        Ok(self.context.ledger.refuse_jobs(verdicts, now_ms).await?)
     }
 
     /// A transaction that paid one job may have paid many. Returns those that it did not.
     async fn include_neighbours(
         &self,
-        jobs: Vec<(Invoice, Refusal)>,
+        jobs: Vec<(Payment, Refusal)>,
         tx_hash: alloy_primitives::B256,
         now_ms: u64,
-    ) -> Result<Vec<(Invoice, Refusal)>> {
+    ) -> Result<Vec<(Payment, Refusal)>> {
         let receipt =
-            if jobs.is_empty() { None } else { self.venue.chain.receipt(tx_hash).await? };
+            if jobs.is_empty() { None } else { self.context.chain.receipt(tx_hash).await? };
         let Some(receipt) = receipt else { return Ok(jobs) };
         let mut rest = Vec::new();
         for (job, refusal) in jobs {
-            let rail = self.venue.rail(&job)?;
+            let rail = self.context.rail(&job)?;
             if rail.use_query(&job).is_some() && rail.is_paid_in(&job, &receipt.logs) {
                 let (id, block) = (job.charge.id, receipt.block_number);
-                self.venue.ledger.include_foreign(id, tx_hash, block, now_ms).await?;
+                self.context.ledger.include_foreign(id, tx_hash, block, now_ms).await?;
             } else {
                 rest.push((job, refusal));
             }
@@ -88,7 +88,7 @@ impl Relayer {
         Ok(rest)
     }
 
-    fn retry(&self, job: &Invoice, blames_payer: bool, now_ms: u64) -> Next {
+    fn retry(&self, job: &Payment, blames_payer: bool, now_ms: u64) -> Next {
         match job.attempts + 1 < self.settings.max_attempts {
             true => Next::Retry {
                 at_ms: now_ms + (1000 << job.attempts.min(16)).min(MAX_BACKOFF_MS),
@@ -100,7 +100,7 @@ impl Relayer {
 
     fn on_unspent(
         &self,
-        job: &Invoice,
+        job: &Payment,
         refusal: Refusal,
         head: &Head,
         now_ms: u64,
@@ -136,7 +136,7 @@ impl Relayer {
     /// it would be first in every round and hold up the rest.
     fn on_unclear(
         &self,
-        job: &Invoice,
+        job: &Payment,
         found: std::result::Result<Whereabouts, RpcError>,
         now_ms: u64,
     ) -> (PaymentId, String, Next) {

@@ -20,9 +20,9 @@ use std::{collections::HashMap, sync::Arc};
 use alloy_primitives::B256;
 use farthing_chain::{Head, RpcError, keys::Signer};
 use farthing_core::Amount;
-use farthing_ledger::{Batch, Invoice};
+use farthing_ledger::{Batch, Payment};
 
-use crate::{GasMeter, Result, Venue};
+use crate::{GasMeter, NetworkContext, Result};
 
 /// How long a leader is trusted to be alive.
 const LEASE_MS: u64 = 5000;
@@ -55,7 +55,7 @@ pub struct RelayerSettings {
 
 /// One worker's relayer for one network.
 pub struct Relayer {
-    venue: Venue,
+    context: NetworkContext,
     signer: Arc<dyn Signer>,
     settings: RelayerSettings,
     name: String,
@@ -81,21 +81,21 @@ pub struct Relayer {
 /// What one round has to do.
 struct Work {
     batches: Vec<Batch>,
-    foreign: Vec<Invoice>,
-    due: Vec<Invoice>,
+    foreign: Vec<Payment>,
+    due: Vec<Payment>,
 }
 
 impl Relayer {
     /// `name` must be unique among the workers that share the ledger.
     pub fn new(
-        venue: Venue,
+        context: NetworkContext,
         signer: Arc<dyn Signer>,
         settings: RelayerSettings,
         name: String,
     ) -> Self {
         Self {
-            estimates: estimates::Estimates::new(venue.network.chain_id),
-            venue,
+            estimates: estimates::Estimates::new(context.network.chain_id),
+            context,
             signer,
             settings,
             name,
@@ -136,13 +136,13 @@ impl Relayer {
     /// Lets another worker take over at once.
     pub async fn resign(&mut self) -> Result<()> {
         if std::mem::take(&mut self.leads_until_ms) > 0 {
-            self.venue.ledger.resign(self.chain_id(), self.name.clone()).await?;
+            self.context.ledger.resign(self.chain_id(), self.name.clone()).await?;
         }
         Ok(())
     }
 
     fn chain_id(&self) -> u64 {
-        self.venue.network.chain_id
+        self.context.network.chain_id
     }
 
     /// How long a tip or a balance is used without asking again.
@@ -151,7 +151,7 @@ impl Relayer {
     }
 
     async fn read_work(&self, now_ms: u64) -> Result<Work> {
-        let (ledger, chain_id) = (&self.venue.ledger, self.chain_id());
+        let (ledger, chain_id) = (&self.context.ledger, self.chain_id());
         let most = self.settings.batch_size * BATCHES_PER_ROUND;
         let mut due = ledger.due_jobs(chain_id, most, now_ms).await?;
         if self.is_waiting_for_more(&due, now_ms) {
@@ -170,7 +170,7 @@ impl Relayer {
         }
         let (until_ms, address) = (now_ms + LEASE_MS, self.signer.address());
         let leads = self
-            .venue
+            .context
             .ledger
             .lead(self.chain_id(), self.name.clone(), address, until_ms, now_ms)
             .await?;
@@ -205,7 +205,7 @@ impl Relayer {
         let highest = highest.map_or(0, |(head, _)| head.number);
         // A balancer's next node is likely to be another.
         for _ in 0..ASKS {
-            let head = self.venue.chain.head().await?;
+            let head = self.context.chain.head().await?;
             if head.number >= highest {
                 if self.summit.is_none_or(|(last, _)| last.number != head.number) {
                     self.grew_at_ms = now_ms;

@@ -1,10 +1,10 @@
 //! Trying jobs before paying for them, and sorting out those that the chain refuses.
 
 use farthing_chain::{Head, RpcError, Tag, contracts::OnFailure};
-use farthing_ledger::Invoice;
+use farthing_ledger::Payment;
 
 use super::Relayer;
-use crate::{Result, rails::Company};
+use crate::{Result, rails::BatchKey};
 
 /// A payer's code can pass every simulation and fail every transaction, at our expense. From this
 /// many misses a job goes alone, and at twice as many it is not sent again.
@@ -31,25 +31,25 @@ pub(super) enum Refusal {
 
 impl Relayer {
     /// Sorts jobs into the groups that may each be one transaction, most urgent first.
-    pub(super) async fn group(&self, jobs: Vec<Invoice>) -> Result<Vec<Vec<Invoice>>> {
-        let (mut shared, mut alone) = (Vec::<(Company, Vec<Invoice>)>::new(), Vec::new());
+    pub(super) async fn group(&self, jobs: Vec<Payment>) -> Result<Vec<Vec<Payment>>> {
+        let (mut shared, mut alone) = (Vec::<(BatchKey, Vec<Payment>)>::new(), Vec::new());
         for job in jobs {
             let is_suspect = job.attempts > 0 || job.misses >= MISSES_TO_GO_ALONE;
-            let company =
-                if is_suspect { None } else { self.venue.rail(&job)?.company(&job).await? };
-            let Some(company) = company else {
+            let batch_key =
+                if is_suspect { None } else { self.context.rail(&job)?.batch_key(&job).await? };
+            let Some(batch_key) = batch_key else {
                 alone.push(vec![job]);
                 continue;
             };
             // Those of a batch that missed keep to themselves, in case the cause is still among them.
-            let has_room = |(theirs, group): &&mut (Company, Vec<Invoice>)| {
+            let has_room = |(theirs, group): &&mut (BatchKey, Vec<Payment>)| {
                 (*theirs, &group[0].charge.rail, group[0].misses)
-                    == (company, &job.charge.rail, job.misses)
-                    && group.len() < company.most.min(self.settings.batch_size as usize)
+                    == (batch_key, &job.charge.rail, job.misses)
+                    && group.len() < batch_key.most.min(self.settings.batch_size as usize)
             };
             match shared.iter_mut().find(has_room) {
                 Some((_, group)) => group.push(job),
-                None => shared.push((company, vec![job])),
+                None => shared.push((batch_key, vec![job])),
             }
         }
         let mut shared: Vec<_> = shared.into_iter().map(|(_, group)| group).chain(alone).collect();
@@ -60,20 +60,20 @@ impl Relayer {
     }
 
     /// Whether a job secures money that is ours already.
-    pub(super) fn is_claim(&self, job: &Invoice) -> bool {
-        self.venue.rail(job).is_ok_and(|rail| rail.claim_gas(job) > 0)
+    pub(super) fn is_claim(&self, job: &Payment) -> bool {
+        self.context.rail(job).is_ok_and(|rail| rail.claim_gas(job) > 0)
     }
 
     pub(super) async fn simulate(
         &mut self,
-        jobs: &[Invoice],
+        jobs: &[Payment],
         head: &Head,
         now_ms: u64,
     ) -> Result<Verdict> {
         if jobs[0].misses >= 2 * MISSES_TO_GO_ALONE {
             return Ok(Verdict::Fails(Refusal::Exhausted));
         }
-        let (chain, rail) = (&self.venue.chain, self.venue.rail(&jobs[0])?);
+        let (chain, rail) = (&self.context.chain, self.context.rail(&jobs[0])?);
         let at =
             head.tag_after(jobs.iter().map(|job| rail.valid_after_secs(job)).max().unwrap_or(0));
         let weight = jobs.iter().map(|job| rail.weight(job)).sum();
@@ -126,17 +126,17 @@ impl Relayer {
     /// returns the rest. Where the request fails, they all remain.
     pub(super) async fn screen(
         &self,
-        jobs: Vec<Invoice>,
-        refused: &mut Vec<(Invoice, Refusal)>,
+        jobs: Vec<Payment>,
+        refused: &mut Vec<(Payment, Refusal)>,
         head: &Head,
-    ) -> Result<Vec<Invoice>> {
+    ) -> Result<Vec<Payment>> {
         let mut calls = Vec::new();
-        for job in jobs.iter().filter(|_| self.venue.has_multicall && jobs.len() > 1) {
-            let rail = self.venue.rail(job)?;
+        for job in jobs.iter().filter(|_| self.context.has_multicall && jobs.len() > 1) {
+            let rail = self.context.rail(job)?;
             // A payer's code could burn the gas of the jobs after it, and so have them blamed.
             let can_share = rail.use_query(job).is_some()
                 && head.tag_after(rail.valid_after_secs(job)) == Tag::Latest
-                && matches!(rail.company(job).await, Ok(Some(_)));
+                && matches!(rail.batch_key(job).await, Ok(Some(_)));
             match rail.collect(std::slice::from_ref(job), OnFailure::Revert).await {
                 Ok(call) if can_share => calls.push((job.charge.id, call)),
                 _ => {}
@@ -146,7 +146,7 @@ impl Relayer {
             return Ok(jobs);
         }
         let (ids, calls): (Vec<_>, Vec<_>) = calls.into_iter().unzip();
-        let outcomes = self.venue.chain.call_each(calls, Tag::Latest).await.unwrap_or_default();
+        let outcomes = self.context.chain.call_each(calls, Tag::Latest).await.unwrap_or_default();
         let mut passed = Vec::new();
         for job in jobs {
             match ids.iter().position(|id| *id == job.charge.id).and_then(|at| outcomes.get(at)) {

@@ -34,7 +34,7 @@ impl Relayer {
         if let Some((balance, _)) = self.purse.0.filter(is_good) {
             return Ok(balance);
         }
-        let balance = self.venue.chain.gas_balance(self.signer.address()).await?;
+        let balance = self.context.chain.gas_balance(self.signer.address()).await?;
         self.purse.0 = Some((balance, now_ms));
         Ok(balance)
     }
@@ -42,8 +42,8 @@ impl Relayer {
     /// What only claims and reveals may spend. A claim that misses its deadline loses a channel's
     /// whole takings.
     pub(super) async fn floor_wei(&self, fees: Fees) -> Result<U256> {
-        let has_channels = self.venue.ledger.has_open_channels(self.chain_id()).await?;
-        let gas = if has_channels { self.venue.network.family().gas(FLOOR_GAS) } else { 0 };
+        let has_channels = self.context.ledger.has_open_channels(self.chain_id()).await?;
+        let gas = if has_channels { self.context.network.family().gas(FLOOR_GAS) } else { 0 };
         Ok(U256::from(gas) * U256::from(fees.max))
     }
 
@@ -54,7 +54,7 @@ impl Relayer {
     }
 
     pub(super) fn out_of_gas(&self) -> Error {
-        let network = &self.venue.network;
+        let network = &self.context.network;
         let (name, coin) = (&network.name, network.family().coin_name());
         let relayer = farthing_core::spell(network.chain_id, self.signer.address());
         Error::Blocked(format!(

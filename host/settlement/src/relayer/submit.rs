@@ -3,7 +3,7 @@
 use alloy_primitives::U256;
 use farthing_chain::{Call, Head, SignedTransaction, Tag};
 use farthing_core::transaction::{Fees, Transaction, with_margin};
-use farthing_ledger::{Batch, Invoice, Sent};
+use farthing_ledger::{Batch, Payment, Sent};
 
 use super::{Relayer, fees, nonces::Nonces};
 use crate::{Error, Result};
@@ -23,7 +23,7 @@ impl Relayer {
         &mut self,
         call: Call,
         gas: u64,
-        jobs: &[Invoice],
+        jobs: &[Payment],
         nonces: &mut Nonces,
         head: &Head,
         now_ms: u64,
@@ -43,7 +43,7 @@ impl Relayer {
         let sent = self.sign(&batch, fees, now_ms).await?;
         (batch.id, batch.sent) = (sent.hash, vec![sent]);
         let ids = jobs.iter().map(|job| job.charge.id).collect();
-        if !self.venue.ledger.submit(batch.clone(), ids, now_ms).await? {
+        if !self.context.ledger.submit(batch.clone(), ids, now_ms).await? {
             return Ok(());
         }
         tracing::info!(tx_hash = %batch.id, nonce = batch.nonce, payments = jobs.len(), "submitting");
@@ -88,7 +88,7 @@ impl Relayer {
         }
         if nonces.has_gap() {
             let call = self.empty_call();
-            let gas = self.venue.chain.estimate_gas(&call, None, Tag::Latest).await?;
+            let gas = self.context.chain.estimate_gas(&call, None, Tag::Latest).await?;
             self.open_batch(call, with_margin(gas), &[], nonces, head, now_ms).await?;
         }
         outcome
@@ -104,7 +104,7 @@ impl Relayer {
         let replaced = match is_stuck {
             // We cannot sign for an earlier key, so ours takes the jobs over.
             true if batch.relayer != self.signer.address() => {
-                return Ok(self.venue.ledger.abandon(batch.id, now_ms).await?);
+                return Ok(self.context.ledger.abandon(batch.id, now_ms).await?);
             }
             true if batch.sent.len() <= MAX_REPLACEMENTS => {
                 self.replace(batch, fees, head, now_ms).await
@@ -136,7 +136,7 @@ impl Relayer {
             return Err(self.out_of_gas());
         }
         let sent = self.sign(batch, fees, now_ms).await?;
-        if !self.venue.ledger.replace(batch.id, sent.clone()).await? {
+        if !self.context.ledger.replace(batch.id, sent.clone()).await? {
             return Ok(());
         }
         tracing::info!(tx_hash = %sent.hash, nonce = batch.nonce, "replacing a stuck transaction");
@@ -162,7 +162,7 @@ impl Relayer {
         let (Some(first), Some(newest)) = (batch.sent.first(), batch.sent.last()) else {
             return Ok(());
         };
-        let refusal = match self.venue.chain.send(&newest.raw).await {
+        let refusal = match self.context.chain.send(&newest.raw).await {
             Ok(_) => None,
             Err(error) if error.is_passing() => return Err(error.into()),
             Err(refusal) => Some(refusal.to_string()),
@@ -175,7 +175,7 @@ impl Relayer {
         };
         if now_ms >= first.signed_at_ms + self.settings.replace_after_ms {
             // Its jobs go back to the queue, where changed settings apply to them.
-            self.venue.ledger.abandon(batch.id, now_ms).await?;
+            self.context.ledger.abandon(batch.id, now_ms).await?;
         }
         Err(Error::Blocked(format!("a transaction cannot be broadcast: {refusal}")))
     }

@@ -1,7 +1,7 @@
 //! Whether served payments wait for more to share their transaction.
 
 use farthing_core::Amount;
-use farthing_ledger::Invoice;
+use farthing_ledger::Payment;
 
 use super::Relayer;
 
@@ -18,13 +18,13 @@ const SAVED_GAS: u64 = 28_000;
 const WORTHWHILE_SHARE: u64 = 100;
 
 impl Relayer {
-    pub(super) fn is_waiting_for_more(&self, due: &[Invoice], now_ms: u64) -> bool {
+    pub(super) fn is_waiting_for_more(&self, due: &[Payment], now_ms: u64) -> bool {
         let waits =
             due.iter().map(|job| now_ms.saturating_sub(job.queued_at_ms.unwrap_or_default()));
         let (Some(newest_ms), Some(oldest_ms)) = (waits.clone().min(), waits.max()) else {
             return false;
         };
-        if due.len() >= self.settings.batch_size as usize || !due.iter().all(Invoice::is_served) {
+        if due.len() >= self.settings.batch_size as usize || !due.iter().all(Payment::is_served) {
             return false;
         }
         match self.settings.batch_wait_ms {
@@ -36,15 +36,15 @@ impl Relayer {
         }
     }
 
-    fn pays_to_wait(&self, due: &[Invoice], now_ms: u64) -> bool {
+    fn pays_to_wait(&self, due: &[Payment], now_ms: u64) -> bool {
         let sum =
             due.iter().map(|job| job.charge.amount).fold(Amount::ZERO, Amount::saturating_add);
-        let is_lasting = |job: &Invoice| {
+        let is_lasting = |job: &Payment| {
             job.charge.expires_at_secs.saturating_mul(1000) > now_ms + LEAST_VALIDITY_MS
         };
-        let gas = self.venue.network.family().gas(SAVED_GAS) * due.len() as u64;
+        let gas = self.context.network.family().gas(SAVED_GAS) * due.len() as u64;
         let saves = self.meter.last().of(gas * WORTHWHILE_SHARE).value.is_none_or(|it| it >= sum);
-        let can_share = self.venue.has_multicall
+        let can_share = self.context.has_multicall
             || due.iter().all(|job| job.charge.rail != farthing_core::exact::NAME);
         saves && can_share && sum <= self.settings.most_waiting && due.iter().all(is_lasting)
     }

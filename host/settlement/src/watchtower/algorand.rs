@@ -32,21 +32,21 @@ impl Watchtower {
 
     /// Fails unless it could close each of its channels and one more. Then nodes may offer its account.
     pub(super) async fn check_account(&self) -> Result<()> {
-        let (venue, account) = (&self.venue, self.key()?.account());
-        let operators = venue.ledger.channel_operators(venue.network.chain_id).await?;
+        let (context, account) = (&self.context, self.key()?.account());
+        let operators = context.ledger.channel_operators(context.network.chain_id).await?;
         let open = operators
             .iter()
             .find(|(key, _)| *key == account.short())
             .map_or(0, |(_, count)| *count);
         let needed = (open + 1) * Application::CLAIM_FEE;
-        if Algod(&venue.chain).balance(account).await.map_err(blocked)?.1 < needed {
+        if Algod(&context.chain).balance(account).await.map_err(blocked)?.1 < needed {
             let needed = Family::Algorand.coin().display(needed.into());
             return Err(Error::Blocked(format!(
                 "the channels' operator needs {needed} above its minimum balance for fees; send ALGO to {account}"
             )));
         }
         let record = Record::Operator(account.short());
-        Ok(venue.ledger.swap_record(record, None, account.to_string()).await.map(drop)?)
+        Ok(context.ledger.swap_record(record, None, account.to_string()).await.map(drop)?)
     }
 
     pub(super) async fn tend_boxes(
@@ -60,8 +60,8 @@ impl Watchtower {
     }
 
     async fn tend_box(&self, channel: Channel, head: &Head, now_ms: u64) -> Result<()> {
-        let (ledger, id, config) = (&self.venue.ledger, channel.id, channel.config);
-        let sighting = self.venue.sight(head, &[config]).await?.pop();
+        let (ledger, id, config) = (&self.context.ledger, channel.id, channel.config);
+        let sighting = self.context.sight(head, &[config]).await?.pop();
         let Some((sighting, terms)) = sighting.zip(config.algorand) else { return Ok(()) };
         let (mut channel, state) = (self.see(channel, sighting, now_ms).await?, sighting.newest);
         // The sender has booked it, or we did and stopped before recording that.
@@ -72,7 +72,7 @@ impl Watchtower {
         let next =
             sighting.next_move(&channel.inflow, channel.collected, self.is_due(&channel, now_ms));
         let Some(next) = next.filter(|_| now_ms >= channel.next_try_ms) else { return Ok(()) };
-        let (application, key) = (self.venue.application(config.contract), self.key()?);
+        let (application, key) = (self.context.application(config.contract), self.key()?);
         let (sent, amount) = match next {
             Move::Finish(unsent) if state.isSettled || unsent == Amount::ZERO => {
                 return Ok(ledger.finish_channel(id, unsent, now_ms).await.map(drop)?);
@@ -92,7 +92,12 @@ impl Watchtower {
             Err(why) if why.code == Code::ChainUnavailable => Err(blocked(why)),
             // Another watchtower, or the sender, may have been first.
             Err(_)
-                if self.venue.sight(head, &[config]).await?.iter().any(|it| it.newest != state) =>
+                if self
+                    .context
+                    .sight(head, &[config])
+                    .await?
+                    .iter()
+                    .any(|it| it.newest != state) =>
             {
                 Ok(())
             }

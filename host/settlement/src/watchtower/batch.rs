@@ -32,9 +32,9 @@ impl Watchtower {
         head: &Head,
         now_ms: u64,
     ) -> Result<()> {
-        let (venue, ids) =
-            (&self.venue, channels.iter().map(|channel| channel.id).collect::<Vec<_>>());
-        let sightings = sight(&venue.chain, venue.confirmations(), head, &ids).await?;
+        let (context, ids) =
+            (&self.context, channels.iter().map(|channel| channel.id).collect::<Vec<_>>());
+        let sightings = sight(&context.chain, context.confirmations(), head, &ids).await?;
         let receivers: BTreeSet<_> =
             channels.iter().map(|it| (it.config.receiver, it.config.token)).collect();
         let (mut claims, mut errands, mut outcome) = (Vec::new(), Vec::new(), Ok(()));
@@ -53,15 +53,15 @@ impl Watchtower {
             outcome = outcome.and(tending.await);
         }
         if !claims.is_empty() {
-            venue.ledger.begin_collections(claims, now_ms).await?;
+            context.ledger.begin_collections(claims, now_ms).await?;
         }
         for (receiver, token) in receivers {
             errands.extend(self.sweep(receiver, token, head, now_ms).await?);
         }
         for task in errands {
-            venue
+            context
                 .ledger
-                .queue_errand(task.errand(venue.network.chain_id, head), Vec::new(), now_ms)
+                .queue_errand(task.errand(context.network.chain_id, head), Vec::new(), now_ms)
                 .await?;
         }
         outcome
@@ -74,7 +74,7 @@ impl Watchtower {
         sighting: &Sighting,
         now_ms: u64,
     ) -> Result<Channel> {
-        let (ledger, id, mut seen) = (&self.venue.ledger, channel.id, channel.clone());
+        let (ledger, id, mut seen) = (&self.context.ledger, channel.id, channel.clone());
         seen.see_batch(sighting);
         if (Channel { seen_block: channel.seen_block, ..seen }) != channel {
             channel = ledger.see_batch(channel.config, *sighting, now_ms).await?;
@@ -164,7 +164,7 @@ impl Watchtower {
     ) -> Result<Option<Task>> {
         let asked = contract::receiversCall { receiver, token };
         let takings =
-            self.venue.chain.read(contract::ADDRESS, asked, Tag::Block(head.number)).await?;
+            self.context.chain.read(contract::ADDRESS, asked, Tag::Block(head.number)).await?;
         let effect = Effect::Settle(receiver, token, Amount::from_u128(takings.totalClaimed));
         let is_due =
             takings.totalClaimed > takings.totalSettled && self.is_wanted(&effect, now_ms).await?;
@@ -173,7 +173,7 @@ impl Watchtower {
     }
 
     async fn is_wanted(&self, effect: &Effect, now_ms: u64) -> Result<bool> {
-        let earlier = self.venue.ledger.invoice(effect.id(self.venue.network.chain_id)).await?;
+        let earlier = self.context.ledger.payment(effect.id(self.context.network.chain_id)).await?;
         Ok(earlier.is_none_or(|job| {
             job.state == InvoiceState::Released && now_ms >= job.updated_at_ms + PAUSE_MS
         }))

@@ -26,7 +26,7 @@ impl Watchtower {
         now_ms: u64,
     ) -> Result<()> {
         let configs: Vec<_> = channels.iter().map(|channel| channel.config).collect();
-        let (sightings, mut outcome) = (self.venue.sight(head, &configs).await?, Ok(()));
+        let (sightings, mut outcome) = (self.context.sight(head, &configs).await?, Ok(()));
         for (channel, sighting) in channels.into_iter().zip(sightings) {
             let tending = async {
                 self.tend(self.tend_locks(channel, head, now_ms).await?, sighting, now_ms).await
@@ -48,11 +48,11 @@ impl Watchtower {
         if seen == channel && Amount::from_u128(sighting.confirmed.payout) >= channel.collected {
             return Ok(channel);
         }
-        Ok(self.venue.ledger.see_channel(channel.id, sighting, now_ms).await?)
+        Ok(self.context.ledger.see_channel(channel.id, sighting, now_ms).await?)
     }
 
     async fn tend(&self, channel: Channel, sighting: Sighting, now_ms: u64) -> Result<()> {
-        let (ledger, id) = (&self.venue.ledger, channel.id);
+        let (ledger, id) = (&self.context.ledger, channel.id);
         if !sighting.newest.exists()
             && channel.inflow.voucher.is_none()
             && channel.inflow.stakes.all.is_empty()
@@ -136,6 +136,6 @@ impl Watchtower {
                 .map_or(sighting.newest_secs + COLLECTION_SECS, |deadline| deadline + 1),
         };
         tracing::info!(channel = %id, amount = %booked, closes, "claiming");
-        Ok(self.venue.ledger.begin_collections(vec![(id, collection)], now_ms).await?)
+        Ok(self.context.ledger.begin_collections(vec![(id, collection)], now_ms).await?)
     }
 }

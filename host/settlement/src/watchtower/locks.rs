@@ -9,7 +9,7 @@ use farthing_core::{
 use farthing_ledger::{Channel, Errand};
 
 use super::Watchtower;
-use crate::{Result, Venue, rails::reveal};
+use crate::{NetworkContext, Result, rails::reveal};
 
 impl Watchtower {
     async fn reveals(
@@ -21,7 +21,7 @@ impl Watchtower {
         Ok(keys
             .iter()
             .copied()
-            .zip(self.venue.chain.read(contract::ADDRESS, asked, at).await?)
+            .zip(self.context.chain.read(contract::ADDRESS, asked, at).await?)
             .collect())
     }
 
@@ -32,7 +32,7 @@ impl Watchtower {
         head: &Head,
         now_ms: u64,
     ) -> Result<Channel> {
-        let Venue { chain, network, ledger, .. } = &self.venue;
+        let NetworkContext { chain, network, ledger, .. } = &self.context;
         let open: Vec<Stake> =
             channel.inflow.stakes.all.iter().filter(|it| !it.is_won).copied().collect();
         if open.is_empty() {
@@ -40,7 +40,7 @@ impl Watchtower {
         }
         let (keys, final_at): (Vec<_>, _) = (
             open.iter().map(|stake| stake.lock.key()).collect(),
-            head.final_block(self.venue.confirmations()),
+            head.final_block(self.context.confirmations()),
         );
         let (latest, sure) = (
             self.reveals(&keys, Tag::Block(head.number)).await?,

@@ -20,7 +20,7 @@ use farthing_chain::keys::Signer;
 use farthing_core::{Amount, Family};
 use farthing_ledger::Channel;
 
-use crate::{Result, Venue};
+use crate::{NetworkContext, Result};
 
 /// How many channels one `eth_call` reads.
 const PAGE: u32 = 500;
@@ -44,7 +44,7 @@ pub struct WatchSettings {
 
 /// One worker's watchtower for one network. Several may share a ledger.
 pub struct Watchtower {
-    venue: Venue,
+    context: NetworkContext,
     operator: Arc<dyn Signer>,
     settings: WatchSettings,
     next_look_ms: u64,
@@ -56,14 +56,18 @@ pub struct Watchtower {
 
 impl Watchtower {
     /// A watchtower for the channels that name `operator`.
-    pub async fn new(venue: Venue, operator: Arc<dyn Signer>, settings: WatchSettings) -> Self {
-        let mines_on_demand = venue.chain.is_development_node().await;
-        Self { venue, operator, settings, next_look_ms: 0, last_look: None, mines_on_demand }
+    pub async fn new(
+        context: NetworkContext,
+        operator: Arc<dyn Signer>,
+        settings: WatchSettings,
+    ) -> Self {
+        let mines_on_demand = context.chain.is_development_node().await;
+        Self { context, operator, settings, next_look_ms: 0, last_look: None, mines_on_demand }
     }
 
     /// What channels call it.
     pub fn operator(&self) -> Result<Address> {
-        match self.venue.network.family() {
+        match self.context.network.family() {
             Family::Algorand => self.short_account(),
             _ => Ok(self.operator.address()),
         }
@@ -71,7 +75,7 @@ impl Watchtower {
 
     /// Does one round: over every channel if that is due, and otherwise over those on the move.
     pub async fn step(&mut self, now_ms: u64) -> Result<()> {
-        let Venue { ledger, chain, network, .. } = &self.venue;
+        let NetworkContext { ledger, chain, network, .. } = &self.context;
         let (operator, mut is_full) = (self.operator()?, now_ms >= self.next_look_ms);
         let mut activity = None;
         if is_full {
@@ -138,7 +142,7 @@ impl Watchtower {
 
     /// Takes the result of a collection, and settles the payments that it covers.
     async fn catch_up(&self, mut channel: Channel, until: Instant, now_ms: u64) -> Result<Channel> {
-        let ledger = &self.venue.ledger;
+        let ledger = &self.context.ledger;
         if channel.collection.is_some() {
             channel = ledger.end_collection(channel.id, now_ms).await?;
         }

@@ -3,10 +3,10 @@
 use farthing_chain::keys::development;
 use farthing_core::{InvoiceState, Rail, attestation::SignedAttestation};
 use farthing_ledger::{
-    Debt, Delivery, Filter, Invoice,
+    Debt, Delivery, Filter, Payment,
     store::{Connection, Value},
 };
-use farthing_settlement::{Venue, attest};
+use farthing_settlement::{NetworkContext, attest};
 
 use crate::{
     chain::Transaction,
@@ -56,11 +56,11 @@ pub fn check_broadcast(shared: &mut Shared, transaction: &Transaction) {
     }
 }
 
-async fn invoices(venue: &Venue) -> Vec<Invoice> {
-    venue.ledger.invoices(&Filter::default(), None, 1000).await.unwrap()
+async fn rows(context: &NetworkContext) -> Vec<Payment> {
+    context.ledger.payments(&Filter::default(), None, 1000).await.unwrap()
 }
 
-pub async fn is_concluded(world: &World, venue: &Venue) -> bool {
+pub async fn is_concluded(world: &World, context: &NetworkContext) -> bool {
     use InvoiceState::*;
     let is_quiet = {
         let shared = world.shared();
@@ -74,21 +74,22 @@ pub async fn is_concluded(world: &World, venue: &Venue) -> bool {
             && escrow.claimed() == escrow.settled
             && shared.purchases.iter().all(|purchase| purchase.stage == Stage::Idle)
     };
-    let is_over = |invoice: &Invoice| {
-        matches!(invoice.state, Released | Settled | Failed)
-            && invoice.lease_until_ms.or(invoice.stream_until_ms).is_none()
+    let is_over = |payment: &Payment| {
+        matches!(payment.state, Released | Settled | Failed)
+            && payment.lease_until_ms.or(payment.stream_until_ms).is_none()
     };
-    let channels = venue.ledger.channels(2).await.unwrap();
+    let channels = context.ledger.channels(2).await.unwrap();
     is_quiet
         && channels.iter().all(|channel| channel.refund.is_none())
-        && venue.ledger.open_batches(venue.network.chain_id).await.unwrap().is_empty()
-        && invoices(venue).await.iter().all(is_over)
+        && context.ledger.open_batches(context.network.chain_id).await.unwrap().is_empty()
+        && rows(context).await.iter().all(is_over)
 }
 
 /// Reconciliation is for what others did behind our back. It must find nothing else.
-pub async fn reconcile(world: &World, venue: &Venue) {
+pub async fn reconcile(world: &World, context: &NetworkContext) {
     let now_ms = world.now_ms();
-    let report = farthing_settlement::reconcile(venue, START_MS..now_ms + 1, now_ms).await.unwrap();
+    let report =
+        farthing_settlement::reconcile(context, START_MS..now_ms + 1, now_ms).await.unwrap();
     let mut shared = world.shared();
     for found in report.discrepancies {
         let is_leaked = shared
@@ -100,20 +101,21 @@ pub async fn reconcile(world: &World, venue: &Venue) {
     }
 }
 
-pub async fn check_end(world: &World, venue: &Venue) {
-    attest(venue, &development::key(0).unwrap()).await.unwrap();
-    let (ledger, all) = (&venue.ledger, invoices(venue).await);
+pub async fn check_end(world: &World, context: &NetworkContext) {
+    attest(context, &development::key(0).unwrap()).await.unwrap();
+    let (ledger, all) = (&context.ledger, rows(context).await);
     let totals = ledger.check_totals().await.unwrap();
     // Promise 6. One a schedule is enough, as a check takes longer than the rest.
-    if let Some(settled) = all.iter().find(|invoice| invoice.attestation.is_some()) {
+    if let Some(settled) = all.iter().find(|payment| payment.attestation.is_some()) {
         let signed = SignedAttestation::parse(settled.attestation.as_ref().unwrap()).unwrap();
         let attestation = signed.verify(None).unwrap();
         let (head, receipt) = (
-            venue.chain.head().await.unwrap(),
-            venue.chain.receipt(attestation.tx_hash).await.unwrap(),
+            context.chain.head().await.unwrap(),
+            context.chain.receipt(attestation.tx_hash).await.unwrap(),
         );
         assert!(
-            signed.check_chain(venue.network.chain_id, head.number, receipt.as_ref()).unwrap() >= 3
+            signed.check_chain(context.network.chain_id, head.number, receipt.as_ref()).unwrap()
+                >= 3
         );
     }
 
@@ -125,16 +127,16 @@ pub async fn check_end(world: &World, venue: &Venue) {
     let (mut collected, mut claimed, mut lost, mut expired) = (0, 0, [0; 2], 0);
     for purchase in shared.purchases.clone() {
         let (payer, rail) = (purchase.payer, purchase.rail);
-        let invoice = all.iter().find(|invoice| invoice.charge.id == purchase.payment.id);
+        let payment = all.iter().find(|payment| payment.charge.id == purchase.payment.id);
         // The chain shows only a channel's sum, which is compared below.
         let is_paid = match rail {
-            Rail::Batch => invoice.is_some_and(|invoice| invoice.state == InvoiceState::Settled),
+            Rail::Batch => payment.is_some_and(|payment| payment.state == InvoiceState::Settled),
             _ => state.used.contains(&(payer, purchase.payment.key)),
         };
-        let outcome = judge(&purchase, invoice, is_paid);
+        let outcome = judge(&purchase, payment, is_paid);
         shared
             .note(outcome.unwrap_or_else(|broken| {
-                panic!("{plan:?}: {broken}\n{purchase:#?}\n{invoice:#?}")
+                panic!("{plan:?}: {broken}\n{purchase:#?}\n{payment:#?}")
             }));
         *if rail == Rail::Batch { &mut claimed } else { &mut collected } +=
             u64::from(is_paid) * PRICE;
@@ -142,10 +144,10 @@ pub async fn check_end(world: &World, venue: &Venue) {
             shared.note(rail.as_str());
         }
         if outcome == Ok("seller owed") {
-            if invoice
+            if payment
                 .is_some_and(|it| it.reason.as_ref().is_some_and(|why| why.contains("expired")))
             {
-                assert!(shared.tally.contains_key("long outage"), "{plan:?}: expired {invoice:#?}");
+                assert!(shared.tally.contains_key("long outage"), "{plan:?}: expired {payment:#?}");
                 shared.note("expired in an outage");
                 expired += PRICE;
                 continue;
@@ -155,7 +157,7 @@ pub async fn check_end(world: &World, venue: &Venue) {
             // what a wallet has left.
             let is_fooled = shared.tally.contains_key("reorg undid a payment")
                 || shared.tally.contains_key("submitted by another");
-            assert!(payer == CHEAT || (payer == POOR && is_fooled), "{plan:?}: lost {invoice:#?}");
+            assert!(payer == CHEAT || (payer == POOR && is_fooled), "{plan:?}: lost {payment:#?}");
         }
     }
     assert_eq!(
@@ -180,10 +182,10 @@ pub async fn check_end(world: &World, venue: &Venue) {
 }
 
 /// Credit is neither made nor lost, and the reserve has paid each refund once.
-fn check_remedies(plan: crate::world::Plan, all: &[Invoice], reserve_balance: u64) {
+fn check_remedies(plan: crate::world::Plan, all: &[Payment], reserve_balance: u64) {
     let used: u64 = all.iter().map(|it| it.credit_used.units().to::<u64>()).sum();
     let is_paid_by_credit =
-        |it: &&Invoice| it.reason.as_ref().is_some_and(|why| why.contains("the credit of"));
+        |it: &&Payment| it.reason.as_ref().is_some_and(|why| why.contains("the credit of"));
     assert_eq!(used, all.iter().filter(is_paid_by_credit).count() as u64 * PRICE, "{plan:?}");
     let refunded = all.iter().filter(|it| it.payout.is_some() && it.debt == Some(Debt::Paid));
     let refunded: u64 = refunded.map(|it| it.owed().units().to::<u64>()).sum();
@@ -193,7 +195,7 @@ fn check_remedies(plan: crate::world::Plan, all: &[Invoice], reserve_balance: u6
 /// What became of a purchase, or the promise that it breaks.
 fn judge(
     purchase: &Purchase,
-    invoice: Option<&Invoice>,
+    payment: Option<&Payment>,
     is_paid: bool,
 ) -> Result<&'static str, &'static str> {
     if purchase.provider_runs > 1 {
@@ -202,19 +204,19 @@ fn judge(
     if is_paid && purchase.is_refused && !purchase.is_leaked {
         return Err("promise 2: charged after a refusal");
     }
-    let Some(invoice) = invoice else {
+    let Some(payment) = payment else {
         return if purchase.provider_runs == 0 {
             Ok("never reserved")
         } else {
             Err("the ledger lost a reservation")
         };
     };
-    let owed_to = invoice.creditor().filter(|_| invoice.debt == Some(Debt::Open));
+    let owed_to = payment.creditor().filter(|_| payment.debt == Some(Debt::Open));
     // A gateway that dies between the commit and the first byte leaves the one charge unserved.
-    let counts_as_served = purchase.is_served || (purchase.is_cut_off && invoice.is_served());
-    let is_credited = invoice.delivery == Some(Delivery::Credited);
-    let has_spent_credit = invoice.reason.as_ref().is_some_and(|why| why.contains("the credit of"));
-    let remedy = match (invoice.debt.filter(|_| !invoice.is_served()), invoice.payout) {
+    let counts_as_served = purchase.is_served || (purchase.is_cut_off && payment.is_served());
+    let is_credited = payment.delivery == Some(Delivery::Credited);
+    let has_spent_credit = payment.reason.as_ref().is_some_and(|why| why.contains("the credit of"));
+    let remedy = match (payment.debt.filter(|_| !payment.is_served()), payment.payout) {
         (Some(Debt::Paid), Some(_)) => Some("buyer refunded"),
         (Some(Debt::Paid), None) => Some("buyer credited"),
         (Some(Debt::Open), _) => Some("buyer owed"),
@@ -232,11 +234,11 @@ fn judge(
     if !counts_as_served && (is_paid || has_spent_credit) {
         return remedy.ok_or("promise 2: charged, and given no answer, refund or credit");
     }
-    if !counts_as_served && invoice.state == InvoiceState::Failed && invoice.cut.is_some() {
+    if !counts_as_served && payment.state == InvoiceState::Failed && payment.cut.is_some() {
         return Ok("broke off unpaid");
     }
-    match (counts_as_served, is_paid, invoice.state, owed_to) {
-        (true, true, InvoiceState::Settled, None) if invoice.attestation.is_none() => {
+    match (counts_as_served, is_paid, payment.state, owed_to) {
+        (true, true, InvoiceState::Settled, None) if payment.attestation.is_none() => {
             Err("promise 6: no attestation")
         }
         (true, true, InvoiceState::Settled, None) => {

@@ -38,7 +38,7 @@ pub enum Stage {
 }
 
 #[derive(Clone, Debug)]
-pub struct Payment {
+pub struct SignedPayment {
     pub id: PaymentId,
     /// What marks it as used on the chain.
     pub key: B256,
@@ -51,7 +51,7 @@ pub struct Payment {
 pub struct Purchase {
     pub rail: Rail,
     pub payer: Address,
-    pub payment: Payment,
+    pub payment: SignedPayment,
     pub expires_at_secs: u64,
     pub stage: Stage,
     pub provider_runs: u32,
@@ -75,7 +75,7 @@ fn signature() -> Bytes {
     [[1; 64].as_slice(), &[27]].concat().into()
 }
 
-fn exact(from: Address, number: u64, expires_at_secs: u64) -> Payment {
+fn exact(from: Address, number: u64, expires_at_secs: u64) -> SignedPayment {
     let authorization = TransferWithAuthorization {
         from,
         to: SELLER,
@@ -91,10 +91,10 @@ fn exact(from: Address, number: u64, expires_at_secs: u64) -> Payment {
         by_contract: false,
         deployment: None,
     };
-    Payment { id, key, proof: proof.to_json(), call: Some(proof.call(TOKEN)) }
+    SignedPayment { id, key, proof: proof.to_json(), call: Some(proof.call(TOKEN)) }
 }
 
-fn invoice(payer: Address, number: u64) -> Payment {
+fn invoice(payer: Address, number: u64) -> SignedPayment {
     let terms = Terms { network: NETWORK.clone(), pay_to: SELLER, amount: PRICE.into() };
     let key = invoice::contract::id(FACILITATOR, &terms, &number.to_string());
     let intent = PaymentIntent {
@@ -116,10 +116,10 @@ fn invoice(payer: Address, number: u64) -> Payment {
         signed,
         permit_nonce: None
     });
-    Payment { id: key.into(), key, proof: proof.to_string(), call: Some(call) }
+    SignedPayment { id: key.into(), key, proof: proof.to_string(), call: Some(call) }
 }
 
-fn bond(agent: Address, number: u64) -> Payment {
+fn bond(agent: Address, number: u64) -> SignedPayment {
     let intent = Intent {
         chain_id: NETWORK.chain_id,
         name: "weather".into(),
@@ -133,7 +133,12 @@ fn bond(agent: Address, number: u64) -> Payment {
         (intent.paid_by(agent).id, vec![intent.service(agent, &signature()).unwrap()]);
     let settle = bond::contract::settleCall { services, isStrict: true };
     let proof = json!(rails::bond::Proof { intent, signature: signature() }).to_string();
-    Payment { id: key.into(), key, proof, call: Some(Call::new(bond::contract::ADDRESS, &settle)) }
+    SignedPayment {
+        id: key.into(),
+        key,
+        proof,
+        call: Some(Call::new(bond::contract::ADDRESS, &settle)),
+    }
 }
 
 impl Purchase {
@@ -153,7 +158,7 @@ impl Purchase {
             Rail::Batch => {
                 let key = B256::from(U256::from(number));
                 let id = farthing_core::batch::Holder::payment_id(payer, key);
-                Payment { id, key, proof: String::new(), call: None }
+                SignedPayment { id, key, proof: String::new(), call: None }
             }
         };
         Self {

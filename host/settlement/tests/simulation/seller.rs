@@ -1,17 +1,16 @@
 //! The gateway's steps on the ledger, one at a time.
 
-use farthing_chain::{RpcError, exact::wallet_account};
+use farthing_chain::RpcError;
 use farthing_core::{
     Amount, InvoiceState, Rail,
     batch::{Payload, Purpose, Sighting},
     channel::{ChannelConfig, ChannelState},
 };
 use farthing_ledger::{
-    BEARER, Backing, Charge, Commit, Committed, Cut, Funds, HOLDER, Ledger, Pledge, RefundRequest,
-    Reservation, Reserved, Result, Risk, channel_account,
+    AccountId, Backing, Charge, Commit, Committed, Cut, Funds, Ledger, Pledge, Presenter, Proof,
+    RefundRequest, Reservation, Reserved, Result, Risk,
 };
-use farthing_settlement::{Venue, rails::batch::sight};
-use serde_json::json;
+use farthing_settlement::{NetworkContext, rails::batch::sight};
 
 use crate::{
     channels::{CHANNELS, SESSION_KEY},
@@ -25,7 +24,7 @@ pub const TOTAL_CAP: u64 = 4 * PRICE;
 const LEASE_MS: u64 = 12_000;
 
 /// The ledger's account, what stands behind a payment, and its proof.
-type Backed = (String, Backing, String);
+type Backed = (AccountId, Backing, Proof);
 
 /// A new gateway knows nothing of the calls that the last one had in hand.
 pub fn forget(shared: &mut Shared) {
@@ -51,9 +50,9 @@ pub async fn advance(world: &World, gateway: &Running, may_buy: bool) {
         };
         (index, shared.purchases[index].clone(), is_copy)
     };
-    let ledger = &gateway.venue.ledger;
+    let ledger = &gateway.context.ledger;
     let outcome = match purchase.stage {
-        _ if is_copy => present(world, &gateway.venue, &mut purchase).await,
+        _ if is_copy => present(world, &gateway.context, &mut purchase).await,
         Stage::Running => finish(world, ledger, &mut purchase).await,
         Stage::Withheld => check_on(world, ledger, &mut purchase).await,
         Stage::Streaming => end_stream(world, ledger, &mut purchase).await,
@@ -69,7 +68,7 @@ pub async fn advance(world: &World, gateway: &Running, may_buy: bool) {
 fn in_wallet(shared: &mut Shared, purchase: &Purchase) -> Backed {
     let (age, payer) = (shared.rng.usize(..3), purchase.payer);
     let block = shared.chain.blocks.len() - 1 - age;
-    let (state, wallet) = (&shared.chain.blocks[block].state, wallet_account(NETWORK, payer));
+    let (state, wallet) = (&shared.chain.blocks[block].state, AccountId::wallet(NETWORK, payer));
     let funds = |held: u64| Funds {
         balance: held.into(),
         block: block as u64,
@@ -78,63 +77,66 @@ fn in_wallet(shared: &mut Shared, purchase: &Purchase) -> Backed {
     let (account, backing) = match purchase.rail {
         Rail::Bond => {
             let bond = state.bonds.get(&payer).copied().unwrap_or(0);
-            (format!("{wallet}/bond"), Backing::Wallet(funds(bond)))
+            (AccountId::bond(NETWORK, payer), Backing::Wallet(funds(bond)))
         }
         Rail::Invoice => (wallet, Backing::Allowance(funds(state.balance(payer)), u64::MAX.into())),
         _ => (wallet, Backing::Wallet(funds(state.balance(payer)))),
     };
-    (account, backing, purchase.payment.proof.clone())
+    (account, backing, Proof::Settlement(purchase.payment.proof.clone()))
 }
 
-async fn look(venue: &Venue, config: &ChannelConfig) -> Option<Sighting> {
+async fn look(context: &NetworkContext, config: &ChannelConfig) -> Option<Sighting> {
     let reading = async {
-        let head = venue.chain.head().await?;
+        let head = context.chain.head().await?;
         Ok::<_, RpcError>(
-            sight(&venue.chain, NETWORK.confirmations, &head, &[config.id()]).await?[0],
+            sight(&context.chain, NETWORK.confirmations, &head, &[config.id()]).await?[0],
         )
     };
     reading.await.ok()
 }
 
 /// A holder signs far more than it will be charged, and a bearer exactly the next sum.
-async fn in_channel(world: &World, venue: &Venue, config: ChannelConfig) -> Result<Option<Backed>> {
+async fn in_channel(
+    world: &World,
+    context: &NetworkContext,
+    config: ChannelConfig,
+) -> Result<Option<Backed>> {
     let (id, price) = (config.id(), Amount::from(PRICE));
-    let channel = match venue.ledger.channel(id).await? {
+    let channel = match context.ledger.channel(id).await? {
         Some(it) if it.inflow.state == ChannelState::Active && it.inflow.unspent() >= price => it,
-        _ => match look(venue, &config).await {
-            Some(sighting) => venue.ledger.see_batch(config, sighting, world.now_ms()).await?,
+        _ => match look(context, &config).await {
+            Some(sighting) => context.ledger.see_batch(config, sighting, world.now_ms()).await?,
             None => return Ok(None),
         },
     };
-    let (peer, amount) = match config == CHANNELS[0] {
-        true => (HOLDER, Amount::from(100 * PRICE)),
-        false => (BEARER, channel.inflow.charged.saturating_add(price)),
+    let (presenter, amount) = match config == CHANNELS[0] {
+        true => (Presenter::Holder, Amount::from(100 * PRICE)),
+        false => (Presenter::Bearer, channel.inflow.charged.saturating_add(price)),
     };
     let voucher = Payload::sign(&SESSION_KEY, config, amount, Purpose::Voucher).unwrap().voucher;
-    let proof = if peer == BEARER { json!(voucher).to_string() } else { String::new() };
-    let pledge = Pledge {
-        voucher,
-        receipt: None,
-        locks: None,
-        peer: peer.into(),
-        expires_at_secs: u64::MAX,
+    let proof = if presenter == Presenter::Bearer {
+        Proof::Voucher(Box::new(voucher.clone()))
+    } else {
+        Proof::None
     };
-    Ok(Some((channel_account(id), Backing::Channel(Box::new(pledge)), proof)))
+    let pledge =
+        Pledge { voucher, receipt: None, locks: None, presenter, expires_at_secs: u64::MAX };
+    Ok(Some((AccountId::Channel(id), Backing::Channel(Box::new(pledge)), proof)))
 }
 
 /// A payer asks for all or some of a deposit back.
-pub async fn refund(world: &World, venue: &Venue) -> Result<()> {
+pub async fn refund(world: &World, context: &NetworkContext) -> Result<()> {
     let config = *world.shared().rng.choice(&*CHANNELS).unwrap();
     let most = world.shared().rng.bool().then(|| Amount::from(PRICE + 1));
-    let Some(sighting) = look(venue, &config).await else { return Ok(()) };
-    venue.ledger.see_batch(config, sighting, world.now_ms()).await?;
+    let Some(sighting) = look(context, &config).await else { return Ok(()) };
+    context.ledger.see_batch(config, sighting, world.now_ms()).await?;
     let request = RefundRequest { pledge: None, most, limits: Vec::new() };
-    venue.ledger.agree_to_refund(config.id(), request, sighting, world.now_ms()).await.map(drop)
+    context.ledger.agree_to_refund(config.id(), request, sighting, world.now_ms()).await.map(drop)
 }
 
-async fn present(world: &World, venue: &Venue, purchase: &mut Purchase) -> Result<()> {
+async fn present(world: &World, context: &NetworkContext, purchase: &mut Purchase) -> Result<()> {
     // The gateway's outlook may be a little old, so some payments get past this.
-    let problem = venue.ledger.relayer_status(NETWORK.chain_id).await?.problem;
+    let problem = context.ledger.relayer_status(NETWORK.chain_id).await?.problem;
     if purchase.channel().is_none()
         && problem.is_some_and(|it| it.contains("gas"))
         && world.shared().rng.bool()
@@ -143,13 +145,13 @@ async fn present(world: &World, venue: &Venue, purchase: &mut Purchase) -> Resul
         return Ok(());
     }
     let backed = match purchase.channel() {
-        Some(config) => in_channel(world, venue, config).await?,
+        Some(config) => in_channel(world, context, config).await?,
         // What the gateway's simulation would refuse.
         None if purchase.is_leaked && purchase.provider_runs == 0 => None,
         None => Some(in_wallet(&mut world.shared(), purchase)),
     };
     let Some((account, backing, proof)) = backed else { return Ok(()) };
-    let (ledger, now_ms) = (&venue.ledger, world.now_ms());
+    let (ledger, now_ms) = (&context.ledger, world.now_ms());
     let charge = Charge {
         id: purchase.payment.id,
         rail: purchase.rail.as_str().into(),
@@ -159,7 +161,7 @@ async fn present(world: &World, venue: &Venue, purchase: &mut Purchase) -> Resul
         payer: purchase.payer,
         payee: SELLER,
         amount: Amount::from(PRICE),
-        provider: "weather".into(),
+        purpose: farthing_ledger::Purpose::Call("weather".into()),
         operation: "GET /forecast".into(),
         proof,
         expires_at_secs: purchase.expires_at_secs,
@@ -201,6 +203,7 @@ async fn finish(world: &World, ledger: &Ledger, purchase: &mut Purchase) -> Resu
         Risk::Capped { payer: PAYER_CAP.into(), total: TOTAL_CAP.into() }
     };
     let commit = Commit {
+        amount: None,
         id: purchase.payment.id,
         risk,
         wait_until_ms: world.now_ms() + LEASE_MS,
@@ -221,12 +224,12 @@ async fn finish(world: &World, ledger: &Ledger, purchase: &mut Purchase) -> Resu
 }
 
 async fn check_on(world: &World, ledger: &Ledger, purchase: &mut Purchase) -> Result<()> {
-    let invoice = ledger.invoice(purchase.payment.id).await?.unwrap();
-    if invoice.is_served() {
+    let payment = ledger.payment(purchase.payment.id).await?.unwrap();
+    if payment.is_served() {
         serve(world, purchase);
-    } else if invoice.block.is_some()
-        && invoice.is_awaited()
-        && invoice.debt.is_none_or(|_| invoice.owed() == PRICE.into() && invoice.payout.is_none())
+    } else if payment.block.is_some()
+        && payment.is_awaited()
+        && payment.debt.is_none_or(|_| payment.owed() == PRICE.into() && payment.payout.is_none())
     {
         purchase.is_cut_off = true;
         if ledger
@@ -235,15 +238,15 @@ async fn check_on(world: &World, ledger: &Ledger, purchase: &mut Purchase) -> Re
         {
             serve(world, purchase);
         }
-    } else if invoice.state == InvoiceState::Released || world.shared().rng.u8(..8) == 0 {
+    } else if payment.state == InvoiceState::Released || world.shared().rng.u8(..8) == 0 {
         give_up(world, ledger, purchase).await?;
     }
     Ok(())
 }
 
 async fn give_up(world: &World, ledger: &Ledger, purchase: &mut Purchase) -> Result<()> {
-    let invoice = ledger.release(purchase.payment.id, "given up".into(), world.now_ms()).await?;
-    (purchase.stage, purchase.is_refused) = (Stage::Idle, invoice.state == InvoiceState::Released);
+    let payment = ledger.release(purchase.payment.id, "given up".into(), world.now_ms()).await?;
+    (purchase.stage, purchase.is_refused) = (Stage::Idle, payment.state == InvoiceState::Released);
     Ok(())
 }
 
@@ -261,7 +264,7 @@ async fn end_stream(world: &World, ledger: &Ledger, purchase: &mut Purchase) -> 
     purchase.is_cut_off = !breaks;
     ledger.end_stream(id, breaks.then_some(Cut::Provider), world.now_ms()).await?;
     // This model renews no lease, so a long stream is taken for a dead gateway's, and its buyer gains.
-    let is_whole = ledger.invoice(id).await?.unwrap().cut.is_none();
+    let is_whole = ledger.payment(id).await?.unwrap().cut.is_none();
     (purchase.stage, purchase.is_served, purchase.is_cut_off) = (Stage::Idle, is_whole, false);
     if breaks {
         world.shared().note("stream broke");

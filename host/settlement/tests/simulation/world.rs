@@ -11,7 +11,7 @@ use farthing_chain::{Call, Chain, Timing};
 use farthing_core::{Amount, SecretKey};
 use farthing_ledger::{Ledger, store::Sqlite};
 use farthing_settlement::{
-    Error, Relayer, RelayerSettings, Venue, WatchSettings, Watchtower, refund,
+    Error, NetworkContext, Relayer, RelayerSettings, WatchSettings, Watchtower, refund,
 };
 use tokio::sync::Mutex as Turn;
 
@@ -169,7 +169,7 @@ impl Shared {
 /// A process's connections.
 pub struct Running {
     pub process: Arc<Process>,
-    pub venue: Venue,
+    pub context: NetworkContext,
 }
 
 pub struct World {
@@ -204,7 +204,7 @@ impl World {
         });
         // The tables are made before any fault, and that write is not counted.
         world.shared().plan.crash = None;
-        let observer = world.start().await.venue;
+        let observer = world.start().await.context;
         world.shared().tally.clear();
         (world.shared().plan, world.shared().is_storming) = (plan, plan.is_stormy);
 
@@ -247,9 +247,10 @@ impl World {
             TIMING,
         );
         let ledger = Ledger::open_on(disk).unwrap();
-        let venue = Venue::new(NETWORK.clone(), chain, ledger, Default::default()).await.unwrap();
+        let context =
+            NetworkContext::new(NETWORK.clone(), chain, ledger, Default::default()).await.unwrap();
         self.shared().is_storming = was_storming;
-        Running { process, venue }
+        Running { process, context }
     }
 
     async fn step(self: &Arc<Self>) {
@@ -297,7 +298,7 @@ impl World {
         let running = gateway.as_ref().unwrap();
         if may_buy
             && self.shared().strikes("refund asked", 40)
-            && let Err(error) = seller::refund(self, &running.venue).await
+            && let Err(error) = seller::refund(self, &running.context).await
         {
             self.excuse(&error);
         }
@@ -316,14 +317,15 @@ impl World {
                 collect_after_ms: 8000,
             };
             let tower =
-                Watchtower::new(running.venue.clone(), Arc::new(OPERATOR.clone()), settings).await;
+                Watchtower::new(running.context.clone(), Arc::new(OPERATOR.clone()), settings)
+                    .await;
             let mut shared = self.shared();
             if worker.is_some() && shared.strikes("key rotated", 300) {
                 shared.relayer = SecretKey::from_bytes(&[shared.rng.u8(2..200); 32]).unwrap();
             }
             let name = shared.rng.u64(..).to_string();
             let relayer = Relayer::new(
-                running.venue.clone(),
+                running.context.clone(),
                 Arc::new(shared.relayer.clone()),
                 match shared.plan.seed % 7 < 3 {
                     true => RelayerSettings { batch_wait_ms: None, poll_ms: None, ..SETTINGS },
@@ -337,7 +339,7 @@ impl World {
         for outcome in [
             tower.step(self.now_ms()).await,
             relayer.step(self.now_ms()).await.map(drop),
-            self.refund(&running.venue).await,
+            self.refund(&running.context).await,
         ] {
             if let Err(Error::Ledger(error)) = outcome {
                 self.excuse(&error);
@@ -346,10 +348,10 @@ impl World {
     }
 
     /// Half of the sellers have a reserve wallet.
-    async fn refund(&self, venue: &Venue) -> Result<(), Error> {
+    async fn refund(&self, context: &NetworkContext) -> Result<(), Error> {
         let has_reserve = self.shared().plan.seed % 16 >= 8;
         if has_reserve {
-            refund(venue, &*RESERVE, REFUND_CAP.into(), self.now_ms()).await
+            refund(context, &*RESERVE, REFUND_CAP.into(), self.now_ms()).await
         } else {
             Ok(())
         }
@@ -357,7 +359,7 @@ impl World {
 
     async fn sweep(&self) {
         if let Some((running, ..)) = &*self.workers[0].lock().await
-            && let Err(error) = running.venue.ledger.sweep(self.now_ms()).await
+            && let Err(error) = running.context.ledger.sweep(self.now_ms()).await
         {
             self.excuse(&error);
         }
@@ -371,7 +373,7 @@ impl World {
     }
 
     /// Stops the faults and lets everything run to its end.
-    async fn calm(self: &Arc<Self>, observer: &Venue) {
+    async fn calm(self: &Arc<Self>, observer: &NetworkContext) {
         (self.shared().is_storming, self.shared().chain.next_base_fee) = (false, 100);
         let slow_rounds =
             if self.shared().spells.contains_key("long outage") { SLOW_ROUNDS } else { 0 };

@@ -5,7 +5,7 @@
 
 use farthing_core::{
     B256, Network, SecretKey, eip191,
-    payer::{Demand, Payer, SpendingLimit},
+    payer::{Challenge, Payer, SpendingLimit},
     x402::header::PAYMENT_REQUIRED,
 };
 use farthing_guest::{
@@ -56,7 +56,7 @@ fn random() -> B256 {
 fn buy(key: &SecretKey, url: &str, max: &str) -> Result<Value, String> {
     let request = Request::get(url);
     let challenge = pay::send(&request)?;
-    let demand = Demand {
+    let asked = Challenge {
         // `send` follows no redirect.
         requested_origin: url,
         origin: url,
@@ -67,7 +67,7 @@ fn buy(key: &SecretKey, url: &str, max: &str) -> Result<Value, String> {
     let limit = SpendingLimit::new(max.parse().map_err(words)?, None).map_err(words)?;
     let now_secs = wasip2::clocks::wall_clock::now().seconds;
     let payment = Payer::new(key.address(), limit, Network::KNOWN.into())
-        .and_then(|mut payer| payer.prepare(demand, now_secs, random())?.sign(key))
+        .and_then(|mut payer| payer.prepare(asked, now_secs, random())?.sign(key))
         .map_err(words)?;
     let (name, value) = payment.header();
     let answer = pay::send(&request.header(name, value))?;

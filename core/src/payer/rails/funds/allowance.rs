@@ -6,7 +6,7 @@ use serde::Serialize;
 use crate::{
     Network, Price, Result,
     evm::{Call, token},
-    payer::rails::{Age, Hands, Means, intents::check_facilitator, means::read},
+    payer::rails::{Age, Means, TransactionSender, intents::check_facilitator, means::read},
 };
 
 /// An allowance.
@@ -28,16 +28,16 @@ pub async fn show(means: &impl Means, network: &Network, facilitator: Address) -
 
 /// Sets it. Zero takes it back, from any contract.
 pub async fn set(
-    hands: &impl Hands,
+    sender: &impl TransactionSender,
     network: &Network,
     facilitator: Address,
     most: &Price,
 ) -> Result<Status> {
     let amount = most.in_units(&network.token)?.units();
     if !amount.is_zero() {
-        check_facilitator(hands, network.chain_id, facilitator, Age::Fresh).await?;
+        check_facilitator(sender, network.chain_id, facilitator, Age::Fresh).await?;
     }
     let approve = token::approveCall { spender: facilitator, amount };
-    hands.transact(network.chain_id, Call::new(network.token.address, &approve)).await?;
-    show(hands, network, facilitator).await
+    sender.transact(network.chain_id, Call::new(network.token.address, &approve)).await?;
+    show(sender, network, facilitator).await
 }

@@ -15,10 +15,10 @@ use crate::{
     evm::Call,
     payer::{
         rails::{
-            Age, Hands, Means,
-            books::Books,
+            Age, Means, TransactionSender,
             following::{forget, refresh},
             means::head,
+            state::PayerState,
             tab::Tab,
         },
         signed::read_refusal,
@@ -59,8 +59,8 @@ fn network_of<'a>(networks: &'a [Network], config: &ChannelConfig) -> Option<&'a
 
 async fn find(means: &impl Means, id: B256) -> Result<Tab> {
     let now_secs = means.now_secs();
-    let found = Books::edit(means, |books| {
-        let mut tab = books.tabs.iter_mut().find(|tab| tab.config.id() == id);
+    let found = PayerState::edit(means, |payer_state| {
+        let mut tab = payer_state.tabs.iter_mut().find(|tab| tab.config.id() == id);
         tab.iter_mut().for_each(|tab| tab.lapse(now_secs));
         Ok(tab.cloned())
     });
@@ -108,8 +108,9 @@ async fn look(means: &impl Means, networks: &[Network], id: B256) -> Result<(Sta
 
 /// The channels that hold the tokens of `networks`, oldest first.
 pub async fn list(means: &impl Means, networks: &[Network]) -> Result<Vec<Status>> {
-    let ids = Books::edit(means, |books| {
-        let known = books.tabs.iter().filter(|tab| network_of(networks, &tab.config).is_some());
+    let ids = PayerState::edit(means, |payer_state| {
+        let known =
+            payer_state.tabs.iter().filter(|tab| network_of(networks, &tab.config).is_some());
         Ok(known.map(|tab| tab.config.id()).collect::<Vec<_>>())
     });
     let mut all = Vec::new();
@@ -135,21 +136,25 @@ fn renewed(old: &Value, payment_required: Option<&str>) -> Option<Value> {
 }
 
 /// Asks the seller to give back what is not spent. It costs no gas.
-pub async fn refund(hands: &impl Hands, networks: &[Network], id: B256) -> Result<Status> {
-    let tab = find(hands, id).await?;
-    let before = refresh(hands, &tab, Age::Fresh).await?;
+pub async fn refund(
+    sender: &impl TransactionSender,
+    networks: &[Network],
+    id: B256,
+) -> Result<Status> {
+    let tab = find(sender, id).await?;
+    let before = refresh(sender, &tab, Age::Fresh).await?;
     let (mut entry, mut may_correct, mut may_renew) = (tab.route.entry, true, true);
     loop {
-        let tab = find(hands, id).await?;
+        let tab = find(sender, id).await?;
         if !tab.is_idle() {
             return Err(error!(
                 ChannelBusy,
                 "a call on the channel is still running; wait for its answer, or 120 s if it was killed"
             ));
         }
-        let payload = tab.payload(hands.entropy()?, tab.charged, Purpose::Refund(None))?.to_json();
+        let payload = tab.payload(sender.entropy()?, tab.charged, Purpose::Refund(None))?.to_json();
         let payment = json!({ "x402Version": 2, "accepted": entry, "payload": payload });
-        let heard = hands
+        let heard = sender
             .send(&tab.route.method, &tab.route.url, &header::encode(&payment))
             .await
             .map_err(|why| no_refund(why, "no refund"))?;
@@ -181,15 +186,18 @@ pub async fn refund(hands: &impl Hands, networks: &[Network], id: B256) -> Resul
             return Err(no_refund(read_refusal(&answer, &heard.body).0, &what));
         };
         let count = charged.unwrap_or(before.claimed);
-        Books::edit(hands, |books| Ok(books.tab(tab.key).map(|tab| tab.take_count(count)))).await?;
+        PayerState::edit(sender, |payer_state| {
+            Ok(payer_state.tab(tab.key).map(|tab| tab.take_count(count)))
+        })
+        .await?;
     }
     for _ in 0..LOOKS.0 {
-        if refresh(hands, &find(hands, id).await?, Age::Fresh).await?.refund_nonce
+        if refresh(sender, &find(sender, id).await?, Age::Fresh).await?.refund_nonce
             > before.refund_nonce
         {
-            return show(hands, networks, id).await;
+            return show(sender, networks, id).await;
         }
-        hands.sleep(LOOKS.1).await?;
+        sender.sleep(LOOKS.1).await?;
     }
     Err(error!(
         NotOnChain,
@@ -198,11 +206,15 @@ pub async fn refund(hands: &impl Hands, networks: &[Network], id: B256) -> Resul
 }
 
 /// Takes the next step of leaving without the seller: the notice, and after the delay the withdrawal.
-pub async fn exit(hands: &impl Hands, networks: &[Network], id: B256) -> Result<Status> {
-    let tab = find(hands, id).await?;
+pub async fn exit(
+    sender: &impl TransactionSender,
+    networks: &[Network],
+    id: B256,
+) -> Result<Status> {
+    let tab = find(sender, id).await?;
     let (state, chain_id, config) =
-        (refresh(hands, &tab, Age::Fresh).await?, tab.config.chain_id, (&tab.config).into());
-    let time_secs = head(hands, chain_id, Age::Fresh).await?.time_secs.max(hands.now_secs());
+        (refresh(sender, &tab, Age::Fresh).await?, tab.config.chain_id, (&tab.config).into());
+    let time_secs = head(sender, chain_id, Age::Fresh).await?.time_secs.max(sender.now_secs());
     let data = match exit_secs(&tab.config, &state) {
         Some(exit_secs) if time_secs >= exit_secs => {
             contract::calldata(&contract::finalizeWithdrawCall { config })
@@ -213,8 +225,8 @@ pub async fn exit(hands: &impl Hands, networks: &[Network], id: B256) -> Result<
                 amount: units(state.unclaimed())?,
             })
         }
-        _ => return show(hands, networks, id).await,
+        _ => return show(sender, networks, id).await,
     };
-    hands.transact(chain_id, Call { to: contract::ADDRESS, data }).await?;
-    show(hands, networks, id).await
+    sender.transact(chain_id, Call { to: contract::ADDRESS, data }).await?;
+    show(sender, networks, id).await
 }

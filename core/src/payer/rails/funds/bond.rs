@@ -14,8 +14,8 @@ use crate::{
     evm::{Call, token},
     named_enum,
     payer::rails::{
-        Age, Hands, Means, books::Books, intents::tally_name, means::read, restoring::guard_bond,
-        tally::Cover,
+        Age, Means, TransactionSender, intents::tally_name, means::read, restoring::guard_bond,
+        state::PayerState, tally::Cover,
     },
 };
 
@@ -54,9 +54,13 @@ async fn standing(means: &impl Means, network: &Network) -> Result<(Account, u64
     Ok((found.account, found.time.saturating_to()))
 }
 
-async fn send(hands: &impl Hands, network: &Network, function: impl SolCall) -> Result<Status> {
-    hands.transact(network.chain_id, Call::new(ADDRESS, &function)).await?;
-    show(hands, network).await
+async fn send(
+    sender: &impl TransactionSender,
+    network: &Network,
+    function: impl SolCall,
+) -> Result<Status> {
+    sender.transact(network.chain_id, Call::new(ADDRESS, &function)).await?;
+    show(sender, network).await
 }
 
 fn refuse(account: &Account) -> crate::Error {
@@ -75,7 +79,9 @@ pub async fn show(means: &impl Means, network: &Network) -> Result<Status> {
     }
     let cover = Cover { paid: Amount::from_u128(account.paid), left: account.usable(), time_secs };
     let (name, now_secs) = (tally_name(network, ADDRESS), means.now_secs());
-    let room = Books::edit(means, |books| Ok(books.clone().tally(&name, now_secs)?.room(cover)));
+    let room = PayerState::edit(means, |payer_state| {
+        Ok(payer_state.clone().tally(&name, now_secs)?.room(cover))
+    });
     let state = match account {
         Account { repayableAt: 1.., .. } => State::Slashed,
         Account { withdrawableAt: 1.., .. } => State::Withdrawing,
@@ -93,56 +99,64 @@ pub async fn show(means: &impl Means, network: &Network) -> Result<Status> {
 }
 
 /// Adds `sum` to it, of which a tenth becomes stake.
-pub async fn deposit(hands: &impl Hands, network: &Network, sum: &Price) -> Result<Status> {
+pub async fn deposit(
+    sender: &impl TransactionSender,
+    network: &Network,
+    sum: &Price,
+) -> Result<Status> {
     let (amount, token, owner) =
-        (sum.in_units(&network.token)?, network.token.address, hands.payer());
+        (sum.in_units(&network.token)?, network.token.address, sender.payer());
     if amount == Amount::ZERO {
         return Err(error!(InvalidAmount, "the deposit is zero"));
     }
-    let (account, _) = standing(hands, network).await?;
+    let (account, _) = standing(sender, network).await?;
     if account.stake > 0 && account.objection().is_some() {
         return Err(refuse(&account));
     }
     let at = (network.chain_id, token);
     let held =
-        Amount::new(read(hands, at, token::balanceOfCall { account: owner }, Age::Fresh).await?);
+        Amount::new(read(sender, at, token::balanceOfCall { account: owner }, Age::Fresh).await?);
     if held < amount {
         let held = network.token.display(held);
         return Err(error!(InsufficientFunds, "{owner} has {held}, and the deposit is {sum}"));
     }
-    if read(hands, at, token::allowanceCall { owner, spender: ADDRESS }, Age::Fresh).await?
+    if read(sender, at, token::allowanceCall { owner, spender: ADDRESS }, Age::Fresh).await?
         < amount.units()
     {
         let approve = token::approveCall { spender: ADDRESS, amount: amount.units() };
-        hands.transact(network.chain_id, Call::new(token, &approve)).await?;
+        sender.transact(network.chain_id, Call::new(token, &approve)).await?;
     }
     // Before the deposit, which no forgotten intent can rest on.
-    guard_bond(hands, network, account.paid).await?;
-    let (name, now_secs) = (tally_name(network, ADDRESS), hands.now_secs());
-    Books::edit(hands, |books| books.tally(&name, now_secs).map(|tally| tally.is_depositor = true))
-        .await?;
-    send(hands, network, contract::depositCall { token, amount: units(amount)? }).await
+    guard_bond(sender, network, account.paid).await?;
+    let (name, now_secs) = (tally_name(network, ADDRESS), sender.now_secs());
+    PayerState::edit(sender, |payer_state| {
+        payer_state.tally(&name, now_secs).map(|tally| tally.is_depositor = true)
+    })
+    .await?;
+    send(sender, network, contract::depositCall { token, amount: units(amount)? }).await
 }
 
 /// Takes the next step towards having it all back: the request, and after the delay the withdrawal.
-pub async fn withdraw(hands: &impl Hands, network: &Network) -> Result<Status> {
-    let ((account, time_secs), token) = (standing(hands, network).await?, network.token.address);
+pub async fn withdraw(sender: &impl TransactionSender, network: &Network) -> Result<Status> {
+    let ((account, time_secs), token) = (standing(sender, network).await?, network.token.address);
     match account {
         Account { repayableAt: 1.., .. } | Account { stake: 0, .. } => Err(refuse(&account)),
         Account { withdrawableAt: 0, .. } => {
-            send(hands, network, contract::requestWithdrawalCall { token }).await
+            send(sender, network, contract::requestWithdrawalCall { token }).await
         }
         // An idle chain's newest block can be older than the time of its next.
-        _ if time_secs.max(hands.now_secs()) < account.withdrawableAt => show(hands, network).await,
-        _ => send(hands, network, contract::withdrawCall { token, to: hands.payer() }).await,
+        _ if time_secs.max(sender.now_secs()) < account.withdrawableAt => {
+            show(sender, network).await
+        }
+        _ => send(sender, network, contract::withdrawCall { token, to: sender.payer() }).await,
     }
 }
 
 /// Takes a request to withdraw back.
-pub async fn cancel(hands: &impl Hands, network: &Network) -> Result<Status> {
-    match standing(hands, network).await?.0 {
+pub async fn cancel(sender: &impl TransactionSender, network: &Network) -> Result<Status> {
+    match standing(sender, network).await?.0 {
         Account { repayableAt: 0, withdrawableAt: 1.., .. } => {
-            send(hands, network, contract::cancelWithdrawalCall { token: network.token.address })
+            send(sender, network, contract::cancelWithdrawalCall { token: network.token.address })
                 .await
         }
         account => Err(refuse(&account)),

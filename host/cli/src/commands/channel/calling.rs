@@ -11,6 +11,7 @@ use farthing_core::{
 use farthing_link::{Channel, Reply};
 use farthing_market::{Marketplace, Settings};
 use farthing_payer::channels::call;
+use farthing_service::progress::waiting;
 use http::{HeaderMap, HeaderName, HeaderValue, StatusCode};
 use serde_json::json;
 
@@ -18,7 +19,6 @@ use super::{Buyer, Id};
 use crate::{
     buying::SPENDER,
     exchange::{Answer, ExchangeOptions, payment_verb},
-    output::waiting,
     place::Wanted,
 };
 

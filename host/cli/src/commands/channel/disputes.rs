@@ -2,13 +2,13 @@
 
 use anyhow::{Context, Result};
 use clap::Args;
+use farthing_admin::views;
 use farthing_core::{B256, error, trade::Grievance};
-use farthing_gateway::admin::views;
 use farthing_ledger::{DisputeCase, now_ms};
 use farthing_payer::channels;
+use farthing_service::{progress::waiting, wallets};
 
 use super::{Buyer, Id};
-use crate::{output::waiting, wallets};
 
 #[derive(Args)]
 pub struct Options {

@@ -3,18 +3,19 @@
 
 use anyhow::{Context, Result, ensure};
 use clap::Args;
+use farthing_admin::{ChannelRecord, views};
 use farthing_core::{
     Address, Amount, AnyAddress, B256, Family, algorand,
     channel::contract::{self, State},
     error,
 };
-use farthing_gateway::admin::{ChannelRecord, views};
 use farthing_ledger::now_ms;
 use farthing_link::{Channel, Escrow};
+use farthing_service::{progress::waiting, wallets};
 use serde_json::json;
 
 use super::{Buyer, Id};
-use crate::{output::waiting, place::Wanted, wallets};
+use crate::place::Wanted;
 
 #[derive(Args)]
 pub struct Close {

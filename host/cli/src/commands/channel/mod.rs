@@ -8,22 +8,25 @@ mod show;
 
 use anyhow::Result;
 use clap::{Args, Subcommand};
+use farthing_admin::views;
 use farthing_core::{
     AnyAddress, B256, Price,
     channel::{Wish, parse_channel_id},
     error,
 };
-use farthing_gateway::admin::views;
 use farthing_link::{Channel, Escrow, PeerAddress, Wallet};
 use farthing_payer::{channels, refuse_public_key};
+use farthing_service::{
+    http_url,
+    progress::{waiting, while_waiting},
+    wallets,
+};
 use reqwest::Url;
 use serde_json::json;
 
 use crate::{
-    output::{Output, waiting, while_waiting},
+    output::Output,
     place::{Place, PlaceOptions, Wanted},
-    wallets,
-    web::http_url,
 };
 
 #[derive(Args)]

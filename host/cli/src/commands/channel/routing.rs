@@ -3,14 +3,15 @@
 use std::net::IpAddr;
 
 use anyhow::{Context, Result};
+use farthing_admin::views;
 use farthing_core::{Amount, Price, U256};
-use farthing_gateway::admin::views;
 use farthing_link::{Channel, PeerAddress, Visit};
 use farthing_payer::{channels::Sockets, is_public};
+use farthing_service::progress::waiting;
 use serde_json::json;
 
 use super::Buyer;
-use crate::{commands::network, output::waiting};
+use crate::commands::network;
 
 /// Whether an address is on this machine or its network.
 fn is_private(address: &PeerAddress) -> bool {

@@ -1,8 +1,8 @@
 //! How a channel is shown.
 
 use anyhow::Result;
+use farthing_admin::{ChannelRecord, views};
 use farthing_core::{Amount, channel::Tab};
-use farthing_gateway::admin::{ChannelRecord, views};
 use farthing_ledger::Channel;
 use serde_json::json;
 

@@ -86,7 +86,7 @@ pub async fn show(stack: &Stack) -> Result<(Value, Value, String)> {
         "transaction": attestation.tx_hash,
         "receipt": receipt,
     });
-    let mut json = farthing_gateway::admin::views::tab(&tab);
+    let mut json = farthing_admin::views::tab(&tab);
     (json["calls"], json["before"], json["after"]) =
         (CALLS.into(), json!(before[0]), json!(after[0]));
     Ok((

@@ -14,13 +14,14 @@ use farthing_core::{
     payer::rails::Policy,
 };
 use farthing_payer::Request;
+use farthing_service::progress::waiting;
 use http::{HeaderMap, Method};
 use serde_json::{Value, json};
 
 use crate::{
     buying::{Means, buy},
     dev::{NETWORK, Ports, Stack},
-    output::{Output, labelled, waiting},
+    output::{Output, labelled},
     web::get_text,
 };
 

@@ -7,15 +7,17 @@ use farthing_chain::keys::random;
 use farthing_core::{Address, Amount, Price, SecretKey, channel::Wish};
 use farthing_link::{Channel, Node, PeerAddress};
 use farthing_payer::channels::{self, KeyWallet};
+use farthing_service::{
+    config::{Config, Store},
+    service::Service,
+    wallets,
+};
 use serde_json::{Value, json};
 
 use super::PATIENCE;
 use crate::{
-    config::{Config, Store},
     dev::{NETWORK, Stack},
     output::labelled,
-    service::Service,
-    wallets,
 };
 
 /// A node with a ledger of its own.

@@ -8,9 +8,8 @@ use farthing_chain::{
 use farthing_core::{Network, algorand::number, caip2};
 use farthing_link::Wallet;
 use farthing_payer::channels::KeyWallet;
+use farthing_service::{config::Config, progress::waiting};
 use serde_json::{Value, json};
-
-use crate::{config::Config, output::waiting};
 
 pub async fn application<'w, F: Future<Output = Result<&'w KeyWallet>>>(
     name: &str,

@@ -10,16 +10,15 @@ use clap::Args;
 use farthing_chain::{Chain, keys::Signer};
 use farthing_core::{Address, AnyAddress, Family, Quoted, Rail, parse_address};
 use farthing_payer::channels::KeyWallet;
+use farthing_service::{config::Config, http_url, progress::waiting, wallets};
 use reqwest::Url;
 use serde_json::json;
 
 use crate::{
-    config::{Config, Location},
     contracts,
     facilitator::{self, Wanted},
-    output::{Output, waiting},
-    wallets,
-    web::http_url,
+    location::Location,
+    output::Output,
 };
 
 #[derive(Args)]

@@ -7,9 +7,8 @@ use farthing_chain::Chain;
 use farthing_core::{Address, spell};
 use farthing_market::{Account, deploy_on_tron};
 use farthing_payer::channels::KeyWallet;
+use farthing_service::progress::waiting;
 use serde_json::{Value, json};
-
-use crate::output::waiting;
 
 pub async fn marketplace(
     name: &str,

@@ -9,12 +9,12 @@ use farthing_chain::{
     contracts::{MULTICALL3, Token},
 };
 use farthing_core::{Family, invoice, spell};
-use farthing_gateway::Margin;
 use farthing_ledger::{GasQuote, Ledger, now_ms};
-use farthing_settlement::{GasMeter, Venue, payment_gas};
+use farthing_paywall::settlers::Margin;
+use farthing_service::config::{Config, NetworkConfig, ProviderConfig};
+use farthing_settlement::{GasMeter, NetworkContext, payment_gas};
 
 use super::Finding;
-use crate::config::{Config, NetworkConfig, ProviderConfig};
 
 const FEW_PAYMENTS: u64 = 100;
 const MAX_CLOCK_GAP_SECS: u64 = 60;
@@ -64,10 +64,10 @@ pub async fn rails(
 }
 
 /// The chain's pace, and whether the node can show a payment that someone else has submitted.
-pub async fn node(venue: &Venue) -> Result<Finding> {
+pub async fn node(context: &NetworkContext) -> Result<Finding> {
     let (chain, token, head) =
-        (&venue.chain, venue.network.token.address, venue.chain.head().await?);
-    let (block_ms, confirmations) = (chain.block_time().as_millis(), venue.confirmations());
+        (&context.chain, context.network.token.address, context.chain.head().await?);
+    let (block_ms, confirmations) = (chain.block_time().as_millis(), context.confirmations());
     let pace =
         format!("a block every {block_ms} ms, so a payment is final after {confirmations} blocks");
     let old = Tag::Block(
@@ -94,10 +94,10 @@ pub async fn node(venue: &Venue) -> Result<Finding> {
 /// What gas costs now, for this relayer if there is one.
 pub async fn quote(
     network: &NetworkConfig,
-    venue: &Venue,
+    context: &NetworkContext,
     relayer: Option<Address>,
 ) -> Result<GasQuote> {
-    let (chain, head) = (&venue.chain, venue.chain.head().await?);
+    let (chain, head) = (&context.chain, context.chain.head().await?);
     let base_fee = head.base_fee_per_gas.to::<u128>();
     ensure!(
         base_fee <= network.relayer.max_fee,
@@ -108,7 +108,7 @@ pub async fn quote(
         None => U256::ZERO,
     };
     let tip = chain.priority_fee().await.unwrap_or(0);
-    Ok(GasMeter::default().quote(venue, (&head, tip), balance, now_ms()).await)
+    Ok(GasMeter::default().quote(context, (&head, tip), balance, now_ms()).await)
 }
 
 pub fn gas(config: &NetworkConfig, quote: &GasQuote, relayer: Address) -> Result<Finding> {
@@ -137,9 +137,14 @@ pub fn gas(config: &NetworkConfig, quote: &GasQuote, relayer: Address) -> Result
     }
 }
 
-pub fn margin(venue: &Venue, quote: &GasQuote, provider: &ProviderConfig) -> Result<Finding> {
-    let rails: Vec<_> = provider.rails.iter().map(|rail| rail.as_str()).collect();
-    Ok(match farthing_gateway::margin(venue, quote, &provider.routes, &rails) {
+pub fn margin(
+    context: &NetworkContext,
+    quote: &GasQuote,
+    provider: &ProviderConfig,
+) -> Result<Finding> {
+    let per_call =
+        Vec::from_iter(provider.rails.iter().map(|rail| *rail != farthing_core::Rail::Batch));
+    Ok(match farthing_paywall::settlers::margin(context, quote, &provider.routes, &per_call) {
         Margin::Pays(message) => Finding::Fine(message),
         Margin::Unknown(message) | Margin::Loses(message) => Finding::Doubtful(message),
         Margin::Unsold(message) => bail!(message),

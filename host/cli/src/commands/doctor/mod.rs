@@ -11,18 +11,22 @@ use farthing_chain::{
     keys::Signer,
 };
 use farthing_core::{Family, Rail, algorand::number};
-use farthing_gateway::{Counter, provider::Backend};
 use farthing_ledger::{
     AlertKind, Ledger, now_ms,
     store::{Postgres, Sqlite},
 };
+use farthing_service::{
+    config::{Config, NetworkConfig, Origin, ProviderConfig},
+    progress::waiting,
+    service::{foreign_channels, open_context, raise_file_limit},
+};
+use farthing_settlement::NetworkContext;
 use serde::Serialize;
 use serde_json::json;
 
 use crate::{
-    config::{Config, Location, NetworkConfig, Origin, ProviderConfig},
-    output::{Output, Reported, waiting},
-    service::{foreign_channels, open_venue, raise_file_limit},
+    location::Location,
+    output::{Output, Reported},
 };
 
 #[derive(Serialize)]
@@ -94,6 +98,8 @@ pub async fn run(location: &Location, out: Output) -> Result<()> {
             config.node_settings(&config.connection_limits(&settings), true)?;
             config.peer_key(Vec::new())?;
         }
+        config.paywall_settings()?;
+        config.named_budgets()?;
         config.webhook()?;
         Ok(config)
     };
@@ -179,26 +185,26 @@ async fn examine(config: &Config, checks: &mut Checks) -> Result<()> {
         let (name, token) = (&network.network.name, &network.network.token);
         let family = network.network.family();
         let open = async {
-            let venue = open_venue(network, &scratch).await?;
+            let context = open_context(network, &scratch).await?;
             for (role, address) in &signers {
-                network.refuse_public_key(&venue.chain, role, *address).await?;
+                network.refuse_public_key(&context.chain, role, *address).await?;
             }
-            Ok(network.counter(venue, Vec::new()))
+            Ok(context)
         };
-        let counter = checks.need(name, open.await, |_| {
+        let opened = checks.need(name, open.await, |_| {
             format!(
                 "the chain id and {}'s {} match",
                 token.symbol,
                 if family == Family::Ethereum { "domain" } else { "decimals" }
             )
         });
-        if let Some(chain) = counter.as_ref().map(|counter| &counter.venue.chain) {
+        if let Some(chain) = opened.as_ref().map(|context| &context.chain) {
             checks.add(format!("{name} clock"), chain::clock(chain).await);
         }
         let mut quoted = None;
-        if let Some(venue) = counter.as_ref().filter(|_| family.has_relayer()).map(|it| &it.venue) {
-            let chain = &venue.chain;
-            checks.add(format!("{name} node"), chain::node(venue).await);
+        if let Some(context) = opened.as_ref().filter(|_| family.has_relayer()) {
+            let chain = &context.chain;
+            checks.add(format!("{name} node"), chain::node(context).await);
             checks.add(format!("{name} batching"), chain::batching(chain).await);
             if [Rail::Invoice, Rail::Bond, Rail::Batch]
                 .into_iter()
@@ -208,8 +214,8 @@ async fn examine(config: &Config, checks: &mut Checks) -> Result<()> {
                     chain::rails(config, network, chain, ledger.as_ref().unwrap_or(&scratch));
                 checks.add(format!("{name} rails"), checked.await);
             }
-            let quote = chain::quote(network, venue, relayer).await;
-            quoted = quote.as_ref().ok().map(|quote| (venue, *quote));
+            let quote = chain::quote(network, context, relayer).await;
+            quoted = quote.as_ref().ok().map(|quote| (context, *quote));
             if let Some(relayer) = relayer {
                 checks.add(
                     format!("{name} gas"),
@@ -217,25 +223,24 @@ async fn examine(config: &Config, checks: &mut Checks) -> Result<()> {
                 );
             }
         }
-        if let Some(counter) = counter.as_ref().filter(|_| config.takes_channels(&network.network))
-        {
+        if let Some(context) = opened.as_ref().filter(|_| config.takes_channels(&network.network)) {
             let finding =
-                channels(config, network, counter, ledger.as_ref().unwrap_or(&scratch), operator);
+                channels(config, network, context, ledger.as_ref().unwrap_or(&scratch), operator);
             checks.add(format!("{name} channels"), finding.await);
         }
         if let Some(ledger) = &ledger {
             checks.add(format!("{name} ledger"), books(network, ledger).await);
         }
         for provider in config.providers.iter().filter(|provider| provider.network == index) {
-            let finding = sale(config, provider, counter.as_ref(), &scratch).await;
+            let finding = sale(config, provider, opened.as_ref(), &scratch).await;
             checks.add(format!("provider {}", provider.name), finding);
-            if let Some((venue, quote)) = &quoted {
+            if let Some((context, quote)) = &quoted {
                 checks.add(
                     format!("provider {} margin", provider.name),
-                    chain::margin(venue, quote, provider),
+                    chain::margin(context, quote, provider),
                 );
             }
-            if counter.is_some() && provider.listing().is_some() {
+            if opened.is_some() && provider.listing().is_some() {
                 checks.add(
                     format!("{}'s listing", provider.name),
                     listing(config, provider, &scratch).await,
@@ -293,14 +298,14 @@ async fn listing(config: &Config, provider: &ProviderConfig, ledger: &Ledger) ->
 async fn channels(
     config: &Config,
     network: &NetworkConfig,
-    counter: &Counter,
+    context: &NetworkContext,
     ledger: &Ledger,
     mut operator: Option<Address>,
 ) -> Result<Finding> {
-    config.channel_terms(&counter.venue, &network.channels).await?;
+    config.channel_terms(context, &network.channels).await?;
     if network.network.family() == Family::Algorand {
         ensure!(operator.is_some(), "there is no operator's key yet; run `farthing deploy`");
-        operator = Some(accounts(config, network, Algod(&counter.venue.chain)).await?);
+        operator = Some(accounts(config, network, Algod(&context.chain)).await?);
     }
     let operators = ledger.channel_operators(network.network.chain_id).await?;
     Ok(match operators.iter().find(|(key, _)| Some(*key) != operator) {
@@ -349,16 +354,19 @@ async fn books(config: &NetworkConfig, ledger: &Ledger) -> Result<Finding> {
 async fn sale(
     config: &Config,
     provider: &ProviderConfig,
-    counter: Option<&Arc<Counter>>,
+    context: Option<&NetworkContext>,
     ledger: &Ledger,
 ) -> Result<Finding> {
-    let backend = match counter {
-        Some(counter) => config.provider(provider, counter).await?.backend,
-        None => config.backend(provider, ledger).await?,
+    let backend = match context {
+        Some(context) => {
+            let paid_on = config.networks[provider.network].settings(context.clone(), Vec::new());
+            config.provider(provider, context, &paid_on).await?.provider.backend
+        }
+        None => config.backend(provider, ledger).await?.0,
     };
-    let (Origin::Upstream(url), Backend::Upstream(upstream)) = (&provider.origin, backend) else {
+    let Origin::Upstream(url) = &provider.origin else {
         return Ok(Finding::Fine("the plugin loads".into()));
     };
-    upstream.check_connection().await.with_context(|| format!("cannot connect to {url}"))?;
+    backend.check_connection().await.with_context(|| format!("cannot connect to {url}"))?;
     Ok(Finding::Fine(format!("{url} accepts connections")))
 }

@@ -5,10 +5,10 @@ use anyhow::Result;
 use clap::{Args, Subcommand};
 use farthing_chain::Call;
 use farthing_core::{AnyAddress, Quoted, U256, market::contracts::Marketplace::*};
+use farthing_service::{progress::waiting, wallets};
 use serde_json::json;
 
 use super::Visit;
-use crate::{output::waiting, wallets};
 
 #[derive(Args)]
 pub struct Options {

@@ -5,20 +5,18 @@ use std::time::Duration;
 use anyhow::{Result, ensure};
 use clap::Args;
 use farthing_core::{Code, PaymentId, Price, error, printable, spell};
-use farthing_gateway::rfc3339;
 use farthing_ledger::market::Kept;
 use farthing_market::{Buyer, Shopping};
 use farthing_payer::Request;
+use farthing_paywall::rfc3339;
+use farthing_service::{
+    progress::{waiting, while_waiting},
+    wallets,
+};
 use serde_json::{Value, json};
 
 use super::{Rating, Visit};
-use crate::{
-    buying::SPENDER,
-    commands::fetch::describe_payment,
-    exchange::ExchangeOptions,
-    output::{waiting, while_waiting},
-    wallets,
-};
+use crate::{buying::SPENDER, commands::fetch::describe_payment, exchange::ExchangeOptions};
 
 const MAX_LISTED: u32 = 1000;
 /// The paid answer waits for the checks.

@@ -4,13 +4,11 @@ use anyhow::Result;
 use clap::{Args, Subcommand};
 use farthing_core::{Address, parse_address};
 use farthing_market::erc8004::Registries;
+use farthing_service::{progress::waiting, wallets};
 use serde_json::json;
 
 use super::{Rating, Visit, finding::profile_rows, selling::Register};
-use crate::{
-    output::{labelled, waiting},
-    wallets,
-};
+use crate::output::labelled;
 
 #[derive(Args)]
 pub struct Options {

@@ -10,10 +10,11 @@ use clap::{
 use farthing_core::{Price, market::ranking::Order, printable};
 use farthing_ledger::market::Profile;
 use farthing_market::{AgentCard, Filter, Hit, Marketplace};
+use farthing_service::progress::waiting;
 use serde_json::json;
 
 use super::Visit;
-use crate::output::{labelled, waiting};
+use crate::output::labelled;
 
 /// How long a search waits for agents' metadata.
 const READING: Duration = Duration::from_secs(15);

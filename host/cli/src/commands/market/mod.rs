@@ -15,6 +15,7 @@ use farthing_chain::Chain;
 use farthing_core::{AnyAddress, market::Feedback};
 use farthing_ledger::{market::Bridge, now_ms};
 use farthing_market::{Account, Marketplace, Settings, Sources};
+use farthing_service::{http_url, wallets};
 pub use finding::hit_line;
 use ipnet::IpNet;
 use reqwest::Url;
@@ -22,8 +23,6 @@ use reqwest::Url;
 use crate::{
     output::Output,
     place::{Place, PlaceOptions, Wanted},
-    wallets,
-    web::http_url,
 };
 
 #[derive(Args)]

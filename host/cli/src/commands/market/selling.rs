@@ -10,10 +10,10 @@ use farthing_core::{
     spell, spell_token,
 };
 use farthing_market::{Marketplace, inline_registration, register, set_uri};
+use farthing_service::{files, progress::waiting, wallets};
 use serde_json::json;
 
 use super::Visit;
-use crate::{files, output::waiting, wallets};
 
 #[derive(Args)]
 pub struct Metadata {

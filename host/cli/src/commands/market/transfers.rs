@@ -5,10 +5,10 @@ use std::path::PathBuf;
 use anyhow::{Context, Result};
 use clap::Args;
 use farthing_core::{AnyAddress, B256};
+use farthing_service::{files, wallets};
 use serde_json::json;
 
 use super::Visit;
-use crate::{files, wallets};
 
 #[derive(Args)]
 pub struct Receipt {

@@ -2,16 +2,14 @@
 
 use anyhow::{Result, ensure};
 use clap::Args;
+use farthing_admin::views;
 use farthing_core::{B128, Price, printable, wire::Call};
-use farthing_gateway::admin::views;
 use farthing_ledger::{Deal, now_ms};
 use farthing_link::PeerAddress;
 use farthing_payer::channels::{self, Offering};
+use farthing_service::progress::waiting;
 
-use crate::{
-    output::{Output, waiting},
-    place::Place,
-};
+use crate::{output::Output, place::Place};
 
 const MAX_LISTED: u32 = 1000;
 

@@ -7,6 +7,7 @@ use std::collections::HashMap;
 
 use anyhow::{Context, Result};
 use clap::{Args, Subcommand};
+use farthing_admin::views;
 use farthing_core::{
     B256,
     channel::parse_channel_id,
@@ -14,7 +15,6 @@ use farthing_core::{
     routing::{History, Trust},
     wire::{Agent, Capability, ChannelAnnounce},
 };
-use farthing_gateway::admin::views;
 use farthing_ledger::now_ms;
 use farthing_link::{PeerAddress, Visit};
 use farthing_payer::channels::Sockets;

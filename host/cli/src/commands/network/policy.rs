@@ -2,8 +2,8 @@
 
 use anyhow::Result;
 use clap::Args;
+use farthing_admin::views;
 use farthing_core::{Price, routing::Trust, trade::Policy};
-use farthing_gateway::admin::views;
 use farthing_ledger::{Ledger, now_ms};
 use farthing_payer::channels::spent_today;
 

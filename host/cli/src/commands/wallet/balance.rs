@@ -10,16 +10,14 @@ use farthing_chain::{
     contracts::Token,
 };
 use farthing_core::{Amount, AnyAddress, Family, Network, algorand::number, caip2};
+use farthing_service::{config::Config, http_url, progress::waiting, wallets};
 use reqwest::Url;
 use serde_json::json;
 
 use super::Wallet;
 use crate::{
-    config::Config,
-    output::{Output, labelled, waiting},
+    output::{Output, labelled},
     place::{Place, PlaceOptions, Wanted},
-    wallets,
-    web::http_url,
 };
 
 #[derive(Args)]

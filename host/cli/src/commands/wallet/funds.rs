@@ -11,16 +11,15 @@ use farthing_core::{
     payer::rails::funds::{allowance, batch, bond},
 };
 use farthing_payer::{Anywhere, Asked, Request, Spender, Wallet};
+use farthing_service::{http_url, progress::waiting, wallets};
 use reqwest::Url;
 use serde::Serialize;
 use serde_json::json;
 
 use crate::{
     buying::SPENDER,
-    output::{Output, members, waiting},
+    output::{Output, members},
     place::{Place, PlaceOptions, Wanted},
-    wallets,
-    web::http_url,
 };
 
 const ASK_TIMEOUT: Duration = Duration::from_secs(30);

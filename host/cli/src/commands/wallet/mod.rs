@@ -12,6 +12,10 @@ use anyhow::Result;
 use clap::{Args, Subcommand};
 use farthing_chain::keys;
 use farthing_core::{AnyAddress, Family, Network, SecretKey, algorand, spell};
+use farthing_service::{
+    http_url,
+    wallets::{self, Password},
+};
 use reqwest::Url;
 use serde_json::json;
 use zeroize::Zeroizing;
@@ -19,8 +23,6 @@ use zeroize::Zeroizing;
 use crate::{
     buying::{SPENDER, purchase_json, purchase_lines},
     output::{Output, labelled},
-    wallets::{self, Password},
-    web::http_url,
 };
 
 #[derive(Subcommand)]
@@ -97,8 +99,11 @@ pub async fn run(command: Command, out: Output) -> Result<()> {
         Command::Allowance(options) => funds::allowance(options, out).await,
         Command::Batch(options) => funds::batch(options, out).await,
         Command::History { limit } => {
-            let purchases =
-                wallets::purchases_store()?.open().await?.purchases(SPENDER.into(), limit).await?;
+            let purchases = farthing_service::config::Store::of_user()?
+                .open()
+                .await?
+                .purchases(SPENDER.into(), limit)
+                .await?;
             let json =
                 json!({ "purchases": purchases.iter().map(purchase_json).collect::<Vec<_>>() });
             out.show(&json, purchase_lines(&purchases))

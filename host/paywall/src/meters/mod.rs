@@ -1,0 +1,5 @@
+//! The meters that are built in.
+
+mod fixed;
+
+pub use fixed::Fixed;

@@ -1,0 +1,222 @@
+//! Authorizing a payment, and holding its amount.
+
+use std::time::Duration;
+
+use alloy_primitives::{B256, keccak256};
+use farthing_core::{Code, Error, MoneyMoved, Terms, error, exact::Window};
+use farthing_ledger::{Charge, Payment, Purpose, Reservation, Reserved, Risk};
+use tokio::time::{Instant, timeout_at};
+
+use super::SignedPayment;
+use crate::{
+    Authorization, NetworkSettings, Paywall, Refusal, Scrutiny, answer::READ_AHEAD_BYTES,
+    refusal::RETRY_MS,
+};
+
+/// How long a payment that seems short waits for the worker to say what is already collected.
+const CERTAINTY_WAIT: Duration = Duration::from_secs(5);
+const CERTAINTY_POLL: Duration = Duration::from_millis(100);
+/// How long after its provider's deadline a reservation is still the gateway's to commit.
+pub(super) const COMMIT_GRACE: Duration = Duration::from_secs(15);
+
+/// What a payment is presented for.
+pub struct Order<'a> {
+    /// Where it is paid.
+    pub paid_on: &'a NetworkSettings,
+    /// The price, and who is paid.
+    pub terms: Terms,
+    /// What it buys.
+    pub purpose: Purpose,
+    /// The priced route.
+    pub operation: &'a str,
+    /// How long the provider may take.
+    pub timeout: Duration,
+    /// The hash of the payer and its `payment-identifier`.
+    pub identifier: Option<B256>,
+    /// Whether the seller takes no risk, not even that the payment was spent a moment ago.
+    pub is_thorough: bool,
+}
+
+/// What came of asking for a hold.
+pub enum Hold {
+    /// The amount is held. Only the caller who gets this may do the work.
+    New {
+        /// When the work must be done.
+        deadline: Instant,
+        /// The risk that its answer may run.
+        risk: Risk,
+        /// Whether less than the amount can be captured.
+        is_ceiling: bool,
+    },
+    /// The ledger has this payment, or one with its identifier.
+    Earlier(Box<Payment>),
+}
+
+impl Order<'_> {
+    /// The provider's time, cut short if the payment would otherwise expire before it could settle.
+    fn time_left(&self, verified: &Authorization, now_ms: u64) -> Duration {
+        let valid_for = Duration::from_secs(verified.expires_at_secs)
+            .saturating_sub(Duration::from_millis(now_ms));
+        valid_for.saturating_sub(self.paid_on.settle_margin).min(self.timeout)
+    }
+
+    fn charge(&self, payment: &SignedPayment, verified: &Authorization) -> Charge {
+        let Terms { network, pay_to, amount } = &self.terms;
+        Charge {
+            id: payment.id(),
+            rail: payment.scheme.name().into(),
+            chain_id: network.chain_id,
+            token: network.token.address,
+            account: verified.account.clone(),
+            payer: payment.payer(),
+            payee: *pay_to,
+            amount: *amount,
+            purpose: self.purpose.clone(),
+            operation: self.operation.into(),
+            proof: verified.proof.clone(),
+            expires_at_secs: verified.expires_at_secs,
+            seen_block: verified.backing.funds().map_or(0, |funds| funds.block),
+            effort_ms: (self.paid_on.settler.block_time().as_millis() as u64)
+                .div_ceil(verified.per_block.max(1)),
+        }
+    }
+}
+
+impl Paywall {
+    pub(crate) fn stores_answers(&self) -> bool {
+        !self.settings.answer_retention.is_zero()
+    }
+
+    /// Scoped to the payer, so that nobody can take or probe another's identifier.
+    pub(super) fn identifier_of(&self, payment: &SignedPayment) -> Option<B256> {
+        let identifier = payment.identifier.as_ref().filter(|_| self.stores_answers())?;
+        Some(keccak256([payment.payer().as_slice(), identifier.as_bytes()].concat()))
+    }
+
+    /// Has a payment's scheme verify it, on a reading of its funds from `fresh_since_ms` or later.
+    /// It writes nothing.
+    pub async fn authorize(
+        &self,
+        payment: &SignedPayment,
+        order: &Order<'_>,
+        fresh_since_ms: u64,
+    ) -> Result<Authorization, Error> {
+        let (from_secs, is_thorough) = (self.now_ms() / 1000, order.is_thorough);
+        let until_secs = from_secs + order.paid_on.settle_margin.as_secs() + 1;
+        let window = Window { from_secs, until_secs };
+        payment.verify(&order.terms, Scrutiny { window, fresh_since_ms, is_thorough }).await
+    }
+
+    /// Authorizes a payment and holds its amount on disk, unless it could not settle. It must then
+    /// be captured or voided; if neither happens, a worker voids it.
+    pub async fn hold(&self, payment: &SignedPayment, order: &Order<'_>) -> Result<Hold, Refusal> {
+        let admission = async {
+            self.check_database().await?;
+            order.paid_on.settler.admit(&*payment.scheme, order.terms.amount).await
+        };
+        let backlog = match admission.await {
+            Ok(backlog) => backlog,
+            Err(refusal) => return self.earlier_or(payment, refusal).await,
+        };
+        // Served payments settle first, so a withheld answer waits for the whole queue.
+        let is_crowded = backlog > self.settings.inclusion_wait
+            || self.withheld_bytes.available_permits() < READ_AHEAD_BYTES;
+        let (arrived_ms, patience) = (self.now_ms(), Instant::now() + CERTAINTY_WAIT);
+        let mut progress = self.ledger.on_progress();
+        let mut fresh_since_ms = 0;
+        loop {
+            // Nobody is turned away on a balance from before they asked.
+            let verified = match self.authorize(payment, order, fresh_since_ms).await {
+                Ok(verified) => verified,
+                Err(error) if fresh_since_ms == 0 && error.code == Code::InsufficientFunds => {
+                    fresh_since_ms = arrived_ms;
+                    continue;
+                }
+                Err(error) => return self.earlier_or_failure(payment, error).await,
+            };
+            let time_left = order.time_left(&verified, self.now_ms());
+            let is_stale =
+                verified.backing.funds().is_some_and(|funds| funds.observed_at_ms < arrived_ms);
+            let (deadline, is_ceiling) = (Instant::now() + time_left, verified.is_ceiling);
+            let risk = match (order.paid_on.risk, verified.cap) {
+                _ if order.is_thorough => Risk::None,
+                (Risk::Capped { payer, total }, Some(cap)) => {
+                    Risk::Capped { payer: payer.min(cap), total }
+                }
+                (risk, _) => risk,
+            };
+            let reservation = Reservation {
+                charge: order.charge(payment, &verified),
+                backing: verified.backing,
+                identifier: order.identifier,
+                limits: self.settings.limits.on_payment(payment.payer(), &order.purpose),
+                lease_until_ms: self.now_ms() + (time_left + COMMIT_GRACE).as_millis() as u64,
+                unless_withheld: is_crowded.then_some(risk),
+            };
+            match self
+                .ledger
+                .reserve(reservation, self.now_ms())
+                .await
+                .map_err(|failure| unknown(payment, failure))?
+            {
+                Reserved::Held => return Ok(Hold::New { deadline, risk, is_ceiling }),
+                Reserved::HeldOnCredit => {
+                    return Ok(Hold::New { deadline, risk: Risk::None, is_ceiling });
+                }
+                Reserved::Replay(earlier) => return Ok(Hold::Earlier(earlier)),
+                Reserved::Crowded => {
+                    let busy = error!(
+                        ProviderBusy,
+                        "too many answers wait for their payments; try again shortly"
+                    );
+                    return Err(Refusal::retry_after(busy, RETRY_MS));
+                }
+                Reserved::Refused(error) => return Err(error.into()),
+                Reserved::Limited { limit, retry_after_ms } => {
+                    return Err(self.settings.limits.refusal(
+                        &limit,
+                        &order.purpose,
+                        retry_after_ms,
+                    ));
+                }
+                Reserved::Short { .. } if fresh_since_ms == 0 && is_stale => {
+                    fresh_since_ms = arrived_ms
+                }
+                Reserved::Short { is_uncertain: true, .. } if Instant::now() < patience => {
+                    let _ = timeout_at(Instant::now() + CERTAINTY_POLL, progress.changed()).await;
+                }
+                Reserved::Short { available, .. } => {
+                    return Err(payment.shortfall(&order.terms, available).into());
+                }
+            }
+        }
+    }
+
+    /// A copy that comes late is a replay, however much else is wrong with it by now.
+    async fn earlier_or(&self, payment: &SignedPayment, refusal: Refusal) -> Result<Hold, Refusal> {
+        let earlier = self.ledger.payment(payment.id()).await;
+        let earlier = earlier.map_err(|failure| unknown(payment, failure))?;
+        earlier.map(|earlier| Hold::Earlier(Box::new(earlier))).ok_or(refusal)
+    }
+
+    /// The same, once its scheme has been at work. If the ledger failed that, the payment's deposit
+    /// may have been queued.
+    pub(super) async fn earlier_or_failure(
+        &self,
+        payment: &SignedPayment,
+        error: Error,
+    ) -> Result<Hold, Refusal> {
+        let error = match error.code {
+            Code::LedgerUnavailable => error.about(payment.id(), MoneyMoved::Maybe),
+            _ => error,
+        };
+        self.earlier_or(payment, error.into()).await
+    }
+}
+
+/// Without its ledger, the gateway cannot say what became of a payment or of an earlier copy.
+pub(super) fn unknown(payment: &SignedPayment, failure: farthing_ledger::Error) -> Refusal {
+    let mut refusal = Refusal::from(failure);
+    refusal.error = refusal.error.clone().about(payment.id(), MoneyMoved::Maybe);
+    refusal
+}

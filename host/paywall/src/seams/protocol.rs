@@ -1,0 +1,126 @@
+//! A protocol: how offers, payments and receipts are written in HTTP's headers.
+
+use std::{any::Any, sync::Arc};
+
+use alloy_primitives::{Address, B256};
+use farthing_core::{Amount, Code, Error, InvoiceState, Network, PaymentId, Result, Terms};
+use farthing_ledger::Payment;
+use http::{HeaderMap, StatusCode};
+use serde_json::{Map, Value};
+
+use crate::{Members, Offer};
+
+/// A wire format for payments. It believes nothing that it reads: that is for a scheme.
+pub trait Protocol: Send + Sync {
+    /// The headers that it uses for a scheme, in lower case, or none if it does not carry that
+    /// scheme. No provider sees or sets them.
+    fn headers(&self, scheme: &str) -> &'static [&'static str];
+
+    /// Writes the offers that it carries into a 402.
+    fn write_challenge(&self, challenge: &Challenge<'_>, head: &mut HeaderMap, body: &mut Members);
+
+    /// Reads a request's credential, if the request speaks this protocol.
+    fn read(&self, headers: &HeaderMap) -> Option<Result<Arc<dyn Credential>>>;
+}
+
+/// What a 402 says.
+#[derive(Debug)]
+pub struct Challenge<'a> {
+    /// The price, and who is paid where.
+    pub terms: &'a Terms,
+    /// The URL that was asked for.
+    pub url: &'a str,
+    /// The provider's line for buyers.
+    pub description: &'a str,
+    /// Why payment is asked for.
+    pub reason: &'a str,
+    /// How long a payer is asked to keep a payment valid.
+    pub validity_secs: u64,
+    /// The ways to pay, in the seller's order of preference.
+    pub offers: &'a [Offer],
+    /// Whether an answer is kept for a payer who names its call.
+    pub stores_answers: bool,
+}
+
+/// A payment as it arrived, by a protocol or from a transport that has its own.
+pub trait Credential: Send + Sync {
+    /// The scheme that it says it pays by.
+    fn scheme(&self) -> &str;
+
+    /// What that scheme reads. A scheme takes only a payload of the type that it expects, so no
+    /// protocol can pass for another.
+    fn payload(&self) -> Result<&dyn Any>;
+
+    /// Fails if it names another network or token.
+    fn check_network(&self, _: &Network) -> Result<()> {
+        Ok(())
+    }
+
+    /// The price that it says it accepts, apart from its payload.
+    fn amount(&self) -> Option<Amount> {
+        None
+    }
+
+    /// The payer's name for its call, under which the answer is kept.
+    fn identifier(&self) -> Result<Option<&str>> {
+        Ok(None)
+    }
+
+    /// Tells the payer what became of its payment.
+    fn write_receipt(&self, receipt: &Receipt<'_>, headers: &mut HeaderMap);
+
+    /// Puts a refusal as this protocol's clients expect it.
+    fn restate(&self, _: &Error) -> Wording {
+        Wording::default()
+    }
+}
+
+/// What a protocol changes about a refusal.
+#[derive(Debug, Default)]
+pub struct Wording {
+    /// The status.
+    pub status: Option<StatusCode>,
+    /// The message.
+    pub message: Option<String>,
+}
+
+/// What became of a payment.
+#[derive(Debug)]
+pub struct Receipt<'a> {
+    /// Where it stands.
+    pub standing: Standing,
+    /// Where it is paid.
+    pub network: &'a Network,
+    /// Who pays.
+    pub payer: Address,
+    /// Why the call was not served.
+    pub failure: Option<Code>,
+    /// When a payment that is captured now will probably be final, in Unix seconds.
+    pub final_at_secs: u64,
+    /// What its scheme adds.
+    pub details: Map<String, Value>,
+}
+
+/// Where a payment stands as its answer leaves.
+#[derive(Clone, Copy, Debug)]
+pub struct Standing {
+    /// The payment, which for a stored answer is the one that first bought it.
+    pub id: PaymentId,
+    /// Its state.
+    pub state: InvoiceState,
+    /// Its amount, which is what was captured if it was.
+    pub amount: Amount,
+    /// The transaction that paid it.
+    pub tx_hash: Option<B256>,
+}
+
+impl From<&Payment> for Standing {
+    fn from(payment: &Payment) -> Self {
+        Self {
+            id: payment.charge.id,
+            state: payment.state,
+            amount: payment.charge.amount,
+            tx_hash: payment.block.and(payment.tx_hash),
+        }
+    }
+}

@@ -1,0 +1,14 @@
+//! The paywall in an axum server: a layer for priced routes, and the routes that every seller serves.
+
+mod extract;
+mod layer;
+mod routes;
+mod seller;
+
+pub use extract::{JsonBody, Path, Query};
+pub use layer::{PaywallLayer, PaywallService};
+pub use routes::Problem;
+#[doc(hidden)]
+pub use routes::{__path_alive, __path_ready};
+pub use routes::{alive, ready, status_routes};
+pub use seller::{Seller, SellerSettings};

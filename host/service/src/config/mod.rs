@@ -1,0 +1,167 @@
+//! The configuration file. Every error in it is reported with its file and line.
+
+mod gas;
+mod gateway;
+mod keys;
+mod market;
+mod network;
+mod node;
+mod plugin;
+mod presence;
+mod promises;
+mod provider;
+mod rails;
+mod source;
+mod store;
+
+use std::{
+    cell::OnceCell,
+    collections::BTreeMap,
+    path::{Path, PathBuf},
+    sync::Arc,
+};
+
+use anyhow::Result;
+use farthing_chain::keys::Signer;
+use farthing_plugins::Sandbox;
+pub use keys::KeyTable;
+pub use market::MarketConfig;
+pub use network::NetworkConfig;
+pub use plugin::{LimitKeys, spender_name};
+pub use presence::capabilities;
+pub use provider::{BuiltProvider, Origin, ProviderConfig};
+use reqwest::Url;
+use serde::Deserialize;
+use source::{Secret, Source};
+pub use store::Store;
+use toml::Spanned;
+
+/// The version of the file's format.
+const VERSION: u32 = 1;
+
+#[derive(Deserialize)]
+#[serde(deny_unknown_fields)]
+struct File {
+    #[allow(dead_code, reason = "`Versioned` reads it first")]
+    version: Option<u32>,
+    #[serde(default)]
+    gateway: gateway::GatewayTable,
+    admin: Option<gateway::AdminTable>,
+    node: Option<node::NodeTable>,
+    market: Option<market::MarketTable>,
+    facilitator: Option<gateway::FacilitatorTable>,
+    #[serde(default)]
+    limits: gateway::LimitsTable,
+    #[serde(default)]
+    store: store::StoreTable,
+    signer: Option<Spanned<KeyTable>>,
+    reserve: Option<Spanned<KeyTable>>,
+    wallet: Option<Spanned<KeyTable>>,
+    channel_operator: Option<Spanned<KeyTable>>,
+    #[serde(default)]
+    agents: BTreeMap<Spanned<String>, plugin::AgentTable>,
+    #[serde(default)]
+    attestation: keys::AttestationTable,
+    #[serde(default)]
+    alerts: AlertsTable,
+    #[serde(default)]
+    networks: BTreeMap<Spanned<String>, network::NetworkTable>,
+    #[serde(default)]
+    providers: BTreeMap<Spanned<String>, provider::ProviderTable>,
+}
+
+/// A later format may have keys that we would call misspelt, so its version is read alone.
+#[derive(Deserialize)]
+struct Versioned {
+    version: Option<Spanned<u32>>,
+}
+
+#[derive(Default, Deserialize)]
+#[serde(deny_unknown_fields)]
+struct AlertsTable {
+    webhook: Option<Spanned<Secret>>,
+}
+
+/// A configuration that is consistent in itself. Keys, plugins and providers' secrets are read
+/// later, and only by the role that needs them.
+pub struct Config {
+    source: Source,
+    file: File,
+    sandbox: OnceCell<Arc<Sandbox>>,
+    wallet: tokio::sync::OnceCell<Arc<dyn Signer>>,
+    marketplace: OnceCell<Arc<farthing_market::Marketplace>>,
+    pub market: Option<MarketConfig>,
+    /// The dashboard's test wallet and its node. No file can set it.
+    pub test_wallet: Option<(String, alloy_primitives::Address)>,
+    pub store: Store,
+    pub networks: Vec<NetworkConfig>,
+    pub providers: Vec<ProviderConfig>,
+}
+
+impl Config {
+    pub fn load(path: &Path) -> Result<Self> {
+        let source = Source::read(path)?;
+        if let Some(version) =
+            source.parse::<Versioned>()?.version.filter(|version| *version.get_ref() != VERSION)
+        {
+            return Err(source.error(
+                &version,
+                format!("this release reads version {VERSION} of the format, not {version}"),
+            ));
+        }
+        let mut file: File = source.parse()?;
+        let store = file.store.resolve(&source)?;
+        let networks = network::resolve_all(&file.networks, &source)?;
+        // An agent that pays nothing needs none.
+        if networks.is_empty() && file.agents.is_empty() {
+            return Err(source.missing(
+                "no network is configured; add [networks.base-sepolia] with `rpc = [\"…\"]`",
+            ));
+        }
+        let providers = std::mem::take(&mut file.providers).into_iter();
+        let providers = providers
+            .map(|(name, table)| table.resolve(&name, &networks, file.node.is_some(), &source))
+            .collect::<Result<Vec<_>>>()?;
+        let market =
+            file.market.as_ref().map(|table| table.resolve(&networks, &source)).transpose()?;
+        for provider in &providers {
+            let check =
+                |at| market::ListingTable::check(at, provider.network, market.as_ref(), &source);
+            provider.listing().map(check).transpose()?;
+        }
+        let keys = [
+            &file.signer,
+            &file.reserve,
+            &file.wallet,
+            &file.attestation.signer,
+            &file.channel_operator,
+        ];
+        for keys in keys.into_iter().flatten() {
+            keys.get_ref().check().map_err(|why| source.error(keys, why))?;
+        }
+        Ok(Self {
+            source,
+            file,
+            sandbox: OnceCell::new(),
+            wallet: Default::default(),
+            marketplace: OnceCell::new(),
+            test_wallet: None,
+            market,
+            store,
+            networks,
+            providers,
+        })
+    }
+
+    pub fn webhook(&self) -> Result<Option<Url>> {
+        self.file.alerts.webhook.as_ref().map(|url| self.source.http_url(url)).transpose()
+    }
+
+    /// Where the keys and tokens that nobody configured are kept: beside the database.
+    fn state_file(&self, name: &str) -> PathBuf {
+        match &self.store {
+            Store::Sqlite(path) => path.with_file_name(name),
+            Store::Postgres { .. } => self.source.resolve(name.as_ref()),
+        }
+    }
+}

@@ -1,0 +1,379 @@
+//! A running gateway, worker and node, wired from a configuration.
+
+use std::{collections::BTreeMap, net::SocketAddr, sync::Arc, time::Duration};
+
+use alloy_primitives::{Address, hex};
+use anyhow::{Result, bail};
+use clap::ValueEnum;
+use farthing_admin::{Admin, Dashboard, OwnNode};
+use farthing_chain::{
+    Mismatch,
+    keys::{Signer, random},
+};
+use farthing_gateway::{ConnectionLimits, Gateway, serve};
+use farthing_ledger::Ledger;
+use farthing_market::Seller;
+use farthing_node::{Multiaddr, Node};
+use farthing_paywall::{Monitor, Paywall};
+use farthing_settlement::{NetworkContext, Relayer, Watchtower, Webhook, Worker};
+use tokio::task::JoinSet;
+use tokio_util::sync::CancellationToken;
+
+use crate::{
+    config::{BuiltProvider, Config, NetworkConfig, capabilities},
+    dashboard, file_limit,
+    reload::{self, Stamp},
+};
+
+const ADMIN_CONNECTIONS: usize = 256;
+const RECONNECT_PAUSE: Duration = Duration::from_secs(3);
+/// How long the payments of closed connections get to be released.
+const FINISH_WAIT: Duration = Duration::from_secs(5);
+
+#[derive(Clone, Copy, PartialEq, Eq, ValueEnum)]
+pub enum Role {
+    /// Sell, and serve the operator API. It needs no relayer key
+    Gateway,
+    /// Settle, attest, reconcile, watch channels and index the marketplace. It opens no port
+    Worker,
+    /// Sell over libp2p. It needs no key but its identity, and a worker on the same database
+    Node,
+}
+
+/// The warning for channels that name another operator than ours.
+pub fn foreign_channels(operator: farthing_core::Address, count: u64) -> String {
+    format!("only a worker with the operator's key {operator} can collect {count} of the channels")
+}
+
+#[derive(Default)]
+pub struct Service {
+    pub gateway_url: Option<String>,
+    pub admin_url: Option<String>,
+    pub peer_id: Option<String>,
+    pub p2p: Vec<Multiaddr>,
+    pub relayer: Option<Address>,
+    pub attester: Option<Address>,
+    paywall: Option<Arc<Paywall>>,
+    worker: Option<Worker>,
+    listeners: JoinSet<()>,
+    watchers: JoinSet<()>,
+    stop: CancellationToken,
+}
+
+struct WorkerKeys {
+    relayer: Arc<dyn Signer>,
+    attester: Arc<dyn Signer>,
+    reserve: Option<Arc<dyn Signer>>,
+}
+
+pub async fn open_context(network: &NetworkConfig, ledger: &Ledger) -> Result<NetworkContext> {
+    Ok(NetworkContext::new(
+        network.network.clone(),
+        network.connect().await?,
+        ledger.clone(),
+        network.gas,
+    )
+    .await
+    .map_err(Mismatch::Rpc)?)
+}
+
+/// A worker that is not given the reserve's key still settles, and its buyers get credit instead.
+async fn open_reserve(config: &Config) -> Option<Arc<dyn Signer>> {
+    let opened = config.has_reserve().then(|| config.reserve())?.await;
+    opened.inspect_err(|why| tracing::warn!("this worker makes no refunds: {why:#}")).ok()
+}
+
+/// Raises the limit on open files, and says what is wrong if it is still too low.
+pub fn raise_file_limit(config: &Config, limits: &ConnectionLimits) -> Option<String> {
+    file_limit::raise(limits.total as u64 + config.node_connections())
+}
+
+fn url(address: SocketAddr) -> Option<String> {
+    Some(format!("http://{address}"))
+}
+
+impl Service {
+    /// Starts one role, or all. It returns once requests can be served.
+    pub async fn start(config: &Config, role: Option<Role>) -> Result<Self> {
+        let ledger = config.store.open().await?;
+        let mut service = Self::default();
+        let mut keys = None;
+        if matches!(role, None | Some(Role::Worker)) {
+            if config.needs_relayer() {
+                let (relayer, attester) = (config.relayer().await?, config.attester().await?);
+                (service.relayer, service.attester) =
+                    (Some(relayer.address()), Some(attester.address()));
+                keys = Some(WorkerKeys { relayer, attester, reserve: open_reserve(config).await });
+            }
+            service.worker =
+                Some(Worker::start(&ledger, config.webhook()?.map(Webhook::new).transpose()?));
+        }
+        // What was delivered before a restart settles while other networks and plugins get ready.
+        let contexts = service.open_networks(config, &ledger, keys.as_ref()).await?;
+        if let Some(marketplace) = config.marketplace(&ledger)?.filter(|_| service.worker.is_some())
+        {
+            service.watchers.spawn(async move { marketplace.follow().await });
+        }
+        if role != Some(Role::Worker) {
+            service.start_selling(config, role, ledger, contexts).await?;
+        }
+        Ok(service)
+    }
+
+    /// Connects to each network and starts its worker. While some answer, the others are waited for.
+    async fn open_networks(
+        &mut self,
+        config: &Config,
+        ledger: &Ledger,
+        keys: Option<&WorkerKeys>,
+    ) -> Result<Vec<NetworkContext>> {
+        let mut contexts = vec![None; config.networks.len()];
+        loop {
+            let mut outage = None;
+            for (network, slot) in
+                config.networks.iter().zip(&mut contexts).filter(|(_, slot)| slot.is_none())
+            {
+                match open_context(network, ledger).await {
+                    Ok(context) => {
+                        self.settle_on(config, network, slot.insert(context), keys).await?
+                    }
+                    Err(why) if matches!(why.downcast_ref(), Some(Mismatch::Rpc(_))) => {
+                        outage = Some(why)
+                    }
+                    Err(why) => return Err(why),
+                }
+            }
+            match outage {
+                None => return Ok(contexts.into_iter().flatten().collect()),
+                Some(why) if contexts.iter().all(Option::is_none) => return Err(why),
+                Some(why) => tracing::warn!("waiting for a network before getting ready: {why:#}"),
+            }
+            tokio::time::sleep(RECONNECT_PAUSE).await;
+        }
+    }
+
+    async fn settle_on(
+        &mut self,
+        config: &Config,
+        network: &NetworkConfig,
+        context: &NetworkContext,
+        keys: Option<&WorkerKeys>,
+    ) -> Result<()> {
+        let Some(worker) = self.worker.as_mut() else { return Ok(()) };
+        if let Some(WorkerKeys { relayer, attester, reserve }) =
+            keys.filter(|_| context.network.family().has_relayer())
+        {
+            network.refuse_public_key(&context.chain, "the relayer", relayer.address()).await?;
+            network.refuse_public_key(&context.chain, "the attester", attester.address()).await?;
+            let name = hex::encode(random::<8>()?);
+            worker
+                .relay(
+                    context,
+                    Relayer::new(context.clone(), Arc::clone(relayer), network.relayer, name),
+                    network.poll,
+                )
+                .await;
+            worker.attest(context, Arc::clone(attester)).await?;
+            worker.reconcile(context, network.reconcile_interval);
+            if let Some(reserve) = reserve.as_ref().filter(|_| network.has_eip3009) {
+                network
+                    .refuse_public_key(&context.chain, "the reserve wallet", reserve.address())
+                    .await?;
+                worker.refund(context, Arc::clone(reserve), network.refund_cap);
+            }
+        }
+
+        // Channels that are open stay watched when the node is taken out of the configuration.
+        let operators = context.ledger.channel_operators(context.network.chain_id).await?;
+        if operators.is_empty() && !config.takes_channels(&context.network) {
+            return Ok(());
+        }
+        let operator = config.operator().await?;
+        network
+            .refuse_public_key(&context.chain, "the channels' operator", operator.address())
+            .await?;
+        let watchtower =
+            Watchtower::new(context.clone(), operator, network.channels.watch.clone()).await;
+        let ours = watchtower.operator()?;
+        for (other, count) in operators.iter().filter(|(key, _)| *key != ours) {
+            tracing::warn!("{}", foreign_channels(*other, *count));
+        }
+        worker.watch(context, watchtower, network.watch_poll).await;
+        Ok(())
+    }
+
+    async fn start_selling(
+        &mut self,
+        config: &Config,
+        role: Option<Role>,
+        ledger: Ledger,
+        contexts: Vec<NetworkContext>,
+    ) -> Result<()> {
+        let contexts = Vec::from_iter(contexts.into_iter().map(NetworkContext::for_buyers));
+        let (paywall, listings) = self.open_paywall(config, &ledger, &contexts).await?;
+        let (settings, budgets) = (config.gateway_settings()?, config.named_budgets()?);
+        let limits = config.connection_limits(&settings);
+        let (marketplace, relay) =
+            (config.marketplace(&ledger)?, config.order_relay(&ledger).await?);
+        // Only a worker must be given the webhook's secret.
+        let webhook = config.webhook().ok().flatten().map(Webhook::new).transpose()?;
+        let monitor =
+            Monitor::start(Arc::clone(&paywall), webhook, raise_file_limit(config, &limits));
+        self.watchers.spawn(monitor.await.run());
+        self.paywall = Some(Arc::clone(&paywall));
+
+        let mut node = None;
+        if role == Some(Role::Node) || (role.is_none() && config.has_node()) {
+            node = Some(self.listen_for_peers(config, &paywall, &contexts, &limits).await?);
+        }
+        if role == Some(Role::Node) {
+            return Ok(());
+        }
+        let peer = config.peer_key(self.p2p_texts())?;
+        let admin = Admin {
+            paywall: Arc::clone(&paywall),
+            ledger,
+            contexts: contexts.clone(),
+            marketplace: marketplace.clone(),
+            budgets,
+            peer_addresses: peer.iter().flat_map(|peer| peer.addresses.clone()).collect(),
+            relays_orders: relay.is_some(),
+        };
+        let gateway = Gateway { settings, paywall, contexts, marketplace, listings, relay, peer };
+        self.listen_for_http(config, gateway, admin, limits, node).await
+    }
+
+    /// The paywall with its providers, whose plugins and listings are watched from now on.
+    async fn open_paywall(
+        &mut self,
+        config: &Config,
+        ledger: &Ledger,
+        contexts: &[NetworkContext],
+    ) -> Result<(Arc<Paywall>, BTreeMap<String, Arc<Seller>>)> {
+        let (mut networks, mut providers, mut listings) = (Vec::new(), Vec::new(), BTreeMap::new());
+        for (network, context) in config.networks.iter().zip(contexts) {
+            networks.push(config.network_settings(network, context.clone()).await?);
+        }
+        for described in &config.providers {
+            let watched = config.plugin_file(described).map(|file| (Stamp::of(&file), file));
+            let (context, paid_on) = (&contexts[described.network], &networks[described.network]);
+            let BuiltProvider { provider, plugin, listing } =
+                config.provider(described, context, paid_on).await?;
+            if let Some((plugin, (stamp, file))) = plugin.zip(watched) {
+                self.watchers.spawn(reload::watch(
+                    Arc::clone(config.sandbox()?),
+                    plugin,
+                    file,
+                    stamp,
+                ));
+            }
+            if let Some(seller) = listing {
+                listings.insert(provider.name.clone(), Arc::clone(&seller));
+                self.watchers.spawn(async move { seller.watch().await });
+            }
+            providers.push(provider);
+        }
+        let paywall = Paywall::new(config.paywall_settings()?, ledger.clone(), networks);
+        providers.into_iter().for_each(|provider| drop(paywall.add_provider(provider)));
+        Ok((paywall, listings))
+    }
+
+    async fn listen_for_peers(
+        &mut self,
+        config: &Config,
+        paywall: &Arc<Paywall>,
+        contexts: &[NetworkContext],
+        limits: &ConnectionLimits,
+    ) -> Result<OwnNode> {
+        let (settings, mut terms) = (config.node_settings(limits, false)?, Vec::new());
+        for (network, context) in config.networks.iter().zip(contexts) {
+            terms.extend(config.channel_terms(context, &network.channels).await?);
+        }
+        let peer = self.peer_id.insert(settings.identity.public().to_peer_id().to_string()).clone();
+        let presence = config.presence(&peer, capabilities(&paywall.providers())).await?;
+        let (ledger, paywall) = (paywall.ledger.clone(), Arc::clone(paywall));
+        let node = Node::bind(settings, ledger, terms, paywall, self.stop.clone()).await?;
+        self.p2p = node.addresses.clone();
+        let (addresses, wallet) = (self.p2p_texts(), presence.wallet.0);
+        let own = OwnNode { peer, addresses, wallet, directory: node.directory() };
+        self.listeners.spawn(node.run(presence));
+        Ok(own)
+    }
+
+    async fn listen_for_http(
+        &mut self,
+        config: &Config,
+        gateway: Gateway,
+        admin: Admin,
+        limits: ConnectionLimits,
+        node: Option<OwnNode>,
+    ) -> Result<()> {
+        let public = config.bind_gateway().await?;
+        self.gateway_url = url(public.local_addr()?);
+        if let Some(listener) = config.bind_admin().await? {
+            self.admin_url = url(listener.local_addr()?);
+            let (gateway_url, test_wallet) =
+                (self.gateway_url.clone().unwrap_or_default(), config.test_wallet.clone());
+            let dashboard = Dashboard { files: dashboard::FILES, gateway_url, test_wallet };
+            let console = config.console(node, self.stop.clone()).await?;
+            let routes = farthing_admin::router(admin, config.admin_token()?.0, dashboard, console);
+            let limits = ConnectionLimits { total: ADMIN_CONNECTIONS, ..limits.clone() };
+            self.listeners.spawn(serve(listener, routes, limits, self.stop.clone()));
+        }
+        self.listeners.spawn(serve(public, gateway.router(), limits, self.stop.clone()));
+        Ok(())
+    }
+
+    pub fn dashboard_url(&self) -> Option<String> {
+        self.admin_url.as_ref().map(|admin| format!("{admin}/dashboard/"))
+    }
+
+    pub fn p2p_texts(&self) -> Vec<String> {
+        self.p2p.iter().map(ToString::to_string).collect()
+    }
+
+    /// Returns only if a part has died, so that a supervisor restarts the process.
+    pub async fn crashed(&mut self) -> Result<()> {
+        let Self { worker, listeners, .. } = self;
+        let worker_crashed = async {
+            worker.as_mut()?.crashed().await;
+            Some(())
+        };
+        tokio::select! {
+            Some(()) = worker_crashed => bail!("the settlement worker crashed"),
+            Some(_) = listeners.join_next() => bail!("a listener crashed"),
+        }
+    }
+
+    /// Stops taking requests and finishes those in hand. The worker goes last, since some of them
+    /// may wait for a payment.
+    pub async fn stop(mut self) {
+        self.paywall.iter().for_each(|paywall| paywall.note_stopping());
+        self.stop.cancel();
+        while self.listeners.join_next().await.is_some() {}
+        if let Some(paywall) = self.paywall {
+            let _ = tokio::time::timeout(FINISH_WAIT, paywall.finish()).await;
+        }
+        if let Some(worker) = self.worker {
+            let _ = tokio::time::timeout(FINISH_WAIT, worker.stop()).await;
+        }
+    }
+}
+
+/// Listens for Ctrl-C and SIGTERM from now on, and resolves at the first.
+pub fn interruption() -> std::io::Result<impl Future<Output = ()>> {
+    #[cfg(unix)]
+    {
+        use tokio::signal::unix::{SignalKind, signal};
+        let (mut interrupt, mut terminate) =
+            (signal(SignalKind::interrupt())?, signal(SignalKind::terminate())?);
+        Ok(async move {
+            tokio::select! {
+                _ = interrupt.recv() => {}
+                _ = terminate.recv() => {}
+            }
+        })
+    }
+    #[cfg(not(unix))]
+    Ok(async { drop(tokio::signal::ctrl_c().await) })
+}
