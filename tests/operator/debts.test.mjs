@@ -3,7 +3,9 @@
 import assert from "node:assert/strict";
 import { test } from "node:test";
 import { newAccount, startChain } from "../support/chain.mjs";
+import { mineByHand } from "../support/mining.mjs";
 import { defaults, emptyWallet, openShop, PRICE } from "../support/shop.mjs";
+import { until } from "../support/until.mjs";
 
 const chain = await startChain({ multicall: true });
 
@@ -51,6 +53,21 @@ test("a retry that fails again is still one debt", async (t) => {
   await shop.untilRecord(id, { status: "failed", debt: "open" });
   const record = await shop.ask(`/networks/base-sepolia/payers/${payer.address}`);
   assert.deepEqual(record, { settled: 0, failures: 1, exposure: "1000" });
+});
+
+test("a payout that is in a block does not count against the reserve twice", async (t) => {
+  const reserve = await chain.wallet(2n * PRICE);
+  const shop = await openShop(t, chain, { role: "gateway", reserve, network: { max_attempts: 1 } });
+  const [first, second] = await defaults(chain, shop, 2);
+  await mineByHand(t, chain);
+  assert.equal((await shop.commandJson("repay", first.id)).code, 0);
+  const worker = await shop.startWorker();
+  const isSent = async () => Number((await chain.rpc("txpool_status")).pending) > 0;
+  await until("the payout is sent", isSent);
+  await worker.stop("SIGKILL");
+  await chain.mine();
+  assert.equal(await chain.balanceOf(reserve.address), PRICE);
+  assert.equal((await shop.commandJson("repay", second.id)).code, 0);
 });
 
 test("the reserve pays a debt once, however many commands race", async (t) => {

@@ -4,7 +4,8 @@ import { readdirSync, readFileSync } from "node:fs";
 import { join } from "node:path";
 import { createTestClient, http, parseEther, publicActions, walletActions } from "viem";
 import { generatePrivateKey, privateKeyToAccount } from "viem/accounts";
-import { baseSepolia } from "viem/chains";
+// `viem/chains` loads hundreds of chains, which takes each test file half a second.
+import { baseSepolia } from "../../node_modules/viem/_esm/chains/definitions/baseSepolia.js";
 import { multicall3Bytecode } from "../../node_modules/viem/_esm/constants/contracts.js";
 import { ROOT, start } from "./process.mjs";
 import { until } from "./until.mjs";

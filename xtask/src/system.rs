@@ -3,7 +3,7 @@
 use std::{
     fs::{self, File},
     path::{Path, PathBuf},
-    sync::Mutex,
+    sync::{Mutex, mpsc},
     thread,
     time::{Duration, Instant},
 };
@@ -15,6 +15,8 @@ use crate::tools::target_dir;
 
 /// It only turns a hang into a failure. The slowest file takes five minutes.
 const TIME_LIMIT: Duration = Duration::from_secs(15 * 60);
+/// Each of these keeps two cores busy, so it counts as two files.
+const HEAVY: [&str; 3] = ["agents/templates", "cluster/storm-", "rust/examples"];
 const POLL: Duration = Duration::from_millis(50);
 
 /// Every file of system tests, in order.
@@ -35,23 +37,36 @@ pub fn files() -> Result<Vec<PathBuf>> {
 pub fn run(files: &[PathBuf]) -> Result<()> {
     let logs = target_dir()?.join("system-tests");
     fs::create_dir_all(&logs)?;
-    let (queue, failures) = (Mutex::new(files.iter()), Mutex::new(Vec::new()));
-    let work = || {
-        while let Some(file) = queue.lock().ok().and_then(|mut queue| queue.next()) {
-            let log = logs.join(file.to_string_lossy().replace('/', "-")).with_extension("log");
-            let (started, outcome) = (Instant::now(), run_file(file, &log));
-            let (name, secs) = (file.display(), started.elapsed().as_secs());
-            match outcome {
-                Ok(tests) => println!("✔ {name}: {tests} passed in {secs} s"),
-                Err(why) => {
-                    println!("✖ {name}: {why:#}, after {secs} s");
-                    failures.lock().into_iter().for_each(|mut all| all.push((file, log.clone())));
-                }
+    let (jobs, failures) = (jobs()?, Mutex::new(Vec::new()));
+    let (done, ended) = mpsc::channel();
+    thread::scope(|scope| {
+        let mut free = jobs;
+        for file in files {
+            let is_heavy = HEAVY.iter().any(|name| file.to_string_lossy().contains(name));
+            let places = if is_heavy { jobs.min(2) } else { 1 };
+            while free < places {
+                free += ended.recv().unwrap_or(places);
             }
+            free -= places;
+            let log = logs.join(file.to_string_lossy().replace('/', "-")).with_extension("log");
+            let (done, failures) = (done.clone(), &failures);
+            scope.spawn(move || {
+                let (started, outcome) = (Instant::now(), run_file(file, &log));
+                let (name, secs) = (file.display(), started.elapsed().as_secs());
+                match outcome {
+                    Ok(tests) => println!("✔ {name}: {tests} passed in {secs} s"),
+                    Err(why) => {
+                        println!("✖ {name}: {why:#}, after {secs} s");
+                        failures
+                            .lock()
+                            .into_iter()
+                            .for_each(|mut all| all.push((file, log.clone())));
+                    }
+                }
+                done.send(places)
+            });
         }
-    };
-    let jobs = jobs()?;
-    thread::scope(|scope| (0..jobs).for_each(|_| drop(scope.spawn(work))));
+    });
 
     let failures = failures.into_inner().ok().context("a thread of the runner panicked")?;
     for (file, log) in &failures {

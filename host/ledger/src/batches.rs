@@ -8,7 +8,7 @@ use farthing_core::{JobState, PaymentId};
 use crate::{
     GasCost, Ledger, Payment, Result, audit,
     gas::Spending,
-    jobs::{confirm, include, requeue},
+    steps::{confirm, include, requeue},
     store::{Connection, FromRow, Row},
     transaction::Transaction,
 };

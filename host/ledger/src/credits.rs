@@ -5,32 +5,15 @@ use alloy_primitives::Address;
 use farthing_core::{Amount, InvoiceState, PaymentId};
 
 use crate::{
-    AlertKind, Charge, Debt, Delivery, Ledger, Payment, Result, alerts, audit, store::Connection,
+    Charge, Debt, Delivery, Ledger, Payment, Result, audit, store::Connection,
     transaction::Transaction,
 };
 
-/// How long a buyer who is still asking has to fetch the answer, before it is refunded.
-const REFUND_DELAY_MS: u64 = 10_000;
 /// The most credits that pay for one call.
 const CREDITS_PER_CALL: u32 = 64;
 const REFUNDS_PER_ROUND: u32 = 50;
 /// What leaves out the debts to sellers.
 const UNSERVED: &str = "COALESCE(delivery, '') NOT IN ('optimistic', 'after_inclusion', 'secured')";
-
-pub(crate) fn owe_refund(txn: &mut Transaction<'_>, payment: &mut Payment) -> Result<()> {
-    let due_ms = txn.now_ms + REFUND_DELAY_MS;
-    txn.change(payment, |payment| {
-        (payment.lease_until_ms, payment.debt) = (None, Some(Debt::Open));
-        payment.next_try_ms = due_ms;
-    })?;
-    let charge = &payment.charge;
-    let message = format!(
-        "{} paid {} units and was not served. That pays for its next calls, unless the [reserve] \
-         wallet or `farthing payments repay {}` refunds it first",
-        charge.payer, charge.amount, charge.id
-    );
-    alerts::raise(txn.db, txn.now_ms, AlertKind::RefundOwed, charge.id, message)
-}
 
 /// A refund that was ever signed could still be made, so its debt is no credit any more.
 fn usable(db: &mut dyn Connection, call: &Charge) -> Result<Vec<Payment>> {

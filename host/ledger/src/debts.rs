@@ -5,7 +5,9 @@ use serde::Serialize;
 
 use crate::{
     AccountId, Charge, Cursor, Debt, Delivery, Error, Filter, Ledger, Payment, Result, audit,
-    delivery::cancel, gas::Spending, jobs::requeue, transaction::Transaction,
+    gas::Spending,
+    steps::{cancel, conclude_payout, requeue},
+    transaction::Transaction,
 };
 
 /// How many payments change in one transaction.
@@ -252,26 +254,4 @@ fn require_open_debt(payment: &Payment) -> Result<()> {
         (Some(debt), _) => not_allowed(format!("the debt on {id} is {debt}")),
         (None, _) => not_allowed(format!("nothing is owed on {id}")),
     }
-}
-
-/// If `payment` is a payout, moves the debt that it pays to `outcome`.
-pub(crate) fn conclude_payout(
-    txn: &mut Transaction<'_>,
-    payment: &Payment,
-    outcome: Debt,
-) -> Result<()> {
-    if payment.delivery != Some(Delivery::Payout) {
-        return Ok(());
-    }
-    let owed = payment.charge.operation.parse();
-    let mut owed =
-        txn.lock(owed.map_err(|why| Error::Inconsistent(format!("a payout's debt: {why}")))?)?;
-    audit::record(
-        txn.db,
-        txn.now_ms,
-        owed.charge.id,
-        &format!("debt_{outcome}"),
-        Some(payment.charge.id.to_string()),
-    )?;
-    txn.change(&mut owed, |owed| owed.debt = Some(outcome))
 }

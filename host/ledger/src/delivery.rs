@@ -3,8 +3,9 @@
 use farthing_core::{Amount, InvoiceState, JobState, PaymentId, named_enum};
 
 use crate::{
-    Charge, Debt, Delivery, Ledger, Payment, Result, STALL_MS, STREAM_LEASE_MS, StoredAnswer,
-    audit, channels, credits, outlook::STALLED, transaction::Transaction,
+    Charge, Debt, Delivery, Error, Ledger, Payment, Proof, Result, STALL_MS, STREAM_LEASE_MS,
+    StoredAnswer, audit, channels, credits, outlook::STALLED, steps::release,
+    transaction::Transaction,
 };
 
 /// How much may be served before it is paid.
@@ -145,14 +146,19 @@ fn charge(txn: &mut Transaction<'_>, commit: &Commit) -> Result<(Committed, bool
         _ if payment.is_served() => return Ok((Committed::Serve, false)),
         _ => return Ok((Committed::Wait(WaitReason::Configured), false)),
     }
-    if let Some(amount) = commit.amount.filter(|amount| *amount != payment.charge.amount) {
-        txn.lower(&mut payment, amount)?;
-    }
     let channel = payment.charge.channel();
     let is_routed = match channel {
         Some(id) => txn.channel(id)?.inflow.stakes.all.iter().any(|it| it.payment == commit.id),
         None => false,
     };
+    if let Some(amount) = commit.amount.filter(|amount| *amount != payment.charge.amount) {
+        // A bearer's voucher and a lock each move their whole sum.
+        if amount == Amount::ZERO || is_routed || matches!(payment.charge.proof, Proof::Voucher(_))
+        {
+            return Err(Error::Inconsistent(format!("{} cannot be charged {amount}", commit.id)));
+        }
+        txn.lower(&mut payment, amount)?;
+    }
     let mut committed = Committed::Serve;
     if payment.charge.is_for_call() && !is_routed && credits::spend(txn, &mut payment)? {
         committed = Committed::Credited;
@@ -211,27 +217,4 @@ pub(crate) fn wait_reason(
         return Ok(Some(WaitReason::Backlog));
     }
     Ok(passes(exposure.amount, total).then_some(WaitReason::TotalCap))
-}
-
-/// Releases a payment that is not served and was never in a transaction; leaves any other alone.
-/// A transaction that we gave up can still be mined, so its payment must run to its end.
-pub(crate) fn release(
-    txn: &mut Transaction<'_>,
-    payment: &mut Payment,
-    reason: &str,
-) -> Result<()> {
-    let is_unsent = matches!(payment.state, InvoiceState::Pending | InvoiceState::Validated);
-    if is_unsent && !payment.is_served() && payment.place.is_none() {
-        cancel(txn, payment, reason)
-    } else {
-        Ok(())
-    }
-}
-
-pub(crate) fn cancel(txn: &mut Transaction<'_>, payment: &mut Payment, reason: &str) -> Result<()> {
-    txn.change(payment, |payment| {
-        payment.state = InvoiceState::Released;
-        payment.job = payment.job.map(|_| JobState::Cancelled);
-        payment.reason = Some(reason.into());
-    })
 }

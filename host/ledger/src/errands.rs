@@ -38,7 +38,7 @@ impl Errand {
             rail: rail.into(),
             chain_id,
             token: Address::ZERO,
-            account: AccountId::errands(chain_id),
+            account: AccountId::Errands(chain_id),
             payer: Address::ZERO,
             payee: Address::ZERO,
             amount: Amount::ZERO,

@@ -112,6 +112,7 @@ pub struct Earnings {
     pub gas: Amount,
 }
 
+json_column!(GasQuote);
 from_row!(Earnings { provider, operation, rail, revenue, gas });
 
 /// One chain's spending in one day.

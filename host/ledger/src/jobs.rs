@@ -4,8 +4,10 @@ use alloy_primitives::B256;
 use farthing_core::{JobState, PaymentId};
 
 use crate::{
-    AlertKind, Cut, Debt, Delivery, Ledger, Payment, Result, alerts, credits::owe_refund, debts,
-    delivery::cancel, store::Connection, transaction::Transaction,
+    AlertKind, Debt, Delivery, Ledger, Payment, Result, alerts,
+    steps::{cancel, conclude_payout, confirm, include, requeue},
+    store::Connection,
+    transaction::Transaction,
 };
 
 /// What follows when a job could not be sent.
@@ -132,45 +134,6 @@ impl Ledger {
     }
 }
 
-pub(crate) fn requeue(payment: &mut Payment) {
-    payment.job = Some(JobState::Queued);
-    (payment.batch, payment.tx_hash, payment.block) = (None, None, None);
-}
-
-pub(crate) fn include(
-    txn: &mut Transaction<'_>,
-    payment: &mut Payment,
-    tx_hash: B256,
-    block: u64,
-) -> Result<()> {
-    if (payment.tx_hash, payment.block) == (Some(tx_hash), Some(block)) {
-        return Ok(());
-    }
-    txn.change(payment, |payment| {
-        payment.job = Some(JobState::Included);
-        (payment.tx_hash, payment.block, payment.reason) = (Some(tx_hash), Some(block), None);
-    })
-}
-
-pub(crate) fn confirm(txn: &mut Transaction<'_>, payment: &mut Payment) -> Result<()> {
-    // A debt to its buyer stands.
-    let makes_good = payment.debt.is_some() && payment.is_served();
-    txn.change(payment, |payment| {
-        (payment.job, payment.batch) = (Some(JobState::Confirmed), None);
-        payment.debt = payment.debt.filter(|_| !makes_good);
-    })?;
-    // Its answer broke off while it stood as failed, so that nothing was owed to its buyer then.
-    if makes_good && payment.cut.is_some_and(Cut::is_sellers_fault) {
-        txn.change(payment, |payment| payment.delivery = Some(Delivery::Broken))?;
-        owe_refund(txn, payment)?;
-    }
-    if makes_good {
-        let account = txn.account(&payment.charge.account)?;
-        account.failures = account.failures.saturating_sub(1);
-    }
-    debts::conclude_payout(txn, payment, Debt::Paid)
-}
-
 fn refuse(txn: &mut Transaction<'_>, job: &mut Payment, reason: &str, next: Next) -> Result<()> {
     let (at_ms, counts, is_unknown) = match next {
         Next::Retry { at_ms, counts } => (at_ms, counts, false),
@@ -212,7 +175,7 @@ fn give_up(
         (payment.job, payment.reason) = (Some(JobState::Failed), Some(reason.into()));
         payment.debt = payment.debt.or((!is_payout).then_some(Debt::Open));
     })?;
-    debts::conclude_payout(txn, payment, Debt::Open)?;
+    conclude_payout(txn, payment, Debt::Open)?;
     let charge = &payment.charge;
     let message = format!(
         "{} is owed {} units that {} did not pay: {reason}",

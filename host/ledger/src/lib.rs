@@ -3,6 +3,9 @@
 //! Each operation is one database transaction, on disk before it returns. The logic is written
 //! once, in SQL that SQLite and PostgreSQL share. The time is an argument throughout.
 //!
+//! Its modules stand in layers: the `store`; the rows (`payment`, `channel`, `account`); the
+//! `transaction`, through which every row changes; the shared `steps`; and the operations.
+//!
 //! It is part of the `farthing` binary.
 //! Only what `farthing-paywall` names in its own API is offered as a library.
 
@@ -15,7 +18,9 @@ mod alerts;
 mod answers;
 mod attestations;
 mod audit;
+mod backing;
 mod batches;
+mod channel;
 mod channels;
 mod charge;
 mod credits;
@@ -26,6 +31,7 @@ mod error;
 mod gas;
 mod jobs;
 pub mod market;
+mod open;
 mod outlook;
 mod payment;
 mod peers;
@@ -37,6 +43,7 @@ mod records;
 mod relayers;
 mod reserve;
 mod revenue;
+mod steps;
 mod streams;
 mod sweep;
 mod totals;
@@ -56,11 +63,10 @@ pub use agreements::Deal;
 pub use alerts::{Alert, AlertKind};
 pub use answers::{Fingerprint, StoredAnswer};
 pub use audit::AuditEntry;
+pub use backing::{Backing, ChannelPayment, Funds, Pledge};
 pub use batches::{Batch, Inclusion, Sent};
-pub use channels::{
-    Channel, ChannelPayment, Claimant, Collection, DisputeCase, Pledge, Presenter, RefundRequest,
-    Staked,
-};
+pub use channel::{Channel, Presenter};
+pub use channels::{Claimant, Collection, DisputeCase, RefundRequest, Staked};
 pub use charge::{Charge, Proof, Purpose};
 pub use debts::{Mend, Mended};
 pub use delivery::{Commit, Committed, Risk, WaitReason};
@@ -69,7 +75,7 @@ pub use error::{Error, Result};
 pub use gas::{DAY_MS, Earnings, GasCost, GasQuote};
 pub use jobs::Next;
 pub use outlook::{Outlook, STALL_MS};
-pub use payment::{Debt, Delivery, Payment};
+pub use payment::{Cut, Debt, Delivery, Payment};
 pub use peers::{Peer, PeerSource};
 pub use problems::Problem;
 pub use purchases::{Purchase, PurchaseState};
@@ -77,9 +83,9 @@ pub use queries::{Cursor, Filter};
 pub use rates::RateLimit;
 pub use records::Record;
 pub use relayers::RelayerStatus;
-pub use reserve::{Backing, Funds, Reservation, Reserved};
+pub use reserve::{Reservation, Reserved};
 use store::{Connection, Pool};
-pub use streams::{Cut, STREAM_LEASE_MS};
+pub use streams::STREAM_LEASE_MS;
 use tokio::sync::watch;
 pub use totals::{PayerHistory, Totals};
 use upkeep::Upkeep;

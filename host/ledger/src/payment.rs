@@ -4,7 +4,7 @@ use alloy_primitives::{Address, B256};
 use farthing_core::{Amount, InvoiceState, JobState, PaymentId, named_enum};
 
 use crate::{
-    Charge, Cut, Error, GasCost, Result,
+    Charge, Error, GasCost, Result,
     store::{Changes, Connection, FromRow, Row, Value},
 };
 
@@ -47,6 +47,31 @@ named_enum! {
 text_column! {
     Delivery: "{}", Delivery::from_name;
     Debt: "{}", Debt::from_name;
+}
+
+named_enum! {
+    /// Who ended an answer before its last byte.
+    pub enum Cut {
+        /// The provider broke off, fell silent, or did not send in time the length that it promised.
+        Provider = "provider",
+        /// The gateway stopped.
+        Gateway = "gateway",
+        /// The buyer left, or read too slowly.
+        Buyer = "buyer",
+        /// The stream had no set length, and flowed for all the time that a call buys.
+        TimeLimit = "time_limit",
+    }
+}
+
+impl Cut {
+    /// Whether the call then counts as not served.
+    pub(crate) fn is_sellers_fault(self) -> bool {
+        matches!(self, Self::Provider | Self::Gateway)
+    }
+}
+
+text_column! {
+    Cut: "{}", Cut::from_name;
 }
 
 /// A payment and its job.

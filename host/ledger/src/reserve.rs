@@ -1,43 +1,12 @@
 //! Reserving a payment, before its provider runs.
 
 use alloy_primitives::B256;
-use farthing_core::{Amount, Error, channel::Stake};
+use farthing_core::{Amount, Error};
 
 use crate::{
-    AccountId, Charge, Ledger, Payment, Pledge, RateLimit, Result, Risk, channels, credits,
+    AccountId, Backing, Charge, Funds, Ledger, Payment, RateLimit, Result, Risk, channels, credits,
     delivery, rates, store::Connection, transaction::Transaction,
 };
-
-/// What the chain showed of an account.
-#[derive(Clone, Copy, Debug, PartialEq, Eq)]
-pub struct Funds {
-    /// The balance.
-    pub balance: Amount,
-    /// The block that it was read at.
-    pub block: u64,
-    /// When the reading began. The latest reading wins, even of an earlier block.
-    pub observed_at_ms: u64,
-}
-
-/// What stands behind a payment.
-#[derive(Clone, Debug)]
-pub enum Backing {
-    /// A balance that its payer could still move.
-    Wallet(Funds),
-    /// The same, of which no more than this allowance can be collected.
-    Allowance(Funds, Amount),
-    /// A voucher, on a channel that the ledger has.
-    Channel(Box<Pledge>),
-    /// A hash lock in this channel.
-    Lock(B256, Box<Stake>),
-}
-
-impl Backing {
-    /// The reading of the wallet, if it is one.
-    pub fn funds(&self) -> Option<Funds> {
-        if let Self::Wallet(funds) | Self::Allowance(funds, _) = self { Some(*funds) } else { None }
-    }
-}
 
 /// A verified payment that asks for its amount to be held.
 #[derive(Clone, Debug)]

@@ -1,42 +1,16 @@
 //! Answers that are charged before their last byte. One that breaks off is not served, unless its
 //! buyer broke it.
 
-use farthing_core::{InvoiceState, PaymentId, named_enum};
+use farthing_core::{InvoiceState, PaymentId};
 
 use crate::{
-    Delivery, Ledger, Payment, Result, audit,
-    credits::owe_refund,
-    delivery::{cancel, release},
+    Cut, Delivery, Ledger, Payment, Result, audit,
+    steps::{cancel, owe_refund, release},
     transaction::Transaction,
 };
 
 /// How long a gateway is taken to be streaming after it last said so.
 pub const STREAM_LEASE_MS: u64 = 30_000;
-
-named_enum! {
-    /// Who ended an answer before its last byte.
-    pub enum Cut {
-        /// The provider broke off, fell silent, or did not send in time the length that it promised.
-        Provider = "provider",
-        /// The gateway stopped.
-        Gateway = "gateway",
-        /// The buyer left, or read too slowly.
-        Buyer = "buyer",
-        /// The stream had no set length, and flowed for all the time that a call buys.
-        TimeLimit = "time_limit",
-    }
-}
-
-impl Cut {
-    /// Whether the call then counts as not served.
-    pub(crate) fn is_sellers_fault(self) -> bool {
-        matches!(self, Self::Provider | Self::Gateway)
-    }
-}
-
-text_column! {
-    Cut: "{}", Cut::from_name;
-}
 
 impl Ledger {
     /// Records that an answer is still streaming.

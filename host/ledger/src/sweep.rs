@@ -3,7 +3,9 @@
 use farthing_core::{InvoiceState, JobState, PaymentId};
 
 use crate::{
-    Cut, Ledger, Payment, Result, credits::owe_refund, delivery::release, streams,
+    Cut, Ledger, Payment, Result,
+    steps::{owe_refund, release},
+    streams,
     transaction::Transaction,
 };
 

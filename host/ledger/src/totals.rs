@@ -84,6 +84,12 @@ impl Ledger {
         self.read(move |db| Ok(db.first(select, params![account])?.unwrap_or_default())).await
     }
 
+    /// Some of an account's payments that are in a transaction, and not known to be in a block.
+    pub async fn in_flight(&self, account: AccountId) -> Result<Vec<Payment>> {
+        let sent = "batch IS NOT NULL AND job = 'submitted' AND account = ?1 LIMIT 100";
+        self.read(move |db| Payment::select(db, sent, params![account])).await
+    }
+
     /// How many alerts of each kind there have been.
     pub async fn alert_counts(&self) -> Result<Vec<(AlertKind, u64)>> {
         self.read(|db| db.all("SELECT kind, COUNT(*) FROM alerts GROUP BY kind", &[])).await

@@ -109,7 +109,7 @@ impl Transaction<'_> {
             if now.inflow.state != channel.read.inflow.state {
                 audit::record(txn.db, now_ms, id, now.inflow.state.as_str(), None)?;
                 if now.inflow.state == farthing_core::channel::ChannelState::Disputed {
-                    crate::channels::note_underpaid(txn.db, now, now_ms)?;
+                    crate::channel::evidence::note_underpaid(txn.db, now, now_ms)?;
                 }
             }
             now.update(txn.db, &channel.read)?;

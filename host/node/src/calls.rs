@@ -5,6 +5,7 @@ use std::{any::Any, sync::Arc};
 use bytes::Bytes;
 use farthing_core::{
     B256, Error, MoneyMoved, Result, channel, error,
+    trade::X_PAYER,
     wire::{Answer, Body as Part, Call, Fault},
     x402::header::PAYMENTS,
 };
@@ -16,9 +17,10 @@ use http::{HeaderMap, HeaderName, HeaderValue, Request, header};
 use http_body_util::BodyExt;
 
 use crate::{
+    caller::Caller,
     desk::Desk,
     memory::Share,
-    serving::{Caller, Then, send},
+    serving::{Then, send},
 };
 
 /// The same as over HTTP.
@@ -58,7 +60,7 @@ impl Credential for Checked {
 }
 
 /// The request that a provider would get for a call.
-fn request(Call { method, path, headers, body, .. }: Call) -> Result<Request<Body>> {
+fn request(Call { method, path, headers, body, payer, .. }: Call) -> Result<Request<Body>> {
     let head_bytes = headers
         .iter()
         .fold(method.len() + path.len(), |sum, (name, value)| sum + name.len() + value.len());
@@ -85,6 +87,9 @@ fn request(Call { method, path, headers, body, .. }: Call) -> Result<Request<Bod
     for name in PAYMENTS.into_iter().chain(["content-length", "expect"]) {
         request.headers_mut().remove(name);
     }
+    request.headers_mut().extend(payer.and_then(|wallet| {
+        Some((HeaderName::from_static(X_PAYER), wallet.to_string().try_into().ok()?))
+    }));
     if length > 0 {
         request.headers_mut().insert(header::CONTENT_LENGTH, length.into());
     }
@@ -153,7 +158,7 @@ impl Desk {
         mut call: Call,
     ) -> std::result::Result<(Sold, Option<B256>), Fault> {
         let (update, arrival, mut payment) = (call.payment.take(), call.arrival, None);
-        let (agreement, payer) = (call.agreement.take(), call.payer);
+        let agreement = call.agreement.take();
         let (mut request, mut lock) = (request(call)?, None);
         if let Some(arrival) = arrival {
             let (arrived, hash) = self.arrive(arrival).await?;
@@ -171,8 +176,7 @@ impl Desk {
             payment = Some(ChannelPayment { id, amount: draw.amount, channel_id, config, backing });
         }
         let target = self.paywall.route(&mut request, Some(channel::NAME))?;
-        let tender =
-            Tender { agreement, payer, ..Tender::direct(payment.map(Checked::credential)) };
+        let tender = Tender { agreement, ..Tender::direct(payment.map(Checked::credential)) };
         let base_url = self.paywall.settings.public_url.clone();
         let client = Client {
             address: caller.address,

@@ -20,7 +20,7 @@ use libp2p::StreamProtocol;
 use quick_cache::sync::Cache;
 use tokio::sync::Notify;
 
-use crate::{Terms, memory::Memory, outgoing::OutgoingChannels, serving::Caller};
+use crate::{Terms, caller::Caller, memory::Memory, outgoing::OutgoingChannels};
 
 const CHANNELS_REMEMBERED: usize = 50_000;
 

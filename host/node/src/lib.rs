@@ -6,8 +6,10 @@
 //! It is part of the `farthing` binary, and no library: anything here may change.
 
 mod announcing;
+mod caller;
 mod calls;
 mod desk;
+mod forwarding;
 mod gate;
 mod gossip;
 mod hearing;

@@ -17,8 +17,8 @@ use farthing_ledger::{Backing, Channel, ChannelPayment, Staked, now_ms};
 use farthing_link::Proposed;
 
 use crate::{
+    caller::Caller,
     desk::{Desk, unavailable},
-    serving::Caller,
 };
 
 impl Desk {

@@ -12,8 +12,8 @@ use farthing_ledger::{Channel, Claimant, Record, now_ms};
 
 use crate::{
     Terms,
+    caller::Caller,
     desk::{Desk, unavailable},
-    serving::Caller,
 };
 
 /// The cause goes to the log alone, since it names the operator's nodes.

@@ -11,8 +11,8 @@ use farthing_ledger::now_ms;
 use farthing_link::Channel;
 
 use crate::{
+    caller::Caller,
     desk::{Desk, unavailable},
-    serving::Caller,
 };
 
 impl Desk {

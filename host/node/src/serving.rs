@@ -1,34 +1,22 @@
 //! One stream: a message in, its answer out, and again.
 
-use std::{net::IpAddr, time::Duration};
+use std::time::Duration;
 
 use farthing_core::{
     Error, error,
     wire::{Fault, Message},
 };
-use farthing_ledger::Presenter;
 use farthing_link::{CALLS, Frames, ReadError};
 use libp2p::StreamProtocol;
 use tokio::time::timeout;
 use tokio_util::sync::CancellationToken;
 
-use crate::{desk::Desk, memory::Share};
+use crate::{caller::Caller, desk::Desk, memory::Share};
 
 /// Between two messages.
 const IDLE_TIMEOUT: Duration = Duration::from_secs(60);
 /// For the rest of a frame to arrive once it has begun, and for a frame of ours to be taken.
 const FRAME_TIMEOUT: Duration = Duration::from_secs(30);
-
-pub struct Caller {
-    pub peer: String,
-    pub address: IpAddr,
-}
-
-impl Caller {
-    pub fn presenter(&self) -> Presenter {
-        Presenter::Peer(self.peer.clone())
-    }
-}
 
 /// Whether a stream can carry another exchange.
 #[derive(PartialEq, Eq)]

@@ -37,11 +37,12 @@ use tokio_util::{sync::CancellationToken, task::TaskTracker};
 use crate::{
     Presence, Settings, Terms,
     announcing::{Announcer, watch_outgoing},
+    caller::Caller,
     desk::Desk,
     gate::{Gate, ip_of},
     gossip::{self, Checks},
     peers::{self, View},
-    serving::{self, Caller},
+    serving,
 };
 
 /// Tabs and processes that share a channel are one peer.

@@ -55,7 +55,7 @@ pub use provider::{Backend, BackendKind, Endorser, Paid, Provider, Purchase};
 pub use refusal::{Members, Refusal, RefusalParts, chain_unavailable, discreet};
 pub use request_body::RequestBody;
 pub use routes::{Route, Routes};
-pub use sale::{Call, Capture, Client, Hold, Order, Outcome, SignedPayment, Sold, Tender};
+pub use sale::{Call, Capture, Client, Held, Hold, Order, Outcome, SignedPayment, Sold, Tender};
 pub use seams::{
     meter::{AnswerHead, Meter, Reading},
     protocol::{Challenge, Credential, Protocol, Receipt, Standing, Wording},

@@ -6,12 +6,15 @@
 use alloy_primitives::{U256, keccak256};
 use farthing_chain::{Tag, contracts::Token, exact::Proof as Transfer, keys::Signer};
 use farthing_core::{
-    Amount,
+    Address, Amount,
     exact::{self, TransferWithAuthorization},
 };
 use farthing_ledger::{AccountId, Charge, Payment, Proof, Purpose};
 
-use crate::{Error, NetworkContext, Result, rails::Whereabouts};
+use crate::{
+    Error, NetworkContext, Result,
+    rails::{Whereabouts, says_used},
+};
 
 const VALIDITY_SECS: u64 = 7 * 24 * 3600;
 /// When a refund is tried again if an outage, a crash or its buyer got in the way.
@@ -96,11 +99,7 @@ async fn pay(
         let advice = format!("{objection}; `farthing payments reconcile` records that");
         return Err(farthing_ledger::Error::NotAllowed(advice).into());
     }
-    let balance = Amount::new(
-        context.chain.read(token, Token::balanceOfCall { account: payer }, Tag::Latest).await?,
-    );
-    let balance =
-        balance.saturating_sub(context.ledger.held(AccountId::wallet(network, payer)).await?);
+    let balance = free_balance(context, payer, amount).await?;
     if balance < amount {
         let (has, owes) = (network.token.display(balance), network.token.display(amount));
         return Err(Error::Blocked(format!(
@@ -136,4 +135,37 @@ async fn pay(
         ),
     };
     Ok(context.ledger.repay(id, payout, daily_cap, now_ms).await?)
+}
+
+/// What the reserve wallet has that no other payout holds. It may say less, if that is still all
+/// that is `needed`.
+async fn free_balance(
+    context: &NetworkContext,
+    reserve: Address,
+    needed: Amount,
+) -> Result<Amount> {
+    let NetworkContext { network, chain, ledger, .. } = context;
+    let (account, asked) =
+        (AccountId::wallet(network, reserve), Token::balanceOfCall { account: reserve });
+    // In this order, a payout that reaches a block meanwhile is counted twice, and never missed.
+    let mut held = ledger.held(account.clone()).await?;
+    let in_flight = ledger.in_flight(account).await?;
+    let balance = async || {
+        Ok::<_, Error>(Amount::new(
+            chain.read(network.token.address, asked.clone(), Tag::Latest).await?,
+        ))
+    };
+    let free = balance().await?.saturating_sub(held);
+    if free >= needed || in_flight.is_empty() {
+        return Ok(free);
+    }
+    // The chain shows a payout before the worker has noticed its block.
+    for payout in &in_flight {
+        if let Some(query) = context.rail(payout)?.use_query(payout)
+            && says_used(&chain.call(&query, Tag::Latest).await?)?
+        {
+            held = held.saturating_sub(payout.charge.amount);
+        }
+    }
+    Ok(balance().await?.saturating_sub(held))
 }

@@ -18,7 +18,7 @@ use farthing_core::{
     Amount, InvoiceState, Quoted, Sale, Terms, error, parse_address,
     x402::{self, Requirements, Version},
 };
-use farthing_ledger::{Payment, Purpose, Risk, now_ms};
+use farthing_ledger::{Payment, Purpose, now_ms};
 use farthing_paywall::{
     Capture, Client, Hold, NetworkSettings, Order, Paywall, Refusal, SignedPayment, Tender, Token,
     protocols::{self, X402},
@@ -178,8 +178,7 @@ impl Gateway {
         let purpose = Purpose::Facilitator;
         let sale = Sale { terms, provider: purpose.as_str(), operation: OPERATION };
         let credentials = vec![payment.map(X402::credential)];
-        let tender =
-            Tender { credentials, protocols: protocols::built_in(), agreement: None, payer: None };
+        let tender = Tender { credentials, protocols: protocols::built_in(), agreement: None };
         let payment = tender.read(scheme.as_slice(), &sale)?;
         Ok(Scheme::Exact(Box::new(Submission {
             payment,
@@ -223,9 +222,8 @@ impl Submission {
         let (paywall, id, amount) = (&gateway.paywall, self.payment.id(), self.terms.amount);
         let identifier = Some(keccak256(format!("{} {id} {caller}", Purpose::Facilitator)));
         match paywall.hold(&self.payment, &self.order(identifier)).await? {
-            Hold::New { .. } => {
-                let capture =
-                    Capture { id, amount, risk: Risk::None, answer: None, is_streaming: false };
+            Hold::New(held) => {
+                let capture = Capture { held, amount, answer: None, is_streaming: false };
                 paywall.capture(capture).await?;
             }
             Hold::Earlier(row) if row.identifier == identifier && row.is_awaited() => {}

@@ -9,8 +9,11 @@ use farthing_core::{
     error,
 };
 
-use super::{Channel, Pledge, Presenter, collections};
-use crate::{AlertKind, Ledger, RateLimit, Result, alerts, rates, transaction::Transaction};
+use super::collections;
+use crate::{
+    AlertKind, Channel, Ledger, Pledge, Presenter, RateLimit, Result, alerts, rates,
+    transaction::Transaction,
+};
 
 /// Someone's wish for a refund.
 #[derive(Clone, Debug)]

@@ -4,10 +4,9 @@
 use alloy_primitives::B256;
 use farthing_core::{Amount, InvoiceState, JobState, PaymentId, channel::ChannelState};
 
-use super::Channel;
 use crate::{
-    AccountId, AlertKind, Debt, Delivery, Ledger, Payment, Proof, Result, alerts,
-    jobs::{confirm, include},
+    AccountId, AlertKind, Channel, Debt, Delivery, Ledger, Payment, Proof, Result, alerts,
+    steps::{confirm, include},
     transaction::Transaction,
 };
 

@@ -3,13 +3,11 @@
 use alloy_primitives::B256;
 use farthing_core::{
     Amount,
-    channel::{ChannelConfig, ChannelState, ReceiptChain, SignedReceipt},
-    printable,
+    channel::{ChannelConfig, ChannelState, SignedReceipt},
     trade::{Dispute, Grievance},
 };
 
-use super::{Channel, receipts};
-use crate::{Ledger, Result, audit, store::Connection, transaction::Transaction};
+use crate::{Channel, Ledger, Result, channel::evidence::insert_dispute, transaction::Transaction};
 
 /// A dispute, and how its channel stands.
 #[derive(Clone, Debug)]
@@ -22,47 +20,6 @@ pub struct DisputeCase {
     pub is_sender: bool,
     /// What the chain awarded the receiver, once it has decided.
     pub awarded: Option<Amount>,
-}
-
-/// Records a channel's first dispute of a kind. Without `evidence`, its last receipts serve.
-fn insert(
-    db: &mut dyn Connection,
-    (config, owed): (ChannelConfig, Amount),
-    (grievance, reason): (Grievance, &str),
-    evidence: Option<Vec<SignedReceipt>>,
-    now_ms: u64,
-) -> Result<()> {
-    let (id, reason) = (config.id(), printable(reason, Dispute::MAX_REASON));
-    let receipts = evidence.map_or_else(|| receipts::last(db, id, 0, Dispute::MAX_RECEIPTS), Ok)?;
-    let dispute =
-        Dispute { grievance, reason, owed, evidence: ReceiptChain::new(config, receipts) };
-    let added = db.execute(
-        "INSERT INTO disputes (channel, grievance, dispute, created_at_ms) VALUES (?1, ?2, ?3, ?4) ON CONFLICT DO NOTHING",
-        params![id, grievance.to_string(), dispute, now_ms],
-    )?;
-    match added {
-        0 => Ok(()),
-        _ => audit::record(
-            db,
-            now_ms,
-            id,
-            "dispute",
-            Some(format!("{grievance}: {}", dispute.reason)),
-        ),
-    }
-}
-
-/// Records why a channel that pays us has become disputed. The watchtower claims the rest.
-pub(crate) fn note_underpaid(
-    db: &mut dyn Connection,
-    channel: &Channel,
-    now_ms: u64,
-) -> Result<()> {
-    let complaint = (
-        Grievance::UnderpaidClose,
-        "the sender is leaving, and not all that it was charged is booked",
-    );
-    insert(db, (channel.config, channel.inflow.charged), complaint, None, now_ms)
 }
 
 impl Ledger {
@@ -78,7 +35,7 @@ impl Ledger {
             let Channel { config, inflow, .. } = txn.channel(id)?;
             inflow.state = inflow.state.advanced_to(ChannelState::Closing);
             let owed = (*config, inflow.charged);
-            insert(txn.db, owed, (grievance, &reason), evidence.clone(), now_ms)
+            insert_dispute(txn.db, owed, (grievance, &reason), evidence.clone(), now_ms)
         };
         self.change_channel(id, now_ms, dispute).await.map(drop)
     }
@@ -90,7 +47,7 @@ impl Ledger {
         (grievance, reason): (Grievance, String),
         now_ms: u64,
     ) -> Result<()> {
-        self.write(move |db| insert(db, owed, (grievance, &reason), None, now_ms)).await
+        self.write(move |db| insert_dispute(db, owed, (grievance, &reason), None, now_ms)).await
     }
 
     /// The newest 1,000 disputes, of one channel or of all.

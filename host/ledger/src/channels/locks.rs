@@ -5,10 +5,10 @@ use farthing_core::{
     Error, JobState, PaymentId, channel::Stake, error, routing::LAST_SECS, wire::LockSet,
 };
 
-use super::{Channel, Pledge, receipts, secure, watching::Watch};
+use super::{secure, watching::Watch};
 use crate::{
-    AccountId, AlertKind, Debt, Ledger, Payment, Presenter, RateLimit, Result, alerts,
-    delivery::release, rates, transaction::Transaction,
+    AccountId, AlertKind, Channel, Debt, Ledger, Payment, Pledge, Presenter, RateLimit, Result,
+    alerts, channel::evidence::insert_receipt, rates, steps::release, transaction::Transaction,
 };
 
 type Verdict<T> = std::result::Result<T, Error>;
@@ -154,7 +154,7 @@ impl Ledger {
                 pledge
                     .receipt
                     .iter()
-                    .try_for_each(|receipt| receipts::insert(txn.db, id, receipt))?;
+                    .try_for_each(|receipt| insert_receipt(txn.db, id, receipt))?;
                 charge(txn, id, stake)?;
             }
             Ok(taken)

@@ -7,8 +7,7 @@ use farthing_core::{
     error,
 };
 
-use super::{Channel, Presenter};
-use crate::{Ledger, Result, transaction::Transaction};
+use crate::{Channel, Ledger, Presenter, Result, transaction::Transaction};
 
 /// A peer that asks for a channel.
 #[derive(Clone, Debug)]

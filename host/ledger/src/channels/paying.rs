@@ -2,52 +2,19 @@
 
 use alloy_primitives::B256;
 use farthing_core::{
-    Amount, Error, InvoiceState, JobState, MoneyMoved, PaymentId,
-    channel::{ChannelConfig, SignedReceipt, Voucher},
-    error,
-    wire::{LockSet, Pending},
+    Amount, Error, InvoiceState, JobState, MoneyMoved, PaymentId, error, wire::Pending,
 };
 
-use super::{Channel, Presenter, receipts, watching::Watch};
+use super::watching::Watch;
 use crate::{
-    AccountId, Backing, Charge, Delivery, Ledger, Payment, Proof, Purpose, RateLimit, Result,
-    rates, transaction::Transaction,
+    AccountId, Channel, Charge, Delivery, Ledger, Payment, Pledge, Presenter, Proof, Purpose,
+    RateLimit, Result, channel::evidence::insert_receipt, rates, transaction::Transaction,
 };
 
 /// How far two nodes' clocks may differ, and a payment be on its way into the ledger.
 const SLACK_SECS: u64 = 30;
 
 type Verdict<T> = std::result::Result<T, Error>;
-
-/// A verified voucher, and who brought it.
-#[derive(Clone, Debug)]
-pub struct Pledge {
-    /// The voucher.
-    pub voucher: Voucher,
-    /// Its receipt.
-    pub receipt: Option<SignedReceipt>,
-    /// The verified locks that came with it.
-    pub locks: Option<LockSet>,
-    /// Who brought it.
-    pub presenter: Presenter,
-    /// The last second at which the payment may be taken.
-    pub expires_at_secs: u64,
-}
-
-/// A call's payment over libp2p.
-#[derive(Clone, Debug)]
-pub struct ChannelPayment {
-    /// Its id.
-    pub id: PaymentId,
-    /// Its amount.
-    pub amount: Amount,
-    /// Its channel's id.
-    pub channel_id: B256,
-    /// Its channel.
-    pub config: ChannelConfig,
-    /// What backs it.
-    pub backing: Backing,
-}
 
 /// The channel as it would be with a pledge for `price`, and that price. With none, the voucher
 /// pays what it adds.
@@ -104,7 +71,7 @@ pub(crate) fn admit<E>(
     }
     let id = channel.id;
     *txn.channel(id)? = channel;
-    pledge.receipt.iter().try_for_each(|receipt| receipts::insert(txn.db, id, receipt))?;
+    pledge.receipt.iter().try_for_each(|receipt| insert_receipt(txn.db, id, receipt))?;
     Ok(Ok(price))
 }
 

@@ -3,27 +3,7 @@
 use alloy_primitives::B256;
 use farthing_core::channel::{ReceiptChain, SignedReceipt};
 
-use crate::{Ledger, Result, store::Connection};
-
-pub(super) fn insert(db: &mut dyn Connection, id: B256, receipt: &SignedReceipt) -> Result<()> {
-    db.execute(
-        "INSERT INTO channel_receipts (channel, nonce, receipt) VALUES (?1, ?2, ?3) \
-         ON CONFLICT DO NOTHING",
-        params![id, receipt.nonce, *receipt],
-    )
-    .map(drop)
-}
-
-pub(super) fn last(
-    db: &mut dyn Connection,
-    id: B256,
-    after: u64,
-    limit: u32,
-) -> Result<Vec<SignedReceipt>> {
-    let select = "SELECT receipt FROM channel_receipts WHERE channel = ?1 AND nonce > ?2 \
-                  ORDER BY nonce DESC LIMIT ?3";
-    Ok(db.all(select, params![id, after, limit])?.into_iter().rev().collect())
-}
+use crate::{Ledger, Result, channel::evidence::last_receipts};
 
 impl Ledger {
     /// The receipt of one of a channel's vouchers.
@@ -39,7 +19,7 @@ impl Ledger {
         after: u64,
         limit: u32,
     ) -> Result<Vec<SignedReceipt>> {
-        self.read(move |db| last(db, id, after, limit)).await
+        self.read(move |db| last_receipts(db, id, after, limit)).await
     }
 
     /// The receipt chain of a channel in either direction.

@@ -4,8 +4,7 @@
 use alloy_primitives::B256;
 use farthing_core::channel::{SignedReceipt, Tab};
 
-use super::receipts;
-use crate::{Error, Ledger, Result};
+use crate::{Error, Ledger, Result, channel::evidence::insert_receipt};
 
 fn parse(json: &str) -> Result<Tab> {
     Tab::parse(json).map_err(|why| Error::Inconsistent(why.message))
@@ -49,7 +48,7 @@ impl Ledger {
                 ),
             }? == 1;
             let mut new = receipt.iter().filter(|_| saved);
-            new.try_for_each(|receipt| receipts::insert(db, id, receipt)).map(|()| saved)
+            new.try_for_each(|receipt| insert_receipt(db, id, receipt)).map(|()| saved)
         })
         .await
     }

@@ -9,8 +9,7 @@ use farthing_core::{
     error,
 };
 
-use super::Channel;
-use crate::{AlertKind, Ledger, Result, alerts, store::Connection};
+use crate::{AlertKind, Channel, Ledger, Result, alerts, store::Connection};
 
 /// A sender may have left just after the last look. Payments stop a quarter of the way through the
 /// challenge period that it would have begun, which leaves the rest to collect them in.

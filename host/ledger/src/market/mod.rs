@@ -75,3 +75,5 @@ impl Column for MarketKey {
         u64::from_value(value).map(Self)
     }
 }
+
+json_column!(Attempts, Profile, Progress);

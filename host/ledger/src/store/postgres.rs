@@ -91,12 +91,12 @@ impl Postgres {
         Ok(is_pooled)
     }
 
-    pub(super) fn connection(&self) -> Reconnecting {
+    pub(crate) fn connection(&self) -> Reconnecting {
         Reconnecting { server: self.clone(), session: None }
     }
 }
 
-pub(super) struct Reconnecting {
+pub(crate) struct Reconnecting {
     server: Postgres,
     session: Option<Session>,
 }

@@ -61,7 +61,7 @@ impl Sqlite {
     }
 
     /// Sets it up to do the process's writing, with `helper` to copy its log.
-    pub(super) fn become_writer(&mut self, helper: Self) -> Result<()> {
+    pub(crate) fn become_writer(&mut self, helper: Self) -> Result<()> {
         self.use_write_ahead_log()?;
         self.connection.pragma_update(None, "wal_autocheckpoint", WRITER_PAGES)?;
         self.connection.pragma_update(None, "cache_size", -WRITER_CACHE_KIB)?;

@@ -9,10 +9,7 @@ use farthing_core::{
     market::Sale,
 };
 
-use crate::{
-    Error, Result,
-    market::{Attempts, Profile, Progress},
-};
+use crate::{Error, Result};
 
 /// A value of any column.
 #[derive(Clone, Debug, PartialEq, Eq)]
@@ -90,13 +87,14 @@ text_column! {
 /// Stores a type as JSON.
 macro_rules! json_column {
     ($($kind:ty),+) => {$(
-        impl Column for $kind {
-            fn to_value(&self) -> Value {
+        impl $crate::store::Column for $kind {
+            fn to_value(&self) -> $crate::store::Value {
+                use $crate::store::Value;
                 serde_json::to_string(self).map_or(Value::Null, Value::Text)
             }
 
-            fn from_value(value: Value) -> Option<Self> {
-                serde_json::from_str(&String::from_value(value)?).ok()
+            fn from_value(value: $crate::store::Value) -> Option<Self> {
+                serde_json::from_str(&<String as $crate::store::Column>::from_value(value)?).ok()
             }
         }
     )+};
@@ -106,17 +104,13 @@ json_column!(
     ChannelConfig,
     SignedReceipt,
     Voucher,
-    Profile,
-    Progress,
     Sale,
-    Attempts,
     Refund,
     farthing_core::channel::Stakes,
     farthing_core::routing::History,
     farthing_core::trade::Dispute,
     farthing_core::trade::ServiceRecord,
     farthing_core::wire::Agreement,
-    crate::GasQuote,
     std::collections::BTreeMap<Address, Amount>,
     Call
 );

@@ -7,17 +7,19 @@ use farthing_core::{
     channel::{ChannelConfig, ChannelState, Voucher},
 };
 use farthing_ledger::{
-    AccountId, Backing, Channel, Errand, Pledge, Presenter, Proof, RateLimit, RefundRequest,
-    Reservation, Reserved,
+    AccountId, Backing, Channel, Commit, Committed, Errand, Pledge, Presenter, Proof, RateLimit,
+    RefundRequest, Reservation, Reserved, Risk,
 };
 use futures_util::future::join_all;
 
-use crate::{CHAIN, Fixture, NOW, ROOMY, SELLER, TOKEN, new_payment};
+use crate::{CHAIN, Fixture, LEASE_END, NOW, ROOMY, SELLER, TOKEN, new_payment};
 
 on_both!(
     holds_no_more_than_an_allowance,
     queues_an_errand_once_and_within_its_rate,
     keeps_a_bearers_voucher_only_once_it_is_charged,
+    charges_less_than_it_held_only_under_a_ceiling,
+    spends_a_wallets_credit_on_no_channel_that_names_it,
     sells_nothing_that_it_has_agreed_to_refund,
     takes_no_older_reading_of_a_channel,
     counts_an_exit_and_a_refund_apart,
@@ -115,6 +117,40 @@ async fn keeps_a_bearers_voucher_only_once_it_is_charged(fixture: Fixture) {
     assert_eq!(ceiling().await, 10.into());
     assert_eq!(fixture.race(|| call(Presenter::Bearer, 10)).await, 0);
     assert_eq!(fixture.race(|| call(Presenter::Bearer, 20)).await, 1);
+}
+
+async fn charges_less_than_it_held_only_under_a_ceiling(fixture: Fixture) {
+    fixture.see(sighting(1, 100, 0)).await;
+    let capture = async |id, amount: u64| {
+        let (amount, wait_until_ms) = (Some(amount.into()), NOW);
+        let commit =
+            Commit { id, amount, risk: ROOMY, wait_until_ms, answer: None, is_streaming: false };
+        fixture.commit(commit, NOW).await.ok()
+    };
+    let exactly = fixture.hold(call(Presenter::Holder, 100)).await;
+    assert_eq!(capture(exactly, 4).await, None, "a voucher that waits with its payment");
+    fixture.release(exactly, "failed".into(), NOW).await.unwrap();
+
+    let mut under_ceiling = call(Presenter::Holder, 100);
+    under_ceiling.charge.proof = Proof::None;
+    let id = fixture.hold(under_ceiling).await;
+    assert_eq!([capture(id, 0).await, capture(id, 11).await], [None; 2]);
+    assert_eq!([capture(id, 4).await, capture(id, 4).await], [Some(Committed::Serve); 2]);
+    let (payment, inflow) = (fixture.get(id).await, fixture.see(sighting(1, 100, 0)).await.inflow);
+    assert_eq!((payment.charge.amount, payment.authorized), (4.into(), Some(10.into())));
+    assert_eq!((inflow.charged, inflow.held), (4.into(), Amount::ZERO));
+    assert_eq!(fixture.check_totals().await, Ok(Vec::new()));
+}
+
+/// Anyone can fund a channel that names another's wallet, and sign its vouchers.
+async fn spends_a_wallets_credit_on_no_channel_that_names_it(fixture: Fixture) {
+    let (lost, _) = fixture.sell(1, Risk::None).await;
+    fixture.settle(lost).await;
+    fixture.sweep(LEASE_END + 1).await.unwrap();
+    fixture.see(sighting(1, 100, 0)).await;
+    let strangers = fixture.hold(call(Presenter::Holder, 100)).await;
+    assert_eq!(fixture.charge(strangers, ROOMY).await, Committed::Serve);
+    assert_eq!(fixture.sell(1, ROOMY).await.1, Committed::Credited);
 }
 
 async fn sells_nothing_that_it_has_agreed_to_refund(fixture: Fixture) {

@@ -6,10 +6,10 @@ use std::{
 };
 
 use farthing_core::{Amount, Error, InvoiceState, PaymentId, error};
-use farthing_ledger::{Commit, Committed, Payment, Result, Risk, StoredAnswer};
+use farthing_ledger::{Commit, Committed, Payment, Result, StoredAnswer};
 use tokio::time::{Instant, sleep, timeout};
 
-use super::hold::COMMIT_GRACE;
+use super::hold::{COMMIT_GRACE, Held};
 use crate::{Paywall, refusal::ledger_unavailable};
 
 const RETRY_PAUSE: Duration = Duration::from_millis(200);
@@ -34,11 +34,9 @@ pub(super) async fn persist<T, F: Future<Output = Result<T>>>(
 #[derive(Clone, Debug)]
 pub struct Capture {
     /// The payment.
-    pub id: PaymentId,
-    /// What is charged. It may be less than was held only if the hold is a ceiling.
+    pub held: Held,
+    /// What its answer costs, above zero. [`Held::chargeable`] says what is charged for that.
     pub amount: Amount,
-    /// The hold's risk.
-    pub risk: Risk,
     /// The answer, if it is to be kept.
     pub answer: Option<StoredAnswer>,
     /// Whether the answer's body has yet to end.
@@ -53,7 +51,8 @@ impl Paywall {
 
     /// Charges a payment and queues its settlement, on disk. The result says when its answer may go.
     pub async fn capture(&self, capture: Capture) -> Result<Committed> {
-        let Capture { id, amount, risk, answer, is_streaming } = capture;
+        let Capture { held, amount, answer, is_streaming } = capture;
+        let (Held { id, risk, .. }, amount) = (held, held.chargeable(amount));
         let wait_until_ms =
             self.now_ms() + (self.settings.inclusion_wait + COMMIT_GRACE).as_millis() as u64;
         let commit = Commit { id, amount: Some(amount), risk, wait_until_ms, answer, is_streaming };

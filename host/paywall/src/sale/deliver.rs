@@ -3,7 +3,7 @@
 use farthing_core::{
     Amount, Code, Error, InvoiceState, PaymentId, error, trade, x402::header::X_PAYMENT_ID,
 };
-use farthing_ledger::{Committed, Payment, Purpose, Risk};
+use farthing_ledger::{Committed, Payment, Purpose};
 use http::{
     HeaderMap, HeaderValue,
     header::{CACHE_CONTROL, CONTENT_TYPE},
@@ -12,7 +12,8 @@ use tokio::time::Instant;
 use tokio_util::sync::CancellationToken;
 
 use super::{
-    Capture, Checkout, Hold, Order, Outcome, SignedPayment, Sold, hold::unknown, stored::Recording,
+    Capture, Checkout, Held, Hold, Order, Outcome, SignedPayment, Sold, hold::unknown,
+    stored::Recording,
 };
 use crate::{
     AnswerHead, OwnAnswer, Paid, Reading, Receipt, Refusal, Response, Standing, answer::Answer,
@@ -64,8 +65,8 @@ impl Checkout {
             },
             Err(error) => paywall.earlier_or_failure(payment, error).await?,
         };
-        let (deadline, risk, is_ceiling) = match hold {
-            Hold::New { deadline, risk, is_ceiling } => (deadline, risk, is_ceiling),
+        let held = match hold {
+            Hold::New(held) => held,
             Hold::Earlier(earlier) => {
                 let response = self.replay(payment, *earlier, recording, client_left).await?;
                 return Ok(Sold { response, outcome: Outcome::Paid });
@@ -76,16 +77,17 @@ impl Checkout {
         }
 
         let (started, paid) = (Instant::now(), Paid { id: payment.id(), payer: payment.payer() });
-        let answer = client_left.run_until_cancelled(self.run_provider(Some(paid), deadline)).await;
+        let answer =
+            client_left.run_until_cancelled(self.run_provider(Some(paid), held.deadline)).await;
         let answer =
             answer.filter(|_| !client_left.is_cancelled()).unwrap_or_else(|| Err(client_gone()));
         let service = answer.as_ref().map_or_else(trade::Outcome::of_error, |answer| {
             trade::Outcome::of_answer(answer.status.as_u16(), started.elapsed().as_millis() as u64)
         });
-        let mut sold = match answer.map(|answer| (self.measure(&answer, is_ceiling), answer)) {
+        let mut sold = match answer.map(|answer| (self.measure(&answer), answer)) {
             Ok((Reading::Capture(amount), answer)) => {
-                self.pricing.charged = amount;
-                self.charge(payment, risk, answer, recording, client_left).await
+                self.pricing.charged = held.chargeable(amount);
+                self.charge(payment, held, answer, recording, client_left).await
             }
             Ok((Reading::Void(reason), answer)) => self.pass_on(payment, answer, &reason).await,
             Err(error) => Err(self.give_up(payment, error).await),
@@ -95,16 +97,12 @@ impl Checkout {
         sold
     }
 
-    /// The meter's reading, kept to what the payment can do.
-    fn measure(&self, answer: &Answer, is_ceiling: bool) -> Reading {
+    fn measure(&self, answer: &Answer) -> Reading {
         let head =
             AnswerHead { status: answer.status, headers: &answer.headers, body: answer.whole() };
-        let authorized = self.pricing.price;
-        match self.provider.meter.read(head, authorized) {
+        match self.provider.meter.read(head, self.pricing.price) {
             Reading::Capture(Amount::ZERO) => Reading::Void("the answer costs nothing".into()),
-            Reading::Capture(amount) if is_ceiling => Reading::Capture(amount.min(authorized)),
-            Reading::Capture(_) => Reading::Capture(authorized),
-            void => void,
+            reading => reading,
         }
     }
 
@@ -127,7 +125,7 @@ impl Checkout {
     async fn charge(
         &mut self,
         payment: &SignedPayment,
-        risk: Risk,
+        held: Held,
         mut answer: Answer,
         mut recording: Option<Recording>,
         client_left: &CancellationToken,
@@ -136,9 +134,8 @@ impl Checkout {
         recording.iter_mut().for_each(|recording| recording.note_head(&answer));
         let whole = recording.as_ref().zip(answer.whole());
         let capture = Capture {
-            id,
+            held,
             amount,
-            risk,
             answer: whole.map(|(recording, body)| recording.finish(paywall, Some(body))),
             is_streaming: answer.whole().is_none(),
         };

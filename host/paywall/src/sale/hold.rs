@@ -3,7 +3,7 @@
 use std::time::Duration;
 
 use alloy_primitives::{B256, keccak256};
-use farthing_core::{Code, Error, MoneyMoved, Terms, error, exact::Window};
+use farthing_core::{Amount, Code, Error, MoneyMoved, PaymentId, Terms, error, exact::Window};
 use farthing_ledger::{Charge, Payment, Purpose, Reservation, Reserved, Risk};
 use tokio::time::{Instant, timeout_at};
 
@@ -40,16 +40,28 @@ pub struct Order<'a> {
 /// What came of asking for a hold.
 pub enum Hold {
     /// The amount is held. Only the caller who gets this may do the work.
-    New {
-        /// When the work must be done.
-        deadline: Instant,
-        /// The risk that its answer may run.
-        risk: Risk,
-        /// Whether less than the amount can be captured.
-        is_ceiling: bool,
-    },
+    New(Held),
     /// The ledger has this payment, or one with its identifier.
     Earlier(Box<Payment>),
+}
+
+/// A payment whose amount is held, which is the right to capture it.
+#[derive(Clone, Copy, Debug)]
+pub struct Held {
+    pub(super) id: PaymentId,
+    pub(super) risk: Risk,
+    authorized: Amount,
+    is_ceiling: bool,
+    /// When the work must be done.
+    pub deadline: Instant,
+}
+
+impl Held {
+    /// What is charged for an answer that costs `amount`: never more than was authorized, and all of
+    /// that unless the payment is a ceiling.
+    pub fn chargeable(&self, amount: Amount) -> Amount {
+        if self.is_ceiling { amount.min(self.authorized) } else { self.authorized }
+    }
 }
 
 impl Order<'_> {
@@ -145,6 +157,13 @@ impl Paywall {
                 }
                 (risk, _) => risk,
             };
+            let held = Held {
+                id: payment.id(),
+                risk,
+                authorized: order.terms.amount,
+                is_ceiling,
+                deadline,
+            };
             let reservation = Reservation {
                 charge: order.charge(payment, &verified),
                 backing: verified.backing,
@@ -159,9 +178,9 @@ impl Paywall {
                 .await
                 .map_err(|failure| unknown(payment, failure))?
             {
-                Reserved::Held => return Ok(Hold::New { deadline, risk, is_ceiling }),
+                Reserved::Held => return Ok(Hold::New(held)),
                 Reserved::HeldOnCredit => {
-                    return Ok(Hold::New { deadline, risk: Risk::None, is_ceiling });
+                    return Ok(Hold::New(Held { risk: Risk::None, ..held }));
                 }
                 Reserved::Replay(earlier) => return Ok(Hold::Earlier(earlier)),
                 Reserved::Crowded => {

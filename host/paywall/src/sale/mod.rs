@@ -14,7 +14,7 @@ use std::{net::IpAddr, sync::Arc, time::Instant};
 
 pub use capture::Capture;
 use farthing_core::{Amount, Code, Error, error};
-pub use hold::{Hold, Order};
+pub use hold::{Held, Hold, Order};
 use http::{Request, StatusCode, header, request::Parts};
 pub use tender::{SignedPayment, Tender};
 

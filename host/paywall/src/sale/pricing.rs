@@ -138,11 +138,11 @@ impl Pricing {
     }
 
     /// Reads the wallet that an unpaid request asks a price for.
-    fn read_payer(&mut self, tender: &Tender, headers: &HeaderMap) -> Result<(), Error> {
+    fn read_payer(&mut self, headers: &HeaderMap) -> Result<(), Error> {
         let named = headers.get(X_PAYER).filter(|_| self.provider.load.is_some());
         let read = named.map(|value| parse_address(value.to_str().unwrap_or_default()));
-        let read = tender.payer.map(Ok).or(read).transpose();
-        self.buyer = read.map_err(|why| error!(InvalidAddress, "in {X_PAYER}, {why}"))?;
+        self.buyer =
+            read.transpose().map_err(|why| error!(InvalidAddress, "in {X_PAYER}, {why}"))?;
         Ok(())
     }
 
@@ -152,7 +152,7 @@ impl Pricing {
         tender: &Tender,
         headers: &HeaderMap,
     ) -> Result<SignedPayment, Error> {
-        self.read_payer(tender, headers)?;
+        self.read_payer(headers)?;
         let provider = Arc::clone(&self.provider);
         let read = |operation: &str, price| {
             tender.read(&provider.schemes, &provider.sale(operation, price))

@@ -7,7 +7,7 @@ use http::{HeaderName, HeaderValue, StatusCode};
 use serde::{Deserialize, Serialize};
 
 use super::Checkout;
-use crate::{Body, Paywall, Response, answer::Answer, request_body::RequestWatch};
+use crate::{BackendKind, Body, Paywall, Response, answer::Answer, request_body::RequestWatch};
 
 /// An answer that is to be kept.
 pub(super) struct Recording {
@@ -28,8 +28,13 @@ impl Checkout {
     pub(super) fn start_recording(&mut self, id: PaymentId) -> Option<Recording> {
         let body = self.body.as_mut()?;
         body.start_hashing();
-        let request_head =
-            keccak256(format!("{} {} {}", self.provider.name, self.head.method, self.head.uri));
+        // One provider serves all of a server's routes, and a nested router sees only a path's end.
+        let is_nested = self.provider.backend.kind() == BackendKind::InProcess;
+        let prefix = if is_nested { &*self.prefix } else { "" };
+        let request_head = keccak256(format!(
+            "{} {} {prefix}{}",
+            self.provider.name, self.head.method, self.head.uri
+        ));
         Some(Recording { id, request_head, request_body: body.watch(), head: String::new() })
     }
 }

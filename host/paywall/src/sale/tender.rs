@@ -2,7 +2,6 @@
 
 use std::{ops::Deref, sync::Arc};
 
-use alloy_primitives::Address;
 use farthing_core::{Error, Quoted, Result, Sale, error, wire::Agreement};
 use http::HeaderMap;
 
@@ -16,8 +15,6 @@ pub struct Tender {
     pub protocols: Arc<[Arc<dyn Protocol>]>,
     /// The agreement that the buyer names.
     pub agreement: Option<Agreement>,
-    /// The wallet that an unpaid request asks a price for.
-    pub payer: Option<Address>,
 }
 
 impl Tender {
@@ -30,19 +27,14 @@ impl Tender {
                 vec![Err(error!(PaymentRequired, "this route is sold only over a libp2p channel"))]
             }
         };
-        Self { credentials, protocols, agreement: None, payer: None }
+        Self { credentials, protocols, agreement: None }
     }
 
     /// The tender of a transport that carries payments itself.
     pub fn direct(credential: Option<Arc<dyn Credential>>) -> Self {
         let credential =
             credential.ok_or_else(|| error!(PaymentRequired, "this route has a price"));
-        Self {
-            credentials: vec![credential],
-            protocols: Arc::new([]),
-            agreement: None,
-            payer: None,
-        }
+        Self { credentials: vec![credential], protocols: Arc::new([]), agreement: None }
     }
 
     /// Reads the payment for the first of `schemes` that it has one for.

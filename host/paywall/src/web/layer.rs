@@ -3,6 +3,8 @@
 use std::{
     convert::Infallible,
     net::{Ipv4Addr, SocketAddr},
+    panic::{AssertUnwindSafe, catch_unwind},
+    pin::Pin,
     sync::Arc,
     task::{Context, Poll},
 };
@@ -12,28 +14,53 @@ use axum::{
     extract::{ConnectInfo, OriginalUri},
     response::IntoResponse,
 };
+use bytes::Bytes;
+use farthing_core::error;
 use futures_util::{FutureExt, future::BoxFuture};
-use http::Request;
+use http::{Method, Request};
+use http_body::Frame;
 use tower::{Layer, Service, ServiceExt, util::BoxCloneSyncService};
 
 use crate::{
     Backend, Body, BoxError, Call, Client, Paywall, RequestBody, Response, Target, Tender,
 };
 
+const PANICKED: &str = "the handler panicked";
+
 /// The service behind a layer. It travels with its request, so one provider serves many routes.
 #[derive(Clone)]
 struct Inner(BoxCloneSyncService<Request<Body>, Response, BoxError>);
 
 /// The backend of a provider that is sold by [`PaywallLayer`]s.
-pub(super) struct InnerService;
+#[derive(Clone, Copy, Debug, Default)]
+pub struct InnerService;
 
 #[async_trait]
 impl Backend for InnerService {
     async fn send(&self, mut request: Request<RequestBody>, _: &str) -> Result<Response, BoxError> {
         let Inner(service) = request.extensions_mut().remove().ok_or("it came through no layer")?;
         // The payment must be voided whatever the seller's own code does.
-        let running = std::panic::AssertUnwindSafe(service.oneshot(request.map(Body::new)));
-        running.catch_unwind().await.map_err(|_| "the handler panicked")?
+        let running = AssertUnwindSafe(service.oneshot(request.map(Body::new)));
+        let response = running.catch_unwind().await.map_err(|_| PANICKED)??;
+        Ok(response.map(|body| Body::new(Guarded(body))))
+    }
+}
+
+/// A body whose panic is an error.
+struct Guarded(Body);
+
+impl http_body::Body for Guarded {
+    type Data = Bytes;
+    type Error = BoxError;
+
+    fn poll_frame(
+        mut self: Pin<&mut Self>,
+        context: &mut Context<'_>,
+    ) -> Poll<Option<Result<Frame<Bytes>, BoxError>>> {
+        match catch_unwind(AssertUnwindSafe(|| Pin::new(&mut self.0).poll_frame(context))) {
+            Ok(frame) => frame.map_err(axum::Error::into_inner),
+            Err(_) => Poll::Ready(Some(Err(PANICKED.into()))),
+        }
     }
 }
 
@@ -41,8 +68,17 @@ impl Backend for InnerService {
 /// makes one.
 #[derive(Clone)]
 pub struct PaywallLayer {
-    pub(super) paywall: Arc<Paywall>,
-    pub(super) target: Target,
+    paywall: Arc<Paywall>,
+    target: Target,
+    sells_head: bool,
+}
+
+impl PaywallLayer {
+    /// A layer for `target`, whose route was priced for `method`. The target's provider must have
+    /// [`InnerService`] as its backend.
+    pub fn new(paywall: Arc<Paywall>, target: Target, method: &Method) -> Self {
+        Self { paywall, target, sells_head: method == Method::HEAD }
+    }
 }
 
 impl<S> Layer<S> for PaywallLayer
@@ -76,7 +112,7 @@ impl Service<Request<Body>> for PaywallService {
     }
 
     fn call(&mut self, mut request: Request<Body>) -> Self::Future {
-        let Self { layer: PaywallLayer { paywall, mut target }, inner } = self.clone();
+        let Self { layer: PaywallLayer { paywall, mut target, sells_head }, inner } = self.clone();
         // A nested router sees only the end of the path.
         let whole = request.extensions().get().map(|OriginalUri(uri)| uri.path());
         let nested_at = |whole: &str| {
@@ -94,6 +130,13 @@ impl Service<Request<Body>> for PaywallService {
         Box::pin(async move {
             let selling = async {
                 paywall.requests_by_ip.admit(client.address)?;
+                // axum gives a `get` handler HEAD too, and then drops the body that was paid for.
+                if request.method() == Method::HEAD && !sells_head {
+                    Err(error!(
+                        NotFound,
+                        "this route is sold as {}, and not for HEAD", target.operation
+                    ))?;
+                }
                 paywall.sell(Call { target, client, request, tender }).await
             };
             Ok(selling.await.map(|sold| sold.response).into_response())

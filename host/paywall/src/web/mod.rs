@@ -6,7 +6,7 @@ mod routes;
 mod seller;
 
 pub use extract::{JsonBody, Path, Query};
-pub use layer::{PaywallLayer, PaywallService};
+pub use layer::{InnerService, PaywallLayer, PaywallService};
 pub use routes::Problem;
 #[doc(hidden)]
 pub use routes::{__path_alive, __path_ready};

@@ -201,11 +201,12 @@ impl Seller {
             return Err("the price is zero; leave the layer off a route that is free".into());
         }
         let route = Route::new(route, price)?;
-        let (operation, mut provider) = (route.operation(), Provider::clone(&provider));
+        let (operation, method) = (route.operation(), route.method.clone());
+        let mut provider = Provider::clone(&provider);
         provider.routes.list(route);
         let provider = self.paywall.add_provider(provider);
         let target = Target { provider, operation, price, prefix: String::new() };
-        Ok(PaywallLayer { paywall: Arc::clone(&self.paywall), target })
+        Ok(PaywallLayer::new(Arc::clone(&self.paywall), target, &method))
     }
 
     /// `/payments/{id}`, `/attestation-keys` and `/ready`. Buyers expect them at the root.

@@ -145,6 +145,8 @@ async fn a_stream_that_its_provider_breaks_off_pays_for_the_buyers_next_call() {
     assert_eq!(shop.settle().await, PRICE);
     shop.script.stream.lock().unwrap().take().unwrap().send(Err("it broke".into())).unwrap();
     assert!(body.frame().await.unwrap().is_err());
+    shop.pass_secs(1);
+    shop.paywall.ledger.sweep(shop.paywall.now_ms()).await.unwrap();
     let row = shop.row(&cheque).await.unwrap();
     assert_eq!((row.cut, row.debt), (Some(Cut::Provider), Some(Debt::Open)));
 

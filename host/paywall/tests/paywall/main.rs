@@ -5,6 +5,7 @@
 #![cfg(test)]
 
 mod charging;
+mod layer;
 mod once;
 mod quoting;
 mod risk;

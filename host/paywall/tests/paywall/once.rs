@@ -72,7 +72,7 @@ async fn a_name_buys_one_request_and_belongs_to_one_payer() {
     let shop = Shop::open();
     let post = |cheque| Shop::request("/paid/ok", Some(&cheque)).method("POST");
     assert_eq!(shop.send(post(named(&shop, "a")), "one").await.status, 200);
-    let conflict = "409 identifier_conflict maybe";
+    let conflict = "409 identifier_conflict yes";
     assert_eq!(shop.send(post(named(&shop, "a")), "two").await.refusal(), conflict);
     assert_eq!(shop.buy("other", &named(&shop, "a")).await.refusal(), conflict);
 
@@ -91,5 +91,5 @@ async fn a_name_is_free_again_after_a_void_and_its_answer_is_kept_for_a_time() {
     shop.pass_secs(3599);
     assert_eq!(shop.buy("ok", &cheque).await.body, "run 2");
     shop.pass_secs(1);
-    assert_eq!(shop.buy("ok", &cheque).await.refusal(), "409 payment_replayed maybe");
+    assert_eq!(shop.buy("ok", &cheque).await.refusal(), "409 payment_replayed yes");
 }

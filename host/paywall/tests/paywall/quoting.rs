@@ -121,7 +121,7 @@ async fn one_payment_under_two_protocols_buys_one_call() {
     let seen = shop.send(by_x402, "").await;
     assert_eq!((seen.status, seen.header("x-cheque-stub")), (200, None));
     assert!(seen.header(header::PAYMENT_RESPONSE).is_some());
-    assert_eq!(shop.buy("ok", &cheque).await.refusal(), "409 payment_replayed maybe");
+    assert_eq!(shop.buy("ok", &cheque).await.refusal(), "409 payment_replayed yes");
     assert_eq!((shop.runs(), shop.settle().await), (1, PRICE));
 }
 
@@ -138,7 +138,7 @@ async fn no_header_passes_for_a_payment_that_only_a_transport_can_vouch_for() {
         .send(Shop::request("/paid/ok", None).header(header::PAYMENT_SIGNATURE, claim), "")
         .await;
     assert_eq!(seen.refusal(), "402 unsupported_scheme no");
-    assert!(seen.body.ends_with("}}") && seen.body.contains("use cheque\""), "{}", seen.body);
+    assert_eq!(seen.json()["message"], "scheme \"channel\" is not taken here; use cheque");
     assert_untouched(&shop).await;
 }
 

@@ -1,16 +1,16 @@
-//! `[market]`, and a provider's `listing`.
+//! `[market]`: the marketplace.
 
 use std::{sync::Arc, time::Duration};
 
 use anyhow::Result;
 use farthing_gateway::Relay;
 use farthing_ledger::Ledger;
-use farthing_market::{Account, Marketplace, Seller, Settings, Sources};
+use farthing_market::{Account, Marketplace, Settings, Sources};
 use serde::Deserialize;
 use toml::Spanned;
 
 use super::{
-    Config, KeyTable, NetworkConfig, ProviderConfig,
+    Config, KeyTable, NetworkConfig,
     source::{Secret, Source, Within, Written},
 };
 
@@ -34,13 +34,6 @@ struct RelayTable {
     key: Spanned<KeyTable>,
     per_agent: Option<Within<1, 1_000_000>>,
     per_day: Option<Within<1, 1_000_000>>,
-}
-
-#[derive(Deserialize)]
-#[serde(deny_unknown_fields)]
-pub struct ListingTable {
-    id: Within<1, { u32::MAX as u64 }>,
-    pub owner: Spanned<KeyTable>,
 }
 
 pub struct MarketConfig {
@@ -92,25 +85,6 @@ impl MarketTable {
     }
 }
 
-impl ListingTable {
-    /// Checks that a provider on `network` can have it.
-    pub fn check(
-        at: &Spanned<Self>,
-        network: usize,
-        market: Option<&MarketConfig>,
-        source: &Source,
-    ) -> Result<()> {
-        let owner = &at.get_ref().owner;
-        owner.get_ref().check().map_err(|why| source.error(owner, why))?;
-        match market {
-            None => Err(source.error(at, "a listing needs a [market] table")),
-            Some(market) if market.network != network => Err(source
-                .error(at, "the provider is paid on another network than the marketplace is on")),
-            Some(_) => Ok(()),
-        }
-    }
-}
-
 impl Config {
     /// The marketplace, if there is one. Whatever asks first gives it its ledger.
     pub fn marketplace(&self, ledger: &Ledger) -> Result<Option<Arc<Marketplace>>> {
@@ -138,22 +112,5 @@ impl Config {
             |set: Option<Within<1, 1_000_000>>, usual| set.map_or(usual, |count| count.0 as u32);
         let (per_agent, per_day) = (count(table.per_agent, 10), count(table.per_day, 100));
         Ok(Some(Relay::new(Account { chain, signer }, per_agent, per_day)))
-    }
-
-    /// What signs for a provider's listing, if it has one.
-    pub async fn seller(
-        &self,
-        provider: &ProviderConfig,
-        ledger: &Ledger,
-    ) -> Result<Option<Arc<Seller>>> {
-        let Some((at, marketplace)) = provider.listing().zip(self.marketplace(ledger)?) else {
-            return Ok(None);
-        };
-        let (ListingTable { id, owner }, network) =
-            (at.get_ref(), &self.networks[provider.network]);
-        let key = self.open_key(owner).await?;
-        network.refuse_public_key(&marketplace.chain, "the agent's owner", key.address()).await?;
-        let seller = Seller::open(marketplace, id.0 as u32, key).await;
-        Ok(Some(Arc::new(seller.map_err(|why| self.source.error(at, why))?)))
     }
 }

@@ -3,6 +3,7 @@
 mod gas;
 mod gateway;
 mod keys;
+mod listing;
 mod market;
 mod network;
 mod node;
@@ -126,7 +127,7 @@ impl Config {
             file.market.as_ref().map(|table| table.resolve(&networks, &source)).transpose()?;
         for provider in &providers {
             let check =
-                |at| market::ListingTable::check(at, provider.network, market.as_ref(), &source);
+                |at| listing::ListingTable::check(at, provider.network, market.as_ref(), &source);
             provider.listing().map(check).transpose()?;
         }
         let keys = [

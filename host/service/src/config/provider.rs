@@ -19,7 +19,7 @@ use toml::{Spanned, Value};
 
 use super::{
     Config, NetworkConfig,
-    market::ListingTable,
+    listing::ListingTable,
     plugin::{ByteCount, GrantsTable, LimitKeys, Megabytes, Secs},
     promises::{DynamicTable, FactorsTable, NegotiationTable, SlaTable},
     source::{Secret, Source, Within, Written, or, secs_or},
@@ -380,7 +380,7 @@ impl Config {
         let (network, table) = (&self.networks[config.network], &config.table);
         network.refuse_public_key(&context.chain, "`pay_to`", config.pay_to).await?;
         let (backend, plugin) = self.backend(config, &context.ledger).await?;
-        let listing = self.seller(config, &context.ledger).await?;
+        let listing = self.seller(config.listing(), config.network, &context.ledger).await?;
         let names = config.rails.iter().map(|rail| rail.as_str());
         let names = names.chain(config.takes_channels.then_some(channel::NAME));
         let (timeout, stream_timeout) = table.timeouts();

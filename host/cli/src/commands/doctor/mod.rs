@@ -275,7 +275,10 @@ async fn problems(ledger: &Ledger, checks: &mut Checks) {
 }
 
 async fn listing(config: &Config, provider: &ProviderConfig, ledger: &Ledger) -> Result<Finding> {
-    let found = config.seller(provider, ledger).await?.zip(config.marketplace(ledger)?);
+    let found = config
+        .seller(provider.listing(), provider.network, ledger)
+        .await?
+        .zip(config.marketplace(ledger)?);
     let (seller, marketplace) = found.context("it has none")?;
     let (listing, token) =
         (marketplace.listing(seller.listing_id).await?, &marketplace.network.token);

@@ -31,7 +31,6 @@ struct Signed {
     /// The price that its credential accepts.
     accepted: Option<Amount>,
     payload: Payload,
-    price: Amount,
     /// Set once its signature is checked.
     voucher: OnceLock<Voucher>,
     /// Its channel, just before it was reserved.
@@ -89,7 +88,6 @@ impl Scheme for Batches {
             id: Holder::payment_id(payload.config.sender, call),
             accepted: credential.amount(),
             payload,
-            price: sale.terms.amount,
             voucher: OnceLock::new(),
             channel: OnceLock::new(),
         })))
@@ -189,7 +187,7 @@ impl Presented for Signed {
             None => {}
             Some(_) => drop(state.as_object_mut().map(|it| it.remove("chargedCumulativeAmount"))),
         }
-        let charged = if is_credited { Amount::ZERO } else { self.price };
+        let charged = if is_credited { Amount::ZERO } else { standing.amount };
         Map::from_iter([("channelState".into(), state), ("chargedAmount".into(), json!(charged))])
     }
 
