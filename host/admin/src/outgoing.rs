@@ -133,7 +133,7 @@ pub(crate) async fn pay(
             channel.pay(payment).await.map(|()| payment)?
         }
     };
-    // It is paid, whether or not the books can be read back.
+    // It is paid, whether or not the ledger can be read back.
     let tab = channel.tab().await.ok().map(|tab| views::tab(&tab));
     Ok(Json(
         json!({ "payment_id": payment.id, "amount": payment.amount, "fee": payment.fee, "channel": tab }),

@@ -121,7 +121,7 @@ impl NetworkTable {
         self.chain_id.map(|id| id.0).or(Network::preset(name).map(|network| network.chain_id))
     }
 
-    /// What the books call the token, if the table names one.
+    /// What the ledger calls the token, if the table names one.
     fn token_address(&self, chain_id: u64, source: &Source) -> Result<Option<Address>> {
         let is_on_algorand = Family::of(chain_id) == Family::Algorand;
         match (&self.token.address, &self.token.asset) {

@@ -67,7 +67,7 @@ impl Watchtower {
         outcome
     }
 
-    /// Brings the books up to date, and takes a channel that is closing or empty a step further.
+    /// Brings the ledger up to date, and takes a channel that is closing or empty a step further.
     async fn update(
         &self,
         mut channel: Channel,

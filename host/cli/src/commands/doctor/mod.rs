@@ -229,7 +229,7 @@ async fn examine(config: &Config, checks: &mut Checks) -> Result<()> {
             checks.add(format!("{name} channels"), finding.await);
         }
         if let Some(ledger) = &ledger {
-            checks.add(format!("{name} ledger"), books(network, ledger).await);
+            checks.add(format!("{name} ledger"), ledger_totals(network, ledger).await);
         }
         for provider in config.providers.iter().filter(|provider| provider.network == index) {
             let finding = sale(config, provider, opened.as_ref(), &scratch).await;
@@ -339,7 +339,7 @@ async fn accounts(config: &Config, network: &NetworkConfig, algod: Algod<'_>) ->
     Ok(operator.short())
 }
 
-async fn books(config: &NetworkConfig, ledger: &Ledger) -> Result<Finding> {
+async fn ledger_totals(config: &NetworkConfig, ledger: &Ledger) -> Result<Finding> {
     let network = &config.network;
     let totals = ledger.totals(network.chain_id, network.token.address).await?;
     Ok(match (ledger.relayer_status(network.chain_id).await?.problem, totals.open_debts) {

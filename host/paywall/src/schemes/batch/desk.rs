@@ -139,7 +139,7 @@ impl Batches {
         self.context.ledger.see_batch(*config, sighting, now_ms()).await.map_err(ledger_unavailable)
     }
 
-    /// A channel, which is read from the chain only if the books cannot cover `price`.
+    /// A channel, which is read from the chain only if the ledger cannot cover `price`.
     pub(super) async fn channel_for(
         &self,
         (id, config): (B256, &ChannelConfig),

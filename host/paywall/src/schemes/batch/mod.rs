@@ -37,7 +37,7 @@ struct Signed {
     channel: OnceLock<Channel>,
 }
 
-/// A channel's `channelState`, from the books. `balance` is what may be charged in all.
+/// A channel's `channelState`, from the ledger. `balance` is what may be charged in all.
 fn channel_state(channel: &Channel) -> Value {
     let since_secs =
         channel.deadline_secs.map(|secs| secs.saturating_sub(channel.config.challenge_secs.into()));
@@ -48,7 +48,7 @@ fn channel_state(channel: &Channel) -> Value {
         ..State::default()
     };
     let mut json = state.to_json(channel.id);
-    // The books do not follow it, and no client needs it.
+    // The ledger does not follow it, and no client needs it.
     json.as_object_mut().map(|members| members.remove("refundNonce"));
     json["chargedCumulativeAmount"] = json!(channel.inflow.charged);
     json
