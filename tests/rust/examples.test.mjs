@@ -147,6 +147,7 @@ test("a seller does not start on a wrong network, or with nobody to pay", async 
     [{ NETWORK: "base" }, /84532/],
     [{ NETWORK: "atlantis" }, /is none of .*base-sepolia/],
     [{ RPC_URL: "secret words" }, /`rpc` cannot be read/],
+    [{ PAY_TO: "0x036CbD53842c5426634e7929541eC2318f3dCF7E" }, /`pay_to`.*checksum/],
     [{ PAY_TO: `0x${"0".repeat(40)}` }, /every payment would be lost/],
   ]) {
     const process = (await newSeller(env)).launch();

@@ -25,7 +25,7 @@ async fn main() -> Result<(), BoxError> {
     let seller = Seller::start(SellerSettings::new(
         &setting("NETWORK")?,
         &setting("RPC_URL")?,
-        setting("PAY_TO")?.parse()?,
+        &setting("PAY_TO")?,
         key("relayer.key")?,
         key("attestation.key")?,
     )?)

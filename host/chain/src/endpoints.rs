@@ -14,10 +14,7 @@ use serde_json::{Value, json};
 use tokio::time::{Instant, sleep, timeout};
 
 use crate::{
-    Chain, Mismatch, Priority, RpcError, Timing, Transport,
-    dialects::{Line, NO_RESULT},
-    lock,
-    pace::Pace,
+    Chain, Mismatch, Priority, RpcError, Timing, Transport, dialects::Line, lock, pace::Pace,
     throttle::Throttle,
 };
 
@@ -62,6 +59,10 @@ struct Health {
     failing_since: Option<Instant>,
 }
 
+fn read_chain_id(line: &Line, answer: Value) -> Result<u64, RpcError> {
+    Ok(serde_json::from_value::<U64>(answer).map_err(|why| line.unavailable(why))?.to())
+}
+
 impl From<Arc<Endpoints>> for Chain {
     fn from(endpoints: Arc<Endpoints>) -> Self {
         let pace = Arc::clone(&endpoints.pace);
@@ -88,15 +89,14 @@ impl Endpoints {
     pub(crate) async fn discover(url: Url) -> Result<(u64, Self), RpcError> {
         let timeout = Duration::from_secs(30);
         let ask = async |family| Endpoint::new(&url, 0, family, timeout)?.ask_chain_id().await;
-        let chain_id = match ask(Family::Ethereum).await {
+        let line = Line::new(&url, Family::Ethereum, timeout)?;
+        let chain_id = match line.try_json_rpc("eth_chainId", &json!([])).await? {
+            Ok(answer) => read_chain_id(&line, answer)?,
             // It answers, in another language.
-            Err(RpcError::Unavailable(why)) if why.ends_with(NO_RESULT) => {
-                match ask(Family::Algorand).await {
-                    Ok(chain_id) => chain_id,
-                    Err(_) => ask(Family::Tron).await.map_err(|_| RpcError::Unavailable(why))?,
-                }
-            }
-            other => other?,
+            Err(why) => match ask(Family::Algorand).await {
+                Ok(chain_id) => chain_id,
+                Err(_) => ask(Family::Tron).await.map_err(|_| why)?,
+            },
         };
         Ok((chain_id, Self::new(std::slice::from_ref(&url), chain_id, timeout)?))
     }
@@ -241,8 +241,7 @@ impl Endpoint {
     }
 
     async fn ask_chain_id(&self) -> Result<u64, RpcError> {
-        let answer = self.line.request("eth_chainId", &json!([])).await?;
-        Ok(serde_json::from_value::<U64>(answer).map_err(|why| self.line.unavailable(why))?.to())
+        read_chain_id(&self.line, self.line.request("eth_chainId", &json!([])).await?)
     }
 
     async fn check_chain(&self) -> Result<(), Mismatch> {

@@ -18,9 +18,6 @@ use crate::{
 };
 
 impl Channel {
-    /// How the error of a close ends, when the seller is its cause.
-    pub const CAN_BE_LEFT: &str = "the channel can be left without its seller";
-
     /// What the chain shows of it.
     pub async fn state_on(&self, node: &dyn Escrow) -> Result<State> {
         let (found, wanted) = (node.chain_id(), self.config.chain_id);
@@ -46,8 +43,15 @@ impl Channel {
 
     /// Has the receiver settle, and waits for the chain to show that. It needs no wallet and no gas.
     pub async fn close(&self, node: &dyn Escrow) -> Result<Arc<Tab>> {
-        let alone =
-            |error: Error| Error { message: format!("{error}; {}", Self::CAN_BE_LEFT), ..error };
+        self.close_advising(node, "").await
+    }
+
+    /// The same. An error that is the seller's doing says that the channel can be left, and `how`.
+    pub async fn close_advising(&self, node: &dyn Escrow, how: &str) -> Result<Arc<Tab>> {
+        let alone = |error: Error| {
+            let message = format!("{error}; the channel can be left without its seller{how}");
+            Error { message, ..error }
+        };
         if !self.state_on(node).await?.isSettled {
             self.ask_to_close().await.map_err(alone)?;
         }

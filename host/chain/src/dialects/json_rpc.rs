@@ -6,9 +6,6 @@ use serde_json::{Value, json};
 use super::{Line, Result};
 use crate::RpcError;
 
-/// How the error ends when a server answers in something else.
-pub const NO_RESULT: &str = "with no JSON-RPC result";
-
 /// EIP-1474's "limit exceeded", which also means a range of blocks that is too wide.
 const LIMIT_EXCEEDED: i64 = -32005;
 const INVALID_PARAMS: i64 = -32602;
@@ -16,14 +13,19 @@ const INVALID_REQUEST: i64 = -32600;
 
 impl Line {
     pub(super) async fn json_rpc(&self, method: &str, params: &Value) -> Result<Value> {
+        self.try_json_rpc(method, params).await?
+    }
+
+    /// The same, with the inner error for a server that answers in something else.
+    pub async fn try_json_rpc(&self, method: &str, params: &Value) -> Result<Result<Value>> {
         let body = json!({ "jsonrpc": "2.0", "id": 1, "method": method, "params": params });
         let request = self.client.post(self.url.clone()).header(CONTENT_TYPE, "application/json");
         let (status, mut answer) = self.exchange(request.body(body.to_string())).await?;
         match (read_error(method, status, &answer["error"]), answer.get_mut("result")) {
             (Some(RpcError::Unavailable(why)), _) => Err(self.unavailable(why)),
             (Some(error), _) => Err(error),
-            (None, Some(result)) if status.is_success() => Ok(result.take()),
-            _ => Err(self.unavailable(format!("HTTP {status} {NO_RESULT}"))),
+            (None, Some(result)) if status.is_success() => Ok(Ok(result.take())),
+            _ => Ok(Err(self.unavailable(format!("HTTP {status} with no JSON-RPC result")))),
         }
     }
 }

@@ -8,7 +8,6 @@ mod tron;
 use std::{fmt::Display, time::Duration};
 
 use farthing_core::Family;
-pub use json_rpc::NO_RESULT;
 use percent_encoding::percent_decode_str;
 use reqwest::{Client, Method, RequestBuilder, StatusCode, Url, header::HeaderValue};
 use serde_json::Value;

@@ -8,7 +8,7 @@ use farthing_chain::{
     Chain, Endpoints, Timing, check_token,
     keys::{Signer, development, random},
 };
-use farthing_core::{Amount, Family, Network, Price, Quoted, error};
+use farthing_core::{Amount, Family, Network, Price, Quoted, error, parse_address};
 use farthing_ledger::{Ledger, Risk};
 use farthing_settlement::{NetworkContext, Relayer, RelayerSettings, Webhook, Worker};
 use tokio_util::task::AbortOnDropHandle;
@@ -58,11 +58,12 @@ pub struct SellerSettings {
 }
 
 impl SellerSettings {
-    /// The settings for a preset `network`, such as `base`, that is reached at `rpc`.
+    /// The settings for a preset `network`, such as `base`, that is reached at `rpc`. `pay_to` is
+    /// text so that its checksum can be checked.
     pub fn new(
         network: &str,
         rpc: &str,
-        pay_to: Address,
+        pay_to: &str,
         relayer: impl Signer + 'static,
         attester: impl Signer + 'static,
     ) -> Result<Self, farthing_core::Error> {
@@ -71,6 +72,8 @@ impl SellerSettings {
             let known = Vec::from_iter(Network::presets().filter(takes_exact).map(|it| it.name));
             error!(InvalidOption, "network {} is none of {}", Quoted(network), known.join(", "))
         })?;
+        let pay_to =
+            parse_address(pay_to).map_err(|why| error!(InvalidAddress, "in `pay_to`, {why}"))?;
         let limits = Limits { per_ip: None, per_ip_uncharged: None, ..Limits::usual() };
         Ok(Self {
             settlement: Defaults::of(&network),

@@ -83,12 +83,7 @@ impl Buyer {
         let channel = self.channel(id).await?;
         let (node, spinner) =
             (self.node_of(&channel).await?, waiting("Waiting for the seller to settle"));
-        let tab = channel.close(&*node).await.map_err(|mut error| {
-            if error.message.ends_with(Channel::CAN_BE_LEFT) {
-                error.message += ", with --alone";
-            }
-            error
-        })?;
+        let tab = channel.close_advising(&*node, ", with --alone").await?;
         drop(spinner);
         self.show(&tab)
     }
