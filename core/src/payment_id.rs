@@ -20,6 +20,16 @@ impl PaymentId {
     pub fn derive(parts: &[&[u8]]) -> Self {
         keccak256(parts.concat()).into()
     }
+
+    /// The id that has these bytes.
+    pub const fn from_bytes(bytes: [u8; 20]) -> Self {
+        Self(FixedBytes(bytes))
+    }
+
+    /// Its bytes.
+    pub const fn to_bytes(self) -> [u8; 20] {
+        self.0.0
+    }
 }
 
 impl From<B256> for PaymentId {

@@ -50,18 +50,17 @@ pub(crate) async fn revenue(
     let period_secs =
         Some(period_secs.unwrap_or(3600)).filter(|secs| (1..=MAX_PERIOD_SECS).contains(secs));
     let out_of_range = || error!(InvalidRequest, "period_secs is from 1 to {MAX_PERIOD_SECS}");
-    let (period_ms, network) =
-        (period_secs.ok_or_else(out_of_range)? * 1000, &admin.context(&name)?.network);
-    let since_ms = (now_ms() / period_ms + 1).saturating_sub(PERIODS) * period_ms;
-    let sums = admin
-        .ledger
-        .revenue((network.chain_id, network.token.address), since_ms, period_ms)
-        .await?;
-    let takings = |period| {
-        let (payments, amount) = sums.get(&period).copied().unwrap_or((0, Amount::ZERO));
-        Takings { start: rfc3339(since_ms + period * period_ms), payments, amount }
+    let (period_secs, network) =
+        (period_secs.ok_or_else(out_of_range)?, &admin.context(&name)?.network);
+    let since_secs = (now_ms() / 1000 / period_secs + 1).saturating_sub(PERIODS) * period_secs;
+    let paid_in = (network.chain_id, network.token.address);
+    let sums = admin.ledger.revenue(paid_in, since_secs, (PERIODS, period_secs)).await?;
+    let takings = |(period, (payments, amount)): (u64, _)| Takings {
+        start: rfc3339((since_secs + period * period_secs) * 1000),
+        payments,
+        amount,
     };
-    Ok(Json((0..PERIODS).map(takings).collect()))
+    Ok(Json((0..).zip(sums).map(takings).collect()))
 }
 
 /// A plugin's budget. Amounts are like `0.01 USDC`, and count what is reserved too.

@@ -7,9 +7,13 @@ use farthing_core::PaymentId;
 
 use crate::{
     Ledger, Result,
-    store::{Connection, FromRow, Row},
+    store::{FromRow, Row, Value},
     upkeep::ANSWER_OVERHEAD_BYTES,
 };
+
+/// Where answers are inserted.
+pub(crate) const TABLE: &str =
+    "answers (payment, request_head, request_body, head, body, expires_at_ms)";
 
 /// Tells one request from another.
 #[derive(Clone, Copy, Debug, PartialEq, Eq)]
@@ -45,20 +49,9 @@ impl StoredAnswer {
         (self.head.len() + self.body.len()) as u64 + ANSWER_OVERHEAD_BYTES
     }
 
-    pub(crate) fn insert(&self, db: &mut dyn Connection, id: PaymentId) -> Result<()> {
-        db.execute(
-            "INSERT INTO answers (invoice, request_head, request_body, head, body, expires_at_ms) \
-             VALUES (?1, ?2, ?3, ?4, ?5, ?6) ON CONFLICT DO NOTHING",
-            params![
-                id,
-                self.request.head,
-                self.request.body,
-                self.head,
-                self.body,
-                self.expires_at_ms
-            ],
-        )
-        .map(drop)
+    pub(crate) fn row(&self, id: PaymentId) -> Vec<Value> {
+        let Self { request, head, body, expires_at_ms } = self;
+        params![id, request.head, request.body, *head, *body, *expires_at_ms].to_vec()
     }
 }
 
@@ -70,7 +63,8 @@ impl Ledger {
     /// Stores an answer that was still streaming when its payment was committed.
     pub async fn store_answer(&self, id: PaymentId, answer: StoredAnswer) -> Result<()> {
         self.count_answer(answer.stored_bytes());
-        self.advance(move |db| answer.insert(db, id)).await
+        self.advance(move |db| db.insert_all(TABLE, vec![answer.row(id)], "ON CONFLICT DO NOTHING"))
+            .await
     }
 
     /// A payment's answer, while it is kept.
@@ -78,7 +72,7 @@ impl Ledger {
         self.read(move |db| {
             db.first(
                 "SELECT request_head, request_body, head, body, expires_at_ms FROM answers \
-                 WHERE invoice = ?1 AND expires_at_ms > ?2",
+                 WHERE payment = ?1 AND expires_at_ms > ?2",
                 params![id, now_ms],
             )
         })

@@ -1,35 +1,43 @@
 //! The signed attestations of settled payments, and the keys that have signed them.
 
-use alloy_primitives::{Address, B256};
-use farthing_core::PaymentId;
+use alloy_primitives::Address;
 
-use crate::{Ledger, Payment, Result, audit};
+use crate::{
+    Attested, Error, Ledger, Payment, Result, audit,
+    payment::{Among, Receipt, References, codes::UNATTESTED},
+    store::{Changes, Value},
+};
 
 impl Ledger {
     /// Settled payments that have no attestation yet.
     pub async fn unattested(&self, chain_id: u64, limit: u32) -> Result<Vec<Payment>> {
-        self.read(move |db| {
-            let unattested = "state = 'settled' AND attestation IS NULL AND chain_id = ?1 \
-                              AND delivery <> 'collection' LIMIT ?2";
-            Payment::select(db, unattested, params![chain_id, limit])
-        })
-        .await
+        let unattested = format!(
+            "p.attester = {UNATTESTED} \
+             AND p.provider IN (SELECT number FROM providers WHERE chain_id = ?1) LIMIT ?2"
+        );
+        self.read(move |db| Payment::select(db, Among::All, &unattested, params![chain_id, limit]))
+            .await
     }
 
-    /// Stores attestations, each with the transaction that it names. The first one stays.
-    pub async fn attest(&self, mut signed: Vec<(PaymentId, B256, String)>) -> Result<()> {
+    /// Stores the attestations of payments that are still settled as they were read. The first one
+    /// stays. Each signer must have been recorded.
+    pub async fn attest(&self, mut signed: Vec<(Payment, Attested)>) -> Result<()> {
         // In one order, so that two workers cannot wait for each other's rows.
-        signed.sort();
+        signed.sort_by_key(|(payment, _)| payment.stored.number);
         self.advance(move |db| {
-            for (id, tx_hash, attestation) in &signed {
-                // Given the bare `state`, PostgreSQL may search all unattested rows for each one.
-                db.execute(
-                    "UPDATE invoices SET attestation = ?3 WHERE id = ?1 AND tx_hash = ?2 \
-                     AND state || '' = 'settled' AND attestation IS NULL",
-                    params![*id, *tx_hash, *attestation],
-                )?;
+            let (mut known, mut changes) = (References::default(), Vec::new());
+            for (payment, attested) in &signed {
+                let key = attested.signer;
+                let unknown = || Error::Inconsistent(format!("{key} is not a recorded attester"));
+                let mut change = Changes::to("number", &payment.stored.number)
+                    .only_if("settlement", &payment.stored.settlement)
+                    .only_if("attester", &UNATTESTED);
+                change.set("attester", &known.attester(db, key)?.ok_or_else(unknown)?);
+                let receipt = Receipt::Parts(Box::new(attested.clone())).write(payment)?;
+                change.set("receipt", &Value::Blob(receipt));
+                changes.push(change);
             }
-            Ok(())
+            db.update_all("payments", changes)
         })
         .await
     }

@@ -8,6 +8,7 @@ use farthing_core::{JobState, PaymentId};
 use crate::{
     GasCost, Ledger, Payment, Result, audit,
     gas::Spending,
+    payment::Among,
     steps::{confirm, include, requeue},
     store::{Connection, FromRow, Row},
     transaction::Transaction,
@@ -87,7 +88,7 @@ impl FromRow for Batch {
 }
 
 fn jobs_of(db: &mut dyn Connection, batch: B256) -> Result<Vec<Payment>> {
-    Payment::select(db, "batch = ?1", params![batch])
+    Payment::select(db, Among::Jobs, "j.batch = ?1 ORDER BY j.payment + 0", params![batch])
 }
 
 fn insert_sent(db: &mut dyn Connection, batch: B256, sent: &Sent) -> Result<()> {
@@ -131,9 +132,9 @@ impl Ledger {
     pub async fn submit(&self, batch: Batch, jobs: Vec<PaymentId>, now_ms: u64) -> Result<bool> {
         self.write(move |db| {
             Transaction::run(db, now_ms, |txn| {
-                let mut payments =
-                    txn.lock_all(|db| jobs.iter().map(|id| Payment::get(db, *id)).collect())?;
-                if payments.iter().any(|payment| payment.job != Some(JobState::Queued)) {
+                let mut payments = txn.lock_all(|db| Payment::find_all(db, &jobs))?;
+                payments.retain(|payment| payment.job == Some(JobState::Queued));
+                if payments.len() < jobs.len() {
                     return Ok(false);
                 }
                 let Batch { id, chain_id, relayer, nonce, target, calldata, gas, .. } =
@@ -146,7 +147,7 @@ impl Ledger {
                 if inserted == 0 {
                     return Ok(false);
                 }
-                batch.sent.iter().try_for_each(|sent| insert_sent(txn.db, id, sent))?;
+                batch.sent.iter().try_for_each(|sent| insert_sent(&mut txn.db, id, sent))?;
                 for payment in &mut payments {
                     txn.change(payment, |payment| {
                         payment.job = Some(JobState::Submitted);
@@ -248,9 +249,10 @@ fn share_gas(
     mut gas: GasCost,
 ) -> Result<()> {
     let uncosted = "SELECT chain_id FROM batches WHERE id = ?1 AND is_costed = 0 FOR UPDATE";
-    let Some(chain_id) = txn.db.first(uncosted, params![batch])? else { return Ok(()) };
-    txn.db.execute("UPDATE batches SET is_costed = 1 WHERE id = ?1", params![batch])?;
-    Spending { gas, ..Spending::default() }.add(txn.db, chain_id, txn.now_ms)?;
+    let db = txn.db.direct();
+    let Some(chain_id) = db.first(uncosted, params![batch])? else { return Ok(()) };
+    db.execute("UPDATE batches SET is_costed = 1 WHERE id = ?1", params![batch])?;
+    Spending { gas, ..Spending::default() }.add(db, chain_id, txn.now_ms)?;
     for (left, job) in (1..=jobs.len()).rev().zip(jobs) {
         let share = gas.take_share(U256::ONE, U256::from(left));
         txn.change(job, |job| job.gas = job.gas.plus(share))?;

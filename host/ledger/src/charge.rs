@@ -9,10 +9,7 @@ use farthing_core::{
     spell,
 };
 
-use crate::{
-    AccountId, Result,
-    store::{FromRow, Row},
-};
+use crate::AccountId;
 
 /// The part of a payment that is fixed when it is accepted.
 #[derive(Clone, Debug, PartialEq, Eq)]
@@ -114,7 +111,7 @@ impl Proof {
     }
 
     /// The stored text says which it is only together with the payment's chain and account.
-    fn read(text: String, chain_id: u64, account: &AccountId) -> Self {
+    pub(crate) fn read(text: String, chain_id: u64, account: &AccountId) -> Self {
         if text.is_empty() {
             return Self::None;
         }
@@ -155,28 +152,5 @@ impl Charge {
     /// The channel that it is paid on.
     pub fn channel(&self) -> Option<B256> {
         self.account.channel()
-    }
-}
-
-impl FromRow for Charge {
-    fn from_row(row: &mut Row) -> Result<Self> {
-        let (id, rail, chain_id, token) = (row.take()?, row.take()?, row.take()?, row.take()?);
-        let account = row.take()?;
-        Ok(Self {
-            id,
-            rail,
-            chain_id,
-            token,
-            payer: row.take()?,
-            payee: row.take()?,
-            amount: row.take()?,
-            purpose: row.take()?,
-            operation: row.take()?,
-            proof: Proof::read(row.take()?, chain_id, &account),
-            account,
-            expires_at_secs: row.take()?,
-            seen_block: row.take()?,
-            effort_ms: row.take()?,
-        })
     }
 }

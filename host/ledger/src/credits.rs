@@ -1,29 +1,51 @@
 //! What a buyer is owed for a call that was charged and not served. Until the reserve wallet
 //! refunds it, it is a credit that pays for the buyer's next calls to the same payee.
 
+use std::collections::BTreeSet;
+
 use alloy_primitives::Address;
 use farthing_core::{Amount, InvoiceState, PaymentId};
 
 use crate::{
-    Charge, Debt, Delivery, Ledger, Payment, Result, audit, store::Connection,
+    Charge, Debt, Delivery, Ledger, Payment, Result, audit,
+    payment::{
+        Among,
+        codes::{AFTER_INCLUSION, OPEN, OPTIMISTIC, SECURED, SETTLED},
+    },
+    store::{Binary, Column, Connection},
     transaction::Transaction,
 };
 
 /// The most credits that pay for one call.
 const CREDITS_PER_CALL: u32 = 64;
 const REFUNDS_PER_ROUND: u32 = 50;
+
 /// What leaves out the debts to sellers.
-const UNSERVED: &str = "COALESCE(delivery, '') NOT IN ('optimistic', 'after_inclusion', 'secured')";
+fn unserved() -> String {
+    format!("COALESCE(p.delivery, -1) NOT IN ({OPTIMISTIC}, {AFTER_INCLUSION}, {SECURED})")
+}
+
+/// Finds out at once which of these payers have no credit, as nearly all have none.
+pub(crate) fn read_ahead(txn: &mut Transaction<'_>, mut payers: BTreeSet<Address>) -> Result<()> {
+    let select = format!("SELECT DISTINCT payer FROM debts WHERE state = {OPEN} AND payer IN (?*)");
+    let keys: Vec<_> = payers.iter().map(|payer| Binary(*payer).to_value()).collect();
+    for Binary(owed) in txn.db.direct().all_in::<Binary<Address>>(&select, &keys)? {
+        payers.remove(&owed);
+    }
+    txn.facts.without_credit = payers;
+    Ok(())
+}
 
 /// A refund that was ever signed could still be made, so its debt is no credit any more.
 fn usable(db: &mut dyn Connection, call: &Charge) -> Result<Vec<Payment>> {
     let usable = format!(
-        "debt = 'open' AND payer = ?1 AND payee = ?2 AND chain_id = ?3 AND token = ?4 \
-         AND payout IS NULL AND {UNSERVED} ORDER BY created_at_ms + 0 LIMIT ?5"
+        "d.state = {OPEN} AND d.payer = ?1 AND r.payee = ?2 AND d.chain_id = ?3 AND r.token = ?4 \
+         AND d.payout IS NULL AND {} ORDER BY d.created_at_ms + 0 LIMIT ?5",
+        unserved()
     );
-    let Charge { payer, payee, chain_id, token, .. } = *call;
-    let mut credits =
-        Payment::select(db, &usable, params![payer, payee, chain_id, token, CREDITS_PER_CALL])?;
+    let [payer, payee, token] = [call.payer, call.payee, call.token].map(Binary);
+    let params = params![payer, payee, call.chain_id, token, CREDITS_PER_CALL];
+    let mut credits = Payment::select(db, Among::Debts, &usable, params)?;
     // Anyone can fund a channel that names another's wallet, and sign its vouchers with their own key.
     credits.retain(|credit| call.channel().is_none() || credit.charge.account == call.account);
     Ok(credits)
@@ -36,7 +58,7 @@ fn sum(credits: &[Payment]) -> Amount {
 /// Whether credit would pay for a call, and for all else that its account holds. Its wallet then
 /// need not: the call that was lost may have taken its last money.
 pub(crate) fn would_cover(txn: &mut Transaction<'_>, call: &Charge) -> Result<bool> {
-    let credit = sum(&usable(txn.db, call)?);
+    let credit = sum(&usable(&mut txn.db, call)?);
     Ok(call.is_for_call()
         && credit >= call.amount
         && credit >= txn.account(&call.account)?.held.saturating_add(call.amount))
@@ -45,7 +67,9 @@ pub(crate) fn would_cover(txn: &mut Transaction<'_>, call: &Charge) -> Result<bo
 /// Pays a pending call from its payer's credits, if they cover all of it. Its own payment is then
 /// never collected.
 pub(crate) fn spend(txn: &mut Transaction<'_>, call: &mut Payment) -> Result<bool> {
-    if sum(&usable(txn.db, &call.charge)?) < call.charge.amount {
+    if txn.facts.without_credit.contains(&call.charge.payer)
+        || sum(&usable(&mut txn.db, &call.charge)?) < call.charge.amount
+    {
         return Ok(false);
     }
     let charge = call.charge.clone();
@@ -65,7 +89,7 @@ pub(crate) fn spend(txn: &mut Transaction<'_>, call: &mut Payment) -> Result<boo
             credit.debt = Some(if credit.owed() == Amount::ZERO { Debt::Paid } else { Debt::Open });
         })?;
         let detail = Some(format!("{part} units for {}", charge.id));
-        audit::record(txn.db, txn.now_ms, credit.charge.id, "credit_used", detail)?;
+        audit::record(&mut txn.db, txn.now_ms, credit.charge.id, "credit_used", detail)?;
         sources.push(credit.charge.id.to_string());
     }
     txn.change(call, |call| {
@@ -86,13 +110,15 @@ impl Ledger {
         now_ms: u64,
     ) -> Result<Vec<Payment>> {
         let due = format!(
-            "debt = 'open' AND chain_id = ?1 AND token = ?2 AND next_try_ms <= ?3 AND {UNSERVED} \
-             AND provider NOT LIKE '(%' AND (place IS NULL OR state = 'settled') ORDER BY next_try_ms LIMIT ?4"
+            "d.state = {OPEN} AND d.chain_id = ?1 AND r.token = ?2 AND d.due_ms <= ?3 AND {} \
+             AND v.name NOT LIKE '(%' AND (p.place IS NULL OR p.state = {SETTLED}) ORDER BY d.due_ms LIMIT ?4",
+            unserved()
         );
-        let params = params![chain_id, token, now_ms, REFUNDS_PER_ROUND].to_vec();
+        let params = params![chain_id, Binary(token), now_ms, REFUNDS_PER_ROUND].to_vec();
         self.write(move |db| {
             Transaction::run(db, now_ms, |txn| {
-                let mut debts = txn.lock_all(|db| Payment::select(db, &due, &params))?;
+                let mut debts =
+                    txn.lock_all(|db| Payment::select(db, Among::Debts, &due, &params))?;
                 for debt in &mut debts {
                     txn.change(debt, |debt| debt.next_try_ms = retry_at_ms)?;
                 }
@@ -111,10 +137,7 @@ impl Ledger {
     ) -> Result<()> {
         self.write(move |db| {
             Transaction::run(db, now_ms, |txn| {
-                let find = |db: &mut dyn Connection| {
-                    ids.iter().filter_map(|id| Payment::find(db, *id).transpose()).collect()
-                };
-                let mut debts = txn.lock_all(find)?;
+                let mut debts = txn.lock_all(|db| Payment::find_all(db, &ids))?;
                 for debt in debts.iter_mut().filter(|it| it.debt.is_some()) {
                     txn.change(debt, |debt| debt.next_try_ms = retry_at_ms)?;
                 }

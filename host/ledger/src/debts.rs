@@ -100,14 +100,12 @@ impl Ledger {
                 page.iter().filter(|it| it.is_served()).map(|it| it.charge.id).collect();
             let mend_page = move |txn: &mut Transaction<'_>| {
                 let mut changed = 0;
-                for mut payment in
-                    txn.lock_all(|db| ids.iter().map(|id| Payment::get(db, *id)).collect())?
-                {
+                for mut payment in txn.lock_all(|db| Payment::find_all(db, &ids))? {
                     match mend.apply(txn, &mut payment) {
                         Err(Error::NotAllowed(_)) => continue,
                         outcome => outcome?,
                     }
-                    audit::record(txn.db, now_ms, payment.charge.id, mend.event(), None)?;
+                    audit::record(&mut txn.db, now_ms, payment.charge.id, mend.event(), None)?;
                     changed += 1;
                 }
                 Ok(changed)
@@ -141,20 +139,12 @@ impl Ledger {
             txn.account(&payout.account)?;
             if let Some(cap) = daily_cap.filter(|_| payment.payout.is_none()) {
                 let refund = Spending { refunded: payout.amount, ..Spending::default() };
-                if refund.add(txn.db, payout.chain_id, now_ms)?.refunded > cap {
+                if refund.add(&mut txn.db, payout.chain_id, now_ms)?.refunded > cap {
                     return not_allowed("today's refunds would pass `refund_cap`".into());
                 }
             }
-            let mut row = match Payment::find(txn.db, payout.id)? {
-                Some(failed) => {
-                    let renew =
-                        "UPDATE invoices SET proof = ?2, expires_at_secs = ?3 WHERE id = ?1";
-                    txn.db.execute(
-                        renew,
-                        params![payout.id, payout.proof.text(), payout.expires_at_secs],
-                    )?;
-                    failed
-                }
+            let mut row = match txn.db.find(payout.id)? {
+                Some(failed) => failed,
                 None => {
                     let new = Payment::pending(payout.clone(), now_ms);
                     txn.insert(&new)?;
@@ -164,6 +154,8 @@ impl Ledger {
             txn.change(&mut row, |row| {
                 start_over(row);
                 row.delivery = Some(Delivery::Payout);
+                row.charge.proof = payout.proof.clone();
+                row.charge.expires_at_secs = payout.expires_at_secs;
             })?;
             txn.change(payment, |payment| {
                 (payment.debt, payment.payout) = (Some(Debt::Paying), Some(payout.id));
@@ -179,7 +171,6 @@ impl Ledger {
             if payment.state != InvoiceState::Settled || payment.debt.is_some() {
                 return not_allowed(format!("{id} is not settled, or has a debt on it"));
             }
-            txn.db.execute("UPDATE invoices SET attestation = NULL WHERE id = ?1", params![id])?;
             txn.change(payment, start_over)?;
             if let Some(id) = payment.charge.channel() {
                 // The watchtower finds the booking again, or makes it.
@@ -226,7 +217,7 @@ impl Ledger {
         let payment = self.write(move |db| {
             Transaction::run(db, now_ms, |txn| {
                 let mut payment = txn.lock(id)?;
-                audit::record(txn.db, now_ms, id, event, None)?;
+                audit::record(&mut txn.db, now_ms, id, event, None)?;
                 operation(txn, &mut payment)?;
                 Ok(payment)
             })

@@ -4,8 +4,8 @@ use farthing_core::{Amount, InvoiceState, JobState, PaymentId, named_enum};
 
 use crate::{
     Charge, Debt, Delivery, Error, Ledger, Payment, Proof, Result, STALL_MS, STREAM_LEASE_MS,
-    StoredAnswer, audit, channels, credits, outlook::STALLED, steps::release,
-    transaction::Transaction,
+    StoredAnswer, answers, audit, channels, credits, exposure::Exposure, outlook::STALLED,
+    steps::release, transaction::Transaction,
 };
 
 /// How much may be served before it is paid.
@@ -71,20 +71,6 @@ named_enum! {
 }
 
 impl Ledger {
-    /// Queues a reserved payment's job. Repeating it is harmless, so a caller who did not learn
-    /// the outcome can ask again.
-    pub async fn commit(&self, commit: Commit, now_ms: u64) -> Result<Committed> {
-        let stored_bytes = commit.answer.as_ref().map_or(0, StoredAnswer::stored_bytes);
-        let charging =
-            self.write(move |db| Transaction::run(db, now_ms, |txn| charge(txn, &commit)));
-        let (committed, has_job) = charging.await?;
-        self.count_answer(stored_bytes);
-        if has_job {
-            self.queued.send_replace(());
-        }
-        Ok(committed)
-    }
-
     /// Gives up a payment whose answer will not be sent, and returns it as it then stands. One
     /// that has been in a transaction cannot be taken back.
     pub async fn release(&self, id: PaymentId, reason: String, now_ms: u64) -> Result<Payment> {
@@ -111,11 +97,9 @@ impl Ledger {
             Transaction::run(db, now_ms, |txn| {
                 let mut payment = txn.lock(id)?;
                 if payment.is_served() {
-                    let earlier = format!(
-                        "SELECT detail FROM audit WHERE {} AND event = 'served'",
-                        audit::ABOUT
-                    );
-                    return Ok(txn.db.first(&earlier, params![id])?.as_ref() == Some(&claimant));
+                    let earlier =
+                        "SELECT detail FROM audit WHERE subject = ?1 AND event = 'served'";
+                    return Ok(txn.db.first(earlier, params![id])?.as_ref() == Some(&claimant));
                 }
                 let is_refunded = !matches!(payment.debt, None | Some(Debt::Open))
                     || payment.payout.is_some()
@@ -128,7 +112,7 @@ impl Ledger {
                     (payment.lease_until_ms, payment.debt) = (None, None);
                     payment.stream_until_ms = is_streaming.then_some(now_ms + STREAM_LEASE_MS);
                 })?;
-                audit::record(txn.db, now_ms, id, "served", Some(claimant.clone()))?;
+                audit::record(&mut txn.db, now_ms, id, "served", Some(claimant.clone()))?;
                 Ok(true)
             })
         })
@@ -136,9 +120,9 @@ impl Ledger {
     }
 }
 
-/// Also returns whether the relayer has a new job.
-fn charge(txn: &mut Transaction<'_>, commit: &Commit) -> Result<(Committed, bool)> {
-    let mut payment = txn.lock(commit.id)?;
+/// Its account is locked. It also returns whether the relayer has a new job.
+pub(crate) fn capture(txn: &mut Transaction<'_>, commit: &Commit) -> Result<(Committed, bool)> {
+    let mut payment = txn.get(commit.id)?;
     match payment.state {
         InvoiceState::Pending => {}
         InvoiceState::Released if payment.is_answered() => return Ok((Committed::Credited, false)),
@@ -180,7 +164,7 @@ fn charge(txn: &mut Transaction<'_>, commit: &Commit) -> Result<(Committed, bool
         txn.change(&mut payment, |payment| payment.stream_until_ms = Some(until_ms))?;
     }
     if let Some(answer) = &commit.answer {
-        answer.insert(txn.db, commit.id)?;
+        txn.db.insert_later(answers::TABLE, answer.row(commit.id));
     }
     Ok((committed, payment.is_uncollected()))
 }
@@ -199,22 +183,29 @@ pub(crate) fn wait_reason(
     if passes(account.exposure, payer) {
         return Ok(Some(WaitReason::PayerCap));
     }
-    let trouble = txn.db.first::<u64>(
-        &format!(
-            "SELECT chain_id FROM relayers WHERE chain_id = ?1 AND problem IS NOT NULL \
-             UNION ALL {STALLED} LIMIT 1"
-        ),
-        params![charge.chain_id, txn.now_ms.saturating_sub(STALL_MS)],
-    )?;
-    if trouble.is_some() {
+    if is_in_trouble(txn, charge.chain_id)? {
         return Ok(Some(WaitReason::Unhealthy));
     }
-    let valid_for_ms = charge.expires_at_secs.saturating_mul(1000).saturating_sub(txn.now_ms);
-    let exposure = txn.exposure(charge)?;
     // Served jobs go in order of expiry, so if the whole queue fits before this one's, it delays no
     // earlier promise past its own.
-    if exposure.backlog_ms + charge.effort_ms > valid_for_ms {
-        return Ok(Some(WaitReason::Backlog));
+    let valid_for_ms = charge.expires_at_secs.saturating_mul(1000).saturating_sub(txn.now_ms);
+    let most = Exposure { amount: total, backlog_ms: valid_for_ms };
+    Ok(txn.exposures.make_room(txn.db.direct(), charge, most)?.map(|standing| {
+        let is_late = standing.backlog_ms + charge.effort_ms > valid_for_ms;
+        if is_late { WaitReason::Backlog } else { WaitReason::TotalCap }
+    }))
+}
+
+fn is_in_trouble(txn: &mut Transaction<'_>, chain_id: u64) -> Result<bool> {
+    if let Some(known) = txn.facts.troubles.get(&chain_id) {
+        return Ok(*known);
     }
-    Ok(passes(exposure.amount, total).then_some(WaitReason::TotalCap))
+    let select = format!(
+        "SELECT chain_id FROM relayers WHERE chain_id = ?1 AND problem IS NOT NULL \
+         UNION ALL {STALLED} LIMIT 1"
+    );
+    let params = params![chain_id, txn.now_ms.saturating_sub(STALL_MS)];
+    let is_in_trouble = txn.db.direct().first::<u64>(&select, params)?.is_some();
+    txn.facts.troubles.insert(chain_id, is_in_trouble);
+    Ok(is_in_trouble)
 }

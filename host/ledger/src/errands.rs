@@ -5,8 +5,10 @@ use alloy_primitives::Address;
 use farthing_core::{Amount, InvoiceState, JobState, PaymentId};
 
 use crate::{
-    AccountId, Charge, Delivery, Ledger, Payment, Proof, Purpose, RateLimit, Result, rates,
-    store::Connection, transaction::Transaction,
+    AccountId, Charge, Delivery, Ledger, Payment, Proof, Purpose, RateLimit, Result,
+    payment::codes::{RELEASED, SETTLED},
+    store::Connection,
+    transaction::Transaction,
 };
 
 const KEPT_MS: u64 = 2 * 3600 * 1000;
@@ -64,15 +66,14 @@ impl Ledger {
         let charge = errand.charge();
         let queue = move |txn: &mut Transaction<'_>| {
             txn.account(&charge.account)?;
-            let earlier = Payment::find(txn.db, charge.id)?;
-            if earlier.is_some_and(|earlier| earlier.state != InvoiceState::Released) {
+            let earlier = txn.db.find(charge.id)?;
+            if earlier.as_ref().is_some_and(|earlier| earlier.state != InvoiceState::Released) {
                 return Ok(None);
             }
-            if let Some(exceeded) = rates::admit(txn.db, &limits, now_ms)? {
+            if let Some(exceeded) = txn.admit(&limits)? {
                 return Ok(Some(exceeded));
             }
-            let failed = "DELETE FROM invoices WHERE id = ?1 AND provider = ?2";
-            txn.db.execute(failed, params![charge.id, Purpose::Errand])?;
+            txn.db.delete(earlier.filter(|it| it.charge.purpose == Purpose::Errand).as_slice())?;
             let mut row = Payment::pending(charge.clone(), now_ms);
             txn.insert(&row)?;
             let start = |row: &mut Payment| {
@@ -86,8 +87,11 @@ impl Ledger {
 }
 
 pub(crate) fn prune(db: &mut dyn Connection, now_ms: u64) -> Result<u64> {
-    // The index on errands is used only if the name stands in the statement.
-    let ended = "DELETE FROM invoices WHERE provider = '(errand)' AND updated_at_ms < ?1 \
-                 AND state IN ('settled', 'released')";
-    db.execute(ended, params![now_ms.saturating_sub(KEPT_MS)])
+    // One that has ended has no job and no debt.
+    let ended = format!(
+        "DELETE FROM payments WHERE state IN ({SETTLED}, {RELEASED}) \
+         AND provider IN (SELECT number FROM providers WHERE name = ?2) \
+         AND created_at_ms < ?1 AND created_at_ms + updated_after_ms < ?1"
+    );
+    db.execute(&ended, params![now_ms.saturating_sub(KEPT_MS), Purpose::Errand])
 }

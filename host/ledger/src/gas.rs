@@ -12,8 +12,6 @@ use crate::{
 /// The length of a budget's day, which begins at midnight UTC.
 pub const DAY_MS: u64 = 24 * 3600 * 1000;
 const WEI_PER_COIN: u64 = 10u64.pow(18);
-/// How many of the newest payments say whether a route pays for its gas.
-const RECENT_PAYMENTS: u32 = 1000;
 
 /// Gas that was paid for.
 #[derive(Clone, Copy, Debug, Default, PartialEq, Eq)]
@@ -37,6 +35,17 @@ impl GasCost {
             changes.set("gas_wei", &self.wei);
             changes.set("gas_cost", &self.value);
         }
+    }
+
+    /// Its part for `amount` of `whole`, rounded down.
+    pub(crate) fn share(mut self, amount: Amount, whole: Amount) -> Self {
+        self.take_share(amount.units(), whole.units())
+    }
+
+    /// What is left of it without `part`.
+    pub(crate) fn minus(self, part: Self) -> Self {
+        let value = self.value.map(|value| value.saturating_sub(part.value.unwrap_or_default()));
+        Self { wei: self.wei.saturating_sub(part.wei), value }
     }
 
     /// Takes `part` out of it, as a share of `whole`. The last part gets all that is left.
@@ -97,23 +106,7 @@ impl GasQuote {
     }
 }
 
-/// What one route's recent payments on one rail brought in and cost.
-#[derive(Clone, Debug, PartialEq, Eq)]
-pub struct Earnings {
-    /// The provider's name.
-    pub provider: String,
-    /// The route.
-    pub operation: String,
-    /// The rail.
-    pub rail: String,
-    /// The payments' sum.
-    pub revenue: Amount,
-    /// The value of their gas.
-    pub gas: Amount,
-}
-
 json_column!(GasQuote);
-from_row!(Earnings { provider, operation, rail, revenue, gas });
 
 /// One chain's spending in one day.
 #[derive(Default)]
@@ -163,25 +156,5 @@ impl Ledger {
     /// What was refunded on a chain in that day, with no operator involved.
     pub async fn refunded_today(&self, chain_id: u64, now_ms: u64) -> Result<Amount> {
         self.read(move |db| Ok(Spending::read(db, chain_id, now_ms)?.refunded)).await
-    }
-
-    /// The earnings of the newest payments since then whose gas has a value.
-    pub async fn earnings(&self, chain_id: u64, since_ms: u64) -> Result<Vec<Earnings>> {
-        let select = "SELECT provider, operation, rail, amount, gas_cost FROM \
-            (SELECT * FROM invoices WHERE created_at_ms >= ?2 ORDER BY created_at_ms DESC LIMIT ?3) \
-            AS newest WHERE chain_id = ?1 AND gas_cost IS NOT NULL AND block IS NOT NULL \
-            ORDER BY provider, operation, rail";
-        let params = params![chain_id, since_ms, RECENT_PAYMENTS].to_vec();
-        let mut rows: Vec<Earnings> = self.read(move |db| db.all(select, &params)).await?;
-        rows.dedup_by(|next, sum| {
-            let is_same = (&next.provider, &next.operation, &next.rail)
-                == (&sum.provider, &sum.operation, &sum.rail);
-            if is_same {
-                sum.revenue = sum.revenue.saturating_add(next.revenue);
-                sum.gas = sum.gas.saturating_add(next.gas);
-            }
-            is_same
-        });
-        Ok(rows)
     }
 }

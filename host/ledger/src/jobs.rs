@@ -5,8 +5,11 @@ use farthing_core::{JobState, PaymentId};
 
 use crate::{
     AlertKind, Debt, Delivery, Ledger, Payment, Result, alerts,
+    payment::{
+        Among,
+        codes::{COLLECTION, INCLUDED, QUEUED, SETTLING},
+    },
     steps::{cancel, conclude_payout, confirm, include, requeue},
-    store::Connection,
     transaction::Transaction,
 };
 
@@ -36,16 +39,19 @@ impl Ledger {
     /// The queued jobs that are due: those that were served first, then by expiry.
     pub async fn due_jobs(&self, chain_id: u64, limit: u32, now_ms: u64) -> Result<Vec<Payment>> {
         self.read(move |db| {
-            let due = "job = 'queued' AND place IS NULL AND chain_id = ?1 AND next_try_ms <= ?2 \
-                       AND (lease_until_ms IS NULL OR lease_until_ms >= ?2 OR state = 'settling') \
-                       ORDER BY (lease_until_ms IS NOT NULL), expires_at_secs LIMIT ?3";
-            let mut jobs = Payment::select(db, due, params![chain_id, now_ms, limit])?;
+            let queued = format!(
+                "j.job = {QUEUED} AND j.queued_at_ms IS NOT NULL AND j.chain_id = ?1 AND j.next_try_ms <= ?2"
+            );
+            let due = format!(
+                "{queued} AND (j.lease_until_ms IS NULL OR j.lease_until_ms >= ?2 OR j.state = {SETTLING}) \
+                 ORDER BY (j.lease_until_ms IS NOT NULL), j.expires_at_secs LIMIT ?3"
+            );
+            let mut jobs = Payment::select(db, Among::Jobs, &due, params![chain_id, now_ms, limit])?;
             if jobs.len() == limit as usize {
                 // A claim or a reveal has a deadline that no crowd of payments may push it past.
-                let own = "job = 'queued' AND place IS NULL AND chain_id = ?1 AND next_try_ms <= ?2 \
-                           AND delivery = 'collection' LIMIT ?3";
+                let own = format!("{queued} AND p.delivery = {COLLECTION} LIMIT ?3");
                 jobs.retain(|job| job.delivery != Some(Delivery::Collection));
-                jobs.extend(Payment::select(db, own, params![chain_id, now_ms, limit])?);
+                jobs.extend(Payment::select(db, Among::Jobs, &own, params![chain_id, now_ms, limit])?);
             }
             Ok(jobs)
         })
@@ -55,8 +61,9 @@ impl Ledger {
     /// The jobs that someone else's transaction paid, and that are not final yet.
     pub async fn foreign_jobs(&self, chain_id: u64) -> Result<Vec<Payment>> {
         self.read(move |db| {
-            let foreign = "job = 'included' AND batch IS NULL AND chain_id = ?1 LIMIT 500";
-            Payment::select(db, foreign, params![chain_id])
+            let foreign =
+                format!("j.job = {INCLUDED} AND j.batch IS NULL AND j.chain_id = ?1 LIMIT 500");
+            Payment::select(db, Among::Jobs, &foreign, params![chain_id])
         })
         .await
     }
@@ -69,13 +76,8 @@ impl Ledger {
     ) -> Result<()> {
         self.advance(move |db| {
             Transaction::run(db, now_ms, |txn| {
-                let find = |db: &mut dyn Connection| {
-                    refusals
-                        .iter()
-                        .filter_map(|(id, ..)| Payment::find(db, *id).transpose())
-                        .collect()
-                };
-                for mut job in txn.lock_all(find)? {
+                let ids: Vec<_> = refusals.iter().map(|(id, ..)| *id).collect();
+                for mut job in txn.lock_all(|db| Payment::find_all(db, &ids))? {
                     let refusal = refusals.iter().find(|(id, ..)| *id == job.charge.id);
                     if let (Some((_, reason, next)), Some(JobState::Queued)) = (refusal, job.job) {
                         refuse(txn, &mut job, reason, *next)?;
@@ -154,7 +156,7 @@ fn refuse(txn: &mut Transaction<'_>, job: &mut Payment, reason: &str, next: Next
         "{reason}. Add a node that serves `eth_getLogs` to `rpc`, or give the payment up with \
          `farthing payments write-off {id}`"
     );
-    alerts::raise(txn.db, now_ms, AlertKind::OutcomeUnknown, id, message)
+    alerts::raise(&mut txn.db, now_ms, AlertKind::OutcomeUnknown, id, message)
 }
 
 fn give_up(
@@ -181,5 +183,5 @@ fn give_up(
         "{} is owed {} units that {} did not pay: {reason}",
         charge.payee, charge.amount, charge.payer
     );
-    alerts::raise(txn.db, txn.now_ms, AlertKind::SettlementFailed, charge.id, message)
+    alerts::raise(&mut txn.db, txn.now_ms, AlertKind::SettlementFailed, charge.id, message)
 }

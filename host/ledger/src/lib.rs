@@ -16,23 +16,29 @@ mod account;
 mod agreements;
 mod alerts;
 mod answers;
+mod archive;
 mod attestations;
 mod audit;
 mod backing;
 mod batches;
+mod calls;
 mod channel;
 mod channels;
 mod charge;
 mod credits;
 mod debts;
 mod delivery;
+mod earnings;
 mod errands;
 mod error;
+mod exposure;
 mod gas;
 mod jobs;
+mod lane;
 pub mod market;
 mod open;
 mod outlook;
+mod packing;
 mod payment;
 mod peers;
 mod problems;
@@ -43,12 +49,14 @@ mod records;
 mod relayers;
 mod reserve;
 mod revenue;
+mod revenue_changes;
 mod steps;
 mod streams;
 mod sweep;
 mod totals;
 mod transaction;
 mod trust;
+mod upgrade;
 mod upkeep;
 mod values;
 
@@ -62,6 +70,7 @@ pub use account::{AccountId, BalanceName};
 pub use agreements::Deal;
 pub use alerts::{Alert, AlertKind};
 pub use answers::{Fingerprint, StoredAnswer};
+pub use archive::{Archived, Expired, ExpiredEntries, MIN_RETENTION_MS};
 pub use audit::AuditEntry;
 pub use backing::{Backing, ChannelPayment, Funds, Pledge};
 pub use batches::{Batch, Inclusion, Sent};
@@ -70,12 +79,14 @@ pub use channels::{Claimant, Collection, DisputeCase, RefundRequest, Staked};
 pub use charge::{Charge, Proof, Purpose};
 pub use debts::{Mend, Mended};
 pub use delivery::{Commit, Committed, Risk, WaitReason};
+pub use earnings::Earnings;
 pub use errands::Errand;
 pub use error::{Error, Result};
-pub use gas::{DAY_MS, Earnings, GasCost, GasQuote};
+pub use gas::{DAY_MS, GasCost, GasQuote};
 pub use jobs::Next;
+use lane::Pool;
 pub use outlook::{Outlook, STALL_MS};
-pub use payment::{Cut, Debt, Delivery, Payment};
+pub use payment::{Attested, Cut, Debt, Delivery, Payment};
 pub use peers::{Peer, PeerSource};
 pub use problems::Problem;
 pub use purchases::{Purchase, PurchaseState};
@@ -83,8 +94,8 @@ pub use queries::{Cursor, Filter};
 pub use rates::RateLimit;
 pub use records::Record;
 pub use relayers::RelayerStatus;
-pub use reserve::{Reservation, Reserved};
-use store::{Connection, Pool};
+pub use reserve::{Reservation, Reserved, identifier};
+use store::Connection;
 pub use streams::STREAM_LEASE_MS;
 use tokio::sync::watch;
 pub use totals::{PayerHistory, Totals};
@@ -94,6 +105,8 @@ pub use values::Write;
 /// A handle to the ledger. Clones share its connections.
 #[derive(Clone)]
 pub struct Ledger {
+    /// The writers that hold and capture. On SQLite, they do all the writing.
+    calls: Arc<Pool>,
     writers: Arc<Pool>,
     readers: Arc<Pool>,
     queued: watch::Sender<()>,
@@ -103,9 +116,9 @@ pub struct Ledger {
 }
 
 impl Ledger {
-    fn over(writers: Arc<Pool>, readers: Arc<Pool>) -> Self {
+    fn over([calls, writers, readers]: [Arc<Pool>; 3]) -> Self {
         let (queued, progressed) = (watch::Sender::new(()), watch::Sender::new(()));
-        Self { writers, readers, queued, progressed, upkeep: Arc::default(), file: None }
+        Self { calls, writers, readers, queued, progressed, upkeep: Arc::default(), file: None }
     }
 
     /// Its file, if it is a SQLite database.
@@ -129,7 +142,10 @@ impl Ledger {
         &self,
         work: impl Fn(&mut dyn Connection) -> Result<T> + Send + 'static,
     ) -> Result<T> {
-        let outcome = self.writers.run(work).await;
+        self.noting_failure(self.writers.run(work).await)
+    }
+
+    fn noting_failure<T>(&self, outcome: Result<T>) -> Result<T> {
         if let Err(Error::Database(_)) = outcome {
             self.upkeep.has_failed.store(true, Ordering::Relaxed);
         }

@@ -4,24 +4,29 @@ use std::{path::Path, sync::Arc};
 
 use crate::{
     Error, Ledger, Result,
-    store::{Access, Connection, Pool, Postgres, Sqlite, migrate},
+    lane::Pool,
+    store::{Access, Connection, Postgres, Sqlite, migrate},
+    upgrade,
     upkeep::Upkeep,
 };
 
 /// The most operations that share one SQLite commit.
 const GROUP: usize = 256;
+/// The most steps of calls that share one PostgreSQL transaction, and so hold their locks together.
+const CALL_GROUP: usize = 64;
 
 impl Ledger {
     /// Opens or creates a SQLite database, and brings its format up to date.
     pub fn open_sqlite(path: &Path) -> Result<Self> {
         let mut writer = Sqlite::open(path)?;
-        migrate::run(&mut writer)?;
+        if (1..upgrade::COMPACT_FORMAT).contains(&migrate::run(&mut writer, upgrade::rewrite)?) {
+            // If this fails, the file only stays large, and new payments fill it.
+            let _ = writer.shrink();
+        }
         writer.become_writer(Sqlite::open(path)?)?;
-        let readers = [Sqlite::open(path)?, Sqlite::open(path)?];
-        let ledger = Self::over(
-            Arc::new(Pool::start([writer], Access::Write, GROUP)?),
-            Arc::new(Pool::start(readers, Access::Read, 1)?),
-        );
+        let writers = Arc::new(Pool::start([writer], Access::Write, GROUP)?);
+        let readers = Pool::start([Sqlite::open(path)?, Sqlite::open(path)?], Access::Read, 1)?;
+        let ledger = Self::over([Arc::clone(&writers), writers, Arc::new(readers)]);
         Ok(Self { file: Some(path.into()), ..ledger })
     }
 
@@ -29,24 +34,29 @@ impl Ledger {
     /// callers must move it off the runtime's threads.
     pub fn open_postgres(server: &Postgres, connections: usize) -> Result<Self> {
         let mut first = server.connection();
-        migrate::run(&mut first).map_err(|why| match server.is_pooled_by_transaction() {
-            Ok(true) => Error::Database(format!("{}. It answered: {why}", Postgres::POOLING)),
-            _ => why,
+        migrate::run(&mut first, upgrade::rewrite).map_err(|why| {
+            match server.is_pooled_by_transaction() {
+                Ok(true) => Error::Database(format!("{}. It answered: {why}", Postgres::POOLING)),
+                _ => why,
+            }
         })?;
-        // PostgreSQL groups commits itself, and short transactions hold row locks least.
-        let readers = (connections / 4).max(1);
-        let writers = (readers + 1..connections).map(|_| server.connection()).chain([first]);
-        let ledger = Self::over(
-            Arc::new(Pool::start(writers, Access::Write, 1)?),
-            Arc::new(Pool::start((0..readers).map(|_| server.connection()), Access::Read, 1)?),
-        );
-        Ok(Self { upkeep: Arc::new(Upkeep::of(server)), ..ledger })
+        let more = |count| (0..count).map(|_| server.connection());
+        let (readers, calls) = ((connections / 4).max(1), connections / 4);
+        // Other operations lock rows as they go, so each keeps a transaction to itself.
+        let writers = more(connections.saturating_sub(readers + calls + 1)).chain([first]);
+        let writers = Arc::new(Pool::start(writers, Access::Write, 1)?);
+        let calls = match calls {
+            0 => Arc::clone(&writers),
+            _ => Arc::new(Pool::start(more(calls), Access::Write, CALL_GROUP)?),
+        };
+        let readers = Arc::new(Pool::start(more(readers), Access::Read, 1)?);
+        Ok(Self { upkeep: Arc::new(Upkeep::of(server)), ..Self::over([calls, writers, readers]) })
     }
 
     /// A ledger on one connection of the caller's own, such as a wrapper that injects faults.
     pub fn open_on(mut connection: impl Connection + 'static) -> Result<Self> {
-        migrate::run(&mut connection)?;
+        migrate::run(&mut connection, upgrade::rewrite)?;
         let pool = Arc::new(Pool::start([connection], Access::Write, GROUP)?);
-        Ok(Self::over(Arc::clone(&pool), pool))
+        Ok(Self::over([Arc::clone(&pool), Arc::clone(&pool), pool]))
     }
 }

@@ -3,14 +3,15 @@
 use alloy_primitives::Address;
 
 use crate::{
-    GasCost, GasQuote, Ledger, Result, gas::Spending, store::Connection, transaction::exposure_key,
+    GasCost, GasQuote, Ledger, Result, exposure::Exposure, gas::Spending, payment::codes::PENDING,
+    store::Connection,
 };
 
 /// A job that has been due for this long means that nothing is settling.
 pub const STALL_MS: u64 = 60_000;
 /// A job that the relayer has set aside for a while is no sign of that.
 pub(crate) const STALLED: &str =
-    "SELECT chain_id FROM invoices WHERE chain_id = ?1 AND queued_at_ms < ?2 AND next_try_ms < ?2";
+    "SELECT chain_id FROM jobs WHERE chain_id = ?1 AND queued_at_ms < ?2 AND next_try_ms < ?2";
 
 /// One chain's settlement, at one moment.
 #[derive(Clone, Debug, Default, PartialEq, Eq)]
@@ -39,19 +40,19 @@ fn read(db: &mut dyn Connection, chain_id: u64, token: Address, now_ms: u64) -> 
         &format!("{STALLED} LIMIT 1"),
         params![chain_id, now_ms.saturating_sub(STALL_MS)],
     )?;
-    let unsettled = "SELECT \
-        (SELECT COUNT(*) FROM invoices WHERE chain_id = ?1 AND queued_at_ms IS NOT NULL) + \
-        (SELECT COUNT(*) FROM invoices WHERE lease_until_ms > 0 AND state = 'pending' \
-         AND chain_id + 0 = ?1 AND account NOT LIKE 'channel %')";
-    let backlog = "SELECT backlog_ms FROM exposures WHERE id = ?1";
+    let unsettled = format!(
+        "SELECT (SELECT COUNT(*) FROM jobs WHERE chain_id = ?1 AND queued_at_ms IS NOT NULL) + \
+         (SELECT COUNT(*) FROM jobs WHERE lease_until_ms > 0 AND state = {PENDING} AND chain_id + 0 = ?1 \
+         AND (SELECT id FROM accounts WHERE number = jobs.account) NOT LIKE 'channel %')"
+    );
     Ok(Outlook {
         problem: status.problem,
         worker_seen_ms: status.seen_at_ms,
         quote: status.quote,
         relayer: status.address,
         is_stalled: stalled.is_some(),
-        unsettled: db.first(unsettled, params![chain_id])?.unwrap_or(0),
-        backlog_ms: db.first(backlog, params![exposure_key(chain_id, token)])?.unwrap_or(0),
+        unsettled: db.first(&unsettled, params![chain_id])?.unwrap_or(0),
+        backlog_ms: Exposure::read(db, chain_id, token)?.backlog_ms,
         gas_today: Spending::read(db, chain_id, now_ms)?.gas,
     })
 }

@@ -1,12 +1,20 @@
 //! Reserving a payment, before its provider runs.
 
-use alloy_primitives::B256;
+use alloy_primitives::{B128, keccak256};
 use farthing_core::{Amount, Error};
 
 use crate::{
-    AccountId, Backing, Charge, Funds, Ledger, Payment, RateLimit, Result, Risk, channels, credits,
-    delivery, rates, store::Connection, transaction::Transaction,
+    AccountId, Backing, Charge, Funds, Payment, RateLimit, Result, Risk, channels, credits,
+    delivery,
+    payment::{ACCOUNT, codes::SUBMITTED},
+    store::{Binary, Connection},
+    transaction::Transaction,
 };
+
+/// What is kept of the text that a payment is asked for again by: half of its hash.
+pub fn identifier(text: &[u8]) -> B128 {
+    B128::from_slice(&keccak256(text)[..16])
+}
 
 /// A verified payment that asks for its amount to be held.
 #[derive(Clone, Debug)]
@@ -16,7 +24,7 @@ pub struct Reservation {
     /// What stands behind it.
     pub backing: Backing,
     /// The hash of its payer and `payment-identifier`.
-    pub identifier: Option<B256>,
+    pub identifier: Option<B128>,
     /// The rates that it counts against.
     pub limits: Vec<RateLimit>,
     /// When to release it if nobody has committed it.
@@ -56,28 +64,19 @@ pub enum Reserved {
     },
 }
 
-impl Ledger {
-    /// Holds a payment's amount, unless it is a replay or its account cannot cover it.
-    pub async fn reserve(&self, reservation: Reservation, now_ms: u64) -> Result<Reserved> {
-        self.write(move |db| Transaction::run(db, now_ms, |txn| reserve(txn, &reservation))).await
-    }
-}
-
-fn reserve(txn: &mut Transaction<'_>, reservation: &Reservation) -> Result<Reserved> {
+/// Its account is locked, if it has any funds.
+pub(crate) fn hold(txn: &mut Transaction<'_>, reservation: &Reservation) -> Result<Reserved> {
     let Reservation { charge, backing, identifier, limits, lease_until_ms, unless_withheld } =
         reservation;
-    match backing {
-        Backing::Channel(pledge) => _ = txn.channel(pledge.voucher.channel_id)?,
-        Backing::Lock(channel, _) => _ = txn.channel(*channel)?,
-        // Empty wallets are free to make, so one must not create a row.
-        _ if backing.funds().is_some_and(|funds| funds.balance < charge.amount) => {}
-        _ => _ = txn.account(&charge.account)?,
-    }
-    if let Some(earlier) = find_earlier(txn.db, reservation)? {
+    let earlier = match (txn.db.find(charge.id)?, identifier) {
+        (None, Some(identifier)) => txn.db.find_identified(*identifier)?,
+        (found, _) => found,
+    };
+    if let Some(earlier) = earlier {
         return Ok(Reserved::Replay(Box::new(earlier)));
     }
     let limited = |txn: &mut Transaction<'_>| {
-        let exceeded = rates::admit(txn.db, limits, txn.now_ms)?;
+        let exceeded = txn.admit(limits)?;
         Ok(exceeded.map(|(limit, retry_after_ms)| Reserved::Limited { limit, retry_after_ms }))
     };
     let mut held = Reserved::Held;
@@ -108,12 +107,15 @@ fn reserve(txn: &mut Transaction<'_>, reservation: &Reservation) -> Result<Reser
     if let Some(refusal) = refusal {
         return Ok(refusal);
     }
-    txn.insert(&Payment {
+    let mut payment = Payment {
         identifier: *identifier,
         lease_until_ms: Some(*lease_until_ms),
         ..Payment::pending(charge.clone(), txn.now_ms)
-    })?;
-    Ok(held)
+    };
+    if let Backing::Channel(pledge) = backing {
+        channels::note_pledge(&mut payment, pledge);
+    }
+    txn.insert(&payment).map(|()| held)
 }
 
 fn shortfall(
@@ -135,16 +137,10 @@ fn shortfall(
     if available >= charge.amount {
         return Ok(None);
     }
-    Ok(Some(Reserved::Short { available, is_uncertain: is_unchecked(txn.db, charge, block)? }))
-}
-
-fn find_earlier(db: &mut dyn Connection, reservation: &Reservation) -> Result<Option<Payment>> {
-    match (Payment::find(db, reservation.charge.id)?, reservation.identifier) {
-        (None, Some(identifier)) => {
-            Ok(Payment::select(db, "identifier = ?1", params![identifier])?.pop())
-        }
-        (found, _) => Ok(found),
-    }
+    Ok(Some(Reserved::Short {
+        available,
+        is_uncertain: is_unchecked(txn.db.direct(), charge, block)?,
+    }))
 }
 
 /// Takes a newer reading of the balance, less what we collected in blocks that it does not show.
@@ -154,20 +150,21 @@ fn observe(txn: &mut Transaction<'_>, id: &AccountId, funds: Funds) -> Result<()
     if (funds.observed_at_ms, funds.block) <= known {
         return Ok(());
     }
-    let later = "SELECT amount FROM invoices WHERE account = ?1 AND block > ?2";
-    let collected = txn.db.all::<Amount>(later, params![*id, funds.block])?;
+    let later =
+        format!("SELECT amount FROM payments WHERE account = {ACCOUNT} AND wallet_block > ?2");
+    let collected = txn.db.direct().all::<Binary<Amount>>(&later, params![*id, funds.block])?;
     let account = txn.account(id)?;
-    account.balance = collected.into_iter().fold(funds.balance, Amount::saturating_sub);
+    account.balance =
+        collected.into_iter().map(|it| it.0).fold(funds.balance, Amount::saturating_sub);
     (account.balance_block, account.observed_at_ms) = (funds.block, funds.observed_at_ms);
     Ok(())
 }
 
 /// Whether the account has a transaction out that the worker has not yet looked for in `block`.
 fn is_unchecked(db: &mut dyn Connection, charge: &Charge, block: u64) -> Result<bool> {
-    let found = db.first::<String>(
-        "SELECT id FROM invoices WHERE batch IS NOT NULL AND job = 'submitted' AND account = ?1 \
-         AND NOT EXISTS (SELECT 1 FROM relayers WHERE chain_id = ?2 AND checked_block >= ?3) LIMIT 1",
-        params![charge.account, charge.chain_id, block],
+    let select = format!(
+        "SELECT payment FROM jobs WHERE batch IS NOT NULL AND job = {SUBMITTED} AND account = {ACCOUNT} \
+         AND NOT EXISTS (SELECT 1 FROM relayers WHERE chain_id = ?2 AND checked_block >= ?3) LIMIT 1"
     );
-    Ok(found?.is_some())
+    Ok(db.first::<u64>(&select, params![charge.account, charge.chain_id, block])?.is_some())
 }

@@ -84,7 +84,7 @@ pub(crate) fn owe_refund(txn: &mut Transaction<'_>, payment: &mut Payment) -> Re
          wallet or `farthing payments repay {}` refunds it first",
         charge.payer, charge.amount, charge.id
     );
-    alerts::raise(txn.db, txn.now_ms, AlertKind::RefundOwed, charge.id, message)
+    alerts::raise(&mut txn.db, txn.now_ms, AlertKind::RefundOwed, charge.id, message)
 }
 
 /// If `payment` is a payout, moves the debt that it pays to `outcome`.
@@ -100,7 +100,7 @@ pub(crate) fn conclude_payout(
     let mut owed =
         txn.lock(owed.map_err(|why| Error::Inconsistent(format!("a payout's debt: {why}")))?)?;
     audit::record(
-        txn.db,
+        &mut txn.db,
         txn.now_ms,
         owed.charge.id,
         &format!("debt_{outcome}"),

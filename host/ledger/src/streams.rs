@@ -6,6 +6,7 @@ use farthing_core::{InvoiceState, PaymentId};
 use crate::{
     Cut, Delivery, Ledger, Payment, Result, audit,
     steps::{cancel, owe_refund, release},
+    store::Binary,
     transaction::Transaction,
 };
 
@@ -15,10 +16,12 @@ pub const STREAM_LEASE_MS: u64 = 30_000;
 impl Ledger {
     /// Records that an answer is still streaming.
     pub async fn renew_stream(&self, id: PaymentId, now_ms: u64) -> Result<()> {
-        let renew = "UPDATE invoices SET stream_until_ms = ?2 \
-                     WHERE id = ?1 AND stream_until_ms IS NOT NULL";
-        self.write(move |db| db.execute(renew, params![id, now_ms + STREAM_LEASE_MS]).map(drop))
-            .await
+        let renew = "UPDATE jobs SET stream_until_ms = ?2 WHERE stream_until_ms + 0 IS NOT NULL \
+                     AND payment = (SELECT number FROM payments WHERE id = ?1)";
+        self.write(move |db| {
+            db.execute(renew, params![Binary(id), now_ms + STREAM_LEASE_MS]).map(drop)
+        })
+        .await
     }
 
     /// Records that an answer has ended, whole or `cut`.
@@ -45,7 +48,7 @@ pub(crate) fn end(
     let can_make_good = payment.stream_until_ms.is_some() && payment.debt.is_none();
     txn.change(payment, |payment| (payment.stream_until_ms, payment.cut) = (None, cut))?;
     let Some(cut) = cut else { return Ok(()) };
-    audit::record(txn.db, txn.now_ms, payment.charge.id, "cut", Some(cut.to_string()))?;
+    audit::record(&mut txn.db, txn.now_ms, payment.charge.id, "cut", Some(cut.to_string()))?;
     if !cut.is_sellers_fault() || !can_make_good || !payment.is_answered() {
         return Ok(());
     }

@@ -4,6 +4,12 @@ use farthing_core::{InvoiceState, JobState, PaymentId};
 
 use crate::{
     Cut, Ledger, Payment, Result,
+    exposure::Exposures,
+    payment::{
+        Among,
+        codes::{PENDING, SETTLED, VALIDATED},
+    },
+    revenue,
     steps::{owe_refund, release},
     streams,
     transaction::Transaction,
@@ -21,16 +27,18 @@ impl Ledger {
     pub async fn sweep(&self, now_ms: u64) -> Result<usize> {
         self.advance(move |db| {
             Transaction::run(db, now_ms, |txn| {
-                let silent = "stream_until_ms < ?1 ORDER BY stream_until_ms LIMIT 500";
+                let silent = "j.stream_until_ms < ?1 ORDER BY j.stream_until_ms LIMIT 500";
                 for mut payment in
-                    txn.lock_all(|db| Payment::select(db, silent, params![now_ms]))?
+                    txn.lock_all(|db| Payment::select(db, Among::Jobs, silent, params![now_ms]))?
                 {
                     streams::end(txn, &mut payment, Some(Cut::Gateway))?;
                 }
-                let lapsed = "lease_until_ms < ?1 AND state IN ('pending', 'validated', 'settled') \
-                              ORDER BY lease_until_ms LIMIT 500";
+                let lapsed = format!(
+                    "j.lease_until_ms < ?1 AND j.state IN ({PENDING}, {VALIDATED}, {SETTLED}) \
+                     ORDER BY j.lease_until_ms LIMIT 500"
+                );
                 let mut payments =
-                    txn.lock_all(|db| Payment::select(db, lapsed, params![now_ms]))?;
+                    txn.lock_all(|db| Payment::select(db, Among::Jobs, &lapsed, params![now_ms]))?;
                 for payment in &mut payments {
                     match payment.job {
                         Some(JobState::Confirmed) => owe_refund(txn, payment)?,
@@ -57,8 +65,8 @@ impl Ledger {
 
     /// Deletes old errands, and a few expired answers with what was signed for them. Returns how many.
     pub async fn prune(&self, now_ms: u64) -> Result<u64> {
-        let expired = "DELETE FROM answers WHERE invoice IN \
-                       (SELECT invoice FROM answers WHERE expires_at_ms <= ?1 LIMIT 1000)";
+        let expired = "DELETE FROM answers WHERE payment IN \
+                       (SELECT payment FROM answers WHERE expires_at_ms <= ?1 LIMIT 1000)";
         let grants = "DELETE FROM market_grants WHERE payment IN \
                       (SELECT payment FROM market_grants WHERE keep_until_ms <= ?1 LIMIT 1000)";
         self.write(move |db| {
@@ -69,9 +77,17 @@ impl Ledger {
         .await
     }
 
-    /// Deletes idle rate windows. It reads them all, so it is for now and then.
-    pub async fn prune_windows(&self, now_ms: u64) -> Result<u64> {
+    /// Deletes idle rate windows and old details of revenue, and ends the leases of writers that
+    /// are gone. It reads all the windows, so it is for now and then.
+    pub async fn prune_totals(&self, now_ms: u64) -> Result<()> {
         let idle = "DELETE FROM rate_windows WHERE start_ms < ?1";
-        self.write(move |db| db.execute(idle, params![now_ms.saturating_sub(WINDOW_LIFE_MS)])).await
+        self.write(move |db| db.execute(idle, params![now_ms.saturating_sub(WINDOW_LIFE_MS)]))
+            .await?;
+        self.write(move |db| revenue::prune(db, now_ms)).await?;
+        self.write(|db| {
+            let mut exposures = Exposures::held_by(None);
+            exposures.reclaim_all(db).and_then(|()| exposures.write(db))
+        })
+        .await
     }
 }

@@ -7,8 +7,13 @@ use farthing_core::Amount;
 use serde::Serialize;
 
 use crate::{
-    AccountId, AlertKind, Error, Ledger, Payment, Result, store::Connection,
-    transaction::exposure_key,
+    AccountId, AlertKind, Error, Ledger, Payment, Result,
+    exposure::{self, Exposure},
+    payment::{
+        ACCOUNT, Among,
+        codes::{OPEN, PAYING, SUBMITTED},
+    },
+    store::Connection,
 };
 
 /// The work and the risk that stand in one token.
@@ -41,20 +46,18 @@ impl Ledger {
     /// The totals of one token.
     pub async fn totals(&self, chain_id: u64, token: Address) -> Result<Totals> {
         self.read(move |db| {
-            let exposure = "SELECT amount FROM exposures WHERE id = ?1";
-            let waiting = "SELECT COUNT(*), MIN(queued_at_ms) FROM invoices \
+            let waiting = "SELECT COUNT(*), MIN(queued_at_ms) FROM jobs \
                            WHERE chain_id = ?1 AND queued_at_ms IS NOT NULL";
-            let debts =
-                "SELECT COUNT(*) FROM invoices WHERE debt IN ('open', 'paying') AND chain_id = ?1";
+            let debts = format!(
+                "SELECT COUNT(*) FROM debts WHERE state IN ({OPEN}, {PAYING}) AND chain_id = ?1"
+            );
             let (waiting_jobs, waiting_since_ms) =
                 db.first(waiting, params![chain_id])?.unwrap_or_default();
             Ok(Totals {
-                exposure: db
-                    .first(exposure, params![exposure_key(chain_id, token)])?
-                    .unwrap_or_default(),
+                exposure: Exposure::read(db, chain_id, token)?.amount,
                 waiting_jobs,
                 waiting_since_ms,
-                open_debts: db.first(debts, params![chain_id])?.unwrap_or_default(),
+                open_debts: db.first(&debts, params![chain_id])?.unwrap_or_default(),
             })
         })
         .await
@@ -86,8 +89,10 @@ impl Ledger {
 
     /// Some of an account's payments that are in a transaction, and not known to be in a block.
     pub async fn in_flight(&self, account: AccountId) -> Result<Vec<Payment>> {
-        let sent = "batch IS NOT NULL AND job = 'submitted' AND account = ?1 LIMIT 100";
-        self.read(move |db| Payment::select(db, sent, params![account])).await
+        let sent = format!(
+            "j.batch IS NOT NULL AND j.job = {SUBMITTED} AND j.account = {ACCOUNT} LIMIT 100"
+        );
+        self.read(move |db| Payment::select(db, Among::Jobs, &sent, params![account])).await
     }
 
     /// How many alerts of each kind there have been.
@@ -108,22 +113,19 @@ fn check_totals(db: &mut dyn Connection) -> Result<Vec<String>> {
         ("held by", "SELECT id, held FROM accounts WHERE held <> '0'"),
         ("held by channel", "SELECT id, held FROM channels WHERE held <> '0'"),
         ("exposure of", "SELECT id, exposure FROM accounts WHERE exposure <> '0'"),
-        ("exposure in", "SELECT id, amount FROM exposures"),
     ] {
         for (id, stored) in db.all::<(String, Amount)>(select, &[])? {
             totals.entry(format!("{name} {id}")).or_default().0 = stored;
         }
     }
-    // Three queries, so that each has an index.
+    for (id, stored) in Exposure::read_all(db)? {
+        totals.entry(format!("exposure in {id}")).or_default().0 = stored.amount;
+    }
     let mut open = BTreeMap::new();
-    for condition in
-        ["lease_until_ms IS NOT NULL", "queued_at_ms IS NOT NULL", "debt IN ('open', 'paying')"]
-    {
-        open.extend(
-            Payment::select(db, condition, &[])?
-                .into_iter()
-                .map(|payment| (payment.charge.id, payment)),
-        );
+    let owed = format!("d.state IN ({OPEN}, {PAYING})");
+    for (among, condition) in [(Among::Jobs, "1 = 1 ORDER BY j.payment"), (Among::Debts, &owed)] {
+        let payments = Payment::select(db, among, condition, &[])?;
+        open.extend(payments.into_iter().map(|payment| (payment.charge.id, payment)));
     }
     for payment in open.values() {
         let charge = &payment.charge;
@@ -131,7 +133,7 @@ fn check_totals(db: &mut dyn Connection) -> Result<Vec<String>> {
             (format!("held by {}", charge.account), payment.is_held()),
             (format!("exposure of {}", charge.account), payment.is_exposed()),
             (
-                format!("exposure in {}", exposure_key(charge.chain_id, charge.token)),
+                format!("exposure in {}", exposure::key(charge.chain_id, charge.token)),
                 payment.is_exposed(),
             ),
         ] {

@@ -85,8 +85,8 @@ impl Ledger {
             Ok((kept, None))
         });
         let (kept, last_ms) = counting.await?;
-        let delete = "DELETE FROM answers WHERE invoice IN \
-                      (SELECT invoice FROM answers WHERE expires_at_ms <= ?1 LIMIT ?2)";
+        let delete = "DELETE FROM answers WHERE payment IN \
+                      (SELECT payment FROM answers WHERE expires_at_ms <= ?1 LIMIT ?2)";
         while let Some(last_ms) = last_ms
             && self
                 .write(move |db| db.execute(delete, params![last_ms, ANSWERS_PER_DELETE]))

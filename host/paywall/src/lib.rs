@@ -63,7 +63,7 @@ pub use seams::{
     settler::{Examination, Settler},
 };
 pub use settings::{NetworkSettings, Settings};
-pub use status::{PaymentStatus, Remedy, rfc3339};
+pub use status::{PaymentStatus, Remedy, perhaps_archived, rfc3339};
 pub use token::Token;
 
 #[cfg(feature = "axum")]

@@ -1,6 +1,6 @@
 //! What anyone may know: a payment's state.
 
-use farthing_core::{Amount, Family, InvoiceState, MoneyMoved, error};
+use farthing_core::{Amount, Error, Family, InvoiceState, MoneyMoved, PaymentId, error};
 use farthing_ledger::{Cut, Debt, Payment};
 use serde::Serialize;
 use serde_json::Value;
@@ -118,22 +118,32 @@ impl From<&Payment> for PaymentStatus {
             reason: payment.reason.clone(),
             created_at: rfc3339(payment.created_at_ms),
             updated_at: rfc3339(payment.updated_at_ms),
-            receipt: payment
-                .attestation
-                .as_deref()
-                .and_then(|json| serde_json::from_str(json).ok()),
+            receipt: payment.attestation().and_then(|json| serde_json::from_str(&json).ok()),
         }
     }
+}
+
+/// What is said of a payment that a ledger with a horizon does not have. It may have been made.
+pub fn perhaps_archived(id: PaymentId, horizon_ms: u64) -> Error {
+    let horizon = rfc3339(horizon_ms);
+    error!(
+        NotFound,
+        "no payment {id} was accepted since {horizon}; an older one is in the seller's archive"
+    )
+    .about(id, MoneyMoved::Maybe)
 }
 
 impl Paywall {
     /// The payment with this id.
     pub async fn find_payment(&self, id: &str) -> Result<Payment, Refusal> {
         let id = id.parse()?;
-        Ok(self
-            .ledger
-            .payment(id)
-            .await?
-            .ok_or_else(|| error!(NotFound, "this gateway has not accepted a payment {id}"))?)
+        if let Some(payment) = self.ledger.payment(id).await? {
+            return Ok(payment);
+        }
+        Err(match self.ledger.horizon_ms().await? {
+            Some(horizon_ms) => perhaps_archived(id, horizon_ms),
+            None => error!(NotFound, "this gateway has not accepted a payment {id}"),
+        }
+        .into())
     }
 }

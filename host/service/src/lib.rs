@@ -12,6 +12,7 @@ mod file_limit;
 pub mod files;
 pub mod progress;
 mod reload;
+pub mod retention;
 pub mod service;
 pub mod wallets;
 

@@ -105,8 +105,8 @@ impl Service {
                     (Some(relayer.address()), Some(attester.address()));
                 keys = Some(WorkerKeys { relayer, attester, reserve: open_reserve(config).await });
             }
-            service.worker =
-                Some(Worker::start(&ledger, config.webhook()?.map(Webhook::new).transpose()?));
+            let worker = Worker::start(&ledger, config.webhook()?.map(Webhook::new).transpose()?);
+            config.retention().schedule(service.worker.insert(worker), &ledger);
         }
         // What was delivered before a restart settles while other networks and plugins get ready.
         let contexts = service.open_networks(config, &ledger, keys.as_ref()).await?;

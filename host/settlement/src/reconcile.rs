@@ -46,6 +46,12 @@ pub struct Report {
     pub ledger_settled: Amount,
     /// What the chain shows as paid, of the same payments.
     pub chain_paid: Amount,
+    /// How many more are archived, and so were not checked. They are counted by whole hours.
+    #[serde(default)]
+    pub archived: u64,
+    /// What the archived ones settled.
+    #[serde(default)]
+    pub archived_settled: Amount,
     /// How many differences there were.
     pub discrepancy_count: u64,
     /// The first hundred of them.
@@ -252,7 +258,10 @@ impl<'a> Comparison<'a> {
         for message in ledger.check_totals().await? {
             self.note(None, message);
         }
-        let report = self.report;
+        let mut report = self.report;
+        let paid_in = (chain_id, self.context.network.token.address);
+        let archived = ledger.archived(paid_in, report.since_ms..report.until_ms).await?;
+        (report.archived, report.archived_settled) = (archived.payments, archived.settled);
         ledger.save_report(chain_id, serde_json::json!(report).to_string(), now_ms).await?;
         if let Some(first) = report.discrepancies.first() {
             let message = format!(

@@ -1,6 +1,6 @@
 //! The loops of a worker process.
 
-use std::{sync::Arc, time::Duration};
+use std::{fmt::Display, sync::Arc, time::Duration};
 
 use farthing_chain::keys::Signer;
 use farthing_core::Amount;
@@ -19,7 +19,7 @@ const PAUSE_AFTER_FAILURE: Duration = Duration::from_secs(1);
 const BREATH: Duration = Duration::from_millis(10);
 /// How often a worker shows that it runs.
 const HEARTBEAT: Duration = Duration::from_secs(10);
-const WINDOW_PRUNING_INTERVAL: Duration = Duration::from_secs(3600);
+const PRUNING_INTERVAL: Duration = Duration::from_secs(3600);
 
 /// Everything that runs in the background of one process.
 pub struct Worker {
@@ -32,7 +32,7 @@ pub struct Worker {
 struct Complaint(Option<String>);
 
 impl Complaint {
-    fn about<T>(&mut self, what: &str, outcome: Result<T>) -> Option<T> {
+    fn about<T>(&mut self, what: &str, outcome: std::result::Result<T, impl Display>) -> Option<T> {
         let message = outcome.as_ref().err().map(ToString::to_string);
         match &message {
             _ if message == self.0 => {}
@@ -45,40 +45,46 @@ impl Complaint {
 }
 
 impl Worker {
-    /// Starts the chores that belong to no network: lapsed leases, retention and alerts.
+    /// Starts the chores that belong to no network: lapsed leases, totals and alerts.
     pub fn start(ledger: &Ledger, webhook: Option<Webhook>) -> Self {
         let mut worker = Self { loops: JoinSet::new(), stop: CancellationToken::new() };
-        let (tidied, pruned, alerted) = (ledger.clone(), ledger.clone(), ledger.clone());
-        worker.spawn(async move {
-            let mut complaint = Complaint::default();
-            loop {
-                complaint.about(
-                    "pruning rate windows",
-                    pruned.prune_windows(now_ms()).await.map_err(Into::into),
-                );
-                sleep(WINDOW_PRUNING_INTERVAL).await;
+        let [pruned, tidied, alerted] = [(); 3].map(|()| ledger.clone());
+        worker.repeat("pruning totals", PRUNING_INTERVAL, move || {
+            let ledger = pruned.clone();
+            async move { ledger.prune_totals(now_ms()).await }
+        });
+        worker.repeat("tidying the ledger", CHORE_INTERVAL, move || {
+            let ledger = tidied.clone();
+            async move {
+                ledger.sweep(now_ms()).await?;
+                ledger.prune(now_ms()).await?;
+                ledger.roll_up_revenue().await
             }
         });
-        worker.spawn(async move {
-            let mut complaint = Complaint::default();
-            loop {
-                let tidy =
-                    async { Ok((tidied.sweep(now_ms()).await?, tidied.prune(now_ms()).await?)) };
-                complaint.about("tidying the ledger", tidy.await);
-                sleep(CHORE_INTERVAL).await;
-            }
-        });
-        worker.spawn(async move {
-            let mut complaint = Complaint::default();
-            loop {
-                complaint.about(
-                    "sending alerts",
-                    send_alerts(&alerted, webhook.as_ref(), now_ms()).await,
-                );
-                sleep(CHORE_INTERVAL).await;
-            }
+        worker.repeat("sending alerts", CHORE_INTERVAL, move || {
+            let (ledger, webhook) = (alerted.clone(), webhook.clone());
+            async move { send_alerts(&ledger, webhook.as_ref(), now_ms()).await }
         });
         worker
+    }
+
+    /// Does a chore at once, and again `interval` after each time.
+    pub fn repeat<Chore, Failure: Display>(
+        &mut self,
+        what: &'static str,
+        interval: Duration,
+        chore: impl Fn() -> Chore + Send + 'static,
+    ) where
+        Chore: Future<Output = std::result::Result<(), Failure>> + Send,
+    {
+        self.spawn(async move {
+            let mut complaint = Complaint::default();
+            loop {
+                let round = chore();
+                complaint.about(what, round.await);
+                sleep(interval).await;
+            }
+        });
     }
 
     /// Runs a network's relayer, looking at the chain every `poll` while it has work. The first
@@ -88,7 +94,7 @@ impl Worker {
         let what = format!("settlement on {}", context.network.name);
         let mut complaint = Complaint::default();
         let (ledger, chain_id) = (context.ledger.clone(), context.network.chain_id);
-        complaint.about(&what, ledger.note_worker(chain_id, now_ms()).await.map_err(Into::into));
+        complaint.about(&what, ledger.note_worker(chain_id, now_ms()).await);
         complaint.about(&what, relayer.step(now_ms()).await);
         self.spawn(async move {
             loop {
@@ -180,15 +186,9 @@ impl Worker {
     /// Reconciles a network every `interval`, taking turns with the other workers.
     pub fn reconcile(&mut self, context: &NetworkContext, interval: Duration) {
         let (context, interval_ms) = (context.clone(), interval.as_millis() as u64);
-        self.spawn(async move {
-            let mut complaint = Complaint::default();
-            loop {
-                complaint.about(
-                    "reconciliation",
-                    reconcile_if_due(&context, interval_ms, now_ms()).await,
-                );
-                sleep(interval.min(Duration::from_secs(30))).await;
-            }
+        self.repeat("reconciliation", interval.min(Duration::from_secs(30)), move || {
+            let context = context.clone();
+            async move { reconcile_if_due(&context, interval_ms, now_ms()).await }
         });
     }
 

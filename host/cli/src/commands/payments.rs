@@ -12,10 +12,10 @@ use farthing_ledger::{
 };
 use farthing_link::ContractCall;
 use farthing_payer::channels::{self, KeyWallet};
-use farthing_paywall::rfc3339;
+use farthing_paywall::{perhaps_archived, rfc3339};
 use farthing_service::{
     config::{Config, NetworkConfig},
-    progress::waiting,
+    progress::{waiting, while_waiting},
     service::open_context,
     wallets,
 };
@@ -71,6 +71,12 @@ enum Command {
         /// The earliest payment to check: a date or an RFC 3339 time [default: a day ago]
         #[arg(long, value_name = "TIME")]
         since: Option<String>,
+    },
+    /// Move old payments from the ledger into files, and keep their totals
+    Archive {
+        /// A date or an RFC 3339 time, at least 2 days ago [default: `retention_days` ago]
+        #[arg(long, value_name = "TIME")]
+        before: Option<String>,
     },
 }
 
@@ -140,6 +146,7 @@ pub async fn run(options: Options, out: Output) -> Result<()> {
         Command::Slash { id, payer } => session.slash(&session.find(id).await?, &payer).await,
         Command::Export(selection) => session.export(selection.filter()?).await,
         Command::Reconcile { since } => session.reconcile(since.as_deref()).await,
+        Command::Archive { before } => session.archive(before.as_deref()).await,
     };
     outcome.map_err(with_code)
 }
@@ -158,11 +165,14 @@ fn with_code(failure: anyhow::Error) -> anyhow::Error {
 
 impl Session {
     async fn find(&self, id: PaymentId) -> Result<Payment> {
-        Ok(self
-            .ledger
-            .payment(id)
-            .await?
-            .ok_or_else(|| error!(NotFound, "the ledger has no payment {id}"))?)
+        if let Some(payment) = self.ledger.payment(id).await? {
+            return Ok(payment);
+        }
+        Err(match self.ledger.horizon_ms().await? {
+            Some(horizon_ms) => perhaps_archived(id, horizon_ms),
+            None => error!(NotFound, "the ledger has no payment {id}"),
+        }
+        .into())
     }
 
     fn network_of(&self, payment: &Payment) -> Option<&NetworkConfig> {
@@ -348,6 +358,23 @@ impl Session {
         Ok(())
     }
 
+    async fn archive(&self, before: Option<&str>) -> Result<()> {
+        let retention = self.config.retention();
+        let before_ms =
+            before.map(parse_time).transpose().map_err(|why| anyhow::anyhow!(why.message))?;
+        let before_ms = before_ms.or(retention.due_ms(now_ms())).context(
+            "say what is old: pass `--before 2026-01-31`, or set `retention_days` under [store]",
+        )?;
+        let outcome =
+            while_waiting("Archiving", retention.archive(&self.ledger, before_ms)).await?;
+        let lines = [
+            ("Before", outcome.horizon.clone()),
+            ("Archived", format!("{}, to {}", outcome.archived, retention.folder.display())),
+            ("Kept", format!("{}, which are still open or valid", outcome.kept)),
+        ];
+        self.out.show(&json!(outcome), labelled(lines))
+    }
+
     async fn reconcile(&self, since: Option<&str>) -> Result<()> {
         let now_ms = now_ms();
         let since_ms = since
@@ -377,9 +404,14 @@ impl Session {
                 ("Chain paid", token.display(report.chain_paid)),
                 ("Differences", report.discrepancy_count.to_string()),
             ];
+            let archived = (report.archived > 0).then(|| {
+                let (count, settled) = (report.archived, token.display(report.archived_settled));
+                ("Archived", format!("{count} more, which settled {settled}"))
+            });
             paragraphs.push(labelled(
                 totals
                     .into_iter()
+                    .chain(archived)
                     .chain(report.discrepancies.iter().map(|found| ("", found.message.clone()))),
             ));
             reports.push(report);

@@ -7,7 +7,7 @@ mod batch;
 
 use std::{sync::Arc, time::Duration};
 
-use alloy_primitives::{Address, B256, keccak256};
+use alloy_primitives::{Address, B128};
 use axum::{
     Extension, Json, Router,
     body::Body,
@@ -189,7 +189,7 @@ impl Gateway {
 }
 
 impl Submission {
-    fn order(&self, identifier: Option<B256>) -> Order<'_> {
+    fn order(&self, identifier: Option<B128>) -> Order<'_> {
         Order {
             paid_on: &self.paid_on,
             terms: self.terms.clone(),
@@ -220,7 +220,8 @@ impl Submission {
     /// A payment is public once it is broadcast, so only the same `caller` may ask for it again.
     async fn settle(&self, gateway: &Gateway, caller: &str) -> Result<Payment, Refusal> {
         let (paywall, id, amount) = (&gateway.paywall, self.payment.id(), self.terms.amount);
-        let identifier = Some(keccak256(format!("{} {id} {caller}", Purpose::Facilitator)));
+        let asker = format!("{} {id} {caller}", Purpose::Facilitator);
+        let identifier = Some(farthing_ledger::identifier(asker.as_bytes()));
         match paywall.hold(&self.payment, &self.order(identifier)).await? {
             Hold::New(held) => {
                 let capture = Capture { held, amount, answer: None, is_streaming: false };
@@ -234,12 +235,13 @@ impl Submission {
             Ok(row) if paywall.hand_over(id, false).await? => Ok(row),
             Ok(row) => Err(Refusal::replayed(&row)),
             Err(error) => {
-                let row = paywall.void(id, &error.message).await?;
+                let mut row = paywall.void(id, &error.message).await?;
                 if row.state == InvoiceState::Released {
                     return Err(error.into());
                 }
                 // It may have reached a block just now, but it was not handed over.
-                Ok(Payment { block: None, ..row })
+                row.block = None;
+                Ok(row)
             }
         }
     }

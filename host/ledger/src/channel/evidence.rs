@@ -9,15 +9,16 @@ use farthing_core::{
 };
 
 use super::Channel;
-use crate::{Result, audit, store::Connection};
+use crate::{
+    Result, audit,
+    store::{Connection, Value},
+};
 
-pub fn insert_receipt(db: &mut dyn Connection, id: B256, receipt: &SignedReceipt) -> Result<()> {
-    db.execute(
-        "INSERT INTO channel_receipts (channel, nonce, receipt) VALUES (?1, ?2, ?3) \
-         ON CONFLICT DO NOTHING",
-        params![id, receipt.nonce, *receipt],
-    )
-    .map(drop)
+/// Where receipts are inserted.
+pub const RECEIPTS: &str = "channel_receipts (channel, nonce, receipt)";
+
+pub fn receipt_row(id: B256, receipt: &SignedReceipt) -> Vec<Value> {
+    params![id, receipt.nonce, *receipt].to_vec()
 }
 
 pub fn last_receipts(

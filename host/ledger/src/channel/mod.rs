@@ -2,6 +2,7 @@
 
 pub(crate) mod evidence;
 mod presenter;
+mod watch;
 
 use alloy_primitives::B256;
 use farthing_core::{
@@ -10,6 +11,7 @@ use farthing_core::{
     channel::{ChannelConfig, ChannelState, Inflow, Stakes},
 };
 pub use presenter::Presenter;
+pub(crate) use watch::{Watch, oldest_look_ms};
 
 use crate::{
     Error, GasCost, Result,
@@ -59,12 +61,14 @@ pub struct Channel {
     pub seen_block: u64,
     /// The gas of its collections that its payments have no share of yet.
     pub gas: GasCost,
+    /// The highest voucher that its holder sent with a payment that is now archived.
+    pub archived_ceiling: Amount,
 }
 
 const COLUMNS: &str = "id, config, created_at_ms, peer, min_deposit, state, deposit, voucher, \
     charged, held, stakes, payments, owed_since_ms, collected, tx_hash, block, settled, collection, \
     collection_amount, collections, next_try_ms, deadline_secs, refund, seen_block, gas_wei, \
-    gas_cost";
+    gas_cost, archived_ceiling";
 
 impl FromRow for Inflow {
     fn from_row(row: &mut Row) -> Result<Self> {
@@ -102,6 +106,7 @@ impl FromRow for Channel {
             refund: row.take()?,
             seen_block: row.take()?,
             gas: GasCost::from_row(row)?,
+            archived_ceiling: row.take()?,
         })
     }
 }
@@ -136,14 +141,30 @@ impl Channel {
         found.ok_or_else(|| Error::NotAllowed(format!("no channel has the id {id}")))
     }
 
-    /// Writes what has changed since `before`.
-    pub(crate) fn update(&self, db: &mut dyn Connection, before: &Self) -> Result<()> {
-        let mut changes = Changes::to("channels");
+    /// Those of these channels that exist.
+    pub(crate) fn find_all(db: &mut dyn Connection, ids: &[Value]) -> Result<Vec<Self>> {
+        db.all_in(&format!("SELECT {COLUMNS} FROM channels WHERE id IN (?*)"), ids)
+    }
+
+    /// Whether a voucher for `amount` is used up, so that no new call could come with it.
+    pub(crate) fn is_past(&self, amount: Amount) -> bool {
+        amount <= self.settled
+    }
+
+    /// Locks those of these channels that exist. The ids are sorted.
+    pub(crate) fn lock_all(db: &mut dyn Connection, ids: &[Value]) -> Result<Vec<Self>> {
+        db.lock_in("channels", COLUMNS, ids)
+    }
+
+    /// What has changed since `before`.
+    pub(crate) fn changes(&self, before: &Self) -> Changes {
+        let mut changes = Changes::to("id", &self.id);
         compare!(changes, before.inflow, self.inflow; state, deposit, voucher, charged, held);
         compare!(
             changes, before, self;
             payments, owed_since_ms, collected, tx_hash, block, settled, collection,
-            collection_amount, collections, next_try_ms, deadline_secs, refund, seen_block
+            collection_amount, collections, next_try_ms, deadline_secs, refund, seen_block,
+            archived_ceiling
         );
         if self.presenter != before.presenter {
             changes.set("peer", &self.presenter);
@@ -153,6 +174,6 @@ impl Channel {
         if *stakes != before.inflow.stakes {
             changes.set("stakes", &(*stakes != Stakes::default()).then(|| stakes.clone()));
         }
-        changes.write(db, &self.id)
+        changes
     }
 }

@@ -11,7 +11,7 @@ use farthing_core::{
 
 use super::collections;
 use crate::{
-    AlertKind, Channel, Ledger, Pledge, Presenter, RateLimit, Result, alerts, rates,
+    AlertKind, Channel, Ledger, Pledge, Presenter, RateLimit, Result, alerts,
     transaction::Transaction,
 };
 
@@ -112,7 +112,7 @@ fn see(txn: &mut Transaction<'_>, id: B256, sighting: &Sighting) -> Result<()> {
     }
     let message =
         "the chain no longer shows a confirmed claim: it was reorganised past the confirmations";
-    alerts::raise(txn.db, txn.now_ms, AlertKind::Discrepancy, id, message.into())
+    alerts::raise(&mut txn.db, txn.now_ms, AlertKind::Discrepancy, id, message.into())
 }
 
 impl Ledger {
@@ -148,7 +148,7 @@ impl Ledger {
             let (is_new, verdict) =
                 (after.refund.is_none(), after.agree_to_refund(&request, &sighting));
             if is_new && verdict.is_ok() {
-                if let Some((limit, wait_ms)) = rates::admit(txn.db, &request.limits, now_ms)? {
+                if let Some((limit, wait_ms)) = txn.admit(&request.limits)? {
                     return Ok(Err(limit.error(wait_ms)));
                 }
                 *txn.channel(id)? = after;

@@ -6,7 +6,7 @@ use farthing_core::{Amount, InvoiceState, JobState, PaymentId, channel::ChannelS
 
 use crate::{
     AccountId, AlertKind, Channel, Debt, Delivery, Ledger, Payment, Proof, Result, alerts,
-    steps::{confirm, include},
+    payment::{ACCOUNT, Among, codes::QUEUED},
     transaction::Transaction,
 };
 
@@ -31,8 +31,10 @@ pub struct Collection {
 
 /// The first of a channel's charged payments that are not settled.
 fn secured(txn: &mut Transaction<'_>, id: B256) -> Result<Vec<Payment>> {
-    let first = "account = ?1 AND job = 'queued' AND place IS NOT NULL ORDER BY place LIMIT ?2";
-    Payment::select(txn.db, first, params![AccountId::Channel(id), PAGE])
+    let first = format!(
+        "p.account = {ACCOUNT} AND p.job = {QUEUED} AND p.place IS NOT NULL ORDER BY p.place LIMIT ?2"
+    );
+    Payment::select(&mut txn.db, Among::All, &first, params![AccountId::Channel(id), PAGE])
 }
 
 fn begin(txn: &mut Transaction<'_>, id: B256, claim: &Collection) -> Result<()> {
@@ -65,7 +67,7 @@ fn postpone(txn: &mut Transaction<'_>, id: B256, reason: &str) -> Result<()> {
     let (now_ms, message) =
         (txn.now_ms, format!("the channel was not collected, and is tried again: {reason}"));
     txn.channel(id)?.next_try_ms = now_ms + PAUSE_AFTER_FAILURE_MS;
-    alerts::raise(txn.db, now_ms, AlertKind::SettlementFailed, id, message)
+    alerts::raise(&mut txn.db, now_ms, AlertKind::SettlementFailed, id, message)
 }
 
 impl Ledger {
@@ -115,7 +117,7 @@ impl Ledger {
     pub async fn end_collection(&self, id: B256, now_ms: u64) -> Result<Channel> {
         self.change_channel(id, now_ms, move |txn| {
             let Some(job) = txn.channel(id)?.collection else { return Ok(()) };
-            let row = Payment::get(txn.db, job)?;
+            let row = txn.get(job)?;
             let channel = txn.channel(id)?;
             match row.state {
                 InvoiceState::Settled => {
@@ -127,33 +129,13 @@ impl Ledger {
                 }
                 InvoiceState::Released => {
                     channel.collection = None;
-                    postpone(txn, id, &row.reason.unwrap_or_default())?;
+                    postpone(txn, id, row.reason.as_deref().unwrap_or_default())?;
                 }
                 _ => return Ok(()),
             }
             let channel = txn.channel(id)?;
             channel.gas = channel.gas.plus(row.gas);
-            txn.db.execute("DELETE FROM invoices WHERE id = ?1", params![job]).map(drop)
-        })
-        .await
-    }
-
-    /// Marks as settled some of the payments that have been collected.
-    pub async fn settle_collected(&self, id: B256, now_ms: u64) -> Result<Channel> {
-        self.change_channel(id, now_ms, move |txn| {
-            for payment in &mut secured(txn, id)? {
-                let Channel { collected, settled, tx_hash, block, .. } = *txn.channel(id)?;
-                let is_covered = settled.saturating_add(payment.charge.amount) <= collected;
-                let Some((tx_hash, block)) = tx_hash.zip(block).filter(|_| is_covered) else {
-                    break;
-                };
-                let (part, whole) = (payment.charge.amount, collected.saturating_sub(settled));
-                let share = txn.channel(id)?.gas.take_share(part.units(), whole.units());
-                txn.change(payment, |payment| payment.gas = share)?;
-                include(txn, payment, tx_hash, block)?;
-                confirm(txn, payment)?;
-            }
-            Ok(())
+            txn.db.delete(&[row])
         })
         .await
     }
@@ -182,14 +164,14 @@ pub(super) fn finish(txn: &mut Transaction<'_>, id: B256, unsent: Amount) -> Res
             let message = format!(
                 "{payee} is owed {unpaid} units: the challenge period ended before they were claimed"
             );
-            alerts::raise(txn.db, now_ms, AlertKind::SettlementFailed, id, message)?;
+            alerts::raise(&mut txn.db, now_ms, AlertKind::SettlementFailed, id, message)?;
         }
         if unsent > Amount::ZERO {
             let message = format!(
                 "the contract still holds {unsent} units for {payee}; run `farthing channel withdraw {id}`, \
                          with --to if that address cannot receive them"
             );
-            alerts::raise(txn.db, now_ms, AlertKind::SettlementFailed, id, message)?;
+            alerts::raise(&mut txn.db, now_ms, AlertKind::SettlementFailed, id, message)?;
         }
     }
     lost.iter_mut().try_for_each(|payment| {

@@ -35,7 +35,7 @@ impl Ledger {
             let Channel { config, inflow, .. } = txn.channel(id)?;
             inflow.state = inflow.state.advanced_to(ChannelState::Closing);
             let owed = (*config, inflow.charged);
-            insert_dispute(txn.db, owed, (grievance, &reason), evidence.clone(), now_ms)
+            insert_dispute(&mut txn.db, owed, (grievance, &reason), evidence.clone(), now_ms)
         };
         self.change_channel(id, now_ms, dispute).await.map(drop)
     }

@@ -5,10 +5,18 @@ use farthing_core::{
     Error, JobState, PaymentId, channel::Stake, error, routing::LAST_SECS, wire::LockSet,
 };
 
-use super::{secure, watching::Watch};
+use super::{paying::watch, secure};
 use crate::{
     AccountId, AlertKind, Channel, Debt, Ledger, Payment, Pledge, Presenter, RateLimit, Result,
-    alerts, channel::evidence::insert_receipt, rates, steps::release, transaction::Transaction,
+    alerts,
+    channel::evidence::{RECEIPTS, receipt_row},
+    payment::{
+        ACCOUNT,
+        codes::{FAILED, OPEN},
+    },
+    steps::release,
+    store::Binary,
+    transaction::Transaction,
 };
 
 type Verdict<T> = std::result::Result<T, Error>;
@@ -30,7 +38,7 @@ pub(crate) fn admit_stake(
     let (config, now_ms) = (txn.channel(id)?.config, txn.now_ms);
     // A payee's worker must be there to reveal. A hop's can come late.
     let period_secs = if stake.onward.is_some() { config.challenge_secs } else { LAST_SECS as u32 };
-    let watch = Watch::read(txn.db, &config)?;
+    let watch = watch(txn, &config)?;
     let mut watched = watch.check_recent(&config, period_secs, now_ms);
     if stake.onward.is_none() {
         watched = watched.and(watch.check_sending()).and(check_no_lost_lock(txn, id)?);
@@ -42,11 +50,15 @@ pub(crate) fn admit_stake(
 /// A lock that expired unpaid gives its share of the deposit back to its sender, who could lose
 /// the same money to us again and again.
 fn check_no_lost_lock(txn: &mut Transaction<'_>, id: B256) -> Result<Verdict<()>> {
-    let lost = "SELECT id FROM invoices WHERE debt = 'open' AND payer = ?1 AND account = ?2 \
-                AND state = 'failed' LIMIT 1";
+    let lost = format!(
+        "SELECT p.id FROM debts d CROSS JOIN payments p WHERE d.state = {OPEN} AND d.payer = ?2 \
+         AND p.number = d.payment AND p.account + 0 = {ACCOUNT} AND p.state + 0 = {FAILED} LIMIT 1"
+    );
     let sender = txn.channel(id)?.config.sender;
-    let lost = txn.db.first::<PaymentId>(lost, params![sender, AccountId::Channel(id)])?;
-    Ok(lost.map_or(Ok(()), |lost| {
+    let lost = txn
+        .db
+        .first::<Binary<PaymentId>>(&lost, params![AccountId::Channel(id), Binary(sender)])?;
+    Ok(lost.map_or(Ok(()), |Binary(lost)| {
         Err(error!(
             PeerForbidden,
             "the lock of {lost} expired unpaid, so this channel's locks buy nothing until the seller closes that debt"
@@ -59,7 +71,7 @@ fn charge(txn: &mut Transaction<'_>, id: B256, stake: &Stake) -> Result<()> {
     if stake.is_charged {
         return Ok(());
     }
-    let mut payment = Payment::get(txn.db, stake.payment)?;
+    let mut payment = txn.get(stake.payment)?;
     secure(txn, &mut payment, id)
 }
 
@@ -103,7 +115,7 @@ impl Ledger {
             let Stake { lock, payment: payment_id, onward, .. } = stake;
             let known = txn.channel(id)?.inflow.stakes.get(lock.id).copied();
             // A copy is forwarded again, so it counts too.
-            if let Some((limit, wait_ms)) = rates::admit(txn.db, &limits, now_ms)? {
+            if let Some((limit, wait_ms)) = txn.admit(&limits)? {
                 return Ok(Err(limit.error(wait_ms)));
             }
             if known
@@ -111,7 +123,7 @@ impl Ledger {
             {
                 return Ok(Ok(Staked::Before));
             }
-            if let Some(earlier) = Payment::find(txn.db, payment_id)? {
+            if let Some(earlier) = txn.db.find(payment_id)? {
                 let replayed = error!(PaymentReplayed, "payment {payment_id} was presented before");
                 return Ok(Err(replayed.about(payment_id, earlier.state.money_moved())));
             }
@@ -120,6 +132,7 @@ impl Ledger {
             }
             let mut payment =
                 Payment::pending(txn.channel(id)?.charge(payment_id, lock.amount, "pay"), now_ms);
+            payment.charge.expires_at_secs = lock.expiry;
             if onward.is_some() {
                 // Only its sender or the chain can end it.
                 (payment.charge.purpose, payment.lease_until_ms) =
@@ -154,7 +167,7 @@ impl Ledger {
                 pledge
                     .receipt
                     .iter()
-                    .try_for_each(|receipt| insert_receipt(txn.db, id, receipt))?;
+                    .for_each(|it| txn.db.insert_later(RECEIPTS, receipt_row(id, it)));
                 charge(txn, id, stake)?;
             }
             Ok(taken)
@@ -178,7 +191,7 @@ impl Ledger {
                 return Ok(());
             };
             stake.is_won = counts;
-            let (stake, mut payment) = (*stake, Payment::get(txn.db, payment_id)?);
+            let (stake, mut payment) = (*stake, txn.get(payment_id)?);
             match (counts, stake.is_charged) {
                 (true, _) => charge(txn, id, &stake)?,
                 (false, false) => release(txn, &mut payment, "its lock expired")?,
@@ -200,5 +213,5 @@ fn write_off(txn: &mut Transaction<'_>, id: B256, payment: &mut Payment) -> Resu
         payment.reason = Some(reason.into());
     })?;
     let message = format!("{} is owed {amount} units: {reason}", payment.charge.payee);
-    alerts::raise(txn.db, txn.now_ms, AlertKind::SettlementFailed, payment.charge.id, message)
+    alerts::raise(&mut txn.db, txn.now_ms, AlertKind::SettlementFailed, payment.charge.id, message)
 }

@@ -7,6 +7,7 @@ mod locks;
 mod opening;
 mod paying;
 mod receipts;
+mod settling;
 mod tabs;
 mod watching;
 
@@ -17,7 +18,7 @@ pub use disputes::DisputeCase;
 pub use locks::Staked;
 pub(crate) use locks::admit_stake;
 pub use opening::Claimant;
-pub(crate) use paying::{admit, secure};
+pub(crate) use paying::{admit, note_pledge, secure};
 
 use crate::{Channel, Ledger, Result, transaction::Transaction};
 

@@ -1,20 +1,56 @@
 //! Payments on a channel. The voucher is stored in the same transaction as what it backs.
 
+use std::collections::btree_map::Entry;
+
 use alloy_primitives::B256;
 use farthing_core::{
-    Amount, Error, InvoiceState, JobState, MoneyMoved, PaymentId, error, wire::Pending,
+    Amount, Error, InvoiceState, JobState, MoneyMoved, PaymentId, channel::ChannelConfig, error,
+    wire::Pending,
 };
 
-use super::watching::Watch;
 use crate::{
     AccountId, Channel, Charge, Delivery, Ledger, Payment, Pledge, Presenter, Proof, Purpose,
-    RateLimit, Result, channel::evidence::insert_receipt, rates, transaction::Transaction,
+    RateLimit, Result, archive,
+    channel::{
+        Watch,
+        evidence::{RECEIPTS, receipt_row},
+    },
+    transaction::Transaction,
 };
 
 /// How far two nodes' clocks may differ, and a payment be on its way into the ledger.
 const SLACK_SECS: u64 = 30;
 
 type Verdict<T> = std::result::Result<T, Error>;
+
+pub(super) fn watch(txn: &mut Transaction<'_>, config: &ChannelConfig) -> Result<Watch> {
+    Ok(match txn.facts.watches.entry((config.chain_id, config.operator)) {
+        Entry::Occupied(known) => known.get().clone(),
+        Entry::Vacant(new) => new.insert(Watch::read(txn.db.direct(), config)?).clone(),
+    })
+}
+
+/// Notes on a new payment for how long a copy of its pledge could be taken. It is not archived before.
+pub(crate) fn note_pledge(payment: &mut Payment, pledge: &Pledge) {
+    let stated = [payment.charge.expires_at_secs, pledge.expires_at_secs];
+    let last_secs = stated.into_iter().filter(|secs| *secs != u64::MAX).max();
+    payment.charge.expires_at_secs = last_secs.unwrap_or(u64::MAX);
+    payment.ceiling = (pledge.presenter == Presenter::Holder).then_some(pledge.voucher.amount);
+}
+
+/// A holder's request never expires. Once its payment is archived, its voucher gives it away.
+fn check_not_archived(channel: &Channel, pledge: &Pledge) -> Verdict<()> {
+    let (amount, floor) = (pledge.voucher.amount, channel.archived_ceiling);
+    if floor == Amount::ZERO || amount > floor {
+        return Ok(());
+    }
+    let mut replayed = error!(
+        PaymentReplayed,
+        "the voucher for {amount} is used up, and its payments are archived; sign a higher one for a new call"
+    );
+    replayed.money_moved = MoneyMoved::Maybe;
+    Err(replayed)
+}
 
 /// The channel as it would be with a pledge for `price`, and that price. With none, the voucher
 /// pays what it adds.
@@ -24,13 +60,14 @@ fn judge(
     price: Option<Amount>,
 ) -> Result<Verdict<(Channel, Amount)>> {
     let (mut channel, now_ms) = (txn.channel(pledge.voucher.channel_id)?.clone(), txn.now_ms);
-    let (watch, config) = (Watch::read(txn.db, &channel.config)?, &channel.config);
+    let (watch, config) = (watch(txn, &channel.config)?, &channel.config);
     let watched =
         watch.check_recent(config, config.challenge_secs, now_ms).and(watch.check_owed(&channel));
     Ok((|| {
         channel.check_presenter(&pledge.presenter)?;
         let price = match price {
             Some(price) if pledge.presenter == Presenter::Holder => {
+                check_not_archived(&channel, pledge)?;
                 channel.inflow.admit_ceiling(&pledge.voucher, price).map(|()| price)
             }
             Some(price) if pledge.presenter == Presenter::Bearer => {
@@ -71,7 +108,7 @@ pub(crate) fn admit<E>(
     }
     let id = channel.id;
     *txn.channel(id)? = channel;
-    pledge.receipt.iter().try_for_each(|receipt| insert_receipt(txn.db, id, receipt))?;
+    pledge.receipt.iter().for_each(|it| txn.db.insert_later(RECEIPTS, receipt_row(id, it)));
     Ok(Ok(price))
 }
 
@@ -131,7 +168,7 @@ impl Ledger {
         self.write(move |db| {
             Transaction::run(db, now_ms, |txn| {
                 let channel = txn.channel(channel_id)?.clone();
-                if let Some(earlier) = Payment::find(txn.db, id)? {
+                if let Some(earlier) = txn.db.find(id)? {
                     let is_same = match amount {
                         Some(amount) => earlier.is_served() && earlier.charge.amount == amount,
                         None => channel.inflow.voucher.as_ref() == Some(&pledge.voucher),
@@ -142,7 +179,7 @@ impl Ledger {
                     return Ok(channel.check_presenter(&pledge.presenter).and(verdict));
                 }
                 let limited = |txn: &mut Transaction<'_>| {
-                    let exceeded = rates::admit(txn.db, &limits, now_ms)?;
+                    let exceeded = txn.admit(&limits)?;
                     Ok(exceeded.map(|(limit, wait_ms)| limit.error(wait_ms)))
                 };
                 let amount = match admit(txn, &pledge, amount, limited, |error| error)? {
@@ -150,6 +187,7 @@ impl Ledger {
                     Err(refusal) => return Ok(Err(refusal)),
                 };
                 let mut payment = Payment::pending(channel.charge(id, amount, "pay"), now_ms);
+                note_pledge(&mut payment, &pledge);
                 txn.insert(&payment)?;
                 secure(txn, &mut payment, channel_id).map(Ok)
             })
@@ -157,27 +195,32 @@ impl Ledger {
         .await
     }
 
-    /// Whether each of a channel's payments was charged. One that has expired unseen never will be.
+    /// Whether each of a channel's payments was charged. One that has expired unseen never will be,
+    /// unless it is old enough to have been archived.
     pub async fn channel_outcomes(
         &self,
         channel_id: B256,
         payments: Vec<Pending>,
         now_ms: u64,
     ) -> Result<Vec<MoneyMoved>> {
-        // Behind the writes in hand, since one of them may be such a payment.
-        self.write(move |db| {
-            let select = "SELECT state FROM invoices WHERE id = ?1 AND account = ?2";
+        // Behind the calls in hand, since one of them may be such a payment.
+        let outcomes = self.calls.run(move |db| {
+            let ids: Vec<_> = payments.iter().map(|payment| payment.id).collect();
+            let mut known = Payment::find_all(db, &ids)?;
+            known.retain(|payment| payment.charge.channel() == Some(channel_id));
+            // Read last, since it moves before a payment goes.
+            let horizon_secs = archive::horizon_ms(db)? / 1000;
             let outcome = |payment: &Pending| {
                 let has_lapsed = now_ms / 1000 > payment.expires_at.saturating_add(SLACK_SECS);
-                Ok(match db.first(select, params![payment.id, AccountId::Channel(channel_id)])? {
+                match known.iter().find(|it| it.charge.id == payment.id).map(|it| it.state) {
                     Some(InvoiceState::Released) => MoneyMoved::No,
-                    None if has_lapsed => MoneyMoved::No,
+                    None if has_lapsed && payment.expires_at >= horizon_secs => MoneyMoved::No,
                     None | Some(InvoiceState::Pending) => MoneyMoved::Maybe,
                     Some(_) => MoneyMoved::Yes,
-                })
+                }
             };
-            payments.iter().map(outcome).collect()
-        })
-        .await
+            Ok(payments.iter().map(outcome).collect())
+        });
+        outcomes.await
     }
 }

@@ -4,7 +4,10 @@
 use alloy_primitives::B256;
 use farthing_core::channel::{SignedReceipt, Tab};
 
-use crate::{Error, Ledger, Result, channel::evidence::insert_receipt};
+use crate::{
+    Error, Ledger, Result,
+    channel::evidence::{RECEIPTS, receipt_row},
+};
 
 fn parse(json: &str) -> Result<Tab> {
     Tab::parse(json).map_err(|why| Error::Inconsistent(why.message))
@@ -47,8 +50,9 @@ impl Ledger {
                     params![id, *json, revision],
                 ),
             }? == 1;
-            let mut new = receipt.iter().filter(|_| saved);
-            new.try_for_each(|receipt| insert_receipt(db, id, receipt)).map(|()| saved)
+            let new = receipt.iter().filter(|_| saved);
+            let rows = new.map(|receipt| receipt_row(id, receipt)).collect();
+            db.insert_all(RECEIPTS, rows, "ON CONFLICT DO NOTHING").map(|()| saved)
         })
         .await
     }

@@ -1,14 +1,13 @@
 //! Updates that name only the columns that differ, so that the other columns' indexes stay as they are.
 
-use std::fmt::Write;
+use super::{Column, Value};
 
-use super::{Column, Connection, Value};
-use crate::Result;
-
-/// An `UPDATE` of one row, in the making.
+/// An update of one row, in the making.
 pub(crate) struct Changes {
-    sql: String,
-    params: Vec<Value>,
+    /// How many of the first columns find the row. The rest are set.
+    pub(super) keys: usize,
+    pub(super) columns: Vec<&'static str>,
+    pub(super) values: Vec<Value>,
 }
 
 /// Notes each listed field that differs between two structs. Its column has the field's name.
@@ -21,25 +20,36 @@ macro_rules! compare {
 }
 
 impl Changes {
-    pub fn to(table: &str) -> Self {
-        let mut sql = String::with_capacity(256);
-        sql.extend(["UPDATE ", table, " SET "]);
-        Self { sql, params: Vec::with_capacity(16) }
+    /// Changes to the row whose `column` has this value.
+    pub fn to(column: &'static str, value: &impl Column) -> Self {
+        Self { keys: 0, columns: Vec::new(), values: Vec::new() }.only_if(column, value)
     }
 
-    pub fn set(&mut self, column: &str, value: &impl Column) {
-        let comma = if self.params.is_empty() { "" } else { ", " };
-        self.params.push(value.to_value());
-        let _ = write!(self.sql, "{comma}{column} = ?{}", self.params.len());
+    /// Adds a column that must match too. It comes before any that is set.
+    pub fn only_if(mut self, column: &'static str, value: &impl Column) -> Self {
+        self.set(column, value);
+        self.keys += 1;
+        self
     }
 
-    /// Writes them to the row with this `id`, if there are any.
-    pub fn write(mut self, db: &mut dyn Connection, id: &impl Column) -> Result<()> {
-        if self.params.is_empty() {
-            return Ok(());
-        }
-        self.params.push(id.to_value());
-        let _ = write!(self.sql, " WHERE id = ?{}", self.params.len());
-        db.execute(&self.sql, &self.params).map(drop)
+    pub fn set(&mut self, column: &'static str, value: &impl Column) {
+        self.columns.push(column);
+        self.values.push(value.to_value());
+    }
+}
+
+/// A row as it is now and as it was read, so that an unchanged one is not written.
+pub(crate) struct Tracked<T> {
+    pub now: T,
+    pub read: T,
+}
+
+impl<T: Clone + PartialEq> Tracked<T> {
+    pub fn new(read: T) -> Self {
+        Self { now: read.clone(), read }
+    }
+
+    pub fn changed(&self) -> Option<&T> {
+        (self.now != self.read).then_some(&self.now)
     }
 }

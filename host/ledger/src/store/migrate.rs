@@ -10,7 +10,7 @@ struct Migration {
     postgres: &'static str,
 }
 
-const MIGRATIONS: [Migration; 8] = [
+const MIGRATIONS: [Migration; 9] = [
     Migration {
         shared: include_str!("../../migrations/0001_ledger.sql"),
         sqlite: include_str!("../../migrations/0001_audit.sqlite.sql"),
@@ -47,17 +47,27 @@ const MIGRATIONS: [Migration; 8] = [
         sqlite: "",
         postgres: "",
     },
+    Migration {
+        shared: include_str!("../../migrations/0009_payments.sql"),
+        sqlite: include_str!("../../migrations/0009_audit.sqlite.sql"),
+        postgres: include_str!("../../migrations/0009_audit.postgres.sql"),
+    },
 ];
 
-pub fn run(db: &mut dyn Connection) -> Result<()> {
+/// What follows the SQL of a step, given the step's version.
+pub type Rewrite = fn(&mut dyn Connection, u64) -> Result<()>;
+
+/// Returns the version that the database had, which is 0 for a new one.
+pub fn run(db: &mut dyn Connection, rewrite: Rewrite) -> Result<u64> {
     db.begin(Access::Write)?;
-    apply(db).and_then(|()| db.commit()).inspect_err(|_| db.rollback())
+    let applied = apply(db, rewrite).and_then(|found| db.commit().map(|()| found));
+    applied.inspect_err(|_| db.rollback())
 }
 
-fn apply(db: &mut dyn Connection) -> Result<()> {
+fn apply(db: &mut dyn Connection, rewrite: Rewrite) -> Result<u64> {
     if db.dialect() == Dialect::Postgres {
         // Replicas that start together take turns. The number is "farthing" in ASCII.
-        db.script("SELECT pg_advisory_xact_lock(7377303508903095911)")?;
+        db.script("SET LOCAL lock_timeout = 0; SELECT pg_advisory_xact_lock(7377303508903095911)")?;
     }
     db.script("CREATE TABLE IF NOT EXISTS migrations (version BIGINT PRIMARY KEY)")?;
     let found = db.first("SELECT MAX(version) FROM migrations", &[])?.flatten().unwrap_or(0u64);
@@ -71,7 +81,8 @@ fn apply(db: &mut dyn Connection) -> Result<()> {
             Dialect::Sqlite => migration.sqlite,
             Dialect::Postgres => migration.postgres,
         })?;
+        rewrite(db, version)?;
         db.execute("INSERT INTO migrations (version) VALUES (?1)", params![version])?;
     }
-    Ok(())
+    Ok(found)
 }

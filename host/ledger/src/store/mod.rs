@@ -1,6 +1,6 @@
 //! The boundary between the ledger's logic and a database.
 //!
-//! Statements number their parameters `?1`, `?2`, … and lock rows with a final `FOR UPDATE`,
+//! Statements number their parameters `?1`, `?2`, … and lock rows with a final `FOR UPDATE …`,
 //! which SQLite, having one writer, leaves out.
 
 #[macro_use]
@@ -12,15 +12,17 @@ mod checkpoint;
 pub(crate) mod migrate;
 mod pool;
 mod postgres;
+mod sets;
 mod spare;
 mod sqlite;
 
-pub(crate) use changes::Changes;
-pub(crate) use pool::Pool;
+pub(crate) use changes::{Changes, Tracked};
+pub(crate) use pool::{Lane, Pool, closed};
 pub use postgres::Postgres;
+pub(crate) use sets::keys;
 pub(crate) use spare::Spare;
 pub use sqlite::Sqlite;
-pub(crate) use value::Column;
+pub(crate) use value::{Binary, Column};
 pub use value::{Row, Value};
 
 use crate::{Error, Result};
@@ -72,9 +74,9 @@ impl<T: Column> FromRow for T {
     }
 }
 
-impl<A: Column, B: Column> FromRow for (A, B) {
+impl<A: Column, B: FromRow> FromRow for (A, B) {
     fn from_row(row: &mut Row) -> Result<Self> {
-        Ok((row.take()?, row.take()?))
+        Ok((row.take()?, B::from_row(row)?))
     }
 }
 

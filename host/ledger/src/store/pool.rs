@@ -6,8 +6,6 @@ use std::{
     time::Duration,
 };
 
-use tokio::sync::oneshot;
-
 use super::{Access, Connection};
 use crate::{Error, Result};
 
@@ -20,43 +18,28 @@ const GATHERING: Duration = Duration::from_micros(100);
 const CROWD: usize = 4;
 const MAX_GATHERING: Duration = Duration::from_millis(3);
 
-pub(crate) struct Pool {
-    queue: Option<mpsc::SyncSender<Box<dyn Task>>>,
+pub(crate) struct Pool<L: Lane> {
+    queue: Option<mpsc::SyncSender<L::Task>>,
     threads: Vec<JoinHandle<()>>,
 }
 
-trait Task: Send {
-    fn run(&mut self, connection: &mut dyn Connection) -> Result<()>;
-    fn finish(self: Box<Self>, committed: Result<()>);
+/// What one thread does with its tasks, and keeps between them.
+pub(crate) trait Lane: Default + 'static {
+    type Task: Send;
+
+    /// Runs tasks in an open transaction. A task may be run again.
+    fn run(&mut self, connection: &mut dyn Connection, tasks: &mut [Self::Task]) -> Result<()>;
+    /// Forgets what the last run learned, since it may not have been committed.
+    fn forget(&mut self);
+    /// Tells a task's caller the outcome.
+    fn finish(task: Self::Task, committed: Result<()>);
 }
 
-struct Operation<F, T> {
-    work: F,
-    output: Option<T>,
-    reply: oneshot::Sender<Result<T>>,
-}
-
-impl<F, T> Task for Operation<F, T>
-where
-    F: Fn(&mut dyn Connection) -> Result<T> + Send,
-    T: Send,
-{
-    fn run(&mut self, connection: &mut dyn Connection) -> Result<()> {
-        self.output = Some((self.work)(connection)?);
-        Ok(())
-    }
-
-    fn finish(self: Box<Self>, committed: Result<()>) {
-        // Nobody learns an outcome before it is on disk.
-        let _ = self.reply.send(committed.and(self.output.ok_or_else(closed)));
-    }
-}
-
-fn closed() -> Error {
+pub(crate) fn closed() -> Error {
     Error::Database("the connection's thread has stopped".into())
 }
 
-impl Pool {
+impl<L: Lane> Pool<L> {
     pub fn start<C: Connection + 'static>(
         connections: impl IntoIterator<Item = C>,
         access: Access,
@@ -67,15 +50,16 @@ impl Pool {
         let spawn = |mut connection: C| {
             let waiting = Arc::clone(&waiting);
             std::thread::Builder::new().name("ledger".into()).spawn(move || {
+                let mut lane = L::default();
                 loop {
-                    let tasks: Vec<Box<dyn Task>> = {
+                    let tasks: Vec<L::Task> = {
                         let waiting = waiting.lock().unwrap_or_else(PoisonError::into_inner);
                         let Ok(first) = waiting.recv() else { return };
                         // Whatever arrived during the last commit shares the next one.
                         [first].into_iter().chain(waiting.try_iter()).take(group).collect()
                     };
                     let count = tasks.len();
-                    run_group(&mut connection, access, tasks);
+                    run_group(&mut lane, &mut connection, access, tasks);
                     if (CROWD..group / 4).contains(&count) {
                         std::thread::sleep((GATHERING * count as u32).min(MAX_GATHERING));
                     }
@@ -89,23 +73,17 @@ impl Pool {
         })
     }
 
-    pub async fn run<T: Send + 'static>(
-        &self,
-        work: impl Fn(&mut dyn Connection) -> Result<T> + Send + 'static,
-    ) -> Result<T> {
-        let (reply, outcome) = oneshot::channel();
-        let task = Box::new(Operation { work, output: None, reply });
+    pub fn send(&self, task: L::Task) -> Result<()> {
         self.queue.as_ref().ok_or_else(closed)?.try_send(task).map_err(|error| match error {
             mpsc::TrySendError::Full(_) => {
                 Error::Database(format!("{MAX_WAITING} operations are waiting"))
             }
             mpsc::TrySendError::Disconnected(_) => closed(),
-        })?;
-        outcome.await.map_err(|_| closed())?
+        })
     }
 }
 
-impl Drop for Pool {
+impl<L: Lane> Drop for Pool<L> {
     /// Lets the waiting operations finish, and closes the connections.
     fn drop(&mut self) {
         self.queue = None;
@@ -115,24 +93,35 @@ impl Drop for Pool {
     }
 }
 
-fn run_group(connection: &mut dyn Connection, access: Access, mut tasks: Vec<Box<dyn Task>>) {
+fn run_group<L: Lane>(
+    lane: &mut L,
+    connection: &mut dyn Connection,
+    access: Access,
+    mut tasks: Vec<L::Task>,
+) {
     let mut runs = 0;
     let committed = loop {
         runs += 1;
         if let Err(error) = connection.begin(access) {
             break Err(error);
         }
-        let Err(error) = tasks.iter_mut().try_for_each(|task| task.run(connection)) else {
-            break connection.commit().inspect_err(|_| connection.rollback());
+        let Err(error) = lane.run(connection, &mut tasks) else {
+            break connection.commit().inspect_err(|_| {
+                connection.rollback();
+                lane.forget();
+            });
         };
         connection.rollback();
+        lane.forget();
         if tasks.len() > 1 {
             // One operation's failure must not be its neighbours'.
-            return tasks.into_iter().for_each(|task| run_group(connection, access, vec![task]));
+            return tasks
+                .into_iter()
+                .for_each(|task| run_group(lane, connection, access, vec![task]));
         }
         if !matches!(error, Error::Contended(_)) || runs == MAX_RUNS {
             break Err(error);
         }
     };
-    tasks.into_iter().for_each(|task| task.finish(committed.clone()));
+    tasks.into_iter().for_each(|task| L::finish(task, committed.clone()));
 }

@@ -17,11 +17,22 @@ use crate::{Error, Result};
 type Cause = Box<dyn std::error::Error + Send + Sync>;
 
 /// A commit that is not on disk must never be reported, whatever the server's default. A client
-/// that vanishes must not keep its row locks.
+/// that vanishes must not keep its row locks. Statements are written to walk indexes, and a plan
+/// that was made while a table was small must not go on reading all of it.
 const SESSION: &str = "
     SELECT set_config('synchronous_commit', 'on', false) WHERE current_setting('synchronous_commit') = 'off';
     SET lock_timeout = '10s';
+    SET enable_seqscan = off; SET enable_hashjoin = off; SET enable_mergejoin = off;
+    SET enable_bitmapscan = off; SET jit = off;
     SET idle_in_transaction_session_timeout = '15s';";
+
+/// What the migrations write for SQLite, and what PostgreSQL needs in its place.
+const SPELLINGS: [(&str, &str); 4] = [
+    (" BLOB", " BYTEA"),
+    ("INTEGER PRIMARY KEY AUTOINCREMENT", "BIGINT GENERATED ALWAYS AS IDENTITY PRIMARY KEY"),
+    ("INTEGER PRIMARY KEY", "BIGINT PRIMARY KEY"),
+    (" WITHOUT ROWID", ""),
+];
 
 /// How to reach a PostgreSQL database.
 #[derive(Clone)]
@@ -184,10 +195,7 @@ impl Connection for Reconnecting {
     }
 
     fn script(&mut self, sql: &str) -> Result<()> {
-        let sql = sql.replace(" BLOB ", " BYTEA ").replace(
-            "INTEGER PRIMARY KEY AUTOINCREMENT",
-            "BIGINT GENERATED ALWAYS AS IDENTITY PRIMARY KEY",
-        );
+        let sql = SPELLINGS.iter().fold(sql.to_owned(), |sql, (from, to)| sql.replace(from, to));
         Ok(self.session()?.client.batch_execute(&sql)?)
     }
 

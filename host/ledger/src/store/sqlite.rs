@@ -52,7 +52,7 @@ impl Sqlite {
 
     fn configure(connection: rusqlite::Connection) -> Result<Self> {
         connection.busy_timeout(Duration::from_secs(10))?;
-        connection.set_prepared_statement_cache_capacity(256);
+        connection.set_prepared_statement_cache_capacity(512);
         // On macOS, only `fullfsync` reaches the disk.
         connection.execute_batch(
             "PRAGMA synchronous = FULL; PRAGMA fullfsync = ON; PRAGMA foreign_keys = ON;",
@@ -71,6 +71,11 @@ impl Sqlite {
         helper.connection.query_row("SELECT 1 FROM migrations", [], |_| Ok(()))?;
         self.checkpointer = Some(Checkpointer::start(helper.connection)?);
         Ok(())
+    }
+
+    /// Gives the file's free pages back to the disk, by copying the rest. It is all or nothing.
+    pub(crate) fn shrink(&mut self) -> Result<()> {
+        self.script("VACUUM; PRAGMA wal_checkpoint(TRUNCATE);")
     }
 
     fn use_write_ahead_log(&mut self) -> Result<()> {
@@ -150,8 +155,8 @@ impl Connection for Sqlite {
     }
 
     fn query(&mut self, sql: &str, params: &[Value]) -> Result<Vec<Row>> {
-        let mut statement =
-            self.connection.prepare_cached(sql.strip_suffix("FOR UPDATE").unwrap_or(sql))?;
+        let unlocked = sql.rsplit_once("FOR UPDATE").map_or(sql, |(query, _)| query);
+        let mut statement = self.connection.prepare_cached(unlocked)?;
         let width = statement.column_count();
         let rows = statement.query_map(params_from_iter(params), |row| {
             let values = (0..width).map(|index| row.get_ref(index).map(owned));

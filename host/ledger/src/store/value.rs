@@ -1,8 +1,8 @@
 //! The values that statements take and return, and the Rust types stored in them.
 
-use alloy_primitives::{Address, B256, Bytes};
+use alloy_primitives::{Address, B128, B256, Bytes, U256};
 use farthing_core::{
-    Amount, InvoiceState, JobState, MoneyMoved, PaymentId,
+    Amount, MoneyMoved, PaymentId,
     batch::Refund,
     channel::{ChannelConfig, ChannelState, SignedReceipt, Voucher},
     evm::Call,
@@ -35,6 +35,22 @@ impl From<Vec<Value>> for Row {
 }
 
 impl Row {
+    /// Takes a value that is stored as its bytes.
+    pub(crate) fn take_binary<T>(&mut self) -> Result<T>
+    where
+        Binary<T>: Column,
+    {
+        self.take().map(|Binary(value)| value)
+    }
+
+    /// The same, from a column that can be null.
+    pub(crate) fn take_any_binary<T>(&mut self) -> Result<Option<T>>
+    where
+        Binary<T>: Column,
+    {
+        Ok(self.take::<Option<_>>()?.map(|Binary(value)| value))
+    }
+
     pub(crate) fn take<T: Column>(&mut self) -> Result<T> {
         self.0.next().and_then(T::from_value).ok_or_else(|| {
             Error::Inconsistent(format!("a column holds no {}", std::any::type_name::<T>()))
@@ -78,8 +94,6 @@ text_column! {
     Amount: "{}", parse;
     PaymentId: "{}", parse;
     u128: "{}", parse;
-    InvoiceState: "{}", InvoiceState::from_name;
-    JobState: "{}", JobState::from_name;
     MoneyMoved: "{}", MoneyMoved::from_name;
     ChannelState: "{}", ChannelState::from_name;
 }
@@ -147,6 +161,16 @@ impl Column for u64 {
     }
 }
 
+impl Column for i64 {
+    fn to_value(&self) -> Value {
+        Value::Integer(*self)
+    }
+
+    fn from_value(value: Value) -> Option<Self> {
+        if let Value::Integer(number) = value { Some(number) } else { None }
+    }
+}
+
 impl Column for u32 {
     fn to_value(&self) -> Value {
         Value::Integer((*self).into())
@@ -165,6 +189,44 @@ impl Column for Bytes {
     fn from_value(value: Value) -> Option<Self> {
         if let Value::Blob(bytes) = value { Some(bytes.into()) } else { None }
     }
+}
+
+impl Column for Value {
+    fn to_value(&self) -> Value {
+        self.clone()
+    }
+
+    fn from_value(value: Value) -> Option<Self> {
+        Some(value)
+    }
+}
+
+/// A value that is stored as its bytes, where its text would take twice the room.
+#[derive(Clone, Copy, Debug, PartialEq, Eq, PartialOrd, Ord)]
+pub(crate) struct Binary<T>(pub T);
+
+macro_rules! binary_column {
+    ($($kind:ty: $write:expr, $read:expr;)+) => {$(
+        impl Column for Binary<$kind> {
+            fn to_value(&self) -> Value {
+                Value::Blob($write(&self.0))
+            }
+
+            fn from_value(value: Value) -> Option<Self> {
+                if let Value::Blob(bytes) = value { $read(bytes.as_slice()).map(Self) } else { None }
+            }
+        }
+    )+};
+}
+
+binary_column! {
+    Address: |it: &Address| it.to_vec(), |bytes| Address::try_from(bytes).ok();
+    B128: |it: &B128| it.to_vec(), |bytes| B128::try_from(bytes).ok();
+    B256: |it: &B256| it.to_vec(), |bytes| B256::try_from(bytes).ok();
+    Amount: |it: &Amount| it.units().to_be_bytes_trimmed_vec(),
+        |bytes| U256::try_from_be_slice(bytes).map(Amount::new);
+    PaymentId: |it: &PaymentId| it.to_bytes().to_vec(),
+        |bytes| <[u8; 20]>::try_from(bytes).ok().map(PaymentId::from_bytes);
 }
 
 impl<T: Column> Column for Option<T> {

@@ -44,18 +44,62 @@ impl Database {
         }
     }
 
-    /// Runs SQL behind the ledger's back.
-    pub async fn tamper(&self, sql: &'static str) -> std::result::Result<(), String> {
+    /// The size of its tables and indexes, with any room in them that is free.
+    pub async fn bytes(&self) -> u64 {
         match self {
             Self::Sqlite(folder) => {
                 let connection =
                     rusqlite::Connection::open(folder.path().join("ledger.db")).unwrap();
-                connection.execute_batch(sql).map_err(|why| why.to_string())
+                let size = "SELECT page_count * page_size FROM pragma_page_count, pragma_page_size";
+                connection.query_row(size, [], |row| row.get::<_, i64>(0)).unwrap() as u64
+            }
+            Self::Postgres { url } => {
+                let size =
+                    "SELECT SUM(pg_total_relation_size(relid))::BIGINT FROM pg_stat_user_tables";
+                let url = url.clone();
+                let read =
+                    move || postgres::Client::connect(&url, postgres::NoTls)?.query_one(size, &[]);
+                spawn_blocking(read).await.unwrap().unwrap().get::<_, i64>(0) as u64
+            }
+        }
+    }
+
+    /// The size of each table and index, largest first.
+    pub async fn parts(&self) -> Vec<(String, i64)> {
+        match self {
+            Self::Sqlite(folder) => {
+                let connection =
+                    rusqlite::Connection::open(folder.path().join("ledger.db")).unwrap();
+                let sizes =
+                    "SELECT name, pgsize FROM dbstat WHERE aggregate = TRUE ORDER BY 2 DESC";
+                let mut sizes = connection.prepare(sizes).unwrap();
+                sizes.query_map([], |row| row.try_into()).unwrap().map(|it| it.unwrap()).collect()
+            }
+            Self::Postgres { url } => {
+                let sizes = "SELECT relname::TEXT, pg_relation_size(oid) FROM pg_class \
+                             WHERE relnamespace = 'public'::regnamespace ORDER BY 2 DESC";
+                let url = url.clone();
+                let read =
+                    move || postgres::Client::connect(&url, postgres::NoTls)?.query(sizes, &[]);
+                let rows = spawn_blocking(read).await.unwrap().unwrap();
+                rows.iter().map(|row| (row.get(0), row.get(1))).collect()
+            }
+        }
+    }
+
+    /// Runs SQL behind the ledger's back.
+    pub async fn tamper(&self, sql: impl Into<String>) -> std::result::Result<(), String> {
+        let sql = sql.into();
+        match self {
+            Self::Sqlite(folder) => {
+                let connection =
+                    rusqlite::Connection::open(folder.path().join("ledger.db")).unwrap();
+                connection.execute_batch(&sql).map_err(|why| why.to_string())
             }
             Self::Postgres { url } => {
                 let url = url.clone();
                 let run =
-                    move || postgres::Client::connect(&url, postgres::NoTls)?.batch_execute(sql);
+                    move || postgres::Client::connect(&url, postgres::NoTls)?.batch_execute(&sql);
                 spawn_blocking(run).await.unwrap().map_err(|why| format!("{why:?}"))
             }
         }

@@ -2,20 +2,22 @@
 
 #![cfg(test)]
 
-/// Makes two tests of each `async fn name(Fixture)`, one for each database.
+/// Makes two tests of each `async fn name(Fixture)`, one for each database. After `prepare =>`,
+/// each gets what that makes of an empty database instead.
 macro_rules! on_both {
-    ($($name:ident),+ $(,)?) => {
+    ($($name:ident),+ $(,)?) => { on_both!(crate::Fixture::on => $($name),+); };
+    ($prepare:path => $($name:ident),+ $(,)?) => {
         mod sqlite {
             $(#[tokio::test]
             async fn $name() {
-                super::$name(crate::Fixture::on(crate::databases::Database::sqlite()).await).await;
+                super::$name($prepare(crate::databases::Database::sqlite()).await).await;
             })+
         }
 
         mod postgres {
             $(#[tokio::test]
             async fn $name() {
-                super::$name(crate::Fixture::on(crate::databases::Database::postgres().await).await).await;
+                super::$name($prepare(crate::databases::Database::postgres().await).await).await;
             })+
         }
     };
@@ -25,12 +27,21 @@ mod channels;
 mod databases;
 mod debts;
 mod delivery;
+mod leases;
+mod listing;
 mod market;
+mod old_format;
 mod purchases;
 mod rails;
 mod remedies;
 mod reserving;
+mod retention;
+mod revenue;
+mod settling;
+mod size;
 mod storage;
+mod traffic;
+mod upgrading;
 
 use std::sync::atomic::{AtomicU64, Ordering};
 
@@ -91,6 +102,10 @@ fn new_payment(payer: u8, balance: u64) -> Reservation {
     }
 }
 
+fn commit(id: PaymentId, risk: Risk) -> Commit {
+    Commit { amount: None, id, risk, wait_until_ms: LEASE_END, answer: None, is_streaming: false }
+}
+
 fn batch(nonce: u64) -> Batch {
     let id = B256::from(U256::from(unique()));
     let sent = vec![Sent {
@@ -139,19 +154,7 @@ impl Fixture {
     }
 
     async fn charge(&self, id: PaymentId, risk: Risk) -> Committed {
-        self.commit(
-            Commit {
-                amount: None,
-                id,
-                risk,
-                wait_until_ms: LEASE_END,
-                answer: None,
-                is_streaming: false,
-            },
-            NOW,
-        )
-        .await
-        .unwrap()
+        self.commit(commit(id, risk), NOW).await.unwrap()
     }
 
     /// Reserves and commits a payment by a rich payer.

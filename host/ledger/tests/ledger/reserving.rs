@@ -1,6 +1,6 @@
 //! Reservations: once each, and never beyond the funds.
 
-use alloy_primitives::B256;
+use alloy_primitives::B128;
 use farthing_core::{Amount, InvoiceState, Rate};
 use farthing_ledger::{Backing, Funds, RateLimit, Reservation, Reserved};
 use futures_util::future::join_all;
@@ -107,7 +107,7 @@ async fn is_unsure_while_a_transaction_may_be_in_the_balance(fixture: Fixture) {
 }
 
 async fn ties_an_identifier_to_one_live_payment(fixture: Fixture) {
-    let named = || Reservation { identifier: Some(B256::repeat_byte(1)), ..new_payment(1, 1000) };
+    let named = || Reservation { identifier: Some(B128::repeat_byte(1)), ..new_payment(1, 1000) };
     assert_eq!(race(&fixture, (0..20).map(|_| named()).collect()).await, 1);
     let Ok(Reserved::Replay(first)) = fixture.reserve(named(), NOW).await else {
         panic!("it was held twice")

@@ -7,7 +7,7 @@ use farthing_ledger::{
 };
 use futures_util::future::join_all;
 
-use crate::{CHAIN, Fixture, NOW, ROOMY, databases::Database, new_payment, unique};
+use crate::{Fixture, NOW, ROOMY, databases::Database, new_payment, unique};
 
 on_both!(
     keeps_extreme_values_and_hostile_text,
@@ -16,11 +16,10 @@ on_both!(
     fails_one_operation_without_its_neighbours,
     refuses_to_rewrite_history,
     notices_a_total_that_has_drifted,
-    upgrades_a_database_from_before_channels,
     refuses_a_newer_format,
 );
 
-async fn history(ledger: &Ledger, id: PaymentId, after_seq: u64) -> Vec<String> {
+pub async fn history(ledger: &Ledger, id: PaymentId, after_seq: u64) -> Vec<String> {
     let entries = ledger.audit(Some(id.to_string()), after_seq, 99).await.unwrap();
     entries.into_iter().map(|entry| entry.event).collect()
 }
@@ -112,7 +111,7 @@ async fn refuses_to_rewrite_history(fixture: Fixture) {
     assert!(
         fixture
             .database
-            .tamper("UPDATE invoices SET state = 'released'")
+            .tamper("UPDATE payments SET state = 4")
             .await
             .unwrap_err()
             .contains("state_matches_job")
@@ -127,52 +126,6 @@ async fn notices_a_total_that_has_drifted(fixture: Fixture) {
         fixture.check_totals().await.unwrap(),
         [format!("held by {} is 0, but its payments sum to 10", new_payment(1, 0).charge.account)]
     );
-}
-
-async fn upgrades_a_database_from_before_channels(fixture: Fixture) {
-    let (id, _) = fixture.sell(1, ROOMY).await;
-    let undo = "DROP INDEX invoices_queued; DROP INDEX invoices_secured; \
-        ALTER TABLE invoices DROP COLUMN place; \
-        CREATE INDEX invoices_queued ON invoices (chain_id) WHERE job = 'queued'; \
-        DROP TABLE channels; DROP TABLE channel_receipts; DROP TABLE watchtowers; DROP TABLE tabs; \
-        DROP TABLE peers; DROP TABLE market_indexes; DROP TABLE market_agents; \
-        DROP TABLE market_listings; DROP TABLE market_purchases; DROP TABLE market_grants; \
-        DROP TABLE market_credits; DROP TABLE market_sales; DROP TABLE records; \
-        DROP TABLE peer_histories; DROP TABLE buyer_histories; DROP TABLE agreements; \
-        DROP TABLE disputes; \
-        DROP INDEX invoices_errands; ALTER TABLE purchases DROP COLUMN rail; \
-        DROP INDEX audit_by_subject; ALTER TABLE audit DROP COLUMN filed_at_ms; \
-        CREATE INDEX audit_by_subject ON audit (subject); \
-        ALTER TABLE purchases DROP COLUMN lookup; DELETE FROM migrations WHERE version > 2";
-    let columns = [
-        (
-            "invoices",
-            "gas_wei gas_cost stream_until_ms cut credit_used payout unknown_since_ms authorized",
-        ),
-        ("batches", "is_costed"),
-        ("relayers", "seen_at_ms quote"),
-        ("alerts", "count"),
-    ];
-    let mut undo = format!(
-        "{undo}; DROP TABLE spending; DROP TABLE problems; DROP INDEX invoices_streaming; \
-         DROP INDEX invoices_owed;"
-    );
-    for (table, names) in columns {
-        undo.extend(
-            names.split(' ').map(|name| format!("ALTER TABLE {table} DROP COLUMN {name};")),
-        );
-    }
-    let before = fixture.get(id).await;
-    fixture.database.tamper(undo.leak()).await.unwrap();
-    let upgraded = fixture.database.open().await.unwrap();
-    assert_eq!(upgraded.due_jobs(CHAIN, 9, NOW).await, Ok(vec![before]));
-    assert_eq!(upgraded.channels(9).await, Ok(Vec::new()));
-
-    // Its history is whole, though part of it was written in each format.
-    fixture.settle(id).await;
-    assert_eq!(history(&upgraded, id, 0).await, ["pending", "validated", "settling", "settled"]);
-    let second = upgraded.audit(Some(id.to_string()), 0, 2).await.unwrap()[1].seq;
-    assert_eq!(history(&upgraded, id, second).await, ["settling", "settled"]);
 }
 
 async fn refuses_a_newer_format(fixture: Fixture) {

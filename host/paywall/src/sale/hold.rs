@@ -2,7 +2,7 @@
 
 use std::time::Duration;
 
-use alloy_primitives::{B256, keccak256};
+use alloy_primitives::B128;
 use farthing_core::{Amount, Code, Error, MoneyMoved, PaymentId, Terms, error, exact::Window};
 use farthing_ledger::{Charge, Payment, Purpose, Reservation, Reserved, Risk};
 use tokio::time::{Instant, timeout_at};
@@ -32,7 +32,7 @@ pub struct Order<'a> {
     /// How long the provider may take.
     pub timeout: Duration,
     /// The hash of the payer and its `payment-identifier`.
-    pub identifier: Option<B256>,
+    pub identifier: Option<B128>,
     /// Whether the seller takes no risk, not even that the payment was spent a moment ago.
     pub is_thorough: bool,
 }
@@ -100,9 +100,11 @@ impl Paywall {
     }
 
     /// Scoped to the payer, so that nobody can take or probe another's identifier.
-    pub(super) fn identifier_of(&self, payment: &SignedPayment) -> Option<B256> {
+    pub(super) fn identifier_of(&self, payment: &SignedPayment) -> Option<B128> {
         let identifier = payment.identifier.as_ref().filter(|_| self.stores_answers())?;
-        Some(keccak256([payment.payer().as_slice(), identifier.as_bytes()].concat()))
+        Some(farthing_ledger::identifier(
+            &[payment.payer().as_slice(), identifier.as_bytes()].concat(),
+        ))
     }
 
     /// Has a payment's scheme verify it, on a reading of its funds from `fresh_since_ms` or later.

@@ -154,6 +154,10 @@ impl Config {
         })
     }
 
+    pub fn retention(&self) -> crate::retention::Retention {
+        self.file.store.retention(&self.source, self.state_file("archive"))
+    }
+
     pub fn webhook(&self) -> Result<Option<Url>> {
         self.file.alerts.webhook.as_ref().map(|url| self.source.http_url(url)).transpose()
     }

@@ -4,12 +4,12 @@ use std::path::PathBuf;
 
 use anyhow::{Context, Result};
 use farthing_chain::tls;
-use farthing_ledger::{Ledger, store::Postgres};
+use farthing_ledger::{DAY_MS, Ledger, MIN_RETENTION_MS, store::Postgres};
 use serde::Deserialize;
 use toml::Spanned;
 
 use super::source::{Secret, Source, Within, or};
-use crate::progress::while_waiting;
+use crate::{progress::while_waiting, retention::Retention};
 
 #[derive(Default, Deserialize)]
 #[serde(deny_unknown_fields)]
@@ -17,6 +17,8 @@ pub struct StoreTable {
     url: Option<Spanned<Secret>>,
     ca_file: Option<Spanned<PathBuf>>,
     connections: Option<Within<2, 256>>,
+    retention_days: Option<Within<{ MIN_RETENTION_MS / DAY_MS }, 36_500>>,
+    archive: Option<PathBuf>,
     pub answer_retention_secs: Option<Within<0, 31_536_000>>,
     pub max_answer_bytes: Option<Within<1, { 64 << 20 }>>,
     pub max_total_answer_bytes: Option<Within<1, { 1 << 40 }>>,
@@ -29,6 +31,12 @@ pub enum Store {
 }
 
 impl StoreTable {
+    /// Without `archive`, old payments go to `default_folder`.
+    pub fn retention(&self, source: &Source, default_folder: PathBuf) -> Retention {
+        let folder = self.archive.as_ref().map_or(default_folder, |path| source.resolve(path));
+        Retention { days: self.retention_days.map(|days| days.0), folder }
+    }
+
     pub fn resolve(&self, source: &Source) -> Result<Store> {
         let Some(at) = &self.url else {
             return Ok(Store::Sqlite(source.resolve("farthing.db".as_ref())));

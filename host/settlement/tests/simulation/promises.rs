@@ -1,6 +1,6 @@
 //! The promises, checked against the model as a schedule runs and when it ends.
 
-use farthing_chain::keys::development;
+use farthing_chain::keys::{Signer, development};
 use farthing_core::{InvoiceState, Rail, attestation::SignedAttestation};
 use farthing_ledger::{
     Debt, Delivery, Filter, Payment,
@@ -22,9 +22,10 @@ fn is_on_disk(shared: &mut Shared, query: &str, key: impl ToString) -> bool {
 
 /// Promise 1: the job is on disk before the answer leaves.
 pub fn check_serving(shared: &mut Shared, purchase: &Purchase) {
+    // Its job is not cancelled, or else its answer was credited or broke off.
     let has_job = is_on_disk(
         shared,
-        "SELECT 1 FROM invoices WHERE id = ?1 AND (job <> 'cancelled' OR delivery IN ('credited', 'broken'))",
+        "SELECT 1 FROM payments WHERE id = unhex(substr(?1, 5)) AND (job <> 5 OR delivery IN (4, 5))",
         purchase.payment.id,
     );
     assert!(has_job, "{:?}: served with no job: {purchase:?}", shared.plan);
@@ -34,11 +35,7 @@ pub fn check_serving(shared: &mut Shared, purchase: &Purchase) {
 pub fn check_broadcast(shared: &mut Shared, transaction: &Transaction) {
     let plan = shared.plan;
     assert!(
-        is_on_disk(
-            shared,
-            "SELECT 1 FROM audit WHERE filed_at_ms = 0 AND subject = ?1",
-            transaction.hash
-        ),
+        is_on_disk(shared, "SELECT 1 FROM audit WHERE subject = ?1", transaction.hash),
         "{plan:?}: sent before it was stored"
     );
     assert!(transaction.max_fee <= FEE_CEILING, "{plan:?}: over the fee ceiling");
@@ -48,8 +45,8 @@ pub fn check_broadcast(shared: &mut Shared, transaction: &Transaction) {
                 assert!(!purchase.provider_failed, "{plan:?}: sent a failed call: {purchase:?}")
             }
             None => {
-                let refund =
-                    "SELECT 1 FROM invoices WHERE delivery = 'payout' AND instr(proof, ?1)";
+                // A payout, whose proof has the key.
+                let refund = "SELECT 1 FROM payments WHERE delivery = 7 AND instr(proof, unhex(substr(?1, 3)))";
                 assert!(is_on_disk(shared, refund, key), "{plan:?}: sent what nobody signed");
             }
         }
@@ -102,12 +99,14 @@ pub async fn reconcile(world: &World, context: &NetworkContext) {
 }
 
 pub async fn check_end(world: &World, context: &NetworkContext) {
-    attest(context, &development::key(0).unwrap()).await.unwrap();
+    let attester = development::key(0).unwrap();
+    context.ledger.add_attester(Signer::address(&attester), world.now_ms()).await.unwrap();
+    attest(context, &attester).await.unwrap();
     let (ledger, all) = (&context.ledger, rows(context).await);
     let totals = ledger.check_totals().await.unwrap();
     // Promise 6. One a schedule is enough, as a check takes longer than the rest.
-    if let Some(settled) = all.iter().find(|payment| payment.attestation.is_some()) {
-        let signed = SignedAttestation::parse(settled.attestation.as_ref().unwrap()).unwrap();
+    if let Some(settled) = all.iter().find(|payment| payment.is_attested()) {
+        let signed = SignedAttestation::parse(&settled.attestation().unwrap()).unwrap();
         let attestation = signed.verify(None).unwrap();
         let (head, receipt) = (
             context.chain.head().await.unwrap(),
@@ -168,7 +167,7 @@ pub async fn check_end(world: &World, context: &NetworkContext) {
     if state.escrow.channels.values().any(|funds| funds.refunds > 0) {
         shared.note("refunded");
     }
-    let each = "SELECT 1 FROM alerts, (SELECT ROW_NUMBER() OVER () AS place FROM invoices) \
+    let each = "SELECT 1 FROM alerts, (SELECT ROW_NUMBER() OVER () AS place FROM payments) \
                 WHERE kind = 'settlement_failed' AND place <= count";
     let alerted = shared.database.query(each, &[]).unwrap().len() as u64;
     assert!(alerted * PRICE >= lost[0] + lost[1] + expired, "{plan:?}: a debt raised no alert");
@@ -238,7 +237,7 @@ fn judge(
         return Ok("broke off unpaid");
     }
     match (counts_as_served, is_paid, payment.state, owed_to) {
-        (true, true, InvoiceState::Settled, None) if payment.attestation.is_none() => {
+        (true, true, InvoiceState::Settled, None) if !payment.is_attested() => {
             Err("promise 6: no attestation")
         }
         (true, true, InvoiceState::Settled, None) => {

@@ -1,12 +1,21 @@
-//! One payment's row: what was agreed, and where it stands.
+//! One payment: what was agreed, and where it stands.
 
-use alloy_primitives::{Address, B256};
+pub(crate) mod codes;
+mod notes;
+mod reading;
+mod receipt;
+mod references;
+mod writing;
+
+use alloy_primitives::{Address, B128, B256};
 use farthing_core::{Amount, InvoiceState, JobState, PaymentId, named_enum};
+pub(crate) use reading::{ACCOUNT, Among, missing};
+pub use receipt::Attested;
+pub(crate) use receipt::Receipt;
+pub(crate) use references::References;
+pub(crate) use writing::{delete, write};
 
-use crate::{
-    Charge, Error, GasCost, Result,
-    store::{Changes, Connection, FromRow, Row, Value},
-};
+use crate::{Charge, GasCost};
 
 named_enum! {
     /// How the answer relates to the money.
@@ -44,11 +53,6 @@ named_enum! {
     }
 }
 
-text_column! {
-    Delivery: "{}", Delivery::from_name;
-    Debt: "{}", Debt::from_name;
-}
-
 named_enum! {
     /// Who ended an answer before its last byte.
     pub enum Cut {
@@ -70,9 +74,28 @@ impl Cut {
     }
 }
 
-text_column! {
-    Cut: "{}", Cut::from_name;
+/// Where a payment's rows are. It is no part of what the payment is, so any two are equal.
+#[derive(Clone, Debug, Default)]
+pub(crate) struct Stored {
+    /// The place of its first entry in the audit log, or 0 until it has one.
+    pub number: u64,
+    pub account: u64,
+    pub route: u64,
+    pub provider: u64,
+    pub settlement: Option<u64>,
+    /// A place in each later row of the log that has a transition of it.
+    pub history: Vec<u64>,
+    /// Whether its payer is another than its account's first.
+    pub has_own_payer: bool,
 }
+
+impl PartialEq for Stored {
+    fn eq(&self, _: &Self) -> bool {
+        true
+    }
+}
+
+impl Eq for Stored {}
 
 /// A payment and its job.
 #[derive(Clone, Debug, PartialEq, Eq)]
@@ -90,7 +113,7 @@ pub struct Payment {
     /// What the operator owes for it.
     pub debt: Option<Debt>,
     /// The hash of its payer and `payment-identifier`.
-    pub identifier: Option<B256>,
+    pub identifier: Option<B128>,
     /// Until when a gateway may still deliver it. After that, the gateway is taken to have died.
     pub lease_until_ms: Option<u64>,
     /// Since when it has waited for a block.
@@ -110,8 +133,6 @@ pub struct Payment {
     pub block: Option<u64>,
     /// Why it was released, or last refused.
     pub reason: Option<String>,
-    /// The signed attestation, as JSON.
-    pub attestation: Option<String>,
     /// When its state last changed.
     pub updated_at_ms: u64,
     /// Its place among its channel's charged payments.
@@ -130,45 +151,10 @@ pub struct Payment {
     pub unknown_since_ms: Option<u64>,
     /// What its payer had authorized, if less than that was captured.
     pub authorized: Option<Amount>,
-}
-
-const COLUMNS: &str = "id, rail, chain_id, token, account, payer, payee, amount, provider, \
-    operation, proof, expires_at_secs, seen_block, effort_ms, created_at_ms, state, delivery, job, \
-    debt, identifier, lease_until_ms, queued_at_ms, next_try_ms, attempts, misses, batch, tx_hash, \
-    block, reason, attestation, updated_at_ms, place, gas_wei, gas_cost, stream_until_ms, cut, \
-    credit_used, payout, unknown_since_ms, authorized";
-
-impl FromRow for Payment {
-    fn from_row(row: &mut Row) -> Result<Self> {
-        Ok(Self {
-            charge: Charge::from_row(row)?,
-            created_at_ms: row.take()?,
-            state: row.take()?,
-            delivery: row.take()?,
-            job: row.take()?,
-            debt: row.take()?,
-            identifier: row.take()?,
-            lease_until_ms: row.take()?,
-            queued_at_ms: row.take()?,
-            next_try_ms: row.take()?,
-            attempts: row.take()?,
-            misses: row.take()?,
-            batch: row.take()?,
-            tx_hash: row.take()?,
-            block: row.take()?,
-            reason: row.take()?,
-            attestation: row.take()?,
-            updated_at_ms: row.take()?,
-            place: row.take()?,
-            gas: GasCost::from_row(row)?,
-            stream_until_ms: row.take()?,
-            cut: row.take()?,
-            credit_used: row.take::<Option<Amount>>()?.unwrap_or_default(),
-            payout: row.take()?,
-            unknown_since_ms: row.take()?,
-            authorized: row.take()?,
-        })
-    }
+    /// The voucher that a channel's holder sent with it. A copy of its request has the same.
+    pub(crate) ceiling: Option<Amount>,
+    pub(crate) receipt: Option<Receipt>,
+    pub(crate) stored: Stored,
 }
 
 impl Payment {
@@ -234,7 +220,6 @@ impl Payment {
             tx_hash: None,
             block: None,
             reason: None,
-            attestation: None,
             updated_at_ms: now_ms,
             place: None,
             gas: GasCost::default(),
@@ -244,66 +229,9 @@ impl Payment {
             payout: None,
             unknown_since_ms: None,
             authorized: None,
+            ceiling: None,
+            receipt: None,
+            stored: Stored::default(),
         }
-    }
-
-    /// The payments that match `condition`, which is all that follows `WHERE`.
-    pub(crate) fn select(
-        db: &mut dyn Connection,
-        condition: &str,
-        params: &[Value],
-    ) -> Result<Vec<Self>> {
-        db.all(&format!("SELECT {COLUMNS} FROM invoices WHERE {condition}"), params)
-    }
-
-    pub(crate) fn find(db: &mut dyn Connection, id: PaymentId) -> Result<Option<Self>> {
-        Ok(Self::select(db, "id = ?1", params![id])?.pop())
-    }
-
-    pub(crate) fn get(db: &mut dyn Connection, id: PaymentId) -> Result<Self> {
-        Self::find(db, id)?.ok_or_else(|| Error::NotAllowed(format!("no payment has the id {id}")))
-    }
-
-    /// Inserts a pending payment.
-    pub(crate) fn insert(&self, db: &mut dyn Connection) -> Result<()> {
-        let c = &self.charge;
-        db.execute(
-            "INSERT INTO invoices (id, rail, chain_id, token, account, payer, payee, amount, \
-             provider, operation, proof, expires_at_secs, seen_block, created_at_ms, \
-             updated_at_ms, identifier, lease_until_ms, effort_ms, state, next_try_ms, attempts, misses) \
-             VALUES (?1, ?2, ?3, ?4, ?5, ?6, ?7, ?8, ?9, ?10, ?11, ?12, ?13, ?14, ?14, ?15, ?16, \
-             ?17, 'pending', 0, 0, 0)",
-            params![
-                c.id,
-                c.rail,
-                c.chain_id,
-                c.token,
-                c.account,
-                c.payer,
-                c.payee,
-                c.amount,
-                c.purpose,
-                c.operation,
-                c.proof.text(),
-                c.expires_at_secs,
-                c.seen_block,
-                self.created_at_ms,
-                self.identifier, self.lease_until_ms, c.effort_ms],
-        )
-        .map(drop)
-    }
-
-    /// Writes what has changed since `before`. The attestation has a statement of its own.
-    pub(crate) fn update(&self, db: &mut dyn Connection, before: &Self) -> Result<()> {
-        let mut changes = Changes::to("invoices");
-        compare!(
-            changes, before, self;
-            state, delivery, job, debt, identifier, lease_until_ms, queued_at_ms, next_try_ms,
-            attempts, batch, tx_hash, block, reason, updated_at_ms, misses, place, stream_until_ms,
-            cut, credit_used, payout, unknown_since_ms, authorized
-        );
-        compare!(changes, before.charge, self.charge; amount);
-        self.gas.note_change(&before.gas, &mut changes);
-        changes.write(db, &self.charge.id)
     }
 }

@@ -3,14 +3,21 @@
 //! An account's row is the lock on all its payments. A transaction locks its accounts first, in
 //! order, then rate windows or exposures, then batches, so that two cannot wait for each other.
 
-use std::collections::{BTreeMap, btree_map::Entry};
+mod buffer;
 
-use alloy_primitives::B256;
+use std::collections::{BTreeMap, BTreeSet, btree_map::Entry};
+
+use alloy_primitives::{Address, B256};
+use buffer::Buffer;
 use farthing_core::{Amount, InvoiceState, JobState, PaymentId};
 
 use crate::{
-    AccountId, Channel, Charge, Error, Payment, Result, audit,
-    store::{Connection, Dialect},
+    AccountId, Channel, Charge, Error, Payment, RateLimit, Result, audit,
+    channel::Watch,
+    exposure::{Exposure, Exposures},
+    payment,
+    rates::{Permits, Windows},
+    store::{Binary, Changes, Connection, Dialect, Tracked, keys},
 };
 
 /// The funds behind one payer's payments.
@@ -33,93 +40,112 @@ from_row!(Account { balance, balance_block, observed_at_ms, held, exposure, sett
 
 const ACCOUNT: &str = "balance, balance_block, observed_at_ms, held, exposure, settled, failures";
 
-/// What stands open in one token, over all payers.
-#[derive(Clone, Debug, PartialEq, Eq)]
-pub(crate) struct Exposure {
-    /// The sum of the payments that were served and not paid.
-    pub amount: Amount,
-    /// The effort of the jobs that wait for a block.
-    pub backlog_ms: u64,
+/// What one of a process's writers has set aside of the totals that all writers share.
+pub(crate) struct Leases {
+    /// Its name in the database. No other writer has it.
+    pub holder: u64,
+    pub permits: Permits,
 }
 
-from_row!(Exposure { amount, backlog_ms });
-
-/// A row as it is now and as it was read, so that an unchanged one is not written.
-struct Tracked<T> {
-    now: T,
-    read: T,
-}
-
-impl<T: Clone + PartialEq> Tracked<T> {
-    fn new(read: T) -> Self {
-        Self { now: read.clone(), read }
-    }
-
-    fn changed(&self) -> Option<&T> {
-        (self.now != self.read).then_some(&self.now)
-    }
+/// What is read once for all the calls of a transaction, since none of them changes it.
+#[derive(Default)]
+pub(crate) struct Facts {
+    /// By chain and operator.
+    pub watches: BTreeMap<(u64, Address), Watch>,
+    /// Whether each chain's settlement is in trouble.
+    pub troubles: BTreeMap<u64, bool>,
+    /// The payers who are known to be owed nothing.
+    pub without_credit: BTreeSet<Address>,
 }
 
 pub(crate) struct Transaction<'a> {
-    pub db: &'a mut dyn Connection,
+    pub db: Buffer<'a>,
     pub now_ms: u64,
+    pub facts: Facts,
+    pub windows: Windows<'a>,
+    pub exposures: Exposures,
     accounts: BTreeMap<AccountId, Tracked<Account>>,
     channels: BTreeMap<B256, Tracked<Channel>>,
-    exposures: BTreeMap<String, Tracked<Exposure>>,
-}
-
-pub(crate) fn exposure_key(chain_id: u64, token: alloy_primitives::Address) -> String {
-    format!("{chain_id}/{token:#x}")
 }
 
 impl Transaction<'_> {
-    /// Runs `work`, and then writes the totals that it changed.
+    /// Runs `work`, and then writes what it changed.
     pub fn run<T>(
         db: &mut dyn Connection,
         now_ms: u64,
         work: impl FnOnce(&mut Transaction<'_>) -> Result<T>,
     ) -> Result<T> {
+        Self::run_with(db, None, now_ms, work)
+    }
+
+    /// The same, drawing on a writer's leases.
+    pub fn run_with<T>(
+        db: &mut dyn Connection,
+        leases: Option<&mut Leases>,
+        now_ms: u64,
+        work: impl FnOnce(&mut Transaction<'_>) -> Result<T>,
+    ) -> Result<T> {
+        let (holder, permits) = leases.map(|it| (it.holder, &mut it.permits)).unzip();
         let mut txn = Transaction {
-            db,
+            db: Buffer::over(db, now_ms),
             now_ms,
+            facts: Facts::default(),
+            windows: Windows::with(permits),
+            exposures: Exposures::held_by(holder),
             accounts: BTreeMap::new(),
             channels: BTreeMap::new(),
-            exposures: BTreeMap::new(),
         };
         let output = work(&mut txn)?;
-        for (id, account) in &txn.accounts {
-            let Some(a) = account.changed() else { continue };
-            txn.db.execute(
-                "UPDATE accounts SET balance = ?2, balance_block = ?3, observed_at_ms = ?4, \
-                 held = ?5, exposure = ?6, settled = ?7, failures = ?8 WHERE id = ?1",
-                params![
-                    *id,
-                    a.balance,
-                    a.balance_block,
-                    a.observed_at_ms,
-                    a.held,
-                    a.exposure,
-                    a.settled,
-                    a.failures
-                ],
-            )?;
-        }
-        for (id, channel) in &txn.channels {
-            let Some(now) = channel.changed() else { continue };
-            if now.inflow.state != channel.read.inflow.state {
-                audit::record(txn.db, now_ms, id, now.inflow.state.as_str(), None)?;
+        txn.write().map(|()| output)
+    }
+
+    fn write(mut self) -> Result<()> {
+        self.db.flush()?;
+        let db = self.db.direct();
+        let accounts = self.accounts.iter().filter_map(|(id, account)| {
+            let (now, mut changes) = (account.changed()?, Changes::to("id", id));
+            // All of them, so that one statement does for every account.
+            changes.set("balance", &now.balance);
+            changes.set("balance_block", &now.balance_block);
+            changes.set("observed_at_ms", &now.observed_at_ms);
+            changes.set("held", &now.held);
+            changes.set("exposure", &now.exposure);
+            changes.set("settled", &now.settled);
+            changes.set("failures", &now.failures);
+            Some(changes)
+        });
+        db.update_all("accounts", accounts)?;
+        for (id, Tracked { now, read }) in &self.channels {
+            if now.inflow.state != read.inflow.state {
+                audit::record(db, self.now_ms, id, now.inflow.state.as_str(), None)?;
                 if now.inflow.state == farthing_core::channel::ChannelState::Disputed {
-                    crate::channel::evidence::note_underpaid(txn.db, now, now_ms)?;
+                    crate::channel::evidence::note_underpaid(db, now, self.now_ms)?;
                 }
             }
-            now.update(txn.db, &channel.read)?;
         }
-        for (id, exposure) in &txn.exposures {
-            let Some(e) = exposure.changed() else { continue };
-            let update = "UPDATE exposures SET amount = ?2, backlog_ms = ?3 WHERE id = ?1";
-            txn.db.execute(update, params![*id, e.amount, e.backlog_ms])?;
+        db.update_all("channels", self.channels.values().map(|it| it.now.changes(&it.read)))?;
+        self.windows.write(db)?;
+        self.exposures.write(db)
+    }
+
+    /// Locks accounts and channels in order, with a statement for each kind. An account that has no
+    /// row gets one.
+    pub fn lock_accounts(&mut self, ids: impl IntoIterator<Item = AccountId>) -> Result<()> {
+        let (mut accounts, mut channels) = (BTreeSet::new(), BTreeSet::new());
+        for id in ids {
+            match id.channel() {
+                Some(id) if !self.channels.contains_key(&id) => channels.insert(id),
+                None if !self.accounts.contains_key(&id) => accounts.insert(id),
+                _ => false,
+            };
         }
-        Ok(output)
+        let rows =
+            self.db.direct().lock_in("accounts", &format!("id, {ACCOUNT}"), &keys(&accounts))?;
+        self.accounts.extend(rows.into_iter().map(|(id, account)| (id, Tracked::new(account))));
+        accounts.iter().try_for_each(|id| self.account(id).map(drop))?;
+        let rows = Channel::lock_all(self.db.direct(), &keys(&channels))?;
+        self.channels.extend(rows.into_iter().map(|channel| (channel.id, Tracked::new(channel))));
+        Ok(())
     }
 
     /// Locks an account.
@@ -128,7 +154,8 @@ impl Transaction<'_> {
             Entry::Occupied(entry) => entry.into_mut(),
             Entry::Vacant(entry) => {
                 let key = ("id", entry.key().to_string());
-                entry.insert(Tracked::new(self.db.lock_or_create("accounts", ACCOUNT, key)?))
+                let row = self.db.direct().lock_or_create("accounts", ACCOUNT, key)?;
+                entry.insert(Tracked::new(row))
             }
         };
         Ok(&mut tracked.now)
@@ -138,7 +165,9 @@ impl Transaction<'_> {
     pub fn channel(&mut self, id: B256) -> Result<&mut Channel> {
         let tracked = match self.channels.entry(id) {
             Entry::Occupied(entry) => entry.into_mut(),
-            Entry::Vacant(entry) => entry.insert(Tracked::new(Channel::lock(self.db, id)?)),
+            Entry::Vacant(entry) => {
+                entry.insert(Tracked::new(Channel::lock(self.db.direct(), id)?))
+            }
         };
         Ok(&mut tracked.now)
     }
@@ -151,20 +180,9 @@ impl Transaction<'_> {
         })
     }
 
-    /// Locks the exposure of all payers in a charge's token.
-    pub fn exposure(&mut self, charge: &Charge) -> Result<&mut Exposure> {
-        let tracked = match self.exposures.entry(exposure_key(charge.chain_id, charge.token)) {
-            Entry::Occupied(entry) => entry.into_mut(),
-            Entry::Vacant(entry) => {
-                let key = ("id", entry.key().clone());
-                entry.insert(Tracked::new(self.db.lock_or_create(
-                    "exposures",
-                    "amount, backlog_ms",
-                    key,
-                )?))
-            }
-        };
-        Ok(&mut tracked.now)
+    /// Counts one event against all of `limits`, or against none and names the one that refuses.
+    pub fn admit(&mut self, limits: &[RateLimit]) -> Result<Option<(RateLimit, u64)>> {
+        self.windows.admit(self.db.direct(), limits, self.now_ms)
     }
 
     /// Whether the transaction has the whole database locked already.
@@ -172,15 +190,27 @@ impl Transaction<'_> {
         self.db.dialect() == Dialect::Sqlite
     }
 
+    /// The accounts to lock before these payments are read.
+    pub fn accounts_of(&mut self, ids: &[PaymentId]) -> Result<Vec<AccountId>> {
+        if self.is_only_writer() {
+            return Ok(Vec::new());
+        }
+        let select = "SELECT (SELECT id FROM accounts WHERE number = account) FROM payments \
+                      WHERE id IN (?*)";
+        let ids: Vec<_> = ids.iter().copied().map(Binary).collect();
+        self.db.direct().all_in(select, &keys(&ids))
+    }
+
+    /// Reads a payment whose account is locked.
+    pub fn get(&mut self, id: PaymentId) -> Result<Payment> {
+        self.db.find(id)?.ok_or_else(|| payment::missing(id))
+    }
+
     /// Locks and reads one payment.
     pub fn lock(&mut self, id: PaymentId) -> Result<Payment> {
-        let account = "SELECT account FROM invoices WHERE id = ?1";
-        if !self.is_only_writer()
-            && let Some(account) = self.db.first::<AccountId>(account, params![id])?
-        {
-            self.held(&account)?;
-        }
-        Payment::get(self.db, id)
+        let accounts = self.accounts_of(&[id])?;
+        self.lock_accounts(accounts)?;
+        self.get(id)
     }
 
     /// Locks the accounts of the payments that `select` finds, and returns those that it still
@@ -189,17 +219,15 @@ impl Transaction<'_> {
         &mut self,
         select: impl Fn(&mut dyn Connection) -> Result<Vec<Payment>>,
     ) -> Result<Vec<Payment>> {
-        if self.is_only_writer() {
-            return select(self.db);
+        self.db.flush()?;
+        let mut payments = select(&mut self.db)?;
+        let accounts: BTreeSet<_> = payments.iter().map(|it| it.charge.account.clone()).collect();
+        self.lock_accounts(accounts.iter().cloned())?;
+        if !self.is_only_writer() && !payments.is_empty() {
+            payments = select(&mut self.db)?;
+            payments.retain(|payment| accounts.contains(&payment.charge.account));
         }
-        let mut accounts: Vec<AccountId> =
-            select(self.db)?.into_iter().map(|i| i.charge.account).collect();
-        accounts.sort();
-        for account in &accounts {
-            self.held(account)?;
-        }
-        let mut payments = select(self.db)?;
-        payments.retain(|payment| accounts.binary_search(&payment.charge.account).is_ok());
+        self.db.forget(&payments);
         Ok(payments)
     }
 
@@ -207,8 +235,8 @@ impl Transaction<'_> {
     pub fn insert(&mut self, payment: &Payment) -> Result<()> {
         let Charge { account, amount, .. } = &payment.charge;
         shift(self.held(account)?, *amount, false, true)?;
-        payment.insert(self.db)?;
-        audit::record_state(self.db, self.now_ms, payment, None)
+        self.db.put(None, payment, self.now_ms, None);
+        Ok(())
     }
 
     /// Lowers a locked, pending payment to `amount`, and frees the rest of what it holds.
@@ -222,7 +250,8 @@ impl Transaction<'_> {
         })?;
         shift(self.held(account)?, rest, true, false)?;
         (payment.charge.amount, payment.authorized) = (amount, Some(*authorized));
-        payment.update(self.db, &before)
+        self.db.put(Some(&before), payment, self.now_ms, None);
+        Ok(())
     }
 
     /// Applies `edit` to a locked payment. Its state follows from its job's.
@@ -246,18 +275,20 @@ impl Transaction<'_> {
         if payment.job != Some(JobState::Queued) {
             payment.unknown_since_ms = None;
         }
+        let mut detail = None;
         if payment.state != before.state {
-            payment.updated_at_ms = self.now_ms;
-            let detail = payment.tx_hash.map(|hash| hash.to_string()).or(payment.reason.clone());
-            audit::record_state(self.db, self.now_ms, payment, detail)?;
+            // A receipt says when its payment settled.
+            (payment.updated_at_ms, payment.receipt) = (self.now_ms, None);
+            detail = payment.tx_hash.map(|hash| hash.to_string()).or(payment.reason.clone());
         }
         self.move_totals(&before, payment)?;
-        payment.update(self.db, &before)
+        self.db.put(Some(&before), payment, self.now_ms, detail);
+        Ok(())
     }
 
     fn move_totals(&mut self, before: &Payment, after: &Payment) -> Result<()> {
-        let Charge { account, amount, .. } = &after.charge;
-        let amount = *amount;
+        let charge = &after.charge;
+        let (account, amount) = (&charge.account, charge.amount);
         shift(self.held(account)?, amount, before.is_held(), after.is_held())?;
         let is_confirmed = |payment: &Payment| payment.job == Some(JobState::Confirmed);
         if let Some(id) = account.channel() {
@@ -289,14 +320,12 @@ impl Transaction<'_> {
                 after.is_exposed(),
             )?;
         }
-        let counts = |payment: &Payment| (payment.is_exposed(), payment.is_uncollected());
-        if counts(before) != counts(after) {
-            let effort_ms =
-                |payment: &Payment| u64::from(payment.is_uncollected()) * payment.charge.effort_ms;
-            let exposure = self.exposure(&after.charge)?;
-            shift(&mut exposure.amount, amount, before.is_exposed(), after.is_exposed())?;
-            exposure.backlog_ms =
-                (exposure.backlog_ms + effort_ms(after)).saturating_sub(effort_ms(before));
+        let [before, after] = [before, after].map(|payment| Exposure {
+            amount: if payment.is_exposed() { amount } else { Amount::ZERO },
+            backlog_ms: u64::from(payment.is_uncollected()) * payment.charge.effort_ms,
+        });
+        if before != after {
+            self.exposures.shift(self.db.direct(), charge, (before, after))?;
         }
         Ok(())
     }

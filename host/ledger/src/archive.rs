@@ -1,0 +1,309 @@
+//! Taking old payments out of the ledger, once they are in an archive.
+//!
+//! A payment's row is what stops it from being served twice, so it stays for as long as it could be
+//! presented again. The horizon moves before any row goes: a payment that is missing, and could be
+//! from before it, is unknown rather than unpaid.
+
+use std::{
+    collections::{BTreeMap, BTreeSet},
+    ops::Range,
+};
+
+use alloy_primitives::{Address, B256};
+use farthing_core::{Amount, InvoiceState, PaymentId};
+
+use crate::{
+    AuditEntry, Channel, Cursor, DAY_MS, Debt, Error, Filter, GasCost, Ledger, Payment, Result,
+    audit::{self, Line},
+    payment::codes::SETTLED,
+    queries,
+    revenue::ROUTES,
+    store::{Binary, Connection, FromRow, Row, keys},
+    transaction::Transaction,
+};
+
+/// How long every payment stays. Reconciliation looks 26 hours back.
+pub const MIN_RETENTION_MS: u64 = 2 * DAY_MS;
+const HOUR_MS: u64 = 3_600_000;
+/// What else is about a payment stays this much longer, since clocks differ.
+const SLACK_MS: u64 = HOUR_MS;
+const PAGE: u32 = 2000;
+
+/// Payments that can leave the ledger.
+#[derive(Clone, Debug, Default)]
+pub struct Expired {
+    /// Each with every audit entry about it.
+    pub payments: Vec<(Payment, Vec<AuditEntry>)>,
+    /// How many others of their time must stay.
+    pub kept: u64,
+    /// Where to look for more.
+    pub next: Option<Cursor>,
+}
+
+/// Audit entries that can leave the ledger.
+#[derive(Clone, Debug, Default)]
+pub struct ExpiredEntries {
+    /// Those that went with no payment's changes of state.
+    pub entries: Vec<AuditEntry>,
+    /// Where to look for more.
+    pub next: Option<u64>,
+    rows: Vec<u64>,
+}
+
+/// What the archived payments of some hours came to.
+#[derive(Clone, Copy, Debug, Default, PartialEq, Eq)]
+pub struct Archived {
+    /// How many there were.
+    pub payments: u64,
+    /// The sum of those that settled.
+    pub settled: Amount,
+}
+
+#[derive(Clone, Copy, Default)]
+struct Total {
+    payments: u64,
+    amount: Amount,
+    gas: GasCost,
+}
+
+impl FromRow for Total {
+    fn from_row(row: &mut Row) -> Result<Self> {
+        Ok(Self { payments: row.take()?, amount: row.take()?, gas: GasCost::from_row(row)? })
+    }
+}
+
+impl Total {
+    fn add(&mut self, other: Self) {
+        self.payments += other.payments;
+        (self.amount, self.gas) =
+            (self.amount.saturating_add(other.amount), self.gas.plus(other.gas));
+    }
+}
+
+pub(crate) fn horizon_ms(db: &mut dyn Connection) -> Result<u64> {
+    Ok(db.first("SELECT at_ms FROM horizon", &[])?.unwrap_or(0))
+}
+
+/// Whether nothing more can happen to a payment, and no copy of it could be served.
+fn can_leave(
+    payment: &Payment,
+    history: &[AuditEntry],
+    channel: Option<&Channel>,
+    horizon_ms: u64,
+) -> bool {
+    let has_ended = match payment.state {
+        InvoiceState::Settled => payment.is_attested() || !payment.earns_receipt(),
+        InvoiceState::Released | InvoiceState::Failed => true,
+        _ => false,
+    };
+    let is_quiet = history.iter().all(|entry| entry.at_ms < horizon_ms)
+        && !matches!(payment.debt, Some(Debt::Open | Debt::Paying))
+        && payment.lease_until_ms.or(payment.stream_until_ms).is_none();
+    let expires_at_secs = payment.charge.expires_at_secs;
+    let is_spent = match channel {
+        None => expires_at_secs < horizon_ms / 1000,
+        Some(channel) => {
+            // With no expiry, it was its voucher's own, and no voucher is taken twice.
+            (expires_at_secs < horizon_ms / 1000 || expires_at_secs >= i64::MAX as u64)
+                && payment.ceiling.is_none_or(|ceiling| channel.is_past(ceiling))
+                && channel.inflow.stakes.all.iter().all(|it| it.payment != payment.charge.id)
+        }
+    };
+    has_ended && is_quiet && is_spent
+}
+
+fn channels(db: &mut dyn Connection, payments: &[Payment]) -> Result<BTreeMap<B256, Channel>> {
+    let ids: BTreeSet<B256> = payments.iter().filter_map(|it| it.charge.channel()).collect();
+    Ok(Channel::find_all(db, &keys(&ids))?
+        .into_iter()
+        .map(|channel| (channel.id, channel))
+        .collect())
+}
+
+fn expired(db: &mut dyn Connection, after: Option<Cursor>) -> Result<Expired> {
+    let horizon_ms = horizon_ms(db)?;
+    let filter = Filter { until_ms: Some(horizon_ms), ..Filter::default() };
+    let page = queries::page(db, &filter, after, PAGE)?;
+    let (histories, channels) = (audit::histories(db, &page)?, channels(db, &page)?);
+    let (next, count) = (page.last().map(Cursor::from), page.len());
+    let mut payments: Vec<_> = page.into_iter().zip(histories).collect();
+    payments.retain(|(payment, history)| {
+        let channel = payment.charge.channel().and_then(|id| channels.get(&id));
+        can_leave(payment, history, channel, horizon_ms)
+    });
+    Ok(Expired { kept: (count - payments.len()) as u64, payments, next })
+}
+
+fn roll_up(db: &mut dyn Connection, payments: &[Payment]) -> Result<()> {
+    let mut totals = BTreeMap::<(u64, u64, InvoiceState), Total>::new();
+    for Payment { charge, gas, stored, state, created_at_ms, .. } in payments {
+        let total =
+            totals.entry((created_at_ms / HOUR_MS * 3600, stored.route, *state)).or_default();
+        total.add(Total { payments: 1, amount: charge.amount, gas: *gas });
+    }
+    let hours: BTreeSet<u64> = totals.keys().map(|(hour, ..)| *hour).collect();
+    let columns = "start_secs, route, state, payments, amount, gas_wei, gas_cost";
+    let select = format!("SELECT {columns} FROM archived WHERE start_secs IN (?*)");
+    for (hour, (route, (state, earlier))) in db.all_in(&select, &keys(&hours))? {
+        totals.entry((hour, route, state)).and_modify(|total| total.add(earlier));
+    }
+    let row = |((hour, route, state), it): ((u64, u64, InvoiceState), Total)| {
+        params![hour, route, state, it.payments, it.amount, it.gas.wei, it.gas.value].to_vec()
+    };
+    db.insert_all(
+        &format!("archived ({columns})"),
+        totals.into_iter().map(row).collect(),
+        "ON CONFLICT (start_secs, route, state) DO UPDATE SET payments = excluded.payments, \
+         amount = excluded.amount, gas_wei = excluded.gas_wei, gas_cost = excluded.gas_cost",
+    )
+}
+
+/// Removes those that are still as they were archived.
+fn remove(txn: &mut Transaction<'_>, archived: &[(Payment, Vec<AuditEntry>)]) -> Result<u64> {
+    let archived: BTreeMap<_, _> = archived.iter().map(|(it, _)| (it.charge.id, it)).collect();
+    let ids: Vec<PaymentId> = archived.keys().copied().collect();
+    let mut payments = txn.lock_all(|db| Payment::find_all(db, &ids))?;
+    payments.retain(|payment| archived.get(&payment.charge.id) == Some(&payment));
+    for payment in &payments {
+        if let Some((id, ceiling)) = payment.charge.channel().zip(payment.ceiling) {
+            let channel = txn.channel(id)?;
+            channel.archived_ceiling = channel.archived_ceiling.max(ceiling);
+        }
+    }
+    txn.db.delete(&payments)?;
+    // Workers take turns at the totals.
+    txn.db.query("SELECT at_ms FROM horizon FOR UPDATE", &[])?;
+    roll_up(&mut txn.db, &payments).map(|()| payments.len() as u64)
+}
+
+fn expired_entries(db: &mut dyn Connection, after_seq: u64) -> Result<ExpiredEntries> {
+    let before_ms = horizon_ms(db)?.saturating_sub(SLACK_MS);
+    let mut lines = audit::lines(db, after_seq, PAGE / 4)?;
+    // SQLite numbers an entry after the last, so the last must stay.
+    let last = db.first::<Option<u64>>("SELECT MAX(seq) FROM audit", &[])?.flatten();
+    lines.retain(|line| line.at_ms < before_ms && Some(line.seq) != last);
+    let next = lines.last().map(|line| line.seq);
+
+    let subject = |line: &Line| line.entry.as_ref()?.subject.parse::<PaymentId>().ok();
+    let subjects: Vec<_> = lines.iter().filter_map(subject).collect();
+    let staying: BTreeSet<_> =
+        Payment::find_all(db, &subjects)?.iter().map(|payment| payment.charge.id).collect();
+    let numbers = audit::ids(db, lines.iter().flat_map(|line| &line.transitions))?;
+    lines.retain(|line| {
+        subject(line).is_none_or(|id| !staying.contains(&id))
+            && line.transitions.iter().all(|(_, it)| !numbers.contains_key(&it.payment))
+    });
+    let rows = lines.iter().map(|line| line.seq).collect();
+    Ok(ExpiredEntries {
+        entries: lines.into_iter().filter_map(|it| it.entry).collect(),
+        next,
+        rows,
+    })
+}
+
+/// The old settlements that no payment refers to. Any that did would be from before the horizon.
+fn unused_settlements(db: &mut dyn Connection, after: u64) -> Result<(Vec<u64>, Option<u64>)> {
+    let horizon_ms = horizon_ms(db)?;
+    let first = "SELECT number, at_ms FROM settlements WHERE number > ?1 ORDER BY number LIMIT ?2";
+    let mut old: Vec<(u64, u64)> = db.all(first, params![after, 10 * PAGE])?;
+    old.retain(|(_, at_ms)| at_ms + SLACK_MS < horizon_ms);
+    let used = format!(
+        "SELECT DISTINCT settlement FROM payments WHERE state IN ({SETTLED}, {settling}) \
+         AND provider IN (SELECT number FROM providers) AND created_at_ms < ?1 AND settlement IS NOT NULL",
+        settling = crate::payment::codes::SETTLING
+    );
+    let used: BTreeSet<u64> = db.all(&used, params![horizon_ms])?.into_iter().collect();
+    let next = old.last().map(|(number, _)| *number);
+    Ok((old.into_iter().map(|(number, _)| number).filter(|it| !used.contains(it)).collect(), next))
+}
+
+impl Ledger {
+    /// The time before which a payment may have been archived, if any has been.
+    pub async fn horizon_ms(&self) -> Result<Option<u64>> {
+        Ok(Some(self.read(horizon_ms).await?).filter(|at_ms| *at_ms > 0))
+    }
+
+    /// Moves the horizon up to the start of the hour of `before_ms`, and returns where it then is.
+    pub async fn advance_horizon(&self, before_ms: u64, now_ms: u64) -> Result<u64> {
+        if before_ms.saturating_add(MIN_RETENTION_MS) > now_ms {
+            return Err(Error::NotAllowed(
+                "payments stay for at least 2 days, so that reconciliation has seen them; name an earlier time".into(),
+            ));
+        }
+        let at_ms = before_ms / HOUR_MS * HOUR_MS;
+        self.write(move |db| {
+            if db.execute("UPDATE horizon SET at_ms = ?1 WHERE at_ms < ?1", params![at_ms])? > 0 {
+                audit::record(db, now_ms, "operator", "horizon", Some(at_ms.to_string()))?;
+            }
+            horizon_ms(db)
+        })
+        .await
+    }
+
+    /// Some of the payments from before the horizon, newest first.
+    pub async fn expired(&self, after: Option<Cursor>) -> Result<Expired> {
+        self.read(move |db| expired(db, after)).await
+    }
+
+    /// Removes payments whose copies are safe on a disk, and adds them to the totals. One that has
+    /// changed since it was read stays. Returns how many went.
+    pub async fn remove_archived(&self, expired: Expired, now_ms: u64) -> Result<u64> {
+        let mut removed = 0;
+        // Calls wait for each of these.
+        for part in expired.payments.chunks(256).map(<[_]>::to_vec) {
+            removed += self
+                .write(move |db| Transaction::run(db, now_ms, |txn| remove(txn, &part)))
+                .await?;
+        }
+        Ok(removed)
+    }
+
+    /// Some of the old audit entries after `after_seq` that are about no payment in the ledger.
+    pub async fn expired_entries(&self, after_seq: u64) -> Result<ExpiredEntries> {
+        self.read(move |db| expired_entries(db, after_seq)).await
+    }
+
+    /// Removes entries whose copies are safe on a disk.
+    pub async fn remove_entries(&self, expired: ExpiredEntries) -> Result<()> {
+        let rows = keys(&expired.rows);
+        self.write(move |db| db.execute_in("DELETE FROM audit WHERE seq IN (?*)", &rows).map(drop))
+            .await
+    }
+
+    /// Removes the settlements whose payments have all been archived.
+    pub async fn remove_settlements(&self) -> Result<()> {
+        let mut next = Some(0);
+        while let Some(after) = next {
+            let unused;
+            (unused, next) = self.read(move |db| unused_settlements(db, after)).await?;
+            let delete = "DELETE FROM settlements WHERE number IN (?*)";
+            self.write(move |db| db.execute_in(delete, &keys(&unused))).await?;
+        }
+        Ok(())
+    }
+
+    /// What was archived of the payments in a token, from the hours that `span_ms` reaches into.
+    pub async fn archived(
+        &self,
+        (chain_id, token): (u64, Address),
+        span_ms: Range<u64>,
+    ) -> Result<Archived> {
+        let select = format!(
+            "SELECT state, payments, amount FROM archived \
+             WHERE start_secs >= ?3 AND start_secs < ?4 AND route + 0 IN {ROUTES}"
+        );
+        let (since_secs, until_secs) = (span_ms.start / HOUR_MS * 3600, span_ms.end.div_ceil(1000));
+        let params = params![chain_id, Binary(token), since_secs, until_secs].to_vec();
+        let rows: Vec<(i64, (u64, Amount))> = self.read(move |db| db.all(&select, &params)).await?;
+        Ok(rows.into_iter().fold(Archived::default(), |sum, (state, (payments, amount))| {
+            Archived {
+                payments: sum.payments + payments,
+                settled: sum.settled.saturating_add(if state == SETTLED {
+                    amount
+                } else {
+                    Amount::ZERO
+                }),
+            }
+        }))
+    }
+}

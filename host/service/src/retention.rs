@@ -1,0 +1,149 @@
+//! Moving old payments from the ledger into files.
+//!
+//! A file is on disk before its rows are removed, and is never written again. So whenever this is
+//! cut short, a payment is in the ledger, in a file, or in both.
+
+use std::{
+    fs::{self, File},
+    path::{Path, PathBuf},
+    time::Duration,
+};
+
+use alloy_primitives::{hex, keccak256};
+use anyhow::{Context, Result, ensure};
+use farthing_admin::PaymentRecord;
+use farthing_ledger::{AuditEntry, DAY_MS, Ledger, Payment, now_ms};
+use farthing_paywall::rfc3339;
+use farthing_settlement::Worker;
+use serde::Serialize;
+
+use crate::files;
+
+/// The version of an archive's lines.
+const VERSION: u32 = 1;
+/// The horizon moves by whole hours.
+const INTERVAL: Duration = Duration::from_secs(3600);
+
+/// Where old payments go, and when.
+#[derive(Clone)]
+pub struct Retention {
+    /// With none, payments are archived only by hand.
+    pub days: Option<u64>,
+    pub folder: PathBuf,
+}
+
+/// What one run did.
+#[derive(Default, Serialize)]
+pub struct Outcome {
+    /// The time before which payments are archived.
+    pub horizon: String,
+    /// How many left the ledger.
+    pub archived: u64,
+    /// How many of that age had to stay.
+    pub kept: u64,
+    pub files: u64,
+}
+
+#[derive(Serialize)]
+struct Line<T> {
+    version: u32,
+    #[serde(flatten)]
+    content: T,
+}
+
+#[derive(Serialize)]
+struct Record<'a> {
+    #[serde(flatten)]
+    payment: PaymentRecord,
+    history: &'a [AuditEntry],
+}
+
+fn lines<T: Serialize>(contents: impl Iterator<Item = T>) -> Result<Vec<u8>> {
+    let mut text = Vec::new();
+    for content in contents {
+        serde_json::to_writer(&mut text, &Line { version: VERSION, content })?;
+        text.push(b'\n');
+    }
+    Ok(text)
+}
+
+/// The name follows from the content, so a second try finds the first one's file.
+fn store(archive: &Path, kind: &str, at_ms: u64, text: &[u8]) -> Result<()> {
+    let day = archive.join(&rfc3339(at_ms)[.."2026-01-31".len()]);
+    let path = day.join(format!("{kind}-{}.jsonl", hex::encode(&keccak256(text)[..16])));
+    files::private_folder(&day).with_context(|| format!("cannot create {}", day.display()))?;
+    if !files::create_private(&path, text)? {
+        let is_whole = fs::read(&path).is_ok_and(|found| found == text);
+        ensure!(is_whole, "{} is not as it was written; move it away", path.display());
+    }
+    // The folders may be new too.
+    for folder in day.ancestors().take(3).filter(|folder| cfg!(unix) && *folder != "") {
+        let synced = File::open(folder).and_then(|folder| folder.sync_all());
+        synced.with_context(|| format!("cannot sync {}", folder.display()))?;
+    }
+    Ok(())
+}
+
+fn store_payments(archive: &Path, payments: &[(Payment, Vec<AuditEntry>)]) -> Result<()> {
+    let records = payments.iter().map(|(it, history)| Record { payment: it.into(), history });
+    let newest_ms = payments.first().map_or(0, |(payment, _)| payment.created_at_ms);
+    store(archive, "payments", newest_ms, &lines(records)?)
+}
+
+impl Retention {
+    /// The time before which `days` has payments archived.
+    pub fn due_ms(&self, now_ms: u64) -> Option<u64> {
+        self.days.map(|days| now_ms.saturating_sub(days * DAY_MS))
+    }
+
+    /// Has `worker` archive what is due, every hour.
+    pub fn schedule(&self, worker: &mut Worker, ledger: &Ledger) {
+        let (retention, ledger) = (self.clone(), ledger.clone());
+        worker.repeat("archiving payments", INTERVAL, move || {
+            let (retention, ledger) = (retention.clone(), ledger.clone());
+            async move {
+                let Some(before_ms) = retention.due_ms(now_ms()) else { return Ok(()) };
+                let outcome = retention.archive(&ledger, before_ms).await;
+                let Outcome { archived, kept, .. } = outcome.map_err(|why| format!("{why:#}"))?;
+                if archived > 0 {
+                    tracing::info!(archived, kept, "payments archived");
+                }
+                Ok::<_, String>(())
+            }
+        });
+    }
+
+    /// Archives the payments and the audit entries from before a time.
+    pub async fn archive(&self, ledger: &Ledger, before_ms: u64) -> Result<Outcome> {
+        let horizon = rfc3339(ledger.advance_horizon(before_ms, now_ms()).await?);
+        let (mut outcome, mut after) = (Outcome { horizon, ..Outcome::default() }, None);
+        while let mut expired = ledger.expired(after).await?
+            && expired.next.is_some()
+        {
+            (after, outcome.kept) = (expired.next, outcome.kept + expired.kept);
+            if !expired.payments.is_empty() {
+                let folder = self.folder.clone();
+                let storing = move || store_payments(&folder, &expired.payments).map(|()| expired);
+                expired = tokio::task::spawn_blocking(storing).await??;
+                outcome.files += 1;
+                outcome.archived += ledger.remove_archived(expired, now_ms()).await?;
+            }
+        }
+        let mut after_seq = 0;
+        while let expired = ledger.expired_entries(after_seq).await?
+            && let Some(next) = expired.next
+        {
+            if let Some(first) = expired.entries.first() {
+                let (folder, at_ms, text) =
+                    (self.folder.clone(), first.at_ms, lines(expired.entries.iter())?);
+                tokio::task::spawn_blocking(move || store(&folder, "audit", at_ms, &text))
+                    .await??;
+                outcome.files += 1;
+            }
+            ledger.remove_entries(expired).await?;
+            after_seq = next;
+        }
+        ledger.remove_settlements().await?;
+        Ok(outcome)
+    }
+}
