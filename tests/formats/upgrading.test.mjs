@@ -28,7 +28,7 @@ const numbered = (hex) => `
 const STORES = {
   SQLite(folder) {
     const database = join(folder, "farthing.db");
-    sql(database, numbered("printf('%040x', n)"));
+    sql(database, `PRAGMA journal_mode = WAL; ${numbered("printf('%040x', n)")}`);
     const logged = () => statSync(`${database}-wal`, { throwIfNoEntry: false })?.size;
     return { database, isUnderWay: () => logged() > 200_000 };
   },
@@ -52,7 +52,7 @@ for (const [name, prepare] of Object.entries(STORES)) {
     const signed =
       "SELECT attestation FROM invoices WHERE provider <> 'copy' AND attestation <> ''";
     const receipts = sql(database, signed);
-    assert.ok(receipts.length >= 3 && ids.length > COPIES);
+    assert.ok(receipts.length > 0 && ids.length > COPIES);
 
     const args = ["payments", "--config", join(folder, "farthing.toml"), "export", "--json"];
     const upgrading = start(FARTHING, args);

@@ -17,7 +17,8 @@ const DAY_MS = 86_400_000;
 const daysAgo = (days) => new Date(Date.now() - days * DAY_MS).toISOString();
 const REVENUE = "/networks/base-sepolia/revenue?period_secs=86400";
 
-// Stops the shop, and makes all that has happened in it ten days older.
+// Stops the shop, and makes all that has happened in it ten days older. A receipt says when its
+// payment settled, so that time stays.
 async function age(shop, url) {
   const signed = ({ status, receipt }) => status !== "settled" || receipt;
   await until("every receipt is signed", async () => (await exportPayments(shop)).every(signed));
@@ -27,7 +28,8 @@ async function age(shop, url) {
     url ?? join(shop.folder, "farthing.db"),
     `DROP TRIGGER audit_keeps_its_values ${url ? "ON audit" : ""};
      UPDATE audit SET at_ms = at_ms - ${ms}; UPDATE settlements SET at_ms = at_ms - ${ms};
-     UPDATE payments SET created_at_ms = created_at_ms - ${ms}, expires_at_secs = expires_at_secs - ${secs};
+     UPDATE payments SET created_at_ms = created_at_ms - ${ms}, expires_at_secs = expires_at_secs - ${secs},
+       updated_after_ms = updated_after_ms + ${ms};
      UPDATE revenue SET start_secs = start_secs - ${secs};
      UPDATE revenue_changes SET start_secs = start_secs - ${secs};`,
   );
@@ -74,7 +76,7 @@ for (const name of ["SQLite", "PostgreSQL"]) {
     assert.match(stdout, /Archived +3 more, which settled 0\.002 USDC/);
 
     const response = await fetch(`${shop.url}/payments/${sales[0].id}`);
-    const { error } = await response.json();
+    const error = await response.json();
     assert.deepEqual([response.status, error.code, error.money_moved], [404, "not_found", "maybe"]);
     assert.match((await shop.command("show", sales[0].id)).stderr, /since 20.*archive/);
     await shop.untilSettled(await shop.buy(payer));
@@ -113,7 +115,7 @@ test("by hand, nothing is lost to a folder that cannot be written, and debts sta
     (await exportPayments(shop)).map(({ id }) => id),
     [owed],
   );
-  // Making the payment older has changed what its receipt would say, so the line gets the true one.
-  const line = JSON.stringify({ ...archived(join(obstacle, "ledger"), "payments")[0], receipt });
-  await runJson(["receipt", "verify", scratchFile("line.json", line)]);
+  const [line] = archived(join(obstacle, "ledger"), "payments");
+  assert.deepEqual(line.receipt, receipt);
+  await runJson(["receipt", "verify", scratchFile("line.json", JSON.stringify(line))]);
 });
