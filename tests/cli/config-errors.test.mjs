@@ -50,6 +50,12 @@ const MISTAKES = {
   "a plugin that is a core module": [UPSTREAM, 'plugin = "module.wasm"', /component/],
   "a plugin that is not WebAssembly": [UPSTREAM, 'plugin = "farthing.toml"', /component/],
   "a database in memory": ["farthing.db", ":memory:", /name a file/],
+  "a day of retention": [/^url = "sqlite.*/m, "retention_days = 1", /1 is not from 2 to 36500/],
+  "retention with nowhere to keep it": [
+    /^url = "sqlite.*/m,
+    'retention_days = 30\nurl = "postgres://127.0.0.1/ledger"',
+    /set `archive`/,
+  ],
   "a secret that is not set": [/^rpc = .*/m, 'rpc = [{ env = "FARTHING_UNSET" }]', /_UNSET is not/],
   "a later version": [/^/, "new_in_2 = true\nversion = 2 ", /reads version 1 .* not 2/, "\n"],
 };

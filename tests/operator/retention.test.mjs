@@ -47,6 +47,7 @@ for (const name of ["SQLite", "PostgreSQL"]) {
   test(`a worker on ${name} archives what is past retention_days, and keeps its totals`, async (t) => {
     const url = name === "SQLite" ? undefined : await postgres.createDatabase();
     const store = { url: url ?? "sqlite://farthing.db", retention_days: 7 };
+    if (url) store.archive = "archive";
     const shop = await openShop(t, chain, { store });
     const payer = await chain.wallet(10n * PRICE);
     const sales = [await shop.buy(payer), await shop.buy(payer)];
@@ -79,6 +80,14 @@ for (const name of ["SQLite", "PostgreSQL"]) {
     const error = await response.json();
     assert.deepEqual([response.status, error.code, error.money_moved], [404, "not_found", "maybe"]);
     assert.match((await shop.command("show", sales[0].id)).stderr, /since 20.*archive/);
+    // A payment that expired before the horizon may be a copy of an archived one. A newer is not.
+    const moved = async (days) => {
+      const validBefore = String(Math.floor(Date.parse(daysAgo(days)) / 1000));
+      const refusal = await shop.send(await shop.sign(payer, { validBefore }));
+      assert.equal(refusal.status, 402);
+      return (await refusal.json()).money_moved;
+    };
+    assert.deepEqual([await moved(9), await moved(1)], ["maybe", "no"]);
     await shop.untilSettled(await shop.buy(payer));
   });
 }
@@ -104,6 +113,15 @@ test("by hand, nothing is lost to a folder that cannot be written, and debts sta
   assert.match(await refusal(), /pass `--before 2026-01-31`, or set `retention_days`/);
   assert.match(await refusal("--before", "last week"), /neither like 2026-01-31/);
   assert.match(await refusal("--before", daysAgo(1)), /at least 2 days/);
+  const reconciled = (days) =>
+    sql(
+      join(shop.folder, "farthing.db"),
+      `UPDATE relayers SET reconciled_until_ms = ${Date.parse(daysAgo(days))}`,
+    );
+  reconciled(9.5);
+  const { stdout } = await shop.command("archive", "--before", daysAgo(3));
+  assert.match(stdout, /reconciliation has come no further\nArchived +0,/);
+  reconciled(0);
   const obstacle = writeFile(join(shop.folder, "old"), "");
   assert.match(await refusal("--before", daysAgo(3)), /cannot create .*old\/ledger/);
 

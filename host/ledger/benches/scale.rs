@@ -2,7 +2,12 @@
 //!
 //! Arguments name the parts to run, `postgres` chooses that database, and a number replaces the million.
 
-#![allow(clippy::unwrap_used, clippy::print_stdout, reason = "it is a benchmark")]
+#![allow(
+    clippy::unwrap_used,
+    clippy::expect_used,
+    clippy::float_arithmetic,
+    reason = "it is a benchmark"
+)]
 
 #[allow(dead_code, reason = "the tests use the rest")]
 #[path = "../tests/ledger/databases.rs"]

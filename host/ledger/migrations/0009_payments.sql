@@ -146,7 +146,7 @@ CREATE TABLE debts (
     payout TEXT
 );
 CREATE INDEX debts_by_state ON debts (state, created_at_ms);
-CREATE INDEX debts_open ON debts (payer) WHERE state = 0;
+CREATE INDEX debts_open ON debts (state, payer) WHERE state = 0;
 
 -- A row is one entry, or else `transitions` packs the changes of state that end at its `seq`.
 CREATE TABLE audit (

@@ -22,7 +22,9 @@ use crate::{
     transaction::Transaction,
 };
 
-/// How long every payment stays. Reconciliation looks 26 hours back.
+/// How far the first scheduled reconciliation of a day looks behind the last.
+pub const LOOK_BACK_MS: u64 = 26 * HOUR_MS;
+/// How long every payment stays.
 pub const MIN_RETENTION_MS: u64 = 2 * DAY_MS;
 const HOUR_MS: u64 = 3_600_000;
 /// What else is about a payment stays this much longer, since clocks differ.
@@ -84,6 +86,12 @@ pub(crate) fn horizon_ms(db: &mut dyn Connection) -> Result<u64> {
     Ok(db.first("SELECT at_ms FROM horizon", &[])?.unwrap_or(0))
 }
 
+/// Whether a payment that is missing, and expires then, may have been archived. Its row's expiry can
+/// be a little earlier than its own, and no new payment is within a day of the horizon.
+pub(crate) fn may_have_left(horizon_ms: u64, expires_at_secs: u64) -> bool {
+    horizon_ms > 0 && expires_at_secs < (horizon_ms + DAY_MS) / 1000
+}
+
 /// Whether nothing more can happen to a payment, and no copy of it could be served.
 fn can_leave(
     payment: &Payment,
@@ -126,10 +134,14 @@ fn expired(db: &mut dyn Connection, after: Option<Cursor>) -> Result<Expired> {
     let page = queries::page(db, &filter, after, PAGE)?;
     let (histories, channels) = (audit::histories(db, &page)?, channels(db, &page)?);
     let (next, count) = (page.last().map(Cursor::from), page.len());
+    // A retry under the same identifier finds its answer through the payment.
+    let ids = keys(page.iter().map(|payment| &payment.charge.id));
+    let answered = db.all_in("SELECT payment FROM answers WHERE payment IN (?*)", &ids)?;
+    let answered: BTreeSet<PaymentId> = answered.into_iter().collect();
     let mut payments: Vec<_> = page.into_iter().zip(histories).collect();
     payments.retain(|(payment, history)| {
         let channel = payment.charge.channel().and_then(|id| channels.get(&id));
-        can_leave(payment, history, channel, horizon_ms)
+        !answered.contains(&payment.charge.id) && can_leave(payment, history, channel, horizon_ms)
     });
     Ok(Expired { kept: (count - payments.len()) as u64, payments, next })
 }
@@ -223,11 +235,28 @@ impl Ledger {
         Ok(Some(self.read(horizon_ms).await?).filter(|at_ms| *at_ms > 0))
     }
 
+    /// Whether a payment that is missing, and expires then, may have been archived.
+    pub async fn may_have_archived(&self, expires_at_secs: u64) -> Result<bool> {
+        Ok(may_have_left(self.read(horizon_ms).await?, expires_at_secs))
+    }
+
+    /// The time before which the scheduled reconciliation of these chains will not look again.
+    pub async fn reconciled_ms(&self, chain_ids: Vec<u64>) -> Result<u64> {
+        let select = "SELECT reconciled_until_ms FROM relayers WHERE chain_id = ?1";
+        self.read(move |db| {
+            chain_ids.iter().try_fold(u64::MAX, |earliest, chain_id| {
+                let until_ms: u64 = db.first(select, params![*chain_id])?.unwrap_or(0);
+                Ok(earliest.min(until_ms.saturating_sub(LOOK_BACK_MS)))
+            })
+        })
+        .await
+    }
+
     /// Moves the horizon up to the start of the hour of `before_ms`, and returns where it then is.
     pub async fn advance_horizon(&self, before_ms: u64, now_ms: u64) -> Result<u64> {
         if before_ms.saturating_add(MIN_RETENTION_MS) > now_ms {
             return Err(Error::NotAllowed(
-                "payments stay for at least 2 days, so that reconciliation has seen them; name an earlier time".into(),
+                "payments stay for at least 2 days; name an earlier time".into(),
             ));
         }
         let at_ms = before_ms / HOUR_MS * HOUR_MS;

@@ -3,11 +3,13 @@
 //! All that the steps need is locked and read first, with one statement for each table. They then
 //! run in memory, and what they change is written with one statement for each table too.
 
+use std::collections::BTreeSet;
+
 use tokio::sync::oneshot;
 
 use crate::{
-    AccountId, Backing, Commit, Committed, Reservation, Reserved, Result, credits, delivery,
-    reserve,
+    AccountId, Backing, Charge, Commit, Committed, Reservation, Reserved, Result, credits,
+    delivery, reserve,
     store::{Connection, closed},
     transaction::{Leases, Transaction},
 };
@@ -73,13 +75,22 @@ pub(crate) fn run(
             now_ms,
         )?;
 
-        for hold in &mut holds {
-            txn.now_ms = hold.input.1;
-            hold.output = Some(reserve::hold(txn, &hold.input.0)?);
-        }
-        for capture in &mut captures {
-            txn.now_ms = capture.input.1;
-            capture.output = Some(delivery::capture(txn, &capture.input.0)?);
+        // Token by token, so that two groups lock their exposures in the same order.
+        let tokens: BTreeSet<_> = reservations()
+            .map(|it| &it.charge)
+            .chain(&charges)
+            .map(|it| (it.chain_id, it.token))
+            .collect();
+        for paid_in in tokens {
+            let is_in = |charge: &Charge| (charge.chain_id, charge.token) == paid_in;
+            for hold in holds.iter_mut().filter(|hold| is_in(&hold.input.0.charge)) {
+                txn.now_ms = hold.input.1;
+                hold.output = Some(reserve::hold(txn, &hold.input.0)?);
+            }
+            for (capture, _) in captures.iter_mut().zip(&charges).filter(|(_, it)| is_in(it)) {
+                txn.now_ms = capture.input.1;
+                capture.output = Some(delivery::capture(txn, &capture.input.0)?);
+            }
         }
         Ok(())
     })

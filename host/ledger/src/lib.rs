@@ -70,7 +70,7 @@ pub use account::{AccountId, BalanceName};
 pub use agreements::Deal;
 pub use alerts::{Alert, AlertKind};
 pub use answers::{Fingerprint, StoredAnswer};
-pub use archive::{Archived, Expired, ExpiredEntries, MIN_RETENTION_MS};
+pub use archive::{Archived, Expired, ExpiredEntries, LOOK_BACK_MS, MIN_RETENTION_MS};
 pub use audit::AuditEntry;
 pub use backing::{Backing, ChannelPayment, Funds, Pledge};
 pub use batches::{Batch, Inclusion, Sent};

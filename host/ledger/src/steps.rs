@@ -97,8 +97,11 @@ pub(crate) fn conclude_payout(
         return Ok(());
     }
     let owed = payment.charge.operation.parse();
-    let mut owed =
-        txn.lock(owed.map_err(|why| Error::Inconsistent(format!("a payout's debt: {why}")))?)?;
+    let owed = owed.map_err(|why| Error::Inconsistent(format!("a payout's debt: {why}")))?;
+    // A debt that was paid can be archived before its payout is.
+    let Some(mut owed) = txn.lock_all(|db| Payment::find_all(db, &[owed]))?.pop() else {
+        return Ok(());
+    };
     audit::record(
         &mut txn.db,
         txn.now_ms,

@@ -193,7 +193,10 @@ impl Desk {
                 last.insert((signed, (update.verify(&known.config)?, locks))).1.clone()
             }
         };
-        let expires_at_secs = update.draw.as_ref().map_or(u64::MAX, |draw| draw.expires_at);
+        // A draw that never expires must not look like a bare voucher, whose payment can be archived.
+        let latest_secs = i64::MAX as u64 - 1;
+        let expires_at_secs =
+            update.draw.as_ref().map_or(u64::MAX, |draw| draw.expires_at.min(latest_secs));
         Ok((
             known.config,
             Pledge { voucher, receipt, locks, presenter: caller.presenter(), expires_at_secs },

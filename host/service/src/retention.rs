@@ -12,7 +12,7 @@ use std::{
 use alloy_primitives::{hex, keccak256};
 use anyhow::{Context, Result, ensure};
 use farthing_admin::PaymentRecord;
-use farthing_ledger::{AuditEntry, DAY_MS, Ledger, Payment, now_ms};
+use farthing_ledger::{AuditEntry, DAY_MS, Ledger, MIN_RETENTION_MS, Payment, now_ms};
 use farthing_paywall::rfc3339;
 use farthing_settlement::Worker;
 use serde::Serialize;
@@ -30,6 +30,8 @@ pub struct Retention {
     /// With none, payments are archived only by hand.
     pub days: Option<u64>,
     pub folder: PathBuf,
+    /// The chains whose payments stay until reconciliation is done with them.
+    pub reconciled: Vec<u64>,
 }
 
 /// What one run did.
@@ -37,6 +39,9 @@ pub struct Retention {
 pub struct Outcome {
     /// The time before which payments are archived.
     pub horizon: String,
+    /// Whether that is earlier than was asked, because reconciliation is behind.
+    #[serde(rename = "held_back")]
+    pub is_held_back: bool,
     /// How many left the ledger.
     pub archived: u64,
     /// How many of that age had to stay.
@@ -104,9 +109,10 @@ impl Retention {
             async move {
                 let Some(before_ms) = retention.due_ms(now_ms()) else { return Ok(()) };
                 let outcome = retention.archive(&ledger, before_ms).await;
-                let Outcome { archived, kept, .. } = outcome.map_err(|why| format!("{why:#}"))?;
+                let Outcome { archived, kept, is_held_back, .. } =
+                    outcome.map_err(|why| format!("{why:#}"))?;
                 if archived > 0 {
-                    tracing::info!(archived, kept, "payments archived");
+                    tracing::info!(archived, kept, is_held_back, "payments archived");
                 }
                 Ok::<_, String>(())
             }
@@ -115,8 +121,13 @@ impl Retention {
 
     /// Archives the payments and the audit entries from before a time.
     pub async fn archive(&self, ledger: &Ledger, before_ms: u64) -> Result<Outcome> {
-        let horizon = rfc3339(ledger.advance_horizon(before_ms, now_ms()).await?);
-        let (mut outcome, mut after) = (Outcome { horizon, ..Outcome::default() }, None);
+        let (reconciled_ms, now) = (ledger.reconciled_ms(self.reconciled.clone()).await?, now_ms());
+        // A time that is too near is refused, however far behind reconciliation is.
+        let is_held_back = reconciled_ms < before_ms && before_ms + MIN_RETENTION_MS <= now;
+        let before_ms = if is_held_back { reconciled_ms } else { before_ms };
+        let horizon = rfc3339(ledger.advance_horizon(before_ms, now).await?);
+        let (mut outcome, mut after) =
+            (Outcome { horizon, is_held_back, ..Outcome::default() }, None);
         while let mut expired = ledger.expired(after).await?
             && expired.next.is_some()
         {

@@ -8,7 +8,7 @@ use std::{
 
 use farthing_chain::Head;
 use farthing_core::{Amount, InvoiceState, PaymentId, evm::Receipt};
-use farthing_ledger::{AlertKind, Cursor, Debt, Filter, Mend, Payment, Record};
+use farthing_ledger::{AlertKind, Cursor, Debt, Filter, LOOK_BACK_MS, Mend, Payment, Record};
 use serde::{Deserialize, Serialize};
 
 use crate::{Error, NetworkContext, Result, rails::Whereabouts};
@@ -131,7 +131,7 @@ pub(crate) async fn reconcile_if_due(
             let is_new_day = done_ms / (24 * HOUR_MS) != now_ms / (24 * HOUR_MS);
             begin(
                 context,
-                done_ms.saturating_sub(if is_new_day { 26 } else { 2 } * HOUR_MS)..now_ms,
+                done_ms.saturating_sub(if is_new_day { LOOK_BACK_MS } else { 2 * HOUR_MS })..now_ms,
             )
         }
     };

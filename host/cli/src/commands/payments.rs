@@ -367,8 +367,12 @@ impl Session {
         )?;
         let outcome =
             while_waiting("Archiving", retention.archive(&self.ledger, before_ms)).await?;
+        let behind = match outcome.is_held_back {
+            true => ", since a worker's reconciliation has come no further",
+            false => "",
+        };
         let lines = [
-            ("Before", outcome.horizon.clone()),
+            ("Before", format!("{}{behind}", outcome.horizon)),
             ("Archived", format!("{}, to {}", outcome.archived, retention.folder.display())),
             ("Kept", format!("{}, which are still open or valid", outcome.kept)),
         ];

@@ -101,7 +101,16 @@ pub(crate) fn admit<E>(
 ) -> Result<std::result::Result<Amount, E>> {
     let (channel, price) = match judge(txn, pledge, price)? {
         Ok(judged) => judged,
-        Err(error) => return Ok(Err(refused(error))),
+        Err(mut error) => {
+            let horizon_ms = archive::horizon_ms(txn.db.direct())?;
+            let is_old_voucher = price.is_none()
+                && txn.channel(pledge.voucher.channel_id)?.is_past(pledge.voucher.amount);
+            let expires_at_secs = if is_old_voucher { 0 } else { pledge.expires_at_secs };
+            if archive::may_have_left(horizon_ms, expires_at_secs) {
+                error.money_moved = MoneyMoved::Maybe;
+            }
+            return Ok(Err(refused(error)));
+        }
     };
     if let Some(objection) = may(txn)? {
         return Ok(Err(objection));
@@ -209,12 +218,16 @@ impl Ledger {
             let mut known = Payment::find_all(db, &ids)?;
             known.retain(|payment| payment.charge.channel() == Some(channel_id));
             // Read last, since it moves before a payment goes.
-            let horizon_secs = archive::horizon_ms(db)? / 1000;
+            let horizon_ms = archive::horizon_ms(db)?;
             let outcome = |payment: &Pending| {
                 let has_lapsed = now_ms / 1000 > payment.expires_at.saturating_add(SLACK_SECS);
                 match known.iter().find(|it| it.charge.id == payment.id).map(|it| it.state) {
                     Some(InvoiceState::Released) => MoneyMoved::No,
-                    None if has_lapsed && payment.expires_at >= horizon_secs => MoneyMoved::No,
+                    None if has_lapsed
+                        && !archive::may_have_left(horizon_ms, payment.expires_at) =>
+                    {
+                        MoneyMoved::No
+                    }
                     None | Some(InvoiceState::Pending) => MoneyMoved::Maybe,
                     Some(_) => MoneyMoved::Yes,
                 }

@@ -1,7 +1,10 @@
 //! Old payments leave the ledger, and nothing that they guarded against comes back.
 
 use farthing_core::{Code, InvoiceState, MoneyMoved, PaymentId, wire::Pending};
-use farthing_ledger::{Archived, Backing, DAY_MS, Error, Filter, Mend, Reserved};
+use farthing_ledger::{
+    Archived, Backing, Charge, DAY_MS, Error, Filter, Fingerprint, Mend, Presenter, Purpose,
+    Reserved, StoredAnswer,
+};
 
 use crate::{
     CHAIN, Fixture, NOW, ROOMY, TOKEN,
@@ -18,6 +21,9 @@ on_both!(
     refuses_a_holders_request_whose_payment_is_archived,
     never_says_that_an_archived_payment_was_not_charged,
     moves_the_horizon_only_forward_and_not_too_near,
+    keeps_a_payment_for_as_long_as_its_answer,
+    keeps_a_draw_until_it_expires_and_then_doubts_its_copy,
+    settles_a_payout_again_after_its_debt_is_archived,
 );
 
 const HORIZON: u64 = NOW + 2 * DAY_MS;
@@ -135,7 +141,7 @@ async fn never_says_that_an_archived_payment_was_not_charged(fixture: Fixture) {
     traffic.sell(Rail::Voucher, 1).await;
     traffic.settle().await;
     let charged = archive(&fixture, HORIZON, LATER).await.remove(0).charge.id;
-    let asked = [(charged, NOW), (PaymentId::derive(&[b"never sent"]), HORIZON)]
+    let asked = [(charged, NOW), (PaymentId::derive(&[b"never sent"]), HORIZON + DAY_MS)]
         .map(|(id, at_ms)| Pending { id, amount: PRICE.into(), expires_at: at_ms / 1000 + 60 });
     let channel = traffic::channel(&traffic.network, 0).id();
     let outcomes = fixture.channel_outcomes(channel, asked.into(), LATER).await;
@@ -148,6 +154,56 @@ async fn moves_the_horizon_only_forward_and_not_too_near(fixture: Fixture) {
     assert_eq!(fixture.advance_horizon(HORIZON + 3_599_999, LATER + DAY_MS).await, Ok(HORIZON));
     assert_eq!(fixture.advance_horizon(NOW, LATER).await, Ok(HORIZON));
     assert_eq!(fixture.horizon_ms().await, Ok(Some(HORIZON)));
+}
+
+async fn keeps_a_payment_for_as_long_as_its_answer(fixture: Fixture) {
+    let mut traffic = Traffic::open(fixture.ledger.clone(), 1, NOW).await;
+    traffic.sell(Rail::Exact, 1).await;
+    traffic.settle().await;
+    let request = Fingerprint { head: Default::default(), body: None };
+    let answer =
+        StoredAnswer { request, head: "{}".into(), body: "sunny".into(), expires_at_ms: LATER + 1 };
+    fixture.store_answer(traffic::hash("call", 0).into(), answer).await.unwrap();
+    assert_eq!(archive(&fixture, HORIZON, LATER).await, []);
+    fixture.prune(LATER + 1).await.unwrap();
+    assert_eq!(archive(&fixture, HORIZON, LATER + 1).await.len(), 1);
+}
+
+async fn keeps_a_draw_until_it_expires_and_then_doubts_its_copy(fixture: Fixture) {
+    let mut traffic = Traffic::open(fixture.ledger.clone(), 1, NOW).await;
+    let draws = [(0, NOW / 1000 + 60), (1, i64::MAX as u64 - 1)].map(|(round, expires_at_secs)| {
+        let mut draw = traffic.reservation(Rail::Voucher, 0, round);
+        let Backing::Channel(pledge) = &mut draw.backing else { unreachable!() };
+        (pledge.presenter, pledge.expires_at_secs) =
+            (Presenter::Peer("buyer".into()), expires_at_secs);
+        (pledge.voucher.nonce, pledge.voucher.amount) = (1, (9 * PRICE).into());
+        draw
+    });
+    traffic.sell(Rail::Voucher, 0).await;
+    for draw in &draws {
+        fixture.charge(fixture.hold(draw.clone()).await, ROOMY).await;
+    }
+    traffic.settle().await;
+    assert_eq!(archive(&fixture, HORIZON, LATER).await.len(), 1);
+    let [brief, lasting] = draws;
+    assert!(matches!(fixture.reserve(lasting, LATER).await, Ok(Reserved::Replay(_))));
+    let Ok(Reserved::Refused(refusal)) = fixture.reserve(brief, LATER).await else { panic!() };
+    assert_eq!((refusal.code, refusal.money_moved), (Code::PaymentExpired, MoneyMoved::Maybe));
+}
+
+async fn settles_a_payout_again_after_its_debt_is_archived(fixture: Fixture) {
+    let (owed, _) = fixture.sell(1, ROOMY).await;
+    fixture.fail(owed).await;
+    let (purpose, operation) = (Purpose::Reserve, owed.to_string());
+    let payout =
+        Charge { purpose, operation, expires_at_secs: LATER / 1000, ..new_payment(9, 0).charge };
+    fixture.repay(owed, payout.clone(), None, NOW).await.unwrap();
+    fixture.settle(payout.id).await;
+    assert_eq!(archive(&fixture, HORIZON, LATER).await[0].charge.id, owed);
+    fixture.reopen(payout.id, LATER).await.unwrap();
+    fixture.settle(payout.id).await;
+    let settled = fixture.get(payout.id).await;
+    assert_eq!((settled.state, settled.charge), (InvoiceState::Settled, payout));
 }
 
 #[tokio::test]

@@ -214,10 +214,21 @@ impl Paywall {
     }
 
     /// A copy that comes late is a replay, however much else is wrong with it by now.
-    async fn earlier_or(&self, payment: &SignedPayment, refusal: Refusal) -> Result<Hold, Refusal> {
-        let earlier = self.ledger.payment(payment.id()).await;
-        let earlier = earlier.map_err(|failure| unknown(payment, failure))?;
-        earlier.map(|earlier| Hold::Earlier(Box::new(earlier))).ok_or(refusal)
+    async fn earlier_or(
+        &self,
+        payment: &SignedPayment,
+        mut refusal: Refusal,
+    ) -> Result<Hold, Refusal> {
+        let unknown = |failure| unknown(payment, failure);
+        if let Some(earlier) = self.ledger.payment(payment.id()).await.map_err(unknown)? {
+            return Ok(Hold::Earlier(Box::new(earlier)));
+        }
+        if let Some(secs) = payment.expires_at_secs()
+            && self.ledger.may_have_archived(secs).await.map_err(unknown)?
+        {
+            refusal.error = refusal.error.clone().about(payment.id(), MoneyMoved::Maybe);
+        }
+        Err(refusal)
     }
 
     /// The same, once its scheme has been at work. If the ledger failed that, the payment's deposit

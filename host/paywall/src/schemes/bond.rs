@@ -140,6 +140,10 @@ impl Presented for Signed {
         self.intent.as_ref().map(|intent| intent.amount)
     }
 
+    fn expires_at_secs(&self) -> Option<u64> {
+        self.intent.as_ref().map(|intent| intent.expires_at_secs())
+    }
+
     async fn verify(&self, terms: &Terms, scrutiny: Scrutiny) -> Result<Authorization> {
         let (Scrutiny { window, fresh_since_ms, is_thorough }, scheme) = (scrutiny, &*self.scheme);
         let Auth { agent, nonce, signature, .. } = self.auth.clone();

@@ -80,6 +80,14 @@ impl Presented for Signed {
         Some(self.0.amount)
     }
 
+    fn expires_at_secs(&self) -> Option<u64> {
+        match &self.0.backing {
+            Backing::Channel(pledge) => Some(pledge.expires_at_secs),
+            Backing::Lock(_, stake) => Some(stake.lock.expiry),
+            _ => None,
+        }
+    }
+
     async fn verify(&self, terms: &Terms, _: Scrutiny) -> Result<Authorization> {
         let (ChannelPayment { config, amount, backing, .. }, network) = (&self.0, &terms.network);
         if config.chain_id != network.chain_id {

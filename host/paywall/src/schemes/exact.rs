@@ -95,6 +95,10 @@ impl Presented for Signed {
         Some(Amount::new(self.payload.authorization.value))
     }
 
+    fn expires_at_secs(&self) -> Option<u64> {
+        Some(self.payload.authorization.expires_at_secs())
+    }
+
     async fn verify(&self, terms: &Terms, scrutiny: Scrutiny) -> Result<Authorization> {
         let Scrutiny { window, fresh_since_ms, is_thorough } = scrutiny;
         let (Exact { network, wallets, .. }, authorization) =

@@ -149,6 +149,10 @@ impl Presented for Signed {
         Some(Amount::new(self.signed.intent.amount))
     }
 
+    fn expires_at_secs(&self) -> Option<u64> {
+        Some(self.signed.intent.expires_at_secs())
+    }
+
     async fn verify(&self, terms: &Terms, scrutiny: Scrutiny) -> Result<Authorization> {
         let (Scrutiny { window, fresh_since_ms, is_thorough }, scheme) = (scrutiny, &*self.scheme);
         let (Invoices { network, facilitator, .. }, intent) = (scheme, &self.signed.intent);

@@ -75,6 +75,11 @@ pub trait Presented: Send + Sync {
     /// The price that it says it pays.
     fn amount(&self) -> Option<Amount>;
 
+    /// When it says that it expires. Long after that, a copy of it may have been paid and archived.
+    fn expires_at_secs(&self) -> Option<u64> {
+        None
+    }
+
     /// Does whatever must come before it is verified. If it buys no call, this gives its answer.
     async fn prepare(&self, _: &Terms, _: &Settings) -> Result<Option<OwnAnswer>> {
         Ok(None)

@@ -155,7 +155,9 @@ impl Config {
     }
 
     pub fn retention(&self) -> crate::retention::Retention {
-        self.file.store.retention(&self.source, self.state_file("archive"))
+        let networks = self.networks.iter().map(|config| &config.network);
+        let reconciled = networks.filter(|it| it.family().has_relayer()).map(|it| it.chain_id);
+        self.file.store.retention(&self.source, self.state_file("archive"), reconciled.collect())
     }
 
     pub fn webhook(&self) -> Result<Option<Url>> {

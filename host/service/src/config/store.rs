@@ -17,7 +17,7 @@ pub struct StoreTable {
     url: Option<Spanned<Secret>>,
     ca_file: Option<Spanned<PathBuf>>,
     connections: Option<Within<2, 256>>,
-    retention_days: Option<Within<{ MIN_RETENTION_MS / DAY_MS }, 36_500>>,
+    retention_days: Option<Spanned<Within<{ MIN_RETENTION_MS / DAY_MS }, 36_500>>>,
     archive: Option<PathBuf>,
     pub answer_retention_secs: Option<Within<0, 31_536_000>>,
     pub max_answer_bytes: Option<Within<1, { 64 << 20 }>>,
@@ -32,9 +32,18 @@ pub enum Store {
 
 impl StoreTable {
     /// Without `archive`, old payments go to `default_folder`.
-    pub fn retention(&self, source: &Source, default_folder: PathBuf) -> Retention {
+    pub fn retention(
+        &self,
+        source: &Source,
+        default_folder: PathBuf,
+        reconciled: Vec<u64>,
+    ) -> Retention {
         let folder = self.archive.as_ref().map_or(default_folder, |path| source.resolve(path));
-        Retention { days: self.retention_days.map(|days| days.0), folder }
+        Retention {
+            days: self.retention_days.as_ref().map(|days| days.get_ref().0),
+            folder,
+            reconciled,
+        }
     }
 
     pub fn resolve(&self, source: &Source) -> Result<Store> {
@@ -48,6 +57,9 @@ impl StoreTable {
             }
             Some(("sqlite", path)) => Ok(Store::Sqlite(source.resolve(path.as_ref()))),
             Some(("postgres" | "postgresql", _)) => {
+                if let (Some(days), None) = (&self.retention_days, &self.archive) {
+                    return Err(source.error(days, "any worker may write the only copy of a payment, so set `archive` to a folder that outlives it"));
+                }
                 let server = Postgres::new(&url, tls::config(source.roots(self.ca_file.as_ref())?));
                 let server = Box::new(server.map_err(|why| source.error(at, why))?);
                 Ok(Store::Postgres { server, connections: or(self.connections, 12) as usize })
