@@ -53,7 +53,7 @@ const MISTAKES = {
   "a day of retention": [/^url = "sqlite.*/m, "retention_days = 1", /1 is not from 2 to 36500/],
   "retention with nowhere to keep it": [
     /^url = "sqlite.*/m,
-    'retention_days = 30\nurl = "postgres://127.0.0.1/ledger"',
+    'url = "postgres://127.0.0.1/ledger"\nretention_days = 30',
     /set `archive`/,
   ],
   "a secret that is not set": [/^rpc = .*/m, 'rpc = [{ env = "FARTHING_UNSET" }]', /_UNSET is not/],

@@ -11,10 +11,10 @@ use crate::{
 /// A workspace of its own, so that nothing else builds its dependencies.
 pub const X402_RS: &str = "tests/bench/x402-rs/Cargo.toml";
 
-/// `routes` is the core's own. Each of the others is a file in `tests/bench`.
-const ALL: [&str; 12] = [
+/// `routes` is the core's own, and `ledger` the ledger's. Each of the others is a file in `tests/bench`.
+const ALL: [&str; 13] = [
     "sdk", "exact", "vouchers", "latency", "unpaid", "scale", "postgres", "plugins", "channels",
-    "market", "routes", "idle",
+    "market", "routes", "idle", "ledger",
 ];
 
 /// Runs the benchmarks in `names`. With none, runs all of them and prints the report.
@@ -33,6 +33,7 @@ pub fn run(names: &[&str]) -> Result<()> {
     for name in chosen {
         match *name {
             "routes" => command("cargo", "bench --locked -p farthing-core --bench routes").run(),
+            "ledger" => command("cargo", "bench --locked -p farthing-ledger --bench scale").run(),
             _ => command("node", &format!("--test-reporter=spec tests/bench/{name}.mjs"))
                 .env("FARTHING_BIN", target.join("release/farthing"))
                 .run(),

@@ -136,12 +136,12 @@ export interface InitOutput {
     readonly leave: (a: number, b: number, c: any, d: any, e: number, f: number, g: number) => any;
     readonly overhear: (a: number, b: number, c: any, d: any) => any;
     readonly rest_chunk: (a: number, b: any) => any;
-    readonly wasm_bindgen__closure__destroy__h5999056da69caa6e: (a: number, b: number) => void;
     readonly wasm_bindgen__closure__destroy__h8d35f8fda25c089c: (a: number, b: number) => void;
     readonly wasm_bindgen__closure__destroy__h25069049a5f75a83: (a: number, b: number) => void;
+    readonly wasm_bindgen__closure__destroy__hc0fa3d0a511ee395: (a: number, b: number) => void;
     readonly wasm_bindgen__convert__closures_____invoke__h616ba1144ae4c373: (a: number, b: number, c: any, d: any) => void;
-    readonly wasm_bindgen__convert__closures_____invoke__hbf332395db2bf0b2: (a: number, b: number) => [number, number];
     readonly wasm_bindgen__convert__closures_____invoke__h01d1a0d491c8a555: (a: number, b: number, c: any) => void;
+    readonly wasm_bindgen__convert__closures_____invoke__h863972dedd932291: (a: number, b: number) => [number, number];
     readonly wasm_bindgen__convert__closures_____invoke__h79bbfd317d57db54: (a: number, b: number) => void;
     readonly __wbindgen_malloc: (a: number, b: number) => number;
     readonly __wbindgen_realloc: (a: number, b: number, c: number, d: number) => number;
