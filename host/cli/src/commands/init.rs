@@ -71,7 +71,7 @@ pub fn run(options: Options, out: Output) -> Result<()> {
     }
     files::create_private(
         &options.dir.join(".gitignore"),
-        b"*.key\n*.token\nfarthing.db*\nplugin-cache\n",
+        b"*.key\n*.token\nfarthing.db*\narchive\nplugin-cache\n",
     )?;
     ensure!(
         files::create_private(&path, configuration(&options, &network, &route, seller).as_bytes())?,

@@ -10,7 +10,7 @@ use super::{Payment, Stored, notes, receipt::Receipt};
 use crate::{
     AccountId, Charge, Error, GasCost, Proof, Result,
     packing::{positions, unpack, unpack_text},
-    store::{Binary, Column, Connection, FromRow, Row, Value},
+    store::{Binary, Column, Connection, Dialect, FromRow, Row, Value},
 };
 
 /// A channel's id follows `channel ` in its account's.
@@ -52,6 +52,19 @@ impl Among {
         };
         format!("SELECT {COLUMNS} FROM {from} {REFERENCES} WHERE {link} {condition}")
     }
+}
+
+/// The payments that have these values in a unique column.
+fn by_keys(db: &mut dyn Connection, column: &str, keys: &[Value]) -> Result<Vec<Payment>> {
+    let select = match db.dialect() {
+        Dialect::Sqlite => Among::All.query(&format!("p.{column} IN (?*)")),
+        // With the joins in view, it would read all of a table that it remembers as small.
+        Dialect::Postgres => format!(
+            "SELECT {COLUMNS} FROM (SELECT * FROM payments WHERE {column} IN (?*) OFFSET 0) p \
+             {JOB} {DEBT} {REFERENCES}"
+        ),
+    };
+    db.all_in(&select, keys)
 }
 
 /// What stands for the number of the account whose id is `?1`.
@@ -155,13 +168,13 @@ impl Payment {
     /// Those of these payments that the ledger has, in no order.
     pub(crate) fn find_all(db: &mut dyn Connection, ids: &[PaymentId]) -> Result<Vec<Self>> {
         let ids: Vec<_> = ids.iter().map(|id| Binary(*id).to_value()).collect();
-        db.all_in(&Among::All.query("p.id IN (?*)"), &ids)
+        by_keys(db, "id", &ids)
     }
 
     /// The payments that have these identifiers.
     pub(crate) fn identified(db: &mut dyn Connection, identifiers: &[B128]) -> Result<Vec<Self>> {
         let keys: Vec<_> = identifiers.iter().map(|it| Binary(*it).to_value()).collect();
-        db.all_in(&Among::All.query("p.identifier IN (?*)"), &keys)
+        by_keys(db, "identifier", &keys)
     }
 
     pub(crate) fn find(db: &mut dyn Connection, id: PaymentId) -> Result<Option<Self>> {

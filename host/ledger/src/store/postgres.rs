@@ -23,7 +23,7 @@ const SESSION: &str = "
     SELECT set_config('synchronous_commit', 'on', false) WHERE current_setting('synchronous_commit') = 'off';
     SET lock_timeout = '10s';
     SET enable_seqscan = off; SET enable_hashjoin = off; SET enable_mergejoin = off;
-    SET enable_bitmapscan = off; SET jit = off;
+    SET enable_bitmapscan = off; SET enable_material = off; SET jit = off;
     SET idle_in_transaction_session_timeout = '15s';";
 
 /// What the migrations write for SQLite, and what PostgreSQL needs in its place.
