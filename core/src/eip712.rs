@@ -48,7 +48,7 @@ impl<T: SolStruct + Serialize> TypedData<T> {
 }
 
 /// Lists the members of a type string such as `Mail(address to,string body)`.
-fn members(type_string: &str) -> Vec<Value> {
+pub(crate) fn members(type_string: &str) -> Vec<Value> {
     type_string
         .split(['(', ',', ')'])
         .filter_map(|member| member.split_once(' '))

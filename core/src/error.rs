@@ -44,6 +44,8 @@ named_enum! {
         InvalidSignature = "invalid_signature",
         /// The payer's balance, less what is reserved, is below the price.
         InsufficientFunds = "insufficient_funds",
+        /// The payer has not allowed Permit2 to move enough of the token.
+        AllowanceRequired = "permit2_allowance_required",
         /// The chain would refuse the payment.
         PaymentUnsettleable = "payment_unsettleable",
         /// The payment was presented before.

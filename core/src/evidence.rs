@@ -6,13 +6,13 @@ use alloy_primitives::{B256, U256};
 use serde::{Deserialize, Serialize};
 
 use crate::{
-    Amount, Paid, PaymentId, Quoted, Rail, Result,
+    Amount, Paid, PaymentId, Quoted, RailName, Result,
     attestation::Attestation,
     batch, bond,
     channel::{self, ChannelConfig, contract::Booking},
     error,
     evm::Log,
-    exact, merkle,
+    exact, merkle, permit2,
 };
 
 /// What goes with an attestation on some rails. It needs no signature: the chain bears it out.
@@ -46,17 +46,17 @@ impl Trace {
         let (amount, rail) = (Amount::new(attestation.amount), attestation.rail.as_str());
         let paid = Paid { id: nonce, payer, payee, token, amount };
         let parties = (attestation.chain_id()?, payer, payee, token);
-        Ok(match (Rail::from_name(rail), evidence) {
-            (Some(Rail::Exact), _) => {
+        Ok(match (RailName::from_name(rail), evidence) {
+            (Some(RailName::Exact | RailName::Upto), _) => {
                 Self::Transfer(exact::Transfer { token, from: payer, to: payee, amount, nonce })
             }
-            (Some(Rail::Invoice), _) => Self::Invoice(paid),
-            (Some(Rail::Bond), Some(Evidence::Inclusion { root, proof }))
+            (Some(RailName::Invoice), _) => Self::Invoice(paid),
+            (Some(RailName::Bond), Some(Evidence::Inclusion { root, proof }))
                 if merkle::root(paid.leaf(), proof) == *root =>
             {
                 Self::Bond(paid, *root)
             }
-            (Some(Rail::Batch), Some(Evidence::Channel(terms)))
+            (Some(RailName::Batch), Some(Evidence::Channel(terms)))
                 if terms.is_batch()
                     && terms.id() == nonce
                     && (terms.chain_id, terms.sender, terms.receiver, terms.token) == parties =>
@@ -91,7 +91,7 @@ impl Trace {
 
     pub fn is_in(&self, logs: &[Log]) -> bool {
         match self {
-            Self::Transfer(transfer) => transfer.is_in(logs),
+            Self::Transfer(transfer) => transfer.is_in(logs) || permit2::is_in(transfer, logs),
             Self::Invoice(paid) => is_transferred(paid, logs),
             Self::Bond(paid, root) => {
                 paid.is_in(bond::contract::ADDRESS, logs) && bond::contract::has_root(logs, *root)

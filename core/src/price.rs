@@ -17,6 +17,9 @@ const DOLLAR: &str = "USDC";
 /// use farthing_core::Price;
 ///
 /// assert_eq!("$0.25".parse::<Price>()?, "0.250 usdc".parse()?);
+/// assert_eq!("2 usdc.e".parse::<Price>()?.symbol(), "USDC.E");
+/// assert_eq!("5 usd₮0".parse::<Price>()?.symbol(), "USD₮0");
+/// assert!("2 USDC.".parse::<Price>().is_err());
 /// assert!("1,000 USDC".parse::<Price>().is_err());
 /// # Ok::<(), farthing_core::Error>(())
 /// ```
@@ -32,6 +35,25 @@ impl Price {
     pub fn of(amount: Amount, token: &Token) -> Option<Self> {
         let scaled = Amount::new(amount.units().checked_mul(unit(token)?)?);
         Some(Self { scaled, symbol: token.symbol.to_ascii_uppercase() })
+    }
+
+    /// Fails unless sums can be written in a token with this symbol.
+    pub fn check_symbol(symbol: &str) -> Result<()> {
+        let read = format!("1 {symbol}").parse::<Self>();
+        read.ok().filter(|it| it.symbol.eq_ignore_ascii_case(symbol)).map(drop).ok_or_else(|| {
+            error!(
+                InvalidOption,
+                "a token's `symbol` is a letter and up to 15 more letters, digits, points and currency signs"
+            )
+        })
+    }
+
+    /// Fails unless `other` is a sum of the same token.
+    pub fn check_same_token(&self, other: &Self) -> Result<()> {
+        match self.symbol == other.symbol {
+            true => Ok(()),
+            false => Err(error!(InvalidOption, "{self} and {other} are in different tokens")),
+        }
     }
 
     /// The token's symbol, in upper case.
@@ -57,6 +79,11 @@ impl Price {
     /// The sum in [`Token::MAX_DECIMALS`] decimals, in which tokens of one symbol add up.
     pub fn scaled(&self) -> Amount {
         self.scaled
+    }
+
+    /// The same number of another token, in that one's units.
+    pub fn at_par(&self, token: &Token) -> Result<Amount> {
+        Self { scaled: self.scaled, symbol: token.symbol.to_ascii_uppercase() }.in_units(token)
     }
 
     /// Another sum of the same token, given as [`Price::scaled`] gives it.
@@ -89,8 +116,14 @@ impl FromStr for Price {
         let (whole, fraction) = number.split_once('.').unwrap_or((number, ""));
         let is_digits = |part: &str| part.bytes().all(|byte| byte.is_ascii_digit());
         // "1e6" would otherwise be one token named E6.
-        let is_exponent = symbol.strip_prefix(['e', 'E']).is_some_and(is_digits);
-        let is_symbol = symbol.len() <= 16 && symbol.bytes().all(|b| b.is_ascii_alphanumeric());
+        let is_exponent =
+            symbol.strip_prefix(['e', 'E']).is_some_and(|rest| rest.split('.').all(is_digits));
+        // A bridged token can be called USDC.e, and Tether's has a currency's sign: USD₮0.
+        let is_sign =
+            |c: char| c.is_alphabetic() || matches!(c, '0'..='9' | '\u{20a0}'..='\u{20cf}');
+        let is_word =
+            |part: &str| part.chars().all(is_sign) && (!part.is_empty() || symbol.is_empty());
+        let is_symbol = symbol.chars().count() <= 16 && symbol.split('.').all(is_word);
         let is_number = is_digits(whole) && is_digits(fraction) && !matches!(number, "" | ".");
         if !is_number || !is_symbol || is_exponent {
             return Err(refuse("cannot be read; write it like \"0.001 USDC\" or \"$0.001\""));

@@ -4,7 +4,7 @@ use alloc::format;
 
 use alloy_primitives::Address;
 
-use crate::{Amount, Error, Network, Seal, error};
+use crate::{AccountAddress, Amount, Error, Network, Seal, error};
 
 /// The price of one call and where it goes.
 #[derive(Clone, Debug, PartialEq, Eq)]
@@ -28,6 +28,11 @@ impl Terms {
 
     /// The same, for funds that are added to in another way.
     pub fn shortfall_advising(&self, payer: Address, available: Amount, advice: &str) -> Error {
+        self.shortfall_of(&payer.into(), available, advice)
+    }
+
+    /// The same, on any chain.
+    pub fn shortfall_of(&self, payer: &AccountAddress, available: Amount, advice: &str) -> Error {
         let Network { name, token, .. } = &self.network;
         let (has, costs) = (token.display(available), token.display(self.amount));
         error!(

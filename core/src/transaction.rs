@@ -1,11 +1,12 @@
 //! EIP-1559 transactions.
 
-use alloc::{vec, vec::Vec};
+use alloc::{format, vec, vec::Vec};
 
 use alloy_primitives::{Address, B256, Bytes, U256, keccak256};
-use alloy_rlp::Encodable;
+use alloy_rlp::{Decodable, Encodable, Header};
+use serde_json::{Value, json};
 
-use crate::Signature;
+use crate::{Amount, Result, Signature, error};
 
 /// What a transaction offers for each unit of gas, in wei.
 #[derive(Clone, Copy, Debug, PartialEq, Eq)]
@@ -60,6 +61,42 @@ impl Transaction {
         let number = |word: B256| U256::from_be_bytes(word.0);
         let (r, s) = (number(signature.r()), number(signature.s()));
         self.encode(&[&(signature.v() - 27), &r, &s]).into()
+    }
+
+    /// As a viem account's `signTransaction` takes it, once its decimal strings are `bigint`s.
+    pub fn to_json(&self) -> Value {
+        let Self { chain_id, nonce, gas, fees, to, value, data } = self;
+        json!({
+            "type": "eip1559",
+            "chainId": chain_id,
+            "nonce": nonce,
+            "to": to,
+            "data": data,
+            "gas": Amount::from(*gas),
+            "value": Amount::new(*value),
+            "maxFeePerGas": Amount::from_u128(fees.max),
+            "maxPriorityFeePerGas": Amount::from_u128(fees.priority),
+        })
+    }
+
+    /// The signature in an encoding that a wallet has given, if that is of this transaction and by `signer`.
+    pub fn signature_in(&self, encoded: &[u8], signer: Address) -> Result<Signature> {
+        let read = || {
+            let mut rest = Header::decode_bytes(&mut encoded.get(1..)?, true).ok()?;
+            for _ in 0..9 {
+                let length = Header::decode(&mut rest).ok()?.payload_length;
+                rest = rest.get(length..)?;
+            }
+            let mut word = || Some(U256::decode(&mut rest).ok()?.to_be_bytes::<32>());
+            let (parity, r, s) = (word()?[31], word()?, word()?);
+            Signature::from_bytes(&[&r[..], &s, &[parity.checked_add(27)?]].concat()).ok()
+        };
+        read().filter(|it| it.recover(&self.digest()) == Ok(signer)).ok_or_else(|| {
+            error!(
+                InvalidSignature,
+                "the wallet did not sign the transaction that it was given with the key of {signer}"
+            )
+        })
     }
 
     fn encode(&self, signature: &[&dyn Encodable]) -> Vec<u8> {

@@ -2,7 +2,7 @@
 
 use async_trait::async_trait;
 use farthing_core::{
-    Address, B128, MoneyMoved, Price, Result, channel::ChannelConfig, trade::Outcome,
+    Address, Amount, B128, MoneyMoved, Price, Result, channel::ChannelConfig, trade::Outcome,
     wire::Agreement,
 };
 use libp2p::PeerId;
@@ -41,6 +41,9 @@ pub trait Conduct: Send + Sync {
 
     /// Records whether that payment was charged.
     async fn conclude(&self, _: &Spending, _: MoneyMoved) {}
+
+    /// Records what a metered call came to, which was counted at its maximum.
+    async fn lower(&self, _: &Spending, _charged: Amount) {}
 
     /// Records how a peer served a call, under an agreement or none.
     async fn judge(

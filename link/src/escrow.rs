@@ -6,10 +6,11 @@ use farthing_core::{
     Amount, AnyAddress, Result, SecretKey, Token, algorand,
     channel::{ChannelConfig, contract::State},
     error,
+    evm::WalletCall,
     wire::Offer,
 };
 
-use crate::{ContractCall, Node};
+use crate::Node;
 
 /// What pays for deposits and fees.
 #[async_trait]
@@ -18,7 +19,7 @@ pub trait Wallet: Send + Sync {
     fn address(&self) -> Address;
 
     /// Signs and broadcasts a call there, and returns the transaction's hash.
-    async fn send(&self, node: &Node, call: ContractCall) -> Result<B256>;
+    async fn send(&self, node: &Node, call: WalletCall) -> Result<B256>;
 
     /// Its key on Algorand.
     fn algorand(&self) -> Result<algorand::Key> {

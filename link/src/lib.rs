@@ -30,7 +30,7 @@ pub use escrow::{Deed, Escrow, Wallet};
 pub use frames::{Frames, ReadError};
 pub use listener::listen;
 pub use negotiating::Bid;
-pub use onchain::{ContractCall, Node, Rpc};
+pub use onchain::{Endpoint, Node};
 pub use streams::{Inbound, Streams};
 pub use tab_writer::Store;
 pub use transport::{Transport, secure};

@@ -51,6 +51,7 @@ struct Job {
     done: Option<oneshot::Sender<Result<Arc<Tab>>>>,
 }
 
+#[derive(Clone)]
 pub(crate) struct TabWriter(mpsc::UnboundedSender<Job>);
 
 struct Writer {

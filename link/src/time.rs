@@ -2,6 +2,10 @@
 
 use std::{pin::pin, time::Duration};
 
+use farthing_core::{
+    Result,
+    evm::{Patience, Timer},
+};
 use futures::future::{Either, select};
 use futures_timer::Delay;
 use web_time::{SystemTime, UNIX_EPOCH};
@@ -17,28 +21,20 @@ pub async fn timeout<T>(limit: Duration, work: impl Future<Output = T>) -> Optio
     }
 }
 
-/// Pauses that double from 25 ms up to a second, for a limited time.
-pub struct Patience {
-    until_ms: u64,
-    pause_ms: u64,
+pub struct Clock;
+
+impl Timer for Clock {
+    fn now_ms(&self) -> u64 {
+        now_ms()
+    }
+
+    async fn sleep(&self, ms: u32) -> Result<()> {
+        Delay::new(Duration::from_millis(ms.into())).await;
+        Ok(())
+    }
 }
 
-impl Patience {
-    pub fn new(limit: Duration) -> Self {
-        Self { until_ms: now_ms() + limit.as_millis() as u64, pause_ms: 25 }
-    }
-
-    pub fn has_run_out(&self) -> bool {
-        now_ms() >= self.until_ms
-    }
-
-    /// Pauses, unless the time is up.
-    pub async fn wait(&mut self) -> bool {
-        if self.has_run_out() {
-            return false;
-        }
-        Delay::new(Duration::from_millis(self.pause_ms)).await;
-        self.pause_ms = (self.pause_ms * 2).min(1000);
-        true
-    }
+/// Growing pauses, for up to `limit`.
+pub fn pauses(limit: Duration) -> Patience<Clock> {
+    Patience::new(Clock, limit.as_millis() as u64)
 }

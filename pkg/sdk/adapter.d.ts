@@ -23,3 +23,12 @@ export declare function toSigner(signer: AnySigner): Promise<MessageSigner>;
 /** A signer's own message stays in the cause, since it could hold anything. An `Account`'s is ours. */
 export declare function signingFailure(what: string, cause: unknown): FarthingError;
 export declare function askSignature(signer: Signer, typedData: TypedData): Promise<string>;
+/** A viem account that has its own key, such as what `privateKeyToAccount` gives. */
+export interface ViemAccount {
+    readonly address: string;
+    signTransaction(transaction: never): Promise<string>;
+}
+/** The viem account that a wallet is, or that it signs with. */
+export declare function localAccount(wallet: unknown): ViemAccount | undefined;
+/** Has that account sign a transaction that the core has prepared. */
+export declare function signTransaction(wallet: unknown, given: Record<string, unknown>): Promise<string>;

@@ -53,3 +53,21 @@ export async function askSignature(signer, typedData) {
     }
     return signature;
 }
+/** The viem account that a wallet is, or that it signs with. */
+export function localAccount(wallet) {
+    return [wallet, Object(wallet).account].find((it) => it?.type === "local");
+}
+/** Has that account sign a transaction that the core has prepared. */
+export async function signTransaction(wallet, given) {
+    const sums = ["gas", "value", "maxFeePerGas", "maxPriorityFeePerGas"];
+    const transaction = {
+        ...given,
+        ...Object.fromEntries(sums.map((it) => [it, BigInt(`${given[it]}`)])),
+    };
+    try {
+        return String(await localAccount(wallet)?.signTransaction(transaction));
+    }
+    catch (cause) {
+        throw signingFailure("the account did not sign the transaction", cause);
+    }
+}

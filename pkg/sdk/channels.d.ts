@@ -1,7 +1,7 @@
 import type { Agent, Announcement, Channel, ChannelExit, ChannelStatus, ExitChannelOptions, LoadChannelOptions, OpenChannelOptions, WatchAgentsOptions, WithdrawChannelOptions } from "./channel/types.js";
 import type { WasmSource } from "./load.js";
 /**
- * Opens a payment channel with a seller's node, or resumes the one that this origin has with it.
+ * Opens a payment channel with a seller's node, or resumes the one that is stored for it.
  * The wallet signs the deposit. After that, calls need no prompt and no gas.
  *
  * ```ts
@@ -12,7 +12,7 @@ import type { WasmSource } from "./load.js";
 export declare const openChannel: (options: OpenChannelOptions) => Promise<Channel>;
 /** A stored channel, whatever its state. Its seller is not asked, so it can always be left. */
 export declare const loadChannel: (id: string, options?: LoadChannelOptions) => Promise<Channel>;
-/** The channels that this origin has stored, newest first. */
+/** The stored channels, newest first. */
 export declare const listChannels: () => Promise<ChannelStatus[]>;
 /**
  * Begins to leave a channel with only its id and the wallet that opened it, as a page must whose
@@ -25,5 +25,7 @@ export declare const withdrawChannel: (id: string, options: WithdrawChannelOptio
 export declare const listAgents: (peer: string) => Promise<Agent[]>;
 /** Hears that node's gossip, until `signal` aborts or the connection ends. Each message's author has signed it. */
 export declare const watchAgents: (peer: string, listener: (announcement: Announcement) => void, options?: WatchAgentsOptions) => Promise<void>;
+/** Closes the connections to sellers, which would keep Node running. Channels stay open, and a call dials again. */
+export declare const disconnectChannels: () => Promise<void>;
 /** Loads `p2p_bg.wasm`. Call it first to load that from elsewhere, or ahead of time. */
 export declare const initChannels: (source?: WasmSource) => Promise<void>;

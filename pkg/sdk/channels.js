@@ -1,7 +1,8 @@
 // Payment channels. Their code, libp2p included, is loaded when one of these is first called.
+import { Spending } from "./budget.js";
 const load = () => import("./channel/index.js");
 /**
- * Opens a payment channel with a seller's node, or resumes the one that this origin has with it.
+ * Opens a payment channel with a seller's node, or resumes the one that is stored for it.
  * The wallet signs the deposit. After that, calls need no prompt and no gas.
  *
  * ```ts
@@ -9,10 +10,10 @@ const load = () => import("./channel/index.js");
  * const response = await channel.fetch("/provider/weather/forecast");
  * ```
  */
-export const openChannel = async (options) => (await load()).openChannel(options);
+export const openChannel = async (options) => (await load()).openChannel(options, Spending.open);
 /** A stored channel, whatever its state. Its seller is not asked, so it can always be left. */
-export const loadChannel = async (id, options = {}) => (await load()).loadChannel(id, options);
-/** The channels that this origin has stored, newest first. */
+export const loadChannel = async (id, options = {}) => (await load()).loadChannel(id, options, Spending.open);
+/** The stored channels, newest first. */
 export const listChannels = async () => (await load()).listChannels();
 /**
  * Begins to leave a channel with only its id and the wallet that opened it, as a page must whose
@@ -25,6 +26,8 @@ export const withdrawChannel = async (id, options) => (await load()).leaveChanne
 export const listAgents = async (peer) => (await import("./channel/network.js")).listAgents(peer);
 /** Hears that node's gossip, until `signal` aborts or the connection ends. Each message's author has signed it. */
 export const watchAgents = async (peer, listener, options = {}) => (await import("./channel/network.js")).watchAgents(peer, listener, options);
+/** Closes the connections to sellers, which would keep Node running. Channels stay open, and a call dials again. */
+export const disconnectChannels = async () => (await load()).disconnect();
 /** Loads `p2p_bg.wasm`. Call it first to load that from elsewhere, or ahead of time. */
 export const initChannels = async (source) => {
     await (await load()).storage(source);

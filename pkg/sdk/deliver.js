@@ -1,58 +1,59 @@
-// Sends one signed payment until it is answered.
+// Does the I/O that the core's paid call asks for. Every decision is the core's.
 import { abortable, sleep } from "./abort.js";
-import { callCore, FarthingError, fromCore } from "./error.js";
+import { fromCore } from "./error.js";
 import { readAtMost } from "./read.js";
-/** A reply that stands in for the answer, which a resend may still get. */
-class PutOff extends Error {
-    retryAfter;
-    constructor({ status, headers }) {
-        super(`HTTP ${status}`);
-        this.retryAfter = headers.get("retry-after") ?? undefined;
-    }
-}
-/** Returns the seller's answer, unless it is a refusal. */
-export async function deliver(engine, request, payment) {
-    const { signal } = request.init;
-    for (;;) {
-        let answer;
-        try {
-            answer = await sendOnce(engine, request, payment);
+export const FIRST_STEP = { kind: "send", afterMs: 0 };
+const nowSecs = () => Date.now() / 1000;
+/** Takes `step` and all that follow it. */
+export async function deliver(delivery, step) {
+    const { payment, bodyBytes } = delivery;
+    const { signal } = delivery.request.init;
+    let response;
+    while (step.kind !== "answered") {
+        if (step.kind === "failed") {
+            throw fromCore(step.error, "cause" in step ? { cause: step.cause } : undefined);
         }
-        catch (cause) {
-            if (signal?.aborted)
-                throw fromCore(payment.aborted(), { cause: signal.reason });
-            const retryAfter = cause instanceof PutOff ? cause.retryAfter : undefined;
-            const delay = () => payment.resendDelayMs(describe(cause), retryAfter, Date.now() / 1000);
-            const delayMs = callCore(delay, { cause });
-            await sleep(signal, delayMs).catch((reason) => {
-                throw fromCore(payment.aborted(), { cause: reason });
-            });
+        if (step.kind === "correct") {
+            step = (await delivery.correct?.()) ?? payment.handleAbort();
             continue;
         }
-        if (answer instanceof FarthingError)
-            throw answer;
-        return answer;
+        try {
+            if (step.kind === "send") {
+                response?.body?.cancel().catch(() => { });
+                if (step.afterMs > 0)
+                    await sleep(signal, step.afterMs);
+                response = await send(delivery);
+                step =
+                    response.type === "opaqueredirect"
+                        ? payment.handleHiddenRedirect()
+                        : payment.handleHead(response.status, response.headers, nowSecs());
+            }
+            else {
+                step = payment.handleBody(await readAtMost(response?.body ?? null, bodyBytes, signal), nowSecs());
+            }
+            if (step.kind === "failed" && step.error.code === "answer_lost") {
+                step.cause = new Error(`HTTP ${response?.status}`);
+            }
+        }
+        catch (cause) {
+            step = signal?.aborted
+                ? { ...payment.handleAbort(), cause: signal.reason }
+                : { ...payment.handleSilence(describe(cause), nowSecs()), cause };
+        }
     }
+    const { promises, ...receipt } = step.receipt;
+    // Only a head that was handled is followed by this step.
+    return [
+        response,
+        promises ? { ...receipt, promises: JSON.parse(promises) } : receipt,
+    ];
 }
-/** A final refusal is an answer, so it is returned. This throws only when a resend is due. */
-async function sendOnce({ send, refusalBodyBytes }, { url, init }, payment) {
+function send({ send, request: { url, init }, payment }) {
     const headers = new Headers(init.headers);
     headers.set(payment.headerName, payment.headerValue);
     // Following a redirect would hand the header, which anyone can settle, to whoever is there.
     const paid = { ...init, headers, redirect: "manual", cache: "no-store" };
-    const response = await abortable(init.signal, () => send(url, paid));
-    if (response.type === "opaqueredirect")
-        return fromCore(payment.redirected());
-    if (!payment.isRefusal(response.status, response.headers)) {
-        if (!payment.isLost(response.status, response.headers))
-            return response;
-        response.body?.cancel().catch(() => { });
-        throw new PutOff(response);
-    }
-    const body = await readAtMost(response.body, refusalBodyBytes(), init.signal);
-    if (payment.isPutOff(response.status, response.headers, body))
-        throw new PutOff(response);
-    return fromCore(payment.refusal(response.status, response.headers, body));
+    return abortable(init.signal, () => send(url, paid));
 }
 function describe(failure) {
     if (!(failure instanceof Error))

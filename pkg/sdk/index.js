@@ -1,5 +1,6 @@
 // The package's public names.
-export { exitChannel, initChannels, listAgents, listChannels, loadChannel, openChannel, watchAgents, withdrawChannel, } from "./channels.js";
+export { initBudget } from "./budget.js";
+export { disconnectChannels, exitChannel, initChannels, listAgents, listChannels, loadChannel, openChannel, watchAgents, withdrawChannel, } from "./channels.js";
 export { FarthingError } from "./error.js";
 export { init } from "./load.js";
 export { recoverMessageSigner, signMessage } from "./message.js";

@@ -1,9 +1,6 @@
 // Loads a WebAssembly module, once.
+import { platform } from "./platform.js";
 import instantiate from "./wasm/core.js";
-let readFile;
-export function readFilesWith(reader) {
-    readFile = reader;
-}
 /** A function that runs `load` until it has succeeded once. */
 export function loadOnce(file, name, load) {
     let loading;
@@ -21,14 +18,39 @@ export function loadOnce(file, name, load) {
  * this first to load it from elsewhere. After a failure, the next call tries again.
  */
 export const init = loadOnce("core_bg.wasm", "init", loadCore);
-/** A module's source, with a file read if that is what it names. */
-export async function readable(source) {
-    return readFile && source instanceof URL && source.protocol === "file:"
-        ? readFile(source)
-        : source;
+/** Such a build ships the files. It then drops the inline copies, which it could not put into a worker. */
+export const IS_VITE_BUILD = import.meta.env?.PROD;
+async function read(source) {
+    const isFile = source instanceof URL && source.protocol === "file:";
+    return isFile && platform.readFile ? platform.readFile(source) : source;
+}
+/**
+ * The `given` source, or else the file `beside` the script. Vite's development server and esbuild leave
+ * that behind, so the last resort is an `inline` copy: a script whose export is the file, gzipped, in base64.
+ */
+export async function locate(given, beside, inline) {
+    if (given !== undefined)
+        return read(given);
+    try {
+        const found = await read(beside());
+        if (!(found instanceof URL))
+            return found;
+        const response = await fetch(found);
+        // A server for one-page applications answers any path with its page.
+        if (response.ok && !response.headers.get("content-type")?.includes("html"))
+            return response;
+    }
+    catch { }
+    const copy = await inline();
+    if (!copy)
+        throw new Error("its file is not served");
+    const packed = Uint8Array.from(atob(copy.default), (it) => it.charCodeAt(0));
+    return new Response(new Blob([packed]).stream().pipeThrough(new DecompressionStream("gzip"))).arrayBuffer();
 }
 async function loadCore(source) {
     // Bundlers recognize this exact expression and ship the file.
-    source ??= new URL("./wasm/core_bg.wasm", import.meta.url);
-    await instantiate({ module_or_path: await readable(source) });
+    const beside = () => new URL("./wasm/core_bg.wasm", import.meta.url);
+    await instantiate({
+        module_or_path: await locate(source, beside, () => !IS_VITE_BUILD && import("./wasm/core_inline.js")),
+    });
 }

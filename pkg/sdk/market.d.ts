@@ -39,6 +39,8 @@ export declare const feedbackTransaction: (auth: Signed<FeedbackAuth>, feedback:
 export declare const listingTransaction: (order: Signed<ListingOrder>) => Promise<Transaction>;
 /** Mints an agent whose metadata is at `uri`. Whoever sends it owns the agent. */
 export declare const registerTransaction: (uri: string, market: Market) => Promise<Transaction>;
+/** Says where an agent's metadata is from now on. Its owner must send it. */
+export declare const setUriTransaction: (agentId: number, uri: string, market: Market) => Promise<Transaction>;
 /** Makes a change with no order. The agent's owner must send it. */
 export declare const changeTransaction: (change: ListingChange, market: Market) => Promise<Transaction>;
 /** The id of the agent, listing or purchase that a transaction made, from its receipt's `logs`. */

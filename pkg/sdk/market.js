@@ -1,11 +1,17 @@
 // The marketplace: what an agent's owner signs, and how a buyer checks and uses it.
-import { checkSale, connect, nowSecs } from "./market/checking.js";
+import { checkSale, nowSecs } from "./market/checking.js";
 import { load, run, toJson } from "./market/module.js";
+import { connect } from "./market/node.js";
 import { sign } from "./market/signing.js";
 import { invalidOption } from "./shape.js";
 const ORDER_SECS = 3600;
 const recover = (kind, signed) => run((module) => module.recover(kind, toJson(signed, kind)));
 const transaction = (kind, signed, feedback) => run((module) => module.transaction(kind, toJson(signed, kind), toJson(feedback)));
+function checkAgentId(agentId) {
+    if (agentId !== agentId >>> 0)
+        throw invalidOption("agentId must be an agent's id");
+    return agentId;
+}
 /** Loads `market_bg.wasm`. Call it first to load that from elsewhere, or ahead of time. */
 export const initMarket = (source) => load(source);
 export const signSellerReceipt = (receipt, owner) => sign("sellerReceipt", receipt, owner);
@@ -21,13 +27,13 @@ export const recoverListing = (signed) => recover("listing", signed);
 export const readFeedbackAuth = (blob, reputation) => run((module) => module.readFeedbackAuth(String(blob), String(reputation)));
 /** The order that would make a change next. It counts for an hour. */
 export async function prepareListing(change, options) {
-    const [call, market] = [await connect(options), toJson(options.market)];
-    return run((module) => module.prepareListing(toJson(change), market, call, nowSecs() + ORDER_SECS));
+    const [node, market] = [await connect(options), toJson(options.market)];
+    return run((module) => module.prepareListing(toJson(change), market, node, nowSecs() + ORDER_SECS));
 }
 /** Checks that the marketplace would take an order from whoever owns its agent now. */
 export async function checkListing(signed, options) {
-    const [call, market] = [await connect(options), toJson(options.market)];
-    return run((module) => module.checkListing(toJson(signed), market, call, nowSecs()));
+    const [node, market] = [await connect(options), toJson(options.market)];
+    return run((module) => module.checkListing(toJson(signed), market, node, nowSecs()));
 }
 /**
  * The receipt of a paid response, if it is for that very payment and the agent's owner signed it.
@@ -48,16 +54,17 @@ export const feedbackTransaction = (auth, feedback) => transaction("feedbackAuth
 export const listingTransaction = (order) => transaction("listing", order);
 /** Mints an agent whose metadata is at `uri`. Whoever sends it owns the agent. */
 export const registerTransaction = (uri, market) => run((module) => module.registerTransaction(String(uri), toJson(market)));
+/** Says where an agent's metadata is from now on. Its owner must send it. */
+export const setUriTransaction = async (agentId, uri, market) => run((module) => module.setUriTransaction(checkAgentId(agentId), String(uri), toJson(market)));
 /** Makes a change with no order. The agent's owner must send it. */
 export const changeTransaction = (change, market) => run((module) => module.changeTransaction(toJson(change), toJson(market)));
 /** The id of the agent, listing or purchase that a transaction made, from its receipt's `logs`. */
 export const createdId = (logs, market) => run((module) => module.createdId(toJson(logs), toJson(market)));
 /** How much feedback a client has given an agent. A feedbackAuth's `indexLimit` must be higher. */
 export async function feedbackCount(agentId, client, options) {
-    if (agentId !== agentId >>> 0)
-        throw invalidOption("agentId must be an agent's id");
-    const [call, market] = [await connect(options), toJson(options.market)];
-    return run((module) => module.feedbackCount(agentId, String(client), market, call));
+    checkAgentId(agentId);
+    const [node, market] = [await connect(options), toJson(options.market)];
+    return run((module) => module.feedbackCount(agentId, String(client), market, node));
 }
 /** A price such as `"0.01 USDC"`, as a count of the token's smallest unit. It is never rounded. */
 export const parseAmount = (price, token) => run((module) => module.parseAmount(String(price), toJson(token)));

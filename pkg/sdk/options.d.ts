@@ -1,4 +1,5 @@
 import { type AnySigner } from "./adapter.js";
+import type { SpendingOptions } from "./budget.js";
 import { type Shape } from "./shape.js";
 /** A chain and an EIP-3009 token on it. `name` and `version` are the token's EIP-712 domain. */
 export interface CustomNetwork {
@@ -24,15 +25,14 @@ export type WalletOptions = {
     signer: AnySigner;
     key?: undefined;
 };
-export type PayingFetchOptions = WalletOptions & {
+export type PayingFetchOptions = WalletOptions & SpendingOptions & {
     /** The most that one call may cost, such as `"0.01 USDC"` or `"$0.01"`. */
     maxPerCall: string;
-    /** The most that all calls together may cost. */
+    /** The most that all calls of this payer may cost. It starts again with each payer; `budget` does not. */
     maxTotal?: string | undefined;
     /** Where to pay. By default, every known network. */
     networks?: readonly Network[] | undefined;
     /** Sends the requests, in place of the global `fetch`. */
     fetch?: Send | undefined;
 };
-export declare const AMOUNT = "a string such as \"0.01 USDC\"";
 export declare function checkOptions(options: PayingFetchOptions, more?: Record<string, Shape>): void;

@@ -1,12 +1,12 @@
 // The options of `createPayingFetch` and a check of their shape. The core checks their values.
 import { hasAddress } from "./adapter.js";
-import { checkShapes, FUNCTION, invalidOption, isString } from "./shape.js";
-export const AMOUNT = 'a string such as "0.01 USDC"';
+import { AMOUNT, checkShapes, FUNCTION, invalidOption, isString, SPENDING, } from "./shape.js";
 const SHAPES = {
     key: ["a string of 64 hex digits", isString],
     signer: ["an object with an address and a signTypedData function", isSigner],
-    maxPerCall: [AMOUNT, isString],
-    maxTotal: [AMOUNT, isString],
+    maxPerCall: AMOUNT,
+    maxTotal: AMOUNT,
+    ...SPENDING,
     networks: ['an array such as ["base"]', Array.isArray],
     fetch: FUNCTION,
 };
@@ -16,7 +16,7 @@ function isSigner(value) {
 export function checkOptions(options, more) {
     checkShapes(options, { ...SHAPES, ...more }, '{ key, maxPerCall: "0.01 USDC" }');
     if (options.maxPerCall === undefined) {
-        throw invalidOption(`maxPerCall is required: the most that one call may cost, as ${AMOUNT}`);
+        throw invalidOption(`maxPerCall is required: the most that one call may cost, as ${AMOUNT[0]}`);
     }
     if ((options.key === undefined) === (options.signer === undefined)) {
         throw invalidOption("pass exactly one of key and signer");

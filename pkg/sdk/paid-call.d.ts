@@ -1,4 +1,4 @@
-import { type MoneyMoved } from "./error.js";
+import { type Step } from "./deliver.js";
 import type { Send } from "./options.js";
 import { type PayingResponse } from "./receipt.js";
 import { type KeptRequest } from "./request.js";
@@ -14,11 +14,11 @@ export interface Demand {
 }
 export interface Purchase {
     payment: Payment;
-    /** Undoes the signing of a payment that will never be sent. */
-    abandon(): unknown;
-    /** Gives the payment to send in place of one that was refused, if there is one. */
-    correct?(refused: Payment): Promise<Payment | undefined>;
-    conclude?(moneyMoved: MoneyMoved): Promise<void>;
+    correct?: () => Promise<Step>;
+    /** Ends the call. If its payment was never sent, that undoes the signing. */
+    conclude(wasSent: boolean): unknown;
+    /** Puts a metered stream's charge on record. */
+    recount?(): unknown;
 }
 /** What a WebAssembly module adds to the HTTP. */
 export interface Engine {
@@ -28,4 +28,6 @@ export interface Engine {
     refusalBodyBytes(): number;
     sign(demand: Demand): Promise<Purchase>;
 }
-export declare function paidCall(engine: Engine, input: string | URL | Request, init?: RequestInit): Promise<PayingResponse>;
+export declare const paidCall: typeof call;
+declare function call(engine: Engine, input: string | URL | Request, init?: RequestInit): Promise<PayingResponse>;
+export {};

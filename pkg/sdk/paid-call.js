@@ -1,11 +1,13 @@
 // One call: asked unpaid, and if that gets a 402, paid and sent until it is answered.
 import { abortable } from "./abort.js";
-import { deliver } from "./deliver.js";
-import { callCore, FarthingError } from "./error.js";
+import { deliver, FIRST_STEP } from "./deliver.js";
+import { followCharge } from "./metered.js";
+import { forModelClients } from "./model-clients.js";
 import { readAtMost } from "./read.js";
-import { noteSent } from "./receipt.js";
+import { noteCharge, noteSent } from "./receipt.js";
 import { keepRequest } from "./request.js";
-export async function paidCall(engine, input, init) {
+export const paidCall = (engine, input, init) => forModelClients(input, init, call(engine, input, init));
+async function call(engine, input, init) {
     const { send } = engine;
     const asked = await keepRequest(input, init, engine.paymentHeaders());
     const { signal } = asked.init;
@@ -22,53 +24,40 @@ export async function paidCall(engine, input, init) {
         requestedOrigin,
         request,
     });
+    const { payment, correct } = purchase;
+    const delivery = { send, bodyBytes: engine.refusalBodyBytes(), request, payment, correct };
     // Nothing runs between this check and the first send.
-    if (signal?.aborted) {
-        purchase.payment.free();
-        await purchase.abandon();
-        throw signal.reason;
-    }
-    let moneyMoved = "maybe";
+    const isSent = !signal?.aborted;
+    let response;
     try {
-        const response = await buy(engine, request, purchase);
-        moneyMoved = response.payment?.moneyMoved ?? moneyMoved;
-        return response;
-    }
-    catch (error) {
-        if (error instanceof FarthingError)
-            moneyMoved = error.moneyMoved;
-        throw error;
+        signal?.throwIfAborted();
+        response = await buy(engine.address, delivery, FIRST_STEP);
     }
     finally {
-        await purchase.conclude?.(moneyMoved);
-    }
-}
-/** A payment that can be resent is freed when its response is collected. */
-async function buy(engine, request, purchase) {
-    const { payment } = purchase;
-    const { isRepeatable } = payment;
-    try {
-        const response = await deliver(engine, request, payment);
-        const resend = async () => {
-            // From here on, a refusal says nothing of what the first copy cost.
-            callCore(() => payment.answerLost("the body broke off"));
-            return buy(engine, request, { payment });
-        };
-        const receipt = payment.receipt(response.status, response.headers);
-        receipt.promises &&= JSON.parse(receipt.promises);
-        noteSent(receipt, engine.address, payment.headerValue, new Headers(request.init.headers));
-        return withReceipt(response, receipt, isRepeatable ? resend : undefined);
-    }
-    catch (error) {
-        const corrected = await purchase.correct?.(payment);
-        if (!corrected)
-            throw error;
-        return await buy(engine, request, { payment: corrected });
-    }
-    finally {
-        if (!isRepeatable)
+        await purchase.conclude(isSent);
+        // One that is still needed is freed when its response is collected.
+        if (!isSent || !(payment.isRepeatable || response?.payment?.metered))
             payment.free();
     }
+    if (response.payment?.metered?.amount !== null)
+        return response;
+    return followCharge(response, delivery, () => purchase.recount?.());
+}
+/** When the last resend of each payment has ended. */
+const turns = new WeakMap();
+const ignore = () => { };
+async function buy(payer, delivery, step) {
+    const [response, receipt] = await deliver(delivery, step);
+    const { payment, request } = delivery;
+    noteSent(receipt, payer, payment.headerValue, new Headers(request.init.headers));
+    noteCharge(receipt, payment.metered);
+    const resend = () => {
+        // A payment follows one answer at a time.
+        const next = (turns.get(payment) ?? Promise.resolve()).then(() => buy(payer, delivery, payment.askAgain()));
+        turns.set(payment, next.then(ignore, ignore));
+        return next;
+    };
+    return withReceipt(response, receipt, payment.isRepeatable ? resend : undefined);
 }
 function withReceipt(response, payment, resend) {
     return Object.assign(response, { payment, resend });

@@ -1,3 +1,4 @@
+import { type History } from "./budget.js";
 import { type PayingFetchOptions } from "./options.js";
 import type { PayingResponse } from "./receipt.js";
 import type { Hex } from "./signer.js";
@@ -7,6 +8,8 @@ export interface PayingFetch {
     readonly address: Hex;
     /** The sum signed for so far, such as `0.003 USDC`. It counts against `maxTotal`. */
     readonly committed: string;
+    /** What its `budget` has counted, here and in any other tab or process. */
+    history(): Promise<History>;
 }
 /**
  * Makes a `fetch` that pays x402 sellers, within the given limits. The payer and the key are freed

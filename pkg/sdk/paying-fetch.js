@@ -1,8 +1,10 @@
-// A `fetch` that pays on the `exact` rail when it is answered with a 402.
+// A `fetch` that pays on `exact` or `upto` when it is answered with a 402.
+import { Spending } from "./budget.js";
 import { callCore } from "./error.js";
 import { init } from "./load.js";
 import { checkOptions } from "./options.js";
 import { paidCall } from "./paid-call.js";
+import { signFor } from "./sign-for.js";
 import { openWallet } from "./wallet.js";
 import { Payer, paymentHeaders, refusalBodyBytes } from "./wasm/core.js";
 /**
@@ -26,43 +28,22 @@ async function openPayer(options) {
     const wallet = await openWallet(options);
     try {
         const allowed = networks && [...networks];
-        return [callCore(() => new Payer(wallet.address, maxPerCall, maxTotal, allowed)), wallet];
+        const payer = callCore(() => new Payer(wallet.address, maxPerCall, maxTotal, allowed));
+        return [payer, wallet, await Spending.open(options, wallet.address)];
     }
     catch (error) {
         wallet.free();
         throw error;
     }
 }
-function payingFetch(payer, wallet, send) {
+function payingFetch(payer, wallet, spending, send) {
     const { address } = wallet;
-    const sign = (demand) => signFor(payer, wallet, demand);
+    const sign = (demand) => signFor(payer, wallet, spending, demand);
     const engine = { address, send, paymentHeaders, refusalBodyBytes, sign };
     const pay = (input, init) => paidCall(engine, input, init);
     return Object.defineProperties(pay, {
         address: { value: address, enumerable: true },
         committed: { get: () => payer.committed, enumerable: true },
+        history: { value: () => spending.history() },
     });
-}
-async function signFor(payer, wallet, demand) {
-    const { headers, body, requestedOrigin, request } = demand;
-    const { signal } = request.init;
-    const circumstances = {
-        requestedOrigin,
-        origin: new URL(request.url).origin,
-        nowSecs: Math.floor(Date.now() / 1000),
-    };
-    const entropy = crypto.getRandomValues(new Uint8Array(32));
-    const unsigned = callCore(() => payer.prepare(headers, body, circumstances, entropy));
-    const abandon = () => payer.abandon(unsigned);
-    try {
-        return {
-            payment: await wallet.sign(unsigned, signal),
-            abandon,
-            conclude: async () => unsigned.free(),
-        };
-    }
-    catch (error) {
-        abandon();
-        throw error;
-    }
 }

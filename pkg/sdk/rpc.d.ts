@@ -1,4 +1,5 @@
 import type { Send } from "./options.js";
+export declare const NODE_TIMEOUT_MS = 30000;
 /** An EIP-1193 provider, such as `window.ethereum` or a viem client. */
 export interface RpcProvider {
     request(call: {
@@ -7,19 +8,15 @@ export interface RpcProvider {
     }): Promise<unknown>;
 }
 export type Rpc = string | URL | RpcProvider;
-type Ask = (method: string, params: unknown[]) => Promise<unknown>;
-/** A function that gives a request's result, or throws the node's error. */
-export declare function asker(rpc: Rpc, send: Send, signal: AbortSignal | null): Ask;
 /** A request's result as JSON. */
 export declare function askJson({ method, params }: {
     method: string;
     params: unknown[];
 }, rpc: Rpc, send: Send, signal: AbortSignal | null): Promise<string>;
+/** A node, as a module asks it. Each answer is the JSON of `{result}`, `{error, isRevert}` or `{}`. */
+export interface NodeAccess {
+    ask(method: string, params: string): Promise<string>;
+}
+export declare function nodeAccess(rpc: Rpc): NodeAccess;
 /** The JSON that the core checks an attestation against. */
 export declare function askAbout(transaction: string, rpc: Rpc, send: Send, signal: AbortSignal | null): Promise<string>;
-/** `fetch` refuses a URL with credentials, so they become a header. */
-export declare function withoutCredentials(node: string | URL): {
-    url: string;
-    authorization?: string;
-};
-export {};

@@ -1,14 +1,15 @@
 // Asks a node. Its URL often holds an API key, so no error shows the URL, and
-// none quotes or keeps another's error, which might.
+// none quotes or keeps a library's error, which might.
 import { abortable } from "./abort.js";
 import { FarthingError } from "./error.js";
 import { readJson } from "./read.js";
+export const NODE_TIMEOUT_MS = 30_000;
 const MAX_ANSWER_BYTES = 16 * 1024 * 1024;
 /** A failure in our own words. */
 class BadAnswer extends Error {
 }
 /** A function that gives a request's result, or throws the node's error. */
-export function asker(rpc, send, signal) {
+function asker(rpc, send, signal) {
     const isUrl = typeof rpc === "string" || rpc instanceof URL;
     return (method, params) => abortable(signal, () => isUrl ? post(rpc, { method, params }, send, signal) : rpc.request({ method, params }));
 }
@@ -26,6 +27,36 @@ export async function askJson({ method, params }, rpc, send, signal) {
         throw new FarthingError("chain_unavailable", message);
     }
 }
+export function nodeAccess(rpc) {
+    const isUrl = typeof rpc === "string" || rpc instanceof URL;
+    return {
+        async ask(method, params) {
+            try {
+                const ask = asker(rpc, fetch, AbortSignal.timeout(NODE_TIMEOUT_MS));
+                const json = JSON.stringify({ result: (await ask(method, JSON.parse(params))) ?? null });
+                return json.length > MAX_ANSWER_BYTES ? "{}" : json;
+            }
+            catch (failure) {
+                const { code, message } = Object(failure);
+                // Nodes agree on no code for it.
+                const isRevert = code === 3 || /revert/i.test(String(message));
+                const isNodes = isUrl && !(failure instanceof Error) && typeof message === "string";
+                const hasAnswered = isRevert || (Number.isInteger(code) && !(failure instanceof DOMException));
+                const error = isNodes
+                    ? withoutSecrets(message, rpc)
+                    : hasAnswered
+                        ? describe(failure)
+                        : undefined;
+                return JSON.stringify({ error, isRevert });
+            }
+        },
+    };
+}
+/** A node may repeat its own URL. Any long word of that could be the API key. */
+function withoutSecrets(message, node) {
+    const words = new URL(node).href.match(/[\w-]{8,}/g) ?? [];
+    return words.reduce((text, word) => text.replaceAll(word, "…"), message);
+}
 /** The JSON that the core checks an attestation against. */
 export async function askAbout(transaction, rpc, send, signal) {
     const resultOf = (method, ...params) => askJson({ method, params }, rpc, send, signal);
@@ -36,7 +67,7 @@ export async function askAbout(transaction, rpc, send, signal) {
     return `{"chainId":${chainId},"head":${head},"receipt":${receipt}}`;
 }
 /** `fetch` refuses a URL with credentials, so they become a header. */
-export function withoutCredentials(node) {
+function withoutCredentials(node) {
     const url = new URL(node);
     if (!url.username && !url.password)
         return { url: url.href };

@@ -1,7 +1,10 @@
 import { FarthingError } from "./error.js";
 export type Shape = [expected: string, fits: (value: unknown) => boolean];
 export declare const isString: (value: unknown) => value is string;
+export declare const AMOUNT: Shape;
+export declare const STORE: Shape;
 export declare const FUNCTION: Shape;
+export declare const SPENDING: Record<"budget" | "approve", Shape>;
 export declare const PROVIDER: Shape;
 export declare const RPC: Shape;
 export declare function isHttpUrl(value: unknown): boolean;

@@ -1,7 +1,16 @@
 // Checks that an options object has known names and the right types.
 import { FarthingError } from "./error.js";
 export const isString = (value) => typeof value === "string";
+export const AMOUNT = ['a string such as "0.01 USDC"', isString];
+export const STORE = [
+    "an object with get and swap functions",
+    (value) => ["get", "swap"].every((name) => typeof Object(value)[name] === "function"),
+];
 export const FUNCTION = ["a function", (value) => typeof value === "function"];
+export const SPENDING = {
+    budget: ['an object such as { perDay: "1 USDC" }', (value) => typeof value === "object"],
+    approve: FUNCTION,
+};
 export const PROVIDER = [
     "an object with a request function",
     (value) => typeof Object(value).request === "function",

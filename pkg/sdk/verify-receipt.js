@@ -1,15 +1,18 @@
 // Checks the receipt of a settled payment. The core judges; this file gathers the evidence.
 import { publishedKeys } from "./attestation-keys.js";
 import { callCore, FarthingError } from "./error.js";
-import { loadOnce, readable } from "./load.js";
+import { IS_VITE_BUILD, loadOnce, locate } from "./load.js";
 import { askAbout } from "./rpc.js";
 import { checkShapes, FUNCTION, isHttpUrl, isString, RPC } from "./shape.js";
 import instantiate, { Attestation } from "./wasm/receipts.js";
 /** Loads `receipts_bg.wasm`. Call it first to load that from elsewhere, or ahead of time. */
-export const initReceipts = /* @__PURE__ */ loadOnce("receipts_bg.wasm", "initReceipts", async (source) => instantiate({
+export const initReceipts = /* @__PURE__ */ loadOnce("receipts_bg.wasm", "initReceipts", async (source) => {
     // Bundlers recognize this exact expression and ship the file.
-    module_or_path: await readable(source ?? new URL("./wasm/receipts_bg.wasm", import.meta.url)),
-}));
+    const beside = () => new URL("./wasm/receipts_bg.wasm", import.meta.url);
+    await instantiate({
+        module_or_path: await locate(source, beside, () => !IS_VITE_BUILD && import("./wasm/receipts_inline.js")),
+    });
+});
 const SHAPES = {
     signers: ["an array of addresses", (list) => Array.isArray(list) && [...list].every(isString)],
     gateway: ["a URL that starts with http:// or https://", isHttpUrl],
@@ -62,10 +65,9 @@ function toJson(receipt) {
 }
 function fieldsOf(attestation) {
     const fields = attestation.fields();
-    // The binding gives an error in place of an integer that JavaScript cannot hold.
-    if (fields instanceof Error) {
+    if (Object.values(fields).some((it) => typeof it === "number" && !Number.isSafeInteger(it))) {
         const message = "the receipt's block or time is beyond any real one";
-        throw new FarthingError("invalid_attestation", message, { cause: fields });
+        throw new FarthingError("invalid_attestation", message);
     }
     return {
         paymentId: fields.invoice_id,

@@ -2,7 +2,7 @@
 import { abortable } from "./abort.js";
 import { askSignature, toSigner } from "./adapter.js";
 import { callCore } from "./error.js";
-import { Key } from "./wasm/core.js";
+import { addPermit, Key, signPermit, wantedPermit, } from "./wasm/core.js";
 export async function openWallet(options) {
     return options.signer ? signerWallet(await toSigner(options.signer)) : keyWallet(options.key);
 }
@@ -11,6 +11,7 @@ function keyWallet(hex) {
     return {
         address: key.address,
         sign: async (unsigned) => callCore(() => unsigned.sign(key)),
+        permit: async (payment) => addPermit(payment, signPermit(payment, key)),
         free: () => key.free(),
     };
 }
@@ -23,6 +24,11 @@ function signerWallet(signer) {
         async sign(unsigned, signal) {
             const signature = await abortable(signal, () => askSignature(signer, unsigned.typedData()));
             return callCore(() => unsigned.withSignature(signature));
+        },
+        async permit(payment, signal) {
+            const wanted = wantedPermit(payment);
+            const signature = wanted && (await abortable(signal, () => askSignature(signer, wanted)));
+            return callCore(() => addPermit(payment, signature));
         },
         free() { },
     };

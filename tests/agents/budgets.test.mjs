@@ -39,6 +39,15 @@ async function paidOnChain({ address }) {
 }
 
 const SPENT = "budget_exhausted";
+test("stops at a limit for an origin, and goes on at another", async () => {
+  const other = await startSeller();
+  const limits = [{ origin: "*", per_day: "0.001 USDC" }];
+  const agent = await hireFunded({ limits }, { sellers: [other] });
+  const results = await agent.results({ ...FORECAST, times: 2 }, { do: "fetch", url: other.url });
+  assert.deepEqual(results.map(outcome), [200, SPENT, 200]);
+  assert.ok(results[1].error.message.endsWith(`that limit is for origin ${shop.url}`));
+});
+
 // The ceiling, and the outcomes of two runs that each try three calls.
 const CEILINGS = {
   per_call: ["0.000999 USDC", Array(3).fill("over_limit"), Array(3).fill("over_limit")],

@@ -1,10 +1,11 @@
-// Guests, written in WebAssembly text, that make the host do their work or hold their data.
+// Guests that make the host do their work or hold their data.
 
 import assert from "node:assert/strict";
 import { test } from "node:test";
 import { parse } from "@bytecodealliance/jco";
 import { hire } from "../support/agents.mjs";
 import { scratchFile } from "../support/cli.mjs";
+import { startServer } from "../support/server.mjs";
 
 // An agent that runs `code`, in which `(call $set LENGTH)` is inlined: it gives a request an
 // authority of that many letters, and is 1 if the host refused. The agent's output is empty.
@@ -52,6 +53,18 @@ async function guest(code) {
 test("a row of costly calls with no loop in it is stopped", async () => {
   const plugin = await guest("(drop (call $set (i32.const 50000000)))".repeat(1000));
   const { error } = await hire({ plugin, cpu_secs: 1 }).run([]);
+  assert.equal(error?.code, "cpu_limit");
+});
+
+test("the host's work on plain requests counts, though the guest only waits", async () => {
+  // Each answer is searched for the secret and withheld, so the guest never sees its bytes.
+  const secret = "a-secret-of-the-host";
+  const body = Buffer.concat([Buffer.alloc(8_000_000, "A"), Buffer.from(secret)]);
+  const server = await startServer((_, response) => response.end(body));
+  const secrets = { key: { origin: server.url, header: "x-key", value: secret } };
+  const grants = { origins: [server.url], private_addresses: ["127.0.0.1"], secrets };
+  const steps = [{ do: "plain", url: server.url, times: 500 }];
+  const { error } = await hire({ grants, cpu_secs: 1, wall_secs: 600 }).run(steps);
   assert.equal(error?.code, "cpu_limit");
 });
 

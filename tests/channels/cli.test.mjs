@@ -60,10 +60,28 @@ test("deploy with --rpc needs gas, and does nothing the second time", async () =
     assert.equal(await code(bare), await code(chain));
   }
   assert.deepEqual((await runJson(args)).networks, [
-    { network: "eip155:84532", transactions: [], facilitator: null },
+    { network: "eip155:84532", transactions: [], facilitator: null, batcher: null },
   ]);
   assert.match((await run(["deploy", "--rpc", bare.url])).stdout, /was there already/);
   assert.equal(await sentBy(bare, deployer), 2);
+});
+
+test("deploy leaves out the contracts that no provider uses", async () => {
+  const bare = await startChain();
+  const weather = { upstream: "http://127.0.0.1:1", prices: { "GET /a": "$1" } };
+  const { file, config, save } = await configure(bare, { providers: { weather } });
+  const deploy = async (...more) => (await run(["deploy", "--config", file, ...more])).stdout;
+  assert.equal(
+    await deploy(),
+    "base-sepolia: the configuration needs none of Farthing's contracts\n",
+  );
+  config.providers.weather.rails = ["bond"];
+  save();
+  assert.match(await deploy(), /^base-sepolia: the bond contract at \w+ is deployed, in \w+\n$/);
+  assert.match(
+    await deploy("--all"),
+    /the channel contract at \w+ is deployed.*was there already/s,
+  );
 });
 
 test("deploy with a configuration is paid by its signer", async () => {

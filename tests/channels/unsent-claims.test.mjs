@@ -69,8 +69,13 @@ describe("a seller", { concurrency: true }, () => {
       );
     });
     await refill(chain, payee);
+    // After the jump in time, a sender drops any lock as over before each receiver has looked.
+    const untilDropped = () =>
+      until("no receiver holds a lock", async () => (await route.lockStates()).flat().length === 0);
+    await untilDropped();
 
     assert.ok(await refusalOfLock(route), "the payee gave its preimage out");
+    await untilDropped();
     await payee.ask(`/payments/${id}/write-off`, "POST");
     assert.equal(await refusalOfLock(route), undefined);
   });

@@ -58,6 +58,11 @@ test("shows the answer, latency, transaction and balances, with anvil from PATH"
   const { code, stdout, output } = await run(["demo"], { cwd, env });
   assert.equal(code, 0, output);
   assert.match(stdout, /^Answer +\{.*"summary":"[^"]+"/m);
+  const [, words, paid] = stdout.match(
+    /at most 0\.01 USDC, on the upto rail\nUsed +\{"words":(\d+)\}\nPaid +(\S+)/,
+  );
+  assert.equal(Math.round(paid * 1e6), words * 20);
+  assert.match(stdout, /^Tool +summarize.+\nResult +\{.*"summary".+\nPaid +0\.001 USDC/m);
   assert.match(stdout, /^Latency +\d+ ms/m);
   assert.match(stdout, /^Transaction +0x[0-9a-f]{64} in block \d+$/m);
   assert.match(stdout, /^Buyer +100 USDC before, 99\.999 USDC after$/m);

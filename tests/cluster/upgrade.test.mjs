@@ -85,7 +85,7 @@ test("a version 4 database upgrades whole, and its open channel goes on", async 
   ]);
   assert.equal(formatOf(file), 4);
   assert.deepEqual(await exportPayments(shop), payments);
-  assert.equal(formatOf(file), 9);
+  assert.equal(formatOf(file), 10);
 
   await shop.relaunch();
   assert.deepEqual(await shop.channel(id), channel);

@@ -18,14 +18,9 @@ const visit = await startVisits();
 const QUEUEING = { role: "gateway", network: { max_attempts: 1 } };
 const dashboardOf = ({ ready }) => `${ready.admin}/dashboard/`;
 
-async function signIn(user, token) {
-  await user.fill({ "Operator token": token });
-  await user.press("Sign in");
-}
-
 async function enter(t, shop, view = "overview") {
   const user = await visit(t, `operate/${view}`, { base: dashboardOf(shop) });
-  await signIn(user, shop.token);
+  await user.signIn(shop.token);
   const { page } = user;
   return Object.assign(user, {
     // Waits for a row that has a cell, or part of one, with each of these whole texts.
@@ -46,11 +41,11 @@ test("only the right token signs in, and it stays in the tab until signing out",
   const urls = [];
   page.on("request", (request) => urls.push(request.url()));
   const stored = (name) => page.evaluate((name) => JSON.stringify(globalThis[name]), name);
-  await signIn(user, "wrong");
+  await user.signIn("wrong");
   await user.sees("That is not this server's token.");
   assert.equal(await stored("sessionStorage"), "{}");
 
-  await signIn(user, shop.token);
+  await user.signIn(shop.token);
   await user.sees("Nobody has paid yet.");
   await page.reload();
   await user.sees("Nobody has paid yet.");
@@ -67,7 +62,7 @@ test("shows a payment as it comes and settles, and says when the server stops", 
   const shop = await openShop(t, chain, QUEUEING);
   const user = await enter(t, shop);
   await user.sees("Nobody has paid yet.");
-  await user.sees("No worker has run on this network");
+  await user.sees("No worker has run on base-sepolia");
   const { id } = await shop.buy(await chain.wallet(PRICE));
   await user.row(id, "0.001 USDC");
   await user.figure("Unsettled exposure", "0.001 USDC");
@@ -93,6 +88,7 @@ test("retries a failed payment, which then settles", async (t) => {
   const user = await enter(t, shop, "payments");
   await user.row(id, "failed", "debt open");
   await chain.send("mint", payer.address, PRICE);
+  await user.page.getByLabel(/^Select inv_/).check();
   await user.press(/^Retry /);
   await user.sees("is queued again.");
   await shop.startWorker();
@@ -109,7 +105,7 @@ test("shows each plugin's budget", async (t) => {
   const cells = page.getByRole("row", { name: /rogue/ }).getByRole("cell");
   await cells.first().waitFor();
   const shown = (await cells.allTextContents()).slice(1);
-  assert.deepEqual(shown, ["0.001 USDC", "0 USDC, with no limit", "0 USDC of 0.01 USDC"]);
+  assert.deepEqual(shown, ["0.001 USDC", "0 USDC, with no limit", "0 USDC of 0.01 USDC", "None"]);
 });
 
 test("shows peers and channels, and settles one once that is confirmed", async (t) => {

@@ -58,6 +58,11 @@ test("each page has no serious violation, fits its width, and asks no one else",
   await go("purchases");
   await sees("92/100");
   await inspect(tab, "purchases");
+  await page.getByRole("button", { name: "Open" }).last().click();
+  await sees("keywords");
+  await inspect(tab, "purchase");
+  await go("activity");
+  await inspect(tab, "activity");
   await go("channels");
   await sees("0.999 USDC");
   await inspect(tab, "channels");
@@ -68,10 +73,12 @@ test("each page has no serious violation, fits its width, and asks no one else",
   await press("New listing");
   await fill({
     Name: "Tides",
-    Endpoint: "https://tides.example/now",
+    Endpoint: `${dev.gateway}/provider/keywords/summarize`,
     "Price a call, in USDC": "0.002",
   });
   await inspect(tab, "new-listing");
+  await press("Put on sale");
+  await page.getByLabel("Go ahead anyway").check();
   await press("Put on sale");
   await page.getByRole("link", { name: "Tides" }).waitFor();
   await inspect(tab, "sell");
@@ -90,6 +97,7 @@ test("each page has no serious violation, fits its width, and asks no one else",
   await inspect(tab, "overview");
   for (const [view, text] of Object.entries({
     payments: "POST /summarize",
+    revenue: "text POST /summarize",
     peers: "Collected",
     network: "This node",
     budgets: "agent research",
@@ -98,6 +106,20 @@ test("each page has no serious violation, fits its width, and asks no one else",
     await page.getByText(text).first().waitFor({ state: "attached" });
     await inspect(tab, view);
   }
+  await go("operate/payments");
+  for (const [name, link, text] of [
+    ["payment", /^inv_/, "Timeline"],
+    ["payer", /^0x/, "Settled payments"],
+  ]) {
+    await page.getByRole("link", { name: link }).first().click();
+    await sees(text);
+    await inspect(tab, name);
+  }
+  await go("sell");
+  await sees("From the configuration file");
+  await inspect(tab, "providers");
+  await press("Add a provider");
+  await inspect(tab, "new-provider");
   const own = [dev.admin, dev.gateway, dev.rpc].map((url) => new URL(url).origin);
   assert.deepEqual([...tab.origins].sort(), own.sort());
 });

@@ -1,14 +1,12 @@
 // Paying over a batch channel, from a bond and by invoice in the dashboard, and getting the money back.
 
 import assert from "node:assert/strict";
-import { readFileSync } from "node:fs";
 import { test } from "node:test";
 import { startVisits } from "../support/dashboard.mjs";
 import { injectedWallet } from "../support/injected-wallet.mjs";
 import { openListedShop, startMarketChain } from "../support/market.mjs";
-import { ROOT } from "../support/process.mjs";
 import { CHANNEL, collected } from "../support/rail-cli.mjs";
-import { BATCH, openRailShop } from "../support/rails.mjs";
+import { openRailShop, placeBatchStandIns } from "../support/rails.mjs";
 import { PRICE } from "../support/shop.mjs";
 import { until } from "../support/until.mjs";
 
@@ -18,14 +16,7 @@ const PAY = /^Pay .* and call$/;
 const CHOICES = { [CHANNEL]: /^A batch/, bond: /^Your bond/, invoice: /^An invoice/ };
 
 const chain = await startMarketChain();
-const COLLECTOR = "0x4020806089470a89826cB9fB1f4059150b550004";
-for (const [name, address] of Object.entries({
-  DevBatchSettlement: BATCH,
-  DevCollector: COLLECTOR,
-})) {
-  const { deployedBytecode } = JSON.parse(readFileSync(`${ROOT}/pkg/contracts/${name}.json`));
-  await chain.client.setCode({ address, bytecode: deployedBytecode });
-}
+await placeBatchStandIns(chain);
 const providers = { plain: { rails: ["exact"] } };
 const shop = await openListedShop(null, chain, { open: openRailShop, providers });
 const endpoint = shop.urlOf("plain/forecast");
@@ -76,7 +67,7 @@ async function assertShown({ page, go, row, fill, press, sees, wallet }, rail) {
 }
 
 test("no rail locks or allows anything unless a sum is typed for it", async (t) => {
-  const { page, choose, press, sees, fill, wallet } = await arrive(t);
+  const { page, choose, press, sees, fill, go, wallet } = await arrive(t);
   await choose(CHANNEL);
   await press(PAY);
   await sees(/^Nothing was paid: it needs a deposit, and none is allowed\. Enter a deposit/);
@@ -87,9 +78,9 @@ test("no rail locks or allows anything unless a sum is typed for it", async (t) 
   await page.getByLabel(CHOICES.bond).check();
   await press(PAY);
   await sees(/bond has no deposit\. See to your bond under Funds/);
-  await choose("bond", plain);
-  await press(PAY);
-  await sees("this seller does not take the bond rail");
+  await go(`buy/${plain}`);
+  await page.getByLabel(/^x402/).waitFor();
+  assert.equal(await page.getByLabel(CHOICES.bond).count(), 0);
   assert.deepEqual(wallet.prompts, []);
 });
 
@@ -121,7 +112,7 @@ test("an invoice's allowance is signed, changed and revoked", async (t) => {
   await tab.fill({ "Allowance in USDC": "2" });
   await tab.press("Set the allowance");
   await tab.sees(/is 2 USDC\.$/);
-  await tab.fill({ "Facilitator's address": chain.channels });
+  await tab.fill({ "Facilitator's address": chain.channels, "Allowance in USDC": "2" });
   await tab.press("Set the allowance");
   await tab.sees("is no facilitator");
   await tab.pay("invoice");

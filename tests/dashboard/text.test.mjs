@@ -91,7 +91,7 @@ test("the seller's page and its form show them as text", async (t) => {
   const tab = await visit(t, "sell", { wallet: injectedWallet(chain, seller) });
   await tab.connect();
   await showsAsText(tab, NAME, AGENT, SCRIPT_URL);
-  const row = tab.page.getByRole("row").filter({ hasText: SCRIPT_URL });
+  const row = tab.page.getByRole("listitem").filter({ hasText: SCRIPT_URL });
   await row.getByRole("button", { name: /^Edit/ }).click();
   const dialog = tab.page.getByRole("dialog");
   assert.equal(await dialog.getByLabel(/^Endpoint/).inputValue(), SCRIPT_URL);

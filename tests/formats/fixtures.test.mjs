@@ -54,10 +54,15 @@ for (const name of readdirSync(FIXTURES)) {
 
   test(`${name}: the dashboard shows its purchase`, async (t) => {
     const [{ marketplace, storage }, listed] = [stored("dashboard.json"), await startMarketChain()];
-    const { ready } = await openListedShop(t, listed);
+    const { ready, url } = await openListedShop(t, listed);
     const { page } = await (await startVisits(`${ready.admin}/dashboard/`))(t, "purchases");
     const [was, is] = [marketplace, listed.market.marketplace].map((at) => at.toLowerCase());
-    const entries = Object.entries(storage).map(([key, value]) => [key.replace(was, is), value]);
+    // The page asks a purchase's seller for its state, and the recorded seller is long gone.
+    const moved = (value) => value.replace(/http:\/\/127\.0\.0\.1:\d+/g, url);
+    const entries = Object.entries(storage).map(([key, value]) => [
+      key.replace(was, is),
+      moved(value),
+    ]);
     await page.evaluate((all) => Object.assign(localStorage, all), Object.fromEntries(entries));
     await page.getByRole("row", { name: /Forecasts.*0\.001 USDC.*x402/ }).waitFor();
   });

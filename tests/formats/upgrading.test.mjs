@@ -61,7 +61,7 @@ for (const [name, prepare] of Object.entries(STORES)) {
     assert.equal(formatOf(database), 7, upgrading.stderr);
 
     const { code, stdout, stderr } = await run(args);
-    assert.deepEqual([code, formatOf(database)], [0, 9], stderr);
+    assert.deepEqual([code, formatOf(database)], [0, 10], stderr);
     const lines = stdout.trim().split("\n");
     assert.deepEqual(lines.map((line) => JSON.parse(line).id).sort(), ids);
     for (const receipt of receipts) assert.ok(stdout.includes(`"receipt":${receipt}`), receipt);

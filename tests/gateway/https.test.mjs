@@ -1,31 +1,15 @@
 // An HTTPS upstream is trusted only through its certificate.
 
 import assert from "node:assert/strict";
-import { execFileSync } from "node:child_process";
-import { readFileSync, writeFileSync } from "node:fs";
-import { join } from "node:path";
 import { test } from "node:test";
+import { newAuthority } from "../support/certificates.mjs";
 import { startChain } from "../support/chain.mjs";
 import { scratchFolder } from "../support/cleanup.mjs";
 import { openStall, refused, served, startUpstream } from "../support/stall.mjs";
 
 const folder = scratchFolder();
-const openssl = (words) =>
-  execFileSync("openssl", words.split(" "), { cwd: folder, stdio: "pipe" });
-const newKey = (name) =>
-  `-newkey ec -pkeyopt ec_paramgen_curve:P-256 -nodes -keyout ${name}.key -subj /CN=${name}`;
-
-function certify(name, subjectAltName) {
-  writeFileSync(join(folder, `${name}.ext`), `subjectAltName=${subjectAltName}\n`);
-  openssl(`req -new ${newKey(name)} -out ${name}.csr`);
-  const issuer = "-CA ca.pem -CAkey ca.key -CAcreateserial";
-  openssl(`x509 -req -in ${name}.csr ${issuer} -days 1 -extfile ${name}.ext -out ${name}.pem`);
-  const read = (ending) => readFileSync(join(folder, `${name}.${ending}`));
-  return { key: read("key"), cert: read("pem") };
-}
-
-for (const name of ["ca", "other-ca"])
-  openssl(`req -x509 ${newKey(name)} -days 1 -out ${name}.pem`);
+const certify = newAuthority(folder, "ca");
+newAuthority(folder, "other-ca");
 const secure = await startUpstream({ tls: certify("secure", "IP:127.0.0.1") });
 const misnamed = await startUpstream({ tls: certify("misnamed", "DNS:other.example") });
 const stall = await openStall(await startChain(), {

@@ -27,11 +27,23 @@ test("Sell an API", async () => {
   await assertEarns(join(folder, "seller.key"), local("http://127.0.0.1:8545"), "0.001 USDC");
 });
 
+test("Sell a model", async () => {
+  const { printed, folder, local } = await follow("sell-a-model.md");
+  // The guide says 12, and must stay under 15.
+  assert.equal(readText(folder, "farthing.toml").match(/^.*\S/gm).length, 12);
+  assert.match(printed, /"Clear".+" skies\.".+\[DONE\]/s);
+  // 1200 tokens at 0.15 USDC a million, and 500 at 0.60.
+  const cost = `${(1200 * 15 + 500 * 60) / 1e8} USDC`;
+  assert.ok(printed.includes(`paid ${cost} of at most 0.05 USDC`), printed);
+  await assertEarns(join(folder, "seller.json"), local("http://127.0.0.1:8545"), `"${cost}"`);
+});
+
 test("Write a plugin", async () => {
   // Builds use the crates that are already here, so that they reach no registry.
   const env = { CARGO_NET_OFFLINE: "true", CARGO_TARGET_DIR: join(TARGET, "plugin-projects") };
   const { printed, folder, local } = await follow("write-a-plugin.md", { env });
-  assert.equal(printed.match(/Hello, 0x\w{40}/g).length, 1);
+  const isPretend = (greeting) => greeting.endsWith("1".repeat(40));
+  assert.deepEqual(printed.match(/Hello, 0x\w{40}/g).map(isPretend), [true, false]);
   assert.match(printed, /denied: .*total/s);
   const [, seller] = readText(folder, "farthing.toml").match(/pay_to = "(\w+)"/);
   await assertEarns(seller, local("http://127.0.0.1:8545"), "0.001 USDC");

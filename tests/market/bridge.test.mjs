@@ -210,3 +210,16 @@ test("a listed node is among the peers, and the trust that it has earned is publ
   assert.deepEqual([score, failures], [Math.round(trust * 100), 1]);
   assertHas(await show(["--agent", seller.agentId]), { ratings: 1, rating: score });
 });
+
+test("after a reload, the file has a listing's new mount and its routes' descriptions", async () => {
+  const { wind } = shop.config.providers;
+  const described = { price: "0.001 USDC", description: "The wind now" };
+  Object.assign(wind, { mount: "/wind", prices: { ...wind.prices, "GET /forecast": described } });
+  shop.save();
+  await shop.ask("/reload", "POST");
+  const [{ endpoint, resources }] = (await fileOf(shop, "/agents/wind")).services;
+  assert.deepEqual(
+    [endpoint, ...resources.map(({ resource, description }) => [resource, description])],
+    [`${shop.url}/wind/`, [`${shop.url}/wind/forecast`, "The wind now"]],
+  );
+});

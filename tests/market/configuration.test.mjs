@@ -99,7 +99,6 @@ const MISTAKES = {
   "a listing on another network": [twoNetworks("base"), '"listing"', /another network/],
   "the listing 0": [inListing({ id: 0 }), '"listing"', /from 1|1 to|1 and/],
   "a listing that does not exist": [inListing({ id: 9999 }), '"listing"', /no listing 9999/],
-  "a listing with no owner": [inListing({ owner: undefined }), '"listing"', /missing.*owner/],
   "an owner with no key": [inListing({ owner: {} }), '"listing"', /key_file/],
   "a key pasted as the owner": [inListing({ owner: stranger.key }), '"listing"', /table|key_file/],
   "an owner's file that is missing": [

@@ -26,6 +26,7 @@ await until("the listing is indexed", isIndexed);
 
 const IDS = {
   "/payments/{id}/retry": retried.id,
+  "/transactions/{id}": `0x${"ab".repeat(32)}`,
   "/channels/{id}": channelId,
   "/channels/{id}/close": channelId,
   "/receipts/{id}": channelId,
@@ -120,11 +121,12 @@ test("the public port serves none of the operator's routes, even with the token"
   assert.ok(!("debt" in (await shop.status(retried.id))));
 });
 
-// The rest need a body or other nodes, and tests/network/api.test.mjs runs them.
+// The rest need a body or other nodes, and tests/network/api.test.mjs runs them. Repaying needs a
+// buyer who is owed, as in tests/dashboard/remedies.test.mjs.
 const isSelfContained = ({ method, template }) =>
   method === "GET"
     ? !/^\/(events|ipfs|network\/route)|car$/.test(template)
-    : /^\/(payments|networks|channels.*close)/.test(template);
+    : /^\/(payments(?!.*repay)|networks|channels.*close)/.test(template);
 
 test("every described route answers as its schema says", async () => {
   // Those that mend every payment go last, or they would leave the others nothing to mend.

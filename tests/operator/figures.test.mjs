@@ -56,10 +56,11 @@ for (const [database, newStore] of Object.entries(STORES)) {
       agents: { rogue: { plugin: ROGUE, grants: buying([seller], { per_day: "0.005 USDC" }) } },
     });
     const limits = { per_call: "0.001 USDC", per_day: "0.005 USDC", total: "0.01 USDC" };
+    const unset = { per_run: null, limits: [], deposit: null, max_deposits: 4, gas_per_day: null };
     async function assertSpent(spent) {
       const [{ plugin, ...figures }, ...others] = await shop.ask("/budgets");
       assert.match(plugin, /rogue/);
-      assert.deepEqual([figures, others], [{ ...limits, spent_today: spent, spent }, []]);
+      assert.deepEqual([figures, others], [{ ...limits, ...unset, spent_today: spent, spent }, []]);
     }
     await assertSpent("0 USDC");
     const input = JSON.stringify([{ do: "fetch", url: seller.urlOf(), times: 2 }]);

@@ -88,9 +88,12 @@ test("a filter that cannot be read is refused, and not ignored", async () => {
   assert.match(stderr, /lost.*settled/);
 });
 
+// The API also says which of its own routes could mend a payment.
+const asStored = ({ actions: _, ...record }) => record;
+
 test("show gives a payment with its history", async () => {
   const { code, history, ...record } = await shop.commandJson("show", failed);
-  assert.deepEqual([code, record], [0, await shop.record(failed)]);
+  assert.deepEqual([code, record], [0, asStored(await shop.record(failed))]);
   assert.deepEqual(history, await shop.ask(`/audit?subject=${failed}`));
   const { stdout } = await shop.command("show", failed);
   assert.match(stdout, new RegExp(`^creditor +${shop.seller}$`, "m"));
@@ -124,7 +127,7 @@ test("the CSV export parses, adds up to the chain's sum, and holds no formula", 
 test("the JSON export has one payment a line, with names as they are", async () => {
   const lines = (await shop.command("export", "--json")).stdout.trimEnd().split("\n");
   const payments = lines.map((line) => JSON.parse(line));
-  assert.deepEqual(payments, (await shop.ask("/payments")).payments);
+  assert.deepEqual(payments, (await shop.ask("/payments")).payments.map(asStored));
   assert.equal(payments[0].provider, "-2-3");
 });
 

@@ -56,6 +56,10 @@ for (const name of ["SQLite", "PostgreSQL"]) {
     await age(shop, url);
     const [before, folder] = [await exportPayments(shop), join(shop.folder, "archive")];
 
+    const figures = async () => (await shop.commandJson("report")).totals;
+    const unarchived = await figures();
+    assert.deepEqual([unarchived[0].sales, unarchived[0].revenue], [2, "0.002"]);
+
     await shop.relaunch();
     await until("the audit log is archived", () => archived(folder, "audit").length > 0);
     assert.deepEqual(await exportPayments(shop), []);
@@ -66,6 +70,7 @@ for (const name of ["SQLite", "PostgreSQL"]) {
     assert.deepEqual(events, ["pending", "validated", "settling", "settled"]);
     assert.ok(archived(folder, "audit").some(({ event }) => event === "signed"));
 
+    assert.deepEqual(await figures(), unarchived);
     const earned = (await shop.ask(REVENUE)).filter(({ payments }) => payments > 0);
     assert.equal(
       earned.map(({ amount }) => BigInt(amount)).reduce((a, b) => a + b),

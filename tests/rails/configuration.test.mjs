@@ -85,7 +85,7 @@ const GRANTS = "[providers.reseller.grants]";
 
 // What to replace, with what, the message, and the text on the error's line if that is another.
 const MISTAKES = {
-  "no rails": [RAILS, "[]", /choose from exact, invoice, bond, batch-settlement/],
+  "no rails": [RAILS, "[]", /choose from upto, exact, invoice, bond, batch-settlement/],
   "a shortened rail": [RAILS, '["batch"]', /"batch" is no rail.*batch-settlement/],
   "rails that are no list": [RAILS, '"bond"', /expected a sequence/],
   "a multiplier of zero": ["= 1.2", "= 0.0", /`load_multiplier` must be over 0/],

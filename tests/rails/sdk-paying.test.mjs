@@ -252,6 +252,8 @@ test("an allowance is set, used and taken back, and only a facilitator gets one"
 });
 
 test("a signer that only signs is told that it cannot deposit a bond", async () => {
-  const buyer = await newBuyer({}, (signer) => ({ signer }));
+  const buyer = await newBuyer({}, ({ address, signTypedData }) => ({
+    signer: { address, signTypedData },
+  }));
   await failsWith(buyer.bond.deposit(deposit), "invalid_option", { message: /needs a key/ });
 });

@@ -8,7 +8,11 @@ import { encodeHeader, nowSecs, typedData } from "../support/payments.mjs";
 import { failsWith, newPayer, recordingSigner } from "../support/sdk.mjs";
 import { challengeHeaders, demand, flood, offer, startSeller } from "../support/seller.mjs";
 
-const ON_BASE = { network: "eip155:8453", asset: "0x833589fCD6eDb6E08f4c7C32D4f71b54bdA02913" };
+const ON_BASE = {
+  network: "eip155:8453",
+  asset: "0x833589fCD6eDb6E08f4c7C32D4f71b54bdA02913",
+  extra: { name: "USD Coin", version: "2" },
+};
 
 test("pays the cheapest offer that it can", async () => {
   const cheapest = offer({ ...ON_BASE, amount: "700" });
@@ -87,11 +91,11 @@ const UNPAYABLE = {
   "another network's token": [{ asset: ON_BASE.asset }, /token .* is not allowed/],
   "an unknown network": [{ network: "eip155:999" }, /network "eip155:999"/],
   "an unknown scheme": [{ scheme: "upto" }, /scheme "upto"/],
-  "a Permit2 transfer": [{ extra: { assetTransferMethod: "permit2" } }],
+  "an unknown kind of transfer": [{ extra: { assetTransferMethod: "erc7710" } }],
   "a negative amount": [{ amount: "-1" }],
   "a fractional amount": [{ amount: "0.5" }],
   "a hexadecimal amount": [{ amount: "0x10" }],
-  "an amount that is a number": [{ amount: 1000 }],
+  "a number that JSON's readers round": [{ amount: 2 ** 53 }],
   "the largest amount": [{ amount: String(2n ** 256n - 1n) }],
   "an amount past 256 bits": [{ amount: String(2n ** 256n + 1n) }],
   "two amounts": [{ maxAmountRequired: "999999999" }],

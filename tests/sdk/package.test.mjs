@@ -17,7 +17,18 @@ const evaluate = (script) => run(process.execPath, ["--input-type=module", "--ev
 test("has no dependencies and stays within its size budgets", async () => {
   const manifest = JSON.parse(read(installed, "package.json"));
   assert.deepEqual({ ...manifest.dependencies, ...manifest.peerDependencies }, {});
-  const budgets = { http: 120, libp2p: 550, receipts: 100, market: 210, rails: 305, wallets: 4 };
+  const budgets = {
+    http: 120,
+    libp2p: 550,
+    receipts: 100,
+    market: 210,
+    rails: 305,
+    wallets: 4,
+    budget: 60,
+    search: 100,
+    plugins: 32,
+    transpiler: 2100,
+  };
   const sizes = await sdkBytes(project, join(installed, "pkg/sdk"));
   for (const [part, bytes] of Object.entries(sizes)) {
     assert.ok(bytes <= budgets[part] * 1000, `${part} has ${bytes} bytes gzipped`);
@@ -131,7 +142,7 @@ test("type-checks a consumer that uses viem and ethers", async () => {
 test("has declarations that need only Node's types, or only a worker's", async () => {
   writeFileSync(
     join(project, "bare.mts"),
-    ["", "/market", "/rails", "/wallets"]
+    ["", "/market", "/plugins", "/rails", "/wallets"]
       .map((entry, at) => `export * as entry${at} from "farthing${entry}";`)
       .join(""),
   );

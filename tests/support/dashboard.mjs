@@ -5,6 +5,9 @@ import { chromium } from "playwright-core";
 import { FLAGS, findChromium } from "./browser.mjs";
 import { onCleanup } from "./cleanup.mjs";
 import { installWallet } from "./injected-wallet.mjs";
+import { until } from "./until.mjs";
+
+let pictures = 0;
 
 export async function startVisits(dashboard) {
   const browser = await chromium.launch({ executablePath: findChromium(), args: FLAGS });
@@ -26,6 +29,13 @@ export async function startVisits(dashboard) {
     });
     if (wallet) await installWallet(page, wallet, { name: "Viem wallet" });
     await page.goto(`${base}#/${path}`);
+    // With SCREENSHOTS set to a folder, whatever a test waits to see is pictured as the window shows it.
+    async function sees(text) {
+      await page.getByText(text).first().waitFor();
+      const name = `${t.name.replace(/\W+/g, "-").slice(0, 40)}-${++pictures}`;
+      if (process.env.SCREENSHOTS)
+        await page.screenshot({ path: `${process.env.SCREENSHOTS}/${name}.png` });
+    }
     const press = (name) =>
       page.getByRole("button", { name, exact: typeof name === "string" }).click();
     return {
@@ -33,7 +43,17 @@ export async function startVisits(dashboard) {
       origins,
       press,
       go: (next) => page.goto(`${base}#/${next}`),
-      sees: (text) => page.getByText(text).first().waitFor(),
+      sees,
+      // Waits until all of an element is within the window.
+      inView: (locator) =>
+        until("it is in view", async () => {
+          const box = await locator.first().boundingBox();
+          return box && box.y >= 0 && box.y + box.height <= page.viewportSize().height + 1;
+        }),
+      async signIn(token) {
+        await page.getByLabel("Operator token").fill(token);
+        await press("Sign in");
+      },
       async fill(fields) {
         for (const [label, value] of Object.entries(fields)) {
           await page.getByLabel(label, { exact: true }).fill(String(value));

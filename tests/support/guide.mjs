@@ -15,7 +15,7 @@ import { FARTHING, ROOT, start } from "./process.mjs";
 import { until } from "./until.mjs";
 
 // `farthing dev` takes four in a row.
-const PORTS = [8402, 8403, 8404, 8405, 8500, 8501, 8502, 8503, 8545, 9000, 5173];
+const PORTS = [8402, 8403, 8404, 8405, 8410, 8500, 8501, 8502, 8503, 8545, 9000, 5173];
 
 const isListening = (port) =>
   new Promise((done) => {
@@ -25,8 +25,8 @@ const isListening = (port) =>
 
 // `afterEach` gets the folder after each block. Gives that folder, all that the finished blocks
 // printed, the processes that still run, and `local(text)`, which replaces the ports.
-export async function follow(page, { env, path = [], afterEach } = {}) {
-  const [folder, first] = [scratchFolder(), await freePorts(PORTS.length)];
+export async function follow(page, { env, path = [], afterEach, folder = scratchFolder() } = {}) {
+  const first = await freePorts(PORTS.length);
   const ports = new RegExp(`\\b(${PORTS.join("|")})\\b`, "g");
   const local = (text) => text.replace(ports, (port) => first + PORTS.indexOf(Number(port)));
   const PATH = [dirname(FARTHING), dirname(ANVIL), ...path, process.env.PATH].join(delimiter);

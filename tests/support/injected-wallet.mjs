@@ -85,6 +85,9 @@ export function injectedWallet(chain, ...accounts) {
     async request({ method, params = [] }) {
       if (Object.hasOwn(methods, method)) return (await methods[method](...params)) ?? null;
       if (/sign|send|^wallet_/i.test(method)) throw failure(4200, `${method} is not supported.`);
+      // Another chain's node knows nothing of this one.
+      if (Number(chainId()) !== home && /^eth_getTransaction(Receipt|ByHash)$/.test(method))
+        return null;
       return chain.rpc(method, ...params);
     },
     on: (event, listener) => events.on(event, listener),
@@ -143,7 +146,7 @@ export async function installWallet(page, wallet, options = {}) {
   await page.exposeFunction(binding, (asked) =>
     wallet.request(asked).then(
       (result) => ({ result }),
-      ({ code, message }) => ({ error: { code, message } }),
+      ({ code, message, data }) => ({ error: { code, message, data } }),
     ),
   );
   await page.addInitScript(inject, { binding, info, announce, legacy });

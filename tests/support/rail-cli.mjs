@@ -63,11 +63,8 @@ export async function railBuyer(chain, account) {
 }
 
 // Waits until the shop has collected the payments that it served to `address` off any channel.
-export async function collected(shop, address) {
-  const { payments } = await shop.ask(`/payments?payer=${address}&limit=100`);
-  const due = payments.filter(({ rail, status }) => rail !== CHANNEL && status !== "released");
-  await shop.untilSettled(...due);
-}
+export const collected = (shop, address) =>
+  shop.untilConcluded(address, ({ rail }) => rail !== CHANNEL);
 
 // The units of each transfer out of a wallet, in order.
 export async function transfersFrom(chain, from) {

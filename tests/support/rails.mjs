@@ -42,3 +42,15 @@ export async function openRailShop(t, chain, options = {}) {
   });
   return Object.assign(shop, { contracts });
 }
+
+// Puts the development chain's stand-ins where x402 has its contracts.
+export async function placeBatchStandIns(chain) {
+  const COLLECTOR = "0x4020806089470a89826cB9fB1f4059150b550004";
+  for (const [name, address] of Object.entries({
+    DevBatchSettlement: BATCH,
+    DevCollector: COLLECTOR,
+  })) {
+    const { deployedBytecode } = JSON.parse(readFileSync(`${ROOT}/pkg/contracts/${name}.json`));
+    await chain.client.setCode({ address, bytecode: deployedBytecode });
+  }
+}

@@ -102,6 +102,13 @@ export async function openShop(t, chain, options = {}) {
     },
     untilSettled: (...sales) =>
       Promise.all(sales.map(({ id }) => shop.untilRecord(id, { status: "settled" }))),
+    // Waits until each payment of a payer that `isWanted` is settled or released. A buyer can hear
+    // that its call has ended a moment before the release is on disk.
+    untilConcluded: (address, isWanted = () => true) =>
+      until(`the payments of ${address} are settled or released`, async () => {
+        const { payments } = await shop.ask(`/payments?payer=${address}&limit=100`);
+        return payments.filter(isWanted).every(({ status }) => /settled|released/.test(status));
+      }),
     // Waits for a payer's withheld payment, whose id no answer has told yet.
     untilWithheld: ({ address }) =>
       until(`an answer to ${address} is withheld`, async () => {

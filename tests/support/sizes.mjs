@@ -1,6 +1,6 @@
 // What a page downloads: the JavaScript bundled and minified, and each file gzipped.
 
-import { readFileSync } from "node:fs";
+import { readdirSync, readFileSync } from "node:fs";
 import { gzipSync } from "node:zlib";
 import { build } from "esbuild";
 
@@ -14,6 +14,8 @@ export async function bundleBytes(source, folder) {
     stdin: { contents: source, resolveDir: folder },
     absWorkingDir: folder,
     outdir: "bundle",
+    // A page gets a module's inline copy only in place of its file, which is counted.
+    external: ["*_inline.js"],
     format: "esm",
     platform: "browser",
     bundle: true,
@@ -41,12 +43,21 @@ export async function sdkBytes(folder, sdk) {
   const whole = async (...selection) => sum(Object.values(await script(...selection)));
   const paying = (await script("{ createPayingFetch }")).atOnce;
   const added = async (name) => (await whole(`{ createPayingFetch, ${name} }`)) - paying;
+  const worker = async (name) =>
+    (await bundleBytes(`export * from "./plugins/worker/${name}.js"`, sdk)).atOnce;
+  const transpiler = readdirSync(`${sdk}/vendor`)
+    .filter((name) => name.endsWith(".wasm"))
+    .map((name) => gzipped(readFileSync(`${sdk}/vendor/${name}`)));
   return {
     http: paying + wasm("core"),
     libp2p: (await added("openChannel")) + wasm("p2p"),
     receipts: (await script("{ verifyReceipt }")).atOnce + wasm("receipts"),
     market: (await whole("*", "/market")) + wasm("market"),
     rails: (await whole("*", "/rails")) + wasm("rails"),
+    budget: wasm("budget"),
+    search: (await whole("*", "/search")) + wasm("search"),
+    plugins: (await script("*", "/plugins")).atOnce + (await worker("guest")),
+    transpiler: (await worker("compiler")) + sum(transpiler),
     wallets: await whole("*", "/wallets"),
   };
 }

@@ -12,9 +12,21 @@ use crate::{
 pub const X402_RS: &str = "tests/bench/x402-rs/Cargo.toml";
 
 /// `routes` is the core's own, and `ledger` the ledger's. Each of the others is a file in `tests/bench`.
-const ALL: [&str; 13] = [
-    "sdk", "exact", "vouchers", "latency", "unpaid", "scale", "postgres", "plugins", "channels",
-    "market", "routes", "idle", "ledger",
+const ALL: [&str; 14] = [
+    "sdk",
+    "exact",
+    "vouchers",
+    "latency",
+    "unpaid",
+    "scale",
+    "postgres",
+    "plugins",
+    "channels",
+    "market",
+    "routes",
+    "idle",
+    "ledger",
+    "plugin-edits",
 ];
 
 /// Runs the benchmarks in `names`. With none, runs all of them and prints the report.
@@ -35,6 +47,8 @@ pub fn run(names: &[&str]) -> Result<()> {
             "routes" => command("cargo", "bench --locked -p farthing-core --bench routes").run(),
             "ledger" => command("cargo", "bench --locked -p farthing-ledger --bench scale").run(),
             _ => command("node", &format!("--test-reporter=spec tests/bench/{name}.mjs"))
+                // The stacks that it is compared with log no line for each call.
+                .env("FARTHING_LOG", "warn")
                 .env("FARTHING_BIN", target.join("release/farthing"))
                 .run(),
         }?;

@@ -66,12 +66,14 @@ pub fn check(revision: &str, is_in_process: bool) -> Result<()> {
 fn lint_javascript() -> Result<()> {
     npm_tool("biome", "ci --error-on-warnings")?.run()?;
     npm_tool("tsc", "--project web/sdk --noEmit")?.run()?;
+    npm_tool("tsc", "--project web/pay")?.run()?;
     npm_tool("tsc", "--project web/dashboard")?.run()
 }
 
 fn lint_python() -> Result<()> {
-    python_tool("ruff", "format --check --no-cache tests contracts/algorand")?.run()?;
-    python_tool("ruff", "check --no-cache tests contracts/algorand")?.run()
+    python_tool("ruff", "format --check --no-cache tests contracts/algorand host/cli/templates")?
+        .run()?;
+    python_tool("ruff", "check --no-cache tests contracts/algorand host/cli/templates")?.run()
 }
 
 fn lint_solidity() -> Result<()> {

@@ -5,6 +5,7 @@ mod bench;
 mod checks;
 mod dist;
 mod fuzz;
+mod load;
 mod pkg;
 mod stamp;
 mod system;

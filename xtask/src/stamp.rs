@@ -10,7 +10,7 @@ use sha2::{Digest, Sha256};
 
 const STAMP: &str = "pkg/STAMP";
 
-const SOURCES: [&str; 19] = [
+const SOURCES: [&str; 20] = [
     "Cargo.lock",
     "Cargo.toml",
     "contracts/algorand/build.py",
@@ -26,6 +26,7 @@ const SOURCES: [&str; 19] = [
     "package-lock.json",
     "wasm",
     "web/dashboard",
+    "web/pay",
     "web/sdk/src",
     "web/sdk/tsconfig.json",
     "xtask/src/pkg.rs",

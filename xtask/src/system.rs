@@ -11,12 +11,15 @@ use std::{
 use anyhow::{Context, Result, ensure};
 use farthing_builder::shell::command;
 
-use crate::tools::target_dir;
+use crate::{load::Ticks, tools::target_dir};
 
 /// It only turns a hang into a failure. The slowest file takes five minutes.
 const TIME_LIMIT: Duration = Duration::from_secs(15 * 60);
 /// Each of these keeps two cores busy, so it counts as two files.
-const HEAVY: [&str; 3] = ["agents/templates", "cluster/storm-", "rust/examples"];
+const HEAVY: [&str; 4] =
+    ["agents/compiling", "agents/templates", "cluster/storm-", "rust/examples"];
+/// How long the cores must have had time to spare before a file starts beyond the usual count.
+const LULL: Duration = Duration::from_secs(2);
 const POLL: Duration = Duration::from_millis(50);
 
 /// Every file of system tests, in order.
@@ -37,17 +40,14 @@ pub fn files() -> Result<Vec<PathBuf>> {
 pub fn run(files: &[PathBuf]) -> Result<()> {
     let logs = target_dir()?.join("system-tests");
     fs::create_dir_all(&logs)?;
-    let (jobs, failures) = (jobs()?, Mutex::new(Vec::new()));
+    let (jobs, failures) = (Jobs::read()?, Mutex::new(Vec::new()));
     let (done, ended) = mpsc::channel();
     thread::scope(|scope| {
-        let mut free = jobs;
+        let mut taken = 0;
         for file in files {
             let is_heavy = HEAVY.iter().any(|name| file.to_string_lossy().contains(name));
-            let places = if is_heavy { jobs.min(2) } else { 1 };
-            while free < places {
-                free += ended.recv().unwrap_or(places);
-            }
-            free -= places;
+            let places = if is_heavy { jobs.usual.min(2) } else { 1 };
+            jobs.wait_for(places, &mut taken, &ended);
             let log = logs.join(file.to_string_lossy().replace('/', "-")).with_extension("log");
             let (done, failures) = (done.clone(), &failures);
             scope.spawn(move || {
@@ -79,14 +79,36 @@ pub fn run(files: &[PathBuf]) -> Result<()> {
 }
 
 /// How many files run at once. A test spends much of its time waiting for blocks and timers.
-fn jobs() -> Result<usize> {
-    match std::env::var("FARTHING_TEST_JOBS") {
-        Ok(jobs) => jobs
-            .parse()
-            .ok()
-            .filter(|jobs| *jobs > 0)
-            .context("FARTHING_TEST_JOBS is a count from 1"),
-        Err(_) => Ok((thread::available_parallelism()?.get() * 3).div_ceil(2)),
+struct Jobs {
+    usual: usize,
+    /// While the cores have time to spare.
+    most: usize,
+}
+
+impl Jobs {
+    fn read() -> Result<Jobs> {
+        let Ok(jobs) = std::env::var("FARTHING_TEST_JOBS") else {
+            let usual = (thread::available_parallelism()?.get() * 3).div_ceil(2);
+            return Ok(Jobs { usual, most: usual * 2 });
+        };
+        let jobs = jobs.parse().ok().filter(|jobs| *jobs > 0);
+        let jobs = jobs.context("FARTHING_TEST_JOBS is a count from 1")?;
+        Ok(Jobs { usual: jobs, most: jobs })
+    }
+
+    /// Adds `places` to those `taken`, once there is room. Files that end send theirs to `ended`.
+    fn wait_for(&self, places: usize, taken: &mut usize, ended: &mpsc::Receiver<usize>) {
+        while *taken + places > self.usual {
+            let before = Ticks::now();
+            if let Ok(freed) = ended.recv_timeout(LULL) {
+                *taken -= freed;
+            } else if *taken + places <= self.most
+                && Ticks::now().zip(before).is_some_and(|(now, then)| now.had_time_since(then))
+            {
+                break;
+            }
+        }
+        *taken += places;
     }
 }
 

@@ -33,6 +33,10 @@ pub fn install_for_tests() -> Result<()> {
     if std::env::var_os("CHROMIUM").is_none() && !browsers.iter().any(|b| which::which(b).is_ok()) {
         apt("chromium").context("the tests need Chromium on PATH, or its path in CHROMIUM")?;
     }
+    let foxes = ["firefox-esr", "firefox"];
+    if std::env::var_os("FIREFOX").is_none() && !foxes.iter().any(|it| which::which(it).is_ok()) {
+        apt("firefox-esr").context("the tests need Firefox on PATH, or its path in FIREFOX")?;
+    }
     for (program, package) in [
         ("openssl", "openssl"),
         ("softhsm2-util", "softhsm2"),
@@ -49,9 +53,40 @@ pub fn install_for_tests() -> Result<()> {
         apt("postgresql")?;
     }
     kubo()?;
+    oci_registry()?;
     erc8004_abis()?;
     algorand_python("")?;
-    python_tool("python", "").map(drop)
+    python_template_wheels()
+}
+
+/// Unpacks the CNCF's registry, unless it is on `PATH`. Installing it would also start it as a service.
+fn oci_registry() -> Result<()> {
+    let folder = target_dir()?.join("oci-registry");
+    if which::which("docker-registry").is_ok() || folder.join("usr/bin/docker-registry").exists() {
+        return Ok(());
+    }
+    let _ = fs::remove_dir_all(&folder);
+    fs::create_dir_all(&folder)?;
+    let download = || command("apt-get", "download docker-registry").current_dir(&folder).run();
+    download()
+        .or_else(|_| apt("").and_then(|()| download()))
+        .context("the tests need `docker-registry` on PATH")?;
+    let package = fs::read_dir(&folder)?.next().context("apt-get downloaded nothing")??;
+    command("dpkg-deb", "--extract").arg(package.path()).arg(&folder).run()
+}
+
+/// Downloads what the Python template installs, so that its tests reach no registry.
+fn python_template_wheels() -> Result<()> {
+    const REQUIREMENTS: &str = "host/cli/templates/python/requirements.txt.in";
+    let folder = target_dir()?.join("python-wheels");
+    let (marker, wanted) = (folder.join("requirements-hash"), stamp::hash(&[REQUIREMENTS])?);
+    let mut pip =
+        python_tool("pip", &format!("download --quiet --requirement {REQUIREMENTS} --dest"))?;
+    if !fs::read_to_string(&marker).is_ok_and(|downloaded| downloaded == wanted) {
+        pip.arg(&folder).run()?;
+        fs::write(marker, wanted)?;
+    }
+    Ok(())
 }
 
 /// Installs Kubo, the IPFS daemon, unless it is on `PATH`.

@@ -74,6 +74,10 @@ interface Vm {
         external
         pure
         returns (string memory);
+    function split(string calldata text, string calldata separator)
+        external
+        pure
+        returns (string[] memory);
     function toString(address value) external pure returns (string memory);
     function toString(bytes32 value) external pure returns (string memory);
 }

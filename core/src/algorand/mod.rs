@@ -51,3 +51,8 @@ pub fn number(address: Address) -> u64 {
     let [.., a, b, c, d, e, f, g, h] = address.into_array();
     u64::from_be_bytes([a, b, c, d, e, f, g, h])
 }
+
+/// A transaction's id, as Algorand writes it.
+pub fn transaction_name(id: B256) -> alloc::string::String {
+    data_encoding::BASE32_NOPAD.encode(id.as_slice())
+}

@@ -8,8 +8,8 @@ use serde::{Deserialize, Serialize};
 
 use super::contract;
 use crate::{
-    Amount, Family, Network, Price, Quoted, Result, Token, address::without_hex_prefix, algorand,
-    batch, checksummed, error, spell, wire::Offer,
+    AccountAddress, Amount, Family, Network, Price, Quoted, Result, Token,
+    address::without_hex_prefix, algorand, batch, checksummed, error, spell, wire::Offer,
 };
 
 /// A channel's terms.
@@ -57,7 +57,15 @@ impl ChannelConfig {
         keccak256((U256::from(self.chain_id), self.contract, terms).abi_encode())
     }
 
-    /// Its sender and its receiver, as their chain writes them.
+    /// Its sender and its receiver.
+    pub fn accounts(&self) -> [AccountAddress; 2] {
+        match &self.algorand {
+            Some(terms) => [terms.sender, terms.receiver].map(Into::into),
+            None => [self.sender, self.receiver].map(Into::into),
+        }
+    }
+
+    /// The same, as their chain writes them.
     pub fn parties(&self) -> [String; 2] {
         match &self.algorand {
             Some(terms) => [terms.sender, terms.receiver].map(|account| format!("{account}")),

@@ -1,4 +1,4 @@
-//! The sender's books for one channel.
+//! The sender's books for one channel, over libp2p or on `batch-settlement`.
 //!
 //! It signs for what it has spent and what is still pending, and never because the receiver asks.
 //! A receiver that claims a whole ceiling therefore gains at most what was pending at one time.
@@ -29,7 +29,7 @@ pub struct Tab {
     pub providers: Vec<String>,
     symbol: String,
     decimals: u8,
-    session_key: B256,
+    pub(crate) session_key: B256,
     /// The state, as last learnt.
     pub state: ChannelState,
     /// The deposit.
@@ -54,6 +54,9 @@ pub struct Tab {
     pub(super) risks: Vec<Risk>,
     voucher: Option<Voucher>,
     receipt: Option<SignedReceipt>,
+    /// The highest voucher on `batch-settlement`, where each call signs its own and none is kept.
+    #[serde(skip)]
+    pub(crate) ceiling: Amount,
 }
 
 /// Whether a payment could begin.
@@ -79,16 +82,22 @@ impl Tab {
         providers: Vec<String>,
         deposit: Amount,
     ) -> Self {
+        let (symbol, decimals) = (token.symbol.clone().into(), token.decimals);
+        let empty = Self::empty(config, B256::new(*session_key.to_bytes()));
+        Self { peer, providers, symbol, decimals, deposit, ..empty }
+    }
+
+    pub(crate) fn empty(config: ChannelConfig, session_key: B256) -> Self {
         Self {
             version: Self::VERSION,
             config,
-            peer,
-            providers,
-            symbol: token.symbol.clone().into(),
-            decimals: token.decimals,
-            session_key: B256::new(*session_key.to_bytes()),
+            peer: String::new(),
+            providers: Vec::new(),
+            symbol: String::new(),
+            decimals: 0,
+            session_key,
             state: ChannelState::Proposed,
-            deposit,
+            deposit: Amount::ZERO,
             spent: Amount::ZERO,
             pending: Vec::new(),
             deadline_secs: None,
@@ -99,6 +108,7 @@ impl Tab {
             risks: Vec::new(),
             voucher: None,
             receipt: None,
+            ceiling: Amount::ZERO,
         }
     }
 
@@ -127,7 +137,7 @@ impl Tab {
 
     /// The most that the receiver could claim.
     pub fn signed(&self) -> Amount {
-        self.voucher.as_ref().map_or(Amount::ZERO, |voucher| voucher.amount)
+        self.voucher.as_ref().map_or(self.ceiling, |voucher| voucher.amount)
     }
 
     /// The sum of the pending payments.
@@ -209,6 +219,13 @@ impl Tab {
         }
     }
 
+    /// Takes off the count what a metered payment, which was concluded at its maximum, did not use.
+    pub fn give_back(&mut self, rest: Amount) {
+        if self.state != ChannelState::Settled {
+            self.spent = self.spent.saturating_sub(rest);
+        }
+    }
+
     /// Takes in the receiver's books. Its word on what was charged counts only beside a voucher of
     /// ours that we have forgotten, which shows that our storage went back in time.
     pub fn hear(&mut self, standing: &Standing) {
@@ -228,6 +245,10 @@ impl Tab {
     /// Takes in what the chain shows.
     pub fn see(&mut self, found: &super::contract::State) {
         if !found.exists() {
+            // A deposit that was only meant to be made. A node that lags takes no other away.
+            if self.state == ChannelState::Proposed {
+                self.deposit = Amount::ZERO;
+            }
             return;
         }
         self.deposit = Amount::from_u128(found.deposit);

@@ -76,7 +76,10 @@ impl TransferWithAuthorization {
         let (now, expiry) = (window.from_secs, self.expires_at_secs());
         if expiry <= now {
             let ago = now - expiry;
-            return Err(error!(PaymentExpired, "the payment expired {ago} s ago; sign a new one"));
+            return Err(error!(
+                PaymentExpired,
+                "the payment expired {ago} s ago; sign a new one, unless it is new: then its signer's clock is behind"
+            ));
         }
         if expiry < window.until_secs {
             return Err(error!(

@@ -47,7 +47,7 @@ impl Transfer {
     }
 
     /// The topics of any ERC-20 transfer between two parties.
-    pub(crate) fn topics(from: Address, to: Address) -> [B256; 3] {
+    pub fn topics(from: Address, to: Address) -> [B256; 3] {
         [abi::Transfer::SIGNATURE_HASH, from.into_word(), to.into_word()]
     }
 

@@ -37,11 +37,3 @@ pub fn offer(terms: &Terms, version: Version, validity_secs: u64) -> Option<Requ
 pub fn extra(token: &crate::Token) -> serde_json::Value {
     json!({ "name": token.name, "version": token.version })
 }
-
-/// Whether an `exact` offer asks for an EIP-3009 authorization, in a flow that one payment ends.
-pub(crate) fn is_payable(offer: &Requirements) -> bool {
-    let named = |key| offer.extra.get(key).and_then(|value| value.as_str());
-    offer.scheme == NAME
-        && matches!(named("assetTransferMethod"), None | Some("eip3009"))
-        && matches!(named("paymentFlow"), None | Some("authorization" | "upfront"))
-}

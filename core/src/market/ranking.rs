@@ -66,3 +66,21 @@ pub fn words<'a>(texts: impl IntoIterator<Item = &'a str>) -> String {
 pub fn needles(query: &str) -> Vec<String> {
     tokens(query).map(|word| if word.is_ascii() { format!(" {word}") } else { word }).collect()
 }
+
+/// The same needle as an English singular or plural, where that does not simply add to it.
+pub fn other_form(needle: &str) -> Option<String> {
+    const ENDINGS: [(&str, &str); 8] = [
+        ("ies", "y"),
+        ("y", "ies"),
+        ("sses", "ss"),
+        ("ches", "ch"),
+        ("shes", "sh"),
+        ("xes", "x"),
+        ("ss", "ss"),
+        ("s", ""),
+    ];
+    let (stem, ending) =
+        ENDINGS.iter().find_map(|(own, other)| Some((needle.strip_suffix(own)?, other)))?;
+    // With its space, so that "is" does not find every word that begins with an "i".
+    Some(format!("{stem}{ending}")).filter(|other| other.len() > 3 && needle.is_ascii())
+}

@@ -9,25 +9,26 @@ use super::{
     Market,
     contracts::{Identity, Marketplace},
 };
-use crate::{Result, error};
+use crate::{
+    Result, error,
+    evm::{Call, Node, Rpc, decode},
+};
 
-/// The caller's way to a chain.
+/// The caller's way to a chain, which is usually a [`Node`].
 pub trait Reader {
     /// The output of an `eth_call` in the newest block, or `None` if it reverts.
     fn call(&self, to: Address, data: Bytes) -> impl Future<Output = Result<Option<Bytes>>>;
 }
 
+impl<R: Rpc> Reader for Node<R> {
+    async fn call(&self, to: Address, data: Bytes) -> Result<Option<Bytes>> {
+        self.try_call(Call { to, data }).await
+    }
+}
+
 async fn read<C: SolCall>(chain: &impl Reader, to: Address, call: C) -> Result<Option<C::Return>> {
-    let decode = |output: Bytes| {
-        C::abi_decode_returns(&output).map_err(|_| {
-            error!(
-                ChainUnavailable,
-                "the chain has no contract at {to} that answers {}",
-                C::SIGNATURE
-            )
-        })
-    };
-    chain.call(to, call.abi_encode().into()).await?.map(decode).transpose()
+    let output = chain.call(to, call.abi_encode().into()).await?;
+    output.map(|output| decode::<C>("the chain", to, &output)).transpose()
 }
 
 /// Who owns an agent of the registry `identity`.

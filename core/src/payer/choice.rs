@@ -4,7 +4,7 @@ use alloc::format;
 
 use alloy_primitives::{Address, B256};
 
-use super::{Offer, UnsignedPayment};
+use super::{Draft, Offer, Offers, UnsignedPayment};
 use crate::{Network, Result, error, x402};
 
 /// A 402, and how the payer came to it.
@@ -35,7 +35,7 @@ impl Challenge<'_> {
     }
 }
 
-/// An offer that no limit has been applied to yet.
+/// The first of the [`Offers`] that an EIP-3009 authorization pays. No limit has been applied to it yet.
 #[derive(Debug)]
 pub struct Choice {
     offer: Offer,
@@ -45,9 +45,8 @@ pub struct Choice {
 impl Choice {
     /// Chooses the cheapest offer in the tokens of `networks`.
     pub fn make(asked: Challenge<'_>, networks: &[Network]) -> Result<Self> {
-        asked.check_origin()?;
-        let challenge = x402::Challenge::read(asked.payment_required, asked.body)?;
-        Ok(Self { offer: Offer::cheapest(&challenge, networks)?, challenge })
+        let (offer, challenge) = Offers::read_unfunded(asked, networks, false)?.into_unfunded()?;
+        Ok(Self { offer, challenge })
     }
 
     /// The offer.
@@ -57,6 +56,6 @@ impl Choice {
 
     /// The payment of it by `payer`. `entropy` must be fresh from a secure generator.
     pub fn into_payment(self, payer: Address, now_secs: u64, entropy: B256) -> UnsignedPayment {
-        UnsignedPayment::new(payer, self.offer, self.challenge, now_secs, entropy)
+        UnsignedPayment(Draft::new(payer, self.offer, self.challenge, now_secs, entropy))
     }
 }

@@ -19,9 +19,10 @@ pub(super) fn seal(
 ) -> SignedPayment {
     let Challenge { version, resource, extensions, .. } = challenge;
     let mut envelope = json!({ "x402Version": version.number(), "payload": payload });
+    let mut is_repeatable = false;
     match version {
         Version::V1 => {
-            envelope["scheme"] = offer.rail.as_str().into();
+            envelope["scheme"] = offer.rail_name.as_str().into();
             envelope["network"] = offer.entry["network"].clone();
         }
         Version::V2 => {
@@ -29,13 +30,13 @@ pub(super) fn seal(
             if let Value::Object(_) = resource {
                 envelope["resource"] = resource.clone();
             }
-            if let Some(extensions) = identifier::answer(extensions, secret) {
-                envelope["extensions"] = extensions;
+            if let Value::Object(_) = extensions {
+                envelope["extensions"] = extensions.clone();
+                is_repeatable = identifier::answer(&mut envelope["extensions"], secret);
             }
         }
     }
     let headers = (version.payment_header(), version.receipt_header());
-    let is_repeatable = envelope.get("extensions").is_some();
     let value = header::encode(&envelope);
     SignedPayment::new(id, offer.clone(), headers, value, is_repeatable, expires_at_secs)
 }

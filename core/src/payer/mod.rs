@@ -1,29 +1,45 @@
-//! The buyer's side: choose an offer under a limit, sign it once, and read the outcome.
+//! The one payer, which pages, plugins, the command line and the Rust client all run. It does no I/O.
 //!
-//! The caller does the HTTP. [`Payer::prepare`] turns a 402 into an [`UnsignedPayment`], signing
-//! turns that into a [`SignedPayment`], and the signed payment says what each answer means.
-//! That covers the `exact` rail, and [`rails`] covers them all.
+//! 1. [`Offers`] reads a 402, and signs the first offer that the wallet is ready for. A
+//!    [`rails::Treasurer`] counts it against a budget before that.
+//! 2. A [`PaidCall`] says when to send the payment, and what each answer means.
+//!
+//! A [`Payer`] does the first step with a budget in memory. For `exact` and `upto`,
+//! [`Payer::draft`] needs nothing but a signature. The other rails need a node and a store, which
+//! [`rails::Means`] lends.
 
+mod allowing;
 mod budget;
+mod ceilings;
 mod choice;
 mod envelope;
+mod journal;
 mod limit;
 mod offer;
+mod paid_call;
 pub mod rails;
+mod scoped;
 mod signed;
 mod unsigned;
 
 use alloc::{format, vec::Vec};
+use core::cell::RefCell;
 
+pub use allowing::WantedPermit;
 use alloy_primitives::{Address, B256};
 pub use budget::{Budget, Overrun, Span, Spent};
 pub use choice::{Challenge, Choice};
+pub use journal::Journal;
 pub use limit::SpendingLimit;
 pub use offer::Offer;
+pub use paid_call::{PaidCall, Step};
+pub use rails::Offers;
+use rails::{Commitment, Mandate, Policy, Treasurer};
+pub use scoped::{Scope, ScopedLimit, describe_call};
 pub use signed::{Answer, Outcome, SignedPayment};
-pub use unsigned::UnsignedPayment;
+pub use unsigned::{Draft, UnsignedPayment};
 
-use crate::{Network, Price, Result, error};
+use crate::{Error, Network, Price, Result, error};
 
 /// One wallet's spending, across any number of calls.
 #[derive(Debug)]
@@ -31,6 +47,8 @@ pub struct Payer {
     address: Address,
     limit: SpendingLimit,
     networks: Vec<Network>,
+    mandate: Mandate,
+    ceilings: ceilings::Ceilings,
 }
 
 impl Payer {
@@ -47,7 +65,24 @@ impl Payer {
                 "the spending limit is in {symbol}, which is the token of none of the allowed networks"
             ));
         }
-        Ok(Self { address, limit, networks })
+        Ok(Self {
+            address,
+            limit,
+            networks,
+            mandate: Policy::exact_only().into(),
+            ceilings: Default::default(),
+        })
+    }
+
+    /// The same, with the rails that [`Self::offers`] may take. Without this, that is `exact`.
+    #[must_use]
+    pub fn allowing(self, mandate: Mandate) -> Self {
+        Self { mandate, ..self }
+    }
+
+    /// The offers in a 402 that it could take. To pay one, it must be in a [`RefCell`].
+    pub fn offers(&self, asked: Challenge<'_>, now_secs: u64) -> Result<Offers> {
+        Offers::read_under(asked, &self.networks, &self.mandate, now_secs)
     }
 
     /// The sum of everything prepared and not abandoned. A seller can settle a signed payment
@@ -66,7 +101,17 @@ impl Payer {
         &mut self.limit
     }
 
-    /// Chooses the cheapest acceptable offer and counts it against the limit.
+    /// Chooses the cheapest acceptable offer on `exact` or `upto`, and counts it against the limit.
+    ///
+    /// `entropy` must be fresh from a secure generator.
+    pub fn draft(&mut self, asked: Challenge<'_>, now_secs: u64, entropy: B256) -> Result<Draft> {
+        let (offer, challenge) =
+            Offers::read_unfunded(asked, &self.networks, true)?.into_unfunded()?;
+        self.limit.commit(&offer.price)?;
+        Ok(Draft::new(self.address, offer, challenge, now_secs, entropy))
+    }
+
+    /// The same, among the offers that an EIP-3009 authorization pays.
     ///
     /// `entropy` must be fresh from a secure generator.
     pub fn prepare(
@@ -83,6 +128,23 @@ impl Payer {
     /// Gives back the share of the limit that a payment took, when it will never be sent.
     pub fn abandon(&mut self, payment: UnsignedPayment) {
         self.limit.give_back(&payment.offer().price);
+    }
+}
+
+/// Calls may overlap, and each counts against the one limit.
+impl Treasurer for RefCell<Payer> {
+    type Refusal = Error;
+
+    async fn reserve(&self, commitment: &Commitment) -> Result<()> {
+        let Payer { address, limit, ceilings, .. } = &mut *self.borrow_mut();
+        limit.commit(&commitment.offer.price).map(|()| ceilings.open(*address, commitment))
+    }
+
+    async fn release(&self, commitment: &Commitment) -> Result<()> {
+        let Payer { limit, ceilings, .. } = &mut *self.borrow_mut();
+        limit.give_back(&commitment.offer.price);
+        ceilings.forget(commitment);
+        Ok(())
     }
 }
 

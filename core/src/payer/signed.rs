@@ -2,9 +2,10 @@
 
 use alloc::{format, string::String};
 
+use alloy_primitives::Address;
 use serde::Deserialize;
 
-use super::Offer;
+use super::{Offer, WantedPermit};
 use crate::{
     Code, Error, InvoiceState, MoneyMoved, PaymentId, Quoted, Result, error,
     quote::printable,
@@ -39,6 +40,8 @@ pub struct SignedPayment {
     owed: Option<Owed>,
     /// The `PAYMENT-REQUIRED` of its refusal.
     challenge: Option<String>,
+    /// The wallet that must have allowed Permit2, until its permit has been asked for.
+    allower: Option<Address>,
 }
 
 /// An answer that has not come, though its gateway says that money moved or may have.
@@ -91,12 +94,15 @@ impl Answer<'_> {
         // With a receipt, a Farthing gateway took the payment and the provider is what failed.
         match self.receipt() {
             Some(receipt) => self.status == 402 && state(&receipt).is_none(),
-            None => self.status == 402 || self.error_code.is_some(),
+            None => {
+                let is_challenge = self.status == 412 && self.payment_required.is_some();
+                self.status == 402 || is_challenge || self.error_code.is_some()
+            }
         }
     }
 
     fn receipt(&self) -> Option<Receipt> {
-        header::decode(self.receipt?.as_bytes()).ok()
+        Receipt::decode(self.receipt?.as_bytes())
     }
 }
 
@@ -123,7 +129,26 @@ impl SignedPayment {
             answers_lost: 0,
             owed: None,
             challenge: None,
+            allower: None,
         }
+    }
+
+    pub(super) fn allowed_by(self, allower: Option<Address>) -> Self {
+        Self { allower, ..self }
+    }
+
+    pub(super) fn expires_at_secs(&self) -> u64 {
+        self.expires_at_secs
+    }
+
+    /// After a refusal, the permit that would undo it. It gives one at the most.
+    pub(super) fn take_wanted_permit(&mut self) -> Option<WantedPermit> {
+        let owner = self.allower.take()?;
+        WantedPermit::by(self, owner)
+    }
+
+    pub(super) fn add_permit(&mut self, permit: &WantedPermit, signature: &[u8]) -> Result<()> {
+        permit.add_to(&self.header_value, signature).map(|value| self.header_value = value)
     }
 
     /// The id under which a Farthing gateway shows it.
@@ -282,6 +307,22 @@ impl SignedPayment {
         error.about(self.id, claimed)
     }
 
+    /// Blames our clock, if a payment that it finds new has been refused as expired.
+    pub(super) fn doubt_clock(&self, refusal: &mut Error, now_secs: u64) {
+        let left_secs = self.expires_at_secs.saturating_sub(now_secs);
+        let is_expired = refusal.code == Code::PaymentExpired
+            || ["valid_before", "deadline_expired"].iter().any(|it| refusal.message.contains(it));
+        if is_expired
+            && self.offer.validity_secs >= 120
+            && left_secs + 60 > self.offer.validity_secs
+        {
+            refusal.message = format!(
+                "the seller finds a new payment expired, so this machine's clock is probably behind; set it. The seller says: {}",
+                refusal.message
+            );
+        }
+    }
+
     /// The challenge that it was refused with, unless an earlier copy may have been charged.
     pub(super) fn fresh_challenge(&self) -> Option<&str> {
         self.challenge.as_deref().filter(|_| self.answers_lost == 0)
@@ -307,8 +348,15 @@ pub(super) fn read_refusal(answer: &Answer<'_>, body: &[u8]) -> (Error, MoneyMov
             let reason = (answer.receipt().and_then(|receipt| receipt.error_reason))
                 .or_else(|| challenge?.error)
                 .or_else(|| answer.error_code.map(String::from));
-            let reason = Quoted(reason.as_deref().unwrap_or("no reason given"));
-            let error = error!(PaymentRefused, "the seller refused the payment: {reason}");
+            let error = match reason.as_deref().unwrap_or("no reason given") {
+                reason if reason == Code::AllowanceRequired.as_str() => error!(
+                    AllowanceRequired,
+                    "the wallet has not allowed Permit2 to move this token; approve that, or give the payer a node so that it can sign a permit"
+                ),
+                reason => {
+                    error!(PaymentRefused, "the seller refused the payment: {}", Quoted(reason))
+                }
+            };
             (error, if is_plain_no { MoneyMoved::No } else { MoneyMoved::Maybe })
         }
     }

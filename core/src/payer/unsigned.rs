@@ -2,28 +2,29 @@
 
 use alloc::string::String;
 
-use alloy_primitives::{Address, B256, U256, keccak256};
-use serde_json::json;
+use alloy_primitives::{Address, B256, Bytes, U256, keccak256};
+use serde_json::{Value, json};
 
-use super::{Offer, SignedPayment, envelope::seal, rails::Commitment};
+use super::{Offer, SignedPayment, envelope::seal, offer::Method, rails::Commitment};
 use crate::{
     PaymentId, Result, SecretKey,
     eip712::TypedData,
     evm::{Call, token},
     exact::{Payload, TransferWithAuthorization},
+    permit2,
     x402::{Challenge, identifier},
 };
 
-/// A chosen offer and the message that would pay it.
+/// A chosen offer on `exact` or `upto`, and the message that would pay it.
 #[derive(Debug)]
-pub struct UnsignedPayment {
+pub struct Draft {
     offer: Offer,
     challenge: Challenge,
-    authorization: TransferWithAuthorization,
+    transfer: TransferWithAuthorization,
     identifier: String,
 }
 
-impl UnsignedPayment {
+impl Draft {
     pub(super) fn new(
         payer: Address,
         offer: Offer,
@@ -33,7 +34,7 @@ impl UnsignedPayment {
     ) -> Self {
         // The nonce becomes public, so the identifier must not follow from it.
         let identifier = identifier::derive(entropy);
-        let authorization = TransferWithAuthorization {
+        let transfer = TransferWithAuthorization {
             from: payer,
             to: offer.terms.pay_to,
             value: offer.terms.amount.units(),
@@ -42,7 +43,7 @@ impl UnsignedPayment {
             validBefore: U256::from(now_secs.saturating_add(offer.validity_secs)),
             nonce: keccak256([entropy.as_slice(), b"nonce"].concat()),
         };
-        Self { offer, challenge, authorization, identifier }
+        Self { offer, challenge, transfer, identifier }
     }
 
     /// What will be paid.
@@ -52,54 +53,110 @@ impl UnsignedPayment {
 
     /// The id that it will have.
     pub fn id(&self) -> PaymentId {
-        self.authorization.id(&self.offer.terms.network)
+        self.transfer.id(&self.offer.terms.network)
+    }
+
+    fn by_permit2(&self) -> Option<permit2::Authorization> {
+        let Method::Permit2(facilitator) = self.offer.method else { return None };
+        let token = self.offer.terms.network.token.address;
+        Some(permit2::Authorization { transfer: self.transfer.clone(), token, facilitator })
     }
 
     pub(super) fn commitment(&self) -> Commitment {
-        let TransferWithAuthorization { from: authorizer, nonce, .. } = self.authorization;
-        let lookup = token::authorizationStateCall { authorizer, nonce };
+        let TransferWithAuthorization { from: authorizer, nonce, .. } = self.transfer;
+        let state = token::authorizationStateCall { authorizer, nonce };
+        let (lookup, last_secs) = match self.offer.method {
+            Method::Direct => (Call::new(self.offer.terms.network.token.address, &state), 0),
+            // Permit2 takes a payment in the very second of its deadline.
+            Method::Permit2(_) => (permit2::contract::use_query(authorizer, nonce), 1),
+        };
         Commitment {
             id: self.id(),
             offer: self.offer.clone(),
             nonce,
-            expires_at_secs: self.authorization.expires_at_secs(),
-            lookup: Some(Call::new(self.offer.terms.network.token.address, &lookup)),
+            expires_at_secs: self.transfer.expires_at_secs().saturating_add(last_secs),
+            lookup: Some(lookup),
         }
     }
 
-    /// What a wallet must sign.
-    pub fn typed_data(&self) -> TypedData<TransferWithAuthorization> {
-        self.authorization.typed(&self.offer.terms.network)
+    /// What a key must sign.
+    pub fn digest(&self) -> B256 {
+        let network = &self.offer.terms.network;
+        match self.by_permit2() {
+            Some(authorization) => authorization.digest(network.chain_id),
+            None => self.transfer.typed(network).digest(),
+        }
+    }
+
+    /// What a wallet must sign: the argument of `eth_signTypedData_v4`.
+    pub fn typed_json(&self) -> Value {
+        let network = &self.offer.terms.network;
+        match self.by_permit2() {
+            Some(authorization) => authorization.typed_json(network.chain_id),
+            None => self.transfer.typed(network).to_json(),
+        }
     }
 
     /// Signs with the payer's key.
     pub fn sign(&self, key: &SecretKey) -> Result<SignedPayment> {
-        let signature = key.sign(&self.typed_data().digest()).to_bytes();
-        match key.address() == self.authorization.from {
-            true => Ok(self.seal(self.payload(&signature))),
+        let signature = key.sign(&self.digest()).to_bytes();
+        match key.address() == self.transfer.from {
+            true => Ok(self.seal(signature.into())),
             false => self.with_signature(&signature),
         }
     }
 
     /// Takes a wallet's signature, after checking that it is the payer's over this message.
     pub fn with_signature(&self, signature: &[u8]) -> Result<SignedPayment> {
-        let signature = self.payload(signature).verify(&self.offer.terms.network)?;
-        Ok(self.seal(self.payload(&signature.to_bytes())))
+        let (network, signature) = (&self.offer.terms.network, signature.to_vec().into());
+        let signature = match self.by_permit2() {
+            Some(authorization) => {
+                permit2::Payload { authorization, signature }.verify(network.chain_id)
+            }
+            None => Payload { authorization: self.transfer.clone(), signature }.verify(network),
+        };
+        Ok(self.seal(signature?.to_bytes().into()))
     }
 
-    fn payload(&self, signature: &[u8]) -> Payload {
-        Payload { authorization: self.authorization.clone(), signature: signature.to_vec().into() }
+    fn seal(&self, signature: Bytes) -> SignedPayment {
+        let Self { offer, challenge, transfer, identifier } = self;
+        let payload = match self.by_permit2() {
+            Some(authorization) => authorization.payload(&signature),
+            None => json!(Payload { authorization: transfer.clone(), signature }),
+        };
+        let signed =
+            seal(self.id(), offer, challenge, payload, identifier, transfer.expires_at_secs());
+        signed.allowed_by((offer.method != Method::Direct).then_some(transfer.from))
+    }
+}
+
+/// A [`Draft`] of an EIP-3009 authorization, whose message has a type of its own.
+#[derive(Debug)]
+pub struct UnsignedPayment(pub(super) Draft);
+
+impl UnsignedPayment {
+    /// What will be paid.
+    pub fn offer(&self) -> &Offer {
+        self.0.offer()
     }
 
-    fn seal(&self, payload: Payload) -> SignedPayment {
-        let Self { offer, challenge, authorization, identifier } = self;
-        seal(
-            self.id(),
-            offer,
-            challenge,
-            json!(payload),
-            identifier,
-            authorization.expires_at_secs(),
-        )
+    /// The id that it will have.
+    pub fn id(&self) -> PaymentId {
+        self.0.id()
+    }
+
+    /// What a wallet must sign.
+    pub fn typed_data(&self) -> TypedData<TransferWithAuthorization> {
+        self.0.transfer.typed(&self.offer().terms.network)
+    }
+
+    /// Signs with the payer's key.
+    pub fn sign(&self, key: &SecretKey) -> Result<SignedPayment> {
+        self.0.sign(key)
+    }
+
+    /// Takes a wallet's signature, after checking that it is the payer's over this message.
+    pub fn with_signature(&self, signature: &[u8]) -> Result<SignedPayment> {
+        self.0.with_signature(signature)
     }
 }

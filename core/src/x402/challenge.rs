@@ -5,7 +5,7 @@ use alloc::{format, string::String, vec::Vec};
 use serde::{Deserialize, Serialize};
 use serde_json::Value;
 
-use super::{Version, header};
+use super::{Version, header, lenient};
 use crate::{Amount, Error, Result, error};
 
 /// One way to pay, in either version.
@@ -33,8 +33,31 @@ pub struct Requirements {
 impl Requirements {
     /// Reads an entry of either version.
     pub fn from_json(json: &Value) -> Result<Self> {
-        header::from_value(json)
-            .map_err(|why| error!(InvalidRequest, "`paymentRequirements` {why}"))
+        Self::read(json).map_err(|why| error!(InvalidRequest, "`paymentRequirements` {why}"))
+    }
+
+    /// The error completes a sentence about the entry.
+    pub(crate) fn read(json: &Value) -> core::result::Result<Self, String> {
+        let lacks =
+            |name: &str, what: &str| format!("has the wrong shape: `{name}` must be {what}");
+        let text = |name| json[name].as_str().map(String::from).ok_or_else(|| lacks(name, "text"));
+        let whole = |name| lenient::whole(&json[name]).ok_or_else(|| lacks(name, "a whole number"));
+        let (scheme, network) = (text("scheme")?, text("network")?);
+        let amount = match [&json["amount"], &json["maxAmountRequired"]] {
+            [_, Value::Null] => whole("amount")?,
+            [Value::Null, _] => whole("maxAmountRequired")?,
+            _ if whole("amount")? == whole("maxAmountRequired")? => whole("amount")?,
+            _ => return Err("has an `amount` and a `maxAmountRequired` that differ".into()),
+        };
+        Ok(Self {
+            scheme,
+            network,
+            amount,
+            asset: text("asset")?,
+            pay_to: text("payTo")?,
+            max_timeout_seconds: whole("maxTimeoutSeconds")?.units().saturating_to(),
+            extra: json["extra"].clone(),
+        })
     }
 
     /// The entry for a v1 `accepts`, which repeats the resource.
@@ -112,13 +135,15 @@ impl Challenge {
 
     /// Reads a 402 from its `PAYMENT-REQUIRED` header, or from its body if it has none.
     pub fn read(payment_required: Option<&str>, body: &[u8]) -> Result<Self> {
-        let wire: Wire = match payment_required {
+        let wire: Wire = match payment_required.filter(|value| !value.is_empty()) {
             Some(value) => header::decode(value.as_bytes())
                 .map_err(|why| error!(MalformedChallenge, "the PAYMENT-REQUIRED header {why}"))?,
             None if body.len() > Self::MAX_BODY_BYTES => {
                 return Err(not_x402(&format!("is over {} bytes", Self::MAX_BODY_BYTES)));
             }
-            None => header::from_json(body).map_err(|why| not_x402(&why))?,
+            None => lenient::parse(body)
+                .and_then(|json| header::from_value(&json))
+                .map_err(|why| not_x402(&why))?,
         };
         let number = wire.x402_version;
         let version = Version::from_number(number).ok_or_else(|| {

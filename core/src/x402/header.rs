@@ -28,6 +28,10 @@ pub const X_MACHPAY_AUTH: &str = "x-machpay-auth";
 pub const X_PAYMENT_ERROR: &str = "x-payment-error";
 /// Farthing's own: the payment's id, on every answer to a payment that is in the ledger.
 pub const X_PAYMENT_ID: &str = "x-payment-id";
+/// What a metered call came to, in the token's smallest unit, or `pending` while it streams.
+pub const X_PAYMENT_AMOUNT: &str = "x-payment-amount";
+/// What it used, as JSON.
+pub const X_PAYMENT_USAGE: &str = "x-payment-usage";
 
 /// The request headers that carry a payment.
 pub const PAYMENTS: [&str; 3] = [PAYMENT_SIGNATURE, X_PAYMENT, X_MACHPAY_AUTH];
@@ -52,7 +56,11 @@ pub fn encode_text(json: &str) -> String {
 
 /// Reads a header value. The error completes a sentence that begins with the header's name.
 pub fn decode<T: DeserializeOwned>(value: &[u8]) -> Result<T, String> {
-    from_json(&decode_bytes(value)?)
+    from_value(&decode_json(value)?)
+}
+
+pub(crate) fn decode_json(value: &[u8]) -> Result<Value, String> {
+    super::lenient::parse(&decode_bytes(value)?)
 }
 
 pub(crate) fn decode_bytes(value: &[u8]) -> Result<Vec<u8>, String> {

@@ -45,9 +45,8 @@ pub(crate) fn derive(entropy: B256) -> String {
     format!("pay_{}", hex::encode(&keccak256([entropy.as_slice(), b"identifier"].concat())[..16]))
 }
 
-/// The extensions of a payment that carries `id`, if the challenge's extensions declare support.
-pub(crate) fn answer(declared: &Value, id: &str) -> Option<Value> {
-    let mut extension = declared.get(NAME)?.clone();
-    extension.get_mut("info")?.as_object_mut()?.insert("id".into(), id.into());
-    Some(json!({ NAME: extension }))
+/// Adds `id` to a challenge's extensions, if they declare support. Returns whether they do.
+pub(crate) fn answer(declared: &mut Value, id: &str) -> bool {
+    let info = declared.get_mut(NAME).and_then(|it| it.get_mut("info")?.as_object_mut());
+    info.map(|info| info.insert("id".into(), id.into())).is_some()
 }

@@ -3,6 +3,7 @@
 mod challenge;
 pub mod header;
 pub mod identifier;
+pub mod lenient;
 mod payment;
 mod receipt;
 
@@ -57,6 +58,12 @@ impl Version {
             Self::V2 => Some(alloc::format!("eip155:{chain_id}")),
         }
     }
+
+    /// Whether a seller who speaks this version means that chain by `network`.
+    pub fn names(self, chain_id: u64, network: &str) -> bool {
+        self.network_id(chain_id).is_some_and(|id| id == network)
+            || (self == Self::V1 && LATER_V1_NETWORKS.contains(&(chain_id, network)))
+    }
 }
 
 /// The official v1 client throws on any name that it lacks, so only names that it has are here.
@@ -67,4 +74,26 @@ const V1_NETWORKS: [(u64, &str); 6] = [
     (43113, "avalanche-fuji"),
     (137, "polygon"),
     (80002, "polygon-amoy"),
+];
+
+/// The names that later clients know as well. They are read, and never written.
+const LATER_V1_NETWORKS: [(u64, &str); 18] = [
+    (1, "ethereum"),
+    (14, "flare"),
+    (143, "monad"),
+    (988, "stable"),
+    (1328, "sei-testnet"),
+    (1329, "sei"),
+    (1514, "story"),
+    (2201, "stable-testnet"),
+    (2741, "abstract"),
+    (3338, "peaq"),
+    (4326, "megaeth"),
+    (4689, "iotex"),
+    (10143, "monad-testnet"),
+    (11124, "abstract-testnet"),
+    (41923, "educhain"),
+    (42220, "celo"),
+    (11155111, "sepolia"),
+    (324705682, "skale-base-sepolia"),
 ];

@@ -5,7 +5,7 @@ use alloc::{format, string::String};
 use serde::{Deserialize, de::IgnoredAny};
 use serde_json::Value;
 
-use super::{Version, header};
+use super::{Version, header, lenient};
 use crate::{Amount, Network, Quoted, Result, error};
 
 /// A payment whose scheme has not read it yet. Nothing in the envelope is signed.
@@ -45,7 +45,7 @@ struct Choice {
 impl Payment {
     /// Reads the value of a payment header.
     pub fn decode(value: &[u8]) -> Result<Self> {
-        let json = header::decode_bytes(value).and_then(|json| header::parse(&json));
+        let json = header::decode_json(value);
         Self::take(json.map_err(|why| error!(MalformedPayment, "the payment header {why}"))?)
     }
 
@@ -67,7 +67,7 @@ impl Payment {
             }
         };
         let Choice { scheme, network, asset } = header::from_value(choice).map_err(malformed)?;
-        let amount = choice["amount"].as_str().and_then(|text| text.parse().ok());
+        let amount = lenient::whole(&choice["amount"]);
         let mut take = |name| json.get_mut(name).map(Value::take).unwrap_or_default();
         let (payload, extensions) = (take("payload"), take("extensions"));
         Ok(Self { version, scheme, network, asset, amount, payload, extensions })

@@ -27,3 +27,19 @@ pub struct Receipt {
     #[serde(default, skip_serializing_if = "Value::is_null")]
     pub extra: Value,
 }
+
+impl Receipt {
+    /// Reads a header. Only `success` must be there, and a member of the wrong type is left out.
+    pub fn decode(value: &[u8]) -> Option<Self> {
+        let json = super::header::decode_json(value).ok()?;
+        let text = |name| json[name].as_str().map(String::from);
+        Some(Self {
+            success: json["success"].as_bool()?,
+            transaction: text("transaction").unwrap_or_default(),
+            network: text("network").unwrap_or_default(),
+            payer: text("payer"),
+            error_reason: text("errorReason"),
+            extra: json["extra"].clone(),
+        })
+    }
+}

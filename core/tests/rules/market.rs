@@ -160,6 +160,16 @@ fn a_word_matches_the_start_of_one() {
     );
 }
 
+#[test]
+fn a_word_has_its_singular_or_plural() {
+    let other = |word| ranking::other_form(&ranking::needles(word)[0]);
+    assert_eq!(
+        ["summary", "Cities", "tides", "searches", "addresses"].map(other).map(Option::unwrap),
+        [" summaries", " city", " tide", " search", " address"]
+    );
+    assert_eq!(["is", "tide", "cafés"].map(other), [None, None, None]);
+}
+
 proptest! {
     #![proptest_config(seeded(128))]
 

@@ -41,7 +41,7 @@ fn prepare(payer: &mut Payer, accepts: &[Value]) -> Result<UnsignedPayment> {
     payer.prepare(asked, NOW, B256::repeat_byte(9))
 }
 
-fn signed() -> SignedPayment {
+pub fn signed() -> SignedPayment {
     prepare(&mut payer("$1", None), &[offer(&terms(1000))]).unwrap().sign(&key(1)).unwrap()
 }
 

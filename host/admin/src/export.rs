@@ -1,6 +1,6 @@
 //! Payments as CSV, a page at a time.
 
-use farthing_core::Network;
+use farthing_core::{Amount, Network};
 use farthing_ledger::{Cursor, Error, Filter, Ledger, Payment, Result};
 
 use super::PaymentRecord;
@@ -29,6 +29,9 @@ const COLUMNS: [&str; 19] = [
     "reason",
 ];
 
+/// These follow, and can be summed. They are numbers, so a minus sign is no formula.
+const FIGURES: [&str; 5] = ["revenue", "refunds", "gas", "net", "gas_wei"];
+
 /// An export in progress.
 pub struct CsvExport {
     ledger: Ledger,
@@ -50,22 +53,33 @@ impl CsvExport {
             return Ok(None);
         }
         let page = self.ledger.payments(&self.filter, self.after, PAGE).await?;
-        let names = self.after.is_none().then(|| COLUMNS.map(String::from));
         let mut csv = csv::Writer::from_writer(Vec::new());
-        for row in names.into_iter().chain(page.iter().map(|payment| self.row(payment))) {
-            csv.write_record(row.map(as_text)).map_err(unwritable)?;
+        if self.after.is_none() {
+            csv.write_record(COLUMNS.iter().chain(&FIGURES)).map_err(unwritable)?;
+        }
+        for payment in &page {
+            csv.write_record(self.row(payment)).map_err(unwritable)?;
         }
         (self.after, self.is_done) = (page.last().map(Cursor::from), page.len() < PAGE as usize);
         csv.into_inner().map(Some).map_err(unwritable)
     }
 
-    fn row(&self, payment: &Payment) -> [String; 19] {
+    fn row(&self, payment: &Payment) -> impl Iterator<Item = String> {
         let (charge, PaymentRecord { status: s, debt, creditor, .. }) =
             (&payment.charge, payment.into());
-        let network = self.networks.iter().find(|network| network.chain_id == charge.chain_id);
-        let token = network.and_then(|network| network.token_at(charge.token));
+        let network = self.networks.iter().find(|network| network.chain_id == charge.chain.key());
+        let token = network.and_then(|network| network.token_at(charge.token.key()));
         let token = token.as_ref();
-        [
+        let sum = payment.proceeds();
+        let decimal = |amount: Amount| cell(token.map(|token| amount.to_decimal(token.decimals)));
+        let figures = [
+            decimal(sum.revenue),
+            decimal(sum.refunds),
+            decimal(sum.gas.value.unwrap_or_default()),
+            cell(token.map(|token| sum.net(token.decimals))),
+            sum.gas.wei.to_string(),
+        ];
+        let cells = [
             s.id,
             s.created_at,
             s.status.to_string(),
@@ -76,7 +90,7 @@ impl CsvExport {
             s.network,
             s.payer,
             s.pay_to,
-            cell(token.map(|token| s.amount.to_decimal(token.decimals))),
+            decimal(s.amount),
             cell(token.map(|token| &token.symbol)),
             s.amount.to_string(),
             s.token,
@@ -85,7 +99,8 @@ impl CsvExport {
             cell(debt),
             cell(creditor),
             cell(s.reason),
-        ]
+        ];
+        cells.map(as_text).into_iter().chain(figures)
     }
 }
 
@@ -98,7 +113,7 @@ fn unwritable(why: impl ToString) -> Error {
 }
 
 /// A spreadsheet runs a cell that starts like a formula, unless an apostrophe comes first.
-fn as_text(cell: String) -> String {
+pub(crate) fn as_text(cell: String) -> String {
     let is_formula =
         cell.trim_start_matches(' ').starts_with(['=', '+', '-', '@', '\t', '\r', '\n']);
     if is_formula { format!("'{cell}") } else { cell }

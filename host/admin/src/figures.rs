@@ -1,9 +1,9 @@
 //! What was earned, and what plugins have spent.
 
-use std::sync::Arc;
+use std::{collections::BTreeMap, sync::Arc};
 
 use axum::{Json, extract::State};
-use farthing_core::{Amount, Price, error};
+use farthing_core::{Amount, Price, error, payer::Budget};
 use farthing_ledger::now_ms;
 use farthing_paywall::{
     Refusal, rfc3339,
@@ -50,8 +50,7 @@ pub(crate) async fn revenue(
     let period_secs =
         Some(period_secs.unwrap_or(3600)).filter(|secs| (1..=MAX_PERIOD_SECS).contains(secs));
     let out_of_range = || error!(InvalidRequest, "period_secs is from 1 to {MAX_PERIOD_SECS}");
-    let (period_secs, network) =
-        (period_secs.ok_or_else(out_of_range)?, &admin.context(&name)?.network);
+    let (period_secs, network) = (period_secs.ok_or_else(out_of_range)?, admin.network(&name)?);
     let since_secs = (now_ms() / 1000 / period_secs + 1).saturating_sub(PERIODS) * period_secs;
     let paid_in = (network.chain_id, network.token.address);
     let sums = admin.ledger.revenue(paid_in, since_secs, (PERIODS, period_secs)).await?;
@@ -63,6 +62,30 @@ pub(crate) async fn revenue(
     Ok(Json((0..).zip(sums).map(takings).collect()))
 }
 
+/// What a plugin may spend.
+#[derive(Clone)]
+pub struct PluginBudget {
+    /// Its name in the ledger.
+    pub plugin: String,
+    /// Its ceilings.
+    pub budget: Budget,
+    /// The rest.
+    pub more: MoreLimits,
+}
+
+/// The limits in a plugin's grants, beside its ceilings.
+#[derive(Clone, Serialize, ToSchema)]
+pub struct MoreLimits {
+    /// Those for one `payee` or `origin`, as they are written.
+    pub limits: Vec<BTreeMap<String, String>>,
+    /// The size of a deposit, if it may make any.
+    pub deposit: Option<String>,
+    /// How many channels may then hold money at once.
+    pub max_deposits: usize,
+    /// The gas for logging and rating.
+    pub gas_per_day: Option<String>,
+}
+
 /// A plugin's budget. Amounts are like `0.01 USDC`, and count what is reserved too.
 #[derive(Serialize, ToSchema)]
 pub(crate) struct BudgetStatus {
@@ -71,6 +94,9 @@ pub(crate) struct BudgetStatus {
     per_call: String,
     per_day: Option<String>,
     total: Option<String>,
+    per_run: Option<String>,
+    #[serde(flatten)]
+    more: MoreLimits,
     /// In the last 24 hours.
     spent_today: String,
     spent: String,
@@ -84,8 +110,8 @@ pub(crate) struct BudgetStatus {
 pub(crate) async fn budgets(
     State(admin): State<Arc<Admin>>,
 ) -> Result<Json<Vec<BudgetStatus>>, Refusal> {
-    let mut statuses = Vec::new();
-    for (plugin, budget) in &admin.budgets {
+    let (mut statuses, budgets) = (Vec::new(), admin.budgets.borrow().clone());
+    for PluginBudget { plugin, budget, more } in &budgets {
         let spent =
             admin.ledger.spent(plugin.clone(), budget.per_call.symbol().into(), now_ms()).await?;
         let shown = |scaled| budget.per_call.with_scaled(scaled).to_string();
@@ -94,6 +120,8 @@ pub(crate) async fn budgets(
             per_call: budget.per_call.to_string(),
             per_day: budget.per_day.as_ref().map(Price::to_string),
             total: budget.total.as_ref().map(Price::to_string),
+            per_run: budget.per_run.as_ref().map(Price::to_string),
+            more: more.clone(),
             spent_today: shown(spent.day),
             spent: shown(spent.total),
         });

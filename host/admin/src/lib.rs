@@ -2,6 +2,7 @@
 //!
 //! It is part of the `farthing` binary, and no library: anything here may change.
 
+mod catalog;
 mod channels;
 mod dashboard;
 mod events;
@@ -13,6 +14,10 @@ mod network;
 mod networks;
 mod outgoing;
 mod payments;
+mod reload;
+mod remedies;
+mod report;
+mod reporting;
 mod storage;
 mod trade;
 pub mod views;
@@ -24,24 +29,28 @@ use axum::{
     extract::{Request, State},
     middleware::{Next, from_fn_with_state},
     response::Response,
-    routing::{delete, get, post},
+    routing::{delete, get, post, put},
 };
+pub use catalog::{Catalog, Definition, ListingStatus, StorePlugin};
 pub use channels::ChannelRecord;
 pub use dashboard::Dashboard;
 pub use export::CsvExport;
 use farthing_chain::keys::Signer;
-use farthing_core::{
-    Address, Code, error, payer::Budget, routing::Directory, x402::header::X_PAYMENT_ERROR,
-};
+use farthing_core::{Address, Code, error, routing::Directory, x402::header::X_PAYMENT_ERROR};
 use farthing_ledger::Ledger;
 use farthing_market::Marketplace;
 use farthing_paywall::{
     Paywall, Refusal, Token,
     web::{self, Problem},
 };
-use farthing_settlement::NetworkContext;
+use farthing_settlement::AnyContext;
+pub use figures::{MoreLimits, PluginBudget};
 use http::StatusCode;
 pub use payments::{PaymentQuery, PaymentRecord, parse_time};
+pub use reload::{Change, ReloadRequest, Reloaded};
+pub use remedies::Reserve;
+pub use report::{Calendar, Group, Grouping, Report, Reporting, Row};
+use tokio::sync::{mpsc, watch};
 use tokio_util::sync::CancellationToken;
 use utoipa::{
     OpenApi,
@@ -57,11 +66,15 @@ pub struct Admin {
     /// Its ledger.
     pub ledger: Ledger,
     /// Its networks, with their chains.
-    pub contexts: Vec<NetworkContext>,
+    pub contexts: Vec<AnyContext>,
     /// Its marketplace, if it has one.
     pub marketplace: Option<Arc<Marketplace>>,
-    /// Each plugin that has a budget, by its name in the ledger.
-    pub budgets: Vec<(String, Budget)>,
+    /// Each plugin that has a budget.
+    pub budgets: watch::Receiver<Vec<PluginBudget>>,
+    /// What is known of its providers.
+    pub catalog: Catalog,
+    /// Where it is asked to read its configuration again.
+    pub reloads: mpsc::Sender<ReloadRequest>,
     /// Where its libp2p node is dialled.
     pub peer_addresses: Vec<String>,
     /// Whether its gateway sends listing orders.
@@ -93,6 +106,14 @@ pub struct Console {
     pub node: Option<OwnNode>,
     /// The wallet, if the API may spend from it.
     pub wallet: Option<Arc<dyn Signer>>,
+    /// The wallet that pays debts, if this process has it.
+    pub reserve: Option<Reserve>,
+    /// Whether the API may add, change and try providers.
+    pub edits_providers: bool,
+    /// Where their plugins go.
+    pub store_plugin: StorePlugin,
+    /// Where buyers reach the gateway.
+    pub gateway_url: String,
     /// Kubo's HTTP API.
     pub ipfs: Option<farthing_ipfs::Url>,
     /// Ends the event streams.
@@ -104,14 +125,16 @@ pub struct Console {
     info(title = "Farthing operator API", description = "The payments, channels and node of one Farthing ledger."),
     paths(
         web::alive, web::ready, networks::problems, networks::metrics, networks::list, networks::reconcile,
-        networks::payer, networks::forgive, payments::list, payments::export, payments::show, payments::retry,
-        payments::write_off, payments::retry_all, payments::write_off_all, payments::audit, channels::list, channels::close,
+        networks::payer, networks::forgive, payments::list, payments::export, payments::show, remedies::retry,
+        remedies::write_off, remedies::retry_all, remedies::write_off_all, payments::audit, channels::list, channels::close,
         channels::show, channels::dispute, channels::disputes, network::node, network::peers, network::add_peer,
         network::remove_peer, network::agents, network::edges, network::route, network::receipts, network::trust,
         outgoing::list, outgoing::open, outgoing::pay, outgoing::close, outgoing::dispute, outgoing::withdraw,
         trade::providers, trade::negotiations, trade::negotiate, trade::agreements, trade::end_agreement, trade::policy,
         trade::set_policy, storage::receipts, storage::car, storage::pin, storage::fetch, events::follow,
-        market::contracts, market::search, market::show, figures::revenue, figures::budgets,
+        market::contracts, market::search, market::show, figures::revenue, figures::budgets, reload::reload,
+        remedies::repay, payments::in_transaction, reporting::show, reporting::export, catalog::show, catalog::put,
+        catalog::remove, catalog::upload, catalog::trial::run,
     ),
     security(("token" = [])),
 )]
@@ -119,7 +142,7 @@ struct Description;
 
 /// The operator's routes, and the dashboard.
 pub fn router(admin: Admin, token: Token, dashboard: Dashboard, console: Console) -> Router {
-    let admin = Arc::new(admin);
+    let (admin, gateway_url) = (Arc::new(admin), console.gateway_url.clone());
     let mut description = Description::openapi();
     let bearer = SecurityScheme::Http(Http::new(HttpAuthScheme::Bearer));
     description.components.get_or_insert_default().add_security_scheme("token", bearer);
@@ -133,12 +156,20 @@ pub fn router(admin: Admin, token: Token, dashboard: Dashboard, console: Console
         .route("/budgets", get(figures::budgets))
         .route("/payments", get(payments::list))
         .route("/payments.csv", get(payments::export))
-        .route("/payments/retry", post(payments::retry_all))
-        .route("/payments/write-off", post(payments::write_off_all))
+        .route("/payments/retry", post(remedies::retry_all))
+        .route("/payments/write-off", post(remedies::write_off_all))
         .route("/problems", get(networks::problems))
         .route("/payments/{id}", get(payments::show))
-        .route("/payments/{id}/retry", post(payments::retry))
-        .route("/payments/{id}/write-off", post(payments::write_off))
+        .route("/payments/{id}/retry", post(remedies::retry))
+        .route("/payments/{id}/write-off", post(remedies::write_off))
+        .route("/payments/{id}/repay", post(remedies::repay))
+        .route("/transactions/{id}", get(payments::in_transaction))
+        .route("/report", get(reporting::show))
+        .route("/report.csv", get(reporting::export))
+        .route("/catalog", get(catalog::show))
+        .route("/catalog/{name}", put(catalog::put).delete(catalog::remove))
+        .route("/catalog/{name}/test", post(catalog::trial::run))
+        .route("/plugins", post(catalog::upload))
         .route("/channels", get(channels::list))
         .route("/channels/{id}/close", post(channels::close))
         .route("/channels/{id}", get(channels::show))
@@ -170,6 +201,7 @@ pub fn router(admin: Admin, token: Token, dashboard: Dashboard, console: Console
         .route("/market", get(market::contracts))
         .route("/market/listings", get(market::search))
         .route("/market/listings/{id}", get(market::show))
+        .route("/reload", post(reload::reload))
         .route("/audit", get(payments::audit))
         .fallback(no_route)
         .method_not_allowed_fallback(no_route)
@@ -178,7 +210,7 @@ pub fn router(admin: Admin, token: Token, dashboard: Dashboard, console: Console
         .route("/health", get(web::alive))
         .route("/ready", get(web::ready).with_state(Arc::clone(&admin.paywall)))
         .route("/openapi.json", get(Json(serde_json::json!(description))))
-        .merge(dashboard::router(&admin, dashboard))
+        .merge(dashboard::router(&admin, dashboard, gateway_url))
         .with_state(admin)
 }
 

@@ -143,7 +143,7 @@ pub(crate) async fn route(
     Extension(console): Extension<Arc<Console>>,
     Query(trip): Query<Trip>,
 ) -> Answer {
-    let network = &admin.context(&trip.network)?.network;
+    let network = admin.context(&trip.network)?.network();
     let (chain_id, token, amount) =
         (network.chain_id, network.token.address, trip.amount.in_units(&network.token)?);
     let query =

@@ -3,13 +3,13 @@
 use std::{sync::Arc, time::Duration};
 
 use axum::{Json, extract::State, response::IntoResponse};
-use farthing_core::{Amount, AnyAddress, Quoted, error};
-use farthing_ledger::{AccountId, DAY_MS, PayerHistory, now_ms};
+use farthing_core::{Amount, AnyAddress, Network, Quoted, error};
+use farthing_ledger::{AccountId, DAY_MS, Ledger, PayerHistory, now_ms};
 use farthing_paywall::{
     Refusal,
     web::{Path, Query},
 };
-use farthing_settlement::{NetworkContext, Report};
+use farthing_settlement::{AnyContext, NetworkContext, Report};
 use http::header;
 use serde::{Deserialize, Serialize};
 use serde_json::Value;
@@ -41,6 +41,8 @@ pub(crate) struct NetworkStatus {
     pub open_debts: u64,
     /// Why nothing can settle.
     pub problem: Option<String>,
+    /// Whether a relayer of our own is to settle it, as against a facilitator or a channel's operator.
+    pub has_relayer: bool,
     /// The key that last relayed.
     pub relayer: Option<String>,
     /// Its balance, if the chain answers.
@@ -66,26 +68,49 @@ pub(crate) struct Span {
 }
 
 impl Admin {
-    pub(super) fn context(&self, name: &str) -> Result<&NetworkContext, Refusal> {
-        let context = self.contexts.iter().find(|context| context.network.name == name);
+    pub(super) fn context(&self, name: &str) -> Result<&AnyContext, Refusal> {
+        let context = self.contexts.iter().find(|context| context.network().name == name);
         Ok(context.ok_or_else(|| {
-            error!(NotFound, "no network is named {}; /networks lists them", Quoted(name))
+            error!(
+                NotFound,
+                "no network with a relayer is named {}; /networks lists them",
+                Quoted(name)
+            )
         })?)
     }
 
+    /// Every network, and its chain unless another's facilitator settles it.
+    pub(super) fn networks(&self) -> Vec<(&Network, Option<&NetworkContext>)> {
+        let connected = self.contexts.iter().map(|it| (it.network(), it.evm()));
+        let is_delegated =
+            |it: &&Network| self.contexts.iter().all(|context| context.network() != *it);
+        let delegated = self.paywall.networks.iter().map(|it| &it.network).filter(is_delegated);
+        connected.chain(delegated.map(|network| (network, None))).collect()
+    }
+
+    pub(super) fn network(&self, name: &str) -> Result<&Network, Refusal> {
+        let found = self.networks().into_iter().find(|(network, _)| network.name == name);
+        let missing =
+            || error!(NotFound, "no network is named {}; /networks lists them", Quoted(name));
+        Ok(found.ok_or_else(missing)?.0)
+    }
+
     async fn network_statuses(&self) -> Result<Vec<NetworkStatus>, Refusal> {
-        futures_util::future::try_join_all(self.contexts.iter().map(status)).await
+        let all = self.networks().into_iter().map(|it| status(&self.ledger, it));
+        futures_util::future::try_join_all(all).await
     }
 }
 
 async fn status(
-    NetworkContext { network, chain, ledger, .. }: &NetworkContext,
+    ledger: &Ledger,
+    (network, context): (&Network, Option<&NetworkContext>),
 ) -> Result<NetworkStatus, Refusal> {
     let totals = ledger.totals(network.chain_id, network.token.address).await?;
     let relayer = ledger.relayer_status(network.chain_id).await?;
     let gas = ledger.gas_today(network.chain_id, now_ms()).await?;
     let balance = async {
-        tokio::time::timeout(BALANCE_TIMEOUT, chain.gas_balance(relayer.address?)).await.ok()?.ok()
+        let asking = context?.chain.gas_balance(relayer.address?);
+        tokio::time::timeout(BALANCE_TIMEOUT, asking).await.ok()?.ok()
     };
     Ok(NetworkStatus {
         name: network.name.to_string(),
@@ -96,6 +121,7 @@ async fn status(
         waiting_since_ms: totals.waiting_since_ms,
         open_debts: totals.open_debts,
         relayer_balance_wei: balance.await.map(Amount::new),
+        has_relayer: context.is_some() && network.family().has_relayer(),
         relayer: relayer.address.map(|address| address.to_string()),
         problem: relayer.problem,
         gas_today_wei: gas.wei,
@@ -158,8 +184,12 @@ pub(crate) async fn reconcile(
 ) -> Result<Json<Report>, Refusal> {
     let now_ms = now_ms();
     let since_ms = span.since.as_deref().map_or(Ok(now_ms - DAY_MS), parse_time)?;
-    match farthing_settlement::reconcile(admin.context(&name)?, since_ms..now_ms + 1, now_ms).await
-    {
+    let context = admin.context(&name)?;
+    let reconciling = async {
+        let context = context.evm_for("reconciliation")?;
+        farthing_settlement::reconcile(context, since_ms..now_ms + 1, now_ms).await
+    };
+    match reconciling.await {
         Ok(report) => Ok(Json(report)),
         Err(farthing_settlement::Error::Ledger(failure)) => Err(failure.into()),
         Err(failure) => Err(error!(ChainUnavailable, "{failure}").into()),
@@ -167,7 +197,7 @@ pub(crate) async fn reconcile(
 }
 
 fn accounts(admin: &Admin, network: &str, wallet: &str) -> Result<Vec<AccountId>, Refusal> {
-    let (network, wallet) = (&admin.context(network)?.network, wallet.parse::<AnyAddress>()?);
+    let (network, wallet) = (admin.network(network)?, wallet.parse::<AnyAddress>()?);
     Ok(AccountId::of_payer(network, wallet.on(network.chain_id)?))
 }
 

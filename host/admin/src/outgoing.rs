@@ -40,9 +40,9 @@ impl Admin {
     async fn outgoing_on_chain(&self, id: &str) -> Result<(Channel, Box<dyn Escrow>), Refusal> {
         let channel = self.outgoing(id).await?;
         let chain_id = channel.config.chain_id;
-        let context = (self.contexts.iter().find(|it| it.network.chain_id == chain_id))
+        let context = (self.contexts.iter().find(|it| it.network().chain_id == chain_id))
             .ok_or_else(|| error!(NotFound, "no network has the chain id {chain_id}"))?;
-        Ok((channel, channels::escrow(chain_id, &context.chain).await?))
+        Ok((channel, channels::escrow(&context.chain())?))
     }
 }
 
@@ -81,18 +81,15 @@ pub(crate) async fn open(
 ) -> Answer {
     let (wallet, Opening { peer, network, deposit, provider }) = (console.spender()?, opening);
     let context = admin.context(&network)?;
-    refuse_public_key(&context.network, wallet.address())?;
+    refuse_public_key(context.network(), wallet.address())?;
     let wish = Wish {
-        network: context.network.clone(),
+        network: context.network().clone(),
         deposit,
         provider,
         pay_to: None,
         max_challenge_secs: Wish::MAX_CHALLENGE_SECS,
     };
-    let (context, node) = (
-        channels::context(&admin.ledger),
-        channels::escrow(context.network.chain_id, &context.chain).await?,
-    );
+    let (context, node) = (channels::context(&admin.ledger), channels::escrow(&context.chain())?);
     let channel = Channel::open(&context, &peer.parse()?, &wish, &*node, &wallet).await?;
     Ok(Json(views::tab(&*channel.tab().await?)))
 }

@@ -1,10 +1,12 @@
-//! The operator's view of payments, and what can be done about them.
+//! The operator's view of payments.
 
 use std::sync::Arc;
 
-use axum::{Json, body::Body, extract::State, response::IntoResponse};
-use farthing_core::{Amount, AnyAddress, Error, InvoiceState, JobState, Quoted, error};
-use farthing_ledger::{AuditEntry, Cursor, Debt, Delivery, Filter, Mend, Mended, Payment, now_ms};
+use axum::{Extension, Json, body::Body, extract::State, response::IntoResponse};
+use farthing_core::{
+    Amount, AnyAddress, Error, InvoiceState, JobState, Quoted, TransactionId, error,
+};
+use farthing_ledger::{AuditEntry, Cursor, Debt, Delivery, Filter, Payment, Proceeds};
 use farthing_paywall::{
     PaymentStatus, Refusal,
     web::{Path, Query},
@@ -13,7 +15,7 @@ use http::header;
 use serde::{Deserialize, Serialize};
 use utoipa::{IntoParams, ToSchema};
 
-use super::{CsvExport, Problem};
+use super::{Console, CsvExport, Problem, remedies::Actionable};
 use crate::Admin;
 
 const DEFAULT_PAGE: u32 = 100;
@@ -44,12 +46,19 @@ pub struct PaymentRecord {
     /// The same in the token's smallest unit, if the coin's price was known.
     #[schema(value_type = Option<String>)]
     pub gas_cost: Option<Amount>,
+    /// Its amount if it is a sale that was charged and has not failed, and otherwise 0.
+    #[schema(value_type = String)]
+    pub revenue: Amount,
+    /// The part of that which went back to its buyer, or is owed.
+    #[schema(value_type = String)]
+    pub refunds: Amount,
 }
 
 impl From<&Payment> for PaymentRecord {
     fn from(payment: &Payment) -> Self {
         let Payment { delivery, job, attempts, debt, gas, .. } = *payment;
-        let creditor = payment.creditor().map(|address| address.to_string());
+        let creditor = payment.creditor().map(|it| payment.charge.chain.spell_plainly(it));
+        let Proceeds { revenue, refunds, .. } = payment.proceeds();
         Self {
             status: payment.into(),
             delivery,
@@ -59,6 +68,8 @@ impl From<&Payment> for PaymentRecord {
             creditor,
             gas_wei: gas.wei,
             gas_cost: gas.value,
+            revenue,
+            refunds,
         }
     }
 }
@@ -133,7 +144,7 @@ impl PaymentQuery {
 
 #[derive(Serialize, ToSchema)]
 pub(crate) struct PaymentPage {
-    payments: Vec<PaymentRecord>,
+    payments: Vec<Actionable>,
     /// Pass it as `after` for the next page.
     next: Option<String>,
 }
@@ -145,6 +156,7 @@ pub(crate) struct PaymentPage {
 ))]
 pub(crate) async fn list(
     State(admin): State<Arc<Admin>>,
+    Extension(console): Extension<Arc<Console>>,
     Query(query): Query<PaymentQuery>,
 ) -> Result<Json<PaymentPage>, Refusal> {
     let limit = query.limit.unwrap_or(DEFAULT_PAGE).clamp(1, MAX_PAGE);
@@ -159,7 +171,7 @@ pub(crate) async fn list(
         .last()
         .filter(|_| page.len() == limit as usize)
         .map(|last| Cursor::from(last).to_string());
-    Ok(Json(PaymentPage { payments: page.iter().map(PaymentRecord::from).collect(), next }))
+    Ok(Json(PaymentPage { payments: admin.with_actions(&console, &page).await, next }))
 }
 
 /// Exports payments as CSV that is safe to open in a spreadsheet.
@@ -171,7 +183,7 @@ pub(crate) async fn export(
     State(admin): State<Arc<Admin>>,
     Query(query): Query<PaymentQuery>,
 ) -> Result<impl IntoResponse, Refusal> {
-    let networks = admin.contexts.iter().map(|context| context.network.clone()).collect();
+    let networks = admin.contexts.iter().map(|context| context.network().clone()).collect();
     let export = CsvExport::new(admin.ledger.clone(), query.filter()?, networks);
     let pages = futures_util::stream::try_unfold(export, |mut export| async move {
         export.next_page().await.map(|page| page.map(|page| (page, export)))
@@ -181,64 +193,31 @@ pub(crate) async fn export(
 
 /// Shows one payment.
 #[utoipa::path(get, path = "/payments/{id}", params(("id" = String, Path)), responses(
-    (status = OK, description = "The payment", body = PaymentRecord),
+    (status = OK, description = "The payment", body = Actionable),
     (status = "default", description = "An error", body = Problem),
 ))]
 pub(crate) async fn show(
     State(admin): State<Arc<Admin>>,
+    Extension(console): Extension<Arc<Console>>,
     Path(id): Path<String>,
-) -> Result<Json<PaymentRecord>, Refusal> {
-    Ok(Json((&admin.paywall.find_payment(&id).await?).into()))
+) -> Result<Json<Actionable>, Refusal> {
+    let payment = admin.paywall.find_payment(&id).await?;
+    Ok(Json(admin.actionable(&console, &payment, admin.time_ms(&payment).await)))
 }
 
-/// Queues a failed payment again.
-#[utoipa::path(post, path = "/payments/{id}/retry", params(("id" = String, Path)), responses(
-    (status = OK, description = "The payment", body = PaymentRecord),
+/// Lists up to 1,000 of the payments that a transaction has paid, or is about to.
+#[utoipa::path(get, path = "/transactions/{id}", operation_id = "show_transaction", params(("id" = String, Path)), responses(
+    (status = OK, description = "The payments", body = PaymentPage),
     (status = "default", description = "An error", body = Problem),
 ))]
-pub(crate) async fn retry(
+pub(crate) async fn in_transaction(
     State(admin): State<Arc<Admin>>,
+    Extension(console): Extension<Arc<Console>>,
     Path(id): Path<String>,
-) -> Result<Json<PaymentRecord>, Refusal> {
-    let id = admin.paywall.find_payment(&id).await?.charge.id;
-    Ok(Json((&admin.ledger.mend(id, Mend::Retry, now_ms()).await?).into()))
-}
-
-/// Closes a payment's debt without paying it.
-#[utoipa::path(post, path = "/payments/{id}/write-off", params(("id" = String, Path)), responses(
-    (status = OK, description = "The payment", body = PaymentRecord),
-    (status = "default", description = "An error", body = Problem),
-))]
-pub(crate) async fn write_off(
-    State(admin): State<Arc<Admin>>,
-    Path(id): Path<String>,
-) -> Result<Json<PaymentRecord>, Refusal> {
-    let id = admin.paywall.find_payment(&id).await?.charge.id;
-    Ok(Json((&admin.ledger.mend(id, Mend::WriteOff, now_ms()).await?).into()))
-}
-
-/// Queues again every failed payment that matches and has an open debt.
-#[utoipa::path(post, path = "/payments/retry", params(PaymentQuery), responses(
-    (status = OK, description = "How many were `changed` and `skipped`", body = Object),
-    (status = "default", description = "An error", body = Problem),
-))]
-pub(crate) async fn retry_all(
-    State(admin): State<Arc<Admin>>,
-    Query(query): Query<PaymentQuery>,
-) -> Result<Json<Mended>, Refusal> {
-    Ok(Json(admin.ledger.mend_all(&query.filter()?, Mend::Retry, now_ms()).await?))
-}
-
-/// Closes every matching debt to a seller, and gives up the payments whose outcome is unknown.
-#[utoipa::path(post, path = "/payments/write-off", params(PaymentQuery), responses(
-    (status = OK, description = "How many were `changed` and `skipped`", body = Object),
-    (status = "default", description = "An error", body = Problem),
-))]
-pub(crate) async fn write_off_all(
-    State(admin): State<Arc<Admin>>,
-    Query(query): Query<PaymentQuery>,
-) -> Result<Json<Mended>, Refusal> {
-    Ok(Json(admin.ledger.mend_all(&query.filter()?, Mend::WriteOff, now_ms()).await?))
+) -> Result<Json<PaymentPage>, Refusal> {
+    let key = id.parse().unwrap_or_else(|_| TransactionId::named(&id).key());
+    let found = admin.ledger.payments_in(key, MAX_PAGE).await?;
+    Ok(Json(PaymentPage { payments: admin.with_actions(&console, &found).await, next: None }))
 }
 
 #[derive(Deserialize, IntoParams)]

@@ -39,8 +39,10 @@ pub(crate) async fn providers(State(admin): State<Arc<Admin>>) -> Answer {
         };
         json!({
             "name": provider.name,
+            "mount": provider.mount.to_string(),
             "plugin": provider.backend.kind() == BackendKind::Plugin,
             "network": provider.paid_on.network.caip2(),
+            "networks": provider.on_each_network().map(|it| it.paid_on.network.caip2()).collect::<Value>(),
             "routes": provider.routes.iter().map(route).collect::<Value>(),
             "dynamic_price": load.map(|it| json!({
                 "trust_discount_ppm": it.rule.discount_ppm,
@@ -102,7 +104,7 @@ pub(crate) async fn negotiate(
         path,
         ..Call::default()
     };
-    let networks: Vec<_> = admin.contexts.iter().map(|context| context.network.clone()).collect();
+    let networks: Vec<_> = admin.contexts.iter().map(|context| context.network().clone()).collect();
     let offering = Offering { opening: offer, limit: max, deposit };
     Ok(Json(views::deal(
         &channels::negotiate(&admin.ledger, &networks, &peer.parse()?, &call, offering).await?,

@@ -1,10 +1,12 @@
-//! Compiles Rust and JavaScript into plugin components, for `farthing plugin build` and for this
+//! Compiles Rust, JavaScript and Python into plugin components, for `farthing plugin build` and for this
 //! repository's own builds.
 //!
 //! It is part of the `farthing` binary, and no library: anything here may change.
 
 mod component;
+mod javascript;
 mod project;
+mod python;
 pub mod shell;
 mod toolchain;
 

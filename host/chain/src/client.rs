@@ -6,7 +6,7 @@ use std::{
     collections::HashSet,
     ops::RangeInclusive,
     sync::{Arc, Mutex, atomic::AtomicBool},
-    time::Duration,
+    time::{Duration, SystemTime, UNIX_EPOCH},
 };
 
 use alloy_primitives::{Address, B256, Bytes, U64, U128, U256};
@@ -14,7 +14,7 @@ use alloy_sol_types::{Revert, SolCall, SolError};
 use async_trait::async_trait;
 use farthing_core::{
     Family, Network,
-    evm::{self, Call, Log, Receipt},
+    evm::{Call, Head, Log, Node, Receipt, Rpc, RpcFailure, Tag, Timer},
 };
 use serde::{Deserialize, de::DeserializeOwned};
 use serde_json::{Value, json};
@@ -45,17 +45,17 @@ pub trait Transport: Send + Sync {
         priority: Priority,
     ) -> Result<Value>;
 
-    /// The kind of chain that it leads to.
-    fn family(&self) -> Family {
-        Family::Ethereum
-    }
+    /// The chain that it leads to.
+    fn chain_id(&self) -> u64;
 }
 
-/// A chain. Clones share what they learn of it.
+/// A chain that is asked in Ethereum's JSON-RPC. Clones share what they learn of it.
 #[derive(Clone)]
 pub struct Chain {
     transport: Arc<dyn Transport>,
     priority: Priority,
+    /// Whom simulations are sent by.
+    sender: Option<Address>,
     pace: Arc<Pace>,
     pub(crate) memory: Arc<Memory>,
 }
@@ -90,55 +90,6 @@ impl Mined {
     }
 }
 
-/// The state that a read sees.
-#[derive(Clone, Copy, Debug, PartialEq, Eq)]
-pub enum Tag {
-    /// After this block.
-    Block(u64),
-    /// After the newest block.
-    Latest,
-    /// In the next block, at the present time. Base and Arbitrum take it for the newest.
-    Pending,
-}
-
-/// The header of a block, usually the newest.
-#[derive(Clone, Copy, Debug, Deserialize)]
-#[serde(rename_all = "camelCase")]
-pub struct Head {
-    /// Its height.
-    #[serde(deserialize_with = "evm::quantity")]
-    pub number: u64,
-    /// Its time, in Unix seconds.
-    #[serde(deserialize_with = "evm::quantity")]
-    pub timestamp: u64,
-    /// Its EIP-1559 base fee, in wei.
-    #[serde(default)]
-    pub base_fee_per_gas: U128,
-}
-
-impl Tag {
-    fn json(self) -> Value {
-        match self {
-            Self::Block(number) => json!(U64::from(number)),
-            Self::Latest => json!("latest"),
-            Self::Pending => json!("pending"),
-        }
-    }
-}
-
-impl Head {
-    /// The newest block that has `confirmations`, counting itself.
-    pub fn final_block(&self, confirmations: u64) -> Tag {
-        Tag::Block((self.number + 1).saturating_sub(confirmations))
-    }
-
-    /// Where to simulate a call that is valid only after `time_secs`. The newest block may be
-    /// older than that, most of all on a chain that mines on demand.
-    pub fn tag_after(&self, time_secs: u64) -> Tag {
-        if self.timestamp > time_secs { Tag::Latest } else { Tag::Pending }
-    }
-}
-
 impl Chain {
     /// A chain behind a transport.
     pub fn new(transport: Arc<dyn Transport>, timing: Timing) -> Self {
@@ -146,7 +97,13 @@ impl Chain {
     }
 
     pub(crate) fn paced(transport: Arc<dyn Transport>, pace: Arc<Pace>) -> Self {
-        Self { transport, priority: Priority::Background, pace, memory: Arc::default() }
+        Self {
+            transport,
+            priority: Priority::Background,
+            sender: None,
+            pace,
+            memory: Arc::default(),
+        }
     }
 
     /// The same chain, for requests that a buyer waits on.
@@ -154,15 +111,36 @@ impl Chain {
         Self { priority: Priority::Buyer, ..self.clone() }
     }
 
+    /// The same chain, where gas is estimated for `sender`'s transactions.
+    pub fn sent_by(&self, sender: Option<Address>) -> Self {
+        Self { sender, ..self.clone() }
+    }
+
+    fn simulated(&self, call: &Call) -> Value {
+        let mut request = json!({ "to": call.to, "data": call.data });
+        self.sender.iter().for_each(|sender| request["from"] = json!(sender));
+        request
+    }
+
     /// The chain that a node is on, with its id.
     pub async fn discover(url: reqwest::Url) -> Result<(u64, Self)> {
-        let (chain_id, endpoints) = Endpoints::discover(url).await?;
-        Ok((chain_id, Arc::new(endpoints).into()))
+        let endpoints = Endpoints::discover(url).await?;
+        Ok((endpoints.chain_id(), Arc::new(endpoints).into()))
+    }
+
+    /// Its id.
+    pub fn id(&self) -> u64 {
+        self.transport.chain_id()
     }
 
     /// Its kind.
     pub fn family(&self) -> Family {
-        self.transport.family()
+        Family::of(self.id())
+    }
+
+    /// It, as the core reads it and sends a wallet's transactions to it.
+    pub fn node(&self) -> Node<Self> {
+        Node { rpc: self.clone(), chain_id: self.id() }
     }
 
     /// The most gas that one transaction may have.
@@ -229,7 +207,8 @@ impl Chain {
 
     /// Runs a call that has so much gas, as a transaction with that limit would.
     pub async fn call_within(&self, call: &Call, gas: u64, at: Tag) -> Result<Bytes> {
-        let request = json!({ "to": call.to, "data": call.data, "gas": U64::from(gas) });
+        let mut request = self.simulated(call);
+        request["gas"] = json!(U64::from(gas));
         self.request("eth_call", json!([request, at.json()])).await
     }
 
@@ -261,7 +240,7 @@ impl Chain {
         Ok(outcomes.into_iter().map(read).collect())
     }
 
-    /// The gas that a call needs. With no sender and no fee named, no balance limits the search.
+    /// The gas that a call needs. With no fee named, no balance limits the search.
     /// With `expected_most`, the node gives up soon after that, so a stranger's code cannot keep it.
     pub async fn estimate_gas(
         &self,
@@ -269,7 +248,7 @@ impl Chain {
         expected_most: Option<u64>,
         at: Tag,
     ) -> Result<u64> {
-        let mut request = json!({ "to": call.to, "data": call.data });
+        let mut request = self.simulated(call);
         if let Some(most) = expected_most {
             request["gas"] = json!(U64::from(most.saturating_mul(2).min(self.max_gas()).max(most)));
         }
@@ -342,5 +321,29 @@ impl Chain {
         let version = self.request::<String>("web3_clientVersion", json!([])).await;
         let version = version.unwrap_or_default().to_ascii_lowercase();
         version.starts_with("anvil") || version.starts_with("hardhat")
+    }
+}
+
+impl Rpc for Chain {
+    async fn request(
+        &self,
+        method: &'static str,
+        params: Value,
+    ) -> std::result::Result<Value, RpcFailure> {
+        self.transport.request(method, params, self.priority).await.map_err(|why| match why {
+            RpcError::Reverted(words) => RpcFailure::Reverted(crate::reverts::in_words(&words)),
+            why => RpcFailure::of(method, why),
+        })
+    }
+}
+
+impl Timer for Chain {
+    fn now_ms(&self) -> u64 {
+        SystemTime::now().duration_since(UNIX_EPOCH).map_or(0, |since| since.as_millis() as u64)
+    }
+
+    async fn sleep(&self, ms: u32) -> farthing_core::Result<()> {
+        tokio::time::sleep(Duration::from_millis(ms.into())).await;
+        Ok(())
     }
 }

@@ -5,7 +5,6 @@ use std::{
     time::Duration,
 };
 
-use alloy_primitives::U64;
 use async_trait::async_trait;
 use farthing_core::Family;
 use futures_util::future::join_all;
@@ -14,7 +13,11 @@ use serde_json::{Value, json};
 use tokio::time::{Instant, sleep, timeout};
 
 use crate::{
-    Chain, Mismatch, Priority, RpcError, Timing, Transport, dialects::Line, lock, pace::Pace,
+    Chain, Mismatch, Priority, RpcError, Timing, Transport,
+    algorand::{Params, Query},
+    dialects::{Line, Request},
+    lock,
+    pace::Pace,
     throttle::Throttle,
 };
 
@@ -36,6 +39,7 @@ const GET_LOGS: &str = "eth_getLogs";
 
 /// Sends each request to the first endpoint that is neither resting nor lagging, then to the rest.
 pub struct Endpoints {
+    chain_id: u64,
     list: Arc<[Endpoint]>,
     pace: Arc<Pace>,
     last_survey: Mutex<Option<Instant>>,
@@ -59,10 +63,6 @@ struct Health {
     failing_since: Option<Instant>,
 }
 
-fn read_chain_id(line: &Line, answer: Value) -> Result<u64, RpcError> {
-    Ok(serde_json::from_value::<U64>(answer).map_err(|why| line.unavailable(why))?.to())
-}
-
 impl From<Arc<Endpoints>> for Chain {
     fn from(endpoints: Arc<Endpoints>) -> Self {
         let pace = Arc::clone(&endpoints.pace);
@@ -73,10 +73,10 @@ impl From<Arc<Endpoints>> for Chain {
 impl Endpoints {
     /// Prepares the endpoints without contacting them.
     pub fn new(urls: &[Url], chain_id: u64, timeout: Duration) -> Result<Self, RpcError> {
-        let endpoint = |url| Endpoint::new(url, chain_id, Family::of(chain_id), timeout);
+        let endpoint = |url| Endpoint::new(url, chain_id, timeout);
         let list = urls.iter().map(endpoint).collect::<Result<_, RpcError>>()?;
         let pace = Arc::new(Pace::new(Timing::of(chain_id)));
-        Ok(Self { list, pace, last_survey: Mutex::default() })
+        Ok(Self { chain_id, list, pace, last_survey: Mutex::default() })
     }
 
     /// The same, with other assumptions than the usual ones for the chain.
@@ -85,20 +85,20 @@ impl Endpoints {
         Self { pace: Arc::new(Pace::new(timing)), ..self }
     }
 
-    /// One endpoint, with the id of whichever chain it is on.
-    pub(crate) async fn discover(url: Url) -> Result<(u64, Self), RpcError> {
+    /// One endpoint, of whichever chain it is on.
+    pub(crate) async fn discover(url: Url) -> Result<Self, RpcError> {
         let timeout = Duration::from_secs(30);
-        let ask = async |family| Endpoint::new(&url, 0, family, timeout)?.ask_chain_id().await;
+        let ask = async |family| Line::new(&url, family, timeout)?.chain_id().await;
         let line = Line::new(&url, Family::Ethereum, timeout)?;
         let chain_id = match line.try_json_rpc("eth_chainId", &json!([])).await? {
-            Ok(answer) => read_chain_id(&line, answer)?,
+            Ok(answer) => line.number(answer)?,
             // It answers, in another language.
             Err(why) => match ask(Family::Algorand).await {
                 Ok(chain_id) => chain_id,
                 Err(_) => ask(Family::Tron).await.map_err(|_| why)?,
             },
         };
-        Ok((chain_id, Self::new(std::slice::from_ref(&url), chain_id, timeout)?))
+        Self::new(std::slice::from_ref(&url), chain_id, timeout)
     }
 
     /// Asks every endpoint for its chain id. One that is down is returned, and checked when it is
@@ -160,11 +160,7 @@ impl Endpoints {
     }
 
     /// Asks each endpoint once, until one answers.
-    async fn ask_each(
-        &self,
-        (method, params): (&str, &Value),
-        priority: Priority,
-    ) -> Result<Value, RpcError> {
+    async fn ask_each(&self, request: Request<'_>, priority: Priority) -> Result<Value, RpcError> {
         let mut line: Vec<&Endpoint> = self.list.iter().collect();
         line.sort_by_cached_key(|endpoint| {
             let health = *lock(&endpoint.health);
@@ -172,7 +168,7 @@ impl Endpoints {
         });
         let mut failure = RpcError::Unavailable("no RPC endpoint is configured".into());
         for endpoint in line {
-            match endpoint.request(method, params, priority).await {
+            match endpoint.request(request, priority).await {
                 answer @ (Ok(_) | Err(RpcError::Reverted(_))) => return answer,
                 // Another node may hold the block, or allow what this one does not. If none does,
                 // the first refusal says more than a silence.
@@ -182,19 +178,15 @@ impl Endpoints {
         }
         Err(failure)
     }
-}
 
-#[async_trait]
-impl Transport for Endpoints {
-    fn family(&self) -> Family {
-        self.list.first().map_or(Family::Ethereum, |endpoint| Family::of(endpoint.chain_id))
+    pub(crate) fn block_time(&self) -> Duration {
+        self.pace.block_time()
     }
 
-    /// Every method that Farthing uses is safe to repeat, a broadcast included.
-    async fn request(
+    /// Every request that Farthing makes is safe to repeat, a broadcast included.
+    pub(crate) async fn ask(
         &self,
-        method: &'static str,
-        params: Value,
+        request: Request<'_>,
         priority: Priority,
     ) -> Result<Value, RpcError> {
         self.survey_if_due();
@@ -202,16 +194,16 @@ impl Transport for Endpoints {
         let mut limits = 0;
         loop {
             let asked_at = Instant::now();
-            let error = match self.ask_each((method, &params), priority).await {
+            let error = match self.ask_each(request, priority).await {
                 Err(error) if error.is_passing() => error,
                 outcome => return outcome,
             };
             let pause_ms = match error {
                 _ if self.list.iter().all(Endpoint::is_down) => None,
                 // Those who send on these chains look for what became of an attempt themselves.
-                RpcError::Unavailable(_) if !self.family().has_relayer() => None,
+                RpcError::Unavailable(_) if !Family::of(self.chain_id).has_relayer() => None,
                 // Some nodes say this to every request for events.
-                RpcError::Limited(_) if method == GET_LOGS => {
+                RpcError::Limited(_) if request.is(GET_LOGS) => {
                     limits += 1;
                     (limits < 3).then_some(300 * limits)
                 }
@@ -224,9 +216,25 @@ impl Transport for Endpoints {
     }
 }
 
+#[async_trait]
+impl Transport for Endpoints {
+    fn chain_id(&self) -> u64 {
+        self.chain_id
+    }
+
+    async fn request(
+        &self,
+        method: &'static str,
+        params: Value,
+        priority: Priority,
+    ) -> Result<Value, RpcError> {
+        self.ask(Request::JsonRpc(method, &params), priority).await
+    }
+}
+
 impl Endpoint {
-    fn new(url: &Url, chain_id: u64, family: Family, timeout: Duration) -> Result<Self, RpcError> {
-        let line = Line::new(url, family, timeout)?;
+    fn new(url: &Url, chain_id: u64, timeout: Duration) -> Result<Self, RpcError> {
+        let line = Line::new(url, Family::of(chain_id), timeout)?;
         Ok(Self { line, chain_id, throttle: Throttle::default(), health: Mutex::default() })
     }
 
@@ -235,20 +243,24 @@ impl Endpoint {
     }
 
     async fn height(&self) -> Option<u64> {
-        let height =
-            self.request("eth_blockNumber", &json!([]), Priority::Background).await.ok()?;
-        serde_json::from_value::<U64>(height).ok().map(|height| height.to())
-    }
-
-    async fn ask_chain_id(&self) -> Result<u64, RpcError> {
-        read_chain_id(&self.line, self.line.request("eth_chainId", &json!([])).await?)
+        match Family::of(self.chain_id) {
+            Family::Algorand => {
+                let asked = Request::Algod(Query::Get(Params::PATH));
+                self.request(asked, Priority::Background).await.ok()?["last-round"].as_u64()
+            }
+            _ => {
+                let none = json!([]);
+                let asked = Request::JsonRpc("eth_blockNumber", &none);
+                self.line.number(self.request(asked, Priority::Background).await.ok()?).ok()
+            }
+        }
     }
 
     async fn check_chain(&self) -> Result<(), Mismatch> {
         if lock(&self.health).is_right_chain {
             return Ok(());
         }
-        let found = self.ask_chain_id().await?;
+        let found = self.line.chain_id().await?;
         if found != self.chain_id {
             let (endpoint, expected) = (self.line.origin(), self.chain_id);
             return Err(Mismatch::ChainId { endpoint, expected, found });
@@ -257,25 +269,20 @@ impl Endpoint {
         Ok(())
     }
 
-    async fn request(
-        &self,
-        method: &str,
-        params: &Value,
-        priority: Priority,
-    ) -> Result<Value, RpcError> {
+    async fn request(&self, request: Request<'_>, priority: Priority) -> Result<Value, RpcError> {
         let patience = if self.is_down() { RETRY_TIME } else { QUEUE_TIME };
         let crowded = |_| RpcError::Limited(format!("{} has no room for more", self.line.origin()));
         timeout(patience, self.throttle.turn(priority)).await.map_err(crowded)?;
         let sent_at = Instant::now();
         let result = match self.check_chain().await {
-            Ok(()) => self.line.request(method, params).await,
+            Ok(()) => self.line.request(request).await,
             Err(Mismatch::Rpc(error)) => Err(error),
             Err(mismatch) => Err(RpcError::Unavailable(mismatch.to_string())),
         };
         let mut health = lock(&self.health);
         match &result {
             // A node that gives no events may be sound in all else.
-            Err(RpcError::Limited(_)) if method == GET_LOGS => {}
+            Err(RpcError::Limited(_)) if request.is(GET_LOGS) => {}
             Err(error @ (RpcError::Limited(_) | RpcError::Unavailable(_))) => {
                 let goes_on = health.failed_at.is_some_and(|at| at.elapsed() < REST);
                 health.failed_at = Some(Instant::now());
@@ -290,13 +297,12 @@ impl Endpoint {
                 self.throttle.note_answer();
             }
         }
-        match result {
-            Ok(Value::Null)
-                if matches!(method, "eth_getBlockByNumber" | "eth_getBlockReceipts") =>
-            {
-                Err(RpcError::Lagging(format!("it has no block {}", params[0])))
-            }
-            result => result,
+        match (result, request) {
+            (
+                Ok(Value::Null),
+                Request::JsonRpc("eth_getBlockByNumber" | "eth_getBlockReceipts", params),
+            ) => Err(RpcError::Lagging(format!("it has no block {}", params[0]))),
+            (result, _) => result,
         }
     }
 }

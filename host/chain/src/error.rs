@@ -2,6 +2,8 @@
 
 use farthing_core::Quoted;
 
+use crate::reverts;
+
 /// Why a request has no result. Only `Reverted` and `Refused` are answers: the rest say nothing
 /// about what was asked.
 #[derive(Clone, Debug, PartialEq, Eq, thiserror::Error)]
@@ -19,7 +21,7 @@ pub enum RpcError {
     #[error("the node does not keep that block: {}", Quoted(.0))]
     Pruned(String),
     /// The EVM ran the call, and it failed.
-    #[error("{}", Quoted(.0))]
+    #[error("{}", reverts::known(.0).map_or_else(|| Quoted(&reverts::in_words(.0)).to_string(), String::from))]
     Reverted(String),
     /// The node refused the request for another reason.
     #[error("the node answered {} (code {code})", Quoted(.message))]

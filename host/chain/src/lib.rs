@@ -4,6 +4,7 @@
 //! Only what `farthing-paywall` and `farthing-client` name in their own API is offered as a library.
 
 pub mod algorand;
+mod any_chain;
 mod client;
 pub mod contracts;
 mod dialects;
@@ -15,7 +16,9 @@ mod http;
 mod inspect;
 pub mod keys;
 mod pace;
+pub mod permit2;
 mod preflight;
+pub mod reverts;
 mod search;
 mod throttle;
 pub mod tls;
@@ -24,15 +27,16 @@ pub mod tron;
 
 use std::sync::{Mutex, MutexGuard, PoisonError};
 
-pub use client::{Chain, Head, Mined, Tag, Transport};
+pub use any_chain::AnyChain;
+pub use client::{Chain, Mined, Transport};
 pub use endpoints::Endpoints;
 pub use error::RpcError;
-pub use farthing_core::evm::Call;
+pub use farthing_core::evm::{Call, Head, Tag};
 pub use gas_price::usual_price_feed;
 pub use http::{client_builder, describe, read_at_most};
 pub use inspect::Inspection;
 pub use pace::Timing;
-pub use preflight::{Mismatch, check_token};
+pub use preflight::{Mismatch, check_asset, check_token};
 pub use search::{Direction, Found, Search};
 pub use throttle::Priority;
 pub use transaction::SignedTransaction;

@@ -1,10 +1,9 @@
 //! Checks that a chain is the one that the configuration describes.
 
 use alloy_primitives::{Address, B256};
-use farthing_core::{Family, Network, Quoted, algorand, spell_token};
-use serde_json::{Value, json};
+use farthing_core::{Network, Quoted, algorand, spell_token};
 
-use crate::{Chain, RpcError, Tag, contracts::Token};
+use crate::{Chain, RpcError, Tag, algorand::Algod, contracts::Token};
 
 /// How a chain differs from its description. Each message ends with the fix.
 #[derive(Debug, thiserror::Error)]
@@ -44,9 +43,6 @@ pub async fn check_token(
     has_eip3009: bool,
 ) -> Result<(), Mismatch> {
     let token = network.token.address;
-    if network.family() == Family::Algorand {
-        return check_asset(chain, algorand::number(token), network.token.decimals).await;
-    }
     if !chain.has_code(token, Tag::Latest).await? {
         return Err(Mismatch::NoToken(spell_token(network.chain_id, token)));
     }
@@ -89,15 +85,9 @@ pub async fn check_token(
     Err(Mismatch::Domain { name, version, fix })
 }
 
-async fn check_asset(chain: &Chain, asset: u64, expected: u8) -> Result<(), Mismatch> {
-    let found = match asset {
-        0 => Family::Algorand.coin().decimals,
-        _ => {
-            let found: Value =
-                chain.request("algod_get", json!([format!("/v2/assets/{asset}")])).await?;
-            let decimals = found["params"]["decimals"].as_u64().and_then(|it| it.try_into().ok());
-            decimals.ok_or(Mismatch::NoAsset(asset))?
-        }
-    };
+/// Checks that Algorand has the network's asset, with its decimals.
+pub async fn check_asset(algod: &Algod, network: &Network) -> Result<(), Mismatch> {
+    let (asset, expected) = (algorand::number(network.token.address), network.token.decimals);
+    let found = algod.decimals(asset).await?.ok_or(Mismatch::NoAsset(asset))?;
     if found == expected { Ok(()) } else { Err(Mismatch::Decimals { expected, found }) }
 }

@@ -105,6 +105,18 @@ impl Chain {
         found
     }
 
+    /// Every event of a search in its first blocks, with the first block that is left.
+    pub async fn leading_events(&self, search: &Search) -> Result<(Vec<Log>, u64)> {
+        let (first, last) = (*search.blocks.start(), *search.blocks.end());
+        loop {
+            let width = self.log_width().min((last + 1).saturating_sub(first)).max(1);
+            match self.logs(search.contract, &search.topics, first..=first + width - 1).await {
+                Err(RpcError::Refused { .. }) if width > 1 => self.narrow_below(width),
+                logs => return Ok((logs?, first + width)),
+            }
+        }
+    }
+
     /// The widest range of blocks, up to 10,000, whose events the node gives at once.
     pub async fn probe_log_width(&self, contract: Address, head: u64) -> Result<u64> {
         let blocks = head.saturating_sub(WIDTHS[0] - 1)..=head;

@@ -1,7 +1,7 @@
 //! Spacing out the requests to a node that has asked for fewer, with buyers first.
 //!
 //! No node says what its limit is. So the spacing grows at each refusal, and shrinks a little at
-//! each answer until it is gone.
+//! each answer until it is gone. It shrinks faster once the refusals have stopped.
 
 use std::{collections::VecDeque, sync::Mutex, time::Duration};
 
@@ -13,6 +13,8 @@ const SECOND: Duration = Duration::from_secs(1);
 /// The first spacing is never wider, since a burst can be refused before any of it is answered.
 const FIRST_SPACING: Duration = Duration::from_millis(200);
 const LEAST_SPACING: Duration = Duration::from_millis(1);
+/// A node that has refused nothing for this long may have lifted its limit.
+const CALM: Duration = Duration::from_secs(10);
 /// Settlement gets a turn after so many buyers, or a crowd would keep its own payments unsent.
 const BUYERS_IN_A_ROW: u32 = 3;
 
@@ -56,6 +58,11 @@ impl State {
         self.buyers_in_a_row = if is_buyer { self.buyers_in_a_row.saturating_add(1) } else { 0 };
         Ok(())
     }
+
+    fn narrow_spacing(&mut self, now: Instant) {
+        let percent = if self.slowed_at.is_some_and(|at| now - at >= CALM) { 90 } else { 99 };
+        self.spacing = self.spacing.map(|it| it * percent / 100).filter(|it| *it >= LEAST_SPACING);
+    }
 }
 
 impl Throttle {
@@ -80,7 +87,7 @@ impl Throttle {
             state.answered_at.pop_front();
         }
         state.answered_at.push_back(now);
-        state.spacing = state.spacing.map(|it| it * 99 / 100).filter(|it| *it >= LEAST_SPACING);
+        state.narrow_spacing(now);
     }
 
     /// Slows down, unless the refused request left before the last time that it did.
@@ -114,6 +121,18 @@ mod tests {
         };
         let (buyer, settlement) = ((false, true), (true, false));
         assert_eq!([0, 1, 2, 3, 4].map(winner), [buyer, buyer, buyer, settlement, buyer]);
+    }
+
+    #[test]
+    fn is_at_full_speed_within_twenty_seconds_of_the_last_refusal() {
+        let start = Instant::now();
+        let mut state = State { spacing: Some(SECOND), slowed_at: Some(start), ..State::default() };
+        let mut now = start;
+        while let Some(spacing) = state.spacing {
+            now += spacing;
+            state.narrow_spacing(now);
+        }
+        assert!((CALM..CALM * 2).contains(&(now - start)), "{:?}", now - start);
     }
 
     #[test]

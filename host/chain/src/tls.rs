@@ -35,10 +35,16 @@ pub fn pem_roots(pem: &str) -> Option<Roots> {
     (!roots.is_empty()).then(|| Roots(Arc::new(roots)))
 }
 
-/// TLS 1.2 or 1.3 to servers that `roots` vouch for.
+/// Chooses the process's cryptography, which a library that makes its own connections needs first.
 #[allow(deprecated, reason = "ring lacks post-quantum key exchange, but builds in seconds")]
-pub fn config(roots: Roots) -> ClientConfig {
+pub fn install_provider() {
     // It fails only when a provider is installed already.
     let _ = rustls::crypto::ring::default_provider().install_default();
+}
+
+/// TLS 1.2 or 1.3 to servers that `roots` vouch for.
+#[allow(deprecated, reason = "the provider is the one installed above")]
+pub fn config(roots: Roots) -> ClientConfig {
+    install_provider();
     ClientConfig::builder().with_root_certificates(roots.0).with_no_client_auth()
 }

@@ -5,8 +5,8 @@ use std::{sync::Arc, time::Duration};
 use anyhow::Result;
 use farthing_chain::Chain;
 use farthing_core::{
-    Code, Network, Price, Rail, SecretKey,
-    payer::{Budget, Spent, rails::Policy},
+    Code, Network, RailName, SecretKey,
+    payer::{Budget, Overrun, ScopedLimit, Spent, rails::Mandate},
 };
 use farthing_ledger::Purchase;
 use farthing_payer::{Anywhere, Asked, Purse, Refused, Reply, Request, Spender};
@@ -17,18 +17,23 @@ use farthing_service::{
 };
 use serde_json::{Value, json};
 
+use crate::paying::advice;
+
 /// Their name in the ledger.
 pub const SPENDER: &str = "fetch";
 
 /// What a request of the user's may spend.
-pub struct Means<'a, Unlock> {
-    pub max: Price,
-    pub networks: &'a [Network],
-    /// The nodes that the rails other than `exact` need.
+pub struct Means<Unlock> {
+    pub budget: Budget,
+    pub limits: Vec<ScopedLimit>,
+    /// The budget's name in the ledger.
+    pub spender: String,
+    pub networks: Vec<Network>,
+    /// The nodes that funded rails need, and permits for other sellers than ours.
     pub chains: Vec<(Network, Chain)>,
-    pub policy: Policy,
+    pub mandate: Mandate,
     /// Where the purchase is recorded.
-    pub store: &'a Store,
+    pub store: Store,
     /// Called only if there is something to pay.
     pub unlock: Unlock,
 }
@@ -36,42 +41,41 @@ pub struct Means<'a, Unlock> {
 pub async fn buy(
     request: Request,
     timeout: Duration,
-    means: Means<'_, impl FnOnce() -> Result<SecretKey>>,
+    means: Means<impl FnOnce() -> Result<SecretKey>>,
 ) -> Result<Reply> {
     let anywhere = Anywhere { timeout };
     let bill = match while_waiting("Asking", request.ask(&anywhere, true)).await? {
         Asked::Answered(reply) => return Ok(*reply),
         Asked::Billed(bill) => *bill,
     };
-    let (offers, budget) =
-        (bill.offers(means.networks, &means.policy)?, Budget::per_call(means.max));
-    let advice = "raise --max to pay it";
+    let (offers, budget) = (bill.offers(&means.networks, &means.mandate)?, means.budget);
+    let explain = |overrun: Box<Overrun>| overrun.error(advice(overrun.span));
     // Before anyone is asked for a password.
-    budget
-        .admit(&offers.cheapest()?.price, Spent::default())
-        .map_err(|overrun| overrun.error(advice))?;
+    budget.admit(&offers.cheapest()?.price, Spent::default()).map_err(explain)?;
     let key = Arc::new((means.unlock)()?);
-    let spender = Spender::new(SPENDER.into(), means.store.open().await?, means.chains);
+    let spender = Spender::new(means.spender, means.store.open().await?, means.chains);
     let _spinner = waiting("Paying, and waiting for the answer");
-    Purse::new(spender, key, budget).pay(bill, offers, &|_| Ok(())).await.map_err(|refused| {
-        match refused {
-            Refused::Overrun(overrun) => overrun.error(advice).into(),
+    Purse::new(spender, key, budget)
+        .within(&means.limits)
+        .pay(bill, offers, &|_| Ok(()))
+        .await
+        .map_err(|refused| match refused {
+            Refused::Overrun(overrun) => explain(overrun).into(),
             Refused::Failed(mut error) => {
                 if error.code == Code::NoAcceptableOffer {
-                    error.message.extend(means.policy.rails.iter().filter_map(how_to_get_ready));
+                    error.message.extend(means.mandate.rails.iter().filter_map(how_to_get_ready));
                 }
                 error.into()
             }
-        }
-    })
+        })
 }
 
-fn how_to_get_ready(rail: &Rail) -> Option<&'static str> {
+fn how_to_get_ready(rail: &RailName) -> Option<&'static str> {
     match rail {
-        Rail::Exact => None,
-        Rail::Invoice => Some("\nFor invoice: `farthing wallet allowance set`, or --deposit."),
-        Rail::Bond => Some("\nFor bond: `farthing wallet bond deposit`."),
-        Rail::Batch => Some("\nFor batch-settlement: --deposit."),
+        RailName::Invoice => Some("\nFor invoice: `farthing wallet allowance set`, or --deposit."),
+        RailName::Bond => Some("\nFor bond: `farthing wallet bond deposit`."),
+        RailName::Batch => Some("\nFor batch-settlement: --deposit."),
+        _ => None,
     }
 }
 
@@ -87,6 +91,7 @@ pub fn purchase_json(purchase: &Purchase) -> Value {
         "rail": purchase.rail,
         "price": price(purchase),
         "amount": purchase.amount,
+        "charged": purchase.charged,
         "network": farthing_core::caip2(purchase.chain_id),
         "token": purchase.token.to_string(),
         "payer": purchase.payer.to_string(),

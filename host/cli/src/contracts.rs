@@ -11,6 +11,10 @@ pub fn bond() -> Result<Deployment> {
     Deployment::new(include_str!("../../../pkg/contracts/Bond.json"), &[])
 }
 
+pub fn batcher(relayer: Address) -> Result<Deployment> {
+    Deployment::new(include_str!("../../../pkg/contracts/Permit2Batcher.json"), &[relayer])
+}
+
 /// The second version is for chains where a first permit needs more gas than the first gives it.
 /// Buyers on release 0.1.0 pay only the first.
 pub fn facilitator(owner: Address, has_dear_state: bool) -> Result<Deployment> {

@@ -5,7 +5,7 @@ use std::{fs::File, io::Write, path::PathBuf};
 use anyhow::{Context, Result, ensure};
 use bytes::Bytes;
 use clap::Args;
-use farthing_core::MoneyMoved;
+use farthing_core::{MoneyMoved, Token, metering::Metered};
 use farthing_service::files;
 use http::{HeaderMap, HeaderName, HeaderValue, Method, StatusCode, header};
 use serde_json::{Map, Value, json};
@@ -15,8 +15,39 @@ use crate::output::{Output, Reported, put_bytes};
 /// The largest body that is sent, or put into JSON.
 const MAX_BODY_BYTES: usize = 64 << 20;
 
+/// What a call cost, as far as its head says.
+pub struct Spent {
+    pub json: Value,
+    /// The parts of its line.
+    pub verb: &'static str,
+    pub price: String,
+    pub whom: String,
+    pub token: Token,
+}
+
+impl Spent {
+    fn line(&self, metered: Option<(&Metered, MoneyMoved)>) -> String {
+        let Self { verb, price, whom, token, .. } = self;
+        match metered {
+            None => format!("{verb} {price} {whom}"),
+            Some((Metered { amount: Some(amount), .. }, _)) => {
+                format!("paid {} of at most {price} {whom}", token.display(*amount))
+            }
+            Some(_) => format!("paid up to {price} {whom}"),
+        }
+    }
+
+    fn into_json(mut self, metered: Option<(&Metered, MoneyMoved)>) -> Value {
+        if let Some((Metered { amount, usage, .. }, moved)) = metered {
+            self.json["metered"] = json!({ "amount": amount, "usage": usage });
+            self.json["money_moved"] = json!(moved);
+        }
+        self.json
+    }
+}
+
 #[derive(Args)]
-pub struct ExchangeOptions {
+pub struct RequestOptions {
     /// The method [default: GET, or POST with --data]
     #[arg(long = "request", short = 'X', visible_alias = "method")]
     method: Option<String>,
@@ -26,6 +57,12 @@ pub struct ExchangeOptions {
     /// The body: text, @FILE, or @- for standard input
     #[arg(long, short)]
     data: Option<String>,
+}
+
+#[derive(Args)]
+pub struct ExchangeOptions {
+    #[command(flatten)]
+    pub request: RequestOptions,
     /// Write the answer's body to a file
     #[arg(long, short, value_name = "FILE")]
     output: Option<PathBuf>,
@@ -35,6 +72,9 @@ pub struct ExchangeOptions {
 }
 
 pub trait Answer {
+    /// What it came to, if it is metered, and whether that was charged.
+    fn metered(&self) -> Option<(&Metered, MoneyMoved)>;
+
     fn head(&self) -> (StatusCode, HeaderMap);
     async fn next_chunk(&mut self) -> farthing_core::Result<Option<Bytes>>;
     async fn whole_body(&mut self, max_bytes: usize) -> farthing_core::Result<Vec<u8>>;
@@ -48,8 +88,8 @@ pub fn payment_verb(moved: MoneyMoved) -> &'static str {
     }
 }
 
-impl ExchangeOptions {
-    pub fn request(&self) -> Result<(Method, HeaderMap, Option<Bytes>)> {
+impl RequestOptions {
+    pub fn read(&self) -> Result<(Method, HeaderMap, Option<Bytes>)> {
         let body = self
             .data
             .as_deref()
@@ -86,7 +126,9 @@ impl ExchangeOptions {
         };
         Ok((method, headers, body.map(Into::into)))
     }
+}
 
+impl ExchangeOptions {
     /// It is opened before paying, and emptied only once there is an answer to put in it.
     pub fn open_output(&self) -> Result<Option<File>> {
         let open = |path: &PathBuf| {
@@ -96,15 +138,14 @@ impl ExchangeOptions {
         self.output.as_ref().map(open).transpose()
     }
 
-    /// `payment` is what the call cost, as JSON and as a line.
     pub async fn show(
         &self,
         mut answer: impl Answer,
-        payment: Option<(Value, String)>,
+        payment: Option<Spent>,
         file: Option<File>,
         out: Output,
     ) -> Result<()> {
-        let ((status, all), (payment, line)) = (answer.head(), payment.unzip());
+        let (status, all) = answer.head();
         let joined = |name| {
             let values =
                 all.get_all(name).iter().map(|value| String::from_utf8_lossy(value.as_bytes()));
@@ -112,9 +153,10 @@ impl ExchangeOptions {
         };
         let headers: Map<String, Value> =
             all.keys().map(|name| (name.to_string(), joined(name).into())).collect();
-        let mut json = json!({ "status": status.as_u16(), "headers": headers, "payment": payment });
-        if let Some(line) = line.filter(|_| !out.json) {
-            eprintln!("{line}");
+        let mut json = json!({ "status": status.as_u16(), "headers": headers });
+        let is_pending = answer.metered().is_some_and(|(metered, _)| metered.amount.is_none());
+        if let Some(payment) = payment.as_ref().filter(|_| !out.json && !is_pending) {
+            eprintln!("{}", payment.line(answer.metered()));
         }
         match file {
             Some(mut file) => {
@@ -127,7 +169,11 @@ impl ExchangeOptions {
             }
             None => copy_body(&mut answer, &mut std::io::stdout()).await?,
         }
+        if let Some(payment) = payment.as_ref().filter(|_| !out.json && is_pending) {
+            eprintln!("{}", payment.line(answer.metered()));
+        }
         if out.json {
+            json["payment"] = payment.map(|it| it.into_json(answer.metered())).into();
             out.show(&json, "")?;
         } else if !status.is_success() {
             eprintln!("\nthe server answered {status}");

@@ -2,9 +2,9 @@
 
 use anyhow::{Result, ensure};
 use farthing_chain::{Call, Chain, Tag};
-use farthing_core::{Address, B256, U256, invoice::contract};
+use farthing_core::{Address, B256, invoice::contract};
 use farthing_ledger::{Ledger, Record};
-use farthing_link::{ContractCall, Wallet};
+use farthing_link::Wallet;
 use farthing_payer::channels::{self, KeyWallet};
 
 use crate::contracts;
@@ -78,10 +78,12 @@ pub async fn ensure<'a>(
         );
         let Call { to, data } =
             Call::new(address, &contract::setOfferKeyCall { key, isCurrent: is_current });
-        let (node, call) =
-            (channels::node(chain).await?, ContractCall { to, data, value: U256::ZERO });
+        let (node, call) = (channels::node(chain)?, Call { to, data }.into());
         sent.push(
-            node.transact(wallet, call, |_| async { Ok(is_so().await.unwrap_or(false)) }).await?,
+            node.await_effect(wallet.send(&node, call).await?, |_| async {
+                Ok(is_so().await.unwrap_or(false))
+            })
+            .await?,
         );
     }
     Ok((address, sent))

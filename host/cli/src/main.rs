@@ -10,6 +10,7 @@ mod facilitator;
 mod location;
 mod logging;
 mod output;
+mod paying;
 mod place;
 mod web;
 
@@ -17,8 +18,8 @@ use std::process::ExitCode;
 
 use clap::{CommandFactory, Parser, Subcommand};
 use commands::{
-    agent, channel, completions, demo, deploy, doctor, fetch, init, market, network, payments,
-    peer, plugin, receipt, serve, wallet,
+    agent, channel, completions, demo, deploy, doctor, fetch, init, market, mcp, network, payments,
+    peer, plugin, proxy, receipt, search, serve, wallet,
 };
 
 // A paid call makes hundreds of small allocations, and frees many of them on another thread.
@@ -48,6 +49,12 @@ enum Command {
     Serve(serve::Options),
     /// Request a URL, and pay for it if it asks
     Fetch(fetch::Options),
+    /// Give an MCP client tools that pay, within a budget
+    Mcp(Box<mcp::Options>),
+    /// Forward a local address to a seller, and pay it within a budget
+    Proxy(proxy::Options),
+    /// Find paid APIs and MCP tools in x402 catalogues and a marketplace
+    Search(search::Options),
     /// Write a working configuration
     Init(init::Options),
     /// Check a configuration against its chains, keys, database and providers
@@ -65,9 +72,9 @@ enum Command {
     /// Create, import and inspect wallets
     #[command(subcommand)]
     Wallet(wallet::Command),
-    /// Start, build and inspect plugins
+    /// Write, try, publish and install plugins
     #[command(subcommand)]
-    Plugin(plugin::Command),
+    Plugin(Box<plugin::Command>),
     /// Run agent plugins, and see their budgets
     Agent(agent::Options),
     /// Inspect and mend the payments in the ledger
@@ -86,13 +93,23 @@ async fn main() -> ExitCode {
         Err(wrong) if wrong.use_stderr() => return output::wrong_usage(&wrong),
         Err(help) => help.exit(),
     };
-    logging.start(matches!(command, Command::Serve(_) | Command::Dev(_) | Command::Agent(_)));
-    let out = output::Output { json };
+    let is_server = matches!(command, Command::Serve(_) | Command::Dev(_) | Command::Proxy(_));
+    let out = output::Output { json, logs_json: logging.is_json() };
+    let queue = is_server.then(|| logging::Queue::to(std::io::stderr()));
+    logging.start(
+        is_server || matches!(command, Command::Agent(_) | Command::Plugin(_)),
+        queue.clone(),
+    );
+    // A server's two streams are often collected as one log.
+    let as_server = output::Output { json: json || out.logs_json, ..out };
     let result = match command {
         Command::Demo => demo::run(out).await,
-        Command::Dev(options) => commands::dev::run(options, out).await,
-        Command::Serve(options) => serve::run(options, out).await,
+        Command::Dev(options) => commands::dev::run(options, as_server).await,
+        Command::Serve(options) => serve::run(options, as_server).await,
         Command::Fetch(options) => fetch::run(options, out).await,
+        Command::Mcp(options) => mcp::run(*options).await,
+        Command::Proxy(options) => proxy::run(options, as_server).await,
+        Command::Search(options) => search::run(options, out).await,
         Command::Init(options) => init::run(options, out),
         Command::Doctor(location) => doctor::run(&location, out).await,
         Command::Deploy(options) => deploy::run(options, out).await,
@@ -101,11 +118,12 @@ async fn main() -> ExitCode {
         Command::Peer(options) => peer::run(options, out).await,
         Command::Market(options) => market::run(*options, out).await,
         Command::Wallet(command) => wallet::run(command, out).await,
-        Command::Plugin(command) => plugin::run(command, out),
+        Command::Plugin(command) => plugin::run(*command, out).await,
         Command::Agent(options) => agent::run(options, out).await,
         Command::Payments(options) => payments::run(options, out).await,
         Command::Receipt(command) => receipt::run(command, out).await,
         Command::Completions(options) => completions::run(&options, Cli::command(), out),
     };
+    queue.iter().for_each(logging::Queue::drain);
     result.map_or_else(|failure| out.fail(&failure), |()| ExitCode::SUCCESS)
 }

@@ -10,6 +10,8 @@ use anyhow::Result;
 use base64::{Engine, engine::general_purpose::STANDARD};
 use clap::error::ContextKind;
 use farthing_core::{Code, MoneyMoved, printable, without_keys};
+use farthing_ledger::now_ms;
+use farthing_paywall::rfc3339;
 use serde_json::{Value, json};
 
 pub const EXIT_CODES: &str = "Exit codes: 0 done, 1 failed, 2 wrong usage, 3 a payment or receipt \
@@ -35,6 +37,8 @@ impl std::error::Error for Reported {}
 #[derive(Clone, Copy)]
 pub struct Output {
     pub json: bool,
+    /// Whether standard error is a log in JSON.
+    pub logs_json: bool,
 }
 
 impl Output {
@@ -67,10 +71,13 @@ impl Output {
         }
         let (ours, message) =
             (failure.downcast_ref::<farthing_core::Error>(), format!("{failure:#}"));
+        let mut error = ours.map_or_else(|| json!({}), |error| json!(error));
+        error["message"] = message.as_str().into();
         if self.json {
-            let mut error = ours.map_or_else(|| json!({}), |error| json!(error));
-            error["message"] = message.into();
             let _ = self.show(&json!({ "error": error }), "");
+        } else if self.logs_json {
+            (error["timestamp"], error["level"]) = (rfc3339(now_ms()).into(), "ERROR".into());
+            eprintln!("{error}");
         } else {
             let code = ours.map(|error| format!(" [{}]", error.code)).unwrap_or_default();
             let money = match ours.and_then(|error| Some((error.payment_id?, error.money_moved))) {
@@ -109,7 +116,8 @@ pub fn wrong_usage(error: &clap::Error) -> ExitCode {
         }
     }
     if std::env::args_os().any(|argument| argument == "--json") {
-        let _ = Output { json: true }.show(&json!({ "error": { "message": message } }), "");
+        let _ = Output { json: true, logs_json: false }
+            .show(&json!({ "error": { "message": message } }), "");
     } else {
         eprint!("{message}");
     }
@@ -131,6 +139,22 @@ pub fn labelled<'a>(rows: impl IntoIterator<Item = (&'a str, String)>) -> String
     let lines: Vec<String> =
         rows.iter().map(|(label, value)| format!("{label:width$}  {value}")).collect();
     lines.join("\n")
+}
+
+/// Rows under their columns' names. The first `labels` columns are text, and the rest are numbers.
+pub fn table(names: &[&str], rows: impl Iterator<Item = Vec<String>>, labels: usize) -> String {
+    let shown = |row: Vec<String>| Vec::from_iter(row.iter().map(|it| printable(it, usize::MAX)));
+    let names = names.iter().map(ToString::to_string).collect();
+    let rows = Vec::from_iter([names].into_iter().chain(rows).map(shown));
+    let width = |column: usize| rows.iter().map(|row| row[column].chars().count()).max();
+    let widths = Vec::from_iter((0..rows[0].len()).filter_map(width));
+    let line = |row: &Vec<String>| {
+        let cells = row.iter().zip(&widths).enumerate().map(|(column, (cell, width))| {
+            if column < labels { format!("{cell:width$}") } else { format!("{cell:>width$}") }
+        });
+        Vec::from_iter(cells).join("  ")
+    };
+    Vec::from_iter(rows.iter().map(line)).join("\n")
 }
 
 /// A JSON object's members as labelled lines. Nulls and nested objects are left out.

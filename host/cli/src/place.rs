@@ -4,8 +4,8 @@ use std::{path::PathBuf, sync::Arc};
 
 use anyhow::{Context, Result, bail};
 use clap::Args;
-use farthing_chain::{Chain, keys::Signer};
-use farthing_core::{Address, Amount, Network, Quoted};
+use farthing_chain::{AnyChain, Chain, keys::Signer};
+use farthing_core::{Address, Amount, Network, Quoted, error};
 use farthing_ledger::Ledger;
 use farthing_link::Escrow;
 use farthing_payer::channels::{self, KeyWallet};
@@ -79,14 +79,25 @@ impl Place {
     }
 
     pub async fn node(&self, rpc: Option<&Url>, wanted: Wanted<'_>) -> Result<Box<dyn Escrow>> {
-        let (chain_id, chain) = self.chain(rpc, wanted).await?;
-        Ok(channels::escrow(chain_id, &chain).await?)
+        Ok(channels::escrow(&self.any_chain(rpc, wanted).await?)?)
     }
 
-    /// A chain from the configuration, or else the one at `rpc`, with its id.
+    /// The same as [`Self::any_chain`], with its id, for what needs contracts.
     pub async fn chain(&self, rpc: Option<&Url>, wanted: Wanted<'_>) -> Result<(u64, Chain)> {
+        match self.any_chain(rpc, wanted).await? {
+            AnyChain::Evm(chain) => Ok((chain.id(), chain)),
+            AnyChain::Algorand(_) => Err(error!(
+                WrongNetwork,
+                "Farthing cannot do this on Algorand; the manual's page on chains says what it can"
+            )
+            .into()),
+        }
+    }
+
+    /// A chain from the configuration, or else the one at `rpc`.
+    pub async fn any_chain(&self, rpc: Option<&Url>, wanted: Wanted<'_>) -> Result<AnyChain> {
         Ok(match (&self.config, rpc) {
-            (None, Some(url)) => Chain::discover(url.clone()).await?,
+            (None, Some(url)) => AnyChain::discover(url.clone()).await?,
             (None, None) => bail!("this needs a node of the chain; pass --rpc or set FARTHING_RPC"),
             (Some(config), _) => {
                 let mut fitting = config.networks.iter().filter(|config| match wanted {
@@ -94,7 +105,7 @@ impl Place {
                     Wanted::Named(name) => name.is_none_or(|name| name == config.network.name),
                 });
                 match (fitting.next(), fitting.next(), wanted) {
-                    (Some(only), None, _) => (only.network.chain_id, only.chain()?),
+                    (Some(only), None, _) => only.any_chain()?,
                     (Some(_), Some(_), _) => {
                         bail!("the configuration has several networks; choose with --network")
                     }

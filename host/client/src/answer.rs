@@ -1,7 +1,7 @@
 //! A server's answer, and what it cost.
 
 use bytes::Bytes;
-use farthing_core::{Address, Error, MoneyMoved, PaymentId, Price, Rail};
+use farthing_core::{Address, Error, MoneyMoved, PaymentId, Price, RailName, metering::Metered};
 use farthing_payer::Reply;
 use http::{HeaderMap, StatusCode};
 
@@ -15,9 +15,11 @@ pub struct Payment {
     /// Its id. A Farthing seller shows its state and its receipt at `/payments/{id}`.
     pub id: PaymentId,
     /// Its rail.
-    pub rail: Rail,
-    /// Its price.
+    pub rail: RailName,
+    /// Its price. For a metered call, that is its maximum.
     pub price: Price,
+    /// What a metered call came to. For a stream, that is known once the body has ended.
+    pub metered: Option<Metered>,
     /// Who is paid.
     pub pay_to: Address,
     /// Whether it was charged.
@@ -43,8 +45,9 @@ impl Answer {
         let offer = signed.offer();
         Some(Payment {
             id: signed.id(),
-            rail: offer.rail,
+            rail: offer.rail_name,
             price: offer.price.clone(),
+            metered: signed.metered().cloned(),
             pay_to: offer.terms.pay_to,
             money_moved: outcome.money_moved,
             transaction: outcome.transaction.clone(),

@@ -27,19 +27,20 @@ pub use bytes::Bytes;
 pub use farthing_chain::keys::{Signer, SignerError};
 use farthing_core::error;
 pub use farthing_core::{
-    Address, Code, Error, MoneyMoved, Network, PaymentId, Price, Rail, SecretKey, payer::Budget,
+    Address, Code, Error, MoneyMoved, Network, PaymentId, Price, RailName as Rail, SecretKey,
+    metering::Metered,
+    payer::{Budget, ScopedLimit},
 };
 use farthing_ledger::Ledger;
-use farthing_payer::{Anywhere, Asked, Purse, Refused, Spender};
+use farthing_payer::{Anywhere, Buyer, Spender};
 pub use http;
 pub use settings::ClientSettings;
 
 /// One wallet with one budget. Its calls may overlap, and its clones share the budget.
 #[derive(Clone)]
 pub struct Client {
-    signer: Arc<dyn Signer>,
-    spender: Spender,
-    settings: Arc<ClientSettings>,
+    buyer: Arc<Buyer>,
+    timeout: std::time::Duration,
 }
 
 impl Client {
@@ -57,7 +58,11 @@ impl Client {
             error!(LedgerUnavailable, "cannot open {}: {why}", settings.database.display())
         })?;
         let spender = Spender::new(format!("client {}", settings.name), ledger, chains);
-        Ok(Self { signer: Arc::new(signer), spender, settings: Arc::new(settings) })
+        let mandate = settings.mandate(&spender.name);
+        let ClientSettings { budget, limits, networks, timeout, .. } = settings;
+        let (signer, advice) = (Arc::new(signer), |_| "raise the budget to pay it");
+        let buyer = Buyer { spender, signer, budget, limits, networks, mandate, advice };
+        Ok(Self { buyer: Arc::new(buyer), timeout })
     }
 
     /// Sends a `GET`.
@@ -71,7 +76,7 @@ impl Client {
     /// `money_moved` says whether it cost anything. If this future is dropped, a payment that was
     /// signed stays counted.
     pub async fn send(&self, request: http::Request<impl Into<Bytes>>) -> Result<Answer, Error> {
-        let (settings, (head, body)) = (&*self.settings, request.into_parts());
+        let (head, body) = request.into_parts();
         let is_http = matches!(head.uri.scheme_str(), Some("http" | "https"));
         let url = head.uri.to_string().parse().ok().filter(|_| is_http);
         let request = farthing_payer::Request {
@@ -82,17 +87,7 @@ impl Client {
             headers: head.headers,
             body: Some(body.into()).filter(|body: &Bytes| !body.is_empty()),
         };
-        let bill = match request.ask(&Anywhere { timeout: settings.timeout }, true).await? {
-            Asked::Answered(reply) => return Ok(Answer(*reply)),
-            Asked::Billed(bill) => *bill,
-        };
-        let offers = bill.offers(&settings.networks, &settings.policy(&self.spender.name))?;
-        let purse =
-            Purse::new(self.spender.clone(), Arc::clone(&self.signer), settings.budget.clone());
-        match purse.pay(bill, offers, &|_| Ok(())).await {
-            Ok(reply) => Ok(Answer(reply)),
-            Err(Refused::Overrun(overrun)) => Err(overrun.error("raise the budget to pay it")),
-            Err(Refused::Failed(error)) => Err(error),
-        }
+        let reach = Anywhere { timeout: self.timeout };
+        self.buyer.fetch(request, (&reach, true), &|_| Ok(())).await.map(Answer)
     }
 }

@@ -4,8 +4,11 @@ use std::{path::PathBuf, sync::Arc, time::Duration};
 
 use farthing_chain::{Chain, Endpoints};
 use farthing_core::{
-    Address, Error, Network, Price, Quoted, Rail, error,
-    payer::{Budget, rails::Policy},
+    Address, Error, Network, Price, Quoted, RailName, error,
+    payer::{
+        Budget, ScopedLimit,
+        rails::{Mandate, Policy},
+    },
 };
 
 const RPC_TIMEOUT: Duration = Duration::from_secs(5);
@@ -18,6 +21,8 @@ pub struct ClientSettings {
     pub networks: Vec<Network>,
     /// Its limits. `per_run` must stay unset: a client has no runs.
     pub budget: Budget,
+    /// Its limits for payees and origins, such as `"origin=*, per_day=1 USDC".parse()?`.
+    pub limits: Vec<ScopedLimit>,
     /// The SQLite file that counts its payments. By default `purchases.db`.
     pub database: PathBuf,
     /// The budget's name in that file. Clients with the same file and name share one budget.
@@ -26,7 +31,7 @@ pub struct ClientSettings {
     /// the budget. Every rail but `exact` needs one.
     pub nodes: Vec<(u64, String)>,
     /// The rails that it pays on. By default all that the wallet is ready for.
-    pub rails: Vec<Rail>,
+    pub rails: Vec<RailName>,
     /// The only wallet that it pays.
     pub pay_to: Option<Address>,
     /// What it may put into a seller's channel, or permit to a seller's facilitator. By default it
@@ -47,10 +52,11 @@ impl ClientSettings {
         Ok(Self {
             networks: vec![known.clone()],
             budget: Budget::per_call(per_call.parse()?),
+            limits: Vec::new(),
             database: "purchases.db".into(),
             name: "default".into(),
             nodes: Vec::new(),
-            rails: Rail::ALL.to_vec(),
+            rails: RailName::ALL.to_vec(),
             pay_to: None,
             deposit: None,
             timeout: Duration::from_secs(120),
@@ -63,11 +69,8 @@ impl ClientSettings {
             return Err(error!(InvalidOption, "a client has no runs; set `per_day` or `total`"));
         }
         let limits = [per_day, total, &self.deposit];
-        if let Some(other) =
-            limits.into_iter().flatten().find(|it| it.symbol() != per_call.symbol())
-        {
-            return Err(error!(InvalidOption, "{other} and {per_call} are in different tokens"));
-        }
+        limits.into_iter().flatten().try_for_each(|it| it.check_same_token(per_call))?;
+        self.limits.iter().try_for_each(|it| it.check_token(per_call))?;
         self.deposit.iter().try_for_each(|deposit| Policy::check_deposit(deposit, &self.networks))
     }
 
@@ -89,14 +92,15 @@ impl ClientSettings {
         self.nodes.iter().map(connect).collect()
     }
 
-    pub(crate) fn policy(&self, owner: &str) -> Policy {
-        Policy {
-            rails: self.rails.clone(),
+    pub(crate) fn mandate(&self, owner: &str) -> Mandate {
+        let policy = Policy {
             pay_to: self.pay_to,
             uses_any_bond: false,
             deposit: self.deposit.clone(),
             max_deposits: Policy::MAX_DEPOSITS,
             owner: owner.into(),
-        }
+            ..Policy::exact_only()
+        };
+        Mandate { rails: self.rails.clone(), policy }
     }
 }

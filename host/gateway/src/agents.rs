@@ -5,10 +5,13 @@ use std::sync::Arc;
 use axum::{Extension, Json, extract::State};
 use farthing_core::{Quoted, error};
 use farthing_market::{Listed, registration};
-use farthing_paywall::{Client, Refusal, web::Path};
-use serde_json::Value;
+use farthing_paywall::{Client, Provider, Refusal, web::Path};
+use serde_json::{Value, json};
 
 use crate::Gateway;
+
+/// Indexers read a file of up to 64 KiB.
+const RESOURCES_BYTES: usize = 32 * 1024;
 
 type Outcome = Result<Json<Value>, Refusal>;
 
@@ -29,14 +32,31 @@ pub(crate) async fn of_provider(
     file(&gateway, &client, Some(&name)).await
 }
 
+/// The routes that say something of themselves, for as long as there is room.
+fn described_routes(provider: &Provider, client: &Client, room_bytes: &mut usize) -> Vec<Value> {
+    let described = provider.routes.iter().filter_map(|route| {
+        let about = route.about.as_ref()?;
+        let entry = json!({
+            "resource": provider.mount.url(&client.base_url) + &route.pattern,
+            "description": about.summary,
+            "extensions": { "bazaar": about.brief },
+        });
+        *room_bytes = room_bytes.checked_sub(entry.to_string().len())?;
+        Some(entry)
+    });
+    described.collect()
+}
+
 async fn file(gateway: &Gateway, client: &Client, provider: Option<&str>) -> Outcome {
-    let providers = gateway.paywall.providers();
+    let (providers, listings) = (gateway.paywall.providers(), gateway.listings.borrow().clone());
+    let mut room_bytes = RESOURCES_BYTES;
     let listed = providers.iter().filter_map(|provider| {
         Some(Listed {
-            seller: gateway.listings.get(&provider.name)?,
+            seller: listings.get(&provider.name)?,
             name: &provider.name,
             description: &provider.description,
-            url: format!("{}/provider/{}/", client.base_url, provider.name),
+            url: provider.mount.url(&client.base_url) + "/",
+            resources: described_routes(provider, client, &mut room_bytes),
         })
     });
     let all: Vec<Listed<'_>> = listed.collect();

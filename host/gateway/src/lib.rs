@@ -1,4 +1,4 @@
-//! The HTTP transport: the public listener, with the catalogue and the facilitator API.
+//! The HTTP and MCP transports: the public listener, with the catalogue and the facilitator API.
 //!
 //! It is part of the `farthing` binary, and no library: anything here may change.
 
@@ -6,6 +6,8 @@ mod agents;
 mod client;
 mod discovery;
 mod facilitator;
+pub mod mcp;
+mod pay_page;
 mod relay;
 mod router;
 mod server;
@@ -20,6 +22,7 @@ use farthing_paywall::{Paywall, Refusal};
 use farthing_settlement::NetworkContext;
 use http::HeaderValue;
 use ipnet::IpNet;
+pub use pay_page::PayPage;
 pub use relay::Relay;
 pub use server::{ConnectionLimits, serve};
 
@@ -32,6 +35,8 @@ pub struct Settings {
     pub trusted_proxies: Vec<IpNet>,
     /// The facilitator API, if it is served.
     pub facilitator: Option<Facilitator>,
+    /// The page that people pay from, if it is served.
+    pub pay_page: Option<PayPage>,
 }
 
 /// What the public routes share.
@@ -45,11 +50,13 @@ pub struct Gateway {
     /// The marketplace, if there is one.
     pub marketplace: Option<Arc<Marketplace>>,
     /// The listings, by their providers' names.
-    pub listings: BTreeMap<String, Arc<Seller>>,
+    pub listings: tokio::sync::watch::Receiver<BTreeMap<String, Arc<Seller>>>,
     /// What sends listing orders, if anything does.
     pub relay: Option<Relay>,
     /// The libp2p node that the agents' registration files name.
     pub peer: Option<PeerKey>,
+    /// The calls of MCP tools that are running.
+    pub mcp_calls: mcp::Calls,
 }
 
 impl Gateway {

@@ -12,7 +12,7 @@ use farthing_core::{
     market::{Change, ListingOrder, Signed},
 };
 use farthing_ledger::{RateLimit, now_ms};
-use farthing_market::Account;
+use farthing_market::{Account, Failure};
 use farthing_paywall::{Client, Refusal, discreet};
 use serde_json::{Value, json};
 use tokio::time::timeout;
@@ -76,7 +76,7 @@ pub(crate) async fn submit(
             | Change::Pause { listing_id }
             | Change::Resume { listing_id } => market.listing(listing_id, &chain).await?.agentId,
         };
-        Ok((order, agent_id))
+        Ok::<_, farthing_core::Error>((order, agent_id))
     };
     let (order, agent_id) = checking.await.map_err(refused)?;
     // It goes on if the client leaves, so that the agent stays busy until its order is mined.
@@ -125,8 +125,12 @@ async fn send(
 }
 
 /// Whatever is wrong with an order is a bad request, and no matter of payment.
-fn refused(why: farthing_core::Error) -> Refusal {
+fn refused(failure: impl Into<Failure>) -> Refusal {
     use farthing_core::Code::*;
+    let why = match failure.into() {
+        Failure::Refused(why) => return error!(InvalidRequest, "{}", why.message).into(),
+        Failure::Other(why) => why,
+    };
     match why.code {
         ChainUnavailable | LedgerUnavailable => discreet(why),
         SigningFailed | InsufficientFunds => {
@@ -137,7 +141,7 @@ fn refused(why: farthing_core::Error) -> Refusal {
             )
             .into()
         }
-        TransactionFailed if !farthing_market::is_refusal(&why) => {
+        TransactionFailed => {
             tracing::error!("an order may not have been relayed: {why}");
             error!(
                 ChainUnavailable,

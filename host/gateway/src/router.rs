@@ -10,8 +10,9 @@ use axum::{
     routing::{get, post},
 };
 use farthing_core::{
+    Code, PaymentId,
     market::{X_FEEDBACK_AUTH, X_SELLER_RECEIPT},
-    x402::header::{X_PAYMENT_ERROR, X_PAYMENT_ID},
+    x402::header::{X_PAYMENT_AMOUNT, X_PAYMENT_ERROR, X_PAYMENT_ID, X_PAYMENT_USAGE},
 };
 use farthing_paywall::{Call, Client, Refusal, Tender, web};
 use http::HeaderName;
@@ -20,7 +21,10 @@ use tower_http::cors::{AllowHeaders, AllowMethods, AllowOrigin, CorsLayer};
 use crate::{
     Gateway, agents,
     client::{self, Peer},
-    discovery, facilitator, relay,
+    discovery, facilitator,
+    mcp::Visit,
+    pay_page::is_navigation,
+    relay,
 };
 
 pub fn public(gateway: Arc<Gateway>) -> Router {
@@ -33,6 +37,9 @@ pub fn public(gateway: Arc<Gateway>) -> Router {
     if gateway.settings.facilitator.is_some() {
         router = router.merge(facilitator::routes());
     }
+    if let Some(page) = &gateway.settings.pay_page {
+        router = router.merge(page.routes());
+    }
     router
         // The paywall reads the path itself, so that no second parser can disagree with it.
         .fallback(sell)
@@ -43,15 +50,39 @@ pub fn public(gateway: Arc<Gateway>) -> Router {
         .with_state(gateway)
 }
 
-/// Hands everything under `/provider/` to the paywall.
+/// Hands to the paywall whatever is none of the gateway's own routes.
 async fn sell(
     State(gateway): State<Arc<Gateway>>,
     Extension(client): Extension<Client>,
     mut request: Request,
 ) -> Result<Response, Refusal> {
-    let target = gateway.paywall.route(&mut request, None)?;
+    if let Some(visit) = Visit::of(&gateway, &client, &request) {
+        return visit.serve(request).await;
+    }
+    let routed = gateway.paywall.route(&mut request, None).map_err(Refusal::from);
+    let target =
+        routed.inspect_err(|it| gateway.paywall.log_refusal(client.address, &request, it))?;
     let tender = Tender::in_headers(&target.provider, request.headers());
-    Ok(gateway.paywall.sell(Call { target, client, request, tender }).await?.response)
+    let page = gateway.settings.pay_page.as_ref().filter(|_| is_navigation(&request));
+    match gateway.paywall.sell(Call { target, client, request, tender }).await {
+        Ok(sold) => Ok(sold.response),
+        Err(refusal) => {
+            let page = page.filter(|_| refusal.error.code == Code::PaymentRequired);
+            let mut response = refusal.into_response();
+            page.and_then(|page| page.replace_body(&mut response, &gateway.paywall));
+            Ok(response)
+        }
+    }
+}
+
+/// Whether a path only has the shape of one of the gateway's own, and a provider at `/` serves it.
+fn belongs_to_provider(gateway: &Gateway, request: &Request) -> bool {
+    let is_foreign = match request.uri().path().get(1..).and_then(|path| path.split_once('/')) {
+        Some(("payments", id)) => id.parse::<PaymentId>().is_err(),
+        Some(("agents", name)) => !gateway.listings.borrow().contains_key(name),
+        _ => false,
+    };
+    is_foreign && gateway.paywall.has_route(request)
 }
 
 async fn admit(
@@ -67,7 +98,11 @@ async fn admit(
             refusal.error.code.as_str(),
             std::time::Instant::now(),
         );
+        gateway.paywall.log_refusal(client.address, &request, &refusal);
         return refusal.into_response();
+    }
+    if belongs_to_provider(&gateway, &request) {
+        return sell(State(gateway), Extension(client), request).await.into_response();
     }
     request.extensions_mut().insert(client);
     next.run(request).await
@@ -81,6 +116,8 @@ fn cors(gateway: &Gateway) -> CorsLayer {
     exposed.extend([
         X_PAYMENT_ERROR,
         X_PAYMENT_ID,
+        X_PAYMENT_AMOUNT,
+        X_PAYMENT_USAGE,
         X_SELLER_RECEIPT,
         X_FEEDBACK_AUTH,
         "retry-after",

@@ -1,6 +1,7 @@
 -- Replaces `invoices` with narrow rows that refer to what they share. `upgrade.rs` moves the old
 -- rows over, and then drops the tables that are renamed here. States are the numbers of
--- `payment/codes.rs`. An amount in a BLOB is big-endian, with no leading zeros.
+-- `payment/codes.rs`. An amount in a BLOB is big-endian, with no leading zeros. A chain, an address or
+-- a transaction is indexed by its key. Where its id is more than that, a `_name` column has the id.
 ALTER TABLE invoices RENAME TO old_invoices;
 ALTER TABLE audit RENAME TO old_audit;
 ALTER TABLE accounts RENAME TO old_accounts;
@@ -14,6 +15,7 @@ CREATE TABLE accounts (
     number INTEGER PRIMARY KEY AUTOINCREMENT,
     id TEXT NOT NULL UNIQUE,
     payer BLOB,
+    payer_name TEXT,
     balance TEXT NOT NULL DEFAULT '0',
     balance_block BIGINT NOT NULL DEFAULT 0,
     observed_at_ms BIGINT NOT NULL DEFAULT 0,
@@ -30,6 +32,7 @@ CREATE TABLE providers (
     number INTEGER PRIMARY KEY AUTOINCREMENT,
     name TEXT NOT NULL,
     chain_id BIGINT NOT NULL,
+    chain_name TEXT,
     UNIQUE (name, chain_id)
 );
 
@@ -41,7 +44,9 @@ CREATE TABLE routes (
     operation TEXT NOT NULL,
     rail TEXT NOT NULL,
     token BLOB NOT NULL,
-    payee BLOB NOT NULL
+    token_name TEXT,
+    payee BLOB NOT NULL,
+    payee_name TEXT
 );
 
 -- A transaction in a block. With an `amount`, it settled a run of a channel's payments at once:
@@ -49,6 +54,7 @@ CREATE TABLE routes (
 CREATE TABLE settlements (
     number INTEGER PRIMARY KEY AUTOINCREMENT,
     tx_hash BLOB NOT NULL,
+    tx_name TEXT,
     block BIGINT NOT NULL,
     at_ms BIGINT NOT NULL,
     amount TEXT,
@@ -209,10 +215,27 @@ CREATE TABLE archived (
     state BIGINT NOT NULL,
     payments BIGINT NOT NULL,
     amount TEXT NOT NULL,
+    sales BIGINT NOT NULL,
+    revenue TEXT NOT NULL,
+    refunds TEXT NOT NULL,
+    lost TEXT NOT NULL,
     gas_wei TEXT NOT NULL,
     gas_cost TEXT,
+    unpriced_wei TEXT NOT NULL,
     PRIMARY KEY (start_secs, route, state)
+) WITHOUT ROWID;
+
+-- The calls of a UTC day that paid nothing. An empty `key_name` is the free quota.
+CREATE TABLE waived_calls (
+    day BIGINT NOT NULL,
+    provider TEXT NOT NULL,
+    key_name TEXT NOT NULL,
+    calls BIGINT NOT NULL,
+    PRIMARY KEY (day, provider, key_name)
 ) WITHOUT ROWID;
 
 -- The highest voucher that an archived payment came with.
 ALTER TABLE channels ADD COLUMN archived_ceiling TEXT NOT NULL DEFAULT '0';
+
+-- What a metered purchase came to, by its seller's word until the chain has spoken.
+ALTER TABLE purchases ADD COLUMN charged TEXT;

@@ -42,6 +42,12 @@ named_enum! {
         TransactionPooling = "transaction_pooling",
         /// The process may open fewer files than its connection limits allow.
         FileLimit = "file_limit",
+        /// Old payments cannot be archived, so the ledger grows.
+        ArchiveStuck = "archive_stuck",
+        /// A metered call was served for less than it used, or its usage is unknown.
+        Undercharged = "undercharged",
+        /// A provider cannot follow its listing, so the listed route is off sale.
+        ListingMismatch = "listing_mismatch",
         /// An earlier problem is over.
         Recovered = "recovered",
     }
@@ -100,6 +106,7 @@ fn gather(db: &mut dyn Connection, now_ms: u64, kind: AlertKind, message: &str) 
             "`farthing payments retry --all`, `repay --all` and `write-off --all` deal with them"
         }
         AlertKind::RefundOwed => "`farthing payments list --debt open` lists them",
+        AlertKind::Undercharged => "`farthing payments list` shows them",
         AlertKind::OutcomeUnknown => "`farthing payments write-off --all` gives them up",
         _ => return Ok(false),
     };

@@ -13,7 +13,8 @@ use alloy_primitives::{Address, B256};
 use farthing_core::{Amount, InvoiceState, PaymentId};
 
 use crate::{
-    AuditEntry, Channel, Cursor, DAY_MS, Debt, Error, Filter, GasCost, Ledger, Payment, Result,
+    AuditEntry, Channel, Cursor, DAY_MS, Debt, Error, Filter, Ledger, Payment, Proceeds, Purpose,
+    Result,
     audit::{self, Line},
     payment::codes::SETTLED,
     queries,
@@ -61,24 +62,51 @@ pub struct Archived {
     pub settled: Amount,
 }
 
+/// What one route's archived payments of one hour came to.
+#[derive(Clone, Debug, PartialEq, Eq)]
+pub struct ArchivedHour {
+    /// When the hour began.
+    pub start_ms: u64,
+    /// The keys of the chain and the token.
+    pub paid_in: (u64, Address),
+    /// What they were for.
+    pub purpose: Purpose,
+    /// The route.
+    pub operation: String,
+    /// Their figures.
+    pub proceeds: Proceeds,
+}
+
+impl FromRow for ArchivedHour {
+    fn from_row(row: &mut Row) -> Result<Self> {
+        Ok(Self {
+            start_ms: row.take::<u64>()? * 1000,
+            paid_in: (row.take()?, row.take_binary()?),
+            purpose: row.take()?,
+            operation: row.take()?,
+            proceeds: Proceeds::from_row(row)?,
+        })
+    }
+}
+
 #[derive(Clone, Copy, Default)]
 struct Total {
     payments: u64,
     amount: Amount,
-    gas: GasCost,
+    proceeds: Proceeds,
 }
 
 impl FromRow for Total {
     fn from_row(row: &mut Row) -> Result<Self> {
-        Ok(Self { payments: row.take()?, amount: row.take()?, gas: GasCost::from_row(row)? })
+        Ok(Self { payments: row.take()?, amount: row.take()?, proceeds: Proceeds::from_row(row)? })
     }
 }
 
 impl Total {
     fn add(&mut self, other: Self) {
         self.payments += other.payments;
-        (self.amount, self.gas) =
-            (self.amount.saturating_add(other.amount), self.gas.plus(other.gas));
+        self.amount = self.amount.saturating_add(other.amount);
+        self.proceeds.add(other.proceeds);
     }
 }
 
@@ -148,25 +176,27 @@ fn expired(db: &mut dyn Connection, after: Option<Cursor>) -> Result<Expired> {
 
 fn roll_up(db: &mut dyn Connection, payments: &[Payment]) -> Result<()> {
     let mut totals = BTreeMap::<(u64, u64, InvoiceState), Total>::new();
-    for Payment { charge, gas, stored, state, created_at_ms, .. } in payments {
+    for payment @ Payment { charge, stored, state, created_at_ms, .. } in payments {
         let total =
             totals.entry((created_at_ms / HOUR_MS * 3600, stored.route, *state)).or_default();
-        total.add(Total { payments: 1, amount: charge.amount, gas: *gas });
+        total.add(Total { payments: 1, amount: charge.amount, proceeds: payment.proceeds() });
     }
     let hours: BTreeSet<u64> = totals.keys().map(|(hour, ..)| *hour).collect();
-    let columns = "start_secs, route, state, payments, amount, gas_wei, gas_cost";
+    let sums = [&["payments", "amount"][..], &Proceeds::COLUMNS].concat();
+    let columns = format!("start_secs, route, state, {}", sums.join(", "));
     let select = format!("SELECT {columns} FROM archived WHERE start_secs IN (?*)");
     for (hour, (route, (state, earlier))) in db.all_in(&select, &keys(&hours))? {
         totals.entry((hour, route, state)).and_modify(|total| total.add(earlier));
     }
     let row = |((hour, route, state), it): ((u64, u64, InvoiceState), Total)| {
-        params![hour, route, state, it.payments, it.amount, it.gas.wei, it.gas.value].to_vec()
+        [params![hour, route, state, it.payments, it.amount].to_vec(), it.proceeds.values()]
+            .concat()
     };
+    let updates = Vec::from_iter(sums.iter().map(|name| format!("{name} = excluded.{name}")));
     db.insert_all(
         &format!("archived ({columns})"),
         totals.into_iter().map(row).collect(),
-        "ON CONFLICT (start_secs, route, state) DO UPDATE SET payments = excluded.payments, \
-         amount = excluded.amount, gas_wei = excluded.gas_wei, gas_cost = excluded.gas_cost",
+        &format!("ON CONFLICT (start_secs, route, state) DO UPDATE SET {}", updates.join(", ")),
     )
 }
 
@@ -309,6 +339,18 @@ impl Ledger {
             self.write(move |db| db.execute_in(delete, &keys(&unused))).await?;
         }
         Ok(())
+    }
+
+    /// The figures of the archived payments, in each hour that begins within `span_ms`.
+    pub async fn archived_hours(&self, span_ms: Range<u64>) -> Result<Vec<ArchivedHour>> {
+        let select = format!(
+            "SELECT a.start_secs, v.chain_id, r.token, v.name, r.operation, a.{} FROM archived a \
+             JOIN routes r ON r.number = a.route JOIN providers v ON v.number = r.provider \
+             WHERE a.start_secs >= ?1 AND a.start_secs < ?2 ORDER BY a.start_secs, a.route, a.state",
+            Proceeds::COLUMNS.join(", a.")
+        );
+        let params = params![span_ms.start.div_ceil(1000), span_ms.end.div_ceil(1000)].to_vec();
+        self.read(move |db| db.all(&select, &params)).await
     }
 
     /// What was archived of the payments in a token, from the hours that `span_ms` reaches into.

@@ -27,6 +27,10 @@ pub enum Backing {
     Wallet(Funds),
     /// The same, of which no more than this allowance can be collected.
     Allowance(Funds, Amount),
+    /// The same, where only payments on these rails draw on the allowance.
+    AllowanceOf(Funds, Amount, &'static [&'static str]),
+    /// A facilitator's word that the wallet covers this one payment.
+    Vouched,
     /// A voucher, on a channel that the ledger has.
     Channel(Box<Pledge>),
     /// A hash lock in this channel.
@@ -36,7 +40,12 @@ pub enum Backing {
 impl Backing {
     /// The reading of the wallet, if it is one.
     pub fn funds(&self) -> Option<Funds> {
-        if let Self::Wallet(funds) | Self::Allowance(funds, _) = self { Some(*funds) } else { None }
+        match self {
+            Self::Wallet(funds) | Self::Allowance(funds, _) | Self::AllowanceOf(funds, ..) => {
+                Some(*funds)
+            }
+            _ => None,
+        }
     }
 }
 

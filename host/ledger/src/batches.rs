@@ -151,7 +151,7 @@ impl Ledger {
                 for payment in &mut payments {
                     txn.change(payment, |payment| {
                         payment.job = Some(JobState::Submitted);
-                        (payment.batch, payment.tx_hash) = (Some(id), Some(id));
+                        (payment.batch, payment.transaction) = (Some(id), Some(id.into()));
                     })?;
                 }
                 Ok(true)
@@ -190,7 +190,7 @@ impl Ledger {
                     payment.reason = Some(format!("transaction {tx_hash} did not pay it"));
                 });
             }
-            include(txn, payment, tx_hash, block)?;
+            include(txn, payment, tx_hash.into(), block)?;
             if is_final { confirm(txn, payment) } else { Ok(()) }
         })
         .await

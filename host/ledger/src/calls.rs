@@ -68,7 +68,7 @@ pub(crate) fn run(
         let charges = captured.iter().map(|id| Ok(txn.get(*id)?.charge));
         let charges = charges.collect::<Result<Vec<_>>>()?;
         txn.lock_accounts(charges.iter().map(|charge| charge.account.clone()))?;
-        credits::read_ahead(txn, charges.iter().map(|charge| charge.payer).collect())?;
+        credits::read_ahead(txn, charges.iter().map(|charge| charge.payer.key()).collect())?;
         txn.windows.lock_ahead(
             txn.db.direct(),
             reservations().flat_map(|it| &it.limits),
@@ -79,10 +79,10 @@ pub(crate) fn run(
         let tokens: BTreeSet<_> = reservations()
             .map(|it| &it.charge)
             .chain(&charges)
-            .map(|it| (it.chain_id, it.token))
+            .map(|it| (it.chain.key(), it.token.key()))
             .collect();
         for paid_in in tokens {
-            let is_in = |charge: &Charge| (charge.chain_id, charge.token) == paid_in;
+            let is_in = |charge: &Charge| (charge.chain.key(), charge.token.key()) == paid_in;
             for hold in holds.iter_mut().filter(|hold| is_in(&hold.input.0.charge)) {
                 txn.now_ms = hold.input.1;
                 hold.output = Some(reserve::hold(txn, &hold.input.0)?);

@@ -2,12 +2,8 @@
 
 use std::fmt;
 
-use alloy_primitives::{Address, B256};
-use farthing_core::{
-    Amount, Family, PaymentId,
-    channel::{ChannelConfig, Voucher},
-    spell,
-};
+use alloy_primitives::B256;
+use farthing_core::{AccountAddress, Amount, ChainId, PaymentId, channel::Voucher};
 
 use crate::AccountId;
 
@@ -19,15 +15,15 @@ pub struct Charge {
     /// The rail that collects it.
     pub rail: String,
     /// The chain.
-    pub chain_id: u64,
+    pub chain: ChainId,
     /// The token.
-    pub token: Address,
+    pub token: AccountAddress,
     /// The funds that back it.
     pub account: AccountId,
     /// Who pays.
-    pub payer: Address,
+    pub payer: AccountAddress,
     /// Who is paid.
-    pub payee: Address,
+    pub payee: AccountAddress,
     /// How much. Until the payment is captured, this is the most that it can come to.
     pub amount: Amount,
     /// What it pays for.
@@ -100,28 +96,18 @@ pub enum Proof {
     Settlement(String),
     /// A bearer's voucher, which becomes its channel's only once the payment is captured.
     Voucher(Box<Voucher>),
-    /// Its payer and payee in full, on a chain whose accounts are longer than an address.
-    Parties([String; 2]),
 }
 
 impl Proof {
-    /// The proof of a payment that a channel's voucher covers.
-    pub fn on_channel(config: &ChannelConfig) -> Self {
-        config.algorand.map_or(Self::None, |_| Self::Parties(config.parties()))
-    }
-
-    /// The stored text says which it is only together with the payment's chain and account.
-    pub(crate) fn read(text: String, chain_id: u64, account: &AccountId) -> Self {
+    /// The stored text says which it is only together with the payment's account.
+    pub(crate) fn read(text: String, account: &AccountId) -> Self {
         if text.is_empty() {
             return Self::None;
         }
         if account.channel().is_none() {
             return Self::Settlement(text);
         }
-        match text.split_once(' ').filter(|_| Family::of(chain_id) == Family::Algorand) {
-            Some((payer, payee)) => Self::Parties([payer.into(), payee.into()]),
-            None => serde_json::from_str(&text).map_or(Self::Settlement(text), Self::Voucher),
-        }
+        serde_json::from_str(&text).map_or(Self::Settlement(text), Self::Voucher)
     }
 
     /// The text that is stored.
@@ -130,20 +116,11 @@ impl Proof {
             Self::None => String::new(),
             Self::Settlement(json) => json.clone(),
             Self::Voucher(voucher) => serde_json::json!(voucher).to_string(),
-            Self::Parties(parties) => parties.join(" "),
         }
     }
 }
 
 impl Charge {
-    /// Its payer and its payee, as their chain writes them.
-    pub fn parties(&self) -> [String; 2] {
-        match &self.proof {
-            Proof::Parties(parties) => parties.clone(),
-            _ => [self.payer, self.payee].map(|address| spell(self.chain_id, address)),
-        }
-    }
-
     /// Whether a provider answers it.
     pub(crate) fn is_for_call(&self) -> bool {
         matches!(self.purpose, Purpose::Call(_))

@@ -43,8 +43,8 @@ fn usable(db: &mut dyn Connection, call: &Charge) -> Result<Vec<Payment>> {
          AND d.payout IS NULL AND {} ORDER BY d.created_at_ms + 0 LIMIT ?5",
         unserved()
     );
-    let [payer, payee, token] = [call.payer, call.payee, call.token].map(Binary);
-    let params = params![payer, payee, call.chain_id, token, CREDITS_PER_CALL];
+    let [payer, payee, token] = [&call.payer, &call.payee, &call.token].map(|it| Binary(it.key()));
+    let params = params![payer, payee, call.chain.key(), token, CREDITS_PER_CALL];
     let mut credits = Payment::select(db, Among::Debts, &usable, params)?;
     // Anyone can fund a channel that names another's wallet, and sign its vouchers with their own key.
     credits.retain(|credit| call.channel().is_none() || credit.charge.account == call.account);
@@ -67,7 +67,7 @@ pub(crate) fn would_cover(txn: &mut Transaction<'_>, call: &Charge) -> Result<bo
 /// Pays a pending call from its payer's credits, if they cover all of it. Its own payment is then
 /// never collected.
 pub(crate) fn spend(txn: &mut Transaction<'_>, call: &mut Payment) -> Result<bool> {
-    if txn.facts.without_credit.contains(&call.charge.payer)
+    if txn.facts.without_credit.contains(&call.charge.payer.key())
         || sum(&usable(&mut txn.db, &call.charge)?) < call.charge.amount
     {
         return Ok(false);

@@ -6,7 +6,7 @@ use serde::Serialize;
 use crate::{
     AccountId, Charge, Cursor, Debt, Delivery, Error, Filter, Ledger, Payment, Result, audit,
     gas::Spending,
-    steps::{cancel, conclude_payout, requeue},
+    steps::{cancel, conclude_payout, owe_refund, requeue},
     transaction::Transaction,
 };
 
@@ -33,10 +33,20 @@ pub struct Mended {
 
 impl Mend {
     /// Changes nothing if it does not apply.
-    fn apply(self, txn: &mut Transaction<'_>, payment: &mut Payment) -> Result<()> {
+    fn apply(self, txn: &mut Transaction<'_>, payment: &mut Payment, now_ms: u64) -> Result<()> {
+        self.check(payment, now_ms)?;
         match self {
-            Self::Retry => retry(txn, payment),
+            Self::Retry => txn.change(payment, start_over),
             Self::WriteOff => write_off(txn, payment),
+        }
+    }
+
+    /// Fails, and says why, unless it can work on a payment at that time.
+    pub fn check(self, payment: &Payment, now_ms: u64) -> Result<()> {
+        match self {
+            Self::Retry => check_retry(payment, now_ms),
+            Self::WriteOff if payment.unknown_since_ms.is_some() => Ok(()),
+            Self::WriteOff => payment.require_open_debt(),
         }
     }
 
@@ -45,7 +55,7 @@ impl Mend {
     }
 }
 
-fn retry(txn: &mut Transaction<'_>, payment: &mut Payment) -> Result<()> {
+fn check_retry(payment: &Payment, now_ms: u64) -> Result<()> {
     let (id, state) = (payment.charge.id, payment.state);
     match payment.debt {
         _ if state != InvoiceState::Failed => {
@@ -54,7 +64,12 @@ fn retry(txn: &mut Transaction<'_>, payment: &mut Payment) -> Result<()> {
         _ if payment.place.is_some() => {
             not_allowed(format!("the channel of {id} is settled, so only `repay` can pay it"))
         }
-        Some(Debt::Open | Debt::WrittenOff) => txn.change(payment, start_over),
+        Some(Debt::Open | Debt::WrittenOff) if payment.charge.expires_at_secs <= now_ms / 1000 => {
+            not_allowed(format!(
+                "the signature of {id} has expired, so it can never settle; repay its debt, or write that off"
+            ))
+        }
+        Some(Debt::Open | Debt::WrittenOff) => Ok(()),
         Some(_) => not_allowed(format!(
             "the reserve wallet covers {id}, so the seller would be paid twice"
         )),
@@ -70,21 +85,23 @@ fn write_off(txn: &mut Transaction<'_>, payment: &mut Payment) -> Result<()> {
             txn.change(payment, |payment| payment.job = Some(JobState::Failed))?;
             conclude_payout(txn, payment, Debt::WrittenOff)
         }
-        Some(_) if !payment.is_served() => cancel(txn, payment, "the operator gave it up"),
+        Some(_) if !payment.is_served() => {
+            cancel(txn, payment, "the operator gave it up")?;
+            // No reconciliation will find that a facilitator has taken the buyer's money.
+            if payment.is_delegated { owe_refund(txn, payment) } else { Ok(()) }
+        }
         Some(_) => txn.change(payment, |payment| {
             (payment.job, payment.debt) = (Some(JobState::Failed), Some(Debt::WrittenOff));
         }),
-        None => {
-            require_open_debt(payment)?;
-            txn.change(payment, |payment| payment.debt = Some(Debt::WrittenOff))
-        }
+        None => txn.change(payment, |payment| payment.debt = Some(Debt::WrittenOff)),
     }
 }
 
 impl Ledger {
     /// Mends one payment.
     pub async fn mend(&self, id: PaymentId, mend: Mend, now_ms: u64) -> Result<Payment> {
-        self.operate(id, mend.event(), now_ms, move |txn, payment| mend.apply(txn, payment)).await
+        self.operate(id, mend.event(), now_ms, move |txn, payment| mend.apply(txn, payment, now_ms))
+            .await
     }
 
     /// Mends every served payment that matches and has an open debt or an unknown outcome. What is
@@ -101,7 +118,7 @@ impl Ledger {
             let mend_page = move |txn: &mut Transaction<'_>| {
                 let mut changed = 0;
                 for mut payment in txn.lock_all(|db| Payment::find_all(db, &ids))? {
-                    match mend.apply(txn, &mut payment) {
+                    match mend.apply(txn, &mut payment, now_ms) {
                         Err(Error::NotAllowed(_)) => continue,
                         outcome => outcome?,
                     }
@@ -129,17 +146,17 @@ impl Ledger {
         now_ms: u64,
     ) -> Result<Payment> {
         self.operate(id, "repaying", now_ms, move |txn, payment| {
-            require_open_debt(payment)?;
+            payment.require_open_debt()?;
             if payout.amount != payment.owed() {
                 return not_allowed(format!("the buyer has just spent some of its credit on {id}"));
             }
-            if Some(payout.payee) != payment.creditor() || payout.operation != id.to_string() {
+            if Some(&payout.payee) != payment.creditor() || payout.operation != id.to_string() {
                 return Err(Error::Inconsistent(format!("{} does not repay {id}", payout.id)));
             }
             txn.account(&payout.account)?;
             if let Some(cap) = daily_cap.filter(|_| payment.payout.is_none()) {
                 let refund = Spending { refunded: payout.amount, ..Spending::default() };
-                if refund.add(&mut txn.db, payout.chain_id, now_ms)?.refunded > cap {
+                if refund.add(&mut txn.db, payout.chain.key(), now_ms)?.refunded > cap {
                     return not_allowed("today's refunds would pass `refund_cap`".into());
                 }
             }
@@ -235,14 +252,17 @@ fn start_over(payment: &mut Payment) {
     (payment.attempts, payment.misses, payment.next_try_ms) = (0, 0, 0);
 }
 
-fn require_open_debt(payment: &Payment) -> Result<()> {
-    let id = payment.charge.id;
-    match (payment.debt, payment.state) {
-        (Some(Debt::Open), InvoiceState::Settling) => {
-            not_allowed(format!("{id} is being retried; wait for the outcome"))
+impl Payment {
+    /// Fails unless it has a debt that can be paid or written off now.
+    pub fn require_open_debt(&self) -> Result<()> {
+        let id = self.charge.id;
+        match (self.debt, self.state) {
+            (Some(Debt::Open), InvoiceState::Settling) => {
+                not_allowed(format!("{id} is being retried; wait for the outcome"))
+            }
+            (Some(Debt::Open), _) => Ok(()),
+            (Some(debt), _) => not_allowed(format!("the debt on {id} is {debt}")),
+            (None, _) => not_allowed(format!("nothing is owed on {id}")),
         }
-        (Some(Debt::Open), _) => Ok(()),
-        (Some(debt), _) => not_allowed(format!("the debt on {id} is {debt}")),
-        (None, _) => not_allowed(format!("nothing is owed on {id}")),
     }
 }

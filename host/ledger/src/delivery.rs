@@ -3,7 +3,7 @@
 use farthing_core::{Amount, InvoiceState, JobState, PaymentId, named_enum};
 
 use crate::{
-    Charge, Debt, Delivery, Error, Ledger, Payment, Proof, Result, STALL_MS, STREAM_LEASE_MS,
+    Charge, Debt, Delivery, Error, Ledger, Payment, Result, STALL_MS, STREAM_LEASE_MS,
     StoredAnswer, answers, audit, channels, credits, exposure::Exposure, outlook::STALLED,
     steps::release, transaction::Transaction,
 };
@@ -29,6 +29,8 @@ pub struct Commit {
     pub id: PaymentId,
     /// What is charged, if that is not all that was authorized.
     pub amount: Option<Amount>,
+    /// What its meter counted, as a JSON object.
+    pub usage: Option<String>,
     /// The policy.
     pub risk: Risk,
     /// If the answer must wait, when the gateway will have stopped waiting.
@@ -86,11 +88,12 @@ impl Ledger {
 
     /// Records that an awaited answer is about to be sent, if its payment is in a block and has
     /// not been made good. It returns true to one `claimant`, and again if that one repeats it.
+    /// A payment whose outcome a facilitator cannot tell passes too, as far as `risk` allows.
     pub async fn hand_over(
         &self,
         id: PaymentId,
         claimant: String,
-        is_streaming: bool,
+        (is_streaming, risk): (bool, Risk),
         now_ms: u64,
     ) -> Result<bool> {
         self.write(move |db| {
@@ -104,7 +107,10 @@ impl Ledger {
                 let is_refunded = !matches!(payment.debt, None | Some(Debt::Open))
                     || payment.payout.is_some()
                     || payment.credit_used > Amount::ZERO;
-                if !payment.is_awaited() || payment.block.is_none() || is_refunded {
+                if !payment.is_awaited() || !payment.frees_answer() || is_refunded {
+                    return Ok(false);
+                }
+                if payment.block.is_none() && wait_reason(txn, &payment.charge, risk)?.is_some() {
                     return Ok(false);
                 }
                 txn.change(&mut payment, |payment| {
@@ -135,10 +141,17 @@ pub(crate) fn capture(txn: &mut Transaction<'_>, commit: &Commit) -> Result<(Com
         Some(id) => txn.channel(id)?.inflow.stakes.all.iter().any(|it| it.payment == commit.id),
         None => false,
     };
+    // Such an answer has gone out, within the caps.
+    let has_streamed = payment.is_metering();
+    if has_streamed || commit.usage.is_some() {
+        let usage = commit.usage.clone();
+        txn.change(&mut payment, |payment| {
+            (payment.stream_until_ms, payment.usage) = (None, usage)
+        })?;
+    }
     if let Some(amount) = commit.amount.filter(|amount| *amount != payment.charge.amount) {
-        // A bearer's voucher and a lock each move their whole sum.
-        if amount == Amount::ZERO || is_routed || matches!(payment.charge.proof, Proof::Voucher(_))
-        {
+        // A lock moves its whole sum.
+        if amount == Amount::ZERO || is_routed {
             return Err(Error::Inconsistent(format!("{} cannot be charged {amount}", commit.id)));
         }
         txn.lower(&mut payment, amount)?;
@@ -149,7 +162,8 @@ pub(crate) fn capture(txn: &mut Transaction<'_>, commit: &Commit) -> Result<(Com
     } else if let Some(id) = channel {
         channels::secure(txn, &mut payment, id)?;
     } else {
-        let wait = wait_reason(txn, &payment.charge, commit.risk)?;
+        let wait =
+            if has_streamed { None } else { wait_reason(txn, &payment.charge, commit.risk)? };
         committed = wait.map_or(Committed::Serve, Committed::Wait);
         txn.change(&mut payment, |payment| {
             payment.job = Some(JobState::Queued);
@@ -183,7 +197,7 @@ pub(crate) fn wait_reason(
     if passes(account.exposure, payer) {
         return Ok(Some(WaitReason::PayerCap));
     }
-    if is_in_trouble(txn, charge.chain_id)? {
+    if is_in_trouble(txn, charge.chain.key())? {
         return Ok(Some(WaitReason::Unhealthy));
     }
     // Served jobs go in order of expiry, so if the whole queue fits before this one's, it delays no

@@ -155,7 +155,7 @@ impl Exposures {
     ) -> Result<Option<Exposure>> {
         let (holder, need) =
             (self.holder, Exposure { amount: charge.amount, backlog_ms: charge.effort_ms });
-        let token = self.token(db, key(charge.chain_id, charge.token))?;
+        let token = self.token(db, key(charge.chain.key(), charge.token.key()))?;
         if need.is_within(token.lease.now)
             && token.lease.now != Exposure::default()
             && token.shared.now.is_within(most)
@@ -189,7 +189,7 @@ impl Exposures {
         charge: &Charge,
         (before, after): (Exposure, Exposure),
     ) -> Result<()> {
-        let token = self.token(db, key(charge.chain_id, charge.token))?;
+        let token = self.token(db, key(charge.chain.key(), charge.token.key()))?;
         match after.room_below(token.lease.now).filter(|_| before == Exposure::default()) {
             Some(rest) => token.lease.now = rest,
             None => token.shared.now = token.lock(db)?.plus(after)?.minus(before)?,

@@ -1,7 +1,6 @@
 //! The queue of jobs, and what befalls a job outside our own transactions.
 
-use alloy_primitives::B256;
-use farthing_core::{JobState, PaymentId};
+use farthing_core::{InvoiceState, JobState, PaymentId, TransactionId};
 
 use crate::{
     AlertKind, Debt, Delivery, Ledger, Payment, Result, alerts,
@@ -93,12 +92,12 @@ impl Ledger {
     pub async fn include_foreign(
         &self,
         id: PaymentId,
-        tx_hash: B256,
+        transaction: TransactionId,
         block: u64,
         now_ms: u64,
     ) -> Result<()> {
         self.change_job(id, JobState::Queued, now_ms, move |txn, payment| {
-            include(txn, payment, tx_hash, block)
+            include(txn, payment, transaction.clone(), block)
         })
         .await
     }
@@ -114,6 +113,58 @@ impl Ledger {
             _ if payment.batch.is_some() => Ok(()),
             true => confirm(txn, payment),
             false => txn.change(payment, requeue),
+        })
+        .await
+    }
+
+    /// Takes a due job for a facilitator until `until_ms`, unless another worker has. From here on it
+    /// counts a miss, which stands for an attempt whose outcome is unknown, and it cannot be released.
+    pub async fn delegate(
+        &self,
+        id: PaymentId,
+        until_ms: u64,
+        now_ms: u64,
+    ) -> Result<Option<Payment>> {
+        self.write(move |db| {
+            Transaction::run(db, now_ms, |txn| {
+                let mut job = txn.lock(id)?;
+                if job.job != Some(JobState::Queued) || job.next_try_ms > now_ms {
+                    return Ok(None);
+                }
+                let before = job.clone();
+                if job.state == InvoiceState::Validated {
+                    txn.change(&mut job, |job| job.job = Some(JobState::Submitted))?;
+                }
+                txn.change(&mut job, |job| {
+                    (job.job, job.next_try_ms, job.is_delegated) =
+                        (Some(JobState::Queued), until_ms, true);
+                    job.misses = job.misses.saturating_add(1);
+                })?;
+                Ok(Some(before))
+            })
+        })
+        .await
+    }
+
+    /// Records that the facilitator surely did not settle a job at this attempt.
+    pub async fn undelegate(&self, id: PaymentId, now_ms: u64) -> Result<()> {
+        self.change_job(id, JobState::Queued, now_ms, |txn, job| {
+            txn.change(job, |job| job.misses = job.misses.saturating_sub(1))
+        })
+        .await
+    }
+
+    /// Settles a job by a facilitator's `transaction`, whose block is 0 if that is not known.
+    pub async fn settle_delegated(
+        &self,
+        id: PaymentId,
+        (transaction, block): (TransactionId, u64),
+        now_ms: u64,
+    ) -> Result<()> {
+        self.change_job(id, JobState::Queued, now_ms, move |txn, job| {
+            include(txn, job, transaction.clone(), block)?;
+            txn.change(job, |job| job.misses = 0)?;
+            confirm(txn, job)
         })
         .await
     }

@@ -21,6 +21,7 @@ mod attestations;
 mod audit;
 mod backing;
 mod batches;
+mod budgets;
 mod calls;
 mod channel;
 mod channels;
@@ -42,6 +43,7 @@ mod packing;
 mod payment;
 mod peers;
 mod problems;
+mod proceeds;
 mod purchases;
 mod queries;
 mod rates;
@@ -59,6 +61,7 @@ mod trust;
 mod upgrade;
 mod upkeep;
 mod values;
+mod waivers;
 
 use std::{
     path::Path,
@@ -70,7 +73,9 @@ pub use account::{AccountId, BalanceName};
 pub use agreements::Deal;
 pub use alerts::{Alert, AlertKind};
 pub use answers::{Fingerprint, StoredAnswer};
-pub use archive::{Archived, Expired, ExpiredEntries, LOOK_BACK_MS, MIN_RETENTION_MS};
+pub use archive::{
+    Archived, ArchivedHour, Expired, ExpiredEntries, LOOK_BACK_MS, MIN_RETENTION_MS,
+};
 pub use audit::AuditEntry;
 pub use backing::{Backing, ChannelPayment, Funds, Pledge};
 pub use batches::{Batch, Inclusion, Sent};
@@ -89,7 +94,8 @@ pub use outlook::{Outlook, STALL_MS};
 pub use payment::{Attested, Cut, Debt, Delivery, Payment};
 pub use peers::{Peer, PeerSource};
 pub use problems::Problem;
-pub use purchases::{Purchase, PurchaseState};
+pub use proceeds::Proceeds;
+pub use purchases::{Excess, Purchase, PurchaseState};
 pub use queries::{Cursor, Filter};
 pub use rates::RateLimit;
 pub use records::Record;
@@ -101,6 +107,7 @@ use tokio::sync::watch;
 pub use totals::{PayerHistory, Totals};
 use upkeep::Upkeep;
 pub use values::Write;
+pub use waivers::Usage;
 
 /// A handle to the ledger. Clones share its connections.
 #[derive(Clone)]

@@ -11,8 +11,8 @@ const WORD: u8 = 0xff;
 const HEX: u8 = 0xfe;
 const ADDRESS: u8 = 0xfd;
 
-/// What the proofs of the built-in rails repeat. A word keeps its place for good.
-const WORDS: [&str; 24] = [
+/// What the proofs of the built-in rails and usage repeat. A word keeps its place for good.
+const WORDS: [&str; 31] = [
     r#"{"authorization":{"from":""#,
     r#"","nonce":""#,
     r#"","to":""#,
@@ -37,6 +37,13 @@ const WORDS: [&str; 24] = [
     r#"","payee":""#,
     r#"{"calldata":""#,
     r#"","effect":"#,
+    r#"{"permit2":{"transfer":{"from":""#,
+    r#"","facilitator":""#,
+    r#"{"cached_tokens":"#,
+    r#"{"input_tokens":"#,
+    r#""input_tokens":"#,
+    r#","model":""#,
+    r#"","output_tokens":"#,
 ];
 
 /// Shortens text that is mostly hex digits and known words. Any text comes back as it was.

@@ -5,12 +5,10 @@ use farthing_core::{
     Amount, MoneyMoved, PaymentId, Price,
     evm::Call,
     named_enum,
-    payer::{Budget, Overrun, Spent},
+    payer::{Budget, Overrun, Scope, ScopedLimit, Spent},
 };
 
-use crate::{Error, Ledger, Result, store::Connection};
-
-const DAY_MS: u64 = 24 * 3600 * 1000;
+use crate::{Error, Ledger, Result, budgets::Totals, store::Connection};
 
 named_enum! {
     /// Whether a purchase counts against its budget.
@@ -26,6 +24,15 @@ named_enum! {
 
 text_column! {
     PurchaseState: "{}", PurchaseState::from_name;
+}
+
+/// Why a purchase was not reserved.
+#[derive(Debug)]
+pub enum Excess {
+    /// It would pass its budget.
+    Budget(Box<Overrun>),
+    /// It would pass a limit on its payee or its origin.
+    Scoped(farthing_core::Error),
 }
 
 /// A payment that we made, or were about to.
@@ -67,6 +74,8 @@ pub struct Purchase {
     pub rail: Option<String>,
     /// The call that says whether the chain has used it, if that is not the token's own for `nonce`.
     pub lookup: Option<Call>,
+    /// What it came to, if it is metered. Until it is spent, `amount` and `cost` are its maximum.
+    pub charged: Option<Amount>,
 }
 
 from_row!(Purchase {
@@ -88,47 +97,11 @@ from_row!(Purchase {
     tx_hash,
     rail,
     lookup,
+    charged,
 });
 
 const COLUMNS: &str = "id, spender, symbol, cost, chain_id, token, payer, payee, amount, nonce, \
-    resource, expires_at_secs, created_at_ms, state, money_moved, tx_hash, rail, lookup";
-
-/// One spender's totals in one token. Its row is the lock on that spender's purchases.
-struct Totals {
-    total: Amount,
-    day: Amount,
-    day_start_ms: u64,
-}
-
-from_row!(Totals { total, day, day_start_ms });
-
-impl Totals {
-    /// Locks them, and moves the day's start up to 24 hours ago.
-    fn lock(db: &mut dyn Connection, spender: &str, symbol: &str, now_ms: u64) -> Result<Self> {
-        let key = ("id", format!("{symbol} {spender}"));
-        let mut totals: Self =
-            db.lock_or_create("budgets", "total, day_total, day_start_ms", key)?;
-        let start_ms = totals.day_start_ms.max(now_ms.saturating_sub(DAY_MS));
-        let aged = db.all::<Amount>(
-            "SELECT cost FROM purchases WHERE spender = ?1 AND created_at_ms > ?2 \
-             AND created_at_ms <= ?3 AND symbol = ?4 AND state <> 'released'",
-            params![spender.to_owned(), totals.day_start_ms, start_ms, symbol.to_owned()],
-        )?;
-        (totals.day, totals.day_start_ms) =
-            (aged.into_iter().fold(totals.day, Amount::saturating_sub), start_ms);
-        Ok(totals)
-    }
-
-    fn save(&self, db: &mut dyn Connection, spender: &str, symbol: &str) -> Result<()> {
-        let update =
-            "UPDATE budgets SET total = ?2, day_total = ?3, day_start_ms = ?4 WHERE id = ?1";
-        db.execute(
-            update,
-            params![format!("{symbol} {spender}"), self.total, self.day, self.day_start_ms],
-        )
-        .map(drop)
-    }
-}
+    resource, expires_at_secs, created_at_ms, state, money_moved, tx_hash, rail, lookup, charged";
 
 fn find(db: &mut dyn Connection, id: PaymentId) -> Result<Option<Purchase>> {
     db.first(&format!("SELECT {COLUMNS} FROM purchases WHERE id = ?1"), params![id])
@@ -149,18 +122,42 @@ impl Ledger {
         budget: Budget,
         run: Amount,
     ) -> Result<std::result::Result<(), Box<Overrun>>> {
+        match self.reserve_within(purchase, price, (budget, Vec::new()), run).await? {
+            Ok(()) => Ok(Ok(())),
+            Err(Excess::Budget(overrun)) => Ok(Err(overrun)),
+            Err(Excess::Scoped(why)) => Err(Error::NotAllowed(why.message)),
+        }
+    }
+
+    /// The same, unless it would pass one of `limits`.
+    pub async fn reserve_within(
+        &self,
+        purchase: Purchase,
+        price: Price,
+        (budget, limits): (Budget, Vec<ScopedLimit>),
+        run: Amount,
+    ) -> Result<std::result::Result<(), Excess>> {
         self.write(move |db| {
             let p = &purchase;
             let totals = Totals::lock(db, &p.spender, &p.symbol, p.created_at_ms)?;
-            let Spent { day, total, .. } = match budget.admit(&price, Spent { run, day: totals.day, total: totals.total }) {
-                Ok(spent) => spent,
-                Err(overrun) => return Ok(Err(overrun)),
-            };
-            Totals { day, total, ..totals }.save(db, &p.spender, &p.symbol)?;
+            if let Err(overrun) = budget.admit(&price, Spent { run, ..totals.spent() }) {
+                return Ok(Err(Excess::Budget(overrun)));
+            }
+            let mut all = Vec::new();
+            for &scope in Scope::ALL {
+                let key = scope.key(p.payee, &p.resource);
+                let mut holding = limits.iter().filter(|it| it.scope() == scope && it.covers(&key)).peekable();
+                let Some(part) = totals.part(db, p, scope, holding.peek().is_some())? else { continue };
+                if let Err(why) = holding.try_for_each(|it| it.admit(&key, &price, part.spent())) {
+                    return Ok(Err(Excess::Scoped(why)));
+                }
+                all.push(part);
+            }
             // A clock that has gone back must not date it before the day that counts it.
-            let created_at_ms = p.created_at_ms.max(totals.day_start_ms + 1);
+            let created_at_ms = p.created_at_ms.max(totals.day_start_ms() + 1);
+            all.into_iter().chain([totals]).try_for_each(|it| it.add(db, price.scaled()))?;
             db.execute(
-                &format!("INSERT INTO purchases ({COLUMNS}) VALUES (?1, ?2, ?3, ?4, ?5, ?6, ?7, ?8, ?9, ?10, ?11, ?12, ?13, 'reserved', 'maybe', NULL, ?14, ?15)"),
+                &format!("INSERT INTO purchases ({COLUMNS}) VALUES (?1, ?2, ?3, ?4, ?5, ?6, ?7, ?8, ?9, ?10, ?11, ?12, ?13, 'reserved', 'maybe', NULL, ?14, ?15, NULL)"),
                 params![p.id, p.spender, p.symbol, price.scaled(), p.chain_id, p.token, p.payer, p.payee, p.amount, p.nonce, p.resource, p.expires_at_secs, created_at_ms, p.rail, p.lookup],
             )?;
             Ok(Ok(()))
@@ -185,25 +182,79 @@ impl Ledger {
             .await
     }
 
-    /// Gives a reserved purchase back to its budget. The caller must know that it can never settle.
-    pub async fn release_purchase(&self, id: PaymentId, now_ms: u64) -> Result<()> {
+    /// Records what the seller said of a metered purchase. Its maximum still counts.
+    pub async fn note_metered_purchase(
+        &self,
+        id: PaymentId,
+        (money_moved, charged): (MoneyMoved, Option<Amount>),
+        tx_hash: Option<String>,
+    ) -> Result<()> {
+        let update = "UPDATE purchases SET money_moved = ?2, charged = ?3, tx_hash = ?4 WHERE id = ?1 AND state = 'reserved'";
         self.write(move |db| {
-            let p = find(db, id)?.ok_or_else(|| Error::NotAllowed(format!("no purchase has the id {id}")))?;
-            let mut totals = Totals::lock(db, &p.spender, &p.symbol, now_ms)?;
-            let release = "UPDATE purchases SET state = 'released', money_moved = 'no' WHERE id = ?1 AND state = 'reserved'";
-            if db.execute(release, params![id])? == 0 {
-                return Ok(());
-            }
-            totals.total = totals.total.saturating_sub(p.cost);
-            if p.created_at_ms > totals.day_start_ms {
-                totals.day = totals.day.saturating_sub(p.cost);
-            }
-            totals.save(db, &p.spender, &p.symbol)
+            db.execute(update, params![id, money_moved, charged, tx_hash]).map(drop)
         })
         .await
     }
 
-    /// A spender's purchases on a channel that were not charged and still count, oldest first.
+    /// Gives a reserved purchase back to its budget. The caller must know that it can never settle.
+    pub async fn release_purchase(&self, id: PaymentId, now_ms: u64) -> Result<()> {
+        self.lower_purchase(id, Amount::ZERO, now_ms).await
+    }
+
+    /// Spends `charged` of a reserved purchase, and gives the rest back to its budget. The caller must
+    /// know that no more of it can settle.
+    pub async fn lower_purchase(&self, id: PaymentId, charged: Amount, now_ms: u64) -> Result<()> {
+        self.cut_purchase(id, (charged, true), now_ms).await
+    }
+
+    /// Has a purchase that stays reserved count for only `amount`.
+    pub async fn trim_purchase(&self, id: PaymentId, amount: Amount, now_ms: u64) -> Result<()> {
+        self.cut_purchase(id, (amount, false), now_ms).await
+    }
+
+    async fn cut_purchase(
+        &self,
+        id: PaymentId,
+        (amount, is_spent): (Amount, bool),
+        now_ms: u64,
+    ) -> Result<()> {
+        let update =
+            |set| format!("UPDATE purchases SET {set} WHERE id = ?1 AND state = 'reserved'");
+        let release = update("state = 'released', money_moved = 'no'");
+        let lower = update(match is_spent {
+            true => "state = 'spent', money_moved = 'yes', amount = ?2, charged = ?2, cost = ?3",
+            false => "amount = ?2, cost = ?3",
+        });
+        self.write(move |db| {
+            let p = find(db, id)?
+                .ok_or_else(|| Error::NotAllowed(format!("no purchase has the id {id}")))?;
+            let totals = Totals::lock(db, &p.spender, &p.symbol, now_ms)?;
+            // What has left the day is taken off at the cost that it was counted at.
+            let mut all = Vec::new();
+            for &scope in Scope::ALL {
+                all.extend(totals.part(db, &p, scope, false)?);
+            }
+            // Another process may have cut it before we had the lock.
+            let p = find(db, id)?.unwrap_or(p);
+            let (amount, scale) =
+                (amount.min(p.amount), p.cost.units().checked_div(p.amount.units()));
+            let cost = Amount::new(amount.units().saturating_mul(scale.unwrap_or_default()));
+            let changed = match amount {
+                Amount::ZERO => db.execute(&release, params![id])?,
+                _ => db.execute(&lower, params![id, amount, cost])?,
+            };
+            if changed == 0 {
+                return Ok(());
+            }
+            let rest = p.cost.saturating_sub(cost);
+            all.into_iter()
+                .chain([totals])
+                .try_for_each(|it| it.take_off(db, rest, p.created_at_ms))
+        })
+        .await
+    }
+
+    /// A spender's purchases on a channel that still count for more than they were charged, oldest first.
     pub async fn uncharged_purchases(
         &self,
         spender: String,
@@ -211,7 +262,7 @@ impl Ledger {
     ) -> Result<Vec<Purchase>> {
         let select = format!(
             "SELECT {COLUMNS} FROM purchases WHERE state = 'reserved' AND spender = ?1 \
-             AND nonce = ?2 AND money_moved = 'no' ORDER BY created_at_ms"
+             AND nonce = ?2 AND (money_moved = 'no' OR charged IS NOT NULL) ORDER BY created_at_ms"
         );
         self.read(move |db| db.all(&select, params![spender, channel])).await
     }
@@ -231,6 +282,21 @@ impl Ledger {
         self.read(move |db| db.all(&select, params![spender, time_secs, limit, chain_id])).await
     }
 
+    /// A spender's reserved purchases on one chain and `rail`. Those that are said to be charged come first.
+    pub async fn reserved_purchases(
+        &self,
+        spender: String,
+        (chain_id, rail): (u64, &'static str),
+        limit: u32,
+    ) -> Result<Vec<Purchase>> {
+        let select = format!(
+            "SELECT {COLUMNS} FROM purchases WHERE state = 'reserved' AND spender = ?1 \
+             AND chain_id = ?2 AND rail = ?3 ORDER BY (money_moved = 'no'), expires_at_secs LIMIT ?4"
+        );
+        self.read(move |db| db.all(&select, params![spender, chain_id, rail.to_owned(), limit]))
+            .await
+    }
+
     /// A spender's latest purchases, newest first.
     pub async fn purchases(&self, spender: String, limit: u32) -> Result<Vec<Purchase>> {
         let select = format!(
@@ -241,10 +307,6 @@ impl Ledger {
 
     /// What counts against a spender's budget in one token.
     pub async fn spent(&self, spender: String, symbol: String, now_ms: u64) -> Result<Spent> {
-        self.write(move |db| {
-            let Totals { total, day, .. } = Totals::lock(db, &spender, &symbol, now_ms)?;
-            Ok(Spent { run: Amount::ZERO, day, total })
-        })
-        .await
+        self.write(move |db| Ok(Totals::lock(db, &spender, &symbol, now_ms)?.spent())).await
     }
 }

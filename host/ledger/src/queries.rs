@@ -2,12 +2,15 @@
 
 use std::{collections::BTreeSet, fmt, str::FromStr};
 
-use alloy_primitives::Address;
+use alloy_primitives::{Address, B256};
 use farthing_core::{InvoiceState, PaymentId};
 
 use crate::{
-    Debt, Error, Ledger, Payment, Result,
-    payment::codes::{COLLECTION, OPEN},
+    Debt, Delivery, Error, Ledger, Payment, Result,
+    payment::{
+        Among,
+        codes::{COLLECTION, OPEN},
+    },
     store::{Binary, Column, Connection, Value},
 };
 
@@ -232,6 +235,27 @@ impl Ledger {
     /// One payment. If it is missing and there is a [horizon](Ledger::horizon_ms), it may be archived.
     pub async fn payment(&self, id: PaymentId) -> Result<Option<Payment>> {
         self.read(move |db| Payment::find(db, id)).await
+    }
+
+    /// Up to `limit` of the payments that a transaction has paid, or is about to. No index leads from a
+    /// transaction, so this passes over all payments once.
+    pub async fn payments_in(&self, transaction: B256, limit: u32) -> Result<Vec<Payment>> {
+        self.read(move |db| {
+            let mut found = Payment::select(db, Among::Jobs, "j.batch IS NOT NULL", &[])?;
+            let select = "SELECT number FROM settlements WHERE tx_hash = ?1";
+            for settlement in db.all::<u64>(select, params![Binary(transaction)])? {
+                let paid = "p.settlement = ?1 LIMIT ?2";
+                found.extend(Payment::select(db, Among::All, paid, params![settlement, limit])?);
+            }
+            found.retain(|it| {
+                it.tx_hash() == Some(transaction) && it.delivery != Some(Delivery::Collection)
+            });
+            found.sort_by_key(|payment| std::cmp::Reverse(Cursor::from(payment)));
+            found.dedup_by_key(|payment| payment.charge.id);
+            found.truncate(limit as usize);
+            Ok(found)
+        })
+        .await
     }
 
     /// A page of payments, newest first.

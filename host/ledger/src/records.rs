@@ -12,6 +12,10 @@ pub enum Record {
     Seal,
     /// The facilitator contract on this chain.
     Facilitator(u64),
+    /// The relayer of the worker that started last on this chain.
+    Relayer(u64),
+    /// The batcher of Permit2 payments that this relayer has on this chain.
+    Batcher(u64, Address),
     /// This paying wallet's channels and tallies. It holds session keys.
     PayerState(Address),
     /// The spending and peer policy.
@@ -28,6 +32,8 @@ impl Record {
             Self::Seal => "seal".into(),
             Self::Policy => "policy".into(),
             Self::Facilitator(chain_id) => format!("facilitator {chain_id}"),
+            Self::Relayer(chain_id) => format!("relayer {chain_id}"),
+            Self::Batcher(chain_id, relayer) => format!("batcher {chain_id} {relayer:#x}"),
             Self::Operator(short) => format!("operator {short:#x}"),
             Self::Reconciliation(chain_id) => format!("reconciliation {chain_id}"),
             Self::PayerState(wallet) => format!("books {wallet:#x}"),
@@ -67,6 +73,21 @@ impl Ledger {
 
     /// The facilitator that was deployed for this ledger's gateways.
     pub async fn facilitator(&self, chain_id: u64) -> Result<Option<Address>> {
-        Ok(self.record(Record::Facilitator(chain_id)).await?.and_then(|text| text.parse().ok()))
+        self.address(Record::Facilitator(chain_id)).await
+    }
+
+    /// A text that is an address.
+    pub async fn address(&self, record: Record) -> Result<Option<Address>> {
+        Ok(self.record(record).await?.and_then(|text| text.parse().ok()))
+    }
+
+    /// Stores such a text, whatever it was.
+    pub async fn set_address(&self, record: Record, address: Address) -> Result<()> {
+        let upsert = "INSERT INTO records (name, content) VALUES (?1, ?2) \
+                      ON CONFLICT (name) DO UPDATE SET content = ?2";
+        self.write(move |db| {
+            db.execute(upsert, params![record.name(), address.to_string()]).map(drop)
+        })
+        .await
     }
 }

@@ -6,7 +6,7 @@ use farthing_core::{Amount, Error};
 use crate::{
     AccountId, Backing, Charge, Funds, Payment, RateLimit, Result, Risk, channels, credits,
     delivery,
-    payment::{ACCOUNT, codes::SUBMITTED},
+    payment::{ACCOUNT, Among, codes::SUBMITTED},
     store::{Binary, Connection},
     transaction::Transaction,
 };
@@ -81,10 +81,8 @@ pub(crate) fn hold(txn: &mut Transaction<'_>, reservation: &Reservation) -> Resu
     };
     let mut held = Reserved::Held;
     let refusal = match backing {
-        Backing::Wallet(funds) | Backing::Allowance(funds, _) => {
-            let allowance =
-                if let Backing::Allowance(_, most) = backing { Some(*most) } else { None };
-            match (shortfall(txn, charge, *funds, allowance)?, *unless_withheld) {
+        Backing::Wallet(funds) | Backing::Allowance(funds, _) | Backing::AllowanceOf(funds, ..) => {
+            match (shortfall(txn, charge, *funds, backing)?, *unless_withheld) {
                 (None, Some(risk)) if delivery::wait_reason(txn, charge, risk)?.is_some() => {
                     Some(Reserved::Crowded)
                 }
@@ -96,6 +94,7 @@ pub(crate) fn hold(txn: &mut Transaction<'_>, reservation: &Reservation) -> Resu
                 (short, _) => short,
             }
         }
+        Backing::Vouched => limited(txn)?,
         Backing::Channel(pledge) => {
             channels::admit(txn, pledge, Some(charge.amount), limited, Reserved::Refused)?.err()
         }
@@ -122,7 +121,7 @@ fn shortfall(
     txn: &mut Transaction<'_>,
     charge: &Charge,
     funds: Funds,
-    allowance: Option<Amount>,
+    backing: &Backing,
 ) -> Result<Option<Reserved>> {
     if funds.balance < charge.amount {
         return Ok(Some(Reserved::Short { available: funds.balance, is_uncertain: false }));
@@ -131,9 +130,19 @@ fn shortfall(
     let account = txn.account(&charge.account)?;
     // Whatever was collected since the reading may have come out of the allowance too.
     let collected = funds.balance.saturating_sub(account.balance);
-    let reach = allowance
-        .map_or(account.balance, |most| most.saturating_sub(collected).min(account.balance));
-    let (available, block) = (reach.saturating_sub(account.held), account.balance_block);
+    let (held, block) = (account.held, account.balance_block);
+    let mut available = account.balance.saturating_sub(held);
+    if let Backing::Allowance(_, most) | Backing::AllowanceOf(_, most, _) = backing {
+        let left = most.saturating_sub(collected);
+        let drawn = match backing {
+            Backing::AllowanceOf(.., rails) if left.saturating_sub(held) < charge.amount => {
+                txn.db.flush()?;
+                held_on(txn.db.direct(), charge, rails, held)?
+            }
+            _ => held,
+        };
+        available = available.min(left.saturating_sub(drawn));
+    }
     if available >= charge.amount {
         return Ok(None);
     }
@@ -141,6 +150,23 @@ fn shortfall(
         available,
         is_uncertain: is_unchecked(txn.db.direct(), charge, block)?,
     }))
+}
+
+/// How much of all that an account has `held` is for payments on `rails`.
+fn held_on(
+    db: &mut dyn Connection,
+    charge: &Charge,
+    rails: &[&str],
+    held: Amount,
+) -> Result<Amount> {
+    let open = Payment::select(
+        db,
+        Among::Jobs,
+        &format!("j.account = {ACCOUNT}"),
+        params![charge.account],
+    )?;
+    let others = open.iter().filter(|it| it.is_held() && !rails.contains(&&*it.charge.rail));
+    Ok(others.fold(held, |held, other| held.saturating_sub(other.charge.amount)))
 }
 
 /// Takes a newer reading of the balance, less what we collected in blocks that it does not show.
@@ -166,5 +192,5 @@ fn is_unchecked(db: &mut dyn Connection, charge: &Charge, block: u64) -> Result<
         "SELECT payment FROM jobs WHERE batch IS NOT NULL AND job = {SUBMITTED} AND account = {ACCOUNT} \
          AND NOT EXISTS (SELECT 1 FROM relayers WHERE chain_id = ?2 AND checked_block >= ?3) LIMIT 1"
     );
-    Ok(db.first::<u64>(&select, params![charge.account, charge.chain_id, block])?.is_some())
+    Ok(db.first::<u64>(&select, params![charge.account, charge.chain.key(), block])?.is_some())
 }

@@ -1,7 +1,6 @@
 //! The steps of a payment's life that several operations take.
 
-use alloy_primitives::B256;
-use farthing_core::{InvoiceState, JobState};
+use farthing_core::{InvoiceState, JobState, TransactionId};
 
 use crate::{
     AlertKind, Cut, Debt, Delivery, Error, Payment, Result, alerts, audit, transaction::Transaction,
@@ -29,27 +28,29 @@ pub(crate) fn cancel(txn: &mut Transaction<'_>, payment: &mut Payment, reason: &
     txn.change(payment, |payment| {
         payment.state = InvoiceState::Released;
         payment.job = payment.job.map(|_| JobState::Cancelled);
+        payment.stream_until_ms = payment.stream_until_ms.filter(|_| payment.is_answered());
         payment.reason = Some(reason.into());
     })
 }
 
 pub(crate) fn requeue(payment: &mut Payment) {
     payment.job = Some(JobState::Queued);
-    (payment.batch, payment.tx_hash, payment.block) = (None, None, None);
+    (payment.batch, payment.transaction, payment.block) = (None, None, None);
 }
 
 pub(crate) fn include(
     txn: &mut Transaction<'_>,
     payment: &mut Payment,
-    tx_hash: B256,
+    transaction: TransactionId,
     block: u64,
 ) -> Result<()> {
-    if (payment.tx_hash, payment.block) == (Some(tx_hash), Some(block)) {
+    if (payment.tx_hash(), payment.block) == (Some(transaction.key()), Some(block)) {
         return Ok(());
     }
     txn.change(payment, |payment| {
         payment.job = Some(JobState::Included);
-        (payment.tx_hash, payment.block, payment.reason) = (Some(tx_hash), Some(block), None);
+        (payment.transaction, payment.block, payment.reason) =
+            (Some(transaction), Some(block), None);
     })
 }
 

@@ -1,10 +1,11 @@
-//! Answers that are charged before their last byte. One that breaks off is not served, unless its
-//! buyer broke it.
+//! Answers that stream. A fixed price is charged before the last byte, and a metered one after it.
+//! One that breaks off is not served, unless its buyer broke it.
 
 use farthing_core::{InvoiceState, PaymentId};
 
 use crate::{
-    Cut, Delivery, Ledger, Payment, Result, audit,
+    Committed, Cut, Delivery, Ledger, Payment, Result, Risk, audit,
+    delivery::wait_reason,
     steps::{cancel, owe_refund, release},
     store::Binary,
     transaction::Transaction,
@@ -14,6 +15,32 @@ use crate::{
 pub const STREAM_LEASE_MS: u64 = 30_000;
 
 impl Ledger {
+    /// Keeps a metered payment reserved until `until_ms`, and says whether its answer may stream
+    /// before it is charged. If so, its maximum counts against the caps from now on.
+    pub async fn open_stream(
+        &self,
+        id: PaymentId,
+        (risk, until_ms): (Risk, u64),
+        now_ms: u64,
+    ) -> Result<Committed> {
+        self.write(move |db| {
+            Transaction::run(db, now_ms, |txn| {
+                let mut payment = txn.lock(id)?;
+                if payment.state != InvoiceState::Pending {
+                    return Ok(Committed::Lapsed);
+                }
+                let is_safe = payment.is_metering() || payment.charge.channel().is_some();
+                let wait = if is_safe { None } else { wait_reason(txn, &payment.charge, risk)? };
+                txn.change(&mut payment, |payment| {
+                    payment.lease_until_ms = Some(until_ms);
+                    payment.stream_until_ms = wait.is_none().then_some(now_ms + STREAM_LEASE_MS);
+                })?;
+                Ok(wait.map_or(Committed::Serve, Committed::Wait))
+            })
+        })
+        .await
+    }
+
     /// Records that an answer is still streaming.
     pub async fn renew_stream(&self, id: PaymentId, now_ms: u64) -> Result<()> {
         let renew = "UPDATE jobs SET stream_until_ms = ?2 WHERE stream_until_ms + 0 IS NOT NULL \
@@ -49,6 +76,9 @@ pub(crate) fn end(
     txn.change(payment, |payment| (payment.stream_until_ms, payment.cut) = (None, cut))?;
     let Some(cut) = cut else { return Ok(()) };
     audit::record(&mut txn.db, txn.now_ms, payment.charge.id, "cut", Some(cut.to_string()))?;
+    if payment.state == InvoiceState::Pending {
+        return cancel(txn, payment, "the answer ended before its usage was known");
+    }
     if !cut.is_sellers_fault() || !can_make_good || !payment.is_answered() {
         return Ok(());
     }

@@ -133,7 +133,7 @@ fn check_totals(db: &mut dyn Connection) -> Result<Vec<String>> {
             (format!("held by {}", charge.account), payment.is_held()),
             (format!("exposure of {}", charge.account), payment.is_exposed()),
             (
-                format!("exposure in {}", exposure::key(charge.chain_id, charge.token)),
+                format!("exposure in {}", exposure::key(charge.chain.key(), charge.token.key())),
                 payment.is_exposed(),
             ),
         ] {

@@ -5,9 +5,9 @@
 
 use std::collections::BTreeMap;
 
-use alloy_primitives::{B128, B256, Bytes};
+use alloy_primitives::{Address, B128, B256, Bytes};
 use farthing_core::{
-    Amount, InvoiceState, JobState, PaymentId, Signature,
+    Amount, Family, Id, InvoiceState, JobState, PaymentId, Signature,
     attestation::Evidence,
     channel::{ChannelConfig, Voucher},
 };
@@ -57,19 +57,25 @@ fn named<T>(row: &mut Row, read: fn(&str) -> Option<T>) -> Result<Option<T>> {
 }
 
 fn read_charge(row: &mut Row) -> Result<Charge> {
-    let (id, rail, chain_id, token) = (row.take()?, row.take()?, row.take()?, row.take()?);
+    let (id, rail, chain_id, token) =
+        (row.take()?, row.take()?, row.take()?, row.take::<Address>()?);
     let account: AccountId = row.take()?;
+    let (payer, payee): (Address, Address) = (row.take()?, row.take()?);
+    let (amount, purpose, operation) = (row.take()?, row.take()?, row.take()?);
+    // On Algorand, the place of the proof held the payer and the payee in full.
+    let proof: String = row.take()?;
+    let names = proof.split_once(' ').filter(|_| Family::of(chain_id) == Family::Algorand);
     Ok(Charge {
         id,
         rail,
-        chain_id,
-        token,
-        payer: row.take()?,
-        payee: row.take()?,
-        amount: row.take()?,
-        purpose: row.take()?,
-        operation: row.take()?,
-        proof: Proof::read(row.take()?, chain_id, &account),
+        chain: chain_id.into(),
+        token: token.into(),
+        payer: Id::with_key(payer, names.unzip().0),
+        payee: Id::with_key(payee, names.unzip().1),
+        amount,
+        purpose,
+        operation,
+        proof: if names.is_some() { Proof::None } else { Proof::read(proof, &account) },
         account,
         expires_at_secs: row.take()?,
         seen_block: row.take()?,
@@ -92,7 +98,7 @@ impl FromRow for Invoice {
             attempts: row.take()?,
             misses: row.take()?,
             batch: row.take()?,
-            tx_hash: row.take()?,
+            transaction: row.take::<Option<B256>>()?.map(Into::into),
             block: row.take()?,
             reason: row.take()?,
             updated_at_ms: row.take()?,
@@ -126,7 +132,7 @@ fn take_apart(json: String, payment: &Payment, terms: Option<ChannelConfig>) -> 
     }
     #[derive(Deserialize)]
     struct Statement {
-        facilitator: alloy_primitives::Address,
+        facilitator: Address,
         nonce: B256,
     }
     let parts = serde_json::from_str(&json).ok().and_then(|signed: Signed| {

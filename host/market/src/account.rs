@@ -1,32 +1,20 @@
 //! A key that sends the marketplace's transactions.
 
-use std::{sync::Arc, time::Duration};
+use std::sync::Arc;
 
-use alloy_primitives::U64;
+use alloy_primitives::keccak256;
 use alloy_sol_types::SolEvent;
-use farthing_chain::{Call, Chain, RpcError, keys::Signer};
+use farthing_chain::{Call, Chain, keys::Signer};
 use farthing_core::{
-    Address, B256, Bytes, Family, Result, Signature, U256, error,
-    evm::Receipt,
+    Address, B256, Family, Result, Signature, U256, error,
+    evm::{Receipt, WalletCall},
     market::{Signed, Statement},
     transaction::Transaction,
 };
-use farthing_link::ContractCall;
-use farthing_payer::channels;
-use serde_json::{Value, json};
-use tokio::{
-    sync::Mutex,
-    time::{Instant, sleep, timeout},
-};
+use tokio::sync::Mutex;
 
-use crate::{refusals::refusal, unreadable};
+use crate::Failure;
 
-const MINING: Duration = Duration::from_secs(300);
-/// How many nonces a call tries, and how long it waits to learn that one is lost.
-const NONCES: u32 = 5;
-const OVERTAKING: Duration = Duration::from_secs(30);
-const NONCE_IS_TAKEN: [&str; 3] =
-    ["nonce too low", "too low gaspremium", "replacement transaction underpriced"];
 const BASE_GAS: u64 = 1_000_000;
 /// A little more than storing one costs.
 const GAS_PER_BYTE: u64 = 1000;
@@ -97,15 +85,6 @@ pub(crate) async fn refuse_waste(
     }
 }
 
-/// Says why a contract would refuse a call.
-async fn try_out(chain: &Chain, from: Address, to: Address, data: &Bytes) -> Result<()> {
-    let trial = json!([{ "from": from, "to": to, "data": data }, "latest"]);
-    match chain.request::<Bytes>("eth_call", trial).await {
-        Err(RpcError::Reverted(words)) => Err(refusal(&words)),
-        other => other.map(drop).map_err(unreadable),
-    }
-}
-
 impl Account {
     /// Its address.
     pub fn address(&self) -> Address {
@@ -114,103 +93,48 @@ impl Account {
 
     /// Sends a call, and waits for its block.
     pub async fn send(&self, call: Call) -> Result<Receipt> {
-        self.send_if(call, |_, _| async { Ok(()) }).await
+        Ok(self.send_if(call, |_, _| async { Ok(()) }).await?)
     }
 
     /// The same, if `approve` has no objection to the signed transaction and its hash. If another
     /// process takes its nonce, `approve` is asked again, of one that differs only in that.
     pub(crate) async fn send_if<F: Future<Output = Result<()>>>(
         &self,
-        Call { to, data }: Call,
+        call: Call,
         approve: impl Fn(Transaction, B256) -> F,
-    ) -> Result<Receipt> {
-        let (from, turn) = (self.address(), SENDING.lock().await);
-        try_out(&self.chain, from, to, &data).await?;
+    ) -> std::result::Result<Receipt, Failure> {
+        let (node, from, to) = (self.chain.node(), self.address(), call.to);
+        let (call, approve, turn) = (WalletCall::from(call), &approve, SENDING.lock().await);
+        node.try_out(from, &call).await?;
+        let sign = |transaction: Transaction| async move {
+            let signature = sign_digest(&*self.signer, transaction.digest()).await?;
+            let hash = keccak256(transaction.signed(signature));
+            approve(transaction, hash).await.map(|()| signature)
+        };
         let hash = match self.chain.family() {
-            Family::Tron => self.send_on_tron(Some(to), data, approve).await?.id(),
-            _ => self.broadcast(Call { to, data }, approve).await?,
+            Family::Tron => self.send_on_tron(Some(to), call.data, approve).await?.id(),
+            _ => node.send_contested(from, call, sign).await?,
         };
         drop(turn);
-        let receipt = self.mined(hash).await?;
+        let receipt = node.mined(hash).await?;
         match has_succeeded(&receipt, to) {
             true => Ok(receipt),
-            false => Err(error!(TransactionFailed, "transaction {hash} reverted")),
+            false => Err(error!(TransactionFailed, "transaction {hash} reverted").into()),
         }
-    }
-
-    async fn broadcast<F: Future<Output = Result<()>>>(
-        &self,
-        Call { to, data }: Call,
-        approve: impl Fn(Transaction, B256) -> F,
-    ) -> Result<B256> {
-        let from = self.address();
-        let node = channels::node(&self.chain).await?;
-        let mut transaction =
-            node.prepare(from, ContractCall { to, data, value: U256::ZERO }).await?;
-        let mut tries = 1..NONCES;
-        loop {
-            let signature = sign_digest(&*self.signer, transaction.digest()).await?;
-            let hash = alloy_primitives::keccak256(transaction.signed(signature));
-            approve(transaction.clone(), hash).await?;
-            let Err(why) = node.broadcast(&transaction, signature).await else { return Ok(hash) };
-            // After any other failure it may be on its way, and a node that lags would hide that.
-            let words = why.message.to_lowercase();
-            if !NONCE_IS_TAKEN.iter().any(|taken| words.contains(taken)) {
-                return Err(why);
-            }
-            let next = timeout(OVERTAKING, self.overtaken(transaction.nonce, hash)).await;
-            transaction.nonce = tries.next().and(next.ok().flatten()).ok_or(why)?;
-            try_out(&self.chain, from, to, &transaction.data).await?;
-        }
-    }
-
-    /// The next nonce, once a block has given `nonce` to another transaction than `hash`.
-    async fn overtaken(&self, nonce: u64, hash: B256) -> Option<u64> {
-        let count = async |tag: &str| {
-            let count =
-                self.chain.request::<U64>("eth_getTransactionCount", json!([self.address(), tag]));
-            Some(count.await.ok()?.to::<u64>()).filter(|count| *count > nonce)
-        };
-        count("pending").await?;
-        while count("latest").await.is_none() {
-            sleep(Duration::from_millis(250)).await;
-        }
-        let is_lost = !self.is_known(hash).await.ok()?;
-        count("pending").await.filter(|_| is_lost)
-    }
-
-    async fn is_known(&self, hash: B256) -> Result<bool> {
-        let found = self.chain.request::<Value>("eth_getTransactionByHash", json!([hash])).await;
-        Ok(!found.map_err(unreadable)?.is_null())
     }
 
     /// The receipt of one of these earlier calls of `to`, unless each reverted or is not known.
     pub(crate) async fn success(&self, to: Address, hashes: &[B256]) -> Result<Option<Receipt>> {
+        let node = self.chain.node();
         for hash in hashes.iter().rev() {
-            if !self.is_known(*hash).await? {
+            if !node.knows(*hash).await? {
                 continue;
             }
-            let receipt = self.mined(*hash).await?;
+            let receipt = node.mined(*hash).await?;
             if has_succeeded(&receipt, to) {
                 return Ok(Some(receipt));
             }
         }
         Ok(None)
-    }
-
-    pub(crate) async fn mined(&self, hash: B256) -> Result<Receipt> {
-        let (started, mut pause) = (Instant::now(), Duration::from_millis(10));
-        while started.elapsed() < MINING {
-            if let Ok(Some(receipt)) = self.chain.receipt(hash).await {
-                return Ok(receipt);
-            }
-            sleep(pause).await;
-            pause = (pause * 2).min(Duration::from_secs(1));
-        }
-        let secs = MINING.as_secs();
-        Err(error!(
-            TransactionFailed,
-            "transaction {hash} is not mined after {secs} s, and may yet be"
-        ))
     }
 }

@@ -16,7 +16,7 @@ use farthing_ledger::{
     now_ms,
 };
 
-use crate::{Account, Marketplace, account::id_in, unavailable};
+use crate::{Account, Failure, Marketplace, account::id_in, unavailable};
 
 /// How many rated purchases are looked through for a feedbackAuth.
 const RATED: u32 = 1000;
@@ -91,7 +91,11 @@ impl Buyer {
     }
 
     /// Logs a purchase, unless it has done so before. Returns its id in the log, and the transaction.
-    pub async fn log(&self, account: &Account, kept: Kept) -> Result<(u64, B256)> {
+    pub async fn log(
+        &self,
+        account: &Account,
+        kept: Kept,
+    ) -> std::result::Result<(u64, B256), Failure> {
         let to = self.marketplace.contracts().await?.purchase_log;
         let deed = (kept.payment_id, Deed::Log, kept.logging);
         let receipt = match self.earlier(account, to, &deed).await? {
@@ -110,20 +114,21 @@ impl Buyer {
         account: &Account,
         kept: Kept,
         feedback: &Feedback,
-    ) -> Result<(U256, B256)> {
+    ) -> std::result::Result<(U256, B256), Failure> {
         feedback.checked()?;
         let to = self.marketplace.contracts().await?.reputation;
         let deed = (kept.payment_id, Deed::Rate, kept.rating);
         let earlier = self.earlier(account, to, &deed).await?;
         if let Some(hash) = deed.2.mined.or(earlier.map(|receipt| receipt.transaction_hash)) {
-            return Err(error!(NotAllowed, "this purchase was rated in transaction {hash}"));
+            return Err(error!(NotAllowed, "this purchase was rated in transaction {hash}").into());
         }
         let (payer, wallet) = (kept.sale.payer, account.address());
         if payer != wallet {
             return Err(error!(
                 InvalidOption,
                 "only {payer}, which paid, can rate it; this wallet is {wallet}"
-            ));
+            )
+            .into());
         }
         let auth = self.widest(self.feedback_auth(&kept.sale).await?).await?;
         let receipt = self

@@ -12,7 +12,7 @@ use farthing_ledger::{
 };
 use tokio::sync::{Mutex, OnceCell};
 
-use crate::{Account, Buyer, GasBudget, account::refuse_waste, unavailable};
+use crate::{Account, Buyer, Failure, GasBudget, account::refuse_waste, unavailable};
 
 /// How many transactions are remembered for one deed.
 const ATTEMPTS: usize = 16;
@@ -51,7 +51,7 @@ impl Buyer {
         (id, deed, last): Doing,
         call: Call,
         stored_bytes: usize,
-    ) -> Result<Receipt> {
+    ) -> std::result::Result<Receipt, Failure> {
         let (ledger, noted, counted) =
             (&self.marketplace.ledger, &Mutex::new(last), &OnceCell::new());
         let approve = |transaction: Transaction, hash| async move {
@@ -115,6 +115,7 @@ impl Buyer {
             tx_hash: None,
             rail: None,
             lookup: None,
+            charged: None,
         };
         let budget = Budget { per_day: Some(per_day.clone()), ..Budget::per_call(price.clone()) };
         let ledger = &self.marketplace.ledger;

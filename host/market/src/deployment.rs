@@ -13,7 +13,7 @@ macro_rules! artifact {
     };
 }
 
-pub(crate) const ARTIFACTS: [&str; 4] = [
+const ARTIFACTS: [&str; 4] = [
     artifact!("IdentityRegistry"),
     artifact!("ReputationRegistry"),
     artifact!("AgentMarketplace"),

@@ -10,7 +10,7 @@ use farthing_core::{
 use farthing_ledger::market::Profile;
 use serde::Serialize;
 
-use crate::{Account, Latest, Sources, reading::uri_of, unreadable};
+use crate::{Account, Sources, reading::uri_of, unreadable};
 
 /// A summary loops over all of its clients' feedback, so it is asked for no more of them.
 const MAX_CLIENTS: usize = 200;
@@ -96,7 +96,7 @@ impl Registries {
         sources: &Sources,
     ) -> Result<Card> {
         let agent_id = U256::from(id);
-        let owner = owner_of(self.identity, agent_id, &Latest(chain)).await?;
+        let owner = owner_of(self.identity, agent_id, &chain.node()).await?;
         let uri = uri_of(chain, self.identity, agent_id, Tag::Latest).await?;
         let read =
             sources.profile(&Default::default(), &uri, (self.chain_id, self.identity, id)).await;
@@ -146,7 +146,7 @@ impl Registries {
         endpoint: String,
     ) -> Result<B256> {
         let (agent_id, (score, [tag1, tag2])) = (U256::from(id), feedback.checked()?);
-        owner_of(self.identity, agent_id, &Latest(&account.chain)).await?;
+        owner_of(self.identity, agent_id, &account.chain.node()).await?;
         let call = giveFeedbackCall {
             agentId: agent_id,
             value: score.into(),

@@ -10,7 +10,7 @@ use std::{
 
 use alloy_primitives::U64;
 use alloy_sol_types::SolEvent;
-use farthing_chain::RpcError;
+use farthing_chain::{RpcError, Tag};
 use farthing_core::{
     B256, Family, Result, U256,
     evm::{Log, quantity},
@@ -45,6 +45,13 @@ const FRESHENING: Duration = Duration::from_secs(2);
 /// How long one head is worked towards. A busy chain would otherwise never let a look end.
 const HEAD_LIFE: Duration = Duration::from_secs(10);
 
+/// How many agents with no listing a round adds.
+const NEW_AGENTS: u32 = 1000;
+
+alloy_sol_types::sol! {
+    function agentCount() view returns (uint256);
+}
+
 #[derive(Default)]
 pub(crate) struct Memory {
     /// How many blocks of events the node last gave at once.
@@ -53,6 +60,9 @@ pub(crate) struct Memory {
     synced_at: Option<Instant>,
     /// When the contracts last had an event.
     changed_at: Option<Instant>,
+    /// Whether it looks for the agents that came before the index did. A buyer's needs none of them.
+    counts_agents: bool,
+    has_counted: bool,
 }
 
 #[derive(Clone, Copy, Deserialize)]
@@ -68,7 +78,8 @@ fn note(follow: &mut Follow, market: &Market, Log { address, topics, .. }: &Log)
     let id = |place: usize| u32::try_from(U256::from_be_bytes(topics.get(place)?.0)).ok();
     match topics.first().copied().unwrap_or_default() {
         Identity::Transfer::SIGNATURE_HASH if *address == market.identity => {
-            follow.agents.extend(id(3))
+            follow.agents.extend(id(3));
+            follow.new_agents.extend(id(3));
         }
         Identity::URIUpdated::SIGNATURE_HASH => follow.agents.extend(id(1)),
         Catalogue::ListingUpdated::SIGNATURE_HASH
@@ -103,6 +114,7 @@ impl Marketplace {
 
     /// Keeps the index and the agents' profiles up to date, for ever.
     pub async fn follow(&self) {
+        self.indexer.lock().await.counts_agents = true;
         let repeat = async |what: &str, is_profiles: bool| {
             let mut complaint = None;
             loop {
@@ -170,12 +182,17 @@ impl Marketplace {
             }
         };
         if progress.checkpoints.last() != Some(&(head.number, head.hash)) {
-            let follow = self.advance(market, head, &mut progress, memory).await?;
+            let mut follow = self.advance(market, head, &mut progress, memory).await?;
+            let is_due =
+                !memory.has_counted || follow.round.is_some() || follow.from_block.is_some();
+            if memory.counts_agents && is_due {
+                self.count_agents(market, &mut progress, &mut follow).await;
+            }
             let writing = ledger.write_index(self.key, revision, progress.clone(), follow, None);
             if !writing.await.map_err(unavailable)? {
                 return Ok(false);
             }
-            revision += 1;
+            (revision, memory.has_counted) = (revision + 1, memory.counts_agents);
         }
         if progress.is_complete {
             return Ok(true);
@@ -195,6 +212,19 @@ impl Marketplace {
             tokio::time::sleep(started.elapsed() * 2).await;
         }
         Ok(is_written && is_complete)
+    }
+
+    /// Adds the agents that no event has shown. Our registry numbers them from 1, and says how many
+    /// it has. Where that cannot be read, the next round tries again.
+    async fn count_agents(&self, market: &Market, progress: &mut Progress, follow: &mut Follow) {
+        let Ok(count) = self.chain.read(market.identity, agentCountCall {}, Tag::Latest).await
+        else {
+            return;
+        };
+        let last = count.saturating_to::<u32>().min(progress.agents.saturating_add(NEW_AGENTS));
+        follow.new_agents.extend((progress.agents..last).map(|id| id + 1));
+        progress.is_complete &= last <= progress.agents;
+        progress.agents = last;
     }
 
     /// Moves `progress` to `head`, and returns what that puts in doubt.

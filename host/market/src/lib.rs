@@ -7,6 +7,7 @@
 mod account;
 mod bridge;
 mod buyer;
+mod catalogs;
 mod deeds;
 mod deployment;
 pub mod erc8004;
@@ -30,10 +31,12 @@ use std::{sync::Arc, time::Duration};
 pub use account::Account;
 pub use bridge::PeerKey;
 pub use buyer::{Buyer, GasBudget};
+pub use catalogs::{Finder, Found};
 pub use deployment::{deploy, deploy_on_tron};
 use farthing_chain::{Chain, RpcError, Tag};
 use farthing_core::{
     Address, Error, Family, Network, Result, error,
+    evm::Node,
     market::{Market, contracts::Marketplace::identityRegistryCall},
     spell_token,
 };
@@ -43,8 +46,8 @@ use farthing_ledger::{
 };
 pub use holdings::Holding;
 pub use metadata::Sources;
-pub use reading::{AgentCard, Latest};
-pub use refusals::is_refusal;
+pub use reading::AgentCard;
+pub use refusals::Failure;
 pub use registration::{Listed, inline_registration, registration};
 pub use results::{Filter, Hit};
 pub use seller::{Paid, Seller};
@@ -132,8 +135,8 @@ impl Marketplace {
     }
 
     /// The chain, for the core's checks.
-    pub fn reader(&self) -> Latest<'_> {
-        Latest(&self.chain)
+    pub fn reader(&self) -> Node<Chain> {
+        self.chain.node()
     }
 
     async fn locate(&self) -> Result<Market> {

@@ -1,27 +1,15 @@
 //! Reading listings and agents from the chain itself.
 
-use farthing_chain::{Call, Chain, RpcError, Tag};
+use farthing_chain::{Chain, RpcError, Tag};
 use farthing_core::{
-    Address, Amount, B256, Bytes, Result, U256,
-    market::{
-        Reader,
-        contracts::{Identity, Marketplace as Catalogue, Reputation},
-    },
+    Address, Amount, B256, Result, U256,
+    market::contracts::{Identity, Marketplace as Catalogue, Reputation},
 };
 use farthing_ledger::market::{Agent, Listing, Profile};
 
 use crate::{Marketplace, metadata::MAX_BYTES, unreadable};
 
 const MAX_LISTED: u32 = 1000;
-
-/// A chain's newest block.
-pub struct Latest<'a>(pub &'a Chain);
-
-impl Reader for Latest<'_> {
-    async fn call(&self, to: Address, data: Bytes) -> Result<Option<Bytes>> {
-        or_none(self.0.call(&Call { to, data }, Tag::Latest).await)
-    }
-}
 
 fn or_none<T>(read: std::result::Result<T, RpcError>) -> Result<Option<T>> {
     match read {

@@ -23,6 +23,8 @@ pub struct Listed<'a> {
     pub description: &'a str,
     /// The URL that its routes are below.
     pub url: String,
+    /// What those routes say of themselves.
+    pub resources: Vec<Value>,
 }
 
 /// The file of the agent that `first` belongs to, with those of `all` that are the same agent's.
@@ -33,7 +35,14 @@ pub async fn registration(
 ) -> Result<Value> {
     let agent @ (chain_id, registry, agent_id) = first.seller.agent();
     let own = all.iter().filter(|listed| listed.seller.agent() == agent);
-    let sold = |listed: &Listed<'_>| json!({ "name": "x402", "endpoint": listed.url, "listingId": listed.seller.listing_id });
+    let sold = |Listed { url, seller, resources, .. }: &Listed<'_>| {
+        let mut service =
+            json!({ "name": "x402", "endpoint": url, "listingId": seller.listing_id });
+        if !resources.is_empty() {
+            service["resources"] = json!(resources);
+        }
+        service
+    };
     let dialled = peer.iter().flat_map(|peer| &peer.addresses);
     let services: Vec<Value> = own
         .map(sold)

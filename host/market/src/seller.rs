@@ -89,6 +89,11 @@ impl Seller {
         Ok(seller)
     }
 
+    /// The address of its key.
+    pub fn address(&self) -> Address {
+        self.key.address()
+    }
+
     /// Whether the key spoke for the agent at the last look.
     pub fn is_owner(&self) -> bool {
         self.is_owner.load(Ordering::Relaxed)

@@ -2,7 +2,6 @@
 
 use std::{sync::Arc, time::Duration};
 
-use async_trait::async_trait;
 use farthing_chain::keys::Signer;
 use farthing_core::{
     MoneyMoved, Price, Result, error,
@@ -10,11 +9,8 @@ use farthing_core::{
     payer::{Budget, Spent, rails::Policy},
 };
 use farthing_ledger::market::Listing;
-use farthing_payer::{
-    Asked, Clients, Line, Purse, Reach, Refused, Reply, Request, Spender, is_public, origin,
-};
-use ipnet::IpNet;
-use reqwest::{Url, header::HeaderMap};
+use farthing_payer::{Asked, Outside, Purse, Refused, Reply, Request, Spender};
+use reqwest::Url;
 
 use crate::Buyer;
 
@@ -28,29 +24,6 @@ pub struct Shopping {
     pub buyer_agent_id: u32,
     /// The longest silence to wait through.
     pub timeout: Duration,
-}
-
-/// A stranger chooses a listing's endpoint, and must not reach the buyer's own network by it.
-struct Outside<'a> {
-    clients: Clients,
-    private_addresses: &'a [IpNet],
-}
-
-#[async_trait]
-impl Reach for Outside<'_> {
-    async fn open(&self, url: &Url) -> Result<Line> {
-        let check = |address| {
-            let is_named = self.private_addresses.iter().any(|range| range.contains(&address));
-            (is_named || is_public(address)).then_some(()).ok_or_else(|| {
-                error!(
-                    NotGranted,
-                    "{} has the private address {address}; to buy there, pass --private-address {address}",
-                    origin(url)
-                )
-            })
-        };
-        Ok(Line { client: self.clients.open(url, check).await?, secrets: HeaderMap::new() })
-    }
 }
 
 impl Buyer {
@@ -99,14 +72,15 @@ impl Buyer {
             marketplace.contracts().await?.owner_of(buyer_agent_id, &marketplace.reader()).await?;
         }
         let private_addresses = &marketplace.settings.sources.private_addresses;
-        let reach = Outside { clients: Clients::impatient(timeout), private_addresses };
+        // A stranger chooses a listing's endpoint, and must not reach the buyer's own network by it.
+        let reach = Outside::new(private_addresses, timeout);
         // A redirect to another origin would drop the buyer's agent, and is not what was listed.
         let bill = match request.ask(&reach, false).await? {
             Asked::Answered(reply) => return Ok((*reply, None)),
             Asked::Billed(bill) => *bill,
         };
         let offers =
-            bill.offers(std::slice::from_ref(&marketplace.network), &Policy::exact_only())?;
+            bill.offers(std::slice::from_ref(&marketplace.network), &Policy::exact_only().into())?;
         let spender = Spender::new(self.spender.clone(), marketplace.ledger.clone(), Vec::new());
         let purse = Purse::new(spender, signer, Budget::per_call(self.price_of(&listing)?));
         let reply =

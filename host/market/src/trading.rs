@@ -70,7 +70,7 @@ impl Marketplace {
         sender: &Account,
         order: Signed<ListingOrder>,
     ) -> Result<(u32, B256)> {
-        self.submit_if(sender, order, || async { Ok(()) }).await
+        Ok(self.submit_if(sender, order, || async { Ok(()) }).await?)
     }
 
     /// The same, if `allow` has no objection once the order is known to be good.
@@ -79,7 +79,7 @@ impl Marketplace {
         sender: &Account,
         order: Signed<ListingOrder>,
         allow: impl Fn() -> F,
-    ) -> Result<(u32, B256)> {
+    ) -> std::result::Result<(u32, B256), crate::Failure> {
         let (market, allow) = (self.contracts().await?, &allow);
         let (to, order) =
             (market.marketplace, order.check(market, &self.reader(), now_ms() / 1000).await?);
@@ -89,7 +89,7 @@ impl Marketplace {
             allowed.get_or_try_init(allow).await.copied()
         };
         let receipt = sender.send_if(Call { to, data: order.calldata()? }, approve).await?;
-        changed(&order.statement.change, to, receipt)
+        Ok(changed(&order.statement.change, to, receipt)?)
     }
 }
 

@@ -85,7 +85,7 @@ impl Account {
     /// Deploys `code`, and returns its address and the transaction.
     pub(crate) async fn create_on_tron(&self, code: Bytes) -> Result<(Address, B256)> {
         let sent = self.send_on_tron(None, code, |_, _| async { Ok(()) }).await?;
-        let id = self.mined(sent.id()).await?.transaction_hash;
+        let id = self.chain.node().mined(sent.id()).await?.transaction_hash;
         match self.chain.has_code(sent.created(), Tag::Latest).await.map_err(unreadable)? {
             true => Ok((sent.created(), id)),
             false => Err(error!(TransactionFailed, "transaction {id} created no contract")),

@@ -81,8 +81,7 @@ impl Announcer {
     }
 
     async fn announce(&self, tabs: &[(Tab, &Terms)]) {
-        let (Presence { wallet, addresses, capabilities, .. }, peer_id) =
-            (&self.presence, &self.desk.peer);
+        let (Presence { wallet, addresses, .. }, peer_id) = (&self.presence, &self.desk.peer);
         let timestamp = now_ms() / 1000;
         let (eth_address, signature) = (wallet.0, wallet.1.to_bytes().into());
         let agent = AgentAnnounce {
@@ -95,7 +94,7 @@ impl Announcer {
         self.say(Heard::Agent(agent)).await;
         let sold = Capabilities {
             peer_id: peer_id.clone(),
-            capabilities: capabilities.clone(),
+            capabilities: self.desk.capabilities(),
             timestamp,
         };
         self.say(Heard::Capabilities(sold)).await;

@@ -100,7 +100,15 @@ fn request(Call { method, path, headers, body, payer, .. }: Call) -> Result<Requ
 struct Parts {
     body: Body,
     held: Bytes,
-    end: Option<std::result::Result<(), ()>>,
+    trailers: Option<HeaderMap>,
+    end: Option<End>,
+}
+
+#[derive(Clone, Copy, PartialEq, Eq)]
+enum End {
+    Whole,
+    Broken,
+    Stalled,
 }
 
 impl Parts {
@@ -108,9 +116,15 @@ impl Parts {
     async fn fill(&mut self) {
         while self.held.is_empty() && self.end.is_none() {
             match self.body.frame().await {
-                Some(Ok(frame)) => self.held = frame.into_data().unwrap_or_default(),
-                Some(Err(_)) => self.end = Some(Err(())),
-                None => self.end = Some(Ok(())),
+                Some(Ok(frame)) => match frame.into_data() {
+                    Ok(data) => self.held = data,
+                    Err(last) => self.trailers = last.into_trailers().ok(),
+                },
+                Some(Err(why)) => {
+                    let has_stalled = why.into_inner().is::<farthing_paywall::Stalled>();
+                    self.end = Some(if has_stalled { End::Stalled } else { End::Broken });
+                }
+                None => self.end = Some(End::Whole),
             }
         }
     }
@@ -119,7 +133,7 @@ impl Parts {
     fn take(&mut self) -> (farthing_core::Bytes, bool) {
         let piece = self.held.split_to(self.held.len().min(PART_BYTES));
         self.fill().now_or_never();
-        (piece.into(), !self.held.is_empty() || self.end != Some(Ok(())))
+        (piece.into(), !self.held.is_empty() || self.end != Some(End::Whole))
     }
 }
 
@@ -134,11 +148,15 @@ impl Desk {
     pub async fn call(
         &self,
         caller: &Caller,
-        call: Call,
+        mut call: Call,
         memory: Share<'_>,
         frames: &mut Frames,
     ) -> Then {
         // Dropping the sale releases its payment, as when an HTTP client leaves.
+        let takes_trailers = call
+            .headers
+            .pop_if(|(name, value)| name == "te" && **value == b"trailers"[..])
+            .is_some();
         let sold = tokio::select! {
             biased;
             sold = self.sell(caller, call) => sold,
@@ -147,7 +165,7 @@ impl Desk {
         // An answer may stream for minutes.
         drop(memory);
         match sold {
-            Ok((sold, preimage)) => answer(sold, preimage, frames).await,
+            Ok((sold, preimage)) => answer(sold, (preimage, takes_trailers), frames).await,
             Err(fault) => send(frames, fault).await,
         }
     }
@@ -175,7 +193,9 @@ impl Desk {
                 (update.payment_id(), update.channel_id, Backing::Channel(Box::new(pledge)));
             payment = Some(ChannelPayment { id, amount: draw.amount, channel_id, config, backing });
         }
-        let target = self.paywall.route(&mut request, Some(channel::NAME))?;
+        let target = self.paywall.route(&mut request, Some(channel::NAME)).inspect_err(|why| {
+            self.paywall.log_refusal(caller.address, &request, &why.clone().into());
+        })?;
         let tender = Tender { agreement, ..Tender::direct(payment.map(Checked::credential)) };
         let base_url = self.paywall.settings.public_url.clone();
         let client = Client {
@@ -194,26 +214,22 @@ impl Desk {
 
 async fn answer(
     Sold { response, outcome }: Sold,
-    preimage: Option<B256>,
+    (preimage, takes_trailers): (Option<B256>, bool),
     frames: &mut Frames,
 ) -> Then {
     let (head, body) = response.into_parts();
-    let mut parts = Parts { body, held: Bytes::new(), end: None };
+    let mut parts = Parts { body, held: Bytes::new(), trailers: None, end: None };
     parts.fill().now_or_never();
     let (body, mut more) = parts.take();
-    let headers = head
-        .headers
-        .iter()
-        .map(|(name, value)| (name.to_string(), value.as_bytes().to_vec().into()));
-    let charged = outcome == Outcome::Paid;
-    let first = Answer {
-        status: head.status.as_u16(),
-        headers: headers.collect(),
-        charged,
-        body,
-        more,
-        preimage,
+    let (status, charged) = (head.status.as_u16(), outcome == Outcome::Paid);
+    let list = |fields: &HeaderMap| {
+        Vec::from_iter(
+            fields.iter().map(|(name, value)| (name.to_string(), value.as_bytes().to_vec().into())),
+        )
     };
+    let mut headers = head.headers;
+    headers.extend(parts.trailers.take_if(|_| !more).unwrap_or_default());
+    let first = Answer { status, headers: list(&headers), charged, body, more, preimage };
     let mut then = send(frames, first).await;
     while more && then == Then::Continue {
         tokio::select! {
@@ -221,7 +237,12 @@ async fn answer(
             () = parts.fill() => {}
             () = caller_left(frames) => return Then::End,
         }
-        if parts.held.is_empty() && parts.end == Some(Err(())) {
+        if parts.held.is_empty() && parts.end == Some(End::Stalled) {
+            let error = error!(AnswerLost, "{}", farthing_paywall::Stalled);
+            return send(frames, Fault::from(Error { money_moved: MoneyMoved::Yes, ..error }))
+                .await;
+        }
+        if parts.held.is_empty() && parts.end == Some(End::Broken) {
             let money_moved = match (charged, preimage) {
                 (false, _) => MoneyMoved::No,
                 // The charge is taken back, unless a claim has it already.
@@ -233,7 +254,16 @@ async fn answer(
         }
         let body;
         (body, more) = parts.take();
-        then = send(frames, Part { body, more }).await;
+        then = match parts.trailers.as_ref().filter(|_| takes_trailers && !more) {
+            Some(fields) => {
+                send(
+                    frames,
+                    Answer { status, headers: list(fields), charged, body, more, preimage },
+                )
+                .await
+            }
+            None => send(frames, Part { body, more }).await,
+        };
     }
     then
 }

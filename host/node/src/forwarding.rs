@@ -15,7 +15,7 @@ impl Desk {
     fn forwarding_terms(&self, config: &ChannelConfig) -> Option<&Terms> {
         let token = (config.chain_id, config.token);
         let is_it = |terms: &&Terms| {
-            (terms.context.network.chain_id, terms.context.network.token.address) == token
+            (terms.context.network().chain_id, terms.context.network().token.address) == token
         };
         self.terms.iter().find(is_it).filter(|terms| terms.forwarding.is_some())
     }
@@ -50,7 +50,7 @@ impl Desk {
             let id = tab.config.id();
             let tending = async {
                 let channel = self.outgoing.get(id, &tab.config).await?;
-                channel.look(&channels::node(&terms.context.chain).await?).await?;
+                channel.look(&*channels::escrow(&terms.context.chain())?).await?;
                 channel.tell_all_paid().await
             };
             if let Err(why) = tending.await {

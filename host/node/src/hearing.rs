@@ -28,7 +28,7 @@ impl Desk {
 
     /// Gives nothing if no chain of ours can say.
     async fn read_channel(&self, chain_id: u64, id: B256) -> Option<(ChannelConfig, State)> {
-        let terms = self.terms.iter().find(|terms| terms.context.network.chain_id == chain_id)?;
+        let terms = self.terms.iter().find(|terms| terms.context.network().chain_id == chain_id)?;
         self.lookups
             .lock()
             .unwrap_or_else(PoisonError::into_inner)

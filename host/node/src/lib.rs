@@ -21,12 +21,13 @@ mod peers;
 mod policy;
 mod serving;
 mod swarm;
+mod wares;
 
-use std::{collections::BTreeMap, time::Duration};
+use std::time::Duration;
 
-use farthing_core::{Address, Amount, Signature, routing::Fee, wire::Capability};
+use farthing_core::{Address, Amount, Signature, routing::Fee};
 use farthing_payer::channels::Tls;
-use farthing_settlement::NetworkContext;
+use farthing_settlement::AnyContext;
 use ipnet::IpNet;
 pub use libp2p::{Multiaddr, identity::Keypair};
 pub use swarm::Node;
@@ -34,7 +35,7 @@ pub use swarm::Node;
 /// The channels that are taken on one network.
 pub struct Terms {
     /// The network, its chain and the ledger.
-    pub context: NetworkContext,
+    pub context: AnyContext,
     /// The contract, or the application.
     pub contract: Address,
     /// On Algorand, the receivers in full.
@@ -43,8 +44,6 @@ pub struct Terms {
     pub challenge_secs: u32,
     /// The tokens, each with its smallest deposit.
     pub min_deposits: Vec<(Address, Amount)>,
-    /// The receivers, each with its providers.
-    pub payees: BTreeMap<Address, Vec<String>>,
     /// The receiver whose channels it forwards from, and its fee.
     pub forwarding: Option<(Address, Fee)>,
 }
@@ -55,8 +54,6 @@ pub struct Presence {
     pub wallet: (Address, Signature),
     /// Where it is dialled, if not where it listens.
     pub addresses: Vec<String>,
-    /// What it sells.
-    pub capabilities: Vec<Capability>,
     /// Whether it makes its channels' receipts public.
     pub publishes_receipts: bool,
     /// How often it announces itself.

@@ -25,7 +25,7 @@ fn unreadable(failure: RpcError) -> Error {
 impl Terms {
     /// The keys whose watchtowers are at work.
     async fn operators(&self) -> Result<Vec<Address>> {
-        let (ledger, chain_id) = (&self.context.ledger, self.context.network.chain_id);
+        let (ledger, chain_id) = (self.context.ledger(), self.context.network().chain_id);
         ledger.watchtowers(chain_id, self.challenge_secs, now_ms()).await.map_err(unavailable)
     }
 
@@ -35,7 +35,7 @@ impl Terms {
             return Ok(None);
         }
         let text =
-            self.context.ledger.record(Record::Operator(operator)).await.map_err(unavailable)?;
+            self.context.ledger().record(Record::Operator(operator)).await.map_err(unavailable)?;
         Ok(text.as_deref().and_then(Account::parse))
     }
 
@@ -44,14 +44,12 @@ impl Terms {
     }
 
     async fn sight(&self, config: &ChannelConfig) -> Result<Sighting> {
-        let sighted =
-            async { self.context.sight(&self.context.chain.head().await?, &[*config]).await };
-        Ok(sighted.await.map_err(unreadable)?.pop().unwrap_or_default())
+        self.context.sight(config).await.map_err(unreadable)
     }
 
     /// Checks a channel that the chain has against these terms.
     async fn check(&self, config: &ChannelConfig, state: &State, claimed: Amount) -> Result<()> {
-        let (deposit, name) = (Amount::from_u128(state.deposit), &self.context.network.name);
+        let (deposit, name) = (Amount::from_u128(state.deposit), &self.context.network().name);
         let Some(least) = self.min_deposit(config.token) else {
             return Err(error!(
                 WrongToken,
@@ -116,9 +114,9 @@ impl Desk {
                 Some(Accounts { receiver: receiver.0, operator: account?.0 })
             };
             for &(token, min_deposit) in &terms.min_deposits {
-                let pays_providers = token == terms.context.network.token.address;
-                offers.extend(terms.payees.iter().map(|(receiver, providers)| Offer {
-                    chain_id: terms.context.network.chain_id,
+                let pays_providers = token == terms.context.network().token.address;
+                offers.extend(self.payees(terms).iter().map(|(receiver, providers)| Offer {
+                    chain_id: terms.context.network().chain_id,
                     contract: terms.contract,
                     accounts: accounts(*receiver),
                     token,
@@ -165,7 +163,7 @@ impl Desk {
             }
         }
         let (mut seen, mut least) = (None, Amount::ZERO);
-        let on_chain = |terms: &&Terms| terms.context.network.chain_id == config.chain_id;
+        let on_chain = |terms: &&Terms| terms.context.network().chain_id == config.chain_id;
         if let Some(terms) = self.terms.iter().find(on_chain).filter(|_| !is_sure) {
             self.count_unpaid(caller);
             least = terms.min_deposit(config.token).unwrap_or_default();
@@ -186,7 +184,7 @@ impl Desk {
     async fn find(&self, open: &PaymentOpen) -> Result<ChannelConfig> {
         let (id, receiver) = (open.channel_id, open.receiver);
         let mut failure = error!(WrongPayee, "this node takes no channels to {receiver}");
-        for terms in self.terms.iter().filter(|terms| terms.payees.contains_key(&receiver)) {
+        for terms in self.terms.iter().filter(|terms| self.payees(terms).contains_key(&receiver)) {
             match terms.context.channel(terms.contract, id).await {
                 Ok(Some((config, state))) => {
                     return terms.check(&config, &state, open.total_deposit).await.map(|()| config);

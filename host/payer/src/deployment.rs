@@ -1,8 +1,8 @@
 //! Deploying a contract at an address that follows from its code, and so is the same on every chain.
 
-use farthing_chain::{Chain, Tag};
-use farthing_core::{Address, B256, Bytes, Result, U256, error};
-use farthing_link::{ContractCall, Wallet};
+use farthing_chain::{Call, Chain, Tag};
+use farthing_core::{Address, B256, Bytes, Result, error};
+use farthing_link::Wallet;
 
 use crate::channels;
 
@@ -50,7 +50,8 @@ impl Deployment {
             ));
         }
         let data = [B256::ZERO.as_slice(), &self.0].concat().into();
-        let call = ContractCall { to: DEPLOYER, data, value: U256::ZERO };
-        channels::node(chain).await?.transact(wallet, call, |_| self.is_on(chain)).await
+        let node = channels::node(chain)?;
+        let hash = wallet.send(&node, Call { to: DEPLOYER, data }.into()).await?;
+        node.await_effect(hash, |_| self.is_on(chain)).await
     }
 }

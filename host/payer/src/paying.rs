@@ -1,21 +1,18 @@
 //! Paying a bill: counted in the ledger first, signed second, sent third.
 
 use farthing_core::{
-    Amount, B256, Error, MoneyMoved,
+    Error, MoneyMoved,
     payer::{
-        Offer, Outcome, SignedPayment,
-        rails::{Commitment, Offers, Ticket, Treasurer},
+        Offer, PaidCall, Step, describe_call,
+        rails::{Commitment, Offers, Treasurer},
     },
-    printable,
 };
 use farthing_ledger::{Purchase, PurchaseState, now_ms};
-use http::{HeaderName, HeaderValue};
-use reqwest::Response;
 
-use crate::{Bill, Purse, Refused, Reply, bill::deliver, origin, refuse_public_key};
+use crate::{Bill, Purse, Refused, Reply, books::Books, driver::drive, origin, refuse_public_key};
 
 /// The caller's own say on the offer that is about to be paid.
-type Consent<'a> = &'a (dyn Fn(&Offer) -> Result<(), Error> + Sync);
+pub type Consent<'a> = &'a (dyn Fn(&Offer) -> Result<(), Error> + Sync);
 
 struct Budgeting<'a> {
     purse: &'a Purse,
@@ -48,8 +45,9 @@ impl Treasurer for Budgeting<'_> {
             state: PurchaseState::Reserved,
             money_moved: MoneyMoved::Maybe,
             tx_hash: None,
-            rail: Some(offer.rail.to_string()),
+            rail: Some(offer.rail_name.to_string()),
             lookup,
+            charged: None,
         };
         self.purse.reserve(purchase, &offer.price).await
     }
@@ -68,69 +66,27 @@ impl Purse {
         offers: Offers,
         consent: Consent<'_>,
     ) -> Result<Reply, Refused> {
-        // A query often holds a credential, or the question that was asked.
-        let (method, url) = (
-            bill.request.method.to_string(),
-            format!("{}{}", origin(bill.url()), bill.url().path()),
-        );
-        let budgeting = Budgeting {
-            purse: self,
-            resource: printable(&format!("{method} {url}"), 300),
-            consent,
-        };
-        let (mut payment, mut ticket) =
-            offers.pay((&method, &url), &self.wallet, &budgeting).await?;
-        let delivered = self.send(&mut bill, &mut payment, ticket.as_mut()).await;
-        let (money_moved, transaction) = match &delivered {
-            Ok((_, outcome)) => (outcome.money_moved, outcome.transaction.clone()),
-            Err(refusal) => (refusal.money_moved, None),
-        };
-        self.note(payment.id(), money_moved, transaction).await;
-        if let Some(ticket) = ticket
-            && let Err(why) = self.conclude(ticket, money_moved).await
-        {
-            tracing::warn!(payment = %payment.id(), "the call counts as charged on its channel: {why:?}");
-        }
+        let method = bill.request.method.to_string();
+        let (mut call, books) = self.sign((&method, bill.url()), &offers, consent).await?;
+        let way = (&mut bill.request, &bill.line);
+        let delivered = drive(&mut call, Step::FIRST, way, Some(&self.wallet)).await;
+        books.conclude(&mut call).await;
         let (response, outcome) = delivered?;
-        Ok(Reply::new(bill.request, bill.line, response, Some((payment, outcome))))
+        Ok(Reply::new(bill.request, bill.line, response, Some((call, outcome, books))))
     }
 
-    async fn send(
+    /// Counts and signs the payment of a call. The books must then conclude it.
+    pub(crate) async fn sign(
         &self,
-        bill: &mut Bill,
-        payment: &mut SignedPayment,
-        mut ticket: Option<&mut Ticket>,
-    ) -> Result<(Response, Outcome), Error> {
-        loop {
-            let (name, value) = payment.header();
-            if let Ok(value) = HeaderValue::from_str(value) {
-                bill.request.headers.insert(HeaderName::from_static(name), value);
-            }
-            let delivered = deliver(&bill.request, &bill.line, payment).await;
-            let Some(ticket) = ticket.as_mut().filter(|_| delivered.is_err()) else {
-                return delivered;
-            };
-            match ticket.correct(&self.wallet, payment).await? {
-                Some(corrected) => *payment = corrected,
-                None => return delivered,
-            }
-        }
-    }
-
-    /// A seller can claim a whole ceiling, whatever it answered. So a call that was not charged
-    /// counts until another has used the credit that it left.
-    async fn conclude(&self, ticket: Ticket, money_moved: MoneyMoved) -> Result<(), Refused> {
-        let (ledger, channel): (_, B256) = (&self.spender.ledger, ticket.channel());
-        let mut reused = ticket.conclude(&self.wallet, money_moved).await?;
-        if reused == Amount::ZERO {
-            return Ok(());
-        }
-        for purchase in ledger.uncharged_purchases(self.spender.name.clone(), channel).await? {
-            if let Some(rest) = reused.checked_sub(purchase.amount) {
-                ledger.release_purchase(purchase.id, now_ms()).await?;
-                reused = rest;
-            }
-        }
-        Ok(())
+        (method, url): (&str, &reqwest::Url),
+        offers: &Offers,
+        consent: Consent<'_>,
+    ) -> Result<(PaidCall, Books), Refused> {
+        // A query often holds a credential, or the question that was asked.
+        let url = format!("{}{}", origin(url), url.path());
+        let budgeting = Budgeting { purse: self, resource: describe_call(method, &url), consent };
+        let (payment, ticket) = offers.pay((method, &url), &self.wallet, &budgeting).await?;
+        let books = Books { spender: self.spender.clone(), wallet: self.wallet.clone() };
+        Ok((PaidCall::new(payment, ticket), books))
     }
 }

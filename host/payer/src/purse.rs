@@ -4,10 +4,10 @@ use std::sync::Arc;
 
 use farthing_chain::keys::{Signer, development};
 use farthing_core::{
-    Address, Amount, Error, MoneyMoved, Network, PaymentId, Price, U256, error,
-    payer::{Budget, Overrun, Span},
+    Address, Amount, Code, Error, Network, Price, U256, error,
+    payer::{Budget, Overrun, ScopedLimit, Span},
 };
-use farthing_ledger::Purchase;
+use farthing_ledger::{Excess, Purchase, PurchaseState};
 use tokio::sync::Mutex;
 
 use crate::{Spender, wallet::Wallet};
@@ -17,6 +17,7 @@ pub struct Purse {
     pub(crate) spender: Spender,
     pub(crate) wallet: Wallet,
     budget: Budget,
+    limits: Vec<ScopedLimit>,
     /// The lock keeps the run's concurrent calls in line.
     run: Mutex<Run>,
 }
@@ -66,7 +67,14 @@ pub fn refuse_public_key(network: &Network, payer: Address) -> Result<(), Error>
 impl Purse {
     /// A purse for a run that has spent nothing.
     pub fn new(spender: Spender, signer: Arc<dyn Signer>, budget: Budget) -> Self {
-        Self { wallet: Wallet::new(&spender, signer), spender, budget, run: Mutex::default() }
+        let (limits, run) = Default::default();
+        Self { wallet: Wallet::new(&spender, signer), spender, budget, limits, run }
+    }
+
+    /// The same, with limits on what payees and origins get.
+    #[must_use]
+    pub fn within(self, limits: &[ScopedLimit]) -> Self {
+        Self { limits: limits.into(), ..self }
     }
 
     /// The wallet that pays.
@@ -82,23 +90,42 @@ impl Purse {
         // The ledger goes on if we are dropped while we wait for it.
         run.attempts.push(purchase.clone());
         loop {
-            let ledger = &self.spender.ledger;
-            match ledger
-                .reserve_purchase(purchase.clone(), price.clone(), self.budget.clone(), run.spent)
-                .await?
-            {
+            let (ledger, ceilings) =
+                (&self.spender.ledger, (self.budget.clone(), self.limits.clone()));
+            let reserving =
+                ledger.reserve_within(purchase.clone(), price.clone(), ceilings, run.spent);
+            let (is_per_call, refused) = match reserving.await? {
                 Ok(()) => break,
-                Err(overrun)
-                    if matches!(overrun.span, Span::Day | Span::Total)
-                        && self.spender.conclude().await? > 0 => {}
-                Err(overrun) => {
-                    run.attempts.pop();
-                    return Err(Refused::Overrun(overrun));
+                Err(Excess::Budget(overrun)) => {
+                    (overrun.span == Span::Call, Refused::Overrun(overrun))
                 }
+                Err(Excess::Scoped(why)) => (why.code == Code::OverLimit, why.into()),
+            };
+            if is_per_call || !self.free_some(&mut run).await? {
+                run.attempts.pop();
+                return Err(refused);
             }
         }
         run.spent = run.spent.checked_add(purchase.cost).unwrap_or(Amount::new(U256::MAX));
         Ok(())
+    }
+
+    /// Gives back what the chains or the channels allow. Returns whether anything has changed.
+    async fn free_some(&self, run: &mut Run) -> Result<bool, Refused> {
+        let has_concluded = self.spender.conclude().await? > 0;
+        let ids = run.attempts.iter().map(|purchase| purchase.id).collect();
+        let known = self.spender.ledger.find_purchases(ids).await?;
+        // A run gets back only what metered calls did not use. One that failed still counts.
+        let lowered = known.iter().filter(|it| it.state == PurchaseState::Spent);
+        let mut freed = Amount::ZERO;
+        for now in lowered {
+            if let Some(attempt) = run.attempts.iter_mut().find(|it| it.id == now.id) {
+                freed = freed.saturating_add(attempt.cost.saturating_sub(now.cost));
+                *attempt = now.clone();
+            }
+        }
+        run.spent = run.spent.saturating_sub(freed);
+        Ok(has_concluded || freed > Amount::ZERO)
     }
 
     /// Ends the run, and returns its purchases as the ledger has them. If it cannot be read, any of
@@ -111,17 +138,5 @@ impl Purse {
             tracing::warn!("the outcomes of the run's purchases cannot be read: {why}");
             run.attempts.clone()
         })
-    }
-
-    /// A failure here leaves the purchase reserved, which is safe, and the caller still gets its answer.
-    pub(crate) async fn note(
-        &self,
-        id: PaymentId,
-        money_moved: MoneyMoved,
-        tx_hash: Option<String>,
-    ) {
-        if let Err(why) = self.spender.ledger.note_purchase(id, money_moved, tx_hash).await {
-            tracing::warn!(payment = %id, "the outcome of a purchase was not recorded: {why}");
-        }
     }
 }

@@ -50,6 +50,14 @@ pub struct Anywhere {
     pub timeout: Duration,
 }
 
+/// One origin that its user has named, whose connections are kept.
+#[async_trait]
+impl Reach for Line {
+    async fn open(&self, _: &Url) -> Result<Line> {
+        Ok(self.clone())
+    }
+}
+
 #[async_trait]
 impl Reach for Anywhere {
     async fn open(&self, url: &Url) -> Result<Line> {

@@ -1,7 +1,11 @@
 //! Whose budget a payment is counted in, and giving back what can no longer settle.
 
 use farthing_chain::{Call, Chain, RpcError, contracts::Token};
-use farthing_core::{B256, MoneyMoved, Network};
+use farthing_core::{
+    Amount, B256, MoneyMoved, Network, PaymentId, RailName,
+    exact::Transfer,
+    permit2::{self, charges},
+};
 use farthing_ledger::{Ledger, Purchase, now_ms};
 
 use crate::wallet::Shared;
@@ -28,15 +32,72 @@ impl Spender {
         Self { name, ledger, chains, shared: Shared::default() }
     }
 
-    /// Asks the chains about some purchases that have expired, and releases those that never
-    /// settled. Returns how many it concluded either way.
+    /// Records a seller's word on a purchase. With a `charge`, known or not, its price was a maximum.
+    /// A failure leaves it reserved, which is safe.
+    pub(crate) async fn note(
+        &self,
+        id: PaymentId,
+        moved: MoneyMoved,
+        charge: Option<Option<Amount>>,
+        tx_hash: Option<String>,
+    ) {
+        let noted = match charge {
+            Some(charged) => self.ledger.note_metered_purchase(id, (moved, charged), tx_hash).await,
+            None => self.ledger.note_purchase(id, moved, tx_hash).await,
+        };
+        if let Err(why) = noted {
+            tracing::warn!(payment = %id, "the outcome of a purchase was not recorded: {why}");
+        }
+    }
+
+    /// Gives back what a chain shows that some purchases on `upto` have not used. Returns how many.
+    async fn lower_maximums(
+        &self,
+        network: &Network,
+        chain: &Chain,
+    ) -> farthing_ledger::Result<usize> {
+        let on = (network.chain_id, RailName::Upto.as_str());
+        let purchases = self.ledger.reserved_purchases(self.name.clone(), on, LOOKUPS).await?;
+        if purchases.is_empty() {
+            return Ok(0);
+        }
+        let open = Vec::from_iter(purchases.iter().map(|it| charges::Open {
+            transfer: Transfer {
+                token: it.token,
+                from: it.payer,
+                to: it.payee,
+                amount: it.amount,
+                nonce: it.nonce,
+            },
+            signed_at_secs: it.created_at_ms / 1000,
+            expires_at_secs: it.expires_at_secs,
+            transaction: it.tx_hash.as_ref().and_then(|hash| hash.parse().ok()),
+        }));
+        // The newest block tells the chain's pace, and so its confirmations.
+        let _ = chain.head().await;
+        let found = charges::find(&chain.node(), chain.confirmations(network), &open).await;
+        let found = found
+            .inspect_err(|why| tracing::warn!("cannot tell what payments on upto came to: {why}"));
+        let found = found.unwrap_or_default();
+        for purchase in purchases {
+            if let Some((_, charged)) = found.iter().find(|(nonce, _)| *nonce == purchase.nonce) {
+                self.ledger.lower_purchase(purchase.id, *charged, now_ms()).await?;
+            }
+        }
+        Ok(found.len())
+    }
+
+    /// Asks the chains about some purchases that have expired or were metered, and gives back what
+    /// never settled. Returns how many it concluded either way.
     pub async fn conclude(&self) -> farthing_ledger::Result<usize> {
         let mut concluded = 0;
         let (name, now_secs) = (&self.name, now_ms() / 1000);
         for (network, chain) in &self.chains {
+            concluded += self.lower_maximums(network, chain).await?;
             let expired =
                 self.ledger.expired_purchases(name.clone(), network.chain_id, now_secs, LOOKUPS);
-            for purchase in &expired.await? {
+            let is_fixed = |it: &&Purchase| it.rail.as_deref() != Some(RailName::Upto.as_str());
+            for purchase in expired.await?.iter().filter(is_fixed) {
                 match was_used(purchase, network, chain).await {
                     Ok(Some(true)) => {
                         self.ledger.note_purchase(purchase.id, MoneyMoved::Yes, None).await?
@@ -69,6 +130,10 @@ async fn was_used(
     }
     let state = Token::authorizationStateCall { authorizer: purchase.payer, nonce: purchase.nonce };
     let lookup = purchase.lookup.clone().unwrap_or_else(|| Call::new(purchase.token, &state));
+    let answer = chain.call(&lookup, at).await?;
     // Anything but a plain no counts as spent.
-    Ok(Some(*chain.call(&lookup, at).await? != B256::ZERO[..]))
+    Ok(Some(match lookup.to {
+        permit2::ADDRESS => permit2::contract::is_used(&answer, purchase.nonce),
+        _ => *answer != B256::ZERO[..],
+    }))
 }

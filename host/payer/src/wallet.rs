@@ -3,11 +3,12 @@
 use std::{io, path::PathBuf, sync::Arc, time::Duration};
 
 use farthing_chain::{
-    Chain,
+    Chain, Tag,
+    contracts::Token,
     keys::{Signer, random},
 };
 use farthing_core::{
-    Address, B256, Bytes, Network, Result, error,
+    Address, B256, Bytes, Network, Result, U256, error,
     payer::rails::{Age, Change, Mark, Means},
 };
 use farthing_ledger::{Ledger, Record, now_ms};
@@ -35,6 +36,7 @@ impl Default for Shared {
 }
 
 /// A paying wallet.
+#[derive(Clone)]
 pub struct Wallet {
     pub(crate) signer: Arc<dyn Signer>,
     ledger: Ledger,
@@ -124,6 +126,17 @@ impl Means for Wallet {
         })?;
         self.shared.answers.insert(question, (asked_ms, answer.clone()));
         Ok(answer)
+    }
+
+    /// One node often stands for every network, and is on only one of them. So a failure is not logged.
+    async fn balance(&self, network: &Network) -> Option<U256> {
+        let call = Token::balanceOfCall { account: self.payer() };
+        self.chain(network.chain_id)
+            .ok()?
+            .1
+            .read(network.token.address, call, Tag::Latest)
+            .await
+            .ok()
     }
 
     async fn edit(&self, change: &mut Change<'_>) -> Result<()> {

@@ -1,12 +1,19 @@
 //! A provider's answer: held until it has really begun, then streamed.
 
-use std::{sync::Arc, time::Duration};
+use std::{
+    sync::{
+        Arc,
+        atomic::{AtomicBool, Ordering},
+    },
+    time::Duration,
+};
 
 use axum_core::{BoxError, body::Body};
 use bytes::Bytes;
 use farthing_ledger::Cut;
 use http::{Extensions, HeaderMap, Method, Response, StatusCode, header};
-use http_body_util::BodyExt;
+use http_body::Frame;
+use http_body_util::{BodyExt, StreamBody};
 use tokio::{
     sync::{OwnedSemaphorePermit, Semaphore, mpsc},
     time::{Instant, timeout, timeout_at},
@@ -22,6 +29,9 @@ const LINGER_BYTES: usize = 256 * 1024;
 pub(crate) const READ_AHEAD_BYTES: usize = 64 * 1024;
 /// A buyer who takes nothing for this long may be why the provider gave up.
 const STALL: Duration = Duration::from_secs(5);
+
+/// Servers and proxies give up on a client that takes nothing for about a minute.
+const LONGEST_STALL: Duration = Duration::from_secs(20);
 
 /// The part of a body that has been read, with its share of the memory for withheld answers.
 #[derive(Default)]
@@ -56,15 +66,29 @@ pub(crate) struct Answer {
     rest: Option<Body>,
     /// How many more bytes `Content-Length` promises.
     owed_bytes: Option<u64>,
-    deadline: Instant,
+    /// When the last byte is due.
+    pub deadline: Instant,
 }
 
 /// Feeds a streaming answer to its buyer. It must be run.
 pub(crate) struct Pump {
     answer: Answer,
     /// `None` marks the end, so that a pump that dies is never taken for a finished answer.
-    chunks: mpsc::Sender<Option<Bytes>>,
+    chunks: mpsc::Sender<Option<Frame<Bytes>>>,
+    has_stalled: Arc<AtomicBool>,
 }
+
+/// How a metered answer's body fails when its buyer is dropped for being slow. The call is still charged.
+#[derive(Debug)]
+pub struct Stalled;
+
+impl std::fmt::Display for Stalled {
+    fn fmt(&self, out: &mut std::fmt::Formatter<'_>) -> std::fmt::Result {
+        out.write_str("the answer was read too slowly")
+    }
+}
+
+impl std::error::Error for Stalled {}
 
 impl Answer {
     /// Waits for the body's first byte or its end. `deadline` is for the last byte.
@@ -117,7 +141,8 @@ impl Answer {
         most: usize,
         memory: &Arc<Semaphore>,
     ) -> Result<(), BoxError> {
-        let mut counted = 0;
+        let mut counted: usize =
+            self.held.permits.iter().map(OwnedSemaphorePermit::num_permits).sum();
         loop {
             let (held, is_done) = (self.held.bytes.len(), self.rest.is_none());
             let wanted = if is_done || held >= most { held } else { held + READ_AHEAD_BYTES };
@@ -131,6 +156,11 @@ impl Answer {
                 self.hold(wanted).await?;
             }
         }
+    }
+
+    /// Adds to what is held.
+    pub fn append(&mut self, bytes: &[u8]) {
+        self.held.bytes.extend_from_slice(bytes);
     }
 
     /// The body, if all of it is held.
@@ -167,14 +197,17 @@ impl Answer {
         if self.rest.is_none() {
             return (response.map(|_| Bytes::from_owner(self.held).into()), None);
         }
-        let (chunks, mut receiver) = mpsc::channel::<Option<Bytes>>(1);
+        let (chunks, mut receiver) = mpsc::channel::<Option<Frame<Bytes>>>(1);
+        let has_stalled = Arc::new(AtomicBool::new(false));
+        let pump = Pump { answer: self, chunks, has_stalled: Arc::clone(&has_stalled) };
         let stream = futures_util::stream::poll_fn(move |context| {
             receiver.poll_recv(context).map(|message| match message {
                 Some(chunk) => chunk.map(Ok),
-                None => Some(Err("the provider broke off its answer")),
+                None if has_stalled.load(Ordering::Acquire) => Some(Err(BoxError::from(Stalled))),
+                None => Some(Err("the provider broke off its answer".into())),
             })
         });
-        (response.map(|_| Body::from_stream(stream)), Some(Pump { answer: self, chunks }))
+        (response.map(|_| Body::new(StreamBody::new(stream))), Some(pump))
     }
 }
 
@@ -182,7 +215,7 @@ impl Pump {
     /// Streams the body, and keeps it if it is complete within `keep_bytes`. While that is still
     /// possible it goes on without the buyer; otherwise it stops when the buyer leaves.
     pub async fn run(&mut self, keep_bytes: usize) -> Ending {
-        let Self { answer, chunks } = self;
+        let Self { answer, chunks, .. } = self;
         let (mut kept, mut has_left) = (Some(Vec::new()), false);
         // How long the buyer has held the stream up, in all and at the most.
         let (mut waited, mut longest) = (Duration::ZERO, Duration::ZERO);
@@ -193,7 +226,8 @@ impl Pump {
             kept = kept.filter(|kept| kept.len() + chunk.len() <= keep_bytes);
             kept.iter_mut().for_each(|kept| kept.extend_from_slice(&chunk));
             let started = Instant::now();
-            let Ok(sent) = timeout_at(answer.deadline, chunks.send(Some(chunk))).await else {
+            let Ok(sent) = timeout_at(answer.deadline, chunks.send(Some(Frame::data(chunk)))).await
+            else {
                 return by_buyer;
             };
             (waited, longest) = (waited + started.elapsed(), longest.max(started.elapsed()));
@@ -228,10 +262,48 @@ impl Pump {
         }
     }
 
-    /// Ends the response, or breaks it.
-    pub async fn close(self, is_whole: bool) {
-        if is_whole {
-            let _ = timeout_at(self.answer.deadline, self.chunks.send(None)).await;
+    /// The same, but it reads on to the end without a buyer who leaves. One who holds the stream up for a
+    /// quarter of its time is dropped, or that could make the provider run out of time.
+    pub async fn run_to_end(&mut self, keep_bytes: usize) -> Ending {
+        let Self { answer, chunks, has_stalled } = self;
+        let mut patience = answer.deadline.saturating_duration_since(Instant::now()) / 4;
+        let (mut kept, mut next) =
+            (Some(Vec::new()), Ok(Some(Bytes::from_owner(std::mem::take(&mut answer.held)))));
+        while let Ok(Some(chunk)) = next {
+            kept = kept.filter(|kept| kept.len() + chunk.len() <= keep_bytes);
+            kept.iter_mut().for_each(|kept| kept.extend_from_slice(&chunk));
+            let started = Instant::now();
+            if timeout(patience.min(LONGEST_STALL), chunks.send(Some(Frame::data(chunk))))
+                .await
+                .is_err()
+            {
+                has_stalled.store(true, Ordering::Release);
+                *chunks = mpsc::channel(1).0;
+            }
+            patience = patience.saturating_sub(started.elapsed());
+            next = answer.next().await;
         }
+        let cut = match next {
+            Ok(_) => chunks.is_closed().then_some(Cut::Buyer),
+            Err(_) if Instant::now() >= answer.deadline => Some(Cut::TimeLimit),
+            Err(_) if answer.request.check().is_err() => Some(Cut::Buyer),
+            Err(_) => Some(Cut::Provider),
+        };
+        Ending { cut, body: kept.filter(|_| next.is_ok()), failure: next.err() }
+    }
+
+    /// Ends the response, and waits until its transport has taken that. Dropping the pump breaks it.
+    pub async fn close(self, tail: Bytes, trailers: Option<HeaderMap>) {
+        let last = (!tail.is_empty())
+            .then(|| Frame::data(tail))
+            .into_iter()
+            .chain(trailers.map(Frame::trailers));
+        let closing = async {
+            for frame in last.map(Some).chain([None]) {
+                let _ = self.chunks.send(frame).await;
+            }
+            let _ = timeout(STALL, self.chunks.closed()).await;
+        };
+        let _ = timeout_at(self.answer.deadline.max(Instant::now() + STALL), closing).await;
     }
 }

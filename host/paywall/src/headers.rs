@@ -3,13 +3,14 @@
 use std::borrow::Cow;
 
 use farthing_core::{
+    Amount,
     market::{X_FEEDBACK_AUTH, X_SELLER_RECEIPT},
     trade::X_NEXT_PRICE,
     x402::header as x402,
 };
 use http::{HeaderMap, HeaderName, HeaderValue, header};
 
-use crate::{BackendKind, Client, Paid, Provider, refusal::set_header};
+use crate::{ApiKey, BackendKind, Client, Gauge, Paid, Provider, refusal::set_header};
 
 /// They describe one connection, and end with it.
 const HOP_BY_HOP: [&str; 10] = [
@@ -42,8 +43,14 @@ const NOT_FROM_BUYERS: [&str; 10] = [
     "script-name",
 ];
 
-const NOT_FROM_PROVIDERS: [&str; 4] =
-    ["access-control-", X_NEXT_PRICE, x402::X_PAYMENT_ERROR, x402::X_PAYMENT_ID];
+const NOT_FROM_PROVIDERS: [&str; 6] = [
+    "access-control-",
+    X_NEXT_PRICE,
+    x402::X_PAYMENT_ERROR,
+    x402::X_PAYMENT_ID,
+    x402::X_PAYMENT_AMOUNT,
+    x402::X_PAYMENT_USAGE,
+];
 
 fn strip(headers: &mut HeaderMap, provider: &Provider, prefixes: &[&str]) {
     let listed = headers.get_all(header::CONNECTION).iter().filter_map(|value| value.to_str().ok());
@@ -73,11 +80,15 @@ fn strip(headers: &mut HeaderMap, provider: &Provider, prefixes: &[&str]) {
 /// Turns a buyer's headers into those that its provider sees.
 pub fn for_provider(
     headers: &mut HeaderMap,
-    provider: &Provider,
-    client: &Client,
+    (provider, kind): (&Provider, BackendKind),
+    (client, key): (&Client, Option<&ApiKey>),
     paid: Option<Paid>,
 ) {
-    if provider.backend.kind() == BackendKind::InProcess {
+    // An upstream may know its customers by their keys. A plugin may be a stranger's.
+    if kind == BackendKind::Plugin {
+        provider.api_keys.remove_from(headers);
+    }
+    if kind == BackendKind::InProcess {
         strip(headers, provider, &[ABOUT_PAYMENT]);
     } else {
         strip(headers, provider, &NOT_FROM_BUYERS);
@@ -88,10 +99,41 @@ pub fn for_provider(
         set_header(headers, "x-forwarded-host", host);
         set_header(headers, "x-forwarded-proto", scheme);
     }
+    if let Some(key) = key {
+        set_header(headers, "x-marketplace-key", &key.name);
+    }
     if let Some(Paid { id, payer }) = paid {
         set_header(headers, "x-marketplace-invoice", id);
-        set_header(headers, "x-marketplace-payer", payer);
+        set_header(
+            headers,
+            "x-marketplace-payer",
+            provider.paid_on.asset.chain.spell_plainly(&payer),
+        );
     }
+}
+
+/// Tells a provider the most that its answer can be charged, and in which form its gauge reads that.
+pub fn for_metering(headers: &mut HeaderMap, max: Amount, gauge: &dyn Gauge) {
+    set_header(headers, "x-marketplace-max", max);
+    match gauge.reads_body() {
+        true => set_header(headers, "accept-encoding", "identity"),
+        false => set_header(headers, "te", "trailers"),
+    }
+}
+
+/// Tells a buyer what a metered call came to.
+pub fn set_charge(headers: &mut HeaderMap, amount: Amount, usage: Option<&str>) {
+    set_header(headers, x402::X_PAYMENT_AMOUNT, amount);
+    // A browser would read any other byte as Latin-1.
+    let ascii = |c: char| match c {
+        ' '..='~' => c.to_string(),
+        _ => String::from_iter(
+            c.encode_utf16(&mut [0; 2]).iter().map(|unit| format!("\\u{unit:04x}")),
+        ),
+    };
+    usage.into_iter().for_each(|json| {
+        set_header(headers, x402::X_PAYMENT_USAGE, String::from_iter(json.chars().map(ascii)))
+    });
 }
 
 /// Turns a provider's headers into those that its buyer sees.

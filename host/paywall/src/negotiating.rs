@@ -108,7 +108,7 @@ impl Talk {
         let request = request.header(CONTENT_LENGTH, question.len());
         let (body, deadline) =
             (RequestBody::new(Body::from(question), u64::MAX), Instant::now() + ADVICE_WAIT);
-        let mut answer = self.provider.call(request.body(body)?, deadline).await?;
+        let mut answer = self.provider.call(request.body(body)?, deadline, None).await?;
         timeout_at(deadline, answer.hold(MAX_ADVICE_BYTES + 1)).await??;
         let body = answer
             .whole()
@@ -188,8 +188,11 @@ impl Paywall {
                 let method = method
                     .parse()
                     .map_err(|_| error!(InvalidRequest, "{} is no method", Quoted(method)))?;
-                let (Target { provider, operation, price, .. }, _) =
-                    self.find_route(&method, path, Some(scheme))?;
+                let (Target { provider, operation, price, is_withdrawn, .. }, _) =
+                    self.find_route(&method, (None, path), Some(scheme))?;
+                if is_withdrawn {
+                    return Err(crate::catalogue::not_found(&method, path));
+                }
                 (provider, operation, price)
             }
             None => {

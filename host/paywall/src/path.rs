@@ -4,6 +4,7 @@ use farthing_core::{Quoted, Result, error};
 use percent_encoding::{AsciiSet, NON_ALPHANUMERIC, percent_decode, percent_encode};
 
 const MAX_BYTES: usize = 4096;
+pub const ESCAPED_SLASH: &str = "%2F";
 
 /// All but what RFC 3986 lets a segment hold. `;` is escaped too: some servers cut a segment there.
 const ESCAPED: &AsciiSet = &NON_ALPHANUMERIC
@@ -27,6 +28,15 @@ const ESCAPED: &AsciiSet = &NON_ALPHANUMERIC
 /// Rewrites a path with its needless escapes removed. A path that some server would read as
 /// having other segments than we do is refused.
 pub fn canonical(path: &str) -> Result<String> {
+    rewrite(path, fault)
+}
+
+/// The same, but a segment may hold [`ESCAPED_SLASH`]es between parts that could each be a segment.
+pub fn canonical_with_slashes(path: &str) -> Result<String> {
+    rewrite(path, |segment| segment.split('/').find_map(fault))
+}
+
+fn rewrite(path: &str, fault: fn(&str) -> Option<&'static str>) -> Result<String> {
     let refuse = |why: &str| error!(InvalidPath, "the path {} {why}", Quoted(path));
     if path.len() > MAX_BYTES {
         return Err(refuse(&format!("is over {MAX_BYTES} bytes")));
@@ -107,6 +117,14 @@ mod tests {
                 Err(farthing_core::Code::InvalidPath),
                 "{path}"
             );
+        }
+    }
+
+    #[test]
+    fn keeps_an_escaped_slash_only_between_whole_names() {
+        assert_eq!(canonical_with_slashes("/models/org%2fname").unwrap(), "/models/org%2Fname");
+        for path in ["/a/..%2Fb", "/a/b%2F..", "/a/%2Fb", "/a/b%2F", "/a%2F%2Fb", "/a%252Fb"] {
+            assert!(canonical_with_slashes(path).is_err(), "{path}");
         }
     }
 

@@ -2,15 +2,18 @@
 
 use std::{sync::Arc, time::Duration};
 
-use alloy_primitives::{Address, B256};
+use alloy_primitives::B256;
 use async_trait::async_trait;
-use farthing_core::{Amount, Code, Error, PaymentId, Sale, Terms, error, invoice::Promises};
+use farthing_core::{
+    AccountAddress, Amount, Code, Error, PaymentId, Sale, Terms, error, invoice::Promises,
+};
 use http::Request;
 use tokio::time::{Instant, timeout_at};
 
 use crate::{
-    Bargaining, BoxError, Load, Meter, NetworkSettings, Offer, Offering, Protocol, RequestBody,
-    Response, Routes, Scheme, answer::Answer,
+    ApiKeys, Bargaining, BoxError, FreeQuota, Hook, Load, Meter, Metering, Mount, NetworkSettings,
+    Offer, Offering, Protocol, RequestBody, Response, Routes, Scheme, answer::Answer,
+    gauging::Gauging,
 };
 
 /// One thing for sale.
@@ -24,14 +27,28 @@ pub struct Provider {
     pub is_discoverable: bool,
     /// What answers.
     pub backend: Arc<dyn Backend>,
+    /// Where it is served, beside `/provider/NAME`.
+    pub mount: Mount,
+    /// What is asked about each request.
+    pub hook: Option<Arc<Hook>>,
+    /// The keys whose holders do not pay.
+    pub api_keys: Arc<ApiKeys>,
+    /// The calls that others get for nothing.
+    pub free_quota: Option<FreeQuota>,
     /// What it serves, at which prices.
     pub routes: Routes,
+    /// If it is an MCP server, the methods that cost nothing beside connecting and listing.
+    pub mcp_methods: Option<Vec<String>>,
     /// Where it is paid.
     pub paid_on: Arc<NetworkSettings>,
     /// Who is paid.
-    pub pay_to: Address,
+    pub pay_to: AccountAddress,
     /// The schemes that it takes, in order of preference.
     pub schemes: Vec<Arc<dyn Scheme>>,
+    /// The names of those that only its metered routes offer.
+    pub only_metered: Vec<&'static str>,
+    /// Itself on each further network that x402 can pay it on. [`Provider::add_network`] makes these.
+    pub elsewhere: Vec<Arc<Self>>,
     /// The protocols that it speaks over HTTP.
     pub protocols: Arc<[Arc<dyn Protocol>]>,
     /// What says how much an answer costs.
@@ -86,12 +103,22 @@ pub enum BackendKind {
 }
 
 /// The payment behind a request. It is held, and is captured if the answer is one to charge for.
-#[derive(Clone, Copy, Debug, PartialEq, Eq)]
+#[derive(Clone, Debug, PartialEq, Eq)]
 pub struct Paid {
     /// Its id.
     pub id: PaymentId,
     /// Who pays.
-    pub payer: Address,
+    pub payer: AccountAddress,
+}
+
+/// Among a call's extensions, it says that the transport delivers only whole answers. One that is too
+/// large or breaks off is then not charged. The backend gets it too.
+#[derive(Clone)]
+pub struct Carriage {
+    /// The largest answer.
+    pub max_answer_bytes: usize,
+    /// What the transport has for a backend that knows it.
+    pub context: Option<Arc<dyn std::any::Any + Send + Sync>>,
 }
 
 /// What vouches for a listing's sales.
@@ -102,7 +129,7 @@ pub trait Endorser: Send + Sync {
 }
 
 /// A call that was charged.
-#[derive(Clone, Copy, Debug)]
+#[derive(Clone, Debug)]
 pub struct Purchase {
     /// Its payment.
     pub paid: Paid,
@@ -127,17 +154,25 @@ impl Provider {
         name: impl Into<String>,
         backend: Arc<dyn Backend>,
         paid_on: Arc<NetworkSettings>,
-        pay_to: Address,
+        pay_to: impl Into<AccountAddress>,
     ) -> Self {
+        let name = name.into();
         Self {
-            name: name.into(),
+            mount: Mount::usual(&name),
+            name,
+            hook: None,
+            only_metered: Vec::new(),
+            elsewhere: Vec::new(),
+            api_keys: Arc::default(),
+            free_quota: None,
+            mcp_methods: None,
             description: String::new(),
             is_discoverable: true,
             backend,
             routes: Routes::default(),
             schemes: paid_on.schemes.clone(),
             paid_on,
-            pay_to,
+            pay_to: pay_to.into(),
             protocols: crate::protocols::built_in(),
             meter: Arc::new(crate::meters::Fixed),
             promises: Promises::default(),
@@ -150,9 +185,44 @@ impl Provider {
         }
     }
 
+    /// Has it take payments on one more network, for the same routes at their prices there. Its other
+    /// settings are copied, so this comes last.
+    pub fn add_network(
+        &mut self,
+        (paid_on, pay_to): (Arc<NetworkSettings>, AccountAddress),
+        schemes: Vec<Arc<dyn Scheme>>,
+        routes: Routes,
+    ) {
+        let (elsewhere, bargaining, endorser) = Default::default();
+        let there = Self {
+            paid_on,
+            pay_to,
+            schemes,
+            routes,
+            elsewhere,
+            bargaining,
+            endorser,
+            ..self.clone()
+        };
+        self.elsewhere.push(Arc::new(there));
+    }
+
+    /// Itself on each of its networks.
+    pub fn on_each_network(self: &Arc<Self>) -> impl Iterator<Item = &Arc<Self>> {
+        [self].into_iter().chain(&self.elsewhere)
+    }
+
     /// Whether it takes the scheme of this name.
     pub fn takes(&self, scheme: &str) -> bool {
         self.schemes.iter().any(|it| it.name() == scheme)
+    }
+
+    /// Whether a route that has this `metering`, or none, is sold by one of its schemes.
+    pub fn sells_by(&self, scheme: &dyn Scheme, metering: Option<&Metering>) -> bool {
+        match metering {
+            Some(metering) => scheme.can_take_less() || metering.estimated.contains(&scheme.name()),
+            None => !self.only_metered.contains(&scheme.name()),
+        }
     }
 
     /// Its schemes that one of `protocols` carries.
@@ -164,30 +234,42 @@ impl Provider {
         self.schemes.iter().filter(move |scheme| is_carried(scheme.name()))
     }
 
-    /// The headers that carry payments on its network.
+    /// The headers that carry payments on its networks.
     pub fn payment_headers(&self) -> Vec<&'static str> {
         let of = |scheme: &Arc<dyn Scheme>| {
             let name = scheme.name();
             self.protocols.iter().flat_map(move |protocol| protocol.headers(name))
         };
-        self.paid_on.schemes.iter().flat_map(of).copied().collect()
+        let elsewhere = self.elsewhere.iter().flat_map(|it| &it.schemes);
+        self.paid_on.schemes.iter().chain(elsewhere).flat_map(of).copied().collect()
     }
 
     /// The ways to pay for a sale by `protocols` that leave the seller its margin.
-    pub async fn quote(&self, sale: &Sale<'_>, protocols: &[Arc<dyn Protocol>]) -> Vec<Offer> {
-        let (offering, mut offers) = (Offering { sale, promises: self.promises }, Vec::new());
+    pub async fn quote(
+        &self,
+        (sale, metering): (&Sale<'_>, Option<&Metering>),
+        protocols: &[Arc<dyn Protocol>],
+    ) -> Vec<Offer> {
+        let (offering, mut offers) =
+            (Offering { sale, pay_to: &self.pay_to, promises: self.promises }, Vec::new());
         for scheme in Vec::from_iter(self.schemes_in(protocols)) {
-            if self.paid_on.settler.is_worthwhile(&**scheme, sale.terms.amount)
+            if self.sells_by(&**scheme, metering)
+                && self.paid_on.settler.is_worthwhile(&**scheme, sale.terms.amount)
                 && let Some(details) = scheme.offer(&offering).await
             {
-                offers.push(Offer { scheme: scheme.name(), details });
+                offers.push(Offer {
+                    scheme: scheme.name(),
+                    details,
+                    price: None,
+                    extension: scheme.extension(),
+                });
             }
         }
         offers
     }
 
     pub(crate) fn terms(&self, amount: Amount) -> Terms {
-        Terms { network: self.paid_on.network.clone(), pay_to: self.pay_to, amount }
+        Terms { network: self.paid_on.network.clone(), pay_to: self.pay_to.key(), amount }
     }
 
     /// One of its routes, at `price`.
@@ -195,10 +277,18 @@ impl Provider {
         Sale { terms: self.terms(price), provider: &self.name, operation }
     }
 
+    /// How much it may serve that is not known to be paid.
+    pub(crate) fn risk(&self) -> farthing_ledger::Risk {
+        if self.waits_for_inclusion { farthing_ledger::Risk::None } else { self.paid_on.risk }
+    }
+
     /// How long a payer is asked to keep a payment valid: the call, and ample time to settle.
     pub fn validity_secs(&self) -> u64 {
         const SETTLING_SECS: u64 = 540;
-        self.timeout.as_secs() + self.paid_on.settle_margin.as_secs() + SETTLING_SECS
+        // A metered stream is charged at its end.
+        let is_metered = self.routes.iter().any(|route| route.metering.is_some());
+        let call = if is_metered { self.stream_timeout } else { self.timeout };
+        call.as_secs() + self.paid_on.settle_margin.as_secs() + SETTLING_SECS
     }
 
     /// Runs a request until its answer has begun, or until `deadline`.
@@ -206,12 +296,26 @@ impl Provider {
         &self,
         request: Request<RequestBody>,
         deadline: Instant,
+        gauging: Option<Gauging>,
     ) -> Result<Answer, Error> {
         let (started, watch, method) =
             (Instant::now(), request.body().watch(), request.method().clone());
+        let whole_bytes = request.extensions().get::<Carriage>().map(|it| it.max_answer_bytes);
         let begin = async {
-            let response = self.backend.send(request, &self.name).await?;
-            Answer::begin(response, (&method, watch.clone()), started + self.stream_timeout).await
+            let mut response = self.backend.send(request, &self.name).await?;
+            let mut last_byte = started + self.stream_timeout;
+            if let Some(gauging) = gauging {
+                last_byte = last_byte.min(gauging.deadline);
+                response = gauging.watch(response);
+            }
+            let mut answer = Answer::begin(response, (&method, watch.clone()), last_byte).await?;
+            if let Some(most) = whole_bytes {
+                answer.hold(most + 1).await?;
+                answer.whole().ok_or_else(|| {
+                    error!(OutputLimit, "the answer is over the limit of {most} bytes")
+                })?;
+            }
+            Ok::<_, BoxError>(answer)
         };
         let outcome = timeout_at(deadline, begin).await;
         // A provider may answer 2xx to half a request.

@@ -139,7 +139,7 @@ impl Refusal {
     /// Ties it to a payment in the ledger, and points to that payment's status.
     pub fn about(mut self, payment: &Payment) -> Self {
         let id = payment.charge.id;
-        self.error = self.error.clone().about(id, payment.state.money_moved());
+        self.error = self.error.clone().about(id, payment.money_moved());
         self.members.insert("status", &payment.state);
         self.members.insert("status_url", &format!("/payments/{id}"));
         set_header(&mut self.headers, X_PAYMENT_ID, id);
@@ -149,7 +149,7 @@ impl Refusal {
     /// The refusal of a payment that the ledger already has.
     pub fn replayed(payment: &Payment) -> Self {
         let (id, state) = (payment.charge.id, payment.state);
-        let advice = match state.money_moved() {
+        let advice = match payment.money_moved() {
             MoneyMoved::No if !payment.is_answered() => {
                 "it was not charged, and a new call needs a new payment"
             }
@@ -170,6 +170,7 @@ impl Refusal {
             PeerForbidden => StatusCode::FORBIDDEN,
             NotFound => StatusCode::NOT_FOUND,
             PaymentReplayed | IdentifierConflict | NotAllowed => StatusCode::CONFLICT,
+            AllowanceRequired => StatusCode::PRECONDITION_FAILED,
             RequestTooLarge => StatusCode::PAYLOAD_TOO_LARGE,
             RateLimited => StatusCode::TOO_MANY_REQUESTS,
             ProviderFailed => StatusCode::BAD_GATEWAY,

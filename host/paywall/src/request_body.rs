@@ -36,6 +36,11 @@ impl RequestWatch {
         self.0.get().cloned().transpose().map(drop)
     }
 
+    /// Notes that the body was not read whole, unless it has ended already.
+    pub fn fail(&self, why: Error) {
+        let _ = self.0.set(Err(why));
+    }
+
     /// The body's hash, if it was asked for and the body was read to its end.
     pub fn hash(&self) -> Option<B256> {
         self.0.get()?.clone().ok()?
@@ -45,6 +50,11 @@ impl RequestWatch {
 impl RequestBody {
     pub(crate) fn new(body: Body, limit_bytes: u64) -> Self {
         Self { body, limit_bytes, read_bytes: 0, hasher: None, watch: RequestWatch::default() }
+    }
+
+    /// One that has been read already.
+    pub fn whole(bytes: Bytes) -> Self {
+        Self::new(Body::from(bytes), u64::MAX)
     }
 
     /// Refuses a body that says it is too large.

@@ -1,9 +1,30 @@
 //! A provider's price list.
 
+use std::sync::{Arc, LazyLock};
+
 use farthing_core::{Amount, Quoted};
 use http::Method;
 
-use crate::path;
+use crate::{
+    About, Metering,
+    path::{self, ESCAPED_SLASH},
+};
+
+/// What a tool's route has in place of a method.
+pub(crate) static TOOL: LazyLock<Method> =
+    LazyLock::new(|| Method::from_bytes(b"tool").unwrap_or(Method::TRACE));
+
+/// What a tool's route has in place of a path. In hex, no rule for paths makes two names one.
+pub(crate) fn tool_segment(name: &str) -> Result<String, String> {
+    let is_plain = |byte: u8| byte.is_ascii_alphanumeric() || b"_-./:".contains(&byte);
+    match (1..=128).contains(&name.len()) && name.bytes().all(is_plain) {
+        true => Ok(alloy_primitives::hex::encode(name)),
+        false => Err(format!(
+            "{} is no tool's name, which has up to 128 letters, digits and `_-./:`",
+            Quoted(name)
+        )),
+    }
+}
 
 /// A method and a path pattern, with a price.
 #[derive(Clone, Debug)]
@@ -14,6 +35,16 @@ pub struct Route {
     pub pattern: String,
     /// The price. Zero is free.
     pub price: Amount,
+    /// How it is metered, if its price is a maximum.
+    pub metering: Option<Arc<Metering>>,
+    /// What it says of itself.
+    pub about: Option<Arc<About>>,
+    /// The name under which it is also offered as an MCP tool.
+    pub tool_name: Option<String>,
+    /// The listing that sets its price, and pauses it.
+    pub followed_listing: Option<u32>,
+    /// Whether it is off sale. It keeps its place, so that no wider route takes its requests.
+    pub is_paused: bool,
     segments: Vec<Segment>,
 }
 
@@ -27,9 +58,22 @@ enum Segment {
     Rest,
 }
 
+/// Whether one route's requests could be taken for another's.
+#[derive(Clone, Copy, Debug, PartialEq, Eq)]
+enum Reach {
+    Never,
+    /// Only those that the other matches too, and is no narrower for.
+    AsWritten,
+    /// Also some that are spelt to match only the first.
+    Respelled,
+}
+
 /// Routes among which no spelling of a path finds a cheaper price.
 #[derive(Clone, Debug, Default)]
-pub struct Routes(Vec<Route>);
+pub struct Routes {
+    all: Vec<Route>,
+    refuses_escaped_slashes: bool,
+}
 
 impl Route {
     /// Reads a key such as `GET /cities/{name}` or `POST /files/*`.
@@ -62,13 +106,38 @@ impl Route {
             method: method.parse().map_err(|_| shape())?,
             pattern: pattern.into(),
             price,
+            metering: None,
+            about: None,
+            tool_name: None,
+            followed_listing: None,
+            is_paused: false,
             segments,
         })
+    }
+
+    /// A tool of an MCP server, or with `*` each tool that has no route of its own.
+    pub fn tool(name: &str, price: Amount) -> Result<Self, String> {
+        let segment = match name {
+            "*" => Segment::Any,
+            _ => Segment::Literal(tool_segment(name)?),
+        };
+        let (method, pattern, segments) = (TOOL.clone(), name.into(), vec![segment]);
+        Ok(Self { method, pattern, segments, ..Self::new("GET /", price)? })
+    }
+
+    /// Whether it is a tool of an MCP server, which no path leads to.
+    pub fn is_tool(&self) -> bool {
+        self.method == *TOOL
     }
 
     /// The method and the pattern: `GET /forecast`.
     pub fn operation(&self) -> String {
         format!("{} {}", self.method, self.pattern)
+    }
+
+    /// A meter may charge nothing for an answer that is another route's.
+    fn may_cost_less(&self, other: &Self) -> bool {
+        self.price < other.price || (self.metering.is_some() && other.price > Amount::ZERO)
     }
 
     fn matches(&self, path: &str) -> bool {
@@ -93,7 +162,7 @@ impl Route {
     ///
     /// Servers ignore case, final slashes, `;` parameters, extensions and more, so a wildcard can
     /// always spell a literal in a way that we would not recognise. A literal is forwarded as it is.
-    fn can_spell(&self, other: &Self) -> bool {
+    fn reach(&self, other: &Self) -> Reach {
         let (ours, theirs) = (self.loose(), other.loose());
         // Most servers run their GET handler for a HEAD.
         let is_same_handler = self.method == other.method
@@ -106,7 +175,7 @@ impl Route {
         for pair in ours.iter().zip(theirs) {
             match pair {
                 (Segment::Literal(a), Segment::Literal(b)) if !a.eq_ignore_ascii_case(b) => {
-                    return false;
+                    return Reach::Never;
                 }
                 (Segment::Literal(a), Segment::Literal(b)) => is_respelled |= a != b,
                 (a, b) => (is_wider, is_narrower) = (is_wider || a > b, is_narrower || a < b),
@@ -118,14 +187,43 @@ impl Route {
         // Servers also answer for a folder under `index.html` and the like.
         let is_index = theirs.len() < other.segments.len()
             && matches!(ours[shared..], [Segment::Any | Segment::Rest]);
-        is_same_handler && (is_index || (overlaps && (is_wider || (is_respelled && !is_narrower))))
+        match is_same_handler && (is_index || overlaps) {
+            true if is_index || is_wider || (is_respelled && !is_narrower) => Reach::Respelled,
+            true => Reach::AsWritten,
+            false => Reach::Never,
+        }
     }
+
+    /// Whether a server that reads the escaped slashes in one of its paths as slashes could take
+    /// that path for `other`.
+    fn splits_into(&self, path: &str, other: &Self) -> bool {
+        let parts = path.split('/').skip(1).enumerate().flat_map(|(place, part)| {
+            let is_literal = matches!(self.segments.get(place), Some(Segment::Literal(_)));
+            part.split(ESCAPED_SLASH).map(move |piece| (piece, is_literal || piece.is_empty()))
+        });
+        let segments = parts.enumerate().map(|(place, (piece, is_literal))| {
+            let is_apart = matches!(other.segments.get(place),
+                Some(Segment::Literal(theirs)) if is_plainly_not(piece, theirs));
+            if is_literal || is_apart { Segment::Literal(piece.into()) } else { Segment::Any }
+        });
+        Self { segments: segments.collect(), ..self.clone() }.reach(other) != Reach::Never
+    }
+}
+
+/// Whether no server would read `piece` as `literal`, whatever it makes of case and endings.
+fn is_plainly_not(piece: &str, literal: &str) -> bool {
+    let is_plain = |text: &str| {
+        text.bytes().all(|byte| byte.is_ascii_alphanumeric() || b"-_.".contains(&byte))
+    };
+    let letters = |text: &str| text.replace(['-', '_', '.'], "").to_ascii_lowercase();
+    let stem = literal.split('.').next().unwrap_or_default();
+    is_plain(piece) && is_plain(literal) && !letters(piece).starts_with(&letters(stem))
 }
 
 impl Routes {
     /// Adds a route, unless it repeats another, or one of the two would undercut the other.
     pub fn add(&mut self, route: Route) -> Result<(), String> {
-        for earlier in &self.0 {
+        for earlier in &self.all {
             if (&earlier.method, &earlier.segments) == (&route.method, &route.segments) {
                 return Err(format!(
                     "\"{}\" repeats \"{}\"",
@@ -133,9 +231,12 @@ impl Routes {
                     earlier.operation()
                 ));
             }
-            let (cheap, dear) =
-                if route.price < earlier.price { (&route, earlier) } else { (earlier, &route) };
-            if cheap.price < dear.price && cheap.can_spell(dear) {
+            let is_undercut = |(cheap, dear): &(&Route, &Route)| {
+                cheap.may_cost_less(dear) && cheap.reach(dear) == Reach::Respelled
+            };
+            if let Some((cheap, dear)) =
+                [(&route, earlier), (earlier, &route)].into_iter().find(is_undercut)
+            {
                 return Err(format!(
                     "\"{}\" also reaches \"{}\", which costs more, so a buyer could respell the path and pay less; narrow it, or give both one price",
                     cheap.operation(),
@@ -143,25 +244,55 @@ impl Routes {
                 ));
             }
         }
-        self.0.push(route);
-        self.0.sort_by(|a, b| a.segments.cmp(&b.segments));
+        self.all.push(route);
+        self.all.sort_by(|a, b| a.segments.cmp(&b.segments));
         Ok(())
+    }
+
+    /// The same routes, each after `change`, unless one would then undercut another.
+    pub fn changed(&self, change: impl Fn(&mut Route)) -> Result<Self, String> {
+        let mut changed = Self { all: Vec::new(), ..*self };
+        for mut route in self.all.iter().cloned() {
+            change(&mut route);
+            changed.add(route)?;
+        }
+        Ok(changed)
     }
 
     /// Notes a route that another router matches, in place of any with its name.
     pub fn list(&mut self, route: Route) {
-        self.0.retain(|earlier| earlier.operation() != route.operation());
-        self.0.push(route);
+        self.all.retain(|earlier| earlier.operation() != route.operation());
+        self.all.push(route);
     }
 
-    /// The narrowest route for a canonical path.
+    /// The narrowest route for a canonical path, unless its escaped slashes could lead to a dearer one.
     pub(crate) fn find(&self, method: &Method, path: &str) -> Option<&Route> {
-        self.0.iter().find(|route| route.method == method && route.matches(path))
+        let found = self.all.iter().find(|route| route.method == method && route.matches(path))?;
+        let is_undercut =
+            |other: &Route| found.may_cost_less(other) && found.splits_into(path, other);
+        let is_refused = path.contains(ESCAPED_SLASH)
+            && (self.refuses_escaped_slashes || self.all.iter().any(is_undercut));
+        (!is_refused).then_some(found)
+    }
+
+    /// The route of an MCP server's tool.
+    pub fn find_tool(&self, name: &str) -> Option<&Route> {
+        self.find(&TOOL, &format!("/{}", tool_segment(name).ok()?))
+    }
+
+    /// Lets no path with an escaped slash find a route.
+    pub fn refuse_escaped_slashes(&mut self) {
+        self.refuses_escaped_slashes = true;
+    }
+
+    /// Gives each route what `describe` has to say about it.
+    pub fn describe(&mut self, describe: impl Fn(&Route) -> Option<About>) {
+        self.all.iter_mut().for_each(|route| route.about = describe(route).map(Arc::new));
     }
 
     /// Every route.
     pub fn iter(&self) -> impl Iterator<Item = &Route> {
-        self.0.iter()
+        self.all.iter()
     }
 }
 
@@ -229,6 +360,43 @@ mod tests {
         for (cheap, dear) in fair {
             assert!(routes(&[(cheap, 0), (dear, 5)]).is_ok(), "{cheap} and {dear}");
         }
+    }
+
+    #[test]
+    fn takes_an_escaped_slash_where_it_can_reach_no_dearer_route() {
+        let takes = |dear: &str, path: &str| {
+            let routes = routes(&[("GET /models/{id}", 1), (dear, 5)]).unwrap();
+            routes.find(&Method::GET, &format!("/models/{path}")).is_some()
+        };
+        for dear in ["POST /models/{a}/{b}", "GET /chat/{b}/c", "GET /models/{id}/weights"] {
+            assert!(takes(dear, "org%2Fname"), "{dear}");
+        }
+        for dear in ["GET /models/{a}/{b}", "GET /*", "GET /models/org/*", "GET /models/a.b/Name/"]
+        {
+            let path = if dear.contains("a.b") { "a%2Fname" } else { "org%2Fname" };
+            assert!(!takes(dear, path), "{dear}");
+        }
+        for spelling in ["weights", "WEIGHTS", "weights.json", "weights%3Bx", "weigh~1", "%C3%A9"] {
+            assert!(!takes("GET /models/{id}/weights", &format!("a%2F{spelling}")), "{spelling}");
+        }
+        assert!(!takes("GET /models/{id}/files/", "a%2Ffiles%2Findex.html"));
+    }
+
+    #[test]
+    fn prices_a_tool_by_its_exact_name() {
+        let tools = |list: &[(&str, u64)]| {
+            let mut routes = Routes::default();
+            list.iter()
+                .try_for_each(|(name, price)| routes.add(Route::tool(name, (*price).into())?))
+                .map(|()| routes)
+        };
+        let routes = tools(&[("a/b", 1), ("*", 5)]).unwrap();
+        let price = |name| routes.find_tool(name).map(|route| route.price);
+        assert_eq!(
+            ["a/b", "A/b", "a b", "*"].map(price),
+            [Some(1.into()), Some(5.into()), None, None]
+        );
+        assert!(tools(&[("dear", 5), ("*", 1)]).unwrap_err().contains("costs more"));
     }
 
     #[test]

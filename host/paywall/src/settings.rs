@@ -3,7 +3,7 @@
 use std::{sync::Arc, time::Duration};
 
 use alloy_primitives::Address;
-use farthing_core::Network;
+use farthing_core::{Asset, Network};
 use farthing_ledger::Risk;
 use http::{Request, header, uri::Authority};
 
@@ -30,6 +30,8 @@ pub struct Settings {
     pub limits: Limits,
     /// Attestation keys that are no longer published.
     pub revoked_attesters: Vec<Address>,
+    /// Whether each call gets a line in the log.
+    pub logs_access: bool,
     /// The time.
     pub clock: Clock,
 }
@@ -46,6 +48,7 @@ impl Default for Settings {
             max_withheld_bytes: 64 << 20,
             limits: Limits::default(),
             revoked_attesters: Vec::new(),
+            logs_access: false,
             clock: Clock::default(),
         }
     }
@@ -70,7 +73,9 @@ impl Settings {
 
 /// How payments are taken on one network.
 pub struct NetworkSettings {
-    /// The chain and its token.
+    /// The ids of the chain and its token.
+    pub asset: Asset,
+    /// Their keys, with the token's symbol and decimals.
     pub network: Network,
     /// What settles there.
     pub settler: Arc<dyn Settler>,

@@ -1,6 +1,6 @@
 //! What anyone may know: a payment's state.
 
-use farthing_core::{Amount, Error, Family, InvoiceState, MoneyMoved, PaymentId, error};
+use farthing_core::{Amount, Error, InvoiceState, MoneyMoved, PaymentId, error};
 use farthing_ledger::{Cut, Debt, Payment};
 use serde::Serialize;
 use serde_json::Value;
@@ -42,6 +42,10 @@ pub struct PaymentStatus {
     #[schema(value_type = String, required = false)]
     #[serde(skip_serializing_if = "Option::is_none")]
     pub authorized: Option<Amount>,
+    /// What its meter counted.
+    #[schema(value_type = Object, required = false)]
+    #[serde(skip_serializing_if = "Option::is_none")]
+    pub usage: Option<Value>,
     /// Who pays.
     pub payer: String,
     /// Who is paid.
@@ -87,15 +91,12 @@ pub fn rfc3339(unix_ms: u64) -> String {
 
 impl From<&Payment> for PaymentStatus {
     fn from(payment: &Payment) -> Self {
-        let (charge, [payer, pay_to]) = (&payment.charge, payment.charge.parties());
-        let name = |hash| match Family::of(charge.chain_id) {
-            Family::Algorand => farthing_chain::algorand::Confirmed::name(hash),
-            _ => hash.to_string(),
-        };
+        let (charge, chain) = (&payment.charge, &payment.charge.chain);
+        let transaction = payment.transaction.as_ref().filter(|it| !it.key().is_zero());
         Self {
             id: charge.id.to_string(),
             status: payment.state,
-            money_moved: payment.state.money_moved(),
+            money_moved: payment.money_moved(),
             served: payment.is_answered(),
             cut: payment.cut,
             remedy: payment.debt.filter(|_| !payment.is_served()).map(|status| Remedy {
@@ -105,16 +106,17 @@ impl From<&Payment> for PaymentStatus {
                 payment: payment.payout.map(|id| id.to_string()),
             }),
             rail: charge.rail.clone(),
-            network: farthing_core::caip2(charge.chain_id),
-            token: farthing_core::spell_token(charge.chain_id, charge.token),
+            network: chain.to_string(),
+            token: chain.spell_token(&charge.token),
             amount: charge.amount,
             authorized: payment.authorized,
-            payer,
-            pay_to,
+            usage: payment.usage.as_deref().and_then(|json| serde_json::from_str(json).ok()),
+            payer: chain.spell(&charge.payer),
+            pay_to: chain.spell(&charge.payee),
             provider: charge.purpose.to_string(),
             operation: charge.operation.clone(),
-            transaction: payment.tx_hash.filter(|hash| !hash.is_zero()).map(name),
-            block: payment.block,
+            transaction: transaction.map(|it| chain.spell_transaction(it)),
+            block: payment.block.filter(|block| *block > 0),
             reason: payment.reason.clone(),
             created_at: rfc3339(payment.created_at_ms),
             updated_at: rfc3339(payment.updated_at_ms),

@@ -32,15 +32,21 @@ pub struct Run {
 }
 
 impl Agent {
+    /// What its author says that it does.
+    pub fn description(&self) -> &str {
+        &self.permit.description
+    }
+
     /// Runs a fresh instance.
     pub async fn run(&self, input: &[u8]) -> Run {
         let (_slot, limits) = (self.pool.acquire().await, &self.permit.tenancy.limits);
         let mut store = new_store(self.linked.engine(), &self.permit);
+        let cpu = Arc::clone(&store.data().cpu);
         let call = async {
             let instance = self.linked.instantiate_async(&mut store).await?;
             instance.farthing_plugin_agent().call_run(&mut store, input).await
         };
-        let outcome = metered(call, limits, "wall_secs").await;
+        let outcome = metered(call, &cpu, limits, "wall_secs").await;
         let output = explain(outcome, &store, limits).and_then(|returned| match returned {
             Ok(output) if output.len() as u64 > limits.output_bytes => Err(limits.over_output()),
             Ok(output) => Ok(output),

@@ -5,45 +5,37 @@
 
 use std::{
     fs,
-    io::Write,
+    io::{self, Write},
     path::{Path, PathBuf},
 };
 
 use sha2::{Digest, Sha256};
-use wasmtime::{Engine, component::Component};
 
 /// One plugin's place in the cache.
-pub(crate) struct Entry<'a> {
-    folder: &'a Path,
+pub(crate) struct Entry {
+    folder: PathBuf,
     path: PathBuf,
     source: Sha256,
 }
 
-impl<'a> Entry<'a> {
-    pub fn new(folder: &'a Path, name: &str, component: &[u8]) -> Self {
+impl Entry {
+    pub fn new(folder: &Path, name: &str, component: &[u8]) -> Self {
         let file: String = Sha256::digest(name).iter().map(|byte| format!("{byte:02x}")).collect();
         let source = Sha256::new_with_prefix(Sha256::digest(component));
-        Self { folder, path: folder.join(file), source }
+        Self { folder: folder.into(), path: folder.join(file), source }
     }
 
-    /// Nothing, if the file is missing, damaged, or of another component or engine.
-    #[allow(unsafe_code, reason = "loading native code")]
-    pub fn load(&self, engine: &Engine) -> Option<Component> {
+    /// The code that `save` wrote. Nothing, if the file is missing, damaged, or of another component.
+    pub fn load(&self) -> Option<Vec<u8>> {
         let file = fs::read(&self.path).ok()?;
         let (checksum, code) = file.split_at_checked(Sha256::output_size())?;
-        if checksum != &self.source.clone().chain_update(code).finalize()[..] {
-            return None;
-        }
-        // SAFETY: the checksum shows that `save` wrote these bytes, and the folder is the operator's
-        // own. Wasmtime itself refuses the code of another version, configuration or processor.
-        unsafe { Component::deserialize(engine, code) }.ok()
+        (checksum == &self.source.clone().chain_update(code).finalize()[..]).then(|| code.into())
     }
 
-    pub fn save(self, compiled: &Component) -> wasmtime::Result<()> {
-        let code = compiled.serialize()?;
-        let mut staged = tempfile::NamedTempFile::new_in(self.folder)?;
-        staged.write_all(&self.source.chain_update(&code).finalize())?;
-        staged.write_all(&code)?;
+    pub fn save(self, code: &[u8]) -> io::Result<()> {
+        let mut staged = tempfile::NamedTempFile::new_in(&self.folder)?;
+        staged.write_all(&self.source.chain_update(code).finalize())?;
+        staged.write_all(code)?;
         Ok(staged.persist(self.path).map(drop)?)
     }
 }

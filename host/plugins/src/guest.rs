@@ -7,6 +7,7 @@ use wasmtime_wasi::{WasiCtx, WasiCtxView, WasiView};
 use wasmtime_wasi_http::{WasiHttpCtx, WasiHttpCtxView, WasiHttpView, p2::body::HostOutgoingBody};
 
 use crate::{
+    instance::CpuTime,
     limits::Memory,
     logs::Log,
     outbound::{Outbound, PlainHttp},
@@ -20,6 +21,7 @@ const MAX_RANDOM_BYTES: u64 = 1 << 20;
 
 pub struct Guest {
     pub(crate) memory: Memory,
+    pub(crate) cpu: Arc<CpuTime>,
     pub(crate) log: Log,
     pub(crate) outbound: Arc<Outbound>,
     pub(crate) slice_began: Instant,
@@ -40,10 +42,11 @@ impl Guest {
         let mut table = ResourceTable::new();
         table.set_max_capacity(MAX_HANDLES);
         let outbound = Arc::new(Outbound::new(Arc::clone(permit)));
-        let (memory, hooks) =
-            (Memory::new(&permit.tenancy.limits), PlainHttp::new(Arc::clone(&outbound)));
+        let cpu = Arc::new(CpuTime::new(&permit.tenancy.limits));
+        let hooks = PlainHttp::new(Arc::clone(&outbound), Arc::clone(&cpu));
         Self {
-            memory,
+            memory: Memory::new(&permit.tenancy.limits),
+            cpu,
             log,
             outbound,
             slice_began: Instant::now(),

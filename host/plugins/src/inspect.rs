@@ -3,15 +3,13 @@
 use farthing_core::{Error, Result, error, named_enum, printable};
 use wasmparser::{Chunk, Parser, Payload};
 
-use crate::Manifest;
+use crate::{Author, Manifest, sections};
 
 /// The version of the `farthing:plugin` package that this release serves.
 pub const WIT_VERSION: &str = "0.1.0";
 /// Versions that begin alike are compatible.
 const WIT_SERIES: &str = "0.1.";
 const WASI_SERIES: &str = "0.2.";
-/// The custom section that `farthing plugin build` writes.
-const MANIFEST_SECTION: &str = "farthing-manifest";
 const MAX_NAMES: usize = 1000;
 
 named_enum! {
@@ -43,37 +41,42 @@ pub struct Inspection {
     pub exports: Vec<String>,
     /// What it requests, if it says.
     pub manifest: Option<Manifest>,
+    /// Who signed it, if anyone.
+    pub author: Option<Author>,
 }
 
 fn split(name: &str) -> (&str, &str) {
     name.split_once('@').unwrap_or((name, ""))
 }
 
-fn damaged(why: wasmparser::BinaryReaderError) -> Error {
+pub(crate) fn damaged(why: wasmparser::BinaryReaderError) -> Error {
     error!(InvalidPlugin, "it begins as a component, but is damaged or cut short: {why}")
 }
 
+/// Refuses what does not begin as a component.
+pub(crate) fn check_header(file: &[u8]) -> Result<()> {
+    let needed = "a plugin is a WebAssembly component";
+    match file {
+        [0, b'a', b's', b'm', 1, 0, 0, 0, ..] => Err(error!(
+            InvalidPlugin,
+            "it is a core WebAssembly module, and {needed}; `farthing plugin build` or `wasm-tools component new` wraps one"
+        )),
+        [0, b'a', b's', b'm', ..] => Ok(()),
+        [] => Err(error!(InvalidPlugin, "it is empty, and {needed}")),
+        // The bytes are not shown: the file may be a key.
+        _ => {
+            let found =
+                if std::str::from_utf8(file).is_ok() { "text" } else { "some other binary file" };
+            Err(error!(InvalidPlugin, "it is not WebAssembly but {found}, and {needed}"))
+        }
+    }
+}
+
 impl Inspection {
-    /// Reads a component, and refuses one that was built for another version of the interfaces.
+    /// Reads a component, and refuses one that was built for another version of the interfaces, or
+    /// was changed after it was signed.
     pub fn of(file: &[u8]) -> Result<Self> {
-        let needed = "a plugin is a WebAssembly component";
-        match file {
-            [0, b'a', b's', b'm', 1, 0, 0, 0, ..] => Err(error!(
-                InvalidPlugin,
-                "it is a core WebAssembly module, and {needed}; `farthing plugin build` or `wasm-tools component new` wraps one"
-            )),
-            [0, b'a', b's', b'm', ..] => Ok(()),
-            [] => Err(error!(InvalidPlugin, "it is empty, and {needed}")),
-            // The bytes are not shown: the file may be a key.
-            _ => {
-                let found = if std::str::from_utf8(file).is_ok() {
-                    "text"
-                } else {
-                    "some other binary file"
-                };
-                Err(error!(InvalidPlugin, "it is not WebAssembly but {found}, and {needed}"))
-            }
-        }?;
+        check_header(file)?;
         let inspection = Self::read(file)?;
         for name in inspection.imports.iter().chain(&inspection.exports) {
             let (series, served) = match name.split_once(':') {
@@ -91,8 +94,8 @@ impl Inspection {
         Ok(inspection)
     }
 
-    fn read(mut rest: &[u8]) -> Result<Self> {
-        let (mut parser, mut found) = (Parser::new(0), Self::default());
+    fn read(file: &[u8]) -> Result<Self> {
+        let (mut rest, mut parser, mut found) = (file, Parser::new(0), Self::default());
         loop {
             let Chunk::Parsed { consumed, payload } = parser.parse(rest, true).map_err(damaged)?
             else {
@@ -117,7 +120,7 @@ impl Inspection {
                         error!(InvalidPlugin, "it begins as a component, but is cut short")
                     })?;
                 }
-                Payload::CustomSection(section) if section.name() == MANIFEST_SECTION => {
+                Payload::CustomSection(section) if section.name() == sections::MANIFEST => {
                     let manifest = Manifest::parse(&String::from_utf8_lossy(section.data()));
                     let manifest = manifest.map_err(|(line, why)| {
                         error!(InvalidPlugin, "line {line} of its manifest: {why}")
@@ -125,6 +128,12 @@ impl Inspection {
                     if found.manifest.replace(manifest).is_some() {
                         return Err(error!(InvalidPlugin, "it has two manifests"));
                     }
+                }
+                Payload::CustomSection(section) if section.name() == sections::SIGNATURE => {
+                    if found.author.is_some() {
+                        return Err(error!(InvalidPlugin, "it has two signatures"));
+                    }
+                    found.author = Some(Author::verify(file, section.data())?);
                 }
                 Payload::End(_) => return Ok(found),
                 _ => {}

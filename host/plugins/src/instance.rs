@@ -2,7 +2,10 @@
 
 use std::{
     pin::pin,
-    sync::Arc,
+    sync::{
+        Arc,
+        atomic::{AtomicU64, Ordering},
+    },
     task::Poll,
     time::{Duration, Instant},
 };
@@ -49,26 +52,49 @@ impl CallHookHandler<Guest> for YieldAfterCalls {
     }
 }
 
+/// The processor time of one instance: its own, and that of the tasks that the host runs for it.
+pub(crate) struct CpuTime {
+    limit: Duration,
+    used_ns: AtomicU64,
+}
+
+impl CpuTime {
+    pub fn new(limits: &Limits) -> Self {
+        Self { limit: limits.cpu_time, used_ns: AtomicU64::new(0) }
+    }
+
+    fn is_used_up(&self) -> bool {
+        Duration::from_nanos(self.used_ns.load(Ordering::Relaxed)) > self.limit
+    }
+
+    /// Counts the time that `work` computes. Nothing, if the time is used up before it ends.
+    pub async fn count<T>(&self, work: impl Future<Output = T>) -> Option<T> {
+        let mut work = pin!(work);
+        let counted = std::future::poll_fn(|context| {
+            if self.is_used_up() {
+                return Poll::Ready(None);
+            }
+            let (before, poll) = (thread_time(), work.as_mut().poll(context));
+            let used = thread_time().saturating_sub(before);
+            self.used_ns.fetch_add(used.as_nanos() as u64, Ordering::Relaxed);
+            if poll.is_pending() && self.is_used_up() { Poll::Ready(None) } else { poll.map(Some) }
+        });
+        counted.await
+    }
+}
+
 /// Drives a call into the guest until it ends or passes a limit. The guest yields at every time
 /// slice, so each poll is short; a blocked host call is simply dropped.
 pub(crate) async fn metered<T>(
     call: impl Future<Output = wasmtime::Result<T>>,
+    cpu: &CpuTime,
     limits: &Limits,
     time_key: &str,
 ) -> wasmtime::Result<T> {
-    let (mut call, mut used) = (pin!(call), Duration::ZERO);
-    let counted = std::future::poll_fn(|context| {
-        let (before, poll) = (thread_time(), call.as_mut().poll(context));
-        used += thread_time().saturating_sub(before);
-        if poll.is_pending() && used > limits.cpu_time {
-            Poll::Ready(Err(limits.over_cpu().into()))
-        } else {
-            poll
-        }
-    });
-    tokio::time::timeout(limits.run_time, counted)
-        .await
-        .unwrap_or_else(|_| Err(limits.over_time(time_key).into()))
+    match tokio::time::timeout(limits.run_time, cpu.count(call)).await {
+        Ok(outcome) => outcome.unwrap_or_else(|| Err(limits.over_cpu().into())),
+        Err(_) => Err(limits.over_time(time_key).into()),
+    }
 }
 
 /// The processor time of this thread, which a busy machine does not inflate.

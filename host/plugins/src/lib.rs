@@ -8,7 +8,11 @@
 
 mod agent;
 mod answer;
+mod author;
 mod cache;
+mod compiler;
+mod digest;
+mod engine;
 mod guest;
 mod imports;
 mod inspect;
@@ -19,19 +23,26 @@ mod outbound;
 mod permit;
 mod provider;
 mod sandbox;
+mod sections;
 mod toml_fault;
 
 use std::sync::Arc;
 
 pub use agent::{Agent, Run};
 pub use answer::AnswerBody;
+pub use author::{Author, RegisteredAgent};
+pub use compiler::{CompileLimits, compile_standard_input};
+pub use digest::Digest;
+pub use engine::AddressSpace;
 use farthing_chain::keys::Signer;
 use farthing_payer::Spender;
 pub use inspect::{Inspection, Kind, WIT_VERSION};
 pub use limits::Limits;
-pub use permit::{Grants, Manifest, Origin, Secret, Selection, TokenName};
+pub use outbound::{Pretence, PretendPurchase};
+pub use permit::{Grants, Manifest, Origin, Requests, Secret, Selection, TokenName};
 pub use provider::Plugin;
 pub use sandbox::Sandbox;
+pub use sections::with_manifest;
 pub use toml_fault::toml_fault;
 
 /// What the operator says about one plugin. It stays the same when the plugin's file changes.
@@ -48,4 +59,6 @@ pub struct Tenancy {
     pub marketplace: Option<Arc<farthing_market::Marketplace>>,
     /// The key that pays for it, which it never sees.
     pub wallet: Option<Arc<dyn Signer>>,
+    /// What stands in for that key, in a trial.
+    pub pretence: Option<Arc<Pretence>>,
 }

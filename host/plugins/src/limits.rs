@@ -8,8 +8,8 @@ use wasmtime::ResourceLimiter;
 /// The limits of one run or request.
 #[derive(Clone, Copy, Debug)]
 pub struct Limits {
-    /// Time on a processor, with the host's work inside its calls. Waiting does not count, nor does
-    /// what the ledger and plain requests do meanwhile.
+    /// Time on a processor, with the host's work on its calls and its requests. Waiting does not
+    /// count, nor does what the ledger and open connections do meanwhile.
     pub cpu_time: Duration,
     /// Wall-clock time to the end of its output, computing or blocked.
     pub run_time: Duration,

@@ -3,7 +3,7 @@
 use std::sync::{Arc, OnceLock, PoisonError, RwLock};
 
 use bytes::Bytes;
-use farthing_core::Result;
+use farthing_core::{Error, error};
 use http::{Request, Response};
 use http_body_util::BodyExt;
 use tokio::sync::{Semaphore, oneshot};
@@ -27,42 +27,63 @@ pub(crate) struct Version {
     pub permit: Arc<Permit>,
 }
 
-/// A provider that is ready to instantiate. Its component can be replaced while it serves.
+/// A provider. Its component can be given late, and replaced while it serves.
 pub struct Plugin {
-    current: RwLock<Version>,
+    pub(crate) tenancy: Arc<Tenancy>,
+    current: RwLock<Result<Version, Lack>>,
     pool: Arc<Semaphore>,
     share: Arc<Semaphore>,
 }
 
+/// Why a provider has no component.
+#[derive(Clone, Copy, PartialEq, Eq)]
+enum Lack {
+    Compiling,
+    Refused,
+}
+
 impl Plugin {
-    pub(crate) fn new(version: Version, pool: Arc<Semaphore>) -> Self {
-        let share = Arc::new(Semaphore::new(version.permit.tenancy.limits.instances));
-        Self { current: RwLock::new(version), pool, share }
+    pub(crate) fn new(tenancy: Arc<Tenancy>, pool: Arc<Semaphore>) -> Self {
+        let share = Arc::new(Semaphore::new(tenancy.limits.instances));
+        Self { tenancy, current: RwLock::new(Err(Lack::Compiling)), pool, share }
     }
 
-    fn current(&self) -> Version {
+    fn current(&self) -> Result<Version, Lack> {
         self.current.read().unwrap_or_else(PoisonError::into_inner).clone()
-    }
-
-    pub(crate) fn tenancy(&self) -> Arc<Tenancy> {
-        Arc::clone(&self.current().permit.tenancy)
     }
 
     /// Requests in hand finish on the version that they began with.
     pub(crate) fn replace(&self, version: Version) {
-        *self.current.write().unwrap_or_else(PoisonError::into_inner) = version;
+        *self.current.write().unwrap_or_else(PoisonError::into_inner) = Ok(version);
+    }
+
+    /// Notes that a component did not load. One that did earlier goes on serving.
+    pub fn note_refusal(&self) {
+        if let Err(lack) = &mut *self.current.write().unwrap_or_else(PoisonError::into_inner) {
+            *lack = Lack::Refused;
+        }
+    }
+
+    /// Whether every component that it was given has been refused.
+    pub fn is_refused(&self) -> bool {
+        self.current().err() == Some(Lack::Refused)
     }
 
     /// Runs a fresh instance until it gives the answer's head. It goes on while the body is read,
     /// and stops when the body or this future is dropped. While the pool is full, it waits.
     /// The request needs a `Host` header.
-    pub async fn handle<B>(&self, request: Request<B>) -> Result<Response<AnswerBody>>
+    pub async fn handle<B>(&self, request: Request<B>) -> Result<Response<AnswerBody>, Error>
     where
         B: http_body::Body<Data = Bytes> + Send + 'static,
     {
         let take = |from: &Arc<Semaphore>| Arc::clone(from).acquire_owned();
         let slot = (take(&self.share).await, take(&self.pool).await);
-        let Version { linked, permit } = self.current();
+        let Version { linked, permit } = self.current().map_err(|lack| match lack {
+            Lack::Compiling => {
+                error!(PluginFailed, "the plugin is being compiled; try again shortly")
+            }
+            Lack::Refused => error!(PluginFailed, "the plugin did not load"),
+        })?;
         let (limits, mut store) = (permit.tenancy.limits, new_store(linked.engine(), &permit));
 
         let request =
@@ -80,6 +101,7 @@ impl Plugin {
             // Locals drop last to first, so the pool has its slot back before the permit is free.
             let _slot = slot;
             let mut store = store;
+            let cpu = Arc::clone(&store.data().cpu);
             let call = async {
                 let instance = linked.instantiate_async(&mut store).await?;
                 instance
@@ -87,7 +109,7 @@ impl Plugin {
                     .call_handle(&mut store, request, outparam)
                     .await
             };
-            let outcome = metered(call, &limits, "stream_secs").await;
+            let outcome = metered(call, &cpu, &limits, "stream_secs").await;
             let error = match explain(outcome, &store, &limits) {
                 Ok(()) if !store.data_mut().has_unfinished_body() => return,
                 Ok(()) => failed("it returned without finishing its answer"),

@@ -5,17 +5,20 @@ use std::{
     sync::Arc,
 };
 
+use bytes::Bytes;
 use farthing_core::{Error, Result, error, printable};
 use tokio::sync::Semaphore;
 use wasmtime::{
-    Config, Enabled, Engine, InstanceAllocationStrategy, PoolingAllocationConfig,
+    Engine,
     component::{Component, InstancePre, Linker},
 };
 use wasmtime_wasi_http::p2::bindings::ProxyPre;
 
 use crate::{
-    Agent, Inspection, Kind, Plugin, Tenancy,
+    Agent, CompileLimits, Inspection, Kind, Plugin, Tenancy,
     cache::Entry,
+    compiler::Compiler,
+    engine::{self, INSTANCES},
     guest::Guest,
     imports::{self, AgentPluginPre},
     instance::TIME_SLICE,
@@ -24,18 +27,13 @@ use crate::{
     provider::Version,
 };
 
-/// How many instances run at once, over all plugins.
-const INSTANCES: u32 = 256;
-const MEMORIES_PER_INSTANCE: u32 = 2;
-const TABLES_PER_INSTANCE: u32 = 8;
-const MODULES_PER_INSTANCE: u32 = 32;
-const TABLE_ELEMENTS: usize = 100_000;
-/// How much of a memory or a table stays mapped for the slot's next instance, once it is wiped.
-const RESIDENT_BYTES: usize = 128 << 10;
+/// A component up to this size usually compiles within a second or two.
+const SMALL_COMPONENT_BYTES: usize = 1 << 20;
 
 /// Compiles and runs plugins.
 pub struct Sandbox {
     linker: Linker<Guest>,
+    compiler: Compiler,
     pool: Arc<Semaphore>,
     cache_folder: Option<PathBuf>,
 }
@@ -52,13 +50,13 @@ impl Sandbox {
 
     /// Reserves the pool, which is address space and not memory. Compiled code is kept in
     /// `cache_folder`. Whoever can write there can run code in this process.
-    pub fn new(cache_folder: Option<&Path>) -> Result<Self> {
-        Self::start(cache_folder)
+    pub fn new(cache_folder: Option<&Path>, limits: CompileLimits) -> Result<Self> {
+        Self::start(cache_folder, limits)
             .map_err(|why| error!(PluginFailed, "cannot start wasmtime: {why:#}"))
     }
 
-    fn start(cache_folder: Option<&Path>) -> wasmtime::Result<Self> {
-        let engine = engine()?;
+    fn start(cache_folder: Option<&Path>, limits: CompileLimits) -> wasmtime::Result<Self> {
+        let (engine, space) = engine::start()?;
         let mut linker = Linker::new(&engine);
         // Toolchains import all of WASI whether or not they use it. `Guest` decides what it gives.
         wasmtime_wasi::p2::add_to_linker_async(&mut linker)?;
@@ -73,88 +71,118 @@ impl Sandbox {
             }
         })?;
         let pool = Arc::new(Semaphore::new(INSTANCES as usize));
-        Ok(Self { linker, pool, cache_folder: cache_folder.map(Into::into) })
+        let compiler = Compiler::new(space, limits);
+        Ok(Self { linker, compiler, pool, cache_folder: cache_folder.map(Into::into) })
     }
 
-    /// Loads an agent. Like the next two, it blocks: for seconds, if the component is large and new.
-    pub fn agent(&self, component: &[u8], tenancy: Tenancy) -> Result<Agent> {
-        let (linked, permit) = self.link(component, Kind::Agent, Arc::new(tenancy))?;
-        let linked = AgentPluginPre::new(linked).map_err(unfit("its `run` has the wrong type"))?;
+    /// Loads an agent. That takes a while if the component is large and new.
+    pub async fn agent(&self, component: Bytes, tenancy: Tenancy) -> Result<Agent> {
+        let (linked, inspection) = self.link(component, Kind::Agent, &tenancy.spender.name).await?;
+        let linked = as_agent(linked)?;
+        let permit = Arc::new(Permit::new(Arc::new(tenancy), inspection.manifest));
         Ok(Agent { linked, permit, pool: Arc::clone(&self.pool) })
     }
 
-    /// Loads a provider.
-    pub fn provider(&self, component: &[u8], tenancy: Tenancy) -> Result<Plugin> {
-        Ok(Plugin::new(self.version(component, Arc::new(tenancy))?, Arc::clone(&self.pool)))
+    /// A provider that fails every request until [`Self::load`] has given it a component.
+    pub fn provider(&self, tenancy: Tenancy) -> Plugin {
+        Plugin::new(Arc::new(tenancy), Arc::clone(&self.pool))
     }
 
-    /// Has a provider serve new requests with another component. If that fails, nothing changes.
-    pub fn replace(&self, plugin: &Plugin, component: &[u8]) -> Result<()> {
-        self.version(component, plugin.tenancy()).map(|version| plugin.replace(version))
+    /// Has a provider serve new requests with this component. If that fails, or the future is
+    /// dropped, it keeps the one that it has.
+    pub async fn load(&self, plugin: &Plugin, component: Bytes) -> Result<()> {
+        let tenancy = Arc::clone(&plugin.tenancy);
+        let (linked, inspection) =
+            self.link(component, Kind::Provider, &tenancy.spender.name).await?;
+        let linked = as_provider(linked)?;
+        plugin.replace(Version {
+            linked,
+            permit: Arc::new(Permit::new(tenancy, inspection.manifest)),
+        });
+        Ok(())
     }
 
-    fn version(&self, component: &[u8], tenancy: Arc<Tenancy>) -> Result<Version> {
-        let (linked, permit) = self.link(component, Kind::Provider, tenancy)?;
-        Ok(Version {
-            linked: ProxyPre::new(linked).map_err(unfit("its handler has the wrong type"))?,
-            permit,
-        })
+    /// Fails unless the component would load as the plugin of this name, and keeps its code for then.
+    pub async fn prepare(&self, component: Bytes, kind: Kind, plugin: &str) -> Result<()> {
+        let (linked, _) = self.link(component, kind, plugin).await?;
+        match kind {
+            Kind::Agent => as_agent(linked).map(drop),
+            Kind::Provider => as_provider(linked).map(drop),
+        }
     }
 
-    fn link(
+    /// Whether loading this would mean compiling something large.
+    pub fn is_slow_to_load(&self, plugin: &Plugin, component: &[u8]) -> bool {
+        let is_cached = |folder: &Path| {
+            let code = Entry::new(folder, &plugin.tenancy.spender.name, component).load();
+            code.is_some_and(|code| deserialize(self.linker.engine(), &code).is_ok())
+        };
+        component.len() > SMALL_COMPONENT_BYTES
+            && !self.cache_folder.as_deref().is_some_and(is_cached)
+    }
+
+    async fn link(
         &self,
-        component: &[u8],
+        component: Bytes,
         kind: Kind,
-        tenancy: Arc<Tenancy>,
-    ) -> Result<(InstancePre<Guest>, Arc<Permit>)> {
-        let inspection = Inspection::of(component)?;
+        plugin: &str,
+    ) -> Result<(InstancePre<Guest>, Inspection)> {
+        let read = component.clone();
+        let inspection = blocking(move || Inspection::of(&read)).await??;
         inspection.require(kind)?;
-        let compiled = self.compile(component, &tenancy.spender.name)?;
         let linked = self
             .linker
-            .instantiate_pre(&compiled)
+            .instantiate_pre(&self.compile(component, plugin).await?)
             .map_err(unfit("it imports more than WASI 0.2 and farthing:plugin"))?;
-        Ok((linked, Arc::new(Permit::new(tenancy, inspection.manifest))))
+        Ok((linked, inspection))
     }
 
-    fn compile(&self, component: &[u8], plugin: &str) -> Result<Component> {
-        let engine = self.linker.engine();
-        let entry = self.cache_folder.as_ref().map(|folder| Entry::new(folder, plugin, component));
-        if let Some(cached) = entry.as_ref().and_then(|entry| entry.load(engine)) {
+    async fn compile(&self, component: Bytes, plugin: &str) -> Result<Component> {
+        let (engine, folder) = (self.linker.engine().clone(), self.cache_folder.clone());
+        let (name, source) = (plugin.to_owned(), component.clone());
+        let look_up = move || {
+            let entry = folder.map(|folder| Entry::new(&folder, &name, &source));
+            let code = entry.as_ref().and_then(Entry::load);
+            (code.and_then(|code| deserialize(&engine, &code).ok()), entry)
+        };
+        let (cached, entry) = blocking(look_up).await?;
+        if let Some(cached) = cached {
             tracing::info!(plugin, compiled = false, "plugin loaded");
             return Ok(cached);
         }
-        let compiled = Component::new(engine, component).map_err(unfit("it does not compile"))?;
-        if let Some(Err(why)) = entry.map(|entry| entry.save(&compiled)) {
-            tracing::warn!(plugin, "it will compile again at the next start: {why:#}");
+        if component.len() > SMALL_COMPONENT_BYTES {
+            tracing::info!(plugin, bytes = component.len(), "compiling");
+        }
+        let code = self.compiler.compile(&component, plugin).await?;
+        let engine = self.linker.engine().clone();
+        let keep = move || {
+            deserialize(&engine, &code).map(|it| (it, entry.map(|entry| entry.save(&code))))
+        };
+        let (compiled, saved) = blocking(keep).await?.map_err(unfit("it does not compile"))?;
+        if let Some(Err(why)) = saved {
+            tracing::warn!(plugin, "it will compile again at the next start: {why}");
         }
         tracing::info!(plugin, compiled = true, "plugin loaded");
         Ok(compiled)
     }
 }
 
-fn engine() -> wasmtime::Result<Engine> {
-    let mut pool = PoolingAllocationConfig::new();
-    pool.total_component_instances(INSTANCES)
-        .total_stacks(INSTANCES)
-        .max_memories_per_component(MEMORIES_PER_INSTANCE)
-        .total_memories(INSTANCES * MEMORIES_PER_INSTANCE)
-        .max_tables_per_component(TABLES_PER_INSTANCE)
-        .total_tables(INSTANCES * TABLES_PER_INSTANCE)
-        .max_core_instances_per_component(MODULES_PER_INSTANCE)
-        .total_core_instances(INSTANCES * MODULES_PER_INSTANCE)
-        .table_elements(TABLE_ELEMENTS)
-        .table_keep_resident(RESIDENT_BYTES);
-    // Where the kernel says which pages an instance wrote, restoring those is cheaper than
-    // unmapping them and faulting them in again.
-    if PoolingAllocationConfig::is_pagemap_scan_available() {
-        pool.pagemap_scan(Enabled::Auto).linear_memory_keep_resident(RESIDENT_BYTES);
-    }
-    let mut config = Config::new();
-    config.epoch_interruption(true).allocation_strategy(InstanceAllocationStrategy::Pooling(pool));
-    Engine::new(&config).or_else(|why| {
-        // Some kernels and containers do not give a process terabytes of address space.
-        tracing::warn!("no room for the instance pool, so plugins start more slowly: {why:#}");
-        Engine::new(config.allocation_strategy(InstanceAllocationStrategy::OnDemand))
-    })
+fn as_agent(linked: InstancePre<Guest>) -> Result<AgentPluginPre<Guest>> {
+    AgentPluginPre::new(linked).map_err(unfit("its `run` has the wrong type"))
+}
+
+fn as_provider(linked: InstancePre<Guest>) -> Result<ProxyPre<Guest>> {
+    ProxyPre::new(linked).map_err(unfit("its handler has the wrong type"))
+}
+
+/// Hashing or mapping tens of megabytes would hold up the requests on this thread.
+async fn blocking<T: Send + 'static>(work: impl FnOnce() -> T + Send + 'static) -> Result<T> {
+    tokio::task::spawn_blocking(work).await.map_err(|why| error!(PluginFailed, "{why}"))
+}
+
+#[allow(unsafe_code, reason = "loading native code")]
+fn deserialize(engine: &Engine, code: &[u8]) -> wasmtime::Result<Component> {
+    // SAFETY: the code is from our own compiler, straight or through the operator's cache and its
+    // checksum. Wasmtime itself refuses the code of another version, configuration or processor.
+    unsafe { Component::deserialize(engine, code) }
 }

@@ -11,7 +11,7 @@ use farthing_core::{decode_text, without_keys};
 use zeroize::Zeroizing;
 
 /// The largest configuration, key or certificate file.
-const MAX_TEXT_BYTES: u64 = 1 << 20;
+pub(crate) const MAX_TEXT_BYTES: u64 = 1 << 20;
 
 /// Reads a file, or standard input for `-`.
 pub fn read_bytes(path: &Path, max_bytes: u64) -> Result<Vec<u8>> {
@@ -58,28 +58,33 @@ pub fn name(path: &Path) -> String {
 /// Creates a file that only its owner can read, whole or not at all. Returns false, and leaves it
 /// alone, if it exists.
 pub fn create_private(path: &Path, content: &[u8]) -> Result<bool> {
-    let create = || {
+    if path.exists() { Ok(false) } else { write_private(path, content, false) }
+}
+
+/// The same, in place of any file that is there.
+pub fn replace_private(path: &Path, content: &[u8]) -> Result<()> {
+    write_private(path, content, true).map(drop)
+}
+
+fn write_private(path: &Path, content: &[u8], replaces: bool) -> Result<bool> {
+    let write = || {
         let folder = path.parent().filter(|folder| *folder != "").unwrap_or(".".as_ref());
         fs::create_dir_all(folder)?;
         let mut file = tempfile::NamedTempFile::new_in(folder)?;
         file.write_all(content)?;
         file.as_file().sync_all()?;
-        match file.persist_noclobber(path) {
+        match if replaces { file.persist(path) } else { file.persist_noclobber(path) } {
             Err(failure) if failure.error.kind() == io::ErrorKind::AlreadyExists => {
                 return Ok(false);
             }
             other => other?,
         };
-        // Money may be sent to this key at once, so its name must be on disk too.
+        // Money may be sent to a key at once, so its name must be on disk too.
         #[cfg(unix)]
         File::open(folder)?.sync_all()?;
         io::Result::Ok(true)
     };
-    if path.exists() {
-        Ok(false)
-    } else {
-        create().with_context(|| format!("cannot write {}", name(path)))
-    }
+    write().with_context(|| format!("cannot write {}", name(path)))
 }
 
 /// Creates a folder that only its owner can enter, unless it exists.

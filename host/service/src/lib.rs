@@ -7,13 +7,17 @@
 
 mod backends;
 pub mod config;
-mod dashboard;
 mod file_limit;
 pub mod files;
+mod listings;
+pub mod openapi;
+mod pages;
+mod plugin_watch;
 pub mod progress;
-mod reload;
+mod providers;
 pub mod retention;
 pub mod service;
+pub mod signals;
 pub mod wallets;
 
 use reqwest::Url;

@@ -6,13 +6,17 @@
 use std::{
     fs::{self, File},
     path::{Path, PathBuf},
+    sync::{
+        Arc,
+        atomic::{AtomicU32, Ordering::Relaxed},
+    },
     time::Duration,
 };
 
 use alloy_primitives::{hex, keccak256};
 use anyhow::{Context, Result, ensure};
 use farthing_admin::PaymentRecord;
-use farthing_ledger::{AuditEntry, DAY_MS, Ledger, MIN_RETENTION_MS, Payment, now_ms};
+use farthing_ledger::{AlertKind, AuditEntry, DAY_MS, Ledger, MIN_RETENTION_MS, Payment, now_ms};
 use farthing_paywall::rfc3339;
 use farthing_settlement::Worker;
 use serde::Serialize;
@@ -23,6 +27,9 @@ use crate::files;
 const VERSION: u32 = 1;
 /// The horizon moves by whole hours.
 const INTERVAL: Duration = Duration::from_secs(3600);
+const ROUNDS_A_DAY: u32 = 24;
+/// How many rounds reconciliation gets to catch up, as it must after a start.
+const CATCHING_UP: u32 = 2;
 
 /// Where old payments go, and when.
 #[derive(Clone)]
@@ -103,20 +110,42 @@ impl Retention {
 
     /// Has `worker` archive what is due, every hour.
     pub fn schedule(&self, worker: &mut Worker, ledger: &Ledger) {
-        let (retention, ledger) = (self.clone(), ledger.clone());
+        if self.days.is_none() {
+            return;
+        }
+        let shared = Arc::new((self.clone(), ledger.clone(), AtomicU32::new(0)));
         worker.repeat("archiving payments", INTERVAL, move || {
-            let (retention, ledger) = (retention.clone(), ledger.clone());
-            async move {
-                let Some(before_ms) = retention.due_ms(now_ms()) else { return Ok(()) };
-                let outcome = retention.archive(&ledger, before_ms).await;
-                let Outcome { archived, kept, is_held_back, .. } =
-                    outcome.map_err(|why| format!("{why:#}"))?;
+            let shared = Arc::clone(&shared);
+            async move { shared.0.round(&shared.1, &shared.2).await }
+        });
+    }
+
+    /// Archives what is due. `setbacks` counts the rounds in a row that could not, and the operator
+    /// is told of them once a day.
+    async fn round(&self, ledger: &Ledger, setbacks: &AtomicU32) -> farthing_ledger::Result<()> {
+        let Some(before_ms) = self.due_ms(now_ms()) else { return Ok(()) };
+        let (message, rounds_of_grace) = match self.archive(ledger, before_ms).await {
+            Ok(Outcome { archived, kept, is_held_back, horizon, .. }) => {
                 if archived > 0 {
                     tracing::info!(archived, kept, is_held_back, "payments archived");
                 }
-                Ok::<_, String>(())
+                if !is_held_back {
+                    setbacks.store(0, Relaxed);
+                    return Ok(());
+                }
+                let advice = "check that a worker runs and that its node answers";
+                (
+                    format!("reconciliation has come no further than {horizon}; {advice}"),
+                    CATCHING_UP,
+                )
             }
-        });
+            Err(why) => (format!("{why:#}; check the disk, and `archive` under [store]"), 0),
+        };
+        if setbacks.fetch_add(1, Relaxed) % ROUNDS_A_DAY != rounds_of_grace {
+            return Ok(());
+        }
+        let message = format!("old payments are not archived, so the ledger grows: {message}");
+        ledger.alert(AlertKind::ArchiveStuck, "archive".into(), message, now_ms()).await
     }
 
     /// Archives the payments and the audit entries from before a time.
@@ -156,5 +185,41 @@ impl Retention {
         }
         ledger.remove_settlements().await?;
         Ok(outcome)
+    }
+}
+
+#[cfg(test)]
+mod tests {
+    use farthing_ledger::store::Sqlite;
+
+    use super::*;
+
+    /// After how many of `rounds` there was a new alert.
+    async fn alerted(ledger: &Ledger, retention: Retention, rounds: u32) -> Vec<u32> {
+        let (setbacks, mut alerted) = (AtomicU32::new(0), Vec::new());
+        for round in 1..=rounds {
+            retention.round(ledger, &setbacks).await.unwrap();
+            let alerts = ledger.take_alerts(u64::MAX, now_ms()).await.unwrap();
+            let stuck = alerts.iter().filter(|alert| alert.kind == AlertKind::ArchiveStuck);
+            alerted.extend(stuck.map(|_| round));
+        }
+        alerted
+    }
+
+    #[tokio::test]
+    async fn says_once_a_day_that_nothing_is_archived() {
+        let ledger = Ledger::open_on(Sqlite::in_memory().unwrap()).unwrap();
+        let inside_a_file = Path::new(env!("CARGO_MANIFEST_DIR")).join("Cargo.toml/archive");
+        let retention = Retention { days: Some(2), folder: inside_a_file, reconciled: Vec::new() };
+        assert_eq!(alerted(&ledger, retention.clone(), 3).await, [0; 0], "nothing is old");
+
+        let unreconciled = Retention { reconciled: vec![1], ..retention.clone() };
+        assert_eq!(alerted(&ledger, unreconciled, 30).await, [3, 27]);
+
+        // The log's last entry always stays.
+        for at_ms in [1, now_ms()] {
+            ledger.alert(AlertKind::NonceDrift, "1".into(), "drift".into(), at_ms).await.unwrap();
+        }
+        assert_eq!(alerted(&ledger, retention, 30).await, [1, 25]);
     }
 }

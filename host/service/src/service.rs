@@ -1,28 +1,28 @@
 //! A running gateway, worker and node, wired from a configuration.
 
-use std::{collections::BTreeMap, net::SocketAddr, sync::Arc, time::Duration};
+use std::{net::SocketAddr, sync::Arc, time::Duration};
 
 use alloy_primitives::{Address, hex};
-use anyhow::{Result, bail};
+use anyhow::{Result, bail, ensure};
 use clap::ValueEnum;
-use farthing_admin::{Admin, Dashboard, OwnNode};
+use farthing_admin::{Admin, Change, Dashboard, OwnNode, ReloadRequest, Reloaded};
 use farthing_chain::{
     Mismatch,
     keys::{Signer, random},
 };
 use farthing_gateway::{ConnectionLimits, Gateway, serve};
-use farthing_ledger::Ledger;
-use farthing_market::Seller;
+use farthing_ledger::{Ledger, Record};
 use farthing_node::{Multiaddr, Node};
 use farthing_paywall::{Monitor, Paywall};
-use farthing_settlement::{NetworkContext, Relayer, Watchtower, Webhook, Worker};
-use tokio::task::JoinSet;
+use farthing_settlement::{AnyContext, Relayer, Watchtower, Webhook, Worker};
+use tokio::{sync::mpsc, task::JoinSet};
 use tokio_util::sync::CancellationToken;
 
 use crate::{
-    config::{BuiltProvider, Config, NetworkConfig, capabilities},
-    dashboard, file_limit,
-    reload::{self, Stamp},
+    config::{Added, Config, NetworkConfig},
+    file_limit, pages,
+    providers::Providers,
+    signals::Hangups,
 };
 
 const ADMIN_CONNECTIONS: usize = 256;
@@ -53,7 +53,9 @@ pub struct Service {
     pub p2p: Vec<Multiaddr>,
     pub relayer: Option<Address>,
     pub attester: Option<Address>,
-    paywall: Option<Arc<Paywall>>,
+    reserve: Option<Arc<dyn Signer>>,
+    providers: Option<Providers>,
+    reloads: Option<mpsc::Receiver<ReloadRequest>>,
     worker: Option<Worker>,
     listeners: JoinSet<()>,
     watchers: JoinSet<()>,
@@ -66,8 +68,13 @@ struct WorkerKeys {
     reserve: Option<Arc<dyn Signer>>,
 }
 
-pub async fn open_context(network: &NetworkConfig, ledger: &Ledger) -> Result<NetworkContext> {
-    Ok(NetworkContext::new(
+pub async fn open_context(network: &NetworkConfig, ledger: &Ledger) -> Result<AnyContext> {
+    let name = &network.network.name;
+    ensure!(
+        network.facilitator.is_none(),
+        "a facilitator settles on {name}, and this needs a relayer of your own"
+    );
+    Ok(AnyContext::new(
         network.network.clone(),
         network.connect().await?,
         ledger.clone(),
@@ -77,15 +84,43 @@ pub async fn open_context(network: &NetworkConfig, ledger: &Ledger) -> Result<Ne
     .map_err(Mismatch::Rpc)?)
 }
 
-/// A worker that is not given the reserve's key still settles, and its buyers get credit instead.
-async fn open_reserve(config: &Config) -> Option<Arc<dyn Signer>> {
-    let opened = config.has_reserve().then(|| config.reserve())?.await;
-    opened.inspect_err(|why| tracing::warn!("this worker makes no refunds: {why:#}")).ok()
-}
-
 /// Raises the limit on open files, and says what is wrong if it is still too low.
 pub fn raise_file_limit(config: &Config, limits: &ConnectionLimits) -> Option<String> {
     file_limit::raise(limits.total as u64 + config.node_connections())
+}
+
+/// A paywall with its networks, and no providers yet.
+async fn open_paywall(
+    config: &Config,
+    ledger: &Ledger,
+    contexts: &[Option<AnyContext>],
+) -> Result<Arc<Paywall>> {
+    let mut networks = Vec::new();
+    for (network, context) in config.networks.iter().zip(contexts) {
+        networks.extend(match context {
+            Some(context) => config.network_settings(network, context.clone()).await?,
+            None => Some(config.delegated_settings(network, ledger).await?),
+        });
+    }
+    Ok(Paywall::new(config.paywall_settings()?, ledger.clone(), networks))
+}
+
+async fn reload(providers: &mut Providers, change: Option<Change>) -> Result<Reloaded, String> {
+    let is_change = change.is_some();
+    let outcome = providers.reload(change).await.map_err(|why| match format!("{why:#}") {
+        why if is_change => Added::without_place(&why).into(),
+        why => why,
+    });
+    match &outcome {
+        Err(why) => tracing::error!("not reloaded, and the last configuration still serves: {why}"),
+        Ok(Reloaded { providers, needs_restart }) => {
+            tracing::info!(providers = providers.join(", "), "configuration reloaded");
+            for table in needs_restart {
+                tracing::warn!("the changes to [{table}] wait for a restart");
+            }
+        }
+    }
+    outcome
 }
 
 fn url(address: SocketAddr) -> Option<String> {
@@ -103,7 +138,8 @@ impl Service {
                 let (relayer, attester) = (config.relayer().await?, config.attester().await?);
                 (service.relayer, service.attester) =
                     (Some(relayer.address()), Some(attester.address()));
-                keys = Some(WorkerKeys { relayer, attester, reserve: open_reserve(config).await });
+                service.reserve = config.reserve_if_open().await;
+                keys = Some(WorkerKeys { relayer, attester, reserve: service.reserve.clone() });
             }
             let worker = Worker::start(&ledger, config.webhook()?.map(Webhook::new).transpose()?);
             config.retention().schedule(service.worker.insert(worker), &ledger);
@@ -121,17 +157,26 @@ impl Service {
     }
 
     /// Connects to each network and starts its worker. While some answer, the others are waited for.
+    /// One with a facilitator gets no context.
     async fn open_networks(
         &mut self,
         config: &Config,
         ledger: &Ledger,
         keys: Option<&WorkerKeys>,
-    ) -> Result<Vec<NetworkContext>> {
+    ) -> Result<Vec<Option<AnyContext>>> {
+        if let Some(worker) = &mut self.worker {
+            for network in config.networks.iter().filter(|it| it.facilitator.is_some()) {
+                worker.delegate(config.delegate(network, ledger)?);
+            }
+        }
         let mut contexts = vec![None; config.networks.len()];
         loop {
             let mut outage = None;
-            for (network, slot) in
-                config.networks.iter().zip(&mut contexts).filter(|(_, slot)| slot.is_none())
+            for (network, slot) in config
+                .networks
+                .iter()
+                .zip(&mut contexts)
+                .filter(|(it, slot)| slot.is_none() && it.facilitator.is_none())
             {
                 match open_context(network, ledger).await {
                     Ok(context) => {
@@ -144,7 +189,7 @@ impl Service {
                 }
             }
             match outage {
-                None => return Ok(contexts.into_iter().flatten().collect()),
+                None => return Ok(contexts),
                 Some(why) if contexts.iter().all(Option::is_none) => return Err(why),
                 Some(why) => tracing::warn!("waiting for a network before getting ready: {why:#}"),
             }
@@ -156,15 +201,20 @@ impl Service {
         &mut self,
         config: &Config,
         network: &NetworkConfig,
-        context: &NetworkContext,
+        context: &AnyContext,
         keys: Option<&WorkerKeys>,
     ) -> Result<()> {
         let Some(worker) = self.worker.as_mut() else { return Ok(()) };
-        if let Some(WorkerKeys { relayer, attester, reserve }) =
-            keys.filter(|_| context.network.family().has_relayer())
-        {
-            network.refuse_public_key(&context.chain, "the relayer", relayer.address()).await?;
-            network.refuse_public_key(&context.chain, "the attester", attester.address()).await?;
+        let relayed = context.evm().filter(|context| context.network.family().has_relayer());
+        if let Some((WorkerKeys { relayer, attester, reserve }, context)) = keys.zip(relayed) {
+            network.refuse_public_key("the relayer", relayer.address()).await?;
+            network.refuse_public_key("the attester", attester.address()).await?;
+            if config.takes_permit2(network.network.chain_id) {
+                context
+                    .ledger
+                    .set_address(Record::Relayer(network.network.chain_id), relayer.address())
+                    .await?;
+            }
             let name = hex::encode(random::<8>()?);
             worker
                 .relay(
@@ -176,29 +226,25 @@ impl Service {
             worker.attest(context, Arc::clone(attester)).await?;
             worker.reconcile(context, network.reconcile_interval);
             if let Some(reserve) = reserve.as_ref().filter(|_| network.has_eip3009) {
-                network
-                    .refuse_public_key(&context.chain, "the reserve wallet", reserve.address())
-                    .await?;
+                network.refuse_public_key("the reserve wallet", reserve.address()).await?;
                 worker.refund(context, Arc::clone(reserve), network.refund_cap);
             }
         }
 
         // Channels that are open stay watched when the node is taken out of the configuration.
-        let operators = context.ledger.channel_operators(context.network.chain_id).await?;
-        if operators.is_empty() && !config.takes_channels(&context.network) {
+        let operators = context.ledger().channel_operators(network.network.chain_id).await?;
+        if operators.is_empty() && !config.takes_channels(&network.network) {
             return Ok(());
         }
         let operator = config.operator().await?;
-        network
-            .refuse_public_key(&context.chain, "the channels' operator", operator.address())
-            .await?;
+        network.refuse_public_key("the channels' operator", operator.address()).await?;
         let watchtower =
-            Watchtower::new(context.clone(), operator, network.channels.watch.clone()).await;
-        let ours = watchtower.operator()?;
+            Watchtower::new(context.clone(), operator, network.channels.watch.clone()).await?;
+        let ours = watchtower.operator();
         for (other, count) in operators.iter().filter(|(key, _)| *key != ours) {
             tracing::warn!("{}", foreign_channels(*other, *count));
         }
-        worker.watch(context, watchtower, network.watch_poll).await;
+        worker.watch(watchtower, network.watch_poll).await;
         Ok(())
     }
 
@@ -207,20 +253,23 @@ impl Service {
         config: &Config,
         role: Option<Role>,
         ledger: Ledger,
-        contexts: Vec<NetworkContext>,
+        contexts: Vec<Option<AnyContext>>,
     ) -> Result<()> {
-        let contexts = Vec::from_iter(contexts.into_iter().map(NetworkContext::for_buyers));
-        let (paywall, listings) = self.open_paywall(config, &ledger, &contexts).await?;
-        let (settings, budgets) = (config.gateway_settings()?, config.named_budgets()?);
+        let contexts =
+            Vec::from_iter(contexts.into_iter().map(|it| it.map(AnyContext::for_buyers)));
+        let paywall = open_paywall(config, &ledger, &contexts).await?;
+        let settings = config.gateway_settings()?;
         let limits = config.connection_limits(&settings);
         let (marketplace, relay) =
             (config.marketplace(&ledger)?, config.order_relay(&ledger).await?);
+        let providers = self.providers.insert(Providers::open(config, Arc::clone(&paywall)).await?);
+        let (listings, budgets) = (providers.listings.subscribe(), providers.budgets.subscribe());
+        let catalog = providers.catalog();
         // Only a worker must be given the webhook's secret.
         let webhook = config.webhook().ok().flatten().map(Webhook::new).transpose()?;
         let monitor =
             Monitor::start(Arc::clone(&paywall), webhook, raise_file_limit(config, &limits));
         self.watchers.spawn(monitor.await.run());
-        self.paywall = Some(Arc::clone(&paywall));
 
         let mut node = None;
         if role == Some(Role::Node) || (role.is_none() && config.has_node()) {
@@ -229,68 +278,43 @@ impl Service {
         if role == Some(Role::Node) {
             return Ok(());
         }
+        let contexts = Vec::from_iter(contexts.into_iter().flatten());
         let peer = config.peer_key(self.p2p_texts())?;
+        let (reloads, requests) = mpsc::channel(1);
+        self.reloads = Some(requests);
         let admin = Admin {
             paywall: Arc::clone(&paywall),
             ledger,
             contexts: contexts.clone(),
             marketplace: marketplace.clone(),
             budgets,
+            catalog,
+            reloads,
             peer_addresses: peer.iter().flat_map(|peer| peer.addresses.clone()).collect(),
             relays_orders: relay.is_some(),
         };
-        let gateway = Gateway { settings, paywall, contexts, marketplace, listings, relay, peer };
+        let contexts = contexts.iter().filter_map(AnyContext::evm).cloned().collect();
+        let mcp_calls = Default::default();
+        let gateway =
+            Gateway { settings, paywall, contexts, marketplace, listings, relay, peer, mcp_calls };
         self.listen_for_http(config, gateway, admin, limits, node).await
-    }
-
-    /// The paywall with its providers, whose plugins and listings are watched from now on.
-    async fn open_paywall(
-        &mut self,
-        config: &Config,
-        ledger: &Ledger,
-        contexts: &[NetworkContext],
-    ) -> Result<(Arc<Paywall>, BTreeMap<String, Arc<Seller>>)> {
-        let (mut networks, mut providers, mut listings) = (Vec::new(), Vec::new(), BTreeMap::new());
-        for (network, context) in config.networks.iter().zip(contexts) {
-            networks.push(config.network_settings(network, context.clone()).await?);
-        }
-        for described in &config.providers {
-            let watched = config.plugin_file(described).map(|file| (Stamp::of(&file), file));
-            let (context, paid_on) = (&contexts[described.network], &networks[described.network]);
-            let BuiltProvider { provider, plugin, listing } =
-                config.provider(described, context, paid_on).await?;
-            if let Some((plugin, (stamp, file))) = plugin.zip(watched) {
-                self.watchers.spawn(reload::watch(
-                    Arc::clone(config.sandbox()?),
-                    plugin,
-                    file,
-                    stamp,
-                ));
-            }
-            if let Some(seller) = listing {
-                listings.insert(provider.name.clone(), Arc::clone(&seller));
-                self.watchers.spawn(async move { seller.watch().await });
-            }
-            providers.push(provider);
-        }
-        let paywall = Paywall::new(config.paywall_settings()?, ledger.clone(), networks);
-        providers.into_iter().for_each(|provider| drop(paywall.add_provider(provider)));
-        Ok((paywall, listings))
     }
 
     async fn listen_for_peers(
         &mut self,
         config: &Config,
         paywall: &Arc<Paywall>,
-        contexts: &[NetworkContext],
+        contexts: &[Option<AnyContext>],
         limits: &ConnectionLimits,
     ) -> Result<OwnNode> {
         let (settings, mut terms) = (config.node_settings(limits, false)?, Vec::new());
         for (network, context) in config.networks.iter().zip(contexts) {
-            terms.extend(config.channel_terms(context, &network.channels).await?);
+            if let Some(context) = context {
+                terms.extend(config.channel_terms(context, &network.channels).await?);
+            }
         }
         let peer = self.peer_id.insert(settings.identity.public().to_peer_id().to_string()).clone();
-        let presence = config.presence(&peer, capabilities(&paywall.providers())).await?;
+        let presence = config.presence(&peer).await?;
         let (ledger, paywall) = (paywall.ledger.clone(), Arc::clone(paywall));
         let node = Node::bind(settings, ledger, terms, paywall, self.stop.clone()).await?;
         self.p2p = node.addresses.clone();
@@ -314,8 +338,14 @@ impl Service {
             self.admin_url = url(listener.local_addr()?);
             let (gateway_url, test_wallet) =
                 (self.gateway_url.clone().unwrap_or_default(), config.test_wallet.clone());
-            let dashboard = Dashboard { files: dashboard::FILES, gateway_url, test_wallet };
-            let console = config.console(node, self.stop.clone()).await?;
+            let dashboard = Dashboard { files: pages::DASHBOARD, test_wallet };
+            let console = config
+                .console(
+                    (node, self.reserve.clone()),
+                    (gateway_url, listener.local_addr()?.ip().is_loopback()),
+                    self.stop.clone(),
+                )
+                .await?;
             let routes = farthing_admin::router(admin, config.admin_token()?.0, dashboard, console);
             let limits = ConnectionLimits { total: ADMIN_CONNECTIONS, ..limits.clone() };
             self.listeners.spawn(serve(listener, routes, limits, self.stop.clone()));
@@ -332,48 +362,45 @@ impl Service {
         self.p2p.iter().map(ToString::to_string).collect()
     }
 
-    /// Returns only if a part has died, so that a supervisor restarts the process.
-    pub async fn crashed(&mut self) -> Result<()> {
-        let Self { worker, listeners, .. } = self;
-        let worker_crashed = async {
-            worker.as_mut()?.crashed().await;
-            Some(())
-        };
-        tokio::select! {
-            Some(()) = worker_crashed => bail!("the settlement worker crashed"),
-            Some(_) = listeners.join_next() => bail!("a listener crashed"),
+    /// Reloads whenever it is asked to. Returns only if a part has died, so that a supervisor
+    /// restarts the process.
+    pub async fn run(&mut self, mut hangups: Hangups) -> Result<()> {
+        loop {
+            let Self { worker, listeners, reloads, .. } = self;
+            let worker_crashed = async {
+                worker.as_mut()?.crashed().await;
+                Some(())
+            };
+            let request = tokio::select! {
+                Some(()) = worker_crashed => bail!("the settlement worker crashed"),
+                Some(_) = listeners.join_next() => bail!("a listener crashed"),
+                Some(request) = async { reloads.as_mut()?.recv().await } => Some(request),
+                () = hangups.next() => None,
+            };
+            match &mut self.providers {
+                Some(providers) => {
+                    let (change, asker) = request.map(|it| (it.change, it.outcome)).unzip();
+                    let outcome = reload(providers, change.flatten()).await;
+                    asker.map(|asker| asker.send(outcome));
+                }
+                None => tracing::info!("a worker has no providers to reload"),
+            }
         }
     }
 
     /// Stops taking requests and finishes those in hand. The worker goes last, since some of them
     /// may wait for a payment.
     pub async fn stop(mut self) {
-        self.paywall.iter().for_each(|paywall| paywall.note_stopping());
+        let paywall = self.providers.as_ref().map(|it| Arc::clone(&it.paywall));
+        paywall.iter().for_each(|paywall| paywall.note_stopping());
+        self.reloads = None;
         self.stop.cancel();
         while self.listeners.join_next().await.is_some() {}
-        if let Some(paywall) = self.paywall {
+        if let Some(paywall) = paywall {
             let _ = tokio::time::timeout(FINISH_WAIT, paywall.finish()).await;
         }
         if let Some(worker) = self.worker {
             let _ = tokio::time::timeout(FINISH_WAIT, worker.stop()).await;
         }
     }
-}
-
-/// Listens for Ctrl-C and SIGTERM from now on, and resolves at the first.
-pub fn interruption() -> std::io::Result<impl Future<Output = ()>> {
-    #[cfg(unix)]
-    {
-        use tokio::signal::unix::{SignalKind, signal};
-        let (mut interrupt, mut terminate) =
-            (signal(SignalKind::interrupt())?, signal(SignalKind::terminate())?);
-        Ok(async move {
-            tokio::select! {
-                _ = interrupt.recv() => {}
-                _ = terminate.recv() => {}
-            }
-        })
-    }
-    #[cfg(not(unix))]
-    Ok(async { drop(tokio::signal::ctrl_c().await) })
 }

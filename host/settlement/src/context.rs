@@ -1,4 +1,4 @@
-//! One network, with all that settling on it takes.
+//! One EVM network, with all that settling on it takes.
 
 use std::{collections::BTreeSet, sync::Arc};
 
@@ -11,7 +11,7 @@ use crate::{
     rails::{self, Rail},
 };
 
-/// A network, its chain, its rails and the ledger.
+/// An EVM network, its chain, its rails and the ledger.
 #[derive(Clone)]
 pub struct NetworkContext {
     /// The description.
@@ -87,7 +87,7 @@ impl NetworkContext {
 
     pub(crate) fn rail(&self, job: &Payment) -> Result<&dyn Rail> {
         let name = &job.charge.rail;
-        let rail = self.rails.iter().find(|rail| rail.name() == name).map(AsRef::as_ref);
+        let rail = self.rails.iter().find(|rail| rail.takes(job)).map(AsRef::as_ref);
         rail.ok_or_else(|| {
             Error::Blocked(format!(
                 "the ledger has a payment on the rail {name:?}; upgrade this worker"

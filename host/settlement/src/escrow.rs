@@ -1,78 +1,132 @@
 //! A receiver's view of its channels, on any chain that holds them.
 
 use alloy_primitives::{Address, B256};
-use farthing_chain::{
-    Chain, Head, RpcError, Tag,
-    algorand::{Algod, Application},
-};
+use farthing_chain::{AnyChain, Chain, Head, RpcError, Tag};
 use farthing_core::{
-    Family,
-    algorand::{Terms, number},
+    Network,
     channel::{
         ChannelConfig,
         contract::{self, State},
         watch::Sighting,
     },
 };
+use farthing_ledger::Ledger;
 
-use crate::NetworkContext;
+use crate::{AlgorandContext, GasSettings, NetworkContext};
 
 type Result<T> = std::result::Result<T, RpcError>;
 
-impl NetworkContext {
+/// A network of any family, with what settling on it takes.
+#[derive(Clone)]
+pub enum AnyContext {
+    /// One with an EVM.
+    Evm(NetworkContext),
+    /// One of Algorand's.
+    Algorand(AlgorandContext),
+}
+
+impl AnyContext {
+    /// Finds out what it needs to of the chain.
+    pub async fn new(
+        network: Network,
+        chain: AnyChain,
+        ledger: Ledger,
+        gas: GasSettings,
+    ) -> Result<Self> {
+        Ok(match chain {
+            AnyChain::Evm(chain) => {
+                Self::Evm(NetworkContext::new(network, chain, ledger, gas).await?)
+            }
+            AnyChain::Algorand(algod) => Self::Algorand(AlgorandContext { network, algod, ledger }),
+        })
+    }
+
+    /// The same, for requests that a buyer waits on.
+    #[must_use]
+    pub fn for_buyers(self) -> Self {
+        match self {
+            Self::Evm(context) => Self::Evm(context.for_buyers()),
+            Self::Algorand(context) => {
+                Self::Algorand(AlgorandContext { algod: context.algod.for_buyers(), ..context })
+            }
+        }
+    }
+
+    /// The description.
+    pub fn network(&self) -> &Network {
+        let (Self::Evm(NetworkContext { network, .. })
+        | Self::Algorand(AlgorandContext { network, .. })) = self;
+        network
+    }
+
+    /// The ledger.
+    pub fn ledger(&self) -> &Ledger {
+        let (Self::Evm(NetworkContext { ledger, .. })
+        | Self::Algorand(AlgorandContext { ledger, .. })) = self;
+        ledger
+    }
+
+    /// The chain.
+    pub fn chain(&self) -> AnyChain {
+        match self {
+            Self::Evm(context) => AnyChain::Evm(context.chain.clone()),
+            Self::Algorand(context) => AnyChain::Algorand(context.algod.clone()),
+        }
+    }
+
+    /// It, if it has an EVM.
+    pub fn evm(&self) -> Option<&NetworkContext> {
+        if let Self::Evm(context) = self { Some(context) } else { None }
+    }
+
+    /// The same, or else the error that there is no `what` here.
+    pub fn evm_for(&self, what: &str) -> crate::Result<&NetworkContext> {
+        let family = self.network().family();
+        let lacking = || crate::Error::Blocked(format!("there is no {what} on {}", family.name()));
+        self.evm().filter(|_| family.has_relayer()).ok_or_else(lacking)
+    }
+
     /// A channel's terms and state in the newest block, unless `contract` has no such channel.
     pub async fn channel(
         &self,
         contract: Address,
         id: B256,
     ) -> Result<Option<(ChannelConfig, State)>> {
-        if self.network.family() == Family::Algorand {
-            return Ok(self
-                .channel_box(contract, id, 0)
-                .await?
-                .map(|(terms, state)| (terms.into(), state)));
+        match self {
+            Self::Evm(NetworkContext { chain, network, .. }) => {
+                let found =
+                    chain.read(contract, contract::getChannelCall { id }, Tag::Latest).await?;
+                let config = found.config.on_chain(network.chain_id);
+                Ok((found.state.exists() && config.id() == id).then_some((config, found.state)))
+            }
+            Self::Algorand(context) => {
+                let found = context.channel(contract, id, 0).await?;
+                Ok(found.map(|(terms, state)| (terms.into(), state)))
+            }
         }
-        let found = self.chain.read(contract, contract::getChannelCall { id }, Tag::Latest).await?;
-        let config = found.config.on_chain(self.network.chain_id);
-        Ok((found.state.exists() && config.id() == id).then_some((config, found.state)))
     }
 
+    /// Reads a channel in the newest block, and in the newest that is final.
+    pub async fn sight(&self, config: &ChannelConfig) -> Result<Sighting> {
+        match self {
+            Self::Evm(context) => {
+                let head = context.chain.head().await?;
+                Ok(context.sight(&head, &[*config]).await?.pop().unwrap_or_default())
+            }
+            Self::Algorand(context) => context.sight(context.algod.round().await?, config).await,
+        }
+    }
+}
+
+impl NetworkContext {
     /// Reads channels at `head`, and in the newest block that has its confirmations.
-    pub async fn sight(&self, head: &Head, channels: &[ChannelConfig]) -> Result<Vec<Sighting>> {
-        if self.network.family() != Family::Algorand {
-            let ids = channels.iter().map(ChannelConfig::id).collect();
-            return read_states(&self.chain, self.confirmations(), head, ids).await;
-        }
-        let mut sightings = Vec::new();
-        for config in channels {
-            // A block is final at once, so a channel never vanishes.
-            let found = self.channel_box(config.contract, config.id(), head.number).await?;
-            let missing =
-                || RpcError::Unavailable(format!("the node lacks channel {}", config.id()));
-            let (state, secs) = (found.ok_or_else(missing)?.1, head.timestamp);
-            sightings.push(Sighting {
-                newest: state,
-                newest_secs: secs,
-                confirmed: state,
-                confirmed_secs: secs,
-            });
-        }
-        Ok(sightings)
-    }
-
-    /// The Algorand application that `contract` stands for.
-    pub fn application(&self, contract: Address) -> Application<'_> {
-        Application { algod: Algod(&self.chain), id: number(contract) }
-    }
-
-    async fn channel_box(
+    pub(crate) async fn sight(
         &self,
-        contract: Address,
-        id: B256,
-        since: u64,
-    ) -> Result<Option<(Terms, State)>> {
-        let found = self.application(contract).channel(id, since).await;
-        found.map_err(|why| RpcError::Unavailable(why.message))
+        head: &Head,
+        channels: &[ChannelConfig],
+    ) -> Result<Vec<Sighting>> {
+        let ids = channels.iter().map(ChannelConfig::id).collect();
+        read_states(&self.chain, self.confirmations(), head, ids).await
     }
 }
 

@@ -6,8 +6,10 @@
 //! It is part of the `farthing` binary, and no library: anything here may change.
 
 mod alerts;
+mod algorand;
 mod attester;
 mod context;
+pub mod delegate;
 mod error;
 mod escrow;
 mod gas;
@@ -20,9 +22,11 @@ mod watchtower;
 mod worker;
 
 pub use alerts::{Webhook, send_alerts};
+pub use algorand::AlgorandContext;
 pub use attester::attest;
 pub use context::NetworkContext;
 pub use error::{Error, Result};
+pub use escrow::AnyContext;
 pub use gas::{Budget, GasMeter, GasSettings, display_cost, payment_gas};
 pub use payout::{refund, repay};
 pub use reconcile::{Discrepancy, Report, reconcile};

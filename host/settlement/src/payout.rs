@@ -41,7 +41,7 @@ pub async fn refund(
         let refunded = ledger.refunded_today(network.chain_id, now_ms).await?;
         let fits = debt.payout.is_some() || refunded.saturating_add(debt.owed()) <= daily_cap;
         if fits && outcome.is_ok() {
-            match pay(context, reserve, &debt, Some(daily_cap), now_ms).await {
+            match repay(context, reserve, &debt, Some(daily_cap), now_ms).await {
                 // Its buyer has fetched the answer or spent credit meanwhile. Any rest is still due.
                 Err(Error::Ledger(farthing_ledger::Error::NotAllowed(_))) => continue,
                 Err(blocked @ Error::Blocked(_)) => outcome = Err(blocked),
@@ -56,24 +56,15 @@ pub async fn refund(
     outcome
 }
 
-/// Queues the reserve's payment of what is owed on `payment`.
+/// Queues the reserve's payment of what is owed on `payment`. With a `daily_cap`, it counts against that.
 pub async fn repay(
-    context: &NetworkContext,
-    reserve: &dyn Signer,
-    payment: &Payment,
-    now_ms: u64,
-) -> Result<Payment> {
-    pay(context, reserve, payment, None, now_ms).await
-}
-
-async fn pay(
     context: &NetworkContext,
     reserve: &dyn Signer,
     payment: &Payment,
     daily_cap: Option<Amount>,
     now_ms: u64,
 ) -> Result<Payment> {
-    let (network, Charge { id, token, .. }) = (&context.network, payment.charge.clone());
+    let (network, id, token) = (&context.network, payment.charge.id, payment.charge.token.key());
     let amount = payment.owed();
     let creditor = payment
         .creditor()
@@ -109,7 +100,7 @@ async fn pay(
 
     let authorization = TransferWithAuthorization {
         from: payer,
-        to: creditor,
+        to: creditor.key(),
         value: amount.units(),
         validAfter: U256::ZERO,
         validBefore: U256::from(head.timestamp.max(now_ms / 1000) + VALIDITY_SECS),
@@ -119,11 +110,11 @@ async fn pay(
     let payout = Charge {
         id: authorization.id(network),
         rail: exact::NAME.into(),
-        chain_id: network.chain_id,
-        token,
+        chain: network.chain_id.into(),
+        token: token.into(),
         account: AccountId::wallet(network, payer),
-        payer,
-        payee: creditor,
+        payer: payer.into(),
+        payee: creditor.clone(),
         amount,
         purpose: Purpose::Reserve,
         operation: id.to_string(),

@@ -101,10 +101,6 @@ pub async fn reconcile(
     span_ms: Range<u64>,
     now_ms: u64,
 ) -> Result<Report> {
-    if !context.network.family().has_relayer() {
-        let family = context.network.family().name();
-        return Err(Error::Blocked(format!("there is no reconciliation on {family}")));
-    }
     let mut comparison = Comparison::resume(context, begin(context, span_ms), now_ms).await?;
     while comparison.check_page().await? {}
     comparison.finish().await
@@ -182,7 +178,7 @@ async fn save(
 
 /// A channel may be in ether, which does not add up with the network's token.
 fn add(sum: &mut Amount, payment: &Payment) {
-    if !payment.charge.token.is_zero() {
+    if !payment.charge.token.key().is_zero() {
         *sum = sum.saturating_add(payment.charge.amount);
     }
 }
@@ -304,6 +300,8 @@ impl<'a> Comparison<'a> {
         // A payment that settled after our head was read cannot be judged by that head.
         let is_judged = payment.block.is_none_or(|block| self.context.is_final(block, &self.head));
         let finding = match payment.state {
+            // No rail of the relayer's knows what another's facilitator was given.
+            _ if payment.is_delegated => None,
             InvoiceState::Settled if is_judged => self.check_settled(payment).await?,
             InvoiceState::Failed | InvoiceState::Released => self.check_unpaid(payment).await?,
             _ => {
@@ -332,7 +330,7 @@ impl<'a> Comparison<'a> {
             Whereabouts::Unknown(_) => return Ok(None),
             // The node that was first asked for its receipt was behind.
             Whereabouts::Paid { tx_hash, block }
-                if (Some(tx_hash), Some(block)) == (payment.tx_hash, payment.block) =>
+                if (Some(tx_hash), Some(block)) == (payment.tx_hash(), payment.block) =>
             {
                 add(&mut self.report.chain_paid, payment);
                 return Ok(None);
@@ -373,7 +371,7 @@ impl<'a> Comparison<'a> {
     }
 
     async fn receipt(&mut self, payment: &Payment) -> Result<Option<&Receipt>> {
-        let hash = payment.tx_hash.unwrap_or_default();
+        let hash = payment.tx_hash().unwrap_or_default();
         if !self.receipts.iter().any(|receipt| receipt.transaction_hash == hash) {
             self.receipts.truncate(RECEIPTS_KEPT - 1);
             let fetched = self.context.chain.receipt(hash).await?;

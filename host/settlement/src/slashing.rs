@@ -33,7 +33,8 @@ fn refuse<T>(message: String) -> Result<T> {
 /// The next step towards being repaid for `failed`, and for all else that its payer left unpaid.
 pub async fn recourse(context: &NetworkContext, failed: &Payment, now_ms: u64) -> Result<Recourse> {
     let (chain, charge) = (&context.chain, &failed.charge);
-    let (id, agent, token, payee) = (charge.id, charge.payer, charge.token, charge.payee);
+    let (id, agent, token, payee) =
+        (charge.id, charge.payer.key(), charge.token.key(), charge.payee.key());
     if charge.rail != bond::NAME || failed.state != InvoiceState::Failed {
         return refuse(format!("{id} is no failed payment on the rail bond"));
     }
@@ -89,7 +90,7 @@ async fn live_debts(
         for job in page {
             let charge = &job.charge;
             // A minute's margin, since one that expires on the way reverts them all.
-            let is_live = (&*charge.rail, charge.token) == (bond::NAME, token)
+            let is_live = (&*charge.rail, charge.token.key()) == (bond::NAME, token)
                 && charge.expires_at_secs > time_secs + 60;
             let is_owed = matches!(job.debt, Some(Debt::Open | Debt::WrittenOff));
             if is_live

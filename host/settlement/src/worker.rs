@@ -9,8 +9,8 @@ use tokio::{task::JoinSet, time::sleep};
 use tokio_util::sync::CancellationToken;
 
 use crate::{
-    NetworkContext, Relayer, Result, Watchtower, Webhook, attest, reconcile::reconcile_if_due,
-    refund, send_alerts,
+    NetworkContext, Relayer, Result, Watchtower, Webhook, attest, delegate::Delegate,
+    reconcile::reconcile_if_due, refund, send_alerts,
 };
 
 const CHORE_INTERVAL: Duration = Duration::from_secs(1);
@@ -123,15 +123,19 @@ impl Worker {
         });
     }
 
+    /// Settles a network's payments through another's facilitator.
+    pub fn delegate(&mut self, delegate: Delegate) {
+        let delegate = Arc::new(delegate);
+        self.repeat("settlement by the facilitator", PAUSE_AFTER_FAILURE, move || {
+            let delegate = Arc::clone(&delegate);
+            async move { delegate.run().await }
+        });
+    }
+
     /// Runs a network's watchtower, which looks every `poll` at the channels that are on the move.
     /// Its first round is over when this returns.
-    pub async fn watch(
-        &mut self,
-        context: &NetworkContext,
-        mut watchtower: Watchtower,
-        poll: Duration,
-    ) {
-        let what = format!("watching the channels on {}", context.network.name);
+    pub async fn watch(&mut self, mut watchtower: Watchtower, poll: Duration) {
+        let what = format!("watching the channels on {}", watchtower.network.name);
         let mut complaint = Complaint::default();
         let mut outcome = complaint.about(&what, watchtower.step(now_ms()).await);
         self.spawn(async move {

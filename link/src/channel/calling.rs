@@ -1,21 +1,18 @@
 //! Calls. A route's price is remembered, so a repeated call takes one round trip.
 
-use std::time::Duration;
-
-use async_lock::SemaphoreGuardArc;
 use farthing_core::{
     Amount, Bytes, Code, Error, Family, MoneyMoved, Price, Result, error,
     payer::{Budget, Spent},
     trade::X_NEXT_PRICE,
-    wire::{Answer, Call, Fault, Message},
+    wire::{Call, Fault, Message},
 };
 
-use super::{Channel, Payment, dealing::check_price};
+use super::{Channel, Payment, Reply, dealing::check_price};
 use crate::{
     CALLS,
-    connection::{Exchange, unexpected, unreachable},
+    connection::{unexpected, unreachable},
     lock,
-    time::{Patience, now_ms},
+    time::{now_ms, pauses},
 };
 
 const MAX_PRICES: usize = 256;
@@ -26,72 +23,6 @@ pub enum Asked {
     Answered(Box<Reply>),
     /// Its price.
     Priced(Amount),
-}
-
-/// The head of an answer, and the way to its body.
-pub struct Reply {
-    /// The HTTP status.
-    pub status: u16,
-    /// The headers.
-    pub headers: Vec<(String, Bytes)>,
-    /// How long it took to begin.
-    pub latency_ms: u64,
-    /// Its payment, and whether that was charged.
-    pub payment: Option<(Payment, MoneyMoved)>,
-    first: Option<Bytes>,
-    rest: Option<(Exchange, SemaphoreGuardArc)>,
-    timeout: Duration,
-}
-
-impl Reply {
-    /// One header, by its name in lower case.
-    pub fn header(&self, name: &str) -> Option<&[u8]> {
-        Some(&self.headers.iter().find(|(found, _)| found == name)?.1[..])
-    }
-
-    /// Whether more of the body may still have to come.
-    pub fn is_streaming(&self) -> bool {
-        self.rest.is_some()
-    }
-
-    /// The next piece of the body.
-    pub async fn chunk(&mut self) -> Result<Option<Bytes>> {
-        if let Some(first) = self.first.take().filter(|first| !first.is_empty()) {
-            return Ok(Some(first));
-        }
-        let Some((mut exchange, stream)) = self.rest.take() else { return Ok(None) };
-        match exchange.next(self.timeout).await {
-            Ok(Message::Body(part)) => {
-                match part.more {
-                    true => self.rest = Some((exchange, stream)),
-                    false => exchange.finish(),
-                }
-                Ok(Some(part.body))
-            }
-            Ok(other) => Err(self.incomplete(&unexpected(other).message)),
-            Err(lost) => Err(self.incomplete(&lost.cause)),
-        }
-    }
-
-    /// The rest of the body, unless it is over `max_bytes`.
-    pub async fn body(&mut self, max_bytes: usize) -> Result<Vec<u8>> {
-        let mut body = Vec::new();
-        while let Some(chunk) = self.chunk().await? {
-            if body.len() + chunk.len() > max_bytes {
-                return Err(self.incomplete(&format!("it is over the limit of {max_bytes} bytes")));
-            }
-            body.extend_from_slice(&chunk);
-        }
-        Ok(body)
-    }
-
-    fn incomplete(&self, why: &str) -> Error {
-        let error = error!(AnswerLost, "the answer is incomplete: {why}");
-        match self.payment {
-            Some((payment, moved)) => error.about(payment.id, moved),
-            None => error,
-        }
-    }
 }
 
 impl Channel {
@@ -146,7 +77,7 @@ impl Channel {
             return Ok(Asked::Priced(price));
         }
         let (frame, asked_ms) = (Message::from(call.clone()).to_frame()?, now_ms());
-        let mut patience = Patience::new(self.settings.connect_patience);
+        let mut patience = pauses(self.settings.connect_patience);
         let (answer, exchange) = loop {
             let session = match self.connect().await {
                 Err(error) if error.code == Code::RequestFailed => {
@@ -198,13 +129,18 @@ impl Channel {
     pub async fn buy(&self, call: &Call, payment: Payment) -> Result<Reply> {
         let call = &self.under_terms(self.address.peer, call).await?;
         let spending = self.admit(self.address.peer, payment, vec![self.config.receiver]).await?;
-        self.note_call(&spending, call, self.send_paid(call, payment).await).await
+        let mut reply =
+            self.note_call(&spending, call, self.send_paid(call, payment).await).await?;
+        reply.follow_charge(self, &spending).await;
+        Ok(reply)
     }
 
     async fn send_paid(&self, call: &Call, payment: Payment) -> Result<Reply> {
         let stream = self.streams.acquire_arc().await;
         let (mut sale, update) = self.begin(payment).await?;
-        let (message, sent_ms) = (Call { payment: Some(update), ..call.clone() }.into(), now_ms());
+        let mut paid = Call { payment: Some(update), ..call.clone() };
+        paid.headers.push(("te".into(), Bytes::from_static(b"trailers")));
+        let (message, sent_ms) = (paid.into(), now_ms());
         let error = match sale.deliver(CALLS, message).await {
             Ok((Message::Answer(answer), exchange)) => {
                 // Only a 2xx answer is charged, whatever the seller says.
@@ -234,31 +170,6 @@ impl Channel {
             Err(error) => error,
         };
         Err(sale.fail(error).await)
-    }
-
-    pub(super) fn reply(
-        &self,
-        Answer { status, headers, body, more, .. }: Answer,
-        payment: Option<(Payment, MoneyMoved)>,
-        exchange: Exchange,
-        stream: SemaphoreGuardArc,
-        sent_ms: u64,
-    ) -> Reply {
-        let mut rest = None;
-        match more {
-            true => rest = Some((exchange, stream)),
-            false => exchange.finish(),
-        }
-        let latency_ms = now_ms().saturating_sub(sent_ms);
-        Reply {
-            status,
-            headers,
-            latency_ms,
-            payment,
-            first: Some(body),
-            rest,
-            timeout: self.settings.timeout,
-        }
     }
 }
 

@@ -14,7 +14,7 @@ use crate::{
     Escrow, PAYMENTS, Wallet,
     connection::unexpected,
     lock,
-    time::{Patience, now_ms},
+    time::{now_ms, pauses},
 };
 
 impl Channel {
@@ -56,7 +56,7 @@ impl Channel {
             self.ask_to_close().await.map_err(alone)?;
         }
         let limit = self.settings.timeout * Family::of(self.config.chain_id).slowness();
-        let mut patience = Patience::new(limit);
+        let mut patience = pauses(limit);
         loop {
             match self.look(node).await {
                 Ok(tab) if tab.state == ChannelState::Settled => break Ok(tab),
@@ -83,7 +83,7 @@ impl Channel {
         // First, so that a seller who cannot be reached leaves the channel as it was.
         self.connect().await?;
         self.tell_all_paid().await?;
-        let mut patience = Patience::new(self.settings.timeout);
+        let mut patience = pauses(self.settings.timeout);
         while !lock(&self.in_flight).is_empty() && patience.wait().await {}
         let closing = |tab: &mut Tab| tab.state = tab.state.advanced_to(ChannelState::Closing);
         let (_, tab) = self.tab_writer.edit(closing).await?;

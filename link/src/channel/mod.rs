@@ -6,6 +6,7 @@ mod leaving;
 mod locking;
 mod opening;
 mod paying;
+mod reply;
 mod routing;
 mod session;
 
@@ -16,7 +17,7 @@ use std::{
 };
 
 use async_lock::Semaphore;
-pub use calling::{Asked, Reply, is_repriced};
+pub use calling::{Asked, is_repriced};
 use event_listener::Event;
 use farthing_core::{
     Amount, B256, PaymentId, Result, SecretKey, Token,
@@ -26,6 +27,7 @@ use farthing_core::{
 use libp2p::{PeerId, identity::Keypair};
 pub use locking::Proposed;
 pub use paying::Payment;
+pub use reply::Reply;
 
 use crate::{
     Conduct, Host, PeerAddress, Store, Visit,

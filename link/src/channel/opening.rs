@@ -10,7 +10,7 @@ use farthing_core::{
 };
 
 use super::{Channel, Context};
-use crate::{Deed, Escrow, PeerAddress, Visit, Wallet, random, time::Patience};
+use crate::{Deed, Escrow, PeerAddress, Visit, Wallet, random, time::pauses};
 
 /// How long a deposit's confirmations are waited for.
 const CONFIRMING: Duration = Duration::from_secs(600);
@@ -107,8 +107,14 @@ impl Channel {
                     node.terms(offer, wallet, &key, B256::new(random()?)).await?,
                     offer.providers.clone(),
                 );
-                let tab =
-                    Tab::new(config, &key, &wish.token(), address.to_string(), providers, deposit);
+                let tab = Tab::new(
+                    config,
+                    &key,
+                    &wish.token(),
+                    address.to_string(),
+                    providers,
+                    Amount::ZERO,
+                );
                 context.store.save(0, &tab, None).await?;
                 config.id()
             }
@@ -124,7 +130,8 @@ impl Channel {
         Ok(channel)
     }
 
-    /// Adds to the deposit. It returns once the receiver counts it.
+    /// Adds to the deposit. It returns once the receiver counts it, or is found to be gone. The
+    /// receiver then learns of it at the next call.
     pub async fn top_up(
         &self,
         amount: Amount,
@@ -135,18 +142,31 @@ impl Channel {
         if amount == Amount::ZERO {
             return Err(error!(InvalidAmount, "the amount is zero"));
         }
-        if !state.exists() || state.is_leaving() || self.tab().await?.state > ChannelState::Active {
+        let is_open = state.exists() && !state.is_leaving();
+        let is_there = async { self.greet(&self.session().await?).await };
+        if is_open
+            && let Some(why) = is_there.await.err().filter(|why| why.code == Code::RequestFailed)
+        {
+            return Err(error!(RequestFailed, "{why}; nothing was deposited"));
+        }
+        if !is_open || self.tab().await?.state > ChannelState::Active {
             return Err(error!(ChannelNotActive, "the channel is closing, or was never funded"));
         }
         node.as_sender(wallet, &self.config, Deed::Deposit(&self.token, amount), state).await?;
-        self.announce_deposit(node).await
+        // The chain has shown it, whether or not it can be read again.
+        let deposit = Amount::from_u128(state.deposit).saturating_add(amount);
+        self.tab_writer.note(move |tab| tab.deposit = tab.deposit.max(deposit));
+        match self.announce_deposit(node).await {
+            // An error would have the caller deposit again.
+            Err(why) if is_passing(why.code) => self.tab().await,
+            outcome => outcome,
+        }
     }
 
     async fn announce_deposit(&self, node: &dyn Escrow) -> Result<Arc<Tab>> {
         let deposit = self.look(node).await?.deposit;
         let slowness = Family::of(self.config.chain_id).slowness();
-        let (mut confirming, lag) =
-            (Patience::new(CONFIRMING * slowness), Patience::new(LAG * slowness));
+        let (mut confirming, lag) = (pauses(CONFIRMING * slowness), pauses(LAG * slowness));
         let failure = loop {
             let greeted = async { self.greet(&self.session().await?).await };
             match greeted.await {
@@ -175,7 +195,7 @@ impl Channel {
             }
         };
         let message = format!(
-            "channel {} holds the deposit, but the seller does not count it yet: {failure}; it is stored, so it can be tried again or left",
+            "channel {} holds the deposit, but the seller does not count it yet: {failure}; it is stored, so deposit no more: use it later, or leave it",
             self.id
         );
         Err(farthing_core::Error { message, ..failure })

@@ -15,7 +15,7 @@ use crate::{
     CALLS, PAYMENTS,
     connection::{Exchange, unexpected},
     lock, random,
-    time::{Patience, timeout},
+    time::{pauses, timeout},
 };
 
 /// How long a payment is sent again, which outlasts a restart.
@@ -110,7 +110,7 @@ impl Channel {
     /// Makes a payment pending, and returns it with a stored voucher that covers it.
     pub(super) async fn begin(&self, payment: Payment) -> Result<(InFlight<'_>, PaymentUpdate)> {
         let Payment { id, amount, draw, .. } = payment;
-        let (most, patience) = (self.settings.max_pending, Patience::new(self.settings.timeout));
+        let (most, patience) = (self.settings.max_pending, pauses(self.settings.timeout));
         loop {
             let (session, freed) = (self.connect().await?, self.concluded.listen());
             let expires_at = session.receiver_time_secs() + VALIDITY_SECS;
@@ -198,8 +198,7 @@ impl InFlight<'_> {
                     }
                 }
             };
-            if !is_passing || !patience.get_or_insert_with(|| Patience::new(RESENDING)).wait().await
-            {
+            if !is_passing || !patience.get_or_insert_with(|| pauses(RESENDING)).wait().await {
                 return Err(match self.has_lost_copy {
                     true => error!(AnswerLost, "the payment was sent, and no answer came: {cause}"),
                     false => error!(RequestFailed, "the payment could not be sent: {cause}"),
@@ -225,7 +224,7 @@ impl InFlight<'_> {
             return error.about(id, MoneyMoved::No);
         }
         let is_known = error.code == Code::PaymentReplayed;
-        let mut patience = Patience::new(if is_known { RELEASING } else { Duration::ZERO });
+        let mut patience = pauses(if is_known { RELEASING } else { Duration::ZERO });
         let outcome = loop {
             let asked = async {
                 channel.resolve(&channel.session().await?, vec![self.pending.clone()]).await

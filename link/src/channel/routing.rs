@@ -16,7 +16,7 @@ use crate::{
     CALLS, PeerAddress, Spending, Visit,
     connection::{Exchange, unexpected, unreachable},
     lock, random,
-    time::{Patience, now_ms},
+    time::{now_ms, pauses},
 };
 
 const MAX_PAYEES: usize = 32;
@@ -66,7 +66,7 @@ impl Channel {
     /// Stores a lock of our own, once other calls have left it room within `max_pending`.
     async fn begin_lock(&self, lock: Lock) -> Result<()> {
         let set = self.settings.max_pending;
-        let mut patience = Patience::new(self.settings.timeout.min(CROWDED));
+        let mut patience = pauses(self.settings.timeout.min(CROWDED));
         loop {
             let beginning = self.tab_writer.edit(move |tab| {
                 let most = max_pending(set, tab);
@@ -185,7 +185,7 @@ impl Channel {
                 Err((cause, is_passing)) => {
                     lock(&self.payees).remove(&payee.peer);
                     if !is_passing
-                        || !patience.get_or_insert_with(|| Patience::new(RESENDING)).wait().await
+                        || !patience.get_or_insert_with(|| pauses(RESENDING)).wait().await
                     {
                         break error!(
                             AnswerLost,
@@ -201,7 +201,7 @@ impl Channel {
     }
 
     async fn propose_patiently(&self, lock: Lock, onward: &Onward) -> Proposed {
-        let mut patience = Patience::new(RESENDING);
+        let mut patience = pauses(RESENDING);
         loop {
             match self.propose(lock, onward).await {
                 Ok(proposed) => return proposed,

@@ -15,7 +15,7 @@ use super::Channel;
 use crate::{
     PAYMENTS,
     connection::{Connection, unexpected, unreachable},
-    time::{Patience, now_ms},
+    time::{now_ms, pauses},
     visit::PROMPT,
 };
 
@@ -77,7 +77,7 @@ impl Channel {
 
     /// The session, trying for as long as the settings say.
     pub(super) async fn connect(&self) -> Result<Session> {
-        let mut patience = Patience::new(self.settings.connect_patience);
+        let mut patience = pauses(self.settings.connect_patience);
         loop {
             match self.session().await {
                 Err(error) if error.code == Code::RequestFailed => {

@@ -1,8 +1,10 @@
 // A channel's methods.
 import { awaitCore } from "../error.js";
+import { forModelClients } from "../model-clients.js";
 import { noteSent } from "../receipt.js";
 import { invalidOption, isString } from "../shape.js";
 import { call } from "./fetch.js";
+import { withinBudget } from "./spending.js";
 function text(name, value) {
     if (!isString(value))
         throw invalidOption(`${name} must be a string`);
@@ -11,15 +13,17 @@ function text(name, value) {
 function optional(name, value) {
     return value === undefined ? undefined : text(name, value);
 }
-export async function wrap(core, access) {
+export async function wrap(core, access, options, openSpending) {
     const status = () => awaitCore(core.status());
-    const { id, token, network, sender } = await status();
+    const first = await status();
+    const { id, token, network, sender } = first;
     const receipt = (paid) => ({ ...paid, rail: "channel", token, network });
     const sold = (paid, headers) => noteSent(receipt(paid), sender, paid.paymentId, headers);
+    const fetch = await withinBudget((input, init) => call(core, sold, input, init), first, options, openSpending);
     return {
         id,
         status,
-        fetch: (input, init) => call(core, sold, input, init),
+        fetch: (input, init) => forModelClients(input, init, fetch(input, init)),
         pay: async (amount) => receipt(await awaitCore(core.pay(text("amount", amount)))),
         payTo: async (peer, amount, maxFee) => receipt(await awaitCore(core.payTo(text("peer", peer), text("amount", amount), text("maxFee", maxFee)))),
         negotiate: async (path, options) => awaitCore(core.negotiate(optional("method", options?.method)?.toUpperCase() ?? "GET", text("path", path), text("max", options?.max), optional("offer", options?.offer), optional("to", options?.to))),

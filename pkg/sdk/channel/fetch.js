@@ -1,6 +1,7 @@
 // `fetch`'s arguments into a call, and its answer into a `Response`.
 import { awaitCore, FarthingError } from "../error.js";
 import { readAtMost } from "../read.js";
+import { noteCharge } from "../receipt.js";
 import { invalidOption, isString } from "../shape.js";
 /** A frame's limit, less room for the largest head and a payment. */
 const MAX_BODY_BYTES = 1024 * 1024 - 40 * 1024;
@@ -48,7 +49,7 @@ export async function stoppable(signal, work) {
         signal.removeEventListener("abort", onAbort);
     }
 }
-function stream(rest, signal) {
+function stream(rest, signal, payment) {
     const cancelling = new AbortController();
     const stop = signal ? AbortSignal.any([signal, cancelling.signal]) : cancelling.signal;
     let reading;
@@ -58,6 +59,7 @@ function stream(rest, signal) {
             const chunk = await reading;
             if (chunk)
                 return controller.enqueue(chunk);
+            noteCharge(payment, rest.metered);
             controller.close();
         },
         async cancel() {
@@ -79,8 +81,9 @@ export async function call(core, receipt, input, init = {}) {
         : awaitCore(core.fetch(...request, to)));
     const { status, headers, body = null, rest } = answer;
     const payment = answer.payment && receipt(answer.payment, asked);
+    noteCharge(payment, answer.metered);
     try {
-        const content = rest ? stream(rest, signal) : body;
+        const content = rest ? stream(rest, signal, payment) : body;
         const isBodiless = [204, 205, 304].includes(status);
         return Object.assign(new Response(isBodiless ? null : content, { status, headers }), {
             payment,

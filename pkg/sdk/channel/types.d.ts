@@ -1,10 +1,12 @@
+import type { ViemAccount } from "../adapter.js";
+import type { SpendingOptions } from "../budget.js";
 import type { Network } from "../options.js";
 import type { Receipt } from "../receipt.js";
 import type { Rpc, RpcProvider } from "../rpc.js";
 import type { Hex } from "../signer.js";
-export interface LoadChannelOptions {
-    /** An EIP-1193 wallet, such as `window.ethereum`. It signs deposits and exits, and nothing else. */
-    wallet?: RpcProvider | undefined;
+export interface LoadChannelOptions extends SpendingOptions {
+    /** An EIP-1193 wallet such as `window.ethereum`, or a viem account. It signs deposits and exits, and nothing else. */
+    wallet?: RpcProvider | ViemAccount | undefined;
     /** A private key in place of a wallet: 64 hex digits, with or without `0x`. */
     key?: string | undefined;
     /** A node of the chain: its URL, or an EIP-1193 provider. By default, the wallet. */

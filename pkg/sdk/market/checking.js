@@ -1,47 +1,15 @@
 // The checks that ask a chain who owns an agent.
-import { FarthingError } from "../error.js";
 import { sentFor } from "../receipt.js";
-import { asker } from "../rpc.js";
-import { checkShapes, invalidOption, RPC } from "../shape.js";
+import { invalidOption } from "../shape.js";
 import { run, toJson } from "./module.js";
-const TIMEOUT_MS = 30_000;
-const SHAPES = {
-    market: ["the marketplace's contracts", (value) => typeof value === "object"],
-    rpc: RPC,
-    listingId: ["a listing's id", Number.isInteger],
-};
+import { connect } from "./node.js";
 export const nowSecs = () => Math.floor(Date.now() / 1000);
-function isRevert(failure) {
-    const { code, message } = Object(failure);
-    return code === 3 || /revert/i.test(String(message));
-}
-/** A function that makes an `eth_call`, once the node is known to be on the market's chain. */
-export async function connect(options) {
-    checkShapes(options, SHAPES, "{ market, rpc }");
-    const { market, rpc } = options;
-    if (!market || !rpc)
-        throw invalidOption("market and rpc are required");
-    const ask = asker(rpc, fetch, AbortSignal.timeout(TIMEOUT_MS));
-    const found = await ask("eth_chainId", []).catch(() => {
-        const message = "eth_chainId failed; check rpc and that the node is running";
-        throw new FarthingError("chain_unavailable", message);
-    });
-    if (Number(found) !== market.chainId) {
-        const message = `the node is on chain ${Number(found)}, and the market on ${market.chainId}`;
-        throw new FarthingError("wrong_network", message);
-    }
-    return (to, data) => ask("eth_call", [{ to, data }, "latest"]).catch((failure) => {
-        if (isRevert(failure))
-            return null;
-        throw failure;
-    });
-}
 export async function checkSale(kind, response, options) {
     const { headers, payment } = Object(response);
     const sent = payment && sentFor(payment);
     if (!sent || !headers)
         throw invalidOption("pass the response of a call that this SDK paid for");
-    const call = await connect(options);
+    const node = await connect(options);
     const sale = toJson({
         payer: sent.payer,
         amount: payment.amount,
@@ -51,5 +19,5 @@ export async function checkSale(kind, response, options) {
         feedbackAuth: headers.get("x-feedback-auth"),
     });
     const market = toJson(options.market);
-    return run((module) => module.checkSale(kind, sale, sent.text, market, call, nowSecs()));
+    return run((module) => module.checkSale(kind, sale, sent.text, market, node, nowSecs()));
 }

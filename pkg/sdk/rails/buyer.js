@@ -1,34 +1,35 @@
 // A wallet that pays on every HTTP rail, and manages the money behind them.
 import { toSigner } from "../adapter.js";
+import { Spending } from "../budget.js";
 import { callCore } from "../error.js";
-import { loadOnce, readable } from "../load.js";
-import { AMOUNT, checkOptions } from "../options.js";
+import { indexedStore } from "../indexed-store.js";
+import { IS_VITE_BUILD, loadOnce, locate } from "../load.js";
+import { checkOptions } from "../options.js";
 import { paidCall } from "../paid-call.js";
-import { invalidOption, isString, PROVIDER, RPC } from "../shape.js";
+import { AMOUNT, invalidOption, isString, PROVIDER, RPC, STORE } from "../shape.js";
 import instantiate, * as wasm from "../wasm/rails.js";
 import { Host } from "./host.js";
-import { indexedStore } from "./indexed-store.js";
 /** Loads `rails_bg.wasm`. Call it first to load that from elsewhere, or ahead of time. */
-export const initRails = loadOnce("rails_bg.wasm", "initRails", async (source) => instantiate({
+export const initRails = loadOnce("rails_bg.wasm", "initRails", async (source) => {
     // Bundlers recognize this exact expression and ship the file.
-    module_or_path: await readable(source ?? new URL("../wasm/rails_bg.wasm", import.meta.url)),
-}));
+    const beside = () => new URL("../wasm/rails_bg.wasm", import.meta.url);
+    await instantiate({
+        module_or_path: await locate(source, beside, () => !IS_VITE_BUILD && import("../wasm/rails_inline.js")),
+    });
+});
 const SHAPES = {
     rpc: RPC,
     rails: [
         'an array such as ["bond", "exact"]',
         (value) => Array.isArray(value) && value.length > 0 && value.every(isString),
     ],
-    deposit: [AMOUNT, isString],
+    deposit: AMOUNT,
     payTo: ["an address", isString],
     maxDeposits: [
         "a whole number from 1 to 64",
         (value) => Number.isInteger(value) && Number(value) >= 1 && Number(value) <= 64,
     ],
-    store: [
-        "an object with get and swap functions",
-        (value) => ["get", "swap"].every((name) => typeof Object(value)[name] === "function"),
-    ],
+    store: STORE,
 };
 /**
  * Makes a buyer whose `fetch` pays on the cheapest rail that it is ready for. It locks money only
@@ -56,8 +57,13 @@ export async function createBuyer(options) {
     const wallet = { key, address: signer?.adapted.address };
     const core = callCore(() => new wasm.Buyer({ ...wallet, ...limits }, networks && [...networks]));
     // The global is read now, so that the caller can then replace it with the paying one.
-    const [send, store] = [options.fetch ?? fetch, options.store ?? indexedStore()];
-    return buyer(core, { address: core.address, signer, rpc, store, send });
+    const [send, store] = [
+        options.fetch ?? fetch,
+        options.store ?? indexedStore("farthing-rails", "books"),
+    ];
+    const spending = await Spending.open(options, core.address);
+    const takesTurns = !!(signer && deposit);
+    return buyer(core, { address: core.address, signer, rpc, store, send, spending, takesTurns });
 }
 const camelCase = (name) => name.replace(/_(.)/g, (_, first) => first.toUpperCase());
 function inCamelCase(_, value) {
@@ -83,6 +89,11 @@ function buyer(core, means) {
             return core.committed;
         },
         fetch: (input, init) => paidCall(engine, input, init),
+        async updateBudget() {
+            const host = new Host(means, null);
+            await host.run(core.updateBudget(host));
+        },
+        history: () => means.spending.history(),
         bond: {
             show: operation("bond.show"),
             deposit: operation("bond.deposit"),
@@ -102,13 +113,14 @@ async function signFor(core, host, demand) {
     const { origin, pathname } = new URL(request.url);
     const { method } = request.init;
     const circumstances = { requestedOrigin, origin, method, url: origin + pathname };
-    const purchase = await host.run(core.pay(host, headers, body, circumstances));
-    // Should the store fail, the call counts as charged, which is safe. Its answer is the caller's.
-    const conclude = (moneyMoved) => purchase.conclude(moneyMoved).catch(() => { });
+    const pay = () => host.run(core.pay(host, headers, body, circumstances));
+    const payment = await host.inTurn(origin, pay);
+    const conclude = (wasSent) => core.conclude(host, payment, wasSent).finally(() => host.spending.note(payment));
     return {
-        payment: purchase.takePayment(),
-        abandon: () => conclude("no"),
-        correct: (refused) => host.run(purchase.correct(refused)),
-        conclude,
+        payment,
+        correct: async () => host.explain(await core.correct(host, payment)),
+        // Should the store fail, the call counts as charged, which is safe. Its answer is the caller's.
+        conclude: (wasSent) => conclude(wasSent).catch(() => { }),
+        recount: () => conclude(true),
     };
 }

@@ -52,7 +52,7 @@ export function fileStore(folder) {
     return {
         marks: fileMarks((key) => pathOf(key, "marks")),
         get: async (key) => (await newest(key)).text,
-        async swap(key, expected, next) {
+        async swap(key, expected, next, once) {
             const { generation, text } = await newest(key);
             if (text !== expected)
                 return false;
@@ -65,8 +65,11 @@ export function fileStore(folder) {
             if (!isLinked)
                 return false;
             const all = await generations(key);
-            if (all.some((other) => other >= ours + KEPT))
+            if (all.some((other) => other >= ours + KEPT)) {
+                if (once)
+                    throw new Error("others have written too much to tell whether this was kept");
                 return false;
+            }
             // Windows cannot open a folder.
             if (process.platform !== "win32")
                 await sync(folder);

@@ -1,13 +1,12 @@
 // What the module borrows for one operation. It throws only `FarthingError`s, which cross into the
 // module and back as their code and message.
 import { abortable, sleep } from "../abort.js";
-import { askSignature, signingFailure } from "../adapter.js";
-import { awaitCore, FarthingError } from "../error.js";
+import { askSignature, localAccount, signingFailure, signTransaction, } from "../adapter.js";
+import { awaitCore, FarthingError, fromCore } from "../error.js";
 import { readAtMost } from "../read.js";
-import { askJson } from "../rpc.js";
+import { askJson, NODE_TIMEOUT_MS } from "../rpc.js";
 import { invalidOption } from "../shape.js";
 import { refusalBodyBytes } from "../wasm/rails.js";
-const NODE_TIMEOUT_MS = 30_000;
 /** A refund waits for its confirmations. */
 const REFUND_TIMEOUT_MS = 300_000;
 const ABORTED = "the call was aborted";
@@ -23,17 +22,35 @@ export class Host {
     /** Waits for the module's work with this host. */
     async run(work) {
         return awaitCore(work).catch((error) => {
-            const { code, message, moneyMoved, paymentId } = error;
-            const [signal, failure, details] = [this.#signal, this.#failure, { moneyMoved, paymentId }];
-            if (signal?.aborted) {
-                if (moneyMoved === "no")
-                    throw signal.reason;
-                throw new FarthingError("answer_lost", ABORTED, { ...details, cause: signal.reason });
-            }
-            if (!failure?.cause || !message.includes(failure.message))
-                throw error;
-            throw new FarthingError(code, message, { ...details, cause: failure.cause });
+            throw this.#restore(error);
         });
+    }
+    /** Has a seller's calls, in all tabs, wait for an open prompt. A page that closes gives its turn up. */
+    async inTurn(origin, work) {
+        const { address, takesTurns } = this.#means;
+        // A sandboxed frame has locks that it may not use.
+        const locks = takesTurns && globalThis.origin !== "null" && globalThis.navigator?.locks;
+        const options = this.#signal ? { signal: this.#signal } : {};
+        return await (locks ? locks.request(address + origin, options, work) : work());
+    }
+    /** The same for a step, which may be a failure. */
+    explain(step) {
+        if (step.kind === "failed")
+            throw this.#restore(fromCore(step.error));
+        return step;
+    }
+    /** Gives an error back what it lost in the module. */
+    #restore(error) {
+        const { code, message, moneyMoved, paymentId } = error;
+        const [signal, failure, details] = [this.#signal, this.#failure, { moneyMoved, paymentId }];
+        if (signal?.aborted) {
+            if (moneyMoved === "no")
+                return signal.reason;
+            return new FarthingError("answer_lost", ABORTED, { ...details, cause: signal.reason });
+        }
+        if (!failure?.cause || failure.code !== code)
+            return error;
+        return new FarthingError(code, message, { ...details, cause: failure.cause });
     }
     async chainId() {
         const means = this.#means;
@@ -69,6 +86,32 @@ export class Host {
     }
     sleep(ms) {
         return this.#untilAborted(() => sleep(this.#signal, ms));
+    }
+    get spending() {
+        return this.#means.spending;
+    }
+    admit(proposal) {
+        return this.spending.admit(proposal, this.#signal).catch((error) => {
+            throw error instanceof FarthingError
+                ? this.#fail(error)
+                : new FarthingError("ledger_unavailable", ABORTED);
+        });
+    }
+    release(id) {
+        return this.spending.release(id);
+    }
+    giveBack(id, part) {
+        return this.spending.giveBack(id, part);
+    }
+    /** Whether the signer is a viem account, which signs a transaction and cannot send it. */
+    get signsTransactions() {
+        const given = this.#means.signer?.given;
+        return given !== undefined && Object.is(localAccount(given), given);
+    }
+    signTransaction(transaction) {
+        return signTransaction(this.#signer().given, transaction).catch((error) => {
+            throw this.#fail(error);
+        });
     }
     /** Our own wallets have `send`; ethers and viem have `sendTransaction`. */
     async transact(chainId, to, data) {

@@ -1,25 +1,10 @@
+import type { History } from "../budget.js";
 import type { PayingFetchOptions } from "../options.js";
 import type { PayingResponse, Rail } from "../receipt.js";
 import type { Rpc } from "../rpc.js";
 import type { Hex } from "../signer.js";
-/** Where a wallet's books are kept. They hold its channels' keys, and what it has signed. */
-export interface Store {
-    get(key: string): Promise<string | undefined>;
-    /** Durably stores `next` if the text is still `expected`, and says whether it was. */
-    swap(key: string, expected: string | undefined, next: string): Promise<boolean>;
-    /** Shows that the books were restored or copied, before they can overdraw a bond. */
-    marks?: Marks | undefined;
-}
-/** A count for each key, which is kept so that a restore of the books does not take it back unseen. */
-export interface Marks {
-    /** The highest count, unless none was ever set here. `isCopy` says that it came from elsewhere. */
-    get(key: string): Promise<{
-        count: number;
-        isCopy: boolean;
-    } | undefined>;
-    /** Raises the count to `count`, and drops any copy. */
-    raise(key: string, count: number): Promise<void>;
-}
+import type { Store } from "../store.js";
+export type { Marks, Store } from "../store.js";
 export type BuyerOptions = PayingFetchOptions & {
     /** A node, or an EIP-1193 provider. By default, a `signer` that is one. */
     rpc?: Rpc | undefined;
@@ -72,6 +57,13 @@ export interface Buyer {
     /** The sum signed for so far. It counts against `maxTotal`. */
     readonly committed: string;
     fetch(input: string | URL | Request, init?: RequestInit): Promise<PayingResponse>;
+    /**
+     * Takes off `committed` what the chain shows that calls on `upto` have not used. A call that would
+     * pass `maxTotal` does this by itself.
+     */
+    updateBudget(): Promise<void>;
+    /** What its `budget` has counted, here and in any other tab or process. */
+    history(): Promise<History>;
     readonly bond: {
         show(): Promise<Bond>;
         /** A tenth of it becomes stake. */

@@ -46,48 +46,45 @@ export class Payer {
 }
 
 /**
- * The one payment of a call.
+ * The one payment of a call. Each method that reports something gives the next step, which is
+ * `Step` in `web/sdk/src/deliver.ts`.
  */
 export class Payment {
     private constructor();
     free(): void;
     [Symbol.dispose](): void;
     /**
-     * The error for a call that was aborted after the payment was sent.
+     * Asks for an answer that has come before.
      */
-    aborted(): any;
+    askAgain(): any;
     /**
-     * Notes that no answer came. Returns the milliseconds to wait before resending, or throws.
+     * Takes the news that the caller has given up.
      */
-    answerLost(cause: string): number;
+    handleAbort(): any;
     /**
-     * Whether an answer stands in for one that was lost, and calls for a resend.
+     * Takes the body of a refusal.
      */
-    isLost(status: number, headers: Headers): boolean;
+    handleBody(body: Uint8Array, now_secs: number): any;
     /**
-     * Reads a refusal, and says whether it only puts the answer off, and calls for a resend.
+     * Takes the head of an answer.
      */
-    isPutOff(status: number, headers: Headers, body: Uint8Array): boolean;
+    handleHead(status: number, headers: Headers, now_secs: number): any;
     /**
-     * Whether the seller turned the payment down.
+     * Takes the news that the answer is an opaque redirect.
      */
-    isRefusal(status: number, headers: Headers): boolean;
+    handleHiddenRedirect(): any;
     /**
-     * What the call cost, for an answer that is no refusal.
+     * Takes the news that no answer came.
      */
-    receipt(status: number, headers: Headers): any;
+    handleSilence(cause: string, now_secs: number): any;
     /**
-     * The error for an answer that is an opaque redirect.
+     * Takes the gateway's status of a metered stream's payment, and says whether that has its charge.
      */
-    redirected(): any;
+    handleStatus(json: Uint8Array): boolean;
     /**
-     * The error for a refusal.
+     * What a history says of it now: `{moneyMoved, charged}`.
      */
-    refusal(status: number, headers: Headers, body: Uint8Array): any;
-    /**
-     * Notes an answer that was lost or put off. Returns the milliseconds to wait, or throws.
-     */
-    resendDelayMs(cause: string, retry_after: string | null | undefined, now_secs: number): number;
+    outcome(): any;
     /**
      * The name of the request header that carries it.
      */
@@ -104,6 +101,10 @@ export class Payment {
      * Whether the seller stores the answer for a resend.
      */
     readonly isRepeatable: boolean;
+    /**
+     * What a metered call came to, as far as that is known.
+     */
+    readonly metered: string | undefined;
 }
 
 /**
@@ -113,6 +114,10 @@ export class UnsignedPayment {
     private constructor();
     free(): void;
     [Symbol.dispose](): void;
+    /**
+     * What a budget counts, for a call to `url`, which has no query.
+     */
+    describe(method: string, url: string, now_secs: number): any;
     /**
      * Signs with the payer's key.
      */
@@ -126,6 +131,11 @@ export class UnsignedPayment {
      */
     withSignature(signature: string): Payment;
 }
+
+/**
+ * Takes a wallet's signature of that, or the lack of one, and gives the next step.
+ */
+export function addPermit(payment: Payment, signature?: string | null): any;
 
 /**
  * The request headers that carry a payment.
@@ -142,6 +152,16 @@ export function recoverMessageSigner(message: Uint8Array, signature: string): st
  */
 export function refusalBodyBytes(): number;
 
+/**
+ * A key's signature of that permit.
+ */
+export function signPermit(payment: Payment, key: Key): string | undefined;
+
+/**
+ * The typed data of the permit that a payment lacks, or `undefined` if none can be signed.
+ */
+export function wantedPermit(payment: Payment): any;
+
 export type InitInput = RequestInfo | URL | Response | BufferSource | WebAssembly.Module;
 
 export interface InitOutput {
@@ -149,6 +169,8 @@ export interface InitOutput {
     readonly __wbg_key_free: (a: number, b: number) => void;
     readonly __wbg_payer_free: (a: number, b: number) => void;
     readonly __wbg_unsignedpayment_free: (a: number, b: number) => void;
+    readonly _critical_section_1_0_acquire: () => void;
+    readonly addPermit: (a: number, b: number, c: number) => [number, number, number];
     readonly key_address: (a: number) => [number, number];
     readonly key_new: (a: number, b: number) => [number, number, number];
     readonly key_signMessage: (a: number, b: number, c: number) => [number, number];
@@ -157,34 +179,36 @@ export interface InitOutput {
     readonly payer_new: (a: number, b: number, c: number, d: number, e: number, f: number, g: number, h: number) => [number, number, number];
     readonly payer_prepare: (a: number, b: any, c: number, d: number, e: any, f: number, g: number) => [number, number, number];
     readonly recoverMessageSigner: (a: number, b: number, c: number, d: number) => [number, number, number, number];
+    readonly signPermit: (a: number, b: number) => [number, number];
+    readonly unsignedpayment_describe: (a: number, b: number, c: number, d: number, e: number, f: number) => any;
     readonly unsignedpayment_sign: (a: number, b: number) => [number, number, number];
     readonly unsignedpayment_typedData: (a: number) => any;
     readonly unsignedpayment_withSignature: (a: number, b: number, c: number) => [number, number, number];
-    readonly _critical_section_1_0_acquire: () => number;
-    readonly _critical_section_1_0_release: (a: number) => void;
+    readonly wantedPermit: (a: number) => any;
     readonly __wbg_payment_free: (a: number, b: number) => void;
     readonly paymentHeaders: () => [number, number];
-    readonly payment_aborted: (a: number) => any;
-    readonly payment_answerLost: (a: number, b: number, c: number) => [number, number, number];
+    readonly payment_askAgain: (a: number) => any;
+    readonly payment_handleAbort: (a: number) => any;
+    readonly payment_handleBody: (a: number, b: number, c: number, d: number) => any;
+    readonly payment_handleHead: (a: number, b: number, c: any, d: number) => any;
+    readonly payment_handleHiddenRedirect: (a: number) => any;
+    readonly payment_handleSilence: (a: number, b: number, c: number, d: number) => any;
+    readonly payment_handleStatus: (a: number, b: number, c: number) => number;
     readonly payment_headerName: (a: number) => [number, number];
     readonly payment_headerValue: (a: number) => [number, number];
     readonly payment_id: (a: number) => [number, number];
-    readonly payment_isLost: (a: number, b: number, c: any) => number;
-    readonly payment_isPutOff: (a: number, b: number, c: any, d: number, e: number) => number;
-    readonly payment_isRefusal: (a: number, b: number, c: any) => number;
     readonly payment_isRepeatable: (a: number) => number;
-    readonly payment_receipt: (a: number, b: number, c: any) => any;
-    readonly payment_redirected: (a: number) => any;
-    readonly payment_refusal: (a: number, b: number, c: any, d: number, e: number) => any;
-    readonly payment_resendDelayMs: (a: number, b: number, c: number, d: number, e: number, f: number) => [number, number, number];
+    readonly payment_metered: (a: number) => [number, number];
+    readonly payment_outcome: (a: number) => any;
     readonly refusalBodyBytes: () => number;
+    readonly _critical_section_1_0_release: () => void;
     readonly __wbindgen_malloc: (a: number, b: number) => number;
     readonly __wbindgen_realloc: (a: number, b: number, c: number, d: number) => number;
     readonly __wbindgen_exn_store: (a: number) => void;
     readonly __externref_table_alloc: () => number;
     readonly __wbindgen_externrefs: WebAssembly.Table;
-    readonly __wbindgen_free: (a: number, b: number, c: number) => void;
     readonly __externref_table_dealloc: (a: number) => void;
+    readonly __wbindgen_free: (a: number, b: number, c: number) => void;
     readonly __externref_drop_slice: (a: number, b: number) => void;
     readonly __wbindgen_start: () => void;
 }

@@ -153,7 +153,8 @@ export class Payer {
 if (Symbol.dispose) Payer.prototype[Symbol.dispose] = Payer.prototype.free;
 
 /**
- * The one payment of a call.
+ * The one payment of a call. Each method that reports something gives the next step, which is
+ * `Step` in `web/sdk/src/deliver.ts`.
  */
 export class Payment {
     static __wrap(ptr) {
@@ -174,26 +175,74 @@ export class Payment {
         wasm.__wbg_payment_free(ptr, 0);
     }
     /**
-     * The error for a call that was aborted after the payment was sent.
+     * Asks for an answer that has come before.
      * @returns {any}
      */
-    aborted() {
-        const ret = wasm.payment_aborted(this.__wbg_ptr);
+    askAgain() {
+        const ret = wasm.payment_askAgain(this.__wbg_ptr);
         return ret;
     }
     /**
-     * Notes that no answer came. Returns the milliseconds to wait before resending, or throws.
-     * @param {string} cause
-     * @returns {number}
+     * Takes the news that the caller has given up.
+     * @returns {any}
      */
-    answerLost(cause) {
+    handleAbort() {
+        const ret = wasm.payment_handleAbort(this.__wbg_ptr);
+        return ret;
+    }
+    /**
+     * Takes the body of a refusal.
+     * @param {Uint8Array} body
+     * @param {number} now_secs
+     * @returns {any}
+     */
+    handleBody(body, now_secs) {
+        const ptr0 = passArray8ToWasm0(body, wasm.__wbindgen_malloc);
+        const len0 = WASM_VECTOR_LEN;
+        const ret = wasm.payment_handleBody(this.__wbg_ptr, ptr0, len0, now_secs);
+        return ret;
+    }
+    /**
+     * Takes the head of an answer.
+     * @param {number} status
+     * @param {Headers} headers
+     * @param {number} now_secs
+     * @returns {any}
+     */
+    handleHead(status, headers, now_secs) {
+        const ret = wasm.payment_handleHead(this.__wbg_ptr, status, headers, now_secs);
+        return ret;
+    }
+    /**
+     * Takes the news that the answer is an opaque redirect.
+     * @returns {any}
+     */
+    handleHiddenRedirect() {
+        const ret = wasm.payment_handleHiddenRedirect(this.__wbg_ptr);
+        return ret;
+    }
+    /**
+     * Takes the news that no answer came.
+     * @param {string} cause
+     * @param {number} now_secs
+     * @returns {any}
+     */
+    handleSilence(cause, now_secs) {
         const ptr0 = passStringToWasm0(cause, wasm.__wbindgen_malloc, wasm.__wbindgen_realloc);
         const len0 = WASM_VECTOR_LEN;
-        const ret = wasm.payment_answerLost(this.__wbg_ptr, ptr0, len0);
-        if (ret[2]) {
-            throw takeFromExternrefTable0(ret[1]);
-        }
-        return ret[0] >>> 0;
+        const ret = wasm.payment_handleSilence(this.__wbg_ptr, ptr0, len0, now_secs);
+        return ret;
+    }
+    /**
+     * Takes the gateway's status of a metered stream's payment, and says whether that has its charge.
+     * @param {Uint8Array} json
+     * @returns {boolean}
+     */
+    handleStatus(json) {
+        const ptr0 = passArray8ToWasm0(json, wasm.__wbindgen_malloc);
+        const len0 = WASM_VECTOR_LEN;
+        const ret = wasm.payment_handleStatus(this.__wbg_ptr, ptr0, len0);
+        return ret !== 0;
     }
     /**
      * The name of the request header that carries it.
@@ -244,39 +293,6 @@ export class Payment {
         }
     }
     /**
-     * Whether an answer stands in for one that was lost, and calls for a resend.
-     * @param {number} status
-     * @param {Headers} headers
-     * @returns {boolean}
-     */
-    isLost(status, headers) {
-        const ret = wasm.payment_isLost(this.__wbg_ptr, status, headers);
-        return ret !== 0;
-    }
-    /**
-     * Reads a refusal, and says whether it only puts the answer off, and calls for a resend.
-     * @param {number} status
-     * @param {Headers} headers
-     * @param {Uint8Array} body
-     * @returns {boolean}
-     */
-    isPutOff(status, headers, body) {
-        const ptr0 = passArray8ToWasm0(body, wasm.__wbindgen_malloc);
-        const len0 = WASM_VECTOR_LEN;
-        const ret = wasm.payment_isPutOff(this.__wbg_ptr, status, headers, ptr0, len0);
-        return ret !== 0;
-    }
-    /**
-     * Whether the seller turned the payment down.
-     * @param {number} status
-     * @param {Headers} headers
-     * @returns {boolean}
-     */
-    isRefusal(status, headers) {
-        const ret = wasm.payment_isRefusal(this.__wbg_ptr, status, headers);
-        return ret !== 0;
-    }
-    /**
      * Whether the seller stores the answer for a resend.
      * @returns {boolean}
      */
@@ -285,53 +301,25 @@ export class Payment {
         return ret !== 0;
     }
     /**
-     * What the call cost, for an answer that is no refusal.
-     * @param {number} status
-     * @param {Headers} headers
-     * @returns {any}
+     * What a metered call came to, as far as that is known.
+     * @returns {string | undefined}
      */
-    receipt(status, headers) {
-        const ret = wasm.payment_receipt(this.__wbg_ptr, status, headers);
-        return ret;
-    }
-    /**
-     * The error for an answer that is an opaque redirect.
-     * @returns {any}
-     */
-    redirected() {
-        const ret = wasm.payment_redirected(this.__wbg_ptr);
-        return ret;
-    }
-    /**
-     * The error for a refusal.
-     * @param {number} status
-     * @param {Headers} headers
-     * @param {Uint8Array} body
-     * @returns {any}
-     */
-    refusal(status, headers, body) {
-        const ptr0 = passArray8ToWasm0(body, wasm.__wbindgen_malloc);
-        const len0 = WASM_VECTOR_LEN;
-        const ret = wasm.payment_refusal(this.__wbg_ptr, status, headers, ptr0, len0);
-        return ret;
-    }
-    /**
-     * Notes an answer that was lost or put off. Returns the milliseconds to wait, or throws.
-     * @param {string} cause
-     * @param {string | null | undefined} retry_after
-     * @param {number} now_secs
-     * @returns {number}
-     */
-    resendDelayMs(cause, retry_after, now_secs) {
-        const ptr0 = passStringToWasm0(cause, wasm.__wbindgen_malloc, wasm.__wbindgen_realloc);
-        const len0 = WASM_VECTOR_LEN;
-        var ptr1 = isLikeNone(retry_after) ? 0 : passStringToWasm0(retry_after, wasm.__wbindgen_malloc, wasm.__wbindgen_realloc);
-        var len1 = WASM_VECTOR_LEN;
-        const ret = wasm.payment_resendDelayMs(this.__wbg_ptr, ptr0, len0, ptr1, len1, now_secs);
-        if (ret[2]) {
-            throw takeFromExternrefTable0(ret[1]);
+    get metered() {
+        const ret = wasm.payment_metered(this.__wbg_ptr);
+        let v1;
+        if (ret[0] !== 0) {
+            v1 = getStringFromWasm0(ret[0], ret[1]).slice();
+            wasm.__wbindgen_free(ret[0], ret[1] * 1, 1);
         }
-        return ret[0] >>> 0;
+        return v1;
+    }
+    /**
+     * What a history says of it now: `{moneyMoved, charged}`.
+     * @returns {any}
+     */
+    outcome() {
+        const ret = wasm.payment_outcome(this.__wbg_ptr);
+        return ret;
     }
 }
 if (Symbol.dispose) Payment.prototype[Symbol.dispose] = Payment.prototype.free;
@@ -356,6 +344,21 @@ export class UnsignedPayment {
     free() {
         const ptr = this.__destroy_into_raw();
         wasm.__wbg_unsignedpayment_free(ptr, 0);
+    }
+    /**
+     * What a budget counts, for a call to `url`, which has no query.
+     * @param {string} method
+     * @param {string} url
+     * @param {number} now_secs
+     * @returns {any}
+     */
+    describe(method, url, now_secs) {
+        const ptr0 = passStringToWasm0(method, wasm.__wbindgen_malloc, wasm.__wbindgen_realloc);
+        const len0 = WASM_VECTOR_LEN;
+        const ptr1 = passStringToWasm0(url, wasm.__wbindgen_malloc, wasm.__wbindgen_realloc);
+        const len1 = WASM_VECTOR_LEN;
+        const ret = wasm.unsignedpayment_describe(this.__wbg_ptr, ptr0, len0, ptr1, len1, now_secs);
+        return ret;
     }
     /**
      * Signs with the payer's key.
@@ -394,6 +397,23 @@ export class UnsignedPayment {
     }
 }
 if (Symbol.dispose) UnsignedPayment.prototype[Symbol.dispose] = UnsignedPayment.prototype.free;
+
+/**
+ * Takes a wallet's signature of that, or the lack of one, and gives the next step.
+ * @param {Payment} payment
+ * @param {string | null} [signature]
+ * @returns {any}
+ */
+export function addPermit(payment, signature) {
+    _assertClass(payment, Payment);
+    var ptr0 = isLikeNone(signature) ? 0 : passStringToWasm0(signature, wasm.__wbindgen_malloc, wasm.__wbindgen_realloc);
+    var len0 = WASM_VECTOR_LEN;
+    const ret = wasm.addPermit(payment.__wbg_ptr, ptr0, len0);
+    if (ret[2]) {
+        throw takeFromExternrefTable0(ret[1]);
+    }
+    return takeFromExternrefTable0(ret[0]);
+}
 
 /**
  * The request headers that carry a payment.
@@ -444,17 +464,38 @@ export function refusalBodyBytes() {
     return ret >>> 0;
 }
 
+/**
+ * A key's signature of that permit.
+ * @param {Payment} payment
+ * @param {Key} key
+ * @returns {string | undefined}
+ */
+export function signPermit(payment, key) {
+    _assertClass(payment, Payment);
+    _assertClass(key, Key);
+    const ret = wasm.signPermit(payment.__wbg_ptr, key.__wbg_ptr);
+    let v1;
+    if (ret[0] !== 0) {
+        v1 = getStringFromWasm0(ret[0], ret[1]).slice();
+        wasm.__wbindgen_free(ret[0], ret[1] * 1, 1);
+    }
+    return v1;
+}
+
+/**
+ * The typed data of the permit that a payment lacks, or `undefined` if none can be signed.
+ * @param {Payment} payment
+ * @returns {any}
+ */
+export function wantedPermit(payment) {
+    _assertClass(payment, Payment);
+    const ret = wasm.wantedPermit(payment.__wbg_ptr);
+    return ret;
+}
+
 function __wbg_get_imports() {
     const import0 = {
         __proto__: null,
-        __wbg_Error_8c4e43fe74559d73: function(arg0, arg1) {
-            const ret = Error(getStringFromWasm0(arg0, arg1));
-            return ret;
-        },
-        __wbg___wbindgen_is_string_cd444516edc5b180: function(arg0) {
-            const ret = typeof(arg0) === 'string';
-            return ret;
-        },
         __wbg___wbindgen_string_get_72fb696202c56729: function(arg0, arg1) {
             const obj = arg1;
             const ret = typeof(obj) === 'string' ? obj : undefined;
@@ -473,18 +514,6 @@ function __wbg_get_imports() {
             getDataViewMemory0().setInt32(arg0 + 4 * 1, len1, true);
             getDataViewMemory0().setInt32(arg0 + 4 * 0, ptr1, true);
         },
-        __wbg_new_361308b2356cecd0: function() {
-            const ret = new Object();
-            return ret;
-        },
-        __wbg_new_3eb36ae241fe6f44: function() {
-            const ret = new Array();
-            return ret;
-        },
-        __wbg_new_dca287b076112a51: function() {
-            const ret = new Map();
-            return ret;
-        },
         __wbg_nowSecs_2dcfffd62efd9585: function(arg0) {
             const ret = arg0.nowSecs;
             return ret;
@@ -496,6 +525,10 @@ function __wbg_get_imports() {
             getDataViewMemory0().setInt32(arg0 + 4 * 1, len1, true);
             getDataViewMemory0().setInt32(arg0 + 4 * 0, ptr1, true);
         },
+        __wbg_parse_c07eb6070c519d98: function(arg0, arg1) {
+            const ret = JSON.parse(getStringFromWasm0(arg0, arg1));
+            return ret;
+        },
         __wbg_requestedOrigin_b5f06509286f7418: function(arg0, arg1) {
             const ret = arg1.requestedOrigin;
             const ptr1 = passStringToWasm0(ret, wasm.__wbindgen_malloc, wasm.__wbindgen_realloc);
@@ -503,41 +536,16 @@ function __wbg_get_imports() {
             getDataViewMemory0().setInt32(arg0 + 4 * 1, len1, true);
             getDataViewMemory0().setInt32(arg0 + 4 * 0, ptr1, true);
         },
-        __wbg_set_1eb0999cf5d27fc8: function(arg0, arg1, arg2) {
-            const ret = arg0.set(arg1, arg2);
-            return ret;
-        },
-        __wbg_set_3f1d0b984ed272ed: function(arg0, arg1, arg2) {
-            arg0[arg1] = arg2;
-        },
-        __wbg_set_f43e577aea94465b: function(arg0, arg1, arg2) {
-            arg0[arg1 >>> 0] = arg2;
-        },
-        __wbg_stringify_ca6207227fe3c5b6: function() { return handleError(function (arg0, arg1) {
+        __wbg_stringify_3b8b02a2d802fdfb: function() { return handleError(function (arg0, arg1) {
             const ret = JSON.stringify(arg1);
             var ptr1 = isLikeNone(ret) ? 0 : passStringToWasm0(ret, wasm.__wbindgen_malloc, wasm.__wbindgen_realloc);
             var len1 = WASM_VECTOR_LEN;
             getDataViewMemory0().setInt32(arg0 + 4 * 1, len1, true);
             getDataViewMemory0().setInt32(arg0 + 4 * 0, ptr1, true);
         }, arguments); },
-        __wbindgen_cast_0000000000000001: function(arg0) {
-            // Cast intrinsic for `F64 -> Externref`.
-            const ret = arg0;
-            return ret;
-        },
-        __wbindgen_cast_0000000000000002: function(arg0) {
-            // Cast intrinsic for `I64 -> Externref`.
-            const ret = arg0;
-            return ret;
-        },
-        __wbindgen_cast_0000000000000003: function(arg0, arg1) {
+        __wbindgen_cast_0000000000000001: function(arg0, arg1) {
             // Cast intrinsic for `Ref(String) -> Externref`.
             const ret = getStringFromWasm0(arg0, arg1);
-            return ret;
-        },
-        __wbindgen_cast_0000000000000004: function(arg0) {
-            // Cast intrinsic for `U64 -> Externref`.
-            const ret = BigInt.asUintN(64, arg0);
             return ret;
         },
         __wbindgen_init_externref_table: function() {

@@ -9,12 +9,12 @@ export function changeTransaction(change: string, market: string): string;
 /**
  * Checks that the marketplace would take an order now.
  */
-export function checkListing(signed: string, market: string, call: Function, now_secs: number): Promise<string>;
+export function checkListing(signed: string, market: string, rpc: any, now_secs: number): Promise<string>;
 
 /**
  * Checks one part of a sale, whose payment was sent as the text `payment`.
  */
-export function checkSale(kind: string, sale: string, payment: string, market: string, call: Function, now_secs: number): Promise<string>;
+export function checkSale(kind: string, sale: string, payment: string, market: string, rpc: any, now_secs: number): Promise<string>;
 
 /**
  * The id of the agent, listing or purchase that a transaction's events show it to have made.
@@ -24,7 +24,7 @@ export function createdId(logs: string, market: string): string;
 /**
  * How much feedback a client has given an agent.
  */
-export function feedbackCount(agent_id: number, client: string, market: string, call: Function): Promise<string>;
+export function feedbackCount(agent_id: number, client: string, market: string, rpc: any): Promise<string>;
 
 /**
  * The other way round.
@@ -39,7 +39,7 @@ export function parseAmount(price: string, unit: string): string;
 /**
  * The order that would make a change next, and count until `deadline`.
  */
-export function prepareListing(change: string, market: string, call: Function, deadline: number): Promise<string>;
+export function prepareListing(change: string, market: string, rpc: any, deadline: number): Promise<string>;
 
 /**
  * Reads a feedbackAuth as the contract takes it.
@@ -65,6 +65,11 @@ export function request(kind: string, statement: string): string;
  * Takes a wallet's signature, if it is `signer`'s.
  */
 export function seal(kind: string, statement: string, signature: string, signer: string): string;
+
+/**
+ * Says where an agent's metadata is from now on.
+ */
+export function setUriTransaction(agent_id: number, uri: string, market: string): string;
 
 /**
  * Signs with a key in hex.
@@ -98,12 +103,13 @@ export interface InitOutput {
     readonly registerTransaction: (a: number, b: number, c: number, d: number) => [number, number, number, number];
     readonly request: (a: number, b: number, c: number, d: number) => [number, number, number, number];
     readonly seal: (a: number, b: number, c: number, d: number, e: number, f: number, g: number, h: number) => [number, number, number, number];
+    readonly setUriTransaction: (a: number, b: number, c: number, d: number, e: number) => [number, number, number, number];
     readonly sign: (a: number, b: number, c: number, d: number, e: number, f: number) => [number, number, number, number];
     readonly transaction: (a: number, b: number, c: number, d: number, e: number, f: number) => [number, number, number, number];
     readonly verifyReceiptChain: (a: number, b: number) => [number, number, number, number];
-    readonly wasm_bindgen__closure__destroy__h3cbd30d50c9fd671: (a: number, b: number) => void;
-    readonly wasm_bindgen__convert__closures_____invoke__h616ba1144ae4c373: (a: number, b: number, c: any, d: any) => void;
-    readonly wasm_bindgen__convert__closures_____invoke__hcf90bd81bb2a34c2: (a: number, b: number, c: any) => void;
+    readonly wasm_bindgen__closure__destroy__he71e34dc1d54c8c1: (a: number, b: number) => void;
+    readonly wasm_bindgen__convert__closures_____invoke__h10b342d8c0e33076: (a: number, b: number, c: any, d: any) => void;
+    readonly wasm_bindgen__convert__closures_____invoke__he6d1bc52436f43c4: (a: number, b: number, c: any) => void;
     readonly __wbindgen_malloc: (a: number, b: number) => number;
     readonly __wbindgen_realloc: (a: number, b: number, c: number, d: number) => number;
     readonly __wbindgen_exn_store: (a: number) => void;

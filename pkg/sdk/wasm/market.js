@@ -33,16 +33,16 @@ export function changeTransaction(change, market) {
  * Checks that the marketplace would take an order now.
  * @param {string} signed
  * @param {string} market
- * @param {Function} call
+ * @param {any} rpc
  * @param {number} now_secs
  * @returns {Promise<string>}
  */
-export function checkListing(signed, market, call, now_secs) {
+export function checkListing(signed, market, rpc, now_secs) {
     const ptr0 = passStringToWasm0(signed, wasm.__wbindgen_malloc, wasm.__wbindgen_realloc);
     const len0 = WASM_VECTOR_LEN;
     const ptr1 = passStringToWasm0(market, wasm.__wbindgen_malloc, wasm.__wbindgen_realloc);
     const len1 = WASM_VECTOR_LEN;
-    const ret = wasm.checkListing(ptr0, len0, ptr1, len1, call, now_secs);
+    const ret = wasm.checkListing(ptr0, len0, ptr1, len1, rpc, now_secs);
     return ret;
 }
 
@@ -52,11 +52,11 @@ export function checkListing(signed, market, call, now_secs) {
  * @param {string} sale
  * @param {string} payment
  * @param {string} market
- * @param {Function} call
+ * @param {any} rpc
  * @param {number} now_secs
  * @returns {Promise<string>}
  */
-export function checkSale(kind, sale, payment, market, call, now_secs) {
+export function checkSale(kind, sale, payment, market, rpc, now_secs) {
     const ptr0 = passStringToWasm0(kind, wasm.__wbindgen_malloc, wasm.__wbindgen_realloc);
     const len0 = WASM_VECTOR_LEN;
     const ptr1 = passStringToWasm0(sale, wasm.__wbindgen_malloc, wasm.__wbindgen_realloc);
@@ -65,7 +65,7 @@ export function checkSale(kind, sale, payment, market, call, now_secs) {
     const len2 = WASM_VECTOR_LEN;
     const ptr3 = passStringToWasm0(market, wasm.__wbindgen_malloc, wasm.__wbindgen_realloc);
     const len3 = WASM_VECTOR_LEN;
-    const ret = wasm.checkSale(ptr0, len0, ptr1, len1, ptr2, len2, ptr3, len3, call, now_secs);
+    const ret = wasm.checkSale(ptr0, len0, ptr1, len1, ptr2, len2, ptr3, len3, rpc, now_secs);
     return ret;
 }
 
@@ -103,15 +103,15 @@ export function createdId(logs, market) {
  * @param {number} agent_id
  * @param {string} client
  * @param {string} market
- * @param {Function} call
+ * @param {any} rpc
  * @returns {Promise<string>}
  */
-export function feedbackCount(agent_id, client, market, call) {
+export function feedbackCount(agent_id, client, market, rpc) {
     const ptr0 = passStringToWasm0(client, wasm.__wbindgen_malloc, wasm.__wbindgen_realloc);
     const len0 = WASM_VECTOR_LEN;
     const ptr1 = passStringToWasm0(market, wasm.__wbindgen_malloc, wasm.__wbindgen_realloc);
     const len1 = WASM_VECTOR_LEN;
-    const ret = wasm.feedbackCount(agent_id, ptr0, len0, ptr1, len1, call);
+    const ret = wasm.feedbackCount(agent_id, ptr0, len0, ptr1, len1, rpc);
     return ret;
 }
 
@@ -177,16 +177,16 @@ export function parseAmount(price, unit) {
  * The order that would make a change next, and count until `deadline`.
  * @param {string} change
  * @param {string} market
- * @param {Function} call
+ * @param {any} rpc
  * @param {number} deadline
  * @returns {Promise<string>}
  */
-export function prepareListing(change, market, call, deadline) {
+export function prepareListing(change, market, rpc, deadline) {
     const ptr0 = passStringToWasm0(change, wasm.__wbindgen_malloc, wasm.__wbindgen_realloc);
     const len0 = WASM_VECTOR_LEN;
     const ptr1 = passStringToWasm0(market, wasm.__wbindgen_malloc, wasm.__wbindgen_realloc);
     const len1 = WASM_VECTOR_LEN;
-    const ret = wasm.prepareListing(ptr0, len0, ptr1, len1, call, deadline);
+    const ret = wasm.prepareListing(ptr0, len0, ptr1, len1, rpc, deadline);
     return ret;
 }
 
@@ -342,6 +342,36 @@ export function seal(kind, statement, signature, signer) {
 }
 
 /**
+ * Says where an agent's metadata is from now on.
+ * @param {number} agent_id
+ * @param {string} uri
+ * @param {string} market
+ * @returns {string}
+ */
+export function setUriTransaction(agent_id, uri, market) {
+    let deferred4_0;
+    let deferred4_1;
+    try {
+        const ptr0 = passStringToWasm0(uri, wasm.__wbindgen_malloc, wasm.__wbindgen_realloc);
+        const len0 = WASM_VECTOR_LEN;
+        const ptr1 = passStringToWasm0(market, wasm.__wbindgen_malloc, wasm.__wbindgen_realloc);
+        const len1 = WASM_VECTOR_LEN;
+        const ret = wasm.setUriTransaction(agent_id, ptr0, len0, ptr1, len1);
+        var ptr3 = ret[0];
+        var len3 = ret[1];
+        if (ret[3]) {
+            ptr3 = 0; len3 = 0;
+            throw takeFromExternrefTable0(ret[2]);
+        }
+        deferred4_0 = ptr3;
+        deferred4_1 = len3;
+        return getStringFromWasm0(ptr3, len3);
+    } finally {
+        wasm.__wbindgen_free(deferred4_0, deferred4_1, 1);
+    }
+}
+
+/**
  * Signs with a key in hex.
  * @param {string} kind
  * @param {string} statement
@@ -456,6 +486,10 @@ function __wbg_get_imports() {
         __wbg__wbg_cb_unref_d9b87ff7982e3b21: function(arg0) {
             arg0._wbg_cb_unref();
         },
+        __wbg_ask_b339382be76a42fb: function() { return handleError(function (arg0, arg1, arg2, arg3, arg4) {
+            const ret = arg0.ask(getStringFromWasm0(arg1, arg2), getStringFromWasm0(arg3, arg4));
+            return ret;
+        }, arguments); },
         __wbg_call_389efe28435a9388: function() { return handleError(function (arg0, arg1) {
             const ret = arg0.call(arg1);
             return ret;
@@ -464,14 +498,6 @@ function __wbg_get_imports() {
             const ret = arg0.call(arg1, arg2);
             return ret;
         }, arguments); },
-        __wbg_call_812d25f1510c13c8: function() { return handleError(function (arg0, arg1, arg2, arg3) {
-            const ret = arg0.call(arg1, arg2, arg3);
-            return ret;
-        }, arguments); },
-        __wbg_new_361308b2356cecd0: function() {
-            const ret = new Object();
-            return ret;
-        },
         __wbg_new_b5d9e2fb389fef91: function(arg0, arg1) {
             try {
                 var state0 = {a: arg0, b: arg1};
@@ -479,7 +505,7 @@ function __wbg_get_imports() {
                     const a = state0.a;
                     state0.a = 0;
                     try {
-                        return wasm_bindgen__convert__closures_____invoke__h616ba1144ae4c373(a, state0.b, arg0, arg1);
+                        return wasm_bindgen__convert__closures_____invoke__h10b342d8c0e33076(a, state0.b, arg0, arg1);
                     } finally {
                         state0.a = a;
                     }
@@ -494,6 +520,10 @@ function __wbg_get_imports() {
             const ret = new Function(getStringFromWasm0(arg0, arg1));
             return ret;
         },
+        __wbg_parse_c07eb6070c519d98: function(arg0, arg1) {
+            const ret = JSON.parse(getStringFromWasm0(arg0, arg1));
+            return ret;
+        },
         __wbg_queueMicrotask_0aa0a927f78f5d98: function(arg0) {
             const ret = arg0.queueMicrotask;
             return ret;
@@ -504,9 +534,6 @@ function __wbg_get_imports() {
         __wbg_resolve_002c4b7d9d8f6b64: function(arg0) {
             const ret = Promise.resolve(arg0);
             return ret;
-        },
-        __wbg_set_3f1d0b984ed272ed: function(arg0, arg1, arg2) {
-            arg0[arg1] = arg2;
         },
         __wbg_static_accessor_GLOBAL_12837167ad935116: function() {
             const ret = typeof global === 'undefined' ? null : global;
@@ -533,8 +560,8 @@ function __wbg_get_imports() {
             return ret;
         },
         __wbindgen_cast_0000000000000001: function(arg0, arg1) {
-            // Cast intrinsic for `Closure(Closure { dtor_idx: 29, function: Function { arguments: [Externref], shim_idx: 30, ret: Unit, inner_ret: Some(Unit) }, mutable: true }) -> Externref`.
-            const ret = makeMutClosure(arg0, arg1, wasm.wasm_bindgen__closure__destroy__h3cbd30d50c9fd671, wasm_bindgen__convert__closures_____invoke__hcf90bd81bb2a34c2);
+            // Cast intrinsic for `Closure(Closure { dtor_idx: 30, function: Function { arguments: [Externref], shim_idx: 31, ret: Unit, inner_ret: Some(Unit) }, mutable: true }) -> Externref`.
+            const ret = makeMutClosure(arg0, arg1, wasm.wasm_bindgen__closure__destroy__he71e34dc1d54c8c1, wasm_bindgen__convert__closures_____invoke__he6d1bc52436f43c4);
             return ret;
         },
         __wbindgen_cast_0000000000000002: function(arg0, arg1) {
@@ -558,12 +585,12 @@ function __wbg_get_imports() {
     };
 }
 
-function wasm_bindgen__convert__closures_____invoke__hcf90bd81bb2a34c2(arg0, arg1, arg2) {
-    wasm.wasm_bindgen__convert__closures_____invoke__hcf90bd81bb2a34c2(arg0, arg1, arg2);
+function wasm_bindgen__convert__closures_____invoke__he6d1bc52436f43c4(arg0, arg1, arg2) {
+    wasm.wasm_bindgen__convert__closures_____invoke__he6d1bc52436f43c4(arg0, arg1, arg2);
 }
 
-function wasm_bindgen__convert__closures_____invoke__h616ba1144ae4c373(arg0, arg1, arg2, arg3) {
-    wasm.wasm_bindgen__convert__closures_____invoke__h616ba1144ae4c373(arg0, arg1, arg2, arg3);
+function wasm_bindgen__convert__closures_____invoke__h10b342d8c0e33076(arg0, arg1, arg2, arg3) {
+    wasm.wasm_bindgen__convert__closures_____invoke__h10b342d8c0e33076(arg0, arg1, arg2, arg3);
 }
 
 function addToExternrefTable0(obj) {

@@ -18,7 +18,7 @@ export class Channel {
     exit(rpc: any, wallet: any): Promise<any>;
     /**
      * Makes a call, to the channel's receiver or else `to`, until `stop` settles. `headers` alternates names and values, whose characters
-     * are bytes, as in `Headers`. It gives `{status, headers, body, rest, payment}`.
+     * are bytes, as in `Headers`. It gives `{status, headers, body, rest, payment, metered}`.
      */
     fetch(method: string, path: string, headers: string[], body: Uint8Array, to?: string | null, stop?: Promise<any> | null): Promise<any>;
     /**
@@ -59,13 +59,8 @@ export class Channel {
  * This origin's channels.
  */
 export class Channels {
-    private constructor();
     free(): void;
     [Symbol.dispose](): void;
-    /**
-     * Opens the storage.
-     */
-    static create(): Promise<Channels>;
     /**
      * Every stored channel's status, newest first.
      */
@@ -74,6 +69,10 @@ export class Channels {
      * A stored channel. Nobody is asked.
      */
     load(id: string, options: any): Promise<Channel>;
+    /**
+     * The channels in a store.
+     */
+    constructor(store: any);
     /**
      * Resumes the channel that these options opened before, or opens one.
      */
@@ -91,6 +90,10 @@ export class Rest {
      * The next piece, or `undefined` at the end.
      */
     chunk(stop: Promise<any>): Promise<any>;
+    /**
+     * What a metered call came to, as far as that is known.
+     */
+    readonly metered: string | undefined;
 }
 
 /**
@@ -129,28 +132,26 @@ export interface InitOutput {
     readonly channel_status: (a: number) => any;
     readonly channel_topUp: (a: number, b: number, c: number, d: any, e: any) => any;
     readonly channel_withdraw: (a: number, b: any, c: any, d: number, e: number) => any;
-    readonly channels_create: () => any;
     readonly channels_list: (a: number) => any;
     readonly channels_load: (a: number, b: number, c: number, d: any) => any;
+    readonly channels_new: (a: any) => number;
     readonly channels_open: (a: number, b: any, c: any, d: any) => any;
     readonly leave: (a: number, b: number, c: any, d: any, e: number, f: number, g: number) => any;
     readonly overhear: (a: number, b: number, c: any, d: any) => any;
     readonly rest_chunk: (a: number, b: any) => any;
+    readonly rest_metered: (a: number) => [number, number];
     readonly wasm_bindgen__closure__destroy__h8d35f8fda25c089c: (a: number, b: number) => void;
-    readonly wasm_bindgen__closure__destroy__h25069049a5f75a83: (a: number, b: number) => void;
-    readonly wasm_bindgen__closure__destroy__hc0fa3d0a511ee395: (a: number, b: number) => void;
+    readonly wasm_bindgen__closure__destroy__h13c553071a4c16c4: (a: number, b: number) => void;
     readonly wasm_bindgen__convert__closures_____invoke__h616ba1144ae4c373: (a: number, b: number, c: any, d: any) => void;
-    readonly wasm_bindgen__convert__closures_____invoke__h01d1a0d491c8a555: (a: number, b: number, c: any) => void;
-    readonly wasm_bindgen__convert__closures_____invoke__h863972dedd932291: (a: number, b: number) => [number, number];
+    readonly wasm_bindgen__convert__closures_____invoke__h75f310ad8f069d1b: (a: number, b: number, c: any) => void;
     readonly wasm_bindgen__convert__closures_____invoke__h79bbfd317d57db54: (a: number, b: number) => void;
     readonly __wbindgen_malloc: (a: number, b: number) => number;
     readonly __wbindgen_realloc: (a: number, b: number, c: number, d: number) => number;
+    readonly __wbindgen_exn_store: (a: number) => void;
     readonly __externref_table_alloc: () => number;
     readonly __wbindgen_externrefs: WebAssembly.Table;
-    readonly __wbindgen_exn_store: (a: number) => void;
-    readonly __externref_drop_slice: (a: number, b: number) => void;
     readonly __wbindgen_free: (a: number, b: number, c: number) => void;
-    readonly __externref_table_dealloc: (a: number) => void;
+    readonly __externref_drop_slice: (a: number, b: number) => void;
     readonly __wbindgen_start: () => void;
 }
 

@@ -42,7 +42,7 @@ export class Channel {
     }
     /**
      * Makes a call, to the channel's receiver or else `to`, until `stop` settles. `headers` alternates names and values, whose characters
-     * are bytes, as in `Headers`. It gives `{status, headers, body, rest, payment}`.
+     * are bytes, as in `Headers`. It gives `{status, headers, body, rest, payment, metered}`.
      * @param {string} method
      * @param {string} path
      * @param {string[]} headers
@@ -174,13 +174,6 @@ if (Symbol.dispose) Channel.prototype[Symbol.dispose] = Channel.prototype.free;
  * This origin's channels.
  */
 export class Channels {
-    static __wrap(ptr) {
-        ptr = ptr >>> 0;
-        const obj = Object.create(Channels.prototype);
-        obj.__wbg_ptr = ptr;
-        ChannelsFinalization.register(obj, obj.__wbg_ptr, obj);
-        return obj;
-    }
     __destroy_into_raw() {
         const ptr = this.__wbg_ptr;
         this.__wbg_ptr = 0;
@@ -190,14 +183,6 @@ export class Channels {
     free() {
         const ptr = this.__destroy_into_raw();
         wasm.__wbg_channels_free(ptr, 0);
-    }
-    /**
-     * Opens the storage.
-     * @returns {Promise<Channels>}
-     */
-    static create() {
-        const ret = wasm.channels_create();
-        return ret;
     }
     /**
      * Every stored channel's status, newest first.
@@ -218,6 +203,16 @@ export class Channels {
         const len0 = WASM_VECTOR_LEN;
         const ret = wasm.channels_load(this.__wbg_ptr, ptr0, len0, options);
         return ret;
+    }
+    /**
+     * The channels in a store.
+     * @param {any} store
+     */
+    constructor(store) {
+        const ret = wasm.channels_new(store);
+        this.__wbg_ptr = ret >>> 0;
+        ChannelsFinalization.register(this, this.__wbg_ptr, this);
+        return this;
     }
     /**
      * Resumes the channel that these options opened before, or opens one.
@@ -262,6 +257,19 @@ export class Rest {
     chunk(stop) {
         const ret = wasm.rest_chunk(this.__wbg_ptr, stop);
         return ret;
+    }
+    /**
+     * What a metered call came to, as far as that is known.
+     * @returns {string | undefined}
+     */
+    get metered() {
+        const ret = wasm.rest_metered(this.__wbg_ptr);
+        let v1;
+        if (ret[0] !== 0) {
+            v1 = getStringFromWasm0(ret[0], ret[1]).slice();
+            wasm.__wbindgen_free(ret[0], ret[1] * 1, 1);
+        }
+        return v1;
     }
 }
 if (Symbol.dispose) Rest.prototype[Symbol.dispose] = Rest.prototype.free;
@@ -331,7 +339,7 @@ function __wbg_get_imports() {
             getDataViewMemory0().setInt32(arg0 + 4 * 0, ptr1, true);
         },
         __wbg_WorkerGlobalScope_f6889a7bbe9f0d2d: function(arg0) {
-            const ret = arg0.WorkerGlobalScope;
+            const ret = arg0;
             return ret;
         },
         __wbg___wbindgen_boolean_get_bbbb1c18aa2f5e25: function(arg0) {
@@ -348,6 +356,10 @@ function __wbg_get_imports() {
         },
         __wbg___wbindgen_in_47fa6863be6f2f25: function(arg0, arg1) {
             const ret = arg0 in arg1;
+            return ret;
+        },
+        __wbg___wbindgen_is_falsy_e623e5b815413d00: function(arg0) {
+            const ret = !arg0;
             return ret;
         },
         __wbg___wbindgen_is_function_0095a73b8b156f76: function(arg0) {
@@ -391,16 +403,8 @@ function __wbg_get_imports() {
         __wbg__wbg_cb_unref_d9b87ff7982e3b21: function(arg0) {
             arg0._wbg_cb_unref();
         },
-        __wbg_bind_7e23d004bbc5de14: function(arg0, arg1) {
-            const ret = arg0.bind(arg1);
-            return ret;
-        },
-        __wbg_body_3a0b4437dadea6bf: function(arg0) {
-            const ret = arg0.body;
-            return isLikeNone(ret) ? 0 : addToExternrefTable0(ret);
-        },
-        __wbg_bound_40a1280d1632ef13: function() { return handleError(function (arg0, arg1) {
-            const ret = IDBKeyRange.bound(arg0, arg1);
+        __wbg_ask_b339382be76a42fb: function() { return handleError(function (arg0, arg1, arg2, arg3, arg4) {
+            const ret = arg0.ask(getStringFromWasm0(arg1, arg2), getStringFromWasm0(arg3, arg4));
             return ret;
         }, arguments); },
         __wbg_bufferedAmount_0d42d0dc52062133: function(arg0) {
@@ -415,16 +419,8 @@ function __wbg_get_imports() {
             const ret = arg0.call(arg1, arg2);
             return ret;
         }, arguments); },
-        __wbg_cancel_2c0a0a251ff6b2b7: function(arg0) {
-            const ret = arg0.cancel();
-            return ret;
-        },
         __wbg_channel_new: function(arg0) {
             const ret = Channel.__wrap(arg0);
-            return ret;
-        },
-        __wbg_channels_new: function(arg0) {
-            const ret = Channels.__wrap(arg0);
             return ret;
         },
         __wbg_clearInterval_905868a11bace7cc: function(arg0, arg1) {
@@ -440,10 +436,6 @@ function __wbg_get_imports() {
         __wbg_close_eef7356f70a62f3c: function() { return handleError(function (arg0, arg1, arg2, arg3) {
             arg0.close(arg1, getStringFromWasm0(arg2, arg3));
         }, arguments); },
-        __wbg_createObjectStore_545ee23ffd61e3fc: function() { return handleError(function (arg0, arg1, arg2) {
-            const ret = arg0.createObjectStore(getStringFromWasm0(arg1, arg2));
-            return ret;
-        }, arguments); },
         __wbg_data_5330da50312d0bc1: function(arg0) {
             const ret = arg0.data;
             return ret;
@@ -452,24 +444,8 @@ function __wbg_get_imports() {
             const ret = Object.entries(arg0);
             return ret;
         },
-        __wbg_fetch_a9bc66c159c18e19: function(arg0) {
-            const ret = fetch(arg0);
-            return ret;
-        },
-        __wbg_getAll_0a56b25474b504d0: function() { return handleError(function (arg0, arg1) {
-            const ret = arg0.getAll(arg1);
-            return ret;
-        }, arguments); },
         __wbg_getRandomValues_808764dca5874a11: function() { return handleError(function (arg0, arg1) {
             globalThis.crypto.getRandomValues(getArrayU8FromWasm0(arg0, arg1));
-        }, arguments); },
-        __wbg_getReader_804829cfb24eb4dd: function(arg0) {
-            const ret = arg0.getReader();
-            return ret;
-        },
-        __wbg_get_5e856edb32ac1289: function() { return handleError(function (arg0, arg1) {
-            const ret = arg0.get(arg1);
-            return ret;
         }, arguments); },
         __wbg_get_9b94d73e6221f75c: function(arg0, arg1) {
             const ret = arg0[arg1 >>> 0];
@@ -487,36 +463,6 @@ function __wbg_get_imports() {
             let result;
             try {
                 result = arg0 instanceof ArrayBuffer;
-            } catch (_) {
-                result = false;
-            }
-            const ret = result;
-            return ret;
-        },
-        __wbg_instanceof_Error_8573fe0b0b480f46: function(arg0) {
-            let result;
-            try {
-                result = arg0 instanceof Error;
-            } catch (_) {
-                result = false;
-            }
-            const ret = result;
-            return ret;
-        },
-        __wbg_instanceof_IdbFactory_39d4fb6425cae0a6: function(arg0) {
-            let result;
-            try {
-                result = arg0 instanceof IDBFactory;
-            } catch (_) {
-                result = false;
-            }
-            const ret = result;
-            return ret;
-        },
-        __wbg_instanceof_Response_ee1d54d79ae41977: function(arg0) {
-            let result;
-            try {
-                result = arg0 instanceof Response;
             } catch (_) {
                 result = false;
             }
@@ -555,20 +501,12 @@ function __wbg_get_imports() {
             const ret = arg0.length;
             return ret;
         },
-        __wbg_message_9ddc4b9a62a7c379: function(arg0) {
-            const ret = arg0.message;
-            return ret;
-        },
-        __wbg_name_446e25ef2cfdab5a: function(arg0) {
-            const ret = arg0.name;
-            return ret;
-        },
-        __wbg_new_057993d5b5e07835: function() { return handleError(function (arg0, arg1) {
-            const ret = new WebSocket(getStringFromWasm0(arg0, arg1));
+        __wbg_load_6a65357937156f78: function() { return handleError(function (arg0, arg1, arg2) {
+            const ret = arg0.load(getStringFromWasm0(arg1, arg2));
             return ret;
         }, arguments); },
-        __wbg_new_074b505417ada2d9: function() { return handleError(function () {
-            const ret = new URLSearchParams();
+        __wbg_new_057993d5b5e07835: function() { return handleError(function (arg0, arg1) {
+            const ret = connect(getStringFromWasm0(arg0, arg1));
             return ret;
         }, arguments); },
         __wbg_new_361308b2356cecd0: function() {
@@ -579,10 +517,6 @@ function __wbg_get_imports() {
             const ret = new Array();
             return ret;
         },
-        __wbg_new_64284bd487f9d239: function() { return handleError(function () {
-            const ret = new Headers();
-            return ret;
-        }, arguments); },
         __wbg_new_b5d9e2fb389fef91: function(arg0, arg1) {
             try {
                 var state0 = {a: arg0, b: arg1};
@@ -601,14 +535,6 @@ function __wbg_get_imports() {
                 state0.a = state0.b = 0;
             }
         },
-        __wbg_new_c2f21774701ddac7: function() { return handleError(function (arg0, arg1) {
-            const ret = new URL(getStringFromWasm0(arg0, arg1));
-            return ret;
-        }, arguments); },
-        __wbg_new_dca287b076112a51: function() {
-            const ret = new Map();
-            return ret;
-        },
         __wbg_new_dd2b680c8bf6ae29: function(arg0) {
             const ret = new Uint8Array(arg0);
             return ret;
@@ -621,14 +547,6 @@ function __wbg_get_imports() {
             const ret = new Function(getStringFromWasm0(arg0, arg1));
             return ret;
         },
-        __wbg_new_with_str_a7c7f835549b152a: function() { return handleError(function (arg0, arg1) {
-            const ret = new Request(getStringFromWasm0(arg0, arg1));
-            return ret;
-        }, arguments); },
-        __wbg_new_with_str_and_init_a61cbc6bdef21614: function() { return handleError(function (arg0, arg1, arg2) {
-            const ret = new Request(getStringFromWasm0(arg0, arg1), arg2);
-            return ret;
-        }, arguments); },
         __wbg_now_2c95c9de01293173: function(arg0) {
             const ret = arg0.now();
             return ret;
@@ -637,18 +555,14 @@ function __wbg_get_imports() {
             const ret = Date.now();
             return ret;
         },
-        __wbg_objectStore_d56e603390dcc165: function() { return handleError(function (arg0, arg1, arg2) {
-            const ret = arg0.objectStore(getStringFromWasm0(arg1, arg2));
-            return ret;
-        }, arguments); },
         __wbg_of_9ab14f9d4bfb5040: function(arg0, arg1) {
             const ret = Array.of(arg0, arg1);
             return ret;
         },
-        __wbg_open_82db86fd5b087109: function() { return handleError(function (arg0, arg1, arg2, arg3) {
-            const ret = arg0.open(getStringFromWasm0(arg1, arg2), arg3 >>> 0);
+        __wbg_parse_c07eb6070c519d98: function(arg0, arg1) {
+            const ret = JSON.parse(getStringFromWasm0(arg0, arg1));
             return ret;
-        }, arguments); },
+        },
         __wbg_performance_7a3ffd0b17f663ad: function(arg0) {
             const ret = arg0.performance;
             return ret;
@@ -660,10 +574,6 @@ function __wbg_get_imports() {
             const ret = arg0.push(arg1);
             return ret;
         },
-        __wbg_put_b34701a38436f20a: function() { return handleError(function (arg0, arg1, arg2) {
-            const ret = arg0.put(arg1, arg2);
-            return ret;
-        }, arguments); },
         __wbg_queueMicrotask_0aa0a927f78f5d98: function(arg0) {
             const ret = arg0.queueMicrotask;
             return ret;
@@ -671,14 +581,14 @@ function __wbg_get_imports() {
         __wbg_queueMicrotask_5bb536982f78a56f: function(arg0) {
             queueMicrotask(arg0);
         },
-        __wbg_read_68fd377df67e19b0: function(arg0) {
-            const ret = arg0.read();
-            return ret;
-        },
         __wbg_readyState_1bb73ec7b8a54656: function(arg0) {
             const ret = arg0.readyState;
             return ret;
         },
+        __wbg_receipts_a86eb2912715fa43: function() { return handleError(function (arg0, arg1, arg2) {
+            const ret = arg0.receipts(getStringFromWasm0(arg1, arg2));
+            return ret;
+        }, arguments); },
         __wbg_resolve_002c4b7d9d8f6b64: function(arg0) {
             const ret = Promise.resolve(arg0);
             return ret;
@@ -687,17 +597,15 @@ function __wbg_get_imports() {
             const ret = Rest.__wrap(arg0);
             return ret;
         },
-        __wbg_result_233b2d68aae87a05: function() { return handleError(function (arg0) {
-            const ret = arg0.result;
+        __wbg_save_ac6314d8d08e9241: function() { return handleError(function (arg0, arg1, arg2, arg3, arg4, arg5, arg6, arg7, arg8) {
+            let v0;
+            if (arg6 !== 0) {
+                v0 = getStringFromWasm0(arg6, arg7).slice();
+                wasm.__wbindgen_free(arg6, arg7 * 1, 1);
+            }
+            const ret = arg0.save(getStringFromWasm0(arg1, arg2), arg3, getStringFromWasm0(arg4, arg5), v0, arg8);
             return ret;
         }, arguments); },
-        __wbg_search_143f09a35047e800: function(arg0, arg1) {
-            const ret = arg1.search;
-            const ptr1 = passStringToWasm0(ret, wasm.__wbindgen_malloc, wasm.__wbindgen_realloc);
-            const len1 = WASM_VECTOR_LEN;
-            getDataViewMemory0().setInt32(arg0 + 4 * 1, len1, true);
-            getDataViewMemory0().setInt32(arg0 + 4 * 0, ptr1, true);
-        },
         __wbg_send_542f95dea2df7994: function() { return handleError(function (arg0, arg1, arg2) {
             arg0.send(getArrayU8FromWasm0(arg1, arg2));
         }, arguments); },
@@ -713,13 +621,6 @@ function __wbg_get_imports() {
             const ret = setTimeout(arg0, arg1);
             return ret;
         }, arguments); },
-        __wbg_set_1eb0999cf5d27fc8: function(arg0, arg1, arg2) {
-            const ret = arg0.set(arg1, arg2);
-            return ret;
-        },
-        __wbg_set_3f1d0b984ed272ed: function(arg0, arg1, arg2) {
-            arg0[arg1] = arg2;
-        },
         __wbg_set_6cb8631f80447a67: function() { return handleError(function (arg0, arg1, arg2) {
             const ret = Reflect.set(arg0, arg1, arg2);
             return ret;
@@ -727,34 +628,10 @@ function __wbg_get_imports() {
         __wbg_set_binaryType_5bbf62e9f705dc1a: function(arg0, arg1) {
             arg0.binaryType = __wbindgen_enum_BinaryType[arg1];
         },
-        __wbg_set_body_9a7e00afe3cfe244: function(arg0, arg1) {
-            arg0.body = arg1;
-        },
-        __wbg_set_db769d02949a271d: function() { return handleError(function (arg0, arg1, arg2, arg3, arg4) {
-            arg0.set(getStringFromWasm0(arg1, arg2), getStringFromWasm0(arg3, arg4));
-        }, arguments); },
-        __wbg_set_f43e577aea94465b: function(arg0, arg1, arg2) {
-            arg0[arg1 >>> 0] = arg2;
-        },
-        __wbg_set_headers_cfc5f4b2c1f20549: function(arg0, arg1) {
-            arg0.headers = arg1;
-        },
-        __wbg_set_method_c3e20375f5ae7fac: function(arg0, arg1, arg2) {
-            arg0.method = getStringFromWasm0(arg1, arg2);
-        },
-        __wbg_set_onabort_5b85743a64489257: function(arg0, arg1) {
-            arg0.onabort = arg1;
-        },
         __wbg_set_onclose_d382f3e2c2b850eb: function(arg0, arg1) {
             arg0.onclose = arg1;
         },
-        __wbg_set_oncomplete_76d4a772a6c8cab6: function(arg0, arg1) {
-            arg0.oncomplete = arg1;
-        },
         __wbg_set_onerror_377f18bf4569bf85: function(arg0, arg1) {
-            arg0.onerror = arg1;
-        },
-        __wbg_set_onerror_dc0e606b09e1792f: function(arg0, arg1) {
             arg0.onerror = arg1;
         },
         __wbg_set_onmessage_2114aa5f4f53051e: function(arg0, arg1) {
@@ -762,24 +639,6 @@ function __wbg_get_imports() {
         },
         __wbg_set_onopen_b7b52d519d6c0f11: function(arg0, arg1) {
             arg0.onopen = arg1;
-        },
-        __wbg_set_onsuccess_0edec1acb4124784: function(arg0, arg1) {
-            arg0.onsuccess = arg1;
-        },
-        __wbg_set_onupgradeneeded_c887b74722b6ce77: function(arg0, arg1) {
-            arg0.onupgradeneeded = arg1;
-        },
-        __wbg_set_onversionchange_34b86d0aaffbe107: function(arg0, arg1) {
-            arg0.onversionchange = arg1;
-        },
-        __wbg_set_redirect_a7956fa3f817cbbc: function(arg0, arg1) {
-            arg0.redirect = __wbindgen_enum_RequestRedirect[arg1];
-        },
-        __wbg_set_search_1d369b0f3868e132: function(arg0, arg1, arg2) {
-            arg0.search = getStringFromWasm0(arg1, arg2);
-        },
-        __wbg_set_signal_f2d3f8599248896d: function(arg0, arg1) {
-            arg0.signal = arg1;
         },
         __wbg_static_accessor_GLOBAL_12837167ad935116: function() {
             const ret = typeof global === 'undefined' ? null : global;
@@ -797,12 +656,16 @@ function __wbg_get_imports() {
             const ret = typeof window === 'undefined' ? null : window;
             return isLikeNone(ret) ? 0 : addToExternrefTable0(ret);
         },
-        __wbg_stringify_ca6207227fe3c5b6: function() { return handleError(function (arg0, arg1) {
+        __wbg_stringify_3b8b02a2d802fdfb: function() { return handleError(function (arg0, arg1) {
             const ret = JSON.stringify(arg1);
             var ptr1 = isLikeNone(ret) ? 0 : passStringToWasm0(ret, wasm.__wbindgen_malloc, wasm.__wbindgen_realloc);
             var len1 = WASM_VECTOR_LEN;
             getDataViewMemory0().setInt32(arg0 + 4 * 1, len1, true);
             getDataViewMemory0().setInt32(arg0 + 4 * 0, ptr1, true);
+        }, arguments); },
+        __wbg_tabs_e21f70b0f8a7199d: function() { return handleError(function (arg0) {
+            const ret = arg0.tabs();
+            return ret;
         }, arguments); },
         __wbg_then_0d9fe2c7b1857d32: function(arg0, arg1, arg2) {
             const ret = arg0.then(arg1, arg2);
@@ -812,80 +675,42 @@ function __wbg_get_imports() {
             const ret = arg0.then(arg1);
             return ret;
         },
-        __wbg_timeout_4a4c09d04e4cda28: function(arg0) {
-            const ret = AbortSignal.timeout(arg0 >>> 0);
-            return ret;
-        },
-        __wbg_toString_029ac24421fd7a24: function(arg0) {
-            const ret = arg0.toString();
-            return ret;
-        },
-        __wbg_toString_964ff7fe6eca8362: function(arg0) {
-            const ret = arg0.toString();
-            return ret;
-        },
-        __wbg_transaction_af21dfd1e564a453: function() { return handleError(function (arg0, arg1, arg2, arg3, arg4) {
-            const ret = arg0.transaction(arg1, getStringFromWasm0(arg2, arg3), arg4);
-            return ret;
-        }, arguments); },
-        __wbg_url_36c39f6580d05409: function(arg0, arg1) {
-            const ret = arg1.url;
-            const ptr1 = passStringToWasm0(ret, wasm.__wbindgen_malloc, wasm.__wbindgen_realloc);
-            const len1 = WASM_VECTOR_LEN;
-            getDataViewMemory0().setInt32(arg0 + 4 * 1, len1, true);
-            getDataViewMemory0().setInt32(arg0 + 4 * 0, ptr1, true);
-        },
         __wbindgen_cast_0000000000000001: function(arg0, arg1) {
-            // Cast intrinsic for `Closure(Closure { dtor_idx: 164, function: Function { arguments: [], shim_idx: 165, ret: Unit, inner_ret: Some(Unit) }, mutable: true }) -> Externref`.
+            // Cast intrinsic for `Closure(Closure { dtor_idx: 157, function: Function { arguments: [], shim_idx: 158, ret: Unit, inner_ret: Some(Unit) }, mutable: true }) -> Externref`.
             const ret = makeMutClosure(arg0, arg1, wasm.wasm_bindgen__closure__destroy__h8d35f8fda25c089c, wasm_bindgen__convert__closures_____invoke__h79bbfd317d57db54);
             return ret;
         },
         __wbindgen_cast_0000000000000002: function(arg0, arg1) {
-            // Cast intrinsic for `Closure(Closure { dtor_idx: 210, function: Function { arguments: [Externref], shim_idx: 211, ret: Unit, inner_ret: Some(Unit) }, mutable: true }) -> Externref`.
-            const ret = makeMutClosure(arg0, arg1, wasm.wasm_bindgen__closure__destroy__h25069049a5f75a83, wasm_bindgen__convert__closures_____invoke__h01d1a0d491c8a555);
+            // Cast intrinsic for `Closure(Closure { dtor_idx: 203, function: Function { arguments: [Externref], shim_idx: 204, ret: Unit, inner_ret: Some(Unit) }, mutable: true }) -> Externref`.
+            const ret = makeMutClosure(arg0, arg1, wasm.wasm_bindgen__closure__destroy__h13c553071a4c16c4, wasm_bindgen__convert__closures_____invoke__h75f310ad8f069d1b);
             return ret;
         },
         __wbindgen_cast_0000000000000003: function(arg0, arg1) {
-            // Cast intrinsic for `Closure(Closure { dtor_idx: 210, function: Function { arguments: [NamedExternref("CloseEvent")], shim_idx: 211, ret: Unit, inner_ret: Some(Unit) }, mutable: true }) -> Externref`.
-            const ret = makeMutClosure(arg0, arg1, wasm.wasm_bindgen__closure__destroy__h25069049a5f75a83, wasm_bindgen__convert__closures_____invoke__h01d1a0d491c8a555);
+            // Cast intrinsic for `Closure(Closure { dtor_idx: 203, function: Function { arguments: [NamedExternref("CloseEvent")], shim_idx: 204, ret: Unit, inner_ret: Some(Unit) }, mutable: true }) -> Externref`.
+            const ret = makeMutClosure(arg0, arg1, wasm.wasm_bindgen__closure__destroy__h13c553071a4c16c4, wasm_bindgen__convert__closures_____invoke__h75f310ad8f069d1b);
             return ret;
         },
         __wbindgen_cast_0000000000000004: function(arg0, arg1) {
-            // Cast intrinsic for `Closure(Closure { dtor_idx: 210, function: Function { arguments: [NamedExternref("Event")], shim_idx: 211, ret: Unit, inner_ret: Some(Unit) }, mutable: true }) -> Externref`.
-            const ret = makeMutClosure(arg0, arg1, wasm.wasm_bindgen__closure__destroy__h25069049a5f75a83, wasm_bindgen__convert__closures_____invoke__h01d1a0d491c8a555);
+            // Cast intrinsic for `Closure(Closure { dtor_idx: 203, function: Function { arguments: [NamedExternref("Event")], shim_idx: 204, ret: Unit, inner_ret: Some(Unit) }, mutable: true }) -> Externref`.
+            const ret = makeMutClosure(arg0, arg1, wasm.wasm_bindgen__closure__destroy__h13c553071a4c16c4, wasm_bindgen__convert__closures_____invoke__h75f310ad8f069d1b);
             return ret;
         },
         __wbindgen_cast_0000000000000005: function(arg0, arg1) {
-            // Cast intrinsic for `Closure(Closure { dtor_idx: 210, function: Function { arguments: [NamedExternref("MessageEvent")], shim_idx: 211, ret: Unit, inner_ret: Some(Unit) }, mutable: true }) -> Externref`.
-            const ret = makeMutClosure(arg0, arg1, wasm.wasm_bindgen__closure__destroy__h25069049a5f75a83, wasm_bindgen__convert__closures_____invoke__h01d1a0d491c8a555);
+            // Cast intrinsic for `Closure(Closure { dtor_idx: 203, function: Function { arguments: [NamedExternref("MessageEvent")], shim_idx: 204, ret: Unit, inner_ret: Some(Unit) }, mutable: true }) -> Externref`.
+            const ret = makeMutClosure(arg0, arg1, wasm.wasm_bindgen__closure__destroy__h13c553071a4c16c4, wasm_bindgen__convert__closures_____invoke__h75f310ad8f069d1b);
             return ret;
         },
-        __wbindgen_cast_0000000000000006: function(arg0, arg1) {
-            // Cast intrinsic for `Closure(Closure { dtor_idx: 44, function: Function { arguments: [], shim_idx: 45, ret: Result(Unit), inner_ret: Some(Result(Unit)) }, mutable: false }) -> Externref`.
-            const ret = makeClosure(arg0, arg1, wasm.wasm_bindgen__closure__destroy__hc0fa3d0a511ee395, wasm_bindgen__convert__closures_____invoke__h863972dedd932291);
-            return ret;
-        },
-        __wbindgen_cast_0000000000000007: function(arg0) {
+        __wbindgen_cast_0000000000000006: function(arg0) {
             // Cast intrinsic for `F64 -> Externref`.
             const ret = arg0;
             return ret;
         },
-        __wbindgen_cast_0000000000000008: function(arg0) {
-            // Cast intrinsic for `I64 -> Externref`.
-            const ret = arg0;
-            return ret;
-        },
-        __wbindgen_cast_0000000000000009: function(arg0, arg1) {
+        __wbindgen_cast_0000000000000007: function(arg0, arg1) {
             // Cast intrinsic for `Ref(String) -> Externref`.
             const ret = getStringFromWasm0(arg0, arg1);
             return ret;
         },
-        __wbindgen_cast_000000000000000a: function(arg0) {
-            // Cast intrinsic for `U64 -> Externref`.
-            const ret = BigInt.asUintN(64, arg0);
-            return ret;
-        },
-        __wbindgen_cast_000000000000000b: function(arg0, arg1) {
+        __wbindgen_cast_0000000000000008: function(arg0, arg1) {
             var v0 = getArrayJsValueFromWasm0(arg0, arg1).slice();
             wasm.__wbindgen_free(arg0, arg1 * 4, 4);
             // Cast intrinsic for `Vector(Externref) -> Externref`.
@@ -912,15 +737,8 @@ function wasm_bindgen__convert__closures_____invoke__h79bbfd317d57db54(arg0, arg
     wasm.wasm_bindgen__convert__closures_____invoke__h79bbfd317d57db54(arg0, arg1);
 }
 
-function wasm_bindgen__convert__closures_____invoke__h863972dedd932291(arg0, arg1) {
-    const ret = wasm.wasm_bindgen__convert__closures_____invoke__h863972dedd932291(arg0, arg1);
-    if (ret[1]) {
-        throw takeFromExternrefTable0(ret[0]);
-    }
-}
-
-function wasm_bindgen__convert__closures_____invoke__h01d1a0d491c8a555(arg0, arg1, arg2) {
-    wasm.wasm_bindgen__convert__closures_____invoke__h01d1a0d491c8a555(arg0, arg1, arg2);
+function wasm_bindgen__convert__closures_____invoke__h75f310ad8f069d1b(arg0, arg1, arg2) {
+    wasm.wasm_bindgen__convert__closures_____invoke__h75f310ad8f069d1b(arg0, arg1, arg2);
 }
 
 function wasm_bindgen__convert__closures_____invoke__h616ba1144ae4c373(arg0, arg1, arg2, arg3) {
@@ -929,9 +747,6 @@ function wasm_bindgen__convert__closures_____invoke__h616ba1144ae4c373(arg0, arg
 
 
 const __wbindgen_enum_BinaryType = ["blob", "arraybuffer"];
-
-
-const __wbindgen_enum_RequestRedirect = ["follow", "error", "manual"];
 const ChannelFinalization = (typeof FinalizationRegistry === 'undefined')
     ? { register: () => {}, unregister: () => {} }
     : new FinalizationRegistry(ptr => wasm.__wbg_channel_free(ptr >>> 0, 1));
@@ -1067,31 +882,6 @@ function isLikeNone(x) {
     return x === undefined || x === null;
 }
 
-function makeClosure(arg0, arg1, dtor, f) {
-    const state = { a: arg0, b: arg1, cnt: 1, dtor };
-    const real = (...args) => {
-
-        // First up with a closure we increment the internal reference
-        // count. This ensures that the Rust closure environment won't
-        // be deallocated while we're invoking it.
-        state.cnt++;
-        try {
-            return f(state.a, state.b, ...args);
-        } finally {
-            real._wbg_cb_unref();
-        }
-    };
-    real._wbg_cb_unref = () => {
-        if (--state.cnt === 0) {
-            state.dtor(state.a, state.b);
-            state.a = 0;
-            CLOSURE_DTORS.unregister(state);
-        }
-    };
-    CLOSURE_DTORS.register(real, state, state);
-    return real;
-}
-
 function makeMutClosure(arg0, arg1, dtor, f) {
     const state = { a: arg0, b: arg1, cnt: 1, dtor };
     const real = (...args) => {
@@ -1172,12 +962,6 @@ function passStringToWasm0(arg, malloc, realloc) {
 
     WASM_VECTOR_LEN = offset;
     return ptr;
-}
-
-function takeFromExternrefTable0(idx) {
-    const value = wasm.__wbindgen_externrefs.get(idx);
-    wasm.__externref_table_dealloc(idx);
-    return value;
 }
 
 let cachedTextDecoder = new TextDecoder('utf-8', { ignoreBOM: true, fatal: true });
@@ -1301,3 +1085,5 @@ async function __wbg_init(module_or_path) {
 }
 
 export { initSync, __wbg_init as default };
+
+import { connect } from "../channel/sockets.js";

@@ -8,6 +8,15 @@ export class Buyer {
     free(): void;
     [Symbol.dispose](): void;
     /**
+     * Puts a call's outcome in the books. If its payment was never sent, it cost nothing. A
+     * metered stream is concluded once more, when its charge is known.
+     */
+    conclude(host: any, payment: Payment, was_sent: boolean): Promise<void>;
+    /**
+     * Takes the step `correct`, and gives the next.
+     */
+    correct(host: any, payment: Payment): Promise<any>;
+    /**
      * Runs an operation such as `bond.deposit` on one chain, and gives its result as JSON.
      */
     manage(host: any, chain_id: number, operation: string, _arguments: string[]): Promise<string>;
@@ -18,7 +27,11 @@ export class Buyer {
     /**
      * Signs the payment of a 402. `circumstances` is `{requestedOrigin, origin, method, url}`.
      */
-    pay(host: any, headers: Headers, body: Uint8Array, circumstances: any): Promise<Purchase>;
+    pay(host: any, headers: Headers, body: Uint8Array, circumstances: any): Promise<Payment>;
+    /**
+     * Gives back to the limit what the chain shows that payments on `upto` have not used.
+     */
+    updateBudget(host: any): Promise<void>;
     /**
      * The checksummed address.
      */
@@ -30,48 +43,45 @@ export class Buyer {
 }
 
 /**
- * The one payment of a call.
+ * The one payment of a call. Each method that reports something gives the next step, which is
+ * `Step` in `web/sdk/src/deliver.ts`.
  */
 export class Payment {
     private constructor();
     free(): void;
     [Symbol.dispose](): void;
     /**
-     * The error for a call that was aborted after the payment was sent.
+     * Asks for an answer that has come before.
      */
-    aborted(): any;
+    askAgain(): any;
     /**
-     * Notes that no answer came. Returns the milliseconds to wait before resending, or throws.
+     * Takes the news that the caller has given up.
      */
-    answerLost(cause: string): number;
+    handleAbort(): any;
     /**
-     * Whether an answer stands in for one that was lost, and calls for a resend.
+     * Takes the body of a refusal.
      */
-    isLost(status: number, headers: Headers): boolean;
+    handleBody(body: Uint8Array, now_secs: number): any;
     /**
-     * Reads a refusal, and says whether it only puts the answer off, and calls for a resend.
+     * Takes the head of an answer.
      */
-    isPutOff(status: number, headers: Headers, body: Uint8Array): boolean;
+    handleHead(status: number, headers: Headers, now_secs: number): any;
     /**
-     * Whether the seller turned the payment down.
+     * Takes the news that the answer is an opaque redirect.
      */
-    isRefusal(status: number, headers: Headers): boolean;
+    handleHiddenRedirect(): any;
     /**
-     * What the call cost, for an answer that is no refusal.
+     * Takes the news that no answer came.
      */
-    receipt(status: number, headers: Headers): any;
+    handleSilence(cause: string, now_secs: number): any;
     /**
-     * The error for an answer that is an opaque redirect.
+     * Takes the gateway's status of a metered stream's payment, and says whether that has its charge.
      */
-    redirected(): any;
+    handleStatus(json: Uint8Array): boolean;
     /**
-     * The error for a refusal.
+     * What a history says of it now: `{moneyMoved, charged}`.
      */
-    refusal(status: number, headers: Headers, body: Uint8Array): any;
-    /**
-     * Notes an answer that was lost or put off. Returns the milliseconds to wait, or throws.
-     */
-    resendDelayMs(cause: string, retry_after: string | null | undefined, now_secs: number): number;
+    outcome(): any;
     /**
      * The name of the request header that carries it.
      */
@@ -88,27 +98,10 @@ export class Payment {
      * Whether the seller stores the answer for a resend.
      */
     readonly isRepeatable: boolean;
-}
-
-/**
- * A call that has its payment.
- */
-export class Purchase {
-    private constructor();
-    free(): void;
-    [Symbol.dispose](): void;
     /**
-     * Puts the call's outcome in the books. `moved` is `no`, `maybe` or `yes`.
+     * What a metered call came to, as far as that is known.
      */
-    conclude(moved: string): Promise<void>;
-    /**
-     * The payment to send in place of one that was refused, if the seller has corrected our count.
-     */
-    correct(refused: Payment): Promise<Payment | undefined>;
-    /**
-     * Gives its first payment, once.
-     */
-    takePayment(): Payment;
+    readonly metered: string | undefined;
 }
 
 /**
@@ -126,36 +119,33 @@ export type InitInput = RequestInfo | URL | Response | BufferSource | WebAssembl
 export interface InitOutput {
     readonly memory: WebAssembly.Memory;
     readonly __wbg_buyer_free: (a: number, b: number) => void;
-    readonly __wbg_purchase_free: (a: number, b: number) => void;
     readonly buyer_address: (a: number) => [number, number];
     readonly buyer_committed: (a: number) => [number, number];
+    readonly buyer_conclude: (a: number, b: any, c: number, d: number) => any;
+    readonly buyer_correct: (a: number, b: any, c: number) => any;
     readonly buyer_manage: (a: number, b: any, c: number, d: number, e: number, f: number, g: number) => any;
     readonly buyer_new: (a: any, b: number, c: number) => [number, number, number];
     readonly buyer_pay: (a: number, b: any, c: any, d: number, e: number, f: any) => any;
-    readonly purchase_conclude: (a: number, b: number, c: number) => any;
-    readonly purchase_correct: (a: number, b: number) => any;
-    readonly purchase_takePayment: (a: number) => [number, number, number];
+    readonly buyer_updateBudget: (a: number, b: any) => any;
     readonly __wbg_payment_free: (a: number, b: number) => void;
     readonly paymentHeaders: () => [number, number];
-    readonly payment_aborted: (a: number) => any;
-    readonly payment_answerLost: (a: number, b: number, c: number) => [number, number, number];
+    readonly payment_askAgain: (a: number) => any;
+    readonly payment_handleAbort: (a: number) => any;
+    readonly payment_handleBody: (a: number, b: number, c: number, d: number) => any;
+    readonly payment_handleHead: (a: number, b: number, c: any, d: number) => any;
+    readonly payment_handleHiddenRedirect: (a: number) => any;
+    readonly payment_handleSilence: (a: number, b: number, c: number, d: number) => any;
+    readonly payment_handleStatus: (a: number, b: number, c: number) => number;
     readonly payment_headerName: (a: number) => [number, number];
     readonly payment_headerValue: (a: number) => [number, number];
     readonly payment_id: (a: number) => [number, number];
-    readonly payment_isLost: (a: number, b: number, c: any) => number;
-    readonly payment_isPutOff: (a: number, b: number, c: any, d: number, e: number) => number;
-    readonly payment_isRefusal: (a: number, b: number, c: any) => number;
     readonly payment_isRepeatable: (a: number) => number;
-    readonly payment_receipt: (a: number, b: number, c: any) => any;
-    readonly payment_redirected: (a: number) => any;
-    readonly payment_refusal: (a: number, b: number, c: any, d: number, e: number) => any;
-    readonly payment_resendDelayMs: (a: number, b: number, c: number, d: number, e: number, f: number) => [number, number, number];
+    readonly payment_metered: (a: number) => [number, number];
+    readonly payment_outcome: (a: number) => any;
     readonly refusalBodyBytes: () => number;
-    readonly wasm_bindgen__closure__destroy__hd5a4a82e1381dd56: (a: number, b: number) => void;
-    readonly wasm_bindgen__closure__destroy__h8d35f8fda25c089c: (a: number, b: number) => void;
-    readonly wasm_bindgen__convert__closures_____invoke__h616ba1144ae4c373: (a: number, b: number, c: any, d: any) => void;
-    readonly wasm_bindgen__convert__closures_____invoke__hd805affdb8c9395e: (a: number, b: number, c: any) => void;
-    readonly wasm_bindgen__convert__closures_____invoke__h79bbfd317d57db54: (a: number, b: number) => void;
+    readonly wasm_bindgen__closure__destroy__h0ecea33373f8ca87: (a: number, b: number) => void;
+    readonly wasm_bindgen__convert__closures_____invoke__h28c3ea3e5f5416fe: (a: number, b: number, c: any, d: any) => void;
+    readonly wasm_bindgen__convert__closures_____invoke__h4209edb2f3565682: (a: number, b: number, c: any) => void;
     readonly __wbindgen_malloc: (a: number, b: number) => number;
     readonly __wbindgen_realloc: (a: number, b: number, c: number, d: number) => number;
     readonly __wbindgen_exn_store: (a: number) => void;

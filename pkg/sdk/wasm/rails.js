@@ -47,6 +47,30 @@ export class Buyer {
         }
     }
     /**
+     * Puts a call's outcome in the books. If its payment was never sent, it cost nothing. A
+     * metered stream is concluded once more, when its charge is known.
+     * @param {any} host
+     * @param {Payment} payment
+     * @param {boolean} was_sent
+     * @returns {Promise<void>}
+     */
+    conclude(host, payment, was_sent) {
+        _assertClass(payment, Payment);
+        const ret = wasm.buyer_conclude(this.__wbg_ptr, host, payment.__wbg_ptr, was_sent);
+        return ret;
+    }
+    /**
+     * Takes the step `correct`, and gives the next.
+     * @param {any} host
+     * @param {Payment} payment
+     * @returns {Promise<any>}
+     */
+    correct(host, payment) {
+        _assertClass(payment, Payment);
+        const ret = wasm.buyer_correct(this.__wbg_ptr, host, payment.__wbg_ptr);
+        return ret;
+    }
+    /**
      * Runs an operation such as `bond.deposit` on one chain, and gives its result as JSON.
      * @param {any} host
      * @param {number} chain_id
@@ -84,7 +108,7 @@ export class Buyer {
      * @param {Headers} headers
      * @param {Uint8Array} body
      * @param {any} circumstances
-     * @returns {Promise<Purchase>}
+     * @returns {Promise<Payment>}
      */
     pay(host, headers, body, circumstances) {
         const ptr0 = passArray8ToWasm0(body, wasm.__wbindgen_malloc);
@@ -92,11 +116,21 @@ export class Buyer {
         const ret = wasm.buyer_pay(this.__wbg_ptr, host, headers, ptr0, len0, circumstances);
         return ret;
     }
+    /**
+     * Gives back to the limit what the chain shows that payments on `upto` have not used.
+     * @param {any} host
+     * @returns {Promise<void>}
+     */
+    updateBudget(host) {
+        const ret = wasm.buyer_updateBudget(this.__wbg_ptr, host);
+        return ret;
+    }
 }
 if (Symbol.dispose) Buyer.prototype[Symbol.dispose] = Buyer.prototype.free;
 
 /**
- * The one payment of a call.
+ * The one payment of a call. Each method that reports something gives the next step, which is
+ * `Step` in `web/sdk/src/deliver.ts`.
  */
 export class Payment {
     static __wrap(ptr) {
@@ -117,26 +151,74 @@ export class Payment {
         wasm.__wbg_payment_free(ptr, 0);
     }
     /**
-     * The error for a call that was aborted after the payment was sent.
+     * Asks for an answer that has come before.
      * @returns {any}
      */
-    aborted() {
-        const ret = wasm.payment_aborted(this.__wbg_ptr);
+    askAgain() {
+        const ret = wasm.payment_askAgain(this.__wbg_ptr);
         return ret;
     }
     /**
-     * Notes that no answer came. Returns the milliseconds to wait before resending, or throws.
-     * @param {string} cause
-     * @returns {number}
+     * Takes the news that the caller has given up.
+     * @returns {any}
      */
-    answerLost(cause) {
+    handleAbort() {
+        const ret = wasm.payment_handleAbort(this.__wbg_ptr);
+        return ret;
+    }
+    /**
+     * Takes the body of a refusal.
+     * @param {Uint8Array} body
+     * @param {number} now_secs
+     * @returns {any}
+     */
+    handleBody(body, now_secs) {
+        const ptr0 = passArray8ToWasm0(body, wasm.__wbindgen_malloc);
+        const len0 = WASM_VECTOR_LEN;
+        const ret = wasm.payment_handleBody(this.__wbg_ptr, ptr0, len0, now_secs);
+        return ret;
+    }
+    /**
+     * Takes the head of an answer.
+     * @param {number} status
+     * @param {Headers} headers
+     * @param {number} now_secs
+     * @returns {any}
+     */
+    handleHead(status, headers, now_secs) {
+        const ret = wasm.payment_handleHead(this.__wbg_ptr, status, headers, now_secs);
+        return ret;
+    }
+    /**
+     * Takes the news that the answer is an opaque redirect.
+     * @returns {any}
+     */
+    handleHiddenRedirect() {
+        const ret = wasm.payment_handleHiddenRedirect(this.__wbg_ptr);
+        return ret;
+    }
+    /**
+     * Takes the news that no answer came.
+     * @param {string} cause
+     * @param {number} now_secs
+     * @returns {any}
+     */
+    handleSilence(cause, now_secs) {
         const ptr0 = passStringToWasm0(cause, wasm.__wbindgen_malloc, wasm.__wbindgen_realloc);
         const len0 = WASM_VECTOR_LEN;
-        const ret = wasm.payment_answerLost(this.__wbg_ptr, ptr0, len0);
-        if (ret[2]) {
-            throw takeFromExternrefTable0(ret[1]);
-        }
-        return ret[0] >>> 0;
+        const ret = wasm.payment_handleSilence(this.__wbg_ptr, ptr0, len0, now_secs);
+        return ret;
+    }
+    /**
+     * Takes the gateway's status of a metered stream's payment, and says whether that has its charge.
+     * @param {Uint8Array} json
+     * @returns {boolean}
+     */
+    handleStatus(json) {
+        const ptr0 = passArray8ToWasm0(json, wasm.__wbindgen_malloc);
+        const len0 = WASM_VECTOR_LEN;
+        const ret = wasm.payment_handleStatus(this.__wbg_ptr, ptr0, len0);
+        return ret !== 0;
     }
     /**
      * The name of the request header that carries it.
@@ -187,39 +269,6 @@ export class Payment {
         }
     }
     /**
-     * Whether an answer stands in for one that was lost, and calls for a resend.
-     * @param {number} status
-     * @param {Headers} headers
-     * @returns {boolean}
-     */
-    isLost(status, headers) {
-        const ret = wasm.payment_isLost(this.__wbg_ptr, status, headers);
-        return ret !== 0;
-    }
-    /**
-     * Reads a refusal, and says whether it only puts the answer off, and calls for a resend.
-     * @param {number} status
-     * @param {Headers} headers
-     * @param {Uint8Array} body
-     * @returns {boolean}
-     */
-    isPutOff(status, headers, body) {
-        const ptr0 = passArray8ToWasm0(body, wasm.__wbindgen_malloc);
-        const len0 = WASM_VECTOR_LEN;
-        const ret = wasm.payment_isPutOff(this.__wbg_ptr, status, headers, ptr0, len0);
-        return ret !== 0;
-    }
-    /**
-     * Whether the seller turned the payment down.
-     * @param {number} status
-     * @param {Headers} headers
-     * @returns {boolean}
-     */
-    isRefusal(status, headers) {
-        const ret = wasm.payment_isRefusal(this.__wbg_ptr, status, headers);
-        return ret !== 0;
-    }
-    /**
      * Whether the seller stores the answer for a resend.
      * @returns {boolean}
      */
@@ -228,113 +277,28 @@ export class Payment {
         return ret !== 0;
     }
     /**
-     * What the call cost, for an answer that is no refusal.
-     * @param {number} status
-     * @param {Headers} headers
-     * @returns {any}
+     * What a metered call came to, as far as that is known.
+     * @returns {string | undefined}
      */
-    receipt(status, headers) {
-        const ret = wasm.payment_receipt(this.__wbg_ptr, status, headers);
-        return ret;
-    }
-    /**
-     * The error for an answer that is an opaque redirect.
-     * @returns {any}
-     */
-    redirected() {
-        const ret = wasm.payment_redirected(this.__wbg_ptr);
-        return ret;
-    }
-    /**
-     * The error for a refusal.
-     * @param {number} status
-     * @param {Headers} headers
-     * @param {Uint8Array} body
-     * @returns {any}
-     */
-    refusal(status, headers, body) {
-        const ptr0 = passArray8ToWasm0(body, wasm.__wbindgen_malloc);
-        const len0 = WASM_VECTOR_LEN;
-        const ret = wasm.payment_refusal(this.__wbg_ptr, status, headers, ptr0, len0);
-        return ret;
-    }
-    /**
-     * Notes an answer that was lost or put off. Returns the milliseconds to wait, or throws.
-     * @param {string} cause
-     * @param {string | null | undefined} retry_after
-     * @param {number} now_secs
-     * @returns {number}
-     */
-    resendDelayMs(cause, retry_after, now_secs) {
-        const ptr0 = passStringToWasm0(cause, wasm.__wbindgen_malloc, wasm.__wbindgen_realloc);
-        const len0 = WASM_VECTOR_LEN;
-        var ptr1 = isLikeNone(retry_after) ? 0 : passStringToWasm0(retry_after, wasm.__wbindgen_malloc, wasm.__wbindgen_realloc);
-        var len1 = WASM_VECTOR_LEN;
-        const ret = wasm.payment_resendDelayMs(this.__wbg_ptr, ptr0, len0, ptr1, len1, now_secs);
-        if (ret[2]) {
-            throw takeFromExternrefTable0(ret[1]);
+    get metered() {
+        const ret = wasm.payment_metered(this.__wbg_ptr);
+        let v1;
+        if (ret[0] !== 0) {
+            v1 = getStringFromWasm0(ret[0], ret[1]).slice();
+            wasm.__wbindgen_free(ret[0], ret[1] * 1, 1);
         }
-        return ret[0] >>> 0;
+        return v1;
+    }
+    /**
+     * What a history says of it now: `{moneyMoved, charged}`.
+     * @returns {any}
+     */
+    outcome() {
+        const ret = wasm.payment_outcome(this.__wbg_ptr);
+        return ret;
     }
 }
 if (Symbol.dispose) Payment.prototype[Symbol.dispose] = Payment.prototype.free;
-
-/**
- * A call that has its payment.
- */
-export class Purchase {
-    static __wrap(ptr) {
-        ptr = ptr >>> 0;
-        const obj = Object.create(Purchase.prototype);
-        obj.__wbg_ptr = ptr;
-        PurchaseFinalization.register(obj, obj.__wbg_ptr, obj);
-        return obj;
-    }
-    __destroy_into_raw() {
-        const ptr = this.__wbg_ptr;
-        this.__wbg_ptr = 0;
-        PurchaseFinalization.unregister(this);
-        return ptr;
-    }
-    free() {
-        const ptr = this.__destroy_into_raw();
-        wasm.__wbg_purchase_free(ptr, 0);
-    }
-    /**
-     * Puts the call's outcome in the books. `moved` is `no`, `maybe` or `yes`.
-     * @param {string} moved
-     * @returns {Promise<void>}
-     */
-    conclude(moved) {
-        const ptr = this.__destroy_into_raw();
-        const ptr0 = passStringToWasm0(moved, wasm.__wbindgen_malloc, wasm.__wbindgen_realloc);
-        const len0 = WASM_VECTOR_LEN;
-        const ret = wasm.purchase_conclude(ptr, ptr0, len0);
-        return ret;
-    }
-    /**
-     * The payment to send in place of one that was refused, if the seller has corrected our count.
-     * @param {Payment} refused
-     * @returns {Promise<Payment | undefined>}
-     */
-    correct(refused) {
-        _assertClass(refused, Payment);
-        const ret = wasm.purchase_correct(this.__wbg_ptr, refused.__wbg_ptr);
-        return ret;
-    }
-    /**
-     * Gives its first payment, once.
-     * @returns {Payment}
-     */
-    takePayment() {
-        const ret = wasm.purchase_takePayment(this.__wbg_ptr);
-        if (ret[2]) {
-            throw takeFromExternrefTable0(ret[1]);
-        }
-        return Payment.__wrap(ret[0]);
-    }
-}
-if (Symbol.dispose) Purchase.prototype[Symbol.dispose] = Purchase.prototype.free;
 
 /**
  * The request headers that carry a payment.
@@ -359,47 +323,6 @@ export function refusalBodyBytes() {
 function __wbg_get_imports() {
     const import0 = {
         __proto__: null,
-        __wbg_Error_8c4e43fe74559d73: function(arg0, arg1) {
-            const ret = Error(getStringFromWasm0(arg0, arg1));
-            return ret;
-        },
-        __wbg_Number_04624de7d0e8332d: function(arg0) {
-            const ret = Number(arg0);
-            return ret;
-        },
-        __wbg_String_8f0eb39a4a4c2f66: function(arg0, arg1) {
-            const ret = String(arg1);
-            const ptr1 = passStringToWasm0(ret, wasm.__wbindgen_malloc, wasm.__wbindgen_realloc);
-            const len1 = WASM_VECTOR_LEN;
-            getDataViewMemory0().setInt32(arg0 + 4 * 1, len1, true);
-            getDataViewMemory0().setInt32(arg0 + 4 * 0, ptr1, true);
-        },
-        __wbg___wbindgen_bigint_get_as_i64_8fcf4ce7f1ca72a2: function(arg0, arg1) {
-            const v = arg1;
-            const ret = typeof(v) === 'bigint' ? v : undefined;
-            getDataViewMemory0().setBigInt64(arg0 + 8 * 1, isLikeNone(ret) ? BigInt(0) : ret, true);
-            getDataViewMemory0().setInt32(arg0 + 4 * 0, !isLikeNone(ret), true);
-        },
-        __wbg___wbindgen_boolean_get_bbbb1c18aa2f5e25: function(arg0) {
-            const v = arg0;
-            const ret = typeof(v) === 'boolean' ? v : undefined;
-            return isLikeNone(ret) ? 0xFFFFFF : ret ? 1 : 0;
-        },
-        __wbg___wbindgen_debug_string_0bc8482c6e3508ae: function(arg0, arg1) {
-            const ret = debugString(arg1);
-            const ptr1 = passStringToWasm0(ret, wasm.__wbindgen_malloc, wasm.__wbindgen_realloc);
-            const len1 = WASM_VECTOR_LEN;
-            getDataViewMemory0().setInt32(arg0 + 4 * 1, len1, true);
-            getDataViewMemory0().setInt32(arg0 + 4 * 0, ptr1, true);
-        },
-        __wbg___wbindgen_in_47fa6863be6f2f25: function(arg0, arg1) {
-            const ret = arg0 in arg1;
-            return ret;
-        },
-        __wbg___wbindgen_is_bigint_31b12575b56f32fc: function(arg0) {
-            const ret = typeof(arg0) === 'bigint';
-            return ret;
-        },
         __wbg___wbindgen_is_falsy_e623e5b815413d00: function(arg0) {
             const ret = !arg0;
             return ret;
@@ -412,25 +335,8 @@ function __wbg_get_imports() {
             const ret = arg0 === null;
             return ret;
         },
-        __wbg___wbindgen_is_object_5ae8e5880f2c1fbd: function(arg0) {
-            const val = arg0;
-            const ret = typeof(val) === 'object' && val !== null;
-            return ret;
-        },
-        __wbg___wbindgen_is_string_cd444516edc5b180: function(arg0) {
-            const ret = typeof(arg0) === 'string';
-            return ret;
-        },
         __wbg___wbindgen_is_undefined_9e4d92534c42d778: function(arg0) {
             const ret = arg0 === undefined;
-            return ret;
-        },
-        __wbg___wbindgen_jsval_eq_11888390b0186270: function(arg0, arg1) {
-            const ret = arg0 === arg1;
-            return ret;
-        },
-        __wbg___wbindgen_jsval_loose_eq_9dd77d8cd6671811: function(arg0, arg1) {
-            const ret = arg0 == arg1;
             return ret;
         },
         __wbg___wbindgen_number_get_8ff4255516ccad3e: function(arg0, arg1) {
@@ -453,7 +359,11 @@ function __wbg_get_imports() {
         __wbg__wbg_cb_unref_d9b87ff7982e3b21: function(arg0) {
             arg0._wbg_cb_unref();
         },
-        __wbg_ask_2c093b8e2f31b3aa: function() { return handleError(function (arg0, arg1, arg2, arg3, arg4, arg5) {
+        __wbg_admit_3d4e525f96ff5d62: function() { return handleError(function (arg0, arg1) {
+            const ret = arg0.admit(arg1);
+            return ret;
+        }, arguments); },
+        __wbg_ask_75fdcd78d70e3eca: function() { return handleError(function (arg0, arg1, arg2, arg3, arg4, arg5) {
             const ret = arg0.ask(arg1, getStringFromWasm0(arg2, arg3), getStringFromWasm0(arg4, arg5));
             return ret;
         }, arguments); },
@@ -465,21 +375,9 @@ function __wbg_get_imports() {
             const ret = arg0.call(arg1, arg2);
             return ret;
         }, arguments); },
-        __wbg_clearTimeout_96804de0ab838f26: function(arg0) {
-            const ret = clearTimeout(arg0);
-            return ret;
-        },
-        __wbg_done_57b39ecd9addfe81: function(arg0) {
-            const ret = arg0.done;
-            return ret;
-        },
         __wbg_getRandomValues_808764dca5874a11: function() { return handleError(function (arg0, arg1) {
             globalThis.crypto.getRandomValues(getArrayU8FromWasm0(arg0, arg1));
         }, arguments); },
-        __wbg_get_9b94d73e6221f75c: function(arg0, arg1) {
-            const ret = arg0[arg1 >>> 0];
-            return ret;
-        },
         __wbg_get_b3ed3ad4be2bc8ac: function() { return handleError(function (arg0, arg1) {
             const ret = Reflect.get(arg0, arg1);
             return ret;
@@ -491,66 +389,18 @@ function __wbg_get_imports() {
             getDataViewMemory0().setInt32(arg0 + 4 * 1, len1, true);
             getDataViewMemory0().setInt32(arg0 + 4 * 0, ptr1, true);
         },
-        __wbg_get_with_ref_key_1dc361bd10053bfe: function(arg0, arg1) {
-            const ret = arg0[arg1];
+        __wbg_giveBack_d5766573b7dfbd30: function(arg0, arg1, arg2, arg3, arg4) {
+            const ret = arg0.giveBack(getStringFromWasm0(arg1, arg2), getStringFromWasm0(arg3, arg4));
             return ret;
         },
-        __wbg_instanceof_ArrayBuffer_c367199e2fa2aa04: function(arg0) {
-            let result;
-            try {
-                result = arg0 instanceof ArrayBuffer;
-            } catch (_) {
-                result = false;
-            }
-            const ret = result;
-            return ret;
-        },
-        __wbg_instanceof_Uint8Array_9b9075935c74707c: function(arg0) {
-            let result;
-            try {
-                result = arg0 instanceof Uint8Array;
-            } catch (_) {
-                result = false;
-            }
-            const ret = result;
-            return ret;
-        },
-        __wbg_isArray_d314bb98fcf08331: function(arg0) {
-            const ret = Array.isArray(arg0);
-            return ret;
-        },
-        __wbg_isSafeInteger_bfbc7332a9768d2a: function(arg0) {
-            const ret = Number.isSafeInteger(arg0);
-            return ret;
-        },
-        __wbg_iterator_6ff6560ca1568e55: function() {
-            const ret = Symbol.iterator;
-            return ret;
-        },
-        __wbg_length_32ed9a279acd054c: function(arg0) {
-            const ret = arg0.length;
-            return ret;
-        },
-        __wbg_length_35a7bace40f36eac: function(arg0) {
-            const ret = arg0.length;
-            return ret;
-        },
-        __wbg_load_ec1e7f58bc155cf1: function() { return handleError(function (arg0) {
+        __wbg_load_91410fd0a061091d: function() { return handleError(function (arg0) {
             const ret = arg0.load();
             return ret;
         }, arguments); },
-        __wbg_mark_769ab6329141fee0: function() { return handleError(function (arg0) {
+        __wbg_mark_6b9e35008a799bc6: function() { return handleError(function (arg0) {
             const ret = arg0.mark();
             return ret;
         }, arguments); },
-        __wbg_new_361308b2356cecd0: function() {
-            const ret = new Object();
-            return ret;
-        },
-        __wbg_new_3eb36ae241fe6f44: function() {
-            const ret = new Array();
-            return ret;
-        },
         __wbg_new_b5d9e2fb389fef91: function(arg0, arg1) {
             try {
                 var state0 = {a: arg0, b: arg1};
@@ -558,7 +408,7 @@ function __wbg_get_imports() {
                     const a = state0.a;
                     state0.a = 0;
                     try {
-                        return wasm_bindgen__convert__closures_____invoke__h616ba1144ae4c373(a, state0.b, arg0, arg1);
+                        return wasm_bindgen__convert__closures_____invoke__h28c3ea3e5f5416fe(a, state0.b, arg0, arg1);
                     } finally {
                         state0.a = a;
                     }
@@ -569,39 +419,20 @@ function __wbg_get_imports() {
                 state0.a = state0.b = 0;
             }
         },
-        __wbg_new_dca287b076112a51: function() {
-            const ret = new Map();
-            return ret;
-        },
-        __wbg_new_dd2b680c8bf6ae29: function(arg0) {
-            const ret = new Uint8Array(arg0);
-            return ret;
-        },
         __wbg_new_no_args_1c7c842f08d00ebb: function(arg0, arg1) {
             const ret = new Function(getStringFromWasm0(arg0, arg1));
-            return ret;
-        },
-        __wbg_next_3482f54c49e8af19: function() { return handleError(function (arg0) {
-            const ret = arg0.next();
-            return ret;
-        }, arguments); },
-        __wbg_next_418f80d8f5303233: function(arg0) {
-            const ret = arg0.next;
             return ret;
         },
         __wbg_now_a3af9a2f4bbaa4d1: function() {
             const ret = Date.now();
             return ret;
         },
-        __wbg_payment_new: function(arg0) {
-            const ret = Payment.__wrap(arg0);
+        __wbg_parse_c07eb6070c519d98: function(arg0, arg1) {
+            const ret = JSON.parse(getStringFromWasm0(arg0, arg1));
             return ret;
         },
-        __wbg_prototypesetcall_bdcdcc5842e4d77d: function(arg0, arg1, arg2) {
-            Uint8Array.prototype.set.call(getArrayU8FromWasm0(arg0, arg1), arg2);
-        },
-        __wbg_purchase_new: function(arg0) {
-            const ret = Purchase.__wrap(arg0);
+        __wbg_payment_new: function(arg0) {
+            const ret = Payment.__wrap(arg0);
             return ret;
         },
         __wbg_queueMicrotask_0aa0a927f78f5d98: function(arg0) {
@@ -611,37 +442,35 @@ function __wbg_get_imports() {
         __wbg_queueMicrotask_5bb536982f78a56f: function(arg0) {
             queueMicrotask(arg0);
         },
+        __wbg_release_115eecd1df808594: function(arg0, arg1, arg2) {
+            const ret = arg0.release(getStringFromWasm0(arg1, arg2));
+            return ret;
+        },
         __wbg_resolve_002c4b7d9d8f6b64: function(arg0) {
             const ret = Promise.resolve(arg0);
             return ret;
         },
-        __wbg_send_3496e5a92bedee8f: function() { return handleError(function (arg0, arg1, arg2, arg3, arg4, arg5, arg6) {
+        __wbg_send_c73b473a252b6c25: function() { return handleError(function (arg0, arg1, arg2, arg3, arg4, arg5, arg6) {
             const ret = arg0.send(getStringFromWasm0(arg1, arg2), getStringFromWasm0(arg3, arg4), getStringFromWasm0(arg5, arg6));
             return ret;
         }, arguments); },
-        __wbg_setMark_b6847c4e4a46d745: function() { return handleError(function (arg0, arg1) {
+        __wbg_setMark_4da3bffc87791ff9: function() { return handleError(function (arg0, arg1) {
             const ret = arg0.setMark(arg1);
             return ret;
         }, arguments); },
-        __wbg_setTimeout_eefe7f4c234b0c6b: function() { return handleError(function (arg0, arg1) {
-            const ret = setTimeout(arg0, arg1);
+        __wbg_signTransaction_3af60fe927bb71e4: function() { return handleError(function (arg0, arg1) {
+            const ret = arg0.signTransaction(arg1);
             return ret;
         }, arguments); },
-        __wbg_set_1eb0999cf5d27fc8: function(arg0, arg1, arg2) {
-            const ret = arg0.set(arg1, arg2);
-            return ret;
-        },
-        __wbg_set_3f1d0b984ed272ed: function(arg0, arg1, arg2) {
-            arg0[arg1] = arg2;
-        },
-        __wbg_set_f43e577aea94465b: function(arg0, arg1, arg2) {
-            arg0[arg1 >>> 0] = arg2;
-        },
-        __wbg_sign_9800c6a6f2732ac5: function() { return handleError(function (arg0, arg1) {
+        __wbg_sign_f3ec4a53f0a1e0ef: function() { return handleError(function (arg0, arg1) {
             const ret = arg0.sign(arg1);
             return ret;
         }, arguments); },
-        __wbg_sleep_194e95f9a163fa06: function() { return handleError(function (arg0, arg1) {
+        __wbg_signsTransactions_dc11f8e51e51cd30: function(arg0) {
+            const ret = arg0.signsTransactions;
+            return ret;
+        },
+        __wbg_sleep_80eaeb8bdcfe6655: function() { return handleError(function (arg0, arg1) {
             const ret = arg0.sleep(arg1 >>> 0);
             return ret;
         }, arguments); },
@@ -661,14 +490,14 @@ function __wbg_get_imports() {
             const ret = typeof window === 'undefined' ? null : window;
             return isLikeNone(ret) ? 0 : addToExternrefTable0(ret);
         },
-        __wbg_stringify_ca6207227fe3c5b6: function() { return handleError(function (arg0, arg1) {
+        __wbg_stringify_3b8b02a2d802fdfb: function() { return handleError(function (arg0, arg1) {
             const ret = JSON.stringify(arg1);
             var ptr1 = isLikeNone(ret) ? 0 : passStringToWasm0(ret, wasm.__wbindgen_malloc, wasm.__wbindgen_realloc);
             var len1 = WASM_VECTOR_LEN;
             getDataViewMemory0().setInt32(arg0 + 4 * 1, len1, true);
             getDataViewMemory0().setInt32(arg0 + 4 * 0, ptr1, true);
         }, arguments); },
-        __wbg_swap_4281c51b421ca1fa: function() { return handleError(function (arg0, arg1, arg2, arg3, arg4) {
+        __wbg_swap_5cf84b8e2a8e19d7: function() { return handleError(function (arg0, arg1, arg2, arg3, arg4) {
             let v0;
             if (arg1 !== 0) {
                 v0 = getStringFromWasm0(arg1, arg2).slice();
@@ -685,42 +514,18 @@ function __wbg_get_imports() {
             const ret = arg0.then(arg1);
             return ret;
         },
-        __wbg_transact_953b0799d1497fa8: function() { return handleError(function (arg0, arg1, arg2, arg3, arg4, arg5) {
+        __wbg_transact_62e46cc5084c33f2: function() { return handleError(function (arg0, arg1, arg2, arg3, arg4, arg5) {
             const ret = arg0.transact(arg1, getStringFromWasm0(arg2, arg3), getStringFromWasm0(arg4, arg5));
             return ret;
         }, arguments); },
-        __wbg_value_0546255b415e96c1: function(arg0) {
-            const ret = arg0.value;
-            return ret;
-        },
         __wbindgen_cast_0000000000000001: function(arg0, arg1) {
-            // Cast intrinsic for `Closure(Closure { dtor_idx: 109, function: Function { arguments: [Externref], shim_idx: 110, ret: Unit, inner_ret: Some(Unit) }, mutable: true }) -> Externref`.
-            const ret = makeMutClosure(arg0, arg1, wasm.wasm_bindgen__closure__destroy__hd5a4a82e1381dd56, wasm_bindgen__convert__closures_____invoke__hd805affdb8c9395e);
+            // Cast intrinsic for `Closure(Closure { dtor_idx: 57, function: Function { arguments: [Externref], shim_idx: 58, ret: Unit, inner_ret: Some(Unit) }, mutable: true }) -> Externref`.
+            const ret = makeMutClosure(arg0, arg1, wasm.wasm_bindgen__closure__destroy__h0ecea33373f8ca87, wasm_bindgen__convert__closures_____invoke__h4209edb2f3565682);
             return ret;
         },
         __wbindgen_cast_0000000000000002: function(arg0, arg1) {
-            // Cast intrinsic for `Closure(Closure { dtor_idx: 48, function: Function { arguments: [], shim_idx: 49, ret: Unit, inner_ret: Some(Unit) }, mutable: true }) -> Externref`.
-            const ret = makeMutClosure(arg0, arg1, wasm.wasm_bindgen__closure__destroy__h8d35f8fda25c089c, wasm_bindgen__convert__closures_____invoke__h79bbfd317d57db54);
-            return ret;
-        },
-        __wbindgen_cast_0000000000000003: function(arg0) {
-            // Cast intrinsic for `F64 -> Externref`.
-            const ret = arg0;
-            return ret;
-        },
-        __wbindgen_cast_0000000000000004: function(arg0) {
-            // Cast intrinsic for `I64 -> Externref`.
-            const ret = arg0;
-            return ret;
-        },
-        __wbindgen_cast_0000000000000005: function(arg0, arg1) {
             // Cast intrinsic for `Ref(String) -> Externref`.
             const ret = getStringFromWasm0(arg0, arg1);
-            return ret;
-        },
-        __wbindgen_cast_0000000000000006: function(arg0) {
-            // Cast intrinsic for `U64 -> Externref`.
-            const ret = BigInt.asUintN(64, arg0);
             return ret;
         },
         __wbindgen_init_externref_table: function() {
@@ -739,16 +544,12 @@ function __wbg_get_imports() {
     };
 }
 
-function wasm_bindgen__convert__closures_____invoke__h79bbfd317d57db54(arg0, arg1) {
-    wasm.wasm_bindgen__convert__closures_____invoke__h79bbfd317d57db54(arg0, arg1);
+function wasm_bindgen__convert__closures_____invoke__h4209edb2f3565682(arg0, arg1, arg2) {
+    wasm.wasm_bindgen__convert__closures_____invoke__h4209edb2f3565682(arg0, arg1, arg2);
 }
 
-function wasm_bindgen__convert__closures_____invoke__hd805affdb8c9395e(arg0, arg1, arg2) {
-    wasm.wasm_bindgen__convert__closures_____invoke__hd805affdb8c9395e(arg0, arg1, arg2);
-}
-
-function wasm_bindgen__convert__closures_____invoke__h616ba1144ae4c373(arg0, arg1, arg2, arg3) {
-    wasm.wasm_bindgen__convert__closures_____invoke__h616ba1144ae4c373(arg0, arg1, arg2, arg3);
+function wasm_bindgen__convert__closures_____invoke__h28c3ea3e5f5416fe(arg0, arg1, arg2, arg3) {
+    wasm.wasm_bindgen__convert__closures_____invoke__h28c3ea3e5f5416fe(arg0, arg1, arg2, arg3);
 }
 
 const BuyerFinalization = (typeof FinalizationRegistry === 'undefined')
@@ -757,9 +558,6 @@ const BuyerFinalization = (typeof FinalizationRegistry === 'undefined')
 const PaymentFinalization = (typeof FinalizationRegistry === 'undefined')
     ? { register: () => {}, unregister: () => {} }
     : new FinalizationRegistry(ptr => wasm.__wbg_payment_free(ptr >>> 0, 1));
-const PurchaseFinalization = (typeof FinalizationRegistry === 'undefined')
-    ? { register: () => {}, unregister: () => {} }
-    : new FinalizationRegistry(ptr => wasm.__wbg_purchase_free(ptr >>> 0, 1));
 
 function addToExternrefTable0(obj) {
     const idx = wasm.__externref_table_alloc();
@@ -776,71 +574,6 @@ function _assertClass(instance, klass) {
 const CLOSURE_DTORS = (typeof FinalizationRegistry === 'undefined')
     ? { register: () => {}, unregister: () => {} }
     : new FinalizationRegistry(state => state.dtor(state.a, state.b));
-
-function debugString(val) {
-    // primitive types
-    const type = typeof val;
-    if (type == 'number' || type == 'boolean' || val == null) {
-        return  `${val}`;
-    }
-    if (type == 'string') {
-        return `"${val}"`;
-    }
-    if (type == 'symbol') {
-        const description = val.description;
-        if (description == null) {
-            return 'Symbol';
-        } else {
-            return `Symbol(${description})`;
-        }
-    }
-    if (type == 'function') {
-        const name = val.name;
-        if (typeof name == 'string' && name.length > 0) {
-            return `Function(${name})`;
-        } else {
-            return 'Function';
-        }
-    }
-    // objects
-    if (Array.isArray(val)) {
-        const length = val.length;
-        let debug = '[';
-        if (length > 0) {
-            debug += debugString(val[0]);
-        }
-        for(let i = 1; i < length; i++) {
-            debug += ', ' + debugString(val[i]);
-        }
-        debug += ']';
-        return debug;
-    }
-    // Test for built-in
-    const builtInMatches = /\[object ([^\]]+)\]/.exec(toString.call(val));
-    let className;
-    if (builtInMatches && builtInMatches.length > 1) {
-        className = builtInMatches[1];
-    } else {
-        // Failed to match the standard '[object ClassName]'
-        return toString.call(val);
-    }
-    if (className == 'Object') {
-        // we're a user defined class or Object
-        // JSON.stringify avoids problems with cycles, and is generally much
-        // easier than looping through ownProperties of `val`.
-        try {
-            return 'Object(' + JSON.stringify(val) + ')';
-        } catch (_) {
-            return 'Object';
-        }
-    }
-    // errors
-    if (val instanceof Error) {
-        return `${val.name}: ${val.message}\n${val.stack}`;
-    }
-    // TODO we could test for more things here, like `Set`s and `Map`s.
-    return className;
-}
 
 function getArrayJsValueFromWasm0(ptr, len) {
     ptr = ptr >>> 0;

@@ -9,6 +9,7 @@ import { runJson } from "../../support/cli.mjs";
 import { exportPayments } from "../../support/export.mjs";
 import { configure } from "../../support/gateway.mjs";
 import { BATCH, batchAbi, startRailChain } from "../../support/rails.mjs";
+import { seeded } from "../../support/seeded.mjs";
 import { until } from "../../support/until.mjs";
 import { buy, planCalls, refund, wasAnswered } from "./buyers.mjs";
 import { DEPOSIT } from "./channel.mjs";
@@ -17,7 +18,6 @@ import { CONFIRMATIONS, paymentEvents, startMiner } from "./miner.mjs";
 import { startNode } from "./node.mjs";
 import { startProviders } from "./providers.mjs";
 import { fundRails, openWallets } from "./rails.mjs";
-import { seeded } from "./random.mjs";
 import { Replica } from "./replica.mjs";
 
 // It fixes the calls and the faults. How they interleave is up to the machine.
@@ -33,18 +33,31 @@ export const isInProgress = ({ status, receipt, served, debt, delivery }) =>
     ? !receipt || !(served || debt || delivery === "payout")
     : !["released", "failed"].includes(status);
 
+// What the calls in hand were last told, and what each process last logged.
+function describeStall(calls, replicas) {
+  const told = ({ way, outcomes }) => `${way}: ${outcomes.at(-1)?.error?.message ?? "nothing"}`;
+  const logged = ({ name, current }) => `${name}:\n${current.process.stderr.slice(-1500)}`;
+  const waiting = calls.filter(({ hasEnded }) => !hasEnded);
+  return [...new Set(waiting.map(told)), ...replicas.map(logged)].join("\n");
+}
+
 // The calls never get past a fault's start before the one before it is over, so every fault has
 // calls left to hit however slow the machine is.
-async function drive(calls, faults, makeCall) {
+async function drive(calls, faults, replicas, makeCall) {
   let [started, allowed, isOver] = [0, faults[0].atCall, false];
   const buyer = async () => {
     while (started < calls.length && !isOver) {
-      await (started < allowed ? makeCall(calls[started++]) : sleep(25));
+      const call = started < allowed && calls[started++];
+      if (call) call.hasEnded = await makeCall(call).then(() => true);
+      else await sleep(25);
     }
   };
   const saboteur = async () => {
     for (const [index, fault] of faults.entries()) {
-      await until(`call ${fault.atCall} starts`, () => started >= fault.atCall);
+      await until(`call ${fault.atCall} starts`, () => started >= fault.atCall).catch((cause) => {
+        const seen = describeStall(calls.slice(0, started), replicas);
+        throw new Error(`stalled after ${faults[index - 1]?.name}:\n${seen}`, { cause });
+      });
       allowed = faults[index + 1]?.atCall ?? calls.length;
       fault.hit = await fault.strike();
     }
@@ -119,7 +132,7 @@ export async function runStorm({ roles, postgres, disk, hasReserve }) {
   const parts = { chain, setup, replicas, calls, eventsOn };
   const faults = planFaults(random, { ...parts, postgres, disk, node, providers, miner });
   const { runs } = providers;
-  await drive(calls, faults, (call) => buy(gateways, wallets, call, runs));
+  await drive(calls, faults, replicas, (call) => buy(gateways, wallets, call, runs));
   const channels = wallets.channels.filter(({ id }) => calls.some((call) => call.channel === id));
   const refunds = await refundAll({ chain, replicas, miner }, channels, (channel) =>
     refund(gateways, wallets, channel),

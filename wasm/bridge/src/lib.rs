@@ -1,13 +1,34 @@
 //! Values and errors between Rust and JavaScript.
 
+#![no_std]
+
+extern crate alloc;
+
+#[cfg(all(feature = "bare", target_arch = "wasm32"))]
+mod bare;
 mod network;
+#[cfg(feature = "node")]
+pub mod node;
 #[cfg(feature = "payment")]
 pub mod payment;
 
-use farthing_core::{Code, Error, MoneyMoved, PaymentId, error, without_keys};
+use alloc::{
+    format,
+    string::{String, ToString},
+};
+
+use farthing_core::{Code, Error, MoneyMoved, PaymentId, error, json};
 pub use network::network;
 use serde::{Serialize, de::DeserializeOwned};
-use wasm_bindgen::JsValue;
+use wasm_bindgen::prelude::*;
+
+#[wasm_bindgen(js_namespace = JSON)]
+extern "C" {
+    #[wasm_bindgen(catch)]
+    fn stringify(value: &JsValue) -> Result<Option<String>, JsValue>;
+
+    fn parse(text: &str) -> JsValue;
+}
 
 /// A core error on its way to a JavaScript `throw`.
 #[derive(Serialize)]
@@ -34,11 +55,21 @@ impl From<Thrown> for JsValue {
 
 /// A value as JSON would have it.
 pub fn to_js(value: &impl Serialize) -> JsValue {
-    value.serialize(&serde_wasm_bindgen::Serializer::json_compatible()).unwrap_or_else(Into::into)
+    parse(&serde_json::to_value(value).unwrap_or_default().to_string())
 }
 
-/// Reads the option named `what`.
+/// Reads the option named `what`, through its JSON. No error quotes a value, which may be a key.
 pub fn from_js<T: DeserializeOwned>(what: &str, value: JsValue) -> Result<T, Error> {
-    serde_wasm_bindgen::from_value(value)
-        .map_err(|why| error!(InvalidOption, "{what}: {}", without_keys(&why.to_string())))
+    let text = stringify(&value).ok().flatten();
+    let parsed = text.and_then(|text| serde_json::from_slice(text.as_bytes()).ok());
+    let parsed = parsed.ok_or_else(|| {
+        error!(InvalidOption, "{what}: one has no JSON form; a chain's id is a number")
+    })?;
+    json::read(&parsed).map_err(|why| error!(InvalidOption, "{what}: {why}"))
+}
+
+/// A metered call's charge, as the JSON of the SDK's `Metered`.
+pub fn metered_json(metered: &farthing_core::metering::Metered) -> String {
+    let amount = metered.amount.map_or("null".into(), |amount| format!("\"{amount}\""));
+    format!(r#"{{"amount":{amount},"usage":{}}}"#, metered.usage)
 }

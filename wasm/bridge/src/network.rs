@@ -1,14 +1,10 @@
 //! The networks that a JavaScript caller allows.
 
-use farthing_core::{Network, Quoted, Result, Token, error, json, parse_address};
-use serde::Deserialize;
-use wasm_bindgen::prelude::*;
+use alloc::{format, string::String};
 
-#[wasm_bindgen]
-extern "C" {
-    #[wasm_bindgen(catch, js_namespace = JSON)]
-    fn stringify(value: &JsValue) -> std::result::Result<Option<String>, JsValue>;
-}
+use farthing_core::{Network, Quoted, Result, Token, error, parse_address};
+use serde::Deserialize;
+use wasm_bindgen::JsValue;
 
 #[derive(Deserialize)]
 #[serde(rename_all = "camelCase")]
@@ -26,16 +22,6 @@ struct CustomToken {
     version: String,
 }
 
-/// Through JSON, so that a module that reads nothing else from JavaScript needs no second reader.
-fn read(value: &JsValue) -> std::result::Result<CustomNetwork, String> {
-    let parsed = stringify(value)
-        .ok()
-        .flatten()
-        .and_then(|text| serde_json::from_slice(text.as_bytes()).ok());
-    json::read(&parsed.ok_or("one has no JSON form; a chain's id is a number")?)
-        .map_err(|why| why.to_string())
-}
-
 /// Reads a known network's name, or a description of another.
 pub fn network(value: JsValue) -> Result<Network> {
     if let Some(name) = value.as_string() {
@@ -45,13 +31,13 @@ pub fn network(value: JsValue) -> Result<Network> {
             error!(InvalidOption, "network {name} is none of {known}; pass {{ chainId, token }}")
         });
     }
-    let CustomNetwork { chain_id, token } =
-        read(&value).map_err(|why| error!(InvalidOption, "networks: {why}"))?;
+    let CustomNetwork { chain_id, token } = crate::from_js("networks", value)?;
     let CustomToken { address, symbol, decimals, name, version } = token;
     if decimals > Token::MAX_DECIMALS {
         let most = Token::MAX_DECIMALS;
         return Err(error!(InvalidOption, "a token has at most {most} decimals, not {decimals}"));
     }
+    farthing_core::Price::check_symbol(&symbol)?;
     let token = Token {
         address: parse_address(&address)?,
         symbol: symbol.into(),

@@ -1,9 +1,14 @@
-//! A signed payment, and the answers to it.
+//! A paid call, for the SDK to drive.
+
+use alloc::{
+    string::{String, ToString},
+    vec::Vec,
+};
 
 use farthing_core::{
-    Amount, InvoiceState, MoneyMoved, PaymentId, Rail,
-    payer::{Answer, Outcome, SignedPayment},
-    x402::{Challenge, header},
+    Amount, InvoiceState, MoneyMoved, PaymentId, RailName,
+    payer::{Outcome, PaidCall, SignedPayment, Step},
+    x402::header,
 };
 use serde::Serialize;
 use wasm_bindgen::prelude::*;
@@ -24,7 +29,7 @@ extern "C" {
 /// How much of a refusal's body to read: one byte more than is parsed, to show an excess.
 #[wasm_bindgen(js_name = refusalBodyBytes)]
 pub fn refusal_body_bytes() -> usize {
-    Challenge::MAX_BODY_BYTES + 1
+    PaidCall::BODY_BYTES
 }
 
 /// The request headers that carry a payment.
@@ -33,28 +38,31 @@ pub fn payment_headers() -> Vec<String> {
     header::PAYMENTS.map(String::from).into()
 }
 
-/// The one payment of a call.
+/// The one payment of a call. Each method that reports something gives the next step, which is
+/// `Step` in `web/sdk/src/deliver.ts`.
 #[wasm_bindgen]
-pub struct Payment(SignedPayment);
+pub struct Payment(#[wasm_bindgen(skip)] pub PaidCall);
 
 impl From<SignedPayment> for Payment {
     fn from(signed: SignedPayment) -> Self {
-        Self(signed)
+        Self(PaidCall::new(signed, None))
     }
 }
 
-impl Payment {
-    /// The core's own.
-    pub fn signed(&self) -> &SignedPayment {
-        &self.0
-    }
+#[derive(Serialize, Default)]
+#[serde(rename_all = "camelCase")]
+struct Next {
+    kind: &'static str,
+    after_ms: u32,
+    receipt: Option<Receipt>,
+    error: Option<Thrown>,
 }
 
 #[derive(Serialize)]
 #[serde(rename_all = "camelCase")]
 struct Receipt {
     payment_id: PaymentId,
-    rail: Rail,
+    rail: RailName,
     price: String,
     amount: Amount,
     token: String,
@@ -89,73 +97,93 @@ impl Payment {
         self.0.header().1.into()
     }
 
-    /// Notes that no answer came. Returns the milliseconds to wait before resending, or throws.
-    #[wasm_bindgen(js_name = answerLost)]
-    pub fn answer_lost(&mut self, cause: &str) -> Result<u32, Thrown> {
-        Ok(self.0.answer_lost(cause)?)
-    }
-
-    /// Reads a refusal, and says whether it only puts the answer off, and calls for a resend.
-    #[wasm_bindgen(js_name = isPutOff)]
-    pub fn is_put_off(&mut self, status: u16, headers: &Headers, body: &[u8]) -> bool {
-        let receipt_header = self.0.receipt_header();
-        read(receipt_header, status, headers, |answer| self.0.is_put_off(answer, body))
-    }
-
-    /// Notes an answer that was lost or put off. Returns the milliseconds to wait, or throws.
-    #[wasm_bindgen(js_name = resendDelayMs)]
-    pub fn resend_delay_ms(
-        &mut self,
-        cause: &str,
-        retry_after: Option<String>,
-        now_secs: f64,
-    ) -> Result<u32, Thrown> {
-        Ok(self.0.resend_delay_ms(cause, retry_after.as_deref(), now_secs as u64)?)
-    }
-
-    /// The error for a call that was aborted after the payment was sent.
-    pub fn aborted(&self) -> JsValue {
-        Thrown::from(self.0.aborted()).into()
-    }
-
-    /// The error for an answer that is an opaque redirect.
-    pub fn redirected(&self) -> JsValue {
-        Thrown::from(self.0.redirected()).into()
-    }
-
-    /// Whether an answer stands in for one that was lost, and calls for a resend.
-    #[wasm_bindgen(js_name = isLost)]
-    pub fn is_lost(&self, status: u16, headers: &Headers) -> bool {
-        read(self.0.receipt_header(), status, headers, |answer| self.0.is_lost(answer))
-    }
-
     /// Whether the seller stores the answer for a resend.
     #[wasm_bindgen(getter, js_name = isRepeatable)]
     pub fn is_repeatable(&self) -> bool {
         self.0.is_repeatable()
     }
 
-    /// Whether the seller turned the payment down.
-    #[wasm_bindgen(js_name = isRefusal)]
-    pub fn is_refusal(&self, status: u16, headers: &Headers) -> bool {
-        read(self.0.receipt_header(), status, headers, |answer| answer.is_refusal())
+    /// What a history says of it now: `{moneyMoved, charged}`.
+    pub fn outcome(&self) -> JsValue {
+        let token = &self.0.offer().terms.network.token;
+        let charged = self.0.metered().and_then(|it| it.amount).map(|it| token.display(it));
+        to_js(&serde_json::json!({ "moneyMoved": self.0.money_moved(), "charged": charged }))
     }
 
-    /// The error for a refusal.
-    pub fn refusal(&mut self, status: u16, headers: &Headers, body: &[u8]) -> JsValue {
-        let receipt_header = self.0.receipt_header();
-        Thrown::from(read(receipt_header, status, headers, |answer| self.0.refusal(answer, body)))
-            .into()
+    /// What a metered call came to, as far as that is known.
+    #[wasm_bindgen(getter)]
+    pub fn metered(&self) -> Option<String> {
+        self.0.metered().map(crate::metered_json)
     }
 
-    /// What the call cost, for an answer that is no refusal.
-    pub fn receipt(&self, status: u16, headers: &Headers) -> JsValue {
-        let Outcome { money_moved, transaction, state } =
-            read(self.0.receipt_header(), status, headers, |answer| self.0.outcome(answer));
+    /// Takes the gateway's status of a metered stream's payment, and says whether that has its charge.
+    #[wasm_bindgen(js_name = handleStatus)]
+    pub fn handle_status(&mut self, json: &[u8]) -> bool {
+        self.0.handle_status(json)
+    }
+
+    /// Takes the head of an answer.
+    #[wasm_bindgen(js_name = handleHead)]
+    pub fn handle_head(&mut self, status: u16, headers: &Headers, now_secs: f64) -> JsValue {
+        self.next(|call| call.handle_head(status, &|name| headers.get(name), now_secs as u64))
+    }
+
+    /// Takes the body of a refusal.
+    #[wasm_bindgen(js_name = handleBody)]
+    pub fn handle_body(&mut self, body: &[u8], now_secs: f64) -> JsValue {
+        self.next(|call| call.handle_body(body, now_secs as u64))
+    }
+
+    /// Takes the news that no answer came.
+    #[wasm_bindgen(js_name = handleSilence)]
+    pub fn handle_silence(&mut self, cause: &str, now_secs: f64) -> JsValue {
+        self.next(|call| call.handle_silence(cause, now_secs as u64))
+    }
+
+    /// Takes the news that the answer is an opaque redirect.
+    #[wasm_bindgen(js_name = handleHiddenRedirect)]
+    pub fn handle_hidden_redirect(&mut self) -> JsValue {
+        self.next(PaidCall::handle_hidden_redirect)
+    }
+
+    /// Takes the news that the caller has given up.
+    #[wasm_bindgen(js_name = handleAbort)]
+    pub fn handle_abort(&mut self) -> JsValue {
+        self.next(PaidCall::handle_abort)
+    }
+
+    /// Asks for an answer that has come before.
+    #[wasm_bindgen(js_name = askAgain)]
+    pub fn ask_again(&mut self) -> JsValue {
+        self.next(PaidCall::ask_again)
+    }
+}
+
+impl Payment {
+    fn next(&mut self, report: impl FnOnce(&mut PaidCall) -> Step) -> JsValue {
+        let step = report(&mut self.0);
+        self.describe(step)
+    }
+
+    /// A step, for JavaScript.
+    pub fn describe(&self, step: Step) -> JsValue {
+        let of = |kind| Next { kind, ..Next::default() };
+        to_js(&match step {
+            Step::Send { after_ms } => Next { after_ms, ..of("send") },
+            Step::ReadBody => of("readBody"),
+            Step::Correct => of("correct"),
+            Step::Answered(outcome) => {
+                Next { receipt: Some(self.receipt(outcome)), ..of("answered") }
+            }
+            Step::Failed(error) => Next { error: Some(error.into()), ..of("failed") },
+        })
+    }
+
+    fn receipt(&self, Outcome { money_moved, transaction, state }: Outcome) -> Receipt {
         let offer = self.0.offer();
-        to_js(&Receipt {
+        Receipt {
             payment_id: self.0.id(),
-            rail: offer.rail,
+            rail: offer.rail_name,
             promises: offer.promises.is_object().then(|| offer.promises.to_string()),
             price: offer.price.to_string(),
             amount: offer.terms.amount,
@@ -165,23 +193,6 @@ impl Payment {
             money_moved,
             transaction,
             status: state,
-        })
+        }
     }
-}
-
-fn read<T>(
-    receipt_header: &str,
-    status: u16,
-    headers: &Headers,
-    read: impl FnOnce(&Answer<'_>) -> T,
-) -> T {
-    let [receipt, payment_required, error_code] =
-        [receipt_header, header::PAYMENT_REQUIRED, header::X_PAYMENT_ERROR]
-            .map(|name| headers.get(name));
-    read(&Answer {
-        status,
-        receipt: receipt.as_deref(),
-        payment_required: payment_required.as_deref(),
-        error_code: error_code.as_deref(),
-    })
 }

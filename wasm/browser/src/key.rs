@@ -1,5 +1,10 @@
 //! A private key held in WebAssembly memory.
 
+use alloc::{
+    format,
+    string::{String, ToString},
+};
+
 use farthing_bridge::Thrown;
 use farthing_core::{SecretKey, Signature, eip191};
 use wasm_bindgen::prelude::*;

@@ -2,5 +2,12 @@
 //!
 //! Every failure is thrown as a plain `{code, message, moneyMoved, paymentId}`.
 
+#![cfg_attr(target_arch = "wasm32", no_std)]
+
+extern crate alloc;
+
+#[cfg(target_arch = "wasm32")]
+mod exclusion;
 mod key;
 mod payer;
+mod permit;

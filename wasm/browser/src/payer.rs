@@ -1,5 +1,11 @@
 //! From a 402 to a signed payment.
 
+use alloc::{
+    format,
+    string::{String, ToString},
+    vec::Vec,
+};
+
 use farthing_bridge::{
     Thrown, network,
     payment::{Headers, Payment},
@@ -7,7 +13,7 @@ use farthing_bridge::{
 };
 use farthing_core::{
     B256, Network, error, parse_address,
-    payer::{self, Challenge, SpendingLimit},
+    payer::{self, Challenge, Journal, SpendingLimit, describe_call},
     x402::header,
 };
 use wasm_bindgen::prelude::*;
@@ -79,25 +85,35 @@ impl Payer {
             invoice_offer: None,
             body,
         };
-        Ok(UnsignedPayment(self.0.prepare(asked, circumstances.now_secs() as u64, entropy)?))
+        Ok(UnsignedPayment(self.0.draft(asked, circumstances.now_secs() as u64, entropy)?))
     }
 
     /// Consumes a payment that will never be sent, and gives its amount back to the limit.
     pub fn abandon(&mut self, payment: UnsignedPayment) {
-        self.0.abandon(payment.0);
+        self.0.limit().give_back(&payment.0.offer().price);
     }
 }
 
 /// A chosen offer that waits for its signature.
 #[wasm_bindgen]
-pub struct UnsignedPayment(payer::UnsignedPayment);
+pub struct UnsignedPayment(payer::Draft);
 
 #[wasm_bindgen]
 impl UnsignedPayment {
+    /// What a budget counts, for a call to `url`, which has no query.
+    pub fn describe(&self, method: &str, url: &str, now_secs: f64) -> JsValue {
+        to_js(&Journal::describe(
+            self.0.id(),
+            self.0.offer(),
+            &describe_call(method, url),
+            now_secs as u64,
+        ))
+    }
+
     /// The argument of `eth_signTypedData_v4`.
     #[wasm_bindgen(js_name = typedData)]
     pub fn typed_data(&self) -> JsValue {
-        to_js(&self.0.typed_data().to_json())
+        to_js(&self.0.typed_json())
     }
 
     /// Signs with the payer's key.

@@ -35,7 +35,7 @@ pub mod bindings {
 pub use bindings::{
     agent::exports::farthing::plugin::agent::Guest as Agent,
     farthing::plugin::{
-        log, market, pay, store,
+        catalog, log, market, pay, store,
         types::{Failure, MoneyMoved},
     },
 };

@@ -25,14 +25,25 @@ fn transaction(to: Address, data: Bytes) -> Outcome {
     Ok(json!({ "to": to.to_string(), "data": data }).to_string())
 }
 
+fn checked(uri: String) -> farthing_core::Result<String> {
+    match uri.len() > MAX_URI_BYTES {
+        true => Err(error!(InvalidOption, "the URI is over {MAX_URI_BYTES} bytes")),
+        false => Ok(uri),
+    }
+}
+
 /// Mints an agent for its sender.
 #[wasm_bindgen(js_name = registerTransaction)]
 pub fn register_transaction(uri: String, market: &str) -> Outcome {
-    if uri.len() > MAX_URI_BYTES {
-        return Err(error!(InvalidOption, "the URI is over {MAX_URI_BYTES} bytes").into());
-    }
-    let identity = read::<Market>("market", market)?.identity;
+    let (uri, identity) = (checked(uri)?, read::<Market>("market", market)?.identity);
     transaction(identity, Identity::registerCall { uri }.abi_encode().into())
+}
+
+/// Says where an agent's metadata is from now on.
+#[wasm_bindgen(js_name = setUriTransaction)]
+pub fn set_uri_transaction(agent_id: u32, uri: String, market: &str) -> Outcome {
+    let call = Identity::setAgentURICall { agentId: U256::from(agent_id), uri: checked(uri)? };
+    transaction(read::<Market>("market", market)?.identity, call.abi_encode().into())
 }
 
 /// Makes a change as the agent's owner.

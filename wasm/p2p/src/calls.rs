@@ -31,6 +31,10 @@ async fn until<T>(
     }
 }
 
+fn metered(reply: &Reply) -> Option<String> {
+    reply.metered.as_ref().map(farthing_bridge::metered_json)
+}
+
 fn bytes(chunk: Option<Bytes>) -> JsValue {
     chunk.map_or(JsValue::UNDEFINED, |chunk| Uint8Array::from(&chunk[..]).into())
 }
@@ -40,6 +44,12 @@ impl Rest {
     /// The next piece, or `undefined` at the end.
     pub async fn chunk(&mut self, stop: Promise) -> Result<JsValue, Thrown> {
         Ok(bytes(until(Some(stop), self.0.chunk()).await?))
+    }
+
+    /// What a metered call came to, as far as that is known.
+    #[wasm_bindgen(getter)]
+    pub fn metered(&self) -> Option<String> {
+        metered(&self.0)
     }
 }
 
@@ -59,7 +69,7 @@ impl Channel {
 #[wasm_bindgen]
 impl Channel {
     /// Makes a call, to the channel's receiver or else `to`, until `stop` settles. `headers` alternates names and values, whose characters
-    /// are bytes, as in `Headers`. It gives `{status, headers, body, rest, payment}`.
+    /// are bytes, as in `Headers`. It gives `{status, headers, body, rest, payment, metered}`.
     pub async fn fetch(
         &self,
         method: String,
@@ -88,6 +98,7 @@ impl Channel {
         };
         let (status, headers) = (reply.status, reply.headers.iter().map(header).collect::<Array>());
         let payment = reply.payment.map(|(payment, moved)| self.receipt(payment, moved));
+        let metered = metered(&reply);
         let (body, rest) = match reply.is_streaming() {
             true => (JsValue::UNDEFINED, Rest(reply).into()),
             false => (bytes(reply.chunk().await?), JsValue::UNDEFINED),
@@ -98,6 +109,7 @@ impl Channel {
             ("body", body),
             ("rest", rest),
             ("payment", payment.into()),
+            ("metered", metered.into()),
         ]))
     }
 

@@ -2,21 +2,22 @@
 
 use std::{sync::Arc, time::Duration};
 
-use farthing_bridge::{Thrown, from_js, network};
+use farthing_bridge::{Thrown, network};
 use farthing_core::{
     Network, Price, Result, Token,
     channel::{Wish, parse_channel_id},
     error, parse_address,
 };
 use farthing_link::{self as link, Context, Node, Settings, Unrestricted, Wallet};
+use send_wrapper::SendWrapper;
 use serde::Deserialize;
 use wasm_bindgen::prelude::*;
 
 use crate::{
     channel::{Channel, describe},
-    member, rpc,
+    from_js, member, rpc,
     socket::Browser,
-    storage::IndexedDb,
+    storage::{ChannelStore, Lent},
     wallet::Signer,
 };
 
@@ -86,13 +87,14 @@ fn network_of(node: &Node, described: JsValue) -> Result<Network> {
 
 #[wasm_bindgen]
 impl Channels {
-    /// Opens the storage.
-    pub async fn create() -> std::result::Result<Channels, Thrown> {
-        Ok(Self(Context {
+    /// The channels in a store.
+    #[wasm_bindgen(constructor)]
+    pub fn new(store: ChannelStore) -> Self {
+        Self(Context {
             host: Arc::new(Browser),
-            store: Arc::new(IndexedDb::open().await?),
+            store: Arc::new(Lent(SendWrapper::new(store))),
             conduct: Arc::new(Unrestricted),
-        }))
+        })
     }
 
     /// Resumes the channel that these options opened before, or opens one.

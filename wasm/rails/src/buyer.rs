@@ -1,18 +1,25 @@
 //! From a 402 to a signed payment, on the cheapest rail that is ready.
 
-use std::{cell::RefCell, collections::BTreeMap, rc::Rc};
+use alloc::{
+    collections::BTreeMap,
+    format,
+    rc::Rc,
+    string::{String, ToString},
+    vec::Vec,
+};
+use core::cell::RefCell;
 
 use farthing_bridge::{
     Thrown, from_js, network,
     payment::{Headers, Payment},
 };
 use farthing_core::{
-    Address, Error, MoneyMoved, Network, Price, Rail, SecretKey, error,
+    Address, Code, Network, Price, RailName, SecretKey, error,
     invoice::X_PAYMENT_OFFER,
     parse_address,
     payer::{
-        Challenge, Payer, SignedPayment, SpendingLimit,
-        rails::{Commitment, Means, Offers, Policy, Ticket, Treasurer},
+        Challenge, PaidCall, Payer, SpendingLimit, describe_call,
+        rails::{Mandate, Means, Policy},
     },
     x402::header,
 };
@@ -20,7 +27,10 @@ use serde::Deserialize;
 use serde_json::Value;
 use wasm_bindgen::prelude::*;
 
-use crate::host::{Host, Lent};
+use crate::{
+    host::{Host, Lent},
+    spending::Spending,
+};
 
 /// What outlasts a call.
 pub struct Wallet {
@@ -31,8 +41,7 @@ pub struct Wallet {
     pub answers: RefCell<BTreeMap<String, (u64, Value)>>,
     /// Edits take turns here, so that only other pages' can make one start over.
     pub editing: async_lock::Mutex<()>,
-    payer: RefCell<Payer>,
-    policy: Policy,
+    pub payer: RefCell<Payer>,
 }
 
 /// One wallet's spending.
@@ -60,27 +69,6 @@ struct Circumstances {
     method: String,
     /// Without its query.
     url: String,
-}
-
-/// A call that has its payment.
-#[wasm_bindgen]
-pub struct Purchase {
-    lent: Lent,
-    payment: Option<SignedPayment>,
-    ticket: Option<Ticket>,
-}
-
-impl Treasurer for Wallet {
-    type Refusal = Error;
-
-    async fn reserve(&self, commitment: &Commitment) -> Result<(), Error> {
-        self.payer.borrow_mut().limit().commit(&commitment.offer.price)
-    }
-
-    async fn release(&self, commitment: &Commitment) -> Result<(), Error> {
-        self.payer.borrow_mut().limit().give_back(&commitment.offer.price);
-        Ok(())
-    }
 }
 
 #[wasm_bindgen]
@@ -113,11 +101,13 @@ impl Buyer {
         let policy = Policy {
             pay_to: pay_to.as_deref().map(parse_address).transpose()?,
             uses_any_bond: rails.is_some(),
-            rails: rails.unwrap_or_else(|| Rail::ALL.to_vec()),
+
             deposit,
             max_deposits: max_deposits.unwrap_or(Policy::MAX_DEPOSITS),
             owner: "sdk".into(),
+            ..Policy::exact_only()
         };
+        let mandate = Mandate { rails: rails.unwrap_or_else(|| RailName::ALL.to_vec()), policy };
         let (networks, answers, editing) =
             (payer.networks().to_vec(), Default::default(), Default::default());
         Ok(Self(Rc::new(Wallet {
@@ -126,8 +116,7 @@ impl Buyer {
             networks,
             answers,
             editing,
-            payer: payer.into(),
-            policy,
+            payer: payer.allowing(mandate).into(),
         })))
     }
 
@@ -150,7 +139,7 @@ impl Buyer {
         headers: Headers,
         body: Vec<u8>,
         circumstances: JsValue,
-    ) -> Result<Purchase, Thrown> {
+    ) -> Result<Payment, Thrown> {
         let Circumstances { requested_origin, origin, method, url } =
             from_js("circumstances", circumstances)?;
         let (wallet, lent) = (&*self.0, Lent { wallet: Rc::clone(&self.0), host });
@@ -163,33 +152,52 @@ impl Buyer {
             invoice_offer: invoice_offer.as_deref(),
             body: &body,
         };
-        let offers = Offers::read(asked, &wallet.networks, &wallet.policy, lent.now_secs())?;
-        let (payment, ticket) = offers.pay((&method, &url), &lent, wallet).await?;
-        Ok(Purchase { lent, payment: Some(payment), ticket })
-    }
-}
-
-#[wasm_bindgen]
-impl Purchase {
-    /// Gives its first payment, once.
-    #[wasm_bindgen(js_name = takePayment)]
-    pub fn take_payment(&mut self) -> Result<Payment, Thrown> {
-        Ok(self.payment.take().ok_or_else(|| error!(NotAllowed, "the payment was taken"))?.into())
-    }
-
-    /// The payment to send in place of one that was refused, if the seller has corrected our count.
-    pub async fn correct(&mut self, refused: &Payment) -> Result<Option<Payment>, Thrown> {
-        let Some(ticket) = &mut self.ticket else { return Ok(None) };
-        Ok(ticket.correct(&self.lent, refused.signed()).await?.map(Payment::from))
-    }
-
-    /// Puts the call's outcome in the books. `moved` is `no`, `maybe` or `yes`.
-    pub async fn conclude(self, moved: String) -> Result<(), Thrown> {
-        if let Some(ticket) = self.ticket {
-            ticket
-                .conclude(&self.lent, MoneyMoved::from_name(&moved).unwrap_or(MoneyMoved::Maybe))
-                .await?;
+        let offers = wallet.payer.borrow().offers(asked, lent.now_secs())?;
+        let spending = Spending { lent: &lent, resource: describe_call(&method, &url) };
+        loop {
+            lent.pass_on_given_back().await;
+            match offers.pay((&method, &url), &lent, &spending).await {
+                Ok((payment, ticket)) => return Ok(Payment(PaidCall::new(payment, ticket))),
+                Err(error)
+                    if error.code == Code::BudgetExhausted
+                        && Payer::update_limit(&wallet.payer, &lent)
+                            .await
+                            .is_ok_and(|learnt| learnt > 0) => {}
+                Err(error) => return Err(error.into()),
+            }
         }
+    }
+
+    /// Gives back to the limit what the chain shows that payments on `upto` have not used.
+    #[wasm_bindgen(js_name = updateBudget)]
+    pub async fn update_budget(&self, host: Host) -> Result<(), Thrown> {
+        let lent = Lent { wallet: Rc::clone(&self.0), host };
+        while Payer::update_limit(&self.0.payer, &lent).await? > 0 {
+            lent.pass_on_given_back().await;
+        }
+        Ok(())
+    }
+
+    /// Takes the step `correct`, and gives the next.
+    pub async fn correct(&self, host: Host, payment: &mut Payment) -> JsValue {
+        let step = payment.0.correct(&Lent { wallet: Rc::clone(&self.0), host }).await;
+        payment.describe(step)
+    }
+
+    /// Puts a call's outcome in the books. If its payment was never sent, it cost nothing. A
+    /// metered stream is concluded once more, when its charge is known.
+    pub async fn conclude(
+        &self,
+        host: Host,
+        payment: &mut Payment,
+        was_sent: bool,
+    ) -> Result<(), Thrown> {
+        if !was_sent {
+            payment.0.abandon();
+        }
+        let lent = Lent { wallet: Rc::clone(&self.0), host };
+        Payer::conclude(&self.0.payer, &mut payment.0, &lent).await?;
+        lent.pass_on_given_back().await;
         Ok(())
     }
 }

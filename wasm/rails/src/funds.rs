@@ -1,6 +1,11 @@
 //! The wallet's bond, allowances and channels.
 
-use std::rc::Rc;
+use alloc::{
+    format,
+    rc::Rc,
+    string::{String, ToString},
+    vec::Vec,
+};
 
 use farthing_bridge::Thrown;
 use farthing_core::{
@@ -34,7 +39,7 @@ impl Buyer {
                 "the node is on chain {chain_id}, which is none of the allowed networks"
             )
         })?;
-        let (networks, text) = (std::slice::from_ref(network), |at: usize| {
+        let (networks, text) = (core::slice::from_ref(network), |at: usize| {
             arguments.get(at).map_or("", String::as_str)
         });
         let result = match operation.as_str() {

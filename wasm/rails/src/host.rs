@@ -1,6 +1,10 @@
 //! What JavaScript lends for one operation, as the core's payer needs it.
 
-use std::rc::Rc;
+use alloc::{
+    format,
+    rc::Rc,
+    string::{String, ToString},
+};
 
 use farthing_bridge::to_js;
 use farthing_core::{
@@ -27,29 +31,47 @@ extern "C" {
         chain_id: f64,
         method: &str,
         params: &str,
-    ) -> std::result::Result<JsValue, JsValue>;
+    ) -> core::result::Result<JsValue, JsValue>;
 
     #[wasm_bindgen(method, catch)]
-    async fn load(this: &Host) -> std::result::Result<JsValue, JsValue>;
+    async fn load(this: &Host) -> core::result::Result<JsValue, JsValue>;
 
     #[wasm_bindgen(method, catch)]
     async fn swap(
         this: &Host,
         old: Option<String>,
         new: &str,
-    ) -> std::result::Result<JsValue, JsValue>;
+    ) -> core::result::Result<JsValue, JsValue>;
 
     #[wasm_bindgen(method, catch)]
-    async fn mark(this: &Host) -> std::result::Result<JsValue, JsValue>;
+    async fn mark(this: &Host) -> core::result::Result<JsValue, JsValue>;
 
     #[wasm_bindgen(method, catch, js_name = setMark)]
-    async fn set_mark(this: &Host, count: f64) -> std::result::Result<JsValue, JsValue>;
+    async fn set_mark(this: &Host, count: f64) -> core::result::Result<JsValue, JsValue>;
 
     #[wasm_bindgen(method, catch)]
-    async fn sign(this: &Host, typed_data: JsValue) -> std::result::Result<JsValue, JsValue>;
+    async fn sign(this: &Host, typed_data: JsValue) -> core::result::Result<JsValue, JsValue>;
 
     #[wasm_bindgen(method, catch)]
-    async fn sleep(this: &Host, ms: u32) -> std::result::Result<JsValue, JsValue>;
+    async fn sleep(this: &Host, ms: u32) -> core::result::Result<JsValue, JsValue>;
+
+    #[wasm_bindgen(method, catch)]
+    pub async fn admit(this: &Host, purchase: JsValue) -> core::result::Result<JsValue, JsValue>;
+
+    #[wasm_bindgen(method, js_name = giveBack)]
+    pub async fn give_back(this: &Host, id: &str, part: &str) -> JsValue;
+
+    #[wasm_bindgen(method)]
+    pub async fn release(this: &Host, id: &str) -> JsValue;
+
+    #[wasm_bindgen(method, getter, js_name = signsTransactions)]
+    pub fn signs_transactions(this: &Host) -> bool;
+
+    #[wasm_bindgen(method, catch, js_name = signTransaction)]
+    pub async fn sign_transaction(
+        this: &Host,
+        transaction: JsValue,
+    ) -> core::result::Result<JsValue, JsValue>;
 
     #[wasm_bindgen(method, catch)]
     pub async fn transact(
@@ -57,7 +79,7 @@ extern "C" {
         chain_id: f64,
         to: &str,
         data: &str,
-    ) -> std::result::Result<JsValue, JsValue>;
+    ) -> core::result::Result<JsValue, JsValue>;
 
     #[wasm_bindgen(method, catch)]
     pub async fn send(
@@ -65,7 +87,7 @@ extern "C" {
         method: &str,
         url: &str,
         payment: &str,
-    ) -> std::result::Result<JsValue, JsValue>;
+    ) -> core::result::Result<JsValue, JsValue>;
 }
 
 /// A wallet, with the host of the operation in hand.

@@ -16,6 +16,8 @@ export interface Settings {
   networks: Network[];
   marketChainId: number | null;
   relays: boolean;
+  /** The words for contracts' errors, by their selectors. */
+  reverts: Record<string, string>;
   testWallet: { rpc: string; address: string } | null;
 }
 
@@ -41,6 +43,11 @@ export interface Listing {
   description: string;
 }
 
+export type ListingTerms = Pick<
+  Listing,
+  "active" | "category" | "name" | "metadata_uri" | "endpoint" | "amount"
+>;
+
 export interface DetailedListing extends Listing {
   services: { name: string; endpoint: string }[];
 }
@@ -48,6 +55,8 @@ export interface DetailedListing extends Listing {
 export interface Agent {
   id: number;
   name: string;
+  description: string;
+  uri: string;
   ratings: number;
   rating: number;
   listings: Listing[];
@@ -57,6 +66,7 @@ export class ApiError extends Error {
   constructor(
     readonly status: number,
     message: string,
+    readonly code?: string,
   ) {
     super(message);
   }
@@ -68,8 +78,12 @@ export async function request(url: string, init: RequestInit = {}): Promise<Resp
     throw new ApiError(0, `${new URL(url, location.href).host} does not answer`);
   });
   if (response.ok) return response;
-  const { message } = Object(await response.json().catch(() => undefined));
-  throw new ApiError(response.status, String(message ?? `the server answered ${response.status}`));
+  const { message, code } = Object(await response.json().catch(() => undefined));
+  throw new ApiError(
+    response.status,
+    String(message ?? `the server answered ${response.status}`),
+    code,
+  );
 }
 
 const get = async <T>(path: string): Promise<T> => (await request(`api/${path}`)).json();
@@ -88,6 +102,26 @@ export const api = {
   categories: () => get<string[]>("categories"),
   search: (filter: Record<string, string | number>) => get<Listing[]>(`listings?${query(filter)}`),
   listing: (id: number) => get<DetailedListing>(`listings/${id}`),
+  listingNow: (id: number) => get<ListingTerms>(`listings/${id}/now`),
+  uriNow: (agentId: number) => get<string>(`agents/${agentId}/uri`),
+  feedbackCount: (agentId: number, client: string) =>
+    get<number>(`agents/${agentId}/feedback/${client}`),
+  receipt: (chainId: number, hash: string) => get<unknown>(`chains/${chainId}/receipts/${hash}`),
   agentsOf: (owner: string, claimed: number[]) =>
     get<Agent[]>(`owners/${owner}?${query({ agents: claimed.join() })}`),
 };
+
+/** A stranger's answer as text. It fails if that is longer than `mostBytes`. */
+export async function readText({ body }: Response, mostBytes: number): Promise<string> {
+  const [reader, decoder] = [body?.getReader(), new TextDecoder()];
+  let [text, left] = ["", mostBytes];
+  for (let part = await reader?.read(); part?.value; part = await reader?.read()) {
+    left -= part.value.length;
+    if (left < 0) {
+      await reader?.cancel();
+      throw new Error(`the answer is over ${mostBytes} bytes`);
+    }
+    text += decoder.decode(part.value, { stream: true });
+  }
+  return text + decoder.decode();
+}

@@ -1,7 +1,7 @@
 // The dashboard's frame, and which page each address shows.
 
 import { type ComponentChildren, render } from "preact";
-import { useEffect, useState } from "preact/hooks";
+import { Activity, Notices } from "./activity/activity.js";
 import { api } from "./api.js";
 import { Channels } from "./buy/channels.js";
 import { ListingPage } from "./buy/listing.js";
@@ -11,10 +11,12 @@ import { Funds } from "./funds/funds.js";
 import { InMarket } from "./in-market.js";
 import { loadSigning } from "./modules.js";
 import { Operate } from "./operate/operate.js";
+import { useRoute } from "./route.js";
 import { Sell } from "./sell/sell.js";
 import { SettingsContext, useSettings } from "./site.js";
 import { Loaded, useLoad } from "./ui/loading.js";
 import { Heading, Tabs } from "./ui/page.js";
+import { learnReverts } from "./ui/reverts.js";
 import { ThemeButton } from "./ui/theme.js";
 import { Verify } from "./verify/verify.js";
 import { WalletButton } from "./wallet/picker.js";
@@ -26,11 +28,12 @@ const TABS = {
   channels: "Channels",
   funds: "Funds",
   sell: "Sell",
+  activity: "Activity",
   verify: "Verify",
   operate: "Operate",
 };
 
-function page(section: string, rest: string): ComponentChildren {
+function page(section: string, [rest = "", id = ""]: string[]): ComponentChildren {
   const inMarket = (children: ComponentChildren) => <InMarket>{children}</InMarket>;
   switch (section) {
     case "buy":
@@ -42,30 +45,21 @@ function page(section: string, rest: string): ComponentChildren {
     case "funds":
       return <Funds />;
     case "sell":
-      return inMarket(<Sell />);
+      return <Sell />;
+    case "activity":
+      return <Activity />;
     case "verify":
       return <Verify />;
     case "operate":
-      return <Operate view={rest} />;
+      return <Operate view={rest} id={id} />;
     default:
       return <Heading title="No such page">Pick one from the menu.</Heading>;
   }
 }
 
-function useHash(): string {
-  const [hash, setHash] = useState(location.hash);
-  useEffect(() => {
-    const follow = () => setHash(location.hash);
-    addEventListener("hashchange", follow);
-    follow();
-    return () => removeEventListener("hashchange", follow);
-  }, []);
-  return hash;
-}
-
 function Frame() {
-  const [{ marketChainId, testWallet }, hash] = [useSettings(), useHash()];
-  const [, named, rest = ""] = hash.split("/");
+  const [{ marketChainId, testWallet }, { path }] = [useSettings(), useRoute()];
+  const [named, ...rest] = path.split("/");
   const section = named || (marketChainId === null ? "operate" : "buy");
   return (
     <WalletProvider>
@@ -86,13 +80,18 @@ function Frame() {
           </div>
         </div>
       </header>
-      <main key={hash}>{page(section, rest)}</main>
+      <main key={path}>{page(section, rest)}</main>
+      <Notices />
     </WalletProvider>
   );
 }
 
 function App() {
-  const settings = useLoad(async () => (await Promise.all([api.settings(), loadSigning()]))[0], []);
+  const settings = useLoad(async () => {
+    const [settings] = await Promise.all([api.settings(), loadSigning()]);
+    learnReverts(settings.reverts);
+    return settings;
+  }, []);
   return (
     <Loaded load={settings}>
       {(value) => (

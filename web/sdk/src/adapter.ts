@@ -83,3 +83,31 @@ export async function askSignature(signer: Signer, typedData: TypedData): Promis
   }
   return signature;
 }
+
+/** A viem account that has its own key, such as what `privateKeyToAccount` gives. */
+export interface ViemAccount {
+  readonly address: string;
+  signTransaction(transaction: never): Promise<string>;
+}
+
+/** The viem account that a wallet is, or that it signs with. */
+export function localAccount(wallet: unknown): ViemAccount | undefined {
+  return [wallet, Object(wallet).account].find((it) => it?.type === "local");
+}
+
+/** Has that account sign a transaction that the core has prepared. */
+export async function signTransaction(
+  wallet: unknown,
+  given: Record<string, unknown>,
+): Promise<string> {
+  const sums = ["gas", "value", "maxFeePerGas", "maxPriorityFeePerGas"];
+  const transaction = {
+    ...given,
+    ...Object.fromEntries(sums.map((it) => [it, BigInt(`${given[it]}`)])),
+  };
+  try {
+    return String(await localAccount(wallet)?.signTransaction(transaction as never));
+  } catch (cause) {
+    throw signingFailure("the account did not sign the transaction", cause);
+  }
+}

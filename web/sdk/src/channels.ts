@@ -1,5 +1,6 @@
 // Payment channels. Their code, libp2p included, is loaded when one of these is first called.
 
+import { Spending } from "./budget.js";
 import type {
   Agent,
   Announcement,
@@ -17,7 +18,7 @@ import type { WasmSource } from "./load.js";
 const load = () => import("./channel/index.js");
 
 /**
- * Opens a payment channel with a seller's node, or resumes the one that this origin has with it.
+ * Opens a payment channel with a seller's node, or resumes the one that is stored for it.
  * The wallet signs the deposit. After that, calls need no prompt and no gas.
  *
  * ```ts
@@ -26,13 +27,13 @@ const load = () => import("./channel/index.js");
  * ```
  */
 export const openChannel = async (options: OpenChannelOptions): Promise<Channel> =>
-  (await load()).openChannel(options);
+  (await load()).openChannel(options, Spending.open);
 
 /** A stored channel, whatever its state. Its seller is not asked, so it can always be left. */
 export const loadChannel = async (id: string, options: LoadChannelOptions = {}): Promise<Channel> =>
-  (await load()).loadChannel(id, options);
+  (await load()).loadChannel(id, options, Spending.open);
 
-/** The channels that this origin has stored, newest first. */
+/** The stored channels, newest first. */
 export const listChannels = async (): Promise<ChannelStatus[]> => (await load()).listChannels();
 
 /**
@@ -58,6 +59,9 @@ export const watchAgents = async (
   listener: (announcement: Announcement) => void,
   options: WatchAgentsOptions = {},
 ): Promise<void> => (await import("./channel/network.js")).watchAgents(peer, listener, options);
+
+/** Closes the connections to sellers, which would keep Node running. Channels stay open, and a call dials again. */
+export const disconnectChannels = async (): Promise<void> => (await load()).disconnect();
 
 /** Loads `p2p_bg.wasm`. Call it first to load that from elsewhere, or ahead of time. */
 export const initChannels = async (source?: WasmSource): Promise<void> => {

@@ -1,68 +1,87 @@
-// Sends one signed payment until it is answered.
+// Does the I/O that the core's paid call asks for. Every decision is the core's.
 
 import { abortable, sleep } from "./abort.js";
-import { callCore, FarthingError, fromCore } from "./error.js";
-import type { Engine } from "./paid-call.js";
+import { type CoreError, fromCore } from "./error.js";
+import type { Send } from "./options.js";
 import { readAtMost } from "./read.js";
+import type { Receipt } from "./receipt.js";
 import type { KeptRequest } from "./request.js";
 import type { Payment } from "./wasm/core.js";
 
-/** A reply that stands in for the answer, which a resend may still get. */
-class PutOff extends Error {
-  readonly retryAfter: string | undefined;
+/** The module gives an invoice's promises as JSON. */
+type CoreReceipt = Omit<Receipt, "promises"> & { promises?: string };
 
-  constructor({ status, headers }: Response) {
-    super(`HTTP ${status}`);
-    this.retryAfter = headers.get("retry-after") ?? undefined;
-  }
+/** What a payment needs next. */
+export type Step =
+  | { kind: "send"; afterMs: number }
+  | { kind: "readBody" | "correct" }
+  | { kind: "answered"; receipt: CoreReceipt }
+  | { kind: "failed"; error: CoreError; cause?: unknown };
+
+export const FIRST_STEP: Step = { kind: "send", afterMs: 0 };
+
+export interface Delivery {
+  send: Send;
+  bodyBytes: number;
+  request: KeptRequest;
+  payment: Payment;
+  /** Takes the step of this name. A payment on a channel or through Permit2 asks for it. */
+  correct?: (() => Promise<Step>) | undefined;
 }
 
-/** Returns the seller's answer, unless it is a refusal. */
-export async function deliver(
-  engine: Engine,
-  request: KeptRequest,
-  payment: Payment,
-): Promise<Response> {
-  const { signal } = request.init;
-  for (;;) {
-    let answer: Response | FarthingError;
-    try {
-      answer = await sendOnce(engine, request, payment);
-    } catch (cause) {
-      if (signal?.aborted) throw fromCore(payment.aborted(), { cause: signal.reason });
-      const retryAfter = cause instanceof PutOff ? cause.retryAfter : undefined;
-      const delay = () => payment.resendDelayMs(describe(cause), retryAfter, Date.now() / 1000);
-      const delayMs = callCore(delay, { cause });
-      await sleep(signal, delayMs).catch((reason: unknown) => {
-        throw fromCore(payment.aborted(), { cause: reason });
-      });
+const nowSecs = () => Date.now() / 1000;
+
+/** Takes `step` and all that follow it. */
+export async function deliver(delivery: Delivery, step: Step): Promise<[Response, Receipt]> {
+  const { payment, bodyBytes } = delivery;
+  const { signal } = delivery.request.init;
+  let response: Response | undefined;
+  while (step.kind !== "answered") {
+    if (step.kind === "failed") {
+      throw fromCore(step.error, "cause" in step ? { cause: step.cause } : undefined);
+    }
+    if (step.kind === "correct") {
+      step = (await delivery.correct?.()) ?? (payment.handleAbort() as Step);
       continue;
     }
-    if (answer instanceof FarthingError) throw answer;
-    return answer;
+    try {
+      if (step.kind === "send") {
+        response?.body?.cancel().catch(() => {});
+        if (step.afterMs > 0) await sleep(signal, step.afterMs);
+        response = await send(delivery);
+        step =
+          response.type === "opaqueredirect"
+            ? payment.handleHiddenRedirect()
+            : payment.handleHead(response.status, response.headers, nowSecs());
+      } else {
+        step = payment.handleBody(
+          await readAtMost(response?.body ?? null, bodyBytes, signal),
+          nowSecs(),
+        );
+      }
+      if (step.kind === "failed" && step.error.code === "answer_lost") {
+        step.cause = new Error(`HTTP ${response?.status}`);
+      }
+    } catch (cause) {
+      step = signal?.aborted
+        ? { ...payment.handleAbort(), cause: signal.reason }
+        : { ...payment.handleSilence(describe(cause), nowSecs()), cause };
+    }
   }
+  const { promises, ...receipt } = step.receipt;
+  // Only a head that was handled is followed by this step.
+  return [
+    response as Response,
+    promises ? { ...receipt, promises: JSON.parse(promises) } : receipt,
+  ];
 }
 
-/** A final refusal is an answer, so it is returned. This throws only when a resend is due. */
-async function sendOnce(
-  { send, refusalBodyBytes }: Engine,
-  { url, init }: KeptRequest,
-  payment: Payment,
-): Promise<Response | FarthingError> {
+function send({ send, request: { url, init }, payment }: Delivery): Promise<Response> {
   const headers = new Headers(init.headers);
   headers.set(payment.headerName, payment.headerValue);
   // Following a redirect would hand the header, which anyone can settle, to whoever is there.
   const paid: RequestInit = { ...init, headers, redirect: "manual", cache: "no-store" };
-  const response = await abortable(init.signal, () => send(url, paid));
-  if (response.type === "opaqueredirect") return fromCore(payment.redirected());
-  if (!payment.isRefusal(response.status, response.headers)) {
-    if (!payment.isLost(response.status, response.headers)) return response;
-    response.body?.cancel().catch(() => {});
-    throw new PutOff(response);
-  }
-  const body = await readAtMost(response.body, refusalBodyBytes(), init.signal);
-  if (payment.isPutOff(response.status, response.headers, body)) throw new PutOff(response);
-  return fromCore(payment.refusal(response.status, response.headers, body));
+  return abortable(init.signal, () => send(url, paid));
 }
 
 function describe(failure: unknown): string {

@@ -17,6 +17,7 @@ export type ErrorCode =
   | "payment_not_yet_valid"
   | "invalid_signature"
   | "insufficient_funds"
+  | "permit2_allowance_required"
   | "payment_unsettleable"
   | "payment_replayed"
   | "unknown_offer"
@@ -95,7 +96,7 @@ export class FarthingError extends Error {
 }
 
 /** An error as the core gives it: a plain object. */
-interface CoreError {
+export interface CoreError {
   code: ErrorCode;
   message: string;
   moneyMoved: MoneyMoved;

@@ -1,8 +1,9 @@
 // The marketplace: what an agent's owner signs, and how a buyer checks and uses it.
 
 import type { WasmSource } from "./load.js";
-import { checkSale, connect, nowSecs, type PaidResponse } from "./market/checking.js";
+import { checkSale, nowSecs, type PaidResponse } from "./market/checking.js";
 import { load, run, toJson } from "./market/module.js";
+import { connect } from "./market/node.js";
 import { sign } from "./market/signing.js";
 import type {
   Feedback,
@@ -32,6 +33,11 @@ const recover = (kind: Kind, signed: unknown): Promise<Hex> =>
   run((module) => module.recover(kind, toJson(signed, kind)));
 const transaction = (kind: Kind, signed: unknown, feedback?: Feedback): Promise<Transaction> =>
   run((module) => module.transaction(kind, toJson(signed, kind), toJson(feedback)));
+
+function checkAgentId(agentId: number): number {
+  if (agentId !== agentId >>> 0) throw invalidOption("agentId must be an agent's id");
+  return agentId;
+}
 
 /** Loads `market_bg.wasm`. Call it first to load that from elsewhere, or ahead of time. */
 export const initMarket = (source?: WasmSource): Promise<void> => load(source);
@@ -68,9 +74,9 @@ export async function prepareListing(
   change: ListingChange,
   options: MarketOptions,
 ): Promise<ListingOrder> {
-  const [call, market] = [await connect(options), toJson(options.market)];
+  const [node, market] = [await connect(options), toJson(options.market)];
   return run((module) =>
-    module.prepareListing(toJson(change), market, call, nowSecs() + ORDER_SECS),
+    module.prepareListing(toJson(change), market, node, nowSecs() + ORDER_SECS),
   );
 }
 
@@ -79,8 +85,8 @@ export async function checkListing(
   signed: Signed<ListingOrder>,
   options: MarketOptions,
 ): Promise<Signed<ListingOrder>> {
-  const [call, market] = [await connect(options), toJson(options.market)];
-  return run((module) => module.checkListing(toJson(signed), market, call, nowSecs()));
+  const [node, market] = [await connect(options), toJson(options.market)];
+  return run((module) => module.checkListing(toJson(signed), market, node, nowSecs()));
 }
 
 /**
@@ -120,6 +126,14 @@ export const listingTransaction = (order: Signed<ListingOrder>): Promise<Transac
 export const registerTransaction = (uri: string, market: Market): Promise<Transaction> =>
   run((module) => module.registerTransaction(String(uri), toJson(market)));
 
+/** Says where an agent's metadata is from now on. Its owner must send it. */
+export const setUriTransaction = async (
+  agentId: number,
+  uri: string,
+  market: Market,
+): Promise<Transaction> =>
+  run((module) => module.setUriTransaction(checkAgentId(agentId), String(uri), toJson(market)));
+
 /** Makes a change with no order. The agent's owner must send it. */
 export const changeTransaction = (change: ListingChange, market: Market): Promise<Transaction> =>
   run((module) => module.changeTransaction(toJson(change), toJson(market)));
@@ -134,9 +148,9 @@ export async function feedbackCount(
   client: string,
   options: MarketOptions,
 ): Promise<number> {
-  if (agentId !== agentId >>> 0) throw invalidOption("agentId must be an agent's id");
-  const [call, market] = [await connect(options), toJson(options.market)];
-  return run((module) => module.feedbackCount(agentId, String(client), market, call));
+  checkAgentId(agentId);
+  const [node, market] = [await connect(options), toJson(options.market)];
+  return run((module) => module.feedbackCount(agentId, String(client), market, node));
 }
 
 /** A price such as `"0.01 USDC"`, as a count of the token's smallest unit. It is never rounded. */

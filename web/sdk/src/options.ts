@@ -1,7 +1,16 @@
 // The options of `createPayingFetch` and a check of their shape. The core checks their values.
 
 import { type AnySigner, hasAddress } from "./adapter.js";
-import { checkShapes, FUNCTION, invalidOption, isString, type Shape } from "./shape.js";
+import type { SpendingOptions } from "./budget.js";
+import {
+  AMOUNT,
+  checkShapes,
+  FUNCTION,
+  invalidOption,
+  isString,
+  type Shape,
+  SPENDING,
+} from "./shape.js";
 
 /** A chain and an EIP-3009 token on it. `name` and `version` are the token's EIP-712 domain. */
 export interface CustomNetwork {
@@ -28,24 +37,24 @@ export type WalletOptions =
       key?: undefined;
     };
 
-export type PayingFetchOptions = WalletOptions & {
-  /** The most that one call may cost, such as `"0.01 USDC"` or `"$0.01"`. */
-  maxPerCall: string;
-  /** The most that all calls together may cost. */
-  maxTotal?: string | undefined;
-  /** Where to pay. By default, every known network. */
-  networks?: readonly Network[] | undefined;
-  /** Sends the requests, in place of the global `fetch`. */
-  fetch?: Send | undefined;
-};
-
-export const AMOUNT = 'a string such as "0.01 USDC"';
+export type PayingFetchOptions = WalletOptions &
+  SpendingOptions & {
+    /** The most that one call may cost, such as `"0.01 USDC"` or `"$0.01"`. */
+    maxPerCall: string;
+    /** The most that all calls of this payer may cost. It starts again with each payer; `budget` does not. */
+    maxTotal?: string | undefined;
+    /** Where to pay. By default, every known network. */
+    networks?: readonly Network[] | undefined;
+    /** Sends the requests, in place of the global `fetch`. */
+    fetch?: Send | undefined;
+  };
 
 const SHAPES: Record<keyof PayingFetchOptions, Shape> = {
   key: ["a string of 64 hex digits", isString],
   signer: ["an object with an address and a signTypedData function", isSigner],
-  maxPerCall: [AMOUNT, isString],
-  maxTotal: [AMOUNT, isString],
+  maxPerCall: AMOUNT,
+  maxTotal: AMOUNT,
+  ...SPENDING,
   networks: ['an array such as ["base"]', Array.isArray],
   fetch: FUNCTION,
 };
@@ -57,7 +66,7 @@ function isSigner(value: unknown): boolean {
 export function checkOptions(options: PayingFetchOptions, more?: Record<string, Shape>): void {
   checkShapes(options, { ...SHAPES, ...more }, '{ key, maxPerCall: "0.01 USDC" }');
   if (options.maxPerCall === undefined) {
-    throw invalidOption(`maxPerCall is required: the most that one call may cost, as ${AMOUNT}`);
+    throw invalidOption(`maxPerCall is required: the most that one call may cost, as ${AMOUNT[0]}`);
   }
   if ((options.key === undefined) === (options.signer === undefined)) {
     throw invalidOption("pass exactly one of key and signer");

@@ -1,11 +1,12 @@
 // One call: asked unpaid, and if that gets a 402, paid and sent until it is answered.
 
 import { abortable } from "./abort.js";
-import { deliver } from "./deliver.js";
-import { callCore, FarthingError, type MoneyMoved } from "./error.js";
+import { type Delivery, deliver, FIRST_STEP, type Step } from "./deliver.js";
+import { followCharge } from "./metered.js";
+import { forModelClients } from "./model-clients.js";
 import type { Send } from "./options.js";
 import { readAtMost } from "./read.js";
-import { noteSent, type PayingResponse, type Receipt } from "./receipt.js";
+import { noteCharge, noteSent, type PayingResponse, type Receipt } from "./receipt.js";
 import { type KeptRequest, keepRequest } from "./request.js";
 import type { Hex } from "./signer.js";
 import type { Payment } from "./wasm/core.js";
@@ -21,11 +22,11 @@ export interface Demand {
 
 export interface Purchase {
   payment: Payment;
-  /** Undoes the signing of a payment that will never be sent. */
-  abandon(): unknown;
-  /** Gives the payment to send in place of one that was refused, if there is one. */
-  correct?(refused: Payment): Promise<Payment | undefined>;
-  conclude?(moneyMoved: MoneyMoved): Promise<void>;
+  correct?: () => Promise<Step>;
+  /** Ends the call. If its payment was never sent, that undoes the signing. */
+  conclude(wasSent: boolean): unknown;
+  /** Puts a metered stream's charge on record. */
+  recount?(): unknown;
 }
 
 /** What a WebAssembly module adds to the HTTP. */
@@ -37,7 +38,10 @@ export interface Engine {
   sign(demand: Demand): Promise<Purchase>;
 }
 
-export async function paidCall(
+export const paidCall: typeof call = (engine, input, init) =>
+  forModelClients(input, init, call(engine, input, init));
+
+async function call(
   engine: Engine,
   input: string | URL | Request,
   init?: RequestInit,
@@ -58,52 +62,41 @@ export async function paidCall(
     requestedOrigin,
     request,
   });
+  const { payment, correct } = purchase;
+  const delivery = { send, bodyBytes: engine.refusalBodyBytes(), request, payment, correct };
   // Nothing runs between this check and the first send.
-  if (signal?.aborted) {
-    purchase.payment.free();
-    await purchase.abandon();
-    throw signal.reason;
-  }
-
-  let moneyMoved: MoneyMoved = "maybe";
+  const isSent = !signal?.aborted;
+  let response: PayingResponse | undefined;
   try {
-    const response = await buy(engine, request, purchase);
-    moneyMoved = response.payment?.moneyMoved ?? moneyMoved;
-    return response;
-  } catch (error) {
-    if (error instanceof FarthingError) moneyMoved = error.moneyMoved;
-    throw error;
+    signal?.throwIfAborted();
+    response = await buy(engine.address, delivery, FIRST_STEP);
   } finally {
-    await purchase.conclude?.(moneyMoved);
+    await purchase.conclude(isSent);
+    // One that is still needed is freed when its response is collected.
+    if (!isSent || !(payment.isRepeatable || response?.payment?.metered)) payment.free();
   }
+  if (response.payment?.metered?.amount !== null) return response;
+  return followCharge(response, delivery, () => purchase.recount?.());
 }
 
-/** A payment that can be resent is freed when its response is collected. */
-async function buy(
-  engine: Engine,
-  request: KeptRequest,
-  purchase: Pick<Purchase, "payment" | "correct">,
-): Promise<PayingResponse> {
-  const { payment } = purchase;
-  const { isRepeatable } = payment;
-  try {
-    const response = await deliver(engine, request, payment);
-    const resend = async () => {
-      // From here on, a refusal says nothing of what the first copy cost.
-      callCore(() => payment.answerLost("the body broke off"));
-      return buy(engine, request, { payment });
-    };
-    const receipt = payment.receipt(response.status, response.headers);
-    receipt.promises &&= JSON.parse(receipt.promises);
-    noteSent(receipt, engine.address, payment.headerValue, new Headers(request.init.headers));
-    return withReceipt(response, receipt, isRepeatable ? resend : undefined);
-  } catch (error) {
-    const corrected = await purchase.correct?.(payment);
-    if (!corrected) throw error;
-    return await buy(engine, request, { payment: corrected });
-  } finally {
-    if (!isRepeatable) payment.free();
-  }
+/** When the last resend of each payment has ended. */
+const turns = new WeakMap<Payment, Promise<void>>();
+const ignore = () => {};
+
+async function buy(payer: Hex, delivery: Delivery, step: Step): Promise<PayingResponse> {
+  const [response, receipt] = await deliver(delivery, step);
+  const { payment, request } = delivery;
+  noteSent(receipt, payer, payment.headerValue, new Headers(request.init.headers));
+  noteCharge(receipt, payment.metered);
+  const resend = () => {
+    // A payment follows one answer at a time.
+    const next = (turns.get(payment) ?? Promise.resolve()).then(() =>
+      buy(payer, delivery, payment.askAgain()),
+    );
+    turns.set(payment, next.then(ignore, ignore));
+    return next;
+  };
+  return withReceipt(response, receipt, payment.isRepeatable ? resend : undefined);
 }
 
 function withReceipt(

@@ -1,10 +1,12 @@
-// A `fetch` that pays on the `exact` rail when it is answered with a 402.
+// A `fetch` that pays on `exact` or `upto` when it is answered with a 402.
 
+import { type History, Spending } from "./budget.js";
 import { callCore } from "./error.js";
 import { init } from "./load.js";
 import { checkOptions, type PayingFetchOptions, type Send } from "./options.js";
-import { type Demand, type Purchase, paidCall } from "./paid-call.js";
+import { type Demand, paidCall } from "./paid-call.js";
 import type { PayingResponse } from "./receipt.js";
+import { signFor } from "./sign-for.js";
 import type { Hex } from "./signer.js";
 import { openWallet, type Wallet } from "./wallet.js";
 import { Payer, paymentHeaders, refusalBodyBytes } from "./wasm/core.js";
@@ -15,6 +17,8 @@ export interface PayingFetch {
   readonly address: Hex;
   /** The sum signed for so far, such as `0.003 USDC`. It counts against `maxTotal`. */
   readonly committed: string;
+  /** What its `budget` has counted, here and in any other tab or process. */
+  history(): Promise<History>;
 }
 
 /**
@@ -34,49 +38,27 @@ export async function createPayingFetch(options: PayingFetchOptions): Promise<Pa
   return payingFetch(...(await openPayer(options)), options.fetch ?? fetch);
 }
 
-async function openPayer(options: PayingFetchOptions): Promise<[Payer, Wallet]> {
+async function openPayer(options: PayingFetchOptions): Promise<[Payer, Wallet, Spending]> {
   const { maxPerCall, maxTotal, networks } = options;
   const wallet = await openWallet(options);
   try {
     const allowed = networks && [...networks];
-    return [callCore(() => new Payer(wallet.address, maxPerCall, maxTotal, allowed)), wallet];
+    const payer = callCore(() => new Payer(wallet.address, maxPerCall, maxTotal, allowed));
+    return [payer, wallet, await Spending.open(options, wallet.address)];
   } catch (error) {
     wallet.free();
     throw error;
   }
 }
 
-function payingFetch(payer: Payer, wallet: Wallet, send: Send): PayingFetch {
+function payingFetch(payer: Payer, wallet: Wallet, spending: Spending, send: Send): PayingFetch {
   const { address } = wallet;
-  const sign = (demand: Demand) => signFor(payer, wallet, demand);
+  const sign = (demand: Demand) => signFor(payer, wallet, spending, demand);
   const engine = { address, send, paymentHeaders, refusalBodyBytes, sign };
   const pay = (input: string | URL | Request, init?: RequestInit) => paidCall(engine, input, init);
   return Object.defineProperties(pay, {
     address: { value: address, enumerable: true },
     committed: { get: () => payer.committed, enumerable: true },
+    history: { value: () => spending.history() },
   }) as PayingFetch;
-}
-
-async function signFor(payer: Payer, wallet: Wallet, demand: Demand): Promise<Purchase> {
-  const { headers, body, requestedOrigin, request } = demand;
-  const { signal } = request.init;
-  const circumstances = {
-    requestedOrigin,
-    origin: new URL(request.url).origin,
-    nowSecs: Math.floor(Date.now() / 1000),
-  };
-  const entropy = crypto.getRandomValues(new Uint8Array(32));
-  const unsigned = callCore(() => payer.prepare(headers, body, circumstances, entropy));
-
-  const abandon = () => payer.abandon(unsigned);
-  try {
-    return {
-      payment: await wallet.sign(unsigned, signal),
-      abandon,
-      conclude: async () => unsigned.free(),
-    };
-  } catch (error) {
-    abandon();
-    throw error;
-  }
 }

@@ -1,5 +1,7 @@
 // The entry `farthing/rails`: paying on whichever HTTP rail is cheapest. It has a module of its own.
 
+export type { Approve, BudgetOptions, History, Limit, Proposal, Purchase } from "./budget.js";
+export { initBudget } from "./budget.js";
 export { type ErrorCode, FarthingError, type MoneyMoved } from "./error.js";
 export { createBuyer, initRails } from "./rails/buyer.js";
 export type {

@@ -8,7 +8,7 @@ export type PaymentStatus =
   "pending" | "released" | "validated" | "settling" | "settled" | "failed";
 
 /** A way to pay over HTTP. */
-export type Rail = "exact" | "invoice" | "bond" | "batch-settlement";
+export type Rail = "exact" | "upto" | "invoice" | "bond" | "batch-settlement";
 
 /** What a seller signed beside an invoice's price, as it wrote that. */
 export interface Promises {
@@ -16,12 +16,20 @@ export interface Promises {
   readonly sla?: unknown;
 }
 
+/** What a seller says a metered call came to. */
+export interface Metered {
+  /** In the token's smallest unit. It is `null` until a stream has been read to its end. */
+  readonly amount: string | null;
+  /** What the seller counted, such as `input_tokens` and `output_tokens`. */
+  readonly usage: Readonly<Record<string, unknown>> | null;
+}
+
 /** What was signed, and the seller's word on what became of it. */
 export interface Receipt {
   /** A Farthing gateway shows the payment at `/payments/{paymentId}`. */
   readonly paymentId: string;
   readonly rail: Rail | "channel";
-  /** For people, such as `0.001 USDC`. */
+  /** For people, such as `0.001 USDC`. For a metered call, it is the maximum. */
   readonly price: string;
   /** The same, as a decimal count of the token's smallest unit. */
   readonly amount: string;
@@ -35,6 +43,8 @@ export interface Receipt {
   /** Present if the seller is a Farthing gateway. */
   readonly status?: PaymentStatus;
   readonly promises?: Promises;
+  /** Present if the call is metered. */
+  readonly metered?: Metered;
 }
 
 export interface PayingResponse extends Response {
@@ -59,6 +69,15 @@ interface Sent {
 const sent = new WeakMap<Receipt, Sent>();
 
 export const sentFor = (receipt: Receipt): Sent | undefined => sent.get(receipt);
+
+/** Puts into a receipt what the core knows of its charge, and says whether that is still to come. */
+export function noteCharge(receipt: Receipt | undefined, json: string | undefined): boolean {
+  if (!receipt || !json) return false;
+  const metered: Metered = JSON.parse(json);
+  const moneyMoved = { null: receipt.moneyMoved, 0: "no" }[String(metered.amount)] ?? "yes";
+  Object.assign(receipt, { metered, moneyMoved });
+  return metered.amount === null;
+}
 
 /** Notes how a payment was sent, in a request with these headers. */
 export function noteSent<R extends Receipt>(

@@ -1,11 +1,12 @@
 // Asks a node. Its URL often holds an API key, so no error shows the URL, and
-// none quotes or keeps another's error, which might.
+// none quotes or keeps a library's error, which might.
 
 import { abortable } from "./abort.js";
 import { FarthingError } from "./error.js";
 import type { Send } from "./options.js";
 import { readJson } from "./read.js";
 
+export const NODE_TIMEOUT_MS = 30_000;
 const MAX_ANSWER_BYTES = 16 * 1024 * 1024;
 
 /** An EIP-1193 provider, such as `window.ethereum` or a viem client. */
@@ -22,7 +23,7 @@ type Ask = (method: string, params: unknown[]) => Promise<unknown>;
 class BadAnswer extends Error {}
 
 /** A function that gives a request's result, or throws the node's error. */
-export function asker(rpc: Rpc, send: Send, signal: AbortSignal | null): Ask {
+function asker(rpc: Rpc, send: Send, signal: AbortSignal | null): Ask {
   const isUrl = typeof rpc === "string" || rpc instanceof URL;
   return (method, params) =>
     abortable(signal, () =>
@@ -48,6 +49,43 @@ export async function askJson(
   }
 }
 
+/** A node, as a module asks it. Each answer is the JSON of `{result}`, `{error, isRevert}` or `{}`. */
+export interface NodeAccess {
+  ask(method: string, params: string): Promise<string>;
+}
+
+export function nodeAccess(rpc: Rpc): NodeAccess {
+  const isUrl = typeof rpc === "string" || rpc instanceof URL;
+  return {
+    async ask(method, params) {
+      try {
+        const ask = asker(rpc, fetch, AbortSignal.timeout(NODE_TIMEOUT_MS));
+        const json = JSON.stringify({ result: (await ask(method, JSON.parse(params))) ?? null });
+        return json.length > MAX_ANSWER_BYTES ? "{}" : json;
+      } catch (failure) {
+        const { code, message } = Object(failure);
+        // Nodes agree on no code for it.
+        const isRevert = code === 3 || /revert/i.test(String(message));
+        const isNodes = isUrl && !(failure instanceof Error) && typeof message === "string";
+        const hasAnswered =
+          isRevert || (Number.isInteger(code) && !(failure instanceof DOMException));
+        const error = isNodes
+          ? withoutSecrets(message, rpc)
+          : hasAnswered
+            ? describe(failure)
+            : undefined;
+        return JSON.stringify({ error, isRevert });
+      }
+    },
+  };
+}
+
+/** A node may repeat its own URL. Any long word of that could be the API key. */
+function withoutSecrets(message: string, node: string | URL): string {
+  const words = new URL(node).href.match(/[\w-]{8,}/g) ?? [];
+  return words.reduce((text, word) => text.replaceAll(word, "…"), message);
+}
+
 /** The JSON that the core checks an attestation against. */
 export async function askAbout(
   transaction: string,
@@ -65,7 +103,7 @@ export async function askAbout(
 }
 
 /** `fetch` refuses a URL with credentials, so they become a header. */
-export function withoutCredentials(node: string | URL): { url: string; authorization?: string } {
+function withoutCredentials(node: string | URL): { url: string; authorization?: string } {
   const url = new URL(node);
   if (!url.username && !url.password) return { url: url.href };
   const byte = (_: string, hex: string) => String.fromCharCode(Number.parseInt(hex, 16));

@@ -5,7 +5,16 @@ import { FarthingError } from "./error.js";
 export type Shape = [expected: string, fits: (value: unknown) => boolean];
 
 export const isString = (value: unknown) => typeof value === "string";
+export const AMOUNT: Shape = ['a string such as "0.01 USDC"', isString];
+export const STORE: Shape = [
+  "an object with get and swap functions",
+  (value) => ["get", "swap"].every((name) => typeof Object(value)[name] === "function"),
+];
 export const FUNCTION: Shape = ["a function", (value) => typeof value === "function"];
+export const SPENDING: Record<"budget" | "approve", Shape> = {
+  budget: ['an object such as { perDay: "1 USDC" }', (value) => typeof value === "object"],
+  approve: FUNCTION,
+};
 export const PROVIDER: Shape = [
   "an object with a request function",
   (value) => typeof Object(value).request === "function",

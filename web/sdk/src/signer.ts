@@ -5,6 +5,7 @@ export type Hex = `0x${string}`;
 
 /** The argument of `eth_signTypedData_v4`. Integers in `message` are decimal strings. */
 export interface TypedData {
+  /** Pass it on whole: Permit2's leaves `version` out. */
   domain: { name: string; version: string; chainId: number; verifyingContract: Hex };
   /** Includes `EIP712Domain`. */
   types: Record<string, { name: string; type: string }[]>;

@@ -2,7 +2,7 @@
 
 import { publishedKeys } from "./attestation-keys.js";
 import { callCore, FarthingError } from "./error.js";
-import { loadOnce, readable } from "./load.js";
+import { IS_VITE_BUILD, loadOnce, locate } from "./load.js";
 import type { Send } from "./options.js";
 import { askAbout, type Rpc } from "./rpc.js";
 import { checkShapes, FUNCTION, isHttpUrl, isString, RPC, type Shape } from "./shape.js";
@@ -13,11 +13,17 @@ import instantiate, { Attestation } from "./wasm/receipts.js";
 export const initReceipts = /* @__PURE__ */ loadOnce(
   "receipts_bg.wasm",
   "initReceipts",
-  async (source) =>
-    instantiate({
-      // Bundlers recognize this exact expression and ship the file.
-      module_or_path: await readable(source ?? new URL("./wasm/receipts_bg.wasm", import.meta.url)),
-    }),
+  async (source) => {
+    // Bundlers recognize this exact expression and ship the file.
+    const beside = () => new URL("./wasm/receipts_bg.wasm", import.meta.url);
+    await instantiate({
+      module_or_path: await locate(
+        source,
+        beside,
+        () => !IS_VITE_BUILD && import("./wasm/receipts_inline.js"),
+      ),
+    });
+  },
 );
 
 export interface VerifyReceiptOptions {
@@ -116,10 +122,9 @@ function fieldsOf(
   attestation: Attestation,
 ): Omit<VerifiedReceipt, "signerTrusted" | "confirmations"> {
   const fields = attestation.fields();
-  // The binding gives an error in place of an integer that JavaScript cannot hold.
-  if (fields instanceof Error) {
+  if (Object.values(fields).some((it) => typeof it === "number" && !Number.isSafeInteger(it))) {
     const message = "the receipt's block or time is beyond any real one";
-    throw new FarthingError("invalid_attestation", message, { cause: fields });
+    throw new FarthingError("invalid_attestation", message);
   }
   return {
     paymentId: fields.invoice_id,

@@ -40,7 +40,7 @@ pub(super) async fn check_facilitator(
     age: Age,
 ) -> Result<()> {
     let is_genuine = contract::CODE_HASHES
-        .contains(&keccak256(means::code(means, chain_id, address, age).await?));
+        .contains(&keccak256(means::node(means, chain_id, age).code(address).await?));
     is_genuine.then_some(()).ok_or_else(|| {
         error!(NoAcceptableOffer, "{address} is no facilitator whose code this release knows")
     })
@@ -148,12 +148,12 @@ pub(super) async fn plan_invoice(
             Permit { owner: payer, spender: facilitator, value, nonce, deadline },
             means.now_secs(),
         );
-        PayerState::edit(means, |payer_state| {
+        let sure = PayerState::edit(means, |payer_state| {
             payer_state.clone().note_permit(network, &wanted, now_secs)
         })
         .await?;
         permit = Some(wanted);
-        cover = within(value);
+        cover = within(sure);
         left = room(means, network, facilitator, cover).await?;
     }
     if left < terms.amount {
@@ -182,7 +182,8 @@ impl Plan {
         let counting = PayerState::edit(means, |payer_state| {
             let is_free = |payer_state: &mut PayerState| match &self.message {
                 Message::Invoice(_, Some(permit)) => {
-                    payer_state.note_permit(&offer.terms.network, permit, now_secs).is_ok()
+                    let sure = payer_state.note_permit(&offer.terms.network, permit, now_secs);
+                    sure.is_ok_and(|sure| sure >= cover.left.units())
                 }
                 _ => true,
             };

@@ -4,17 +4,18 @@
 
 use alloc::{format, string::String, vec::Vec};
 
-use alloy_primitives::{Address, B256, Bytes};
+use alloy_primitives::{Address, B256, Bytes, U256};
 use alloy_sol_types::{SolCall, SolStruct};
 use serde::{Deserialize, Serialize};
-use serde_json::{Value, json};
+use serde_json::Value;
 
 use super::Commitment;
 use crate::{
-    Error, Result, Signature,
+    Error, Network, Result, Signature,
     eip712::TypedData,
     error,
-    evm::{Call, quantity},
+    evm::{Call, Node, Rpc, RpcFailure, Tag, token},
+    payer::WantedPermit,
 };
 
 /// How old a node's answer may be.
@@ -67,6 +68,12 @@ pub trait Means {
         params: Value,
         age: Age,
     ) -> Result<Value>;
+
+    /// How much of a network's token the wallet holds, if a node says. Not knowing is no fault.
+    async fn balance(&self, network: &Network) -> Option<U256> {
+        let (to, call) = (network.token.address, token::balanceOfCall { account: self.payer() });
+        node(self, network.chain_id, Age::Recent).read(to, call, Tag::Latest).await.ok()
+    }
 
     /// Changes the wallet's books atomically and durably. `change` runs again if another got in first.
     async fn edit(&self, change: &mut Change<'_>) -> Result<()>;
@@ -123,69 +130,39 @@ pub trait TransactionSender: Means {
     async fn send(&self, method: &str, url: &str, payment: &str) -> Result<Heard>;
 }
 
-async fn bytes(
-    means: &impl Means,
+/// The payer's node of one chain, whose answers may be so old.
+pub(in crate::payer) fn node<M: Means + ?Sized>(
+    means: &M,
     chain_id: u64,
-    method: &'static str,
-    params: Value,
     age: Age,
-) -> Result<Bytes> {
-    let result = means.ask(chain_id, method, params, age).await?;
-    let bytes = result.as_str().and_then(|hex| hex.parse().ok());
-    bytes.ok_or_else(|| error!(ChainUnavailable, "the node's answer to {method} is not hex"))
+) -> Node<Asking<'_, M>> {
+    Node { rpc: Asking { means, chain_id, age }, chain_id }
 }
 
-pub(super) async fn code(
-    means: &impl Means,
+pub(in crate::payer) struct Asking<'a, M: ?Sized> {
+    means: &'a M,
     chain_id: u64,
-    at: Address,
     age: Age,
-) -> Result<Bytes> {
-    bytes(means, chain_id, "eth_getCode", json!([at, "latest"]), age).await
 }
 
-/// A block. They are ordered by time first, since a development chain can start over.
-#[derive(Clone, Copy, Debug, Default, PartialEq, Eq, PartialOrd, Ord, Serialize, Deserialize)]
-pub(super) struct Block {
-    pub time_secs: u64,
-    pub number: u64,
-}
-
-pub(super) async fn head(means: &impl Means, chain_id: u64, age: Age) -> Result<Block> {
-    let block = means.ask(chain_id, "eth_getBlockByNumber", json!(["latest", false]), age).await?;
-    match (quantity(&block["timestamp"]), quantity(&block["number"])) {
-        (Ok(time_secs), Ok(number)) => Ok(Block { time_secs, number }),
-        _ => Err(error!(ChainUnavailable, "the node's answer is no block")),
+impl<M: Means + ?Sized> Rpc for Asking<'_, M> {
+    async fn request(
+        &self,
+        method: &'static str,
+        params: Value,
+    ) -> core::result::Result<Value, RpcFailure> {
+        self.means.ask(self.chain_id, method, params, self.age).await.map_err(RpcFailure::Failed)
     }
 }
 
+/// Calls a view function in the newest block.
 pub(super) async fn read<C: SolCall>(
-    means: &impl Means,
-    contract: (u64, Address),
-    function: C,
-    age: Age,
-) -> Result<C::Return> {
-    read_in(means, contract, function, None, age).await
-}
-
-/// Reads in the block with this number, or else in the latest.
-pub(super) async fn read_in<C: SolCall>(
     means: &impl Means,
     (chain_id, to): (u64, Address),
     function: C,
-    block: Option<u64>,
     age: Age,
 ) -> Result<C::Return> {
-    let tag = block.map_or("latest".into(), |number| format!("{number:#x}"));
-    let params = json!([Call::new(to, &function), tag]);
-    let output = bytes(means, chain_id, "eth_call", params, age).await?;
-    C::abi_decode_returns(&output).map_err(|_| {
-        error!(
-            ChainUnavailable,
-            "chain {chain_id} has no contract at {to} that answers {}",
-            C::SIGNATURE
-        )
-    })
+    node(means, chain_id, age).read(to, function, Tag::Latest).await
 }
 
 /// The wallet's signature, once it is known to be the wallet's.
@@ -203,4 +180,19 @@ pub(super) async fn sign<T: SolStruct + Serialize>(
         ));
     }
     Ok(signature.to_bytes().into())
+}
+
+/// The wallet's signature of a permit, whose nonce is read if its seller has not told that.
+pub(in crate::payer) async fn sign_permit(
+    means: &impl Means,
+    network: &Network,
+    permit: &mut WantedPermit,
+) -> Result<Bytes> {
+    if !permit.has_nonce() {
+        let next = token::noncesCall { owner: means.payer() };
+        permit.set_nonce(
+            read(means, (network.chain_id, network.token.address), next, Age::Fresh).await?,
+        );
+    }
+    means.sign(permit.digest(), permit.typed_json()).await
 }

@@ -1,9 +1,10 @@
 //! Paying on whichever rail is cheapest and ready.
 //!
-//! `exact` needs only a signature. The other rails need a node and somewhere to keep books, which
+//! `exact` and `upto` need only a signature. The other rails need a node and somewhere to keep books, which
 //! the caller lends through [`Means`]. [`Offers`] then pay a 402, and [`funds`] manages the money
 //! that stands behind those rails.
 
+mod channel;
 mod following;
 pub mod funds;
 mod intents;
@@ -11,7 +12,6 @@ mod means;
 mod offers;
 mod restoring;
 mod state;
-mod tab;
 mod tally;
 #[cfg(test)]
 mod tests;
@@ -20,12 +20,14 @@ mod vouchers;
 use alloc::{format, string::String, vec::Vec};
 
 use alloy_primitives::{Address, B256};
+pub(super) use following::give_back;
 pub use means::{Age, Change, Heard, Mark, Means, TransactionSender, Treasurer};
+pub(super) use means::{node, sign_permit};
 pub use offers::Offers;
 pub use vouchers::Ticket;
 
 use super::Offer;
-use crate::{Amount, Network, PaymentId, Price, Rail, Result, error, evm::Call};
+use crate::{Amount, Network, PaymentId, Price, Rail, RailName, Result, error, evm::Call};
 
 /// What a payer's owner allows.
 #[derive(Clone, Debug)]
@@ -74,6 +76,28 @@ impl Policy {
             max_deposits: 0,
             owner: String::new(),
         }
+    }
+}
+
+/// A [`Policy`] that can allow every rail, `upto` included.
+#[derive(Clone, Debug)]
+pub struct Mandate {
+    /// The rails to use, in place of the policy's.
+    pub rails: Vec<RailName>,
+    /// All else.
+    pub policy: Policy,
+}
+
+impl Mandate {
+    /// The one that needs no books.
+    pub fn unfunded() -> Self {
+        Self { rails: RailName::UNFUNDED.into(), policy: Policy::exact_only() }
+    }
+}
+
+impl From<Policy> for Mandate {
+    fn from(policy: Policy) -> Self {
+        Self { rails: policy.rails.iter().copied().map(RailName::from).collect(), policy }
     }
 }
 

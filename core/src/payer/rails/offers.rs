@@ -4,13 +4,13 @@ use alloc::{boxed::Box, format, string::String, vec::Vec};
 
 use alloy_primitives::B256;
 
-use super::{Commitment, Means, Policy, Ticket, Treasurer, intents};
+use super::{Commitment, Mandate, Means, Policy, Ticket, Treasurer, intents};
 use crate::{
-    Code, Error, Network, Quoted, Rail, Result, Terms, batch, bond,
+    Code, Error, Network, RailName, Result, Terms, batch, bond,
     channel::Wish,
     error,
     invoice::SignedOffer,
-    payer::{Challenge, Offer, SignedPayment, UnsignedPayment},
+    payer::{Challenge, Draft, Offer, SignedPayment},
     x402::{self, Version, identifier},
 };
 
@@ -26,14 +26,14 @@ pub struct Offers {
 }
 
 enum Way {
-    Exact,
+    Signature,
     Batch(batch::Conditions),
     Bond(bond::Intent),
     Invoice(Box<SignedOffer>, B256),
 }
 
 enum Plan {
-    Exact(Box<UnsignedPayment>, Box<Commitment>),
+    Signature(Box<Draft>, Box<Commitment>),
     Intent(Box<intents::Plan>),
     Batch(Box<Ticket>),
 }
@@ -60,7 +60,8 @@ fn read_invoice(header: &str, networks: &[Network]) -> Result<(Offer, Way)> {
     let id = signed.offer.check_payee(network)?;
     let terms =
         Terms { network: network.clone(), pay_to: signed.offer.payee, amount: signed.offer.amount };
-    let offer = Offer { promises: signed.promises.clone(), ..Offer::new(Rail::Invoice, terms)? };
+    let offer =
+        Offer { promises: signed.promises.clone(), ..Offer::new(RailName::Invoice, terms)? };
     Ok((offer, Way::Invoice(Box::new(signed), id)))
 }
 
@@ -72,20 +73,41 @@ fn read_bond(
     let network = network_of(networks, challenge.chain_id, challenge.token)?;
     let intent = challenge.intent(network, now_secs)?;
     let terms = Terms { network: network.clone(), pay_to: intent.payee, amount: intent.amount };
-    Ok((Offer::new(Rail::Bond, terms)?, Way::Bond(intent)))
+    Ok((Offer::new(RailName::Bond, terms)?, Way::Bond(intent)))
 }
 
 fn read_batch(entry: &serde_json::Value, networks: &[Network]) -> Candidate {
-    let offer = Offer::read(Rail::Batch, entry, Version::V2, networks)?;
+    let offer = Offer::read(RailName::Batch, entry, Version::V2, networks)?;
     let conditions = batch::Conditions::read(&entry["extra"]).map_err(|why| why.message)?;
     let (delay, most) = (conditions.withdraw_delay, Wish::MAX_CHALLENGE_SECS);
-    match entry["extra"]["assetTransferMethod"].as_str() {
-        Some(other) if other != "eip3009" => Err(format!("its deposits are by {}", Quoted(other))),
-        _ if delay > most => {
-            Err(format!("leaving alone would take {delay} s, over the limit of {most}"))
-        }
-        _ => Ok((offer, Way::Batch(conditions))),
+    match delay > most {
+        true => Err(format!("leaving alone would take {delay} s, over the limit of {most}")),
+        false => Ok((offer, Way::Batch(conditions))),
     }
+}
+
+/// The offers of the rails that rest on a deposit, a bond or an allowance.
+fn read_funded(
+    asked: Challenge<'_>,
+    challenge: Option<&x402::Challenge>,
+    networks: &[Network],
+    now_secs: u64,
+) -> Vec<(RailName, Candidate)> {
+    let entries =
+        challenge.iter().filter(|it| it.version == Version::V2).flat_map(|it| &it.accepts);
+    let batches = entries
+        .filter(|entry| entry["scheme"] == batch::NAME)
+        .map(|entry| read_batch(entry, networks));
+    let (fit, unfit): (Vec<_>, Vec<_>) = batches.partition(Candidate::is_ok);
+    let batches = fit.into_iter().chain(unfit).take(MAX_ENTRIES);
+    let mut found = Vec::from_iter(batches.map(|candidate| (RailName::Batch, candidate)));
+    let bond =
+        bond::Challenge::find(asked.body).map(|found| read_bond(&found?, networks, now_secs));
+    let invoice = asked.invoice_offer.map(|header| read_invoice(header, networks));
+    for (rail, candidate) in [(RailName::Bond, bond), (RailName::Invoice, invoice)] {
+        found.extend(candidate.map(|candidate| (rail, candidate.map_err(|why| why.message))));
+    }
+    found
 }
 
 impl Offers {
@@ -96,46 +118,66 @@ impl Offers {
         policy: &Policy,
         now_secs: u64,
     ) -> Result<Self> {
+        Self::read_under(asked, networks, &policy.clone().into(), now_secs)
+    }
+
+    /// The same, on the rails of a `mandate`.
+    pub fn read_under(
+        asked: Challenge<'_>,
+        networks: &[Network],
+        mandate: &Mandate,
+        now_secs: u64,
+    ) -> Result<Self> {
+        Self::gather(asked, (networks, true), mandate, |challenge| {
+            read_funded(asked, challenge, networks, now_secs)
+        })
+    }
+
+    /// The same, of the rails that need only a signature. A program that calls nothing else links
+    /// none of the others.
+    pub(in crate::payer) fn read_unfunded(
+        asked: Challenge<'_>,
+        networks: &[Network],
+        takes_permit2: bool,
+    ) -> Result<Self> {
+        let rails = RailName::UNFUNDED[..=usize::from(takes_permit2)].into();
+        let mandate = Mandate { rails, policy: Policy::exact_only() };
+        Self::gather(asked, (networks, takes_permit2), &mandate, |_| Vec::new())
+    }
+
+    fn gather(
+        asked: Challenge<'_>,
+        payable: (&[Network], bool),
+        Mandate { rails, policy }: &Mandate,
+        read_others: impl FnOnce(Option<&x402::Challenge>) -> Vec<(RailName, Candidate)>,
+    ) -> Result<Self> {
         asked.check_origin()?;
         let challenge = x402::Challenge::read(asked.payment_required, asked.body);
-        let exact =
-            challenge.as_ref().map_err(Error::clone).and_then(|it| Offer::cheapest(it, networks));
-        let mut found: Vec<(Rail, Candidate)> = Vec::new();
-        let entries =
-            challenge.iter().filter(|it| it.version == Version::V2).flat_map(|it| &it.accepts);
-        let batches = entries
-            .filter(|entry| entry["scheme"] == batch::NAME)
-            .map(|entry| read_batch(entry, networks));
-        let (fit, unfit): (Vec<_>, Vec<_>) = batches.partition(Candidate::is_ok);
-        found.extend(
-            fit.into_iter()
-                .chain(unfit)
-                .take(MAX_ENTRIES)
-                .map(|candidate| (Rail::Batch, candidate)),
-        );
-        let bond =
-            bond::Challenge::find(asked.body).map(|found| read_bond(&found?, networks, now_secs));
-        let invoice = asked.invoice_offer.map(|header| read_invoice(header, networks));
-        for (rail, candidate) in [(Rail::Bond, bond), (Rail::Invoice, invoice)] {
-            found.extend(candidate.map(|candidate| (rail, candidate.map_err(|why| why.message))));
-        }
-        let names_exact = |it: &x402::Challenge| {
-            it.accepts.iter().any(|entry| entry["scheme"] == Rail::Exact.as_str())
+        let cheapest =
+            |rail| Offer::cheapest(rail, challenge.as_ref().map_err(Error::clone)?, payable);
+        let is_named = |rail: &RailName| {
+            challenge
+                .iter()
+                .flat_map(|it| &it.accepts)
+                .any(|entry| entry["scheme"] == rail.as_str())
         };
-        if found.is_empty() {
-            exact.as_ref().map_err(Error::clone)?;
+        let mut found = read_others(challenge.as_ref().ok());
+        if found.is_empty() && !is_named(&RailName::Upto) {
+            cheapest(RailName::Exact)?;
         }
-        if challenge.as_ref().is_ok_and(names_exact) {
-            found.push((
-                Rail::Exact,
-                exact.map(|offer| (offer, Way::Exact)).map_err(|why| why.message),
-            ));
+        for rail in RailName::UNFUNDED.into_iter().filter(is_named) {
+            match cheapest(rail) {
+                Ok(equals) => {
+                    found.extend(equals.into_iter().map(|it| (rail, Ok((it, Way::Signature)))))
+                }
+                Err(why) => found.push((rail, Err(why.message))),
+            }
         }
 
-        let (mut payable, mut reasons) = (Vec::new(), Vec::new());
+        let (mut payable, mut reasons) = (Vec::<(Offer, Way)>::new(), Vec::new());
         for (rail, candidate) in found {
             match candidate {
-                _ if !policy.rails.contains(&rail) => {
+                _ if !rails.contains(&rail) => {
                     reasons.push(format!("{rail}: the rail is not allowed"))
                 }
                 Ok((offer, _)) if policy.pay_to.is_some_and(|it| it != offer.terms.pay_to) => {
@@ -144,11 +186,13 @@ impl Offers {
                         offer.terms.pay_to
                     ))
                 }
-                Ok(candidate) => payable.push(candidate),
+                Ok((offer, way)) => {
+                    let place = payable.partition_point(|(other, _)| other.rank() <= offer.rank());
+                    payable.insert(place, (offer, way));
+                }
                 Err(reason) => reasons.push(format!("{rail}: {reason}")),
             }
         }
-        payable.sort_by_key(|(offer, _)| (offer.price.scaled(), offer.rail));
         let (origin, policy) = (asked.origin.into(), policy.clone());
         let offers = Self { payable, reasons, challenge: challenge.ok(), origin, policy };
         offers.cheapest().map(drop).map(|()| offers)
@@ -159,8 +203,24 @@ impl Offers {
         self.payable.first().map(|(offer, _)| offer).ok_or_else(|| unpayable(&self.reasons))
     }
 
+    /// All of them, in the order in which they are tried.
+    pub fn iter(&self) -> impl Iterator<Item = &Offer> {
+        self.payable.iter().map(|(offer, _)| offer)
+    }
+
+    /// The x402 challenge that they came in, if there is one.
+    pub fn challenge(&self) -> Option<&x402::Challenge> {
+        self.challenge.as_ref()
+    }
+
+    /// The first offer that needs only a signature, with its challenge.
+    pub(in crate::payer) fn into_unfunded(self) -> Result<(Offer, x402::Challenge)> {
+        let first = self.payable.into_iter().find(|(_, way)| matches!(way, Way::Signature));
+        first.map(|(offer, _)| offer).zip(self.challenge).ok_or_else(|| unpayable(&self.reasons))
+    }
+
     /// Signs the one payment of a call to `url`, which must have no query. With a ticket, the call
-    /// is on a channel, and must be concluded.
+    /// is on a channel. Give both to a [`crate::payer::PaidCall`].
     pub async fn pay<T: Treasurer>(
         &self,
         (method, url): (&str, &str),
@@ -168,13 +228,16 @@ impl Offers {
         treasurer: &T,
     ) -> core::result::Result<(SignedPayment, Option<Ticket>), T::Refusal> {
         let mut reasons = Vec::new();
-        for (offer, way) in &self.payable {
+        for (place, (offer, way)) in self.payable.iter().enumerate() {
+            if self.has_funded_equal(place, means).await {
+                continue;
+            }
             let mut plan = match self.plan(means, offer, way, (method, url)).await {
                 Ok(plan) => plan,
                 // Books that cannot be read are the user's to hear of, and not to pay around.
                 Err(error) if error.code == Code::LedgerUnavailable => return Err(error.into()),
                 Err(why) => {
-                    reasons.push(format!("{}: {why}", offer.rail));
+                    reasons.push(format!("{}: {why}", offer.rail_name));
                     continue;
                 }
             };
@@ -189,12 +252,34 @@ impl Offers {
                 unsigned => {
                     treasurer.release(plan.commitment()).await?;
                     unsigned?;
-                    reasons.push(format!("{}: other calls have used up its funds", offer.rail));
+                    reasons
+                        .push(format!("{}: other calls have used up its funds", offer.rail_name));
                 }
             }
         }
         reasons.extend_from_slice(&self.reasons);
         Err(unpayable(&reasons).into())
+    }
+
+    /// Whether an offer that needs only a signature is followed by its equal on a network where the
+    /// wallet is surer to have the money.
+    async fn has_funded_equal(&self, place: usize, means: &impl Means) -> bool {
+        let [(offer, Way::Signature), later @ ..] = &self.payable[place..] else { return false };
+        let is_equal = |it: &&(Offer, Way)| {
+            it.0.rank() == offer.rank() && it.0.terms.network != offer.terms.network
+        };
+        let equals = Vec::from_iter(later.iter().filter(is_equal));
+        if equals.is_empty() {
+            return false;
+        }
+        let own = is_funded(offer, means).await;
+        for (other, _) in equals.into_iter().filter(|_| own != Some(true)) {
+            if matches!((own, is_funded(other, means).await), (_, Some(true)) | (Some(false), None))
+            {
+                return true;
+            }
+        }
+        false
     }
 
     async fn plan(
@@ -206,17 +291,12 @@ impl Offers {
     ) -> Result<Plan> {
         let challenge = || self.challenge.as_ref().ok_or_else(|| unpayable(&[]));
         Ok(match way {
-            Way::Exact => {
+            Way::Signature => {
                 let (payer, challenge) = (means.payer(), challenge()?.clone());
-                let unsigned = UnsignedPayment::new(
-                    payer,
-                    offer.clone(),
-                    challenge,
-                    means.now_secs(),
-                    means.entropy()?,
-                );
+                let unsigned =
+                    Draft::new(payer, offer.clone(), challenge, means.now_secs(), means.entropy()?);
                 let commitment = unsigned.commitment();
-                Plan::Exact(Box::new(unsigned), Box::new(commitment))
+                Plan::Signature(Box::new(unsigned), Box::new(commitment))
             }
             Way::Batch(conditions) => {
                 let (asked, request) =
@@ -234,12 +314,9 @@ impl Offers {
 
     async fn sign(&self, means: &impl Means, plan: &mut Plan) -> Result<Option<SignedPayment>> {
         match plan {
-            Plan::Exact(unsigned, _) => {
-                let typed = unsigned.typed_data();
-                unsigned
-                    .with_signature(&means.sign(typed.digest(), typed.to_json()).await?)
-                    .map(Some)
-            }
+            Plan::Signature(draft, _) => draft
+                .with_signature(&means.sign(draft.digest(), draft.typed_json()).await?)
+                .map(Some),
             Plan::Batch(ticket) => ticket.sign(means).await,
             Plan::Intent(plan) => {
                 let stores = self
@@ -256,11 +333,16 @@ impl Offers {
 impl Plan {
     fn commitment(&self) -> &Commitment {
         match self {
-            Self::Exact(_, commitment) => commitment,
+            Self::Signature(_, commitment) => commitment,
             Self::Intent(plan) => &plan.commitment,
             Self::Batch(ticket) => &ticket.commitment,
         }
     }
+}
+
+/// Whether the wallet holds an offer's price, if a node says.
+async fn is_funded(Offer { terms, .. }: &Offer, means: &impl Means) -> Option<bool> {
+    Some(means.balance(&terms.network).await? >= terms.amount.units())
 }
 
 fn unpayable(reasons: &[String]) -> Error {

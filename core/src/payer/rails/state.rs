@@ -5,7 +5,7 @@ use alloc::{collections::BTreeMap, format, string::String, vec::Vec};
 use alloy_primitives::{Address, B256, U256};
 use serde::{Deserialize, Serialize};
 
-use super::{Means, tab::Tab, tally::Tally};
+use super::{Means, channel::BatchChannel, intents::tally_name, tally::Tally};
 use crate::{Network, Result, error, invoice::Permit, x402::header};
 
 const VERSION: u32 = 1;
@@ -14,7 +14,8 @@ const MAX_TALLIES: usize = 256;
 #[derive(Clone, Default, PartialEq, Eq, Serialize, Deserialize)]
 pub(super) struct PayerState {
     version: u32,
-    pub tabs: Vec<Tab>,
+    #[serde(rename = "tabs")]
+    pub channels: Vec<BatchChannel>,
     /// By chain, contract and token.
     tallies: BTreeMap<String, Tally>,
     /// The last permit for each chain and token.
@@ -37,7 +38,7 @@ struct Permitted {
 }
 
 impl PayerState {
-    pub const MAX_TABS: usize = 64;
+    pub const MAX_CHANNELS: usize = 64;
 
     /// Runs `change` on what is stored, and stores the result if it differs.
     pub async fn edit<T: Send>(
@@ -62,34 +63,39 @@ impl PayerState {
         output.ok_or_else(|| unusable("was not read".into()))
     }
 
-    pub fn tab(&mut self, key: B256) -> Option<&mut Tab> {
-        self.tabs.iter_mut().find(|tab| tab.key == key)
+    pub fn channel(&mut self, key: B256) -> Option<&mut BatchChannel> {
+        self.channels.iter_mut().find(|channel| channel.key == key)
     }
 
-    /// Gives a permit its nonce, unless a different one with it may still be used. The token takes
-    /// only one of the two, and what rests on the other would go unpaid.
-    pub fn note_permit(&mut self, network: &Network, permit: &Permit, now_secs: u64) -> Result<()> {
-        let (name, &Permit { spender, value, nonce, deadline, .. }) =
+    /// Gives a permit its nonce, and returns the allowance that it is sure to leave. The token takes only
+    /// one of the permits with a nonce, so that is the least of them. It fails while an intent rests on
+    /// one for another spender, since that intent could go unpaid.
+    pub fn note_permit(
+        &mut self,
+        network: &Network,
+        permit: &Permit,
+        now_secs: u64,
+    ) -> Result<U256> {
+        let (name, &Permit { spender, mut value, nonce, deadline, .. }) =
             (format!("{}/{:#x}", network.chain_id, network.token.address), permit);
-        match self.permits.get(&name) {
-            Some(last)
-                if (last.spender, last.value) != (spender, value)
-                    && last.nonce >= nonce
-                    && last.until_secs >= now_secs =>
-            {
-                Err(error!(
+        let is_open = |last: &&Permitted| {
+            let tally = self.tallies.get(&tally_name(network, last.spender));
+            last.nonce >= nonce
+                && last.until_secs >= now_secs
+                && tally.is_some_and(Tally::has_intents)
+        };
+        if let Some(last) = self.permits.get(&name).filter(is_open) {
+            if last.spender != spender {
+                return Err(error!(
                     NoAcceptableOffer,
                     "it needs a permit, and {} has yet to use the last", last.spender
-                ))
+                ));
             }
-            _ => {
-                self.permits.insert(
-                    name,
-                    Permitted { spender, value, nonce, until_secs: deadline.saturating_to() },
-                );
-                Ok(())
-            }
+            value = value.min(last.value);
         }
+        let until_secs = deadline.saturating_to();
+        self.permits.insert(name, Permitted { spender, value, nonce, until_secs });
+        Ok(value)
     }
 
     pub fn tally(&mut self, name: &str, now_secs: u64) -> Result<&mut Tally> {

@@ -92,6 +92,11 @@ impl Tally {
         }
     }
 
+    /// Whether it counts any intent.
+    pub fn has_intents(&self) -> bool {
+        self.entries.iter().any(|(_, signed)| *signed > Amount::ZERO)
+    }
+
     /// Whether it can be forgotten, even if our clock is somewhat ahead of the chain's.
     pub fn is_long_over(&self, now_secs: u64) -> bool {
         !self.is_depositor

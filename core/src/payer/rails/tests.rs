@@ -8,14 +8,14 @@ use alloy_primitives::{Address, B256, U256};
 use proptest::{collection, prelude::*, test_runner::RngSeed};
 
 use super::{
-    tab::{Route, Tab},
+    channel::{BatchChannel, Route},
     tally::{Cover, Tally},
 };
 use crate::{Amount, batch, channel::ChannelConfig};
 
 const BOND: u64 = 100;
 
-fn tab() -> Tab {
+fn channel() -> BatchChannel {
     let config = ChannelConfig {
         algorand: None,
         chain_id: 1,
@@ -29,7 +29,7 @@ fn tab() -> Tab {
         salt: B256::ZERO,
     };
     let route = Route { method: "GET".into(), url: "".into(), entry: ().into() };
-    Tab::new(Default::default(), config, [B256::repeat_byte(1); 2], true, route).unwrap()
+    BatchChannel::new(Default::default(), config, [B256::repeat_byte(1); 2], true, route).unwrap()
 }
 
 proptest! {
@@ -82,20 +82,20 @@ proptest! {
     fn a_seller_can_claim_no_more_than_calls_were_begun_for(
         steps in collection::vec((0..5_u8, 1..40_u64, 0..64_u64), 1..200),
     ) {
-        let (mut tab, mut begun, mut calls) = (tab(), Amount::ZERO, 0_u64);
+        let (mut channel, mut begun, mut calls) = (channel(), Amount::ZERO, 0_u64);
         let call = |number: u64| B256::from(U256::from(number));
         for (step, size, pick) in steps {
             match step {
                 0 | 1 => {
-                    let (voucher, _) = tab.begin(call(calls), size.into(), size.into(), 0).unwrap();
+                    let (voucher, _) = channel.begin(call(calls), size.into(), size.into(), 0).unwrap();
                     (calls, begun) = (calls + 1, begun.saturating_add(size.into()));
                     prop_assert!(voucher <= begun);
                 }
-                2 => tab.end(call(pick % (calls + 1)), size % 2 == 0),
-                3 => tab.take_count((size * pick).into()),
-                _ => tab.lapse(4 * size),
+                2 => channel.end(call(pick % (calls + 1)), size % 2 == 0),
+                3 => channel.take_count((size * pick).into()),
+                _ => channel.lapse(4 * size),
             }
-            prop_assert!(tab.charged <= tab.ceiling && tab.ceiling <= begun);
+            prop_assert!(channel.tab.spent <= channel.tab.signed() && channel.tab.signed() <= begun);
         }
     }
 }

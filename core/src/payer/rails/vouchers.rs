@@ -10,10 +10,10 @@ use alloy_primitives::{Address, B256, U256, keccak256};
 
 use super::{
     Age, Commitment, Means, Policy,
+    channel::{BatchChannel, LEASE_SECS, Route},
     following::{POLL_MS, await_deposit, refresh, tidy},
     means::{self, read},
     state::PayerState,
-    tab::{LEASE_SECS, Route, Tab},
 };
 use crate::{
     Amount, MoneyMoved, Result,
@@ -24,6 +24,9 @@ use crate::{
     payer::{Offer, SignedPayment, envelope::seal},
     x402::{Challenge, identifier},
 };
+
+/// How long a call has the sole right to deposit before its wallet has signed.
+const SIGNING_SECS: u64 = 3;
 
 /// One call's place on its channel, from its planning until its outcome is in the books.
 pub struct Ticket {
@@ -41,7 +44,7 @@ pub struct Ticket {
 }
 
 enum Turn {
-    Begun(Box<Tab>, Amount, Amount),
+    Begun(Box<BatchChannel>, Amount, Amount),
     Wait,
     Short,
 }
@@ -92,23 +95,23 @@ impl Ticket {
         self.commitment.offer.terms.amount
     }
 
-    async fn tab(&self, means: &impl Means) -> Result<Option<Tab>> {
+    async fn stored(&self, means: &impl Means) -> Result<Option<BatchChannel>> {
         let key = self.channel();
-        PayerState::edit(means, |payer_state| Ok(payer_state.tab(key).cloned())).await
+        PayerState::edit(means, |payer_state| Ok(payer_state.channel(key).cloned())).await
     }
 
     /// What must be deposited first, if anything.
     async fn needed_deposit(&self, means: &impl Means) -> Result<Option<Amount>> {
         let (network, price) = (&self.commitment.offer.terms.network, self.price());
-        let mut tab = self.tab(means).await?;
-        if let Some(short) = tab.as_ref().filter(|tab| tab.room() < price) {
+        let mut channel = self.stored(means).await?;
+        if let Some(short) = channel.as_ref().filter(|channel| channel.tab.available() < price) {
             let state = refresh(means, short, Age::Fresh).await?;
             if state.leaving_since_secs > 0 {
                 return Err(error!(ChannelNotActive, "the wallet is leaving its channel"));
             }
-            tab = self.tab(means).await?;
+            channel = self.stored(means).await?;
         }
-        if tab.is_some_and(|tab| tab.room() >= price) {
+        if channel.is_some_and(|channel| channel.tab.available() >= price) {
             return Ok(None);
         }
         let allowed =
@@ -129,7 +132,7 @@ impl Ticket {
             PayerState::edit(means, |payer_state| self.check_count(payer_state)).await?;
         }
         let (chain_id, account) = (network.chain_id, means.payer());
-        if means::code(means, chain_id, contract::ADDRESS, Age::Recent).await?.is_empty() {
+        if means::node(means, chain_id, Age::Recent).code(contract::ADDRESS).await?.is_empty() {
             return Err(error!(NoAcceptableOffer, "{} lacks x402's contract", network.name));
         }
         let held = read(
@@ -150,9 +153,11 @@ impl Ticket {
     }
 
     fn check_count(&self, payer_state: &PayerState) -> Result<()> {
-        let others = || payer_state.tabs.iter().filter(|tab| tab.key != self.channel());
-        let open = others().filter(|tab| tab.owner == self.policy.owner && tab.is_open()).count();
-        if open < self.policy.max_deposits && others().count() < PayerState::MAX_TABS {
+        let others = || payer_state.channels.iter().filter(|channel| channel.key != self.channel());
+        let open = others()
+            .filter(|channel| channel.owner == self.policy.owner && channel.is_open())
+            .count();
+        if open < self.policy.max_deposits && others().count() < PayerState::MAX_CHANNELS {
             return Ok(());
         }
         Err(error!(
@@ -173,13 +178,13 @@ impl Ticket {
                 let Some(deposit) = self.deposit(means, amount).await? else { continue };
                 (purpose, turn) = (Purpose::Deposit(deposit), self.take_turn(means, true).await?);
             }
-            let Turn::Begun(tab, voucher, raised) = turn else {
+            let Turn::Begun(channel, voucher, raised) = turn else {
                 means.sleep(POLL_MS).await?;
                 continue;
             };
             self.unraised = self.unraised.saturating_sub(raised);
             let Commitment { id, offer, expires_at_secs, .. } = &self.commitment;
-            let payload = tab.payload(self.call, voucher, purpose)?.to_json();
+            let payload = channel.payload(self.call, voucher, purpose)?.to_json();
             return Ok(Some(seal(
                 *id,
                 offer,
@@ -195,42 +200,44 @@ impl Ticket {
     async fn take_turn(&self, means: &impl Means, deposits: bool) -> Result<Turn> {
         let now_secs = means.now_secs();
         PayerState::edit(means, |payer_state| {
-            let Some(tab) = payer_state.tab(self.channel()) else { return Ok(Turn::Short) };
-            tab.lapse(now_secs);
+            let Some(channel) = payer_state.channel(self.channel()) else { return Ok(Turn::Short) };
+            channel.lapse(now_secs);
             // A voucher that counts a deposit would be refused if it overtook that.
-            if tab.is_taken() || (!deposits && tab.depositing_until_secs > now_secs) {
+            if channel.is_taken() || (!deposits && channel.depositing_until_secs > now_secs) {
                 return Ok(Turn::Wait);
             }
-            if !deposits && tab.room() < self.price() {
+            if !deposits && channel.tab.available() < self.price() {
                 return Ok(Turn::Short);
             }
-            let (voucher, raised) = tab.begin(self.call, self.price(), self.unraised, now_secs)?;
-            Ok(Turn::Begun(Box::new(tab.clone()), voucher, raised))
+            let (voucher, raised) =
+                channel.begin(self.call, self.price(), self.unraised, now_secs)?;
+            Ok(Turn::Begun(Box::new(channel.clone()), voucher, raised))
         })
         .await
     }
 
     /// Has the wallet sign a deposit, unless another call has got in first. The channel's keys are
-    /// stored before that.
+    /// stored before that. Until it is signed, the right to deposit is brief, since a page that is
+    /// closed during the wallet's prompt cannot give it back.
     async fn deposit(&mut self, means: &impl Means, amount: Amount) -> Result<Option<Deposit>> {
-        let (now_secs, new) = (means.now_secs(), self.new_tab(means)?);
+        let (now_secs, new) = (means.now_secs(), self.new_channel(means)?);
         let until_secs = now_secs + self.commitment.offer.validity_secs;
         let locked = PayerState::edit(means, |payer_state| {
             self.check_count(payer_state)?;
-            if payer_state.tab(new.key).is_none() {
-                payer_state.tabs.push(new.clone());
+            if payer_state.channel(new.key).is_none() {
+                payer_state.channels.push(new.clone());
             }
-            let is_free = |tab: &&mut Tab| {
-                tab.room() < self.price()
-                    && !tab.is_taken()
-                    && tab.depositing_until_secs <= now_secs
+            let is_free = |channel: &&mut BatchChannel| {
+                channel.tab.available() < self.price()
+                    && !channel.is_taken()
+                    && channel.depositing_until_secs <= now_secs
             };
-            Ok(payer_state.tab(new.key).filter(is_free).map(|tab| {
-                let before = tab.offered_until_secs;
-                tab.offered_until_secs = before.max(until_secs);
-                (tab.depositing_until_secs, tab.route) =
-                    (now_secs + LEASE_SECS, self.route.clone());
-                (tab.config, tab.next_salt(), before)
+            Ok(payer_state.channel(new.key).filter(is_free).map(|channel| {
+                let before = channel.offered_until_secs;
+                channel.offered_until_secs = before.max(until_secs);
+                (channel.depositing_until_secs, channel.route) =
+                    (now_secs + SIGNING_SECS, self.route.clone());
+                (channel.tab.config, channel.next_salt(), before)
             }))
         });
         let (config, salt, before) = match locked.await {
@@ -240,29 +247,35 @@ impl Ticket {
         };
         let deposit =
             Deposit { amount, salt, valid_before: U256::from(until_secs), ..Deposit::default() };
-        match means::sign(means, deposit.typed(&config, &self.commitment.offer.terms.network)).await
-        {
-            Ok(signature) => {
-                self.lock_secs = now_secs + LEASE_SECS;
-                Ok(Some(Deposit { signature, ..deposit }))
+        let typed = deposit.typed(&config, &self.commitment.offer.terms.network);
+        let (signed, signed_secs) = (means::sign(means, typed).await, means.now_secs());
+        let is_locked = PayerState::edit(means, |payer_state| {
+            // The first call to have a signature goes ahead of those that still wait for one. One that
+            // has none undoes nothing once another has taken over, whose deposit may be made by now.
+            let is_ours = |channel: &&mut BatchChannel| match signed {
+                _ if (channel.tab.config, channel.next_salt()) != (config, salt) => false,
+                Ok(_) => channel.depositing_until_secs <= signed_secs + SIGNING_SECS,
+                Err(_) => channel.depositing_until_secs == now_secs + SIGNING_SECS,
+            };
+            let Some(channel) = payer_state.channel(new.key).filter(is_ours) else {
+                return Ok(false);
+            };
+            if signed.is_ok() {
+                channel.depositing_until_secs = signed_secs + LEASE_SECS;
+                channel.offered_until_secs = channel.offered_until_secs.max(until_secs);
+                return Ok(true);
             }
-            Err(error) => {
-                let undo = |payer_state: &mut PayerState| {
-                    let ours = payer_state
-                        .tab(new.key)
-                        .filter(|tab| tab.depositing_until_secs == now_secs + LEASE_SECS);
-                    if let Some(tab) = ours {
-                        (tab.depositing_until_secs, tab.offered_until_secs) = (0, before);
-                    }
-                    payer_state.tabs.retain(|tab| tab.config != new.config || tab.is_open());
-                    Ok(())
-                };
-                PayerState::edit(means, undo).await.and(Err(error))
-            }
-        }
+            (channel.depositing_until_secs, channel.offered_until_secs) = (0, before);
+            payer_state.channels.retain(|it| it.tab.config != new.tab.config || it.is_open());
+            Ok(false)
+        })
+        .await?;
+        let signature = signed?;
+        self.lock_secs = if is_locked { signed_secs + LEASE_SECS } else { 0 };
+        Ok(is_locked.then_some(Deposit { signature, ..deposit }))
     }
 
-    fn new_tab(&self, means: &impl Means) -> Result<Tab> {
+    fn new_channel(&self, means: &impl Means) -> Result<BatchChannel> {
         let (terms, conditions) = (&self.commitment.offer.terms, &self.conditions);
         let config = ChannelConfig {
             algorand: None,
@@ -278,7 +291,12 @@ impl Ticket {
         };
         let (name, secrets): ((B256, String), _) =
             ((self.channel(), self.policy.owner.clone()), [means.entropy()?, means.entropy()?]);
-        Tab::new(name, config, secrets, conditions.overlap, self.route.clone())
+        BatchChannel::new(name, config, secrets, conditions.overlap, self.route.clone())
+    }
+
+    /// Whether the seller has refused a payment with a count of its own, and a second may follow.
+    pub(in crate::payer) fn is_corrected(&self, refused: &SignedPayment) -> bool {
+        self.may_correct && refused.fresh_challenge().and_then(Correction::find).is_some()
     }
 
     /// After a refusal, the payment to send in place of `refused`, if the seller has corrected our
@@ -291,14 +309,14 @@ impl Ticket {
         let correction = refused.fresh_challenge().and_then(Correction::find);
         let Some(correction) = correction.filter(|_| self.may_correct) else { return Ok(None) };
         self.may_correct = false;
-        self.end(means, false, |tab| {
+        self.end(means, false, |channel| {
             if let Correction::Count(charged) = correction {
-                tab.take_count(charged.unwrap_or_default());
+                channel.take_count(charged.unwrap_or_default());
             }
         })
         .await?;
-        if let Some(tab) = self.tab(means).await? {
-            refresh(means, &tab, Age::Fresh).await?;
+        if let Some(channel) = self.stored(means).await? {
+            refresh(means, &channel, Age::Fresh).await?;
         }
         let id = self.commitment.id;
         self.sign(means).await.map_err(|error| error.about(id, MoneyMoved::Maybe))
@@ -314,15 +332,15 @@ impl Ticket {
         &mut self,
         means: &impl Means,
         is_charged: bool,
-        then: impl Fn(&mut Tab) + Sync,
+        then: impl Fn(&mut BatchChannel) + Sync,
     ) -> Result<()> {
         let lock_secs = core::mem::take(&mut self.lock_secs);
         let (key, call) = (self.channel(), self.call);
         PayerState::edit(means, |payer_state| {
-            let Some(tab) = payer_state.tab(key) else { return Ok(()) };
-            tab.end(call, is_charged);
-            tab.unlock(lock_secs);
-            then(tab);
+            let Some(channel) = payer_state.channel(key) else { return Ok(()) };
+            channel.end(call, is_charged);
+            channel.unlock(lock_secs);
+            then(channel);
             Ok(())
         })
         .await

@@ -1,4 +1,4 @@
-//! What the dashboard reads of the marketplace. All of it is public on the chain.
+//! What the dashboard reads of the marketplace and of transactions. All of it is public on the chain.
 
 use std::sync::Arc;
 
@@ -8,10 +8,11 @@ use axum::{
     middleware::map_request,
     routing::get,
 };
-use farthing_core::{error, market::Market, parse_address};
+use farthing_core::{B256, error, market::Market, parse_address};
+use farthing_ledger::market::Listing;
 use farthing_market::{Filter, Hit, Holding};
 use farthing_paywall::{
-    Refusal, discreet,
+    Refusal, chain_unavailable, discreet,
     web::{Path, Query},
 };
 use serde::Deserialize;
@@ -30,6 +31,10 @@ pub(super) fn routes() -> Router<Arc<Admin>> {
         .route("/dashboard/api/categories", get(categories))
         .route("/dashboard/api/listings", get(search))
         .route("/dashboard/api/listings/{id}", get(listing))
+        .route("/dashboard/api/listings/{id}/now", get(listing_now))
+        .route("/dashboard/api/agents/{id}/uri", get(uri_now))
+        .route("/dashboard/api/agents/{id}/feedback/{client}", get(feedback_count))
+        .route("/dashboard/api/chains/{id}/receipts/{hash}", get(receipt))
         .route("/dashboard/api/owners/{address}", get(holdings))
         .route_layer(map_request(refuse_other_sites))
 }
@@ -72,6 +77,37 @@ async fn listing(State(admin): State<Arc<Admin>>, Path(id): Path<u32>) -> Outcom
     Ok(Json(listing))
 }
 
+/// The index can be some seconds old, and a form must not undo a change that was made in those.
+async fn listing_now(State(admin): State<Arc<Admin>>, Path(id): Path<u32>) -> Outcome<Listing> {
+    Ok(Json(admin.marketplace()?.listing(id).await.map_err(discreet)?))
+}
+
+async fn uri_now(State(admin): State<Arc<Admin>>, Path(id): Path<u32>) -> Outcome<String> {
+    Ok(Json(admin.marketplace()?.uri_now(id).await.map_err(discreet)?))
+}
+
+async fn feedback_count(
+    State(admin): State<Arc<Admin>>,
+    Path((id, client)): Path<(u32, String)>,
+) -> Outcome<u32> {
+    let (marketplace, client) = (admin.marketplace()?, parse_address(&client)?);
+    let (market, chain) = (marketplace.contracts().await.map_err(discreet)?, marketplace.reader());
+    Ok(Json(market.feedback_count(id, client, &chain).await.map_err(discreet)?))
+}
+
+/// For following a transaction while its wallet is on another chain.
+async fn receipt(
+    State(admin): State<Arc<Admin>>,
+    Path((chain_id, hash)): Path<(u64, B256)>,
+) -> Outcome<Value> {
+    let found = admin.networks().into_iter().find(|(network, _)| network.chain_id == chain_id);
+    let context = found.and_then(|(_, context)| context);
+    let context =
+        context.ok_or_else(|| error!(NotFound, "this server has no node of that chain"))?;
+    let asking = context.chain.request("eth_getTransactionReceipt", json!([hash]));
+    Ok(Json(asking.await.map_err(chain_unavailable)?))
+}
+
 #[derive(Deserialize)]
 #[serde(deny_unknown_fields)]
 struct Claimed {
@@ -86,6 +122,7 @@ async fn holdings(
     Query(Claimed { agents }): Query<Claimed>,
 ) -> Outcome<Vec<Holding>> {
     let claimed = agents.split(',').filter_map(|id| id.parse().ok()).take(MAX_CLAIMED).collect();
+    admin.marketplace()?.freshen().await;
     Ok(Json(
         admin.marketplace()?.holdings(parse_address(&owner)?, claimed).await.map_err(discreet)?,
     ))

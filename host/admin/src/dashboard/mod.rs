@@ -12,9 +12,9 @@ use axum::{
     response::{Redirect, Response},
     routing::get,
 };
-use farthing_core::Network;
-use http::{HeaderValue, Uri, header};
-use serde_json::{Value, json};
+use farthing_paywall::web::describe_network;
+use http::{HeaderMap, HeaderValue, Uri, header};
+use serde_json::json;
 
 use crate::Admin;
 
@@ -22,8 +22,6 @@ use crate::Admin;
 pub struct Dashboard {
     /// Each file's name, type and content. The page's name is empty.
     pub files: &'static [(&'static str, &'static str, &'static [u8])],
-    /// Where the gateway listens, for want of a public URL.
-    pub gateway_url: String,
     /// On a development chain, its node and an account that the node signs for.
     pub test_wallet: Option<(String, Address)>,
 }
@@ -47,42 +45,47 @@ fn origin(url: &str) -> Option<String> {
 }
 
 /// Only our own files run or show. A listing may be called anywhere over TLS, and without it only here.
-fn policy(own: impl Iterator<Item = String>) -> HeaderValue {
+fn policy(own: impl Iterator<Item = String>) -> String {
     let is_plain = |c: char| c.is_ascii_alphanumeric() || ":/.-".contains(c);
     let own: String =
         own.filter(|url| url.chars().all(is_plain)).flat_map(|url| [" ".into(), url]).collect();
-    let policy = format!(
+    format!(
         "default-src 'none'; script-src 'self' 'wasm-unsafe-eval'; style-src 'self'; \
-         img-src 'self' data:; connect-src 'self' https: wss:{own}; base-uri 'none'; \
+         img-src 'self' data: blob:; connect-src 'self' https: wss:{own}; base-uri 'none'; \
          form-action 'none'; frame-ancestors 'none'; require-trusted-types-for 'script'"
-    );
-    HeaderValue::try_from(policy).unwrap_or(HeaderValue::from_static("default-src 'none'"))
+    )
 }
 
-fn describe(Network { name, chain_id, token, .. }: &Network) -> Value {
-    let token = json!({
-        "address": token.address.to_string(),
-        "symbol": token.symbol,
-        "decimals": token.decimals,
-        "name": token.name,
-        "version": token.version,
-    });
-    json!({ "name": name, "chainId": chain_id, "token": token })
+/// Firefox holds an extension's inline script to the page's policy, and that is how MetaMask and others
+/// inject a wallet there. The page's HTML is fixed, and it never writes markup. A Firefox that has Trusted
+/// Types enforces that too.
+fn policy_for(browser: &HeaderMap, policy: &str) -> HeaderValue {
+    let agent = browser.get(header::USER_AGENT).and_then(|it| it.to_str().ok());
+    let more = match agent.is_some_and(|it| it.contains("Firefox/")) {
+        true => "; script-src-elem 'self' 'unsafe-inline'",
+        false => "",
+    };
+    HeaderValue::try_from(format!("{policy}{more}"))
+        .unwrap_or(HeaderValue::from_static("default-src 'none'"))
 }
 
-pub(crate) fn router(admin: &Arc<Admin>, dashboard: Dashboard) -> Router<Arc<Admin>> {
-    let Dashboard { files, gateway_url, test_wallet } = dashboard;
-    let gateway_url = admin.paywall.settings.public_url.clone().unwrap_or(gateway_url);
+pub(crate) fn router(
+    admin: &Arc<Admin>,
+    dashboard: Dashboard,
+    gateway_url: String,
+) -> Router<Arc<Admin>> {
+    let Dashboard { files, test_wallet } = dashboard;
     let addresses = admin.peer_addresses.iter();
     let peers: Vec<&String> = addresses.filter(|address| websocket(address).is_some()).collect();
     let nodes = [Some(&gateway_url), test_wallet.as_ref().map(|(rpc, _)| rpc)];
     let nodes = nodes.into_iter().flatten().filter_map(|url| origin(url));
     let policy = policy(nodes.chain(peers.iter().filter_map(|peer| websocket(peer))));
-    let networks = admin.contexts.iter().map(|context| describe(&context.network));
+    let networks = admin.networks().into_iter().map(|(network, _)| describe_network(network));
     let fixed = json!({
         "gateway": gateway_url,
         "peers": peers,
         "networks": networks.collect::<Vec<_>>(),
+        "reverts": *farthing_chain::reverts::KNOWN,
         "relays": admin.relays_orders,
         "testWallet": test_wallet.map(|(rpc, address)| json!({ "rpc": rpc, "address": address.to_string() })),
         "marketChainId": admin.marketplace.as_ref().map(|market| market.network.chain_id),
@@ -96,14 +99,15 @@ pub(crate) fn router(admin: &Arc<Admin>, dashboard: Dashboard) -> Router<Arc<Adm
         router = router
             .route(&format!("/dashboard/{name}"), get(([(header::CONTENT_TYPE, kind)], content)));
     }
-    router.route_layer(map_response(move |mut response: Response| {
+    router.route_layer(map_response(move |browser: HeaderMap, mut response: Response| {
         let headers = response.headers_mut();
-        headers.insert(header::CONTENT_SECURITY_POLICY, policy.clone());
+        headers.insert(header::CONTENT_SECURITY_POLICY, policy_for(&browser, &policy));
         for (name, value) in [
             ("x-content-type-options", "nosniff"),
             ("referrer-policy", "no-referrer"),
             ("cross-origin-resource-policy", "same-origin"),
             ("cache-control", "no-cache"),
+            ("vary", "user-agent"),
         ] {
             headers.insert(name, HeaderValue::from_static(value));
         }

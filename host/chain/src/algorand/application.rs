@@ -41,7 +41,7 @@ static ARTIFACT: LazyLock<Artifact> = LazyLock::new(|| {
 #[derive(Clone, Copy)]
 pub struct Application<'a> {
     /// Its network.
-    pub algod: Algod<'a>,
+    pub algod: &'a Algod,
     /// Its id.
     pub id: u64,
 }
@@ -51,7 +51,7 @@ impl<'a> Application<'a> {
     pub const CLAIM_FEE: u64 = 1000 * (1 + VERIFYING + 2);
 
     /// Creates one. Its creator has no power over it.
-    pub async fn create(algod: Algod<'a>, key: &Key) -> Result<(Self, Confirmed)> {
+    pub async fn create(algod: &'a Algod, key: &Key) -> Result<(Self, Confirmed)> {
         let [approval, clear] =
             [&ARTIFACT.approval, &ARTIFACT.clear].map(|code| Value::Binary(code.to_vec()));
         let fields = [("type", Value::Text("appl")), ("apap", approval), ("apsu", clear)].into();

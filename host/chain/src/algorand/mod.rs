@@ -4,8 +4,8 @@ mod algod;
 mod application;
 mod transaction;
 
-pub(crate) use algod::Params;
-pub use algod::{Algod, Confirmed};
+pub use algod::{Algod, Confirmed, Round};
+pub(crate) use algod::{Params, Query};
 pub use application::Application;
 use farthing_core::{Error, error};
 

@@ -1,47 +1,34 @@
-//! algod's REST API. Beside the chain's id and head, it has two methods of its own.
+//! algod's REST API.
 
-use alloy_primitives::{Bytes, U64};
 use farthing_core::algorand;
 use reqwest::{Method, RequestBuilder, StatusCode, header::CONTENT_TYPE};
 use serde::Deserialize;
-use serde_json::{Value, json};
+use serde_json::Value;
 
 use super::{Line, Result};
-use crate::{RpcError, algorand::Params};
+use crate::{
+    RpcError,
+    algorand::{Params, Query},
+};
 
 const TOKEN: &str = "x-algo-api-token";
 
 impl Line {
-    pub(super) async fn algod(&self, method: &str, params: &Value) -> Result<Value> {
-        match method {
-            "eth_chainId" => {
-                Ok(json!(U64::from(algorand::chain_id(self.params().await?.genesis_hash))))
-            }
-            "eth_blockNumber" => Ok(json!(U64::from(self.params().await?.last_round))),
-            "eth_getBlockByNumber" if params[0] == "latest" => {
-                let round = self.params().await?.last_round;
-                let block = self.get(&format!("/v2/blocks/{round}?header-only=true")).await?;
-                let time = block["block"]["ts"].as_u64();
-                let time = time.ok_or_else(|| self.unavailable("its newest block has no time"))?;
-                Ok(json!({ "number": U64::from(round), "timestamp": U64::from(time) }))
-            }
-            "algod_get" => self.get(params[0].as_str().unwrap_or_default()).await,
-            "algod_send" => {
-                let group = Bytes::deserialize(&params[0]).unwrap_or_default();
-                let request = self.under(Method::POST, "/v2/transactions", TOKEN);
-                self.rest(request.header(CONTENT_TYPE, "application/x-binary").body(group.0)).await
-            }
-            _ => Err(self.lacks(method)),
-        }
+    pub(super) async fn algod(&self, query: Query<'_>) -> Result<Value> {
+        self.rest(match query {
+            Query::Get(target) => self.under(Method::GET, target, TOKEN),
+            Query::Send(group) => self
+                .under(Method::POST, "/v2/transactions", TOKEN)
+                .header(CONTENT_TYPE, "application/x-binary")
+                .body(group.to_vec()),
+        })
+        .await
     }
 
-    async fn params(&self) -> Result<Params> {
-        Params::deserialize(self.get(Params::PATH).await?)
-            .map_err(|_| self.unavailable("it does not answer as algod does"))
-    }
-
-    async fn get(&self, target: &str) -> Result<Value> {
-        self.rest(self.under(Method::GET, target, TOKEN)).await
+    pub(super) async fn algod_chain_id(&self) -> Result<u64> {
+        let params = Params::deserialize(self.algod(Query::Get(Params::PATH)).await?);
+        let params = params.map_err(|_| self.unavailable("it does not answer as algod does"))?;
+        Ok(algorand::chain_id(params.genesis_hash))
     }
 
     /// What does not exist is null.

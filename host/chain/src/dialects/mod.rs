@@ -1,4 +1,4 @@
-//! One node, asked in Ethereum's JSON-RPC whatever it speaks itself.
+//! One node. Filecoin's and TRON's are asked in Ethereum's JSON-RPC, and Algorand's in its own API.
 
 mod algod;
 mod json_rpc;
@@ -7,17 +7,32 @@ mod tron;
 
 use std::{fmt::Display, time::Duration};
 
+use alloy_primitives::U64;
 use farthing_core::Family;
 use percent_encoding::percent_decode_str;
 use reqwest::{Client, Method, RequestBuilder, StatusCode, Url, header::HeaderValue};
-use serde_json::Value;
+use serde_json::{Value, json};
 
-use crate::{RpcError, client_builder, describe, read_at_most};
+use crate::{RpcError, algorand::Query, client_builder, describe, read_at_most};
 
 const MAX_ANSWER_BYTES: usize = 16 * 1024 * 1024;
 const NO_SUCH_METHOD: i64 = -32601;
 
 type Result<T> = std::result::Result<T, RpcError>;
+
+/// What a node is asked.
+#[derive(Clone, Copy)]
+pub enum Request<'a> {
+    /// A method and its parameters.
+    JsonRpc(&'a str, &'a Value),
+    Algod(Query<'a>),
+}
+
+impl Request<'_> {
+    pub fn is(self, name: &str) -> bool {
+        matches!(self, Self::JsonRpc(method, _) if method == name)
+    }
+}
 
 pub struct Line {
     url: Url,
@@ -32,13 +47,31 @@ impl Line {
         Ok(Self { url: url.clone(), family, client })
     }
 
-    pub async fn request(&self, method: &str, params: &Value) -> Result<Value> {
-        match self.family {
-            Family::Ethereum => self.json_rpc(method, params).await,
-            Family::Filecoin => self.lotus(method, params).await,
-            Family::Tron => self.tron(method, params).await,
-            Family::Algorand => self.algod(method, params).await,
+    pub async fn request(&self, request: Request<'_>) -> Result<Value> {
+        match (self.family, request) {
+            (Family::Ethereum, Request::JsonRpc(method, params)) => {
+                self.json_rpc(method, params).await
+            }
+            (Family::Filecoin, Request::JsonRpc(method, params)) => {
+                self.lotus(method, params).await
+            }
+            (Family::Tron, Request::JsonRpc(method, params)) => self.tron(method, params).await,
+            (Family::Algorand, Request::JsonRpc(method, _)) => Err(self.lacks(method)),
+            (Family::Algorand, Request::Algod(query)) => self.algod(query).await,
+            (_, Request::Algod(_)) => Err(self.lacks("algod")),
         }
+    }
+
+    /// The number that stands for the node's chain.
+    pub async fn chain_id(&self) -> Result<u64> {
+        match self.family {
+            Family::Algorand => self.algod_chain_id().await,
+            _ => self.number(self.request(Request::JsonRpc("eth_chainId", &json!([]))).await?),
+        }
+    }
+
+    pub fn number(&self, quantity: Value) -> Result<u64> {
+        Ok(serde_json::from_value::<U64>(quantity).map_err(|why| self.unavailable(why))?.to())
     }
 
     /// The URL without its path and credentials, which often hold an API key.

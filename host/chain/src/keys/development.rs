@@ -44,14 +44,16 @@ pub fn is_well_known(address: Address) -> bool {
 #[error("{0}")]
 pub struct WellKnownKey(String);
 
-/// Refuses an address whose key is public for a `role`, unless the chain is a toy.
+/// Refuses an address whose key is public for a `role`, unless the chain is a toy. Only an EVM's
+/// node can say that it is.
 pub async fn refuse_well_known(
-    chain: &Chain,
+    chain: Option<&Chain>,
     network: &Network,
     role: &str,
     address: Address,
 ) -> Result<(), WellKnownKey> {
-    if is_well_known(address) && !chain.is_development_node().await {
+    let is_toy = async { Some(chain?.is_development_node().await) };
+    if is_well_known(address) && is_toy.await != Some(true) {
         return Err(WellKnownKey(format!(
             "{role} {address} has a development key that everyone knows, and {} is a real network; use a key of your own",
             network.name

@@ -7,19 +7,16 @@ use std::{
 
 use anyhow::{Context, Result, bail, ensure};
 use clap::{Args, Subcommand};
-use farthing_core::{
-    Amount, Quoted,
-    payer::{Budget, Span},
-};
-use farthing_ledger::{Ledger, now_ms, store::Sqlite};
-use farthing_payer::Spender;
-use farthing_plugins::{Agent, Grants, Kind, Run, Sandbox, Tenancy};
+use farthing_core::{Quoted, payer::Span};
+use farthing_ledger::{Ledger, store::Sqlite};
+use farthing_payer::{Spender, describe_span};
+use farthing_plugins::{Agent, CompileLimits, Grants, Kind, Run, Sandbox, Tenancy};
 use farthing_service::{
     config::{Config, LimitKeys, spender_name},
     files,
     progress::waiting,
 };
-use serde_json::{Value, json};
+use serde_json::json;
 
 use crate::{
     buying::{purchase_json, purchase_lines},
@@ -27,7 +24,7 @@ use crate::{
     output::{Output, Reported, labelled, put_bytes},
 };
 
-const MAX_INPUT_BYTES: u64 = 8 << 20;
+pub const MAX_INPUT_BYTES: u64 = 8 << 20;
 
 #[derive(Args)]
 pub struct Options {
@@ -63,7 +60,7 @@ pub async fn run(options: Options, out: Output) -> Result<()> {
         Command::Run { agent, input } => {
             let input = files::text_or_file(&input, MAX_INPUT_BYTES)?;
             let agent = if agent.ends_with(".wasm") {
-                ungranted(agent.as_ref())?
+                ungranted(agent.as_ref()).await?
             } else {
                 configured(&config()?, &agent).await?
             };
@@ -78,7 +75,7 @@ async fn configured(config: &Config, name: &str) -> Result<Agent> {
 }
 
 /// A file alone: it has no network and no money, and its store lasts one run.
-fn ungranted(path: &Path) -> Result<Agent> {
+async fn ungranted(path: &Path) -> Result<Agent> {
     let name = PathBuf::from(path.file_stem().unwrap_or_default()).display().to_string();
     let ledger = Ledger::open_on(Sqlite::in_memory()?)?;
     let tenancy = Tenancy {
@@ -88,11 +85,13 @@ fn ungranted(path: &Path) -> Result<Agent> {
         limits: LimitKeys::default().for_agent(None),
         grants: Grants::default(),
         wallet: None,
+        pretence: None,
     };
     let (component, _spinner) =
         (files::read_bytes(path, Sandbox::MAX_COMPONENT_BYTES)?, waiting("Compiling"));
-    Sandbox::new(None)?
-        .agent(&component, tenancy)
+    Sandbox::new(None, CompileLimits::default())?
+        .agent(component.into(), tenancy)
+        .await
         .with_context(|| format!("cannot load {}", files::name(path)))
 }
 
@@ -125,19 +124,11 @@ async fn budgets(config: &Config, wanted: Option<&str>, limit: u32, out: Output)
     let (mut entries, mut paragraphs) = (Vec::new(), Vec::new());
     for (kind, name, budget) in budgets {
         let spender = config.spender(kind, name, &ledger)?;
-        while spender.conclude().await? > 0 {}
-        let spent =
-            ledger.spent(spender.name.clone(), budget.per_call.symbol().into(), now_ms()).await?;
-        let spans = [
-            (Span::Call, None),
-            (Span::Run, None),
-            (Span::Day, Some(spent.day)),
-            (Span::Total, Some(spent.total)),
-        ];
+        let spent = spender.spent(&budget).await?;
         let mut entry = json!({ "name": name, "kind": kind });
         let mut rows = Vec::new();
-        for (span, spent) in spans {
-            let (json, text) = describe(&budget, span, spent);
+        for &span in Span::ALL {
+            let (json, text) = describe_span(&budget, span, spent);
             entry[span.as_str()] = json;
             rows.push((span.as_str(), text));
         }
@@ -152,21 +143,4 @@ async fn budgets(config: &Config, wanted: Option<&str>, limit: u32, out: Output)
     let text =
         if entries.is_empty() { "No plugin has a budget.".into() } else { paragraphs.join("\n\n") };
     out.show(&json!({ "budgets": entries }), text)
-}
-
-fn describe(budget: &Budget, span: Span, spent: Option<Amount>) -> (Value, String) {
-    let (limit, spent) =
-        (budget.ceiling(span), spent.map(|spent| budget.per_call.with_scaled(spent)));
-    let left = limit
-        .zip(spent.as_ref())
-        .map(|(limit, spent)| limit.with_scaled(limit.scaled().saturating_sub(spent.scaled())));
-    let parts = [
-        Some(limit.map_or("no limit".into(), ToString::to_string)),
-        spent.as_ref().map(|spent| format!("{spent} spent or reserved")),
-        left.as_ref().map(|left| format!("{left} left")),
-    ];
-    (
-        json!({ "limit": limit, "spent": spent, "left": left }),
-        parts.into_iter().flatten().collect::<Vec<_>>().join(", "),
-    )
 }

@@ -6,7 +6,7 @@ use alloy_primitives::hex;
 use anyhow::Result;
 use clap::Args;
 use farthing_core::SecretKey;
-use farthing_service::service::interruption;
+use farthing_service::signals::{Hangups, interruption};
 use serde_json::json;
 
 use crate::{
@@ -54,7 +54,7 @@ pub async fn run(options: Options, out: Output) -> Result<()> {
     let outcome = tokio::select! {
         biased;
         () = interrupted => Ok(()),
-        crash = stack.service.crashed() => crash,
+        crash = stack.service.run(Hangups::default()) => crash,
         crash = stack.anvil.crashed() => crash,
     };
     stack.stop().await;

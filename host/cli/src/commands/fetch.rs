@@ -1,153 +1,52 @@
 //! `farthing fetch`.
 
-use std::{path::PathBuf, sync::Arc, time::Duration};
+use std::time::Duration;
 
-use anyhow::{Result, bail, ensure};
+use anyhow::Result;
 use bytes::Bytes;
 use clap::Args;
-use farthing_chain::{Chain, Endpoints};
-use farthing_core::{
-    Address, InvoiceState, Network, Price, Quoted, Rail, parse_address, payer::rails::Policy,
-};
+use farthing_core::{InvoiceState, MoneyMoved, RailName, metering::Metered};
 use farthing_payer::{Reply, Request};
-use farthing_service::{config::Config, http_url, wallets};
+use farthing_service::http_url;
 use http::{HeaderMap, StatusCode};
 use reqwest::Url;
-use serde_json::{Value, json};
+use serde_json::json;
 
 use crate::{
-    buying::{Means, SPENDER, buy},
-    exchange::{Answer, ExchangeOptions, payment_verb},
+    buying::{SPENDER, buy},
+    exchange::{Answer, ExchangeOptions, Spent, payment_verb},
     output::Output,
+    paying::Paying,
 };
-
-const RPC_TIMEOUT: Duration = Duration::from_secs(5);
 
 #[derive(Args)]
 pub struct Options {
     /// What to request
     #[arg(value_parser = http_url)]
     url: Url,
-    /// The most to pay, such as "0.01 USDC" or '$0.01'
-    #[arg(long, value_name = "AMOUNT")]
-    max: Price,
+    #[command(flatten)]
+    paying: Paying,
     #[command(flatten)]
     exchange: ExchangeOptions,
-    /// Pay only on this network; repeat it for more [default: all known]
-    #[arg(long = "network", value_name = "NAME")]
-    networks: Vec<String>,
-    /// Pay only on this rail; repeat it for more [default: the cheapest that is ready]
-    #[arg(long = "rail", value_name = "NAME")]
-    rails: Vec<Rail>,
-    /// Pay only this wallet [default: whichever the seller names]
-    #[arg(long, value_name = "ADDRESS", value_parser = parse_address)]
-    pay_to: Option<Address>,
-    /// Allow a deposit of this much in the seller's channel, or a permit for its invoices
-    #[arg(long, value_name = "AMOUNT")]
-    deposit: Option<Price>,
-    /// A node, which every rail but `exact` needs
-    #[arg(long, env = "FARTHING_RPC", hide_env_values = true, value_name = "URL", value_parser = http_url)]
-    rpc: Option<Url>,
-    /// Take the networks, tokens and nodes from a configuration file
-    #[arg(long, value_name = "FILE")]
-    config: Option<PathBuf>,
-    #[command(flatten)]
-    payer: wallets::Payer,
 }
 
 pub async fn run(options: Options, out: Output) -> Result<()> {
     let exchange = &options.exchange;
-    let (method, headers, body) = exchange.request()?;
+    let (method, headers, body) = exchange.request.read()?;
     let request = Request { method, url: options.url.clone(), headers, body };
-    let (config, store) = (
-        options.config.as_deref().map(Config::load).transpose()?,
-        farthing_service::config::Store::of_user()?,
-    );
-    let networks = options.allowed_networks(config.as_ref())?;
-    let means = Means {
-        max: options.max.clone(),
-        networks: &networks,
-        chains: options.chains(config.as_ref(), &networks)?,
-        policy: options.policy(&networks)?,
-        store: &store,
-        unlock: || options.payer.unlock(),
-    };
+    let means = options.paying.means(options.paying.config()?.as_ref(), SPENDER)?;
     let file = exchange.open_output()?;
     let reply = buy(request, Duration::from_secs(exchange.timeout), means).await?;
     let payment = describe_payment(&reply);
     exchange.show(reply, payment, file, out).await
 }
 
-impl Options {
-    fn policy(&self, networks: &[Network]) -> Result<Policy> {
-        if let Some(deposit) = &self.deposit {
-            Policy::check_deposit(deposit, networks)?;
-            ensure!(
-                deposit.symbol() == self.max.symbol(),
-                "--deposit and --max are in different tokens"
-            );
-            ensure!(
-                self.rpc.is_some() || self.config.is_some(),
-                "--deposit needs a node; name one with --rpc or --config"
-            );
-        }
-        let rails = if self.rails.is_empty() { Rail::ALL } else { &self.rails }.to_vec();
-        // Each deposit is the user's own word, so their number needs no limit.
-        Ok(Policy {
-            rails,
-            pay_to: self.pay_to,
-            uses_any_bond: !self.rails.is_empty(),
-            deposit: self.deposit.clone(),
-            max_deposits: usize::MAX,
-            owner: SPENDER.into(),
-        })
-    }
-
-    /// No node is asked until a rail needs it. --rpc then serves for the network that it is on.
-    fn chains(
-        &self,
-        config: Option<&Config>,
-        networks: &[Network],
-    ) -> Result<Vec<(Network, Chain)>> {
-        let mut chains = Vec::new();
-        for network in networks {
-            let configured =
-                config.into_iter().flat_map(|it| &it.networks).find(|it| it.network == *network);
-            let chain = match (configured, &self.rpc) {
-                (Some(configured), _) => configured.chain()?,
-                (None, Some(url)) => Chain::from(Arc::new(Endpoints::new(
-                    std::slice::from_ref(url),
-                    network.chain_id,
-                    RPC_TIMEOUT,
-                )?)),
-                (None, None) => continue,
-            };
-            chains.push((network.clone(), chain));
-        }
-        Ok(chains)
-    }
-
-    fn allowed_networks(&self, config: Option<&Config>) -> Result<Vec<Network>> {
-        let mut networks = match config {
-            Some(config) => config.networks.iter().map(|config| config.network.clone()).collect(),
-            None => Network::KNOWN.to_vec(),
-        };
-        let names: Vec<String> = networks.iter().map(|network| network.name.to_string()).collect();
-        if let Some(unknown) = self.networks.iter().find(|name| !names.contains(name)) {
-            bail!(
-                "network {} is none of {}; --config can describe others",
-                Quoted(unknown),
-                names.join(", ")
-            );
-        }
-        networks.retain(|network| {
-            self.networks.is_empty() || self.networks.contains(&network.name.to_string())
-        });
-        Ok(networks)
-    }
-}
-
 impl Answer for Reply {
+    fn metered(&self) -> Option<(&Metered, MoneyMoved)> {
+        let (call, outcome) = self.payment.as_ref()?;
+        Some((call.metered()?, outcome.money_moved))
+    }
+
     fn head(&self) -> (StatusCode, HeaderMap) {
         (self.status(), self.headers().clone())
     }
@@ -161,16 +60,7 @@ impl Answer for Reply {
     }
 }
 
-/// Only a Farthing gateway reports a state, and only it has this route.
-fn status_url(reply: &Reply) -> Option<String> {
-    let (payment, outcome) = reply.payment.as_ref()?;
-    let base = reply.url().path().split_once("/provider/")?.0;
-    outcome.state.map(|_| {
-        format!("{}{base}/payments/{}", reply.url().origin().ascii_serialization(), payment.id())
-    })
-}
-
-pub fn describe_payment(reply: &Reply) -> Option<(Value, String)> {
+pub fn describe_payment(reply: &Reply) -> Option<Spent> {
     let (payment, outcome) = reply.payment.as_ref()?;
     let offer = payment.offer();
     let verb = match outcome.state {
@@ -179,7 +69,7 @@ pub fn describe_payment(reply: &Reply) -> Option<(Value, String)> {
     };
     let json = json!({
         "payment_id": payment.id(),
-        "rail": offer.rail,
+        "rail": offer.rail_name,
         "promises": offer.promises,
         "price": offer.price.to_string(),
         "amount": offer.terms.amount,
@@ -188,12 +78,19 @@ pub fn describe_payment(reply: &Reply) -> Option<(Value, String)> {
         "money_moved": outcome.money_moved,
         "transaction": outcome.transaction,
         "status": outcome.state,
-        "status_url": status_url(reply),
+        "status_url": reply.status_url(),
     });
-    let proof = status_url(reply)
+    let proof = reply
+        .status_url()
         .or(outcome.transaction.clone())
         .unwrap_or_else(|| payment.id().to_string());
     let (price, pay_to, network) = (&offer.price, offer.terms.pay_to, &offer.terms.network.name);
-    let by = if offer.rail == Rail::Exact { String::new() } else { format!(" by {}", offer.rail) };
-    Some((json, format!("{verb} {price} to {pay_to} on {network}{by}: {proof}")))
+    let by = if offer.rail_name == RailName::Exact {
+        String::new()
+    } else {
+        format!(" by {}", offer.rail_name)
+    };
+    let (token, whom) =
+        (offer.terms.network.token.clone(), format!("to {pay_to} on {network}{by}: {proof}"));
+    Some(Spent { json, verb, price: price.to_string(), whom, token })
 }

@@ -5,10 +5,7 @@ use std::path::{Path, PathBuf};
 use alloy_primitives::Address;
 use anyhow::{Context, Result, ensure};
 use clap::{Args, Subcommand};
-use farthing_chain::{
-    Chain,
-    algorand::{Algod, Application},
-};
+use farthing_chain::{AnyChain, Chain, algorand::Application};
 use farthing_core::{
     Amount, Network, attestation::SignedAttestation, channel::ReceiptChain, error, parse_address,
 };
@@ -121,13 +118,14 @@ async fn verify_chain(file: &Path, rpc: Option<Url>, out: Output) -> Result<()> 
         (config.id(), chain.receipts.last().map(|last| last.amount).unwrap_or_default());
     let mut payout = None;
     if let Some(url) = rpc {
-        let (chain_id, chain) = Chain::discover(url).await?;
-        let found = channels::escrow(chain_id, &chain).await?.channel(config.contract, id).await?;
+        let chain = AnyChain::discover(url).await?;
+        let (chain_id, found) =
+            (chain.id(), channels::escrow(&chain)?.channel(config.contract, id).await?);
         let (_, state) =
             found.ok_or_else(|| error!(NotOnChain, "chain {chain_id} has no channel {id}"))?;
         // Another program could show any box.
-        if let Some(terms) = config.algorand {
-            Application { algod: Algod(&chain), id: terms.application }.check().await?;
+        if let (Some(terms), AnyChain::Algorand(algod)) = (config.algorand, &chain) {
+            Application { algod, id: terms.application }.check().await?;
         }
         payout = Some(Amount::from_u128(state.payout));
     }

@@ -4,7 +4,8 @@ use anyhow::Result;
 use clap::Args;
 use farthing_service::{
     config::Config,
-    service::{Role, Service, interruption},
+    service::{Role, Service},
+    signals::{Hangups, interruption},
 };
 use serde_json::json;
 
@@ -23,6 +24,7 @@ pub struct Options {
 }
 
 pub async fn run(options: Options, out: Output) -> Result<()> {
+    let hangups = Hangups::listen()?;
     let mut service =
         Service::start(&Config::load(&options.location.config)?, options.role).await?;
     let interrupted = interruption()?;
@@ -37,7 +39,7 @@ pub async fn run(options: Options, out: Output) -> Result<()> {
     out.show(&ready, members(&ready))?;
     let outcome = tokio::select! {
         () = interrupted => Ok(()),
-        crash = service.crashed() => crash,
+        crash = service.run(hangups) => crash,
     };
     tracing::info!("stopping once the requests in hand are done; a second signal stops at once");
     // Stopping at once is safe too: whatever was accepted is in the ledger.

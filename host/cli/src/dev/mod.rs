@@ -13,7 +13,7 @@ use alloy_primitives::{Address, B256, U256};
 use anvil::Anvil;
 use anyhow::{Context, Result};
 use farthing_chain::{Call, Chain, Tag, contracts::Token, keys::development};
-use farthing_core::{Amount, Network, SecretKey, batch, market::Market};
+use farthing_core::{Amount, Network, SecretKey, batch, market::Market, permit2};
 use farthing_payer::channels::KeyWallet;
 use farthing_service::{config::Config, progress::waiting, service::Service, wallets};
 use market::Fair;
@@ -31,6 +31,11 @@ const RESEARCH_AGENT: &[u8] = include_bytes!("../../../../pkg/examples/research.
 const TOKEN_ARTIFACT: &str = include_str!("../../../../pkg/contracts/DevToken.json");
 const BATCH_ARTIFACT: &str = include_str!("../../../../pkg/contracts/DevBatchSettlement.json");
 const COLLECTOR_ARTIFACT: &str = include_str!("../../../../pkg/contracts/DevCollector.json");
+const PERMIT2_ARTIFACTS: [(Address, &str); 3] = [
+    (permit2::ADDRESS, include_str!("../../../../pkg/contracts/DevPermit2.json")),
+    (permit2::UPTO_PROXY, include_str!("../../../../pkg/contracts/DevUptoProxy.json")),
+    (permit2::EXACT_PROXY, include_str!("../../../../pkg/contracts/DevExactProxy.json")),
+];
 /// 100 USDC.
 const WALLET_UNITS: u64 = 100_000_000;
 /// 100 ether.
@@ -96,6 +101,9 @@ impl Stack {
         }
         place(&chain, batch::contract::ADDRESS, BATCH_ARTIFACT).await?;
         place(&chain, batch::contract::COLLECTOR, COLLECTOR_ARTIFACT).await?;
+        for (address, artifact) in PERMIT2_ARTIFACTS {
+            place(&chain, address, artifact).await?;
+        }
         let fair = Fair::open(&chain, relayer, &keys[1]).await?;
         let market = fair.contracts;
         // Names of their own, so that a folder with a real configuration loses nothing.
@@ -246,18 +254,25 @@ plugin = "dev-summarize.wasm"
 network = "base-sepolia"
 pay_to = "{seller}"
 rails = ["exact", "invoice", "bond", "batch-settlement", "channel"]
-listing = {{ id = 1, owner = {{ key_file = "dev-seller.key" }} }}
+listing = {{ id = 1, follow = true, owner = {{ key_file = "dev-seller.key" }} }}
 
 [providers.text.prices]
 "GET /summarize" = "0.001 USDC"
-"POST /summarize" = "0.001 USDC"
+"POST /summarize" = {{ price = "0.001 USDC", tool = "summarize", description = "Send English text as the body, and get its main sentences and keywords" }}
+
+[providers.metered]
+description = "The same, at a price for each word"
+plugin = "dev-summarize.wasm"
+network = "base-sepolia"
+pay_to = "{seller}"
+prices = {{ "POST /summarize" = {{ meter = "reported", max = "0.01 USDC" }} }}
 
 [providers.boutique]
 description = "The same, at three times the price"
 plugin = "dev-summarize.wasm"
 network = "base-sepolia"
 pay_to = "{seller}"
-listing = {{ id = 2, owner = {{ key_file = "dev-seller.key" }} }}
+listing = {{ id = 2, follow = true, owner = {{ key_file = "dev-seller.key" }} }}
 prices = {{ "POST /summarize" = "0.003 USDC" }}
 
 [providers.keywords]
@@ -265,7 +280,7 @@ description = "Finds the keywords of English text"
 plugin = "dev-summarize.wasm"
 network = "base-sepolia"
 pay_to = "{seller}"
-listing = {{ id = 3, owner = {{ key_file = "dev-seller.key" }} }}
+listing = {{ id = 3, follow = true, owner = {{ key_file = "dev-seller.key" }} }}
 prices = {{ "POST /summarize" = "0.002 USDC" }}
 "#
     )

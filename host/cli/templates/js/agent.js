@@ -5,10 +5,12 @@
 import { fetch as buy } from "farthing:plugin/pay@0.1.0";
 
 export const agent = {
+  /** @param {Uint8Array} input */
   async run(input) {
     const url = new TextDecoder().decode(input).trim();
     try {
-      const { body, receipt } = buy({ method: "GET", url, headers: [], body: new Uint8Array() });
+      const request = { method: "GET", url, headers: [], body: new Uint8Array() };
+      const { body, receipt } = buy(request, undefined);
       if (receipt) console.log(`the answer cost ${receipt.offer.price}`);
       return body;
     } catch (error) {

@@ -141,9 +141,13 @@ impl Submission<'_> {
             Some(errand) if errand.state == InvoiceState::Released => {
                 return Err(errands::failure(&errand));
             }
-            Some(Payment { tx_hash: Some(tx_hash), block: Some(block), .. }) => (tx_hash, block),
-            Some(Payment { tx_hash: Some(tx_hash), .. }) => {
-                return Ok(json!({ "transaction": tx_hash, "errorReason": "settlement_pending" }));
+            Some(Payment { transaction: Some(sent), block: Some(block), .. }) => {
+                (sent.key(), block)
+            }
+            Some(Payment { transaction: Some(sent), .. }) => {
+                return Ok(
+                    json!({ "transaction": sent.key(), "errorReason": "settlement_pending" }),
+                );
             }
             _ => {
                 return Err(error!(

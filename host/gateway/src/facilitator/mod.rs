@@ -4,6 +4,7 @@
 //! refund rules apply, and one payment is reported as a success once.
 
 mod batch;
+mod reasons;
 
 use std::{sync::Arc, time::Duration};
 
@@ -45,6 +46,8 @@ pub struct Facilitator {
     pub token: Option<Token>,
     /// How long `/settle` waits before it answers `settlement_pending`.
     pub settle_wait: Duration,
+    /// Whether a refusal's reason is x402's name for it, and not our code.
+    pub has_standard_reasons: bool,
 }
 
 /// One network's token.
@@ -107,8 +110,7 @@ impl Gateway {
             )
             .into());
         };
-        Ok(serde_json::from_slice(&bytes)
-            .map_err(|why| error!(InvalidRequest, "the body is not JSON: {why}"))?)
+        Ok(x402::lenient::parse(&bytes).map_err(|why| error!(InvalidRequest, "the body {why}"))?)
     }
 
     fn read_submission(&self, request: &Value) -> Result<Scheme<'_>, Refusal> {
@@ -146,7 +148,7 @@ impl Gateway {
         }
         let terms = Terms { network, pay_to, amount: asked.amount };
         let scheme = paid_on.scheme(&asked.scheme);
-        let scheme = scheme.filter(|it| !X402::default().versions(it.name()).is_empty());
+        let scheme = scheme.filter(|it| is_facilitated(&**it));
         let payment = x402::Payment::from_json(&request["paymentPayload"]);
         if scheme.as_ref().is_some_and(|it| it.name() == farthing_core::batch::NAME) {
             if self.facilitator()?.token.is_none() {
@@ -191,8 +193,10 @@ impl Gateway {
 impl Submission {
     fn order(&self, identifier: Option<B128>) -> Order<'_> {
         Order {
+            metered_for: None,
             paid_on: &self.paid_on,
             terms: self.terms.clone(),
+            pay_to: self.terms.pay_to.into(),
             purpose: Purpose::Facilitator,
             operation: OPERATION,
             timeout: Duration::ZERO,
@@ -210,7 +214,7 @@ impl Submission {
             paywall.authorize(&self.payment, &self.order(None), now_ms()).await?.backing.funds();
         let balance = funds.map(|funds| funds.balance).unwrap_or_default();
         if balance < self.terms.amount {
-            return Err(self.terms.shortfall(self.payment.payer(), balance).into());
+            return Err(self.terms.shortfall(self.payment.payer().key(), balance).into());
         }
         Ok(())
     }
@@ -224,7 +228,8 @@ impl Submission {
         let identifier = Some(farthing_ledger::identifier(asker.as_bytes()));
         match paywall.hold(&self.payment, &self.order(identifier)).await? {
             Hold::New(held) => {
-                let capture = Capture { held, amount, answer: None, is_streaming: false };
+                let capture =
+                    Capture { held, amount, usage: None, answer: None, is_streaming: false };
                 paywall.capture(capture).await?;
             }
             Hold::Earlier(row) if row.identifier == identifier && row.is_awaited() => {}
@@ -232,34 +237,22 @@ impl Submission {
         }
         match paywall.await_inclusion(id, Instant::now() + gateway.facilitator()?.settle_wait).await
         {
-            Ok(row) if paywall.hand_over(id, false).await? => Ok(row),
+            Ok(row) if paywall.hand_over(id, false, farthing_ledger::Risk::None).await? => Ok(row),
             Ok(row) => Err(Refusal::replayed(&row)),
             Err(error) => {
                 let mut row = paywall.void(id, &error.message).await?;
                 if row.state == InvoiceState::Released {
                     return Err(error.into());
                 }
+                // `settlement_pending` promises a transaction that its caller can look up.
+                if row.tx_hash().is_none_or(|hash| hash.is_zero()) {
+                    return Err(Refusal::from(error).about(&row));
+                }
                 // It may have reached a block just now, but it was not handed over.
                 row.block = None;
                 Ok(row)
             }
         }
-    }
-}
-
-/// A verdict on the payment is an answer: its reason and its message. Anything else is our failure,
-/// and keeps its status.
-fn verdict(refusal: Refusal, request: &Value) -> Result<(String, String), Refusal> {
-    let (code, is_batch) = (
-        refusal.error.code,
-        request["paymentRequirements"]["scheme"] == farthing_core::batch::NAME,
-    );
-    let reason = farthing_core::batch::reason::of(code)
-        .filter(|_| is_batch)
-        .unwrap_or_else(|| code.to_string());
-    match refusal.status().as_u16() {
-        400 | 402 | 409 => Ok((reason, refusal.error.message.clone())),
-        _ => Err(refusal),
     }
 }
 
@@ -280,7 +273,7 @@ async fn verify(
         Ok(answer)
     };
     Ok(Json(verified.await.or_else(|refusal| {
-        let (reason, message) = verdict(refusal, &request)?;
+        let (reason, message) = gateway.facilitator()?.verdict(refusal, &request)?;
         Ok::<_, Refusal>(json!({ "isValid": false, "invalidReason": reason, "invalidMessage": message, "payer": payer }))
     })?))
 }
@@ -308,7 +301,7 @@ async fn settle(
             Scheme::Batch(submission) => return Ok(submission.settle().await?),
         };
         let mut members = json!({
-            "transaction": row.tx_hash.map(|hash| hash.to_string()).unwrap_or_default(),
+            "transaction": row.tx_hash().map(|hash| hash.to_string()).unwrap_or_default(),
             "extra": { "paymentId": row.charge.id, "status": row.state },
         });
         match row.block {
@@ -318,13 +311,19 @@ async fn settle(
         Ok(members)
     };
     let members = settled.await.or_else(|refusal| {
-        verdict(refusal, &request)
+        gateway
+            .facilitator()?
+            .verdict(refusal, &request)
             .map(|(reason, message)| json!({ "errorReason": reason, "errorMessage": message }))
     })?;
     for (name, value) in members.as_object().into_iter().flatten() {
         answer[name] = value.clone();
     }
     Ok(Json(answer))
+}
+
+fn is_facilitated(scheme: &dyn farthing_paywall::Scheme) -> bool {
+    scheme.is_offered_to_others() && !X402::default().versions(scheme.name()).is_empty()
 }
 
 async fn supported(State(gateway): State<Arc<Gateway>>) -> Result<Json<Value>, Refusal> {
@@ -338,7 +337,12 @@ async fn supported(State(gateway): State<Arc<Gateway>>) -> Result<Json<Value>, R
         for version in [Version::V2, Version::V1] {
             let Some(name) = version.network_id(network.chain_id) else { continue };
             let kind = |scheme| json!({ "x402Version": version.number(), "scheme": scheme, "network": name });
-            let open = paid_on.schemes.iter().map(|it| it.name()).filter(is_open);
+            let open = paid_on
+                .schemes
+                .iter()
+                .filter(|it| is_facilitated(&***it))
+                .map(|it| it.name())
+                .filter(is_open);
             kinds.extend(open.filter(|it| x402.versions(it).contains(&version)).map(kind));
         }
         let relayer = gateway.paywall.ledger.relayer_status(network.chain_id).await?.address;

@@ -122,7 +122,7 @@ impl Ledger {
             match row.state {
                 InvoiceState::Settled => {
                     (channel.collected, channel.tx_hash, channel.block) =
-                        (channel.collection_amount, row.tx_hash, row.block);
+                        (channel.collection_amount, row.tx_hash(), row.block);
                     let is_owed = channel.inflow.charged > channel.collected;
                     channel.owed_since_ms = is_owed.then_some(row.created_at_ms);
                     (channel.collection, channel.next_try_ms) = (None, 0);

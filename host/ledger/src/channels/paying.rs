@@ -143,18 +143,19 @@ pub(crate) fn secure(txn: &mut Transaction<'_>, payment: &mut Payment, id: B256)
 impl Channel {
     /// A charge on it that no provider answers.
     pub(super) fn charge(&self, id: PaymentId, amount: Amount, operation: &str) -> Charge {
+        let [payer, payee] = self.config.accounts();
         Charge {
             id,
             rail: self.config.rail().into(),
-            chain_id: self.config.chain_id,
-            token: self.config.token,
+            chain: self.config.chain_id.into(),
+            token: self.config.token.into(),
             account: AccountId::Channel(self.id),
-            payer: self.config.sender,
-            payee: self.config.receiver,
+            payer,
+            payee,
             amount,
             purpose: Purpose::Channel,
             operation: operation.into(),
-            proof: Proof::on_channel(&self.config),
+            proof: Proof::None,
             expires_at_secs: u64::MAX,
             seen_block: 0,
             effort_ms: 0,

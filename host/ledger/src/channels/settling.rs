@@ -81,7 +81,7 @@ fn settle(txn: &mut Transaction<'_>, id: B256) -> Result<()> {
         let (mut payment, share) = (txn.get(single.id.0)?, gas.share(single.amount.0, amount));
         let share = if single.number == largest { share.plus(rest) } else { share };
         txn.change(&mut payment, |payment| payment.gas = share)?;
-        include(txn, &mut payment, tx_hash, block)?;
+        include(txn, &mut payment, tx_hash.into(), block)?;
         confirm(txn, &mut payment)?;
     }
     let settled = &mut txn.channel(id)?.settled;

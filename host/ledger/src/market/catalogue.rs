@@ -10,7 +10,7 @@ use std::{
 use alloy_primitives::Address;
 use farthing_core::{
     Amount,
-    market::ranking::{Order, needles},
+    market::ranking::{Order, needles, other_form},
 };
 
 use super::{MarketKey, Query};
@@ -93,11 +93,11 @@ impl Shelf {
 }
 
 impl Entry {
-    fn matches(&self, query: &Query, needles: &[String]) -> bool {
+    fn matches(&self, query: &Query, needles: &[Vec<String>]) -> bool {
         query.agent_id.is_none_or(|agent| agent == self.agent)
             && query.max_price.is_none_or(|most| self.token == query.token && self.price <= most)
             && query.category.as_ref().is_none_or(|category| *category == self.category)
-            && needles.iter().all(|needle| self.words.contains(needle))
+            && needles.iter().all(|forms| forms.iter().any(|form| self.words.contains(form)))
     }
 
     /// The lowest comes first.
@@ -125,7 +125,10 @@ impl Catalogue {
     pub(super) fn ids(&self, db: &mut dyn Connection, query: &Query) -> Result<Vec<u32>> {
         let mut shelf = self.shelf.lock().unwrap_or_else(PoisonError::into_inner);
         shelf.refresh(db, self.market)?;
-        let (needles, end) = (needles(&query.text), (query.offset + query.limit) as usize);
+        let forms =
+            |needle: String| Vec::from_iter(other_form(&needle).into_iter().chain([needle]));
+        let needles = Vec::from_iter(needles(&query.text).into_iter().map(forms));
+        let end = (query.offset + query.limit) as usize;
         let matching = shelf.active.values().filter(|entry| entry.matches(query, &needles));
         let mut places: Vec<_> = matching.map(|entry| entry.place(query)).collect();
         if end < places.len() {

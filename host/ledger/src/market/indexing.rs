@@ -25,6 +25,9 @@ pub struct Progress {
     pub cursor: u64,
     /// Whether it has all that the newest checkpoint shows.
     pub is_complete: bool,
+    /// The agents up to this id have rows, whether or not they have listings.
+    #[serde(default)]
+    pub agents: u32,
 }
 
 /// What new blocks have put in doubt.
@@ -36,6 +39,8 @@ pub struct Follow {
     pub listings: BTreeSet<u32>,
     /// These agents.
     pub agents: BTreeSet<u32>,
+    /// Agents that may have no row yet.
+    pub new_agents: BTreeSet<u32>,
     /// The page of listings whose turn this round is, and their agents.
     pub round: Option<u64>,
 }
@@ -132,7 +137,13 @@ fn derive_all(
     ids.into_iter().try_for_each(|id| derive(db, market, id))
 }
 
+fn add_agent(db: &mut dyn Connection, market: MarketKey, id: u32) -> Result<()> {
+    let insert = "INSERT INTO market_agents (market, id) VALUES (?1, ?2) ON CONFLICT DO NOTHING";
+    db.execute(insert, params![market, id]).map(drop)
+}
+
 fn doubt(db: &mut dyn Connection, market: MarketKey, follow: &Follow) -> Result<()> {
+    follow.new_agents.iter().try_for_each(|id| add_agent(db, market, *id))?;
     for (table, ids) in [("market_listings", &follow.listings), ("market_agents", &follow.agents)] {
         let update = format!("UPDATE {table} SET is_stale = 1 WHERE market = ?1 AND");
         for id in ids {
@@ -183,14 +194,20 @@ fn store(db: &mut dyn Connection, market: MarketKey, findings: &Findings) -> Res
              VALUES (?1, ?2, ?3, ?4, ?5, ?6, ?7, ?8, ?9, ?10, ?11, ?12, 0)",
             params![market, l.id, l.agent_id, l.active, l.category, l.name, l.metadata_uri, l.endpoint, l.token, l.amount, l.created_at, *block],
         )?;
-        let insert =
-            "INSERT INTO market_agents (market, id) VALUES (?1, ?2) ON CONFLICT DO NOTHING";
-        db.execute(insert, params![market, l.agent_id])?;
+        add_agent(db, market, l.agent_id)?;
+        // Only the URI of an agent with a listing is fetched.
+        db.execute(
+            "UPDATE market_agents SET fetch_at_ms = 0 WHERE market = ?1 AND id = ?2 AND uri <> '' \
+             AND profile IS NULL AND fetch_at_ms IS NULL",
+            params![market, l.agent_id],
+        )?;
         changed.insert(l.id);
     }
     for agent in &findings.agents {
         db.execute(
-            "UPDATE market_agents SET profile = NULL, fetch_at_ms = 0 WHERE market = ?1 AND id = ?2 AND uri <> ?3",
+            "UPDATE market_agents SET profile = NULL, \
+             fetch_at_ms = (SELECT 0 FROM market_listings WHERE market = ?1 AND agent = ?2 LIMIT 1) \
+             WHERE market = ?1 AND id = ?2 AND uri <> ?3",
             params![market, agent.id, agent.uri],
         )?;
         db.execute(

@@ -131,15 +131,15 @@ impl Ledger {
         .await
     }
 
-    /// The first agents of an owner that have a listing.
+    /// The first agents of an owner.
     pub async fn agents_of(
         &self,
         market: MarketKey,
         owner: Address,
         limit: u32,
-    ) -> Result<Vec<u32>> {
-        let select =
-            "SELECT id FROM market_agents WHERE market = ?1 AND owner = ?2 ORDER BY id LIMIT ?3";
+    ) -> Result<Vec<(Option<Profile>, Agent)>> {
+        let select = "SELECT profile, id, owner, uri, ratings, rating FROM market_agents \
+            WHERE market = ?1 AND owner = ?2 ORDER BY id LIMIT ?3";
         self.read(move |db| db.all(select, params![market, owner, limit])).await
     }
 

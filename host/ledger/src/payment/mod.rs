@@ -7,8 +7,11 @@ mod receipt;
 mod references;
 mod writing;
 
-use alloy_primitives::{Address, B128, B256};
-use farthing_core::{Amount, InvoiceState, JobState, PaymentId, named_enum};
+use alloy_primitives::{B128, B256};
+use farthing_core::{
+    AccountAddress, Amount, InvoiceState, JobState, MoneyMoved, PaymentId, TransactionId,
+    named_enum,
+};
 pub(crate) use reading::{ACCOUNT, Among, missing};
 pub use receipt::Attested;
 pub(crate) use receipt::Receipt;
@@ -128,8 +131,8 @@ pub struct Payment {
     /// The open batch that carries it.
     pub batch: Option<B256>,
     /// The transaction that pays it, or is about to.
-    pub tx_hash: Option<B256>,
-    /// The block that it is paid in.
+    pub transaction: Option<TransactionId>,
+    /// The block that it is paid in. It is 0 where a facilitator has named only the transaction.
     pub block: Option<u64>,
     /// Why it was released, or last refused.
     pub reason: Option<String>,
@@ -151,6 +154,10 @@ pub struct Payment {
     pub unknown_since_ms: Option<u64>,
     /// What its payer had authorized, if less than that was captured.
     pub authorized: Option<Amount>,
+    /// What its meter counted, as a JSON object.
+    pub usage: Option<String>,
+    /// Whether another's facilitator has been asked to settle it.
+    pub is_delegated: bool,
     /// The voucher that a channel's holder sent with it. A copy of its request has the same.
     pub(crate) ceiling: Option<Amount>,
     pub(crate) receipt: Option<Receipt>,
@@ -182,8 +189,13 @@ impl Payment {
     }
 
     /// Whom the operator owes, if anyone.
-    pub fn creditor(&self) -> Option<Address> {
-        self.debt.map(|_| if self.is_served() { self.charge.payee } else { self.charge.payer })
+    pub fn creditor(&self) -> Option<&AccountAddress> {
+        self.debt.map(|_| if self.is_served() { &self.charge.payee } else { &self.charge.payer })
+    }
+
+    /// Its transaction's key, which on an EVM chain is the hash.
+    pub fn tx_hash(&self) -> Option<B256> {
+        self.transaction.as_ref().map(TransactionId::key)
     }
 
     /// Whether it has a claim on its account that the chain does not show yet.
@@ -191,10 +203,32 @@ impl Payment {
         self.state == InvoiceState::Pending || self.is_uncollected()
     }
 
+    /// Whether its answer is streaming to its buyer, and is to be charged at its end.
+    pub(crate) fn is_metering(&self) -> bool {
+        self.state == InvoiceState::Pending && self.stream_until_ms.is_some()
+    }
+
+    /// Whether an answer that waits for it may go: it is in a block, or a facilitator may have settled
+    /// it and cannot say.
+    pub fn frees_answer(&self) -> bool {
+        self.block.is_some() || self.is_in_doubt()
+    }
+
+    /// What it means for the payer's money.
+    pub fn money_moved(&self) -> MoneyMoved {
+        if self.is_in_doubt() { MoneyMoved::Maybe } else { self.state.money_moved() }
+    }
+
+    /// Whether a facilitator may have settled it, and cannot say.
+    fn is_in_doubt(&self) -> bool {
+        self.is_delegated && self.block.is_none() && self.unknown_since_ms.is_some()
+    }
+
     /// Whether it counts against the caps: served, and neither paid nor made good.
     pub(crate) fn is_exposed(&self) -> bool {
         let is_owed = matches!(self.debt, Some(Debt::Open | Debt::Paying));
-        self.is_served() && (self.is_uncollected() || is_owed)
+        (self.is_served() && (self.is_uncollected() || is_owed))
+            || (self.is_metering() && self.charge.channel().is_none())
     }
 
     /// Whether the relayer has it to send. A channel's payments wait for their collection instead.
@@ -217,7 +251,7 @@ impl Payment {
             attempts: 0,
             misses: 0,
             batch: None,
-            tx_hash: None,
+            transaction: None,
             block: None,
             reason: None,
             updated_at_ms: now_ms,
@@ -229,6 +263,8 @@ impl Payment {
             payout: None,
             unknown_since_ms: None,
             authorized: None,
+            usage: None,
+            is_delegated: false,
             ceiling: None,
             receipt: None,
             stored: Stored::default(),

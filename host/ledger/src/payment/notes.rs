@@ -1,7 +1,7 @@
 //! What few payments have, or no statement asks about, packed in one column.
 
 use alloy_primitives::{Address, B256, U256};
-use farthing_core::Amount;
+use farthing_core::{Amount, Id};
 use serde::{Deserialize, Serialize};
 
 use super::{Cut, Payment};
@@ -26,6 +26,10 @@ enum Note {
     Payer([u8; 20]),
     /// An operation that no other payment has, and so is no route's.
     Operation(String),
+    /// The rest of the id of a `Payer`.
+    PayerName(String),
+    Usage(Vec<u8>),
+    Delegated,
 }
 
 fn bytes(amount: Amount) -> Vec<u8> {
@@ -44,7 +48,7 @@ pub(super) fn has_own_operation(payment: &Payment) -> bool {
 
 pub(super) fn write(payment: &Payment) -> Result<Option<Vec<u8>>> {
     let Payment { charge, gas, attempts, misses, .. } = payment;
-    let unmined = payment.tx_hash.filter(|_| payment.block.is_none());
+    let unmined = payment.tx_hash().filter(|_| payment.block.is_none());
     let notes = [
         payment.ceiling.map(|ceiling| Note::Ceiling(bytes(ceiling))),
         (charge.seen_block > 0).then_some(Note::SeenBlock(charge.seen_block)),
@@ -54,8 +58,15 @@ pub(super) fn write(payment: &Payment) -> Result<Option<Vec<u8>>> {
         payment.reason.as_ref().map(|it| Note::Reason(pack_text(&it.replace('\0', "\u{fffd}")))),
         payment.cut.map(|cut| Note::Cut(cut.to_string())),
         unmined.filter(|hash| Some(*hash) != payment.batch).map(|hash| Note::TxHash(hash.0)),
-        payment.stored.has_own_payer.then(|| Note::Payer(charge.payer.into_array())),
+        payment.stored.has_own_payer.then(|| Note::Payer(charge.payer.key().into_array())),
+        charge
+            .payer
+            .name()
+            .filter(|_| payment.stored.has_own_payer)
+            .map(|it| Note::PayerName(it.into())),
         has_own_operation(payment).then(|| Note::Operation(charge.operation.clone())),
+        payment.usage.as_ref().map(|usage| Note::Usage(pack_text(usage))),
+        payment.is_delegated.then_some(Note::Delegated),
     ];
     let notes: Vec<Note> = notes.into_iter().flatten().collect();
     (!notes.is_empty()).then(|| pack(&notes)).transpose()
@@ -74,12 +85,17 @@ pub(super) fn read(packed: &[u8], payment: &mut Payment) -> Result<()> {
             Note::Misses(misses) => payment.misses = misses,
             Note::Reason(reason) => payment.reason = Some(unpack_text(&reason)?),
             Note::Cut(cut) => payment.cut = Cut::from_name(&cut),
-            Note::TxHash(hash) => payment.tx_hash = Some(B256::new(hash)),
+            Note::TxHash(hash) => payment.transaction = Some(B256::new(hash).into()),
             Note::Payer(payer) => {
-                payment.charge.payer = Address::new(payer);
+                payment.charge.payer = Address::new(payer).into();
                 payment.stored.has_own_payer = true;
             }
+            Note::PayerName(name) => {
+                payment.charge.payer = Id::with_key(payment.charge.payer.key(), Some(&name));
+            }
             Note::Operation(operation) => payment.charge.operation = operation,
+            Note::Usage(usage) => payment.usage = Some(unpack_text(&usage)?),
+            Note::Delegated => payment.is_delegated = true,
         }
     }
     Ok(())

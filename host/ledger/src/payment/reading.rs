@@ -4,7 +4,7 @@
 //! and `v` (providers).
 
 use alloy_primitives::{Address, B128, Bytes};
-use farthing_core::{Amount, PaymentId};
+use farthing_core::{Amount, Id, PaymentId};
 
 use super::{Payment, Stored, notes, receipt::Receipt};
 use crate::{
@@ -15,12 +15,13 @@ use crate::{
 
 /// A channel's id follows `channel ` in its account's.
 const COLUMNS: &str = "p.number, p.account, p.route, p.provider, p.settlement, p.history, \
-    p.id, r.rail, v.chain_id, r.token, a.id, a.payer, r.payee, p.amount, v.name, r.operation, \
+    p.id, r.rail, v.chain_id, v.chain_name, r.token, r.token_name, a.id, a.payer, a.payer_name, \
+    r.payee, r.payee_name, p.amount, v.name, r.operation, \
     p.proof, j.voucher, p.expires_at_secs, p.effort_ms, p.created_at_ms, p.updated_after_ms, \
     p.state, p.delivery, p.job, d.state, p.identifier, j.lease_until_ms, j.queued_at_ms, \
     COALESCE(j.next_try_ms, d.due_ms, 0), j.batch, p.place, j.stream_until_ms, d.credit_used, \
-    d.payout, j.unknown_since_ms, p.authorized, s.tx_hash, s.block, s.amount, s.at_ms, s.gas_wei, \
-    s.gas_cost, s.audit_seq, p.notes, CASE WHEN p.attester <> 0 THEN p.receipt END, t.address, \
+    d.payout, j.unknown_since_ms, p.authorized, s.tx_hash, s.tx_name, s.block, s.amount, s.at_ms, \
+    s.gas_wei, s.gas_cost, s.audit_seq, p.notes, CASE WHEN p.attester <> 0 THEN p.receipt END, t.address, \
     CASE WHEN p.attester <> 0 AND p.place IS NOT NULL \
     THEN (SELECT config FROM channels WHERE id = SUBSTR(a.id, 9)) END";
 
@@ -81,24 +82,29 @@ impl FromRow for Stored {
     }
 }
 
+/// The id with this key, whose name is in the next column.
+fn named<Key: Copy>(key: Key, row: &mut Row) -> Result<Id<Key>> {
+    Ok(Id::with_key(key, row.take::<Option<String>>()?.as_deref()))
+}
+
 impl FromRow for Charge {
     fn from_row(row: &mut Row) -> Result<Self> {
-        let (id, rail, chain_id) = (row.take_binary()?, row.take()?, row.take()?);
-        let (token, account): (_, AccountId) = (row.take_binary()?, row.take()?);
+        let (id, rail, chain) = (row.take_binary()?, row.take()?, named(row.take()?, row)?);
+        let (token, account): (_, AccountId) = (named(row.take_binary()?, row)?, row.take()?);
         Ok(Self {
             id,
             rail,
-            chain_id,
+            chain,
             token,
-            payer: row.take_binary()?,
-            payee: row.take_binary()?,
+            payer: named(row.take_binary()?, row)?,
+            payee: named(row.take_binary()?, row)?,
             amount: row.take_binary()?,
             purpose: row.take()?,
             operation: row.take()?,
             proof: {
                 let kept = row.take::<Option<Bytes>>()?.map(|it| unpack_text(&it)).transpose()?;
                 let text = row.take::<Option<String>>()?.or(kept);
-                Proof::read(text.unwrap_or_default(), chain_id, &account)
+                Proof::read(text.unwrap_or_default(), &account)
             },
             account,
             expires_at_secs: row.take()?,
@@ -130,11 +136,14 @@ impl FromRow for Payment {
             payout: row.take()?,
             unknown_since_ms: row.take()?,
             authorized: row.take_any_binary()?,
-            tx_hash: row.take_any_binary()?,
+            transaction: {
+                let (key, name) = (row.take_any_binary()?, row.take::<Option<String>>()?);
+                key.map(|key| Id::with_key(key, name.as_deref()))
+            },
             block: row.take()?,
             ..Self::pending(charge, created_at_ms)
         };
-        payment.tx_hash = payment.tx_hash.or(payment.batch);
+        payment.transaction = payment.transaction.or(payment.batch.map(Into::into));
 
         let (run_amount, at_ms): (Option<Amount>, Option<u64>) = (row.take()?, row.take()?);
         let (gas, audit_seq) = (GasCost::from_row(row)?, row.take::<Option<u64>>()?);

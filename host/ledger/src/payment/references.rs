@@ -4,9 +4,11 @@ use std::collections::{BTreeMap, btree_map::Entry};
 
 use alloy_primitives::{Address, B128, B256, keccak256};
 
+use farthing_core::Id;
+
 use super::{Payment, notes::has_own_operation};
 use crate::{
-    AccountId, Error, Result,
+    AccountId, Charge, Error, Result,
     store::{Binary, Column, Connection},
 };
 
@@ -27,11 +29,16 @@ fn operation(payment: &Payment) -> &str {
 fn route_digest(payment: &Payment) -> Binary<B128> {
     let charge = &payment.charge;
     let mut bytes =
-        [&charge.chain_id.to_be_bytes()[..], &charge.token[..], &charge.payee[..]].concat();
+        [&charge.chain.key().to_be_bytes()[..], &charge.token.key()[..], &charge.payee.key()[..]]
+            .concat();
     for text in [charge.purpose.as_str(), operation(payment), &charge.rail] {
         bytes.extend((text.len() as u64).to_be_bytes().into_iter().chain(text.bytes()));
     }
     Binary(B128::from_slice(&keccak256(bytes)[..16]))
+}
+
+fn name<Key: Copy>(id: &Id<Key>) -> Option<String> {
+    id.name().map(String::from)
 }
 
 fn returned<T>(row: Option<T>) -> Result<T> {
@@ -67,7 +74,7 @@ impl References {
             };
             let stored = &mut payment.stored;
             (stored.account, stored.route, stored.provider) = (account, route, provider);
-            stored.has_own_payer = payer != payment.charge.payer;
+            stored.has_own_payer = payer != payment.charge.payer.key();
         }
         Ok(())
     }
@@ -79,13 +86,18 @@ impl References {
         payment: &Payment,
         now_ms: u64,
     ) -> Result<Option<u64>> {
-        let Some((tx_hash, block)) = payment.tx_hash.zip(payment.block) else { return Ok(None) };
-        let insert =
-            "INSERT INTO settlements (tx_hash, block, at_ms) VALUES (?1, ?2, ?3) RETURNING number";
+        let Some((transaction, block)) = payment.transaction.as_ref().zip(payment.block) else {
+            return Ok(None);
+        };
+        let (tx_hash, insert) = (
+            transaction.key(),
+            "INSERT INTO settlements (tx_hash, tx_name, block, at_ms) VALUES (?1, ?2, ?3, ?4) RETURNING number",
+        );
         Ok(Some(match self.settlements.entry((tx_hash, block)) {
             Entry::Occupied(known) => *known.get(),
             Entry::Vacant(new) => {
-                *new.insert(returned(db.first(insert, params![Binary(tx_hash), block, now_ms])?)?)
+                let row = params![Binary(tx_hash), name(transaction), block, now_ms];
+                *new.insert(returned(db.first(insert, row)?)?)
             }
         }))
     }
@@ -109,9 +121,12 @@ fn unknown<'a, K: Column + Ord + 'a, V>(
 }
 
 fn add_account(db: &mut dyn Connection, payment: &Payment) -> Result<(u64, Binary<Address>)> {
-    let upsert = "INSERT INTO accounts (id, payer) VALUES (?1, ?2) ON CONFLICT (id) \
-                  DO UPDATE SET payer = COALESCE(accounts.payer, excluded.payer) RETURNING number, payer";
-    returned(db.first(upsert, params![payment.charge.account, Binary(payment.charge.payer)])?)
+    let upsert = "INSERT INTO accounts (id, payer, payer_name) VALUES (?1, ?2, ?3) ON CONFLICT (id) \
+                  DO UPDATE SET payer = COALESCE(accounts.payer, excluded.payer), payer_name = CASE \
+                  WHEN accounts.payer IS NULL THEN excluded.payer_name ELSE accounts.payer_name END \
+                  RETURNING number, payer";
+    let Charge { account, payer, .. } = &payment.charge;
+    returned(db.first(upsert, params![*account, Binary(payer.key()), name(payer)])?)
 }
 
 /// A rival may be adding the same row, so a conflict returns that one.
@@ -121,20 +136,24 @@ fn add_route(
     payment: &Payment,
 ) -> Result<(u64, u64)> {
     let charge = &payment.charge;
-    let upsert = "INSERT INTO providers (name, chain_id) VALUES (?1, ?2) \
+    let upsert = "INSERT INTO providers (name, chain_id, chain_name) VALUES (?1, ?2, ?3) \
                   ON CONFLICT (name, chain_id) DO UPDATE SET name = excluded.name RETURNING number";
-    let provider: u64 = returned(db.first(upsert, params![charge.purpose, charge.chain_id])?)?;
+    let provider: u64 = returned(
+        db.first(upsert, params![charge.purpose, charge.chain.key(), name(&charge.chain)])?,
+    )?;
     returned(db.first(
-        "INSERT INTO routes (digest, provider, operation, rail, token, payee) \
-         VALUES (?1, ?2, ?3, ?4, ?5, ?6) \
+        "INSERT INTO routes (digest, provider, operation, rail, token, payee, token_name, payee_name) \
+         VALUES (?1, ?2, ?3, ?4, ?5, ?6, ?7, ?8) \
          ON CONFLICT (digest) DO UPDATE SET rail = excluded.rail RETURNING number, provider",
         params![
             digest,
             provider,
             operation(payment).to_owned(),
             charge.rail,
-            Binary(charge.token),
-            Binary(charge.payee)
+            Binary(charge.token.key()),
+            Binary(charge.payee.key()),
+            name(&charge.token),
+            name(&charge.payee)
         ],
     )?)
 }

@@ -109,7 +109,8 @@ impl Payment {
     /// Whether a receipt is signed for it once it has settled.
     pub(crate) fn earns_receipt(&self) -> bool {
         self.delivery != Some(Delivery::Collection)
-            && Family::of(self.charge.chain_id).has_relayer()
+            && !self.is_delegated
+            && self.charge.chain.family().is_some_and(Family::has_relayer)
     }
 
     /// The `attester` and the `receipt`. One that is given is never written again.
@@ -193,7 +194,7 @@ impl Payment {
         is_open.then(|| {
             params![
                 stored.number,
-                charge.chain_id,
+                charge.chain.key(),
                 stored.account,
                 *state,
                 *job,
@@ -215,8 +216,8 @@ impl Payment {
         (debt.is_some() || payout.is_some() || *credit_used > Amount::ZERO).then(|| {
             params![
                 self.stored.number,
-                charge.chain_id,
-                Binary(charge.payer),
+                charge.chain.key(),
+                Binary(charge.payer.key()),
                 self.created_at_ms,
                 *debt,
                 self.next_try_ms,
@@ -284,7 +285,7 @@ pub(crate) fn write(
     known.resolve(db, &mut new)?;
     let [mut rows, mut jobs, mut debts] = [PAYMENTS, JOBS, DEBTS].map(Edits::of);
     for (before, after) in payments {
-        let paid_in = |payment: &Payment| payment.tx_hash.zip(payment.block);
+        let paid_in = |payment: &Payment| payment.tx_hash().zip(payment.block);
         let has_moved = before.and_then(paid_in) != paid_in(after);
         if has_moved {
             after.stored.settlement = known.settlement(db, after, now_ms(after))?;

@@ -10,7 +10,7 @@ struct Migration {
     postgres: &'static str,
 }
 
-const MIGRATIONS: [Migration; 9] = [
+const MIGRATIONS: [Migration; 10] = [
     Migration {
         shared: include_str!("../../migrations/0001_ledger.sql"),
         sqlite: include_str!("../../migrations/0001_audit.sqlite.sql"),
@@ -51,6 +51,11 @@ const MIGRATIONS: [Migration; 9] = [
         shared: include_str!("../../migrations/0009_payments.sql"),
         sqlite: include_str!("../../migrations/0009_audit.sqlite.sql"),
         postgres: include_str!("../../migrations/0009_audit.postgres.sql"),
+    },
+    Migration {
+        shared: include_str!("../../migrations/0010_repayments.sql"),
+        sqlite: "",
+        postgres: "",
     },
 ];
 

@@ -279,7 +279,8 @@ impl Transaction<'_> {
         if payment.state != before.state {
             // A receipt says when its payment settled.
             (payment.updated_at_ms, payment.receipt) = (self.now_ms, None);
-            detail = payment.tx_hash.map(|hash| hash.to_string()).or(payment.reason.clone());
+            detail =
+                payment.transaction.as_ref().map(ToString::to_string).or(payment.reason.clone());
         }
         self.move_totals(&before, payment)?;
         self.db.put(Some(&before), payment, self.now_ms, detail);

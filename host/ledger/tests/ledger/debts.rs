@@ -23,7 +23,7 @@ async fn books_a_debt_and_an_alert_with_the_failure(fixture: Fixture) {
     let payment = fixture.get(id).await;
     assert_eq!(
         (payment.state, payment.debt, payment.creditor()),
-        (InvoiceState::Failed, Some(Debt::Open), Some(SELLER))
+        (InvoiceState::Failed, Some(Debt::Open), Some(&SELLER.into()))
     );
     assert_eq!(fixture.exposure().await, 10);
     assert_eq!(fixture.sell(1, ROOMY).await.1, Committed::Wait(WaitReason::PayerHistory));

@@ -41,6 +41,7 @@ async fn serves_up_to_each_cap_across_processes(fixture: Fixture) {
     for payer in [1, 2] {
         let ids = join_all((0..8).map(|_| fixture.hold(new_payment(payer, 1000)))).await;
         let commit = |id| Commit {
+            usage: None,
             amount: None,
             id,
             risk,
@@ -103,6 +104,7 @@ async fn waits_while_settlement_is_unhealthy_or_stalled(fixture: Fixture) {
     assert_eq!(fixture.sell(1, ROOMY).await.1, Committed::Serve);
 
     let late = Commit {
+        usage: None,
         amount: None,
         id: fixture.hold(new_payment(1, 1000)).await,
         risk: ROOMY,
@@ -119,14 +121,20 @@ async fn waits_while_settlement_is_unhealthy_or_stalled(fixture: Fixture) {
 async fn hands_a_withheld_answer_over_once_and_only_when_paid(fixture: Fixture) {
     let (id, _) = fixture.sell(1, Risk::None).await;
     let batch = fixture.send(&[id]).await;
-    assert_eq!(fixture.hand_over(id, "early".into(), false, NOW).await, Ok(false));
+    assert_eq!(
+        fixture.hand_over(id, "early".into(), (false, farthing_ledger::Risk::None), NOW).await,
+        Ok(false)
+    );
     assert_eq!(
         fixture.release(id, "gone".into(), NOW).await.unwrap().job,
         Some(JobState::Submitted)
     );
     fixture.mine(batch, &[id], 101, false).await;
-    let claims =
-        || join_all((0..8).map(|claimant| fixture.hand_over(id, claimant.to_string(), false, NOW)));
+    let claims = || {
+        join_all((0..8).map(|claimant| {
+            fixture.hand_over(id, claimant.to_string(), (false, farthing_ledger::Risk::None), NOW)
+        }))
+    };
     let handed = claims().await;
     assert_eq!(handed.iter().filter(|handed| **handed == Ok(true)).count(), 1);
     assert_eq!(claims().await, handed, "each learns its own outcome again");
@@ -157,9 +165,9 @@ async fn sweeps_up_after_a_dead_gateway(fixture: Fixture) {
         assert_eq!(fixture.get(id).await.state, InvoiceState::Released);
     }
     let refund = fixture.get(paid).await;
-    assert_eq!((refund.debt, refund.creditor()), (Some(Debt::Open), Some(refund.charge.payer)));
+    assert_eq!((refund.debt, refund.creditor()), (Some(Debt::Open), Some(&refund.charge.payer)));
     assert_eq!(
-        fixture.hand_over(paid, "late".into(), false, NOW).await,
+        fixture.hand_over(paid, "late".into(), (false, farthing_ledger::Risk::None), NOW).await,
         Ok(true),
         "the buyer came back for the stored answer"
     );
@@ -194,7 +202,7 @@ async fn queues_again_what_a_batch_did_not_pay(fixture: Fixture) {
     fixture.mine(batch, &[paid], 102, true).await;
     let (paid, missed) = (fixture.get(paid).await, fixture.get(missed).await);
     assert_eq!((paid.state, paid.block), (InvoiceState::Settled, Some(102)));
-    assert_eq!((missed.job, missed.misses, missed.tx_hash), (Some(JobState::Queued), 1, None));
+    assert_eq!((missed.job, missed.misses, missed.tx_hash()), (Some(JobState::Queued), 1, None));
     assert_eq!(
         (fixture.open_batches(CHAIN).await.unwrap(), fixture.exposure().await),
         (Vec::new(), 10)

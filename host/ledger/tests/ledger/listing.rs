@@ -18,7 +18,8 @@ pub async fn scatter(fixture: &Fixture, random: &mut fastrand::Rng, span_ms: u64
             (new_payment(random.u8(1..4), 1 << 30), NOW + random.u64(..span_ms));
         let charge = &mut reservation.charge;
         charge.purpose = Purpose::Call(random.choice(PROVIDERS).unwrap().into());
-        (charge.chain_id, charge.amount) = (CHAIN + random.u64(..2), random.u64(1..99).into());
+        (charge.chain, charge.amount) =
+            ((CHAIN + random.u64(..2)).into(), random.u64(1..99).into());
         (charge.expires_at_secs, reservation.lease_until_ms) = (at_ms / 1000 + 600, at_ms + 9000);
         let (id, fate) = (charge.id, random.u8(..8));
         assert_eq!(fixture.reserve(reservation, at_ms).await, Ok(Reserved::Held));
@@ -46,8 +47,8 @@ fn matches(filter: &Filter, payment: &Payment) -> bool {
     let Payment { charge, created_at_ms, .. } = payment;
     filter.state.is_none_or(|state| state == payment.state)
         && filter.debt.is_none_or(|debt| Some(debt) == payment.debt)
-        && filter.chain_id.is_none_or(|id| id == charge.chain_id)
-        && filter.payer.is_none_or(|payer| payer == charge.payer)
+        && filter.chain_id.is_none_or(|id| id == charge.chain.key())
+        && filter.payer.is_none_or(|payer| payer == charge.payer.key())
         && filter.provider.as_ref().is_none_or(|name| name == charge.purpose.as_str())
         && (filter.since_ms.unwrap_or(0)..filter.until_ms.unwrap_or(u64::MAX))
             .contains(created_at_ms)

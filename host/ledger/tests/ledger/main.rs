@@ -77,11 +77,11 @@ fn new_payment(payer: u8, balance: u64) -> Reservation {
     let charge = Charge {
         id: PaymentId::derive(&[&unique().to_be_bytes()]),
         rail: "exact".into(),
-        chain_id: CHAIN,
-        token: TOKEN,
+        chain: CHAIN.into(),
+        token: TOKEN.into(),
         account: AccountId::balance(&Network::preset("base").unwrap(), payer),
-        payer: Address::repeat_byte(payer),
-        payee: SELLER,
+        payer: Address::repeat_byte(payer).into(),
+        payee: SELLER.into(),
         amount: 10.into(),
         purpose: Purpose::Call("weather".into()),
         operation: "GET /forecast".into(),
@@ -103,7 +103,15 @@ fn new_payment(payer: u8, balance: u64) -> Reservation {
 }
 
 fn commit(id: PaymentId, risk: Risk) -> Commit {
-    Commit { amount: None, id, risk, wait_until_ms: LEASE_END, answer: None, is_streaming: false }
+    Commit {
+        usage: None,
+        amount: None,
+        id,
+        risk,
+        wait_until_ms: LEASE_END,
+        answer: None,
+        is_streaming: false,
+    }
 }
 
 fn batch(nonce: u64) -> Batch {

@@ -15,6 +15,8 @@ const SCOUT: &str = "agent scout";
 on_both!(
     counts_any_24_hours_and_all_time,
     gives_back_a_released_purchase_once,
+    trims_a_purchase_and_keeps_it_reserved,
+    counts_an_origin_whoever_has_the_limit,
     keeps_counting_when_the_clock_goes_back,
     shares_a_budget_between_connections,
     keeps_each_store_private_and_within_its_limit,
@@ -24,11 +26,10 @@ fn usdc(count: u64) -> Price {
     format!("{count} USDC").parse().unwrap()
 }
 
-/// Reserves 1 USDC, from a budget of 2 a day and 4 in all.
-async fn reserve(ledger: &Ledger, spender: &str, at_ms: u64) -> Result<PaymentId, Span> {
-    let id = PaymentId::derive(&[&unique().to_be_bytes()]);
-    let purchase = Purchase {
-        id,
+/// One of 1 USDC.
+fn purchase(spender: &str, at_ms: u64) -> Purchase {
+    Purchase {
+        id: PaymentId::derive(&[&unique().to_be_bytes()]),
         spender: spender.into(),
         symbol: "USDC".into(),
         cost: usdc(1).scaled(),
@@ -46,7 +47,14 @@ async fn reserve(ledger: &Ledger, spender: &str, at_ms: u64) -> Result<PaymentId
         tx_hash: None,
         rail: Some("exact".into()),
         lookup: None,
-    };
+        charged: None,
+    }
+}
+
+/// Reserves 1 USDC, from a budget of 2 a day and 4 in all.
+async fn reserve(ledger: &Ledger, spender: &str, at_ms: u64) -> Result<PaymentId, Span> {
+    let purchase = purchase(spender, at_ms);
+    let id = purchase.id;
     let budget =
         Budget { per_day: Some(usdc(2)), total: Some(usdc(4)), ..Budget::per_call(usdc(1)) };
     let outcome = ledger.reserve_purchase(purchase, usdc(1), budget, Amount::ZERO).await.unwrap();
@@ -56,6 +64,39 @@ async fn reserve(ledger: &Ledger, spender: &str, at_ms: u64) -> Result<PaymentId
 async fn assert_spent(fixture: &Fixture, at_ms: u64, day: u64, total: u64) {
     let spent = fixture.spent(SCOUT.into(), "USDC".into(), at_ms).await.unwrap();
     assert_eq!((spent.day, spent.total), (usdc(day).scaled(), usdc(total).scaled()));
+}
+
+async fn counts_an_origin_whoever_has_the_limit(fixture: Fixture) {
+    let reserve = async |host: &str, after_ms: u64, is_limited: bool| {
+        let bought = Purchase {
+            resource: format!("GET https://{host}/a"),
+            ..purchase(SCOUT, NOW + after_ms)
+        };
+        let limits =
+            Vec::from_iter(is_limited.then(|| "origin=*, per_day=$3, total=$4".parse().unwrap()));
+        let (id, ceilings) = (bought.id, (Budget::per_call(usdc(1)), limits));
+        fixture
+            .reserve_within(bought, usdc(1), ceilings, Amount::ZERO)
+            .await
+            .unwrap()
+            .ok()
+            .map(|()| id)
+    };
+    // The first is there before any limit, and the third is made by a process that has none.
+    let first = reserve("a", 0, false).await.unwrap();
+    reserve("a", DAY / 2, true).await.unwrap();
+    let third = reserve("a", DAY / 2, false).await.unwrap();
+    assert_eq!(reserve("a", DAY - 1, true).await, None);
+    reserve("b", DAY - 1, true).await.unwrap();
+    fixture.release_purchase(third, NOW + DAY - 1).await.unwrap();
+    reserve("a", DAY - 1, true).await.unwrap();
+    reserve("a", DAY, true).await.unwrap();
+    // It has left the day already, and frees only the total.
+    fixture.release_purchase(first, NOW + DAY).await.unwrap();
+    assert_eq!(reserve("a", DAY, true).await, None);
+    reserve("a", 9 * DAY, true).await.unwrap();
+    assert_eq!(reserve("a", 9 * DAY, true).await, None);
+    assert_spent(&fixture, NOW + 9 * DAY, 1, 5).await;
 }
 
 async fn counts_any_24_hours_and_all_time(fixture: Fixture) {
@@ -94,6 +135,18 @@ async fn gives_back_a_released_purchase_once(fixture: Fixture) {
     // The released one does not leave the day a second time.
     reserve(&fixture, SCOUT, later + DAY / 2).await.unwrap();
     assert_spent(&fixture, later + DAY, 1, 2).await;
+}
+
+async fn trims_a_purchase_and_keeps_it_reserved(fixture: Fixture) {
+    let first = reserve(&fixture, SCOUT, NOW).await.unwrap();
+    let second = reserve(&fixture, SCOUT, NOW).await.unwrap();
+    fixture.trim_purchase(first, 700_000.into(), NOW).await.unwrap();
+    fixture.trim_purchase(second, 300_000.into(), NOW).await.unwrap();
+    assert_spent(&fixture, NOW, 1, 1).await;
+    for id in [first, second] {
+        fixture.lower_purchase(id, Amount::ZERO, NOW).await.unwrap();
+    }
+    assert_spent(&fixture, NOW, 0, 0).await;
 }
 
 async fn keeps_counting_when_the_clock_goes_back(fixture: Fixture) {

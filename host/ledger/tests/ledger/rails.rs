@@ -18,6 +18,7 @@ on_both!(
     holds_no_more_than_an_allowance,
     queues_an_errand_once_and_within_its_rate,
     keeps_a_bearers_voucher_only_once_it_is_charged,
+    charges_a_bearer_less_than_its_voucher,
     charges_less_than_it_held_only_under_a_ceiling,
     spends_a_wallets_credit_on_no_channel_that_names_it,
     sells_nothing_that_it_has_agreed_to_refund,
@@ -57,6 +58,20 @@ fn call(presenter: Presenter, ceiling: u64) -> Reservation {
 }
 
 impl Fixture {
+    async fn capture(&self, id: farthing_core::PaymentId, amount: u64) -> Option<Committed> {
+        let (amount, wait_until_ms) = (Some(amount.into()), NOW);
+        let commit = Commit {
+            usage: None,
+            id,
+            amount,
+            risk: ROOMY,
+            wait_until_ms,
+            answer: None,
+            is_streaming: false,
+        };
+        self.commit(commit, NOW).await.ok()
+    }
+
     async fn see(&self, sighting: Sighting) -> Channel {
         self.note_watched((CHAIN, CONFIG.operator), Default::default(), NOW).await.unwrap();
         self.see_batch(CONFIG, sighting, NOW).await.unwrap()
@@ -119,18 +134,18 @@ async fn keeps_a_bearers_voucher_only_once_it_is_charged(fixture: Fixture) {
     assert_eq!(fixture.race(|| call(Presenter::Bearer, 20)).await, 1);
 }
 
+async fn charges_a_bearer_less_than_its_voucher(fixture: Fixture) {
+    fixture.see(sighting(1, 100, 0)).await;
+    let id = fixture.hold(call(Presenter::Bearer, 10)).await;
+    assert_eq!(fixture.capture(id, 3).await, Some(Committed::Serve));
+    let inflow = fixture.see(sighting(1, 100, 0)).await.inflow;
+    assert_eq!((inflow.ceiling(), inflow.charged), (10.into(), 3.into()));
+    assert_eq!(fixture.check_totals().await, Ok(Vec::new()));
+}
+
 async fn charges_less_than_it_held_only_under_a_ceiling(fixture: Fixture) {
     fixture.see(sighting(1, 100, 0)).await;
-    let capture = async |id, amount: u64| {
-        let (amount, wait_until_ms) = (Some(amount.into()), NOW);
-        let commit =
-            Commit { id, amount, risk: ROOMY, wait_until_ms, answer: None, is_streaming: false };
-        fixture.commit(commit, NOW).await.ok()
-    };
-    let exactly = fixture.hold(call(Presenter::Holder, 100)).await;
-    assert_eq!(capture(exactly, 4).await, None, "a voucher that waits with its payment");
-    fixture.release(exactly, "failed".into(), NOW).await.unwrap();
-
+    let capture = async |id, amount| fixture.capture(id, amount).await;
     let mut under_ceiling = call(Presenter::Holder, 100);
     under_ceiling.charge.proof = Proof::None;
     let id = fixture.hold(under_ceiling).await;

@@ -34,6 +34,7 @@ async fn buy(fixture: &Fixture, payer: u8, amount: u64) -> Committed {
 async fn stream(fixture: &Fixture) -> PaymentId {
     let id = fixture.hold(new_payment(1, 1000)).await;
     let commit = Commit {
+        usage: None,
         amount: None,
         id,
         risk: ROOMY,
@@ -63,8 +64,14 @@ async fn spends_credits_in_parts_and_together(fixture: Fixture) {
 async fn gives_no_answer_for_a_credit_that_is_touched(fixture: Fixture) {
     let (touched, whole) = (credit(&fixture, 1).await, credit(&fixture, 2).await);
     buy(&fixture, 1, 1).await;
-    assert_eq!(fixture.hand_over(touched, "late".into(), false, NOW).await, Ok(false));
-    assert_eq!(fixture.hand_over(whole, "late".into(), false, NOW).await, Ok(true));
+    assert_eq!(
+        fixture.hand_over(touched, "late".into(), (false, farthing_ledger::Risk::None), NOW).await,
+        Ok(false)
+    );
+    assert_eq!(
+        fixture.hand_over(whole, "late".into(), (false, farthing_ledger::Risk::None), NOW).await,
+        Ok(true)
+    );
     assert_eq!(buy(&fixture, 2, 1).await, Committed::Serve);
 }
 

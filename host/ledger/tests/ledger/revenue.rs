@@ -15,7 +15,7 @@ async fn sums_any_periods_before_and_after_they_are_rolled_up(fixture: Fixture) 
             let anchor = random.choice(&payments).unwrap().created_at_ms / 1000;
             let (since, mut wanted) =
                 (anchor - random.u64(..5 * period_secs), vec![(0, Amount::ZERO); 30]);
-            for payment in payments.iter().filter(|it| it.charge.chain_id == CHAIN) {
+            for payment in payments.iter().filter(|it| it.charge.chain.key() == CHAIN) {
                 use InvoiceState::{Settled, Settling, Validated};
                 let period =
                     (payment.created_at_ms / 1000).checked_sub(since).map(|it| it / period_secs);

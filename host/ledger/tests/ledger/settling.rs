@@ -32,7 +32,7 @@ async fn settles_what_was_booked_and_no_more(fixture: Fixture) {
     let payments = oldest_first(&fixture).await;
     for payment in &payments[..6] {
         assert_eq!((payment.state, payment.updated_at_ms), (InvoiceState::Settled, settled_ms));
-        assert_eq!(payment.tx_hash.zip(payment.block), Some(paid_in));
+        assert_eq!(payment.tx_hash().zip(payment.block), Some(paid_in));
         let events = history(&fixture, payment.charge.id, 0).await;
         assert_eq!(events, ["pending", "validated", "settling", "settled"]);
     }

@@ -1,7 +1,7 @@
 //! What the database itself keeps, and refuses.
 
 use alloy_primitives::{B256, U256};
-use farthing_core::{Amount, InvoiceState, PaymentId};
+use farthing_core::{AccountAddress, Amount, ChainId, InvoiceState, PaymentId, TransactionId};
 use farthing_ledger::{
     Backing, Commit, Cursor, Error, Filter, Fingerprint, Funds, Ledger, Mend, StoredAnswer,
 };
@@ -11,6 +11,7 @@ use crate::{Fixture, NOW, ROOMY, databases::Database, new_payment, unique};
 
 on_both!(
     keeps_extreme_values_and_hostile_text,
+    keeps_the_ids_of_any_chain,
     keeps_an_answer_until_it_expires,
     pages_through_payments_of_one_instant,
     fails_one_operation_without_its_neighbours,
@@ -37,6 +38,34 @@ async fn keeps_extreme_values_and_hostile_text(fixture: Fixture) {
     assert_eq!((reopened.charge, reopened.reason.as_deref()), (huge.charge, Some("a\u{fffd}b")));
 }
 
+async fn keeps_the_ids_of_any_chain(fixture: Fixture) {
+    let chain = ChainId::named("solana:5eykt4UsFv8P8NJdTREpY1vzqKqZKvdp");
+    let transaction = TransactionId::named(&"5".repeat(88));
+    // The second is not the first payer of its account.
+    let first_payer = AccountAddress::named(&"9".repeat(44)).key();
+    for payer in ["9".repeat(44), "8".repeat(44)] {
+        let mut reservation = new_payment(1, 100);
+        let charge = &mut reservation.charge;
+        [charge.token, charge.payer, charge.payee] =
+            ["mint", &payer, "till"].map(AccountAddress::named);
+        charge.chain = chain.clone();
+        let id = fixture.hold(reservation.clone()).await;
+        fixture.charge(id, ROOMY).await;
+        fixture.include_foreign(id, transaction.clone(), 101, NOW).await.unwrap();
+        fixture.conclude_foreign(id, true, NOW).await.unwrap();
+
+        let reopened = fixture.database.open().await.unwrap().payment(id).await.unwrap().unwrap();
+        assert_eq!(reopened.charge, reservation.charge);
+        assert_eq!(
+            (reopened.state, &reopened.transaction),
+            (InvoiceState::Settled, &Some(transaction.clone()))
+        );
+        let filter =
+            Filter { chain_id: Some(chain.key()), payer: Some(first_payer), ..Filter::default() };
+        assert!(fixture.payments(&filter, None, 9).await.unwrap().contains(&reopened));
+    }
+}
+
 async fn keeps_an_answer_until_it_expires(fixture: Fixture) {
     let id = fixture.hold(new_payment(1, 10)).await;
     let request = Fingerprint { head: B256::repeat_byte(1), body: None };
@@ -49,6 +78,7 @@ async fn keeps_an_answer_until_it_expires(fixture: Fixture) {
     fixture
         .commit(
             Commit {
+                usage: None,
                 amount: None,
                 id,
                 risk: ROOMY,
@@ -76,7 +106,7 @@ async fn pages_through_payments_of_one_instant(fixture: Fixture) {
     fixture.hold(new_payment(2, 1000)).await;
     let filter = Filter {
         state: Some(InvoiceState::Pending),
-        payer: Some(new_payment(1, 0).charge.payer),
+        payer: Some(new_payment(1, 0).charge.payer.key()),
         since_ms: Some(NOW),
         ..Filter::default()
     };

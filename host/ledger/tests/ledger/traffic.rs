@@ -61,8 +61,8 @@ pub fn signature(seed: B256) -> Signature {
 
 pub fn exact_proof(charge: &Charge, nonce: B256) -> String {
     let authorization = serde_json::json!({
-        "from": charge.payer.to_string(),
-        "to": charge.payee.to_string(),
+        "from": charge.payer.key().to_string(),
+        "to": charge.payee.key().to_string(),
         "value": charge.amount,
         "validAfter": "0",
         "validBefore": charge.expires_at_secs.to_string(),
@@ -92,11 +92,11 @@ pub fn charge(network: &Network, rail: Rail, (buyer, call): (u64, u64), now_ms: 
     let mut charge = Charge {
         id: PaymentId::from(hash("call", call)),
         rail: batch::NAME.into(),
-        chain_id: network.chain_id,
-        token: network.token.address,
+        chain: network.chain_id.into(),
+        token: network.token.address.into(),
         account: AccountId::Channel(channel(network, buyer).id()),
-        payer: payer(buyer),
-        payee: PAYEE,
+        payer: payer(buyer).into(),
+        payee: PAYEE.into(),
         amount: PRICE.into(),
         purpose: Purpose::Call(if buyer == 0 { "news" } else { "weather" }.into()),
         operation: "GET /forecast".into(),
@@ -106,7 +106,8 @@ pub fn charge(network: &Network, rail: Rail, (buyer, call): (u64, u64), now_ms: 
         effort_ms: 1,
     };
     if rail == Rail::Exact {
-        (charge.rail, charge.account) = ("exact".into(), AccountId::wallet(network, charge.payer));
+        (charge.rail, charge.account) =
+            ("exact".into(), AccountId::wallet(network, charge.payer.key()));
         (charge.seen_block, charge.effort_ms) = (30_000_000, 2);
         charge.expires_at_secs = now_ms / 1000 + 600;
         charge.proof = Proof::Settlement(exact_proof(&charge, hash("nonce", call)));
@@ -118,8 +119,8 @@ pub fn charge(network: &Network, rail: Rail, (buyer, call): (u64, u64), now_ms: 
 pub fn attested(network: &Network, payment: &Payment, signer: Address) -> Attested {
     let seed = keccak256(payment.charge.id.to_bytes());
     let config = ChannelConfig {
-        sender: payment.charge.payer,
-        signer: payment.charge.payer,
+        sender: payment.charge.payer.key(),
+        signer: payment.charge.payer.key(),
         ..channel(network, 0)
     };
     let evidence = payment.charge.channel().map(|_| Evidence::Channel(Box::new(config)));
@@ -174,7 +175,8 @@ impl Traffic {
             }
         };
         let rate = Rate { limit: 1_000_000_000, window_ms: 60_000 };
-        let subjects = [format!("wallet {}", charge.payer), format!("provider {}", charge.purpose)];
+        let subjects =
+            [format!("wallet {}", charge.payer.key()), format!("provider {}", charge.purpose)];
         Reservation {
             identifier: self.is_identified.then(|| B128::from_slice(&hash("name", call)[..16])),
             limits: subjects.map(|subject| RateLimit { subject, rate }).into(),
@@ -197,6 +199,7 @@ impl Traffic {
                 let id = reservation.charge.id;
                 assert_eq!(self.ledger.reserve(reservation, at_ms).await, Ok(Reserved::Held));
                 let commit = Commit {
+                    usage: None,
                     id,
                     amount: None,
                     risk,

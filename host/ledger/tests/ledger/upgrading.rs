@@ -33,11 +33,11 @@ async fn upgrades_a_database_from_before_channels(database: Database) {
          INSERT INTO accounts (id, held, exposure) VALUES ('{account}', '10', '10'); \
          INSERT INTO exposures VALUES ('{CHAIN}/{:#x}', '10', 250); \
          INSERT INTO audit (at_ms, subject, event) VALUES ({NOW}, '{id}', 'pending'), ({NOW}, '{id}', 'validated');",
-        c.token,
-        c.payer,
-        c.payee,
+        c.token.key(),
+        c.payer.key(),
+        c.payee.key(),
         c.expires_at_secs,
-        c.token,
+        c.token.key(),
         account = c.account
     );
     database.tamper(rows).await.unwrap();

@@ -3,10 +3,7 @@
 use std::time::Duration;
 
 use async_trait::async_trait;
-use farthing_chain::{
-    Chain,
-    algorand::{Algod, Application},
-};
+use farthing_chain::algorand::{Algod, Application};
 use farthing_core::{
     Address, Amount, AnyAddress, B256, Result, SecretKey, Token,
     algorand::{Account, Key, Terms, number},
@@ -19,14 +16,11 @@ use farthing_link::{Deed, Escrow, Wallet};
 /// How often a box is read until it shows a transaction that is known to be in a block.
 const CATCHING_UP: u32 = 30;
 
-pub struct Network {
-    pub chain_id: u64,
-    pub chain: Chain,
-}
+pub struct Network(pub Algod);
 
 impl Network {
     fn application(&self, contract: Address) -> Application<'_> {
-        Application { algod: Algod(&self.chain), id: number(contract) }
+        Application { algod: &self.0, id: number(contract) }
     }
 
     async fn check_holding(&self, terms: &Terms, token: &Token, amount: Amount) -> Result<()> {
@@ -34,8 +28,7 @@ impl Network {
         if asset == 0 {
             return Ok(());
         }
-        let held =
-            Amount::from(Algod(&self.chain).holding(sender, asset).await?.unwrap_or_default());
+        let held = Amount::from(self.0.holding(sender, asset).await?.unwrap_or_default());
         (held >= amount).then_some(()).ok_or_else(|| {
             let (held, amount) = (token.display(held), token.display(amount));
             error!(InsufficientFunds, "{sender} has {held}, and the deposit is {amount}")
@@ -46,7 +39,7 @@ impl Network {
 #[async_trait]
 impl Escrow for Network {
     fn chain_id(&self) -> u64 {
-        self.chain_id
+        self.0.chain_id()
     }
 
     fn owner(&self, wallet: &dyn Wallet) -> Result<Address> {
@@ -94,7 +87,7 @@ impl Escrow for Network {
     }
 
     async fn time_secs(&self) -> Result<u64> {
-        Ok(self.chain.head().await.map_err(|why| error!(ChainUnavailable, "{why}"))?.timestamp)
+        Ok(self.0.round().await.map_err(|why| error!(ChainUnavailable, "{why}"))?.time_secs)
     }
 
     async fn reveals(&self, _: Vec<B256>) -> Result<(Vec<(B256, u64)>, u64)> {

@@ -51,6 +51,7 @@ pub(super) fn purchase(spender: String, resource: String, spending: &Spending) -
         tx_hash: None,
         rail: Some(farthing_core::channel::NAME.into()),
         lookup: None,
+        charged: None,
     }
 }
 
@@ -106,6 +107,13 @@ impl Conduct for Records {
             && self.0.find_purchases(vec![id]).await.is_ok_and(|found| !found.is_empty())
         {
             let _ = self.0.release_purchase(id, now_ms()).await;
+        }
+    }
+
+    async fn lower(&self, spending: &Spending, charged: Amount) {
+        let id = counted_as(spending);
+        if self.0.find_purchases(vec![id]).await.is_ok_and(|found| !found.is_empty()) {
+            let _ = self.0.lower_purchase(id, charged, now_ms()).await;
         }
     }
 

@@ -13,17 +13,18 @@ use async_trait::async_trait;
 use bytes::Bytes;
 pub use conduct::spent_today;
 pub use dealings::{Offering, dispute, negotiate};
-use farthing_chain::{Chain, keys::Signer};
+use farthing_chain::{AnyChain, Chain, keys::Signer};
 use farthing_core::{
-    Address, B256, Family, Result,
+    Address, B256, Result,
     channel::{SignedReceipt, Tab},
     error,
+    evm::{self, Rpc, WalletCall},
+    transaction::Transaction,
     wire::Call,
 };
 use farthing_ledger::{Ledger, now_ms};
-use farthing_link::{Context, ContractCall, Escrow, Node, Rpc, Store, Wallet};
+use farthing_link::{Context, Endpoint, Escrow, Node, Store, Wallet};
 use http::{HeaderMap, Method};
-use serde_json::Value;
 pub use sockets::{Sockets, Tls, transport};
 
 pub use crate::request::SCHEME;
@@ -45,16 +46,16 @@ pub fn context(ledger: &Ledger) -> Context {
     }
 }
 
-/// The channels of `chain`, whose id is `chain_id`.
-pub async fn escrow(chain_id: u64, chain: &Chain) -> Result<Box<dyn Escrow>> {
-    Ok(match chain.family() {
-        Family::Algorand => Box::new(algorand::Network { chain_id, chain: chain.clone() }),
-        _ => Box::new(node(chain).await?),
+/// The channels of a chain.
+pub fn escrow(chain: &AnyChain) -> Result<Box<dyn Escrow>> {
+    Ok(match chain {
+        AnyChain::Evm(chain) => Box::new(node(chain)?),
+        AnyChain::Algorand(algod) => Box::new(algorand::Network(algod.clone())),
     })
 }
 
 /// An EVM chain, for a wallet's transactions.
-pub async fn node(chain: &Chain) -> Result<Node> {
+pub fn node(chain: &Chain) -> Result<Node> {
     if !chain.family().has_relayer() {
         let family = chain.family().name();
         return Err(error!(
@@ -62,7 +63,12 @@ pub async fn node(chain: &Chain) -> Result<Node> {
             "Farthing cannot do this on {family}; the manual's page on chains says what it can"
         ));
     }
-    Node::connect(Arc::new(Endpoint(chain.clone()))).await
+    let (chain_id, chain) = (chain.id(), chain.clone());
+    let rpc = Endpoint::new(move |method, params| {
+        let chain = chain.clone();
+        async move { Rpc::request(&chain, method, params).await }
+    });
+    Ok(Node { rpc, chain_id })
 }
 
 struct Tabs(Ledger);
@@ -90,19 +96,6 @@ impl Store for Tabs {
     }
 }
 
-struct Endpoint(Chain);
-
-#[async_trait]
-impl Rpc for Endpoint {
-    async fn request(
-        &self,
-        method: &'static str,
-        params: Value,
-    ) -> std::result::Result<Value, String> {
-        self.0.request(method, params).await.map_err(|why| why.to_string())
-    }
-}
-
 /// A key that sends its own transactions.
 pub struct KeyWallet(pub Arc<dyn Signer>);
 
@@ -116,11 +109,19 @@ impl Wallet for KeyWallet {
         self.0.algorand()
     }
 
-    async fn send(&self, node: &Node, call: ContractCall) -> Result<B256> {
-        let transaction = node.prepare(self.address(), call).await?;
-        let signed = self.0.sign(transaction.digest()).await;
-        let signature =
-            signed.map_err(|why| error!(SigningFailed, "the wallet did not sign: {why}"))?;
-        node.broadcast(&transaction, signature).await
+    async fn send(&self, node: &Node, call: WalletCall) -> Result<B256> {
+        let sign = |transaction: Transaction| async move {
+            let signed = self.0.sign(transaction.digest()).await;
+            signed.map_err(|why| error!(SigningFailed, "the wallet did not sign: {why}"))
+        };
+        node.send(self.address(), call, sign).await
+    }
+}
+
+impl KeyWallet {
+    /// Sends a call, and waits until it has succeeded.
+    pub async fn transact(&self, chain: &Chain, call: evm::Call) -> Result<B256> {
+        let node = node(chain)?;
+        node.await_success(self.send(&node, call.into()).await?).await
     }
 }

@@ -4,19 +4,19 @@ use std::{sync::Arc, time::Duration};
 
 use farthing_chain::read_at_most;
 use farthing_core::{
-    B256, Result, U256, error,
+    B256, Result, error,
     evm::Call,
-    payer::rails::{Heard, Means, TransactionSender},
+    payer::{
+        PaidCall,
+        rails::{Heard, Means, TransactionSender},
+    },
     x402::header,
 };
-use farthing_link::ContractCall;
 use http::HeaderValue;
 
-use super::{KeyWallet, node};
+use super::KeyWallet;
 use crate::{
-    Anywhere, Reach, Request, Wallet,
-    bill::REFUSAL_BYTES,
-    refuse_public_key,
+    Anywhere, Reach, Request, Wallet, refuse_public_key,
     request::{text, unreachable},
 };
 
@@ -24,15 +24,10 @@ use crate::{
 const REFUND_WAIT: Duration = Duration::from_secs(300);
 
 impl TransactionSender for Wallet {
-    async fn transact(&self, chain_id: u64, Call { to, data }: Call) -> Result<B256> {
+    async fn transact(&self, chain_id: u64, call: Call) -> Result<B256> {
         let (network, chain) = self.chain(chain_id)?;
         refuse_public_key(network, self.payer())?;
-        let (wallet, call) =
-            (KeyWallet(Arc::clone(&self.signer)), ContractCall { to, data, value: U256::ZERO });
-        node(chain)
-            .await?
-            .transact(&wallet, call, |has_succeeded| async move { Ok(has_succeeded) })
-            .await
+        KeyWallet(Arc::clone(&self.signer)).transact(chain, call).await
     }
 
     async fn send(&self, method: &str, url: &str, payment: &str) -> Result<Heard> {
@@ -54,7 +49,7 @@ impl TransactionSender for Wallet {
             receipt,
             payment_required,
             status,
-            body: read_at_most(response, REFUSAL_BYTES).await.unwrap_or_default(),
+            body: read_at_most(response, PaidCall::BODY_BYTES).await.unwrap_or_default(),
         })
     }
 }

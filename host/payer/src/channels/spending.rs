@@ -1,14 +1,14 @@
 //! Calls over a channel, within a budget.
 //!
-//! A receiver can claim a whole ceiling, whatever it answered. So a call that was not charged
-//! counts for as long as the credit that it left is there, and is released once that is used.
+//! A receiver can claim a whole ceiling, whatever it answered. So what a call was not charged
+//! counts for as long as the credit that it left is there, and is given back once that is used.
 
-use farthing_core::{Amount, MoneyMoved, printable, wire::Call};
+use farthing_core::{Amount, payer::describe_call, wire::Call};
 use farthing_ledger::now_ms;
 use farthing_link::{Channel, Reply, Spending};
 
 use super::{SCHEME, conduct::purchase};
-use crate::{Purse, Refused};
+use crate::{Purse, Refused, books::split};
 
 impl Purse {
     /// Pays `amount` for a call. If this future is dropped, the payment stays counted.
@@ -22,7 +22,7 @@ impl Purse {
             (channel.payment(amount)?, channel.price(amount)?, channel.address.peer);
         // A query often holds a credential, or the question that was asked.
         let resource =
-            printable(&format!("{} {SCHEME}://{peer}{}", call.method, call.target()), 300);
+            describe_call(&call.method.to_string(), &format!("{SCHEME}://{peer}{}", call.target()));
         let spending = Spending {
             peer,
             config: channel.config,
@@ -34,15 +34,26 @@ impl Purse {
         let purchase = purchase(self.spender.name.clone(), resource, &spending);
         self.reserve(purchase, &price).await?;
         let bought = channel.buy(call, payment).await;
-        let money_moved = match &bought {
-            Ok(reply) => reply.payment.map_or(MoneyMoved::Maybe, |(_, moved)| moved),
-            Err(error) => error.money_moved,
-        };
-        self.note(payment.id, money_moved, None).await;
+        let noting =
+            bought.as_ref().map(|reply| self.note_reply(reply)).map_err(|it| it.money_moved);
+        match noting {
+            Ok(noting) => noting.await,
+            Err(moved) => self.spender.note(payment.id, moved, None, None).await,
+        }
         if let Err(why) = self.release_used_credit(channel).await {
             tracing::warn!(channel = %channel.id, "uncharged calls stay counted: {why:?}");
         }
         Ok(bought?)
+    }
+
+    /// Records what a reply says of its payment. A metered stream says more at its end.
+    pub fn note_reply(&self, reply: &Reply) -> impl Future<Output = ()> + use<'_> {
+        let (paid, charge) = (reply.payment, reply.metered.as_ref().map(|it| it.amount));
+        async move {
+            if let Some((payment, moved)) = paid {
+                self.spender.note(payment.id, moved, charge, None).await;
+            }
+        }
     }
 
     async fn release_used_credit(&self, channel: &Channel) -> Result<(), Refused> {
@@ -52,11 +63,12 @@ impl Purse {
         let credit = channel.tab().await?.credit();
         let mut counted = uncharged
             .iter()
-            .fold(Amount::ZERO, |sum, purchase| sum.saturating_add(purchase.amount));
+            .fold(Amount::ZERO, |sum, purchase| sum.saturating_add(split(purchase).1));
         for purchase in uncharged {
-            let without = counted.saturating_sub(purchase.amount);
+            let (charged, left) = split(&purchase);
+            let without = counted.saturating_sub(left);
             if without >= credit {
-                ledger.release_purchase(purchase.id, now_ms()).await?;
+                ledger.lower_purchase(purchase.id, charged, now_ms()).await?;
                 counted = without;
             }
         }

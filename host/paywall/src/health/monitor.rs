@@ -133,8 +133,18 @@ impl Monitor {
                 self.look().await;
             }
         };
-        let providers = paywall.providers();
-        let probing = join_all(providers.iter().map(|it| watch_provider(&paywall, it)));
+        let probing = async {
+            let mut changes = paywall.catalogue_changed_ms.subscribe();
+            loop {
+                let providers = paywall.providers();
+                lock(&paywall.health.down).retain(|name, _| paywall.provider(name).is_some());
+                let probes = join_all(providers.iter().map(|it| watch_provider(&paywall, it)));
+                tokio::select! {
+                    _ = probes, if !providers.is_empty() => {}
+                    _ = changes.changed() => {}
+                }
+            }
+        };
         // Alerts are a worker's to send, but someone must say that there is none.
         let sending = async {
             while webhook.is_some() {
@@ -200,7 +210,11 @@ impl Monitor {
         );
         let (known, all) = (Vec::from_iter(self.notices.problems().cloned()), paywall.providers());
         for paid_on in &paywall.networks {
-            let providers = all.iter().filter(|it| Arc::ptr_eq(&it.paid_on, paid_on)).cloned();
+            let providers = all
+                .iter()
+                .flat_map(Provider::on_each_network)
+                .filter(|it| Arc::ptr_eq(&it.paid_on, paid_on))
+                .cloned();
             let examination = Examination {
                 providers: &Vec::from_iter(providers),
                 known: &known,
@@ -218,13 +232,23 @@ async fn watch_provider(paywall: &Paywall, provider: &Provider) {
     let mut has_failed = lock(&paywall.health.down).contains_key(&provider.name);
     loop {
         sleep(if has_failed { REPROBE_INTERVAL } else { PROBE_INTERVAL }).await;
-        let (outcome, name) = (provider.backend.check_connection().await, provider.name.clone());
+        let mut backend = &provider.backend;
+        let mut outcome = backend.check_connection().await;
+        if let Some(hook) = provider.hook.as_ref().filter(|_| outcome.is_ok()) {
+            backend = &hook.backend;
+            outcome = backend.check_connection().await;
+        }
+        let name = provider.name.clone();
         let had_failed = std::mem::replace(&mut has_failed, outcome.is_err());
         match outcome {
             Ok(()) => drop(lock(&paywall.health.down).remove(&name)),
             Err(why) if had_failed => {
+                let advice = match backend.kind() {
+                    crate::BackendKind::Plugin => "the log says why",
+                    _ => "start it, or correct its `upstream`",
+                };
                 let message = format!(
-                    "provider {name} takes no connections ({why}), so nothing of it is sold; start it, or correct its `upstream`"
+                    "provider {name} takes no connections ({why}), so nothing of it is sold; {advice}"
                 );
                 lock(&paywall.health.down).insert(name, message);
             }

@@ -2,21 +2,21 @@
 
 use std::{
     any::Any,
+    collections::BTreeMap,
     sync::{Arc, LazyLock},
 };
 
 use farthing_core::{
-    Amount, Network, Result, Terms, batch, exact,
+    AccountAddress, Amount, Asset, InvoiceState, Network, RailName, Result, batch, exact,
     x402::{self, Requirements, Resource, Version, header, identifier},
 };
 use http::{HeaderMap, HeaderValue};
 use serde::Serialize;
 use serde_json::{Value, json};
 
-use crate::{Challenge, Credential, Members, Offer, Protocol, Receipt};
+use crate::{Challenge, Credential, Members, Offer, Protocol, Quote, Receipt, Standing};
 
-static EXTENSIONS: LazyLock<Value> =
-    LazyLock::new(|| json!({ identifier::NAME: identifier::declaration() }));
+static IDENTIFIER: LazyLock<Value> = LazyLock::new(identifier::declaration);
 
 /// The x402 protocol. Its credentials' payloads are a [`Value`], and an offer's details its `extra`.
 #[derive(Clone, Debug)]
@@ -29,6 +29,7 @@ impl Default for X402 {
         Self { schemes: Vec::new() }
             .carrying(exact::NAME, &[Version::V2, Version::V1])
             .carrying(batch::NAME, &[Version::V2])
+            .carrying(RailName::Upto.as_str(), &[Version::V2])
     }
 }
 
@@ -49,22 +50,40 @@ impl X402 {
     pub fn requirements(
         &self,
         version: Version,
-        (terms, validity_secs): (&Terms, u64),
+        (asset, pay_to): (&Asset, &AccountAddress),
+        (amount, validity_secs): (Amount, u64),
         offers: &[Offer],
     ) -> Vec<Requirements> {
         let entry = |offer: &Offer| {
             Some(Requirements {
                 scheme: offer.scheme.into(),
-                network: version.network_id(terms.network.chain_id)?,
-                amount: terms.amount,
-                asset: terms.network.token.address.to_string(),
-                pay_to: terms.pay_to.to_string(),
+                network: match asset.chain.name() {
+                    Some(caip2) => (version == Version::V2).then(|| caip2.into())?,
+                    None => version.network_id(asset.chain.key())?,
+                },
+                amount: offer.price.unwrap_or(amount),
+                asset: asset.token.to_string(),
+                pay_to: pay_to.to_string(),
                 max_timeout_seconds: validity_secs,
                 extra: offer.details.clone(),
             })
         };
-        let carried = offers.iter().filter(|it| self.versions(it.scheme).contains(&version));
+        // The first version knows only EIP-3009.
+        let is_known =
+            |it: &&Offer| version == Version::V2 || it.details["assetTransferMethod"] != "permit2";
+        let carried =
+            offers.iter().filter(|it| self.versions(it.scheme).contains(&version)).filter(is_known);
         carried.filter_map(entry).collect()
+    }
+
+    /// The same, for a quote.
+    pub fn accepts(
+        &self,
+        version: Version,
+        Quote { provider, price, offers }: &Quote,
+    ) -> Vec<Requirements> {
+        let payee = (&provider.paid_on.asset, &provider.pay_to);
+        self.requirements(version, payee, (*price, provider.validity_secs()), offers)
     }
 
     /// The credential of a payment that came in some other way than a header.
@@ -80,8 +99,8 @@ struct PaymentRequired<'a> {
     error: &'a str,
     resource: &'a Resource,
     accepts: Vec<Requirements>,
-    #[serde(skip_serializing_if = "Option::is_none")]
-    extensions: Option<&'a Value>,
+    #[serde(skip_serializing_if = "BTreeMap::is_empty")]
+    extensions: BTreeMap<&'a str, &'a Value>,
 }
 
 impl Protocol for X402 {
@@ -99,13 +118,25 @@ impl Protocol for X402 {
     fn write_challenge(&self, challenge: &Challenge<'_>, head: &mut HeaderMap, body: &mut Members) {
         let Challenge { terms, url, description, reason, validity_secs, offers, .. } = *challenge;
         let resource = Resource { url: url.into(), description: description.into() };
-        let entries = |version| self.requirements(version, (terms, validity_secs), offers);
+        let entries = |version| {
+            let payee = (challenge.asset, challenge.pay_to);
+            let mut all = self.requirements(version, payee, (terms.amount, validity_secs), offers);
+            all.extend(challenge.elsewhere.iter().flat_map(|quote| self.accepts(version, quote)));
+            all
+        };
+        let identifier = challenge.stores_answers.then(|| (identifier::NAME, &*IDENTIFIER));
+        let bazaar = challenge.bazaar.map(|extension| ("bazaar", extension));
+        let all_offers = offers.iter().chain(challenge.elsewhere.iter().flat_map(|it| &it.offers));
         let v2 = PaymentRequired {
             x402_version: 2,
             error: reason,
             resource: &resource,
             accepts: entries(Version::V2),
-            extensions: challenge.stores_answers.then(|| &*EXTENSIONS),
+            extensions: identifier
+                .into_iter()
+                .chain(bazaar)
+                .chain(all_offers.filter_map(|it| it.extension))
+                .collect(),
         };
         set_encoded(head, header::PAYMENT_REQUIRED, &v2);
         let v1 = entries(Version::V1);
@@ -136,8 +167,16 @@ impl Credential for Envelope {
         self.0.check_network(network)
     }
 
+    fn names(&self, network: &Network) -> bool {
+        self.check_network(network).is_ok()
+    }
+
     fn amount(&self) -> Option<Amount> {
         self.0.amount
+    }
+
+    fn extensions(&self) -> &Value {
+        &self.0.extensions
     }
 
     fn identifier(&self) -> Result<Option<&str>> {
@@ -145,7 +184,12 @@ impl Credential for Envelope {
     }
 
     fn write_receipt(&self, receipt: &Receipt<'_>, headers: &mut HeaderMap) {
-        let written = payment_response(receipt, self.0.network.clone());
+        let mut written = json!(payment_response(receipt, self.0.network.clone()));
+        let Standing { state, amount, .. } = receipt.standing;
+        if self.0.scheme == RailName::Upto.as_str() && state != InvoiceState::Pending {
+            written["amount"] =
+                json!(if state == InvoiceState::Released { Amount::ZERO } else { amount });
+        }
         set_encoded(headers, self.0.version.receipt_header(), &written);
     }
 }
@@ -156,9 +200,11 @@ pub(super) fn payment_response(receipt: &Receipt<'_>, network: String) -> x402::
     let mut extra = details.clone();
     extra.insert("paymentId".into(), json!(standing.id));
     extra.insert("status".into(), json!(standing.state));
+    let usage = standing.usage.as_deref().and_then(|json| serde_json::from_str(json).ok());
+    extra.extend(usage.map(|usage| ("usage".into(), usage)));
     x402::Receipt {
         success: failure.is_none(),
-        transaction: standing.tx_hash.map(|hash| hash.to_string()).unwrap_or_default(),
+        transaction: standing.transaction.as_ref().map(ToString::to_string).unwrap_or_default(),
         network,
         payer: Some(payer.to_string()),
         error_reason: failure.map(|code| code.to_string()),

@@ -6,7 +6,7 @@ use std::{
 };
 
 use farthing_core::{Amount, Error, InvoiceState, PaymentId, error};
-use farthing_ledger::{Commit, Committed, Payment, Result, StoredAnswer};
+use farthing_ledger::{Commit, Committed, Payment, Result, Risk, StoredAnswer};
 use tokio::time::{Instant, sleep, timeout};
 
 use super::hold::{COMMIT_GRACE, Held};
@@ -37,6 +37,8 @@ pub struct Capture {
     pub held: Held,
     /// What its answer costs, above zero. [`Held::chargeable`] says what is charged for that.
     pub amount: Amount,
+    /// What its meter counted, as a JSON object.
+    pub usage: Option<String>,
     /// The answer, if it is to be kept.
     pub answer: Option<StoredAnswer>,
     /// Whether the answer's body has yet to end.
@@ -51,11 +53,13 @@ impl Paywall {
 
     /// Charges a payment and queues its settlement, on disk. The result says when its answer may go.
     pub async fn capture(&self, capture: Capture) -> Result<Committed> {
-        let Capture { held, amount, answer, is_streaming } = capture;
-        let (Held { id, risk, .. }, amount) = (held, held.chargeable(amount));
+        let Capture { held, amount, usage, answer, is_streaming } = capture;
+        let (id, amount) = (held.id, held.chargeable(amount));
+        let risk = if held.settles_first { Risk::None } else { held.risk };
         let wait_until_ms =
             self.now_ms() + (self.settings.inclusion_wait + COMMIT_GRACE).as_millis() as u64;
-        let commit = Commit { id, amount: Some(amount), risk, wait_until_ms, answer, is_streaming };
+        let commit =
+            Commit { id, amount: Some(amount), usage, risk, wait_until_ms, answer, is_streaming };
         persist(|| self.ledger.commit(commit.clone(), self.now_ms())).await
     }
 
@@ -68,7 +72,7 @@ impl Paywall {
         let mut progress = self.ledger.on_progress();
         loop {
             match self.ledger.payment(id).await {
-                Ok(Some(payment)) if payment.block.is_some() => return Ok(payment),
+                Ok(Some(payment)) if payment.frees_answer() => return Ok(payment),
                 Ok(Some(payment))
                     if matches!(payment.state, InvoiceState::Released | InvoiceState::Failed) =>
                 {
@@ -89,17 +93,21 @@ impl Paywall {
         }
     }
 
-    /// Records that an awaited answer leaves. Returns whether it had not left before.
+    /// Records that an awaited answer leaves. Returns whether it had not left before. `risk` bounds
+    /// what leaves on a facilitator's unknown outcome.
     pub async fn hand_over(
         &self,
         id: PaymentId,
         is_streaming: bool,
+        risk: Risk,
     ) -> std::result::Result<bool, Error> {
         // It lets a repeat recognise its own write, whose acknowledgement was lost.
         let claimant = format!("request {:016x}", RandomState::new().hash_one(id));
-        if persist(|| self.ledger.hand_over(id, claimant.clone(), is_streaming, self.now_ms()))
-            .await
-            .map_err(ledger_unavailable)?
+        if persist(|| {
+            self.ledger.hand_over(id, claimant.clone(), (is_streaming, risk), self.now_ms())
+        })
+        .await
+        .map_err(ledger_unavailable)?
         {
             return Ok(true);
         }
@@ -108,6 +116,10 @@ impl Paywall {
             Some(payment) if payment.block.is_some() => Err(error!(
                 PaymentReplayed,
                 "payment {id} was not served in time, and its buyer has a refund or a credit instead"
+            )),
+            Some(payment) if payment.is_delegated => Err(error!(
+                SettlementTimeout,
+                "the answer waits for its payment, and the facilitator cannot say whether that settled"
             )),
             _ => Err(error!(SettlementTimeout, "the payment left its block again")),
         }

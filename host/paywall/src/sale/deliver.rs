@@ -1,7 +1,8 @@
 //! A paid call, from its hold to the first byte of its answer.
 
 use farthing_core::{
-    Amount, Code, Error, InvoiceState, PaymentId, error, trade, x402::header::X_PAYMENT_ID,
+    Amount, Code, Error, InvoiceState, PaymentId, error, metering, trade,
+    x402::header::{X_PAYMENT_AMOUNT, X_PAYMENT_ID, X_PAYMENT_USAGE},
 };
 use farthing_ledger::{Committed, Payment, Purpose};
 use http::{
@@ -16,15 +17,22 @@ use super::{
     stored::Recording,
 };
 use crate::{
-    AnswerHead, OwnAnswer, Paid, Reading, Receipt, Refusal, Response, Standing, answer::Answer,
-    headers, refusal::set_header,
+    AnswerHead, OwnAnswer, Paid, Reading, Receipt, Refusal, Response, Standing,
+    answer::Answer,
+    gauging::{Gauging, Tally},
+    headers,
+    refusal::set_header,
 };
 
 /// How much of a withheld answer is read while it waits, so that its provider can finish.
-const WITHHELD_BYTES: usize = 4 << 20;
+pub(super) const WITHHELD_BYTES: usize = 4 << 20;
 
-fn client_gone() -> Error {
+pub(super) fn client_gone() -> Error {
     error!(InvalidRequest, "the buyer left before the answer was ready")
+}
+
+pub(super) fn lapsed() -> Error {
+    error!(ProviderTimeout, "the reservation lapsed before the answer could be charged")
 }
 
 fn own_response(OwnAnswer { mut headers, body }: OwnAnswer) -> Response {
@@ -47,14 +55,19 @@ impl Checkout {
         let order = Order {
             paid_on: &provider.paid_on,
             terms: provider.terms(self.pricing.price),
+            pay_to: provider.pay_to.clone(),
             purpose: Purpose::Call(provider.name.clone()),
             operation: &self.pricing.operation,
             timeout: provider.timeout,
             identifier,
             is_thorough: provider.waits_for_inclusion,
+            metered_for: self.gauge.is_some().then_some(provider.stream_timeout),
         };
-        let prepared =
-            client_left.run_until_cancelled(payment.prepare(&order.terms, &paywall.settings));
+        // Preparing can send a deposit, which a call that is refused anyway must not cost.
+        let prepared = client_left.run_until_cancelled(async {
+            self.pricing.check_allowed()?;
+            payment.prepare(&order.terms, &paywall.settings).await
+        });
         let hold = match prepared.await.ok_or_else(client_gone)? {
             Ok(Some(own)) => {
                 return Ok(Sold { response: own_response(own), outcome: Outcome::Paid });
@@ -77,8 +90,14 @@ impl Checkout {
         }
 
         let (started, paid) = (Instant::now(), Paid { id: payment.id(), payer: payment.payer() });
-        let answer =
-            client_left.run_until_cancelled(self.run_provider(Some(paid), held.deadline)).await;
+        let gauging = self.gauge.take().map(|gauge| Gauging {
+            gauge,
+            tally: Tally::default(),
+            deadline: held.capture_by,
+        });
+        let tally = gauging.as_ref().map(|it| it.tally.clone());
+        let running = self.run_provider(Some(paid), held.deadline, gauging);
+        let answer = client_left.run_until_cancelled(running).await;
         let answer =
             answer.filter(|_| !client_left.is_cancelled()).unwrap_or_else(|| Err(client_gone()));
         let service = answer.as_ref().map_or_else(trade::Outcome::of_error, |answer| {
@@ -87,7 +106,12 @@ impl Checkout {
         let mut sold = match answer.map(|answer| (self.measure(&answer), answer)) {
             Ok((Reading::Capture(amount), answer)) => {
                 self.pricing.charged = held.chargeable(amount);
-                self.charge(payment, held, answer, recording, client_left).await
+                match tally {
+                    Some(tally) => {
+                        self.meter(payment, held, (answer, tally), recording, client_left).await
+                    }
+                    None => self.charge(payment, held, answer, recording, client_left).await,
+                }
             }
             Ok((Reading::Void(reason), answer)) => self.pass_on(payment, answer, &reason).await,
             Err(error) => Err(self.give_up(payment, error).await),
@@ -107,7 +131,7 @@ impl Checkout {
     }
 
     /// Voids the payment, and passes on an answer that is not charged for.
-    async fn pass_on(
+    pub(super) async fn pass_on(
         &mut self,
         payment: &SignedPayment,
         answer: Answer,
@@ -122,7 +146,7 @@ impl Checkout {
     }
 
     /// Captures the payment, and lets the answer go only once the ledger allows it.
-    async fn charge(
+    pub(super) async fn charge(
         &mut self,
         payment: &SignedPayment,
         held: Held,
@@ -136,21 +160,17 @@ impl Checkout {
         let capture = Capture {
             held,
             amount,
+            usage: self.usage.clone(),
             answer: whole.map(|(recording, body)| recording.finish(paywall, Some(body))),
             is_streaming: answer.whole().is_none(),
         };
-        let unsent = |state| Standing { id, state, amount, tx_hash: None };
+        let usage = self.usage.clone();
+        let unsent = |state| Standing { id, state, amount, transaction: None, usage };
         let standing =
             match paywall.capture(capture).await.map_err(|failure| unknown(payment, failure))? {
                 Committed::Serve => unsent(InvoiceState::Validated),
                 Committed::Credited => unsent(InvoiceState::Released),
-                Committed::Lapsed => {
-                    let lapsed = error!(
-                        ProviderTimeout,
-                        "the reservation lapsed before the answer could be charged"
-                    );
-                    return Err(self.give_up(payment, lapsed).await);
-                }
+                Committed::Lapsed => return Err(self.give_up(payment, lapsed()).await),
                 Committed::Wait(reason) => {
                     paywall.metrics.count_wait(reason);
                     match self.withhold(id, &mut answer, recording.as_ref(), client_left).await {
@@ -160,10 +180,11 @@ impl Checkout {
                 }
             };
         let mut response = self.stream(answer, Some(id), recording);
-        self.stamp(&mut response, payment, standing, None);
+        self.stamp(&mut response, payment, standing.clone(), None);
         // No transaction will show a call that a credit has paid for.
         if standing.state != InvoiceState::Released {
-            self.endorse(&mut response, payment, standing).await;
+            self.entry.charged = Some(amount);
+            self.endorse(&mut response, payment, &standing).await;
         }
         Ok(Sold { response, outcome: Outcome::Paid })
     }
@@ -195,11 +216,14 @@ impl Checkout {
             Err(error) = read_ahead => return Err(error),
             included = paywall.await_inclusion(id, deadline) => included?,
         };
-        paywall.hand_over(id, answer.whole().is_none()).await.map(|_| included)
+        paywall
+            .hand_over(id, answer.whole().is_none(), self.provider.risk())
+            .await
+            .map(|_| included)
     }
 
     /// Voids the payment if that is still possible, and says how it stands.
-    async fn give_up(&mut self, payment: &SignedPayment, error: Error) -> Refusal {
+    pub(super) async fn give_up(&mut self, payment: &SignedPayment, error: Error) -> Refusal {
         let row = match self.paywall.void(payment.id(), &error.message).await {
             Ok(row) => row,
             Err(failure) => return unknown(payment, failure),
@@ -224,6 +248,19 @@ impl Checkout {
         failure: Option<Code>,
     ) {
         set_header(response.headers_mut(), X_PAYMENT_ID, standing.id);
+        if self.pricing.metering.is_some() && payment.scheme.can_take_less() {
+            let fields = response.headers_mut();
+            match standing.state {
+                InvoiceState::Pending => {
+                    set_header(fields, X_PAYMENT_AMOUNT, metering::PENDING);
+                    set_header(fields, "trailer", format!("{X_PAYMENT_AMOUNT}, {X_PAYMENT_USAGE}"));
+                }
+                InvoiceState::Released => {
+                    headers::set_charge(fields, Amount::ZERO, standing.usage.as_deref())
+                }
+                _ => headers::set_charge(fields, standing.amount, standing.usage.as_deref()),
+            }
+        }
         self.write_receipt(response.headers_mut(), payment, standing, failure);
         headers::make_private(response.headers_mut());
     }
@@ -238,12 +275,12 @@ impl Checkout {
         let paid_on = &self.provider.paid_on;
         let wait_secs = paid_on.settler.time_to_finality().as_secs() + 1;
         let receipt = Receipt {
+            details: payment.receipt_details(&standing, failure),
             standing,
             network: &paid_on.network,
             payer: payment.payer(),
             failure,
             final_at_secs: self.paywall.now_ms() / 1000 + wait_secs,
-            details: payment.receipt_details(&standing, failure),
         };
         payment.credential.write_receipt(&receipt, headers);
     }

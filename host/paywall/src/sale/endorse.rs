@@ -48,7 +48,7 @@ impl Checkout {
         &mut self,
         response: &mut Response,
         payment: &SignedPayment,
-        Standing { id, amount, .. }: Standing,
+        &Standing { id, amount, .. }: &Standing,
     ) {
         let Some((endorser, request)) = self.provider.endorser.as_ref().zip(self.endorsement)
         else {

@@ -3,7 +3,10 @@
 use std::time::Duration;
 
 use alloy_primitives::B128;
-use farthing_core::{Amount, Code, Error, MoneyMoved, PaymentId, Terms, error, exact::Window};
+use farthing_core::{
+    AccountAddress, Amount, Asset, Code, Error, MoneyMoved, PaymentId, Sale, Terms, error,
+    exact::Window,
+};
 use farthing_ledger::{Charge, Payment, Purpose, Reservation, Reserved, Risk};
 use tokio::time::{Instant, timeout_at};
 
@@ -19,12 +22,23 @@ const CERTAINTY_POLL: Duration = Duration::from_millis(100);
 /// How long after its provider's deadline a reservation is still the gateway's to commit.
 pub(super) const COMMIT_GRACE: Duration = Duration::from_secs(15);
 
+/// What the official facilitator asks.
+const SHORTEST_MARGIN: Duration = Duration::from_secs(6);
+
+/// No call outlasts this, whatever its payment allows.
+const LONGEST_CALL: Duration = Duration::from_secs(30 * 24 * 3600);
+
+/// The most time that a metered call demands of its payment. Payers sign for an hour at the most.
+const LONGEST_DEMAND: Duration = Duration::from_secs(1800);
+
 /// What a payment is presented for.
 pub struct Order<'a> {
     /// Where it is paid.
     pub paid_on: &'a NetworkSettings,
     /// The price, and who is paid.
     pub terms: Terms,
+    /// Who is paid. The terms have only its key.
+    pub pay_to: AccountAddress,
     /// What it buys.
     pub purpose: Purpose,
     /// The priced route.
@@ -35,6 +49,9 @@ pub struct Order<'a> {
     pub identifier: Option<B128>,
     /// Whether the seller takes no risk, not even that the payment was spent a moment ago.
     pub is_thorough: bool,
+    /// If the price is a maximum, how long the answer may take until its charge is known. Only a payment
+    /// that lasts so long, and can be charged less, may pay that.
+    pub metered_for: Option<Duration>,
 }
 
 /// What came of asking for a hold.
@@ -52,8 +69,11 @@ pub struct Held {
     pub(super) risk: Risk,
     authorized: Amount,
     is_ceiling: bool,
+    pub(super) settles_first: bool,
     /// When the work must be done.
     pub deadline: Instant,
+    /// The last moment at which a capture is sure to settle.
+    pub(super) capture_by: Instant,
 }
 
 impl Held {
@@ -65,24 +85,55 @@ impl Held {
 }
 
 impl Order<'_> {
-    /// The provider's time, cut short if the payment would otherwise expire before it could settle.
+    /// The time that a payment must have left for settling. Whoever calls a facilitator waits for the
+    /// block, and serves nothing if there is none, so a few blocks are enough for that.
+    fn settle_margin(&self) -> Duration {
+        let usual = self.paid_on.settle_margin;
+        match self.purpose {
+            Purpose::Facilitator => {
+                (self.paid_on.settler.block_time() * 3).max(SHORTEST_MARGIN).min(usual)
+            }
+            _ => usual,
+        }
+    }
+
+    /// How long it is until a payment could no longer settle before it expires.
     fn time_left(&self, verified: &Authorization, now_ms: u64) -> Duration {
         let valid_for = Duration::from_secs(verified.expires_at_secs)
             .saturating_sub(Duration::from_millis(now_ms));
-        valid_for.saturating_sub(self.paid_on.settle_margin).min(self.timeout)
+        valid_for.saturating_sub(self.settle_margin()).min(LONGEST_CALL)
+    }
+
+    /// A stream that outlasts its payment is cut off, and what it had sent by then is free.
+    fn check_metered(&self, verified: &Authorization, time_left: Duration) -> Result<(), Error> {
+        match self.metered_for.map(|it| it.min(LONGEST_DEMAND)) {
+            Some(_) if !verified.is_ceiling => Err(error!(
+                UnsupportedScheme,
+                "this route is metered, and such a payment would move all of its maximum"
+            )),
+            // On a channel, the seller has set the least time.
+            Some(needed) if time_left < needed && verified.account.channel().is_none() => {
+                Err(error!(
+                    PaymentExpired,
+                    "this route charges when its answer ends, so a payment must be good for {} s more; sign it for the offer's whole time",
+                    (needed + self.paid_on.settle_margin).as_secs()
+                ))
+            }
+            _ => Ok(()),
+        }
     }
 
     fn charge(&self, payment: &SignedPayment, verified: &Authorization) -> Charge {
-        let Terms { network, pay_to, amount } = &self.terms;
+        let Asset { chain, token } = self.paid_on.asset.clone();
         Charge {
             id: payment.id(),
             rail: payment.scheme.name().into(),
-            chain_id: network.chain_id,
-            token: network.token.address,
+            chain,
+            token,
             account: verified.account.clone(),
             payer: payment.payer(),
-            payee: *pay_to,
-            amount: *amount,
+            payee: self.pay_to.clone(),
+            amount: self.terms.amount,
             purpose: self.purpose.clone(),
             operation: self.operation.into(),
             proof: verified.proof.clone(),
@@ -103,7 +154,7 @@ impl Paywall {
     pub(super) fn identifier_of(&self, payment: &SignedPayment) -> Option<B128> {
         let identifier = payment.identifier.as_ref().filter(|_| self.stores_answers())?;
         Some(farthing_ledger::identifier(
-            &[payment.payer().as_slice(), identifier.as_bytes()].concat(),
+            &[payment.payer().key().as_slice(), identifier.as_bytes()].concat(),
         ))
     }
 
@@ -116,7 +167,7 @@ impl Paywall {
         fresh_since_ms: u64,
     ) -> Result<Authorization, Error> {
         let (from_secs, is_thorough) = (self.now_ms() / 1000, order.is_thorough);
-        let until_secs = from_secs + order.paid_on.settle_margin.as_secs() + 1;
+        let until_secs = from_secs + order.settle_margin().as_secs() + 1;
         let window = Window { from_secs, until_secs };
         payment.verify(&order.terms, Scrutiny { window, fresh_since_ms, is_thorough }).await
     }
@@ -142,13 +193,23 @@ impl Paywall {
             // Nobody is turned away on a balance from before they asked.
             let verified = match self.authorize(payment, order, fresh_since_ms).await {
                 Ok(verified) => verified,
-                Err(error) if fresh_since_ms == 0 && error.code == Code::InsufficientFunds => {
+                Err(error)
+                    if fresh_since_ms == 0
+                        && matches!(
+                            error.code,
+                            Code::InsufficientFunds | Code::AllowanceRequired
+                        ) =>
+                {
                     fresh_since_ms = arrived_ms;
                     continue;
                 }
                 Err(error) => return self.earlier_or_failure(payment, error).await,
             };
-            let time_left = order.time_left(&verified, self.now_ms());
+            let capture_within = order.time_left(&verified, self.now_ms());
+            if let Err(error) = order.check_metered(&verified, capture_within) {
+                return self.earlier_or(payment, error.into()).await;
+            }
+            let time_left = capture_within.min(order.timeout);
             let is_stale =
                 verified.backing.funds().is_some_and(|funds| funds.observed_at_ms < arrived_ms);
             let (deadline, is_ceiling) = (Instant::now() + time_left, verified.is_ceiling);
@@ -164,13 +225,15 @@ impl Paywall {
                 risk,
                 authorized: order.terms.amount,
                 is_ceiling,
+                settles_first: verified.settles_first,
                 deadline,
+                capture_by: Instant::now() + capture_within,
             };
             let reservation = Reservation {
                 charge: order.charge(payment, &verified),
                 backing: verified.backing,
                 identifier: order.identifier,
-                limits: self.settings.limits.on_payment(payment.payer(), &order.purpose),
+                limits: self.settings.limits.on_payment(payment.payer().key(), &order.purpose),
                 lease_until_ms: self.now_ms() + (time_left + COMMIT_GRACE).as_millis() as u64,
                 unless_withheld: is_crowded.then_some(risk),
             };
@@ -223,6 +286,12 @@ impl Paywall {
         if let Some(earlier) = self.ledger.payment(payment.id()).await.map_err(unknown)? {
             return Ok(Hold::Earlier(Box::new(earlier)));
         }
+        if refusal.error.code == Code::WrongNetwork
+            && let Some(id) = self.id_on_its_network(payment)
+            && let Some(earlier) = self.ledger.payment(id).await.map_err(unknown)?
+        {
+            return Err(Refusal::replayed(&earlier));
+        }
         if let Some(secs) = payment.expires_at_secs()
             && self.ledger.may_have_archived(secs).await.map_err(unknown)?
         {
@@ -231,7 +300,20 @@ impl Paywall {
         Err(refusal)
     }
 
-    /// The same, once its scheme has been at work. If the ledger failed that, the payment's deposit
+    /// A payment's id on the network that it names, where its provider may have been paid before.
+    fn id_on_its_network(
+        &self,
+        SignedPayment { scheme, credential, .. }: &SignedPayment,
+    ) -> Option<PaymentId> {
+        let paid_on = self.networks.iter().find(|it| credential.names(&it.network))?;
+        let (pay_to, amount, provider, operation) = Default::default();
+        let terms = Terms { network: paid_on.network.clone(), pay_to, amount };
+        let read =
+            paid_on.scheme(scheme.name())?.read(credential, &Sale { terms, provider, operation });
+        Some(read.ok()??.id())
+    }
+
+    /// The same as [`Paywall::earlier_or`], once its scheme has been at work. If the ledger failed that, the payment's deposit
     /// may have been queued.
     pub(super) async fn earlier_or_failure(
         &self,

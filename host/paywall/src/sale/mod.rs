@@ -1,9 +1,13 @@
 //! A call, from its transport to its answer: read its payment, or else quote its price.
 
+mod admit;
 mod capture;
+mod challenge;
 mod deliver;
 mod endorse;
 mod hold;
+mod metered;
+mod planning;
 mod pricing;
 mod replay;
 mod stored;
@@ -13,18 +17,21 @@ mod tender;
 use std::{net::IpAddr, sync::Arc, time::Instant};
 
 pub use capture::Capture;
-use farthing_core::{Amount, Code, Error, error};
+use farthing_core::{Error, Price, error};
 pub use hold::{Held, Hold, Order};
-use http::{Request, StatusCode, header, request::Parts};
+use http::{Request, header, request::Parts};
 pub use tender::{SignedPayment, Tender};
 
 use crate::{
-    Body, Challenge, Explanation, Load, Paid, Paywall, Provider, Refusal, RequestBody, Response,
-    Target, Wording, answer::Answer, headers, refusal::RETRY_MS,
+    About, ApiKey, BackendKind, Body, Carriage, Gauge, Load, Paid, Paywall, Prefix, Provider,
+    Refusal, RequestBody, Response, Target,
+    access_log::{self, Entry},
+    answer::Answer,
+    catalogue::not_found,
+    gauging::Gauging,
+    headers,
+    whole_body::WholeBody,
 };
-
-/// Past this, the query is left out of a challenge, which must fit other people's header limits.
-const MAX_RESOURCE_URL_BYTES: usize = 1024;
 
 /// What a transport hands to the paywall.
 pub struct Call {
@@ -58,7 +65,7 @@ pub struct Sold {
 /// How an answer relates to a payment.
 #[derive(Clone, Copy, Debug, PartialEq, Eq)]
 pub enum Outcome {
-    /// The route has no price.
+    /// It has no price, or its caller need not pay.
     Free,
     /// The payment bought it, now or when it first came.
     Paid,
@@ -79,6 +86,24 @@ struct Checkout {
     pricing: pricing::Pricing,
     /// Present if its provider has a listing.
     endorsement: Option<endorse::Request>,
+    about: Option<Arc<About>>,
+    /// Its route on its provider's further networks.
+    elsewhere: Vec<Target>,
+    /// The terms that are offered now, if its payment is for another network or for earlier ones.
+    present: Option<Target>,
+    /// The API key that it carries.
+    key: Option<Arc<ApiKey>>,
+    /// The body as its buyer sent it, if a hook or a meter has read that.
+    whole_body: Option<WholeBody>,
+    /// What will read its answer, if it is charged by that.
+    gauge: Option<Box<dyn Gauge>>,
+    /// What that has counted, as JSON.
+    usage: Option<String>,
+    /// The price that the hook has named.
+    hook_price: Option<Price>,
+    /// Whether the hook has refused it, or failed.
+    is_vetoed: bool,
+    entry: Entry,
 }
 
 impl Paywall {
@@ -89,19 +114,12 @@ impl Paywall {
     /// captured already.
     pub async fn sell(self: &Arc<Self>, call: Call) -> Result<Sold, Refusal> {
         let started = Instant::now();
-        let checkout = Checkout::begin(Arc::clone(self), call)
-            .inspect_err(|error| self.metrics.count_request("", error.code.as_str(), started))?;
+        let checkout = Checkout::begin(Arc::clone(self), call).inspect_err(|refusal| {
+            self.metrics.count_request("", refusal.error.code.as_str(), started);
+        })?;
         let provider = Arc::clone(&checkout.provider);
-        let result = match checkout.pricing.price {
-            Amount::ZERO => checkout.serve_free().await,
-            _ => checkout.sell().await,
-        };
-        let outcome = match result.as_ref().map(|sold| sold.outcome) {
-            Ok(Outcome::Free) => "free",
-            Ok(Outcome::Paid) => "paid",
-            Ok(Outcome::Void) => Code::ProviderDeclined.as_str(),
-            Err(refusal) => refusal.error.code.as_str(),
-        };
+        let result = checkout.run().await;
+        let outcome = access_log::outcome(&result);
         self.metrics.count_request(&provider.name, outcome, started);
         tracing::debug!(provider = provider.name, outcome, "request");
         result
@@ -109,34 +127,74 @@ impl Paywall {
 }
 
 impl Checkout {
-    fn begin(paywall: Arc<Paywall>, call: Call) -> Result<Self, Error> {
-        let Call { target: Target { provider, operation, price, prefix }, client, request, tender } =
-            call;
+    fn begin(paywall: Arc<Paywall>, call: Call) -> Result<Self, Refusal> {
+        let Call { mut target, mut client, request, tender } = call;
+        let mut entry = Entry::begin(&paywall, client.address, &target.prefix, &request);
+        let present = target.other_terms(&tender).map(|it| std::mem::replace(&mut target, it));
+        let pricing = pricing::Pricing::new(Arc::clone(&paywall), &target, target.price);
+        let Target { provider, operation, prefix, about, elsewhere, is_withdrawn, .. } = target;
+        entry.note_route(&provider.name, &operation);
+        if prefix == provider.mount.path() {
+            client.base_url = provider.mount.base_url(&client.base_url);
+        }
         let (head, body) = request.into_parts();
         let body = RequestBody::new(body, paywall.settings.max_body_bytes);
-        body.check_length()?;
-        let listing = provider.endorser.as_ref();
-        let endorsement = listing.map(|_| endorse::Request::read(&head.headers)).transpose()?;
-        let pricing =
-            pricing::Pricing::new(Arc::clone(&paywall), Arc::clone(&provider), operation, price);
-        let body = Some(body);
-        Ok(Self { paywall, provider, prefix, client, tender, head, body, pricing, endorsement })
-    }
-
-    async fn serve_free(mut self) -> Result<Sold, Refusal> {
-        let deadline = tokio::time::Instant::now() + self.provider.timeout;
-        let answer = self.run_provider(None, deadline).await?;
-        Ok(Sold { response: self.stream(answer, None, None), outcome: Outcome::Free })
-    }
-
-    async fn sell(mut self) -> Result<Sold, Refusal> {
-        let payment = match self.pricing.read_payment(&self.tender, &self.head.headers).await {
-            Ok(payment) => payment,
-            Err(error) => return Err(self.refuse(error.into(), None).await),
+        let read_head = || {
+            if is_withdrawn {
+                return Err(not_found(&head.method, &format!("{prefix}{}", head.uri.path())));
+            }
+            body.check_length()?;
+            provider.endorser.as_ref().map(|_| endorse::Request::read(&head.headers)).transpose()
         };
-        if let Err(refusal) = self.paywall.uncharged_by_ip.check(self.client.address) {
-            return Err(self.refuse(refusal, None).await);
+        let endorsement = read_head().map_err(Refusal::from);
+        let endorsement = endorsement.inspect_err(|refusal| entry.note_refusal(refusal))?;
+        let key = provider.api_keys.find(&head.headers);
+        entry.key = key.as_ref().map(|key| key.name.clone());
+        Ok(Self {
+            paywall,
+            provider,
+            prefix,
+            client,
+            tender,
+            head,
+            body: Some(body),
+            pricing,
+            endorsement,
+            about,
+            elsewhere,
+            present,
+            key,
+            whole_body: None,
+            gauge: None,
+            usage: None,
+            hook_price: None,
+            is_vetoed: false,
+            entry,
+        })
+    }
+
+    async fn run(mut self) -> Result<Sold, Refusal> {
+        let result = match self.admit().await {
+            Ok(Some(payment)) => return self.sell(payment).await,
+            Ok(None) => self.serve_free().await,
+            Err(refusal) => Err(self.refuse(refusal, None).await),
+        };
+        self.entry.note_result(&result);
+        result
+    }
+
+    async fn serve_free(&mut self) -> Result<Sold, Refusal> {
+        let deadline = tokio::time::Instant::now() + self.provider.timeout;
+        let answer = self.run_provider(None, deadline, None).await?;
+        let mut response = self.stream(answer, None, None);
+        // The next caller may have to pay for it.
+        if self.entry.waiver.is_some() || self.provider.hook.is_some() {
+            headers::make_private(response.headers_mut());
         }
+        Ok(Sold { response, outcome: Outcome::Free })
+    }
+
+    async fn sell(mut self, payment: SignedPayment) -> Result<Sold, Refusal> {
         // A client that leaves drops this future. The task goes on, to void or capture.
         let client_left = tokio_util::sync::CancellationToken::new();
         let _on_drop = client_left.clone().drop_guard();
@@ -151,87 +209,25 @@ impl Checkout {
             if is_uncharged {
                 let _ = self.paywall.uncharged_by_ip.admit(self.client.address);
             }
-            match outcome {
+            let result = match outcome {
                 Ok(sold) => Ok(sold),
                 Err(refusal) => Err(self.refuse(refusal, Some(&payment)).await),
+            };
+            if result.is_ok() || !client_left.is_cancelled() {
+                self.entry.note_result(&result);
             }
+            result
         });
         sale.await.unwrap_or_else(|_| {
             Err(farthing_ledger::Error::Inconsistent("a sale panicked".into()).into())
         })
     }
 
-    /// Completes a refusal: it gets the price, a 402 gets the offers, and an unread body is drained.
-    async fn refuse(&mut self, mut refusal: Refusal, payment: Option<&SignedPayment>) -> Refusal {
-        if let Some(payment) = payment {
-            let Wording { status, message } = payment.credential.restate(&refusal.error);
-            refusal.status = status;
-            message.into_iter().for_each(|message| refusal.error.message = message);
-        }
-        if self.tender.protocols.is_empty() {
-            refusal.price = Some(self.pricing.quote().await);
-        } else if refusal.status() == StatusCode::PAYMENT_REQUIRED {
-            refusal = self.challenge(refusal, payment).await;
-        }
-        // Reading would tell a client that asked first to send its body.
-        if let Some(body) =
-            self.body.as_mut().filter(|_| !self.head.headers.contains_key(header::EXPECT))
-        {
-            body.drain().await;
-        }
-        refusal
-    }
-
-    /// Adds the offers to a refusal, unless no scheme leaves the seller its margin.
-    async fn challenge(
-        &mut self,
-        mut refusal: Refusal,
-        payment: Option<&SignedPayment>,
-    ) -> Refusal {
-        let (provider, protocols) = (&*self.provider, &*self.tender.protocols);
-        let sale = provider.sale(&self.pricing.operation, self.pricing.quote().await);
-        let (settler, schemes) =
-            (&provider.paid_on.settler, Vec::from_iter(provider.schemes_in(protocols)));
-        if !schemes.is_empty()
-            && !schemes.iter().any(|it| settler.is_worthwhile(&***it, sale.terms.amount))
-        {
-            let why = error!(
-                ChainUnavailable,
-                "this route is not sold while gas costs too much of its price; try again later"
-            );
-            let (money_moved, payment_id) = (refusal.error.money_moved, refusal.error.payment_id);
-            return Refusal::retry_after(Error { money_moved, payment_id, ..why }, 6 * RETRY_MS);
-        }
-        let mut offers = provider.quote(&sale, protocols).await;
-        let mut reason = refusal.error.code.as_str().to_owned();
-        if let Some(payment) = payment {
-            let Explanation { reason: own, details } = payment.explain(&refusal.error).await;
-            reason = own.unwrap_or(reason);
-            let offer = offers.iter_mut().find(|offer| offer.scheme == payment.scheme.name());
-            if let Some(members) = offer.and_then(|offer| offer.details.as_object_mut()) {
-                members.extend(details);
-            }
-        }
-        let challenge = Challenge {
-            terms: &sale.terms,
-            url: &resource_url(&self.client, &self.prefix, &self.head.uri),
-            description: &provider.description,
-            reason: &reason,
-            validity_secs: provider.validity_secs(),
-            offers: &offers,
-            stores_answers: self.paywall.stores_answers(),
-        };
-        let parts = &mut *refusal;
-        for protocol in protocols {
-            protocol.write_challenge(&challenge, &mut parts.headers, &mut parts.members);
-        }
-        refusal
-    }
-
     async fn run_provider(
         &mut self,
         paid: Option<Paid>,
         deadline: tokio::time::Instant,
+        gauging: Option<Gauging>,
     ) -> Result<Answer, Error> {
         let body = self
             .body
@@ -241,30 +237,29 @@ impl Checkout {
         *request.method_mut() = self.head.method.clone();
         *request.uri_mut() = self.head.uri.clone();
         *request.headers_mut() = std::mem::take(&mut self.head.headers);
-        if self.provider.backend.kind() == crate::BackendKind::InProcess {
+        let kind = self.provider.backend.kind();
+        if kind == BackendKind::InProcess {
             *request.version_mut() = self.head.version;
             *request.extensions_mut() = std::mem::take(&mut self.head.extensions);
         }
-        if let Some(paid) = paid {
-            request.extensions_mut().insert(paid);
+        if let Some(carriage) = self.head.extensions.remove::<Carriage>() {
+            request.extensions_mut().insert(carriage);
+        }
+        request.extensions_mut().insert(Prefix(self.prefix.clone()));
+        if let Some(paid) = &paid {
+            request.extensions_mut().insert(paid.clone());
             if self.head.method.is_safe() {
                 headers::make_unconditional(request.headers_mut());
             }
         }
-        headers::for_provider(request.headers_mut(), &self.provider, &self.client, paid);
+        let caller = (&self.client, self.key.as_deref());
+        headers::for_provider(request.headers_mut(), (&self.provider, kind), caller, paid);
+        if let Some(gauging) = &gauging {
+            headers::for_metering(request.headers_mut(), self.pricing.price, &*gauging.gauge);
+        }
         let _running = self.provider.load.as_deref().map(Load::begin);
-        let mut answer = self.provider.call(request, deadline).await?;
+        let mut answer = self.provider.call(request, deadline, gauging).await?;
         headers::for_buyer(&mut answer.headers, &self.provider);
         Ok(answer)
     }
-}
-
-fn resource_url(client: &Client, prefix: &str, uri: &http::Uri) -> String {
-    let path = uri.path_and_query().map_or("/", |it| it.as_str());
-    let mut url = format!("{}{prefix}{path}", client.base_url);
-    if url.len() > MAX_RESOURCE_URL_BYTES {
-        let end = url.find('?').unwrap_or(usize::MAX).min(MAX_RESOURCE_URL_BYTES);
-        url.truncate(url.floor_char_boundary(end));
-    }
-    url
 }

@@ -13,7 +13,7 @@ use http::HeaderMap;
 
 use super::{SignedPayment, Tender};
 use crate::{
-    Paywall, Provider,
+    Metering, Paywall, Provider, Target,
     refusal::{ledger_unavailable, set_header},
 };
 
@@ -29,6 +29,9 @@ pub(super) struct Pricing {
     base: Amount,
     /// This call's.
     pub price: Amount,
+    pub metering: Option<Arc<Metering>>,
+    /// Why its meter takes no such request, where a payment may be for something else than a call.
+    pub unfit: Option<Error>,
     /// What its meter made of its answer.
     pub charged: Amount,
     agreement: Option<Agreement>,
@@ -36,22 +39,19 @@ pub(super) struct Pricing {
     buyer: Option<Address>,
     /// Whether its payment is for no price that holds.
     is_wrong: bool,
-    /// Why its agreement does not hold.
+    /// Why its agreement does not hold, or its provider's hook refuses it.
     fault: Option<Error>,
 }
 
 impl Pricing {
-    pub fn new(
-        paywall: Arc<Paywall>,
-        provider: Arc<Provider>,
-        operation: String,
-        base: Amount,
-    ) -> Self {
-        let (agreement, buyer, is_wrong, fault) = Default::default();
+    pub fn new(paywall: Arc<Paywall>, target: &Target, base: Amount) -> Self {
+        let (agreement, buyer, is_wrong, fault, unfit) = Default::default();
         Self {
             paywall,
-            provider,
-            operation,
+            provider: Arc::clone(&target.provider),
+            operation: target.operation.clone(),
+            metering: target.metering.clone(),
+            unfit,
             base,
             price: base,
             charged: base,
@@ -60,6 +60,31 @@ impl Pricing {
             is_wrong,
             fault,
         }
+    }
+
+    /// The same buyer's, for the same route on another network or other terms.
+    pub fn moved_to(&self, target: &Target, base: Amount) -> Self {
+        Self { buyer: self.buyer, ..Self::new(self.paywall.clone(), target, base) }
+    }
+
+    /// The route's own price, or its hook's.
+    pub fn base(&self) -> Amount {
+        self.base
+    }
+
+    /// Takes the price that a hook has named for the route's own.
+    pub fn set_base(&mut self, base: Amount) {
+        (self.base, self.price, self.charged) = (base, base, base);
+    }
+
+    /// Lets no new payment buy the call.
+    pub fn forbid(&mut self, why: Error) {
+        self.fault = Some(why);
+    }
+
+    /// Fails if no new payment may buy the call.
+    pub fn check_allowed(&self) -> Result<(), Error> {
+        self.fault.clone().map_or(Ok(()), Err)
     }
 
     /// Whether its price can differ from that of the call before.
@@ -182,8 +207,11 @@ impl Pricing {
 
     /// Fails if the payment is for no price that holds.
     pub async fn check_price(&self) -> Result<(), Error> {
-        self.fault.clone().map_or(Ok(()), Err)?;
-        if self.is_wrong { Err(self.repriced().await) } else { Ok(()) }
+        if self.is_wrong {
+            Err(self.repriced().await)
+        } else {
+            self.unfit.clone().map_or(Ok(()), Err)
+        }
     }
 
     async fn repriced(&self) -> Error {

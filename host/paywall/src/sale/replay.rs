@@ -27,6 +27,14 @@ impl Checkout {
         else {
             return Err(Refusal::replayed(&earlier));
         };
+        // Its receipt could name only this payment's network, on which nothing was paid.
+        if earlier.charge.chain != self.provider.paid_on.asset.chain {
+            let conflict = error!(
+                IdentifierConflict,
+                "this payment-identifier bought a call on another network; send that payment again for its answer"
+            );
+            return Err(Refusal::from(conflict).about(&earlier));
+        }
         if let Some(body) = &mut self.body {
             body.drain().await;
             body.watch().check().map_err(|error| Refusal::from(error).about(&earlier))?;
@@ -57,7 +65,7 @@ impl Checkout {
                 let included = paywall
                     .await_inclusion(id, Instant::now() + paywall.settings.inclusion_wait)
                     .await?;
-                paywall.hand_over(id, false).await.map(|_| included)
+                paywall.hand_over(id, false, self.provider.risk()).await.map(|_| included)
             };
             earlier = match client_left
                 .run_until_cancelled(claim)
@@ -81,7 +89,7 @@ impl Checkout {
         }
         self.stamp(&mut response, payment, Standing::from(&earlier), None);
         if earlier.is_served() {
-            self.endorse(&mut response, payment, Standing::from(&earlier)).await;
+            self.endorse(&mut response, payment, &Standing::from(&earlier)).await;
         }
         Ok(response)
     }

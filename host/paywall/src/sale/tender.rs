@@ -2,7 +2,7 @@
 
 use std::{ops::Deref, sync::Arc};
 
-use farthing_core::{Error, Quoted, Result, Sale, error, wire::Agreement};
+use farthing_core::{Error, Network, Quoted, Result, Sale, error, wire::Agreement};
 use http::HeaderMap;
 
 use crate::{Credential, Presented, Protocol, Provider, Scheme};
@@ -21,7 +21,8 @@ impl Tender {
     /// What the protocols of `provider` read in a request's headers.
     pub fn in_headers(provider: &Provider, headers: &HeaderMap) -> Self {
         let protocols = Arc::clone(&provider.protocols);
-        let credentials = match provider.schemes_in(&protocols).next() {
+        let elsewhere = provider.elsewhere.iter().flat_map(|it| it.schemes_in(&protocols));
+        let credentials = match provider.schemes_in(&protocols).chain(elsewhere).next() {
             Some(_) => protocols.iter().filter_map(|protocol| protocol.read(headers)).collect(),
             None => {
                 vec![Err(error!(PaymentRequired, "this route is sold only over a libp2p channel"))]
@@ -35,6 +36,15 @@ impl Tender {
         let credential =
             credential.ok_or_else(|| error!(PaymentRequired, "this route has a price"));
         Self { credentials: vec![credential], protocols: Arc::new([]), agreement: None }
+    }
+
+    pub(crate) fn has_payment(&self) -> bool {
+        self.credentials.iter().any(Result::is_ok)
+    }
+
+    /// Whether its payment names this network. One that names none is on a provider's first.
+    pub(crate) fn is_on(&self, network: &Network) -> bool {
+        self.credentials.iter().flatten().any(|it| it.names(network))
     }
 
     /// Reads the payment for the first of `schemes` that it has one for.

@@ -5,11 +5,10 @@ use std::{
     sync::{Arc, Mutex, PoisonError},
 };
 
-use alloy_primitives::Address;
 use async_trait::async_trait;
 use farthing_chain::{Call, Chain};
 use farthing_core::{
-    Amount, Error, Network, PaymentId, Result, Sale, Terms,
+    AccountAddress, Amount, Error, Network, PaymentId, Result, Sale, Terms,
     bond::{self, Auth, Challenge, Intent, Nonce, Place, contract},
     clock, error,
 };
@@ -132,8 +131,8 @@ impl Presented for Signed {
         }
     }
 
-    fn payer(&self) -> Address {
-        self.auth.agent
+    fn payer(&self) -> AccountAddress {
+        self.auth.agent.into()
     }
 
     fn amount(&self) -> Option<Amount> {
@@ -204,10 +203,11 @@ impl Presented for Signed {
             // at most half the stake, which leaves room for a second gateway.
             cap: Some(Amount::from_u128(bond.more.stake / 4)),
             is_ceiling: false,
+            settles_first: false,
         })
     }
 
     fn shortfall(&self, terms: &Terms, available: Amount) -> Error {
-        terms.shortfall_advising(self.payer(), available, "add to its bond")
+        terms.shortfall_advising(self.payer().key(), available, "add to its bond")
     }
 }

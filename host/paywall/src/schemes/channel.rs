@@ -6,7 +6,7 @@ use std::sync::Arc;
 use alloy_primitives::{Address, B256};
 use async_trait::async_trait;
 use farthing_core::{
-    Amount, PaymentId, Result, Sale, Terms,
+    AccountAddress, Amount, PaymentId, Result, Sale, Terms,
     channel::{self, ChannelConfig, Stake},
     error,
 };
@@ -33,6 +33,10 @@ impl Scheme for Channels {
 
     fn costs_gas_per_call(&self) -> bool {
         false
+    }
+
+    fn can_take_less(&self) -> bool {
+        true
     }
 
     async fn offer(&self, _: &Offering<'_>) -> Option<Value> {
@@ -64,12 +68,13 @@ impl Presented for Signed {
         self.0.id
     }
 
-    fn payer(&self) -> Address {
-        self.0.config.sender
+    fn payer(&self) -> AccountAddress {
+        let [sender, _] = self.0.config.accounts();
+        sender
     }
 
     fn buyer(&self) -> Option<Address> {
-        Some(self.payer()).filter(|_| !self.is_routed())
+        Some(self.payer().key()).filter(|_| !self.is_routed())
     }
 
     fn own_channel(&self) -> Option<B256> {
@@ -78,6 +83,12 @@ impl Presented for Signed {
 
     fn amount(&self) -> Option<Amount> {
         Some(self.0.amount)
+    }
+
+    fn is_for(&self, terms: &Terms) -> bool {
+        let ChannelPayment { amount, config, .. } = &self.0;
+        (*amount, config.receiver, config.chain_id)
+            == (terms.amount, terms.pay_to, terms.network.chain_id)
     }
 
     fn expires_at_secs(&self) -> Option<u64> {
@@ -114,11 +125,12 @@ impl Presented for Signed {
         Ok(Authorization {
             account: AccountId::Channel(self.0.channel_id),
             backing: backing.clone(),
-            proof: Proof::on_channel(config),
+            proof: Proof::None,
             expires_at_secs: expires_at_secs(config, now_ms()).min(revealing_secs),
             per_block: u64::MAX,
             cap: None,
-            is_ceiling: false,
+            is_ceiling: !self.is_routed(),
+            settles_first: false,
         })
     }
 }

@@ -2,7 +2,6 @@
 
 use std::sync::Arc;
 
-use alloy_primitives::Address;
 use async_trait::async_trait;
 use farthing_chain::{
     Chain, RpcError, Tag,
@@ -10,7 +9,7 @@ use farthing_chain::{
     exact::{Proof, unwrap_erc6492},
 };
 use farthing_core::{
-    Amount, Error, Network, PaymentId, Result, Sale, Terms, error,
+    AccountAddress, Amount, Error, Network, PaymentId, Result, Sale, Terms, error,
     exact::{self, Payload},
 };
 use farthing_ledger::{AccountId, Backing};
@@ -24,7 +23,7 @@ use super::{
 use crate::{Authorization, Credential, Offering, Presented, Scheme, Scrutiny, chain_unavailable};
 
 /// Half of the transactions that the relayer keeps unmined.
-const ALONE_PER_BLOCK: u64 = 8;
+pub(super) const ALONE_PER_BLOCK: u64 = 8;
 
 /// The `exact` scheme of one network.
 pub struct Exact {
@@ -62,6 +61,10 @@ impl Scheme for Exact {
         exact::NAME
     }
 
+    fn is_offered_to_others(&self) -> bool {
+        true
+    }
+
     async fn offer(&self, _: &Offering<'_>) -> Option<Value> {
         Some(exact::extra(&self.network.token))
     }
@@ -87,12 +90,17 @@ impl Presented for Signed {
         self.id
     }
 
-    fn payer(&self) -> Address {
-        self.payload.authorization.from
+    fn payer(&self) -> AccountAddress {
+        self.payload.authorization.from.into()
     }
 
     fn amount(&self) -> Option<Amount> {
         Some(Amount::new(self.payload.authorization.value))
+    }
+
+    fn is_for(&self, terms: &Terms) -> bool {
+        (self.amount(), self.payload.authorization.to) == (Some(terms.amount), terms.pay_to)
+            && self.credential.check_network(&terms.network).is_ok()
     }
 
     fn expires_at_secs(&self) -> Option<u64> {
@@ -105,7 +113,7 @@ impl Presented for Signed {
             (&*self.scheme, &self.payload.authorization);
         self.credential.check_network(network)?;
         authorization.check(terms, window)?;
-        let pair = (self.payer(), terms.pay_to);
+        let pair = (self.payer().key(), terms.pay_to);
         let (token, most_gas) = (network.token.address, self.scheme.settings.max_gas_per_payment);
         let by_key = self.signed_by_key();
         let trial = || Some((by_key.as_ref().ok()?.call(token), most_gas)).filter(|_| !is_thorough);
@@ -118,7 +126,7 @@ impl Presented for Signed {
         let (balance, is_funded) = (wallet.funds.balance, wallet.funds.balance >= terms.amount);
         if proof.by_contract && !is_funded {
             // Only a transfer that succeeds shows that the wallet's code accepts the signature.
-            return Err(terms.shortfall(self.payer(), balance));
+            return Err(terms.shortfall(self.payer().key(), balance));
         }
         let is_needed = is_thorough || proof.by_contract;
         if is_funded && (is_needed || !wallet.is_proven) {
@@ -136,7 +144,7 @@ impl Presented for Signed {
             }
         }
         Ok(Authorization {
-            account: AccountId::wallet(network, self.payer()),
+            account: AccountId::wallet(network, self.payer().key()),
             backing: Backing::Wallet(wallet.funds),
             proof: farthing_ledger::Proof::Settlement(proof.to_json()),
             expires_at_secs: authorization.expires_at_secs(),
@@ -147,6 +155,7 @@ impl Presented for Signed {
             },
             cap: None,
             is_ceiling: false,
+            settles_first: false,
         })
     }
 }
@@ -178,7 +187,7 @@ impl Signed {
             Some((deployment, _)) => Err(error!(
                 InvalidSignature,
                 "wallet {} does not exist yet, and this gateway does not deploy through the factory {}; deploy it first",
-                self.payer(),
+                self.payer().key(),
                 deployment.factory
             )),
             None if has_code => Ok(by_contract(signature, None)),
@@ -193,7 +202,8 @@ impl Signed {
         revert: RpcError,
         terms: &Terms,
     ) -> std::result::Result<Error, RpcError> {
-        let (chain, token, payer) = (&self.scheme.chain, terms.network.token.address, self.payer());
+        let (chain, token, payer) =
+            (&self.scheme.chain, terms.network.token.address, self.payer().key());
         let state =
             Token::authorizationStateCall { authorizer: payer, nonce: proof.authorization.nonce };
         let (is_used, balance) = tokio::try_join!(

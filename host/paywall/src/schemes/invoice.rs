@@ -9,7 +9,7 @@ use alloy_primitives::{Address, U256};
 use async_trait::async_trait;
 use farthing_chain::{Call, Chain};
 use farthing_core::{
-    Amount, Error, Network, PaymentId, Result, Sale, Terms,
+    AccountAddress, Amount, Error, Network, PaymentId, Result, Sale, Terms,
     exact::Window,
     invoice::{self, Nonce, Offer, SignedIntent, SignedPermit, contract},
 };
@@ -88,7 +88,7 @@ impl Signed {
         terms: &Terms,
         window: Window,
     ) -> Result<(Option<SignedPermit>, Amount)> {
-        let (Invoices { network, facilitator, .. }, payer) = (&*self.scheme, self.payer());
+        let (Invoices { network, facilitator, .. }, payer) = (&*self.scheme, self.payer().key());
         // A permit that is used already, or adds nothing, is no fault: the allowance may be there.
         let Approval { allowance, permit_nonce } = wallet.more;
         let permit = self.signed.permit.clone().filter(|permit| {
@@ -112,7 +112,7 @@ impl Scheme for Invoices {
         invoice::NAME
     }
 
-    async fn offer(&self, Offering { sale, promises }: &Offering<'_>) -> Option<Value> {
+    async fn offer(&self, Offering { sale, promises, .. }: &Offering<'_>) -> Option<Value> {
         let Issuer { key, seal, lifetime } = &self.issuer;
         let nonce =
             Nonce { issued_at_ms: now_ms(), serial: self.serial.fetch_add(1, Ordering::Relaxed) };
@@ -141,12 +141,16 @@ impl Presented for Signed {
         self.id
     }
 
-    fn payer(&self) -> Address {
-        self.signed.intent.payer
+    fn payer(&self) -> AccountAddress {
+        self.signed.intent.payer.into()
     }
 
     fn amount(&self) -> Option<Amount> {
         Some(Amount::new(self.signed.intent.amount))
+    }
+
+    fn is_for(&self, terms: &Terms) -> bool {
+        self.nonce.is_some() && self.amount() == Some(terms.amount)
     }
 
     fn expires_at_secs(&self) -> Option<u64> {
@@ -156,7 +160,7 @@ impl Presented for Signed {
     async fn verify(&self, terms: &Terms, scrutiny: Scrutiny) -> Result<Authorization> {
         let (Scrutiny { window, fresh_since_ms, is_thorough }, scheme) = (scrutiny, &*self.scheme);
         let (Invoices { network, facilitator, .. }, intent) = (scheme, &self.signed.intent);
-        let (payer, facilitator) = (self.payer(), *facilitator);
+        let (payer, facilitator) = (self.payer().key(), *facilitator);
         intent.check(
             (facilitator, terms),
             self.nonce,
@@ -204,6 +208,7 @@ impl Presented for Signed {
             per_block: PER_BLOCK,
             cap: None,
             is_ceiling: false,
+            settles_first: false,
         })
     }
 
@@ -213,6 +218,6 @@ impl Presented for Signed {
             Terms::FUNDING_ADVICE,
             self.scheme.facilitator
         );
-        terms.shortfall_advising(self.payer(), available, &advice)
+        terms.shortfall_advising(self.payer().key(), available, &advice)
     }
 }

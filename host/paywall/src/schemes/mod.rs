@@ -3,9 +3,11 @@
 mod batch;
 mod bond;
 mod channel;
+mod delegated;
 mod exact;
 mod intents;
 mod invoice;
+mod permit2;
 mod readings;
 
 use std::time::Duration;
@@ -16,9 +18,11 @@ pub use self::{
     batch::{Batches, ChannelTerms, errands},
     bond::Bonds,
     channel::Channels,
+    delegated::Delegated,
     exact::Exact,
     intents::Issuer,
     invoice::Invoices,
+    permit2::Permit2,
 };
 
 /// How many payments that share transactions are sure to settle in a block: about five million gas.

@@ -2,13 +2,15 @@
 
 use std::{any::Any, sync::Arc};
 
-use alloy_primitives::{Address, B256};
-use farthing_core::{Amount, Code, Error, InvoiceState, Network, PaymentId, Result, Terms};
+use farthing_core::{
+    AccountAddress, Amount, Asset, Code, Error, InvoiceState, Network, PaymentId, Result, Terms,
+    TransactionId,
+};
 use farthing_ledger::Payment;
 use http::{HeaderMap, StatusCode};
 use serde_json::{Map, Value};
 
-use crate::{Members, Offer};
+use crate::{Members, Offer, Provider};
 
 /// A wire format for payments. It believes nothing that it reads: that is for a scheme.
 pub trait Protocol: Send + Sync {
@@ -24,22 +26,40 @@ pub trait Protocol: Send + Sync {
 }
 
 /// What a 402 says.
-#[derive(Debug)]
 pub struct Challenge<'a> {
     /// The price, and who is paid where.
     pub terms: &'a Terms,
+    /// The chain and the token, of which the terms have only the keys.
+    pub asset: &'a Asset,
+    /// The same, for who is paid.
+    pub pay_to: &'a AccountAddress,
     /// The URL that was asked for.
     pub url: &'a str,
-    /// The provider's line for buyers.
+    /// The line for buyers.
     pub description: &'a str,
+    /// What the route takes and gives, as x402's `bazaar` extension says it.
+    pub bazaar: Option<&'a Value>,
     /// Why payment is asked for.
     pub reason: &'a str,
     /// How long a payer is asked to keep a payment valid.
     pub validity_secs: u64,
     /// The ways to pay, in the seller's order of preference.
     pub offers: &'a [Offer],
+    /// Those on the provider's further networks. A protocol that has room for one network leaves
+    /// them out.
+    pub elsewhere: &'a [Quote],
     /// Whether an answer is kept for a payer who names its call.
     pub stores_answers: bool,
+}
+
+/// The ways to pay for a call on one network.
+pub struct Quote {
+    /// The provider there.
+    pub provider: Arc<Provider>,
+    /// The price there.
+    pub price: Amount,
+    /// The offers.
+    pub offers: Vec<Offer>,
 }
 
 /// A payment as it arrived, by a protocol or from a transport that has its own.
@@ -56,9 +76,19 @@ pub trait Credential: Send + Sync {
         Ok(())
     }
 
+    /// Whether it names this network and its token. If it cannot, it pays only on a provider's first.
+    fn names(&self, _: &Network) -> bool {
+        false
+    }
+
     /// The price that it says it accepts, apart from its payload.
     fn amount(&self) -> Option<Amount> {
         None
+    }
+
+    /// The x402 extensions that came with it.
+    fn extensions(&self) -> &Value {
+        &Value::Null
     }
 
     /// The payer's name for its call, under which the answer is kept.
@@ -92,7 +122,7 @@ pub struct Receipt<'a> {
     /// Where it is paid.
     pub network: &'a Network,
     /// Who pays.
-    pub payer: Address,
+    pub payer: AccountAddress,
     /// Why the call was not served.
     pub failure: Option<Code>,
     /// When a payment that is captured now will probably be final, in Unix seconds.
@@ -102,7 +132,7 @@ pub struct Receipt<'a> {
 }
 
 /// Where a payment stands as its answer leaves.
-#[derive(Clone, Copy, Debug)]
+#[derive(Clone, Debug)]
 pub struct Standing {
     /// The payment, which for a stored answer is the one that first bought it.
     pub id: PaymentId,
@@ -111,7 +141,9 @@ pub struct Standing {
     /// Its amount, which is what was captured if it was.
     pub amount: Amount,
     /// The transaction that paid it.
-    pub tx_hash: Option<B256>,
+    pub transaction: Option<TransactionId>,
+    /// What its meter counted, as a JSON object.
+    pub usage: Option<String>,
 }
 
 impl From<&Payment> for Standing {
@@ -120,7 +152,8 @@ impl From<&Payment> for Standing {
             id: payment.charge.id,
             state: payment.state,
             amount: payment.charge.amount,
-            tx_hash: payment.block.and(payment.tx_hash),
+            transaction: payment.block.and(payment.transaction.clone()),
+            usage: payment.usage.clone(),
         }
     }
 }

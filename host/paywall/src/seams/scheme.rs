@@ -5,7 +5,8 @@ use std::sync::Arc;
 use alloy_primitives::{Address, B256};
 use async_trait::async_trait;
 use farthing_core::{
-    Amount, Code, Error, PaymentId, Result, Sale, Terms, exact::Window, invoice::Promises,
+    AccountAddress, Amount, Code, Error, PaymentId, Result, Sale, Terms, exact::Window,
+    invoice::Promises,
 };
 use farthing_ledger::{AccountId, Backing, Proof};
 use http::HeaderMap;
@@ -24,6 +25,21 @@ pub trait Scheme: Send + Sync {
         true
     }
 
+    /// Whether its payments can be charged less than they sign for, as a metered route needs.
+    fn can_take_less(&self) -> bool {
+        false
+    }
+
+    /// Whether a facilitator may settle other sellers' payments by it.
+    fn is_offered_to_others(&self) -> bool {
+        false
+    }
+
+    /// The x402 extension that goes with its offers: its key and its declaration.
+    fn extension(&self) -> Option<(&'static str, &'static Value)> {
+        None
+    }
+
     /// What a buyer needs to pay by it, beside the terms, unless it cannot be offered now. It must
     /// write nothing, since anyone can ask.
     async fn offer(&self, offering: &Offering<'_>) -> Option<Value>;
@@ -40,6 +56,8 @@ pub trait Scheme: Send + Sync {
 pub struct Offering<'a> {
     /// The route and its price.
     pub sale: &'a Sale<'a>,
+    /// Who is paid. The sale's terms have only its key.
+    pub pay_to: &'a AccountAddress,
     /// What an offer may add.
     pub promises: Promises,
 }
@@ -51,6 +69,10 @@ pub struct Offer {
     pub scheme: &'static str,
     /// What it adds to the terms.
     pub details: Value,
+    /// Its own price, if that is not the challenge's.
+    pub price: Option<Amount>,
+    /// What [`Scheme::extension`] gave.
+    pub extension: Option<(&'static str, &'static Value)>,
 }
 
 /// A payment that has been read and not yet believed.
@@ -60,11 +82,11 @@ pub trait Presented: Send + Sync {
     fn id(&self) -> PaymentId;
 
     /// Who it says pays.
-    fn payer(&self) -> Address;
+    fn payer(&self) -> AccountAddress;
 
-    /// The wallet whose record counts for a discount. A forwarded payment has none.
+    /// The key of the wallet whose record counts for a discount. A forwarded payment has none.
     fn buyer(&self) -> Option<Address> {
-        Some(self.payer())
+        Some(self.payer().key())
     }
 
     /// The buyer's own channel that it is paid on, which an agreement can ask for.
@@ -74,6 +96,12 @@ pub trait Presented: Send + Sync {
 
     /// The price that it says it pays.
     fn amount(&self) -> Option<Amount>;
+
+    /// Whether it says that it pays `terms`, which are those that it was read for. This tells the
+    /// offer that it answers from a seller's later ones, and proves nothing.
+    fn is_for(&self, terms: &Terms) -> bool {
+        self.amount() == Some(terms.amount)
+    }
 
     /// When it says that it expires. Long after that, a copy of it may have been paid and archived.
     fn expires_at_secs(&self) -> Option<u64> {
@@ -91,7 +119,7 @@ pub trait Presented: Send + Sync {
 
     /// The error for funds that reach only to `available`, with the way to add to them.
     fn shortfall(&self, terms: &Terms, available: Amount) -> Error {
-        terms.shortfall(self.payer(), available)
+        terms.shortfall_of(&self.payer(), available, Terms::FUNDING_ADVICE)
     }
 
     /// What its receipt adds. `failure` is why the call was not served.
@@ -150,4 +178,6 @@ pub struct Authorization {
     pub cap: Option<Amount>,
     /// Whether its amount is a ceiling, so that less can be captured.
     pub is_ceiling: bool,
+    /// Whether its answer, or a metered stream's end, must wait until it is in a block.
+    pub settles_first: bool,
 }

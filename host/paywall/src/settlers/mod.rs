@@ -1,8 +1,10 @@
 //! The settlers that are built in.
 
-mod channels_only;
+mod algorand;
+mod delegated;
 mod evm;
 
-pub use channels_only::ChannelsOnly;
+pub use algorand::Algorand;
+pub use delegated::Delegating;
 pub(crate) use evm::check_sponsorship;
 pub use evm::{Defaults, Evm, Margin, in_dollars, margin};

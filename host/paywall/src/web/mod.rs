@@ -2,11 +2,13 @@
 
 mod extract;
 mod layer;
+mod network;
 mod routes;
 mod seller;
 
 pub use extract::{JsonBody, Path, Query};
 pub use layer::{InnerService, PaywallLayer, PaywallService};
+pub use network::describe_network;
 pub use routes::Problem;
 #[doc(hidden)]
 pub use routes::{__path_alive, __path_ready};

@@ -67,7 +67,8 @@ impl SellerSettings {
         relayer: impl Signer + 'static,
         attester: impl Signer + 'static,
     ) -> Result<Self, farthing_core::Error> {
-        let takes_exact = |network: &Network| network.family() == Family::Ethereum;
+        let takes_exact =
+            |network: &Network| network.family() == Family::Ethereum && !network.lacks_eip3009();
         let network = Network::preset(network).filter(takes_exact).ok_or_else(|| {
             let known = Vec::from_iter(Network::presets().filter(takes_exact).map(|it| it.name));
             error!(InvalidOption, "network {} is none of {}", Quoted(network), known.join(", "))
@@ -109,7 +110,7 @@ impl SellerSettings {
             ("the relayer", self.relayer.address()),
             ("the attester", self.attester.address()),
         ] {
-            development::refuse_well_known(&chain, &self.network, role, address).await?;
+            development::refuse_well_known(Some(&chain), &self.network, role, address).await?;
         }
         Ok(chain)
     }
@@ -176,6 +177,7 @@ impl Seller {
 
         let context = context.for_buyers();
         let paid_on = Arc::new(NetworkSettings {
+            asset: (&context.network).into(),
             network: context.network.clone(),
             risk: Risk::Capped { payer, total },
             settle_margin: settlement.schemes.settle_margin,
@@ -208,7 +210,7 @@ impl Seller {
         let mut provider = Provider::clone(&provider);
         provider.routes.list(route);
         let provider = self.paywall.add_provider(provider);
-        let target = Target { provider, operation, price, prefix: String::new() };
+        let target = Target::new(provider, operation, price);
         Ok(PaywallLayer::new(Arc::clone(&self.paywall), target, &method))
     }
 

@@ -37,7 +37,7 @@ async fn a_provider_learns_who_paid_and_neither_sees_nor_forges_a_payment() {
     let mut names = Vec::from_iter(given.keys().map(|name| name.as_str()));
     names.sort_unstable();
     assert_eq!(names, ["x-marketplace-invoice", "x-marketplace-payer"]);
-    assert_eq!(given["x-marketplace-payer"], BUYER.to_string());
+    assert_eq!(given["x-marketplace-payer"], BUYER);
 }
 
 #[tokio::test]
@@ -119,7 +119,7 @@ async fn a_ceiling_is_charged_what_the_meter_reads_and_never_more() {
 #[tokio::test]
 async fn what_a_ceiling_leaves_can_be_spent_at_once() {
     let shop = Shop::open();
-    shop.teller.bank.lock().unwrap().balances.insert(BUYER, PRICE + 2);
+    shop.teller.bank.lock().unwrap().balances.insert(BUYER.into(), PRICE + 2);
     let buy = async || shop.buy("used=1", &Cheque { is_ceiling: true, ..shop.cheque() }).await;
     assert_eq!([buy().await.status, buy().await.status, buy().await.status], [200; 3]);
     assert_eq!(buy().await.json()["message"], "the account has 9 free");
@@ -153,7 +153,7 @@ async fn a_stream_that_its_provider_breaks_off_pays_for_the_buyers_next_call() {
     let next = shop.buy("ok", &shop.cheque()).await;
     assert_eq!((next.status, next.header("x-cheque-stub")), (200, Some("10 released served")));
     assert_eq!(shop.settle().await, PRICE);
-    assert_eq!(shop.teller.bank.lock().unwrap().balances[&BUYER], FUNDS - PRICE);
+    assert_eq!(shop.teller.bank.lock().unwrap().balances[BUYER], FUNDS - PRICE);
 }
 
 #[tokio::test]
@@ -165,4 +165,17 @@ async fn a_stream_that_its_buyer_leaves_stays_charged() {
     until(async || shop.row(&cheque).await.unwrap().cut == Some(Cut::Buyer)).await;
     assert_eq!(shop.settle().await, PRICE);
     assert_eq!(shop.row(&cheque).await.unwrap().debt, None);
+}
+
+#[tokio::test]
+async fn a_payment_is_shown_with_the_ids_of_its_own_chain() {
+    let shop = Shop::open();
+    let cheque = shop.cheque();
+    shop.buy("ok", &cheque).await;
+    shop.settle().await;
+    let shown = farthing_paywall::PaymentStatus::from(&shop.row(&cheque).await.unwrap());
+    assert_eq!(
+        [shown.network, shown.token, shown.payer, shown.pay_to, shown.transaction.unwrap()],
+        ["toy:bank", "shilling", BUYER, "till", "slip-1"]
+    );
 }

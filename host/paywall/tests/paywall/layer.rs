@@ -15,12 +15,8 @@ use crate::{BUYER, PRICE, Seen, Shop, toy::Cheque};
 
 fn price(shop: &Shop) -> PaywallLayer {
     let provider = Provider::clone(&shop.paywall.provider("shop").unwrap());
-    let target = Target {
-        provider: Arc::new(Provider { backend: Arc::new(InnerService), ..provider }),
-        operation: "GET /forecast".into(),
-        price: PRICE.into(),
-        prefix: String::new(),
-    };
+    let provider = Arc::new(Provider { backend: Arc::new(InnerService), ..provider });
+    let target = Target::new(provider, "GET /forecast", PRICE.into());
     PaywallLayer::new(Arc::clone(&shop.paywall), target, &Method::GET)
 }
 

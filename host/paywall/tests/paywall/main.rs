@@ -4,10 +4,12 @@
 
 #![cfg(test)]
 
+mod admitting;
 mod charging;
 mod layer;
 mod once;
 mod quoting;
+mod reloading;
 mod risk;
 mod toy;
 
@@ -19,10 +21,9 @@ use std::{
     time::Duration,
 };
 
-use alloy_primitives::Address;
 use axum_core::response::IntoResponse;
 use bytes::Bytes;
-use farthing_core::Network;
+use farthing_core::AccountAddress;
 use farthing_ledger::{Ledger, Payment, Risk, store::Sqlite};
 use farthing_paywall::{
     Backend, Body, BoxError, Call, Client, Clock, NetworkSettings, Paywall, Provider, RequestBody,
@@ -34,8 +35,8 @@ use serde_json::Value;
 use tokio::sync::{Semaphore, mpsc};
 use toy::{Bank, Cheque, Cheques, Post, Reported, Teller};
 
-const SELLER: Address = Address::repeat_byte(0x5e);
-const BUYER: Address = Address::repeat_byte(0xb0);
+const SELLER: &str = "till";
+const BUYER: &str = "purse";
 const PRICE: u64 = 10;
 const FUNDS: u64 = 1000;
 const START_MS: u64 = 1_800_000_000_000;
@@ -150,13 +151,15 @@ impl Shop {
         change(&mut plan);
 
         let ledger = Ledger::open_on(Sqlite::in_memory().unwrap()).unwrap();
-        let network = Network::preset("base-sepolia").unwrap();
-        let bank =
-            Arc::new(Mutex::new(Bank { balances: [(BUYER, FUNDS)].into(), ..Bank::default() }));
-        let teller =
-            Teller { bank: bank.clone(), ledger: ledger.clone(), chain_id: network.chain_id };
+        let network = toy::asset().network("bank", "SHL", 0);
+        let bank = Arc::new(Mutex::new(Bank {
+            balances: [(BUYER.into(), FUNDS)].into(),
+            ..Bank::default()
+        }));
+        let teller = Teller { bank: bank.clone(), ledger: ledger.clone() };
         let teller = Arc::new(teller);
         let paid_on = Arc::new(NetworkSettings {
+            asset: toy::asset(),
             network,
             settler: teller.clone(),
             schemes: vec![Arc::new(Cheques { bank, clock })],
@@ -168,7 +171,7 @@ impl Shop {
         let mut provider = Provider {
             protocols: Arc::new([Arc::new(Post) as _]),
             meter: Arc::new(Reported),
-            ..Provider::new("shop", script.clone(), paid_on.clone(), SELLER)
+            ..Provider::new("shop", script.clone(), paid_on.clone(), AccountAddress::named(SELLER))
         };
         for (route, price) in [("GET /paid/*", PRICE), ("POST /paid/*", PRICE), ("GET /free", 0)] {
             provider.routes.add(Route::new(route, price.into()).unwrap()).unwrap();
@@ -186,7 +189,7 @@ impl Shop {
     /// A new cheque of the buyer's for one call, good for ten minutes.
     fn cheque(&self) -> Cheque {
         let cheque = Cheque {
-            payer: BUYER,
+            payer: BUYER.into(),
             number: self.cheques.fetch_add(1, SeqCst),
             amount: PRICE,
             expires_at_secs: self.paywall.now_ms() / 1000 + 600,
@@ -256,7 +259,7 @@ impl Shop {
     async fn settle(&self) -> u64 {
         self.teller.pay_in(self.paywall.now_ms()).await;
         assert_eq!(self.paywall.ledger.check_totals().await.unwrap(), [""; 0]);
-        self.teller.bank.lock().unwrap().balances.get(&SELLER).copied().unwrap_or(0)
+        self.teller.bank.lock().unwrap().balances.get(SELLER).copied().unwrap_or(0)
     }
 }
 

@@ -22,7 +22,7 @@ async fn fifty_copies_at_once_buy_one_call() {
 #[tokio::test(flavor = "multi_thread")]
 async fn an_account_that_affords_seven_calls_gets_seven() {
     let shop = Shop::open();
-    shop.teller.bank.lock().unwrap().balances.insert(BUYER, 7 * PRICE + 9);
+    shop.teller.bank.lock().unwrap().balances.insert(BUYER.into(), 7 * PRICE + 9);
     let seen = join_all((0..30).map(|_| shop.begin("ok", &shop.cheque()))).await;
     assert_eq!(seen.into_iter().filter(|seen| seen.as_ref().unwrap().status == 200).count(), 7);
     assert_eq!((shop.runs(), shop.settle().await), (7, 7 * PRICE));
@@ -76,8 +76,8 @@ async fn a_name_buys_one_request_and_belongs_to_one_payer() {
     assert_eq!(shop.send(post(named(&shop, "a")), "two").await.refusal(), conflict);
     assert_eq!(shop.buy("other", &named(&shop, "a")).await.refusal(), conflict);
 
-    let payer = [7; 20].into();
-    shop.teller.bank.lock().unwrap().balances.insert(payer, PRICE);
+    let payer = String::from("stranger");
+    shop.teller.bank.lock().unwrap().balances.insert(payer.clone(), PRICE);
     let strangers = Cheque { payer, ..named(&shop, "a") }.signed();
     assert_eq!(shop.send(post(strangers), "one").await.body, "run 2");
 }

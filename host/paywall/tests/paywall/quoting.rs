@@ -18,7 +18,7 @@ async fn assert_untouched(shop: &Shop) {
 }
 
 fn x402_payment(scheme: &str, cheque: &Cheque) -> String {
-    let accepted = json!({ "scheme": scheme, "network": "eip155:84532" });
+    let accepted = json!({ "scheme": scheme, "network": "toy:bank" });
     header::encode(&json!({ "x402Version": 2, "accepted": accepted, "payload": cheque }))
 }
 
@@ -112,7 +112,8 @@ async fn one_payment_under_two_protocols_buys_one_call() {
     let unpaid = shop.send(Shop::request("/paid/ok", None), "").await;
     let required: Value =
         header::decode(unpaid.headers[header::PAYMENT_REQUIRED].as_bytes()).unwrap();
-    assert_eq!(required["accepts"][0]["scheme"], toy::NAME);
+    let named = ["scheme", "network", "asset", "payTo"].map(|name| &required["accepts"][0][name]);
+    assert_eq!(named, [toy::NAME, "toy:bank", "shilling", "till"]);
     assert_eq!(required["accepts"][0]["extra"], unpaid.json()["cheque"]["at"]);
 
     let cheque = shop.cheque();

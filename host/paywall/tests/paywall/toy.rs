@@ -1,4 +1,5 @@
-//! A scheme, a protocol, a meter and a settler that the crate knows nothing of.
+//! A scheme, a protocol, a meter and a settler that the crate knows nothing of, on a chain that has
+//! no EVM: its accounts have names, and its transactions are slips.
 
 use std::{
     any::Any,
@@ -7,8 +8,11 @@ use std::{
     time::Duration,
 };
 
-use alloy_primitives::{Address, B256, keccak256};
-use farthing_core::{Amount, Error, PaymentId, Result, Sale, Terms, error};
+use alloy_primitives::{B256, keccak256};
+use farthing_core::{
+    AccountAddress, Amount, Asset, ChainId, Error, PaymentId, Result, Sale, Terms, TransactionId,
+    error,
+};
 use farthing_ledger::{AccountId, AlertKind, Backing, Funds, Ledger, Problem, Proof};
 use farthing_paywall::{
     AnswerHead, Authorization, Challenge, Clock, Credential, Examination, Members, Meter, Offering,
@@ -21,10 +25,14 @@ use serde_json::{Value, json};
 
 pub const NAME: &str = "cheque";
 
+pub fn asset() -> Asset {
+    Asset { chain: ChainId::named("toy:bank"), token: AccountAddress::named("shilling") }
+}
+
 /// What a payer writes. Its signature is a hash that anyone could make.
 #[derive(Clone, Debug, Serialize, Deserialize)]
 pub struct Cheque {
-    pub payer: Address,
+    pub payer: String,
     pub number: u64,
     pub amount: u64,
     pub expires_at_secs: u64,
@@ -46,14 +54,14 @@ impl Cheque {
     }
 
     pub fn id(&self) -> PaymentId {
-        PaymentId::derive(&[self.payer.as_slice(), &self.number.to_be_bytes()])
+        PaymentId::derive(&[self.payer.as_bytes(), &self.number.to_be_bytes()])
     }
 }
 
 /// The toy's chain.
 #[derive(Default)]
 pub struct Bank {
-    pub balances: BTreeMap<Address, u64>,
+    pub balances: BTreeMap<String, u64>,
     pub block: u64,
     /// Why it takes no cheques, if it takes none.
     pub closed: Option<&'static str>,
@@ -97,8 +105,8 @@ impl Presented for Written {
         self.1.id()
     }
 
-    fn payer(&self) -> Address {
-        self.1.payer
+    fn payer(&self) -> AccountAddress {
+        AccountAddress::named(&self.1.payer)
     }
 
     fn amount(&self) -> Option<Amount> {
@@ -120,12 +128,13 @@ impl Presented for Written {
         let balance = bank.balances.get(&cheque.payer).copied().unwrap_or(0).into();
         let funds = Funds { balance, block: bank.block, observed_at_ms: scheme.clock.now_ms() };
         Ok(Authorization {
-            account: AccountId::balance(&terms.network, cheque.payer),
+            account: AccountId::balance(&terms.network, &cheque.payer),
             backing: Backing::Wallet(funds),
             proof: Proof::Settlement(json!(cheque).to_string()),
             expires_at_secs: cheque.expires_at_secs,
             per_block: 1000,
             cap: None,
+            settles_first: false,
             is_ceiling: cheque.is_ceiling,
         })
     }
@@ -199,13 +208,12 @@ impl Meter for Reported {
 pub struct Teller {
     pub bank: Arc<Mutex<Bank>>,
     pub ledger: Ledger,
-    pub chain_id: u64,
 }
 
 impl Teller {
     /// Pays in every cheque that is due, in one block that is final at once. Returns how many.
     pub async fn pay_in(&self, now_ms: u64) -> usize {
-        let jobs = self.ledger.due_jobs(self.chain_id, 1000, now_ms).await.unwrap();
+        let jobs = self.ledger.due_jobs(asset().chain.key(), 1000, now_ms).await.unwrap();
         for charge in jobs.iter().map(|job| &job.charge) {
             let Proof::Settlement(cheque) = &charge.proof else { panic!("{:?}", charge.proof) };
             let cheque: Cheque = serde_json::from_str(cheque).unwrap();
@@ -213,12 +221,13 @@ impl Teller {
                 let mut bank = self.bank.lock().unwrap();
                 let amount = charge.amount.units().to::<u64>();
                 *bank.balances.get_mut(&cheque.payer).unwrap() -= amount;
-                *bank.balances.entry(charge.payee).or_default() += amount;
+                *bank.balances.entry(charge.payee.to_string()).or_default() += amount;
                 bank.block += 1;
                 bank.block
             });
             assert!(amount == cheque.amount || (cheque.is_ceiling && amount < cheque.amount));
-            self.ledger.include_foreign(charge.id, cheque.signature, block, now_ms).await.unwrap();
+            let slip = TransactionId::named(&format!("slip-{block}"));
+            self.ledger.include_foreign(charge.id, slip, block, now_ms).await.unwrap();
             self.ledger.conclude_foreign(charge.id, true, now_ms).await.unwrap();
         }
         jobs.len()

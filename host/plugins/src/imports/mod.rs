@@ -1,5 +1,6 @@
 //! The host's side of the `farthing:plugin` interfaces.
 
+mod catalog;
 mod market;
 
 use farthing_core::{Error, MoneyMoved, PaymentId, error};
@@ -144,7 +145,19 @@ impl pay::Host for Guest {
             let (request, max) = (request.checked()?, max.map(|max| max.parse()).transpose()?);
             Ok(match request.url.scheme() {
                 SCHEME => outbound.fetch_over(request, max).await?.into(),
-                _ => outbound.whole(outbound.fetch(request, max).await?).await?.into(),
+                _ => {
+                    let reply = outbound.fetch(request, max).await?;
+                    let pretended = outbound.pretended(&reply).map(|it| {
+                        receipt(
+                            it.id,
+                            Quote { price: it.price, terms: it.terms },
+                            MoneyMoved::Yes,
+                            None,
+                        )
+                    });
+                    let response = pay::Response::from(outbound.whole(reply).await?);
+                    pay::Response { receipt: response.receipt.or(pretended), ..response }
+                }
             })
         };
         tell(fetch.await)

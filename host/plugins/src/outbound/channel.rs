@@ -48,13 +48,20 @@ impl Trip {
 }
 
 async fn whole(mut reply: Reply, quote: Option<Quote>) -> Result<Called> {
+    let body = reply.body(MAX_BODY_BYTES).await?;
     let paid = reply.payment.zip(quote).map(|((payment, moved), quote)| (payment.id, quote, moved));
-    Ok(Called { body: reply.body(MAX_BODY_BYTES).await?, reply, paid })
+    Ok(Called { body, reply, paid })
 }
 
 impl Outbound {
     /// The newest active channel with the URL's peer, preferring one that is known to pay its provider.
     async fn trip(&self, Request { method, url, headers, body }: Request) -> Result<Trip> {
+        if self.tenancy().pretence.is_some() {
+            return Err(error!(
+                InvalidRequest,
+                "a libp2p:// call needs a channel, and a trial has none"
+            ));
+        }
         let (origin, spender) = (Origin::of(&url), &self.tenancy().spender);
         self.permit.check_origin(&origin).map_err(|denial| self.deny(denial))?;
         let context = channels::context(&spender.ledger);
@@ -153,7 +160,11 @@ impl Outbound {
                         )
                         .await;
                     }
-                    return whole(reply, Some(quote)).await;
+                    let called = whole(reply, Some(quote)).await?;
+                    if called.reply.metered.is_some() {
+                        purse.note_reply(&called.reply).await;
+                    }
+                    return Ok(called);
                 }
                 Err(error) if is_repriced(&error) && std::mem::take(&mut may_retry) => {}
                 Err(error) => return Err(error),

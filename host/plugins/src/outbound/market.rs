@@ -3,11 +3,13 @@
 use std::time::Duration;
 
 use farthing_core::{
-    Address, Amount, B256, Code, MoneyMoved, PaymentId, Result, error,
+    Address, Amount, B256, Code, MoneyMoved, PaymentId, Result,
+    catalog::Entry,
+    error,
     market::{Feedback, Sale, X_FEEDBACK_AUTH, X_SELLER_RECEIPT},
 };
 use farthing_ledger::market::{Deed, Kept};
-use farthing_market::{Account, Buyer, Filter, GasBudget, Hit, Marketplace};
+use farthing_market::{Account, Buyer, Failure, Filter, Finder, GasBudget, Hit, Marketplace};
 use tokio::time::timeout;
 
 use super::Outbound;
@@ -44,14 +46,16 @@ impl Outbound {
     }
 
     /// The operator's nodes and database are not named to a guest.
-    fn discreet(&self, error: farthing_core::Error) -> farthing_core::Error {
+    fn discreet(&self, failure: impl Into<Failure>) -> farthing_core::Error {
+        let error = match failure.into() {
+            Failure::Refused(error) => return error,
+            Failure::Other(error) => error,
+        };
         let message = match error.code {
             Code::ChainUnavailable => "the host cannot read the chain",
             Code::LedgerUnavailable => "the host cannot use its database",
             Code::SigningFailed => "the wallet did not sign",
-            Code::TransactionFailed if !farthing_market::is_refusal(&error) => {
-                "the transaction failed, or is not mined yet"
-            }
+            Code::TransactionFailed => "the transaction failed, or is not mined yet",
             Code::BudgetExhausted => return self.deny(error),
             _ => return error,
         };
@@ -70,6 +74,27 @@ impl Outbound {
             marketplace.search(filter).await
         };
         search.await.map_err(|error| self.discreet(error))
+    }
+
+    /// Searches the marketplace and the granted catalogues. What cannot be read goes to the operator's log.
+    pub async fn find(&self, words: &str, limit: u32) -> Result<Vec<Entry>> {
+        let tenancy = self.tenancy();
+        let finder = Finder {
+            marketplace: tenancy.marketplace.clone(),
+            catalogs: tenancy.grants.catalogs.clone(),
+            networks: tenancy.spender.chains.iter().map(|(network, _)| network.clone()).collect(),
+        };
+        if finder.is_empty() {
+            let advice = format!("add a [market] table, or `catalogs` under [{}]", tenancy.table);
+            return Err(self.deny(error!(NotGranted, "there is nothing to search; {advice}")));
+        }
+        let warn = |why: &str| tracing::warn!(plugin = tenancy.spender.name, "{why}");
+        let found = finder.find(words, limit as usize).await.map_err(|why| {
+            warn(&why.message);
+            error!(RequestFailed, "the host can read no catalogue")
+        })?;
+        found.problems.iter().for_each(|why| warn(why));
+        Ok(found.results)
     }
 
     /// Keeps what a seller signed for a payment that was sent as the text `sent`.

@@ -3,6 +3,7 @@
 mod channel;
 mod market;
 mod plain;
+mod pretence;
 mod reach;
 mod screen;
 mod setters;
@@ -19,6 +20,7 @@ use farthing_ledger::Purchase;
 use farthing_payer::{Asked, Bill, Purse, Refused, Reply, Request};
 use http::{HeaderMap, HeaderName, HeaderValue, Method};
 pub(crate) use plain::PlainHttp;
+pub use pretence::{Pretence, PretendPurchase};
 use reqwest::Url;
 pub(crate) use screen::Whole;
 pub(crate) use setters::limit_setters;
@@ -108,8 +110,9 @@ impl Outbound {
     pub fn new(permit: Arc<Permit>) -> Self {
         let tenancy = &permit.tenancy;
         let purse = tenancy.wallet.clone().zip(permit.budget());
-        let purse =
-            purse.map(|(wallet, budget)| Purse::new(tenancy.spender.clone(), wallet, budget));
+        let purse = purse.map(|(wallet, budget)| {
+            Purse::new(tenancy.spender.clone(), wallet, budget).within(&tenancy.grants.limits)
+        });
         Self { permit, purse, denials: Mutex::default() }
     }
 
@@ -172,7 +175,12 @@ impl Outbound {
 
     async fn pay(&self, bill: Bill, max: Option<Price>) -> Result<Reply> {
         let (offers, url) = (self.offers(&bill)?, bill.url().clone());
-        let purse = self.purse_for(&offers.cheapest()?.into(), max.clone())?;
+        let quote = offers.cheapest()?.into();
+        if let Some(pretence) = &self.tenancy().pretence {
+            self.check_quote(&quote, max)?;
+            return self.pretend(pretence, bill, quote);
+        }
+        let purse = self.purse_for(&quote, max.clone())?;
         // The offer that the wallet is ready for may have another price or payee.
         let paid = purse
             .pay(bill, offers, &|offer| self.purse_for(&offer.into(), max.clone()).map(drop))
@@ -190,7 +198,12 @@ impl Outbound {
     }
 
     /// The purse, if the guest's own `max` and its grants allow a payment. The budget is the purse's.
-    fn purse_for(&self, Quote { price, terms }: &Quote, max: Option<Price>) -> Result<&Purse> {
+    fn purse_for(&self, quote: &Quote, max: Option<Price>) -> Result<&Purse> {
+        self.check_quote(quote, max)?;
+        self.purse.as_ref().ok_or_else(|| self.deny(self.permit.no_budget(&quote.price)))
+    }
+
+    fn check_quote(&self, Quote { price, terms }: &Quote, max: Option<Price>) -> Result<()> {
         // No budget would limit how many of these are signed and recorded.
         if terms.amount == Amount::ZERO {
             return Err(error!(NoAcceptableOffer, "a plugin does not sign for a price of zero"));
@@ -200,13 +213,18 @@ impl Outbound {
                 .admit(price, Spent::default())
                 .map_err(|over| over.error("that is the plugin's own `max`"))?;
         }
-        self.permit.check_terms(terms).map_err(|denial| self.deny(denial))?;
-        self.purse.as_ref().ok_or_else(|| self.deny(self.permit.no_budget(price)))
+        self.permit.check_terms(terms).map_err(|denial| self.deny(denial))
     }
 
     fn explain(&self, refused: Refused, screen: impl FnOnce(Error) -> Error) -> Error {
         match refused {
             Refused::Overrun(overrun) => self.deny(self.permit.overrun(&overrun)),
+            Refused::Failed(error)
+                if error.payment_id.is_none()
+                    && matches!(error.code, Code::OverLimit | Code::BudgetExhausted) =>
+            {
+                self.deny(error)
+            }
             Refused::Failed(error) => screen(error),
         }
     }
@@ -214,17 +232,19 @@ impl Outbound {
     /// The offers in a granted token. If there is none, one in another configured token
     /// gives the more useful error.
     fn offers(&self, bill: &Bill) -> Result<Offers> {
-        let configured: Vec<Network> =
-            self.tenancy().spender.chains.iter().map(|(network, _)| network.clone()).collect();
+        let configured: Vec<Network> = match self.tenancy() {
+            Tenancy { pretence: Some(_), .. } => Network::presets().collect(),
+            Tenancy { spender, .. } => spender.chains.iter().map(|it| it.0.clone()).collect(),
+        };
         let granted: Vec<Network> = configured
             .iter()
             .filter(|network| self.permit.check_token(network).is_ok())
             .cloned()
             .collect();
-        let policy = self.permit.policy();
-        bill.offers(&granted, &policy).or_else(|_| {
+        let mandate = self.permit.mandate();
+        bill.offers(&granted, &mandate).or_else(|_| {
             let other = bill
-                .offers(&configured, &policy)
+                .offers(&configured, &mandate)
                 .map_err(|error| self.screen(bill.url(), error))?;
             self.permit
                 .check_token(&other.cheapest()?.terms.network)

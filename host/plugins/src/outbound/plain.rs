@@ -13,6 +13,7 @@ use tokio::sync::{OwnedSemaphorePermit, Semaphore};
 use wasmtime_wasi_http::{Error as HttpError, RequestOptions, WasiBody, WasiHttpHooks};
 
 use super::{MAX_BODY_BYTES, Outbound, Whole};
+use crate::instance::CpuTime;
 
 const MAX_WRITE_BYTES: usize = 64 * 1024;
 /// Each holds a connection and up to two bodies. Further ones wait.
@@ -20,6 +21,7 @@ const MAX_IN_FLIGHT: usize = 8;
 
 pub(crate) struct PlainHttp {
     outbound: Arc<Outbound>,
+    cpu: Arc<CpuTime>,
     in_flight: Arc<Semaphore>,
 }
 
@@ -27,8 +29,8 @@ type Completion = Box<dyn Future<Output = wasmtime_wasi_http::Result<()>> + Send
 type Sent = wasmtime_wasi_http::Result<(Response<WasiBody>, Completion)>;
 
 impl PlainHttp {
-    pub fn new(outbound: Arc<Outbound>) -> Self {
-        Self { outbound, in_flight: Arc::new(Semaphore::new(MAX_IN_FLIGHT)) }
+    pub fn new(outbound: Arc<Outbound>, cpu: Arc<CpuTime>) -> Self {
+        Self { outbound, cpu, in_flight: Arc::new(Semaphore::new(MAX_IN_FLIGHT)) }
     }
 }
 
@@ -40,14 +42,19 @@ impl WasiHttpHooks for PlainHttp {
         _: Completion,
     ) -> Box<dyn Future<Output = Sent> + Send> {
         let (outbound, in_flight) = (Arc::clone(&self.outbound), Arc::clone(&self.in_flight));
-        Box::new(async move {
+        let sending = async move {
             let slot =
                 in_flight.acquire_owned().await.map_err(|_| HttpError::ConnectionLimitReached)?;
             let (head, body) = request.into_parts();
             let response =
                 outbound.exchange(&head, gather(body).await?, slot).await.or_else(explain)?;
             Ok((response, Box::new(std::future::ready(Ok(()))) as Completion))
-        })
+        };
+        // Wasmtime runs this as a task of its own, outside the guest's call.
+        let cpu = Arc::clone(&self.cpu);
+        Box::new(
+            async move { cpu.count(sending).await.unwrap_or(Err(HttpError::HttpRequestDenied)) },
+        )
     }
 
     fn p2_outgoing_body_chunk_size(&mut self) -> usize {

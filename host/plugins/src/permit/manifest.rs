@@ -29,13 +29,20 @@ pub struct Manifest {
 #[derive(Clone, Debug, Default, Deserialize, Serialize)]
 #[serde(default, deny_unknown_fields)]
 pub struct Requests {
-    pub(super) origins: Selection<Origin>,
-    pub(super) payees: Selection<Address>,
-    pub(super) tokens: Selection<TokenName>,
-    pub(super) secrets: Vec<String>,
-    pub(super) pay_plain_http: bool,
-    pub(super) log_purchases: bool,
-    pub(super) rate: bool,
+    /// Where it sends requests.
+    pub origins: Selection<Origin>,
+    /// Whom it pays.
+    pub payees: Selection<Address>,
+    /// In what.
+    pub tokens: Selection<TokenName>,
+    /// The names of the secrets that the host is to add to its requests.
+    pub secrets: Vec<String>,
+    /// Whether its plain `wasi:http` requests are to be paid.
+    pub pay_plain_http: bool,
+    /// Whether it logs its purchases on the chain.
+    pub log_purchases: bool,
+    /// Whether it rates them.
+    pub rate: bool,
     per_call: Option<Price>,
     per_run: Option<Price>,
     per_day: Option<Price>,
@@ -43,13 +50,36 @@ pub struct Requests {
 }
 
 impl Requests {
-    pub(super) fn ceiling(&self, span: Span) -> Option<&Price> {
+    /// The most that it spends in `span`, if it says.
+    pub fn ceiling(&self, span: Span) -> Option<&Price> {
         match span {
             Span::Call => self.per_call.as_ref(),
             Span::Run => self.per_run.as_ref(),
             Span::Day => self.per_day.as_ref(),
             Span::Total => self.total.as_ref(),
         }
+    }
+
+    /// The keys under which it asks for more than `earlier` did.
+    pub fn beyond(&self, earlier: &Self) -> Vec<&'static str> {
+        let rights = [
+            ("origins", !earlier.origins.covers(&self.origins)),
+            ("payees", !earlier.payees.covers(&self.payees)),
+            ("tokens", !earlier.tokens.covers(&self.tokens)),
+            ("secrets", self.secrets.iter().any(|name| !earlier.secrets.contains(name))),
+            ("pay_plain_http", self.pay_plain_http && !earlier.pay_plain_http),
+            ("log_purchases", self.log_purchases && !earlier.log_purchases),
+            ("rate", self.rate && !earlier.rate),
+        ];
+        // A ceiling that is gone, or is in another token, no longer lowers the operator's.
+        let is_raised = |span| {
+            earlier.ceiling(span).is_some_and(|was| {
+                self.ceiling(span)
+                    .is_none_or(|is| is.symbol() != was.symbol() || is.scaled() > was.scaled())
+            })
+        };
+        let ceilings = Span::ALL.iter().map(|span| (span.as_str(), is_raised(*span)));
+        rights.into_iter().chain(ceilings).filter_map(|(key, grew)| grew.then_some(key)).collect()
     }
 }
 
@@ -81,8 +111,40 @@ impl Manifest {
         if !is_plain_name(&manifest.name, 1..=64) {
             return Err((1, "`name` is up to 64 letters, digits, `-` and `_`".into()));
         }
-        manifest.description = printable(&manifest.description, 500);
+        // Runs of spaces could wrap into what looks like another line.
+        let words = Vec::from_iter(manifest.description.split(' ').filter(|word| !word.is_empty()));
+        manifest.description = printable(&words.join(" "), 500);
         manifest.requests.secrets.iter_mut().for_each(|name| *name = printable(name, 64));
         Ok(manifest)
+    }
+}
+
+#[cfg(test)]
+mod tests {
+    use super::*;
+
+    #[test]
+    fn names_each_way_of_asking_for_more() {
+        let requests = |lines: &str| toml::from_str::<Requests>(lines).unwrap();
+        for (key, less, more) in [
+            ("origins", "['https://a.example']", "['https://a.example', 'https://b.example']"),
+            ("origins", "['https://a.example']", "['*']"),
+            ("payees", "[]", "['0x1563915e194D8CfBA1943570603F7606A3115508']"),
+            ("tokens", "['base/USDC']", "['*']"),
+            ("secrets", "['a']", "['a', 'b']"),
+            ("pay_plain_http", "false", "true"),
+            ("log_purchases", "false", "true"),
+            ("rate", "false", "true"),
+            ("per_call", "'0.01 USDC'", "'0.010001 USDC'"),
+            ("total", "'1 USDC'", "'10 USDC'"),
+        ] {
+            let [less, more] = [less, more].map(|value| requests(&format!("{key} = {value}")));
+            assert_eq!(more.beyond(&less), [key]);
+            assert!(less.beyond(&more).is_empty() && more.beyond(&more).is_empty(), "{key}");
+        }
+        let daily = requests("per_day = '1 USDC'");
+        assert_eq!(requests("").beyond(&daily), ["per_day"]);
+        assert_eq!(requests("per_day = '0.5 EURC'").beyond(&daily), ["per_day"]);
+        assert!(daily.beyond(&requests("")).is_empty());
     }
 }

@@ -7,15 +7,17 @@ mod selection;
 use std::{net::IpAddr, sync::Arc};
 
 use farthing_core::{
-    Address, Error, Network, Price, Rail, Result, Terms, error,
-    payer::{Budget, Overrun, Span, rails::Policy},
+    Address, Error, Network, Price, RailName, Result, Terms, error,
+    payer::{
+        Budget, Overrun, Span,
+        rails::{Mandate, Policy},
+    },
 };
 use farthing_ledger::market::Deed;
 use farthing_payer::{Clients, is_public};
 use http::{HeaderName, HeaderValue};
 use ipnet::IpNet;
-pub use manifest::Manifest;
-use manifest::Requests;
+pub use manifest::{Manifest, Requests};
 use selection::Item;
 pub use selection::{Origin, Selection, TokenName};
 
@@ -34,8 +36,12 @@ pub struct Grants {
     pub tokens: Selection<TokenName>,
     /// How much.
     pub budget: Option<Budget>,
-    /// The rails that it may pay on. Without a list, that is `exact`.
-    pub rails: Option<Vec<Rail>>,
+    /// How much of that goes to a payee or an origin.
+    pub limits: Vec<farthing_core::payer::ScopedLimit>,
+    /// The x402 catalogues that it may search.
+    pub catalogs: Vec<reqwest::Url>,
+    /// The rails that it may pay on. Without a list, those are `exact` and `upto`.
+    pub rails: Option<Vec<RailName>>,
     /// What may be put into one seller's channel at a time, or be permitted to one facilitator.
     pub deposit: Option<Price>,
     /// How many of its channels may hold money at once.
@@ -77,6 +83,8 @@ pub(crate) struct Permit {
     pub tenancy: Arc<Tenancy>,
     /// A component with no manifest takes its grants as they are.
     requests: Option<Requests>,
+    /// What its manifest says that it does.
+    pub description: String,
     pub clients: Clients,
     pub channels: Channels,
 }
@@ -85,6 +93,7 @@ impl Permit {
     pub fn new(tenancy: Arc<Tenancy>, manifest: Option<Manifest>) -> Self {
         Self {
             tenancy,
+            description: manifest.as_ref().map(|it| it.description.clone()).unwrap_or_default(),
             requests: manifest.map(|manifest| manifest.requests),
             clients: Clients::default(),
             channels: Channels::default(),
@@ -92,7 +101,10 @@ impl Permit {
     }
 
     fn in_grants(&self, line: &str) -> String {
-        format!("to allow it, set this under [{}]: {line}", self.tenancy.table)
+        match self.tenancy.pretence {
+            Some(_) => format!("to allow it, add this option: --grant '{line}'"),
+            None => format!("to allow it, set this under [{}]: {line}", self.tenancy.table),
+        }
     }
 
     fn in_manifest(line: &str) -> String {
@@ -158,16 +170,16 @@ impl Permit {
     }
 
     /// How it may pay.
-    pub fn policy(&self) -> Policy {
+    pub fn mandate(&self) -> Mandate {
         let Grants { rails, deposit, max_deposits, .. } = &self.tenancy.grants;
-        Policy {
-            rails: rails.clone().unwrap_or_else(|| vec![Rail::Exact]),
-            pay_to: None,
+        let policy = Policy {
             uses_any_bond: true,
             deposit: deposit.clone(),
             max_deposits: *max_deposits,
             owner: self.tenancy.spender.name.clone(),
-        }
+            ..Policy::exact_only()
+        };
+        Mandate { rails: rails.clone().unwrap_or_else(|| RailName::UNFUNDED.into()), policy }
     }
 
     /// The denial of a plugin that has no budget.
@@ -198,7 +210,7 @@ impl Permit {
         })
     }
 
-    fn requested_ceiling(&self, span: Span) -> Option<&Price> {
+    pub fn requested_ceiling(&self, span: Span) -> Option<&Price> {
         self.requests.as_ref()?.ceiling(span)
     }
 

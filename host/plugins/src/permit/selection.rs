@@ -36,6 +36,14 @@ impl<T: Item> Selection<T> {
         }
     }
 
+    /// Whether it has all that `other` has.
+    pub fn covers(&self, other: &Self) -> bool {
+        match other {
+            Self::Any => *self == Self::Any,
+            Self::Only(items) => items.iter().all(|item| self.has(item)),
+        }
+    }
+
     /// Its entries, as they are written.
     pub fn entries(&self) -> Vec<String> {
         match self {

@@ -25,6 +25,14 @@ impl Backend for Sandboxed {
     fn kind(&self) -> BackendKind {
         BackendKind::Plugin
     }
+
+    async fn check_connection(&self) -> std::io::Result<()> {
+        if self.0.is_refused() {
+            Err(std::io::Error::other("its plugin did not load"))
+        } else {
+            Ok(())
+        }
+    }
 }
 
 /// A listing's seller, who signs a receipt and a feedbackAuth for each sale.
@@ -37,7 +45,7 @@ impl Endorser for Listing {
         purchase: Purchase,
     ) -> farthing_core::Result<Vec<(&'static str, String)>> {
         let Purchase { paid, payment_hash, amount, buyer_agent_id, keep_until_ms } = purchase;
-        let (id, payer) = (paid.id, paid.payer);
+        let (id, payer) = (paid.id, paid.payer.key());
         let paid = farthing_market::Paid {
             id,
             payment_hash,

@@ -4,7 +4,7 @@ use std::time::Duration;
 
 use async_trait::async_trait;
 use farthing_chain::tls;
-use farthing_paywall::{Backend, BackendKind, Body, BoxError, RequestBody, Response};
+use farthing_paywall::{Backend, BackendKind, Body, BoxError, Prefix, RequestBody, Response};
 use http::{HeaderMap, HeaderValue, Request, Uri, Version, header};
 use hyper_rustls::{HttpsConnector, HttpsConnectorBuilder};
 use hyper_util::{
@@ -47,12 +47,12 @@ impl Upstream {
     }
 
     /// A `Location` inside the upstream, as buyers reach it.
-    fn relocate(&self, headers: &HeaderMap, provider: &str) -> Option<HeaderValue> {
+    fn relocate(&self, headers: &HeaderMap, Prefix(prefix): &Prefix) -> Option<HeaderValue> {
         let location = headers.get(header::LOCATION)?.to_str().ok()?;
         let inside =
             location.strip_prefix(&self.base).or_else(|| location.strip_prefix(&self.prefix))?;
-        let is_path = inside.starts_with('/') && !inside.starts_with("//");
-        is_path.then(|| format!("/provider/{provider}{inside}").try_into().ok())?
+        let is_path = inside.starts_with('/') && !inside[1..].starts_with(['/', '\\', '\t']);
+        is_path.then(|| format!("{prefix}{inside}").try_into().ok())?
     }
 }
 
@@ -69,11 +69,8 @@ impl Backend for Upstream {
             .map(drop)
     }
 
-    async fn send(
-        &self,
-        mut request: Request<RequestBody>,
-        provider: &str,
-    ) -> Result<Response, BoxError> {
+    async fn send(&self, mut request: Request<RequestBody>, _: &str) -> Result<Response, BoxError> {
+        let prefix = request.extensions_mut().remove();
         *request.uri_mut() = format!("{}{}", self.base, request.uri()).parse()?;
         *request.version_mut() = Version::HTTP_11;
         request.headers_mut().remove(header::HOST);
@@ -87,7 +84,7 @@ impl Backend for Upstream {
         }
         request.headers_mut().extend(self.headers.clone());
         let mut response = self.client.request(request).await?;
-        if let Some(location) = self.relocate(response.headers(), provider) {
+        if let Some(location) = prefix.and_then(|it| self.relocate(response.headers(), &it)) {
             response.headers_mut().insert(header::LOCATION, location);
         }
         Ok(response.map(Body::new))

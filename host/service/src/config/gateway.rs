@@ -1,14 +1,16 @@
 //! `[gateway]`, `[limits]`, `[admin]` and `[facilitator]`: the listeners.
 
 use std::{
+    collections::BTreeMap,
     path::{Path, PathBuf},
+    sync::Arc,
     time::Duration,
 };
 
 use alloy_primitives::hex;
 use anyhow::{Context, Result};
-use farthing_admin::{Console, OwnNode};
-use farthing_chain::keys::random;
+use farthing_admin::{Console, OwnNode, Reserve};
+use farthing_chain::keys::{Signer, random};
 use farthing_core::{Amount, Price, Rate};
 use farthing_gateway::{Asset, ConnectionLimits, Facilitator, Settings};
 use farthing_paywall::{Limits, Token};
@@ -42,6 +44,8 @@ pub struct GatewayTable {
     inclusion_wait_secs: Option<Within<1, 3600>>,
     max_withheld_bytes: Option<Within<{ 1 << 20 }, { 1 << 40 }>>,
     shutdown_grace_secs: Option<Within<0, 3600>>,
+    access_log: Option<bool>,
+    pay_page: Option<bool>,
     pub(super) offer_key_file: Option<PathBuf>,
     /// A bond's challenge stands up to half as long again, and payers sign for an hour at most.
     pub(super) offer_secs: Option<Within<1, 1800>>,
@@ -69,6 +73,8 @@ pub struct AdminTable {
     listen: Option<Spanned<String>>,
     token_file: Option<PathBuf>,
     spend: Option<Spanned<bool>>,
+    repay: Option<Spanned<bool>>,
+    edit_providers: Option<bool>,
     ipfs: Option<Spanned<Secret>>,
 }
 
@@ -80,6 +86,8 @@ pub struct FacilitatorTable {
     min_amount: Option<Spanned<Value>>,
     token_file: Option<PathBuf>,
     settle_wait_secs: Option<Within<1, 3600>>,
+    #[serde(default)]
+    standard_reasons: bool,
 }
 
 impl LimitsTable {
@@ -133,14 +141,9 @@ impl Config {
                 as usize,
             limits: self.file.limits.resolve(),
             revoked_attesters: self.revoked_attesters(),
+            logs_access: table.access_log.unwrap_or(true),
             clock: usual.clock,
         })
-    }
-
-    /// Each plugin that has a budget, by its name in the ledger.
-    pub fn named_budgets(&self) -> Result<Vec<(String, farthing_core::payer::Budget)>> {
-        let named = |(kind, name, budget)| (super::plugin::spender_name(kind, name), budget);
-        Ok(self.budgets()?.into_iter().map(named).collect())
     }
 
     pub fn gateway_settings(&self) -> Result<Settings> {
@@ -155,6 +158,7 @@ impl Config {
             })
         };
         Ok(Settings {
+            pay_page: table.pay_page.unwrap_or(true).then(crate::pages::pay_page),
             cors_origins: table
                 .cors_origins
                 .as_ref()
@@ -211,6 +215,7 @@ impl Config {
                 .transpose()?
                 .map(|(token, _)| token),
             settle_wait: Duration::from_secs(or(table.settle_wait_secs, 30)),
+            has_standard_reasons: table.standard_reasons,
         })
     }
 
@@ -236,21 +241,55 @@ impl Config {
     }
 
     /// What the operator API reaches beside the gateway.
-    pub async fn console(&self, node: Option<OwnNode>, stop: CancellationToken) -> Result<Console> {
+    /// A process that settles has opened the `reserve` already. Any other needs `repay` for that.
+    /// Providers can be edited by default only where the API `is_local`, since an upstream is any address
+    /// that this machine reaches.
+    pub async fn console(
+        &self,
+        (node, reserve): (Option<OwnNode>, Option<Arc<dyn Signer>>),
+        (listening_at, is_local): (String, bool),
+        stop: CancellationToken,
+    ) -> Result<Console> {
         let table = self.file.admin.as_ref();
-        let wallet =
-            match table.and_then(|table| table.spend.as_ref()).filter(|spend| *spend.get_ref()) {
-                Some(at) if !self.has_wallet() => {
-                    return Err(self.source.error(at, "`spend` needs a [wallet] table"));
-                }
-                Some(_) => Some(self.wallet().await?),
-                None => None,
-            };
+        let is_set = |at: &&Spanned<bool>| *at.get_ref();
+        let wallet = match table.and_then(|table| table.spend.as_ref()).filter(is_set) {
+            Some(at) if !self.has_wallet() => {
+                return Err(self.source.error(at, "`spend` needs a [wallet] table"));
+            }
+            Some(_) => Some(self.wallet().await?),
+            None => None,
+        };
+        let repay = table.and_then(|table| table.repay.as_ref()).filter(is_set);
+        let reserve = match (reserve, repay) {
+            (None, Some(at)) if !self.has_reserve() => {
+                return Err(self.source.error(at, "`repay` needs a [reserve] table"));
+            }
+            (None, Some(_)) => Some(self.reserve().await?),
+            (opened, _) => opened,
+        };
+        let mut daily_caps = BTreeMap::new();
+        for network in self.networks.iter().filter(|it| it.has_eip3009 && it.facilitator.is_none())
+        {
+            if let Some(key) = &reserve {
+                network.refuse_public_key("the reserve wallet", key.address()).await?;
+            }
+            daily_caps
+                .insert(network.network.chain_id, repay.is_none().then_some(network.refund_cap));
+        }
         let ipfs = table
             .and_then(|table| table.ipfs.as_ref())
             .map(|url| self.source.http_url(url))
             .transpose()?;
-        Ok(Console { node, wallet, ipfs, stop })
+        Ok(Console {
+            node,
+            wallet,
+            reserve: reserve.map(|key| Reserve { key, daily_caps }),
+            edits_providers: table.and_then(|table| table.edit_providers).unwrap_or(is_local),
+            store_plugin: self.added.plugin_store(),
+            gateway_url: self.paywall_settings()?.public_url.unwrap_or(listening_at),
+            ipfs,
+            stop,
+        })
     }
 
     /// The operator's token and its text. The default file is created on first use.

@@ -116,7 +116,10 @@ impl Config {
     /// Whether some network has a relayer.
     pub fn needs_relayer(&self) -> bool {
         self.networks.is_empty()
-            || self.networks.iter().any(|config| config.network.family().has_relayer())
+            || self
+                .networks
+                .iter()
+                .any(|config| config.network.family().has_relayer() && config.facilitator.is_none())
     }
 
     /// The key that signs attestations, which is created if none is configured.
@@ -151,6 +154,12 @@ impl Config {
             )
         };
         self.open_key(self.file.reserve.as_ref().ok_or_else(missing)?).await
+    }
+
+    /// A process that is not given the reserve's key still works, and its buyers get credit instead.
+    pub async fn reserve_if_open(&self) -> Option<Arc<dyn Signer>> {
+        let opened = self.has_reserve().then(|| self.reserve())?.await;
+        opened.inspect_err(|why| tracing::warn!("this process makes no refunds: {why:#}")).ok()
     }
 
     /// The wallet that pays for plugins. It is unlocked once.

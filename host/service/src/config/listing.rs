@@ -10,17 +10,28 @@ use toml::Spanned;
 
 use super::{
     Config, KeyTable, MarketConfig,
-    source::{Source, Within},
+    source::{Checked, Source, Within},
 };
 
 #[derive(Deserialize)]
 #[serde(deny_unknown_fields)]
 pub struct ListingTable {
     id: Within<1, { u32::MAX as u64 }>,
-    pub owner: Spanned<KeyTable>,
+    pub owner: Option<Spanned<KeyTable>>,
+    #[serde(default)]
+    pub follow: bool,
+    owner_address: Option<Checked>,
 }
 
 impl ListingTable {
+    pub fn id(&self) -> u32 {
+        self.id.0 as u32
+    }
+
+    pub fn owner_address(&self) -> Option<farthing_core::Address> {
+        self.owner_address.map(|it| it.0)
+    }
+
     /// Checks that a provider on `network` can have it.
     pub fn check(
         at: &Spanned<Self>,
@@ -28,8 +39,9 @@ impl ListingTable {
         market: Option<&MarketConfig>,
         source: &Source,
     ) -> Result<()> {
-        let owner = &at.get_ref().owner;
-        owner.get_ref().check().map_err(|why| source.error(owner, why))?;
+        if let Some(owner) = &at.get_ref().owner {
+            owner.get_ref().check().map_err(|why| source.error(owner, why))?;
+        }
         match market {
             None => Err(source.error(at, "a listing needs a [market] table")),
             Some(market) if market.network != network => Err(source
@@ -40,7 +52,7 @@ impl ListingTable {
 }
 
 impl Config {
-    /// What signs for the listing `at`, of a provider on `network`.
+    /// What signs for the listing `at`, of a provider on `network`, if that names a key.
     pub async fn seller(
         &self,
         at: Option<&Spanned<ListingTable>>,
@@ -50,9 +62,13 @@ impl Config {
         let Some((at, marketplace)) = at.zip(self.marketplace(ledger)?) else {
             return Ok(None);
         };
-        let (ListingTable { id, owner }, network) = (at.get_ref(), &self.networks[network]);
+        let (ListingTable { id, owner: Some(owner), .. }, network) =
+            (at.get_ref(), &self.networks[network])
+        else {
+            return Ok(None);
+        };
         let key = self.open_key(owner).await?;
-        network.refuse_public_key(&marketplace.chain, "the agent's owner", key.address()).await?;
+        network.refuse_public_key("the agent's owner", key.address()).await?;
         let seller = Seller::open(marketplace, id.0 as u32, key).await;
         Ok(Some(Arc::new(seller.map_err(|why| self.source.error(at, why))?)))
     }

@@ -106,7 +106,7 @@ impl Config {
         };
         let (signer, chain) = (self.open_key(&table.key).await?, marketplace.chain.clone());
         self.networks[market.network]
-            .refuse_public_key(&chain, "the orders' relay", signer.address())
+            .refuse_public_key("the orders' relay", signer.address())
             .await?;
         let count =
             |set: Option<Within<1, 1_000_000>>, usual| set.map_or(usual, |count| count.0 as u32);

@@ -1,14 +1,21 @@
 //! The configuration file. Every error in it is reported with its file and line.
 
+mod added;
+mod admission;
+mod delegation;
 mod gas;
 mod gateway;
+mod inheritance;
 mod keys;
 mod listing;
+mod loading;
 mod market;
+mod metering;
 mod network;
 mod node;
 mod plugin;
 mod presence;
+mod prices;
 mod promises;
 mod provider;
 mod rails;
@@ -22,14 +29,17 @@ use std::{
     sync::Arc,
 };
 
+pub use added::Added;
 use anyhow::Result;
 use farthing_chain::keys::Signer;
 use farthing_plugins::Sandbox;
+pub use inheritance::Inheritance;
 pub use keys::KeyTable;
+pub use listing::ListingTable;
+pub use loading::Compile;
 pub use market::MarketConfig;
 pub use network::NetworkConfig;
 pub use plugin::{LimitKeys, spender_name};
-pub use presence::capabilities;
 pub use provider::{BuiltProvider, Origin, ProviderConfig};
 use reqwest::Url;
 use serde::Deserialize;
@@ -43,7 +53,7 @@ const VERSION: u32 = 1;
 #[derive(Deserialize)]
 #[serde(deny_unknown_fields)]
 struct File {
-    #[allow(dead_code, reason = "`Versioned` reads it first")]
+    #[allow(dead_code, reason = "`check_version` reads it first")]
     version: Option<u32>,
     #[serde(default)]
     gateway: gateway::GatewayTable,
@@ -62,6 +72,8 @@ struct File {
     #[serde(default)]
     agents: BTreeMap<Spanned<String>, plugin::AgentTable>,
     #[serde(default)]
+    plugins: loading::PluginsTable,
+    #[serde(default)]
     attestation: keys::AttestationTable,
     #[serde(default)]
     alerts: AlertsTable,
@@ -69,12 +81,6 @@ struct File {
     networks: BTreeMap<Spanned<String>, network::NetworkTable>,
     #[serde(default)]
     providers: BTreeMap<Spanned<String>, provider::ProviderTable>,
-}
-
-/// A later format may have keys that we would call misspelt, so its version is read alone.
-#[derive(Deserialize)]
-struct Versioned {
-    version: Option<Spanned<u32>>,
 }
 
 #[derive(Default, Deserialize)]
@@ -95,21 +101,22 @@ pub struct Config {
     /// The dashboard's test wallet and its node. No file can set it.
     pub test_wallet: Option<(String, alloy_primitives::Address)>,
     pub store: Store,
+    /// The providers that were added through the operator API. They are among `providers` too.
+    pub added: Added,
     pub networks: Vec<NetworkConfig>,
+    /// Each once for every network that it is paid on, with its first network first.
     pub providers: Vec<ProviderConfig>,
 }
 
 impl Config {
     pub fn load(path: &Path) -> Result<Self> {
-        let source = Source::read(path)?;
-        if let Some(version) =
-            source.parse::<Versioned>()?.version.filter(|version| *version.get_ref() != VERSION)
-        {
-            return Err(source.error(
-                &version,
-                format!("this release reads version {VERSION} of the format, not {version}"),
-            ));
-        }
+        Self::load_changed(path, None)
+    }
+
+    /// The configuration as it would be after `change`, which [`Added::save`] then keeps.
+    fn load_changed(path: &Path, change: Option<farthing_admin::Change>) -> Result<Self> {
+        let mut source = Source::read(path)?;
+        source.check_version(VERSION)?;
         let mut file: File = source.parse()?;
         let store = file.store.resolve(&source)?;
         let networks = network::resolve_all(&file.networks, &source)?;
@@ -119,13 +126,26 @@ impl Config {
                 "no network is configured; add [networks.base-sepolia] with `rpc = [\"…\"]`",
             ));
         }
+        let mut added = Added::read(state_file(&store, &source, added::FILE))?;
+        if let Some(change) = change {
+            let name = &change.name;
+            anyhow::ensure!(
+                !file.providers.contains_key(name.as_str()),
+                "provider {name} is in {}; change it there",
+                path.display()
+            );
+            added.apply(change)?;
+        }
+        added.join(&mut source, &mut file.providers)?;
         let providers = std::mem::take(&mut file.providers).into_iter();
         let providers = providers
             .map(|(name, table)| table.resolve(&name, &networks, file.node.is_some(), &source))
             .collect::<Result<Vec<_>>>()?;
+        let providers = Vec::from_iter(providers.into_iter().flatten());
         let market =
             file.market.as_ref().map(|table| table.resolve(&networks, &source)).transpose()?;
-        for provider in &providers {
+        for (place, provider) in providers.iter().enumerate() {
+            provider.check_mount(&providers[..place], &source)?;
             let check =
                 |at| listing::ListingTable::check(at, provider.network, market.as_ref(), &source);
             provider.listing().map(check).transpose()?;
@@ -149,13 +169,18 @@ impl Config {
             test_wallet: None,
             market,
             store,
+            added,
             networks,
             providers,
         })
     }
 
     pub fn retention(&self) -> crate::retention::Retention {
-        let networks = self.networks.iter().map(|config| &config.network);
+        let networks = self
+            .networks
+            .iter()
+            .filter(|it| it.facilitator.is_none())
+            .map(|config| &config.network);
         let reconciled = networks.filter(|it| it.family().has_relayer()).map(|it| it.chain_id);
         self.file.store.retention(&self.source, self.state_file("archive"), reconciled.collect())
     }
@@ -164,11 +189,15 @@ impl Config {
         self.file.alerts.webhook.as_ref().map(|url| self.source.http_url(url)).transpose()
     }
 
-    /// Where the keys and tokens that nobody configured are kept: beside the database.
     fn state_file(&self, name: &str) -> PathBuf {
-        match &self.store {
-            Store::Sqlite(path) => path.with_file_name(name),
-            Store::Postgres { .. } => self.source.resolve(name.as_ref()),
-        }
+        state_file(&self.store, &self.source, name)
+    }
+}
+
+/// Where the keys and tokens that nobody configured are kept: beside the database.
+fn state_file(store: &Store, source: &Source, name: &str) -> PathBuf {
+    match store {
+        Store::Sqlite(path) => path.with_file_name(name),
+        Store::Postgres { .. } => source.resolve(name.as_ref()),
     }
 }

@@ -3,21 +3,24 @@
 use std::{cell::OnceCell, collections::BTreeMap, sync::Arc, time::Duration};
 
 use alloy_primitives::Address;
-use anyhow::{Context, Result};
-use farthing_chain::{Chain, Endpoints, Timing, check_token, keys::development};
+use anyhow::{Context, Result, anyhow, ensure};
+use farthing_chain::{
+    AnyChain, Chain, Endpoints, Timing, check_asset, check_token, keys::development,
+};
 use farthing_core::{Amount, Family, Network, Token, algorand};
 use farthing_ledger::Risk;
 use farthing_paywall::{
     NetworkSettings, Scheme, Settler,
     schemes::{Channels, SchemeSettings},
-    settlers::{ChannelsOnly, Defaults, Evm, in_dollars},
+    settlers::{Algorand, Defaults, Evm, in_dollars},
 };
-use farthing_settlement::{GasSettings, NetworkContext, RelayerSettings};
+use farthing_settlement::{AnyContext, GasSettings, RelayerSettings};
 use reqwest::Url;
 use serde::Deserialize;
 use toml::{Spanned, Value};
 
 use super::{
+    delegation::DelegationTable,
     gas::GasTable,
     node::{ChannelsConfig, ChannelsTable},
     source::{Checked, Secret, Source, Within, Written, addresses, millis_or, or, secs_or},
@@ -28,7 +31,9 @@ const WEI_PER_GWEI: u128 = 1_000_000_000;
 #[derive(Deserialize)]
 #[serde(deny_unknown_fields)]
 pub struct NetworkTable {
+    #[serde(default)]
     rpc: Vec<Spanned<Secret>>,
+    facilitator: Option<Spanned<DelegationTable>>,
     chain_id: Option<Within<1, { 1 << 53 }>>,
     confirmations: Option<Within<1, 10_000>>,
     confirm_secs: Option<Within<0, 3600>>,
@@ -72,7 +77,10 @@ struct TokenTable {
 
 pub struct NetworkConfig {
     pub network: Network,
-    rpc: Vec<Url>,
+    /// Another's facilitator, which settles in place of a relayer.
+    pub facilitator: Option<Spanned<DelegationTable>>,
+    /// A secret that is kept elsewhere need not be there for a command that asks no node.
+    rpc: Result<Vec<Url>, String>,
     rpc_timeout: Duration,
     timing: Timing,
     /// One for the process, so that all its parts keep to a node's limit together.
@@ -81,8 +89,8 @@ pub struct NetworkConfig {
     pub poll: Duration,
     /// How often the watchtower looks at the channels that are opening or closing.
     pub watch_poll: Duration,
-    risk: Risk,
-    settle_margin: Duration,
+    pub(super) risk: Risk,
+    pub(super) settle_margin: Duration,
     block_time: Option<Duration>,
     pub gas: GasSettings,
     /// The most that is refunded in a day with no operator involved.
@@ -137,17 +145,35 @@ impl NetworkTable {
         }
     }
 
-    fn has_eip3009(&self, family: Family) -> bool {
-        family.has_relayer() && self.token.eip3009.unwrap_or(family == Family::Ethereum)
+    fn has_eip3009(&self, family: Family, is_known_to_lack_it: bool) -> bool {
+        let usual = family == Family::Ethereum && !is_known_to_lack_it;
+        family.has_relayer() && self.token.eip3009.unwrap_or(usual)
+    }
+
+    /// The preset of this name, with the token that the table names if it has that one.
+    fn preset(&self, name: &str, address: Option<Address>) -> Option<Network> {
+        let (usual, symbol) = (Network::preset(name)?, self.token.symbol.as_deref());
+        let is_named = |Network { token, .. }: &Network| match address {
+            Some(address) => token.address == address,
+            None => symbol.is_some_and(|symbol| symbol.eq_ignore_ascii_case(&token.symbol)),
+        };
+        let named = Network::presets_on(usual.chain_id).find(is_named);
+        // A table with its own chain or token takes nothing from one of x402's further presets.
+        let is_own =
+            address.is_some() && (named.is_none() || self.chain_id(name) != Some(usual.chain_id));
+        let is_further = !Network::KNOWN.contains(&usual) && !Network::OTHERS.contains(&usual);
+        (!(is_own && is_further)).then(|| named.unwrap_or(usual))
     }
 
     fn describe(&self, name: &str, address: Option<Address>) -> Option<Network> {
-        let (known, chain_id) = (Network::preset(name), self.chain_id(name)?);
+        let (known, chain_id) = (self.preset(name, address), self.chain_id(name)?);
+        let lacks_eip3009 = known.as_ref().is_some_and(Network::lacks_eip3009);
         let (token, usual) = (&self.token, known.as_ref().map(|network| network.token.clone()));
         let usual = usual.as_ref();
         let text = |own: &Option<String>, usual: Option<_>| own.clone().map(Into::into).or(usual);
         // Such a token needs a domain only for permits.
-        let no_domain = (!self.has_eip3009(Family::of(chain_id))).then(Default::default);
+        let no_domain =
+            (!self.has_eip3009(Family::of(chain_id), lacks_eip3009)).then(Default::default);
         Some(Network {
             name: name.to_owned().into(),
             chain_id,
@@ -181,9 +207,20 @@ impl NetworkTable {
             let known = Vec::from_iter(Network::presets().map(|network| network.name)).join(", ");
             source.error(name, format!("{name} is none of {known}, so it needs `chain_id` and `token = {{ address, symbol, decimals, name, version }}`"))
         })?;
-        if self.rpc.is_empty() {
-            return Err(source.error(name, "`rpc` needs at least one URL"));
+        farthing_core::Price::check_symbol(&network.token.symbol)
+            .map_err(|why| source.error(name, why))?;
+        if self.rpc.is_empty() && self.facilitator.is_none() {
+            return Err(
+                source.error(name, "`rpc` needs at least one URL, unless a `facilitator` settles")
+            );
         }
+        if let Some(table) = &self.facilitator {
+            table.get_ref().check(&network, source)?;
+        }
+        for url in self.rpc.iter().filter(|url| matches!(url.get_ref(), Secret::Text(_))) {
+            source.http_url(url)?;
+        }
+        let rpc: Result<_> = self.rpc.iter().map(|url| source.http_url(url)).collect();
         let family = network.family();
         let defaults = Defaults::of(&network);
         let cap = |cap: &Option<Spanned<Value>>, key: &str, usual: Option<Amount>| {
@@ -220,7 +257,8 @@ impl NetworkTable {
         );
         let poll = millis_or(self.poll_ms, defaults.poll);
         Ok(NetworkConfig {
-            rpc: self.rpc.iter().map(|url| source.http_url(url)).collect::<Result<_>>()?,
+            facilitator: self.facilitator.clone(),
+            rpc: rpc.map_err(|why| format!("{why:#}")),
             rpc_timeout: millis_or(self.rpc_timeout_ms, defaults.rpc_timeout),
             timing,
             nodes: OnceCell::new(),
@@ -241,7 +279,7 @@ impl NetworkTable {
                 settle_margin,
             },
             batch_wait: millis_or(self.batch_wait_ms, defaults.batch_wait),
-            has_eip3009: self.has_eip3009(family),
+            has_eip3009: self.has_eip3009(family, network.lacks_eip3009()),
             relayer: RelayerSettings {
                 batch_size: or(self.batch_size, defaults.relayer.batch_size.into()) as u32,
                 batch_wait_ms: self.batch_wait_ms.map(|ms| ms.0),
@@ -264,6 +302,11 @@ impl NetworkTable {
 }
 
 impl NetworkConfig {
+    /// Whether it names a node. With a facilitator, it need not.
+    pub fn has_node(&self) -> bool {
+        !self.rpc.as_ref().is_ok_and(Vec::is_empty)
+    }
+
     /// The chain, without asking it anything yet. Each node's chain id is checked on first use.
     pub fn chain(&self) -> Result<Chain> {
         Ok(self.nodes()?.1.clone())
@@ -273,52 +316,73 @@ impl NetworkConfig {
         if let Some(nodes) = self.nodes.get() {
             return Ok(nodes);
         }
-        let endpoints = Endpoints::new(&self.rpc, self.network.chain_id, self.rpc_timeout)?;
+        let rpc = self.rpc.as_ref().map_err(|why| anyhow!("{why}"))?;
+        ensure!(
+            self.has_node(),
+            "this needs a node; add `rpc` to [networks.{}]",
+            self.network.name
+        );
+        let endpoints = Endpoints::new(rpc, self.network.chain_id, self.rpc_timeout)?;
         let endpoints = Arc::new(endpoints.with_timing(self.timing));
         Ok(self.nodes.get_or_init(|| (Arc::clone(&endpoints), endpoints.into())))
     }
 
+    /// The same, of whichever family it is.
+    pub fn any_chain(&self) -> Result<AnyChain> {
+        let (endpoints, chain) = self.nodes()?.clone();
+        Ok(match AnyChain::from(endpoints) {
+            // This one remembers what it has learnt.
+            AnyChain::Evm(_) => AnyChain::Evm(chain),
+            other => other,
+        })
+    }
+
     /// Connects, and checks that the chain and its token are as described.
-    pub async fn connect(&self) -> Result<Chain> {
+    pub async fn connect(&self) -> Result<AnyChain> {
         let connect = async {
-            let (endpoints, chain) = self.nodes()?.clone();
-            for down in endpoints.check().await? {
+            for down in self.nodes()?.0.check().await? {
                 tracing::warn!("{down}");
             }
-            check_token(&chain, &self.network, self.has_eip3009).await?;
+            let chain = self.any_chain()?;
+            match &chain {
+                AnyChain::Evm(chain) => check_token(chain, &self.network, self.has_eip3009).await?,
+                AnyChain::Algorand(algod) => check_asset(algod, &self.network).await?,
+            }
             anyhow::Ok(chain)
         };
         connect.await.with_context(|| format!("[networks.{}]", self.network.name))
     }
 
     /// How payments are taken at `context`, which is this network: by `schemes`, and over channels.
+    /// Nothing is sold on TRON.
     pub fn settings(
         &self,
-        context: NetworkContext,
+        context: AnyContext,
         mut schemes: Vec<Arc<dyn Scheme>>,
-    ) -> Arc<NetworkSettings> {
+    ) -> Option<Arc<NetworkSettings>> {
         schemes.push(Arc::new(Channels));
-        let settler: Arc<dyn Settler> = match self.network.family().has_relayer() {
-            true => Arc::new(Evm::new(context, self.block_time, self.batch_wait)),
-            false => Arc::new(ChannelsOnly(context)),
-        };
         let Self { network, risk, settle_margin, .. } = self;
-        Arc::new(NetworkSettings {
+        let settler: Arc<dyn Settler> = match context {
+            AnyContext::Evm(_) if !network.family().has_relayer() => return None,
+            AnyContext::Evm(context) => {
+                Arc::new(Evm::new(context, self.block_time, self.batch_wait))
+            }
+            AnyContext::Algorand(context) => Arc::new(Algorand(context)),
+        };
+        Some(Arc::new(NetworkSettings {
+            asset: network.into(),
             network: network.clone(),
             settler,
             schemes,
             risk: *risk,
             settle_margin: *settle_margin,
-        })
+        }))
     }
 
     /// Refuses an address whose key is public, unless the chain is a toy.
-    pub async fn refuse_public_key(
-        &self,
-        chain: &Chain,
-        role: &str,
-        address: Address,
-    ) -> Result<()> {
+    pub async fn refuse_public_key(&self, role: &str, address: Address) -> Result<()> {
+        let chain = self.has_node().then(|| self.any_chain()).transpose()?;
+        let chain = chain.as_ref().and_then(AnyChain::evm);
         Ok(development::refuse_well_known(chain, &self.network, role, address).await?)
     }
 }

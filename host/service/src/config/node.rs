@@ -1,6 +1,6 @@
 //! `[node]` and `[networks.NAME.channels]`: selling over libp2p.
 
-use std::{collections::BTreeMap, path::PathBuf, sync::Arc, time::Duration};
+use std::{path::PathBuf, sync::Arc, time::Duration};
 
 use alloy_primitives::{Address, hex};
 use anyhow::{Context, Result, ensure};
@@ -9,14 +9,14 @@ use farthing_chain::{
     keys::{Signer, random},
 };
 use farthing_core::{
-    Amount, Family, Network, Rail, Token, algorand, channel::contract, routing::Fee,
+    Amount, Family, Network, RailName, Token, algorand, channel::contract, routing::Fee,
 };
 use farthing_gateway::ConnectionLimits;
 use farthing_market::PeerKey;
 use farthing_node::{Keypair, Multiaddr, Settings, Terms};
 use farthing_payer::channels::Tls;
 use farthing_paywall::{schemes::ChannelTerms, settlers::in_dollars};
-use farthing_settlement::{NetworkContext, WatchSettings};
+use farthing_settlement::{AnyContext, WatchSettings};
 use serde::Deserialize;
 use toml::{Spanned, Value};
 use zeroize::Zeroizing;
@@ -166,26 +166,22 @@ impl Config {
 
     /// Whether a provider on `network` takes channels of either kind, which need a watchtower.
     pub fn takes_channels(&self, network: &Network) -> bool {
-        self.takes(network, Rail::Batch) || !self.channel_payees(network).is_empty()
+        self.takes(network, RailName::Batch) || self.takes_node_channels(network)
     }
 
-    /// The receivers that take channels on a network, each with its providers.
-    pub fn channel_payees(&self, network: &Network) -> BTreeMap<Address, Vec<String>> {
-        let mut payees = BTreeMap::<_, Vec<_>>::new();
-        for provider in self.providers.iter().filter(|provider| provider.takes_channels) {
-            if self.networks[provider.network].network == *network {
-                payees.entry(provider.pay_to).or_default().push(provider.name.clone());
-            }
-        }
-        let on_it =
-            self.networks.iter().filter(|config| config.network == *network && self.has_node());
-        for (pay_to, _) in on_it.filter_map(|config| config.channels.forwarding) {
-            payees.entry(pay_to).or_default();
-        }
-        payees
+    /// Whether the node takes channels on a network, for a provider or to forward.
+    pub fn takes_node_channels(&self, network: &Network) -> bool {
+        let is_there = |config: &super::NetworkConfig| config.network == *network;
+        let forwards =
+            self.networks.iter().any(|it| is_there(it) && it.channels.forwarding.is_some());
+        (forwards && self.has_node())
+            || self
+                .providers
+                .iter()
+                .any(|it| it.takes_channels && is_there(&self.networks[it.network]))
     }
 
-    /// Those receivers in full, on Algorand.
+    /// The providers' receivers in full, on Algorand.
     pub fn channel_accounts(&self, network: &Network) -> Vec<algorand::Account> {
         let on_it =
             self.providers.iter().filter(|it| self.networks[it.network].network == *network);
@@ -195,11 +191,10 @@ impl Config {
     /// The channels that the node takes at `context`, if any.
     pub async fn channel_terms(
         &self,
-        context: &NetworkContext,
+        context: &AnyContext,
         channels: &ChannelsConfig,
     ) -> Result<Option<Terms>> {
-        let payees = self.channel_payees(&context.network);
-        if payees.is_empty() {
+        if !self.takes_node_channels(context.network()) {
             return Ok(None);
         }
         let contract = find_contract(context, channels.application).await?;
@@ -208,10 +203,9 @@ impl Config {
         Ok(Some(Terms {
             context: context.clone(),
             contract,
-            accounts: self.channel_accounts(&context.network),
+            accounts: self.channel_accounts(context.network()),
             challenge_secs,
             min_deposits,
-            payees,
             forwarding: channels.forwarding,
         }))
     }
@@ -336,16 +330,18 @@ fn listen_address(text: &str, has_tls: bool) -> std::result::Result<Multiaddr, S
     }
 }
 
-async fn find_contract(context: &NetworkContext, application: Option<u64>) -> Result<Address> {
-    let NetworkContext { chain, network, .. } = context;
-    let name = &network.name;
-    if network.family() != Family::Algorand {
-        ensure!(
-            chain.has_code(contract::ADDRESS, Tag::Latest).await?,
-            "{name} has no channel contract yet; run `farthing deploy`, or leave \"channel\" out of the providers' `rails`"
-        );
-        return Ok(contract::ADDRESS);
-    }
+async fn find_contract(context: &AnyContext, application: Option<u64>) -> Result<Address> {
+    let (network, name) = (context.network(), &context.network().name);
+    let context = match context {
+        AnyContext::Algorand(context) => context,
+        AnyContext::Evm(context) => {
+            ensure!(
+                context.chain.has_code(contract::ADDRESS, Tag::Latest).await?,
+                "{name} has no channel contract yet; run `farthing deploy`, or leave \"channel\" out of the providers' `rails`"
+            );
+            return Ok(contract::ADDRESS);
+        }
+    };
     let unnamed = || {
         format!("[networks.{name}.channels] names no `application`; `farthing deploy` creates one")
     };

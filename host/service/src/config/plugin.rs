@@ -3,14 +3,15 @@
 use std::{collections::BTreeMap, path::PathBuf, time::Duration};
 
 use alloy_primitives::Address;
-use anyhow::{Context, Result};
+use anyhow::Result;
+use farthing_admin::{MoreLimits, PluginBudget};
 use farthing_core::{
-    Family, Price, Rail, Token,
-    payer::{Budget, rails::Policy},
+    Family, Price, RailName, Token,
+    payer::{Budget, ScopedLimit, rails::Policy},
 };
 use farthing_ledger::Ledger;
 use farthing_payer::Spender;
-use farthing_plugins::{Agent, Grants, Kind, Limits, Sandbox, Selection, Tenancy, TokenName};
+use farthing_plugins::{Agent, Digest, Grants, Kind, Limits, Selection, Tenancy, TokenName};
 use serde::Deserialize;
 use toml::Spanned;
 
@@ -18,7 +19,6 @@ use super::{
     Config,
     source::{Secret, Source, Within, or},
 };
-use crate::{files, progress::waiting};
 
 /// Shorter ones would be found by chance in honest answers, or by guessing.
 const MIN_SECRET_BYTES: usize = 8;
@@ -31,6 +31,7 @@ pub type ByteCount = Option<Within<0, { 1 << 40 }>>;
 #[serde(deny_unknown_fields)]
 pub struct AgentTable {
     plugin: Spanned<PathBuf>,
+    digest: Option<Digest>,
     wall_secs: Secs,
     cpu_secs: Secs,
     memory_mb: Megabytes,
@@ -51,7 +52,9 @@ pub struct GrantsTable {
     per_run: Option<Price>,
     per_day: Option<Price>,
     total: Option<Price>,
-    rails: Option<Vec<Rail>>,
+    limits: Vec<Spanned<BTreeMap<String, String>>>,
+    catalogs: Vec<Spanned<String>>,
+    rails: Option<Vec<RailName>>,
     deposit: Option<Price>,
     max_deposits: Option<Within<1, 64>>,
     pay_plain_http: bool,
@@ -184,13 +187,15 @@ impl Config {
             return Err(source.error(at, why));
         }
         let (budget, rails) =
-            (self.budget(Some(at))?, table.rails.as_deref().unwrap_or(&[Rail::Exact]));
+            (self.budget(Some(at))?, table.rails.as_deref().unwrap_or(&RailName::UNFUNDED));
         if rails.is_empty() {
-            return Err(source
-                .error(at, "`rails` needs at least one rail; leave the key out for \"exact\""));
+            return Err(source.error(
+                at,
+                "`rails` needs at least one rail; leave the key out for \"exact\" and \"upto\"",
+            ));
         }
         if let Some(deposit) = &table.deposit {
-            if !rails.iter().any(|rail| matches!(rail, Rail::Batch | Rail::Invoice)) {
+            if !rails.iter().any(|rail| matches!(rail, RailName::Batch | RailName::Invoice)) {
                 return Err(source.error(
                     at,
                     "`deposit` goes with \"batch-settlement\" or \"invoice\" in `rails`",
@@ -202,7 +207,21 @@ impl Config {
             let networks = self.networks.iter().map(|config| &config.network);
             Policy::check_deposit(deposit, networks).map_err(|why| source.error(at, why))?;
         }
+        let limit = |at: &Spanned<BTreeMap<String, String>>| {
+            let per_call = budget.as_ref().map(|it| &it.per_call);
+            let per_call = per_call.ok_or_else(|| source.error(at, "`limits` go with a budget"))?;
+            let read = ScopedLimit::from_pairs(
+                &mut at.get_ref().iter().map(|(name, value)| (&**name, &**value)),
+            );
+            read.and_then(|it| it.check_token(per_call).map(|()| it))
+                .map_err(|why| source.error(at, why))
+        };
+        let catalog = |at: &Spanned<String>| {
+            crate::http_url(at.get_ref()).map_err(|why| source.error(at, why))
+        };
         Ok(Grants {
+            limits: table.limits.iter().map(limit).collect::<Result<_>>()?,
+            catalogs: table.catalogs.iter().map(catalog).collect::<Result<_>>()?,
             rails: table.rails.clone(),
             deposit: table.deposit.clone(),
             max_deposits: or(table.max_deposits, Policy::MAX_DEPOSITS as u64) as usize,
@@ -229,8 +248,11 @@ impl Config {
 
     /// No node is asked until one is needed.
     pub fn spender(&self, kind: Kind, name: &str, ledger: &Ledger) -> Result<Spender> {
-        let chains =
-            self.networks.iter().map(|config| Ok((config.network.clone(), config.chain()?)));
+        let chains = self
+            .networks
+            .iter()
+            .filter(|it| it.has_node())
+            .map(|config| Ok((config.network.clone(), config.chain()?)));
         Ok(Spender::new(spender_name(kind, name), ledger.clone(), chains.collect::<Result<_>>()?))
     }
 
@@ -254,31 +276,8 @@ impl Config {
             grants,
             marketplace: self.marketplace(ledger)?,
             wallet,
+            pretence: None,
         })
-    }
-
-    /// The sandbox, started on first use. Its cache is beside the database.
-    pub fn sandbox(&self) -> Result<&std::sync::Arc<Sandbox>> {
-        if let Some(sandbox) = self.sandbox.get() {
-            return Ok(sandbox);
-        }
-        let cache = self.state_file("plugin-cache");
-        let sandbox = Sandbox::new(files::private_folder(&cache).ok().map(|()| &*cache))?;
-        Ok(self.sandbox.get_or_init(|| sandbox.into()))
-    }
-
-    /// Reads a plugin's file and has `load` compile it.
-    pub(super) fn load_plugin<T>(
-        &self,
-        at: &Spanned<PathBuf>,
-        load: impl FnOnce(&Sandbox, &[u8]) -> farthing_core::Result<T>,
-    ) -> Result<T> {
-        let path = self.source.resolve(at.get_ref());
-        let component = files::read_bytes(&path, Sandbox::MAX_COMPONENT_BYTES)
-            .map_err(|why| self.source.error(at, why))?;
-        let _spinner = waiting("Compiling");
-        load(self.sandbox()?, &component)
-            .with_context(|| self.source.error(at, format!("cannot load {}", path.display())))
     }
 
     pub fn agent_names(&self) -> impl Iterator<Item = &str> {
@@ -302,11 +301,11 @@ impl Config {
             .for_agent(table.wall_secs);
         let tenancy =
             self.tenancy(Kind::Agent, name, limits, table.grants.as_ref(), ledger).await?;
-        self.load_plugin(&table.plugin, |sandbox, component| sandbox.agent(component, tenancy))
+        self.load_agent((&table.plugin, table.digest), tenancy).await
     }
 
-    /// Every agent and provider that has a budget.
-    pub fn budgets(&self) -> Result<Vec<(Kind, &str, Budget)>> {
+    /// The grants of every agent and provider.
+    fn all_grants(&self) -> impl Iterator<Item = (Kind, &str, Option<&Spanned<GrantsTable>>)> {
         let agents = self
             .file
             .agents
@@ -315,10 +314,42 @@ impl Config {
         let providers = self
             .providers
             .iter()
-            .map(|provider| (Kind::Provider, provider.name.as_str(), provider.grants()));
+            .filter(|provider| provider.is_first)
+            .flat_map(|provider| provider.grants())
+            .map(|(name, grants)| (Kind::Provider, name, grants));
+        agents.chain(providers)
+    }
+
+    /// Refuses grants that would fail when their plugin is loaded.
+    pub fn check_grants(&self, kind: Kind, name: &str) -> Result<()> {
+        let mut own = self.all_grants().filter(|it| (it.0, it.1) == (kind, name));
+        own.try_for_each(|(.., grants)| self.grants(grants).map(drop))
+    }
+
+    /// Each plugin that has a budget, with all its limits.
+    pub fn named_budgets(&self) -> Result<Vec<PluginBudget>> {
+        let mut all = Vec::new();
+        for (kind, name, grants) in self.all_grants() {
+            let Some((budget, table)) = self.budget(grants)?.zip(grants.map(Spanned::get_ref))
+            else {
+                continue;
+            };
+            let more = MoreLimits {
+                limits: table.limits.iter().map(|it| it.get_ref().clone()).collect(),
+                deposit: table.deposit.as_ref().map(Price::to_string),
+                max_deposits: or(table.max_deposits, Policy::MAX_DEPOSITS as u64) as usize,
+                gas_per_day: table.gas_per_day.as_ref().map(Price::to_string),
+            };
+            all.push(PluginBudget { plugin: spender_name(kind, name), budget, more });
+        }
+        Ok(all)
+    }
+
+    /// Every agent and provider that has a budget.
+    pub fn budgets(&self) -> Result<Vec<(Kind, &str, Budget)>> {
         let budget = |(kind, name, grants)| {
             self.budget(grants).map(|budget| budget.map(|budget| (kind, name, budget))).transpose()
         };
-        agents.chain(providers).filter_map(budget).collect()
+        self.all_grants().filter_map(budget).collect()
     }
 }

@@ -6,13 +6,11 @@ use alloy_primitives::{Address, eip191_hash_message};
 use anyhow::Result;
 use farthing_chain::keys::Signer;
 use farthing_core::{
-    Amount, Network,
+    Network,
     channel::peer_proof,
-    routing::{Fee, HOP_SECS, Heard, LAST_SECS, MAX_ADDRESSES, MAX_HOPS},
-    wire::Capability,
+    routing::{Fee, HOP_SECS, LAST_SECS, MAX_ADDRESSES, MAX_HOPS},
 };
 use farthing_node::Presence;
-use farthing_paywall::Provider;
 use serde::Deserialize;
 use toml::{Spanned, Value};
 
@@ -58,28 +56,9 @@ impl ForwardTable {
     }
 }
 
-/// The providers that can be paid over channels, and want to be found.
-pub fn capabilities(providers: &[std::sync::Arc<Provider>]) -> Vec<Capability> {
-    let describe = |provider: &std::sync::Arc<Provider>| {
-        let (network, prices) =
-            (&provider.paid_on.network, provider.routes.iter().map(|route| route.price));
-        Capability {
-            service_type: provider.name.clone(),
-            price_per_call: prices.filter(|price| *price > Amount::ZERO).min().unwrap_or_default(),
-            description: provider.description.clone(),
-            chain_id: network.chain_id,
-            token: network.token.address,
-        }
-    };
-    let listed = providers.iter().filter(|provider| {
-        provider.takes(farthing_core::channel::NAME) && provider.is_discoverable
-    });
-    listed.take(Heard::MAX_CAPABILITIES).map(describe).collect()
-}
-
 impl Config {
     /// `[wallet]` vouches for the node, or else the offer key does.
-    pub async fn presence(&self, peer_id: &str, capabilities: Vec<Capability>) -> Result<Presence> {
+    pub async fn presence(&self, peer_id: &str) -> Result<Presence> {
         let wallet: std::sync::Arc<dyn Signer> = match self.has_wallet() {
             true => self.wallet().await?,
             false => std::sync::Arc::new(self.offer_key()?),
@@ -93,7 +72,6 @@ impl Config {
         Ok(Presence {
             wallet: (wallet.address(), proof),
             addresses,
-            capabilities,
             publishes_receipts: table.and_then(|table| table.publish_receipts).unwrap_or(true),
             interval: Duration::from_secs(or(table.and_then(|table| table.announce_secs), 60)),
         })

@@ -24,10 +24,12 @@ use crate::{files, http_url};
 pub struct Source {
     path: PathBuf,
     text: Zeroizing<String>,
+    /// A second file, and where its text begins.
+    appended: Option<(PathBuf, usize)>,
 }
 
 /// Text that may hold a credential, and so may be kept outside the file.
-#[derive(Deserialize)]
+#[derive(Clone, Deserialize)]
 #[serde(
     untagged,
     deny_unknown_fields,
@@ -91,12 +93,52 @@ impl Source {
             "{} does not exist; `farthing init` writes one, and --config names another",
             files::name(path)
         );
-        Ok(Self { path: path.into(), text: files::read_text(path)? })
+        Ok(Self { path: path.into(), text: files::read_text(path)?, appended: None })
+    }
+
+    pub fn path(&self) -> &Path {
+        &self.path
     }
 
     pub fn parse<T: DeserializeOwned>(&self) -> Result<T> {
-        toml::from_str(&self.text).map_err(|why| {
-            let (_, cause) = farthing_plugins::toml_fault(&self.text, &why);
+        self.parse_text(&self.text[..self.appended.as_ref().map_or(self.text.len(), |it| it.1)])
+    }
+
+    /// A later format may have keys that we would call misspelt, so its version is read alone.
+    pub fn check_version(&self, ours: u32) -> Result<()> {
+        #[derive(Deserialize)]
+        struct Versioned {
+            version: Option<Spanned<u32>>,
+        }
+        let other = self.parse::<Versioned>()?.version.filter(|it| *it.get_ref() != ours);
+        other.map_or(Ok(()), |version| {
+            Err(self.error(
+                &version,
+                format!("this release reads version {ours} of the format, not {version}"),
+            ))
+        })
+    }
+
+    /// Reads a second file. Its values' places follow the first's, so an error about one names its file.
+    pub fn append<T: DeserializeOwned>(&mut self, path: PathBuf, text: &str) -> Result<T> {
+        let start = self.text.len() + 1;
+        self.text = Zeroizing::new(format!("{}\n{text}", *self.text));
+        self.appended = Some((path, start));
+        self.parse_text(&Zeroizing::new(" ".repeat(start) + text))
+    }
+
+    fn parse_text<T: DeserializeOwned>(&self, text: &str) -> Result<T> {
+        toml::from_str(text).map_err(|why| {
+            let (_, cause) = farthing_plugins::toml_fault(text, &why);
+            // Text that stands where a table belongs is most often the secret that goes into it.
+            let is_text = cause.starts_with("invalid type: string");
+            let wanted = cause.rsplit_once(", expected ").filter(|_| is_text).map(|it| it.1);
+            let cause = match wanted {
+                Some(it) if it == "a map" || it.starts_with("struct ") => {
+                    "expected a table, not text"
+                }
+                _ => &cause,
+            };
             self.error_at(why.span().unwrap_or_default().start, cause)
         })
     }
@@ -106,8 +148,11 @@ impl Source {
     }
 
     fn error_at(&self, offset: usize, message: impl Display) -> Error {
-        let line = self.text.bytes().take(offset).filter(|byte| *byte == b'\n').count() + 1;
-        anyhow!("{}:{line}: {}", self.path.display(), without_keys(&format!("{message:#}")))
+        let appended = self.appended.as_ref().filter(|(_, start)| offset >= *start);
+        let (path, start) = appended.map_or((&self.path, 0), |(path, start)| (path, *start));
+        let before = self.text.bytes().take(offset).skip(start);
+        let line = before.filter(|byte| *byte == b'\n').count() + 1;
+        anyhow!("{}:{line}: {}", path.display(), without_keys(&format!("{message:#}")))
     }
 
     /// A value as it was written.
@@ -136,6 +181,16 @@ impl Source {
             }
         };
         text.map(|text| text.trim().to_owned()).map_err(|why| self.error(secret, why))
+    }
+
+    /// The same, for a secret that may have several lines.
+    pub fn reveal_lines(&self, secret: &Spanned<Secret>) -> Result<String> {
+        match secret.get_ref() {
+            Secret::File { file } => files::read_text(&self.resolve(file))
+                .map(|text| text.to_string())
+                .map_err(|why| self.error(secret, why)),
+            _ => self.reveal(secret),
+        }
     }
 
     pub fn http_url(&self, url: &Spanned<Secret>) -> Result<Url> {

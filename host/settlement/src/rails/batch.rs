@@ -230,7 +230,7 @@ impl Rail for Batched {
             }
             calls.push(calldata);
             // A receiver that cannot be sent the token must still have its claim booked in time.
-            let (receiver, token) = (job.charge.payee, job.charge.token);
+            let (receiver, token) = (job.charge.payee.key(), job.charge.token.key());
             if job.charge.channel().is_some()
                 && job.attempts == 0
                 && !receivers.contains(&(receiver, token))

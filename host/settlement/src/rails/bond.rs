@@ -35,7 +35,7 @@ pub struct Proof {
 }
 
 fn paid(job: &Payment) -> Result<Paid, RpcError> {
-    Ok(read_proof::<Proof>(job)?.intent.paid_by(job.charge.payer))
+    Ok(read_proof::<Proof>(job)?.intent.paid_by(job.charge.payer.key()))
 }
 
 /// Payments as the contract takes them.
@@ -45,14 +45,14 @@ pub(crate) fn services(jobs: &[Payment]) -> Result<Vec<contract::Service>, RpcEr
         let Proof { intent, signature } = read_proof(job)?;
         contract::gather(
             &mut services,
-            intent.service(job.charge.payer, &signature).map_err(damaged)?,
+            intent.service(job.charge.payer.key(), &signature).map_err(damaged)?,
         );
     }
     Ok(services)
 }
 
 fn lookup(job: &Payment) -> Result<Call, RpcError> {
-    read_proof::<Proof>(job)?.intent.lookup(job.charge.payer).map_err(damaged)
+    read_proof::<Proof>(job)?.intent.lookup(job.charge.payer.key()).map_err(damaged)
 }
 
 /// Whether a payment was paid, or filed as a claim.
@@ -106,7 +106,7 @@ impl Rail for Bonded {
     }
 
     async fn evidence(&self, job: &Payment) -> crate::Result<Option<Evidence>> {
-        let (tx_hash, leaf) = (job.tx_hash.unwrap_or_default(), paid(job)?.leaf());
+        let (tx_hash, leaf) = (job.tx_hash().unwrap_or_default(), paid(job)?.leaf());
         let mut last = self.last.lock().await;
         let forest = match last.take().filter(|(hash, _)| *hash == tx_hash) {
             Some((_, forest)) => forest,

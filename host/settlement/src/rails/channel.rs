@@ -42,7 +42,7 @@ fn booking(job: &Payment) -> Result<(Booking, bool), RpcError> {
         Some(Delivery::Collection) => proof(job).map(|proof| (proof.amount, proof.closes))?,
         _ => (charge.amount, false),
     };
-    let (sender, receiver, token) = (charge.payer, charge.payee, charge.token);
+    let (sender, receiver, token) = (charge.payer.key(), charge.payee.key(), charge.token.key());
     Ok((Booking { channel_id, sender, receiver, token, amount }, closes))
 }
 

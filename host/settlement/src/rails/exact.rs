@@ -25,17 +25,43 @@ fn proof(job: &Payment) -> Result<Proof, RpcError> {
 }
 
 fn transfer(job: &Payment) -> Result<Transfer, RpcError> {
-    Ok(proof(job)?.authorization.transfer(job.charge.token))
+    Ok(proof(job)?.authorization.transfer(job.charge.token.key()))
+}
+
+fn use_query(Transfer { token, from, nonce, .. }: Transfer) -> Call {
+    Call::new(token, &Token::authorizationStateCall { authorizer: from, nonce })
+}
+
+/// Where a transfer is that was presented after `seen_block`. An earlier use paid for something else.
+pub(crate) async fn locate(
+    chain: &Chain,
+    (transfer, seen_block): (Transfer, u64),
+    head: &Head,
+) -> Result<Whereabouts, RpcError> {
+    let query = use_query(transfer);
+    if !is_used(chain, &query, Tag::Block(head.number)).await? {
+        return Ok(Whereabouts::Unspent);
+    }
+    let search = Search {
+        contract: transfer.token,
+        topics: transfer.use_topics().into(),
+        blocks: seen_block.min(head.number)..=head.number,
+        direction: Direction::Forward,
+    };
+    let found = chain.search(search, |at| is_used(chain, &query, at)).await;
+    super::paid_by(chain, found, |logs| transfer.is_in(logs)).await
 }
 
 impl Exact {
     async fn call(&self, job: &Payment) -> Result<Call, RpcError> {
         let mut proof = proof(job)?;
         // An earlier payment may have created the wallet since.
-        if proof.deployment.is_some() && self.chain.has_code(job.charge.payer, Tag::Latest).await? {
+        if proof.deployment.is_some()
+            && self.chain.has_code(job.charge.payer.key(), Tag::Latest).await?
+        {
             proof.deployment = None;
         }
-        Ok(proof.call(job.charge.token))
+        Ok(proof.call(job.charge.token.key()))
     }
 }
 
@@ -50,7 +76,8 @@ impl Rail for Exact {
     async fn batch_key(&self, job: &Payment) -> Result<Option<BatchKey>, RpcError> {
         let is_plain = self.has_multicall && proof(job).is_ok_and(|proof| !proof.by_contract);
         let may_share = is_plain
-            && (job.misses == 0 || !self.chain.has_code(job.charge.payer, Tag::Latest).await?);
+            && (job.misses == 0
+                || !self.chain.has_code(job.charge.payer.key(), Tag::Latest).await?);
         Ok(may_share.then_some(BatchKey { contract: MULTICALL3, most: 190 }))
     }
 
@@ -74,26 +101,12 @@ impl Rail for Exact {
     }
 
     fn use_query(&self, job: &Payment) -> Option<Call> {
-        let Transfer { token, from, nonce, .. } = transfer(job).ok()?;
-        Some(Call::new(token, &Token::authorizationStateCall { authorizer: from, nonce }))
+        transfer(job).ok().map(use_query)
     }
 
     async fn locate(&self, job: &Payment, head: &Head) -> Result<Whereabouts, RpcError> {
-        let (Ok(transfer), Some(query)) = (transfer(job), self.use_query(job)) else {
-            return Ok(Whereabouts::Unspent);
-        };
-        if !is_used(&self.chain, &query, Tag::Block(head.number)).await? {
-            return Ok(Whereabouts::Unspent);
-        }
-        // A use from before the payment was presented paid for something else.
-        let search = Search {
-            contract: transfer.token,
-            topics: transfer.use_topics().into(),
-            blocks: job.charge.seen_block.min(head.number)..=head.number,
-            direction: Direction::Forward,
-        };
-        let found = self.chain.search(search, |at| is_used(&self.chain, &query, at)).await;
-        super::paid_by(&self.chain, found, |logs| transfer.is_in(logs)).await
+        let Ok(transfer) = transfer(job) else { return Ok(Whereabouts::Unspent) };
+        locate(&self.chain, (transfer, job.charge.seen_block), head).await
     }
 
     fn nonce(&self, job: &Payment) -> Result<B256, RpcError> {

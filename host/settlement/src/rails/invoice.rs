@@ -38,9 +38,9 @@ fn paid(job: &Payment) -> Result<(Address, Paid), RpcError> {
         facilitator,
         Paid {
             id,
-            payer: charge.payer,
-            payee: charge.payee,
-            token: charge.token,
+            payer: charge.payer.key(),
+            payee: charge.payee.key(),
+            token: charge.token.key(),
             amount: charge.amount,
         },
     ))
@@ -58,7 +58,7 @@ impl Rail for Facilitated {
 
     async fn collect(&self, jobs: &[Payment], on_failure: OnFailure) -> Result<Call, RpcError> {
         let (mut accounts, mut to) = (Vec::<contract::Account>::new(), Address::ZERO);
-        let read = |job: &Payment| Ok((read_proof::<Proof>(job)?, job.charge.payee));
+        let read = |job: &Payment| Ok((read_proof::<Proof>(job)?, job.charge.payee.key()));
         let mut proofs = jobs.iter().map(read).collect::<Result<Vec<_>, RpcError>>()?;
         // An account takes one permit, that of its first intent: the newest, and of those the largest.
         proofs.sort_by_key(|(proof, _)| {

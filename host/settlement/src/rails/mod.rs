@@ -6,8 +6,10 @@
 pub mod batch;
 pub mod bond;
 mod channel;
-mod exact;
+pub(crate) mod exact;
 pub mod invoice;
+pub mod permit;
+pub(crate) mod permit2;
 pub(crate) mod reveal;
 
 use std::time::Duration;
@@ -59,6 +61,21 @@ pub trait Rail: Send + Sync {
     /// The name in the ledger.
     fn name(&self) -> &'static str;
 
+    /// Whether a job is its own. The first rail that says so has it.
+    fn takes(&self, job: &Payment) -> bool {
+        job.charge.rail == self.name()
+    }
+
+    /// Whether its calls succeed only when the relayer makes them.
+    fn needs_sender(&self) -> bool {
+        false
+    }
+
+    /// Whether waiting for other jobs would hold up a job's payer, or save nothing.
+    fn is_urgent(&self, _: &Payment) -> bool {
+        false
+    }
+
     /// Whom a job may share a transaction with, unless it must go alone.
     async fn batch_key(&self, job: &Payment) -> Result<Option<BatchKey>, RpcError>;
 
@@ -103,6 +120,8 @@ pub trait Rail: Send + Sync {
 
 pub(crate) fn all(chain: &Chain, ledger: &Ledger, has_multicall: bool) -> Vec<Box<dyn Rail>> {
     vec![
+        Box::new(permit2::Permitted { chain: chain.clone() }),
+        Box::new(permit::Allowing),
         Box::new(exact::Exact { chain: chain.clone(), has_multicall }),
         Box::new(channel::Channel { chain: chain.clone() }),
         Box::new(reveal::Revealing { chain: chain.clone(), has_multicall }),

@@ -215,7 +215,7 @@ impl Relayer {
         now_ms: u64,
     ) -> Result<()> {
         for job in jobs {
-            let (Some(tx_hash), Some(block)) = (job.tx_hash, job.block) else { continue };
+            let (Some(tx_hash), Some(block)) = (job.tx_hash(), job.block) else { continue };
             if !self.context.is_final(block, head) {
                 continue;
             }

@@ -45,7 +45,7 @@ impl Relayer {
                 Ok(Whereabouts::Paid { tx_hash, block }) => {
                     self.context
                         .ledger
-                        .include_foreign(job.charge.id, tx_hash, block, now_ms)
+                        .include_foreign(job.charge.id, tx_hash.into(), block, now_ms)
                         .await?;
                     others = self.include_neighbours(others, tx_hash, now_ms).await?;
                     continue;
@@ -80,7 +80,7 @@ impl Relayer {
             let rail = self.context.rail(&job)?;
             if rail.use_query(&job).is_some() && rail.is_paid_in(&job, &receipt.logs) {
                 let (id, block) = (job.charge.id, receipt.block_number);
-                self.context.ledger.include_foreign(id, tx_hash, block, now_ms).await?;
+                self.context.ledger.include_foreign(id, tx_hash.into(), block, now_ms).await?;
             } else {
                 rest.push((job, refusal));
             }

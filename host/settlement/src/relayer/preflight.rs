@@ -73,7 +73,8 @@ impl Relayer {
         if jobs[0].misses >= 2 * MISSES_TO_GO_ALONE {
             return Ok(Verdict::Fails(Refusal::Exhausted));
         }
-        let (chain, rail) = (&self.context.chain, self.context.rail(&jobs[0])?);
+        let rail = self.context.rail(&jobs[0])?;
+        let chain = &self.context.chain.sent_by(rail.needs_sender().then(|| self.signer.address()));
         let at =
             head.tag_after(jobs.iter().map(|job| rail.valid_after_secs(job)).max().unwrap_or(0));
         let weight = jobs.iter().map(|job| rail.weight(job)).sum();
@@ -112,8 +113,8 @@ impl Relayer {
                 chain.estimate_gas(&self.empty_call(), None, at).await?;
                 tracing::warn!(payments = jobs.len(), "a simulation failed: {error}");
                 if let ([job], true) = (jobs, error.is_passing())
-                    && !job.charge.payer.is_zero()
-                    && !chain.has_code(job.charge.payer, Tag::Latest).await?
+                    && !job.charge.payer.key().is_zero()
+                    && !chain.has_code(job.charge.payer.key(), Tag::Latest).await?
                 {
                     return Ok(Verdict::Fails(Refusal::Outage));
                 }

@@ -24,7 +24,10 @@ impl Relayer {
         let (Some(newest_ms), Some(oldest_ms)) = (waits.clone().min(), waits.max()) else {
             return false;
         };
-        if due.len() >= self.settings.batch_size as usize || !due.iter().all(Payment::is_served) {
+        let can_wait = |job: &Payment| {
+            job.is_served() && !self.context.rail(job).is_ok_and(|it| it.is_urgent(job))
+        };
+        if due.len() >= self.settings.batch_size as usize || !due.iter().all(can_wait) {
             return false;
         }
         match self.settings.batch_wait_ms {

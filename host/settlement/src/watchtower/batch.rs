@@ -11,7 +11,7 @@ use farthing_core::{
 };
 use farthing_ledger::{Channel, Collection, RefundRequest};
 
-use super::{COLLECTION_SECS, Watchtower};
+use super::{COLLECTION_SECS, EvmGuard};
 use crate::{
     Error, Result,
     rails::batch::{Effect, Task, sight},
@@ -24,7 +24,7 @@ fn blocked(why: farthing_core::Error) -> Error {
     Error::Blocked(why.message)
 }
 
-impl Watchtower {
+impl EvmGuard {
     /// The claims are queued together, so that they share a transaction.
     pub(super) async fn tend_batches(
         &self,
@@ -111,7 +111,7 @@ impl Watchtower {
         let is_free = channel.collection.is_none() && now_ms >= channel.next_try_ms;
         if !is_free
             || total <= channel.collected
-            || !(is_ending || is_booked || self.is_due(channel, now_ms))
+            || !(is_ending || is_booked || self.settings.is_due(channel, now_ms))
         {
             return Ok(None);
         }

@@ -12,13 +12,13 @@ use farthing_core::{
 };
 use farthing_ledger::{Channel, Collection};
 
-use super::{COLLECTION_SECS, Watchtower};
+use super::{COLLECTION_SECS, EvmGuard, see};
 use crate::{Error, Result, rails::ChannelProof};
 
 /// Until then, an active channel that the chain lacks is put down to a node that is behind.
 const LAG_MS: u64 = 3_600_000;
 
-impl Watchtower {
+impl EvmGuard {
     pub(super) async fn tend_channels(
         &self,
         channels: Vec<Channel>,
@@ -29,29 +29,15 @@ impl Watchtower {
         let (sightings, mut outcome) = (self.context.sight(head, &configs).await?, Ok(()));
         for (channel, sighting) in channels.into_iter().zip(sightings) {
             let tending = async {
-                self.tend(self.tend_locks(channel, head, now_ms).await?, sighting, now_ms).await
+                self.tend_channel(self.tend_locks(channel, head, now_ms).await?, sighting, now_ms)
+                    .await
             };
             outcome = outcome.and(tending.await);
         }
         outcome
     }
 
-    /// Records what the chain shows, if that is news.
-    pub(super) async fn see(
-        &self,
-        channel: Channel,
-        sighting: Sighting,
-        now_ms: u64,
-    ) -> Result<Channel> {
-        let mut seen = channel.clone();
-        seen.see(&sighting);
-        if seen == channel && Amount::from_u128(sighting.confirmed.payout) >= channel.collected {
-            return Ok(channel);
-        }
-        Ok(self.context.ledger.see_channel(channel.id, sighting, now_ms).await?)
-    }
-
-    async fn tend(&self, channel: Channel, sighting: Sighting, now_ms: u64) -> Result<()> {
+    async fn tend_channel(&self, channel: Channel, sighting: Sighting, now_ms: u64) -> Result<()> {
         let (ledger, id) = (&self.context.ledger, channel.id);
         if !sighting.newest.exists()
             && channel.inflow.voucher.is_none()
@@ -63,12 +49,15 @@ impl Watchtower {
             }
             return Ok(());
         }
-        let channel = self.see(channel, sighting, now_ms).await?;
+        let channel = see(ledger, channel, sighting, now_ms).await?;
         if channel.collection.is_some() || now_ms < channel.next_try_ms {
             return Ok(());
         }
-        match sighting.next_move(&channel.inflow, channel.collected, self.is_due(&channel, now_ms))
-        {
+        match sighting.next_move(
+            &channel.inflow,
+            channel.collected,
+            self.settings.is_due(&channel, now_ms),
+        ) {
             Some(Move::Collect(amount)) => {
                 self.claim(&channel, amount, false, &sighting, now_ms).await
             }

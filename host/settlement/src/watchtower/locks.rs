@@ -8,10 +8,10 @@ use farthing_core::{
 };
 use farthing_ledger::{Channel, Errand};
 
-use super::Watchtower;
+use super::EvmGuard;
 use crate::{NetworkContext, Result, rails::reveal};
 
-impl Watchtower {
+impl EvmGuard {
     async fn reveals(
         &self,
         keys: &[B256],

@@ -33,6 +33,10 @@ fn refused(message: &str) -> RpcError {
 
 #[async_trait]
 impl Transport for Node {
+    fn chain_id(&self) -> u64 {
+        crate::contracts::NETWORK.chain_id
+    }
+
     async fn request(
         &self,
         method: &'static str,

@@ -210,7 +210,8 @@ fn judge(
             Err("the ledger lost a reservation")
         };
     };
-    let owed_to = payment.creditor().filter(|_| payment.debt == Some(Debt::Open));
+    let owed_to =
+        payment.creditor().map(|it| it.key()).filter(|_| payment.debt == Some(Debt::Open));
     // A gateway that dies between the commit and the first byte leaves the one charge unserved.
     let counts_as_served = purchase.is_served || (purchase.is_cut_off && payment.is_served());
     let is_credited = payment.delivery == Some(Delivery::Credited);

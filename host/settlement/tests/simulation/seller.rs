@@ -155,11 +155,11 @@ async fn present(world: &World, context: &NetworkContext, purchase: &mut Purchas
     let charge = Charge {
         id: purchase.payment.id,
         rail: purchase.rail.as_str().into(),
-        chain_id: NETWORK.chain_id,
-        token: TOKEN,
+        chain: NETWORK.chain_id.into(),
+        token: TOKEN.into(),
         account,
-        payer: purchase.payer,
-        payee: SELLER,
+        payer: purchase.payer.into(),
+        payee: SELLER.into(),
         amount: Amount::from(PRICE),
         purpose: farthing_ledger::Purpose::Call("weather".into()),
         operation: "GET /forecast".into(),
@@ -203,6 +203,7 @@ async fn finish(world: &World, ledger: &Ledger, purchase: &mut Purchase) -> Resu
         Risk::Capped { payer: PAYER_CAP.into(), total: TOTAL_CAP.into() }
     };
     let commit = Commit {
+        usage: None,
         amount: None,
         id: purchase.payment.id,
         risk,
@@ -233,7 +234,12 @@ async fn check_on(world: &World, ledger: &Ledger, purchase: &mut Purchase) -> Re
     {
         purchase.is_cut_off = true;
         if ledger
-            .hand_over(purchase.payment.id, "gateway".into(), purchase.is_stream, world.now_ms())
+            .hand_over(
+                purchase.payment.id,
+                "gateway".into(),
+                (purchase.is_stream, farthing_ledger::Risk::None),
+                world.now_ms(),
+            )
             .await?
         {
             serve(world, purchase);

@@ -316,9 +316,13 @@ impl World {
                 collect_at: channels::collect_at(),
                 collect_after_ms: 8000,
             };
-            let tower =
-                Watchtower::new(running.context.clone(), Arc::new(OPERATOR.clone()), settings)
-                    .await;
+            let tower = Watchtower::new(
+                farthing_settlement::AnyContext::Evm(running.context.clone()),
+                Arc::new(OPERATOR.clone()),
+                settings,
+            )
+            .await
+            .unwrap();
             let mut shared = self.shared();
             if worker.is_some() && shared.strikes("key rotated", 300) {
                 shared.relayer = SecretKey::from_bytes(&[shared.rng.u8(2..200); 32]).unwrap();

@@ -32,6 +32,17 @@ pub fn step(step: &Value) -> Result<Value, Failure> {
     let listing = step["listing"].as_u64().map(|id| id as u32);
     Ok(match text(step, "do") {
         "search" => market::search(&query(step))?.into_iter().map(listed).collect(),
+        "catalog" => {
+            let shown = |it: farthing_guest::catalog::Entry| {
+                let schema =
+                    it.input_schema.and_then(|json| serde_json::from_str::<Value>(&json).ok());
+                json!({ "url": it.url, "method": it.method, "description": it.description, "price": it.price, "listing": it.listing, "input_schema": schema })
+            };
+            farthing_guest::catalog::search(text(step, "words"), 10)?
+                .into_iter()
+                .map(shown)
+                .collect()
+        }
         "log-purchase" => market::log_purchase(text(step, "payment"), listing)?.into(),
         "rate" => {
             let tags: Vec<String> = from_value(step["tags"].clone()).unwrap_or_default();

@@ -33,17 +33,26 @@ pub fn text(request: &IncomingRequest, max_bytes: usize) -> Result<String, (u16,
     Err((413, "the text is over 64 KiB"))
 }
 
-pub fn respond(out: ResponseOutparam, status: u16, json: &Value) {
+pub fn respond(out: ResponseOutparam, status: u16, json: &Value, headers: &[(&str, String)]) {
     // A failure here means that the caller has gone, so there is nobody to tell.
-    let _ = try_respond(out, status, json.to_string().as_bytes());
+    let _ = try_respond(out, status, json.to_string().as_bytes(), headers);
 }
 
-fn try_respond(out: ResponseOutparam, status: u16, bytes: &[u8]) -> Option<()> {
+fn try_respond(
+    out: ResponseOutparam,
+    status: u16,
+    bytes: &[u8],
+    more: &[(&str, String)],
+) -> Option<()> {
     let headers = Fields::from_list(&[
         ("content-type".into(), b"application/json".into()),
         ("content-length".into(), bytes.len().to_string().into()),
-    ]);
-    let response = OutgoingResponse::new(headers.ok()?);
+    ])
+    .ok()?;
+    for (name, value) in more {
+        headers.append(name, value.as_bytes()).ok()?;
+    }
+    let response = OutgoingResponse::new(headers);
     response.set_status_code(status).ok()?;
     let body = response.body().ok()?;
     ResponseOutparam::set(out, Ok(response));

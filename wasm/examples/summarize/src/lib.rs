@@ -10,6 +10,8 @@ use serde_json::{Value, json};
 use wasip2::http::types::{IncomingRequest, ResponseOutparam};
 
 const MAX_TEXT_BYTES: usize = 64 * 1024;
+/// What it reports on a route whose meter is `reported`. A fixed price ignores that.
+const UNITS_A_WORD: usize = 20;
 
 /// The handler.
 pub struct Summarize;
@@ -21,13 +23,22 @@ wasip2::http::proxy::export!(Summarize);
 impl wasip2::exports::http::incoming_handler::Guest for Summarize {
     fn handle(request: IncomingRequest, response: ResponseOutparam) {
         match answer(&request) {
-            Ok(summary) => http::respond(response, 200, &summary),
-            Err((status, error)) => http::respond(response, status, &json!({ "error": error })),
+            Ok((summary, words)) => {
+                let usage = [
+                    ("x-payment-amount", (words * UNITS_A_WORD).to_string()),
+                    ("x-payment-usage", json!({ "words": words }).to_string()),
+                ];
+                http::respond(response, 200, &summary, &usage);
+            }
+            Err((status, error)) => {
+                http::respond(response, status, &json!({ "error": error }), &[])
+            }
         }
     }
 }
 
-fn answer(request: &IncomingRequest) -> Result<Value, (u16, &'static str)> {
+/// The summary, and the number of words in the text.
+fn answer(request: &IncomingRequest) -> Result<(Value, usize), (u16, &'static str)> {
     let text = match http::query(request, "text") {
         Some(text) => text,
         None => http::text(request, MAX_TEXT_BYTES)?,
@@ -41,5 +52,6 @@ fn answer(request: &IncomingRequest) -> Result<Value, (u16, &'static str)> {
         .ok_or((400, "send some text, as the body or as the `text` parameter"))?;
     // The gateway sets this header on paid calls and removes any that a client sent.
     let payer = http::header(request, "x-marketplace-payer");
-    Ok(json!({ "summary": summary.text, "keywords": summary.keywords, "payer": payer }))
+    let answer = json!({ "summary": summary.text, "keywords": summary.keywords, "payer": payer });
+    Ok((answer, text.split_whitespace().count()))
 }

@@ -1,156 +1,166 @@
-// Calling a listing, and paying no more than it lists.
+// A purchase from its payment to the end of its answer. It is stored before the payment leaves, so
+// neither leaving the page nor closing it can lose one.
 
-import { createPayingFetch, FarthingError, openChannel, type Receipt } from "farthing";
+import { FarthingError, type Receipt } from "farthing";
+import { formatAmount, type Market } from "farthing/market";
 import type { Account } from "farthing/wallets";
-import type { DetailedListing, Settings } from "../api.js";
-import { loadChannels } from "../modules.js";
+import { newId } from "../activity/performing.js";
+import { readText } from "../api.js";
+import { parseHeader, parseLoosely, textIn } from "../json.js";
+import { gatewayOf } from "../market/endpoint.js";
 import type { Place } from "../site.js";
 import { explain } from "../ui/explain.js";
-import { keep, type Purchase } from "./history.js";
-import { railFetch } from "./rail-fetch.js";
-import { type Paid, record } from "./record.js";
-import { watchSilence } from "./silence.js";
-import type { Way } from "./ways.js";
+import {
+  type Answer,
+  BROKEN,
+  keepAnswer,
+  keepRequest,
+  keptRequest,
+  readAnswer,
+} from "./answers.js";
+import { amend, drop, idOf, keep, type Purchase, purchasesIn } from "./history.js";
+import { type Call, send, sendAgain } from "./paying.js";
+import { record } from "./record.js";
 
-const MAX_ANSWER_BYTES = 256 * 1024;
-const BROKEN = "The answer broke off here.";
+const KEEP_MS = 500;
+const MAX_REFUSAL_BYTES = 64 * 1024;
+const UNKEPT = "This browser could not store the answer, so download it now.";
 
-export interface Call {
-  listing: DetailedListing;
-  method: string;
-  query: string;
-  body: string;
-  /** The buyer's own agent, or empty. */
-  agent: string;
-  way: Way;
-  /** The seller's node, for a libp2p channel. */
-  peer: string;
-  /** What may be deposited or permitted if the call needs it, or empty. */
-  deposit: string;
+/** The calls that this page has in hand. */
+export const liveCalls = new Set<string>();
+
+export interface Outcome {
+  callId: string;
+  answer: Answer;
+  /** What it cost, in words. */
+  cost: string;
 }
 
-export interface Answer {
-  status: number;
-  text: string;
-  /** Why the text is not all of it. */
-  cut: string | undefined;
-  payment: Receipt | undefined;
+const CHARGED = { yes: "Charged", no: "Not charged", maybe: "Perhaps charged" };
+
+function costOf(payment: Receipt | undefined, { ok }: Response, price: string): string {
+  if (!payment) return "Not charged";
+  const isCredited = payment.status === "released" && ok;
+  return `${isCredited ? "Paid from your credit" : CHARGED[payment.moneyMoved]}: ${price}`;
 }
 
-export function endpointOf({ endpoint }: DetailedListing): URL | undefined {
-  const url = URL.canParse(endpoint) ? new URL(endpoint) : undefined;
-  return url && ["http:", "https:", "libp2p:"].includes(url.protocol) ? url : undefined;
-}
-
-/** The node that seems to sell a listing: this server's, or one that its agent names. */
-export function peerOf(
-  { endpoint, services }: DetailedListing,
-  { gateway, peers }: Settings,
-): string {
-  const named = services
-    .map(({ endpoint }) => endpoint)
-    .filter((it) => /^\/.*\/wss?\/p2p\//.test(it));
-  return (endpoint.startsWith(`${gateway}/`) ? peers : named)[0] ?? "";
-}
-
-async function send(call: Call, url: URL, { network }: Place, account: Account): Promise<Paid> {
-  const { listing, method, body, agent, way, peer, deposit } = call;
-  if (!listing.price) throw new Error(`this listing is not priced in ${network.token.symbol}`);
-  const headers = new Headers(agent ? { "x-buyer-agent-id": agent } : {});
-  const hasBody = method !== "GET" && body !== "";
-  if (hasBody)
-    headers.set("content-type", /^\s*[{[]/.test(body) ? "application/json" : "text/plain");
-  const init = { method, headers, body: hasBody ? body : null };
-  const [maxPerCall, allowed] = [listing.price, { chainId: network.chainId, token: network.token }];
-  if (way === "channel") {
-    await loadChannels();
-    const provider = url.pathname.match(/\/provider\/([^/]+)\//)?.[1];
-    const opened = await openChannel({
-      peer,
-      deposit,
-      wallet: account,
-      network: allowed,
-      provider,
-      maxPerCall,
-    });
-    return opened.fetch(url.pathname + url.search, { ...init, signal: watchSilence().signal });
-  }
-  const { signal, fetch } = watchSilence();
-  const pay =
-    way === "x402"
-      ? await createPayingFetch({ signer: account, networks: [allowed], maxPerCall, fetch })
-      : await railFetch(account, network, { rail: way, maxPerCall, deposit, fetch });
-  return pay(url, { ...init, signal, redirect: "error", credentials: "omit" }).catch(
-    (error: unknown) => {
-      if (!(error instanceof TypeError)) throw error;
-      throw new Error(
-        `${url.host} does not answer this page: it may be down, lack HTTPS, redirect or forbid other origins. Nothing was paid`,
-      );
-    },
+/** Reads an answer, and keeps it as it grows. */
+async function receive(
+  callId: string,
+  response: Response,
+  show: (answer: Answer) => void,
+): Promise<Answer> {
+  let [latest, timer]: [Answer | undefined, number] = [undefined, 0];
+  const answer = await readAnswer(response, (part) => {
+    show(part);
+    latest = part;
+    timer ||= setTimeout(() => {
+      timer = 0;
+      if (latest) keepAnswer(callId, latest).catch(() => {});
+    }, KEEP_MS);
+  });
+  clearTimeout(timer);
+  return keepAnswer(callId, answer).then(
+    () => answer,
+    () => ({ ...answer, cut: answer.cut ?? UNKEPT }),
   );
 }
 
-async function read({ body }: Response): Promise<Pick<Answer, "text" | "cut">> {
-  const [reader, decoder] = [body?.getReader(), new TextDecoder()];
-  let [text, left] = ["", MAX_ANSWER_BYTES];
+export async function buy(
+  call: Call,
+  { market, network }: Place,
+  account: Account,
+  show: (outcome: Outcome) => void,
+): Promise<void> {
+  const [{ listing, url }, callId] = [call, `${Date.now()}-${newId()}`];
+  const purchase: Purchase = {
+    callId,
+    paymentId: "",
+    price: listing.price ?? "",
+    boughtAtMs: Date.now(),
+    payer: account.address,
+    listingId: listing.id,
+    agentId: listing.agent_id,
+    name: listing.name,
+    rail: call.way,
+    gateway: /^https?:.*\/provider\//.test(url.href) ? gatewayOf(url) : undefined,
+    isUnfinished: true,
+  };
+  const isKept = () => purchasesIn(market).some((it) => it.callId === callId);
+  const unfinished = () =>
+    purchasesIn(market)
+      .filter((it) => it.isUnfinished)
+      .map(idOf);
+  // Storage that cannot be used is found out before anything is signed.
+  await keepRequest(callId, null, unfinished()).catch((cause: unknown) => {
+    throw new Error("this browser cannot store the purchase, so nothing was paid", { cause });
+  });
+  liveCalls.add(callId);
   try {
-    for (let part = await reader?.read(); part?.value; part = await reader?.read()) {
-      text += decoder.decode(part.value.subarray(0, left), { stream: true });
-      left -= part.value.length;
-      if (left < 0) {
-        await reader?.cancel();
-        return { text, cut: "Only the first 256 KiB are shown." };
-      }
+    const response = await send(call, network, account, async (request) => {
+      if (!isKept()) keep(market, purchase);
+      if (request) await keepRequest(callId, request, unfinished()).catch(() => {});
+    }).catch((error: unknown) => {
+      const mayBeCharged = error instanceof FarthingError ? error.moneyMoved !== "no" : isKept();
+      if (!mayBeCharged) drop(market, callId);
+      amend(market, callId, {
+        paymentId: textIn(Object(error).paymentId) ?? "",
+        problems: [explain(error)],
+      });
+      throw error;
+    });
+    const { payment } = response;
+    let price = payment?.price ?? "";
+    const showAnswer = (answer: Answer) =>
+      show({ callId, answer, cost: costOf(payment, response, price) });
+    if (!payment || (payment.moneyMoved === "no" && !response.ok)) {
+      drop(market, callId);
+      return showAnswer(await readAnswer(response, showAnswer));
     }
-    return { text: text + decoder.decode(), cut: undefined };
-  } catch {
-    return { text, cut: BROKEN };
+    const gateway =
+      payment.status && url.protocol !== "libp2p:" ? gatewayOf(url) : purchase.gateway;
+    amend(market, callId, { paymentId: payment.paymentId, price, gateway, state: payment.status });
+    const recording = record(purchase, response, market, account);
+    let answer = await receive(callId, response, showAnswer);
+    const again =
+      answer.cut === BROKEN ? await response.resend?.().catch(() => undefined) : undefined;
+    if (again?.ok) answer = await receive(callId, again, showAnswer);
+    if (payment.metered?.amount) price = await formatAmount(payment.metered.amount, network.token);
+    showAnswer(answer);
+    await recording;
+    amend(market, callId, { price, isUnfinished: answer.cut === BROKEN || !response.ok });
+  } finally {
+    liveCalls.delete(callId);
   }
 }
 
-/** An answer that breaks off is asked for again, with the same payment. */
-async function readWhole(response: Paid): Promise<Pick<Answer, "text" | "cut">> {
-  const first = await read(response);
-  const again = first.cut === BROKEN && (await response.resend?.().catch(() => undefined));
-  return again ? read(again) : first;
-}
-
-/** Gives the answer to `show` as soon as it has come. */
-export async function buy(
-  call: Call,
-  place: Place,
-  account: Account,
+/** Asks for the answer of a purchase that is unfinished, with the payment that it had. */
+export async function finish(
+  purchase: Purchase,
+  market: Market,
   show: (answer: Answer) => void,
 ): Promise<void> {
-  const [url, { market }, { listing }] = [endpointOf(call.listing), place, call];
-  if (!url) throw new Error("this listing's endpoint cannot be called");
-  for (const [name, value] of new URLSearchParams(call.query)) url.searchParams.append(name, value);
-  const entry = (paymentId: string, price: string): Purchase => ({
-    ...{
-      paymentId,
-      price,
-      boughtAtMs: Date.now(),
-      payer: account.address,
-      listingId: listing.id,
-      name: listing.name,
-    },
-    rail: call.way,
-    gateway: url.href.match(/^(https?:.*?)\/provider\//)?.[1],
+  const callId = idOf(purchase);
+  const request = await keptRequest(callId);
+  if (!request) throw new Error("its request is not kept, so it cannot be sent again");
+  const response = await sendAgain(request).catch(() => {
+    throw new Error(`${new URL(request.url).host} does not answer; try again later`);
   });
-  const response = await send(call, url, place, account).catch((error: unknown) => {
-    if (error instanceof FarthingError && error.paymentId && error.moneyMoved !== "no") {
-      keep(market, {
-        ...entry(error.paymentId, listing.price ?? ""),
-        problems: [explain(error)],
-      });
-    }
-    throw error;
-  });
-  const { status, payment } = response;
-  const isCharged = payment && payment.moneyMoved !== "no";
-  await Promise.all([
-    readWhole(response).then((body) => show({ status, payment, ...body })),
-    isCharged &&
-      record(entry(payment.paymentId, payment.price), response, listing.agent_id, market, account),
-  ]);
+  const named =
+    response.headers.get("x-payment-id") ??
+    parseHeader(response.headers.get("payment-response"))?.extra?.paymentId;
+  const paymentId = purchase.paymentId || textIn(named)?.match(/^inv_[\da-f]{40}$/)?.[0];
+  if (paymentId) amend(market, callId, { paymentId, gateway: gatewayOf(new URL(request.url)) });
+  if (!response.ok) {
+    const { message } = Object(
+      parseLoosely(await readText(response, MAX_REFUSAL_BYTES).catch(() => "")),
+    );
+    throw new Error(
+      `the seller answered ${response.status}${textIn(message) ? `: ${message}` : ""}`,
+    );
+  }
+  if (!purchase.receipt) await record(purchase, response, market);
+  const answer = await receive(callId, response, show);
+  show(answer);
+  amend(market, callId, { isUnfinished: answer.cut === BROKEN });
 }

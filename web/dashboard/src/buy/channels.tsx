@@ -1,10 +1,12 @@
 // The channels that this browser pays over, and the ways out of one.
 
 import { type Channel, type ChannelStatus, listChannels, loadChannel } from "farthing";
-import { useState } from "preact/hooks";
+import { useMemo, useState } from "preact/hooks";
+import { useWalletAction } from "../activity/wallet-action.js";
 import { loadChannels } from "../modules.js";
 import { chainIdOf, isSame, useSettings } from "../site.js";
-import { Button, useAction } from "../ui/action.js";
+import { Button } from "../ui/action.js";
+import { Id } from "../ui/copying.js";
 import { Field, Form } from "../ui/form.js";
 import { Loaded, useLoad } from "../ui/loading.js";
 import { Card, Heading } from "../ui/page.js";
@@ -25,16 +27,24 @@ function duration(secs: number): string {
 }
 
 function ChannelCard({ status, onChange }: { status: ChannelStatus; onChange(): void }) {
-  const [session, action, [receipts, setReceipts]] = [useSession(), useAction(), useState("")];
-  const chainId = chainIdOf(status.network);
+  const [session, [receipts, setReceipts], chainId] = [
+    useSession(),
+    useState(""),
+    chainIdOf(status.network),
+  ];
+  const [action, adding] = [
+    useWalletAction(`channel ${status.id}`, chainId),
+    useWalletAction(`top up ${status.id}`, chainId),
+  ];
   const token = useSettings().networks.find((network) => network.chainId === chainId)?.token;
   const act = (
-    waiting: string,
+    title: string,
     done: string | undefined,
     work: (channel: Channel) => Promise<unknown>,
+    by = action,
   ) =>
-    action.run(waiting, async () => {
-      const channel = await loadChannel(status.id, { wallet: session.account(chainId) });
+    by.run(`${title} channel ${shorten(status.id)}`, async (wallet) => {
+      const channel = await loadChannel(status.id, { wallet });
       await work(channel).finally(onChange);
       const { refundDue } = await channel.status();
       if (done && refundDue.amount !== "0")
@@ -43,7 +53,6 @@ function ChannelCard({ status, onChange }: { status: ChannelStatus; onChange(): 
         );
       return done;
     });
-  const approve = "Approve the transaction in your wallet…";
   const isOpen = status.state === "open" || status.state === "active";
   const isLeaving = status.state === "closing" || status.state === "disputed";
   const isOwed = status.refundDue.amount !== "0";
@@ -52,14 +61,15 @@ function ChannelCard({ status, onChange }: { status: ChannelStatus; onChange(): 
     <Card title={`Channel ${shorten(status.id)}`} aside={<Badge state={status.state} />}>
       <Facts
         of={{
+          Id: <Id of={status.id} />,
           Providers: status.providers.join(", "),
           Deposit: status.deposit.price,
           Spent: status.spent.price,
           Unanswered: status.pending.amount !== "0" && status.pending.price,
           Left: !isOver && status.available.price,
           "Refund due": isOwed && status.refundDue.price,
-          From: <code>{status.sender}</code>,
-          To: <code>{status.payTo}</code>,
+          From: <Id of={status.sender} />,
+          To: <Id of={status.payTo} />,
           "Withdraw after": !isOver && status.deadline && <Time at={status.deadline * 1000} />,
         }}
       />
@@ -75,7 +85,7 @@ function ChannelCard({ status, onChange }: { status: ChannelStatus; onChange(): 
               action={action}
               onClick={() =>
                 act(
-                  "Asking the seller to settle…",
+                  "Close",
                   "It is settled, and the rest is back in the wallet that opened it.",
                   (it) => it.close(),
                 )
@@ -88,7 +98,7 @@ function ChannelCard({ status, onChange }: { status: ChannelStatus; onChange(): 
             <Button
               action={action}
               onClick={() =>
-                act(approve, "You are leaving. Withdraw once the wait is over.", (it) => it.exit())
+                act("Leave", "You are leaving. Withdraw once the wait is over.", (it) => it.exit())
               }
             >
               Leave alone
@@ -98,7 +108,7 @@ function ChannelCard({ status, onChange }: { status: ChannelStatus; onChange(): 
             <Button
               action={action}
               onClick={() =>
-                act(approve, "The rest is back in the wallet that opened it.", (it) =>
+                act("Withdraw from", "The rest is back in the wallet that opened it.", (it) =>
                   it.withdraw(),
                 )
               }
@@ -108,14 +118,14 @@ function ChannelCard({ status, onChange }: { status: ChannelStatus; onChange(): 
           )}
           <Button
             action={action}
-            onClick={() => act("Reading the chain…", "It is up to date.", (it) => it.refresh())}
+            onClick={() => act("Refresh", "It is up to date.", (it) => it.refresh())}
           >
             Refresh
           </Button>
           <Button
             action={action}
             onClick={() =>
-              act("Reading…", undefined, async (it) =>
+              act("Read the receipts of", undefined, async (it) =>
                 setReceipts(JSON.stringify(await it.receipts())),
               )
             }
@@ -123,6 +133,12 @@ function ChannelCard({ status, onChange }: { status: ChannelStatus; onChange(): 
             Show receipts
           </Button>
         </div>
+        {action.news}
+        {status.state === "proposed" && (
+          <small>
+            Its deposit is on the chain. Your next call to its seller finishes opening it.
+          </small>
+        )}
         {isOpen && (
           <small>
             Closing needs the seller, and costs you no gas. Leaving alone needs nobody: it costs
@@ -132,26 +148,54 @@ function ChannelCard({ status, onChange }: { status: ChannelStatus; onChange(): 
         {isOpen && token && (
           <Form
             onSubmit={(value) =>
-              act(approve, "The deposit has grown.", (it) =>
-                it.topUp(withSymbol(value("more"), token)),
+              act(
+                "Top up",
+                "The deposit has grown.",
+                (it) => it.topUp(withSymbol(value("more"), token)),
+                adding,
               )
             }
           >
             <Field name="more" label={`Add to the deposit, in ${token.symbol}`} required />
             <div class="row">
-              <Button action={action}>Top up</Button>
+              <Button action={adding}>Top up</Button>
             </div>
           </Form>
         )}
+        {adding.news}
       </WithWallet>
-      {action.news}
       {receipts && <textarea readOnly rows={6} aria-label="Receipt chain" value={receipts} />}
     </Card>
   );
 }
 
+/** Brings each channel that is not over up to date with the chain, while the wallet is on that. */
+function useChain(): void {
+  const session = useSession();
+  const loaded = useMemo(() => new Map<string, Channel>(), [session.info, session.address]);
+  async function refresh({ id, network, state }: ChannelStatus) {
+    const wallet = session.node(chainIdOf(network));
+    if (!wallet || state === "settled") return;
+    const channel = loaded.get(id) ?? (await loadChannel(id, { wallet }));
+    loaded.set(id, channel);
+    await channel.refresh();
+  }
+  const refreshAll = async () =>
+    Promise.allSettled((await loadChannels().then(listChannels)).map(refresh));
+  useLoad(refreshAll, [session.address, session.chainId], 4000);
+}
+
+/** A deposit that was declined leaves only a key, which the next one uses. */
+const isFunded = ({ state, deposit }: ChannelStatus) =>
+  state !== "proposed" || deposit.amount !== "0";
+
 export function Channels() {
-  const channels = useLoad(() => loadChannels().then(listChannels), [], 2000);
+  const channels = useLoad(
+    async () => (await loadChannels().then(listChannels)).filter(isFunded),
+    [],
+    2000,
+  );
+  useChain();
   return (
     <>
       <Heading title="Channels">

@@ -1,18 +1,27 @@
 // The purchases that were made in this browser, with what their sellers signed.
 
 import type { Market, SellerReceipt, Signed, SignedFeedbackAuth } from "farthing/market";
+import { useEffect } from "preact/hooks";
 import { isSame } from "../site.js";
-import { recall, remember } from "../storage.js";
+import { recall, remember, writes } from "../storage.js";
+import { type Load, useLoad } from "../ui/loading.js";
 import type { Way } from "./ways.js";
 
 const KEPT = 500;
-const WARNING_MS = 24 * 3600 * 1000;
 
 export interface Purchase {
+  /** Empty until the seller has answered. */
   paymentId: string;
+  /** What its answer is kept under. */
+  callId?: string;
+  /** Whether its payment has left, and no page has seen its answer end. */
+  isUnfinished?: boolean;
+  /** What its gateway last said of its payment. */
+  state?: string;
   boughtAtMs: number;
   payer: string;
   listingId: number;
+  agentId?: number;
   name: string;
   price: string;
   rail: Way;
@@ -40,44 +49,27 @@ export function keep(market: Market, purchase: Purchase): void {
   remember(nameFor(market), [purchase, ...purchasesIn(market)].slice(0, KEPT));
 }
 
+export const idOf = ({ callId, paymentId }: Purchase): string => callId ?? paymentId;
+
 export function amend(market: Market, id: string, changes: Partial<Purchase>): void {
   const change = (purchase: Purchase) =>
-    purchase.paymentId === id ? { ...purchase, ...changes } : purchase;
+    idOf(purchase) === id ? { ...purchase, ...changes } : purchase;
   remember(nameFor(market), purchasesIn(market).map(change));
 }
 
-interface Mark {
-  id: number;
-  listingId: number;
-  atMs: number;
-}
-
-const marksIn = (market: Market): Mark[] => {
-  const isRecent = ({ atMs }: Mark) => Date.now() - atMs < WARNING_MS;
-  return (recall<Mark[]>(`${nameFor(market)}.calls`) ?? []).filter(isRecent);
-};
-
-/** When the last call to a listing began whose end this browser has not seen. */
-export const unfinished = (market: Market, listingId: number): number | undefined =>
-  marksIn(market).findLast((mark) => mark.listingId === listingId)?.atMs;
-
-/** Marks a call for as long as it runs, so that a reload cannot hide it. */
-export async function underWay(
-  market: Market,
-  listingId: number,
-  call: () => Promise<void>,
-): Promise<void> {
-  const [name, id] = [`${nameFor(market)}.calls`, Math.random()];
-  // Storage that cannot be used is found out before anything is paid.
-  purchasesIn(market);
-  remember(name, [...marksIn(market), { id, listingId, atMs: Date.now() }]);
-  return call().finally(() =>
-    remember(
-      name,
-      marksIn(market).filter((mark) => mark.id !== id),
-    ),
+export function drop(market: Market, id: string): void {
+  remember(
+    nameFor(market),
+    purchasesIn(market).filter((purchase) => idOf(purchase) !== id),
   );
 }
+
+export const usePurchases = (market: Market): Load<Purchase[]> => {
+  const count = writes.use();
+  const load = useLoad(async () => purchasesIn(market), []);
+  useEffect(load.reload, [count]);
+  return load;
+};
 
 /** The registry only counts a wallet's feedback, so the newest feedbackAuth has room for the others'. */
 export function widestAuth(market: Market, own: SignedFeedbackAuth): SignedFeedbackAuth {

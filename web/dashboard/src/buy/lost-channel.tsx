@@ -2,11 +2,13 @@
 
 import { type ChannelExit, exitChannel, withdrawChannel } from "farthing";
 import { useState } from "preact/hooks";
+import { useWalletAction } from "../activity/wallet-action.js";
 import { loadChannels } from "../modules.js";
 import { useSettings } from "../site.js";
-import { Button, useAction } from "../ui/action.js";
+import { Button } from "../ui/action.js";
 import { Choice, Field, Form } from "../ui/form.js";
 import { Card } from "../ui/page.js";
+import { formatTime } from "../ui/values.js";
 import { WithWallet } from "../wallet/picker.js";
 import { useSession } from "../wallet/session.js";
 
@@ -17,18 +19,18 @@ function describe({ state, refundDue, deadline }: ChannelExit): string {
     throw new Error("the token refused the refund, which the channel still holds");
   if (state === "settled")
     return "It is settled, and the rest is back in the wallet that opened it.";
-  const at = new Date((deadline ?? 0) * 1000).toLocaleString();
+  const at = formatTime((deadline ?? 0) * 1000);
   return `You are leaving. Keep the id, and take the deposit back after ${at}.`;
 }
 
 function Leaving({ chainId }: { chainId: number }) {
-  const [session, action] = [useSession(), useAction()];
+  const action = useWalletAction("lost channel", chainId);
   const [step, setStep] = useState<keyof typeof STEPS>("exit");
   const send = (id: string) =>
-    action.run("Approve the transaction in your wallet…", async () => {
+    void action.run("Leave a channel by its id", async (wallet) => {
       await loadChannels();
       const leave = step === "exit" ? exitChannel : withdrawChannel;
-      return describe(await leave(id.trim(), { wallet: session.account(chainId) }));
+      return describe(await leave(id.trim(), { wallet }));
     });
   return (
     <Card title="A channel that is not listed">

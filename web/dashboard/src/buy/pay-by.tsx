@@ -1,22 +1,34 @@
 // The choice of how to pay for a call, and the fields that each way needs.
 
 import type { DetailedListing } from "../api.js";
+import type { Offer } from "../market/endpoint.js";
 import { usePlace, useSettings } from "../site.js";
 import { Choice, Field } from "../ui/form.js";
-import { peerOf } from "./call.js";
+import { peerOf } from "./paying.js";
 import { WAYS, type Way } from "./ways.js";
 
-const OFFERS = Object.fromEntries(
-  Object.entries(WAYS).map(([way, { offer }]) => [way, offer]),
-) as Record<Way, string>;
+/** The ways that a listing takes, or all that it might where its seller does not say. */
+export function useWays(listing: DetailedListing, offer: Offer | undefined): Way[] {
+  const hasNode = peerOf(listing, useSettings()) !== "";
+  if (listing.endpoint.startsWith("libp2p:")) return ["channel"];
+  function isTaken(way: Way): boolean {
+    if (!offer?.rails) return true;
+    if (way === "channel") return hasNode && !offer.tool && offer.rails.includes(way);
+    return offer.rails.some((rail) =>
+      way === "x402" ? ["exact", "upto"].includes(rail) : rail === way,
+    );
+  }
+  return (Object.keys(WAYS) as Way[]).filter(isTaken);
+}
 
 interface Props {
   listing: DetailedListing;
+  ways: Way[];
   way: Way;
   onChange(way: Way): void;
 }
 
-export function PayBy({ listing, way, onChange }: Props) {
+export function PayBy({ listing, ways, way, onChange }: Props) {
   const [{ symbol }, settings] = [usePlace().network.token, useSettings()];
   const fields = {
     x402: undefined,
@@ -55,7 +67,12 @@ export function PayBy({ listing, way, onChange }: Props) {
   };
   return (
     <>
-      <Choice legend="Pay by" options={OFFERS} value={way} onChange={onChange} />
+      <Choice
+        legend="Pay by"
+        options={Object.fromEntries(ways.map((it) => [it, WAYS[it].offer]))}
+        value={way}
+        onChange={(way) => onChange(way as Way)}
+      />
       {fields[way] && (
         // The key keeps a sum that was typed for one way from being another's.
         <div key={way} class="stack">

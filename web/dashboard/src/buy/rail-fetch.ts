@@ -1,10 +1,11 @@
 // A `fetch` that pays on one chosen rail, and says what to do when it cannot.
 
-import { type Buyer, FarthingError, type Rail } from "farthing/rails";
+import { type Buyer, FarthingError } from "farthing/rails";
 import type { Account } from "farthing/wallets";
 import type { Network } from "../api.js";
 import { buyerOf } from "../funds/buyer.js";
 import { noteFacilitator } from "../funds/facilitators.js";
+import { parseHeader } from "../json.js";
 import type { Send } from "./silence.js";
 
 const ADVICE = {
@@ -14,19 +15,11 @@ const ADVICE = {
 };
 
 interface Terms {
-  rail: Exclude<Rail, "exact">;
+  rail: keyof typeof ADVICE;
   maxPerCall: string;
   /** Empty if nothing may be deposited or permitted. */
   deposit: string;
   fetch: Send;
-}
-
-function facilitatorIn(offer: string | null): unknown {
-  try {
-    return offer && JSON.parse(offer.startsWith("{") ? offer : atob(offer)).facilitator;
-  } catch {
-    return undefined;
-  }
 }
 
 export async function railFetch(
@@ -41,7 +34,8 @@ export async function railFetch(
     async fetch(url, init) {
       const response = await send(url, init);
       // Before any permit is signed, so that Funds can show it and take it back.
-      const named = rail === "invoice" && facilitatorIn(response.headers.get("x-payment-offer"));
+      const named =
+        rail === "invoice" && parseHeader(response.headers.get("x-payment-offer"))?.facilitator;
       noteFacilitator(network.chainId, named, new URL(url).host);
       return response;
     },

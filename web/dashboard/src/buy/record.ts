@@ -8,9 +8,10 @@ import {
   readFeedbackAuth,
 } from "farthing/market";
 import type { Account } from "farthing/wallets";
+import { parseHeader } from "../json.js";
 import { isSame } from "../site.js";
 import { explain } from "../ui/explain.js";
-import { amend, keep, type Purchase } from "./history.js";
+import { amend, idOf, type Purchase } from "./history.js";
 
 const MAX_HEADER = 16 * 1024;
 /** These say nothing about what was checked. */
@@ -23,14 +24,13 @@ export type Paid = Response & {
 
 /** The two headers, if they are about this listing and this buyer. The contracts check the rest. */
 async function unchecked(
-  { headers }: Paid,
-  { listingId, payer }: Purchase,
-  agentId: number,
+  { headers }: Response,
+  { listingId, payer, agentId }: Purchase,
   market: Market,
 ): Promise<Partial<Purchase>> {
   const header = (name: string) => (headers.get(name) ?? "").slice(0, MAX_HEADER);
   const [receipt, auth] = await Promise.all([
-    (async () => JSON.parse(atob(header("x-seller-receipt"))))().catch(() => undefined),
+    parseHeader(header("x-seller-receipt")),
     readFeedbackAuth(header("x-feedback-auth"), market.reputation).catch(() => undefined),
   ]);
   const isHere =
@@ -42,22 +42,25 @@ async function unchecked(
   };
 }
 
+/** With no `rpc`, as for an answer that was fetched again, nothing is checked. */
 export async function record(
   purchase: Purchase,
-  response: Paid,
-  agentId: number,
+  response: Response,
   market: Market,
-  rpc: Account,
+  rpc?: Account,
 ): Promise<void> {
-  const { paymentId, listingId } = purchase;
+  const [id, { listingId }] = [idOf(purchase), purchase];
   if (!response.ok) {
-    return keep(market, {
-      ...purchase,
+    return amend(market, id, {
       problems: [`The seller answered ${response.status}, and may have charged for it.`],
     });
   }
-  const kept = await unchecked(response, purchase, agentId, market);
-  keep(market, { ...purchase, ...kept });
+  const kept = await unchecked(response, purchase, market);
+  amend(market, id, { ...kept, problems: [] });
+  const isSigned = ["x-seller-receipt", "x-feedback-auth"].some((name) =>
+    response.headers.has(name),
+  );
+  if (!rpc || !isSigned) return;
   const [options, problems] = [{ market, rpc, listingId }, [] as string[]];
   let isChecked = true;
   const orElse =
@@ -71,8 +74,10 @@ export async function record(
       return undefined;
     };
   const [receipt, auth] = await Promise.all([
-    checkSellerReceipt(response, options).catch(orElse("It cannot be logged", kept.receipt)),
-    checkFeedbackAuth(response, options).catch(orElse("It cannot be rated", kept.auth)),
+    checkSellerReceipt(response as Paid, options).catch(
+      orElse("It cannot be logged", kept.receipt),
+    ),
+    checkFeedbackAuth(response as Paid, options).catch(orElse("It cannot be rated", kept.auth)),
   ]);
-  amend(market, paymentId, { receipt, auth, problems, isChecked });
+  amend(market, id, { receipt, auth, problems, isChecked });
 }

@@ -1,10 +1,10 @@
 // Finding listings, and comparing them.
 
-import { useState } from "preact/hooks";
 import { api, type Listing } from "../api.js";
+import { useFilters } from "../route.js";
 import { usePlace } from "../site.js";
 import { Button } from "../ui/action.js";
-import { Field, Form, Select } from "../ui/form.js";
+import { Field, Filters, Select } from "../ui/form.js";
 import { Loaded, useLoad } from "../ui/loading.js";
 import { Card, Heading } from "../ui/page.js";
 import { Table } from "../ui/table.js";
@@ -39,56 +39,45 @@ const COLUMNS = {
   Category: ({ category }: Listing) => <span class="badge">{category}</span>,
   Price: (listing: Listing) => <Price of={listing} />,
   Rating: (listing: Listing) => <Rating of={listing} />,
-  Purchases: ({ purchases }: Listing) => purchases,
+  "Logged purchases": ({ purchases }: Listing) => purchases,
   Buyers: ({ buyers }: Listing) => buyers,
 };
 
 export function Search() {
   const { token } = usePlace().network;
-  const [filter, setFilter] = useState({
+  const [filter, setFilter] = useFilters({
     text: "",
     category: "",
-    max_price: "",
+    max: "",
     sort: "rank",
-    offset: 0,
+    offset: "",
   });
-  const change = (changes: Partial<typeof filter>) =>
-    setFilter({ ...filter, offset: 0, ...changes });
+  const [{ max, ...rest }, offset] = [filter, Number(filter.offset)];
+  const turnTo = (offset: number) =>
+    setFilter({ ...filter, offset: offset > 0 ? String(offset) : "" });
   const categories = useLoad(api.categories, []).result?.value ?? [];
-  const found = useLoad(() => api.search({ ...filter, limit: PAGE + 1 }), [filter], 3000);
+  const found = useLoad(
+    () => api.search({ ...rest, max_price: withSymbol(max, token), limit: PAGE + 1 }),
+    [filter],
+    3000,
+  );
   return (
     <>
       <Heading title="Buy">
         APIs that are paid by the call, with no account and no subscription.
       </Heading>
       <search class="card">
-        <Form
-          onSubmit={(value) =>
-            change({ text: value("text"), max_price: withSymbol(value("max"), token) })
-          }
-        >
-          <div class="fields">
-            <Field name="text" label="Words" />
-            <Field name="max" label={`Highest price in ${token.symbol}`} />
-            <Select
-              name="category"
-              label="Category"
-              options={[["", "All"], ...categories.map((name) => [name, name] as const)]}
-              value={filter.category}
-              onChange={(category) => change({ category })}
-            />
-            <Select
-              name="sort"
-              label="Order"
-              options={ORDERS}
-              value={filter.sort}
-              onChange={(sort) => change({ sort })}
-            />
-          </div>
-          <div class="row">
-            <Button>Search</Button>
-          </div>
-        </Form>
+        <Filters values={filter} onChange={setFilter} button="Search">
+          <Field name="text" label="Words" />
+          <Field name="max" label={`Highest price in ${token.symbol}`} />
+          <Select
+            name="category"
+            label="Category"
+            options={[["", "All"], ...categories.map((name) => [name, name] as const)]}
+            value={filter.category}
+          />
+          <Select name="sort" label="Order" options={ORDERS} value={filter.sort} />
+        </Filters>
       </search>
       <Card title="Listings">
         <Loaded load={found}>
@@ -103,11 +92,9 @@ export function Search() {
           )}
         </Loaded>
         <div class="row">
-          {filter.offset > 0 && (
-            <Button onClick={() => change({ offset: filter.offset - PAGE })}>Previous page</Button>
-          )}
+          {offset > 0 && <Button onClick={() => turnTo(offset - PAGE)}>Previous page</Button>}
           {found.result?.value[PAGE] && (
-            <Button onClick={() => change({ offset: filter.offset + PAGE })}>Next page</Button>
+            <Button onClick={() => turnTo(offset + PAGE)}>Next page</Button>
           )}
           <small>
             A seller can buy from itself and rate itself, so counts and ratings are only a hint.

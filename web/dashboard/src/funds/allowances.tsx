@@ -3,16 +3,18 @@
 import type { Buyer } from "farthing/rails";
 import type { Network } from "../api.js";
 import { withSymbol } from "../buy/price.js";
-import { Button, useAction } from "../ui/action.js";
+import { Button } from "../ui/action.js";
+import { Id } from "../ui/copying.js";
 import { Field, Form } from "../ui/form.js";
 import { Loaded, useLoad } from "../ui/loading.js";
 import { Card } from "../ui/page.js";
 import { Table } from "../ui/table.js";
-import { Short, shorten } from "../ui/values.js";
+import { shorten } from "../ui/values.js";
+import { useFundsAction } from "./buyer.js";
 import { facilitatorsOn, noteFacilitator } from "./facilitators.js";
 
 export function Allowances({ buyer, network }: { buyer: Buyer; network: Network }) {
-  const [{ chainId, token }, action] = [network, useAction()];
+  const { chainId, token } = network;
   const read = () =>
     Promise.all(
       facilitatorsOn(chainId).map(async ({ address, host }) => ({
@@ -21,10 +23,11 @@ export function Allowances({ buyer, network }: { buyer: Buyer; network: Network 
       })),
     );
   const [load, nothing] = [useLoad(read, [], 5000), `0 ${token.symbol}`];
+  const action = useFundsAction("allowance", network, load.reload);
   const set = (facilitator: string, sum: string) =>
-    action.run("Approve the transaction in your wallet…", async () => {
+    action.run(`Set the allowance for ${shorten(facilitator)}`, async (buyer) => {
       noteFacilitator(chainId, facilitator);
-      const { allowance } = await buyer.allowance.set(facilitator, sum).finally(load.reload);
+      const { allowance } = await buyer.allowance.set(facilitator, sum);
       return `The allowance for ${shorten(facilitator)} is ${allowance ?? "unlimited"}.`;
     });
   return (
@@ -39,7 +42,7 @@ export function Allowances({ buyer, network }: { buyer: Buyer; network: Network 
             columns={{
               Facilitator: ({ facilitator, host }) => (
                 <>
-                  <Short of={facilitator} /> <small class="clamped">{host}</small>
+                  <Id of={facilitator} /> <small class="clamped">{host}</small>
                 </>
               ),
               Left: ({ facilitator, allowance }) => (

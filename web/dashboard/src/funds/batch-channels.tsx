@@ -1,22 +1,30 @@
 // The wallet's `batch-settlement` channels, and the two ways to get their money back.
 
 import type { BatchChannel, Buyer } from "farthing/rails";
-import { Button, useAction } from "../ui/action.js";
+import type { Network } from "../api.js";
+import { Button } from "../ui/action.js";
+import { Id } from "../ui/copying.js";
 import { Loaded, useLoad } from "../ui/loading.js";
 import { Card } from "../ui/page.js";
 import { Table } from "../ui/table.js";
-import { Badge, Short, shorten, Time } from "../ui/values.js";
+import { Badge, shorten, Time } from "../ui/values.js";
+import { useFundsAction } from "./buyer.js";
 
-export function BatchChannels({ buyer }: { buyer: Buyer }) {
-  const [load, action] = [useLoad(buyer.batch.list, [], 5000), useAction()];
+/** One whose deposit was never made holds nothing, though its signature may still be out. */
+const isFunded = ({ unspent, signed, charged }: BatchChannel) =>
+  [unspent, signed, charged].some((sum) => !sum.startsWith("0 "));
+
+export function BatchChannels({ buyer, network }: { buyer: Buyer; network: Network }) {
+  const load = useLoad(async () => (await buyer.batch.list()).filter(isFunded), [], 5000);
+  const action = useFundsAction("batch channels", network, load.reload);
   const refund = ({ id }: BatchChannel) =>
-    action.run("Asking the seller…", async () => {
-      await buyer.batch.refund(id).finally(load.reload);
+    action.run(`Have channel ${shorten(id)} refunded`, async (buyer) => {
+      await buyer.batch.refund(id);
       return "The seller has put the rest back in your wallet.";
     });
   const exit = ({ id, exitAt: before }: BatchChannel) =>
-    action.run("Approve the transaction in your wallet…", async () => {
-      const { exitAt } = await buyer.batch.exit(id).finally(load.reload);
+    action.run(`Leave channel ${shorten(id)}`, async (buyer) => {
+      const { exitAt } = await buyer.batch.exit(id);
       if (exitAt && before) throw new Error("the wait is not over yet");
       return exitAt
         ? "You are leaving. Withdraw once the wait is over."
@@ -38,10 +46,10 @@ export function BatchChannels({ buyer }: { buyer: Buyer }) {
               keyOf={({ id }) => id}
               empty="You have no batch channel. To open one, pick a listing and pay by one."
               columns={{
-                Channel: ({ id }) => <Short of={id} />,
+                Channel: ({ id }) => <Id of={id} />,
                 Seller: ({ payTo, url }) => (
                   <>
-                    <Short of={payTo} /> <small class="clamped">{new URL(url).host}</small>
+                    <Id of={payTo} /> <small class="clamped">{new URL(url).host}</small>
                   </>
                 ),
                 Spent: ({ charged }) => <span class="money">{charged}</span>,

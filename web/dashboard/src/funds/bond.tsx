@@ -3,26 +3,36 @@
 import type { Bond, Buyer } from "farthing/rails";
 import type { Network } from "../api.js";
 import { withSymbol } from "../buy/price.js";
-import { Button, useAction } from "../ui/action.js";
+import { Button } from "../ui/action.js";
 import { Field, Form } from "../ui/form.js";
 import { Loaded, useLoad } from "../ui/loading.js";
 import { Card } from "../ui/page.js";
 import { Badge, Facts, Time } from "../ui/values.js";
+import { useFundsAction } from "./buyer.js";
 
-export function BondCard({ buyer, network: { token } }: { buyer: Buyer; network: Network }) {
-  const [load, action] = [useLoad(buyer.bond.show, [], 5000), useAction()];
-  const state = load.result?.value.state;
-  const act = (work: () => Promise<Bond>, done: Partial<Record<Bond["state"], string>>) =>
-    action.run("Approve each transaction in your wallet…", async () => {
-      const said = done[(await work().finally(load.reload)).state];
+export function BondCard({ buyer, network }: { buyer: Buyer; network: Network }) {
+  const [load, { token }] = [useLoad(buyer.bond.show, [], 5000), network];
+  const [state, action] = [load.result?.value.state, useFundsAction("bond", network, load.reload)];
+  const act = (
+    title: string,
+    work: (bond: Buyer["bond"]) => Promise<Bond>,
+    done: Partial<Record<Bond["state"], string>>,
+  ) =>
+    action.run(title, async ({ bond }) => {
+      const said = done[(await work(bond)).state];
       if (!said) throw new Error("the wait is not over yet");
       return said;
     });
   const back = { none: "The bond and its stake are back in your wallet." };
   const deposit = (sum: string) =>
-    act(() => buyer.bond.deposit(withSymbol(sum, token)), { active: "It is deposited." });
+    act("Add to the bond", (bond) => bond.deposit(withSymbol(sum, token)), {
+      active: "It is deposited.",
+    });
   const request = () =>
-    act(buyer.bond.withdraw, { ...back, withdrawing: "Withdraw it once the wait is over." });
+    act("Ask for the bond back", (bond) => bond.withdraw(), {
+      ...back,
+      withdrawing: "Withdraw it once the wait is over.",
+    });
   return (
     <Card title="Bond" aside={state && state !== "none" && <Badge state={state} />}>
       <Loaded load={load}>
@@ -66,12 +76,19 @@ export function BondCard({ buyer, network: { token } }: { buyer: Buyer; network:
       )}
       {state === "withdrawing" && (
         <div class="row">
-          <Button action={action} onClick={() => act(buyer.bond.withdraw, back)}>
+          <Button
+            action={action}
+            onClick={() => act("Withdraw the bond", (bond) => bond.withdraw(), back)}
+          >
             Withdraw
           </Button>
           <Button
             action={action}
-            onClick={() => act(buyer.bond.cancel, { active: "The bond pays for calls again." })}
+            onClick={() =>
+              act("Cancel the withdrawal", (bond) => bond.cancel(), {
+                active: "The bond pays for calls again.",
+              })
+            }
           >
             Cancel the withdrawal
           </Button>

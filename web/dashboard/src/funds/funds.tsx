@@ -4,6 +4,7 @@ import type { Network } from "../api.js";
 import { useSettings } from "../site.js";
 import { Loaded, useLoad } from "../ui/loading.js";
 import { Heading } from "../ui/page.js";
+import { Balance } from "../wallet/balance.js";
 import { WithWallet } from "../wallet/picker.js";
 import { useSession } from "../wallet/session.js";
 import { Allowances } from "./allowances.js";
@@ -21,7 +22,10 @@ function Holdings({ network }: { network: Network }) {
     <Loaded load={buyer}>
       {(buyer) => (
         <>
-          <BatchChannels buyer={buyer} />
+          <dl class="figures">
+            <Balance network={network} />
+          </dl>
+          <BatchChannels buyer={buyer} network={network} />
           <div class="columns">
             <BondCard buyer={buyer} network={network} />
             <Allowances buyer={buyer} network={network} />

@@ -1,4 +1,4 @@
-// Revenue from the ledger, and latency from this process's metrics.
+// Sales from the ledger, before refunds, and latency from this process's metrics.
 
 import { formatAmount } from "farthing/market";
 import { useState } from "preact/hooks";
@@ -6,7 +6,7 @@ import type { Network } from "../api.js";
 import { Chart } from "../ui/chart.js";
 import { Loaded, useLoad } from "../ui/loading.js";
 import { Card } from "../ui/page.js";
-import { Time } from "../ui/values.js";
+import { formatTime, Time } from "../ui/values.js";
 import type { Operator, Takings } from "./client.js";
 
 const SPANS = [
@@ -15,7 +15,7 @@ const SPANS = [
   [86_400, "30 days"],
 ] as const;
 
-export function Revenue({ api, network: { name, token } }: { api: Operator; network: Network }) {
+export function SalesChart({ api, network: { name, token } }: { api: Operator; network: Network }) {
   const [periodSecs, setPeriodSecs] = useState(60);
   async function read() {
     const periods = await api.get<Takings[]>(
@@ -23,7 +23,7 @@ export function Revenue({ api, network: { name, token } }: { api: Operator; netw
     );
     const bar = async ({ start, amount }: Takings) => ({
       height: Number(amount),
-      words: `${await formatAmount(amount, token)} from ${new Date(start).toLocaleString()}`,
+      words: `${await formatAmount(amount, token)} from ${formatTime(start)}`,
     });
     const sum = periods.reduce((sum, { amount }) => sum + BigInt(amount), 0n);
     const calls = periods.reduce((calls, { payments }) => calls + payments, 0);
@@ -34,7 +34,7 @@ export function Revenue({ api, network: { name, token } }: { api: Operator; netw
   const revenue = useLoad(read, [name, periodSecs], periodSecs === 60 ? 3000 : 60_000);
   const picker = (
     <select
-      aria-label={`Span of the revenue on ${name}`}
+      aria-label={`Span of the sales on ${name}`}
       value={periodSecs}
       onChange={(event) => setPeriodSecs(Number(event.currentTarget.value))}
     >
@@ -46,7 +46,7 @@ export function Revenue({ api, network: { name, token } }: { api: Operator; netw
     </select>
   );
   return (
-    <Card title={`Revenue on ${name}`} aside={picker}>
+    <Card title={`Sales on ${name}`} aside={picker}>
       <Loaded load={revenue}>
         {({ bars, summary, since }) => (
           <Chart bars={bars} summary={summary} ends={[<Time key="since" at={since} />, "Now"]} />

@@ -1,10 +1,10 @@
 // What the node has heard of the agent network.
 
 import { ApiError } from "../api.js";
+import { Id } from "../ui/copying.js";
 import { Loaded, useLoad } from "../ui/loading.js";
 import { Card } from "../ui/page.js";
 import { Table } from "../ui/table.js";
-import { Short } from "../ui/values.js";
 import type { Edge, HeardAgent, Operator } from "./client.js";
 import { Graph } from "./graph.js";
 
@@ -36,8 +36,8 @@ function Heard({ own, agents, edges }: { own: string; agents: HeardAgent[]; edge
         keyOf={({ peer }) => peer}
         empty="No agent has been heard of."
         columns={{
-          Agent: ({ peer }) => <Short of={peer} />,
-          Wallet: ({ wallet }) => <Short of={wallet} />,
+          Agent: ({ peer }) => <Id of={peer} />,
+          Wallet: ({ wallet }) => <Id of={wallet} />,
           Sells: ({ providers }) => (
             <span class="clamped">
               {providers.map(({ provider }) => provider).join(", ") || "nothing"}

@@ -1,87 +1,115 @@
-// The operator's pages, behind the token. That is kept for this tab alone.
+// The operator's pages, behind the token.
 
-import { useState } from "preact/hooks";
+import type { ComponentChildren } from "preact";
 import { Button, useAction } from "../ui/action.js";
 import { Field, Form, type Values } from "../ui/form.js";
 import { Card, Heading, Tabs } from "../ui/page.js";
 import { Budgets } from "./budgets.js";
-import { operator } from "./client.js";
+import { keepToken, type Operator, useOperator } from "./client.js";
 import { Network } from "./network.js";
+import { Outgoing } from "./outgoing.js";
 import { Overview } from "./overview.js";
-import { Payments } from "./payments.js";
+import { PayerPage } from "./payer.js";
+import { PaymentPage } from "./payment.js";
+import { Payments, TransactionPage } from "./payments.js";
 import { Peers } from "./peers.js";
+import { Revenue } from "./revenue.js";
+import { SignIn } from "./sign-in.js";
 
-const KEY = "farthing.token";
 const TABS = {
   overview: "Overview",
   payments: "Payments",
+  revenue: "Revenue",
   peers: "Peers and channels",
   network: "Network",
   budgets: "Budgets",
 };
 
-function SignIn({ onToken }: { onToken(token: string): void }) {
+/** The pages that an id has, by its shape on each family of chains. */
+const SHAPES = {
+  payments: /^inv_[\da-f]{40}$/i,
+  payers: /^(0x[\da-fA-F]{40}|[A-Z2-7]{58})$/,
+  transactions: /^(0x[\da-fA-F]{64}|[A-Z2-7]{52})$/,
+};
+
+const pageOf = (id: string): string | undefined =>
+  Object.entries(SHAPES).find(([, shape]) => shape.test(id))?.[0];
+
+function Find() {
   const action = useAction();
-  const submit = (value: Values) =>
-    action.run("Checking…", async () => {
-      const token = value("token").trim();
-      const wrong = () => {
-        throw new Error("that is not this server's token");
-      };
-      if (!/^[!-~]+$/.test(token)) wrong();
-      await operator(token, wrong).get("budgets");
-      onToken(token);
+  const find = (value: Values) =>
+    action.run("", async () => {
+      const id = value("id").trim();
+      const page = pageOf(id);
+      if (!page) throw new Error("that is no payment id (inv_…), address or transaction hash");
+      location.hash = `#/operate/${page}/${id}`;
       return undefined;
     });
   return (
-    <div class="columns">
-      <Card title="Sign in">
-        <Form onSubmit={submit}>
-          <Field
-            name="token"
-            label="Operator token"
-            hint="It is in admin.token, beside the database, unless the configuration names another file."
-            isSecret
-            required
-          />
-          <div class="row">
-            <Button action={action}>Sign in</Button>
+    <search>
+      <Form onSubmit={find}>
+        <div class="filters">
+          <div class="fields">
+            <Field name="id" label="Payment id, address or transaction" required />
           </div>
-        </Form>
+          <Button>Find</Button>
+        </div>
         {action.news}
-      </Card>
-    </div>
+      </Form>
+    </search>
   );
 }
 
-export function Operate({ view }: { view: string }) {
-  const [token, setToken] = useState(() => sessionStorage.getItem(KEY) ?? "");
-  function keep(token: string) {
-    if (token) sessionStorage.setItem(KEY, token);
-    else sessionStorage.removeItem(KEY);
-    setToken(token);
+function page(api: Operator, view: string, id: string): ComponentChildren {
+  if (id && pageOf(id) !== view)
+    return <p class="card blank">That is no id that this page takes.</p>;
+  switch (view) {
+    case "payments":
+      return id ? <PaymentPage api={api} id={id} /> : <Payments api={api} />;
+    case "payers":
+      return <PayerPage api={api} address={id} />;
+    case "transactions":
+      return <TransactionPage api={api} id={id} />;
+    case "revenue":
+      return <Revenue api={api} />;
+    case "peers":
+      return (
+        <Peers api={api}>
+          <Outgoing api={api} />
+        </Peers>
+      );
+    case "network":
+      return <Network api={api} />;
+    case "budgets":
+      return <Budgets api={api} />;
+    default:
+      return <Overview api={api} />;
   }
-  const [api, current] = [
-    operator(token, () => keep("")),
-    Object.hasOwn(TABS, view) ? view : "overview",
-  ];
+}
+
+export function Operate({ view, id }: { view: string; id: string }) {
+  const api = useOperator();
+  const current = id ? "payments" : Object.hasOwn(TABS, view) ? view : "overview";
   return (
     <>
-      <Heading title="Operate">This gateway's payments and settlement, as they happen.</Heading>
-      {token ? (
+      <div class="columns">
+        <Heading title="Operate">This gateway's payments and settlement, as they happen.</Heading>
+        {api && <Find />}
+      </div>
+      {api ? (
         <>
           <div class="row spread">
             <Tabs label="Operator's pages" base="#/operate/" tabs={TABS} current={current} />
-            <Button onClick={() => keep("")}>Sign out</Button>
+            <Button onClick={() => keepToken("")}>Sign out</Button>
           </div>
-          {current === "overview" && <Overview api={api} />}
-          {current === "payments" && <Payments api={api} />}
-          {current === "peers" && <Peers api={api} />}
-          {current === "network" && <Network api={api} />}
-          {current === "budgets" && <Budgets api={api} />}
+          {page(api, id ? view : current, id)}
         </>
       ) : (
-        <SignIn onToken={keep} />
+        <div class="columns">
+          <Card title="Sign in">
+            <SignIn />
+          </Card>
+        </div>
       )}
     </>
   );

@@ -2,23 +2,19 @@
 
 import { feedbackCount, signFeedbackAuth } from "farthing/market";
 import { useState } from "preact/hooks";
+import { useWalletAction } from "../activity/wallet-action.js";
 import { isSame, usePlace } from "../site.js";
-import { Button, useAction } from "../ui/action.js";
+import { Button } from "../ui/action.js";
 import { Field, Form, type Values } from "../ui/form.js";
 import { Dialog } from "../ui/page.js";
-import { useSession } from "../wallet/session.js";
 
 export function FeedbackAuthDialog({ agentId, onClose }: { agentId: number; onClose(): void }) {
-  const [{ market }, session, action, [blob, setBlob]] = [
-    usePlace(),
-    useSession(),
-    useAction(),
-    useState(""),
-  ];
+  const [{ market }, [blob, setBlob]] = [usePlace(), useState("")];
+  const action = useWalletAction(`feedbackAuth ${agentId}`, market.chainId);
   const sign = (value: Values) =>
-    action.run("Approve the signature in your wallet…", async () => {
+    action.run(`Let a buyer rate agent ${agentId}`, async (signer) => {
       setBlob("");
-      const [signer, clientAddress] = [session.account(market.chainId), value("client").trim()];
+      const clientAddress = value("client").trim();
       if (isSame(clientAddress, signer.address))
         throw new Error("an owner cannot rate its own agent");
       const given = await feedbackCount(agentId, clientAddress, { market, rpc: signer });

@@ -1,58 +1,28 @@
-// A seller's agents.
+// A seller's earnings, agents and listings. The gateway's providers show only to its operator.
 
 import { useState } from "preact/hooks";
 import { api } from "../api.js";
+import { InMarket } from "../in-market.js";
+import { useOperator } from "../operate/client.js";
+import { SignIn } from "../operate/sign-in.js";
+import { Providers } from "../providers/providers.js";
+import { useSales } from "../providers/sales.js";
 import { usePlace, useSettings } from "../site.js";
 import { Button, useAction } from "../ui/action.js";
 import { Choice, Field, Form, type Values } from "../ui/form.js";
 import { Loaded, useLoad } from "../ui/loading.js";
 import { Card, Heading } from "../ui/page.js";
+import { Balance, Received } from "../wallet/balance.js";
 import { WithWallet } from "../wallet/picker.js";
 import { useSession } from "../wallet/session.js";
 import { AgentCard } from "./agent.js";
-import { claim, claimedAgents, inlineRegistration, register } from "./changes.js";
+import { Register } from "./agent-form.js";
+import { claim, claimedAgents } from "./claims.js";
 
 const WAYS = {
   transaction: "By transaction: you pay the gas",
   signature: "By signature: this gateway pays the gas",
 };
-
-function Register({ onDone }: { onDone(): void }) {
-  const [{ market }, session, action] = [usePlace(), useSession(), useAction()];
-  const submit = (value: Values) =>
-    action.run("Approve the transaction in your wallet…", async () => {
-      const [name, uri] = [value("name").trim(), value("uri").trim()];
-      if (!name === !uri) throw new Error("give either a name or the URI of a registration file");
-      const id = await register(
-        uri || inlineRegistration(name, value("about").trim()),
-        market,
-        session.account(market.chainId),
-      );
-      onDone();
-      return `Agent ${id} is yours.`;
-    });
-  return (
-    <Card title="Register an agent">
-      <p class="quiet">
-        An agent is an NFT that holds your listings and your ratings. Registering costs gas, and is
-        public.
-      </p>
-      <Form onSubmit={submit}>
-        <Field name="name" label="Agent's name" />
-        <Field name="about" label="Description" />
-        <Field
-          name="uri"
-          label="Or a registration file's URI"
-          hint="https: or ipfs:, in place of the name and the description"
-        />
-        <div class="row">
-          <Button action={action}>Register</Button>
-        </div>
-      </Form>
-      {action.news}
-    </Card>
-  );
-}
 
 function Find({ owner, onDone }: { owner: string; onDone(): void }) {
   const [{ market }, action] = [usePlace(), useAction()];
@@ -68,7 +38,10 @@ function Find({ owner, onDone }: { owner: string; onDone(): void }) {
     });
   return (
     <Card title="Add an agent that you own">
-      <p class="quiet">One that was registered elsewhere shows by itself once it has a listing.</p>
+      <p class="quiet">
+        Your agents show by themselves. This is for one that the index lacks, such as an old one in
+        ERC-8004's registry.
+      </p>
       <Form onSubmit={submit}>
         <Field name="id" label="Agent's id" range={[0, 2 ** 32 - 1]} required />
         <div class="row">
@@ -80,51 +53,99 @@ function Find({ owner, onDone }: { owner: string; onDone(): void }) {
   );
 }
 
-function Agents({ owner }: { owner: string }) {
-  const [{ market }, { relays, gateway }] = [usePlace(), useSettings()];
-  const [way, setWay] = useState<keyof typeof WAYS>("transaction");
+function Marketplace() {
+  const [{ market, network }, { relays, gateway }, session] = [
+    usePlace(),
+    useSettings(),
+    useSession(),
+  ];
+  const [[way, setWay], operator] = [useState<keyof typeof WAYS>("transaction"), useOperator()];
+  const [owner, sales] = [session.node(market.chainId)?.address, useSales(operator)];
   const agents = useLoad(
-    async () => api.agentsOf(owner, claimedAgents(market, owner)),
+    async () => (owner ? api.agentsOf(owner, claimedAgents(market, owner)) : []),
     [owner],
     2000,
   );
   const relay = way === "signature" ? gateway : undefined;
+  const sellers = agents.result?.value.map((agent) => ({ market, agent, relay })) ?? [];
   return (
     <>
-      {relays && !!agents.result?.value.length && (
-        <div class="card">
-          <Choice legend="Send changes to listings" options={WAYS} value={way} onChange={setWay} />
+      <WithWallet chainId={market.chainId} to="list an API">
+        <dl class="figures">
+          <Balance network={network} />
+          <Received network={network} />
+        </dl>
+      </WithWallet>
+      {operator && <Providers api={operator} sales={sales} sellers={sellers} />}
+      {owner && (
+        <div key={owner} class="stack">
+          {relays && sellers.length > 0 && (
+            <div class="card">
+              <Choice
+                legend="Send changes to listings"
+                options={WAYS}
+                value={way}
+                onChange={setWay}
+              />
+            </div>
+          )}
+          <Loaded load={agents}>
+            {() =>
+              sellers.length === 0 ? (
+                <p class="card blank">
+                  This account has no agent yet. Register one to list an API.
+                </p>
+              ) : (
+                sellers.map((seller) => (
+                  <AgentCard key={seller.agent.id} seller={seller} earnedBy={sales.ofListing} />
+                ))
+              )
+            }
+          </Loaded>
+          <div class="columns">
+            <Register />
+            <Find owner={owner} onDone={agents.reload} />
+          </div>
         </div>
       )}
-      <Loaded load={agents}>
-        {(all) =>
-          all.length === 0 ? (
-            <p class="card blank">This account has no agent yet. Register one to start selling.</p>
-          ) : (
-            all.map((agent) => (
-              <AgentCard key={agent.id} agent={agent} relay={relay} onChange={agents.reload} />
-            ))
-          )
-        }
-      </Loaded>
-      <div class="columns">
-        <Register onDone={agents.reload} />
-        <Find owner={owner} onDone={agents.reload} />
-      </div>
+    </>
+  );
+}
+
+function WithoutMarketplace() {
+  const operator = useOperator();
+  const sales = useSales(operator);
+  return (
+    <>
+      {operator && <Providers api={operator} sales={sales} />}
+      <p class="card blank">
+        This server has no marketplace to list in. Its operator can add a <code>[market]</code>{" "}
+        table to the configuration.
+      </p>
     </>
   );
 }
 
 export function Sell() {
-  const [{ market }, { address }] = [usePlace(), useSession()];
+  const [{ marketChainId }, operator] = [useSettings(), useOperator()];
   return (
     <>
-      <Heading title="Sell">
-        List an endpoint that takes x402 payments, so that agents can find it.
-      </Heading>
-      <WithWallet chainId={market.chainId} to="sell">
-        {address && <Agents owner={address} />}
-      </WithWallet>
+      <Heading title="Sell">Put a price on an API, and list it so that agents can find it.</Heading>
+      {!operator && (
+        <details class="card">
+          <summary>
+            Do you run this gateway? Sign in to put an API, an MCP server or a plugin behind it.
+          </summary>
+          <SignIn />
+        </details>
+      )}
+      {marketChainId === null ? (
+        <WithoutMarketplace />
+      ) : (
+        <InMarket>
+          <Marketplace />
+        </InMarket>
+      )}
     </>
   );
 }

@@ -55,7 +55,16 @@ export const Rating = ({ of: { rating, ratings } }: { of: { rating: number; rati
     </span>
   );
 
-const TIME = new Intl.DateTimeFormat(undefined, { dateStyle: "medium", timeStyle: "short" });
+const TIME = new Intl.DateTimeFormat(undefined, {
+  year: "numeric",
+  month: "short",
+  day: "numeric",
+  hour: "numeric",
+  minute: "2-digit",
+  timeZoneName: "short",
+});
+
+export const formatTime = (at: string | number): string => TIME.format(new Date(at));
 
 export function Time({ at }: { at: string | number }) {
   const date = new Date(at);
@@ -64,11 +73,23 @@ export function Time({ at }: { at: string | number }) {
 }
 
 const TONES = new Map([
-  ...["settled", "active", "open", "on sale", "connected"].map((word) => [word, "good"] as const),
-  ...["validated", "settling", "pending", "closing", "proposed", "withdrawing", "leaving"].map(
-    (word) => [word, "warn"] as const,
+  ...["settled", "active", "open", "on sale", "connected", "done"].map(
+    (word) => [word, "good"] as const,
   ),
-  ...["failed", "disputed", "slashed"].map((word) => [word, "bad"] as const),
+  ...[
+    "validated",
+    "settling",
+    "pending",
+    "closing",
+    "proposed",
+    "withdrawing",
+    "leaving",
+    "running",
+    "unfinished",
+  ].map((word) => [word, "warn"] as const),
+  ...["failed", "disputed", "slashed", "mismatch", "not charging"].map(
+    (word) => [word, "bad"] as const,
+  ),
 ]);
 
 export const Badge = ({ state }: { state: string }) => (
@@ -84,3 +105,10 @@ export function Facts({ of }: { of: Record<string, ComponentChildren> }) {
     </dl>
   );
 }
+
+export const Figure = ({ name, children }: { name: string; children: ComponentChildren }) => (
+  <div class="card">
+    <dt>{name}</dt>
+    <dd class="figure">{children}</dd>
+  </div>
+);

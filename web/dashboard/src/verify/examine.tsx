@@ -1,6 +1,7 @@
 // Telling what kind of receipt a text is, and having the core check it.
 
 import {
+  type Market,
   readFeedbackAuth,
   recoverFeedbackAuth,
   recoverSellerReceipt,
@@ -13,6 +14,7 @@ import type { ComponentChildren } from "preact";
 import { api } from "../api.js";
 import { checkReceipt } from "../modules.js";
 import { chainIdOf, isSame } from "../site.js";
+import { Id } from "../ui/copying.js";
 import { Money, Time } from "../ui/values.js";
 import type { Session } from "../wallet/session.js";
 
@@ -24,11 +26,11 @@ export interface Finding {
   isProven: boolean;
   verdict: string;
   facts: Record<string, ComponentChildren>;
-  /** A feedbackAuth that can be used. */
-  auth?: SignedFeedbackAuth;
+  /** A feedbackAuth, which can be used if it is proven. */
+  rating?: { auth: SignedFeedbackAuth; market: Market };
 }
 
-const code = (text: string) => <code>{text}</code>;
+const code = (text: string) => <Id of={text} isWhole />;
 
 /** JSON, as it is or in base64 as a header has it. */
 function parse(text: string): Record<string, unknown> {
@@ -113,20 +115,21 @@ async function feedbackAuth(blob: string): Promise<Finding> {
     );
   }
   const expiryMs = Number(auth.expiry) * 1000;
-  const isCurrent = expiryMs > Date.now();
+  const given = await api.feedbackCount(agentId, auth.clientAddress);
+  const fault =
+    (BigInt(given) >= BigInt(auth.indexLimit) && "it is used up") ||
+    (expiryMs <= Date.now() && "it has expired");
   return {
     kind: "feedbackAuth",
-    isProven: isCurrent,
-    verdict: isCurrent
-      ? "The agent's owner signed it."
-      : "The agent's owner signed it, but it has expired.",
+    isProven: !fault,
+    verdict: fault ? `The agent's owner signed it, but ${fault}.` : "The agent's owner signed it.",
     facts: {
       Agent: agentId,
       Buyer: code(auth.clientAddress),
-      "Ratings in all": String(auth.indexLimit),
+      "Ratings given": `${given} of ${auth.indexLimit}`,
       Expires: <Time at={expiryMs} />,
     },
-    auth: isCurrent ? auth : undefined,
+    rating: { auth, market },
   };
 }
 

@@ -1,7 +1,8 @@
 // Checking a receipt that someone pastes.
 
-import { feedbackTransaction, type SignedFeedbackAuth } from "farthing/market";
-import { useState } from "preact/hooks";
+import { feedbackTransaction, type Market, type SignedFeedbackAuth } from "farthing/market";
+import { useRef, useState } from "preact/hooks";
+import { useWalletAction } from "../activity/wallet-action.js";
 import { isSame, useSettings } from "../site.js";
 import { Button, useAction } from "../ui/action.js";
 import { Field, Form, TextArea, type Values } from "../ui/form.js";
@@ -10,15 +11,25 @@ import { Facts } from "../ui/values.js";
 import { useSession } from "../wallet/session.js";
 import { examine, type Finding } from "./examine.js";
 
-function Rate({ auth }: { auth: SignedFeedbackAuth }) {
-  const [session, action] = [useSession(), useAction()];
-  const rate = (value: Values) =>
-    action.run("Approve the transaction in your wallet…", async () => {
-      await session
-        .account(auth.chainId)
-        .send(await feedbackTransaction(auth, { score: Number(value("score")) }));
-      return `Your score of ${value("score")} is on the chain.`;
-    });
+function Rate({
+  auth,
+  market,
+  isUsable,
+  onDone,
+}: {
+  auth: SignedFeedbackAuth;
+  market: Market;
+  isUsable: boolean;
+  onDone(): void;
+}) {
+  const action = useWalletAction(`rate agent ${auth.agentId}`, auth.chainId);
+  async function rate(value: Values) {
+    const score = Number(value("score"));
+    const prepare = () => feedbackTransaction(auth, { score });
+    if (await action.send(`Rate agent ${auth.agentId}`, { kind: "rate", market, score }, prepare))
+      onDone();
+  }
+  if (!isUsable) return action.news;
   return (
     <Form onSubmit={rate}>
       <Field name="score" label="Score, 0 to 100" range={[0, 100]} required />
@@ -37,12 +48,20 @@ export function Verify() {
     useAction(),
     useState<Finding>(),
   ];
-  const check = (value: Values) =>
-    action.run("Checking…", async () => {
-      setFinding(undefined);
-      setFinding(await examine(value("text"), value("gateway").trim(), session));
+  // What the verdict is about. One that comes after the text has changed is dropped.
+  const asked = useRef<[string, string]>(null);
+  const check = (input = asked.current) =>
+    void action.run("Checking…", async () => {
+      asked.current = input;
+      const found = input && (await examine(...input, session));
+      if (asked.current === input) setFinding(found ?? undefined);
       return undefined;
     });
+  function forget() {
+    asked.current = null;
+    setFinding(undefined);
+    action.clear();
+  }
   return (
     <>
       <Heading title="Verify">
@@ -51,7 +70,10 @@ export function Verify() {
       </Heading>
       <div class="columns">
         <div class="card stack">
-          <Form onSubmit={check}>
+          <Form
+            onSubmit={(value) => check([value("text"), value("gateway").trim()])}
+            onInput={forget}
+          >
             <TextArea name="text" label="Receipt" rows={10} required />
             <Field
               name="gateway"
@@ -70,8 +92,8 @@ export function Verify() {
             <Card title={finding.kind}>
               <p class={`notice ${finding.isProven ? "good" : "warn"}`}>{finding.verdict}</p>
               <Facts of={finding.facts} />
-              {finding.auth && isSame(finding.auth.clientAddress, session.address) && (
-                <Rate auth={finding.auth} />
+              {finding.rating && isSame(finding.rating.auth.clientAddress, session.address) && (
+                <Rate {...finding.rating} isUsable={finding.isProven} onDone={() => check()} />
               )}
             </Card>
           )}

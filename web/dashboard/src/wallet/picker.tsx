@@ -4,6 +4,7 @@ import type { ComponentChildren } from "preact";
 import { useState } from "preact/hooks";
 import { useSettings } from "../site.js";
 import { Button, useAction } from "../ui/action.js";
+import { Id } from "../ui/copying.js";
 import { Dialog } from "../ui/page.js";
 import { Facts, Short } from "../ui/values.js";
 import { useSession } from "./session.js";
@@ -26,7 +27,7 @@ function Picker({ onClose }: { onClose(): void }) {
         <Facts
           of={{
             Wallet: session.info?.name,
-            Account: <code>{session.address}</code>,
+            Account: <Id of={session.address} isWhole />,
             Network: nameOf(session.chainId),
           }}
         />
@@ -37,10 +38,7 @@ function Picker({ onClose }: { onClose(): void }) {
   return (
     <Dialog title="Connect a wallet" onClose={onClose}>
       {session.offered.length === 0 && (
-        <p class="blank">
-          No wallet was found. Install one, such as MetaMask, and reload. On Firefox, some wallets
-          cannot reach this page; try Chrome.
-        </p>
+        <p class="blank">No wallet was found. Install one, such as MetaMask, and reload.</p>
       )}
       {session.offered.map((info) => (
         <Button

@@ -1,14 +1,16 @@
 // The chain and the wallet, in the form that the module takes them.
 
-import { signingFailure } from "../adapter.js";
+import { localAccount, signingFailure, signTransaction } from "../adapter.js";
 import { awaitCore, FarthingError } from "../error.js";
-import { type RpcProvider, withoutCredentials } from "../rpc.js";
+import { type NodeAccess, nodeAccess, type RpcProvider } from "../rpc.js";
 import { invalidOption } from "../shape.js";
 import type { LoadChannelOptions } from "./types.js";
 
-type NodeAccess = ReturnType<typeof withoutCredentials> | ((request: string) => Promise<string>);
 type Transaction = { chainId: string };
-type WalletAccess = string | { address: unknown; send(transaction: Transaction): Promise<unknown> };
+type WalletAccess =
+  | string
+  | { address: unknown; send(transaction: Transaction): Promise<unknown> }
+  | { address: unknown; sign(transaction: string): Promise<string> };
 
 export interface ChainAccess {
   rpc(): NodeAccess;
@@ -17,48 +19,40 @@ export interface ChainAccess {
 
 /** EIP-1193's code for the user's no. */
 const REFUSED = 4001;
-const READ_TIMEOUT_MS = 30_000;
 
-export function chainAccess({ wallet, key, rpc = wallet }: LoadChannelOptions): ChainAccess {
+export function chainAccess({ wallet, key, rpc: node }: LoadChannelOptions): ChainAccess {
+  const provider = wallet && "request" in wallet ? wallet : undefined;
+  const [rpc, account] = [node ?? provider, localAccount(wallet)];
   if (wallet && key !== undefined) throw invalidOption("pass one of key and wallet, not both");
   return {
     rpc() {
       if (!rpc) throw invalidOption("this needs rpc, or a wallet to read the chain through");
-      const isUrl = typeof rpc === "string" || rpc instanceof URL;
-      return isUrl ? withoutCredentials(rpc) : (request) => relay(rpc, request);
+      return nodeAccess(rpc);
     },
     async withWallet(work) {
       if (key !== undefined) return awaitCore(work(key));
-      if (!wallet) throw invalidOption("this needs a wallet or a key");
-      const accounts = await ask(wallet, "eth_requestAccounts", []);
-      const address: unknown = Object(accounts)[0];
       // The module passes on an error's code and message, and would lose its cause.
       let failure: unknown;
-      const send = (transaction: Transaction) =>
-        sendTransaction(wallet, transaction).catch((error: unknown) => {
-          failure = error;
-          throw error;
-        });
-      return awaitCore(work({ address, send })).catch((error: unknown) => {
+      const keep = (error: unknown) => {
+        failure = error;
+        throw error;
+      };
+      const connect = async (): Promise<WalletAccess> => {
+        if (account) {
+          const sign = (json: string) => signTransaction(account, JSON.parse(json)).catch(keep);
+          return { address: account.address, sign };
+        }
+        if (!provider) throw invalidOption("this needs a wallet or a key");
+        const accounts = await ask(provider, "eth_requestAccounts", []);
+        const send = (transaction: Transaction) =>
+          sendTransaction(provider, transaction).catch(keep);
+        return { address: Object(accounts)[0], send };
+      };
+      return awaitCore(work(await connect())).catch((error: unknown) => {
         throw failure ?? error;
       });
     },
   };
-}
-
-async function relay(provider: RpcProvider, request: string): Promise<string> {
-  const { method, params } = JSON.parse(request);
-  const silence = new Promise((_, reject) => {
-    AbortSignal.timeout(READ_TIMEOUT_MS).onabort = reject;
-  });
-  try {
-    const result = await Promise.race([provider.request({ method, params }), silence]);
-    return JSON.stringify({ result: result ?? null });
-  } catch (failure) {
-    // A library's message may hold the node's URL, and so an API key.
-    const { code } = Object(failure);
-    return JSON.stringify(Number.isInteger(code) ? { error: { message: `error ${code}` } } : {});
-  }
 }
 
 async function ask(wallet: RpcProvider, method: string, params: unknown[]): Promise<unknown> {

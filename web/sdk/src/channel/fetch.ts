@@ -2,6 +2,7 @@
 
 import { awaitCore, FarthingError } from "../error.js";
 import { readAtMost } from "../read.js";
+import { noteCharge } from "../receipt.js";
 import { invalidOption, isString } from "../shape.js";
 import type { Channel as Core, Rest } from "../wasm/p2p.js";
 import type { ChannelReceipt, ChannelRequestInit, ChannelResponse } from "./types.js";
@@ -14,6 +15,7 @@ interface Answer {
   body?: Uint8Array<ArrayBuffer>;
   rest?: Rest;
   payment?: Paid;
+  metered?: string;
 }
 
 /** A frame's limit, less room for the largest head and a payment. */
@@ -69,7 +71,11 @@ export async function stoppable<T>(
   }
 }
 
-function stream(rest: Rest, signal: AbortSignal | null): ReadableStream<Uint8Array> {
+function stream(
+  rest: Rest,
+  signal: AbortSignal | null,
+  payment?: ChannelReceipt,
+): ReadableStream<Uint8Array> {
   const cancelling = new AbortController();
   const stop = signal ? AbortSignal.any([signal, cancelling.signal]) : cancelling.signal;
   let reading: Promise<Uint8Array | undefined> | undefined;
@@ -78,6 +84,7 @@ function stream(rest: Rest, signal: AbortSignal | null): ReadableStream<Uint8Arr
       reading = stoppable(stop, (stopped) => rest.chunk(stopped));
       const chunk = await reading;
       if (chunk) return controller.enqueue(chunk);
+      noteCharge(payment, rest.metered);
       controller.close();
     },
     async cancel() {
@@ -105,8 +112,9 @@ export async function call(
 
   const { status, headers, body = null, rest } = answer;
   const payment = answer.payment && receipt(answer.payment, asked);
+  noteCharge(payment, answer.metered);
   try {
-    const content = rest ? stream(rest, signal) : body;
+    const content = rest ? stream(rest, signal, payment) : body;
     const isBodiless = [204, 205, 304].includes(status);
     return Object.assign(new Response(isBodiless ? null : content, { status, headers }), {
       payment,

@@ -1,12 +1,26 @@
 // Opening and finding channels.
 
+import { localAccount } from "../adapter.js";
 import { awaitCore } from "../error.js";
-import { loadOnce } from "../load.js";
+import { IS_VITE_BUILD, loadOnce, locate } from "../load.js";
 import { askToPersist } from "../persist.js";
-import { checkShapes, invalidOption, isString, PROVIDER, RPC, type Shape } from "../shape.js";
+import { platform } from "../platform.js";
+import {
+  AMOUNT,
+  checkShapes,
+  invalidOption,
+  isString,
+  PROVIDER,
+  RPC,
+  type Shape,
+  SPENDING,
+} from "../shape.js";
 import instantiate, { Channels, leave } from "../wasm/p2p.js";
 import { chainAccess } from "./access.js";
 import { wrap } from "./channel.js";
+import { prepareSockets } from "./sockets.js";
+import type { OpenSpending } from "./spending.js";
+import { type ChannelStore, openStore } from "./store.js";
 import type {
   Channel,
   ChannelExit,
@@ -17,7 +31,6 @@ import type {
   WithdrawChannelOptions,
 } from "./types.js";
 
-const AMOUNT: Shape = ['a string such as "0.01 USDC"', isString];
 const secondsUpTo = (most: number): Shape => [
   `a whole number of seconds, from 1 to ${most}`,
   (value) => Number.isInteger(value) && Number(value) >= 1 && Number(value) <= most,
@@ -25,13 +38,17 @@ const secondsUpTo = (most: number): Shape => [
 const DAY = 24 * 3600;
 
 const EXIT_SHAPES: Record<keyof ExitChannelOptions, Shape> = {
-  wallet: PROVIDER,
+  wallet: [
+    `${PROVIDER[0]}, or a viem account`,
+    (it) => PROVIDER[1](it) || Boolean(localAccount(it)),
+  ],
   key: ["a string of 64 hex digits", isString],
   rpc: RPC,
 };
 
 const LOAD_SHAPES: Record<keyof LoadChannelOptions, Shape> = {
   ...EXIT_SHAPES,
+  ...SPENDING,
   maxPerCall: AMOUNT,
   maxPending: AMOUNT,
   timeoutSecs: secondsUpTo(DAY),
@@ -47,40 +64,64 @@ const OPEN_SHAPES: Record<keyof OpenChannelOptions, Shape> = {
   network: ['a name such as "base", or { chainId, token }', (value) => value !== null],
 };
 
-const loadModule = loadOnce("p2p_bg.wasm", "initChannels", (source) =>
+const loadModule = loadOnce("p2p_bg.wasm", "initChannels", async (source) => {
   // Bundlers recognize this exact expression and ship the file.
-  instantiate({ module_or_path: source ?? new URL("../wasm/p2p_bg.wasm", import.meta.url) }),
-);
+  const beside = () => new URL("../wasm/p2p_bg.wasm", import.meta.url);
+  await instantiate({
+    module_or_path: await locate(
+      source,
+      beside,
+      () => !IS_VITE_BUILD && import("../wasm/p2p_inline.js"),
+    ),
+  });
+});
 
-export async function storage(source?: Parameters<typeof loadModule>[0]): Promise<Channels> {
-  if (typeof indexedDB === "undefined" || typeof WebSocket === "undefined") {
-    throw invalidOption(
-      "channels need a browser's page or worker; elsewhere, use `farthing channel`",
-    );
+export { disconnect } from "./sockets.js";
+
+async function prepare(source?: Parameters<typeof loadModule>[0]): Promise<ChannelStore> {
+  if (!platform.channels && typeof indexedDB === "undefined") {
+    throw invalidOption("channels need a browser's page or worker, or Node");
   }
+  await prepareSockets();
   await loadModule(source);
-  return awaitCore(Channels.create());
+  return (platform.channels ?? openStore)();
 }
 
-export async function openChannel(options: OpenChannelOptions): Promise<Channel> {
+export async function storage(source?: Parameters<typeof loadModule>[0]): Promise<Channels> {
+  return new Channels(await prepare(source));
+}
+
+export async function openChannel(
+  options: OpenChannelOptions,
+  openSpending: OpenSpending,
+): Promise<Channel> {
   checkShapes(options, OPEN_SHAPES, '{ peer, wallet, deposit: "5 USDC", maxPerCall: "0.01 USDC" }');
   const missing = (["peer", "deposit", "maxPerCall"] as const).find((name) => !options[name]);
   if (missing) throw invalidOption(`${missing} is required`);
   const access = chainAccess(options);
-  const [rpc, channels] = [access.rpc(), await storage()];
+  // A budget that is wrong must fail before the deposit.
+  await openSpending(options, "");
+  const [rpc, store] = [access.rpc(), await prepare()];
+  const channels = new Channels(store);
   const open = () => access.withWallet((wallet) => channels.open(options, rpc, wallet));
-  // Two tabs that open at once must not deposit twice. An insecure origin has no locks.
-  const lock = `farthing channel ${options.peer.trim().split("/").at(-1)}`;
-  const opened = await (navigator.locks?.request(lock, open) ?? open());
+  // Two tabs or processes that open at once must not deposit twice.
+  const opened = await store.lock(
+    `farthing channel ${options.peer.trim().split("/").at(-1)}`,
+    open,
+  );
   askToPersist();
-  return wrap(opened, access);
+  return wrap(opened, access, options, openSpending);
 }
 
-export async function loadChannel(id: string, options: LoadChannelOptions): Promise<Channel> {
+export async function loadChannel(
+  id: string,
+  options: LoadChannelOptions,
+  openSpending: OpenSpending,
+): Promise<Channel> {
   checkShapes(options, LOAD_SHAPES, "{ wallet }");
   if (!isString(id)) throw invalidOption("a channel's id is a string");
   const access = chainAccess(options);
-  return wrap(await awaitCore((await storage()).load(id, options)), access);
+  return wrap(await awaitCore((await storage()).load(id, options)), access, options, openSpending);
 }
 
 export async function listChannels(): Promise<ChannelStatus[]> {

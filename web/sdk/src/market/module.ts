@@ -1,16 +1,21 @@
 // The marketplace's WebAssembly module, which takes and gives JSON.
 
 import { awaitCore, callCore } from "../error.js";
-import { loadOnce, readable } from "../load.js";
+import { IS_VITE_BUILD, loadOnce, locate } from "../load.js";
 import instantiate, * as wasm from "../wasm/market.js";
 import type { Kind } from "./types.js";
 
-export const load = loadOnce("market_bg.wasm", "initMarket", async (source) =>
-  instantiate({
-    // Bundlers recognize this exact expression and ship the file.
-    module_or_path: await readable(source ?? new URL("../wasm/market_bg.wasm", import.meta.url)),
-  }),
-);
+export const load = loadOnce("market_bg.wasm", "initMarket", async (source) => {
+  // Bundlers recognize this exact expression and ship the file.
+  const beside = () => new URL("../wasm/market_bg.wasm", import.meta.url);
+  await instantiate({
+    module_or_path: await locate(
+      source,
+      beside,
+      () => !IS_VITE_BUILD && import("../wasm/market_inline.js"),
+    ),
+  });
+});
 
 /** The members that the module takes as decimal strings, since they may pass 2^53. */
 const WHOLE = ["amount", "pricePerRequest", "indexLimit", "expiry"];

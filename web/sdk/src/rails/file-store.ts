@@ -59,7 +59,7 @@ export function fileStore(folder: string): Store {
   return {
     marks: fileMarks((key) => pathOf(key, "marks")),
     get: async (key) => (await newest(key)).text,
-    async swap(key, expected, next) {
+    async swap(key, expected, next, once) {
       const { generation, text } = await newest(key);
       if (text !== expected) return false;
       await mkdir(folder, { recursive: true, mode: 0o700 });
@@ -70,7 +70,10 @@ export function fileStore(folder: string): Store {
         .finally(() => rm(draft, { force: true }));
       if (!isLinked) return false;
       const all = await generations(key);
-      if (all.some((other) => other >= ours + KEPT)) return false;
+      if (all.some((other) => other >= ours + KEPT)) {
+        if (once) throw new Error("others have written too much to tell whether this was kept");
+        return false;
+      }
       // Windows cannot open a folder.
       if (process.platform !== "win32") await sync(folder);
       for (const old of all.filter((other) => other <= ours - KEPT)) {

@@ -2,17 +2,24 @@
 // module and back as their code and message.
 
 import { abortable, sleep } from "../abort.js";
-import { type AnySigner, askSignature, signingFailure } from "../adapter.js";
-import { awaitCore, FarthingError } from "../error.js";
+import {
+  type AnySigner,
+  askSignature,
+  localAccount,
+  signingFailure,
+  signTransaction,
+} from "../adapter.js";
+import type { Proposal, Spending } from "../budget.js";
+import type { Step } from "../deliver.js";
+import { awaitCore, FarthingError, fromCore } from "../error.js";
 import type { Send } from "../options.js";
 import { readAtMost } from "../read.js";
-import { askJson, type Rpc } from "../rpc.js";
+import { askJson, NODE_TIMEOUT_MS, type Rpc } from "../rpc.js";
 import { invalidOption } from "../shape.js";
 import type { Signer, TypedData } from "../signer.js";
 import { refusalBodyBytes } from "../wasm/rails.js";
 import type { Store } from "./types.js";
 
-const NODE_TIMEOUT_MS = 30_000;
 /** A refund waits for its confirmations. */
 const REFUND_TIMEOUT_MS = 300_000;
 const ABORTED = "the call was aborted";
@@ -23,6 +30,9 @@ export interface Means {
   rpc: Rpc;
   store: Store;
   send: Send;
+  spending: Spending;
+  /** Whether a wallet may prompt for a deposit. */
+  takesTurns: boolean;
   /** The chain of an `rpc` that is a URL, once it is known. A wallet can change its own. */
   chainId?: number;
 }
@@ -41,15 +51,35 @@ export class Host {
   /** Waits for the module's work with this host. */
   async run<T>(work: Promise<T>): Promise<T> {
     return awaitCore(work).catch((error: FarthingError) => {
-      const { code, message, moneyMoved, paymentId } = error;
-      const [signal, failure, details] = [this.#signal, this.#failure, { moneyMoved, paymentId }];
-      if (signal?.aborted) {
-        if (moneyMoved === "no") throw signal.reason;
-        throw new FarthingError("answer_lost", ABORTED, { ...details, cause: signal.reason });
-      }
-      if (!failure?.cause || !message.includes(failure.message)) throw error;
-      throw new FarthingError(code, message, { ...details, cause: failure.cause });
+      throw this.#restore(error);
     });
+  }
+
+  /** Has a seller's calls, in all tabs, wait for an open prompt. A page that closes gives its turn up. */
+  async inTurn<T>(origin: string, work: () => Promise<T>): Promise<T> {
+    const { address, takesTurns } = this.#means;
+    // A sandboxed frame has locks that it may not use.
+    const locks = takesTurns && globalThis.origin !== "null" && globalThis.navigator?.locks;
+    const options = this.#signal ? { signal: this.#signal } : {};
+    return await (locks ? locks.request(address + origin, options, work) : work());
+  }
+
+  /** The same for a step, which may be a failure. */
+  explain(step: Step): Step {
+    if (step.kind === "failed") throw this.#restore(fromCore(step.error));
+    return step;
+  }
+
+  /** Gives an error back what it lost in the module. */
+  #restore(error: FarthingError): unknown {
+    const { code, message, moneyMoved, paymentId } = error;
+    const [signal, failure, details] = [this.#signal, this.#failure, { moneyMoved, paymentId }];
+    if (signal?.aborted) {
+      if (moneyMoved === "no") return signal.reason;
+      return new FarthingError("answer_lost", ABORTED, { ...details, cause: signal.reason });
+    }
+    if (!failure?.cause || failure.code !== code) return error;
+    return new FarthingError(code, message, { ...details, cause: failure.cause });
   }
 
   async chainId(): Promise<number> {
@@ -91,6 +121,38 @@ export class Host {
 
   sleep(ms: number): Promise<void> {
     return this.#untilAborted(() => sleep(this.#signal, ms));
+  }
+
+  get spending(): Spending {
+    return this.#means.spending;
+  }
+
+  admit(proposal: Proposal): Promise<void> {
+    return this.spending.admit(proposal, this.#signal).catch((error: unknown) => {
+      throw error instanceof FarthingError
+        ? this.#fail(error)
+        : new FarthingError("ledger_unavailable", ABORTED);
+    });
+  }
+
+  release(id: string): Promise<void> {
+    return this.spending.release(id);
+  }
+
+  giveBack(id: string, part: string): Promise<void> {
+    return this.spending.giveBack(id, part);
+  }
+
+  /** Whether the signer is a viem account, which signs a transaction and cannot send it. */
+  get signsTransactions(): boolean {
+    const given = this.#means.signer?.given;
+    return given !== undefined && Object.is(localAccount(given), given);
+  }
+
+  signTransaction(transaction: Record<string, unknown>): Promise<string> {
+    return signTransaction(this.#signer().given, transaction).catch((error: FarthingError) => {
+      throw this.#fail(error);
+    });
   }
 
   /** Our own wallets have `send`; ethers and viem have `sendTransaction`. */

@@ -12,14 +12,14 @@ use crate::{
     batch::{Correction, Purpose, State, contract},
     channel::{ChannelConfig, contract::units},
     clock, error,
-    evm::Call,
+    evm::{Call, Tag},
     payer::{
         rails::{
             Age, Means, TransactionSender,
+            channel::BatchChannel,
             following::{forget, refresh},
-            means::head,
+            means::node,
             state::PayerState,
-            tab::Tab,
         },
         signed::read_refusal,
     },
@@ -57,12 +57,13 @@ fn network_of<'a>(networks: &'a [Network], config: &ChannelConfig) -> Option<&'a
     networks.iter().find(|it| (it.chain_id, it.token.address) == (config.chain_id, config.token))
 }
 
-async fn find(means: &impl Means, id: B256) -> Result<Tab> {
+async fn find(means: &impl Means, id: B256) -> Result<BatchChannel> {
     let now_secs = means.now_secs();
     let found = PayerState::edit(means, |payer_state| {
-        let mut tab = payer_state.tabs.iter_mut().find(|tab| tab.config.id() == id);
-        tab.iter_mut().for_each(|tab| tab.lapse(now_secs));
-        Ok(tab.cloned())
+        let mut channel =
+            payer_state.channels.iter_mut().find(|channel| channel.tab.config.id() == id);
+        channel.iter_mut().for_each(|channel| channel.lapse(now_secs));
+        Ok(channel.cloned())
     });
     found
         .await?
@@ -82,26 +83,27 @@ pub async fn show(means: &impl Means, networks: &[Network], id: B256) -> Result<
 /// The same, and whether it holds money or may come to.
 async fn look(means: &impl Means, networks: &[Network], id: B256) -> Result<(Status, bool)> {
     let state = refresh(means, &find(means, id).await?, Age::Fresh).await?;
-    let tab = find(means, id).await?;
-    let network = network_of(networks, &tab.config).ok_or_else(|| {
+    let channel = find(means, id).await?;
+    let network = network_of(networks, &channel.tab.config).ok_or_else(|| {
         error!(
             WrongNetwork,
-            "the channel is on chain {}, in a token that is not known here", tab.config.chain_id
+            "the channel is on chain {}, in a token that is not known here",
+            channel.tab.config.chain_id
         )
     })?;
-    forget(means, network, &tab, Age::Fresh).await?;
-    let holds_money = state.unclaimed() > Amount::ZERO || tab.offered_until_secs > 0;
-    let charged = tab.charged.min(state.balance);
+    forget(means, network, &channel, Age::Fresh).await?;
+    let holds_money = state.unclaimed() > Amount::ZERO || channel.offered_until_secs > 0;
+    let charged = channel.tab.spent.min(state.balance);
     let status = Status {
         id,
         network: network.caip2(),
-        pay_to: tab.config.receiver,
+        pay_to: channel.tab.config.receiver,
         charged: price(charged, network)?,
-        signed: price(tab.ceiling, network)?,
+        signed: price(channel.tab.signed(), network)?,
         unspent: price(state.balance.saturating_sub(charged), network)?,
-        exit_at: exit_secs(&tab.config, &state).map(clock::format),
-        url: tab.route.url,
-        owner: tab.owner,
+        exit_at: exit_secs(&channel.tab.config, &state).map(clock::format),
+        url: channel.route.url,
+        owner: channel.owner,
     };
     Ok((status, holds_money))
 }
@@ -109,9 +111,11 @@ async fn look(means: &impl Means, networks: &[Network], id: B256) -> Result<(Sta
 /// The channels that hold the tokens of `networks`, oldest first.
 pub async fn list(means: &impl Means, networks: &[Network]) -> Result<Vec<Status>> {
     let ids = PayerState::edit(means, |payer_state| {
-        let known =
-            payer_state.tabs.iter().filter(|tab| network_of(networks, &tab.config).is_some());
-        Ok(known.map(|tab| tab.config.id()).collect::<Vec<_>>())
+        let known = payer_state
+            .channels
+            .iter()
+            .filter(|channel| network_of(networks, &channel.tab.config).is_some());
+        Ok(known.map(|channel| channel.tab.config.id()).collect::<Vec<_>>())
     });
     let mut all = Vec::new();
     for id in ids.await? {
@@ -141,21 +145,22 @@ pub async fn refund(
     networks: &[Network],
     id: B256,
 ) -> Result<Status> {
-    let tab = find(sender, id).await?;
-    let before = refresh(sender, &tab, Age::Fresh).await?;
-    let (mut entry, mut may_correct, mut may_renew) = (tab.route.entry, true, true);
+    let channel = find(sender, id).await?;
+    let before = refresh(sender, &channel, Age::Fresh).await?;
+    let (mut entry, mut may_correct, mut may_renew) = (channel.route.entry, true, true);
     loop {
-        let tab = find(sender, id).await?;
-        if !tab.is_idle() {
+        let channel = find(sender, id).await?;
+        if !channel.is_idle() {
             return Err(error!(
                 ChannelBusy,
                 "a call on the channel is still running; wait for its answer, or 120 s if it was killed"
             ));
         }
-        let payload = tab.payload(sender.entropy()?, tab.charged, Purpose::Refund(None))?.to_json();
+        let payload =
+            channel.payload(sender.entropy()?, channel.tab.spent, Purpose::Refund(None))?.to_json();
         let payment = json!({ "x402Version": 2, "accepted": entry, "payload": payload });
         let heard = sender
-            .send(&tab.route.method, &tab.route.url, &header::encode(&payment))
+            .send(&channel.route.method, &channel.route.url, &header::encode(&payment))
             .await
             .map_err(|why| no_refund(why, "no refund"))?;
         let receipt =
@@ -187,7 +192,7 @@ pub async fn refund(
         };
         let count = charged.unwrap_or(before.claimed);
         PayerState::edit(sender, |payer_state| {
-            Ok(payer_state.tab(tab.key).map(|tab| tab.take_count(count)))
+            Ok(payer_state.channel(channel.key).map(|channel| channel.take_count(count)))
         })
         .await?;
     }
@@ -211,11 +216,15 @@ pub async fn exit(
     networks: &[Network],
     id: B256,
 ) -> Result<Status> {
-    let tab = find(sender, id).await?;
-    let (state, chain_id, config) =
-        (refresh(sender, &tab, Age::Fresh).await?, tab.config.chain_id, (&tab.config).into());
-    let time_secs = head(sender, chain_id, Age::Fresh).await?.time_secs.max(sender.now_secs());
-    let data = match exit_secs(&tab.config, &state) {
+    let channel = find(sender, id).await?;
+    let (state, chain_id, config) = (
+        refresh(sender, &channel, Age::Fresh).await?,
+        channel.tab.config.chain_id,
+        (&channel.tab.config).into(),
+    );
+    let head = node(sender, chain_id, Age::Fresh).block(Tag::Latest).await?;
+    let time_secs = head.timestamp.max(sender.now_secs());
+    let data = match exit_secs(&channel.tab.config, &state) {
         Some(exit_secs) if time_secs >= exit_secs => {
             contract::calldata(&contract::finalizeWithdrawCall { config })
         }

@@ -7,6 +7,7 @@ use clap::Args;
 use farthing_core::{
     AnyAddress, Bytes, Family, MoneyMoved, Price,
     market::{Sale, X_FEEDBACK_AUTH, X_SELLER_RECEIPT},
+    metering::Metered,
 };
 use farthing_link::{Channel, Reply};
 use farthing_market::{Marketplace, Settings};
@@ -18,7 +19,7 @@ use serde_json::json;
 use super::{Buyer, Id};
 use crate::{
     buying::SPENDER,
-    exchange::{Answer, ExchangeOptions, payment_verb},
+    exchange::{Answer, ExchangeOptions, Spent, payment_verb},
     place::Wanted,
 };
 
@@ -43,6 +44,10 @@ pub struct Options {
 }
 
 impl Answer for Reply {
+    fn metered(&self) -> Option<(&Metered, MoneyMoved)> {
+        Some((self.metered.as_ref()?, self.payment?.1))
+    }
+
     fn head(&self) -> (StatusCode, HeaderMap) {
         let header = |(name, value): &(String, Bytes)| {
             Some((HeaderName::try_from(name).ok()?, HeaderValue::try_from(&value[..]).ok()?))
@@ -98,7 +103,7 @@ impl Buyer {
         &self,
         Options { channel, path, max, to, marketplace, exchange }: Options,
     ) -> Result<()> {
-        let (method, headers, body) = exchange.request()?;
+        let (method, headers, body) = exchange.request.read()?;
         let (mut channel, file) = (self.channel(channel.id).await?, exchange.open_output()?);
         channel.settings.timeout = Duration::from_secs(exchange.timeout);
         let call = call(&method, path, &headers, body);
@@ -142,15 +147,12 @@ impl Buyer {
                 "money_moved": moved,
                 "channel": channel.id,
             });
-            (
-                json,
-                format!(
-                    "{} {price} to {receiver} over the channel: {}",
-                    payment_verb(moved),
-                    payment.id
-                ),
-            )
+            let whom = format!("to {receiver} over the channel: {}", payment.id);
+            Spent { json, verb: payment_verb(moved), price, whom, token: channel.token.clone() }
         });
-        exchange.show(reply, paid, file, self.out).await
+        let shown = exchange.show(reply, paid, file, self.out).await;
+        // So is a metered stream's charge.
+        channel.tab().await?;
+        shown
     }
 }

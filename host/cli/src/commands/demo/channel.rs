@@ -32,7 +32,7 @@ pub async fn show(stack: &Stack) -> Result<(Value, Value, String)> {
         max_challenge_secs: Wish::MAX_CHALLENGE_SECS,
     };
     let (context, node) =
-        (channels::context(&stack.config.store.open().await?), channels::node(&stack.chain).await?);
+        (channels::context(&stack.config.store.open().await?), channels::node(&stack.chain)?);
     let channel =
         Channel::open(&context, &address, &wish, &node, &KeyWallet(Arc::new(key.clone()))).await?;
 

@@ -45,9 +45,15 @@ pub async fn show(stack: &Stack) -> Result<(Value, String)> {
     let receipt = buyer.receipt(&sale).await?;
     settled(stack, payment.id()).await?;
 
-    let (purchase_id, logged) = buyer.log(&account, buyer.sale(payment.id()).await?).await?;
+    let (purchase_id, logged) = buyer
+        .log(&account, buyer.sale(payment.id()).await?)
+        .await
+        .map_err(farthing_core::Error::from)?;
     let feedback = Feedback { score: SCORE, tags: vec!["accurate".into()], ..Feedback::default() };
-    let (_, rated) = buyer.rate(&account, buyer.sale(payment.id()).await?, &feedback).await?;
+    let (_, rated) = buyer
+        .rate(&account, buyer.sale(payment.id()).await?, &feedback)
+        .await
+        .map_err(farthing_core::Error::from)?;
     marketplace.sync(Duration::ZERO).await?;
     let after = marketplace.indexed(id).await?;
     ensure!(

@@ -2,16 +2,18 @@
 
 mod channel;
 mod market;
+mod metered;
 mod rails;
 mod routing;
+mod tool;
 
 use std::time::{Duration, Instant};
 
 use anyhow::{Context, Result, bail, ensure};
 use farthing_core::{
-    Amount, PaymentId,
+    Amount, PaymentId, SecretKey,
     attestation::{Attestation, SignedAttestation},
-    payer::rails::Policy,
+    payer::{Budget, rails::Mandate},
 };
 use farthing_payer::Request;
 use farthing_service::progress::waiting;
@@ -19,7 +21,7 @@ use http::{HeaderMap, Method};
 use serde_json::{Value, json};
 
 use crate::{
-    buying::{Means, buy},
+    buying::{Means, SPENDER, buy},
     dev::{NETWORK, Ports, Stack},
     output::{Output, labelled},
     web::get_text,
@@ -39,6 +41,25 @@ pub async fn run(out: Output) -> Result<()> {
     outcome
 }
 
+/// What a buyer of the demo's may spend.
+fn means(
+    stack: &Stack,
+    key: &SecretKey,
+    mandate: Mandate,
+) -> Result<Means<impl FnOnce() -> Result<SecretKey> + use<>>> {
+    let key = key.clone();
+    Ok(Means {
+        budget: Budget::per_call("0.01 USDC".parse()?),
+        limits: Vec::new(),
+        spender: SPENDER.into(),
+        networks: vec![NETWORK],
+        chains: vec![(NETWORK, stack.chain.clone())],
+        mandate,
+        store: stack.config.store.clone(),
+        unlock: || Ok(key),
+    })
+}
+
 async fn show(stack: &Stack, out: Output) -> Result<()> {
     let (key, seller, token) = (&stack.wallets[0], stack.seller, &NETWORK.token);
     let before = stack.balances([key.address(), seller]).await?;
@@ -46,14 +67,7 @@ async fn show(stack: &Stack, out: Output) -> Result<()> {
     let url = format!("{}?sentences=1", stack.summarize_url()).parse()?;
     let request =
         Request { method: Method::POST, url, headers: HeaderMap::new(), body: Some(TEXT.into()) };
-    let means = Means {
-        max: "0.01 USDC".parse()?,
-        networks: &[NETWORK],
-        chains: Vec::new(),
-        policy: Policy::exact_only(),
-        store: &stack.config.store,
-        unlock: || Ok(key.clone()),
-    };
+    let means = means(stack, key, Mandate::unfunded())?;
     let started = Instant::now();
     let mut reply = buy(request, PATIENCE, means).await?;
     ensure!(reply.status().is_success(), "the example plugin answered {}", reply.status());
@@ -73,6 +87,8 @@ async fn show(stack: &Stack, out: Output) -> Result<()> {
     let (agent_json, agent_text) = research(stack).await?;
     let (market_json, market_text) = market::show(stack).await?;
     let (routed_json, routed_text) = routing::show(stack).await?;
+    let (metered_json, metered_text) = metered::show(stack).await?;
+    let (tool_json, tool_text) = tool::show(stack).await?;
     let party = |index: usize, address| json!({ "address": address, "before": before[index], "after": after[index] });
     let mut json = json!({
         "calls": [{
@@ -88,6 +104,8 @@ async fn show(stack: &Stack, out: Output) -> Result<()> {
         "routed": routed_json,
         "agent": agent_json,
         "market": market_json,
+        "metered": metered_json,
+        "mcp": tool_json,
         "buyer": party(0, key.address().to_string()),
         "seller": party(1, seller.to_string()),
     });
@@ -121,7 +139,7 @@ async fn show(stack: &Stack, out: Output) -> Result<()> {
     ]);
     out.show(
         &json,
-        format!("An agent bought one call from a WebAssembly plugin, on a local chain.\n\n{table}\n\n{rails_text}\n\n{channel_text}\n\n{routed_text}\n\n{agent_text}\n\n{market_text}"),
+        format!("An agent bought one call from a WebAssembly plugin, on a local chain.\n\n{table}\n\n{rails_text}\n\n{channel_text}\n\n{routed_text}\n\n{agent_text}\n\n{market_text}\n\n{metered_text}\n\n{tool_text}"),
     )
 }
 

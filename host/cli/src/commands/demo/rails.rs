@@ -4,9 +4,9 @@ use std::{sync::Arc, time::Instant};
 
 use anyhow::{Context, Result, ensure};
 use farthing_core::{
-    Amount, Price, Rail, U256,
+    Amount, Price, RailName, U256,
     payer::rails::{
-        Policy,
+        Mandate, Policy,
         funds::{batch, bond},
     },
 };
@@ -14,9 +14,9 @@ use farthing_payer::{Request, Spender, Wallet};
 use http::{HeaderMap, Method};
 use serde_json::{Value, json};
 
-use super::{MAX_ANSWER_BYTES, PATIENCE, TEXT, proven, settled};
+use super::{MAX_ANSWER_BYTES, PATIENCE, TEXT, means, proven, settled};
 use crate::{
-    buying::{Means, SPENDER, buy},
+    buying::{SPENDER, buy},
     dev::{NETWORK, Stack},
     output::labelled,
 };
@@ -27,9 +27,9 @@ const CALLS: u64 = 5;
 pub async fn show(stack: &Stack) -> Result<(Vec<Value>, String)> {
     let (mut calls, mut rows) = (Vec::new(), Vec::new());
     let rails = [
-        (Rail::Invoice, "signed a permit"),
-        (Rail::Bond, "deposited a bond"),
-        (Rail::Batch, "funded a channel without gas"),
+        (RailName::Invoice, "signed a permit"),
+        (RailName::Bond, "deposited a bond"),
+        (RailName::Batch, "funded a channel without gas"),
     ];
     for ((rail, set_up), key) in rails.into_iter().zip(&stack.wallets[3..]) {
         let (call, outcome) = buy_on(stack, rail, key).await?;
@@ -47,14 +47,14 @@ pub async fn show(stack: &Stack) -> Result<(Vec<Value>, String)> {
 
 async fn buy_on(
     stack: &Stack,
-    rail: Rail,
+    rail: RailName,
     key: &farthing_core::SecretKey,
 ) -> Result<(Value, String)> {
     let (deposit, chains) = ("1 USDC".parse::<Price>()?, vec![(NETWORK, stack.chain.clone())]);
-    let spender = Spender::new(SPENDER.into(), stack.config.store.open().await?, chains.clone());
+    let spender = Spender::new(SPENDER.into(), stack.config.store.open().await?, chains);
     let (wallet, before) =
         (Wallet::new(&spender, Arc::new(key.clone())), stack.balance(stack.seller).await?);
-    if rail == Rail::Bond {
+    if rail == RailName::Bond {
         bond::deposit(&wallet, &NETWORK, &deposit).await?;
     }
     let (mut paid, mut last) = (Vec::new(), None);
@@ -66,21 +66,13 @@ async fn buy_on(
             headers: HeaderMap::new(),
             body: Some(TEXT.into()),
         };
-        let means = Means {
-            max: "0.01 USDC".parse()?,
-            networks: &[NETWORK],
-            chains: chains.clone(),
-            policy: Policy {
-                rails: vec![rail],
-                pay_to: None,
-                uses_any_bond: false,
-                deposit: Some(deposit.clone()),
-                max_deposits: 1,
-                owner: SPENDER.into(),
-            },
-            store: &stack.config.store,
-            unlock: || Ok(key.clone()),
+        let policy = Policy {
+            deposit: Some(deposit.clone()),
+            max_deposits: 1,
+            owner: SPENDER.into(),
+            ..Policy::exact_only()
         };
+        let means = means(stack, key, Mandate { rails: vec![rail], policy })?;
         let started = Instant::now();
         let mut reply = buy(request, PATIENCE, means).await?;
         ensure!(reply.status().is_success(), "the example plugin answered {}", reply.status());

@@ -73,7 +73,7 @@ pub async fn show(stack: &Stack) -> Result<(Value, String)> {
 }
 
 async fn pay(stack: &Stack, hop: &Peer, payee: &Peer) -> Result<(Value, String)> {
-    let (node, token) = (channels::node(&stack.chain).await?, &NETWORK.token);
+    let (node, token) = (channels::node(&stack.chain)?, &NETWORK.token);
     let second = open(&hop.store, &stack.wallets[1], payee, &node).await?;
     let first = open(&stack.config.store, &stack.wallets[0], hop, &node).await?;
     let (amount, began) = ("0.01 USDC".parse::<Price>()?.in_units(token)?, Instant::now());

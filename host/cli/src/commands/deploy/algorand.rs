@@ -1,10 +1,7 @@
 //! Creating Algorand's channel application, and letting it hold the network's asset.
 
 use anyhow::{Context, Result};
-use farthing_chain::{
-    Chain,
-    algorand::{Algod, Application, Confirmed},
-};
+use farthing_chain::algorand::{Algod, Application, Confirmed};
 use farthing_core::{Network, algorand::number, caip2};
 use farthing_link::Wallet;
 use farthing_payer::channels::KeyWallet;
@@ -13,14 +10,15 @@ use serde_json::{Value, json};
 
 pub async fn application<'w, F: Future<Output = Result<&'w KeyWallet>>>(
     name: &str,
-    (chain_id, chain): (u64, &Chain),
+    algod: &Algod,
     config: Option<&Config>,
     wallet: impl Fn() -> F,
 ) -> Result<(Value, String)> {
+    let chain_id = algod.chain_id();
     let configured =
         config.and_then(|config| config.networks.iter().find(|it| it.network.chain_id == chain_id));
     let network = configured.map(|it| it.network.clone()).or(Network::preset(&caip2(chain_id)));
-    let (asset, algod) = (network.map_or(0, |network| number(network.token.address)), Algod(chain));
+    let asset = network.map_or(0, |network| number(network.token.address));
     let (named, mut sent) = (configured.and_then(|it| it.channels.application), Vec::new());
     let application = match named {
         Some(id) => Application { algod, id },

@@ -7,8 +7,9 @@ use std::sync::Arc;
 
 use anyhow::{Result, ensure};
 use clap::Args;
-use farthing_chain::{Chain, keys::Signer};
-use farthing_core::{Address, AnyAddress, Family, Quoted, Rail, parse_address};
+use farthing_chain::{AnyChain, keys::Signer};
+use farthing_core::{Address, AnyAddress, Family, Quoted, RailName, parse_address};
+use farthing_ledger::Record;
 use farthing_payer::channels::KeyWallet;
 use farthing_service::{config::Config, http_url, progress::waiting, wallets};
 use reqwest::Url;
@@ -31,6 +32,9 @@ pub struct Options {
     /// Deploy on this node's chain, with no configuration
     #[arg(long, value_name = "URL", value_parser = http_url, conflicts_with = "network")]
     rpc: Option<Url>,
+    /// Deploy the channel and bond contracts even if the configuration uses neither
+    #[arg(long)]
+    all: bool,
     /// Also deploy a marketplace, which the paying wallet owns
     #[arg(long)]
     market: bool,
@@ -49,14 +53,22 @@ pub struct Options {
 }
 
 pub async fn run(options: Options, out: Output) -> Result<()> {
-    let (mut chains, mut config) = (Vec::new(), None);
+    let (mut chains, mut config, mut delegated) = (Vec::new(), None, Vec::new());
     if let Some(url) = options.rpc {
-        let (chain_id, chain) = Chain::discover(url).await?;
-        chains.push((farthing_core::caip2(chain_id), chain_id, chain));
+        let chain = AnyChain::discover(url).await?;
+        chains.push((farthing_core::caip2(chain.id()), chain.id(), chain));
     } else {
         let wanted = options.network.as_deref();
         for network in &config.insert(Config::load(&options.location.config)?).networks {
-            if wanted.is_none_or(|wanted| wanted == network.network.name) {
+            if wanted.is_some_and(|wanted| wanted != network.network.name) {
+                continue;
+            }
+            if network.facilitator.is_some() {
+                delegated.push(format!(
+                    "{}: its facilitator needs none of Farthing's contracts",
+                    network.network.name
+                ));
+            } else {
                 chains.push((
                     network.network.name.to_string(),
                     network.network.chain_id,
@@ -65,7 +77,7 @@ pub async fn run(options: Options, out: Output) -> Result<()> {
             }
         }
         ensure!(
-            !chains.is_empty(),
+            !chains.is_empty() || !delegated.is_empty(),
             "the configuration has no network {}",
             Quoted(wanted.unwrap_or_default())
         );
@@ -80,11 +92,11 @@ pub async fn run(options: Options, out: Output) -> Result<()> {
         })
     };
     let (mut market, mut facilitator, mut lines, mut networks) =
-        (None, None, Vec::new(), Vec::new());
+        (None, None, delegated, Vec::new());
     let invoicing = |chain_id: u64| {
         let config = config.as_ref()?;
         let network = config.networks.iter().find(|it| it.network.chain_id == chain_id)?;
-        config.takes(&network.network, Rail::Invoice).then_some(config)
+        config.takes(&network.network, RailName::Invoice).then_some(config)
     };
     ensure!(
         (options.revoked.is_empty() && !options.new_facilitator)
@@ -92,12 +104,19 @@ pub async fn run(options: Options, out: Output) -> Result<()> {
         "no provider takes the rail \"invoice\", so there is no facilitator to change"
     );
     for (name, chain_id, chain) in &chains {
-        let (on, identity) =
-            ((*chain_id, chain), options.identity.map(|it| it.on(*chain_id)).transpose()?);
-        let elsewhere = match chain.family() {
-            Family::Algorand => {
-                Some(algorand::application(name, on, config.as_ref(), wallet).await?)
+        let identity = options.identity.map(|it| it.on(*chain_id)).transpose()?;
+        let chain = match chain {
+            AnyChain::Evm(chain) => chain,
+            AnyChain::Algorand(algod) => {
+                let (json, text) =
+                    algorand::application(name, algod, config.as_ref(), wallet).await?;
+                networks.push(json);
+                lines.push(text);
+                continue;
             }
+        };
+        let on = (*chain_id, chain);
+        let elsewhere = match chain.family() {
             Family::Tron if options.market => {
                 Some(tron::marketplace(name, on, identity, wallet().await?).await?)
             }
@@ -113,7 +132,25 @@ pub async fn run(options: Options, out: Output) -> Result<()> {
             continue;
         }
         let mut transactions = Vec::new();
-        for (what, contract) in [("channel", contracts::channel()?), ("bond", contracts::bond()?)] {
+        // A configuration that sells nothing does not say which contracts its owner will use.
+        let selling = config.as_ref().filter(|it| !options.all && !it.providers.is_empty());
+        let used = selling.map(|it| it.own_contracts(*chain_id));
+        let [has_channels, has_bonds] = used.unwrap_or([true; 2]);
+        let batching = match config.as_ref().filter(|it| it.takes_permit2(*chain_id)) {
+            Some(config) => Some((config, config.relayer().await?.address())),
+            None => None,
+        };
+        let batcher = batching.map(|(_, relayer)| contracts::batcher(relayer)).transpose()?;
+        let batcher_address = batcher.as_ref().map(|it| it.address());
+        let wanted = [
+            batcher.map(|contract| ("batcher", contract)),
+            has_channels.then_some(("channel", contracts::channel()?)),
+            has_bonds.then_some(("bond", contracts::bond()?)),
+        ];
+        if wanted.iter().all(Option::is_none) && invoicing(*chain_id).is_none() && !options.market {
+            lines.push(format!("{name}: the configuration needs none of Farthing's contracts"));
+        }
+        for (what, contract) in wanted.into_iter().flatten() {
             let mut outcome = "was there already".to_owned();
             if !contract.is_on(chain).await? {
                 let (wallet, _spinner) = (wallet().await?, waiting("Deploying"));
@@ -122,6 +159,14 @@ pub async fn run(options: Options, out: Output) -> Result<()> {
                 transactions.push(hash);
             }
             lines.push(format!("{name}: the {what} contract at {} {outcome}", contract.address()));
+        }
+        if let Some(((config, relayer), batcher)) = batching.zip(batcher_address) {
+            config
+                .store
+                .open()
+                .await?
+                .set_address(Record::Batcher(*chain_id, relayer), batcher)
+                .await?;
         }
         facilitator = None;
         if let Some(config) = invoicing(*chain_id) {
@@ -147,7 +192,7 @@ pub async fn run(options: Options, out: Output) -> Result<()> {
             transactions.extend(sent);
             market = Some(deployed);
         }
-        networks.push(json!({ "network": name, "transactions": transactions, "facilitator": facilitator.map(|it| it.to_string()) }));
+        networks.push(json!({ "network": name, "transactions": transactions, "facilitator": facilitator.map(|it| it.to_string()), "batcher": batcher_address.map(|it| it.to_string()) }));
     }
     if let Some(market) = &market {
         lines.push(format!(
@@ -155,7 +200,7 @@ pub async fn run(options: Options, out: Output) -> Result<()> {
             market.marketplace
         ));
     }
-    let has_evm = chains.iter().any(|(.., chain)| chain.family().has_relayer());
+    let has_evm = chains.iter().any(|(_, chain_id, _)| Family::of(*chain_id).has_relayer());
     out.show(
         &json!({ "contracts": has_evm.then(|| contracts::addresses(market.as_ref(), facilitator)), "networks": networks }),
         lines.join("\n"),

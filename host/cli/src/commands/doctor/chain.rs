@@ -5,7 +5,7 @@ use std::time::Duration;
 use alloy_primitives::{Address, U256, keccak256};
 use anyhow::{Result, bail, ensure};
 use farthing_chain::{
-    Chain, RpcError, Tag,
+    AnyChain, Chain, RpcError, Tag,
     contracts::{MULTICALL3, Token},
 };
 use farthing_core::{Family, invoice, spell};
@@ -23,8 +23,8 @@ const SEARCH_DEPTH: Duration = Duration::from_secs(600);
 /// A first payment with a permit, beside its four new storage slots.
 const PERMIT_GAS: u64 = 220_000;
 
-pub async fn clock(chain: &Chain) -> Result<Finding> {
-    let gap_secs = chain.head().await?.timestamp.abs_diff(now_ms() / 1000);
+pub async fn clock(chain: &AnyChain) -> Result<Finding> {
+    let gap_secs = chain.time_secs().await?.abs_diff(now_ms() / 1000);
     Ok(match gap_secs <= MAX_CLOCK_GAP_SECS {
         true => Finding::Fine("the newest block is recent".into()),
         false => Finding::Doubtful(format!(
@@ -143,7 +143,7 @@ pub fn margin(
     provider: &ProviderConfig,
 ) -> Result<Finding> {
     let per_call =
-        Vec::from_iter(provider.rails.iter().map(|rail| *rail != farthing_core::Rail::Batch));
+        Vec::from_iter(provider.rails.iter().map(|rail| *rail != farthing_core::RailName::Batch));
     Ok(match farthing_paywall::settlers::margin(context, quote, &provider.routes, &per_call) {
         Margin::Pays(message) => Finding::Fine(message),
         Margin::Unknown(message) | Margin::Loses(message) => Finding::Doubtful(message),

@@ -10,17 +10,17 @@ use farthing_chain::{
     algorand::{Algod, Application},
     keys::Signer,
 };
-use farthing_core::{Family, Rail, algorand::number};
+use farthing_core::{Family, RailName, algorand::number};
 use farthing_ledger::{
     AlertKind, Ledger, now_ms,
     store::{Postgres, Sqlite},
 };
 use farthing_service::{
-    config::{Config, NetworkConfig, Origin, ProviderConfig},
+    config::{Compile, Config, NetworkConfig, Origin, ProviderConfig},
     progress::waiting,
     service::{foreign_channels, open_context, raise_file_limit},
 };
-use farthing_settlement::NetworkContext;
+use farthing_settlement::AnyContext;
 use serde::Serialize;
 use serde_json::json;
 
@@ -183,11 +183,15 @@ async fn examine(config: &Config, checks: &mut Checks) -> Result<()> {
     }
     for (index, network) in config.networks.iter().enumerate() {
         let (name, token) = (&network.network.name, &network.network.token);
+        if network.facilitator.is_some() {
+            delegated(config, index, (ledger.as_ref(), &scratch), checks).await;
+            continue;
+        }
         let family = network.network.family();
         let open = async {
             let context = open_context(network, &scratch).await?;
             for (role, address) in &signers {
-                network.refuse_public_key(&context.chain, role, *address).await?;
+                network.refuse_public_key(role, *address).await?;
             }
             Ok(context)
         };
@@ -198,17 +202,20 @@ async fn examine(config: &Config, checks: &mut Checks) -> Result<()> {
                 if family == Family::Ethereum { "domain" } else { "decimals" }
             )
         });
-        if let Some(chain) = opened.as_ref().map(|context| &context.chain) {
-            checks.add(format!("{name} clock"), chain::clock(chain).await);
+        if let Some(context) = &opened {
+            checks.add(format!("{name} clock"), chain::clock(&context.chain()).await);
         }
         let mut quoted = None;
-        if let Some(context) = opened.as_ref().filter(|_| family.has_relayer()) {
+        if let Some(context) =
+            opened.as_ref().and_then(AnyContext::evm).filter(|_| family.has_relayer())
+        {
             let chain = &context.chain;
             checks.add(format!("{name} node"), chain::node(context).await);
             checks.add(format!("{name} batching"), chain::batching(chain).await);
-            if [Rail::Invoice, Rail::Bond, Rail::Batch]
+            if [RailName::Invoice, RailName::Bond, RailName::Batch]
                 .into_iter()
                 .any(|rail| config.takes(&network.network, rail))
+                || config.takes_permit2(network.network.chain_id)
             {
                 let checked =
                     chain::rails(config, network, chain, ledger.as_ref().unwrap_or(&scratch));
@@ -233,10 +240,11 @@ async fn examine(config: &Config, checks: &mut Checks) -> Result<()> {
         }
         for provider in config.providers.iter().filter(|provider| provider.network == index) {
             let finding = sale(config, provider, opened.as_ref(), &scratch).await;
-            checks.add(format!("provider {}", provider.name), finding);
+            let place = if provider.is_first { String::new() } else { format!(" on {name}") };
+            checks.add(format!("provider {}{place}", provider.name), finding);
             if let Some((context, quote)) = &quoted {
                 checks.add(
-                    format!("provider {} margin", provider.name),
+                    format!("provider {} margin{place}", provider.name),
                     chain::margin(context, quote, provider),
                 );
             }
@@ -275,23 +283,27 @@ async fn problems(ledger: &Ledger, checks: &mut Checks) {
 }
 
 async fn listing(config: &Config, provider: &ProviderConfig, ledger: &Ledger) -> Result<Finding> {
-    let found = config
-        .seller(provider.listing(), provider.network, ledger)
-        .await?
-        .zip(config.marketplace(ledger)?);
-    let (seller, marketplace) = found.context("it has none")?;
+    let seller = config.seller(provider.listing(), provider.network, ledger).await?;
+    let found = provider.listing().zip(config.marketplace(ledger)?);
+    let (table, marketplace) = found.context("it has none")?;
     let (listing, token) =
-        (marketplace.listing(seller.listing_id).await?, &marketplace.network.token);
+        (marketplace.listing(table.get_ref().id()).await?, &marketplace.network.token);
     let (id, agent) = (listing.id, listing.agent_id);
     ensure!(
-        seller.is_owner(),
+        seller.as_ref().is_none_or(|seller| seller.is_owner()),
         "the `owner` key does not sign for agent {agent}, whose listing {id} is"
     );
     Ok(if !listing.active {
         Finding::Doubtful(format!("listing {id} is off sale, so its purchases cannot be logged"))
-    } else if listing.token != token.address || !provider.sells_at(listing.amount) {
+    } else if listing.token != token.address
+        || !(table.get_ref().follow || provider.sells_at(listing.amount))
+    {
         Finding::Doubtful(format!(
             "no route has listing {id}'s price; `farthing market show {id}` shows it"
+        ))
+    } else if seller.is_none() {
+        Finding::Fine(format!(
+            "listing {id} is on sale; with no `owner` key, buyers cannot log or rate"
         ))
     } else {
         Finding::Fine(format!("listing {id} is on sale, and the key signs for agent {agent}"))
@@ -301,14 +313,14 @@ async fn listing(config: &Config, provider: &ProviderConfig, ledger: &Ledger) ->
 async fn channels(
     config: &Config,
     network: &NetworkConfig,
-    context: &NetworkContext,
+    context: &AnyContext,
     ledger: &Ledger,
     mut operator: Option<Address>,
 ) -> Result<Finding> {
     config.channel_terms(context, &network.channels).await?;
-    if network.network.family() == Family::Algorand {
+    if let AnyContext::Algorand(context) = context {
         ensure!(operator.is_some(), "there is no operator's key yet; run `farthing deploy`");
-        operator = Some(accounts(config, network, Algod(&context.chain)).await?);
+        operator = Some(accounts(config, network, &context.algod).await?);
     }
     let operators = ledger.channel_operators(network.network.chain_id).await?;
     Ok(match operators.iter().find(|(key, _)| Some(*key) != operator) {
@@ -318,7 +330,7 @@ async fn channels(
 }
 
 /// Checks that Algorand's receivers can be paid and its operator can claim, and returns that operator.
-async fn accounts(config: &Config, network: &NetworkConfig, algod: Algod<'_>) -> Result<Address> {
+async fn accounts(config: &Config, network: &NetworkConfig, algod: &Algod) -> Result<Address> {
     let (token, operator) =
         (&network.network.token, config.operator().await?.algorand()?.account());
     for receiver in
@@ -354,18 +366,49 @@ async fn ledger_totals(config: &NetworkConfig, ledger: &Ledger) -> Result<Findin
     })
 }
 
+/// Checks a network that another's facilitator settles, and its providers.
+async fn delegated(
+    config: &Config,
+    index: usize,
+    (ledger, scratch): (Option<&Ledger>, &Ledger),
+    checks: &mut Checks,
+) {
+    let (network, name) = (&config.networks[index], &config.networks[index].network.name);
+    let asked = config.delegated_settings(network, scratch).await;
+    checks.need(&format!("{name} facilitator"), asked, |_| {
+        "it settles every rail that is taken".into()
+    });
+    if network.has_node() {
+        checks.need(name, network.connect().await, |_| "the chain id and the token match".into());
+    }
+    if let Some(ledger) = ledger {
+        checks.add(format!("{name} ledger"), ledger_totals(network, ledger).await);
+    }
+    for provider in config.providers.iter().filter(|provider| provider.network == index) {
+        let place = if provider.is_first { String::new() } else { format!(" on {name}") };
+        checks.add(
+            format!("provider {}{place}", provider.name),
+            sale(config, provider, None, scratch).await,
+        );
+    }
+}
+
 async fn sale(
     config: &Config,
     provider: &ProviderConfig,
-    context: Option<&NetworkContext>,
+    context: Option<&AnyContext>,
     ledger: &Ledger,
 ) -> Result<Finding> {
     let backend = match context {
         Some(context) => {
             let paid_on = config.networks[provider.network].settings(context.clone(), Vec::new());
-            config.provider(provider, context, &paid_on).await?.provider.backend
+            config
+                .provider(provider, ledger, paid_on.as_ref(), Compile::Now)
+                .await?
+                .provider
+                .backend
         }
-        None => config.backend(provider, ledger).await?.0,
+        None => config.backend(provider, ledger, Compile::Now).await?.0,
     };
     let Origin::Upstream(url) = &provider.origin else {
         return Ok(Finding::Fine("the plugin loads".into()));

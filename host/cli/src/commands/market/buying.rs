@@ -16,7 +16,11 @@ use farthing_service::{
 use serde_json::{Value, json};
 
 use super::{Rating, Visit};
-use crate::{buying::SPENDER, commands::fetch::describe_payment, exchange::ExchangeOptions};
+use crate::{
+    buying::SPENDER,
+    commands::fetch::describe_payment,
+    exchange::{ExchangeOptions, Spent},
+};
 
 const MAX_LISTED: u32 = 1000;
 /// The paid answer waits for the checks.
@@ -83,7 +87,7 @@ impl Visit {
         &self,
         Buy { listing, max, query, agent, exchange, payer }: Buy,
     ) -> Result<()> {
-        let ((method, headers, body), buyer) = (exchange.request()?, self.buyer().await?);
+        let ((method, headers, body), buyer) = (exchange.request.read()?, self.buyer().await?);
         let (listing, mut url) = buyer.offer(listing, &max).await?;
         if !query.is_empty() {
             url.query_pairs_mut().extend_pairs(query);
@@ -99,7 +103,7 @@ impl Visit {
         )
         .await?;
         let mut payment = describe_payment(&reply);
-        if let Some(((json, line), sale)) = payment.as_mut().zip(sale) {
+        if let Some((Spent { json, whom: line, .. }, sale)) = payment.as_mut().zip(sale) {
             let (receipt, auth) =
                 tokio::join!(verdict(buyer.receipt(&sale)), verdict(buyer.feedback_auth(&sale)));
             (json["seller_receipt"], json["feedback_auth"]) = (receipt.0, auth.0);
@@ -152,7 +156,7 @@ impl Visit {
         ensure!(is_signed, error!(InvalidAttestation, "its seller gave no receipt"));
         let (account, spinner) =
             (self.account_at(&buyer.marketplace, &payer).await?, waiting("Sending"));
-        let (id, hash) = buyer.log(&account, kept).await?;
+        let (id, hash) = buyer.log(&account, kept).await.map_err(farthing_core::Error::from)?;
         drop(spinner);
         self.out.show(
             &json!({ "purchase_id": id, "transaction": hash }),
@@ -175,7 +179,8 @@ impl Visit {
         let kept = buyer.sale(payment).await?;
         let (account, spinner) =
             (self.account_at(&buyer.marketplace, &payer).await?, waiting("Sending"));
-        let (agent, hash) = buyer.rate(&account, kept, &feedback).await?;
+        let (agent, hash) =
+            buyer.rate(&account, kept, &feedback).await.map_err(farthing_core::Error::from)?;
         drop(spinner);
         self.show_rating(agent.saturating_to(), feedback.score, hash)
     }

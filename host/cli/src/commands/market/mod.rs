@@ -54,7 +54,7 @@ pub struct Options {
     command: Command,
 }
 
-fn ip_range(text: &str) -> Result<IpNet, &'static str> {
+pub fn ip_range(text: &str) -> Result<IpNet, &'static str> {
     let one = text.parse::<std::net::IpAddr>().map(IpNet::from);
     one.or_else(|_| text.parse()).map_err(|_| "write an address, or a range such as 10.0.0.0/8")
 }

@@ -2,14 +2,10 @@
 
 use std::path::PathBuf;
 
-use anyhow::{Context, Result, ensure};
+use anyhow::{Context, Result, bail};
 use clap::Args;
-use farthing_chain::{
-    Chain, Tag,
-    algorand::{Algod, Confirmed},
-    contracts::Token,
-};
-use farthing_core::{Amount, AnyAddress, Family, Network, algorand::number, caip2};
+use farthing_chain::{AnyChain, Tag, algorand::Confirmed, contracts::Token};
+use farthing_core::{Amount, AnyAddress, Network, algorand::number, caip2};
 use farthing_service::{config::Config, http_url, progress::waiting, wallets};
 use reqwest::Url;
 use serde_json::json;
@@ -36,11 +32,14 @@ pub struct OptIn {
 
 pub async fn opt_in(OptIn { place, rpc, network, payer }: OptIn, out: Output) -> Result<()> {
     let place = Place::open(place).await?;
-    let (chain_id, chain) = place.chain(rpc.as_ref(), Wanted::Named(network.as_deref())).await?;
-    ensure!(chain.family() == Family::Algorand, "only an account on Algorand needs to opt in");
-    let (token, key) = (place.network(chain_id)?.token, place.wallet(&payer).await?.0.algorand()?);
+    let chain = place.any_chain(rpc.as_ref(), Wanted::Named(network.as_deref())).await?;
+    let AnyChain::Algorand(algod) = &chain else {
+        bail!("only an account on Algorand needs to opt in")
+    };
+    let (token, key) =
+        (place.network(chain.id())?.token, place.wallet(&payer).await?.0.algorand()?);
     let spinner = waiting("Sending the transaction");
-    let sent = Algod(&chain).opt_in(&key, number(token.address)).await?;
+    let sent = algod.opt_in(&key, number(token.address)).await?;
     drop(spinner);
     out.show(
         &json!({ "address": key.account(), "transaction": sent.map(|sent| Confirmed::name(sent.id)) }),
@@ -48,14 +47,15 @@ pub async fn opt_in(OptIn { place, rpc, network, payer }: OptIn, out: Output) ->
     )
 }
 
-async fn chains(rpc: Option<Url>, config: Option<PathBuf>) -> Result<Vec<(Network, Chain)>> {
+async fn chains(rpc: Option<Url>, config: Option<PathBuf>) -> Result<Vec<(Network, AnyChain)>> {
     let mut chains = Vec::new();
     if let Some(path) = config {
         for network in Config::load(&path)?.networks {
             chains.push((network.network.clone(), network.connect().await?));
         }
     } else if let Some(url) = rpc {
-        let (chain_id, chain) = Chain::discover(url).await?;
+        let chain = AnyChain::discover(url).await?;
+        let chain_id = chain.id();
         let unknown = || format!("chain {chain_id} is no known network; describe it with --config");
         chains.push((Network::preset(&caip2(chain_id)).with_context(unknown)?, chain));
     }
@@ -63,18 +63,24 @@ async fn chains(rpc: Option<Url>, config: Option<PathBuf>) -> Result<Vec<(Networ
 }
 
 /// What an address has of the network's token, and of the chain's coin.
-async fn holdings(address: AnyAddress, network: &Network, chain: &Chain) -> Result<[Amount; 2]> {
-    let (token, account) = (network.token.address, address.short());
-    let Some(account) = address.account() else {
-        let units = chain.read(token, Token::balanceOfCall { account }, Tag::Latest).await?;
-        return Ok([units, chain.gas_balance(account).await?].map(Amount::new));
-    };
-    let (algos, _) = Algod(chain).balance(account).await?;
-    let units = match number(token) {
-        0 => algos,
-        asset => Algod(chain).holding(account, asset).await?.unwrap_or_default(),
-    };
-    Ok([units, algos].map(Amount::from))
+async fn holdings(address: AnyAddress, network: &Network, chain: &AnyChain) -> Result<[Amount; 2]> {
+    let token = network.token.address;
+    match chain {
+        AnyChain::Evm(chain) => {
+            let account = address.short();
+            let units = chain.read(token, Token::balanceOfCall { account }, Tag::Latest).await?;
+            Ok([units, chain.gas_balance(account).await?].map(Amount::new))
+        }
+        AnyChain::Algorand(algod) => {
+            let account = address.account().context("this is no address on Algorand")?;
+            let (algos, _) = algod.balance(account).await?;
+            let units = match number(token) {
+                0 => algos,
+                asset => algod.holding(account, asset).await?.unwrap_or_default(),
+            };
+            Ok([units, algos].map(Amount::from))
+        }
+    }
 }
 
 pub async fn show(

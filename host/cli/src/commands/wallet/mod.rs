@@ -2,6 +2,7 @@
 
 mod balance;
 mod funds;
+mod history;
 
 use std::{
     io::{IsTerminal, stdin},
@@ -20,10 +21,7 @@ use reqwest::Url;
 use serde_json::json;
 use zeroize::Zeroizing;
 
-use crate::{
-    buying::{SPENDER, purchase_json, purchase_lines},
-    output::{Output, labelled},
-};
+use crate::output::{Output, labelled};
 
 #[derive(Subcommand)]
 pub enum Command {
@@ -53,12 +51,8 @@ pub enum Command {
     Allowance(funds::Options<funds::AllowanceCommand>),
     /// Get back what is in your `batch-settlement` channels
     Batch(funds::Options<funds::BatchCommand>),
-    /// List what `farthing fetch` has paid for, newest first
-    History {
-        /// How many
-        #[arg(long, default_value_t = 20, value_parser = clap::value_parser!(u32).range(1..=10_000))]
-        limit: u32,
-    },
+    /// List what `fetch`, or another budget, has paid for
+    History(history::Options),
     /// Show what a wallet, or any address, holds
     Balance {
         #[command(flatten)]
@@ -98,16 +92,7 @@ pub async fn run(command: Command, out: Output) -> Result<()> {
         Command::Bond(options) => funds::bond(options, out).await,
         Command::Allowance(options) => funds::allowance(options, out).await,
         Command::Batch(options) => funds::batch(options, out).await,
-        Command::History { limit } => {
-            let purchases = farthing_service::config::Store::of_user()?
-                .open()
-                .await?
-                .purchases(SPENDER.into(), limit)
-                .await?;
-            let json =
-                json!({ "purchases": purchases.iter().map(purchase_json).collect::<Vec<_>>() });
-            out.show(&json, purchase_lines(&purchases))
-        }
+        Command::History(options) => history::run(options, out).await,
         Command::Balance { wallet, rpc, config } => balance::show(&wallet, rpc, config, out).await,
     }
 }

@@ -330,7 +330,7 @@ impl Batches {
         Ok((
             self.catch_up(config, &errand, deadline).await?,
             refund.amount,
-            errand.tx_hash.unwrap_or_default(),
+            errand.tx_hash().unwrap_or_default(),
         ))
     }
 }

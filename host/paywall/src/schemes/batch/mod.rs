@@ -5,12 +5,11 @@ pub mod errands;
 
 use std::sync::{Arc, OnceLock};
 
-use alloy_primitives::Address;
 use async_trait::async_trait;
 pub use desk::{Batches, ChannelTerms};
 use farthing_chain::keys::random;
 use farthing_core::{
-    Amount, Code, Error, InvoiceState, PaymentId, Result, Sale, Terms,
+    AccountAddress, Amount, Code, Error, InvoiceState, PaymentId, Result, Sale, Terms,
     batch::{self, Holder, Payload, Purpose, State, reason},
     channel::Voucher,
     error,
@@ -30,6 +29,8 @@ struct Signed {
     id: PaymentId,
     /// The price that its credential accepts.
     accepted: Option<Amount>,
+    /// The price that it was read for.
+    price: Amount,
     payload: Payload,
     /// Set once its signature is checked.
     voucher: OnceLock<Voucher>,
@@ -60,8 +61,16 @@ impl Scheme for Batches {
         batch::NAME
     }
 
+    fn is_offered_to_others(&self) -> bool {
+        true
+    }
+
     fn costs_gas_per_call(&self) -> bool {
         false
+    }
+
+    fn can_take_less(&self) -> bool {
+        true
     }
 
     async fn offer(&self, Offering { sale, .. }: &Offering<'_>) -> Option<Value> {
@@ -87,6 +96,7 @@ impl Scheme for Batches {
             scheme: self,
             id: Holder::payment_id(payload.config.sender, call),
             accepted: credential.amount(),
+            price: sale.terms.amount,
             payload,
             voucher: OnceLock::new(),
             channel: OnceLock::new(),
@@ -120,12 +130,16 @@ impl Presented for Signed {
         self.id
     }
 
-    fn payer(&self) -> Address {
-        self.payload.config.sender
+    fn payer(&self) -> AccountAddress {
+        self.payload.config.sender.into()
     }
 
     fn amount(&self) -> Option<Amount> {
         self.accepted
+    }
+
+    fn is_for(&self, terms: &Terms) -> bool {
+        (self.accepted, self.payload.config.receiver) == (Some(terms.amount), terms.pay_to)
     }
 
     async fn prepare(&self, terms: &Terms, settings: &Settings) -> Result<Option<OwnAnswer>> {
@@ -144,7 +158,7 @@ impl Presented for Signed {
                     "success": true,
                     "transaction": transaction,
                     "network": terms.network.caip2(),
-                    "payer": self.payer().to_string(),
+                    "payer": self.payer().key().to_string(),
                     "amount": amount,
                     "extra": { "channelState": channel_state(&channel) },
                 });
@@ -169,7 +183,8 @@ impl Presented for Signed {
             expires_at_secs: super::channel::expires_at_secs(&self.payload.config, now_ms()),
             per_block: u64::MAX,
             cap: None,
-            is_ceiling: false,
+            is_ceiling: true,
+            settles_first: false,
         })
     }
 
@@ -178,16 +193,19 @@ impl Presented for Signed {
             return Map::new();
         };
         let mut state = channel_state(channel);
-        let is_credited = standing.state == InvoiceState::Released;
+        // A metered stream has no charge yet. A bearer is corrected at its next call.
+        let is_free = matches!(standing.state, InvoiceState::Released | InvoiceState::Pending);
         // Only a bearer's own voucher is sure to be the total. A stored answer adds nothing to it.
         match self.payload.holder {
-            None if standing.id == self.id && !is_credited => {
-                state["chargedCumulativeAmount"] = json!(self.payload.voucher.amount)
+            None if standing.id == self.id && !is_free => {
+                let unused = self.price.saturating_sub(standing.amount);
+                state["chargedCumulativeAmount"] =
+                    json!(self.payload.voucher.amount.saturating_sub(unused))
             }
             None => {}
             Some(_) => drop(state.as_object_mut().map(|it| it.remove("chargedCumulativeAmount"))),
         }
-        let charged = if is_credited { Amount::ZERO } else { standing.amount };
+        let charged = if is_free { Amount::ZERO } else { standing.amount };
         Map::from_iter([("channelState".into(), state), ("chargedAmount".into(), json!(charged))])
     }
 

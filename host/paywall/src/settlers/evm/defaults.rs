@@ -46,7 +46,7 @@ impl Defaults {
         };
         let max_gas_per_payment = match network.chain_id {
             // Arbitrum counts its fee for data as gas.
-            42161 => 5_000_000,
+            42161 | 421_614 => 5_000_000,
             // A first permit needs up to 660,000 at Amsterdam's prices.
             1 | SEPOLIA => 1_000_000,
             _ => family.gas(600_000),
@@ -90,11 +90,6 @@ impl Defaults {
 
 /// So many dollars, if the token is USDC or the stablecoin of the chain's preset.
 pub fn in_dollars(number: &str, network: &Network) -> Option<Amount> {
-    let is_stable = Network::preset(&network.caip2())
-        .is_some_and(|it| it.token == network.token && !it.token.address.is_zero());
-    let symbol = if is_stable { &network.token.symbol } else { "USDC" };
-    format!("{number} {symbol}")
-        .parse()
-        .and_then(|price: Price| price.in_units(&network.token))
-        .ok()
+    let is_stable = network.has_preset_token() || network.token.symbol.eq_ignore_ascii_case("USDC");
+    format!("${number}").parse::<Price>().ok().filter(|_| is_stable)?.at_par(&network.token).ok()
 }

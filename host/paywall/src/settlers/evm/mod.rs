@@ -14,6 +14,7 @@ use farthing_core::{Amount, Error, U256, error};
 use farthing_ledger::{DAY_MS, GasCost, Outlook, Problem, now_ms};
 use farthing_settlement::{GasSettings, NetworkContext, payment_gas};
 pub use margin::{Margin, margin};
+pub(super) use problems::NO_WORKER_MS;
 use tokio::time::Instant;
 
 use crate::{

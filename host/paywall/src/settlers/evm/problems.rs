@@ -12,7 +12,7 @@ use super::{
 use crate::{Examination, Provider};
 
 /// Three of a worker's heartbeats.
-const NO_WORKER_MS: u64 = 30_000;
+pub(in crate::settlers) const NO_WORKER_MS: u64 = 30_000;
 const FEW_PAYMENTS: u64 = 100;
 const BUDGET_WARNING_PERCENT: u64 = 80;
 const EARNINGS_INTERVAL_MS: u64 = 10_000;

@@ -1,0 +1,2 @@
+import type { ChannelStore } from "./store.js";
+export declare function channelFiles(folder: string): ChannelStore;

@@ -1,0 +1,22 @@
+// The WebSockets that libp2p dials through. The module's glue calls `connect` in place of `new WebSocket`.
+import { platform } from "../platform.js";
+import { invalidOption } from "../shape.js";
+let Socket;
+const open = new Set();
+export async function prepareSockets() {
+    Socket = globalThis.WebSocket ?? (await platform.findWebSocket?.().catch(() => undefined));
+    if (!Socket)
+        throw invalidOption("channels need a WebSocket; use Node 22 or later, or install the package ws");
+}
+export function connect(url) {
+    const socket = new (Socket ?? WebSocket)(url);
+    open.add(socket);
+    socket.addEventListener("close", () => open.delete(socket));
+    // The package ws throws an error that nobody listens for.
+    socket.addEventListener("error", () => { });
+    return socket;
+}
+export function disconnect() {
+    for (const socket of open)
+        socket.close();
+}

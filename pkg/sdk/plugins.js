@@ -1,0 +1,2 @@
+// Agent plugins in a browser: the public names of `farthing/plugins`.
+export { loadAgent } from "./plugins/agent.js";

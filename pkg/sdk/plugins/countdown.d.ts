@@ -1,0 +1,6 @@
+export declare class Countdown {
+    #private;
+    constructor(secs: number, expire: () => void);
+    resume(): void;
+    pause(): void;
+}

@@ -1,0 +1,2 @@
+import type { Log } from "./log.js";
+export declare function importsFor(log: Log): object;

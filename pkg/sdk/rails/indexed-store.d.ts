@@ -1,2 +1,0 @@
-import type { Store } from "./types.js";
-export declare function indexedStore(): Store;

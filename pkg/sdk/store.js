@@ -1,0 +1,2 @@
+// What keeps a wallet's state and its budgets.
+export {};

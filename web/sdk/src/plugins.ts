@@ -1,0 +1,14 @@
+// Agent plugins in a browser: the public names of `farthing/plugins`.
+
+export { loadAgent } from "./plugins/agent.js";
+export type {
+  AgentOptions,
+  AgentPlugin,
+  AgentRun,
+  AgentSource,
+  Grants,
+  Limits,
+  LogLevel,
+  RunOptions,
+  RunPurchase,
+} from "./plugins/types.js";

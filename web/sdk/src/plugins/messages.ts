@@ -1,0 +1,86 @@
+// What the page and its workers say to each other. Records are as `plugin.wit` has them.
+
+import { type CoreError, FarthingError, type MoneyMoved } from "../error.js";
+import { printable } from "./printable.js";
+import type { Limits, LogLevel } from "./types.js";
+
+export interface GuestRequest {
+  method: string;
+  url: string;
+  headers: [string, string][];
+  body: Uint8Array<ArrayBuffer>;
+}
+
+export interface Offer {
+  price: string;
+  units: string;
+  token: string;
+  network: string;
+  payTo: string;
+}
+
+export interface GuestReceipt {
+  paymentId: string;
+  offer: Offer;
+  moneyMoved: MoneyMoved;
+  transaction: string | undefined;
+}
+
+export interface GuestResponse {
+  status: number;
+  headers: [string, string][];
+  body: Uint8Array;
+  receipt: GuestReceipt | undefined;
+}
+
+/** All that a guest can ask of the page. */
+export interface Services {
+  send(request: GuestRequest): Promise<GuestResponse>;
+  quote(request: GuestRequest): Promise<Offer | undefined>;
+  fetch(request: GuestRequest, max: string | undefined): Promise<GuestResponse>;
+  get(key: string): Promise<Uint8Array | undefined>;
+  set(key: string, value: Uint8Array): Promise<void>;
+  getOrSet(key: string, value: Uint8Array): Promise<Uint8Array>;
+  remove(key: string): Promise<void>;
+  keys(): Promise<string[]>;
+  sleep(delayMs: number): Promise<void>;
+}
+
+export type Result<T> = { tag: "ok"; val: T } | { tag: "err"; val: CoreError };
+
+/** A component as a browser can run it. */
+export interface Compiled {
+  /** The source of its bindings. */
+  script: string;
+  /** The name of its agent export. */
+  entry: string;
+  modules: Map<string, { module: WebAssembly.Module; memories: number; tables: number }>;
+}
+
+export interface CompileOrder {
+  file: Uint8Array;
+  memoryMb: number;
+}
+
+export interface RunOrder {
+  compiled: Compiled;
+  input: Uint8Array;
+  limits: Limits;
+}
+
+export type Report =
+  | { kind: "started" }
+  | { kind: "call"; name: keyof Services; args: unknown[] }
+  | { kind: "log"; level: LogLevel; line: string }
+  | { kind: "ended"; result: Result<Uint8Array> };
+
+/** An error in a form that can be posted. One that has no code gets `code`. */
+export function failure(thrown: unknown, code: string, lead: string): Result<never> {
+  if (!(thrown instanceof FarthingError)) {
+    const why = printable(thrown instanceof Error ? thrown.message : String(thrown), 1000);
+    return { tag: "err", val: { code, message: `${lead}: ${why}`, moneyMoved: "no" } };
+  }
+  const { message, moneyMoved, paymentId } = thrown;
+  const val = { code: thrown.code, message, moneyMoved };
+  return { tag: "err", val: paymentId === undefined ? val : { ...val, paymentId } };
+}

@@ -1,0 +1,5 @@
+// The search's entry for Node.
+
+import "./node.js";
+
+export * from "./search.js";
