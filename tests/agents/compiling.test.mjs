@@ -164,5 +164,6 @@ test("plugins run, and keep their memory limit, in 4 GB of address space", async
   const answers = await Promise.all(Array.from({ length: 16 }, () => served(allocate(30))));
   assert.deepEqual(new Set(answers), new Set([`[${30 << 20}]`]));
   await refused(allocate(100), 502, "provider_failed", /memory_mb/);
+  await gateway.printed(/no room for the instance pool/);
   assert.match(gateway.stderr, /no room for the instance pool/);
 });

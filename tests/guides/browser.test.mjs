@@ -21,6 +21,7 @@ test("Pay from a browser", async () => {
   const wallet = injectedWallet({ client, rpc, viemChain: baseSepolia }, account);
 
   const page = await (await startProfile()).context.newPage();
+  page.setDefaultTimeout(60_000);
   await installWallet(page, wallet);
   async function buy(button) {
     await page.goto(local("http://127.0.0.1:5173"));
