@@ -12,6 +12,7 @@ import * as models from "../support/models.mjs";
 import { startOfficialFacilitator } from "../support/official.mjs";
 import { decodeHeader, paymentId } from "../support/payments.mjs";
 import { officialUptoFetch, placePermit2 } from "../support/permit2.mjs";
+import { freePorts } from "../support/ports.mjs";
 import { openWatchedShop } from "../support/problems.mjs";
 import { readBody, startServer } from "../support/server.mjs";
 import { emptyWallet, PRICE } from "../support/shop.mjs";
@@ -115,7 +116,14 @@ test("copies of a payment are served once, and one that cannot settle never", as
 test("an attempt that fails before it settles is repeated", async (t) => {
   const shop = await delegate(t, { facilitator: { timeout_secs: 2 } });
   const account = await chain.wallet(FUNDS);
-  shop.meddler.faults.push(FAULTS.error, FAULTS.silence, FAULTS.error);
+  // The attempt that settles can outlast the timeout too, so any later one gets its answer.
+  let answer;
+  const settles = async (response, pass) => {
+    shop.meddler.faults.push(settles);
+    answer ??= pass();
+    response.end(await answer);
+  };
+  shop.meddler.faults.push(FAULTS.error, FAULTS.silence, FAULTS.error, settles);
   await shop.untilSettled(await shop.buy(account));
   assert.deepEqual([shop.upstream.requests.length, await spentBy(account)], [1, PRICE]);
 });
@@ -172,18 +180,21 @@ test("past the cap, an unknown outcome frees no answer, and writing it off gives
 
 test("a kill while it settles loses nothing, and the buyer's resend gets the answer", async (t) => {
   const network = { rpc: [chain.url] };
-  const shop = await delegate(t, { network, facilitator: { timeout_secs: 2 } });
-  shop.config.gateway.listen = new URL(shop.url).host;
-  shop.save();
+  const gateway = { listen: `127.0.0.1:${await freePorts(1)}` };
+  const shop = await delegate(t, { network, gateway, facilitator: { timeout_secs: 2 } });
   const account = await chain.wallet(FUNDS);
+  let isBack = false;
   shop.meddler.faults.push(async (_, pass) => {
     await pass();
     await shop.process.stop("SIGKILL");
     await shop.relaunch();
+    isBack = true;
   });
   const pay = await createPayingFetch({ key: account.key, maxPerCall: "$0.01" });
   const response = await pay(shop.urlOf());
   assert.deepEqual([await response.text(), shop.upstream.requests.length], ["sunny", 1]);
+  // It can answer before its new admin port has been read from its output.
+  await until("the gateway is back", () => isBack);
   await shop.untilSettled({ id: paymentId(response) });
   assert.equal(await spentBy(account), PRICE);
 });

@@ -6,7 +6,6 @@ import { test } from "node:test";
 import { newAccount, startChain } from "../support/chain.mjs";
 import * as mcp from "../support/mcp.mjs";
 import { startOfficialFacilitator, startOfficialServer } from "../support/official.mjs";
-import { freePorts } from "../support/ports.mjs";
 import { ROOT, start } from "../support/process.mjs";
 import { openShop } from "../support/shop.mjs";
 
@@ -38,20 +37,11 @@ test("x402's client pays our seller", async () => {
 });
 
 test("MCP's client finds, quotes and buys through us, from our gateway and official sellers", async () => {
-  const [account, payee, port] = [
-    await chain.wallet(FUNDS),
-    newAccount().address,
-    await freePorts(1),
-  ];
-  await python("server.py", [String(port), facilitator.url, payee]).printed(/running on/);
+  const [account, payee] = [await chain.wallet(FUNDS), newAccount().address];
+  const seller = python("server.py", ["0", facilitator.url, payee]);
+  const [, sellerUrl] = await seller.printed(/running on (\S+) /);
   const official = await startOfficialServer(chain, { facilitatorUrl: facilitator.url });
-  const flags = [
-    ...mcp.LOOPBACK,
-    "--catalog",
-    shop.url,
-    "--server",
-    `http://127.0.0.1:${port}/mcp`,
-  ];
+  const flags = [...mcp.LOOPBACK, "--catalog", shop.url, "--server", `${sellerUrl}/mcp`];
   const sellers = [shop.urlOf(), `${official.url}/forecast`];
   const calls = [
     ["search", { query: "weather forecast" }],

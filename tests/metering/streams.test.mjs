@@ -65,7 +65,8 @@ test("no usage costs nothing and too much costs the maximum, and the seller is t
 
 test("an upstream that breaks off is not paid", async () => {
   const buyer = await newBuyer();
-  const stream = await buyer.ask({ stream: true, mock: { breaks: true } });
+  const stream = await buyer.ask({ stream: true, mock: { breaks: true, pause: "breaking" } });
+  await shop.model.resume("breaking");
   await assert.rejects(stream.text());
   assert.deepEqual([stream.payment.metered.amount, stream.payment.moneyMoved], ["0", "no"]);
   await shop.untilRecord(paymentId(stream), { status: "released", cut: "provider" });
@@ -152,7 +153,7 @@ test("streams count against the payer's cap at their maximum, and wait whole pas
 });
 
 test("a kill at any step charges only the answers that ended, and each once", async (t) => {
-  const killed = await sellModel(t, chain, { role: "gateway", llm: { timeout_secs: 5 } });
+  const killed = await sellModel(t, chain, { role: "gateway", llm: { timeout_secs: 15 } });
   await (await killed.startWorker()).stop();
   const buyer = await newBuyer(killed);
   const captured = await buyer.ask({ stream: true });

@@ -7,7 +7,7 @@ import { test } from "node:test";
 import { newAccount } from "../support/chain.mjs";
 import { serve } from "../support/gateway.mjs";
 import { details, openListedShop, startMarketChain } from "../support/market.mjs";
-import { offerOf } from "../support/payments.mjs";
+import { decodeHeader } from "../support/payments.mjs";
 import { farthing } from "../support/process.mjs";
 import { STRANDING, signFor, strand } from "../support/remedies.mjs";
 import { startServer } from "../support/server.mjs";
@@ -27,9 +27,12 @@ const fileOf = ({ folder }) => join(folder, "added-providers.toml");
 const find = async (shop, wanted) =>
   (await shop.ask("/catalog")).providers.find(({ name }) => name === wanted);
 
+// A route's price, or else its status. It asks once, since a route can be paused at any moment.
 async function asked(shop, route) {
-  const { status } = await fetch(shop.urlOf(route));
-  return status === 402 ? (await offerOf(shop.urlOf(route))).amount : status;
+  const response = await fetch(shop.urlOf(route));
+  await response.arrayBuffer();
+  if (response.status !== 402) return response.status;
+  return decodeHeader(response.headers.get("payment-required")).accepts[0].amount;
 }
 
 async function refuses(shop, words, path, method, body) {

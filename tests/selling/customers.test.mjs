@@ -91,7 +91,7 @@ test("a hook prices each request by its body, which the upstream still gets", as
   );
   const sold = (plugin) => ({
     upstream: echo.url,
-    hook: { plugin, body_bytes: 5000 },
+    hook: { plugin, body_bytes: 5000, timeout_secs: 30 },
     prices: { "POST /echo": "0.007 USDC" },
   });
   const providers = { weather: {}, text: sold(TARIFF), muddled: sold(SUMMARIZE) };

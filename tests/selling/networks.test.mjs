@@ -60,10 +60,9 @@ test("a buyer pays on either network, and each payee gets its own", async (t) =>
   await chain.send("mint", there.address, 1000n);
   assert.deepEqual(await refusal(crossing), ["identifier_conflict", "yes", sales[1].id]);
   const choice = ["--config", shop.file, "--network", "second"];
-  assert.equal(
-    (await runJson(fetchAs(there, shop.urlOf(), ...choice))).payment.network,
-    places[1][0],
-  );
+  const chosen = (await runJson(fetchAs(there, shop.urlOf(), ...choice))).payment;
+  assert.equal(chosen.network, places[1][0]);
+  sales.push({ id: chosen.payment_id });
 
   // An offer on a network that the provider has since left is still honoured.
   Object.assign(shop.config.providers.weather, { network: "base-sepolia" });
@@ -89,7 +88,7 @@ test("a hook's price holds on each network", async (t) => {
   const echo = await startServer(async (request, response) =>
     response.end(await readBody(request)),
   );
-  const hook = { plugin: `${ROOT}/pkg/examples/tariff.wasm` };
+  const hook = { plugin: `${ROOT}/pkg/examples/tariff.wasm`, timeout_secs: 30 };
   const text = { network, hook, upstream: echo.url, prices: { "POST /echo": "$0.001" } };
   const shop = await openShop(t, chain, {
     networks,
