@@ -61,9 +61,11 @@ test("a registration shows its hash, outlasts a reload, and is not sent twice", 
   await sees("Waiting for a block");
   await page.reload();
   await sees("Waiting for a block");
-  await press(new RegExp(`^Copy ${hash.slice(0, 8)}`));
-  assert.equal(await page.evaluate(() => navigator.clipboard.readText()), hash);
+  // Until the form is there, the hash is in a notice that is about to go.
   await tab.fill({ "Agent's name": "Harbour" });
+  await press(new RegExp(`^Copy ${hash.slice(0, 8)}`));
+  const copied = () => page.evaluate(() => navigator.clipboard.readText());
+  assert.equal(await until("it is copied", copied), hash);
   await page.getByRole("button", { name: "Register" }).dispatchEvent("click");
   await blocks.resume();
   await sees(/^Agent \d+ is yours\.$/);
@@ -227,6 +229,7 @@ test("a used-up feedbackAuth is no longer green, and no verdict stays beside cha
   const tab = await bought(t);
   const { page, press, fill, sees, go, wallet } = tab;
   await go("verify");
+  await sees("Paste a payment");
   await fill({ Receipt: tab.auth });
   await page.locator("form").getByRole("button", { name: "Verify" }).click();
   await fill({ "Score, 0 to 100": 70 });

@@ -59,9 +59,17 @@ test("a listing shows its method, parameters, schema, example and rails, and fil
   assert.equal(await page.getByLabel(/^An invoice|^Your bond|^A batch|^A channel/).count(), 0);
   await sees("An example of the answer");
 
+  // The words are the same each time, so only the journal shows that a press has had its answer.
+  const latest = () =>
+    page.evaluate(() => JSON.parse(localStorage["farthing.activity"] ?? "{}").value?.[0] ?? {});
   for (const title of ["{title}", ".."]) {
+    const before = await latest();
     await fill({ folder: "work", title });
     await press(PAY);
+    await until(`${title} is refused`, async () => {
+      const { id, state } = await latest();
+      return id !== before.id && state === "failed";
+    });
     await sees("Give a value for title.");
   }
   assert.deepEqual(wallet.prompts, []);
@@ -100,8 +108,12 @@ test("JSON is laid out with its numbers whole, a picture is shown, and both are 
     '{\n  "id": 12345678901234567890,\n  "note": "a, {b}: c"\n}',
   );
   assert.equal(await saved(tab, "Download"), HUGE);
-  await sees("Payment");
+  await page
+    .getByRole("region", { name: "Receipt" })
+    .getByText("Payment", { exact: true })
+    .waitFor();
   await go(`buy/${map}`);
+  await sees("Maps");
   await press(PAY);
   const isDrawn = () =>
     until("it is drawn", () =>
@@ -147,8 +159,8 @@ test("an answer that a reload has lost is fetched with the same payment", async 
   t.after(() => delete shop.front.meddle);
   await press(PAY);
   await untilSpent(tab, PRICE);
-  delete shop.front.meddle;
   await page.reload();
+  delete shop.front.meddle;
   await sees("may have been charged");
   await go("purchases");
   await page

@@ -84,6 +84,8 @@ test("searches, filters and sorts the listings", async (t) => {
   await page.getByLabel("Category").selectOption("news");
   await shows("Headlines");
   await page.getByLabel("Category").selectOption("");
+  // Applying a choice writes every field anew.
+  await shows("Headlines", "Bargain", "Forecasts");
   await fill({ "Highest price in USDC": "0.001" });
   await press("Search");
   await shows("Bargain", "Forecasts");
@@ -101,6 +103,7 @@ test("pays by x402, logs and rates, and a reload keeps the wallet and the purcha
   const earned = await shop.earned();
   await tab.fill({ Query: "city=Oslo" });
   await pay(tab);
+  await page.getByRole("region", { name: "Answer" }).getByText("sunny").waitFor();
   assert.equal(await page.locator("pre").first().textContent(), "sunny");
   assert.equal(shop.upstream.requests.at(-1).url, "/forecast?city=Oslo");
   await sees("checked on the chain");

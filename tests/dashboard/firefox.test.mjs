@@ -37,6 +37,7 @@ test("connects, pays by x402 and over a channel, logs, and keeps the answer", as
   await sees("0.001 USDC, over a channel");
 
   await press("Purchases", "a");
+  await sees("The last 500 that were made in this browser.");
   await page.reload();
   await press("Open");
   await sees("sunny");

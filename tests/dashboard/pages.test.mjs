@@ -62,6 +62,7 @@ test("each page has no serious violation, fits its width, and asks no one else",
   await sees("keywords");
   await inspect(tab, "purchase");
   await go("activity");
+  await sees("What this browser has asked");
   await inspect(tab, "activity");
   await go("channels");
   await sees("0.999 USDC");

@@ -7,7 +7,7 @@ import { SUMMARIZE } from "../support/gateway.mjs";
 import { startMarketChain } from "../support/market.mjs";
 import { dataUri } from "../support/market-cli.mjs";
 import { startToolServer } from "../support/mcp.mjs";
-import { offerOf } from "../support/payments.mjs";
+import { decodeHeader } from "../support/payments.mjs";
 import { startServer } from "../support/server.mjs";
 import { openStorefront, PAY, slowBlocks, TLS } from "../support/storefront.mjs";
 import { until } from "../support/until.mjs";
@@ -35,9 +35,12 @@ await slowBlocks(chain);
 
 const PRICE_FIELD = "Price a call, in USDC";
 const listing = (id) => chain.view("marketplace", "getListing", id);
+// One request, since the route may change between two.
 const askedAt = async (route) => {
   const response = await fetch(shop.urlOf(route));
-  return response.status === 402 ? (await offerOf(shop.urlOf(route))).amount : response.status;
+  await response.arrayBuffer();
+  if (response.status !== 402) return response.status;
+  return decodeHeader(response.headers.get("payment-required")).accepts[0].amount;
 };
 
 async function newSeller(t) {

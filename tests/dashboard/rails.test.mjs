@@ -39,6 +39,7 @@ async function arrive(t) {
     await tab.fill(fields);
     await tab.press(PAY);
     await tab.sees("Signed by the agent's owner");
+    await tab.page.getByRole("region", { name: "Answer" }).getByText("sunny").waitFor();
     assert.equal(await tab.page.locator("pre").first().textContent(), "sunny");
     await collected(shop, wallet.address);
   }
@@ -79,6 +80,7 @@ test("no rail locks or allows anything unless a sum is typed for it", async (t) 
   await press(PAY);
   await sees(/bond has no deposit\. See to your bond under Funds/);
   await go(`buy/${plain}`);
+  await sees(endpoint);
   await page.getByLabel(/^x402/).waitFor();
   assert.equal(await page.getByLabel(CHOICES.bond).count(), 0);
   assert.deepEqual(wallet.prompts, []);

@@ -95,6 +95,7 @@ test("25 debts are all listed and written off at once, an expired one has no ret
   await go("operate");
   await sees("25 debts are open");
   await page.getByRole("link", { name: "Deal with them" }).click();
+  await sees("Select all 25 that can be mended");
   await page.getByLabel("Select all", { exact: true }).check();
   await sees("Write off 25");
   await press("Write off 25 payments");
@@ -137,6 +138,8 @@ test("the revenue agrees with the chain after a refund and a repayment", async (
   await sees(/has been paid.*served and not paid/);
 
   await go("operate/revenue");
+  // A payment's page has a "Gas" too.
+  await page.getByRole("region", { name: /^Totals on / }).waitFor();
   const figure = async (name) =>
     Math.round(
       Number.parseFloat(await page.locator(`dt:text-is("${name}") + dd`).textContent()) * 1e6,

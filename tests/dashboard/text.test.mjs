@@ -61,6 +61,7 @@ test("a listing shows a script's URL as text, and does not offer to call it", as
   const tab = await visit(t, `buy/${scripted}`);
   await showsAsText(tab, NAME, AGENT, CATEGORY, SCRIPT_URL, `${SCRIPT_URL};2`);
   await tab.sees("This listing's endpoint is no HTTP or libp2p URL.");
+  await until("the title names it", async () => (await tab.page.title()).includes(NAME));
   assert.equal(await tab.page.title(), `${NAME} · Farthing`);
 });
 
@@ -76,6 +77,7 @@ test("an answer of any type is text, and so is its purchase", async (t) => {
     await press("Pay 0.001 USDC and call");
     await until(`${type} is asked for`, () => upstream.requests.at(-1)?.url.endsWith(query));
     await tab.sees("checked on the chain");
+    await page.getByRole("region", { name: "Answer" }).getByText(ANSWER).waitFor();
     assert.equal(await page.locator("pre").first().textContent(), ANSWER);
     await showsAsText(tab, NAME, ABOUT, ANSWER);
   }
