@@ -38,6 +38,11 @@ pub fn read_text(path: &Path) -> Result<Zeroizing<String>> {
     read_text_up_to(path, MAX_TEXT_BYTES)
 }
 
+/// The text of a file, which is empty if there is no such file.
+pub fn read_text_if_any(path: &Path) -> Result<Zeroizing<String>> {
+    if path.exists() { read_text(path) } else { Ok(Zeroizing::default()) }
+}
+
 pub fn read_text_up_to(path: &Path, max_bytes: u64) -> Result<Zeroizing<String>> {
     let bytes = Zeroizing::new(read_bytes(path, max_bytes)?);
     let text =

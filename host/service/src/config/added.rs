@@ -1,12 +1,6 @@
 //! The providers that were added through the operator API, and the file and folder that keep them.
 
-use std::{
-    collections::BTreeMap,
-    fs,
-    path::{Path, PathBuf},
-    sync::Arc,
-    time::Duration,
-};
+use std::{collections::BTreeMap, fs, path::PathBuf, sync::Arc, time::Duration};
 
 use alloy_primitives::{hex, keccak256};
 use anyhow::{Context, Result, bail, ensure};
@@ -44,10 +38,6 @@ pub struct Added {
     pub definitions: BTreeMap<String, Definition>,
 }
 
-fn read_text(path: &Path) -> Result<Zeroizing<String>> {
-    if path.exists() { files::read_text(path) } else { Ok(Zeroizing::default()) }
-}
-
 fn is_plugin_name(name: &str) -> bool {
     name.strip_suffix(".wasm")
         .is_some_and(|hash| hash.len() == 64 && hash.bytes().all(|it| it.is_ascii_hexdigit()))
@@ -55,7 +45,7 @@ fn is_plugin_name(name: &str) -> bool {
 
 impl Added {
     pub(super) fn read(path: PathBuf) -> Result<Self> {
-        let (stored, mut definitions) = (read_text(&path)?, BTreeMap::new());
+        let (stored, mut definitions) = (files::read_text_if_any(&path)?, BTreeMap::new());
         if !stored.is_empty() {
             let source = Source::read(&path)?;
             source.check_version(VERSION)?;
@@ -124,7 +114,7 @@ impl Added {
             return Ok(());
         }
         ensure!(
-            read_text(&self.path)? == self.stored,
+            files::read_text_if_any(&self.path)? == self.stored,
             "another process has just changed the providers; try again"
         );
         files::replace_private(&self.path, self.text.as_bytes())?;

@@ -2,13 +2,12 @@
 
 use std::{
     fs,
-    io::{IsTerminal, Write, stdin},
     path::{Path, PathBuf},
 };
 
-use anyhow::{Context, Result, anyhow, bail, ensure};
+use anyhow::{Context, Result, ensure};
 use clap::Args;
-use farthing_core::{Address, Price, error, is_plain_name, parse_address};
+use farthing_core::{Address, error, is_plain_name, parse_address};
 use farthing_plugins::{Digest, Kind, Requests, TokenName};
 use farthing_service::{
     config::{Config, spender_name},
@@ -16,13 +15,15 @@ use farthing_service::{
     progress::while_waiting,
 };
 use serde_json::json;
-use tempfile::NamedTempFile;
-use toml_edit::{DocumentMut, Item, Table, TableLike, value};
+use toml_edit::{DocumentMut, Item, Table, TableLike};
 
 use super::{
+    consent::{ask, changes, requests, signer},
+    draft::Draft,
     file::{PluginFile, replace},
     grants::{self, Ceilings},
     registry::Login,
+    sale::Sale,
     signing, source,
 };
 use crate::{
@@ -63,50 +64,8 @@ pub struct Options {
     sale: Sale,
 }
 
-#[derive(Args)]
-#[command(next_help_heading = "Selling a new provider")]
-struct Sale {
-    /// The price of a call, such as "0.001 USDC"
-    #[arg(long, value_name = "AMOUNT")]
-    price: Option<Price>,
-    /// A route to sell at that price
-    #[arg(long = "route", default_values = ["GET /*", "POST /*"], value_name = "ROUTE")]
-    routes: Vec<String>,
-    /// Who is paid [default: the configuration's only payee]
-    #[arg(long, value_name = "ADDRESS", value_parser = parse_address)]
-    pay_to: Option<Address>,
-    /// Where [default: the configuration's only network]
-    #[arg(long, value_name = "NAME")]
-    network: Option<String>,
-}
-
 fn parse_kind(name: &str) -> Result<Kind, &'static str> {
     Kind::ALL.iter().copied().find(|it| it.as_str() == name).ok_or("it is agent or provider")
-}
-
-fn only<T: PartialEq>(mut all: impl Iterator<Item = T>) -> Option<T> {
-    all.next().filter(|first| all.all(|it| it == *first))
-}
-
-impl Sale {
-    fn write(&self, provider: &mut dyn TableLike, config: Option<&Config>) -> Result<()> {
-        let config =
-            config.context("a provider needs a configuration; `farthing init` writes one")?;
-        let price = self
-            .price
-            .as_ref()
-            .context("a provider needs a price, such as --price \"0.001 USDC\"")?;
-        let networks = config.networks.iter().map(|it| it.network.name.to_string());
-        let network =
-            self.network.clone().or(only(networks)).context("choose a network with --network")?;
-        let pay_to = self.pay_to.or(only(config.providers.iter().map(|it| it.pay_to)));
-        provider.insert("network", value(network));
-        provider
-            .insert("pay_to", value(pay_to.context("say who is paid with --pay-to")?.to_string()));
-        let prices = self.routes.iter().map(|route| (route, price.to_string()));
-        provider.insert("prices", value(toml_edit::InlineTable::from_iter(prices)));
-        Ok(())
-    }
 }
 
 /// The table under `key`, which is added if it is missing.
@@ -128,104 +87,6 @@ fn installed(entry: &dyn TableLike, folder: &Path) -> Option<PluginFile> {
     (entry.get("digest")?.as_str()?.parse() == Ok(file.digest)).then_some(file)
 }
 
-fn requests(file: &PluginFile) -> Option<&Requests> {
-    file.inspection.manifest.as_ref().map(|it| &it.requests)
-}
-
-fn signer(file: &PluginFile) -> Option<Address> {
-    file.inspection.author.map(|it| it.address)
-}
-
-/// Why replacing `old` with `new` needs consent. With no reason, it needs none.
-fn changes(old: &PluginFile, new: &PluginFile) -> Vec<String> {
-    let author = match (signer(old), signer(new)) {
-        _ if old.digest == new.digest => None,
-        (None, None) => Some("neither version is signed".into()),
-        (was, is) if was == is => None,
-        (None, _) => Some("the installed version is not signed".into()),
-        (Some(was), _) => Some(format!("it is not signed by {was}, as the installed version is")),
-    };
-    let rights = match (requests(old), requests(new)) {
-        (Some(_), None) => Some("it no longer has a manifest to limit it".into()),
-        (was, is) => {
-            let more =
-                is.map(|is| is.beyond(was.unwrap_or(&Requests::default()))).unwrap_or_default();
-            (!more.is_empty()).then(|| format!("it asks for more: {}", more.join(", ")))
-        }
-    };
-    let names = old.inspection.manifest.as_ref().zip(new.inspection.manifest.as_ref());
-    let name = names.filter(|(was, is)| was.name != is.name);
-    let name = name.map(|(was, is)| format!("it calls itself {}, and not {}", is.name, was.name));
-    [author, name, rights].into_iter().flatten().collect()
-}
-
-fn ask(reasons: &[String], digest: Digest) -> Result<()> {
-    let reasons = reasons.join("; ");
-    if !stdin().is_terminal() {
-        bail!(error!(
-            NotAllowed,
-            "nothing was installed, since {reasons}; to consent to this file, add --yes --digest {digest}"
-        ));
-    }
-    eprint!("This needs your consent, since {reasons}. Install it? [y/N] ");
-    let mut answer = String::new();
-    stdin().read_line(&mut answer)?;
-    let is_yes = ["y", "yes"].contains(&answer.trim().to_ascii_lowercase().as_str());
-    ensure!(is_yes, error!(NotAllowed, "nothing was installed"));
-    Ok(())
-}
-
-/// A configuration's next text, beside it, so that its paths mean the same.
-struct Draft {
-    file: NamedTempFile,
-    config: Config,
-}
-
-impl Draft {
-    fn check(path: &Path, text: &str, kind: Kind, name: &str) -> Result<Self> {
-        let write = || {
-            let mut file = NamedTempFile::new_in(path.parent().unwrap_or(path))?;
-            file.write_all(text.as_bytes())?;
-            file.as_file().sync_all().map(|()| file)
-        };
-        let file = write().with_context(|| format!("cannot write beside {}", path.display()))?;
-        let loaded = Config::load(file.path())
-            .and_then(|config| config.check_grants(kind, name).map(|()| config));
-        let config = loaded.map_err(|why| {
-            let why = format!("{why:#}").replace(&*file.path().to_string_lossy(), "the new text");
-            anyhow!("{} would not be valid with this plugin: {why}", path.display())
-        })?;
-        let is_unfunded =
-            !config.has_wallet() && config.budgets()?.iter().any(|it| (it.0, it.1) == (kind, name));
-        ensure!(
-            !is_unfunded,
-            "it pays, so add a [wallet] to {}, such as `key_file = \"wallet.key\"`",
-            path.display()
-        );
-        Ok(Self { file, config })
-    }
-
-    /// Replaces the configuration, unless it is no longer the text that was `read`.
-    fn keep(self, path: &Path, read: &str) -> Result<()> {
-        ensure!(
-            text_of(path)? == read,
-            "{} changed meanwhile, and is left alone; try again",
-            path.display()
-        );
-        if let Ok(old) = fs::metadata(path) {
-            self.file.as_file().set_permissions(old.permissions())?;
-        }
-        self.file
-            .persist(path)
-            .map(drop)
-            .with_context(|| format!("cannot write {}", path.display()))
-    }
-}
-
-fn text_of(path: &Path) -> Result<String> {
-    if path.exists() { Ok(files::read_text(path)?.to_string()) } else { Ok(String::new()) }
-}
-
 async fn get_expected(options: &Options) -> Result<PluginFile> {
     let file = source::get(&options.source, &options.login).await?;
     let refused = || format!("cannot use {}", file.origin);
@@ -242,7 +103,7 @@ async fn get_expected(options: &Options) -> Result<PluginFile> {
 
 pub async fn run(options: &Options, out: Output) -> Result<()> {
     let path = std::path::absolute(&options.location.config)?;
-    let (folder, text) = (path.parent().unwrap_or(&path), text_of(&path)?);
+    let (folder, text) = (path.parent().unwrap_or(&path), files::read_text_if_any(&path)?);
     let config = path.exists().then(|| Config::load(&path)).transpose()?;
     let file = get_expected(options).await?;
     let (kind, manifest) = (file.kind(options.kind)?, file.inspection.manifest.as_ref());

@@ -2,11 +2,14 @@
 
 mod add;
 mod building;
+mod consent;
 mod core_crate;
 mod create;
+mod draft;
 mod file;
 mod grants;
 mod registry;
+mod sale;
 mod signing;
 mod source;
 mod trial;
