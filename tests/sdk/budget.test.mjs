@@ -81,6 +81,24 @@ for (const [name, create] of Object.entries(PAYERS)) {
     );
   });
 
+  test(`${name} counts a payment once when its store cannot tell whether it was kept`, async () => {
+    const seller = await startSeller();
+    for (const isKept of [true, false]) {
+      const inner = newStore();
+      let swaps = 0;
+      async function swap(...args) {
+        if (swaps++ > 0) return inner.swap(...args);
+        if (isKept) await inner.swap(...args);
+        throw new Error("cannot tell");
+      }
+      const budget = { total: "$0.001", store: { get: inner.get, swap } };
+      const pay = await create({ signer: recordingSigner(), budget });
+      assert.equal((await pay(seller.url)).status, 200);
+      const { total, purchases } = await pay.history();
+      assert.deepEqual([total, purchases.length], ["0.001 USDC", 1]);
+    }
+  });
+
   test(`${name} signs nothing when its store fails, and counts nothing that was not signed`, async () => {
     const [seller, signer] = [await startSeller(), recordingSigner()];
     const broken = [

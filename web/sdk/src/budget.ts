@@ -158,9 +158,28 @@ export class Spending {
       if (answer !== true) throw refusal();
     }
     if (!this.#kept) return;
-    await this.#edit(reserve);
+    await this.#count(proposal, reserve);
     this.#open.set(proposal.paymentId, proposal);
     if (this.#open.size > MAX_OPEN) this.#open.delete(this.#open.keys().next().value ?? "");
+  }
+
+  /** A store that fails may have kept the change all the same, and the payment must count once. */
+  async #count({ paymentId, atSecs }: Proposal, reserve: Change): Promise<void> {
+    const copies = (core: Budget, text: string | undefined) =>
+      (core.history(text, atSecs) as History).purchases.filter((it) => it.paymentId === paymentId)
+        .length;
+    let tried: { text: string | undefined } | undefined;
+    const first: Change = (core, text) => {
+      tried = { text };
+      return reserve(core, text);
+    };
+    await this.#edit(first, true).catch((error: FarthingError) => {
+      if (error.code !== "ledger_unavailable") throw error;
+      // A seller can repeat an invoice's id, so the id alone proves nothing.
+      return this.#edit((core, text) =>
+        text && tried && copies(core, text) > copies(core, tried.text) ? text : reserve(core, text),
+      );
+    });
   }
 
   /** Takes back a payment that was never sent. */
