@@ -1,6 +1,7 @@
 //! One connection that we dialled, and its streams, which are used again as HTTP's connections are.
 
 use std::{
+    panic::AssertUnwindSafe,
     sync::{Arc, Mutex},
     time::Duration,
 };
@@ -116,7 +117,9 @@ pub(crate) async fn connect(
 
 impl Connection {
     pub async fn dial(host: &dyn Host, key: &Keypair, to: &PeerAddress) -> Result<Arc<Self>> {
-        let mut swarm = connect(host, key, to, &[]).await?;
+        // libp2p-dns panics on an answer that has no record of the type that it asked for.
+        let connecting = AssertUnwindSafe(connect(host, key, to, &[])).catch_unwind().await;
+        let mut swarm = connecting.map_err(|_| unreachable(to, "its name has no address"))??;
         let ((requests, mut asked), peer) = (mpsc::unbounded(), to.peer);
         let drive = async move {
             loop {

@@ -97,6 +97,20 @@ impl Visit {
         Ok(all)
     }
 
+    /// One of them, from a single page.
+    pub async fn agent(&self, peer: &str) -> Result<Option<Agent>> {
+        // Pages are in order of id, and an id follows its own beginning.
+        let mut after = peer.to_owned();
+        after.pop();
+        match self.ask(AgentsQuery { after }).await? {
+            Message::Agents(page) => {
+                let found = page.agents.into_iter().find(|it| it.announce.peer_id == peer);
+                Ok(found.filter(|it| it.announce.verify().is_ok()))
+            }
+            other => Err(unexpected(other)),
+        }
+    }
+
     /// The channels that it has heard of.
     pub async fn edges(&self) -> Result<Vec<ChannelAnnounce>> {
         let mut all = Vec::<ChannelAnnounce>::new();

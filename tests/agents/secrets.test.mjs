@@ -21,7 +21,7 @@ const TOKEN = randomBytes(20).toString("hex");
 const SECRET = `Bearer ${TOKEN}`;
 const env = { WEATHER_KEY: SECRET, FARTHING_LOG: "trace" };
 const each = (ways, url, more) => ways.map((way) => ({ do: way, url, ...more }));
-const READING = ["fetch", "send", "plain"];
+const READING = ["fetch", "send", "plain", "stream"];
 const authorizations = ({ calls }) => calls.map(({ headers }) => headers.authorization);
 
 // An agent that may buy from all of `servers`, and has a secret for the first.
@@ -46,8 +46,8 @@ test("adds a secret to every request for its origin, and to no other", async () 
   const servers = [own, other, alias];
   const steps = servers.flatMap(({ url }) => each([...READING, "quote"], url));
   await discreetly(entrust(servers), steps);
-  // Of the four ways, two ask a second time with a payment.
-  const [withIt, without] = [SECRET, undefined].map((value) => Array(6).fill(value));
+  // Of the five ways, three ask a second time with a payment.
+  const [withIt, without] = [SECRET, undefined].map((value) => Array(8).fill(value));
   assert.deepEqual(authorizations(own), [...withIt, ...without]);
   assert.deepEqual(authorizations(other), without);
 });
@@ -91,9 +91,16 @@ const ECHOES = {
 for (const [name, unpaid] of Object.entries(ECHOES)) {
   test(`withholds an answer that repeats the secret ${name}`, async () => {
     const own = await startSeller({ unpaid });
-    const [fetched, sent, plain] = await discreetly(entrust([own]), each(READING, own.url));
-    assert.deepEqual([fetched.error?.code, sent.error?.code], ["answer_lost", "answer_lost"]);
-    for (const message of [fetched.error.message, sent.error.message, plain.error]) {
+    const [fetched, sent, plain, streamed] = await discreetly(
+      entrust([own]),
+      each(READING, own.url),
+    );
+    const errors = [fetched, sent, streamed].map(({ error }) => error);
+    assert.deepEqual(
+      errors.map((error) => error?.code),
+      Array(3).fill("answer_lost"),
+    );
+    for (const message of [...errors.map((error) => error.message), plain.error]) {
       assert.match(message, /withheld/);
     }
   });

@@ -27,7 +27,7 @@ pub struct Guest {
     pub(crate) slice_began: Instant,
     wasi: WasiCtx,
     http: WasiHttpCtx,
-    table: ResourceTable,
+    pub(crate) table: ResourceTable,
     hooks: PlainHttp,
 }
 

@@ -7,6 +7,7 @@ mod locking;
 mod opening;
 mod paying;
 mod reply;
+mod routed_calls;
 mod routing;
 mod session;
 

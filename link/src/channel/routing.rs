@@ -4,19 +4,19 @@ use std::{sync::Arc, time::Duration};
 
 use alloy_primitives::keccak256;
 use farthing_core::{
-    Address, Amount, B128, Code, Error, MoneyMoved, Price, Result,
+    Address, Amount, B128, Code, Error, MoneyMoved, Result,
     channel::Room,
     error,
     routing::{ATTEMPTS, LAST_SECS},
-    wire::{Arrival, Bill, Call, Fault, HashQuery, Lock, Message, Onward, Route, RouteQuery},
+    wire::{Arrival, Bill, HashQuery, Lock, Message, Onward, Route, RouteQuery},
 };
 
-use super::{Channel, Payment, Proposed, Reply, dealing::check_price, paying::max_pending};
+use super::{Channel, Payment, Proposed, paying::max_pending};
 use crate::{
-    CALLS, PeerAddress, Spending, Visit,
-    connection::{Exchange, unexpected, unreachable},
+    CALLS, Conduct, PeerAddress, Spending, Unrestricted, Visit,
+    connection::{Exchange, unexpected},
     lock, random,
-    time::{now_ms, pauses},
+    time::pauses,
 };
 
 const MAX_PAYEES: usize = 32;
@@ -26,12 +26,12 @@ const RESENDING: Duration = Duration::from_secs(15);
 const CROWDED: Duration = Duration::from_secs(60);
 
 /// A lock that has reached its payee.
-struct Arrived {
-    lock: Lock,
-    bill: Bill,
+pub(super) struct Arrived {
+    pub lock: Lock,
+    pub bill: Bill,
     /// What lets the payee take it.
-    arrival: Arrival,
-    spending: Spending,
+    pub arrival: Arrival,
+    pub spending: Spending,
 }
 
 impl Channel {
@@ -47,6 +47,11 @@ impl Channel {
         }
         payees.insert(payee.peer, Arc::clone(&visit));
         Ok(visit)
+    }
+
+    /// Fails unless a peer answers at this address. The connection is kept for calls to it.
+    pub async fn reach(&self, payee: &PeerAddress) -> Result<()> {
+        self.visit(payee).await.map(drop)
     }
 
     /// Asks the channel's receiver for the way to a payee.
@@ -85,17 +90,18 @@ impl Channel {
     }
 
     /// Should the books fail, the lock counts as a call under way, which is safe.
-    async fn abandon_lock(&self, id: B128, has_secret_left: bool) {
+    pub(super) async fn abandon_lock(&self, id: B128, has_secret_left: bool) {
         let _ = self.tab_writer.edit(move |tab| tab.abandon_lock(id, has_secret_left)).await;
     }
 
     /// Tries routes until a lock arrives. Each attempt has its own secret, and one that fails never
-    /// gives it out, so nobody can collect its locks.
-    async fn send_lock(
+    /// gives it out, so nobody can collect its locks. `budget` counts each, as the payer's policy does.
+    pub(super) async fn send_lock(
         &self,
         payee: &Visit,
         mut query: RouteQuery,
         most: Amount,
+        budget: &dyn Conduct,
     ) -> Result<Arrived> {
         let RouteQuery { chain_id, token, amount, pay_to, .. } = query;
         let wallets: Vec<Address> = match pay_to {
@@ -131,7 +137,11 @@ impl Channel {
                         wallets.clone(),
                     )
                     .await?;
+                if let Err(error) = budget.admit(&spending).await {
+                    return self.note_payment(&spending, Err(error)).await;
+                }
                 if let Err(error) = self.begin_lock(lock).await {
+                    budget.lower(&spending, Amount::ZERO).await;
                     return self.note_payment(&spending, Err(error)).await;
                 }
                 let channel_id = route.legs.last().map_or(self.id, |leg| leg.channel_id);
@@ -149,7 +159,9 @@ impl Channel {
                 return Ok(Arrived { spending, ..arrived });
             };
             self.abandon_lock(arrived.lock.id, false).await;
-            self.context.conduct.conclude(&arrived.spending, MoneyMoved::No).await;
+            for books in [&*self.context.conduct, budget] {
+                books.conclude(&arrived.spending, MoneyMoved::No).await;
+            }
             let error = error!(
                 NoRoute,
                 "the payment did not get through: {why}; its lock stands until it expires"
@@ -163,7 +175,7 @@ impl Channel {
 
     /// Sends a payee a lock's secret, until anything but an error answers. From then on the payee
     /// can collect the lock, so its word that nothing was charged is not passed on.
-    async fn open_lock(
+    pub(super) async fn open_lock(
         &self,
         payee: &PeerAddress,
         bill: &Bill,
@@ -225,7 +237,7 @@ impl Channel {
         let (visit, query) =
             (self.visit(payee).await?, self.route_query(payee.peer.to_string(), amount));
         let Arrived { lock, bill, arrival, spending } =
-            self.send_lock(&visit, query, amount.saturating_add(max_fee)).await?;
+            self.send_lock(&visit, query, amount.saturating_add(max_fee), &Unrestricted).await?;
         let paying = async {
             let preimage = match self.open_lock(payee, &bill, arrival.into()).await? {
                 (Message::HtlcFulfill(it), exchange) if Lock::hash_of(it.preimage) == lock.hash => {
@@ -242,70 +254,5 @@ impl Channel {
             self.abandon_lock(lock.id, true).await;
         }
         self.note_payment(&spending, paid).await
-    }
-
-    /// Makes a call to a peer, and pays for it if that costs no more than `max` with its fees.
-    pub async fn fetch_from(&self, payee: &PeerAddress, call: &Call, max: &Price) -> Result<Reply> {
-        self.config.check_locks()?;
-        let mut call = self.under_terms(payee.peer, call).await?;
-        // No route can meet such terms, and a lock for them would be lost until it expired.
-        call.agreement.take_if(|agreed| agreed.min_deposit > Amount::ZERO);
-        let call = &call;
-        let (stream, frame) =
-            (self.streams.acquire_arc().await, Message::from(call.clone()).to_frame()?);
-        let asked_ms = now_ms();
-        let asking = async {
-            let visit = self.visit(payee).await?;
-            let asked = visit.connection.exchange(CALLS, &frame, self.settings.timeout).await;
-            let (answer, exchange) = asked.map_err(|lost| unreachable(payee, &lost.cause))?;
-            if let Message::Fault(Fault { price: Some(price), .. }) = answer {
-                check_price(call, price)?;
-            }
-            Ok((visit, answer, exchange))
-        };
-        let (visit, price) = match asking.await {
-            Ok((_, Message::Answer(answer), exchange)) => {
-                return Ok(self.reply(answer, None, exchange, stream, asked_ms));
-            }
-            Ok((visit, Message::Fault(fault), exchange)) => {
-                exchange.finish();
-                let (price, error) = (fault.price, Error::from(fault));
-                let price = price
-                    .filter(|price| error.code == Code::PaymentRequired && *price > Amount::ZERO);
-                (visit, price.ok_or(Error { money_moved: MoneyMoved::No, ..error })?)
-            }
-            Ok((_, other, _)) => return Err(unexpected(other)),
-            Err(error) => {
-                self.note_failure(payee.peer, call).await;
-                return Err(error);
-            }
-        };
-        let pay_to = Some(visit.offer_for(call.provider(), &self.config).await?.receiver);
-        let query = RouteQuery { pay_to, ..self.route_query(payee.peer.to_string(), price) };
-        let Arrived { lock, bill, arrival, spending } =
-            self.send_lock(&visit, query, max.in_units(&self.token)?).await?;
-
-        let buying = async {
-            let (paid, sent_ms) = (Call { arrival: Some(arrival), ..call.clone() }, now_ms());
-            let (answer, exchange) = match self.open_lock(payee, &bill, paid.into()).await? {
-                (Message::Answer(answer), exchange) => (answer, exchange),
-                (other, _) => return Err(unexpected(other).about(bill.id(), MoneyMoved::Maybe)),
-            };
-            let preimage = answer.preimage.filter(|it| Lock::hash_of(*it) == lock.hash);
-            // The payee has the secret, and can collect the lock whatever it says.
-            let moved = if preimage.is_some() { MoneyMoved::Yes } else { MoneyMoved::Maybe };
-            let reply =
-                self.reply(answer, Some((spending.payment, moved)), exchange, stream, sent_ms);
-            if let Some(preimage) = preimage {
-                // Should the books fail, the chain pays it.
-                let _ = self.pay_lock(lock.id, preimage).await;
-            }
-            Ok(reply)
-        };
-        let bought: Result<Reply> = buying.await;
-        if !bought.as_ref().is_ok_and(|reply| matches!(reply.payment, Some((_, MoneyMoved::Yes)))) {
-            self.abandon_lock(lock.id, true).await;
-        }
-        self.note_call(&spending, call, bought).await
     }
 }

@@ -1,4 +1,4 @@
-//! The SDK for Farthing plugins: paying, the marketplace, a private store, and the log.
+//! The SDK for Farthing plugins: paying, streaming, negotiating, the marketplace, a private store, and the log.
 //!
 //! ```no_run
 //! use farthing_guest::{Agent, pay::{self, Request}};
@@ -35,7 +35,7 @@ pub mod bindings {
 pub use bindings::{
     agent::exports::farthing::plugin::agent::Guest as Agent,
     farthing::plugin::{
-        catalog, log, market, pay, store,
+        catalog, log, market, negotiation, pay, store, streaming,
         types::{Failure, MoneyMoved},
     },
 };

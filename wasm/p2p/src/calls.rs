@@ -4,7 +4,7 @@ use std::pin::pin;
 
 use farthing_bridge::{Thrown, to_js};
 use farthing_core::{Bytes, Error, MoneyMoved, error, wire::Call};
-use farthing_link::{Payment, Reply};
+use farthing_link::{Asked, Payment, Reply};
 use futures::future::{Either, select};
 use js_sys::{Array, Promise, Uint8Array};
 use wasm_bindgen::prelude::*;
@@ -53,7 +53,36 @@ impl Rest {
     }
 }
 
+fn call(method: String, path: String, headers: Vec<String>, body: Vec<u8>) -> Call {
+    let header =
+        |[name, value]: &[String; 2]| (name.clone(), value.chars().map(|c| c as u8).collect());
+    let headers = headers.as_chunks().0.iter().map(header).collect();
+    Call { method, path, headers, body: body.into(), ..Call::default() }
+}
+
 impl Channel {
+    async fn answered(&self, mut reply: Reply) -> Result<JsValue, Thrown> {
+        let header = |(name, value): &(String, Bytes)| {
+            let value: String = value.iter().copied().map(char::from).collect();
+            Array::of2(&name.into(), &value.into())
+        };
+        let (status, headers) = (reply.status, reply.headers.iter().map(header).collect::<Array>());
+        let payment = reply.payment.map(|(payment, moved)| self.receipt(payment, moved));
+        let metered = metered(&reply);
+        let (body, rest) = match reply.is_streaming() {
+            true => (JsValue::UNDEFINED, Rest(reply).into()),
+            false => (bytes(reply.chunk().await?), JsValue::UNDEFINED),
+        };
+        Ok(object([
+            ("status", status.into()),
+            ("headers", headers.into()),
+            ("body", body),
+            ("rest", rest),
+            ("payment", payment.into()),
+            ("metered", metered.into()),
+        ]))
+    }
+
     fn receipt(&self, payment: Payment, moved: MoneyMoved) -> JsValue {
         object([
             ("paymentId", payment.id.to_string().into()),
@@ -83,34 +112,44 @@ impl Channel {
             .max_per_call
             .as_ref()
             .ok_or_else(|| error!(InvalidOption, "pass maxPerCall to make calls"))?;
-        let header =
-            |[name, value]: &[String; 2]| (name.clone(), value.chars().map(|c| c as u8).collect());
-        let headers = headers.as_chunks().0.iter().map(header).collect();
-        let call = Call { method, path, headers, body: body.into(), ..Call::default() };
-        let mut reply = match to {
+        let call = call(method, path, headers, body);
+        let reply = match to {
             Some(to) => until(stop, self.inner.fetch_from(&to.parse()?, &call, max)).await?,
             None => until(stop, self.inner.fetch(&call, max)).await?,
         };
+        self.answered(reply).await
+    }
 
-        let header = |(name, value): &(String, Bytes)| {
-            let value: String = value.iter().copied().map(char::from).collect();
-            Array::of2(&name.into(), &value.into())
-        };
-        let (status, headers) = (reply.status, reply.headers.iter().map(header).collect::<Array>());
-        let payment = reply.payment.map(|(payment, moved)| self.receipt(payment, moved));
-        let metered = metered(&reply);
-        let (body, rest) = match reply.is_streaming() {
-            true => (JsValue::UNDEFINED, Rest(reply).into()),
-            false => (bytes(reply.chunk().await?), JsValue::UNDEFINED),
-        };
-        Ok(object([
-            ("status", status.into()),
-            ("headers", headers.into()),
-            ("body", body),
-            ("rest", rest),
-            ("payment", payment.into()),
-            ("metered", metered.into()),
-        ]))
+    /// Sends a call without paying. It gives what `fetch` does, or else the price in units.
+    pub async fn ask(
+        &self,
+        method: String,
+        path: String,
+        headers: Vec<String>,
+        body: Vec<u8>,
+        stop: Option<Promise>,
+    ) -> Result<JsValue, Thrown> {
+        let call = call(method, path, headers, body);
+        self.inner.forget_price(&call);
+        match until(stop, self.inner.ask(&call)).await? {
+            Asked::Answered(reply) => self.answered(*reply).await,
+            Asked::Priced(amount) => Ok(amount.to_string().into()),
+        }
+    }
+
+    /// Makes a call with one payment of `price`. It gives what `fetch` does.
+    pub async fn buy(
+        &self,
+        method: String,
+        path: String,
+        headers: Vec<String>,
+        body: Vec<u8>,
+        price: &str,
+        stop: Option<Promise>,
+    ) -> Result<JsValue, Thrown> {
+        let (call, payment) =
+            (call(method, path, headers, body), self.inner.payment(self.amount(price)?)?);
+        self.answered(until(stop, self.inner.buy(&call, payment)).await?).await
     }
 
     /// Comes to terms for a route, with the channel's receiver or else `to`.

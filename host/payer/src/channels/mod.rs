@@ -3,6 +3,8 @@
 mod algorand;
 mod conduct;
 mod dealings;
+mod fence;
+mod routing;
 mod sending;
 mod sockets;
 mod spending;
@@ -24,7 +26,9 @@ use farthing_core::{
 };
 use farthing_ledger::{Ledger, now_ms};
 use farthing_link::{Context, Endpoint, Escrow, Node, Store, Wallet};
+pub use fence::{Fenced, ip_of};
 use http::{HeaderMap, Method};
+pub use routing::tidy_locks;
 pub use sockets::{Sockets, Tls, transport};
 
 pub use crate::request::SCHEME;

@@ -9,6 +9,8 @@ use libp2p::{
 };
 use rustls::pki_types::{CertificateDer, PrivateKeyDer, pem::PemObject};
 
+use super::fence::{Check, CheckedTcp};
+
 /// A WebSocket message holds a Noise message or a few, of 64 KB each.
 const MAX_MESSAGE_BYTES: usize = 2 << 20;
 
@@ -50,7 +52,14 @@ impl Tls {
 
 /// A transport that dials and listens as `key`.
 pub fn transport(key: &Keypair, tls: Option<Tls>) -> Result<Transport> {
-    let plain = || tcp::tokio::Transport::new(tcp::Config::new().nodelay(true));
+    checked_transport(key, tls, None)
+}
+
+fn checked_transport(key: &Keypair, tls: Option<Tls>, check: Option<&Check>) -> Result<Transport> {
+    let plain = || CheckedTcp {
+        tcp: tcp::tokio::Transport::new(tcp::Config::new().nodelay(true)),
+        check: check.cloned(),
+    };
     // A machine with no resolver can still dial numbers.
     let sockets = || match dns::tokio::Transport::system(plain()) {
         Ok(resolving) => resolving.boxed(),
@@ -64,15 +73,23 @@ pub fn transport(key: &Keypair, tls: Option<Tls>) -> Result<Transport> {
     secure(web.or_transport(sockets()), key)
 }
 
+/// A transport that can dial `address`, at the IP addresses that `check` allows.
+pub(super) fn dialler(
+    key: &Keypair,
+    address: &Multiaddr,
+    check: Option<&Check>,
+) -> Result<Transport> {
+    if !address.iter().any(|part| matches!(part, Protocol::Tcp(_) | Protocol::Dnsaddr(_))) {
+        return Err(error!(InvalidOption, "{address} is neither TCP nor WebSocket"));
+    }
+    // Reading the system's roots takes tens of milliseconds.
+    let needs_tls = |part| matches!(part, Protocol::Tls | Protocol::Wss(_) | Protocol::Dnsaddr(_));
+    checked_transport(key, address.iter().any(needs_tls).then(Tls::client), check)
+}
+
 impl Host for Sockets {
     fn transport(&self, key: &Keypair, address: &Multiaddr) -> Result<Transport> {
-        if !address.iter().any(|part| matches!(part, Protocol::Tcp(_) | Protocol::Dnsaddr(_))) {
-            return Err(error!(InvalidOption, "{address} is neither TCP nor WebSocket"));
-        }
-        // Reading the system's roots takes tens of milliseconds.
-        let needs_tls =
-            |part| matches!(part, Protocol::Tls | Protocol::Wss(_) | Protocol::Dnsaddr(_));
-        transport(key, address.iter().any(needs_tls).then(Tls::client))
+        dialler(key, address, None)
     }
 
     fn spawn(&self, task: BoxFuture<'static, ()>) {

@@ -5,10 +5,15 @@
 
 use farthing_core::{Amount, payer::describe_call, wire::Call};
 use farthing_ledger::now_ms;
-use farthing_link::{Channel, Reply, Spending};
+use farthing_link::{Channel, PeerAddress, Reply, Spending};
 
 use super::{SCHEME, conduct::purchase};
 use crate::{Purse, Refused, books::split};
+
+/// What a purchase is listed as. A query often holds a credential, or the question that was asked.
+pub(super) fn resource(seller: &PeerAddress, call: &Call) -> String {
+    describe_call(&call.method, &format!("{SCHEME}://{}{}", seller.peer, call.target()))
+}
 
 impl Purse {
     /// Pays `amount` for a call. If this future is dropped, the payment stays counted.
@@ -20,9 +25,10 @@ impl Purse {
     ) -> Result<Reply, Refused> {
         let (payment, price, peer) =
             (channel.payment(amount)?, channel.price(amount)?, channel.address.peer);
-        // A query often holds a credential, or the question that was asked.
-        let resource =
-            describe_call(&call.method.to_string(), &format!("{SCHEME}://{peer}{}", call.target()));
+        let tab = channel.tab().await?;
+        if !tab.locks.is_empty() && tab.available() < amount {
+            self.release_locks(channel).await?;
+        }
         let spending = Spending {
             peer,
             config: channel.config,
@@ -31,7 +37,8 @@ impl Purse {
             wallets: Vec::new(),
             stays_open: false,
         };
-        let purchase = purchase(self.spender.name.clone(), resource, &spending);
+        let purchase =
+            purchase(self.spender.name.clone(), resource(&channel.address, call), &spending);
         self.reserve(purchase, &price).await?;
         let bought = channel.buy(call, payment).await;
         let noting =

@@ -2,20 +2,21 @@
 
 mod catalog;
 mod market;
+mod streaming;
 
-use farthing_core::{Error, MoneyMoved, PaymentId, error};
+use bytes::Bytes;
+use farthing_core::{Error, MoneyMoved, Price, error};
 use farthing_ledger::Write;
-use farthing_payer::channels::SCHEME;
 use tracing::Level;
 use wasmtime::{
     Result,
     component::{HasSelf, Linker},
 };
 
-use self::farthing::plugin::{log, pay, store, types};
+use self::farthing::plugin::{log, negotiation, pay, store, types};
 use crate::{
     guest::Guest,
-    outbound::{self, Called, Quote, Whole},
+    outbound::{self, Incoming, Outbound, Quote, Receipt},
 };
 
 wasmtime::component::bindgen!({
@@ -23,6 +24,7 @@ wasmtime::component::bindgen!({
     world: "agent-plugin",
     imports: { default: async | trappable },
     exports: { default: async },
+    with: { "farthing:plugin/streaming.answer": crate::outbound::Incoming },
 });
 
 const MAX_KEY_BYTES: usize = 256;
@@ -64,45 +66,26 @@ impl From<Quote> for pay::Offer {
     }
 }
 
-fn receipt(
-    id: PaymentId,
-    quote: Quote,
-    moved: MoneyMoved,
-    transaction: Option<String>,
-) -> pay::Receipt {
-    pay::Receipt {
-        payment_id: id.to_string(),
-        offer: quote.into(),
-        money_moved: moved.into(),
-        transaction,
+impl From<Receipt> for pay::Receipt {
+    fn from(Receipt { id, quote, moved, transaction }: Receipt) -> Self {
+        Self {
+            payment_id: id.to_string(),
+            offer: quote.into(),
+            money_moved: moved.into(),
+            transaction,
+        }
     }
 }
 
-fn header(name: &impl ToString, value: &[u8]) -> (String, String) {
-    (name.to_string(), String::from_utf8_lossy(value).into())
+/// A limit that a guest may have left out.
+fn price(text: Option<String>) -> farthing_core::Result<Option<Price>> {
+    text.map(|text| text.parse()).transpose()
 }
 
-impl From<Whole> for pay::Response {
-    fn from(Whole { reply, body }: Whole) -> Self {
-        let headers = reply.headers().iter().map(|(name, value)| header(name, value.as_bytes()));
-        let receipt = reply.payment.as_ref().map(|(payment, outcome)| {
-            receipt(
-                payment.id(),
-                payment.offer().into(),
-                outcome.money_moved,
-                outcome.transaction.clone(),
-            )
-        });
-        Self { status: reply.status().as_u16(), headers: headers.collect(), body, receipt }
-    }
-}
-
-impl From<Called> for pay::Response {
-    fn from(Called { reply, body, paid }: Called) -> Self {
-        let headers = reply.headers.iter().map(|(name, value)| header(name, value));
-        let receipt = paid.map(|(id, quote, moved)| receipt(id, quote, moved, None));
-        Self { status: reply.status, headers: headers.collect(), body, receipt }
-    }
+async fn whole(outbound: &Outbound, mut answer: Incoming) -> farthing_core::Result<pay::Response> {
+    let body = outbound.read_whole(&mut answer).await?;
+    let receipt = outbound.receipt(&answer).map(Into::into);
+    Ok(pay::Response { status: answer.status(), headers: answer.headers(), body, receipt })
 }
 
 impl pay::Request {
@@ -117,50 +100,38 @@ impl types::Host for Guest {}
 impl pay::Host for Guest {
     async fn send(&mut self, request: pay::Request) -> Told<pay::Response> {
         let outbound = &self.outbound;
-        let send = async {
-            Ok(match request.checked()? {
-                request if request.url.scheme() == SCHEME => {
-                    outbound.send_over(request).await?.into()
-                }
-                request => outbound.whole(outbound.send(request).await?).await?.into(),
-            })
-        };
-        tell(send.await)
+        tell(async { whole(outbound, outbound.send(request.checked()?).await?).await }.await)
     }
 
     async fn quote(&mut self, request: pay::Request) -> Told<Option<pay::Offer>> {
         let outbound = &self.outbound;
-        let quote = async {
-            match request.checked()? {
-                request if request.url.scheme() == SCHEME => outbound.quote_over(request).await,
-                request => outbound.quote(request).await,
-            }
-        };
-        tell(quote.await.map(|quote| quote.map(Into::into)))
+        tell(async { Ok(outbound.quote(request.checked()?).await?.map(Into::into)) }.await)
     }
 
     async fn fetch(&mut self, request: pay::Request, max: Option<String>) -> Told<pay::Response> {
         let outbound = &self.outbound;
-        let fetch = async {
-            let (request, max) = (request.checked()?, max.map(|max| max.parse()).transpose()?);
-            Ok(match request.url.scheme() {
-                SCHEME => outbound.fetch_over(request, max).await?.into(),
-                _ => {
-                    let reply = outbound.fetch(request, max).await?;
-                    let pretended = outbound.pretended(&reply).map(|it| {
-                        receipt(
-                            it.id,
-                            Quote { price: it.price, terms: it.terms },
-                            MoneyMoved::Yes,
-                            None,
-                        )
-                    });
-                    let response = pay::Response::from(outbound.whole(reply).await?);
-                    pay::Response { receipt: response.receipt.or(pretended), ..response }
-                }
-            })
-        };
+        let fetch =
+            async { whole(outbound, outbound.fetch(request.checked()?, price(max)?).await?).await };
         tell(fetch.await)
+    }
+}
+
+impl negotiation::Host for Guest {
+    async fn negotiate(
+        &mut self,
+        method: String,
+        url: String,
+        max: String,
+        opening: Option<String>,
+    ) -> Told<negotiation::Agreement> {
+        let outbound = &self.outbound;
+        let negotiate = async {
+            let request = outbound::request(&method, &url, std::iter::empty(), Bytes::new())?;
+            let (quote, expires_at_secs) =
+                outbound.negotiate(request, max.parse()?, price(opening)?).await?;
+            Ok(negotiation::Agreement { offer: quote.into(), expires_at_secs })
+        };
+        tell(negotiate.await)
     }
 }
 

@@ -1,60 +1,58 @@
 //! A guest's requests to `libp2p://PEER/…`, over a channel that its operator has opened. A plugin
 //! can spend from a deposit, and never make one.
 
-use std::{
-    collections::HashMap,
-    sync::{Arc, Mutex, PoisonError},
-};
-
 use farthing_core::{
-    B256, MoneyMoved, PaymentId, Price, Result, Terms,
-    channel::{ChannelState, Tab},
-    error,
-    wire::Call,
+    Address, Amount, Price, Result, Terms, U256, error,
+    wire::{Call, RouteQuery},
 };
-use farthing_link::{Asked, Channel, PeerAddress, Reply, is_repriced};
-use farthing_payer::{Request, channels};
+use farthing_link::{Asked, PeerAddress, Reply, is_repriced};
+use farthing_payer::{
+    Request,
+    channels::{self, SCHEME},
+};
 
-use super::{MAX_BODY_BYTES, Outbound, Quote};
+use super::{Incoming, Outbound, Quote, route::Way};
 use crate::Origin;
 
-const MAX_CHANNELS: usize = 32;
-
-/// A plugin's channels, so that its runs share their connections.
-#[derive(Default)]
-pub(crate) struct Channels(Mutex<HashMap<B256, Arc<Channel>>>);
-
-/// An answer that has been read to its end.
-pub(crate) struct Called {
-    pub reply: Reply,
-    pub body: Vec<u8>,
-    pub paid: Option<(PaymentId, Quote, MoneyMoved)>,
-}
-
-/// A call, and the channel that carries it.
+/// A call, and the way that it takes.
 struct Trip {
-    channel: Arc<Channel>,
+    way: Way,
     call: Call,
-    terms: Terms,
 }
 
 impl Trip {
-    fn quote(&self, amount: farthing_core::Amount) -> Result<Quote> {
-        Ok(Quote {
-            price: self.channel.price(amount)?,
-            terms: Terms { amount, ..self.terms.clone() },
-        })
+    /// Sends it unpaid, unless its price is known.
+    async fn ask(&self) -> Result<Asked> {
+        match &self.way.payee {
+            Some(payee) => self.way.channel.ask_from(payee, &self.call).await,
+            None => self.way.channel.ask(&self.call).await,
+        }
+    }
+
+    async fn ask_afresh(&self) -> Result<Asked> {
+        self.way.channel.forget_price(&self.call);
+        self.ask().await
+    }
+
+    async fn pay_to(&self) -> Result<Address> {
+        match &self.way.payee {
+            Some(payee) => self.way.channel.wallet_of(payee, &self.call).await,
+            None => Ok(self.way.channel.config.receiver),
+        }
+    }
+
+    fn quote(&self, amount: Amount, pay_to: Address) -> Result<Quote> {
+        let terms = Terms { network: self.way.network.clone(), pay_to, amount };
+        Ok(Quote { price: self.way.channel.price(amount)?, terms })
+    }
+
+    fn route_query(&self, payee: &PeerAddress, Terms { amount, pay_to, .. }: &Terms) -> RouteQuery {
+        let query = self.way.channel.route_query(payee.peer.to_string(), *amount);
+        RouteQuery { pay_to: Some(*pay_to), ..query }
     }
 }
 
-async fn whole(mut reply: Reply, quote: Option<Quote>) -> Result<Called> {
-    let body = reply.body(MAX_BODY_BYTES).await?;
-    let paid = reply.payment.zip(quote).map(|((payment, moved), quote)| (payment.id, quote, moved));
-    Ok(Called { body, reply, paid })
-}
-
 impl Outbound {
-    /// The newest active channel with the URL's peer, preferring one that is known to pay its provider.
     async fn trip(&self, Request { method, url, headers, body }: Request) -> Result<Trip> {
         if self.tenancy().pretence.is_some() {
             return Err(error!(
@@ -62,113 +60,100 @@ impl Outbound {
                 "a libp2p:// call needs a channel, and a trial has none"
             ));
         }
-        let (origin, spender) = (Origin::of(&url), &self.tenancy().spender);
+        let origin = Origin::of(&url);
         self.permit.check_origin(&origin).map_err(|denial| self.deny(denial))?;
-        let context = channels::context(&spender.ledger);
-        let tabs = context.store.tabs().await.map_err(|why| {
-            tracing::error!("{why}");
-            error!(LedgerUnavailable, "the host cannot use its database")
-        })?;
         let path = url[url::Position::BeforePath..url::Position::AfterQuery].into();
         let call = channels::call(&method, path, &headers, body);
-        let provider = call.provider().to_owned();
-        let usable = tabs.iter().filter_map(|tab| {
-            let Tab { config, peer, state, .. } = tab;
-            let is_with_peer = peer
-                .parse()
-                .is_ok_and(|at: PeerAddress| url.host_str() == Some(&at.peer.to_string()));
-            let mut networks = spender.chains.iter().map(|(network, _)| network);
-            let network = networks.find(|network| {
-                (network.chain_id, network.token.address) == (config.chain_id, config.token)
-            })?;
-            (is_with_peer && *state == ChannelState::Active).then_some((tab, network))
-        });
-        let Some((tab, network)) = usable.min_by_key(|(tab, _)| !tab.providers.contains(&provider))
-        else {
-            return Err(self.deny(error!(
-                NotGranted,
-                "{} has no active channel with {origin}; to open one, run `farthing channel open` with this configuration",
-                spender.name
-            )));
-        };
-        let (id, open) = (tab.config.id(), || {
-            self.permit.channels.0.lock().unwrap_or_else(PoisonError::into_inner)
-        });
-        let known =
-            open().get(&id).filter(|channel| channel.address.to_string() == tab.peer).cloned();
-        let channel = match known {
-            Some(channel) => channel,
-            None => {
-                let channel = Arc::new(Channel::load(&context, id).await?);
-                let mut open = open();
-                if open.len() >= MAX_CHANNELS {
-                    open.clear();
-                }
-                open.insert(id, Arc::clone(&channel));
-                channel
-            }
-        };
-        let terms = Terms {
-            network: network.clone(),
-            pay_to: tab.config.receiver,
-            amount: Default::default(),
-        };
-        Ok(Trip { channel, call, terms })
+        Ok(Trip { way: self.way_to(&origin, call.provider()).await?, call })
     }
 
-    pub async fn send_over(&self, request: Request) -> Result<Called> {
+    pub(super) async fn send_over(&self, request: Request) -> Result<Incoming> {
         let trip = self.trip(request).await?;
-        trip.channel.forget_price(&trip.call);
-        match trip.channel.ask(&trip.call).await? {
-            Asked::Answered(reply) => whole(*reply, None).await,
+        match trip.ask_afresh().await? {
+            Asked::Answered(reply) => Ok(Incoming::of_peer(*reply, None)),
             Asked::Priced(amount) => {
-                Err(error!(PaymentRequired, "the call costs {}", trip.quote(amount)?.price))
+                Err(error!(PaymentRequired, "the call costs {}", trip.way.channel.price(amount)?))
             }
         }
     }
 
-    pub async fn quote_over(&self, request: Request) -> Result<Option<Quote>> {
+    /// A price by a route has its fees in it.
+    pub(super) async fn quote_over(&self, request: Request) -> Result<Option<Quote>> {
         let trip = self.trip(request).await?;
-        trip.channel.forget_price(&trip.call);
-        match trip.channel.ask(&trip.call).await? {
-            Asked::Answered(_) => Ok(None),
-            Asked::Priced(amount) => trip.quote(amount).map(Some),
+        let Asked::Priced(amount) = trip.ask_afresh().await? else { return Ok(None) };
+        let quote = trip.quote(amount, trip.pay_to().await?)?;
+        let Some(payee) = &trip.way.payee else { return Ok(Some(quote)) };
+        let route = trip.way.channel.route(trip.route_query(payee, &quote.terms)).await?;
+        route.check(amount, Amount::new(U256::MAX))?;
+        trip.quote(route.amount, quote.terms.pay_to).map(Some)
+    }
+
+    pub(super) async fn fetch_over(
+        &self,
+        request: Request,
+        max: Option<Price>,
+    ) -> Result<Incoming> {
+        let (trip, mut may_retry) = (self.trip(request).await?, true);
+        loop {
+            let quote = match trip.ask().await? {
+                Asked::Answered(reply) => return Ok(Incoming::of_peer(*reply, None)),
+                Asked::Priced(amount) => trip.quote(amount, trip.pay_to().await?)?,
+            };
+            let reply = match self.buy(&trip, &quote, max.as_ref()).await {
+                Err(error) if is_repriced(&error) && std::mem::take(&mut may_retry) => continue,
+                bought => bought?,
+            };
+            let Some((payment, moved)) = reply.payment else {
+                return Ok(Incoming::of_peer(reply, None));
+            };
+            // A routed payment's receipt names no payer, so it cannot be logged or rated.
+            if trip.way.payee.is_none() {
+                let (id, headers) = (payment.id.to_string(), &reply.headers);
+                let header = |name: &str| Some(&headers.iter().find(|(key, _)| key == name)?.1[..]);
+                let sent = (trip.way.channel.config.sender, id.as_str(), payment.amount);
+                self.keep((payment.id, moved), sent, header).await;
+            }
+            let paid = trip.quote(payment.amount, quote.terms.pay_to)?;
+            return Ok(Incoming::of_peer(reply, Some(paid)));
         }
     }
 
-    pub async fn fetch_over(&self, request: Request, max: Option<Price>) -> Result<Called> {
-        let (trip, mut may_retry) = (self.trip(request).await?, true);
-        let Trip { channel, call, .. } = &trip;
-        loop {
-            let quote = match channel.ask(call).await? {
-                Asked::Answered(reply) => return whole(*reply, None).await,
-                Asked::Priced(amount) => trip.quote(amount)?,
-            };
-            let purse =
-                self.purse_for(&quote, max.clone()).inspect_err(|_| channel.forget_price(call))?;
-            let bought = purse.pay_over(channel, call, quote.terms.amount).await;
-            match bought.map_err(|refused| self.explain(refused, |error| error)) {
-                Ok(reply) => {
-                    if let Some((payment, moved)) = reply.payment {
-                        let (id, headers) = (payment.id.to_string(), &reply.headers);
-                        let header =
-                            |name: &str| Some(&headers.iter().find(|(key, _)| key == name)?.1[..]);
-                        self.keep(
-                            (payment.id, moved),
-                            (channel.config.sender, &id, payment.amount),
-                            header,
-                        )
-                        .await;
-                    }
-                    let called = whole(reply, Some(quote)).await?;
-                    if called.reply.metered.is_some() {
-                        purse.note_reply(&called.reply).await;
-                    }
-                    return Ok(called);
-                }
-                Err(error) if is_repriced(&error) && std::mem::take(&mut may_retry) => {}
-                Err(error) => return Err(error),
+    async fn buy(&self, trip: &Trip, quote: &Quote, max: Option<&Price>) -> Result<Reply> {
+        let Trip { way: Way { channel, payee, .. }, call } = trip;
+        let purse =
+            self.purse_for(quote, max.cloned()).inspect_err(|_| channel.forget_price(call))?;
+        let bought = match payee {
+            None => purse.pay_over(channel, call, quote.terms.amount).await,
+            Some(payee) => {
+                let consent = |with_fees| {
+                    self.check_quote(&trip.quote(with_fees, quote.terms.pay_to)?, max.cloned())
+                };
+                let route = (payee, trip.route_query(payee, &quote.terms));
+                purse.pay_by_route(channel, route, call, &consent).await
             }
+        };
+        bought.map_err(|refused| self.explain(refused, |error| error))
+    }
+
+    /// Comes to terms for calls like `request`. Returns their price and their last second.
+    pub async fn negotiate(
+        &self,
+        request: Request,
+        max: Price,
+        opening: Option<Price>,
+    ) -> Result<(Quote, u64)> {
+        if request.url.scheme() != SCHEME {
+            return Err(error!(
+                InvalidRequest,
+                "only a peer negotiates, so the URL starts with libp2p://"
+            ));
         }
+        let trip = self.trip(request).await?;
+        let Way { channel, payee, .. } = &trip.way;
+        let units = |price: Price| price.in_units(&channel.token);
+        let bids = (opening.map(units).transpose()?, units(max)?);
+        let agreed = channel.negotiate(payee.as_ref(), &trip.call, bids).await?;
+        channel.forget_price(&trip.call);
+        Ok((trip.quote(agreed.price, trip.pay_to().await?)?, agreed.expires_at))
     }
 }

@@ -1,17 +1,18 @@
 //! One run's requests and payments, whichever interface they come through.
 
 mod channel;
+mod incoming;
 mod market;
 mod plain;
 mod pretence;
 mod reach;
+mod route;
 mod screen;
 mod setters;
 
 use std::sync::{Arc, Mutex, MutexGuard, PoisonError};
 
 use bytes::Bytes;
-pub(crate) use channel::{Called, Channels};
 use farthing_core::{
     Amount, Code, Error, Network, Price, Result, Terms, error,
     payer::{Budget, Offer, Spent, rails::Offers},
@@ -19,10 +20,13 @@ use farthing_core::{
 use farthing_ledger::Purchase;
 use farthing_payer::{Asked, Bill, Purse, Refused, Reply, Request};
 use http::{HeaderMap, HeaderName, HeaderValue, Method};
+pub use incoming::Incoming;
+pub(crate) use incoming::Receipt;
 pub(crate) use plain::PlainHttp;
 pub use pretence::{Pretence, PretendPurchase};
 use reqwest::Url;
-pub(crate) use screen::Whole;
+pub(crate) use route::Channels;
+use screen::Whole;
 pub(crate) use setters::limit_setters;
 
 use crate::{Tenancy, permit::Permit};
@@ -41,6 +45,7 @@ pub(crate) struct Outbound {
 }
 
 /// What a call would cost, and whom it would pay.
+#[derive(Clone)]
 pub(crate) struct Quote {
     pub price: Price,
     pub terms: Terms,
@@ -150,7 +155,7 @@ impl Outbound {
         if error.code == Code::NotGranted { self.deny(error) } else { error }
     }
 
-    pub async fn send(&self, request: Request) -> Result<Reply> {
+    async fn send_http(&self, request: Request) -> Result<Reply> {
         request.send(&*self.permit).await.map_err(|error| self.note(error))
     }
 
@@ -158,15 +163,14 @@ impl Outbound {
         request.ask(&*self.permit, follows_redirects).await.map_err(|error| self.note(error))
     }
 
-    pub async fn quote(&self, request: Request) -> Result<Option<Quote>> {
+    async fn quote_http(&self, request: Request) -> Result<Option<Quote>> {
         match self.ask(request, true).await? {
             Asked::Answered(_) => Ok(None),
             Asked::Billed(bill) => Ok(Some(self.offers(&bill)?.cheapest()?.into())),
         }
     }
 
-    /// `max` is the guest's own limit.
-    pub async fn fetch(&self, request: Request, max: Option<Price>) -> Result<Reply> {
+    async fn fetch_http(&self, request: Request, max: Option<Price>) -> Result<Reply> {
         match self.ask(request, true).await? {
             Asked::Answered(reply) => Ok(*reply),
             Asked::Billed(bill) => self.pay(*bill, max).await,

@@ -81,7 +81,7 @@ impl Outbound {
                 },
             },
             permitted => {
-                let reply = self.send(request).await?;
+                let reply = self.send_http(request).await?;
                 if let (Err(denial), StatusCode::PAYMENT_REQUIRED) = (permitted, reply.status()) {
                     self.deny(denial);
                 }

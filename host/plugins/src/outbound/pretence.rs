@@ -7,14 +7,14 @@ use std::sync::{Mutex, MutexGuard, PoisonError};
 
 use bytes::Bytes;
 use farthing_core::{
-    PaymentId, Price, Result, Terms, error,
+    MoneyMoved, PaymentId, Price, Result, Terms, error,
     payer::{Budget, Span, Spent},
     x402::header::X_PAYMENT_ID,
 };
 use farthing_payer::{Bill, Reply};
 use reqwest::Url;
 
-use super::{Outbound, Quote};
+use super::{Outbound, Quote, Receipt};
 
 const MAX_PURCHASES: usize = 1000;
 
@@ -75,10 +75,17 @@ impl Outbound {
         Ok(bill.answer_with(answer))
     }
 
-    /// The pretend purchase that `reply` answers.
-    pub fn pretended(&self, reply: &Reply) -> Option<PretendPurchase> {
+    /// The receipt of the pretend purchase that `reply` answers.
+    pub(super) fn pretended(&self, reply: &Reply) -> Option<Receipt> {
         let (pretence, id) =
             (self.tenancy().pretence.as_ref()?, reply.headers().get(X_PAYMENT_ID)?);
-        pretence.books().1.iter().find(|it| *id == it.id.to_string()).cloned()
+        let PretendPurchase { id, price, terms, .. } =
+            pretence.books().1.iter().find(|it| *id == it.id.to_string()).cloned()?;
+        Some(Receipt {
+            id,
+            quote: Quote { price, terms },
+            moved: MoneyMoved::Yes,
+            transaction: None,
+        })
     }
 }

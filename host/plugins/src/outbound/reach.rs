@@ -26,7 +26,8 @@ impl Reach for Permit {
         }
         // Before the lookup, which is itself a way to send data out.
         self.check_origin(&origin)?;
-        let client = self.clients.open(url, |address| self.check_address(&origin, address)).await?;
+        let client =
+            self.clients.open(url, |address| self.tenancy.check_address(&origin, address)).await?;
         let secrets =
             self.secrets(origin).map(|secret| (secret.header.clone(), secret.value.clone()));
         Ok(Line { client, secrets: secrets.collect() })

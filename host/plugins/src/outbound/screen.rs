@@ -10,7 +10,7 @@ use super::{MAX_BODY_BYTES, Outbound};
 use crate::Origin;
 
 /// An answer that has been read to its end, and holds no secret.
-pub(crate) struct Whole {
+pub(super) struct Whole {
     pub reply: Reply,
     pub body: Vec<u8>,
 }
@@ -43,7 +43,7 @@ impl Outbound {
         }
     }
 
-    pub async fn whole(&self, mut reply: Reply) -> Result<Whole> {
+    pub(super) async fn whole(&self, mut reply: Reply) -> Result<Whole> {
         let body = reply.body(MAX_BODY_BYTES).await?;
         let (url, headers) = (reply.url(), reply.headers());
         let is_unreadable = self.has_secrets(url)

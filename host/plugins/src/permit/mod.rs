@@ -4,7 +4,7 @@
 mod manifest;
 mod selection;
 
-use std::{net::IpAddr, sync::Arc};
+use std::{fmt::Display, net::IpAddr, sync::Arc};
 
 use farthing_core::{
     Address, Error, Network, Price, RailName, Result, Terms, error,
@@ -46,6 +46,8 @@ pub struct Grants {
     pub deposit: Option<Price>,
     /// How many of its channels may hold money at once.
     pub max_deposits: usize,
+    /// The peers whose channels may carry its payments on to other peers.
+    pub route_via: Selection<Origin>,
     /// Whether its plain `wasi:http` requests are paid too.
     pub pay_plain_http: bool,
     /// Whether it may log its purchases on the chain.
@@ -78,6 +80,30 @@ impl Secret {
     }
 }
 
+impl Tenancy {
+    fn in_grants(&self, line: &str) -> String {
+        match self.pretence {
+            Some(_) => format!("to allow it, add this option: --grant '{line}'"),
+            None => format!("to allow it, set this under [{}]: {line}", self.table),
+        }
+    }
+
+    /// Whether it may reach `whom` at this address.
+    pub(crate) fn check_address(&self, whom: impl Display, address: IpAddr) -> Result<()> {
+        let granted = &self.grants.private_addresses;
+        if is_public(address) || granted.iter().any(|range| range.contains(&address)) {
+            return Ok(());
+        }
+        let ranges: Vec<String> =
+            granted.iter().map(IpNet::to_string).chain([address.to_string()]).collect();
+        let advice = self.in_grants(&format!("private_addresses = {}", toml::Value::from(ranges)));
+        Err(error!(
+            NotGranted,
+            "{} may not reach {whom} at the private address {address}; {advice}", self.spender.name
+        ))
+    }
+}
+
 /// One version of a plugin, under its tenancy.
 pub(crate) struct Permit {
     pub tenancy: Arc<Tenancy>,
@@ -101,10 +127,7 @@ impl Permit {
     }
 
     fn in_grants(&self, line: &str) -> String {
-        match self.tenancy.pretence {
-            Some(_) => format!("to allow it, add this option: --grant '{line}'"),
-            None => format!("to allow it, set this under [{}]: {line}", self.tenancy.table),
-        }
+        self.tenancy.in_grants(line)
     }
 
     fn in_manifest(line: &str) -> String {
@@ -136,19 +159,18 @@ impl Permit {
         self.check("reach", origin, "origins", &self.tenancy.grants.origins, requested)
     }
 
-    pub fn check_address(&self, origin: &Origin, address: IpAddr) -> Result<()> {
-        let granted = &self.tenancy.grants.private_addresses;
-        if is_public(address) || granted.iter().any(|range| range.contains(&address)) {
-            return Ok(());
-        }
-        let ranges: Vec<String> =
-            granted.iter().map(IpNet::to_string).chain([address.to_string()]).collect();
-        let advice = self.in_grants(&format!("private_addresses = {}", toml::Value::from(ranges)));
-        Err(error!(
+    /// The denial of a call to a peer that no channel leads to. One with `hub` could route it.
+    pub fn no_channel(&self, origin: &Origin, hub: Option<Origin>) -> Error {
+        let routing = hub.map(|hub| {
+            let line = format!("route_via = {}", self.tenancy.grants.route_via.with(&hub));
+            format!(". It could also pay by a route; {}", self.in_grants(&line))
+        });
+        error!(
             NotGranted,
-            "{} may not reach {origin} at the private address {address}; {advice}",
-            self.tenancy.spender.name
-        ))
+            "{} has no active channel with {origin}; to open one, run `farthing channel open` with this configuration{}",
+            self.tenancy.spender.name,
+            routing.unwrap_or_default()
+        )
     }
 
     pub fn check_token(&self, network: &Network) -> Result<()> {

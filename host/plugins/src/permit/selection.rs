@@ -3,6 +3,7 @@
 use std::{fmt, str::FromStr};
 
 use farthing_core::{Address, Quoted, parse_address};
+use farthing_link::PeerAddress;
 use farthing_payer::channels::SCHEME;
 use reqwest::Url;
 use serde::{Deserialize, Deserializer, Serialize, Serializer};
@@ -117,6 +118,20 @@ pub struct Origin(String);
 impl Origin {
     pub(crate) fn of(url: &Url) -> Self {
         Self(farthing_payer::origin(url))
+    }
+
+    pub(crate) fn of_peer(address: &PeerAddress) -> Self {
+        Self(format!("{SCHEME}://{}", address.peer))
+    }
+
+    /// What follows the scheme, which for a peer is its id.
+    pub(crate) fn host(&self) -> &str {
+        self.0.split_once("://").map_or("", |(_, host)| host)
+    }
+
+    /// Whether it is a libp2p peer.
+    pub fn is_peer(&self) -> bool {
+        self.0.starts_with(SCHEME)
     }
 }
 

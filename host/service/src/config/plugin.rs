@@ -57,6 +57,7 @@ pub struct GrantsTable {
     rails: Option<Vec<RailName>>,
     deposit: Option<Price>,
     max_deposits: Option<Within<1, 64>>,
+    route_via: Selection<farthing_plugins::Origin>,
     pay_plain_http: bool,
     log_purchases: bool,
     rate: bool,
@@ -207,6 +208,13 @@ impl Config {
             let networks = self.networks.iter().map(|config| &config.network);
             Policy::check_deposit(deposit, networks).map_err(|why| source.error(at, why))?;
         }
+        if let Selection::Only(hubs) = &table.route_via
+            && let Some(other) = hubs.iter().find(|hub| !hub.is_peer())
+        {
+            let why =
+                format!("`route_via` lists peers, as libp2p:// and a peer id; {other} is none");
+            return Err(source.error(at, why));
+        }
         let limit = |at: &Spanned<BTreeMap<String, String>>| {
             let per_call = budget.as_ref().map(|it| &it.per_call);
             let per_call = per_call.ok_or_else(|| source.error(at, "`limits` go with a budget"))?;
@@ -229,6 +237,7 @@ impl Config {
             rate: table.rate,
             gas_per_day: table.gas_per_day.clone(),
             origins: table.origins.clone(),
+            route_via: table.route_via.clone(),
             private_addresses: table
                 .private_addresses
                 .iter()

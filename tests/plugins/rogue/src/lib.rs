@@ -6,10 +6,11 @@
 #![allow(clippy::unwrap_used, reason = "a trap is this plugin's way to fail")]
 
 mod market;
+mod streams;
 
 use std::hint::black_box;
 
-use farthing_guest::{Agent, Failure, MoneyMoved, log, pay, store};
+use farthing_guest::{Agent, Failure, MoneyMoved, log, negotiation, pay, store};
 use serde_json::{Value, json};
 use wasip2::{
     clocks::monotonic_clock,
@@ -77,6 +78,13 @@ fn step(step: &Value) -> Result<Value, Failure> {
         "fetch" => answered(pay::fetch(&request(step), step["max"].as_str())?),
         "send" => answered(pay::send(&request(step))?),
         "quote" => json!(pay::quote(&request(step))?.map(offered)),
+        "stream" => streams::read(step)?,
+        "negotiate" => {
+            let pay::Request { method, url, .. } = request(step);
+            let agreed =
+                negotiation::negotiate(&method, &url, text(step, "max"), step["opening"].as_str())?;
+            json!({ "offer": offered(agreed.offer), "expires_at_secs": agreed.expires_at_secs })
+        }
         "plain" => {
             plain(&request(step)).unwrap_or_else(|code| json!({ "error": format!("{code:?}") }))
         }

@@ -1,12 +1,13 @@
 //! Paying peers that a channel does not lead to.
 
-use std::net::IpAddr;
-
 use anyhow::{Context, Result};
 use farthing_admin::views;
 use farthing_core::{Amount, Price, U256};
 use farthing_link::{Channel, PeerAddress, Visit};
-use farthing_payer::{channels::Sockets, is_public};
+use farthing_payer::{
+    channels::{Sockets, ip_of, tidy_locks},
+    is_public,
+};
 use farthing_service::progress::waiting;
 use serde_json::json;
 
@@ -15,9 +16,8 @@ use crate::commands::network;
 
 /// Whether an address is on this machine or its network.
 fn is_private(address: &PeerAddress) -> bool {
-    let text = address.to_string();
-    let host = text.split('/').nth(2).unwrap_or_default();
-    host == "localhost" || host.parse().is_ok_and(|ip: IpAddr| !is_public(ip))
+    let is_localhost = address.to_string().split('/').nth(2) == Some("localhost");
+    is_localhost || ip_of(address).is_some_and(|ip| !is_public(ip))
 }
 
 impl Buyer {
@@ -54,15 +54,8 @@ impl Buyer {
             .context("the channel's receiver knows no such peer; see `farthing network agents`")
     }
 
-    /// Frees what earlier locks still hold, as far as the receiver and a node allow.
     pub(super) async fn tidy_locks(&self, channel: &Channel) -> Result<()> {
-        if !channel.tab().await?.locks.is_empty() {
-            let _ = channel.tell_all_paid().await;
-            if let Ok(node) = self.node_of(channel).await {
-                let _ = channel.resolve_locks(&*node).await;
-            }
-        }
-        Ok(())
+        Ok(tidy_locks(channel, async { self.node_of(channel).await.ok() }).await?)
     }
 
     pub(super) async fn pay_to(
