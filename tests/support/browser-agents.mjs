@@ -39,7 +39,7 @@ export function withManifest(component, text) {
 
 async function load({ url, options }) {
   const { loadAgent } = await import("/sdk/plugins.js");
-  globalThis.agent = await loadAgent(url, options);
+  globalThis.agent = await loadAgent(url, { approve: globalThis.approve, ...options });
 }
 
 async function run(input) {
@@ -55,7 +55,9 @@ async function run(input) {
 }
 
 // Loads `plugin`, a path or bytes, into `tab` from a server. The other keys are `loadAgent`'s.
-export async function hireInPage(tab, { plugin = ROGUE, grants = {}, ...rest } = {}) {
+// `approve` runs in the test's process, and stays with the tab.
+export async function hireInPage(tab, { plugin = ROGUE, grants = {}, approve, ...rest } = {}) {
+  if (approve) await tab.page.exposeFunction("approve", approve);
   const file = typeof plugin === "string" ? readFileSync(plugin) : plugin;
   const { url } = await startOpenServer((_, response) => response.end(file));
   const options = { name: "rogue", grants: camelCase(grants), ...PATIENT, ...rest };

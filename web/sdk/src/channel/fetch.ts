@@ -9,7 +9,7 @@ import type { ChannelReceipt, ChannelRequestInit, ChannelResponse } from "./type
 
 export type Paid = Omit<ChannelReceipt, "rail" | "token" | "network">;
 
-interface Answer {
+export interface Answer {
   status: number;
   headers: [string, string][];
   body?: Uint8Array<ArrayBuffer>;
@@ -24,7 +24,7 @@ const MAX_BODY_BYTES = 1024 * 1024 - 40 * 1024;
 const BASE = "http://channel.invalid";
 const encoder = new TextEncoder();
 
-async function encode(
+export async function encode(
   input: string | URL | Request,
   init: RequestInit,
   signal: AbortSignal | null,
@@ -82,7 +82,11 @@ function stream(
   return new ReadableStream({
     async pull(controller) {
       reading = stoppable(stop, (stopped) => rest.chunk(stopped));
-      const chunk = await reading;
+      // A metered stream that breaks off has a charge too, which is zero.
+      const chunk = await reading.catch((failure: unknown) => {
+        noteCharge(payment, rest.metered);
+        throw failure;
+      });
       if (chunk) return controller.enqueue(chunk);
       noteCharge(payment, rest.metered);
       controller.close();
@@ -109,9 +113,15 @@ export async function call(
   const answer: Answer = await (signal
     ? stoppable(signal, (stop) => core.fetch(...request, to, stop))
     : awaitCore(core.fetch(...request, to)));
+  return respond(answer, answer.payment && receipt(answer.payment, asked), signal);
+}
 
+export function respond(
+  answer: Answer,
+  payment: ChannelReceipt | undefined,
+  signal: AbortSignal | null,
+): ChannelResponse {
   const { status, headers, body = null, rest } = answer;
-  const payment = answer.payment && receipt(answer.payment, asked);
   noteCharge(payment, answer.metered);
   try {
     const content = rest ? stream(rest, signal, payment) : body;

@@ -1,112 +1,96 @@
-// A guest's requests to `libp2p://PEER/…`, over a channel that the page has opened. A plugin can spend
-// from a deposit, and never make one.
+// A guest's requests to `libp2p://PEER/…`, paid over a channel.
 
-import type { ChannelResponse, ChannelStatus } from "../channel/types.js";
-import { listChannels, loadChannel } from "../channels.js";
+import type { Bids } from "../channel/handle.js";
 import { FarthingError } from "../error.js";
-import type { GuestResponse, Offer } from "./messages.js";
-import type { PaidToken } from "./networks.js";
-import { Denial } from "./permit.js";
-import { inUnits, type Price, readPrice } from "./price.js";
-import { type Checked, readWhole } from "./request.js";
+import { Incoming } from "./incoming.js";
+import type { GuestAgreement, Offer } from "./messages.js";
+import { type Price, priceOf } from "./price.js";
+import type { Checked } from "./request.js";
 import { originOf } from "./selection.js";
 import type { RunContext } from "./tenancy.js";
+import { planTrip, type Trip } from "./trip.js";
 
-const MAX_CHANNELS = 32;
-
-/** A call, and the channel that carries it. */
-interface Trip {
-  status: ChannelStatus;
-  token: PaidToken;
-  /** Makes the call, and pays up to `ceiling`. */
-  call(ceiling: string): Promise<ChannelResponse>;
+function offerOf(trip: Trip, units: string): Offer {
+  const { token, network, payTo } = trip.status;
+  return { price: priceOf(units, trip.token).text, units, token, network, payTo };
 }
 
-/** The newest active channel with the URL's peer, preferring one that is known to pay its provider. */
-async function plan(run: RunContext, { url, init }: Checked): Promise<Trip> {
-  const { tokens, wallet, channels, permit, signal } = run;
-  const usable = (await listChannels()).flatMap((status) => {
-    const token = tokens.find(
-      (it) => it.caip2 === status.network && it.address === status.token.toLowerCase(),
-    );
-    const isOwn = !wallet || wallet.address.toLowerCase() === status.sender.toLowerCase();
-    const isWithPeer = status.peer.endsWith(`/p2p/${url.host}`);
-    return token && isOwn && isWithPeer && status.state === "active" ? [{ status, token }] : [];
+/** Sends the call unpaid, for its answer or its price. */
+async function ask(trip: Trip): Promise<Incoming | Offer> {
+  const asked = await trip.channel.ask(trip.call);
+  return asked instanceof Response ? new Incoming(asked, trip.call.signal) : offerOf(trip, asked);
+}
+
+/** Counts one payment, and then makes it. */
+async function buy(run: RunContext, trip: Trip, price: string, max: Price | undefined) {
+  const [{ purse, signal }, { call, channel, status, token }] = [run, trip];
+  const [id, { url, init }, { network, payTo }] = [crypto.randomUUID(), call, status];
+  const resource = `${init.method.slice(0, 16)} ${originOf(url)}${url.pathname.slice(0, 200)}`;
+  const terms = { rail: "channel", price, network, payTo } as const;
+  const proposal = { paymentId: id, atSecs: Math.floor(Date.now() / 1000), resource, ...terms };
+  await purse.admit(proposal, token.name, max, signal);
+
+  // Once a voucher is sent it keeps counting, since the seller could claim it whatever it answers.
+  const response = await channel.buy(call, price).catch(async (error: unknown) => {
+    if (!(error instanceof FarthingError)) throw error;
+    const { moneyMoved, paymentId } = error;
+    const isUnsigned = moneyMoved === "no" && !paymentId;
+    await (isUnsigned
+      ? purse.release(id)
+      : purse.note(id, { moneyMoved, paymentId: paymentId ?? id }));
+    throw error;
   });
-  const provider = url.pathname.split("/")[2] ?? "";
-  const found = usable.find(({ status }) => status.providers.includes(provider)) ?? usable[0];
-  if (!found) {
-    const message = `${permit.name} has no active channel with ${originOf(url)}`;
-    throw new Denial("not_granted", `${message}; to open one, call openChannel in this page`);
-  }
-  const call = async (maxPerCall: string) => {
-    const key = `${found.status.id} ${found.status.peer} ${maxPerCall}`;
-    const channel = channels.get(key) ?? (await loadChannel(found.status.id, { maxPerCall }));
-    if (channels.size >= MAX_CHANNELS) channels.clear();
-    channels.set(key, channel);
-    // Only the path and the query travel. The host keeps a path that begins with `//` a path.
-    return channel.fetch(`http://channel.invalid${url.pathname}${url.search}`, { ...init, signal });
+  const note = () => {
+    const { moneyMoved = "no", paymentId = id } = response.payment ?? {};
+    return purse.note(id, { moneyMoved, paymentId });
   };
-  return { ...found, call };
+  await note();
+  // A metered stream may turn out to cost nothing. Only the run's purchases learn that: the stored
+  // history no longer knows the payment by `id`.
+  return new Incoming(response, signal, response.payment?.metered && note);
 }
 
-/** Sends the call unpaid, for its answer or its price. A channel tells a price only by refusing it. */
-async function ask(trip: Trip): Promise<ChannelResponse | Price> {
-  const zero = `0 ${trip.token.symbol}`;
-  try {
-    return await trip.call(zero);
-  } catch (error) {
-    // That ceiling admits a price of zero, which the channel then refuses to sign.
-    if (error instanceof FarthingError && error.code === "invalid_amount") return readPrice(zero);
-    const isPriced = error instanceof FarthingError && error.code === "over_limit";
-    const price = isPriced && /^the call costs (\S+ \S+), over/.exec(error.message)?.[1];
-    if (!price) throw error;
-    return readPrice(price);
-  }
-}
+const isRepriced = (error: unknown) =>
+  error instanceof FarthingError && error.code === "wrong_amount" && error.moneyMoved === "no";
 
-export async function sendOver(run: RunContext, request: Checked): Promise<GuestResponse> {
-  const asked = await ask(await plan(run, request));
-  if (asked instanceof Response) return readWhole(asked, run.signal);
-  throw new FarthingError("payment_required", `the call costs ${asked.text}`);
+export async function sendOver(run: RunContext, request: Checked): Promise<Incoming> {
+  const asked = await ask(await planTrip(run, request));
+  if (asked instanceof Incoming) return asked;
+  throw new FarthingError("payment_required", `the call costs ${asked.price}`);
 }
 
 export async function quoteOver(run: RunContext, request: Checked): Promise<Offer | undefined> {
-  const trip = await plan(run, request);
-  const asked = await ask(trip);
-  if (asked instanceof Response) {
-    asked.body?.cancel().catch(() => {});
-    return undefined;
-  }
-  const { token, network, payTo } = trip.status;
-  const units = String(inUnits(asked, trip.token.decimals));
-  return { price: asked.text, units, token, network, payTo };
+  const asked = await ask(await planTrip(run, request));
+  if (!(asked instanceof Incoming)) return asked;
+  asked.cancel();
+  return undefined;
 }
 
 export async function fetchOver(
   run: RunContext,
   request: Checked,
   max: Price | undefined,
-): Promise<GuestResponse> {
-  const { purse, signal } = run;
-  const trip = await plan(run, request);
-  const asked = await ask(trip);
-  if (asked instanceof Response) return readWhole(asked, signal);
+): Promise<Incoming> {
+  const trip = await planTrip(run, request);
+  for (let mayRetry = true; ; mayRetry = false) {
+    const asked = await ask(trip);
+    if (asked instanceof Incoming) return asked;
+    try {
+      return await buy(run, trip, asked.price, max);
+    } catch (error) {
+      if (!(mayRetry && isRepriced(error))) throw error;
+    }
+  }
+}
 
-  const [id, { url, init }, { network, payTo }] = [crypto.randomUUID(), request, trip.status];
-  const resource = `${init.method.slice(0, 16)} ${originOf(url)}${url.pathname.slice(0, 200)}`;
-  const terms = { rail: "channel", price: asked.text, network, payTo } as const;
-  const proposal = { paymentId: id, atSecs: Math.floor(Date.now() / 1000), resource, ...terms };
-  await purse.admit(proposal, trip.token.name, max, signal);
-  // What was counted is the ceiling, so a seller gains nothing by raising its price now.
-  // It keeps counting whatever happens. The channel tries again after a new price, so even a
-  // refusal or a free answer may follow a voucher that the seller could claim.
-  const response = await trip.call(asked.text).catch(async (error: unknown) => {
-    if (!(error instanceof FarthingError)) throw error;
-    await purse.note(id, { moneyMoved: error.moneyMoved, paymentId: error.paymentId ?? id });
-    throw error;
-  });
-  const { moneyMoved = "no", paymentId = id } = response.payment ?? {};
-  await purse.note(id, { moneyMoved, paymentId });
-  return readWhole(response, signal);
+export async function negotiateOver(
+  run: RunContext,
+  request: Checked,
+  bids: Bids,
+): Promise<GuestAgreement> {
+  const trip = await planTrip(run, request);
+  const { amount, expiresAt } = await trip.channel.negotiate(trip.call, bids);
+  // As a number, a seller's largest `u64` is rounded up to one that no longer fits.
+  const expiresAtSecs = BigInt(Math.min(expiresAt, Number.MAX_SAFE_INTEGER));
+  return { offer: offerOf(trip, amount), expiresAtSecs };
 }

@@ -7,12 +7,13 @@ import { type Demand, type Engine, type Purchase, paidCall } from "../paid-call.
 import { readAtMost } from "../read.js";
 import { type Counting, signFor } from "../sign-for.js";
 import { Payer, paymentHeaders, refusalBodyBytes } from "../wasm/core.js";
-import type { GuestResponse, Offer } from "./messages.js";
+import { Incoming } from "./incoming.js";
+import type { Offer } from "./messages.js";
 import { NOBODY, type PaidToken } from "./networks.js";
 import { Denial } from "./permit.js";
 import { type Price, readPrice } from "./price.js";
 import type { Outcome } from "./purse.js";
-import { type Checked, readWhole } from "./request.js";
+import type { Checked } from "./request.js";
 import type { RunContext } from "./tenancy.js";
 
 /** A page is not told where a redirect leads, so it can check none and follows none. */
@@ -102,7 +103,7 @@ async function sign(run: RunContext, demand: Demand, max: Price | undefined): Pr
 }
 
 export async function sendHttp({ signal }: RunContext, { url, init }: Checked) {
-  return readWhole(refuseRedirect(await send(url.href, { ...init, signal })), signal);
+  return new Incoming(refuseRedirect(await send(url.href, { ...init, signal })), signal);
 }
 
 export async function quoteHttp(run: RunContext, request: Checked): Promise<Offer | undefined> {
@@ -119,7 +120,7 @@ export async function fetchHttp(
   run: RunContext,
   request: Checked,
   max: Price | undefined,
-): Promise<GuestResponse> {
+): Promise<Incoming> {
   refuseOwnPayment(request);
   const { signal, wallet } = run;
   const engine: Engine = {
@@ -128,5 +129,5 @@ export async function fetchHttp(
     sign: (demand: Demand) => sign(run, demand, max),
   };
   const response = await paidCall(engine, request.url, { ...request.init, signal });
-  return readWhole(refuseRedirect(response), signal);
+  return new Incoming(refuseRedirect(response), signal);
 }

@@ -1,6 +1,6 @@
 // Prices in a form that can be compared. The core says which texts are prices.
 
-import { callCore } from "../error.js";
+import { callCore, FarthingError } from "../error.js";
 import { Budget } from "../wasm/budget.js";
 
 /** The most that any token has. */
@@ -13,10 +13,6 @@ export interface Price {
   readonly scaled: bigint;
 }
 
-/** The price in the smallest unit of a token with these decimals. */
-export const inUnits = ({ scaled }: Price, decimals: number) =>
-  scaled / 10n ** BigInt(DECIMALS - decimals);
-
 export function readPrice(text: string): Price {
   const budget = callCore(() => new Budget(text, undefined, undefined, []));
   const zero: string = budget.history(undefined, 0).total;
@@ -26,6 +22,16 @@ export function readPrice(text: string): Price {
   const symbol = zero.slice("0 ".length);
   // Written afresh, so that the core enforces the very number that is compared here.
   return { text: writePrice(scaled, symbol), symbol, scaled };
+}
+
+/** The price of so many of a token's smallest unit. */
+export function priceOf(units: string, token: { symbol: string; decimals: number }): Price {
+  const scaled = BigInt(units) * 10n ** BigInt(DECIMALS - token.decimals);
+  try {
+    return readPrice(writePrice(scaled, token.symbol));
+  } catch (cause) {
+    throw new FarthingError("over_limit", `the price of ${units} units is too large`, { cause });
+  }
 }
 
 export function writePrice(scaled: bigint, symbol: string): string {

@@ -4,6 +4,7 @@
 import type { Result, Services } from "../messages.js";
 import type { Log } from "./log.js";
 import { ask, stop } from "./page.js";
+import { streaming } from "./streaming.js";
 import { wasi } from "./wasi.js";
 
 const asking = (...names: (keyof Services)[]) =>
@@ -34,6 +35,8 @@ export function importsFor(log: Log): object {
   const served: Record<string, object> = {
     ...wasi(log),
     "farthing:plugin/pay": asking("send", "quote", "fetch"),
+    "farthing:plugin/streaming": streaming,
+    "farthing:plugin/negotiation": asking("negotiate"),
     "farthing:plugin/store": asking("get", "set", "getOrSet", "remove", "keys"),
     "farthing:plugin/log": { write: log.write.bind(log) },
     "farthing:plugin/market": { search: market, logPurchase: market, rate: market },

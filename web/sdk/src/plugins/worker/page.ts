@@ -12,7 +12,10 @@ addEventListener("message", ({ data }) => waiting.shift()?.(data as never));
 
 export const nextMessage = <T>() => new Promise<T>((resolve) => waiting.push(resolve));
 
-export function ask(name: keyof Services, ...args: unknown[]): Promise<Result<unknown>> {
+export function ask<Name extends keyof Services>(
+  name: Name,
+  ...args: unknown[]
+): Promise<Result<Awaited<ReturnType<Services[Name]>>>> {
   report({ kind: "call", name, args });
   return nextMessage();
 }
