@@ -8,8 +8,8 @@ use alloc::{
 use core::{fmt, str::FromStr};
 
 use alloy_primitives::Address;
+use base32ct::{Base32UpperUnpadded as Base32, Encoding};
 use blake2::{Blake2b, digest::consts::U4};
-use data_encoding::BASE32_NOPAD;
 use sha2::{Digest, Sha256};
 
 use crate::{
@@ -92,7 +92,7 @@ fn tron(address: Address) -> String {
 /// What follows the network's letter.
 fn filecoin(address: Address) -> String {
     let checksum = Blake2b::<U4>::new().chain_update(F410).chain_update(address).finalize();
-    let digits = BASE32_NOPAD.encode(&[address.as_slice(), &checksum].concat());
+    let digits = Base32::encode_string(&[address.as_slice(), &checksum].concat());
     format!("410f{}", digits.to_ascii_lowercase())
 }
 
@@ -120,7 +120,8 @@ impl FromStr for AnyAddress {
                 ));
             }
             Family::Filecoin => {
-                let bytes = BASE32_NOPAD.decode(text[5..].to_ascii_uppercase().as_bytes());
+                let digits = Some(text[5..].to_ascii_uppercase()).filter(|it| it.len() == 39);
+                let bytes = digits.and_then(|it| Base32::decode_vec(&it).ok());
                 let address = first_twenty(&bytes.unwrap_or_default());
                 address
                     .filter(|it| filecoin(*it).eq_ignore_ascii_case(&text[1..]))

@@ -1,4 +1,4 @@
-//! Reading typed values from parsed JSON.
+//! Reading typed values from parsed JSON, and writing JSON, in few bytes of code.
 //!
 //! serde_json's own reader also takes an array for a struct, and quotes the value that does not
 //! fit. This one does neither, and so leaves a tenth out of the browser's module.
@@ -19,6 +19,11 @@ pub struct Mismatch(String);
 /// Reads a `T` from JSON.
 pub fn read<T: DeserializeOwned>(value: &Value) -> Result<T, Mismatch> {
     T::deserialize(Reader(value))
+}
+
+/// Writes JSON. A value's own `to_string` would bring two more writers into the browser's module.
+pub fn write(value: &Value) -> String {
+    serde_json::to_string(value).unwrap_or_default()
 }
 
 impl fmt::Display for Mismatch {

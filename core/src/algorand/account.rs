@@ -4,7 +4,7 @@ use alloc::string::{String, ToString};
 use core::fmt;
 
 use alloy_primitives::{Address, B256, keccak256};
-use data_encoding::BASE32_NOPAD;
+use base32ct::{Base32UpperUnpadded as Base32, Encoding};
 use ed25519_dalek::{Signature, Signer, SigningKey, VerifyingKey};
 use serde::{Deserialize, Deserializer, Serialize, Serializer};
 use sha2::{Digest, Sha512_256};
@@ -18,8 +18,8 @@ pub struct Account(pub B256);
 impl Account {
     /// Reads its 58 characters, if their checksum holds.
     pub fn parse(text: &str) -> Option<Self> {
-        let text = text.to_ascii_uppercase();
-        let bytes = BASE32_NOPAD.decode(text.as_bytes()).ok()?;
+        let text = Some(text.to_ascii_uppercase()).filter(|it| it.len() == 58)?;
+        let bytes = Base32::decode_vec(&text).ok()?;
         Some(Self(B256::from_slice(bytes.get(..32)?))).filter(|it| it.to_string() == text)
     }
 
@@ -45,7 +45,7 @@ impl Account {
 impl fmt::Display for Account {
     fn fmt(&self, f: &mut fmt::Formatter<'_>) -> fmt::Result {
         let checksum = Sha512_256::digest(self.0);
-        f.write_str(&BASE32_NOPAD.encode(&[self.0.as_slice(), &checksum[28..]].concat()))
+        f.write_str(&Base32::encode_string(&[self.0.as_slice(), &checksum[28..]].concat()))
     }
 }
 

@@ -54,5 +54,5 @@ pub fn number(address: Address) -> u64 {
 
 /// A transaction's id, as Algorand writes it.
 pub fn transaction_name(id: B256) -> alloc::string::String {
-    data_encoding::BASE32_NOPAD.encode(id.as_slice())
+    <base32ct::Base32UpperUnpadded as base32ct::Encoding>::encode_string(id.as_slice())
 }

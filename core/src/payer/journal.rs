@@ -94,7 +94,7 @@ impl Journal {
 
     /// The text to store.
     pub fn write(&self) -> String {
-        json!(self).to_string()
+        crate::json::write(&json!(self))
     }
 
     /// The latest purchases, newest first.

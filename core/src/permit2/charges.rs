@@ -1,6 +1,6 @@
 //! Finding on the chain how much of a maximum a seller took. Nothing here rests on the seller's word.
 
-use alloc::{collections::BTreeSet, vec::Vec};
+use alloc::vec::Vec;
 
 use alloy_primitives::{Address, B256, Bytes, U64, keccak256};
 use serde::Deserialize;
@@ -89,14 +89,15 @@ struct Round<'a, R> {
     /// The payments that are used, and whose charges are still to be found.
     left: Vec<Open>,
     found: Vec<(B256, Amount)>,
-    read: BTreeSet<B256>,
+    read: Vec<B256>,
 }
 
 impl<R: Rpc> Round<'_, R> {
     async fn read(&mut self, hash: B256) -> Result<()> {
-        if self.left.is_empty() || !self.read.insert(hash) {
+        if self.left.is_empty() || self.read.contains(&hash) {
             return Ok(());
         }
+        self.read.push(hash);
         let (block, payments) = settled_by(self.node, hash).await?;
         for paid in payments.into_iter().filter(|_| block <= self.last.number) {
             let is_it = |it: &Open| (it.transfer.nonce, it.transfer.from) == (paid.id, paid.payer);

@@ -46,7 +46,7 @@ const BASE64: GeneralPurpose = GeneralPurpose::new(
 
 /// Writes a header value.
 pub fn encode(json: &Value) -> String {
-    encode_text(&serde_json::to_string(json).unwrap_or_default())
+    encode_text(&crate::json::write(json))
 }
 
 /// The same, for JSON that is already text.

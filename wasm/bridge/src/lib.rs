@@ -12,10 +12,7 @@ pub mod node;
 #[cfg(feature = "payment")]
 pub mod payment;
 
-use alloc::{
-    format,
-    string::{String, ToString},
-};
+use alloc::{format, string::String};
 
 use farthing_core::{Code, Error, MoneyMoved, PaymentId, error, json};
 pub use network::network;
@@ -55,7 +52,7 @@ impl From<Thrown> for JsValue {
 
 /// A value as JSON would have it.
 pub fn to_js(value: &impl Serialize) -> JsValue {
-    parse(&serde_json::to_value(value).unwrap_or_default().to_string())
+    parse(&json::write(&serde_json::to_value(value).unwrap_or_default()))
 }
 
 /// Reads the option named `what`, through its JSON. No error quotes a value, which may be a key.
@@ -71,5 +68,5 @@ pub fn from_js<T: DeserializeOwned>(what: &str, value: JsValue) -> Result<T, Err
 /// A metered call's charge, as the JSON of the SDK's `Metered`.
 pub fn metered_json(metered: &farthing_core::metering::Metered) -> String {
     let amount = metered.amount.map_or("null".into(), |amount| format!("\"{amount}\""));
-    format!(r#"{{"amount":{amount},"usage":{}}}"#, metered.usage)
+    format!(r#"{{"amount":{amount},"usage":{}}}"#, json::write(&metered.usage))
 }

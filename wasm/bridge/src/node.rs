@@ -1,6 +1,6 @@
 //! A node that the SDK asks on a module's behalf.
 
-use alloc::{format, string::ToString};
+use alloc::format;
 
 use farthing_core::{
     Quoted,
@@ -21,9 +21,14 @@ extern "C" {
 
 impl Rpc for NodeAccess {
     async fn request(&self, method: &'static str, params: Value) -> Result<Value, RpcFailure> {
-        let answer = self.ask(method, &params.to_string()).await.ok().and_then(|it| it.as_string());
-        let mut answer: Value =
-            answer.and_then(|answer| serde_json::from_str(&answer).ok()).unwrap_or_default();
+        let answer = self
+            .ask(method, &farthing_core::json::write(&params))
+            .await
+            .ok()
+            .and_then(|it| it.as_string());
+        let mut answer: Value = answer
+            .and_then(|answer| serde_json::from_slice(answer.as_bytes()).ok())
+            .unwrap_or_default();
         match answer["error"].as_str() {
             Some(words) if answer["isRevert"] == true => Err(RpcFailure::Reverted(words.into())),
             Some(words) => {

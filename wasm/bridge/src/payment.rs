@@ -184,7 +184,10 @@ impl Payment {
         Receipt {
             payment_id: self.0.id(),
             rail: offer.rail_name,
-            promises: offer.promises.is_object().then(|| offer.promises.to_string()),
+            promises: offer
+                .promises
+                .is_object()
+                .then(|| farthing_core::json::write(&offer.promises)),
             price: offer.price.to_string(),
             amount: offer.terms.amount,
             token: offer.terms.network.token.address.to_string(),

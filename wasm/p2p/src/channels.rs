@@ -15,7 +15,7 @@ use wasm_bindgen::prelude::*;
 
 use crate::{
     channel::{Channel, describe},
-    from_js, member, rpc,
+    member, rpc,
     socket::Browser,
     storage::{ChannelStore, Lent},
     wallet::Signer,
@@ -46,7 +46,13 @@ struct Opening {
     max_challenge_secs: Option<u32>,
 }
 
+impl Opening {
+    const NAMES: [&str; 5] = ["peer", "deposit", "provider", "payTo", "maxChallengeSecs"];
+}
+
 impl Limits {
+    const NAMES: [&str; 3] = ["maxPerCall", "maxPending", "timeoutSecs"];
+
     fn resolve(self, token: &Token) -> Result<(Option<Price>, Settings)> {
         let sum = |text: Option<String>| {
             let read = |text: String| {
@@ -105,7 +111,7 @@ impl Channels {
         wallet: JsValue,
     ) -> std::result::Result<Channel, Thrown> {
         let Opening { peer, deposit, provider, pay_to, max_challenge_secs } =
-            from_js("options", options.clone())?;
+            crate::options(&options, &Opening::NAMES)?;
         let (address, deposit, wallet) =
             (peer.parse()?, deposit.parse()?, Signer::from_js(&wallet)?);
         let pay_to = pay_to.as_deref().map(parse_address).transpose()?;
@@ -120,7 +126,7 @@ impl Channels {
         // Before anything is deposited.
         wish.deposit.in_units(&wish.token())?;
         let (max_per_call, settings) =
-            from_js::<Limits>("options", options)?.resolve(&wish.token())?;
+            crate::options::<Limits>(&options, &Limits::NAMES)?.resolve(&wish.token())?;
         let channel =
             match link::Channel::resume(&self.0, &address, &wish, wallet.address(), &node).await? {
                 Some(channel) => channel,
@@ -133,7 +139,7 @@ impl Channels {
     pub async fn load(&self, id: &str, options: JsValue) -> std::result::Result<Channel, Thrown> {
         let channel = link::Channel::load(&self.0, parse_channel_id(id)?).await?;
         let (max_per_call, settings) =
-            from_js::<Limits>("options", options)?.resolve(&channel.token)?;
+            crate::options::<Limits>(&options, &Limits::NAMES)?.resolve(&channel.token)?;
         Ok(Channel::new(channel, settings, max_per_call))
     }
 

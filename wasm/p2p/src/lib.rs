@@ -12,7 +12,7 @@ mod socket;
 mod storage;
 mod wallet;
 
-use farthing_core::{Result, error, without_keys};
+use farthing_core::Result;
 use serde::de::DeserializeOwned;
 use wasm_bindgen::JsValue;
 
@@ -30,8 +30,11 @@ fn object<const N: usize>(members: [(&str, JsValue); N]) -> JsValue {
     object.into()
 }
 
-/// Reads the option named `what`. It may sit beside a wallet, which has no JSON form.
-fn from_js<T: DeserializeOwned>(what: &str, value: JsValue) -> Result<T> {
-    serde_wasm_bindgen::from_value(value)
-        .map_err(|why| error!(InvalidOption, "{what}: {}", without_keys(&why.to_string())))
+/// Reads the options of these names. They may sit beside a wallet, which has no JSON form.
+fn options<T: DeserializeOwned>(given: &JsValue, names: &[&str]) -> Result<T> {
+    let picked = js_sys::Object::new();
+    for &name in names {
+        let _ = js_sys::Reflect::set(&picked, &name.into(), &member(given, name));
+    }
+    farthing_bridge::from_js("options", picked.into())
 }

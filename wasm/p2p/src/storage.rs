@@ -81,8 +81,8 @@ impl Store for Lent {
 
     async fn receipts(&self, id: B256) -> Result<Vec<SignedReceipt>> {
         let parse = |json: &JsValue| {
-            let receipt = serde_json::from_str(&json.as_string().unwrap_or_default());
-            receipt
+            let json = serde_json::from_slice(json.as_string().unwrap_or_default().as_bytes());
+            farthing_core::json::read(&json.unwrap_or_default())
                 .map_err(|why| error!(LedgerUnavailable, "a stored receipt cannot be read: {why}"))
         };
         SendWrapper::new(async {

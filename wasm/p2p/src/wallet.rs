@@ -11,7 +11,7 @@ use send_wrapper::SendWrapper;
 use wasm_bindgen::prelude::*;
 use wasm_bindgen_futures::JsFuture;
 
-use crate::{from_js, member, object};
+use crate::{member, object};
 
 pub enum Signer {
     Key(SecretKey),
@@ -43,7 +43,10 @@ async fn call_wallet(function: &Function, argument: &JsValue) -> Result<String> 
         JsFuture::from(function.call1(&JsValue::NULL, argument)?.unchecked_into::<Promise>()).await
     };
     let given = calling.await.map_err(|thrown| {
-        let code = from_js("code", member(&thrown, "code")).unwrap_or(Code::SigningFailed);
+        let code = member(&thrown, "code")
+            .as_string()
+            .and_then(|name| Code::from_name(&name))
+            .unwrap_or(Code::SigningFailed);
         Error::new(code, member(&thrown, "message").as_string().unwrap_or_default())
     })?;
     Ok(given.as_string().unwrap_or_default())

@@ -1,11 +1,6 @@
 //! The wallet's bond, allowances and channels.
 
-use alloc::{
-    format,
-    rc::Rc,
-    string::{String, ToString},
-    vec::Vec,
-};
+use alloc::{format, rc::Rc, string::String, vec::Vec};
 
 use farthing_bridge::Thrown;
 use farthing_core::{
@@ -60,6 +55,6 @@ impl Buyer {
             "batch.exit" => json!(batch::exit(lent, networks, parse_channel_id(text(0))?).await?),
             _ => return Err(error!(InvalidOption, "there is no operation {operation}").into()),
         };
-        Ok(result.to_string())
+        Ok(farthing_core::json::write(&result))
     }
 }

@@ -1,10 +1,6 @@
 //! What JavaScript lends for one operation, as the core's payer needs it.
 
-use alloc::{
-    format,
-    rc::Rc,
-    string::{String, ToString},
-};
+use alloc::{format, rc::Rc, string::String};
 
 use farthing_bridge::to_js;
 use farthing_core::{
@@ -129,7 +125,7 @@ impl Means for Lent {
         age: Age,
     ) -> Result<Value> {
         let (params, asked_ms, answers) =
-            (params.to_string(), Date::now() as u64, &self.wallet.answers);
+            (farthing_core::json::write(&params), Date::now() as u64, &self.wallet.answers);
         let question = format!("{chain_id} {method} {params}");
         let known = answers.borrow().get(&question).filter(|_| age == Age::Recent).cloned();
         if let Some((_, answer)) =

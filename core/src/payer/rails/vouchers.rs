@@ -1,10 +1,6 @@
 //! Paying on a `batch-settlement` channel, and funding it when that is allowed.
 
-use alloc::{
-    boxed::Box,
-    format,
-    string::{String, ToString},
-};
+use alloc::{boxed::Box, format, string::String};
 
 use alloy_primitives::{Address, B256, U256, keccak256};
 
@@ -67,7 +63,11 @@ impl Ticket {
                 id: Holder::payment_id(means.payer(), call),
                 offer: offer.clone(),
                 // With the origin, or any site could ask for the vouchers of another's channel.
-                nonce: keccak256(serde_json::json!([policy.owner, origin, asked]).to_string()),
+                nonce: keccak256(crate::json::write(&serde_json::json!([
+                    policy.owner,
+                    origin,
+                    asked
+                ]))),
                 expires_at_secs: u64::MAX,
                 lookup: None,
             },
