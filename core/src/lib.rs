@@ -40,6 +40,7 @@ mod key;
 pub mod market;
 pub mod merkle;
 pub mod metering;
+pub mod mpp;
 mod names;
 mod network;
 mod paid;

@@ -70,14 +70,39 @@ export class Spending {
         }
         if (!this.#kept)
             return;
-        await this.#edit(reserve);
-        this.#open.set(proposal.paymentId, proposal);
+        const id = proposal.paymentId;
+        // What is given back is found by its id, so no two may share one.
+        if (this.#open.has(id)) {
+            throw new FarthingError("payment_replayed", "the seller repeated a challenge; call again");
+        }
+        this.#open.set(id, proposal);
+        await this.#count(proposal, reserve).catch((error) => {
+            this.#open.delete(id);
+            throw error;
+        });
         if (this.#open.size > MAX_OPEN)
             this.#open.delete(this.#open.keys().next().value ?? "");
     }
+    /** A store that fails may have kept the change all the same, and the payment must count once. */
+    async #count({ paymentId, atSecs }, reserve) {
+        const copies = (core, text) => core.history(text, atSecs).purchases.filter((it) => it.paymentId === paymentId)
+            .length;
+        let tried;
+        const first = (core, text) => {
+            tried = { text };
+            return reserve(core, text);
+        };
+        await this.#edit(first, true).catch((error) => {
+            if (error.code !== "ledger_unavailable")
+                throw error;
+            // A seller can repeat an invoice's id, so the id alone proves nothing.
+            return this.#edit((core, text) => text && tried && copies(core, text) > copies(core, tried.text) ? text : reserve(core, text));
+        });
+    }
     /** Takes back a payment that was never sent. */
-    release(id) {
-        return this.#amend(id, (core, text, it) => core.note(core.giveBack(text, it, it.price), it, { moneyMoved: "no" }));
+    async release(id) {
+        await this.#amend(id, (core, text, it) => core.note(core.giveBack(text, it, it.price), it, { moneyMoved: "no" }));
+        this.#open.delete(id);
     }
     /** Takes back a `part` of one that can never be collected. */
     giveBack(id, part) {

@@ -10,7 +10,8 @@ export async function keepRequest(input, init, paymentHeaders) {
     // In Node, `request.signal` stops following the caller's once `request` is collected.
     const inherited = input instanceof Request ? input.signal : null;
     const signal = init?.signal === undefined ? inherited : init.signal;
-    const carried = paymentHeaders.find((name) => request.headers.has(name));
+    const carried = paymentHeaders.find((name) => request.headers.has(name)) ??
+        ["authorization", "payment-authorization"].find((name) => /^payment /i.test(request.headers.get(name) ?? ""));
     if (carried) {
         throw new FarthingError("invalid_request", `the request already carries a payment in ${carried}; send it with plain fetch, or remove the header`);
     }

@@ -9,13 +9,17 @@ export async function signFor(payer, wallet, spending, demand) {
     const unsigned = callCore(() => payer.prepare(headers, body, circumstances, entropy));
     const proposal = spending.isActive &&
         unsigned.describe(request.init.method ?? "GET", origin + pathname, circumstances.nowSecs);
+    // Under MPP a seller chooses the id, so one that was refused may name an earlier payment.
+    let isCounted = false;
     const abandon = () => {
         payer.abandon(unsigned);
-        return spending.release(proposal?.paymentId);
+        return isCounted && spending.release(proposal.paymentId);
     };
     try {
-        if (proposal)
+        if (proposal) {
             await spending.admit(proposal, signal);
+            isCounted = true;
+        }
         const payment = await wallet.sign(unsigned, signal);
         const recount = () => spending.note(payment);
         const conclude = (wasSent) => {

@@ -22,6 +22,21 @@ pub struct Challenge<'a> {
     pub body: &'a [u8],
 }
 
+/// A 402, with its challenges by MPP. Those are paid if x402 has no offer that needs only a signature.
+#[derive(Clone, Copy, Debug)]
+pub struct Challenges<'a> {
+    /// The rest of it.
+    pub others: Challenge<'a>,
+    /// The values of `WWW-Authenticate`, joined by commas.
+    pub www_authenticate: Option<&'a str>,
+}
+
+impl<'a> From<Challenge<'a>> for Challenges<'a> {
+    fn from(others: Challenge<'a>) -> Self {
+        Self { others, www_authenticate: None }
+    }
+}
+
 impl Challenge<'_> {
     pub(super) fn check_origin(self) -> Result<()> {
         let Challenge { requested_origin, origin, .. } = self;
@@ -39,13 +54,14 @@ impl Challenge<'_> {
 #[derive(Debug)]
 pub struct Choice {
     offer: Offer,
-    challenge: x402::Challenge,
+    challenge: Option<x402::Challenge>,
 }
 
 impl Choice {
     /// Chooses the cheapest offer in the tokens of `networks`.
     pub fn make(asked: Challenge<'_>, networks: &[Network]) -> Result<Self> {
-        let (offer, challenge) = Offers::read_unfunded(asked, networks, false)?.into_unfunded()?;
+        let (offer, challenge) =
+            Offers::read_unfunded(asked.into(), (networks, false), 0)?.into_unfunded()?;
         Ok(Self { offer, challenge })
     }
 

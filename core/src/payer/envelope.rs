@@ -1,10 +1,10 @@
-//! Wrapping a scheme's payload as an x402 payment.
+//! Wrapping a scheme's payload as an x402 payment, or as an MPP credential.
 
 use serde_json::{Value, json};
 
 use super::{Offer, SignedPayment};
 use crate::{
-    PaymentId,
+    PaymentId, exact, mpp,
     x402::{Challenge, Version, header, identifier},
 };
 
@@ -39,4 +39,20 @@ pub(super) fn seal(
     let headers = (version.payment_header(), version.receipt_header());
     let value = header::encode(&envelope);
     SignedPayment::new(id, offer.clone(), headers, value, is_repeatable, expires_at_secs)
+}
+
+/// The payment of an offer that came by MPP. That has no way to ask for a stored answer.
+pub(super) fn seal_for_mpp(id: PaymentId, offer: &Offer, payload: exact::Payload) -> SignedPayment {
+    let (challenge, expires_at_secs) =
+        (offer.mpp.clone().unwrap_or_default(), payload.authorization.expires_at_secs());
+    let name = challenge.credential_header().unwrap_or(mpp::PAYMENT_AUTHORIZATION);
+    let value = mpp::Credential { challenge, payload }.to_header(offer.terms.network.chain_id);
+    SignedPayment::new(
+        id,
+        offer.clone(),
+        (name, mpp::PAYMENT_RECEIPT),
+        value,
+        false,
+        expires_at_secs,
+    )
 }

@@ -28,7 +28,7 @@ use core::cell::RefCell;
 pub use allowing::WantedPermit;
 use alloy_primitives::{Address, B256};
 pub use budget::{Budget, Overrun, Span, Spent};
-pub use choice::{Challenge, Choice};
+pub use choice::{Challenge, Challenges, Choice};
 pub use journal::Journal;
 pub use limit::SpendingLimit;
 pub use offer::Offer;
@@ -81,7 +81,7 @@ impl Payer {
     }
 
     /// The offers in a 402 that it could take. To pay one, it must be in a [`RefCell`].
-    pub fn offers(&self, asked: Challenge<'_>, now_secs: u64) -> Result<Offers> {
+    pub fn offers(&self, asked: Challenges<'_>, now_secs: u64) -> Result<Offers> {
         Offers::read_under(asked, &self.networks, &self.mandate, now_secs)
     }
 
@@ -104,9 +104,9 @@ impl Payer {
     /// Chooses the cheapest acceptable offer on `exact` or `upto`, and counts it against the limit.
     ///
     /// `entropy` must be fresh from a secure generator.
-    pub fn draft(&mut self, asked: Challenge<'_>, now_secs: u64, entropy: B256) -> Result<Draft> {
+    pub fn draft(&mut self, asked: Challenges<'_>, now_secs: u64, entropy: B256) -> Result<Draft> {
         let (offer, challenge) =
-            Offers::read_unfunded(asked, &self.networks, true)?.into_unfunded()?;
+            Offers::read_unfunded(asked, (&self.networks, true), now_secs)?.into_unfunded()?;
         self.limit.commit(&offer.price)?;
         Ok(Draft::new(self.address, offer, challenge, now_secs, entropy))
     }

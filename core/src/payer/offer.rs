@@ -6,7 +6,7 @@ use alloy_primitives::Address;
 use serde_json::Value;
 
 use crate::{
-    Network, Price, Quoted, Rail, RailName, Result, Terms, error, parse_address, permit2,
+    Network, Price, Quoted, Rail, RailName, Result, Terms, error, mpp, parse_address, permit2,
     x402::{Challenge, Requirements, Version, lenient},
 };
 
@@ -32,6 +32,8 @@ pub struct Offer {
     /// The entry as the seller wrote it.
     pub(super) entry: Value,
     pub(super) method: Method,
+    /// The challenge that it is, if it came by MPP.
+    pub(super) mpp: Option<mpp::Challenge>,
 }
 
 /// How a signature moves the token.
@@ -93,6 +95,7 @@ impl Offer {
             validity_secs: 0,
             entry,
             method,
+            mpp: None,
         })
     }
 
@@ -129,6 +132,20 @@ impl Offer {
                 true => error!(NoAcceptableOffer, "the seller lists no way to pay"),
                 false => error!(NoAcceptableOffer, "no offer is payable: {}", reasons.join("; ")),
             }
+        })
+    }
+
+    /// The offer on `exact` that an MPP challenge is.
+    pub(super) fn of_mpp(
+        challenge: mpp::Challenge,
+        networks: &[Network],
+        now_secs: u64,
+    ) -> core::result::Result<Self, String> {
+        let entry =
+            challenge.as_requirements(now_secs).map_err(|why| format!("an MPP challenge {why}"))?;
+        Ok(Self {
+            mpp: Some(challenge),
+            ..Self::read(RailName::Exact, &entry, Version::V2, networks)?
         })
     }
 

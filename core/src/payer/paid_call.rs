@@ -12,6 +12,7 @@ use super::{
 use crate::{
     Amount, Error, MoneyMoved, RailName, Result,
     metering::Metered,
+    mpp::PAYMENT_RECEIPT,
     x402::{Challenge, header, lenient},
 };
 
@@ -129,14 +130,15 @@ impl PaidCall {
     ) -> Step {
         self.head = Head {
             status,
-            // Some servers name it as the other version does.
+            // Some servers name it as the other version does. Beside MPP's, it says more.
             receipt: [
-                self.payment.receipt_header(),
-                header::PAYMENT_RESPONSE,
-                header::X_PAYMENT_RESPONSE,
+                Some(self.payment.receipt_header()).filter(|it| *it != PAYMENT_RECEIPT),
+                Some(header::PAYMENT_RESPONSE),
+                Some(header::X_PAYMENT_RESPONSE),
+                Some(self.payment.receipt_header()),
             ]
             .into_iter()
-            .find_map(find),
+            .find_map(|name| find(name?)),
             payment_required: find(header::PAYMENT_REQUIRED),
             error_code: find(header::X_PAYMENT_ERROR),
             retry_after: find("retry-after"),

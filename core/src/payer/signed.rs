@@ -7,7 +7,7 @@ use serde::Deserialize;
 
 use super::{Offer, WantedPermit};
 use crate::{
-    Code, Error, InvoiceState, MoneyMoved, PaymentId, Quoted, Result, error,
+    Code, Error, InvoiceState, MoneyMoved, PaymentId, Quoted, Result, error, mpp,
     quote::printable,
     x402::{Challenge, Receipt, header},
 };
@@ -102,7 +102,8 @@ impl Answer<'_> {
     }
 
     fn receipt(&self) -> Option<Receipt> {
-        Receipt::decode(self.receipt?.as_bytes())
+        let value = self.receipt?.as_bytes();
+        Receipt::decode(value).or_else(|| mpp::read_receipt(value))
     }
 }
 
@@ -347,7 +348,9 @@ pub(super) fn read_refusal(answer: &Answer<'_>, body: &[u8]) -> (Error, MoneyMov
             let is_plain_no = challenge.is_some() && answer.receipt.is_none();
             let reason = (answer.receipt().and_then(|receipt| receipt.error_reason))
                 .or_else(|| challenge?.error)
-                .or_else(|| answer.error_code.map(String::from));
+                .or_else(|| answer.error_code.map(String::from))
+                // MPP's refusals are RFC 9457's.
+                .or_else(|| Some(header::parse(body).ok()?["detail"].as_str()?.into()));
             let error = match reason.as_deref().unwrap_or("no reason given") {
                 reason if reason == Code::AllowanceRequired.as_str() => error!(
                     AllowanceRequired,

@@ -5,7 +5,12 @@ use alloc::string::String;
 use alloy_primitives::{Address, B256, Bytes, U256, keccak256};
 use serde_json::{Value, json};
 
-use super::{Offer, SignedPayment, envelope::seal, offer::Method, rails::Commitment};
+use super::{
+    Offer, SignedPayment,
+    envelope::{seal, seal_for_mpp},
+    offer::Method,
+    rails::Commitment,
+};
 use crate::{
     PaymentId, Result, SecretKey,
     eip712::TypedData,
@@ -19,7 +24,8 @@ use crate::{
 #[derive(Debug)]
 pub struct Draft {
     offer: Offer,
-    challenge: Challenge,
+    /// An offer by MPP needs none.
+    challenge: Option<Challenge>,
     transfer: TransferWithAuthorization,
     identifier: String,
 }
@@ -28,7 +34,7 @@ impl Draft {
     pub(super) fn new(
         payer: Address,
         offer: Offer,
-        challenge: Challenge,
+        challenge: Option<Challenge>,
         now_secs: u64,
         entropy: B256,
     ) -> Self {
@@ -41,7 +47,10 @@ impl Draft {
             // Zero cannot be in the future of any clock.
             validAfter: U256::ZERO,
             validBefore: U256::from(now_secs.saturating_add(offer.validity_secs)),
-            nonce: keccak256([entropy.as_slice(), b"nonce"].concat()),
+            nonce: match &offer.mpp {
+                Some(challenge) => challenge.nonce(),
+                None => keccak256([entropy.as_slice(), b"nonce"].concat()),
+            },
         };
         Self { offer, challenge, transfer, identifier }
     }
@@ -120,6 +129,13 @@ impl Draft {
 
     fn seal(&self, signature: Bytes) -> SignedPayment {
         let Self { offer, challenge, transfer, identifier } = self;
+        let Some(challenge) = challenge.as_ref().filter(|_| offer.mpp.is_none()) else {
+            return seal_for_mpp(
+                self.id(),
+                offer,
+                Payload { authorization: transfer.clone(), signature },
+            );
+        };
         let payload = match self.by_permit2() {
             Some(authorization) => authorization.payload(&signature),
             None => json!(Payload { authorization: transfer.clone(), signature }),

@@ -41,7 +41,9 @@ pub(crate) async fn resources(
     let (limit, offset) = (limit.unwrap_or(MAX_PAGE).clamp(1, MAX_PAGE), offset.unwrap_or(0));
     let rails = |it: &Provider| Vec::from_iter(it.schemes_in(&it.protocols).map(|it| it.name()));
     let all = gateway.paywall.providers();
-    let providers = all.iter().filter(|it| it.is_discoverable && !rails(it).is_empty());
+    let providers = all
+        .iter()
+        .filter(|it| it.is_discoverable && !rails(it).is_empty() && it.speaks(X402::NAME));
     let routes =
         providers.flat_map(|provider| provider.routes.iter().map(move |route| (provider, route)));
     let is_wanted = |wanted: &str| kind.as_deref().is_none_or(|kind| kind == wanted);

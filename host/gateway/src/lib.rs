@@ -7,6 +7,7 @@ mod client;
 mod discovery;
 mod facilitator;
 pub mod mcp;
+mod openapi;
 mod pay_page;
 mod relay;
 mod router;

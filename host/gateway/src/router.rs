@@ -3,7 +3,7 @@
 use std::{sync::Arc, time::Duration};
 
 use axum::{
-    Extension, Router,
+    Extension, Json, Router,
     extract::{Request, State},
     middleware::{Next, from_fn_with_state},
     response::{IntoResponse, Response},
@@ -12,10 +12,11 @@ use axum::{
 use farthing_core::{
     Code, PaymentId,
     market::{X_FEEDBACK_AUTH, X_SELLER_RECEIPT},
+    mpp,
     x402::header::{X_PAYMENT_AMOUNT, X_PAYMENT_ERROR, X_PAYMENT_ID, X_PAYMENT_USAGE},
 };
 use farthing_paywall::{Call, Client, Refusal, Tender, web};
-use http::HeaderName;
+use http::{HeaderName, Method, header};
 use tower_http::cors::{AllowHeaders, AllowMethods, AllowOrigin, CorsLayer};
 
 use crate::{
@@ -23,6 +24,7 @@ use crate::{
     client::{self, Peer},
     discovery, facilitator,
     mcp::Visit,
+    openapi,
     pay_page::is_navigation,
     relay,
 };
@@ -56,6 +58,16 @@ async fn sell(
     Extension(client): Extension<Client>,
     mut request: Request,
 ) -> Result<Response, Refusal> {
+    // A provider at `/` keeps that path, unless it speaks MPP.
+    if (request.method(), request.uri().path()) == (&Method::GET, openapi::PATH)
+        && gateway
+            .paywall
+            .provider_at(&request, openapi::PATH)
+            .is_none_or(|(it, _)| it.speaks(mpp::NAME))
+        && let Some(document) = openapi::document(&gateway.paywall, &client)
+    {
+        return Ok(([(header::CACHE_CONTROL, "max-age=300")], Json(document)).into_response());
+    }
     if let Some(visit) = Visit::of(&gateway, &client, &request) {
         return visit.serve(request).await;
     }

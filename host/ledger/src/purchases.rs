@@ -33,6 +33,8 @@ pub enum Excess {
     Budget(Box<Overrun>),
     /// It would pass a limit on its payee or its origin.
     Scoped(farthing_core::Error),
+    /// Its id is an earlier purchase's. Under MPP, a seller chooses that.
+    Repeated,
 }
 
 /// A payment that we made, or were about to.
@@ -126,6 +128,9 @@ impl Ledger {
             Ok(()) => Ok(Ok(())),
             Err(Excess::Budget(overrun)) => Ok(Err(overrun)),
             Err(Excess::Scoped(why)) => Err(Error::NotAllowed(why.message)),
+            Err(Excess::Repeated) => {
+                Err(Error::NotAllowed("a purchase has this id already".into()))
+            }
         }
     }
 
@@ -140,6 +145,9 @@ impl Ledger {
         self.write(move |db| {
             let p = &purchase;
             let totals = Totals::lock(db, &p.spender, &p.symbol, p.created_at_ms)?;
+            if find(db, p.id)?.is_some() {
+                return Ok(Err(Excess::Repeated));
+            }
             if let Err(overrun) = budget.admit(&price, Spent { run, ..totals.spent() }) {
                 return Ok(Err(Excess::Budget(overrun)));
             }

@@ -1,11 +1,12 @@
-//! Calling another MCP server's tools, and paying for them by x402.
+//! Calling another MCP server's tools, and paying for them by x402 or MPP.
 
 use std::{sync::Arc, time::Duration};
 
 use async_trait::async_trait;
 use farthing_core::{
     Error, RailName, Result, error,
-    payer::{Challenge, PaidCall, rails::Offers},
+    mpp::{self, PAYMENT_RECEIPT, meta},
+    payer::{Challenge, Challenges, PaidCall, rails::Offers},
     printable,
     x402::header::{self, PAYMENT_REQUIRED, PAYMENT_RESPONSE, X_PAYMENT_ERROR},
 };
@@ -48,6 +49,18 @@ fn challenge(result: &Value) -> Option<Value> {
         result["isError"] == true && it["x402Version"].is_number() && it["accepts"].is_array()
     };
     result.get("structuredContent").cloned().filter(is_one).or_else(in_text).filter(is_one)
+}
+
+/// The MPP challenges that a result is. Earlier servers answer with an error, whose `data` has them.
+fn mpp_challenges(result: &Value) -> &[Value] {
+    let lists = [&result["_meta"][meta::PAYMENT_REQUIRED], &result["_meta"]]
+        .map(|it| it["challenges"].as_array());
+    lists
+        .into_iter()
+        .flatten()
+        .next()
+        .filter(|_| result["isError"] == true)
+        .map_or(&[], Vec::as_slice)
 }
 
 impl Remote {
@@ -117,18 +130,25 @@ impl Remote {
         params: &Value,
     ) -> Result<(Value, Option<Offers>)> {
         let result = self.call(params.clone()).await.map_err(|why| self.unreachable(&why))?;
-        let Some(challenge) = challenge(&result) else { return Ok((result, None)) };
+        let (challenge, by_mpp) = (challenge(&result), mpp_challenges(&result));
+        if challenge.is_none() && by_mpp.is_empty() {
+            return Ok((result, None));
+        }
+        let by_mpp =
+            Vec::from_iter(by_mpp.iter().map(|it| mpp::Challenge::from_json(it).to_header()))
+                .join(", ");
         // A channel's refund is a request over HTTP, which such a server does not take.
         let mut mandate = buyer.mandate.clone();
         mandate.rails.retain(|rail| RailName::UNFUNDED.contains(rail));
-        let (origin, body) = (&origin(&self.url), challenge.to_string());
-        let asked = Challenge {
+        let (origin, body) = (&origin(&self.url), challenge.unwrap_or_default().to_string());
+        let others = Challenge {
             requested_origin: origin,
             origin,
             payment_required: None,
             invoice_offer: None,
             body: body.as_bytes(),
         };
+        let asked = Challenges { others, www_authenticate: Some(&by_mpp) };
         Ok((result, Some(Offers::read_under(asked, &buyer.networks, &mandate, now_ms() / 1000)?)))
     }
 
@@ -146,7 +166,8 @@ impl Remote {
         if let Ok(mut path) = recorded.path_segments_mut() {
             path.pop_if_empty().push(tool);
         }
-        let (purse, courier) = (buyer.purse(), PaidTool { remote: self, params });
+        let (purse, courier) =
+            (buyer.purse(), PaidTool { remote: self, params, challenges: mpp_challenges(&unpaid) });
         let paid = purse.pay_through(&courier, ("tool", &recorded), &offers, consent).await;
         paid.map(|(result, call)| (result, Some(call))).map_err(|refused| buyer.explain(refused))
     }
@@ -155,6 +176,22 @@ impl Remote {
 struct PaidTool<'a> {
     remote: &'a Remote,
     params: Value,
+    /// A credential repeats its challenge as the server wrote it.
+    challenges: &'a [Value],
+}
+
+impl PaidTool<'_> {
+    /// The `_meta` that carries the value of a payment's header.
+    fn meta(&self, payment: &str) -> std::result::Result<Value, String> {
+        let Some(mut credential) = mpp::after_scheme(payment.as_bytes()).and_then(mpp::decode)
+        else {
+            return Ok(json!({ "x402/payment": header::decode::<Value>(payment.as_bytes())? }));
+        };
+        let signed = mpp::Challenge::from_json(&credential["challenge"]);
+        let written = self.challenges.iter().find(|it| mpp::Challenge::from_json(it) == signed);
+        credential["challenge"] = written.cloned().unwrap_or_else(|| signed.to_json());
+        Ok(json!({ meta::CREDENTIAL: credential }))
+    }
 }
 
 #[async_trait]
@@ -163,7 +200,7 @@ impl Courier for PaidTool<'_> {
 
     async fn send(&self, payment: &str) -> std::result::Result<Heard<Value>, String> {
         let mut params = self.params.clone();
-        params["_meta"] = json!({ "x402/payment": header::decode::<Value>(payment.as_bytes())? });
+        params["_meta"] = self.meta(payment)?;
         let result = self.remote.call(params).await?;
         let (challenge, error) = (challenge(&result), result["_meta"].get("farthing/error"));
         // The official server says inside a challenge that settling has failed.
@@ -171,11 +208,19 @@ impl Courier for PaidTool<'_> {
             .map(|it| it.get("x402/payment-response"));
         let headers = [
             (PAYMENT_RESPONSE, receipt.into_iter().flatten().next().map(header::encode)),
+            (PAYMENT_RECEIPT, result["_meta"].get(meta::RECEIPT).cloned().map(mpp::encode)),
             (PAYMENT_REQUIRED, challenge.as_ref().map(header::encode)),
             (X_PAYMENT_ERROR, error.and_then(|it| it["code"].as_str()).map(String::from)),
         ];
+        let problems = [&result["_meta"][meta::PAYMENT_REQUIRED], &result["_meta"]]
+            .map(|it| it.get("problem"));
+        let error = error.or(problems.into_iter().flatten().next());
         Ok(Heard {
-            status: if challenge.is_some() { 402 } else { 200 },
+            status: if challenge.is_some() || !mpp_challenges(&result).is_empty() {
+                402
+            } else {
+                200
+            },
             headers: headers.into_iter().filter_map(|(name, value)| Some((name, value?))).collect(),
             body: error.map(|it| it.to_string().into_bytes()).unwrap_or_default(),
             answer: result,

@@ -4,8 +4,9 @@ use farthing_chain::read_at_most;
 use farthing_core::{
     Address, Network, Result,
     invoice::{SignedOffer, X_PAYMENT_OFFER},
+    mpp::{self, WWW_AUTHENTICATE},
     payer::{
-        Challenge, PaidCall,
+        Challenge, Challenges, PaidCall,
         rails::{Mandate, Offers},
     },
     x402::header,
@@ -25,6 +26,7 @@ pub struct Bill {
     requested_origin: String,
     payment_required: Option<String>,
     invoice_offer: Option<String>,
+    www_authenticate: String,
     body: Vec<u8>,
 }
 
@@ -37,10 +39,28 @@ impl Bill {
     ) -> Result<Self> {
         let [payment_required, invoice_offer] = [header::PAYMENT_REQUIRED, X_PAYMENT_OFFER]
             .map(|name| text(response.headers(), name).map(String::from));
+        let values = response.headers().get_all(WWW_AUTHENTICATE).iter();
+        let www_authenticate =
+            Vec::from_iter(values.map(|it| String::from_utf8_lossy(it.as_bytes()))).join(", ");
+        // A secret would take the place of a credential in its header.
+        let mut challenges = mpp::Challenge::all_in(&www_authenticate);
+        challenges.retain(|it| {
+            it.credential_header().is_none_or(|name| !line.secrets.contains_key(name))
+        });
+        let www_authenticate =
+            Vec::from_iter(challenges.iter().map(mpp::Challenge::to_header)).join(", ");
         let body = read_at_most(response, PaidCall::BODY_BYTES)
             .await
             .map_err(|why| unreachable(&request.url, why))?;
-        Ok(Self { request, line, requested_origin, payment_required, invoice_offer, body })
+        Ok(Self {
+            request,
+            line,
+            requested_origin,
+            payment_required,
+            invoice_offer,
+            www_authenticate,
+            body,
+        })
     }
 
     /// The URL that asks.
@@ -62,13 +82,14 @@ impl Bill {
 
     /// Its offers in the tokens of `networks`, on the rails that `mandate` allows.
     pub fn offers(&self, networks: &[Network], mandate: &Mandate) -> Result<Offers> {
-        let asked = Challenge {
+        let others = Challenge {
             requested_origin: &self.requested_origin,
             origin: &origin(&self.request.url),
             payment_required: self.payment_required.as_deref(),
             invoice_offer: self.invoice_offer.as_deref(),
             body: &self.body,
         };
+        let asked = Challenges { others, www_authenticate: Some(&self.www_authenticate) };
         Offers::read_under(asked, networks, mandate, now_ms() / 1000)
     }
 }

@@ -94,14 +94,18 @@ impl Purse {
                 (&self.spender.ledger, (self.budget.clone(), self.limits.clone()));
             let reserving =
                 ledger.reserve_within(purchase.clone(), price.clone(), ceilings, run.spent);
-            let (is_per_call, refused) = match reserving.await? {
+            let (is_final, refused) = match reserving.await? {
                 Ok(()) => break,
                 Err(Excess::Budget(overrun)) => {
                     (overrun.span == Span::Call, Refused::Overrun(overrun))
                 }
                 Err(Excess::Scoped(why)) => (why.code == Code::OverLimit, why.into()),
+                Err(Excess::Repeated) => (
+                    true,
+                    error!(PaymentReplayed, "the seller repeated a challenge; call again").into(),
+                ),
             };
-            if is_per_call || !self.free_some(&mut run).await? {
+            if is_final || !self.free_some(&mut run).await? {
                 run.attempts.pop();
                 return Err(refused);
             }
@@ -116,7 +120,8 @@ impl Purse {
         let ids = run.attempts.iter().map(|purchase| purchase.id).collect();
         let known = self.spender.ledger.find_purchases(ids).await?;
         // A run gets back only what metered calls did not use. One that failed still counts.
-        let lowered = known.iter().filter(|it| it.state == PurchaseState::Spent);
+        let lowered =
+            known.iter().filter(|it| it.state == PurchaseState::Spent && it.charged.is_some());
         let mut freed = Amount::ZERO;
         for now in lowered {
             if let Some(attempt) = run.attempts.iter_mut().find(|it| it.id == now.id) {

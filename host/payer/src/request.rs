@@ -5,7 +5,7 @@ use std::time::Duration;
 use async_trait::async_trait;
 use bytes::Bytes;
 use farthing_chain::{client_builder, describe};
-use farthing_core::{Error, Result, error, x402::header::PAYMENTS};
+use farthing_core::{Error, Result, error, mpp, x402::header::PAYMENTS};
 use http::{HeaderMap, Method, StatusCode, header};
 use reqwest::{Client, Response, Url};
 
@@ -93,7 +93,10 @@ pub(crate) fn text<'a>(headers: &'a HeaderMap, name: &str) -> Option<&'a str> {
 impl Request {
     /// Whether its caller has put a payment of its own on it.
     pub fn has_payment(&self) -> bool {
+        let shared = [mpp::AUTHORIZATION, mpp::PAYMENT_AUTHORIZATION];
+        let mut values = shared.into_iter().flat_map(|name| self.headers.get_all(name));
         PAYMENTS.iter().any(|name| self.headers.contains_key(*name))
+            || values.any(|it| mpp::after_scheme(it.as_bytes()).is_some())
     }
 
     /// Sends it once, as it is.

@@ -75,6 +75,7 @@ fn strip(headers: &mut HeaderMap, provider: &Provider, prefixes: &[&str]) {
     for name in headers.keys().filter(is_barred).cloned().collect::<Vec<_>>() {
         headers.remove(name);
     }
+    provider.protocols.iter().for_each(|protocol| protocol.withhold(headers));
 }
 
 /// Turns a buyer's headers into those that its provider sees.

@@ -212,6 +212,11 @@ impl Provider {
         [self].into_iter().chain(&self.elsewhere)
     }
 
+    /// Whether it speaks the protocol of this name.
+    pub fn speaks(&self, protocol: &str) -> bool {
+        self.protocols.iter().any(|it| it.name() == Some(protocol))
+    }
+
     /// Whether it takes the scheme of this name.
     pub fn takes(&self, scheme: &str) -> bool {
         self.schemes.iter().any(|it| it.name() == scheme)

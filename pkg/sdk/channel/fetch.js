@@ -8,7 +8,7 @@ const MAX_BODY_BYTES = 1024 * 1024 - 40 * 1024;
 /** Only its path and query travel. */
 const BASE = "http://channel.invalid";
 const encoder = new TextEncoder();
-async function encode(input, init, signal) {
+export async function encode(input, init, signal) {
     const target = input instanceof Request ? input : new URL(input, BASE);
     // Text is by far the commonest body, and reading it back out of a `Request` takes several turns.
     const text = typeof init.body === "string" ? init.body : undefined;
@@ -56,7 +56,11 @@ function stream(rest, signal, payment) {
     return new ReadableStream({
         async pull(controller) {
             reading = stoppable(stop, (stopped) => rest.chunk(stopped));
-            const chunk = await reading;
+            // A metered stream that breaks off has a charge too, which is zero.
+            const chunk = await reading.catch((failure) => {
+                noteCharge(payment, rest.metered);
+                throw failure;
+            });
             if (chunk)
                 return controller.enqueue(chunk);
             noteCharge(payment, rest.metered);
@@ -79,8 +83,10 @@ export async function call(core, receipt, input, init = {}) {
     const answer = await (signal
         ? stoppable(signal, (stop) => core.fetch(...request, to, stop))
         : awaitCore(core.fetch(...request, to)));
+    return respond(answer, answer.payment && receipt(answer.payment, asked), signal);
+}
+export function respond(answer, payment, signal) {
     const { status, headers, body = null, rest } = answer;
-    const payment = answer.payment && receipt(answer.payment, asked);
     noteCharge(payment, answer.metered);
     try {
         const content = rest ? stream(rest, signal, payment) : body;

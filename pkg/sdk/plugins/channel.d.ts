@@ -1,7 +1,10 @@
-import type { GuestResponse, Offer } from "./messages.js";
+import type { Bids } from "../channel/handle.js";
+import { Incoming } from "./incoming.js";
+import type { GuestAgreement, Offer } from "./messages.js";
 import { type Price } from "./price.js";
-import { type Checked } from "./request.js";
+import type { Checked } from "./request.js";
 import type { RunContext } from "./tenancy.js";
-export declare function sendOver(run: RunContext, request: Checked): Promise<GuestResponse>;
+export declare function sendOver(run: RunContext, request: Checked): Promise<Incoming>;
 export declare function quoteOver(run: RunContext, request: Checked): Promise<Offer | undefined>;
-export declare function fetchOver(run: RunContext, request: Checked, max: Price | undefined): Promise<GuestResponse>;
+export declare function fetchOver(run: RunContext, request: Checked, max: Price | undefined): Promise<Incoming>;
+export declare function negotiateOver(run: RunContext, request: Checked, bids: Bids): Promise<GuestAgreement>;

@@ -10,7 +10,7 @@ const HEADER = [0, 0x61, 0x73, 0x6d, 0x0d, 0, 1, 0];
 const [CUSTOM_SECTION, IMPORT_SECTION] = [0, 10];
 const [TYPE, INSTANCE] = [3, 5];
 const LINKED = [
-    /^farthing:plugin\/(types|pay|market|catalog|store|log)@0\.1\.\d+$/,
+    /^farthing:plugin\/(types|pay|streaming|negotiation|market|catalog|store|log)@0\.1\.\d+$/,
     /^wasi:(cli|clocks|filesystem|http|io|random|sockets)\/[a-z-]+@0\.2\.\d+$/,
 ];
 async function download(url) {

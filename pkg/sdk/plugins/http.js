@@ -4,10 +4,10 @@ import { paidCall } from "../paid-call.js";
 import { readAtMost } from "../read.js";
 import { signFor } from "../sign-for.js";
 import { Payer, paymentHeaders, refusalBodyBytes } from "../wasm/core.js";
+import { Incoming } from "./incoming.js";
 import { NOBODY } from "./networks.js";
 import { Denial } from "./permit.js";
 import { readPrice } from "./price.js";
-import { readWhole } from "./request.js";
 /** A page is not told where a redirect leads, so it can check none and follows none. */
 const CONFINED = {
     redirect: "manual",
@@ -89,7 +89,7 @@ async function sign(run, demand, max) {
     return signFor(payer, wallet, spending, demand);
 }
 export async function sendHttp({ signal }, { url, init }) {
-    return readWhole(refuseRedirect(await send(url.href, { ...init, signal })), signal);
+    return new Incoming(refuseRedirect(await send(url.href, { ...init, signal })), signal);
 }
 export async function quoteHttp(run, request) {
     refuseOwnPayment(request);
@@ -110,5 +110,5 @@ export async function fetchHttp(run, request, max) {
         sign: (demand) => sign(run, demand, max),
     };
     const response = await paidCall(engine, request.url, { ...request.init, signal });
-    return readWhole(refuseRedirect(response), signal);
+    return new Incoming(refuseRedirect(response), signal);
 }

@@ -19,17 +19,33 @@ export interface GuestReceipt {
     moneyMoved: MoneyMoved;
     transaction: string | undefined;
 }
-export interface GuestResponse {
+export interface Head {
     status: number;
     headers: [string, string][];
-    body: Uint8Array;
     receipt: GuestReceipt | undefined;
+}
+export interface GuestResponse extends Head {
+    body: Uint8Array;
+}
+/** An answer whose body the page holds under `id`. */
+export interface OpenAnswer {
+    id: number;
+    head: Head;
+}
+export interface GuestAgreement {
+    offer: Offer;
+    expiresAtSecs: bigint;
 }
 /** All that a guest can ask of the page. */
 export interface Services {
     send(request: GuestRequest): Promise<GuestResponse>;
     quote(request: GuestRequest): Promise<Offer | undefined>;
     fetch(request: GuestRequest, max: string | undefined): Promise<GuestResponse>;
+    openAnswer(request: GuestRequest, max: string | undefined): Promise<OpenAnswer>;
+    readAnswer(id: number): Promise<Uint8Array | undefined>;
+    headOfAnswer(id: number): Promise<Head>;
+    dropAnswer(id: number): Promise<void>;
+    negotiate(method: string, url: string, max: string, opening: string | undefined): Promise<GuestAgreement>;
     get(key: string): Promise<Uint8Array | undefined>;
     set(key: string, value: Uint8Array): Promise<void>;
     getOrSet(key: string, value: Uint8Array): Promise<Uint8Array>;

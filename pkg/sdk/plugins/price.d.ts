@@ -4,9 +4,12 @@ export interface Price {
     /** As a count of 10^-36 tokens. */
     readonly scaled: bigint;
 }
-/** The price in the smallest unit of a token with these decimals. */
-export declare const inUnits: ({ scaled }: Price, decimals: number) => bigint;
 export declare function readPrice(text: string): Price;
+/** The price of so many of a token's smallest unit. */
+export declare function priceOf(units: string, token: {
+    symbol: string;
+    decimals: number;
+}): Price;
 export declare function writePrice(scaled: bigint, symbol: string): string;
 /** A price in another token passes every ceiling. */
 export declare const fits: (price: Price, ceiling: Price, before?: bigint) => boolean;

@@ -1,5 +1,5 @@
-import type { Receipt } from "../receipt.js";
-import type { GuestRequest, GuestResponse } from "./messages.js";
+import type { GuestRequest } from "./messages.js";
+export declare const MAX_BODY_BYTES: number;
 export interface Checked {
     url: URL;
     init: {
@@ -9,6 +9,3 @@ export interface Checked {
     };
 }
 export declare function checkRequest({ method, url, headers, body }: GuestRequest): Checked;
-export declare function readWhole(response: Response & {
-    payment?: Receipt | undefined;
-}, signal: AbortSignal): Promise<GuestResponse>;

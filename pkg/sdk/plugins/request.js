@@ -1,8 +1,7 @@
-// A guest's request, checked; and an answer, read whole for the guest.
+// A guest's request, checked.
 import { FarthingError } from "../error.js";
-import { readAtMost } from "../read.js";
 import { LIBP2P } from "./selection.js";
-const MAX_BODY_BYTES = 8 << 20;
+export const MAX_BODY_BYTES = 8 << 20;
 const MAX_HEAD_BYTES = 64 * 1024;
 const MAX_HEADERS = 100;
 /** How a request is framed is the host's to say. */
@@ -42,20 +41,4 @@ export function checkRequest({ method, url, headers, body }) {
     catch (cause) {
         throw invalid(`the request is not allowed: ${cause.message}`);
     }
-}
-export async function readWhole(response, signal) {
-    const { status, headers, payment } = response;
-    const incomplete = (why) => new FarthingError("answer_lost", `the answer is incomplete: ${why}`, { ...payment });
-    const body = await readAtMost(response.body, MAX_BODY_BYTES + 1, signal).catch((cause) => {
-        throw incomplete(cause.message);
-    });
-    if (body.length > MAX_BODY_BYTES) {
-        throw incomplete(`it is over the limit of ${MAX_BODY_BYTES} bytes`);
-    }
-    if (!payment)
-        return { status, headers: [...headers], body, receipt: undefined };
-    const { paymentId, price, amount, token, network, payTo, moneyMoved, transaction } = payment;
-    const offer = { price, units: amount, token, network, payTo };
-    const receipt = { paymentId, offer, moneyMoved, transaction };
-    return { status, headers: [...headers], body, receipt };
 }

@@ -1,5 +1,5 @@
 import type { Spending } from "../budget.js";
-import type { Channel } from "../channel/types.js";
+import type { ChannelHandle } from "../channel/handle.js";
 import type { Wallet } from "../wallet.js";
 import type { PaidToken } from "./networks.js";
 import type { Permit } from "./permit.js";
@@ -14,8 +14,8 @@ export interface Tenancy {
     /** Absent if it has no budget. */
     readonly spending: Spending | undefined;
     readonly store: PluginStore;
-    /** By id and ceiling, so that its runs share them. */
-    readonly channels: Map<string, Channel>;
+    /** By channel id, so that its runs share their connections and agreements. */
+    readonly channels: Map<string, ChannelHandle>;
 }
 export interface RunContext extends Tenancy {
     readonly purse: Purse;

@@ -9,6 +9,14 @@ export class Channel {
     free(): void;
     [Symbol.dispose](): void;
     /**
+     * Sends a call without paying. It gives what `fetch` does, or else the price in units.
+     */
+    ask(method: string, path: string, headers: string[], body: Uint8Array, stop?: Promise<any> | null): Promise<any>;
+    /**
+     * Makes a call with one payment of `price`. It gives what `fetch` does.
+     */
+    buy(method: string, path: string, headers: string[], body: Uint8Array, price: string, stop?: Promise<any> | null): Promise<any>;
+    /**
      * Has the seller settle it.
      */
     close(rpc: any): Promise<any>;
@@ -121,6 +129,8 @@ export interface InitOutput {
     readonly __wbg_channels_free: (a: number, b: number) => void;
     readonly __wbg_rest_free: (a: number, b: number) => void;
     readonly agents: (a: number, b: number) => any;
+    readonly channel_ask: (a: number, b: number, c: number, d: number, e: number, f: number, g: number, h: number, i: number, j: number) => any;
+    readonly channel_buy: (a: number, b: number, c: number, d: number, e: number, f: number, g: number, h: number, i: number, j: number, k: number, l: number) => any;
     readonly channel_close: (a: number, b: any) => any;
     readonly channel_exit: (a: number, b: any, c: any) => any;
     readonly channel_fetch: (a: number, b: number, c: number, d: number, e: number, f: number, g: number, h: number, i: number, j: number, k: number, l: number) => any;

@@ -12,7 +12,7 @@ use farthing_core::{
     decode_text, exact,
     invoice::{SignedIntent, SignedOffer},
     market::{FeedbackAuth, ListingOrder, SellerReceipt, Signed},
-    parse_address,
+    mpp, parse_address,
     wire::Message,
     x402::{Challenge, Payment, header, identifier},
 };
@@ -100,6 +100,18 @@ fn header_value(value: &str) -> bool {
     let offer = taken(SignedOffer::decode(value));
     [payment.is_some(), auth.is_some(), intent.is_some(), challenge.is_some(), offer.is_some()]
         .contains(&true)
+        | mpp_header(value)
+}
+
+fn mpp_header(value: &str) -> bool {
+    let challenges = mpp::Challenge::all_in(value);
+    for challenge in challenges.iter().filter(|it| !it.id().is_empty()) {
+        assert_eq!(mpp::Challenge::all_in(&challenge.to_header()), std::slice::from_ref(challenge));
+        let _ = (challenge.to_json(), challenge.expires_at_secs(), challenge.nonce());
+    }
+    let credential =
+        mpp::after_scheme(value.as_bytes()).and_then(|it| taken(mpp::Credential::decode(it)));
+    credential.is_some() || !challenges.is_empty()
 }
 
 /// Attestations, receipt chains, the marketplace's statements, and a stored channel.

@@ -12,8 +12,10 @@ use farthing_bridge::{
     to_js,
 };
 use farthing_core::{
-    B256, Network, error, parse_address,
-    payer::{self, Challenge, Journal, SpendingLimit, describe_call},
+    B256, Network, error,
+    mpp::WWW_AUTHENTICATE,
+    parse_address,
+    payer::{self, Challenge, Challenges, Journal, SpendingLimit, describe_call},
     x402::header,
 };
 use wasm_bindgen::prelude::*;
@@ -77,14 +79,16 @@ impl Payer {
     ) -> Result<UnsignedPayment, Thrown> {
         let entropy =
             B256::try_from(entropy).map_err(|_| error!(InvalidOption, "entropy is 32 bytes"))?;
-        let payment_required = headers.get(header::PAYMENT_REQUIRED);
-        let asked = Challenge {
+        let [payment_required, www_authenticate] =
+            [header::PAYMENT_REQUIRED, WWW_AUTHENTICATE].map(|name| headers.get(name));
+        let others = Challenge {
             requested_origin: &circumstances.requested_origin(),
             origin: &circumstances.origin(),
             payment_required: payment_required.as_deref(),
             invoice_offer: None,
             body,
         };
+        let asked = Challenges { others, www_authenticate: www_authenticate.as_deref() };
         Ok(UnsignedPayment(self.0.draft(asked, circumstances.now_secs() as u64, entropy)?))
     }
 

@@ -16,9 +16,10 @@ use farthing_bridge::{
 use farthing_core::{
     Address, Code, Network, Price, RailName, SecretKey, error,
     invoice::X_PAYMENT_OFFER,
+    mpp::WWW_AUTHENTICATE,
     parse_address,
     payer::{
-        Challenge, PaidCall, Payer, SpendingLimit, describe_call,
+        Challenge, Challenges, PaidCall, Payer, SpendingLimit, describe_call,
         rails::{Mandate, Means, Policy},
     },
     x402::header,
@@ -143,15 +144,17 @@ impl Buyer {
         let Circumstances { requested_origin, origin, method, url } =
             from_js("circumstances", circumstances)?;
         let (wallet, lent) = (&*self.0, Lent { wallet: Rc::clone(&self.0), host });
-        let [payment_required, invoice_offer] =
-            [header::PAYMENT_REQUIRED, X_PAYMENT_OFFER].map(|name| headers.get(name));
-        let asked = Challenge {
+        let [payment_required, invoice_offer, www_authenticate] =
+            [header::PAYMENT_REQUIRED, X_PAYMENT_OFFER, WWW_AUTHENTICATE]
+                .map(|name| headers.get(name));
+        let others = Challenge {
             requested_origin: &requested_origin,
             origin: &origin,
             payment_required: payment_required.as_deref(),
             invoice_offer: invoice_offer.as_deref(),
             body: &body,
         };
+        let asked = Challenges { others, www_authenticate: www_authenticate.as_deref() };
         let offers = wallet.payer.borrow().offers(asked, lent.now_secs())?;
         let spending = Spending { lent: &lent, resource: describe_call(&method, &url) };
         loop {

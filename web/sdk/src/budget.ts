@@ -158,8 +158,16 @@ export class Spending {
       if (answer !== true) throw refusal();
     }
     if (!this.#kept) return;
-    await this.#count(proposal, reserve);
-    this.#open.set(proposal.paymentId, proposal);
+    const id = proposal.paymentId;
+    // What is given back is found by its id, so no two may share one.
+    if (this.#open.has(id)) {
+      throw new FarthingError("payment_replayed", "the seller repeated a challenge; call again");
+    }
+    this.#open.set(id, proposal);
+    await this.#count(proposal, reserve).catch((error: unknown) => {
+      this.#open.delete(id);
+      throw error;
+    });
     if (this.#open.size > MAX_OPEN) this.#open.delete(this.#open.keys().next().value ?? "");
   }
 
@@ -183,10 +191,11 @@ export class Spending {
   }
 
   /** Takes back a payment that was never sent. */
-  release(id: string): Promise<void> {
-    return this.#amend(id, (core, text, it) =>
+  async release(id: string): Promise<void> {
+    await this.#amend(id, (core, text, it) =>
       core.note(core.giveBack(text, it, it.price), it, { moneyMoved: "no" }),
     );
+    this.#open.delete(id);
   }
 
   /** Takes back a `part` of one that can never be collected. */

@@ -23,7 +23,11 @@ export async function keepRequest(
   const inherited = input instanceof Request ? input.signal : null;
   const signal = init?.signal === undefined ? inherited : init.signal;
 
-  const carried = paymentHeaders.find((name) => request.headers.has(name));
+  const carried =
+    paymentHeaders.find((name) => request.headers.has(name)) ??
+    ["authorization", "payment-authorization"].find((name) =>
+      /^payment /i.test(request.headers.get(name) ?? ""),
+    );
   if (carried) {
     throw new FarthingError(
       "invalid_request",

@@ -10,7 +10,8 @@ use crate::{
     channel::Wish,
     error,
     invoice::SignedOffer,
-    payer::{Challenge, Draft, Offer, SignedPayment},
+    mpp,
+    payer::{Challenge, Challenges, Draft, Offer, SignedPayment},
     x402::{self, Version, identifier},
 };
 
@@ -118,40 +119,42 @@ impl Offers {
         policy: &Policy,
         now_secs: u64,
     ) -> Result<Self> {
-        Self::read_under(asked, networks, &policy.clone().into(), now_secs)
+        Self::read_under(asked.into(), networks, &policy.clone().into(), now_secs)
     }
 
     /// The same, on the rails of a `mandate`.
     pub fn read_under(
-        asked: Challenge<'_>,
+        asked: Challenges<'_>,
         networks: &[Network],
         mandate: &Mandate,
         now_secs: u64,
     ) -> Result<Self> {
-        Self::gather(asked, (networks, true), mandate, |challenge| {
-            read_funded(asked, challenge, networks, now_secs)
+        Self::gather(asked, (networks, true), mandate, now_secs, |challenge| {
+            read_funded(asked.others, challenge, networks, now_secs)
         })
     }
 
     /// The same, of the rails that need only a signature. A program that calls nothing else links
     /// none of the others.
     pub(in crate::payer) fn read_unfunded(
-        asked: Challenge<'_>,
-        networks: &[Network],
-        takes_permit2: bool,
+        asked: Challenges<'_>,
+        payable @ (_, takes_permit2): (&[Network], bool),
+        now_secs: u64,
     ) -> Result<Self> {
         let rails = RailName::UNFUNDED[..=usize::from(takes_permit2)].into();
         let mandate = Mandate { rails, policy: Policy::exact_only() };
-        Self::gather(asked, (networks, takes_permit2), &mandate, |_| Vec::new())
+        Self::gather(asked, payable, &mandate, now_secs, |_| Vec::new())
     }
 
     fn gather(
-        asked: Challenge<'_>,
-        payable: (&[Network], bool),
+        Challenges { others: asked, www_authenticate }: Challenges<'_>,
+        payable @ (networks, _): (&[Network], bool),
         Mandate { rails, policy }: &Mandate,
+        now_secs: u64,
         read_others: impl FnOnce(Option<&x402::Challenge>) -> Vec<(RailName, Candidate)>,
     ) -> Result<Self> {
         asked.check_origin()?;
+        let by_mpp = mpp::Challenge::all_in(www_authenticate.unwrap_or_default());
         let challenge = x402::Challenge::read(asked.payment_required, asked.body);
         let cheapest =
             |rail| Offer::cheapest(rail, challenge.as_ref().map_err(Error::clone)?, payable);
@@ -162,7 +165,7 @@ impl Offers {
                 .any(|entry| entry["scheme"] == rail.as_str())
         };
         let mut found = read_others(challenge.as_ref().ok());
-        if found.is_empty() && !is_named(&RailName::Upto) {
+        if found.is_empty() && by_mpp.is_empty() && !is_named(&RailName::Upto) {
             cheapest(RailName::Exact)?;
         }
         for rail in RailName::UNFUNDED.into_iter().filter(is_named) {
@@ -175,8 +178,20 @@ impl Offers {
         }
 
         let (mut payable, mut reasons) = (Vec::<(Offer, Way)>::new(), Vec::new());
+        // `mppx` ties its x402 offers to a route, in a way of its own that it then insists on.
+        let prefers_mpp = challenge.as_ref().is_ok_and(|it| it.extensions["mppx"].is_object());
+        for challenge in by_mpp {
+            let offer = Offer::of_mpp(challenge, networks, now_secs);
+            let place = if prefers_mpp { 0 } else { found.len() };
+            found.insert(place, (RailName::Exact, offer.map(|it| (it, Way::Signature))));
+        }
         for (rail, candidate) in found {
             match candidate {
+                // x402 can mark an estimate, and ask for a stored answer.
+                Ok((Offer { mpp: Some(_), .. }, _))
+                    if payable
+                        .iter()
+                        .any(|it| matches!(it, (Offer { mpp: None, .. }, Way::Signature))) => {}
                 _ if !rails.contains(&rail) => {
                     reasons.push(format!("{rail}: the rail is not allowed"))
                 }
@@ -214,9 +229,9 @@ impl Offers {
     }
 
     /// The first offer that needs only a signature, with its challenge.
-    pub(in crate::payer) fn into_unfunded(self) -> Result<(Offer, x402::Challenge)> {
+    pub(in crate::payer) fn into_unfunded(self) -> Result<(Offer, Option<x402::Challenge>)> {
         let first = self.payable.into_iter().find(|(_, way)| matches!(way, Way::Signature));
-        first.map(|(offer, _)| offer).zip(self.challenge).ok_or_else(|| unpayable(&self.reasons))
+        first.map(|(offer, _)| (offer, self.challenge)).ok_or_else(|| unpayable(&self.reasons))
     }
 
     /// Signs the one payment of a call to `url`, which must have no query. With a ticket, the call
@@ -292,7 +307,7 @@ impl Offers {
         let challenge = || self.challenge.as_ref().ok_or_else(|| unpayable(&[]));
         Ok(match way {
             Way::Signature => {
-                let (payer, challenge) = (means.payer(), challenge()?.clone());
+                let (payer, challenge) = (means.payer(), self.challenge.clone());
                 let unsigned =
                     Draft::new(payer, offer.clone(), challenge, means.now_secs(), means.entropy()?);
                 let commitment = unsigned.commitment();

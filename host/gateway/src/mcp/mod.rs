@@ -159,7 +159,7 @@ impl Visit {
         let (name, mut params) =
             (params.get::<String>("name").unwrap_or_default(), params.only(&kept));
         params.set("name", &name);
-        payments::take_payment(&mut params, &mut self.headers);
+        payments::take_payment(&self.provider, &mut params, &mut self.headers);
         self.key = Key::of(&self.headers, message.id.as_ref());
         (name, params)
     }

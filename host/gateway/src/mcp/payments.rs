@@ -1,9 +1,12 @@
-//! x402 over MCP: a payment, a challenge and a receipt travel in the messages, and not in headers.
+//! x402 and MPP over MCP: a payment, a challenge and a receipt travel in the messages, and not in headers.
 
 use std::sync::Arc;
 
-use farthing_core::x402::header::{
-    self, PAYMENT_REQUIRED, PAYMENT_RESPONSE, PAYMENT_SIGNATURE, X_PAYMENT, X_PAYMENT_RESPONSE,
+use farthing_core::{
+    mpp::{self, PAYMENT_AUTHORIZATION, PAYMENT_RECEIPT, WWW_AUTHENTICATE, meta},
+    x402::header::{
+        self, PAYMENT_REQUIRED, PAYMENT_RESPONSE, PAYMENT_SIGNATURE, X_PAYMENT, X_PAYMENT_RESPONSE,
+    },
 };
 use farthing_paywall::{Provider, Refusal, Route};
 use http::{HeaderMap, HeaderValue};
@@ -17,7 +20,15 @@ const RECEIPT: &str = "x402/payment-response";
 const ERROR: &str = "farthing/error";
 
 /// Moves a call's payment to where the paywall reads it. Its provider must not see it.
-pub fn take_payment(params: &mut Object, headers: &mut HeaderMap) {
+pub fn take_payment(provider: &Provider, params: &mut Object, headers: &mut HeaderMap) {
+    let credential = params
+        .edit("_meta", |it| it.take::<Value>(meta::CREDENTIAL))
+        .filter(|_| provider.speaks(mpp::NAME));
+    if let Some(Ok(value)) =
+        credential.map(|it| HeaderValue::try_from(mpp::Credential::header_of(&it)))
+    {
+        headers.insert(PAYMENT_AUTHORIZATION, value);
+    }
     let Some(payment) =
         params.edit("_meta", |meta| meta.take::<Value>(PAYMENT)).filter(|it| !it.is_null())
     else {
@@ -40,8 +51,19 @@ fn decode(headers: &HeaderMap, name: &str) -> Option<Value> {
 /// Puts into an answer the receipt that `headers` have, in place of anything that its provider says of money.
 pub fn add_receipt(answer: &mut Object, headers: &HeaderMap, error: Option<&Value>) {
     let receipt = decode(headers, PAYMENT_RESPONSE).or_else(|| decode(headers, X_PAYMENT_RESPONSE));
+    let by_mpp = headers.get(PAYMENT_RECEIPT).and_then(|it| mpp::decode(it.as_bytes()));
+    let challenges = headers.get_all(WWW_AUTHENTICATE).iter().filter_map(|it| it.to_str().ok());
+    let challenges =
+        Vec::from_iter(challenges.flat_map(mpp::Challenge::all_in).map(|it| it.to_json()));
+    let required = (error.is_some() && !challenges.is_empty())
+        .then(|| json!({ "httpStatus": 402, "challenges": challenges }));
     let note = |meta: &mut Object| {
-        for (name, value) in [(RECEIPT, receipt.as_ref()), (ERROR, error)] {
+        for (name, value) in [
+            (RECEIPT, receipt.as_ref()),
+            (meta::RECEIPT, by_mpp.as_ref()),
+            (meta::PAYMENT_REQUIRED, required.as_ref()),
+            (ERROR, error),
+        ] {
             meta.take::<Value>(name);
             value.into_iter().for_each(|value| meta.set(name, value));
         }
@@ -82,10 +104,12 @@ pub fn show_price(tool: &mut Object, provider: &Arc<Provider>, route: &Route) {
         provider.paid_on.network.token.display(route.price),
         if route.metering.is_some() { "up to " } else { "" },
     );
+    let protocols = Vec::from_iter(provider.protocols.iter().filter_map(|it| it.name()));
+    let protocols = protocols.join(" or ").replace(mpp::NAME, "MPP");
     let description: String = tool.get("description").unwrap_or_default();
     tool.set(
         "description",
-        &format!("{description}\n\nA call costs {most}{price}, paid by x402.").trim_start(),
+        &format!("{description}\n\nA call costs {most}{price}, paid by {protocols}.").trim_start(),
     );
     // Clients check every result against it, and a challenge would fail that.
     let schema: Option<Object> = tool.take("outputSchema");

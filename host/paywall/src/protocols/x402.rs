@@ -34,6 +34,9 @@ impl Default for X402 {
 }
 
 impl X402 {
+    /// Its name in the configuration.
+    pub const NAME: &str = "x402";
+
     /// The same, with one more scheme in these versions.
     #[must_use]
     pub fn carrying(mut self, scheme: &'static str, versions: &'static [Version]) -> Self {
@@ -104,6 +107,10 @@ struct PaymentRequired<'a> {
 }
 
 impl Protocol for X402 {
+    fn name(&self) -> Option<&'static str> {
+        Some(Self::NAME)
+    }
+
     fn headers(&self, scheme: &str) -> &'static [&'static str] {
         use header::*;
         const BOTH: [&str; 5] =

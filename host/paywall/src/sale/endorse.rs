@@ -34,7 +34,10 @@ impl Request {
                     "{X_BUYER_AGENT_ID} is your agent's id, a whole number below 2^32"
                 )
             })?;
-        let payment = PAYMENTS.iter().find_map(|name| headers.get(*name));
+        let payment = PAYMENTS
+            .iter()
+            .find_map(|name| headers.get(*name))
+            .or_else(|| crate::protocols::Mpp::header_in(headers));
         Ok(Self {
             header_hash: payment.map(|value| payment_hash(value.as_bytes())),
             buyer_agent_id,

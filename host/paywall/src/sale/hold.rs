@@ -225,7 +225,7 @@ impl Paywall {
                 risk,
                 authorized: order.terms.amount,
                 is_ceiling,
-                settles_first: verified.settles_first,
+                settles_first: verified.settles_first || payment.credential.settles_first(),
                 deadline,
                 capture_by: Instant::now() + capture_within,
             };

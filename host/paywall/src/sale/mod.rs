@@ -237,6 +237,9 @@ impl Checkout {
         *request.method_mut() = self.head.method.clone();
         *request.uri_mut() = self.head.uri.clone();
         *request.headers_mut() = std::mem::take(&mut self.head.headers);
+        // A later challenge must know that this header is taken.
+        let own = request.headers().get(header::AUTHORIZATION).cloned();
+        self.head.headers.extend(own.map(|value| (header::AUTHORIZATION, value)));
         let kind = self.provider.backend.kind();
         if kind == BackendKind::InProcess {
             *request.version_mut() = self.head.version;

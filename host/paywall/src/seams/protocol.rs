@@ -14,9 +14,17 @@ use crate::{Members, Offer, Provider};
 
 /// A wire format for payments. It believes nothing that it reads: that is for a scheme.
 pub trait Protocol: Send + Sync {
+    /// Its name in the configuration, if it can be chosen there.
+    fn name(&self) -> Option<&'static str> {
+        None
+    }
+
     /// The headers that it uses for a scheme, in lower case, or none if it does not carry that
     /// scheme. No provider sees or sets them.
     fn headers(&self, scheme: &str) -> &'static [&'static str];
+
+    /// Removes its own values from headers that it shares with a provider, in either direction.
+    fn withhold(&self, _: &mut HeaderMap) {}
 
     /// Writes the offers that it carries into a 402.
     fn write_challenge(&self, challenge: &Challenge<'_>, head: &mut HeaderMap, body: &mut Members);
@@ -35,12 +43,16 @@ pub struct Challenge<'a> {
     pub pay_to: &'a AccountAddress,
     /// The URL that was asked for.
     pub url: &'a str,
+    /// The headers that came with it.
+    pub request_headers: &'a HeaderMap,
     /// The line for buyers.
     pub description: &'a str,
     /// What the route takes and gives, as x402's `bazaar` extension says it.
     pub bazaar: Option<&'a Value>,
     /// Why payment is asked for.
     pub reason: &'a str,
+    /// The same, for people.
+    pub message: &'a str,
     /// How long a payer is asked to keep a payment valid.
     pub validity_secs: u64,
     /// The ways to pay, in the seller's order of preference.
@@ -94,6 +106,11 @@ pub trait Credential: Send + Sync {
     /// The payer's name for its call, under which the answer is kept.
     fn identifier(&self) -> Result<Option<&str>> {
         Ok(None)
+    }
+
+    /// Whether its receipt must name a transaction, so that its answer waits for a block.
+    fn settles_first(&self) -> bool {
+        false
     }
 
     /// Tells the payer what became of its payment.

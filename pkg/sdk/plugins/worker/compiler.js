@@ -8,6 +8,8 @@ const AGENT = /^farthing:plugin\/agent@0\.1\.\d+$/;
 /** The guest is suspended in these, until the page answers. */
 const WAITING = [
     ...["send", "quote", "fetch"].map((name) => `farthing:plugin/pay#${name}`),
+    ...["fetch", "[method]answer.read"].map((name) => `farthing:plugin/streaming#${name}`),
+    "farthing:plugin/negotiation#negotiate",
     ...["get", "set", "get-or-set", "remove", "keys"].map((name) => `farthing:plugin/store#${name}`),
     ...["poll", "[method]pollable.block"].map((name) => `wasi:io/poll#${name}`),
 ];

@@ -1,6 +1,7 @@
 // All that a guest can import. What a browser does not serve is linked too, since toolchains import
 // more than a plugin uses, and fails when it is called.
 import { ask, stop } from "./page.js";
+import { streaming } from "./streaming.js";
 import { wasi } from "./wasi.js";
 const asking = (...names) => Object.fromEntries(names.map((name) => [name, (...args) => ask(name, ...args)]));
 const refusing = (name) => () => {
@@ -23,6 +24,8 @@ export function importsFor(log) {
     const served = {
         ...wasi(log),
         "farthing:plugin/pay": asking("send", "quote", "fetch"),
+        "farthing:plugin/streaming": streaming,
+        "farthing:plugin/negotiation": asking("negotiate"),
         "farthing:plugin/store": asking("get", "set", "getOrSet", "remove", "keys"),
         "farthing:plugin/log": { write: log.write.bind(log) },
         "farthing:plugin/market": { search: market, logPurchase: market, rate: market },

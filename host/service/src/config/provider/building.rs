@@ -12,7 +12,7 @@ use farthing_plugins::Kind;
 use http::{Uri, uri::PathAndQuery};
 use toml::Spanned;
 
-use super::{Delivery, Origin, ProviderConfig, ProviderTable};
+use super::{Delivery, Origin, ProviderConfig, ProviderTable, protocols};
 use crate::{
     backends::{Listing, Sandboxed, Upstream},
     config::{Compile, Config, admission, plugin::LimitKeys, source::or},
@@ -160,6 +160,11 @@ impl Config {
             free_quota: table.free_quota.map(Into::into),
             routes: self.described_routes(config)?,
             schemes,
+            protocols: protocols::build(
+                table.protocols.as_ref().map(|it| &it.get_ref()[..]),
+                ledger,
+            )
+            .await?,
             only_metered: Vec::from_iter(table.rails.is_none().then_some(RailName::Upto.as_str())),
             promises: config.promises,
             load: config.dynamic_price.map(|rule| Arc::new(rule.into())),

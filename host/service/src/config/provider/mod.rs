@@ -2,6 +2,7 @@
 
 mod building;
 mod networks;
+mod protocols;
 mod rails;
 
 use std::{collections::BTreeMap, path::PathBuf, sync::Arc, time::Duration};
@@ -51,6 +52,7 @@ pub struct ProviderTable {
     free_quota: Option<QuotaTable>,
     hook: Option<Spanned<HookTable>>,
     rails: Option<Spanned<Vec<String>>>,
+    protocols: Option<Spanned<Vec<protocols::ProtocolName>>>,
     price_factors: Option<FactorsTable>,
     dynamic_price: Option<Spanned<DynamicTable>>,
     negotiation: Option<Spanned<NegotiationTable>>,
@@ -230,6 +232,12 @@ impl ProviderTable {
                 paid_on.name
             );
             return Err(source.error(&self.network, why));
+        }
+        if let Some(at) = self.protocols.as_ref().filter(|_| is_first) {
+            let has_authorizations =
+                rails.contains(&RailName::Exact) && networks[network].has_eip3009;
+            protocols::check(at.get_ref(), has_authorizations, &routes)
+                .map_err(|why| source.error(at, why))?;
         }
         Ok(ProviderConfig {
             name: name.get_ref().clone(),
