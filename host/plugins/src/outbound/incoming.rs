@@ -15,7 +15,7 @@ pub struct Incoming {
 enum Source {
     Http(Box<Reply>),
     /// With its price, unless it was free.
-    Peer(Box<farthing_link::Reply>, Option<Quote>),
+    Peer(Box<farthing_link::Reply>, Option<Box<Quote>>),
 }
 
 enum Progress {
@@ -36,7 +36,10 @@ pub(crate) struct Receipt {
 
 impl Incoming {
     pub(super) fn of_peer(reply: farthing_link::Reply, quote: Option<Quote>) -> Self {
-        Self { source: Source::Peer(Box::new(reply), quote), progress: Progress::Reading }
+        Self {
+            source: Source::Peer(Box::new(reply), quote.map(Box::new)),
+            progress: Progress::Reading,
+        }
     }
 
     pub fn status(&self) -> u16 {
@@ -144,7 +147,7 @@ impl Outbound {
     pub fn receipt(&self, answer: &Incoming) -> Option<Receipt> {
         match &answer.source {
             Source::Peer(reply, quote) => {
-                let ((payment, moved), quote) = reply.payment.zip(quote.clone())?;
+                let ((payment, moved), quote) = reply.payment.zip(quote.as_deref().cloned())?;
                 Some(Receipt { id: payment.id, quote, moved, transaction: None })
             }
             Source::Http(reply) => match &reply.payment {
