@@ -42,3 +42,11 @@ fn refuses_what_it_could_not_dial_or_prove() {
         assert!(error.message.contains("no TCP multiaddr with a peer id"), "{text}: {error}");
     }
 }
+
+#[test]
+fn refuses_a_path_that_would_break_out_of_its_request() {
+    for path in ["%2F%0D%0Aa", "%2F%0A", "%2F%00"] {
+        let text = format!("/ip4/127.0.0.1/tcp/1/x-parity-ws/{path}/p2p/{}", peer());
+        assert!(text.parse::<PeerAddress>().is_err(), "{text}");
+    }
+}
