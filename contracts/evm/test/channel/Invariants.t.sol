@@ -4,14 +4,13 @@ pragma solidity 0.8.30;
 import {PaymentChannel} from "../../src/PaymentChannel.sol";
 import {IFiatToken} from "../CircleUsdc.sol";
 import {vm} from "../Vm.sol";
+import {Walk} from "../Walk.sol";
 import {Assets, USDC} from "./support/Assets.sol";
 import {ChannelModel} from "./support/ChannelModel.sol";
 import {Signing} from "./support/Signing.sol";
 
 /// @notice What holds after any sequence of calls, over several channels, tokens and parties.
 contract InvariantsTest {
-    /// @dev As in foundry.toml.
-    uint256 private constant DEPTH = 250;
     address private constant ELSEWHERE = address(0xE15E);
 
     ChannelModel private model;
@@ -74,10 +73,23 @@ contract InvariantsTest {
         _leaveEveryChannel(book, _leaveAsReceiver);
     }
 
-    /// @dev A short run is forge shrinking a failure, which this check would replace with its own.
-    function afterInvariant() public view {
+    function test_a_walk_reaches_every_hard_state() public {
+        bytes4[] memory steps = new bytes4[](13);
+        steps[0] = model.open.selector;
+        steps[1] = model.topUp.selector;
+        steps[2] = model.collect.selector;
+        steps[3] = model.reveal.selector;
+        steps[4] = model.collectLocked.selector;
+        steps[5] = model.challenge.selector;
+        steps[6] = model.closeCooperatively.selector;
+        steps[7] = model.close.selector;
+        steps[8] = model.requestExit.selector;
+        steps[9] = model.withdraw.selector;
+        steps[10] = model.withdrawTo.selector;
+        steps[11] = model.wait.selector;
+        steps[12] = model.obstruct.selector;
+        Walk.take(address(model), steps, _checkPayouts);
         ChannelModel.Reach memory reach = model.reach();
-        if (reach.calls < DEPTH) return;
         vm.assertGe(reach.closes, 1, "no close began");
         vm.assertGe(reach.challenges, 1, "no close was challenged");
         vm.assertGe(reach.timedSettlements, 1, "no channel settled after its deadline");
@@ -87,24 +99,22 @@ contract InvariantsTest {
 
     /// @dev Too few of forge's own runs come as far as collecting a lock.
     function test_the_invariants_hold_on_a_walk_among_locks() public {
-        function(uint256) external[6] memory steps = [
-            model.open,
-            model.collectLocked,
-            model.collectLocked,
-            model.reveal,
-            model.collect,
-            model.wait
-        ];
-        for (uint256 i; i < DEPTH; ++i) {
-            uint256 seed = uint256(keccak256(abi.encode(i)));
-            steps[seed % steps.length](seed >> 8);
-            if (i % 10 != 9) continue;
-            invariant_funds_are_conserved();
-            invariant_a_payout_is_within_what_was_signed_and_revealed_in_time();
-        }
+        bytes4[] memory steps = new bytes4[](6);
+        steps[0] = model.open.selector;
+        steps[1] = model.collectLocked.selector;
+        steps[2] = model.collectLocked.selector;
+        steps[3] = model.reveal.selector;
+        steps[4] = model.collect.selector;
+        steps[5] = model.wait.selector;
+        Walk.take(address(model), steps, _checkPayouts);
         vm.assertGe(model.reach().lockedCollections, 1, "no lock was collected");
         vm.assertGe(model.reach().lateReveals, 1, "no preimage came late");
         vm.assertGe(model.reach().refusedReveals, 1, "no reveal missed its deadline");
+    }
+
+    function _checkPayouts() private view {
+        invariant_funds_are_conserved();
+        invariant_a_payout_is_within_what_was_signed_and_revealed_in_time();
     }
 
     function _assertConserved(ChannelModel.Channel memory channel) private view returns (uint256) {

@@ -3,12 +3,11 @@ pragma solidity 0.8.30;
 
 import {AgentMarketplace} from "../../src/market/AgentMarketplace.sol";
 import {vm} from "../Vm.sol";
+import {Walk} from "../Walk.sol";
 import {MarketModel} from "./support/MarketModel.sol";
 
 /// @notice What holds of the three indexes after any sequence of calls.
 contract MarketInvariantsTest {
-    /// @dev As in foundry.toml.
-    uint256 private constant DEPTH = 250;
     uint256 private constant ALL = type(uint256).max;
 
     MarketModel private model;
@@ -38,8 +37,7 @@ contract MarketInvariantsTest {
         }
     }
 
-    /// @dev Ties the model's books to the listings themselves, which is too slow for every call. A
-    /// short run is forge shrinking a failure, which the checks of reach would replace with their own.
+    /// @dev Ties the model's books to the listings themselves, which is too slow for every call.
     function afterInvariant() public view {
         MarketModel.Entry[] memory book = model.all();
         for (uint256 i; i < book.length; ++i) {
@@ -49,8 +47,23 @@ contract MarketInvariantsTest {
             vm.assertEq(listing.categoryHash, keccak256(bytes(model.words(book[i].keys[1]))));
             vm.assertEq(listing.name, model.words(book[i].keys[2]));
         }
+    }
+
+    function test_a_walk_reaches_every_hard_state() public {
+        bytes4[] memory steps = new bytes4[](7);
+        steps[0] = model.create.selector;
+        steps[1] = model.update.selector;
+        steps[2] = model.deactivate.selector;
+        steps[3] = model.reactivate.selector;
+        steps[4] = model.banOrUnban.selector;
+        steps[5] = model.removeOrRestoreCategory.selector;
+        steps[6] = model.transferAgent.selector;
+        Walk.take(
+            address(model),
+            steps,
+            invariant_each_index_holds_exactly_the_active_listings_of_its_key_once
+        );
         MarketModel.Reach memory reach = model.reach();
-        if (reach.calls < DEPTH) return;
         vm.assertGe(reach.moves, 1, "no listing moved between keys");
         vm.assertGe(reach.reactivations, 1, "no listing was reactivated");
         vm.assertGe(reach.bannedListings, 1, "no ban deactivated a listing");

@@ -3,14 +3,12 @@ pragma solidity 0.8.30;
 
 import {Bond} from "../../src/rails/Bond.sol";
 import {vm} from "../Vm.sol";
+import {Walk} from "../Walk.sol";
 import {Assets, USDC} from "../channel/support/Assets.sol";
 import {BondModel} from "./support/BondModel.sol";
 
 /// @notice What holds after any sequence of calls by honest agents, cheats and gateways.
 contract BondInvariantsTest {
-    /// @dev As in foundry.toml.
-    uint256 private constant DEPTH = 250;
-
     BondModel private model;
     Bond private bond;
 
@@ -56,9 +54,15 @@ contract BondInvariantsTest {
         }
     }
 
-    /// @dev A short run is forge shrinking a failure, which this check would replace with its own.
-    function afterInvariant() public view {
-        if (model.calls() < DEPTH) return;
+    function test_a_walk_reaches_every_hard_state() public {
+        bytes4[] memory steps = new bytes4[](6);
+        steps[0] = model.deposit.selector;
+        steps[1] = model.wait.selector;
+        steps[2] = model.leave.selector;
+        steps[3] = model.settle.selector;
+        steps[4] = model.slash.selector;
+        steps[5] = model.repay.selector;
+        Walk.take(address(model), steps, _checkAll);
         BondModel.Reach memory reach = model.reach();
         vm.assertGe(reach.payments, 1, "nothing was paid");
         vm.assertGe(reach.replays, 1, "nothing was replayed");
@@ -66,6 +70,12 @@ contract BondInvariantsTest {
         vm.assertGe(reach.slashes, 1, "no cheat was slashed");
         vm.assertGe(reach.repayments, 1, "no claim was repaid");
         vm.assertGe(reach.withdrawals, 1, "nobody withdrew");
+    }
+
+    function _checkAll() private view {
+        invariant_funds_are_conserved();
+        invariant_no_intent_is_paid_twice();
+        invariant_an_agent_whose_live_intents_fit_its_bond_is_never_slashed();
     }
 
     function _account(uint256 key) private view returns (Bond.Account memory account) {

@@ -4,13 +4,11 @@ pragma solidity 0.8.30;
 import {Facilitator} from "../../src/rails/Facilitator.sol";
 import {IFiatToken} from "../CircleUsdc.sol";
 import {vm} from "../Vm.sol";
+import {Walk} from "../Walk.sol";
 import {InvoiceModel} from "./support/InvoiceModel.sol";
 
 /// @notice What holds after any sequence of batches, over several payers and tokens.
 contract InvoiceInvariantsTest {
-    /// @dev As in foundry.toml.
-    uint256 private constant DEPTH = 250;
-
     InvoiceModel private model;
     Facilitator private facilitator;
 
@@ -51,14 +49,20 @@ contract InvoiceInvariantsTest {
         }
     }
 
-    /// @dev A short run is forge shrinking a failure, which the counts would replace with their own.
     function afterInvariant() public view {
         InvoiceModel.Entry[] memory book = model.all();
         for (uint256 i; i < book.length; ++i) {
             address payer = vm.addr(book[i].invoice.key);
             vm.assertEq(facilitator.isPaid(payer, book[i].invoice.id()), book[i].isPaid);
         }
-        if (model.calls() < DEPTH) return;
+    }
+
+    function test_a_walk_reaches_every_hard_state() public {
+        bytes4[] memory steps = new bytes4[](3);
+        steps[0] = model.approve.selector;
+        steps[1] = model.wait.selector;
+        steps[2] = model.settle.selector;
+        Walk.take(address(model), steps, invariant_no_intent_is_paid_twice_or_to_another_payee);
         InvoiceModel.Reach memory reach = model.reach();
         vm.assertGe(reach.payments, 1, "nothing was paid");
         vm.assertGe(reach.replays, 1, "nothing was replayed");
