@@ -8,6 +8,8 @@ use serde::{Deserialize, Serialize};
 use serde_json::Value;
 
 pub use crate::evidence::Evidence;
+#[cfg(feature = "solana")]
+use crate::solana;
 use crate::{
     Quoted, Result, Signature,
     eip712::TypedData,
@@ -56,11 +58,18 @@ pub struct SignedAttestation {
     signature: Bytes,
     #[serde(default, skip_serializing_if = "Option::is_none")]
     evidence: Option<Evidence>,
+    #[cfg(feature = "solana")]
+    #[serde(default, skip_serializing_if = "Option::is_none")]
+    solana: Option<solana::Names>,
 }
 
 impl Attestation {
     /// The chain that `network` names.
     pub fn chain_id(&self) -> Result<u64> {
+        #[cfg(feature = "solana")]
+        if let Some(cluster) = self.cluster() {
+            return Ok(cluster.chain_id);
+        }
         self.network.strip_prefix("eip155:").and_then(|id| id.parse().ok()).ok_or_else(|| {
             error!(InvalidAttestation, "network {} is no eip155 id", Quoted(&self.network))
         })
@@ -85,7 +94,14 @@ impl Attestation {
             attestation: self,
             signature: signature.to_bytes().into(),
             evidence,
+            #[cfg(feature = "solana")]
+            solana: None,
         }
+    }
+
+    #[cfg(feature = "solana")]
+    fn cluster(&self) -> Option<&'static solana::Cluster> {
+        solana::Cluster::named(&self.network).filter(|it| it.caip2 == self.network)
     }
 }
 
@@ -128,8 +144,7 @@ impl SignedAttestation {
                 "{signer} did not sign this; it was altered or forged"
             ));
         }
-        let chain_id = attestation.chain_id()?;
-        if let Some(id) = self.trace()?.id(chain_id)
+        if let Some(id) = self.payment_id()?
             && attestation.invoice_id != format!("{id}")
         {
             let claimed = Quoted(&attestation.invoice_id);
@@ -150,6 +165,17 @@ impl SignedAttestation {
     /// Checks the statement against the chain with `chain_id`, whose newest block is `head`, given
     /// that chain's receipt for `tx_hash`. Returns the payment's confirmations.
     pub fn check_chain(&self, chain_id: u64, head: u64, receipt: Option<&Receipt>) -> Result<u64> {
+        self.check_call((chain_id, head), receipt, None)
+    }
+
+    /// The same, given the address that the transaction `called`. Only that shows a payment that a
+    /// seller has taken from Permit2 itself.
+    pub fn check_call(
+        &self,
+        (chain_id, head): (u64, u64),
+        receipt: Option<&Receipt>,
+        called: Option<Address>,
+    ) -> Result<u64> {
         let attestation = &self.attestation;
         let (hash, block) = (attestation.tx_hash, attestation.block_number);
         if chain_id != attestation.chain_id()? {
@@ -166,7 +192,7 @@ impl SignedAttestation {
             let found = receipt.block_number;
             return Err(error!(NotOnChain, "transaction {hash} is in block {found}, not {block}"));
         }
-        if !self.trace()?.is_in(&receipt.logs) {
+        if !self.trace()?.is_in(&receipt.logs, called) {
             return Err(error!(NotOnChain, "transaction {hash} does not make this payment"));
         }
         Ok(head.saturating_sub(block) + 1)
@@ -184,12 +210,61 @@ impl SignedAttestation {
             head: u64,
             receipt: Option<Receipt>,
         }
-        let Results { chain_id, head, receipt } = header::from_json(results.as_bytes())
-            .map_err(|why| error!(ChainUnavailable, "the node's answer {why}"))?;
-        self.check_chain(chain_id, head, receipt.as_ref())
+        let unreadable = |why| error!(ChainUnavailable, "the node's answer {why}");
+        let json = header::parse(results.as_bytes()).map_err(unreadable)?;
+        let Results { chain_id, head, receipt } = header::from_value(&json).map_err(unreadable)?;
+        let called = json["receipt"]["to"].as_str().and_then(|it| it.parse().ok());
+        self.check_call((chain_id, head), receipt.as_ref(), called)
+    }
+
+    /// The id that follows from its payment, if the chain knows one.
+    fn payment_id(&self) -> Result<Option<crate::PaymentId>> {
+        let chain_id = self.attestation.chain_id()?;
+        #[cfg(feature = "solana")]
+        if self.on_solana()?.is_some() {
+            return Ok(Some(solana::Payment::id_of(chain_id, self.attestation.nonce)));
+        }
+        Ok(self.trace()?.id(chain_id))
     }
 
     fn trace(&self) -> Result<Trace> {
         Trace::of(&self.attestation, self.evidence.as_ref())
+    }
+}
+
+#[cfg(feature = "solana")]
+impl SignedAttestation {
+    /// The same, with what its keys stand for on Solana.
+    #[must_use]
+    pub fn with_names(self, names: Option<solana::Names>) -> Self {
+        Self { solana: names, ..self }
+    }
+
+    /// Its cluster and its names, if it is of a payment on Solana.
+    pub fn on_solana(&self) -> Result<Option<(&'static solana::Cluster, &solana::Names)>> {
+        let fits = |names: &&solana::Names| {
+            names.fit(&self.attestation) && self.attestation.rail == crate::exact::NAME
+        };
+        match (self.attestation.cluster(), self.solana.as_ref().filter(fits)) {
+            (Some(cluster), Some(names)) => Ok(Some((cluster, names))),
+            (None, _) if self.solana.is_none() => Ok(None),
+            _ => {
+                Err(error!(InvalidAttestation, "its `solana` is missing, or is not this payment's"))
+            }
+        }
+    }
+
+    /// As [`Self::check_chain`], with a node's `genesis` hash, its newest `slot`, and the result of
+    /// `getTransaction` for [`solana::Landed::query`].
+    pub fn check_solana(&self, genesis: &str, slot: u64, transaction: &Value) -> Result<u64> {
+        let network = &self.attestation.network;
+        let here = self
+            .on_solana()?
+            .filter(|(cluster, _)| solana::Cluster::with_genesis(genesis) == Some(cluster));
+        let (_, names) = here.ok_or_else(|| {
+            error!(WrongNetwork, "the node is not on {network}, where the payment is")
+        })?;
+        names.check(&self.attestation, solana::Landed::read(transaction)?.as_ref())?;
+        Ok(slot.saturating_sub(self.attestation.block_number) + 1)
     }
 }

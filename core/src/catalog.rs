@@ -87,7 +87,7 @@ impl Entry {
                 [Version::V1, Version::V2]
                     .iter()
                     .any(|version| version.names(it.chain_id, &offer.network))
-                    && offer.asset.parse() == Ok(it.token.address)
+                    && it.token.is_at(&offer.asset)
             })?;
             Some((Price::of(offer.amount, &network.token)?, network.caip2()))
         };

@@ -25,14 +25,16 @@ impl<T: SolStruct + Serialize> TypedData<T> {
     /// The argument of `eth_signTypedData_v4`.
     pub fn to_json(&self) -> Value {
         let domain = &self.domain;
-        let mut fields = json!({
-            "name": domain.name,
-            "version": domain.version,
-            "chainId": domain.chain_id.map(|id| id.saturating_to::<u64>()),
-            "verifyingContract": domain.verifying_contract.map(|contract| contract.to_string()),
-        });
-        if let Some(fields) = fields.as_object_mut() {
-            fields.retain(|_, value| !value.is_null());
+        let all = [
+            ("name", json!(domain.name)),
+            ("version", json!(domain.version)),
+            ("chainId", json!(domain.chain_id.map(|id| id.saturating_to::<u64>()))),
+            ("verifyingContract", json!(domain.verifying_contract.map(|it| it.to_string()))),
+        ];
+        // Taking members out of a map again would add a kilobyte to the browser's module.
+        let mut fields = json!({});
+        for (name, value) in all.into_iter().filter(|(_, value)| !value.is_null()) {
+            fields[name] = value;
         }
         json!({
             // MetaMask signs another digest when the domain's own type is left out.

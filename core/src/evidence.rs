@@ -2,7 +2,7 @@
 
 use alloc::{boxed::Box, format, vec::Vec};
 
-use alloy_primitives::{B256, U256};
+use alloy_primitives::{Address, B256, U256};
 use serde::{Deserialize, Serialize};
 
 use crate::{
@@ -89,8 +89,11 @@ impl Trace {
         }
     }
 
-    pub fn is_in(&self, logs: &[Log]) -> bool {
+    pub fn is_in(&self, logs: &[Log], called: Option<Address>) -> bool {
         match self {
+            Self::Transfer(transfer) if called == Some(permit2::ADDRESS) => {
+                permit2::contract::is_moved_in(transfer, logs)
+            }
             Self::Transfer(transfer) => transfer.is_in(logs) || permit2::is_in(transfer, logs),
             Self::Invoice(paid) => is_transferred(paid, logs),
             Self::Bond(paid, root) => {

@@ -82,6 +82,10 @@ impl Family {
 
 /// A chain's CAIP-2 id, such as `eip155:8453`.
 pub fn caip2(chain_id: u64) -> String {
+    #[cfg(feature = "solana")]
+    if let Some(cluster) = crate::solana::Cluster::of(chain_id) {
+        return cluster.caip2.into();
+    }
     match Family::of(chain_id) {
         Family::Ethereum | Family::Filecoin => format!("eip155:{chain_id}"),
         Family::Tron => format!("tron:{chain_id}"),

@@ -98,6 +98,19 @@ impl AccountAddress {
     }
 }
 
+impl core::str::FromStr for AccountAddress {
+    type Err = crate::Error;
+
+    /// Reads an address that x402 can pay: one of Ethereum's, or one of Solana's.
+    fn from_str(text: &str) -> crate::Result<Self> {
+        #[cfg(feature = "solana")]
+        if let Some(address) = crate::solana::Address::parse(text.trim()) {
+            return Ok(address.into());
+        }
+        crate::parse_address(text).map(Into::into)
+    }
+}
+
 impl From<algorand::Account> for AccountAddress {
     fn from(account: algorand::Account) -> Self {
         Self::with_key(account.short(), Some(&account.to_string()))

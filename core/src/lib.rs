@@ -54,6 +54,8 @@ mod rail;
 pub mod routing;
 mod seal;
 mod signature;
+#[cfg(feature = "solana")]
+pub mod solana;
 mod state;
 mod terms;
 mod text;
@@ -61,6 +63,8 @@ pub mod trade;
 pub mod transaction;
 mod window;
 pub mod wire;
+#[cfg(feature = "solana")]
+mod written;
 pub mod x402;
 
 pub use address::{checksummed, parse_address};
@@ -83,3 +87,5 @@ pub use state::{InvoiceState, JobState};
 pub use terms::{Sale, Terms};
 pub use text::{NotText, decode_text, is_plain_name};
 pub use window::{Rate, SlidingWindow, subscriber};
+#[cfg(feature = "solana")]
+pub use written::Written;

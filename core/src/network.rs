@@ -35,6 +35,15 @@ impl Token {
         version: Cow::Borrowed(""),
     };
 
+    /// Whether `text` is its address, as an offer writes that.
+    pub fn is_at(&self, text: &str) -> bool {
+        #[cfg(feature = "solana")]
+        if let Some(mint) = crate::solana::Address::parse(text) {
+            return mint.key() == self.address;
+        }
+        text.parse() == Ok(self.address)
+    }
+
     /// Writes an amount for people: `0.001 USDC`.
     pub fn display(&self, amount: Amount) -> String {
         format!("{} {}", amount.to_decimal(self.decimals), self.symbol)
@@ -46,7 +55,7 @@ impl Token {
 pub struct Network {
     /// The name in configuration files.
     pub name: Cow<'static, str>,
-    /// The EIP-155 chain id, or the one that stands for an Algorand network.
+    /// The EIP-155 chain id, or the one that stands for a network of Algorand or Solana.
     pub chain_id: u64,
     /// The token.
     pub token: Token,
@@ -55,9 +64,38 @@ pub struct Network {
 }
 
 impl Network {
-    /// Its kind.
+    /// Its kind. [`Family`] is a closed list that lacks Solana, so ask [`Self::is_on_solana`] first.
     pub const fn family(&self) -> Family {
         Family::of(self.chain_id)
+    }
+
+    /// Its cluster, if it is on Solana.
+    #[cfg(feature = "solana")]
+    pub fn cluster(&self) -> Option<&'static crate::solana::Cluster> {
+        crate::solana::Cluster::of(self.chain_id)
+    }
+
+    /// Whether it has one.
+    pub fn is_on_solana(&self) -> bool {
+        #[cfg(feature = "solana")]
+        if self.cluster().is_some() {
+            return true;
+        }
+        false
+    }
+
+    /// The coin that its fees are counted in.
+    pub fn gas_coin(&self) -> Token {
+        #[cfg(feature = "solana")]
+        if self.is_on_solana() {
+            return crate::solana::Cluster::COIN;
+        }
+        self.family().coin()
+    }
+
+    /// That coin, in a sentence.
+    pub fn gas_coin_name(&self) -> Cow<'static, str> {
+        if self.is_on_solana() { self.gas_coin().symbol } else { self.family().coin_name() }
     }
 
     /// The chain's own coin if that is what `symbol` names, and otherwise the network's token.

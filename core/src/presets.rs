@@ -161,6 +161,10 @@ impl Network {
 
     /// Whether its token is a preset's, and so a stablecoin that is worth a dollar.
     pub fn has_preset_token(&self) -> bool {
+        #[cfg(feature = "solana")]
+        if let Some(cluster) = self.cluster() {
+            return cluster.presets().any(|it| it.0.token == self.token);
+        }
         !self.token.address.is_zero()
             && Self::presets_on(self.chain_id).any(|it| it.token == self.token)
     }
@@ -178,6 +182,10 @@ impl Network {
 
     /// Whether it is a preset's chain on which money is real.
     pub fn is_mainnet(&self) -> bool {
+        #[cfg(feature = "solana")]
+        if let Some(cluster) = self.cluster() {
+            return cluster.is_mainnet();
+        }
         matches!(self.chain_id, 1 | 8453 | 42161 | 314 | 728_126_428 | algorand::MAINNET)
             || MORE.iter().any(|it| it.chain_id == self.chain_id && !it.name.contains('-'))
     }

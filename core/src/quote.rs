@@ -16,6 +16,11 @@ impl fmt::Display for Quoted<'_> {
 /// Hides whatever looks like a private key, for messages about input where one does not belong.
 pub fn without_keys(text: &str) -> String {
     let keys = text.split(|c: char| !c.is_ascii_hexdigit()).filter(|run| run.len() >= 60);
+    #[cfg(feature = "solana")]
+    let keys = {
+        let words = text.split(|c: char| !c.is_ascii_alphanumeric());
+        words.filter(|word| crate::solana::is_signature(word)).chain(keys)
+    };
     keys.fold(text.into(), |text: String, key| {
         text.replace(key, "(hidden: it looks like a private key)")
     })

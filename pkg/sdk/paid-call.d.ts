@@ -2,7 +2,6 @@ import { type Step } from "./deliver.js";
 import type { Send } from "./options.js";
 import { type PayingResponse } from "./receipt.js";
 import { type KeptRequest } from "./request.js";
-import type { Hex } from "./signer.js";
 import type { Payment } from "./wasm/core.js";
 /** A 402, and the request that got it. */
 export interface Demand {
@@ -22,7 +21,7 @@ export interface Purchase {
 }
 /** What a WebAssembly module adds to the HTTP. */
 export interface Engine {
-    address: Hex;
+    address: string;
     send: Send;
     paymentHeaders(): string[];
     refusalBodyBytes(): number;

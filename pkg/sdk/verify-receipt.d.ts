@@ -1,6 +1,7 @@
 import type { Send } from "./options.js";
 import { type Rpc } from "./rpc.js";
 import type { Hex } from "./signer.js";
+import { Attestation } from "./wasm/receipts.js";
 /** Loads `receipts_bg.wasm`. Call it first to load that from elsewhere, or ahead of time. */
 export declare const initReceipts: (source?: import("./load.js").WasmSource) => Promise<void>;
 export interface VerifyReceiptOptions {
@@ -50,3 +51,11 @@ export interface VerifiedReceipt {
  * ```
  */
 export declare function verifyReceipt(receipt: string | object, options?: VerifyReceiptOptions): Promise<VerifiedReceipt>;
+/** What checks the receipts of one kind of chain. */
+export interface Checker<A> {
+    init(): Promise<void>;
+    Attestation: new (json: string, trusted?: string[]) => A;
+    /** The JSON that an attestation is checked against. */
+    ask(attestation: A, rpc: Rpc, send: Send, signal: AbortSignal | null): Promise<string>;
+}
+export declare function verifyWith<A extends Attestation>(checker: Checker<A>, receipt: string | object, options: VerifyReceiptOptions): Promise<VerifiedReceipt>;

@@ -29,21 +29,25 @@ const SHAPES = {
  * const { amount, confirmations } = await verifyReceipt(status, { gateway, rpc });
  * ```
  */
-export async function verifyReceipt(receipt, options = {}) {
+export function verifyReceipt(receipt, options = {}) {
+    const ask = (attestation, ...node) => askAbout(attestation.fields().tx_hash, ...node);
+    return verifyWith({ init: initReceipts, Attestation, ask }, receipt, options);
+}
+export async function verifyWith(checker, receipt, options) {
     checkShapes(options, SHAPES, "{ gateway, rpc }");
     const { signers, gateway, rpc, fetch: send = fetch, signal = null } = options;
     const json = toJson(receipt);
-    await initReceipts();
+    await checker.init();
     signal?.throwIfAborted();
     let trusted = signers && [...signers];
     if (gateway)
         trusted = [...(trusted ?? []), ...(await publishedKeys(gateway, send, signal))];
-    const attestation = callCore(() => new Attestation(json, trusted));
+    const attestation = callCore(() => new checker.Attestation(json, trusted));
     try {
         const fields = fieldsOf(attestation);
         let confirmations;
         if (rpc) {
-            const results = await askAbout(fields.transaction, rpc, send, signal);
+            const results = await checker.ask(attestation, rpc, send, signal);
             confirmations = callCore(() => attestation.checkChain(results));
         }
         return { ...fields, signerTrusted: trusted !== undefined, confirmations };

@@ -10,12 +10,12 @@ import { createBuyer, fileStore } from "farthing/rails";
 import { Challenge, Credential } from "mppx";
 import { Transport } from "mppx/server";
 import { buying, hire } from "../support/agents.mjs";
+import { buyersOn } from "../support/buyers.mjs";
 import { newAccount, startChain, USDC } from "../support/chain.mjs";
 import { scratchFolder } from "../support/cleanup.mjs";
-import { fetchAs, run, runJson, scratchFile } from "../support/cli.mjs";
+import { fetchAs, run, runJson } from "../support/cli.mjs";
 import * as mcp from "../support/mcp.mjs";
 import { mppxServer, startMppxSeller } from "../support/mpp.mjs";
-import { FARTHING, start } from "../support/process.mjs";
 import { startServer } from "../support/server.mjs";
 import { openShop, PRICE } from "../support/shop.mjs";
 
@@ -33,53 +33,7 @@ const shop = await openShop(null, chain, { providers });
 const spentBy = async ({ address }) => FUNDS - (await chain.balanceOf(address));
 const maxPerCall = "$0.01";
 
-async function bySdk(pay, url) {
-  const response = await pay(url);
-  assert.equal(response.payment.moneyMoved, "yes");
-  assert.match(response.payment.transaction, /^0x[0-9a-f]{64}$/);
-  return response.text();
-}
-
-const BUYERS = {
-  async "farthing fetch"(account, url) {
-    const { body, payment } = await runJson(fetchAs(account, url));
-    assert.equal(payment.money_moved, "yes");
-    return body;
-  },
-  createPayingFetch: async ({ key }, url) =>
-    bySdk(await createPayingFetch({ key, maxPerCall }), url),
-  async createBuyer({ key }, url) {
-    const store = fileStore(scratchFolder());
-    return bySdk((await createBuyer({ key, maxPerCall, rpc: chain.url, store })).fetch, url);
-  },
-  async "a plugin"(wallet, url) {
-    const grants = buying([theirs, shop], { total: "0.001 USDC" });
-    const [{ body }, { error }] = await hire({ chain, wallet, grants }).results({
-      do: "fetch",
-      url,
-      times: 2,
-    });
-    assert.equal(error.code, "budget_exhausted");
-    return body;
-  },
-  async "farthing mcp"(account, url) {
-    const wallet = await mcp.startWallet(account, mcp.LOOPBACK);
-    assert.match(mcp.textOf(await wallet.call("quote", { url })), /0\.001 USDC/);
-    return mcp.textOf(await wallet.call("fetch", { url })).match(/sunny/)?.[0];
-  },
-  async "farthing proxy"({ key }, url) {
-    const { origin, pathname } = new URL(url);
-    const env = { FARTHING_HOME: scratchFolder(), FARTHING_PROXY_TOKEN: "sesame".repeat(4) };
-    const limits = ["--max", "0.01 USDC", "--per-day", "1 USDC"];
-    const args = ["proxy", origin, "--listen", "127.0.0.1:0", "--json", ...limits];
-    const proxy = start(FARTHING, [...args, "--key-file", scratchFile("key", key)], { env });
-    const ready = JSON.parse((await proxy.printed(/^\{.*"ready".*\}\n/m))[0]);
-    const headers = { authorization: `Bearer ${env.FARTHING_PROXY_TOKEN}` };
-    const body = await (await fetch(ready.url + pathname, { headers })).text();
-    await proxy.stop();
-    return body;
-  },
-};
+const BUYERS = buyersOn(chain);
 for (const [name, buy] of Object.entries(BUYERS)) {
   test(`${name} pays an mppx server, and our gateway by MPP alone`, async () => {
     const [account, earned] = [await chain.wallet(FUNDS), await chain.balanceOf(theirs.seller)];
@@ -172,7 +126,9 @@ const split = { amount: "1", recipient: newAccount().address };
 const UNPAYABLE = {
   "another method": [challenge({ method: "stripe" }), /method "stripe"/],
   "another intent": [challenge({ intent: "session" }), /intent "session"/],
-  "only Permit2": [challenge({ details: { credentialTypes: ["permit2"] } }), /no EIP-3009/],
+  "only a hash": [challenge({ details: { credentialTypes: ["hash"] } }), /no authorization/],
+  "Permit2 and no spender": [challenge({ details: { credentialTypes: ["permit2"] } }), /no permit2Spender/],
+  "another Permit2": [challenge({ details: { credentialTypes: ["permit2"], permit2Spender: shop.seller, permit2Address: split.recipient } }), /another contract/],
   splits: [challenge({ details: { splits: [split] } }), /splits/],
   "a later version": [challenge({ details: { version: 2 } }), /later version/],
   "another header": [`${challenge()}, header="Cookie"`, /malformed/],

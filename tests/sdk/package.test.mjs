@@ -26,6 +26,7 @@ test("has no dependencies and stays within its size budgets", async () => {
     wallets: 4,
     budget: 60,
     search: 100,
+    solana: 175,
     plugins: 32,
     transpiler: 2100,
   };

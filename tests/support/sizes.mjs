@@ -56,6 +56,7 @@ export async function sdkBytes(folder, sdk) {
     rails: (await whole("*", "/rails")) + wasm("rails"),
     budget: wasm("budget"),
     search: (await whole("*", "/search")) + wasm("search"),
+    solana: (await whole("*", "/solana")) + wasm("solana"),
     plugins: (await script("*", "/plugins")).atOnce + (await worker("guest")),
     transpiler: (await worker("compiler")) + sum(transpiler),
     wallets: await whole("*", "/wallets"),

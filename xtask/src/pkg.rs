@@ -55,6 +55,7 @@ fn sdk(toolchain: &Toolchain) -> Result<()> {
         ("market", build("farthing-market-js")?),
         ("budget", build("farthing-budget-js")?),
         ("search", build("farthing-search-js")?),
+        ("solana", build("farthing-solana-js")?),
     ];
     let wasm_bindgen = tools::wasm_bindgen()?;
     if Path::new("pkg/sdk").exists() {

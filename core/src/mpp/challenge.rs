@@ -2,16 +2,16 @@
 
 use alloc::{format, string::String, vec::Vec};
 
-use alloy_primitives::{B256, keccak256};
+use alloy_primitives::{Address, B256, keccak256};
 use base64::Engine;
 use serde_json::{Value, json};
 
 use super::{
-    AUTHORIZATION, BASE64, CREDENTIAL_TYPE, INTENT, METHOD, PAYMENT_AUTHORIZATION, SCHEME, decode,
-    encode, parameters, time,
+    AUTHORIZATION, BASE64, BY_EIP3009, BY_PERMIT2, INTENT, METHOD, PAYMENT_AUTHORIZATION, SCHEME,
+    decode, encode, parameters, time,
 };
 use crate::{
-    Quoted, Seal, Terms, exact,
+    Quoted, Seal, Terms, exact, permit2,
     x402::{header::MAX_BYTES, lenient},
 };
 
@@ -28,6 +28,9 @@ const PARAMETERS: [&str; 10] = [
     "opaque",
     "header",
 ];
+/// Who calls Permit2. A payer must sign that, and the draft has no place for it, so this is the name
+/// that BNB Chain's package has given it.
+pub(super) const SPENDER: &str = "permit2Spender";
 /// The most challenges that are read from one answer.
 const MAX_CHALLENGES: usize = 8;
 /// How long a payment lasts if its challenge does not say.
@@ -85,24 +88,29 @@ impl Challenge {
     }
 
     /// A seller's own, which it knows again by `seal`. `salt` must be fresh, since a payer's nonce
-    /// follows from the id. `expires` is a time in RFC 3339.
+    /// follows from the id. `expires` is a time in RFC 3339. With a `spender`, it is paid through Permit2.
     pub fn issue(
-        terms: &Terms,
+        (terms, spender): (&Terms, Option<Address>),
         (realm, expires): (&str, &str),
         seal: &Seal,
         salt: [u8; SALT_BYTES],
     ) -> Self {
         let Terms { network, pay_to, amount } = terms;
-        let request = encode(json!({
+        let mut request = json!({
             "amount": amount,
             "currency": format!("{}", network.token.address),
             "recipient": format!("{pay_to}"),
             "methodDetails": {
                 "chainId": network.chain_id,
-                "credentialTypes": [CREDENTIAL_TYPE],
+                "credentialTypes": [if spender.is_some() { BY_PERMIT2 } else { BY_EIP3009 }],
                 "decimals": network.token.decimals,
             },
-        }));
+        });
+        if let Some(spender) = spender {
+            request["methodDetails"]["permit2Address"] = format!("{}", permit2::ADDRESS).into();
+            request["methodDetails"][SPENDER] = format!("{spender}").into();
+        }
+        let request = encode(request);
         let mut challenge = Self(json!({
             "realm": realm, "method": METHOD, "intent": INTENT, "request": request, "expires": expires,
         }));
@@ -157,9 +165,20 @@ impl Challenge {
         keccak256(crate::json::write(&json!([self.0["id"], self.0["realm"]])))
     }
 
-    /// Whether a nonce binds to it, in that way or in the draft's.
-    pub fn binds(&self, nonce: B256) -> bool {
-        nonce == self.nonce() || nonce == keccak256([self.id(), self.text("realm")].concat())
+    /// The draft's way to bind to it.
+    fn hash(&self) -> B256 {
+        keccak256([self.id(), self.text("realm")].concat())
+    }
+
+    /// Whether a nonce or a witness binds to it, in either way.
+    pub fn binds(&self, hash: B256) -> bool {
+        hash == self.nonce() || hash == self.hash()
+    }
+
+    /// What binds an authorization for Permit2 to it.
+    pub(crate) fn direct(&self, spender: Address) -> permit2::Direct {
+        let external_id = self.request()["externalId"].as_str().unwrap_or_default().into();
+        permit2::Direct { spender, challenge_hash: self.hash(), external_id }
     }
 
     /// The header that its credential goes in, unless it names one that no credential may.
@@ -174,22 +193,25 @@ impl Challenge {
 
     /// The x402 entry that asks for the same, if an authorization pays all that it asks. The error
     /// completes a sentence about it.
+    ///
+    /// Through Permit2 the payee is the spender, since that can send the money anywhere.
     pub(crate) fn as_requirements(&self, now_secs: u64) -> Result<Value, String> {
         let (method, intent, request) = (self.text("method"), self.text("intent"), self.request());
         if (method, intent) != (METHOD, INTENT) {
             return Err(format!("is for method {} and intent {}", Quoted(method), Quoted(intent)));
         }
         let details = &request["methodDetails"];
-        let has = |list: &Value, is_it: fn(&Value) -> bool| {
-            list.as_array().is_some_and(|it| it.iter().any(is_it))
+        let takes = |kind: &str| {
+            details["credentialTypes"].as_array().is_some_and(|it| it.iter().any(|it| it == kind))
         };
+        let by_permit2 = !takes(BY_EIP3009);
         let left_secs = match self.0["expires"].is_null() {
             true => VALIDITY_SECS,
             false => self.expires_at_secs().unwrap_or(0).saturating_sub(now_secs),
         };
-        let fault = if !has(&details["credentialTypes"], |it| it == CREDENTIAL_TYPE) {
-            "takes no EIP-3009 authorization"
-        } else if has(&details["splits"], |_| true) {
+        let fault = if by_permit2 && !(takes(BY_PERMIT2) && details[SPENDER].is_string()) {
+            "takes no authorization, or names no permit2Spender"
+        } else if !details["splits"][0].is_null() {
             "splits its payment"
         } else if self.id().is_empty()
             || self.credential_header().is_none()
@@ -202,14 +224,20 @@ impl Challenge {
             // That would be a signature that proves who we are, to whoever the realm names.
             "has no price"
         } else {
-            return Ok(json!({
+            let mut entry = json!({
                 "scheme": exact::NAME,
                 "network": format!("eip155:{}", lenient::whole(&details["chainId"]).unwrap_or_default()),
                 "amount": request["amount"],
                 "asset": request["currency"],
                 "payTo": request["recipient"],
                 "maxTimeoutSeconds": left_secs,
-            }));
+            });
+            if by_permit2 {
+                entry["payTo"] = details[SPENDER].clone();
+                entry["extra"]["assetTransferMethod"] = BY_PERMIT2.into();
+                entry["extra"]["verifyingContract"] = details["permit2Address"].clone();
+            }
+            return Ok(entry);
         };
         Err(fault.into())
     }

@@ -1,5 +1,5 @@
 //! MPP, the `Payment` scheme of HTTP authentication: its `evm` method's `charge` intent, paid by an
-//! EIP-3009 authorization. That is the `exact` rail in other headers.
+//! authorization for EIP-3009 or for Permit2. That is the `exact` rail in other headers.
 
 mod challenge;
 mod credential;
@@ -14,7 +14,7 @@ use base64::{
     engine::{DecodePaddingMode, GeneralPurpose, GeneralPurposeConfig},
 };
 pub use challenge::Challenge;
-pub use credential::Credential;
+pub use credential::{Credential, Payload};
 use serde_json::Value;
 
 use crate::x402::{self, header::MAX_BYTES, lenient};
@@ -27,8 +27,10 @@ pub const SCHEME: &str = "Payment";
 pub const METHOD: &str = "evm";
 /// The one intent.
 pub const INTENT: &str = "charge";
-/// The one type of credential.
-pub const CREDENTIAL_TYPE: &str = "authorization";
+/// The type of a credential that the token takes itself.
+pub const BY_EIP3009: &str = "authorization";
+/// The type of one for Permit2.
+pub const BY_PERMIT2: &str = "permit2";
 
 /// The header of a challenge, which other schemes share.
 pub const WWW_AUTHENTICATE: &str = "www-authenticate";

@@ -4,7 +4,9 @@ use serde_json::{Value, json};
 
 use super::{Offer, SignedPayment};
 use crate::{
-    PaymentId, exact, mpp,
+    PaymentId,
+    exact::TransferWithAuthorization,
+    mpp,
     x402::{Challenge, Version, header, identifier},
 };
 
@@ -42,11 +44,16 @@ pub(super) fn seal(
 }
 
 /// The payment of an offer that came by MPP. That has no way to ask for a stored answer.
-pub(super) fn seal_for_mpp(id: PaymentId, offer: &Offer, payload: exact::Payload) -> SignedPayment {
+pub(super) fn seal_for_mpp(
+    id: PaymentId,
+    offer: &Offer,
+    payload: Value,
+    transfer: &TransferWithAuthorization,
+) -> SignedPayment {
     let (challenge, expires_at_secs) =
-        (offer.mpp.clone().unwrap_or_default(), payload.authorization.expires_at_secs());
+        (offer.mpp.clone().unwrap_or_default(), transfer.expires_at_secs());
     let name = challenge.credential_header().unwrap_or(mpp::PAYMENT_AUTHORIZATION);
-    let value = mpp::Credential { challenge, payload }.to_header(offer.terms.network.chain_id);
+    let value = challenge.answer(payload, offer.terms.network.chain_id, transfer.from);
     SignedPayment::new(
         id,
         offer.clone(),

@@ -1,16 +1,12 @@
 //! A budget's sums and latest purchases as one text, for a store that can only swap that whole.
 
-use alloc::{
-    format,
-    string::{String, ToString},
-    vec::Vec,
-};
+use alloc::{format, string::String, vec::Vec};
 
 use serde::{Deserialize, Serialize};
 use serde_json::{Value, json};
 
 use super::{Budget, Offer, Scope, ScopedLimit, Spent};
-use crate::{Amount, PaymentId, Price, Result, error, parse_address, x402::header};
+use crate::{AccountAddress, Amount, PaymentId, Price, Result, error, x402::header};
 
 const VERSION: u32 = 1;
 /// A day is counted in these, and a purchase leaves it up to this much late.
@@ -55,7 +51,7 @@ struct Entry {
 impl Entry {
     fn read(purchase: &Value) -> Result<Self> {
         let text = |name| purchase[name].as_str().unwrap_or_default();
-        let payee = parse_address(text("payTo"))?;
+        let payee = text("payTo").parse::<AccountAddress>()?.key();
         Ok(Self {
             price: text("price").parse()?,
             slot: purchase["atSecs"].as_u64().unwrap_or_default() / SLOT_SECS,
@@ -79,7 +75,7 @@ impl Journal {
             "rail": offer.rail_name,
             "price": offer.price,
             "network": offer.terms.network.caip2(),
-            "payTo": offer.terms.pay_to.to_string(),
+            "payTo": offer.pay_to(),
         })
     }
 
@@ -129,7 +125,7 @@ impl Journal {
             let place = usize::from(limit.scope() == Scope::Origin);
             if limit.covers(&entry.keys[place]) {
                 limit.admit(
-                    &entry.keys[place],
+                    (&entry.keys[place], purchase["payTo"].as_str().unwrap_or_default()),
                     price,
                     self.spent_under(&keys[place + 1], *slot),
                 )?;
@@ -212,6 +208,8 @@ impl Sum {
 
 #[cfg(test)]
 mod tests {
+    use alloc::string::ToString;
+
     use super::*;
     use crate::Code;
 

@@ -20,6 +20,8 @@ mod paid_call;
 pub mod rails;
 mod scoped;
 mod signed;
+#[cfg(feature = "solana")]
+mod solana;
 mod unsigned;
 
 use alloc::{format, vec::Vec};
@@ -37,6 +39,8 @@ pub use rails::Offers;
 use rails::{Commitment, Mandate, Policy, Treasurer};
 pub use scoped::{Scope, ScopedLimit, describe_call};
 pub use signed::{Answer, Outcome, SignedPayment};
+#[cfg(feature = "solana")]
+pub use solana::{SolanaDraft, SolanaOrder};
 pub use unsigned::{Draft, UnsignedPayment};
 
 use crate::{Error, Network, Price, Result, error};
@@ -111,7 +115,15 @@ impl Payer {
         Ok(Draft::new(self.address, offer, challenge, now_secs, entropy))
     }
 
-    /// The same, among the offers that an EIP-3009 authorization pays.
+    /// The same, among the offers on Solana. Its wallet there is named when the order is drafted.
+    #[cfg(feature = "solana")]
+    pub fn order_on_solana(&mut self, asked: Challenge<'_>) -> Result<SolanaOrder> {
+        let offers = Offers::read_unfunded(asked.into(), (&self.networks, false), 0)?;
+        let order = offers.into_solana()?;
+        self.limit.commit(&order.offer().price).map(|()| order)
+    }
+
+    /// The same as [`Self::draft`], among the offers that an EIP-3009 authorization pays.
     ///
     /// `entropy` must be fresh from a secure generator.
     pub fn prepare(

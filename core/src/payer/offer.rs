@@ -1,6 +1,10 @@
 //! Choosing among a seller's offers.
 
-use alloc::{format, string::String, vec::Vec};
+use alloc::{
+    format,
+    string::{String, ToString},
+    vec::Vec,
+};
 
 use alloy_primitives::Address;
 use serde_json::Value;
@@ -99,6 +103,24 @@ impl Offer {
         })
     }
 
+    /// The wallet that is paid, as its chain writes it.
+    pub fn pay_to(&self) -> String {
+        self.written("payTo", self.terms.pay_to)
+    }
+
+    /// The same, for the token.
+    pub fn token(&self) -> String {
+        self.written("asset", self.terms.network.token.address)
+    }
+
+    /// On Solana, its terms have only the keys.
+    fn written(&self, member: &str, key: Address) -> String {
+        match self.terms.network.is_on_solana() {
+            true => self.entry[member].as_str().unwrap_or_default().into(),
+            false => key.to_string(),
+        }
+    }
+
     /// The order in which offers are tried. One that names another domain than its token's may mean
     /// another contract, so it is the last resort. A price that is worked out from the request pays
     /// for all that the call may use, so it comes after any maximum.
@@ -138,15 +160,16 @@ impl Offer {
     /// The offer on `exact` that an MPP challenge is.
     pub(super) fn of_mpp(
         challenge: mpp::Challenge,
-        networks: &[Network],
+        (networks, takes_permit2): (&[Network], bool),
         now_secs: u64,
     ) -> core::result::Result<Self, String> {
         let entry =
             challenge.as_requirements(now_secs).map_err(|why| format!("an MPP challenge {why}"))?;
-        Ok(Self {
-            mpp: Some(challenge),
-            ..Self::read(RailName::Exact, &entry, Version::V2, networks)?
-        })
+        let offer = Self::read(RailName::Exact, &entry, Version::V2, networks)?;
+        match takes_permit2 || offer.method == Method::Direct {
+            true => Ok(Self { mpp: Some(challenge), ..offer }),
+            false => Err(unsupported(mpp::BY_PERMIT2)),
+        }
     }
 
     pub(super) fn read(
@@ -156,6 +179,10 @@ impl Offer {
         networks: &[Network],
     ) -> core::result::Result<Self, String> {
         let offer = Requirements::read(entry).map_err(|why| format!("one {why}"))?;
+        #[cfg(feature = "solana")]
+        if let Some(cluster) = crate::solana::Cluster::named(&offer.network) {
+            return Self::read_on_solana((rail, cluster), (&offer, entry), networks);
+        }
         let method =
             Method::of(rail, &offer).filter(|it| *it == Method::Direct || version == Version::V2);
         let method = method.ok_or_else(|| unsupported(&offer.scheme))?;
@@ -191,6 +218,6 @@ impl Offer {
     }
 }
 
-fn unsupported(scheme: &str) -> String {
+pub(super) fn unsupported(scheme: &str) -> String {
     format!("scheme {} is unsupported in this form", Quoted(scheme))
 }

@@ -6,7 +6,7 @@ use core::str::FromStr;
 use alloy_primitives::Address;
 
 use super::{Budget, Spent};
-use crate::{Error, Price, Quoted, Result, error, named_enum, parse_address, printable};
+use crate::{AccountAddress, Error, Price, Quoted, Result, error, named_enum, printable};
 
 /// What stands for each payee or origin by itself.
 const EACH: &str = "*";
@@ -115,12 +115,14 @@ impl ScopedLimit {
         self.key.as_ref().is_none_or(|own| own == key)
     }
 
-    /// Fails if `price` passes a ceiling, on top of what was `spent` under `key`.
-    pub fn admit(&self, key: &str, price: &Price, spent: Spent) -> Result<()> {
+    /// Fails if `price` passes a ceiling, on top of what was `spent` under `key`. `payee` is the
+    /// payment's, as its chain writes it.
+    pub fn admit(&self, (key, payee): (&str, &str), price: &Price, spent: Spent) -> Result<()> {
         let [per_call, per_day, total] = self.ceilings.clone();
         let per_call = per_call.unwrap_or_else(|| price.clone());
         let admitted = Budget { per_call, per_run: None, per_day, total }.admit(price, spent);
-        admitted.map(drop).map_err(|overrun| overrun.error(&format!("that limit is for {key}")))
+        let whom = if self.scope == Scope::Payee { format!("payee {payee}") } else { key.into() };
+        admitted.map(drop).map_err(|overrun| overrun.error(&format!("that limit is for {whom}")))
     }
 }
 
@@ -131,7 +133,7 @@ fn key_of(scope: Scope, name: &str) -> Result<Option<String>> {
     };
     match (scope, name.trim_end_matches('/').split_once("://")) {
         _ if name == EACH => Ok(None),
-        (Scope::Payee, _) => Ok(Some(scope.key(parse_address(name)?, ""))),
+        (Scope::Payee, _) => Ok(Some(scope.key(name.parse::<AccountAddress>()?.key(), ""))),
         (Scope::Origin, Some((_, rest))) if is_origin(rest) => {
             Ok(Some(scope.key(Address::ZERO, name)))
         }

@@ -68,7 +68,8 @@ impl Draft {
     fn by_permit2(&self) -> Option<permit2::Authorization> {
         let Method::Permit2(facilitator) = self.offer.method else { return None };
         let token = self.offer.terms.network.token.address;
-        Some(permit2::Authorization { transfer: self.transfer.clone(), token, facilitator })
+        let direct = self.offer.mpp.as_ref().map(|it| it.direct(self.transfer.to));
+        Some(permit2::Authorization { transfer: self.transfer.clone(), token, facilitator, direct })
     }
 
     pub(super) fn commitment(&self) -> Commitment {
@@ -129,16 +130,12 @@ impl Draft {
 
     fn seal(&self, signature: Bytes) -> SignedPayment {
         let Self { offer, challenge, transfer, identifier } = self;
-        let Some(challenge) = challenge.as_ref().filter(|_| offer.mpp.is_none()) else {
-            return seal_for_mpp(
-                self.id(),
-                offer,
-                Payload { authorization: transfer.clone(), signature },
-            );
-        };
         let payload = match self.by_permit2() {
             Some(authorization) => authorization.payload(&signature),
             None => json!(Payload { authorization: transfer.clone(), signature }),
+        };
+        let Some(challenge) = challenge.as_ref().filter(|_| offer.mpp.is_none()) else {
+            return seal_for_mpp(self.id(), offer, payload, transfer);
         };
         let signed =
             seal(self.id(), offer, challenge, payload, identifier, transfer.expires_at_secs());

@@ -1,7 +1,10 @@
 //! The message that a payer signs. Its types are nested, and are hashed by hand to keep the
 //! browser's module small.
 
-use alloc::{format, string::ToString, vec::Vec};
+use alloc::{
+    string::{String, ToString},
+    vec::Vec,
+};
 
 use alloy_primitives::{Address, B256, U256, keccak256};
 use serde::{Deserialize, Serialize};
@@ -15,8 +18,10 @@ const PERMIT: &str = "PermitWitnessTransferFrom(TokenPermissions permitted,addre
 const PERMISSIONS: &str = "TokenPermissions(address token,uint256 amount)";
 const EXACT_WITNESS: &str = "Witness(address to,uint256 validAfter)";
 const UPTO_WITNESS: &str = "Witness(address to,address facilitator,uint256 validAfter)";
+const MPP_PERMIT: &str = "PermitWitnessTransferFrom(TokenPermissions permitted,address spender,uint256 nonce,uint256 deadline,PaymentWitness witness)";
+const MPP_WITNESS: &str = "PaymentWitness(bytes32 challengeHash,string externalId)";
 
-/// Permit2's permission for one of x402's proxies to move a sum to one payee, once.
+/// Permit2's permission to move a sum once. Under x402, a proxy makes sure that it reaches its payee.
 #[derive(Clone, Debug, PartialEq, Eq, Serialize, Deserialize)]
 pub struct Authorization {
     /// Who pays whom how much, and when. `validBefore` is Permit2's deadline.
@@ -25,6 +30,32 @@ pub struct Authorization {
     pub token: Address,
     /// On `upto`, the only sender that may settle it. That sender may take less.
     pub facilitator: Option<Address>,
+    /// Under MPP, what takes the proxy's place.
+    #[serde(default, skip_serializing_if = "Option::is_none")]
+    pub direct: Option<Direct>,
+}
+
+/// A seller's own key that calls Permit2, and MPP's witness. Nothing that is signed names the payee.
+#[derive(Clone, Debug, PartialEq, Eq, Serialize, Deserialize)]
+pub struct Direct {
+    /// The key.
+    pub spender: Address,
+    /// What binds the payment to its challenge.
+    pub challenge_hash: B256,
+    /// The seller's own reference, which may be empty.
+    pub external_id: String,
+}
+
+impl Direct {
+    /// The hash of its witness.
+    pub fn witness(&self) -> B256 {
+        hash_struct(MPP_WITNESS, &[self.challenge_hash, keccak256(&self.external_id)])
+    }
+
+    /// The end of the signed type, which Permit2 leaves to its caller.
+    pub fn witness_type() -> String {
+        ["PaymentWitness witness)", MPP_WITNESS, PERMISSIONS].concat()
+    }
 }
 
 fn hash_struct(kind: &str, words: &[B256]) -> B256 {
@@ -42,20 +73,31 @@ fn checksummed(address: Address) -> Value {
 }
 
 impl Authorization {
-    /// The proxy that it is for.
+    /// Who may hand it to Permit2.
     pub fn spender(&self) -> Address {
-        if self.facilitator.is_some() { UPTO_PROXY } else { EXACT_PROXY }
+        let proxy = if self.facilitator.is_some() { UPTO_PROXY } else { EXACT_PROXY };
+        self.direct.as_ref().map_or(proxy, |it| it.spender)
     }
 
-    fn witness_type(&self) -> &'static str {
-        if self.facilitator.is_some() { UPTO_WITNESS } else { EXACT_WITNESS }
+    /// The only account that can settle it, if there is such a one.
+    pub fn sender(&self) -> Option<Address> {
+        self.direct.as_ref().map(|it| it.spender).or(self.facilitator)
+    }
+
+    /// Its type, and those that it refers to, in the order in which they are hashed.
+    fn types(&self) -> [&'static str; 3] {
+        match (&self.direct, self.facilitator) {
+            (Some(_), _) => [MPP_PERMIT, MPP_WITNESS, PERMISSIONS],
+            (None, Some(_)) => [PERMIT, PERMISSIONS, UPTO_WITNESS],
+            (None, None) => [PERMIT, PERMISSIONS, EXACT_WITNESS],
+        }
     }
 
     /// The digest that is signed.
     pub fn digest(&self, chain_id: u64) -> B256 {
         let TransferWithAuthorization { to, value, validAfter, validBefore, nonce, .. } =
             self.transfer;
-        let mut witness = Vec::from([to.into_word()]);
+        let (types, mut witness) = (self.types(), Vec::from([to.into_word()]));
         witness.extend(self.facilitator.map(|it| it.into_word()));
         witness.push(validAfter.into());
         let message = [
@@ -63,10 +105,9 @@ impl Authorization {
             self.spender().into_word(),
             nonce,
             validBefore.into(),
-            hash_struct(self.witness_type(), &witness),
+            self.direct.as_ref().map_or_else(|| hash_struct(types[2], &witness), Direct::witness),
         ];
-        let message =
-            hash_struct(&format!("{PERMIT}{PERMISSIONS}{}", self.witness_type()), &message);
+        let message = hash_struct(&types.concat(), &message);
         let domain = [keccak256("Permit2"), U256::from(chain_id).into(), ADDRESS.into_word()];
         keccak256([b"\x19\x01", &hash_struct(DOMAIN, &domain)[..], &message[..]].concat())
     }
@@ -78,6 +119,11 @@ impl Authorization {
         message["spender"] = checksummed(self.spender());
         message["nonce"] = decimal(transfer.nonce.into());
         message["deadline"] = decimal(transfer.validBefore);
+        if let Some(Direct { challenge_hash, external_id, .. }) = &self.direct {
+            message["witness"]["challengeHash"] = json!(challenge_hash);
+            message["witness"]["externalId"] = external_id.as_str().into();
+            return message;
+        }
         message["witness"]["to"] = checksummed(transfer.to);
         message["witness"]["validAfter"] = decimal(transfer.validAfter);
         if let Some(facilitator) = self.facilitator {
@@ -89,7 +135,8 @@ impl Authorization {
     /// The argument of `eth_signTypedData_v4`.
     pub fn typed_json(&self, chain_id: u64) -> Value {
         let mut typed = json!({ "primaryType": "PermitWitnessTransferFrom" });
-        for kind in [DOMAIN, PERMIT, PERMISSIONS, self.witness_type()] {
+        let [own, first, second] = self.types();
+        for kind in [DOMAIN, own, first, second] {
             typed["types"][kind.split('(').next().unwrap_or_default()] = members(kind).into();
         }
         typed["domain"]["name"] = "Permit2".into();

@@ -27,6 +27,12 @@ sol! {
 
     function nonceBitmap(address owner, uint256 word) view returns (uint256);
 
+    struct SignatureTransferDetails { address to; uint256 requestedAmount; }
+    function permitWitnessTransferFrom(
+        PermitTransferFrom permit, SignatureTransferDetails details, address owner, bytes32 witness,
+        string witnessType, bytes signature
+    );
+
     interface Upto {
         struct Witness { address to; address facilitator; uint256 validAfter; }
         function settle(
@@ -74,14 +80,29 @@ pub(super) fn is_settled(log: &Log) -> bool {
         && matches!(log.topics[..], [Settled::SIGNATURE_HASH | SettledWithPermit::SIGNATURE_HASH])
 }
 
+fn is_move(&Transfer { token, from, to, amount, .. }: &Transfer, log: &Log) -> bool {
+    log.address == token
+        && log.topics == Transfer::topics(from, to)
+        && *log.data == B256::from(amount.units())[..]
+}
+
+/// Whether the `logs` of a call of Permit2 itself show this transfer. They do not name its nonce.
+pub fn is_moved_in(transfer: &Transfer, logs: &[Log]) -> bool {
+    logs.iter().any(|log| is_move(transfer, log))
+}
+
+/// Whether the `input` of such a call uses this transfer's nonce.
+pub fn is_named_by(transfer: &Transfer, input: &[u8]) -> bool {
+    permitWitnessTransferFromCall::abi_decode(input)
+        .is_ok_and(|it| (it.owner, it.permit.nonce.into()) == (transfer.from, transfer.nonce))
+}
+
 /// For each time that `logs` show a proxy moving this sum between these parties, the nonce that they
 /// name. Neither Permit2 nor a proxy names one. The batcher does, right after each payment.
 fn moves<'a>(transfer: &Transfer, logs: &'a [Log]) -> impl Iterator<Item = Option<B256>> + 'a {
-    let Transfer { token, from, to, amount, .. } = *transfer;
-    let (topics, amount) = (Transfer::topics(from, to), B256::from(amount.units()));
-    let mut has_moved = false;
+    let (transfer, mut has_moved) = (*transfer, false);
     logs.iter().enumerate().filter_map(move |(place, log)| {
-        has_moved |= log.address == token && log.topics == topics && *log.data == amount[..];
+        has_moved |= is_move(&transfer, log);
         (is_settled(log) && core::mem::take(&mut has_moved))
             .then(|| Some(Paid::from_log(logs.get(place + 1)?)?.id))
     })

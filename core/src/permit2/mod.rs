@@ -1,5 +1,4 @@
-//! Payments through Permit2 and x402's proxies: the `upto` rail, and `exact` in a token that lacks
-//! EIP-3009.
+//! Payments through Permit2: the `upto` rail, and `exact` in a token that lacks EIP-3009.
 
 mod authorization;
 pub mod charges;
@@ -8,7 +7,7 @@ mod payload;
 pub mod sponsoring;
 
 use alloy_primitives::{Address, address};
-pub use authorization::Authorization;
+pub use authorization::{Authorization, Direct};
 pub use contract::is_in;
 pub use payload::Payload;
 use serde_json::Value;

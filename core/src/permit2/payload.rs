@@ -71,7 +71,8 @@ impl Payload {
             nonce: nonce.into(),
         };
         let facilitator = witness.facilitator.filter(|_| is_upto);
-        let authorization = Authorization { transfer, token: permitted.token, facilitator };
+        let authorization =
+            Authorization { transfer, token: permitted.token, facilitator, direct: None };
         match authorization.spender() {
             proxy if proxy == spender => Ok(Self { authorization, signature }),
             proxy => Err(error!(MalformedPayment, "the spender is {spender}, and not {proxy}")),

@@ -51,6 +51,10 @@ impl Version {
 
     /// What this version calls a chain, if it has a name for it.
     pub fn network_id(self, chain_id: u64) -> Option<alloc::string::String> {
+        #[cfg(feature = "solana")]
+        if let Some(cluster) = crate::solana::Cluster::of(chain_id) {
+            return Some(if self == Self::V1 { cluster.name } else { cluster.caip2 }.into());
+        }
         match self {
             Self::V1 => {
                 V1_NETWORKS.iter().find(|(id, _)| *id == chain_id).map(|(_, name)| (*name).into())

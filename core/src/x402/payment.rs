@@ -88,13 +88,19 @@ impl Payment {
         }
         let token = &network.token;
         match &self.asset {
-            Some(asset) if asset.parse() != Ok(token.address) => Err(error!(
-                WrongToken,
-                "the payment is in token {}, but this route is paid in {} at {}",
-                Quoted(asset),
-                token.symbol,
-                token.address
-            )),
+            Some(asset) if !token.is_at(asset) => {
+                let (asset, symbol) = (Quoted(asset), &token.symbol);
+                // A mint's key would mean nothing to its reader.
+                let at = if network.is_on_solana() {
+                    String::new()
+                } else {
+                    format!(" at {}", token.address)
+                };
+                Err(error!(
+                    WrongToken,
+                    "the payment is in token {asset}, but this route is paid in {symbol}{at}"
+                ))
+            }
             _ => Ok(()),
         }
     }

@@ -19,6 +19,7 @@ mod payer;
 mod routing;
 mod sending;
 mod signatures;
+mod solana;
 mod trade;
 mod watchtower;
 mod windows;

@@ -3,13 +3,13 @@
 use std::{sync::Arc, time::Duration};
 
 use axum::{Json, extract::State, response::IntoResponse};
-use farthing_core::{Amount, AnyAddress, Network, Quoted, error};
+use farthing_core::{Amount, Network, Quoted, Written, error};
 use farthing_ledger::{AccountId, DAY_MS, Ledger, PayerHistory, now_ms};
 use farthing_paywall::{
     Refusal,
     web::{Path, Query},
 };
-use farthing_settlement::{AnyContext, NetworkContext, Report};
+use farthing_settlement::{AnyContext, RelayedNetwork, Report};
 use http::header;
 use serde::{Deserialize, Serialize};
 use serde_json::Value;
@@ -79,9 +79,9 @@ impl Admin {
         })?)
     }
 
-    /// Every network, and its chain unless another's facilitator settles it.
-    pub(super) fn networks(&self) -> Vec<(&Network, Option<&NetworkContext>)> {
-        let connected = self.contexts.iter().map(|it| (it.network(), it.evm()));
+    /// Every network, and its chain if a relayer of our own settles it.
+    pub(super) fn networks(&self) -> Vec<(&Network, Option<&dyn RelayedNetwork>)> {
+        let connected = self.contexts.iter().map(|it| (it.network(), it.relayed()));
         let is_delegated =
             |it: &&Network| self.contexts.iter().all(|context| context.network() != *it);
         let delegated = self.paywall.networks.iter().map(|it| &it.network).filter(is_delegated);
@@ -103,13 +103,14 @@ impl Admin {
 
 async fn status(
     ledger: &Ledger,
-    (network, context): (&Network, Option<&NetworkContext>),
+    (network, context): (&Network, Option<&dyn RelayedNetwork>),
 ) -> Result<NetworkStatus, Refusal> {
     let totals = ledger.totals(network.chain_id, network.token.address).await?;
     let relayer = ledger.relayer_status(network.chain_id).await?;
     let gas = ledger.gas_today(network.chain_id, now_ms()).await?;
+    let address = ledger.relayer(network.chain_id).await?;
     let balance = async {
-        let asking = context?.chain.gas_balance(relayer.address?);
+        let asking = context?.gas_balance(address.as_ref()?);
         tokio::time::timeout(BALANCE_TIMEOUT, asking).await.ok()?.ok()
     };
     Ok(NetworkStatus {
@@ -120,9 +121,9 @@ async fn status(
         waiting_jobs: totals.waiting_jobs,
         waiting_since_ms: totals.waiting_since_ms,
         open_debts: totals.open_debts,
-        relayer_balance_wei: balance.await.map(Amount::new),
-        has_relayer: context.is_some() && network.family().has_relayer(),
-        relayer: relayer.address.map(|address| address.to_string()),
+        relayer_balance_wei: balance.await,
+        has_relayer: context.is_some(),
+        relayer: address.map(|address| address.to_string()),
         problem: relayer.problem,
         gas_today_wei: gas.wei,
         gas_today: gas.value,
@@ -186,7 +187,7 @@ pub(crate) async fn reconcile(
     let since_ms = span.since.as_deref().map_or(Ok(now_ms - DAY_MS), parse_time)?;
     let context = admin.context(&name)?;
     let reconciling = async {
-        let context = context.evm_for("reconciliation")?;
+        let context = context.relayed_for("reconciliation")?;
         farthing_settlement::reconcile(context, since_ms..now_ms + 1, now_ms).await
     };
     match reconciling.await {
@@ -197,8 +198,8 @@ pub(crate) async fn reconcile(
 }
 
 fn accounts(admin: &Admin, network: &str, wallet: &str) -> Result<Vec<AccountId>, Refusal> {
-    let (network, wallet) = (admin.network(network)?, wallet.parse::<AnyAddress>()?);
-    Ok(AccountId::of_payer(network, wallet.on(network.chain_id)?))
+    let network = admin.network(network)?;
+    Ok(AccountId::of_payer(network, wallet.parse::<Written>()?.on(network.chain_id)?))
 }
 
 /// A wallet's record: `settled`, `failures` and `exposure`.

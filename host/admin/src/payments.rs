@@ -3,9 +3,7 @@
 use std::sync::Arc;
 
 use axum::{Extension, Json, body::Body, extract::State, response::IntoResponse};
-use farthing_core::{
-    Amount, AnyAddress, Error, InvoiceState, JobState, Quoted, TransactionId, error,
-};
+use farthing_core::{Amount, Error, InvoiceState, JobState, Quoted, TransactionId, Written, error};
 use farthing_ledger::{AuditEntry, Cursor, Debt, Delivery, Filter, Payment, Proceeds};
 use farthing_paywall::{
     PaymentStatus, Refusal,
@@ -134,7 +132,7 @@ impl PaymentQuery {
             debt: named("debt", &self.debt, Debt::ALL)?,
             chain_id: None,
             needs_mending: false,
-            payer: self.payer.as_deref().map(str::parse).transpose()?.map(AnyAddress::short),
+            payer: self.payer.as_deref().map(str::parse).transpose()?.map(Written::key),
             provider: self.provider.clone(),
             since_ms: self.since.as_deref().map(parse_time).transpose()?,
             until_ms: self.until.as_deref().map(parse_time).transpose()?,

@@ -14,7 +14,7 @@ use farthing_paywall::{
     Refusal,
     web::{Path, Query},
 };
-use farthing_settlement::NetworkContext;
+use farthing_settlement::AnyContext;
 use serde::Serialize;
 use utoipa::ToSchema;
 
@@ -53,16 +53,18 @@ pub(crate) struct Actionable {
 }
 
 impl Admin {
-    fn context_of(&self, payment: &Payment) -> Option<&NetworkContext> {
+    fn context_of(&self, payment: &Payment) -> Option<&AnyContext> {
         let chain_id = payment.charge.chain.key();
-        self.contexts.iter().find(|it| it.network().chain_id == chain_id)?.evm()
+        self.contexts.iter().find(|it| it.network().chain_id == chain_id)
     }
 
     /// The time by which a payment expires. For a failed one, that is its chain's if that is ahead.
     pub(crate) async fn time_ms(&self, payment: &Payment) -> u64 {
         let of_chain = async {
-            let context =
-                self.context_of(payment).filter(|_| payment.state == InvoiceState::Failed)?;
+            let context = self
+                .context_of(payment)?
+                .evm()
+                .filter(|_| payment.state == InvoiceState::Failed)?;
             tokio::time::timeout(CLOCK_TIMEOUT, context.chain.head()).await.ok()?.ok()
         };
         of_chain.await.map_or(0, |head| head.timestamp.saturating_mul(1000)).max(now_ms())
@@ -115,7 +117,7 @@ pub(crate) async fn repay(
     Path(id): Path<String>,
 ) -> Result<Json<PaymentRecord>, Refusal> {
     let payment = admin.paywall.find_payment(&id).await?;
-    let ((key, cap), context) = console.reserve_for(&payment).zip(admin.context_of(&payment)).ok_or_else(|| {
+    let ((key, cap), context) = console.reserve_for(&payment).zip(admin.context_of(&payment).and_then(AnyContext::relayed)).ok_or_else(|| {
         error!(NotAllowed, "this needs a [reserve] wallet on that network, and `repay = true` under [admin]; or run `farthing payments repay {id}`")
     })?;
     payment.require_open_debt()?;

@@ -2,10 +2,10 @@
 
 use std::sync::Arc;
 
-use farthing_core::Family;
+use farthing_core::{Family, solana::Cluster};
 use reqwest::Url;
 
-use crate::{Chain, Endpoints, RpcError, Transport, algorand::Algod};
+use crate::{Chain, Endpoints, RpcError, Transport, algorand::Algod, solana};
 
 /// The client that a chain's nodes need.
 #[derive(Clone)]
@@ -14,12 +14,17 @@ pub enum AnyChain {
     Evm(Chain),
     /// Algorand.
     Algorand(Algod),
+    /// Solana.
+    Solana(solana::Node),
 }
 
 impl From<Arc<Endpoints>> for AnyChain {
     fn from(endpoints: Arc<Endpoints>) -> Self {
         match Family::of(endpoints.chain_id()) {
             Family::Algorand => Self::Algorand(Algod::new(endpoints)),
+            _ if Cluster::of(endpoints.chain_id()).is_some() => {
+                Self::Solana(Chain::from(endpoints).into())
+            }
             _ => Self::Evm(endpoints.into()),
         }
     }
@@ -36,7 +41,13 @@ impl AnyChain {
         match self {
             Self::Evm(chain) => chain.id(),
             Self::Algorand(algod) => algod.chain_id(),
+            Self::Solana(node) => node.chain_id(),
         }
+    }
+
+    /// What messages call its kind.
+    pub fn family_name(&self) -> &'static str {
+        if let Self::Solana(_) = self { "Solana" } else { Family::of(self.id()).name() }
     }
 
     /// It, if it has an EVM.
@@ -49,6 +60,7 @@ impl AnyChain {
         match self {
             Self::Evm(chain) => Ok(chain.head().await?.timestamp),
             Self::Algorand(algod) => Ok(algod.round().await?.time_secs),
+            Self::Solana(node) => node.time_secs(node.latest().await?.slot).await,
         }
     }
 }

@@ -298,7 +298,13 @@ impl Chain {
         self.request("eth_getTransactionReceipt", json!([hash])).await
     }
 
-    /// The same, with its cost.
+    /// The address that a transaction in a block has called.
+    pub async fn called_by(&self, hash: B256) -> Result<Option<Address>> {
+        let receipt: Value = self.request("eth_getTransactionReceipt", json!([hash])).await?;
+        Ok(receipt["to"].as_str().and_then(|it| it.parse().ok()))
+    }
+
+    /// A transaction's receipt with its cost, if it is in a block.
     pub async fn mined(&self, hash: B256) -> Result<Option<Mined>> {
         self.request("eth_getTransactionReceipt", json!([hash])).await
     }

@@ -6,7 +6,7 @@ use std::{
 };
 
 use async_trait::async_trait;
-use farthing_core::Family;
+use farthing_core::{Family, solana::Cluster};
 use futures_util::future::join_all;
 use reqwest::Url;
 use serde_json::{Value, json};
@@ -90,10 +90,14 @@ impl Endpoints {
         let timeout = Duration::from_secs(30);
         let ask = async |family| Line::new(&url, family, timeout)?.chain_id().await;
         let line = Line::new(&url, Family::Ethereum, timeout)?;
-        let chain_id = match line.try_json_rpc("eth_chainId", &json!([])).await? {
-            Ok(answer) => line.number(answer)?,
+        let chain_id = match line.try_json_rpc("eth_chainId", &json!([])).await {
+            Ok(Ok(answer)) => line.number(answer)?,
+            Err(why @ RpcError::Refused { .. }) => {
+                line.cluster().await.ok().flatten().ok_or(why)?.chain_id
+            }
+            Err(why) => return Err(why),
             // It answers, in another language.
-            Err(why) => match ask(Family::Algorand).await {
+            Ok(Err(why)) => match ask(Family::Algorand).await {
                 Ok(chain_id) => chain_id,
                 Err(_) => ask(Family::Tron).await.map_err(|_| why)?,
             },
@@ -248,6 +252,11 @@ impl Endpoint {
                 let asked = Request::Algod(Query::Get(Params::PATH));
                 self.request(asked, Priority::Background).await.ok()?["last-round"].as_u64()
             }
+            _ if Cluster::of(self.chain_id).is_some() => {
+                let confirmed = json!([{ "commitment": "confirmed" }]);
+                let asked = Request::JsonRpc("getSlot", &confirmed);
+                self.request(asked, Priority::Background).await.ok()?.as_u64()
+            }
             _ => {
                 let none = json!([]);
                 let asked = Request::JsonRpc("eth_blockNumber", &none);
@@ -260,9 +269,14 @@ impl Endpoint {
         if lock(&self.health).is_right_chain {
             return Ok(());
         }
-        let found = self.line.chain_id().await?;
-        if found != self.chain_id {
-            let (endpoint, expected) = (self.line.origin(), self.chain_id);
+        let (endpoint, expected) = (self.line.origin(), self.chain_id);
+        if let Some(cluster) = Cluster::of(expected) {
+            if self.line.cluster().await? != Some(cluster) {
+                return Err(Mismatch::Cluster { endpoint, expected: cluster.name });
+            }
+        } else if let found = self.line.chain_id().await?
+            && found != expected
+        {
             return Err(Mismatch::ChainId { endpoint, expected, found });
         }
         lock(&self.health).is_right_chain = true;

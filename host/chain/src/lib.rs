@@ -20,6 +20,7 @@ pub mod permit2;
 mod preflight;
 pub mod reverts;
 mod search;
+pub mod solana;
 mod throttle;
 pub mod tls;
 mod transaction;

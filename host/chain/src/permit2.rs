@@ -6,8 +6,11 @@ use farthing_core::{
     exact::TransferWithAuthorization,
     invoice::SignedPermit,
     permit2::{
-        Authorization,
-        contract::{Batcher, Exact, PermitTransferFrom, TokenPermissions, TokenPermit, Upto},
+        self, Authorization, Direct,
+        contract::{
+            Batcher, Exact, PermitTransferFrom, SignatureTransferDetails, TokenPermissions,
+            TokenPermit, Upto, permitWitnessTransferFromCall,
+        },
     },
 };
 use serde::{Deserialize, Serialize};
@@ -54,15 +57,21 @@ impl Proof {
         Some(TokenPermit { value: value.units(), deadline: *deadline, r, s, v })
     }
 
-    /// The call of x402's proxy that takes `amount`. On `upto`, its facilitator must make it.
+    /// The call that takes `amount`. Its facilitator or its own spender must make it, if it has one.
     pub fn call(&self, amount: Amount) -> Call {
-        let Authorization { transfer, token, facilitator } = &self.authorization;
+        let Authorization { transfer, token, facilitator, .. } = &self.authorization;
         let TransferWithAuthorization { from, to, value, validAfter, validBefore, nonce } =
             *transfer;
         let permitted = TokenPermissions { token: *token, amount: value };
         let permit = PermitTransferFrom { permitted, nonce: nonce.into(), deadline: validBefore };
         let (proxy, signature, amount) =
             (self.authorization.spender(), self.signature.clone(), amount.units());
+        if let Some(direct) = &self.authorization.direct {
+            let details = SignatureTransferDetails { to, requestedAmount: amount };
+            let arguments =
+                (permit, details, from, direct.witness(), Direct::witness_type(), signature);
+            return Call::new(permit2::ADDRESS, &permitWitnessTransferFromCall::from(arguments));
+        }
         let upto = facilitator.map(|facilitator| Upto::Witness { to, facilitator, validAfter });
         let exact = Exact::Witness { to, validAfter };
         match (upto, self.token_permit()) {
@@ -86,7 +95,7 @@ impl Proof {
 
     /// The same, as the batcher takes it.
     pub fn batched(&self, amount: Amount) -> Batcher::Payment {
-        let Authorization { transfer, token, facilitator } = &self.authorization;
+        let Authorization { transfer, token, facilitator, .. } = &self.authorization;
         let permit = self.permit.as_ref().map(|it| (it.deadline, it.signature.clone()));
         let (permit_deadline, permit_signature) = permit.unwrap_or_default();
         Batcher::Payment {

@@ -18,6 +18,10 @@ pub enum Mismatch {
         "no contract is at the token's address {0}; set `token.address` to the token on this chain"
     )]
     NoToken(String),
+    #[error("{endpoint} is not a node of {expected}; point `rpc` at one that is")]
+    Cluster { endpoint: String, expected: &'static str },
+    #[error("the token {0} {1}; set `token.address` to another")]
+    Mint(String, &'static str),
     #[error("the network has no asset {0}; set `token.asset` to one that it has")]
     NoAsset(u64),
     #[error(

@@ -84,6 +84,7 @@ fn price(purchase: &Purchase) -> String {
 }
 
 pub fn purchase_json(purchase: &Purchase) -> Value {
+    let [token, payer, pay_to] = purchase.written();
     json!({
         "payment_id": purchase.id,
         "created_at": rfc3339(purchase.created_at_ms),
@@ -93,9 +94,9 @@ pub fn purchase_json(purchase: &Purchase) -> Value {
         "amount": purchase.amount,
         "charged": purchase.charged,
         "network": farthing_core::caip2(purchase.chain_id),
-        "token": purchase.token.to_string(),
-        "payer": purchase.payer.to_string(),
-        "pay_to": purchase.payee.to_string(),
+        "token": token,
+        "payer": payer,
+        "pay_to": pay_to,
         "state": purchase.state,
         "money_moved": purchase.money_moved,
         "transaction": purchase.tx_hash,

@@ -6,11 +6,12 @@ use anyhow::{Result, bail, ensure};
 use clap::Args;
 use farthing_chain::{Chain, Endpoints};
 use farthing_core::{
-    Address, Family, Network, Price, Quoted, RailName, SecretKey, is_plain_name, parse_address,
+    AccountAddress, Family, Network, Price, Quoted, RailName, SecretKey, is_plain_name,
     payer::{
         Budget, ScopedLimit, Span,
         rails::{Mandate, Policy},
     },
+    solana::Cluster,
 };
 use farthing_payer::{Buyer, Spender, refuse_public_key};
 use farthing_service::{
@@ -42,15 +43,15 @@ pub struct Paying {
     /// The budget to count in, which every process that names it shares [default: "agent", and for fetch "fetch"]
     #[arg(long, value_name = "NAME", value_parser = budget_name)]
     budget: Option<String>,
-    /// Pay only on this network; repeat it for more [default: all known]
+    /// Pay only on this network; repeat it for more [default: base, base-sepolia, arbitrum and ethereum]
     #[arg(long = "network", value_name = "NAME")]
     networks: Vec<String>,
     /// Pay only on this rail; repeat it for more [default: the cheapest that is ready]
     #[arg(long = "rail", value_name = "NAME")]
     rails: Vec<RailName>,
     /// Pay only this wallet [default: whichever the seller names]
-    #[arg(long, value_name = "ADDRESS", value_parser = parse_address)]
-    pay_to: Option<Address>,
+    #[arg(long, value_name = "ADDRESS")]
+    pay_to: Option<AccountAddress>,
     /// Allow a deposit of this much in the seller's channel, or a permit for its invoices
     #[arg(long, value_name = "AMOUNT")]
     deposit: Option<Price>,
@@ -159,7 +160,7 @@ impl Paying {
         let rails = if self.rails.is_empty() { RailName::ALL } else { &self.rails }.to_vec();
         // At a terminal, each deposit is the user's own word, so their number needs no limit.
         let policy = Policy {
-            pay_to: self.pay_to,
+            pay_to: self.pay_to.as_ref().map(AccountAddress::key),
             uses_any_bond: !self.rails.is_empty(),
             deposit: self.deposit.clone(),
             max_deposits: if spender == SPENDER { usize::MAX } else { Policy::MAX_DEPOSITS },
@@ -199,6 +200,7 @@ impl Paying {
             // The other presets are paid on only when they are named.
             None => Network::presets()
                 .filter(|it| it.family() == Family::Ethereum)
+                .chain(Cluster::all().iter().filter_map(|it| Some(it.preset(self.max.symbol())?.0)))
                 .filter(|it| !self.networks.is_empty() || Network::KNOWN.contains(it))
                 .collect(),
         };

@@ -86,9 +86,10 @@ impl Place {
     pub async fn chain(&self, rpc: Option<&Url>, wanted: Wanted<'_>) -> Result<(u64, Chain)> {
         match self.any_chain(rpc, wanted).await? {
             AnyChain::Evm(chain) => Ok((chain.id(), chain)),
-            AnyChain::Algorand(_) => Err(error!(
+            other => Err(error!(
                 WrongNetwork,
-                "Farthing cannot do this on Algorand; the manual's page on chains says what it can"
+                "Farthing cannot do this on {}; the manual's page on chains says what it can",
+                other.family_name()
             )
             .into()),
         }

@@ -21,15 +21,17 @@ fn offers(provider: &Arc<Provider>, route: &Route) -> Vec<Value> {
         let scheme = there.schemes.iter().find(|it| it.name() == exact::NAME)?;
         let is_fixed = route.metering.is_none() && there.hook.is_none() && there.load.is_none();
         let network = &there.paid_on.network;
-        there.sells_by(&**scheme, route.metering.as_deref()).then(|| {
-            json!({
-                "intent": mpp::INTENT,
-                "method": mpp::METHOD,
-                "amount": is_fixed.then_some(route.price),
-                "currency": network.token.address.to_string(),
-                "description": format!("{} on {}", network.token.symbol, network.name),
-            })
-        })
+        (!network.is_on_solana() && there.sells_by(&**scheme, route.metering.as_deref())).then(
+            || {
+                json!({
+                    "intent": mpp::INTENT,
+                    "method": mpp::METHOD,
+                    "amount": is_fixed.then_some(route.price),
+                    "currency": network.token.address.to_string(),
+                    "description": format!("{} on {}", network.token.symbol, network.name),
+                })
+            },
+        )
     };
     provider.on_each_network().filter_map(offer).collect()
 }

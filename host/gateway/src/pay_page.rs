@@ -37,7 +37,7 @@ pub(crate) fn is_navigation<B>(request: &Request<B>) -> bool {
 /// What the page says of one entry of `accepts`, if a wallet can pay that with one signature.
 fn describe(entry: &Value, paywall: &Paywall) -> Option<Value> {
     let mut networks = paywall.networks.iter().map(|paid_on| &paid_on.network);
-    let network = networks.find(|it| entry["network"] == it.caip2())?;
+    let network = networks.find(|it| entry["network"] == it.caip2() && !it.is_on_solana())?;
     let rail = RailName::UNFUNDED.into_iter().find(|rail| entry["scheme"] == rail.as_str())?;
     let amount: Amount = serde_json::from_value(entry["amount"].clone()).ok()?;
     let mut offer = describe_network(network);

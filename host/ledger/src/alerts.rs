@@ -48,6 +48,8 @@ named_enum! {
         Undercharged = "undercharged",
         /// A provider cannot follow its listing, so the listed route is off sale.
         ListingMismatch = "listing_mismatch",
+        /// A wallet that is to be paid on Solana has no account for the token.
+        NoTokenAccount = "no_token_account",
         /// An earlier problem is over.
         Recovered = "recovered",
     }
@@ -55,7 +57,7 @@ named_enum! {
 
 impl AlertKind {
     /// The kinds that last for a while, and end with [`AlertKind::Recovered`].
-    pub const PROBLEMS: [Self; 10] = [
+    pub const PROBLEMS: [Self; 11] = [
         Self::Unhealthy,
         Self::Stalled,
         Self::NoWorker,
@@ -66,6 +68,7 @@ impl AlertKind {
         Self::Database,
         Self::TransactionPooling,
         Self::FileLimit,
+        Self::NoTokenAccount,
     ];
 }
 

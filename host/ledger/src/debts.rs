@@ -104,6 +104,15 @@ impl Ledger {
             .await
     }
 
+    /// Queues a failed payment that the chain has paid, however old it is, so that a worker finds that.
+    pub async fn follow_again(&self, id: PaymentId, now_ms: u64) -> Result<Payment> {
+        self.operate(id, Mend::Retry.event(), now_ms, move |txn, payment| {
+            check_retry(payment, 0)?;
+            txn.change(payment, resume)
+        })
+        .await
+    }
+
     /// Mends every served payment that matches and has an open debt or an unknown outcome. What is
     /// owed to buyers is left alone.
     pub async fn mend_all(&self, filter: &Filter, mend: Mend, now_ms: u64) -> Result<Mended> {
@@ -169,7 +178,11 @@ impl Ledger {
                 }
             };
             txn.change(&mut row, |row| {
-                start_over(row);
+                if row.charge.proof == payout.proof {
+                    resume(row)
+                } else {
+                    start_over(row)
+                }
                 row.delivery = Some(Delivery::Payout);
                 row.charge.proof = payout.proof.clone();
                 row.charge.expires_at_secs = payout.expires_at_secs;
@@ -250,6 +263,13 @@ fn not_allowed(message: String) -> Result<()> {
 fn start_over(payment: &mut Payment) {
     requeue(payment);
     (payment.attempts, payment.misses, payment.next_try_ms) = (0, 0, 0);
+}
+
+/// The same, but a job that is a whole transaction keeps that, since it can have no other.
+fn resume(payment: &mut Payment) {
+    let sent = payment.transaction.take().filter(|_| payment.charge.chain.family().is_none());
+    start_over(payment);
+    payment.transaction = sent;
 }
 
 impl Payment {

@@ -187,7 +187,12 @@ impl Ledger {
     }
 }
 
-fn refuse(txn: &mut Transaction<'_>, job: &mut Payment, reason: &str, next: Next) -> Result<()> {
+pub(crate) fn refuse(
+    txn: &mut Transaction<'_>,
+    job: &mut Payment,
+    reason: &str,
+    next: Next,
+) -> Result<()> {
     let (at_ms, counts, is_unknown) = match next {
         Next::Retry { at_ms, counts } => (at_ms, counts, false),
         Next::Unknown { at_ms } => (at_ms, false, true),
@@ -203,8 +208,13 @@ fn refuse(txn: &mut Transaction<'_>, job: &mut Payment, reason: &str, next: Next
         return Ok(());
     }
     let id = job.charge.id;
+    let node = if job.charge.chain.family().is_some() {
+        "serves `eth_getLogs`"
+    } else {
+        "keeps older blocks"
+    };
     let message = format!(
-        "{reason}. Add a node that serves `eth_getLogs` to `rpc`, or give the payment up with \
+        "{reason}. Add a node that {node} to `rpc`, or give the payment up with \
          `farthing payments write-off {id}`"
     );
     alerts::raise(&mut txn.db, now_ms, AlertKind::OutcomeUnknown, id, message)

@@ -6,6 +6,7 @@ use farthing_core::{
     evm::Call,
     named_enum,
     payer::{Budget, Overrun, Scope, ScopedLimit, Spent},
+    solana::Trace,
 };
 
 use crate::{Error, Ledger, Result, budgets::Totals, store::Connection};
@@ -78,6 +79,23 @@ pub struct Purchase {
     pub lookup: Option<Call>,
     /// What it came to, if it is metered. Until it is spent, `amount` and `cost` are its maximum.
     pub charged: Option<Amount>,
+}
+
+impl Purchase {
+    /// What finds it on the chain, if that is Solana.
+    pub fn trace(&self) -> Option<Trace> {
+        Trace::from_lookup(self.lookup.as_ref()?)
+    }
+
+    /// Its token, its payer and its payee, as their chain writes them.
+    pub fn written(&self) -> [String; 3] {
+        match self.trace() {
+            Some(Trace { mint, payer, pay_to, .. }) => {
+                [mint, payer, pay_to].map(|it| it.to_string())
+            }
+            None => [self.token, self.payer, self.payee].map(|it| it.to_string()),
+        }
+    }
 }
 
 from_row!(Purchase {
@@ -156,7 +174,7 @@ impl Ledger {
                 let key = scope.key(p.payee, &p.resource);
                 let mut holding = limits.iter().filter(|it| it.scope() == scope && it.covers(&key)).peekable();
                 let Some(part) = totals.part(db, p, scope, holding.peek().is_some())? else { continue };
-                if let Err(why) = holding.try_for_each(|it| it.admit(&key, &price, part.spent())) {
+                if let Err(why) = holding.try_for_each(|it| it.admit((&key, &p.written()[2]), &price, part.spent())) {
                     return Ok(Err(Excess::Scoped(why)));
                 }
                 all.push(part);
@@ -188,6 +206,12 @@ impl Ledger {
         let update = "UPDATE purchases SET state = ?2, money_moved = ?3, tx_hash = ?4 WHERE id = ?1 AND state = 'reserved'";
         self.write(move |db| db.execute(update, params![id, state, money_moved, tx_hash]).map(drop))
             .await
+    }
+
+    /// Counts a purchase for good, though nobody knows whether it was charged.
+    pub async fn spend_purchase(&self, id: PaymentId) -> Result<()> {
+        let update = "UPDATE purchases SET state = ?2 WHERE id = ?1 AND state = 'reserved'";
+        self.write(move |db| db.execute(update, params![id, PurchaseState::Spent]).map(drop)).await
     }
 
     /// Records what the seller said of a metered purchase. Its maximum still counts.

@@ -1,7 +1,7 @@
 //! Small texts that every process of a ledger shares.
 
 use alloy_primitives::{Address, B256};
-use farthing_core::Seal;
+use farthing_core::{Seal, solana};
 
 use crate::{Error, Ledger, Result};
 
@@ -14,6 +14,8 @@ pub enum Record {
     Facilitator(u64),
     /// The relayer of the worker that started last on this chain.
     Relayer(u64),
+    /// The same on Solana, where it is called the fee payer.
+    FeePayer(u64),
     /// The batcher of Permit2 payments that this relayer has on this chain.
     Batcher(u64, Address),
     /// This paying wallet's channels and tallies. It holds session keys.
@@ -33,6 +35,7 @@ impl Record {
             Self::Policy => "policy".into(),
             Self::Facilitator(chain_id) => format!("facilitator {chain_id}"),
             Self::Relayer(chain_id) => format!("relayer {chain_id}"),
+            Self::FeePayer(chain_id) => format!("fee payer {chain_id}"),
             Self::Batcher(chain_id, relayer) => format!("batcher {chain_id} {relayer:#x}"),
             Self::Operator(short) => format!("operator {short:#x}"),
             Self::Reconciliation(chain_id) => format!("reconciliation {chain_id}"),
@@ -76,18 +79,21 @@ impl Ledger {
         self.address(Record::Facilitator(chain_id)).await
     }
 
+    /// The fee payer that buyers on a cluster are to name, once a worker has run.
+    pub async fn fee_payer(&self, chain_id: u64) -> Result<Option<solana::Address>> {
+        Ok(self.record(Record::FeePayer(chain_id)).await?.and_then(|text| text.parse().ok()))
+    }
+
     /// A text that is an address.
     pub async fn address(&self, record: Record) -> Result<Option<Address>> {
         Ok(self.record(record).await?.and_then(|text| text.parse().ok()))
     }
 
     /// Stores such a text, whatever it was.
-    pub async fn set_address(&self, record: Record, address: Address) -> Result<()> {
+    pub async fn set_address(&self, record: Record, address: impl ToString) -> Result<()> {
+        let address = address.to_string();
         let upsert = "INSERT INTO records (name, content) VALUES (?1, ?2) \
                       ON CONFLICT (name) DO UPDATE SET content = ?2";
-        self.write(move |db| {
-            db.execute(upsert, params![record.name(), address.to_string()]).map(drop)
-        })
-        .await
+        self.write(move |db| db.execute(upsert, params![record.name(), address]).map(drop)).await
     }
 }

@@ -1,6 +1,7 @@
 //! What the workers of one chain share: who leads, how far they have looked, and what ails them.
 
 use alloy_primitives::Address;
+use farthing_core::{AccountAddress, solana::Cluster};
 
 use crate::{AlertKind, GasQuote, Ledger, Problem, Result, audit, store::Connection};
 
@@ -71,6 +72,14 @@ impl Ledger {
     /// The state of a chain's settlement.
     pub async fn relayer_status(&self, chain_id: u64) -> Result<RelayerStatus> {
         self.read(move |db| read(db, chain_id)).await
+    }
+
+    /// The key that last led on a chain, as a program is told it.
+    pub async fn relayer(&self, chain_id: u64) -> Result<Option<AccountAddress>> {
+        Ok(match Cluster::of(chain_id) {
+            Some(_) => self.fee_payer(chain_id).await?.map(Into::into),
+            None => self.relayer_status(chain_id).await?.address.map(Into::into),
+        })
     }
 
     /// Makes `worker` the chain's leader until `until_ms`, unless another one is.

@@ -6,7 +6,10 @@ use farthing_core::{Amount, Error};
 use crate::{
     AccountId, Backing, Charge, Funds, Payment, RateLimit, Result, Risk, channels, credits,
     delivery,
-    payment::{ACCOUNT, Among, codes::SUBMITTED},
+    payment::{
+        ACCOUNT, Among,
+        codes::{QUEUED, SETTLING, SUBMITTED},
+    },
     store::{Binary, Connection},
     transaction::Transaction,
 };
@@ -188,6 +191,12 @@ fn observe(txn: &mut Transaction<'_>, id: &AccountId, funds: Funds) -> Result<()
 
 /// Whether the account has a transaction out that the worker has not yet looked for in `block`.
 fn is_unchecked(db: &mut dyn Connection, charge: &Charge, block: u64) -> Result<bool> {
+    if charge.chain.family().is_none() {
+        let select = format!(
+            "SELECT payment FROM jobs WHERE job = {QUEUED} AND state = {SETTLING} AND account = {ACCOUNT} LIMIT 1"
+        );
+        return Ok(db.first::<u64>(&select, params![charge.account])?.is_some());
+    }
     let select = format!(
         "SELECT payment FROM jobs WHERE batch IS NOT NULL AND job = {SUBMITTED} AND account = {ACCOUNT} \
          AND NOT EXISTS (SELECT 1 FROM relayers WHERE chain_id = ?2 AND checked_block >= ?3) LIMIT 1"

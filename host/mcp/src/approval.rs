@@ -6,7 +6,7 @@ use std::{
     time::Duration,
 };
 
-use farthing_core::{Address, Error, Price, Result, error, payer::Offer, printable};
+use farthing_core::{Error, Price, Result, error, payer::Offer, printable};
 use rmcp::{
     RoleServer,
     model::{CallToolRequestParams, ElicitationAction},
@@ -25,7 +25,7 @@ const KEY: &str = "payment";
 /// A payment that the person is asked about.
 pub struct Question {
     pub price: Price,
-    pay_to: Address,
+    pay_to: String,
     network: String,
     what: String,
 }
@@ -48,7 +48,7 @@ impl Gate {
     }
 
     /// Fails unless the offer for `what` may be signed.
-    pub fn consent(&self, what: &str, Offer { price, terms, .. }: &Offer) -> Result<()> {
+    pub fn consent(&self, what: &str, offer @ Offer { price, terms, .. }: &Offer) -> Result<()> {
         if self.cancelled.is_cancelled() {
             return Err(error!(
                 InvalidRequest,
@@ -57,12 +57,12 @@ impl Gate {
         }
         let asked = Question {
             price: price.clone(),
-            pay_to: terms.pay_to,
+            pay_to: offer.pay_to(),
             network: terms.network.name.to_string(),
             what: printable(what, 400),
         };
         let covers = |it: &Question| {
-            (it.pay_to, &it.network) == (asked.pay_to, &asked.network)
+            (&it.pay_to, &it.network) == (&asked.pay_to, &asked.network)
                 && price.scaled() <= it.price.scaled()
         };
         match &self.approved {

@@ -206,7 +206,7 @@ impl Server {
             "price": offer.price,
             "is_maximum": offers.iter().any(|it| it.rail_name == RailName::Upto && it.price == offer.price),
             "network": offer.terms.network.name,
-            "pay_to": offer.terms.pay_to.to_string(),
+            "pay_to": offer.pay_to(),
             "within_budget": obstacle.is_none(),
             "obstacle": obstacle.map(|it| it.message),
             "asks_the_user": self.settings.ask_above.as_ref().is_some_and(|it| offer.price.scaled() > it.scaled()),

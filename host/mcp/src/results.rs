@@ -56,7 +56,7 @@ pub fn bought(
         let (offer, moved) = (call.offer(), call.money_moved());
         let charged =
             call.metered().and_then(|it| it.amount).map(|it| offer.terms.network.token.display(it));
-        let (pay_to, network) = (offer.terms.pay_to.to_string(), &offer.terms.network);
+        let (pay_to, network) = (offer.pay_to(), &offer.terms.network);
         result["_meta"] = json!({ "farthing/payment": {
             "payment_id": call.id(),
             "rail": offer.rail_name,

@@ -6,6 +6,7 @@ use farthing_core::{
         Offer, PaidCall, Step, describe_call,
         rails::{Commitment, Offers, Treasurer},
     },
+    solana::Trace,
 };
 use farthing_ledger::{Purchase, PurchaseState, now_ms};
 
@@ -28,6 +29,8 @@ impl Treasurer for Budgeting<'_> {
             (commitment.clone(), self.purse.address());
         (self.consent)(&offer)?;
         refuse_public_key(&offer.terms.network, payer)?;
+        let on_solana = lookup.as_ref().and_then(Trace::from_lookup);
+        let payer = on_solana.map_or(payer, |it| it.payer.key());
         let purchase = Purchase {
             id,
             spender: self.purse.spender.name.clone(),

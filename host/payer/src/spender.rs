@@ -1,6 +1,10 @@
 //! Whose budget a payment is counted in, and giving back what can no longer settle.
 
-use farthing_chain::{Call, Chain, RpcError, contracts::Token};
+use farthing_chain::{
+    Call, Chain, RpcError,
+    contracts::Token,
+    solana::{Fate, Node},
+};
 use farthing_core::{
     Amount, B256, MoneyMoved, Network, PaymentId, RailName,
     exact::Transfer,
@@ -12,6 +16,8 @@ use crate::wallet::Shared;
 
 /// How many expired purchases are looked up on the chain at a time.
 const LOOKUPS: u32 = 64;
+/// How long a payment is looked for that no node can tell of.
+const DOUBT_SECS: u64 = 86_400;
 
 /// Whose budget a payment is counted in.
 #[derive(Clone)]
@@ -98,13 +104,18 @@ impl Spender {
                 self.ledger.expired_purchases(name.clone(), network.chain_id, now_secs, LOOKUPS);
             let is_fixed = |it: &&Purchase| it.rail.as_deref() != Some(RailName::Upto.as_str());
             for purchase in expired.await?.iter().filter(is_fixed) {
-                match was_used(purchase, network, chain).await {
-                    Ok(Some(true)) => {
-                        self.ledger.note_purchase(purchase.id, MoneyMoved::Yes, None).await?
+                match fate(purchase, network, chain).await {
+                    Ok(Fate::Found(transaction)) => {
+                        self.ledger.note_purchase(purchase.id, MoneyMoved::Yes, transaction).await?
                     }
-                    Ok(Some(false)) => self.ledger.release_purchase(purchase.id, now_ms()).await?,
+                    Ok(Fate::Lapsed) => self.ledger.release_purchase(purchase.id, now_ms()).await?,
+                    // It counts either way, and must not keep the later ones from being looked for.
+                    Ok(Fate::Unknown) if now_secs > purchase.expires_at_secs + DOUBT_SECS => {
+                        self.ledger.spend_purchase(purchase.id).await?
+                    }
+                    Ok(Fate::Unknown) => continue,
                     // The later ones expire later still.
-                    Ok(None) => break,
+                    Ok(Fate::Open) => break,
                     Err(why) => {
                         tracing::warn!("cannot tell whether expired payments settled: {why}");
                         break;
@@ -117,23 +128,33 @@ impl Spender {
     }
 }
 
-/// Whether a payment was used, once a final block is past its expiry. Our own clock proves
-/// nothing: the chain's decides whether it can still settle.
-async fn was_used(
+/// Whether a payment was used, and by which transaction if that is known, once a final block is past
+/// its expiry. Our own clock proves nothing: the chain's decides whether it can still settle.
+async fn fate(
     purchase: &Purchase,
     network: &Network,
     chain: &Chain,
-) -> Result<Option<bool>, RpcError> {
+) -> Result<Fate<Option<String>>, RpcError> {
+    if let Some(trace) = purchase.trace() {
+        let times = (purchase.created_at_ms / 1000, now_ms() / 1000);
+        return Ok(match Node::from(chain.clone()).search(&trace, times).await? {
+            Fate::Found((transaction, _)) => Fate::Found(Some(transaction.to_string())),
+            Fate::Open => Fate::Open,
+            Fate::Lapsed => Fate::Lapsed,
+            Fate::Unknown => Fate::Unknown,
+        });
+    }
     let at = chain.head().await?.final_block(chain.confirmations(network));
     if chain.block(at).await?.timestamp < purchase.expires_at_secs {
-        return Ok(None);
+        return Ok(Fate::Open);
     }
     let state = Token::authorizationStateCall { authorizer: purchase.payer, nonce: purchase.nonce };
     let lookup = purchase.lookup.clone().unwrap_or_else(|| Call::new(purchase.token, &state));
     let answer = chain.call(&lookup, at).await?;
     // Anything but a plain no counts as spent.
-    Ok(Some(match lookup.to {
+    let is_used = match lookup.to {
         permit2::ADDRESS => permit2::contract::is_used(&answer, purchase.nonce),
         _ => *answer != B256::ZERO[..],
-    }))
+    };
+    Ok(if is_used { Fate::Found(None) } else { Fate::Lapsed })
 }

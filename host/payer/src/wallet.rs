@@ -10,6 +10,7 @@ use farthing_chain::{
 use farthing_core::{
     Address, B256, Bytes, Network, Result, U256, error,
     payer::rails::{Age, Change, Mark, Means},
+    solana::{self, Cluster},
 };
 use farthing_ledger::{Ledger, Record, now_ms};
 use quick_cache::sync::Cache;
@@ -59,10 +60,9 @@ impl Wallet {
     pub(crate) fn chain(&self, chain_id: u64) -> Result<&(Network, Chain)> {
         let found = self.chains.iter().find(|(network, _)| network.chain_id == chain_id);
         found.ok_or_else(|| {
-            error!(
-                ChainUnavailable,
-                "it needs a node of chain {chain_id}; name one with --rpc or --config"
-            )
+            let chain =
+                Cluster::of(chain_id).map_or(format!("chain {chain_id}"), |it| it.name.into());
+            error!(ChainUnavailable, "it needs a node of {chain}; name one with --rpc or --config")
         })
     }
 }
@@ -173,6 +173,10 @@ impl Means for Wallet {
         let failed =
             |why| discreet(farthing_core::Code::SigningFailed, "the wallet did not sign", why);
         Ok(signature.map_err(failed)?.to_bytes().into())
+    }
+
+    fn solana_key(&self) -> Result<solana::Key> {
+        self.signer.solana()
     }
 
     async fn sleep(&self, ms: u32) -> Result<()> {

@@ -72,7 +72,7 @@ impl Target {
         let pays = |price| {
             let sale = provider.sale(&self.operation, price);
             tender.read(&provider.schemes, &sale).is_ok_and(|payment| {
-                payment.is_for(&sale.terms)
+                payment.is_for(&sale.terms, &provider.pay_to)
                     && provider.sells_by(&*payment.scheme, self.metering.as_deref())
             })
         };

@@ -266,6 +266,7 @@ impl Provider {
                     scheme: scheme.name(),
                     details,
                     price: None,
+                    spender: scheme.spender().await,
                     extension: scheme.extension(),
                 });
             }
@@ -328,10 +329,17 @@ impl Provider {
         match outcome {
             Ok(outcome) => outcome.map_err(|cause| self.failure(&cause)),
             Err(_) => {
-                let secs = deadline.saturating_duration_since(started).as_millis().div_ceil(1000);
+                let given = deadline.saturating_duration_since(started);
+                let is_cut_short = given + Duration::from_secs(1) < self.timeout;
+                let limit = if is_cut_short {
+                    "all the time that the payment had left"
+                } else {
+                    "`timeout_secs`"
+                };
+                let (name, secs) = (&self.name, given.as_millis().div_ceil(1000));
                 Err(error!(
                     ProviderTimeout,
-                    "provider {} did not answer within {secs} s (`timeout_secs`)", self.name
+                    "provider {name} did not answer within {secs} s ({limit})"
                 ))
             }
         }

@@ -23,5 +23,6 @@ pub static DASHBOARD: &[(&str, &str, &[u8])] = &[
     file!("market.wasm", "application/wasm", "sdk/wasm/market_bg.wasm"),
     file!("rails.wasm", "application/wasm", "sdk/wasm/rails_bg.wasm"),
     file!("receipts.wasm", "application/wasm", "sdk/wasm/receipts_bg.wasm"),
+    file!("solana.wasm", "application/wasm", "sdk/wasm/solana_bg.wasm"),
     file!("p2p.wasm", "application/wasm", "sdk/wasm/p2p_bg.wasm"),
 ];

@@ -11,10 +11,12 @@ use farthing_chain::{
     keys::{Signer, random},
 };
 use farthing_gateway::{ConnectionLimits, Gateway, serve};
-use farthing_ledger::{Ledger, Record};
+use farthing_ledger::{Ledger, Record, now_ms};
 use farthing_node::{Multiaddr, Node};
 use farthing_paywall::{Monitor, Paywall};
-use farthing_settlement::{AnyContext, Relayer, Watchtower, Webhook, Worker};
+use farthing_settlement::{
+    AnyContext, FeePayer, RelayedNetwork, Relayer, Watchtower, Webhook, Worker,
+};
 use tokio::{sync::mpsc, task::JoinSet};
 use tokio_util::sync::CancellationToken;
 
@@ -52,6 +54,8 @@ pub struct Service {
     pub peer_id: Option<String>,
     pub p2p: Vec<Multiaddr>,
     pub relayer: Option<Address>,
+    /// Each cluster's name, and the address that pays its fees.
+    pub fee_payers: Vec<(String, String)>,
     pub attester: Option<Address>,
     reserve: Option<Arc<dyn Signer>>,
     providers: Option<Providers>,
@@ -63,9 +67,28 @@ pub struct Service {
 }
 
 struct WorkerKeys {
-    relayer: Arc<dyn Signer>,
+    relayer: Option<Arc<dyn Signer>>,
     attester: Arc<dyn Signer>,
     reserve: Option<Arc<dyn Signer>>,
+}
+
+impl WorkerKeys {
+    /// Starts a network's receipts, its reconciliation and its refunds.
+    async fn look_after(
+        &self,
+        worker: &mut Worker,
+        network: &NetworkConfig,
+        context: &(impl RelayedNetwork + Clone + 'static),
+    ) -> Result<()> {
+        network.refuse_public_key("the attester", self.attester.address()).await?;
+        if let Some(reserve) = self.reserve.as_ref().filter(|_| network.makes_refunds()) {
+            network.refuse_public_key("the reserve wallet", reserve.address()).await?;
+            worker.refund(context, Arc::clone(reserve), network.refund_cap);
+        }
+        worker.attest(context, Arc::clone(&self.attester)).await?;
+        worker.reconcile(context, network.reconcile_interval);
+        Ok(())
+    }
 }
 
 pub async fn open_context(network: &NetworkConfig, ledger: &Ledger) -> Result<AnyContext> {
@@ -75,7 +98,7 @@ pub async fn open_context(network: &NetworkConfig, ledger: &Ledger) -> Result<An
         "a facilitator settles on {name}, and this needs a relayer of your own"
     );
     Ok(AnyContext::new(
-        network.network.clone(),
+        (network.network.clone(), &network.asset().token),
         network.connect().await?,
         ledger.clone(),
         network.gas,
@@ -134,10 +157,12 @@ impl Service {
         let mut service = Self::default();
         let mut keys = None;
         if matches!(role, None | Some(Role::Worker)) {
-            if config.needs_relayer() {
-                let (relayer, attester) = (config.relayer().await?, config.attester().await?);
+            if config.needs_relayer() || config.networks.iter().any(NetworkConfig::is_relayed) {
+                let relayer =
+                    if config.needs_relayer() { Some(config.relayer().await?) } else { None };
+                let attester = config.attester().await?;
                 (service.relayer, service.attester) =
-                    (Some(relayer.address()), Some(attester.address()));
+                    (relayer.as_ref().map(|it| it.address()), Some(attester.address()));
                 service.reserve = config.reserve_if_open().await;
                 keys = Some(WorkerKeys { relayer, attester, reserve: service.reserve.clone() });
             }
@@ -206,9 +231,17 @@ impl Service {
     ) -> Result<()> {
         let Some(worker) = self.worker.as_mut() else { return Ok(()) };
         let relayed = context.evm().filter(|context| context.network.family().has_relayer());
-        if let Some((WorkerKeys { relayer, attester, reserve }, context)) = keys.zip(relayed) {
+        if let (Some(keys), AnyContext::Solana(context)) = (keys, context) {
+            let key = config.fee_payer(network).await?;
+            self.fee_payers.push((network.network.name.to_string(), key.address().to_string()));
+            worker
+                .pay_fees(FeePayer::new(context.clone(), key, now_ms()).await?, network.poll)
+                .await;
+            keys.look_after(worker, network, context).await?;
+        }
+        if let Some((keys @ WorkerKeys { relayer: Some(relayer), .. }, context)) = keys.zip(relayed)
+        {
             network.refuse_public_key("the relayer", relayer.address()).await?;
-            network.refuse_public_key("the attester", attester.address()).await?;
             if config.takes_permit2(network.network.chain_id) {
                 context
                     .ledger
@@ -223,12 +256,7 @@ impl Service {
                     network.poll,
                 )
                 .await;
-            worker.attest(context, Arc::clone(attester)).await?;
-            worker.reconcile(context, network.reconcile_interval);
-            if let Some(reserve) = reserve.as_ref().filter(|_| network.has_eip3009) {
-                network.refuse_public_key("the reserve wallet", reserve.address()).await?;
-                worker.refund(context, Arc::clone(reserve), network.refund_cap);
-            }
+            keys.look_after(worker, network, context).await?;
         }
 
         // Channels that are open stay watched when the node is taken out of the configuration.

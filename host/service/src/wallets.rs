@@ -13,7 +13,7 @@ use farthing_chain::keys::{
     self,
     keystore::{self, Keystore},
 };
-use farthing_core::{SecretKey, is_plain_name};
+use farthing_core::{SecretKey, is_plain_name, solana};
 use zeroize::Zeroizing;
 
 use crate::{files, progress::waiting};
@@ -36,7 +36,7 @@ pub struct Payer {
     /// A wallet's name, or the path of a keystore [default: $FARTHING_PRIVATE_KEY, or "default"]
     #[arg(long, global = true, value_name = "NAME")]
     wallet: Option<String>,
-    /// A file with an unencrypted private key in hex
+    /// A file with an unencrypted private key: in hex, or a Solana key file
     #[arg(long, global = true, value_name = "FILE", conflicts_with = "wallet")]
     key_file: Option<PathBuf>,
     #[command(flatten)]
@@ -52,7 +52,7 @@ impl Payer {
     pub fn unlock(&self) -> Result<SecretKey> {
         match (&self.key_file, &self.wallet, env::var(KEY_VARIABLE).map(Zeroizing::new)) {
             (Some(path), ..) => read_key_file(path),
-            (None, None, Ok(key)) => key.parse().context(KEY_VARIABLE),
+            (None, None, Ok(key)) => parse_text(&key).context(KEY_VARIABLE),
             (None, name, _) => {
                 unlock(&existing(name.as_deref().unwrap_or(DEFAULT_NAME))?, &self.password)
             }
@@ -185,7 +185,15 @@ pub fn read_key_file(path: &Path) -> Result<SecretKey> {
 }
 
 fn parse_key(text: &str, path: &Path) -> Result<SecretKey> {
-    text.parse().with_context(|| format!("cannot use {}", files::name(path)))
+    parse_text(text).with_context(|| format!("cannot use {}", files::name(path)))
+}
+
+/// Reads a key in hex, or one of Solana's, whose seed is then the wallet's 32 bytes.
+pub fn parse_text(text: &str) -> farthing_core::Result<SecretKey> {
+    match solana::Key::is_meant(text) {
+        true => SecretKey::from_bytes(&text.parse::<solana::Key>()?.seed()),
+        false => text.parse(),
+    }
 }
 
 /// Writes a key in hex, unless the file exists.

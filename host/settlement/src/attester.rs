@@ -4,18 +4,17 @@ use farthing_chain::keys::Signer;
 use farthing_ledger::Attested;
 use futures_util::{StreamExt, stream};
 
-use crate::{Error, NetworkContext, Result};
+use crate::{Error, RelayedNetwork, Result};
 
 const PER_ROUND: u32 = 128;
 /// A remote custodian takes tens of milliseconds a signature.
 const SIGNATURES_AT_ONCE: usize = 8;
 
 /// Attests some settled payments that lack it, and returns how many.
-pub async fn attest(context: &NetworkContext, signer: &dyn Signer) -> Result<usize> {
-    let settled = context.ledger.unattested(context.network.chain_id, PER_ROUND).await?;
+pub async fn attest(context: &dyn RelayedNetwork, signer: &dyn Signer) -> Result<usize> {
+    let settled = context.ledger().unattested(context.network().chain_id, PER_ROUND).await?;
     let signing = stream::iter(settled).map(|payment| async move {
-        let rail = context.rail(&payment)?;
-        let (evidence, nonce) = (rail.evidence(&payment).await?, rail.nonce(&payment)?);
+        let (nonce, evidence) = context.identify(&payment).await?;
         let typed = payment.statement(nonce, signer.address()).typed();
         let signature =
             signer.sign(typed.map_err(|why| Error::Blocked(why.message))?.digest()).await?;
@@ -29,7 +28,7 @@ pub async fn attest(context: &NetworkContext, signer: &dyn Signer) -> Result<usi
     let signed: Vec<_> = signed.into_iter().flatten().collect();
     let count = signed.len();
     if count > 0 {
-        context.ledger.attest(signed).await?;
+        context.ledger().attest(signed).await?;
     }
     failed.into_iter().find_map(Result::err).filter(|_| count == 0).map_or(Ok(count), Err)
 }

@@ -3,7 +3,7 @@
 use alloy_primitives::{Address, B256};
 use farthing_chain::{AnyChain, Chain, Head, RpcError, Tag};
 use farthing_core::{
-    Network,
+    AccountAddress, Network,
     channel::{
         ChannelConfig,
         contract::{self, State},
@@ -12,7 +12,7 @@ use farthing_core::{
 };
 use farthing_ledger::Ledger;
 
-use crate::{AlgorandContext, GasSettings, NetworkContext};
+use crate::{AlgorandContext, GasSettings, NetworkContext, RelayedNetwork, SolanaContext};
 
 type Result<T> = std::result::Result<T, RpcError>;
 
@@ -23,12 +23,14 @@ pub enum AnyContext {
     Evm(NetworkContext),
     /// One of Algorand's.
     Algorand(AlgorandContext),
+    /// One of Solana's, which has no channels.
+    Solana(SolanaContext),
 }
 
 impl AnyContext {
     /// Finds out what it needs to of the chain.
     pub async fn new(
-        network: Network,
+        (network, token): (Network, &AccountAddress),
         chain: AnyChain,
         ledger: Ledger,
         gas: GasSettings,
@@ -38,6 +40,12 @@ impl AnyContext {
                 Self::Evm(NetworkContext::new(network, chain, ledger, gas).await?)
             }
             AnyChain::Algorand(algod) => Self::Algorand(AlgorandContext { network, algod, ledger }),
+            AnyChain::Solana(node) => {
+                let mint = token
+                    .try_into()
+                    .map_err(|why: farthing_core::Error| RpcError::Unavailable(why.message))?;
+                Self::Solana(SolanaContext { network, mint, node, ledger, gas })
+            }
         })
     }
 
@@ -49,20 +57,25 @@ impl AnyContext {
             Self::Algorand(context) => {
                 Self::Algorand(AlgorandContext { algod: context.algod.for_buyers(), ..context })
             }
+            Self::Solana(context) => {
+                Self::Solana(SolanaContext { node: context.node.for_buyers(), ..context })
+            }
         }
     }
 
     /// The description.
     pub fn network(&self) -> &Network {
         let (Self::Evm(NetworkContext { network, .. })
-        | Self::Algorand(AlgorandContext { network, .. })) = self;
+        | Self::Algorand(AlgorandContext { network, .. })
+        | Self::Solana(SolanaContext { network, .. })) = self;
         network
     }
 
     /// The ledger.
     pub fn ledger(&self) -> &Ledger {
         let (Self::Evm(NetworkContext { ledger, .. })
-        | Self::Algorand(AlgorandContext { ledger, .. })) = self;
+        | Self::Algorand(AlgorandContext { ledger, .. })
+        | Self::Solana(SolanaContext { ledger, .. })) = self;
         ledger
     }
 
@@ -71,6 +84,7 @@ impl AnyContext {
         match self {
             Self::Evm(context) => AnyChain::Evm(context.chain.clone()),
             Self::Algorand(context) => AnyChain::Algorand(context.algod.clone()),
+            Self::Solana(context) => AnyChain::Solana(context.node.clone()),
         }
     }
 
@@ -81,9 +95,25 @@ impl AnyContext {
 
     /// The same, or else the error that there is no `what` here.
     pub fn evm_for(&self, what: &str) -> crate::Result<&NetworkContext> {
-        let family = self.network().family();
-        let lacking = || crate::Error::Blocked(format!("there is no {what} on {}", family.name()));
-        self.evm().filter(|_| family.has_relayer()).ok_or_else(lacking)
+        self.evm().filter(|it| it.network.family().has_relayer()).ok_or_else(|| self.lacks(what))
+    }
+
+    /// It, if we send its payments ourselves.
+    pub fn relayed(&self) -> Option<&dyn RelayedNetwork> {
+        match self {
+            Self::Evm(context) if context.network.family().has_relayer() => Some(context),
+            Self::Solana(context) => Some(context),
+            _ => None,
+        }
+    }
+
+    /// The same, or else the error that there is no `what` here.
+    pub fn relayed_for(&self, what: &str) -> crate::Result<&dyn RelayedNetwork> {
+        self.relayed().ok_or_else(|| self.lacks(what))
+    }
+
+    pub(crate) fn lacks(&self, what: &str) -> crate::Error {
+        crate::Error::Blocked(format!("there is no {what} on {}", self.chain().family_name()))
     }
 
     /// A channel's terms and state in the newest block, unless `contract` has no such channel.
@@ -103,6 +133,7 @@ impl AnyContext {
                 let found = context.channel(contract, id, 0).await?;
                 Ok(found.map(|(terms, state)| (terms.into(), state)))
             }
+            Self::Solana(_) => Ok(None),
         }
     }
 
@@ -114,6 +145,7 @@ impl AnyContext {
                 Ok(context.sight(&head, &[*config]).await?.pop().unwrap_or_default())
             }
             Self::Algorand(context) => context.sight(context.algod.round().await?, config).await,
+            Self::Solana(_) => Ok(Sighting::default()),
         }
     }
 }

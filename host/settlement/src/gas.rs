@@ -69,7 +69,7 @@ pub fn payment_gas(family: Family, quote: &GasQuote) -> u64 {
 
 /// Writes a cost for people, in the token if it has a value.
 pub fn display_cost(network: &Network, cost: GasCost) -> String {
-    let in_coin = || network.family().coin().display(cost.wei);
+    let in_coin = || network.gas_coin().display(cost.wei);
     cost.value.map_or_else(in_coin, |value| network.token.display(value))
 }
 

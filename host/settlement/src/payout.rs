@@ -1,18 +1,20 @@
 //! Paying a debt from the operator's reserve wallet.
 //!
 //! The reserve signs an ordinary `exact` payment, which the relayer collects like any other. So
-//! the reserve needs no gas, and a nonce derived from the debt lets the chain pay it only once.
+//! the reserve needs no gas. On an EVM chain, a nonce derived from the debt lets the chain pay it only once.
+
+use std::fmt::Display;
 
 use alloy_primitives::{U256, keccak256};
 use farthing_chain::{Tag, contracts::Token, exact::Proof as Transfer, keys::Signer};
 use farthing_core::{
-    Address, Amount,
+    AccountAddress, Address, Amount, Network,
     exact::{self, TransferWithAuthorization},
 };
 use farthing_ledger::{AccountId, Charge, Payment, Proof, Purpose};
 
 use crate::{
-    Error, NetworkContext, Result,
+    Error, NetworkContext, RelayedNetwork, Result,
     rails::{Whereabouts, says_used},
 };
 
@@ -24,12 +26,12 @@ const REFUND_RETRY_MS: u64 = 300_000;
 
 /// Refunds the buyers who were charged and not served, up to `daily_cap`.
 pub async fn refund(
-    context: &NetworkContext,
+    context: &dyn RelayedNetwork,
     reserve: &dyn Signer,
     daily_cap: Amount,
     now_ms: u64,
 ) -> Result<()> {
-    let NetworkContext { ledger, network, .. } = context;
+    let (ledger, network) = (context.ledger(), context.network());
     // A debt is no credit once its refund is signed, so none is signed that could not be sent.
     if ledger.relayer_status(network.chain_id).await?.problem.is_some() {
         return Ok(());
@@ -58,23 +60,45 @@ pub async fn refund(
 
 /// Queues the reserve's payment of what is owed on `payment`. With a `daily_cap`, it counts against that.
 pub async fn repay(
-    context: &NetworkContext,
+    context: &dyn RelayedNetwork,
     reserve: &dyn Signer,
     payment: &Payment,
     daily_cap: Option<Amount>,
     now_ms: u64,
 ) -> Result<Payment> {
-    let (network, id, token) = (&context.network, payment.charge.id, payment.charge.token.key());
-    let amount = payment.owed();
+    let (network, id, token) = (context.network(), payment.charge.id, &payment.charge.token);
     let creditor = payment
         .creditor()
         .ok_or_else(|| farthing_ledger::Error::NotAllowed(format!("nothing is owed on {id}")))?;
-    if token != network.token.address {
+    if token.key() != network.token.address {
         return Err(Error::Blocked(format!(
             "{id} is in token {token}, which {} no longer uses",
             network.name
         )));
     }
+    let payout = context.payout(reserve, (payment, creditor), now_ms).await?;
+    Ok(context.ledger().repay(id, payout, daily_cap, now_ms).await?)
+}
+
+/// The error for a reserve wallet that has only `balance` for a debt.
+pub(crate) fn too_little(
+    network: &Network,
+    reserve: impl Display,
+    balance: Amount,
+    debt: &Payment,
+) -> Error {
+    let (has, owes) = (network.token.display(balance), network.token.display(debt.owed()));
+    Error::Blocked(format!("the reserve wallet {reserve} holds {has}, and the debt is {owes}"))
+}
+
+/// A payout on an EVM chain.
+pub(crate) async fn sign_authorization(
+    context: &NetworkContext,
+    reserve: &dyn Signer,
+    (payment, creditor): (&Payment, &AccountAddress),
+    now_ms: u64,
+) -> Result<Charge> {
+    let (network, id, amount) = (&context.network, payment.charge.id, payment.owed());
     let (payer, head) = (reserve.address(), context.chain.head().await?);
     // It may have failed only because no node could show the transaction that paid it.
     let found = match payment.is_served() {
@@ -92,10 +116,7 @@ pub async fn repay(
     }
     let balance = free_balance(context, payer, amount).await?;
     if balance < amount {
-        let (has, owes) = (network.token.display(balance), network.token.display(amount));
-        return Err(Error::Blocked(format!(
-            "the reserve wallet {payer} holds {has}, and the debt is {owes}"
-        )));
+        return Err(too_little(network, payer, balance, payment));
     }
 
     let authorization = TransferWithAuthorization {
@@ -107,11 +128,11 @@ pub async fn repay(
         nonce: keccak256(format!("farthing repays {id}")),
     };
     let signature = reserve.sign(authorization.typed(network).digest()).await?.to_bytes().into();
-    let payout = Charge {
+    Ok(Charge {
         id: authorization.id(network),
         rail: exact::NAME.into(),
         chain: network.chain_id.into(),
-        token: token.into(),
+        token: payment.charge.token.clone(),
         account: AccountId::wallet(network, payer),
         payer: payer.into(),
         payee: creditor.clone(),
@@ -124,8 +145,7 @@ pub async fn repay(
         proof: Proof::Settlement(
             Transfer { authorization, signature, by_contract: false, deployment: None }.to_json(),
         ),
-    };
-    Ok(context.ledger.repay(id, payout, daily_cap, now_ms).await?)
+    })
 }
 
 /// What the reserve wallet has that no other payout holds. It may say less, if that is still all

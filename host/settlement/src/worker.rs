@@ -9,8 +9,8 @@ use tokio::{task::JoinSet, time::sleep};
 use tokio_util::sync::CancellationToken;
 
 use crate::{
-    NetworkContext, Relayer, Result, Watchtower, Webhook, attest, delegate::Delegate,
-    reconcile::reconcile_if_due, refund, send_alerts,
+    FeePayer, NetworkContext, RelayedNetwork, Relayer, Result, Watchtower, Webhook, attest,
+    delegate::Delegate, reconcile::reconcile_if_due, refund, send_alerts,
 };
 
 const CHORE_INTERVAL: Duration = Duration::from_secs(1);
@@ -123,6 +123,21 @@ impl Worker {
         });
     }
 
+    /// The same as [`Self::relay`], for a cluster's fee payer.
+    pub async fn pay_fees(&mut self, mut fee_payer: FeePayer, poll: Duration) {
+        let what = format!("settlement on {}", fee_payer.context().network.name);
+        let (mut complaint, mut queued) =
+            (Complaint::default(), fee_payer.context().ledger.on_queued());
+        complaint.about(&what, fee_payer.step(now_ms()).await);
+        self.spawn(async move {
+            loop {
+                drop(tokio::time::timeout(poll, queued.changed()).await);
+                let outcome = complaint.about(&what, fee_payer.step(now_ms()).await);
+                sleep(outcome.map_or(poll, |()| BREATH)).await;
+            }
+        });
+    }
+
     /// Settles a network's payments through another's facilitator.
     pub fn delegate(&mut self, delegate: Delegate) {
         let delegate = Arc::new(delegate);
@@ -149,11 +164,11 @@ impl Worker {
     /// Attests a network's settled payments with `signer`.
     pub async fn attest(
         &mut self,
-        context: &NetworkContext,
+        context: &(impl RelayedNetwork + Clone + 'static),
         signer: Arc<dyn Signer>,
     ) -> Result<()> {
-        context.ledger.add_attester(signer.address(), now_ms()).await?;
-        let (context, mut progress) = (context.clone(), context.ledger.on_progress());
+        context.ledger().add_attester(signer.address(), now_ms()).await?;
+        let (context, mut progress) = (context.clone(), context.ledger().on_progress());
         self.spawn(async move {
             let mut complaint = Complaint::default();
             loop {
@@ -170,7 +185,7 @@ impl Worker {
     /// Refunds a network's buyers from the `reserve` wallet, up to `daily_cap`.
     pub fn refund(
         &mut self,
-        context: &NetworkContext,
+        context: &(impl RelayedNetwork + Clone + 'static),
         reserve: Arc<dyn Signer>,
         daily_cap: Amount,
     ) {
@@ -188,7 +203,11 @@ impl Worker {
     }
 
     /// Reconciles a network every `interval`, taking turns with the other workers.
-    pub fn reconcile(&mut self, context: &NetworkContext, interval: Duration) {
+    pub fn reconcile(
+        &mut self,
+        context: &(impl RelayedNetwork + Clone + 'static),
+        interval: Duration,
+    ) {
         let (context, interval_ms) = (context.clone(), interval.as_millis() as u64);
         self.repeat("reconciliation", interval.min(Duration::from_secs(30)), move || {
             let context = context.clone();

@@ -15,6 +15,9 @@ function readOrigin(text) {
     throw invalidOption("an origin is http:// or https://, a host and perhaps a port, with no path and no wildcard; or libp2p:// and a peer id");
 }
 function readPayee(text) {
+    // A manifest may name a wallet on Solana, which this host never pays.
+    if (/^[1-9A-HJ-NP-Za-km-z]{32,44}$/.test(text))
+        return text;
     // The core checks an address, with its checksum, as it makes a payer.
     callCore(() => new Payer(text, "$1")).free();
     return text.toLowerCase();

@@ -12,7 +12,7 @@ use farthing_core::{
     decode_text, exact,
     invoice::{SignedIntent, SignedOffer},
     market::{FeedbackAuth, ListingOrder, SellerReceipt, Signed},
-    mpp, parse_address,
+    mpp, parse_address, solana,
     wire::Message,
     x402::{Challenge, Payment, header, identifier},
 };
@@ -101,6 +101,14 @@ fn header_value(value: &str) -> bool {
     [payment.is_some(), auth.is_some(), intent.is_some(), challenge.is_some(), offer.is_some()]
         .contains(&true)
         | mpp_header(value)
+        | solana_transaction(value)
+}
+
+fn solana_transaction(value: &str) -> bool {
+    let payment = taken(solana::Payment::from_json(&serde_json::json!({ "transaction": value })));
+    payment
+        .inspect(|it| assert_eq!(solana::Payment::from_json(&it.to_json()).as_ref(), Ok(it)))
+        .is_some()
 }
 
 fn mpp_header(value: &str) -> bool {

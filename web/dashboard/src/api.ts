@@ -1,7 +1,7 @@
 // What the dashboard asks its own server, without the operator's token.
 
 import type { CustomNetwork } from "farthing";
-import type { Market } from "farthing/market";
+import type { Market, Unit } from "farthing/market";
 
 const TIMEOUT_MS = 20_000;
 
@@ -9,11 +9,22 @@ export interface Network extends CustomNetwork {
   name: string;
 }
 
+/** A network that payments are shown on. */
+export interface PaidOn {
+  name: string;
+  caip2: string;
+  token: Unit & { address: string };
+  /** What its gas is paid in. */
+  coin: Unit;
+}
+
 export interface Settings {
   gateway: string;
   /** The WebSocket multiaddrs of the gateway's node. */
   peers: string[];
+  /** Those that a browser's wallet can be on. */
   networks: Network[];
+  paidOn: PaidOn[];
   marketChainId: number | null;
   relays: boolean;
   /** The words for contracts' errors, by their selectors. */

@@ -3,6 +3,7 @@
 import { init, initChannels, initReceipts, verifyReceipt } from "farthing";
 import { initMarket } from "farthing/market";
 import { initRails } from "farthing/rails";
+import * as solana from "farthing/solana";
 
 const beside = (name: string): URL => new URL(name, location.href);
 
@@ -13,6 +14,11 @@ export const loadSigning = async (): Promise<void> => {
 export const checkReceipt: typeof verifyReceipt = async (receipt, options) => {
   await initReceipts(beside("receipts.wasm"));
   return verifyReceipt(receipt, options);
+};
+
+export const checkSolanaReceipt: typeof solana.verifyReceipt = async (receipt, options) => {
+  await solana.initSolana(beside("solana.wasm"));
+  return solana.verifyReceipt(receipt, options);
 };
 
 export const loadChannels = (): Promise<void> => initChannels(beside("p2p.wasm"));

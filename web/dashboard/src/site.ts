@@ -3,7 +3,7 @@
 import type { Market } from "farthing/market";
 import { createContext } from "preact";
 import { useContext } from "preact/hooks";
-import type { Network, Settings } from "./api.js";
+import type { Network, PaidOn, Settings } from "./api.js";
 
 export interface Place {
   market: Market;
@@ -19,6 +19,10 @@ export function provided<T>(value: T | undefined): T {
 }
 
 export const useSettings = (): Settings => provided(useContext(SettingsContext));
+
+/** The network with this name or CAIP-2 id. */
+export const usePaidOn = (network: string): PaidOn | undefined =>
+  useSettings().paidOn.find(({ name, caip2 }) => network === name || network === caip2);
 
 /** The marketplace and its network, below an `InMarket`. */
 export const usePlace = (): Place => provided(useContext(PlaceContext));

@@ -8,7 +8,6 @@ import type { Send } from "./options.js";
 import { readAtMost } from "./read.js";
 import { noteCharge, noteSent, type PayingResponse, type Receipt } from "./receipt.js";
 import { type KeptRequest, keepRequest } from "./request.js";
-import type { Hex } from "./signer.js";
 import type { Payment } from "./wasm/core.js";
 
 /** A 402, and the request that got it. */
@@ -31,7 +30,7 @@ export interface Purchase {
 
 /** What a WebAssembly module adds to the HTTP. */
 export interface Engine {
-  address: Hex;
+  address: string;
   send: Send;
   paymentHeaders(): string[];
   refusalBodyBytes(): number;
@@ -83,7 +82,7 @@ async function call(
 const turns = new WeakMap<Payment, Promise<void>>();
 const ignore = () => {};
 
-async function buy(payer: Hex, delivery: Delivery, step: Step): Promise<PayingResponse> {
+async function buy(payer: string, delivery: Delivery, step: Step): Promise<PayingResponse> {
   const [response, receipt] = await deliver(delivery, step);
   const { payment, request } = delivery;
   noteSent(receipt, payer, payment.headerValue, new Headers(request.init.headers));

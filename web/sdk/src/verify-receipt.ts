@@ -82,24 +82,38 @@ const SHAPES: Record<keyof VerifyReceiptOptions, Shape> = {
  * const { amount, confirmations } = await verifyReceipt(status, { gateway, rpc });
  * ```
  */
-export async function verifyReceipt(
+export function verifyReceipt(receipt: string | object, options: VerifyReceiptOptions = {}): Promise<VerifiedReceipt> {
+  const ask: Checker<Attestation>["ask"] = (attestation, ...node) => askAbout(attestation.fields().tx_hash, ...node);
+  return verifyWith({ init: initReceipts, Attestation, ask }, receipt, options);
+}
+
+/** What checks the receipts of one kind of chain. */
+export interface Checker<A> {
+  init(): Promise<void>;
+  Attestation: new (json: string, trusted?: string[]) => A;
+  /** The JSON that an attestation is checked against. */
+  ask(attestation: A, rpc: Rpc, send: Send, signal: AbortSignal | null): Promise<string>;
+}
+
+export async function verifyWith<A extends Attestation>(
+  checker: Checker<A>,
   receipt: string | object,
-  options: VerifyReceiptOptions = {},
+  options: VerifyReceiptOptions,
 ): Promise<VerifiedReceipt> {
   checkShapes(options, SHAPES, "{ gateway, rpc }");
   const { signers, gateway, rpc, fetch: send = fetch, signal = null } = options;
   const json = toJson(receipt);
-  await initReceipts();
+  await checker.init();
   signal?.throwIfAborted();
 
   let trusted = signers && [...signers];
   if (gateway) trusted = [...(trusted ?? []), ...(await publishedKeys(gateway, send, signal))];
-  const attestation = callCore(() => new Attestation(json, trusted));
+  const attestation = callCore(() => new checker.Attestation(json, trusted));
   try {
     const fields = fieldsOf(attestation);
     let confirmations: number | undefined;
     if (rpc) {
-      const results = await askAbout(fields.transaction, rpc, send, signal);
+      const results = await checker.ask(attestation, rpc, send, signal);
       confirmations = callCore(() => attestation.checkChain(results));
     }
     return { ...fields, signerTrusted: trusted !== undefined, confirmations };

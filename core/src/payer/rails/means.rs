@@ -91,6 +91,12 @@ pub trait Means {
     /// The wallet's signature of typed data, given as its digest and as JSON.
     async fn sign(&self, digest: B256, typed_data: Value) -> Result<Bytes>;
 
+    /// The wallet's key on Solana.
+    #[cfg(feature = "solana")]
+    fn solana_key(&self) -> Result<crate::solana::Key> {
+        Err(error!(InvalidKey, "this wallet does not sign on Solana"))
+    }
+
     /// Waits, unless the caller has given up.
     async fn sleep(&self, ms: u32) -> Result<()>;
 }

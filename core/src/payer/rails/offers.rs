@@ -37,6 +37,8 @@ enum Plan {
     Signature(Box<Draft>, Box<Commitment>),
     Intent(Box<intents::Plan>),
     Batch(Box<Ticket>),
+    #[cfg(feature = "solana")]
+    Solana(Box<crate::payer::SolanaDraft>, Box<Commitment>),
 }
 
 type Candidate = core::result::Result<(Offer, Way), String>;
@@ -148,7 +150,7 @@ impl Offers {
 
     fn gather(
         Challenges { others: asked, www_authenticate }: Challenges<'_>,
-        payable @ (networks, _): (&[Network], bool),
+        known: (&[Network], bool),
         Mandate { rails, policy }: &Mandate,
         now_secs: u64,
         read_others: impl FnOnce(Option<&x402::Challenge>) -> Vec<(RailName, Candidate)>,
@@ -157,7 +159,7 @@ impl Offers {
         let by_mpp = mpp::Challenge::all_in(www_authenticate.unwrap_or_default());
         let challenge = x402::Challenge::read(asked.payment_required, asked.body);
         let cheapest =
-            |rail| Offer::cheapest(rail, challenge.as_ref().map_err(Error::clone)?, payable);
+            |rail| Offer::cheapest(rail, challenge.as_ref().map_err(Error::clone)?, known);
         let is_named = |rail: &RailName| {
             challenge
                 .iter()
@@ -181,7 +183,7 @@ impl Offers {
         // `mppx` ties its x402 offers to a route, in a way of its own that it then insists on.
         let prefers_mpp = challenge.as_ref().is_ok_and(|it| it.extensions["mppx"].is_object());
         for challenge in by_mpp {
-            let offer = Offer::of_mpp(challenge, networks, now_secs);
+            let offer = Offer::of_mpp(challenge, known, now_secs);
             let place = if prefers_mpp { 0 } else { found.len() };
             found.insert(place, (RailName::Exact, offer.map(|it| (it, Way::Signature))));
         }
@@ -196,10 +198,8 @@ impl Offers {
                     reasons.push(format!("{rail}: the rail is not allowed"))
                 }
                 Ok((offer, _)) if policy.pay_to.is_some_and(|it| it != offer.terms.pay_to) => {
-                    reasons.push(format!(
-                        "{rail}: it pays {}, which is not allowed",
-                        offer.terms.pay_to
-                    ))
+                    reasons
+                        .push(format!("{rail}: it pays {}, which is not allowed", offer.pay_to()))
                 }
                 Ok((offer, way)) => {
                     let place = payable.partition_point(|(other, _)| other.rank() <= offer.rank());
@@ -230,8 +230,21 @@ impl Offers {
 
     /// The first offer that needs only a signature, with its challenge.
     pub(in crate::payer) fn into_unfunded(self) -> Result<(Offer, Option<x402::Challenge>)> {
-        let first = self.payable.into_iter().find(|(_, way)| matches!(way, Way::Signature));
+        let is_fit = |(offer, way): &(Offer, Way)| {
+            matches!(way, Way::Signature) && !offer.terms.network.is_on_solana()
+        };
+        let first = self.payable.into_iter().find(is_fit);
         first.map(|(offer, _)| (offer, self.challenge)).ok_or_else(|| unpayable(&self.reasons))
+    }
+
+    /// The first offer on Solana.
+    #[cfg(feature = "solana")]
+    pub(in crate::payer) fn into_solana(self) -> Result<crate::payer::SolanaOrder> {
+        let first = self.payable.into_iter().find(|(offer, _)| offer.terms.network.is_on_solana());
+        crate::payer::SolanaOrder::new(
+            first.ok_or_else(|| unpayable(&self.reasons))?.0,
+            self.challenge,
+        )
     }
 
     /// Signs the one payment of a call to `url`, which must have no query. With a ticket, the call
@@ -306,6 +319,13 @@ impl Offers {
     ) -> Result<Plan> {
         let challenge = || self.challenge.as_ref().ok_or_else(|| unpayable(&[]));
         Ok(match way {
+            #[cfg(feature = "solana")]
+            Way::Signature if offer.terms.network.is_on_solana() => {
+                let order = crate::payer::SolanaOrder::new(offer.clone(), self.challenge.clone())?;
+                let draft = order.complete(means).await?;
+                let commitment = draft.commitment();
+                Plan::Solana(Box::new(draft), Box::new(commitment))
+            }
             Way::Signature => {
                 let (payer, challenge) = (means.payer(), self.challenge.clone());
                 let unsigned =
@@ -332,6 +352,8 @@ impl Offers {
             Plan::Signature(draft, _) => draft
                 .with_signature(&means.sign(draft.digest(), draft.typed_json()).await?)
                 .map(Some),
+            #[cfg(feature = "solana")]
+            Plan::Solana(draft, _) => draft.sign(&means.solana_key()?).map(Some),
             Plan::Batch(ticket) => ticket.sign(means).await,
             Plan::Intent(plan) => {
                 let stores = self
@@ -349,6 +371,8 @@ impl Plan {
     fn commitment(&self) -> &Commitment {
         match self {
             Self::Signature(_, commitment) => commitment,
+            #[cfg(feature = "solana")]
+            Self::Solana(_, commitment) => commitment,
             Self::Intent(plan) => &plan.commitment,
             Self::Batch(ticket) => &ticket.commitment,
         }
@@ -356,8 +380,12 @@ impl Plan {
 }
 
 /// Whether the wallet holds an offer's price, if a node says.
-async fn is_funded(Offer { terms, .. }: &Offer, means: &impl Means) -> Option<bool> {
-    Some(means.balance(&terms.network).await? >= terms.amount.units())
+async fn is_funded(offer: &Offer, means: &impl Means) -> Option<bool> {
+    #[cfg(feature = "solana")]
+    if offer.terms.network.is_on_solana() {
+        return crate::payer::solana::is_funded(offer, means).await;
+    }
+    Some(means.balance(&offer.terms.network).await? >= offer.terms.amount.units())
 }
 
 fn unpayable(reasons: &[String]) -> Error {

@@ -100,8 +100,8 @@ async fn receipt(
     State(admin): State<Arc<Admin>>,
     Path((chain_id, hash)): Path<(u64, B256)>,
 ) -> Outcome<Value> {
-    let found = admin.networks().into_iter().find(|(network, _)| network.chain_id == chain_id);
-    let context = found.and_then(|(_, context)| context);
+    let context =
+        admin.contexts.iter().filter_map(|it| it.evm()).find(|it| it.network.chain_id == chain_id);
     let context =
         context.ok_or_else(|| error!(NotFound, "this server has no node of that chain"))?;
     let asking = context.chain.request("eth_getTransactionReceipt", json!([hash]));

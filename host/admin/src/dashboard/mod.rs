@@ -12,9 +12,10 @@ use axum::{
     response::{Redirect, Response},
     routing::get,
 };
+use farthing_core::Network;
 use farthing_paywall::web::describe_network;
 use http::{HeaderMap, HeaderValue, Uri, header};
-use serde_json::json;
+use serde_json::{Value, json};
 
 use crate::Admin;
 
@@ -69,6 +70,16 @@ fn policy_for(browser: &HeaderMap, policy: &str) -> HeaderValue {
         .unwrap_or(HeaderValue::from_static("default-src 'none'"))
 }
 
+/// What a page needs to show a network's payments, whether or not a browser's wallet can pay there.
+fn describe_money(admin: &Admin, network: &Network) -> Value {
+    let (token, paid_on) = (&network.token, admin.paywall.network(network.chain_id));
+    let address = paid_on.map_or(token.address.into(), |it| it.asset.token.clone()).to_string();
+    let token = json!({ "address": address, "symbol": token.symbol, "decimals": token.decimals });
+    let coin = network.gas_coin();
+    let coin = json!({ "symbol": coin.symbol, "decimals": coin.decimals });
+    json!({ "name": network.name, "caip2": network.caip2(), "token": token, "coin": coin })
+}
+
 pub(crate) fn router(
     admin: &Arc<Admin>,
     dashboard: Dashboard,
@@ -80,11 +91,13 @@ pub(crate) fn router(
     let nodes = [Some(&gateway_url), test_wallet.as_ref().map(|(rpc, _)| rpc)];
     let nodes = nodes.into_iter().flatten().filter_map(|url| origin(url));
     let policy = policy(nodes.chain(peers.iter().filter_map(|peer| websocket(peer))));
-    let networks = admin.networks().into_iter().map(|(network, _)| describe_network(network));
+    let all = Vec::from_iter(admin.networks().into_iter().map(|(network, _)| network));
+    let networks = all.iter().copied().filter(|it| !it.is_on_solana()).map(describe_network);
     let fixed = json!({
         "gateway": gateway_url,
         "peers": peers,
         "networks": networks.collect::<Vec<_>>(),
+        "paidOn": Vec::from_iter(all.iter().map(|it| describe_money(admin, it))),
         "reverts": *farthing_chain::reverts::KNOWN,
         "relays": admin.relays_orders,
         "testWallet": test_wallet.map(|(rpc, address)| json!({ "rpc": rpc, "address": address.to_string() })),

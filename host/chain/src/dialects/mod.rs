@@ -1,4 +1,5 @@
-//! One node. Filecoin's and TRON's are asked in Ethereum's JSON-RPC, and Algorand's in its own API.
+//! One node. Filecoin's and TRON's are asked in Ethereum's JSON-RPC, Solana's in its own,
+//! and Algorand's over REST.
 
 mod algod;
 mod json_rpc;
@@ -8,7 +9,7 @@ mod tron;
 use std::{fmt::Display, time::Duration};
 
 use alloy_primitives::U64;
-use farthing_core::Family;
+use farthing_core::{Family, solana::Cluster};
 use percent_encoding::percent_decode_str;
 use reqwest::{Client, Method, RequestBuilder, StatusCode, Url, header::HeaderValue};
 use serde_json::{Value, json};
@@ -67,6 +68,14 @@ impl Line {
         match self.family {
             Family::Algorand => self.algod_chain_id().await,
             _ => self.number(self.request(Request::JsonRpc("eth_chainId", &json!([]))).await?),
+        }
+    }
+
+    /// The node's cluster, if it is on one of Solana's.
+    pub async fn cluster(&self) -> Result<Option<&'static Cluster>> {
+        match self.json_rpc("getGenesisHash", &json!([])).await {
+            Err(RpcError::Refused { code: NO_SUCH_METHOD, .. }) => Ok(None),
+            genesis => Ok(genesis?.as_str().and_then(Cluster::with_genesis)),
         }
     }
 

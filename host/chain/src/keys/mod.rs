@@ -11,7 +11,7 @@ use alloy_primitives::{Address, B256};
 use async_trait::async_trait;
 #[cfg(feature = "custody")]
 pub use aws_kms::AwsKms;
-use farthing_core::{SecretKey, Signature, algorand};
+use farthing_core::{SecretKey, Signature, algorand, solana};
 #[cfg(feature = "custody")]
 pub use pkcs11::{Pkcs11, Pkcs11Key};
 
@@ -29,6 +29,14 @@ pub trait Signer: Send + Sync {
         Err(farthing_core::error!(
             InvalidKey,
             "a key in KMS or PKCS#11 cannot sign for Algorand; use a key file or a keystore"
+        ))
+    }
+
+    /// The same, on Solana.
+    fn solana(&self) -> farthing_core::Result<solana::Key> {
+        Err(farthing_core::error!(
+            InvalidKey,
+            "a key in KMS or PKCS#11 cannot sign for Solana; use a key file or a keystore"
         ))
     }
 }
@@ -49,6 +57,10 @@ impl Signer for SecretKey {
     }
 
     fn algorand(&self) -> farthing_core::Result<algorand::Key> {
+        Ok(self.into())
+    }
+
+    fn solana(&self) -> farthing_core::Result<solana::Key> {
         Ok(self.into())
     }
 }

@@ -74,7 +74,7 @@ pub fn describe_payment(reply: &Reply) -> Option<Spent> {
         "price": offer.price.to_string(),
         "amount": offer.terms.amount,
         "network": offer.terms.network.caip2(),
-        "pay_to": offer.terms.pay_to.to_string(),
+        "pay_to": offer.pay_to(),
         "money_moved": outcome.money_moved,
         "transaction": outcome.transaction,
         "status": outcome.state,
@@ -84,7 +84,7 @@ pub fn describe_payment(reply: &Reply) -> Option<Spent> {
         .status_url()
         .or(outcome.transaction.clone())
         .unwrap_or_else(|| payment.id().to_string());
-    let (price, pay_to, network) = (&offer.price, offer.terms.pay_to, &offer.terms.network.name);
+    let (price, pay_to, network) = (&offer.price, offer.pay_to(), &offer.terms.network.name);
     let by = if offer.rail_name == RailName::Exact {
         String::new()
     } else {

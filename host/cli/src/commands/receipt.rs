@@ -5,9 +5,13 @@ use std::path::{Path, PathBuf};
 use alloy_primitives::Address;
 use anyhow::{Context, Result, ensure};
 use clap::{Args, Subcommand};
-use farthing_chain::{AnyChain, Chain, algorand::Application};
+use farthing_chain::{AnyChain, algorand::Application};
 use farthing_core::{
-    Amount, Network, attestation::SignedAttestation, channel::ReceiptChain, error, parse_address,
+    Amount, Network,
+    attestation::{Attestation, SignedAttestation},
+    channel::ReceiptChain,
+    error, parse_address,
+    solana::Landed,
 };
 use farthing_ipfs as ipfs;
 use farthing_payer::channels;
@@ -161,18 +165,29 @@ async fn verify(options: Verify, out: Output) -> Result<()> {
     };
     let (signed, trusted) = (SignedAttestation::parse(&text)?, options.trusted().await?);
     let attestation = signed.verify(trusted.as_deref())?;
-    let mut confirmations = None;
+    let (on_solana, mut confirmations) = (signed.on_solana()?, None);
     if let Some(url) = options.rpc {
-        let (chain_id, chain) = Chain::discover(url).await?;
-        let receipt = chain.receipt(attestation.tx_hash).await?;
-        confirmations =
-            Some(signed.check_chain(chain_id, chain.head().await?.number, receipt.as_ref())?);
+        confirmations = Some(check_chain(&signed, attestation, url).await?);
     }
 
-    let (amount, token) = (Amount::new(attestation.amount), attestation.token);
-    let paid = match Network::known(&attestation.network)
-        .filter(|network| network.token.address == token)
-    {
+    let [token, payer, payee, transaction] = match on_solana {
+        Some((_, it)) => [
+            it.token.to_string(),
+            it.payer.to_string(),
+            it.payee.to_string(),
+            it.transaction.clone(),
+        ],
+        None => [
+            attestation.token.to_string(),
+            attestation.payer.to_string(),
+            attestation.payee.to_string(),
+            attestation.tx_hash.to_string(),
+        ],
+    };
+    let known = on_solana.into_iter().flat_map(|(cluster, _)| cluster.presets().map(|it| it.0));
+    let mut known = known.chain(Network::known(&attestation.network));
+    let amount = Amount::new(attestation.amount);
+    let paid = match known.find(|network| network.token.address == attestation.token) {
         Some(network) => format!("{} on {}", network.token.display(amount), network.name),
         None => format!("{amount} units of {token} on {}", attestation.network),
     };
@@ -185,9 +200,9 @@ async fn verify(options: Verify, out: Output) -> Result<()> {
         ("Payment", attestation.invoice_id.clone()),
         ("For", farthing_core::Quoted(&attestation.operation).to_string()),
         ("Paid", paid),
-        ("From", attestation.payer.to_string()),
-        ("To", attestation.payee.to_string()),
-        ("Transaction", format!("{} in block {}", attestation.tx_hash, attestation.block_number)),
+        ("From", payer),
+        ("To", payee),
+        ("Transaction", format!("{transaction} in block {}", attestation.block_number)),
         ("Signed by", format!("{} ({standing})", attestation.facilitator)),
         (
             "On the chain",
@@ -196,8 +211,38 @@ async fn verify(options: Verify, out: Output) -> Result<()> {
             }),
         ),
     ]);
-    let json = json!({ "attestation": attestation, "signer_trusted": trusted.is_some(), "confirmations": confirmations });
+    let mut json = json!({ "attestation": attestation, "signer_trusted": trusted.is_some(), "confirmations": confirmations });
+    on_solana.into_iter().for_each(|(_, names)| json["solana"] = json!(names));
     out.show(&json, format!("The signature is valid.\n\n{table}"))
+}
+
+/// Returns the payment's confirmations.
+async fn check_chain(
+    signed: &SignedAttestation,
+    attestation: &Attestation,
+    url: Url,
+) -> Result<u64> {
+    match (signed.on_solana()?, AnyChain::discover(url).await?) {
+        (Some((_, names)), AnyChain::Solana(node)) => {
+            let genesis: String = node.request("getGenesisHash", json!([])).await?;
+            let transaction =
+                node.request("getTransaction", Landed::query(&names.transaction)).await?;
+            Ok(signed.check_solana(&genesis, node.final_slot().await?, &transaction)?)
+        }
+        (None, AnyChain::Evm(chain)) => {
+            let called = chain.called_by(attestation.tx_hash).await?;
+            let receipt = chain.receipt(attestation.tx_hash).await?;
+            Ok(signed.check_call(
+                (chain.id(), chain.head().await?.number),
+                receipt.as_ref(),
+                called,
+            )?)
+        }
+        (_, chain) => {
+            let (found, network) = (farthing_core::caip2(chain.id()), &attestation.network);
+            Err(error!(WrongNetwork, "the node is on {found}, and the payment on {network}").into())
+        }
+    }
 }
 
 impl Verify {

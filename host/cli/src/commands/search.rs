@@ -63,8 +63,9 @@ impl Sources {
             let rpc = rpc.context(
                 "--marketplace needs a node of its chain; pass --rpc or set FARTHING_RPC",
             )?;
-            let AnyChain::Evm(chain) = AnyChain::discover(rpc.clone()).await? else {
-                anyhow::bail!("there is no marketplace on Algorand");
+            let chain = match AnyChain::discover(rpc.clone()).await? {
+                AnyChain::Evm(chain) => chain,
+                other => anyhow::bail!("there is no marketplace on {}", other.family_name()),
             };
             let network = networks
                 .iter()
@@ -104,7 +105,7 @@ pub async fn run(options: Options, out: Output) -> Result<()> {
         .sources
         .finder(
             (config.as_ref(), options.rpc.as_ref()),
-            configured.chain(Network::presets()).collect(),
+            configured.chain(farthing_service::config::presets()).collect(),
         )
         .await?;
     ensure!(

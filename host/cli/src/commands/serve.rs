@@ -28,7 +28,7 @@ pub async fn run(options: Options, out: Output) -> Result<()> {
     let mut service =
         Service::start(&Config::load(&options.location.config)?, options.role).await?;
     let interrupted = interruption()?;
-    let ready = json!({
+    let mut ready = json!({
         "status": "ready",
         "gateway": service.gateway_url,
         "admin": service.admin_url,
@@ -36,6 +36,9 @@ pub async fn run(options: Options, out: Output) -> Result<()> {
         "relayer": service.relayer.map(|address| address.to_string()),
         "attester": service.attester.map(|address| address.to_string()),
     });
+    for (network, address) in &service.fee_payers {
+        ready[format!("{network} fee payer").replace([' ', '-'], "_")] = json!(address);
+    }
     out.show(&ready, members(&ready))?;
     let outcome = tokio::select! {
         () = interrupted => Ok(()),

@@ -16,7 +16,7 @@ use axum::{
     routing::{get, post},
 };
 use farthing_core::{
-    Amount, InvoiceState, Quoted, Sale, Terms, error, parse_address,
+    AccountAddress, Amount, InvoiceState, Quoted, Sale, Terms, error, parse_address, solana,
     x402::{self, Requirements, Version},
 };
 use farthing_ledger::{Payment, Purpose, now_ms};
@@ -73,6 +73,7 @@ struct Submission {
     payment: SignedPayment,
     paid_on: Arc<NetworkSettings>,
     terms: Terms,
+    pay_to: AccountAddress,
 }
 
 /// A request that names terms which are settled here.
@@ -124,7 +125,10 @@ impl Gateway {
         let allowed = assets.iter().find(|asset| is_named(asset.chain_id));
         let context = |chain_id| self.contexts.iter().find(|it| it.network.chain_id == chain_id);
         let (asset, paid_on, context) = allowed
-            .and_then(|it| Some((*it, self.paywall.network(it.chain_id)?, context(it.chain_id)?)))
+            .and_then(|it| Some((*it, self.paywall.network(it.chain_id)?, context(it.chain_id))))
+            .filter(|(_, paid_on, context)| {
+                context.is_some() || paid_on.schemes.iter().any(|it| is_facilitated(&**it))
+            })
             .ok_or_else(|| {
                 error!(
                     WrongNetwork,
@@ -132,8 +136,12 @@ impl Gateway {
                     Quoted(&asked.network)
                 )
             })?;
-        let (network, pay_to) = (paid_on.network.clone(), parse_address(&asked.pay_to)?);
-        if asked.asset.parse() != Ok(network.token.address) {
+        let network = paid_on.network.clone();
+        let pay_to: AccountAddress = match network.is_on_solana() {
+            true => asked.pay_to.parse::<solana::Address>()?.into(),
+            false => parse_address(&asked.pay_to)?.into(),
+        };
+        if !network.token.is_at(&asked.asset) {
             return Err(error!(
                 WrongToken,
                 "asset {} is not on this facilitator's list",
@@ -141,16 +149,17 @@ impl Gateway {
             )
             .into());
         }
-        if !payees.contains(&pay_to) {
+        if !payees.contains(&pay_to.key()) {
             return Err(
                 error!(WrongPayee, "payee {pay_to} is not on this facilitator's list").into()
             );
         }
-        let terms = Terms { network, pay_to, amount: asked.amount };
+        let terms = Terms { network, pay_to: pay_to.key(), amount: asked.amount };
         let scheme = paid_on.scheme(&asked.scheme);
         let scheme = scheme.filter(|it| is_facilitated(&**it));
         let payment = x402::Payment::from_json(&request["paymentPayload"]);
-        if scheme.as_ref().is_some_and(|it| it.name() == farthing_core::batch::NAME) {
+        let is_batch = scheme.as_ref().is_some_and(|it| it.name() == farthing_core::batch::NAME);
+        if let Some(context) = context.filter(|_| is_batch) {
             if self.facilitator()?.token.is_none() {
                 return Err(error!(
                     UnsupportedScheme,
@@ -182,10 +191,12 @@ impl Gateway {
         let credentials = vec![payment.map(X402::credential)];
         let tender = Tender { credentials, protocols: protocols::built_in(), agreement: None };
         let payment = tender.read(scheme.as_slice(), &sale)?;
+        payment.check_extra(&asked.extra)?;
         Ok(Scheme::Exact(Box::new(Submission {
             payment,
             paid_on: Arc::clone(paid_on),
             terms: sale.terms,
+            pay_to,
         })))
     }
 }
@@ -196,7 +207,7 @@ impl Submission {
             metered_for: None,
             paid_on: &self.paid_on,
             terms: self.terms.clone(),
-            pay_to: self.terms.pay_to.into(),
+            pay_to: self.pay_to.clone(),
             purpose: Purpose::Facilitator,
             operation: OPERATION,
             timeout: Duration::ZERO,
@@ -214,7 +225,10 @@ impl Submission {
             paywall.authorize(&self.payment, &self.order(None), now_ms()).await?.backing.funds();
         let balance = funds.map(|funds| funds.balance).unwrap_or_default();
         if balance < self.terms.amount {
-            return Err(self.terms.shortfall(self.payment.payer().key(), balance).into());
+            return Err(self
+                .terms
+                .shortfall_of(&self.payment.payer(), balance, Terms::FUNDING_ADVICE)
+                .into());
         }
         Ok(())
     }
@@ -301,7 +315,7 @@ async fn settle(
             Scheme::Batch(submission) => return Ok(submission.settle().await?),
         };
         let mut members = json!({
-            "transaction": row.tx_hash().map(|hash| hash.to_string()).unwrap_or_default(),
+            "transaction": row.transaction.as_ref().map(ToString::to_string).unwrap_or_default(),
             "extra": { "paymentId": row.charge.id, "status": row.state },
         });
         match row.block {
@@ -334,18 +348,23 @@ async fn supported(State(gateway): State<Arc<Gateway>>) -> Result<Json<Value>, R
     let (assets, x402) = (&gateway.facilitator()?.assets, X402::default());
     for paid_on in assets.iter().filter_map(|asset| gateway.paywall.network(asset.chain_id)) {
         let network = &paid_on.network;
+        let open =
+            paid_on.schemes.iter().filter(|it| is_facilitated(&***it) && is_open(&it.name()));
+        let open = Vec::from_iter(open);
         for version in [Version::V2, Version::V1] {
+            if version == Version::V1 && network.is_on_solana() {
+                continue;
+            }
             let Some(name) = version.network_id(network.chain_id) else { continue };
-            let kind = |scheme| json!({ "x402Version": version.number(), "scheme": scheme, "network": name });
-            let open = paid_on
-                .schemes
-                .iter()
-                .filter(|it| is_facilitated(&***it))
-                .map(|it| it.name())
-                .filter(is_open);
-            kinds.extend(open.filter(|it| x402.versions(it).contains(&version)).map(kind));
+            for scheme in
+                Vec::from_iter(open.iter().filter(|it| x402.versions(it.name()).contains(&version)))
+            {
+                let mut kind = json!({ "x402Version": version.number(), "scheme": scheme.name(), "network": name });
+                scheme.extra_for_others().await.into_iter().for_each(|extra| kind["extra"] = extra);
+                kinds.push(kind);
+            }
         }
-        let relayer = gateway.paywall.ledger.relayer_status(network.chain_id).await?.address;
+        let relayer = gateway.paywall.ledger.relayer(network.chain_id).await?;
         signers.insert(network.caip2(), relayer.iter().map(ToString::to_string).collect());
     }
     Ok(Json(json!({ "kinds": kinds, "extensions": [], "signers": signers })))

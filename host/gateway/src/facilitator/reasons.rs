@@ -1,6 +1,6 @@
 //! The reason that the facilitator API gives for a refusal.
 
-use farthing_core::{Code, batch};
+use farthing_core::{Code, batch, solana::Cluster};
 use farthing_paywall::Refusal;
 use serde_json::Value;
 
@@ -26,6 +26,22 @@ fn standard(code: Code) -> &'static str {
     }
 }
 
+/// The same on Solana, where the official facilitator has names of its own.
+fn on_solana(code: Code) -> &'static str {
+    match code {
+        Code::WrongPayee => "invalid_exact_svm_payload_recipient_mismatch",
+        Code::WrongAmount => "invalid_exact_svm_payload_amount_mismatch",
+        Code::WrongToken => "invalid_exact_svm_payload_mint_mismatch",
+        Code::InvalidSignature => "invalid_exact_svm_payload_signature_invalid",
+        Code::MalformedPayment => "invalid_exact_svm_payload_transaction",
+        Code::PaymentReplayed => "duplicate_settlement",
+        Code::PaymentExpired | Code::PaymentUnsettleable => {
+            "invalid_exact_svm_transaction_simulation_failed"
+        }
+        code => standard(code),
+    }
+}
+
 impl Facilitator {
     /// A verdict on the payment is an answer: its reason and its message. Anything else is our failure,
     /// and keeps its status.
@@ -36,7 +52,12 @@ impl Facilitator {
     ) -> Result<(String, String), Refusal> {
         let (code, is_batch) =
             (refusal.error.code, request["paymentRequirements"]["scheme"] == batch::NAME);
-        let usual = if self.has_standard_reasons { standard(code) } else { code.as_str() };
+        let usual =
+            match request["paymentRequirements"]["network"].as_str().and_then(Cluster::named) {
+                _ if !self.has_standard_reasons => code.as_str(),
+                Some(_) => on_solana(code),
+                None => standard(code),
+            };
         let reason = batch::reason::of(code).filter(|_| is_batch).unwrap_or_else(|| usual.into());
         match refusal.status().as_u16() {
             400 | 402 | 409 => Ok((reason, refusal.error.message.clone())),

@@ -1,7 +1,7 @@
 //! What few payments have, or no statement asks about, packed in one column.
 
 use alloy_primitives::{Address, B256, U256};
-use farthing_core::{Amount, Id};
+use farthing_core::{Amount, Id, TransactionId};
 use serde::{Deserialize, Serialize};
 
 use super::{Cut, Payment};
@@ -30,6 +30,8 @@ enum Note {
     PayerName(String),
     Usage(Vec<u8>),
     Delegated,
+    /// The rest of the id of a `TxHash`.
+    TxName(String),
 }
 
 fn bytes(amount: Amount) -> Vec<u8> {
@@ -67,6 +69,10 @@ pub(super) fn write(payment: &Payment) -> Result<Option<Vec<u8>>> {
         has_own_operation(payment).then(|| Note::Operation(charge.operation.clone())),
         payment.usage.as_ref().map(|usage| Note::Usage(pack_text(usage))),
         payment.is_delegated.then_some(Note::Delegated),
+        unmined
+            .and(payment.transaction.as_ref())
+            .and_then(Id::name)
+            .map(|it| Note::TxName(it.into())),
     ];
     let notes: Vec<Note> = notes.into_iter().flatten().collect();
     (!notes.is_empty()).then(|| pack(&notes)).transpose()
@@ -96,6 +102,7 @@ pub(super) fn read(packed: &[u8], payment: &mut Payment) -> Result<()> {
             Note::Operation(operation) => payment.charge.operation = operation,
             Note::Usage(usage) => payment.usage = Some(unpack_text(&usage)?),
             Note::Delegated => payment.is_delegated = true,
+            Note::TxName(name) => payment.transaction = Some(TransactionId::named(&name)),
         }
     }
     Ok(())

@@ -5,6 +5,7 @@ use farthing_core::{
     Signature,
     attestation::{Attestation, Evidence},
     channel::ChannelConfig,
+    solana,
 };
 use serde::{Deserialize, Serialize};
 
@@ -70,6 +71,19 @@ impl Payment {
         }
     }
 
+    /// What the keys in that stand for, if it is on Solana.
+    fn names(&self) -> Option<solana::Names> {
+        let charge = &self.charge;
+        let [payer, payee, token] = [&charge.payer, &charge.payee, &charge.token]
+            .map(|it| solana::Address::parse(it.name()?));
+        Some(solana::Names {
+            payer: payer?,
+            payee: payee?,
+            token: token?,
+            transaction: self.transaction.as_ref()?.to_string(),
+        })
+    }
+
     /// Whether it has its receipt.
     pub fn is_attested(&self) -> bool {
         self.receipt.is_some()
@@ -88,7 +102,7 @@ impl Receipt {
             Self::Parts(parts) => {
                 let Attested { signer, nonce, signature, evidence } = *parts.clone();
                 let signed = payment.statement(nonce, signer).with_signature(signature, evidence);
-                serde_json::json!(signed).to_string()
+                serde_json::json!(signed.with_names(payment.names())).to_string()
             }
         }
     }

@@ -1,6 +1,6 @@
 //! Writing payments to their rows, many to a statement.
 
-use farthing_core::{Amount, Family, InvoiceState, JobState};
+use farthing_core::{Amount, Family, InvoiceState, JobState, solana::Cluster};
 
 use super::{
     Delivery, Payment, References,
@@ -108,9 +108,11 @@ fn blob(bytes: Option<Vec<u8>>) -> Value {
 impl Payment {
     /// Whether a receipt is signed for it once it has settled.
     pub(crate) fn earns_receipt(&self) -> bool {
-        self.delivery != Some(Delivery::Collection)
-            && !self.is_delegated
-            && self.charge.chain.family().is_some_and(Family::has_relayer)
+        let chain = &self.charge.chain;
+        // On Solana a payout's id does not follow from its transaction, as a receipt's must.
+        let is_provable = chain.family().is_some_and(Family::has_relayer)
+            || (Cluster::of(chain.key()).is_some() && self.delivery != Some(Delivery::Payout));
+        is_provable && self.delivery != Some(Delivery::Collection) && !self.is_delegated
     }
 
     /// The `attester` and the `receipt`. One that is given is never written again.

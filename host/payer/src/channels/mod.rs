@@ -55,6 +55,7 @@ pub fn escrow(chain: &AnyChain) -> Result<Box<dyn Escrow>> {
     Ok(match chain {
         AnyChain::Evm(chain) => Box::new(node(chain)?),
         AnyChain::Algorand(algod) => Box::new(algorand::Network(algod.clone())),
+        AnyChain::Solana(_) => return Err(error!(WrongNetwork, "there are no channels on Solana")),
     })
 }
 

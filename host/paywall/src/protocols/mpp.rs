@@ -2,6 +2,7 @@
 
 use std::{any::Any, sync::Arc};
 
+use alloy_primitives::Address;
 use farthing_chain::keys::random;
 use farthing_core::{
     Amount, Code, Error, Network, Result, Seal, Terms, error, exact,
@@ -51,16 +52,19 @@ impl Mpp {
         if challenge.expires_at_secs().is_none_or(|it| it <= self.clock.now_ms() / 1000) {
             return Err(error!(PaymentExpired, "the challenge has expired; answer a new one"));
         }
-        if !challenge.binds(payload.authorization.nonce) {
+        if !challenge.binds(payload.binding()) {
             return Err(error!(
                 InvalidSignature,
-                "the nonce is not the hash of the challenge's id and realm"
+                "the nonce or witness is not the hash of the challenge's id and realm"
             ));
         }
         Ok(Authorized {
             request: challenge.request(),
             challenge,
-            payload: json!(payload),
+            payload: match payload {
+                mpp::Payload::Eip3009(it) => Box::new(json!(it)),
+                mpp::Payload::Permit2(it) => Box::new(it),
+            },
             clock: self.clock.clone(),
         })
     }
@@ -70,11 +74,18 @@ fn is_ours(value: &HeaderValue) -> bool {
     mpp::after_scheme(value.as_bytes()).is_some()
 }
 
-/// The price at which an authorization pays one of these offers.
-fn price_in(offers: &[Offer], usual: Amount) -> Option<Amount> {
-    let is_fit =
-        |it: &&Offer| it.scheme == exact::NAME && it.details["assetTransferMethod"] != "permit2";
-    offers.iter().find(is_fit).map(|offer| offer.price.unwrap_or(usual))
+/// The price at which an authorization pays one of these offers, and its spender if it is for Permit2.
+fn price_in(
+    offers: &[Offer],
+    network: &Network,
+    usual: Amount,
+) -> Option<(Amount, Option<Address>)> {
+    let is_fit = |it: &&Offer| {
+        it.scheme == exact::NAME
+            && !network.is_on_solana()
+            && (it.details["assetTransferMethod"] != "permit2" || it.spender.is_some())
+    };
+    offers.iter().find(is_fit).map(|offer| (offer.price.unwrap_or(usual), offer.spender))
 }
 
 /// The type of problem (RFC 9457) that one of our codes is, and its title.
@@ -114,19 +125,20 @@ impl Protocol for Mpp {
     }
 
     fn write_challenge(&self, challenge: &Challenge<'_>, head: &mut HeaderMap, body: &mut Members) {
-        let here = price_in(challenge.offers, challenge.terms.amount)
-            .map(|amount| Terms { amount, ..challenge.terms.clone() });
-        let elsewhere = challenge
-            .elsewhere
-            .iter()
-            .filter_map(|it| Some(it.provider.terms(price_in(&it.offers, it.price)?)));
+        let here = price_in(challenge.offers, &challenge.terms.network, challenge.terms.amount)
+            .map(|(amount, spender)| (Terms { amount, ..challenge.terms.clone() }, spender));
+        let elsewhere = challenge.elsewhere.iter().filter_map(|it| {
+            let (amount, spender) = price_in(&it.offers, &it.provider.paid_on.network, it.price)?;
+            Some((it.provider.terms(amount), spender))
+        });
         let realm = challenge.url.split('/').nth(2).unwrap_or_default();
         let expires = rfc3339(self.clock.now_ms() + challenge.validity_secs * 1000);
         let is_taken =
             challenge.request_headers.get_all(AUTHORIZATION).iter().any(|it| !is_ours(it));
-        for terms in here.into_iter().chain(elsewhere) {
+        for (terms, spender) in here.into_iter().chain(elsewhere) {
             let Ok(salt) = random() else { continue };
-            let issued = mpp::Challenge::issue(&terms, (realm, &expires), &self.seal, salt);
+            let issued =
+                mpp::Challenge::issue((&terms, spender), (realm, &expires), &self.seal, salt);
             let issued = if is_taken { issued.beside_authorization() } else { issued };
             if let Ok(value) = HeaderValue::try_from(issued.to_header()) {
                 head.append(WWW_AUTHENTICATE, value);
@@ -148,7 +160,7 @@ impl Protocol for Mpp {
 struct Authorized {
     challenge: mpp::Challenge,
     request: Value,
-    payload: Value,
+    payload: Box<dyn Any + Send + Sync>,
     clock: Clock,
 }
 
@@ -158,7 +170,7 @@ impl Credential for Authorized {
     }
 
     fn payload(&self) -> Result<&dyn Any> {
-        Ok(&self.payload)
+        Ok(&*self.payload)
     }
 
     fn check_network(&self, network: &Network) -> Result<()> {

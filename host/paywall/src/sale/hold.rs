@@ -169,7 +169,8 @@ impl Paywall {
         let (from_secs, is_thorough) = (self.now_ms() / 1000, order.is_thorough);
         let until_secs = from_secs + order.settle_margin().as_secs() + 1;
         let window = Window { from_secs, until_secs };
-        payment.verify(&order.terms, Scrutiny { window, fresh_since_ms, is_thorough }).await
+        let pay_to = order.pay_to.clone();
+        payment.verify(&order.terms, Scrutiny { pay_to, window, fresh_since_ms, is_thorough }).await
     }
 
     /// Authorizes a payment and holds its amount on disk, unless it could not settle. It must then

@@ -144,7 +144,8 @@ impl Presented for Signed {
     }
 
     async fn verify(&self, terms: &Terms, scrutiny: Scrutiny) -> Result<Authorization> {
-        let (Scrutiny { window, fresh_since_ms, is_thorough }, scheme) = (scrutiny, &*self.scheme);
+        let (Scrutiny { window, fresh_since_ms, is_thorough, .. }, scheme) =
+            (scrutiny, &*self.scheme);
         let Auth { agent, nonce, signature, .. } = self.auth.clone();
         let intent = self.intent.clone().ok_or_else(|| {
             error!(

@@ -85,7 +85,7 @@ impl Presented for Signed {
         Some(self.0.amount)
     }
 
-    fn is_for(&self, terms: &Terms) -> bool {
+    fn is_for(&self, terms: &Terms, _: &AccountAddress) -> bool {
         let ChannelPayment { amount, config, .. } = &self.0;
         (*amount, config.receiver, config.chain_id)
             == (terms.amount, terms.pay_to, terms.network.chain_id)

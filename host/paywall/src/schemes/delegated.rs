@@ -75,8 +75,8 @@ impl Delegated {
         }
     }
 
-    async fn refusal(&self, reason: &str) -> Error {
-        // It may have changed its key, and the next offer must name the new one.
+    /// The facilitator may have changed its key, and the next offer must name the new one.
+    async fn note_refusal(&self, reason: &str) {
         if reason.contains("facilitator")
             && let Ok(supported) = self.facilitator.supported().await
             && let Some(named) =
@@ -84,15 +84,38 @@ impl Delegated {
         {
             *lock(&self.sender) = Some(named);
         }
-        let known = [
-            ("allowance", Code::AllowanceRequired),
-            ("insufficient", Code::InsufficientFunds),
-            ("signature", Code::InvalidSignature),
-        ];
-        let code = known.into_iter().find(|(word, _)| reason.contains(word));
-        let code = code.map_or(Code::PaymentUnsettleable, |(_, code)| code);
-        Error::new(code, format!("the facilitator refuses the payment: {}", Quoted(reason)))
     }
+}
+
+/// Asks a facilitator about a payment. It gives the reason for a no.
+pub(super) async fn ask(
+    facilitator: &Facilitator,
+    network: &Network,
+    request: &Value,
+) -> Result<Option<String>> {
+    match facilitator.verify(request).await {
+        Verdict::Yes(()) => Ok(None),
+        Verdict::No(reason) => Ok(Some(reason)),
+        Verdict::Unheard(why) | Verdict::Unknown(why) => {
+            tracing::warn!("the facilitator of {} verifies nothing: {why}", network.name);
+            Err(error!(
+                ChainUnavailable,
+                "the seller's facilitator does not answer; try again shortly"
+            ))
+        }
+    }
+}
+
+/// The error for such a reason.
+pub(super) fn refusal(reason: &str) -> Error {
+    let known = [
+        ("allowance", Code::AllowanceRequired),
+        ("insufficient", Code::InsufficientFunds),
+        ("signature", Code::InvalidSignature),
+    ];
+    let code = known.into_iter().find(|(word, _)| reason.contains(word));
+    let code = code.map_or(Code::PaymentUnsettleable, |(_, code)| code);
+    Error::new(code, format!("the facilitator refuses the payment: {}", Quoted(reason)))
 }
 
 #[async_trait]
@@ -150,7 +173,7 @@ impl Presented for Signed {
         Some(Amount::new(self.transfer.value))
     }
 
-    fn is_for(&self, terms: &Terms) -> bool {
+    fn is_for(&self, terms: &Terms, _: &AccountAddress) -> bool {
         (self.amount(), self.transfer.to) == (Some(terms.amount), terms.pay_to)
             && self.credential.check_network(&terms.network).is_ok()
     }
@@ -193,16 +216,9 @@ impl Presented for Signed {
                 extensions[sponsoring::NAME]["info"].clone();
         }
         let request = json!({ "x402Version": 2, "paymentPayload": payment, "paymentRequirements": requirements });
-        match scheme.facilitator.verify(&request).await {
-            Verdict::Yes(()) => {}
-            Verdict::No(reason) => return Err(scheme.refusal(&reason).await),
-            Verdict::Unheard(why) | Verdict::Unknown(why) => {
-                tracing::warn!("the facilitator of {} verifies nothing: {why}", network.name);
-                return Err(error!(
-                    ChainUnavailable,
-                    "the seller's facilitator does not answer; try again shortly"
-                ));
-            }
+        if let Some(reason) = ask(&scheme.facilitator, network, &request).await? {
+            scheme.note_refusal(&reason).await;
+            return Err(refusal(&reason));
         }
         let stored =
             Delegation { request, nonce: self.transfer.nonce, by_permit2: scheme.by_permit2 };

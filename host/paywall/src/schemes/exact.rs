@@ -98,7 +98,7 @@ impl Presented for Signed {
         Some(Amount::new(self.payload.authorization.value))
     }
 
-    fn is_for(&self, terms: &Terms) -> bool {
+    fn is_for(&self, terms: &Terms, _: &AccountAddress) -> bool {
         (self.amount(), self.payload.authorization.to) == (Some(terms.amount), terms.pay_to)
             && self.credential.check_network(&terms.network).is_ok()
     }
@@ -108,7 +108,7 @@ impl Presented for Signed {
     }
 
     async fn verify(&self, terms: &Terms, scrutiny: Scrutiny) -> Result<Authorization> {
-        let Scrutiny { window, fresh_since_ms, is_thorough } = scrutiny;
+        let Scrutiny { window, fresh_since_ms, is_thorough, .. } = scrutiny;
         let (Exact { network, wallets, .. }, authorization) =
             (&*self.scheme, &self.payload.authorization);
         self.credential.check_network(network)?;

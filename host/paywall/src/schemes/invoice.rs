@@ -149,7 +149,7 @@ impl Presented for Signed {
         Some(Amount::new(self.signed.intent.amount))
     }
 
-    fn is_for(&self, terms: &Terms) -> bool {
+    fn is_for(&self, terms: &Terms, _: &AccountAddress) -> bool {
         self.nonce.is_some() && self.amount() == Some(terms.amount)
     }
 
@@ -158,7 +158,8 @@ impl Presented for Signed {
     }
 
     async fn verify(&self, terms: &Terms, scrutiny: Scrutiny) -> Result<Authorization> {
-        let (Scrutiny { window, fresh_since_ms, is_thorough }, scheme) = (scrutiny, &*self.scheme);
+        let (Scrutiny { window, fresh_since_ms, is_thorough, .. }, scheme) =
+            (scrutiny, &*self.scheme);
         let (Invoices { network, facilitator, .. }, intent) = (scheme, &self.signed.intent);
         let (payer, facilitator) = (self.payer().key(), *facilitator);
         intent.check(

@@ -9,6 +9,7 @@ mod intents;
 mod invoice;
 mod permit2;
 mod readings;
+mod solana;
 
 use std::time::Duration;
 
@@ -23,6 +24,7 @@ pub use self::{
     intents::Issuer,
     invoice::Invoices,
     permit2::Permit2,
+    solana::SolanaExact,
 };
 
 /// How many payments that share transactions are sure to settle in a block: about five million gas.

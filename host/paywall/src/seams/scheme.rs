@@ -35,6 +35,11 @@ pub trait Scheme: Send + Sync {
         false
     }
 
+    /// What the facilitator API's `/supported` tells those sellers to put into their offers.
+    async fn extra_for_others(&self) -> Option<Value> {
+        None
+    }
+
     /// The x402 extension that goes with its offers: its key and its declaration.
     fn extension(&self) -> Option<(&'static str, &'static Value)> {
         None
@@ -43,6 +48,11 @@ pub trait Scheme: Send + Sync {
     /// What a buyer needs to pay by it, beside the terms, unless it cannot be offered now. It must
     /// write nothing, since anyone can ask.
     async fn offer(&self, offering: &Offering<'_>) -> Option<Value>;
+
+    /// The seller's own key, if that can draw its payments from Permit2 with no proxy.
+    async fn spender(&self) -> Option<Address> {
+        None
+    }
 
     /// Reads a credential that names it, unless the payload's type is not its own.
     fn read(
@@ -71,6 +81,8 @@ pub struct Offer {
     pub details: Value,
     /// Its own price, if that is not the challenge's.
     pub price: Option<Amount>,
+    /// What [`Scheme::spender`] gave.
+    pub spender: Option<Address>,
     /// What [`Scheme::extension`] gave.
     pub extension: Option<(&'static str, &'static Value)>,
 }
@@ -97,10 +109,16 @@ pub trait Presented: Send + Sync {
     /// The price that it says it pays.
     fn amount(&self) -> Option<Amount>;
 
-    /// Whether it says that it pays `terms`, which are those that it was read for. This tells the
-    /// offer that it answers from a seller's later ones, and proves nothing.
-    fn is_for(&self, terms: &Terms) -> bool {
+    /// Whether it says that it pays `terms`, which are those that it was read for, to the wallet
+    /// that they have the key of. This tells the offer that it answers from a seller's later ones, and
+    /// proves nothing.
+    fn is_for(&self, terms: &Terms, _pay_to: &AccountAddress) -> bool {
         self.amount() == Some(terms.amount)
+    }
+
+    /// Fails unless it does what the `extra` of another seller's offer asks.
+    fn check_extra(&self, _: &Value) -> Result<()> {
+        Ok(())
     }
 
     /// When it says that it expires. Long after that, a copy of it may have been paid and archived.
@@ -151,8 +169,10 @@ pub struct Explanation {
 }
 
 /// How closely a payment is looked at.
-#[derive(Clone, Copy, Debug)]
+#[derive(Clone, Debug)]
 pub struct Scrutiny {
+    /// Whom it must pay. The terms have only its key.
+    pub pay_to: AccountAddress,
     /// The time through which it must be valid.
     pub window: Window,
     /// Its funds are read again if the last reading began before this.

@@ -6,7 +6,7 @@ use async_trait::async_trait;
 use farthing_core::{Amount, Network, error};
 use farthing_ledger::{AlertKind, Ledger, Outlook, Problem, Result, now_ms};
 
-use super::evm::NO_WORKER_MS;
+use super::NO_WORKER_MS;
 use crate::{Examination, Refusal, Scheme, Settler, refusal::RETRY_MS};
 
 /// Settlement by a [`farthing_settlement::delegate::Delegate`], in this process or another.

@@ -2,9 +2,9 @@
 
 mod algorand;
 mod delegated;
-mod evm;
+mod relayed;
 
 pub use algorand::Algorand;
 pub use delegated::Delegating;
-pub(crate) use evm::check_sponsorship;
-pub use evm::{Defaults, Evm, Margin, in_dollars, margin};
+pub use relayed::{Defaults, Margin, Relayed, in_dollars, margin};
+pub(crate) use relayed::{NO_WORKER_MS, check_sponsorship};

@@ -17,7 +17,7 @@ use super::{PaywallLayer, layer::InnerService, status_routes};
 use crate::{
     BoxError, Limits, Monitor, NetworkSettings, Paywall, Provider, Route, Settings, Target,
     schemes::Exact,
-    settlers::{Defaults, Evm},
+    settlers::{Defaults, Relayed},
 };
 
 /// How long the payments in hand get to end, once the seller stops.
@@ -182,7 +182,7 @@ impl Seller {
             risk: Risk::Capped { payer, total },
             settle_margin: settlement.schemes.settle_margin,
             schemes: vec![Arc::new(Exact::new(&context, settlement.schemes))],
-            settler: Arc::new(Evm::new(context, None, settlement.batch_wait)),
+            settler: Arc::new(Relayed::new(context, None, settlement.batch_wait)),
         });
         let paywall = Paywall::new(settings.paywall, ledger, vec![Arc::clone(&paid_on)]);
         paywall.add_provider(Provider {

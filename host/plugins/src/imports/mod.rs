@@ -55,13 +55,13 @@ impl From<MoneyMoved> for types::MoneyMoved {
 }
 
 impl From<Quote> for pay::Offer {
-    fn from(Quote { price, terms }: Quote) -> Self {
+    fn from(Quote { price, terms, token, pay_to }: Quote) -> Self {
         Self {
             price: price.to_string(),
             units: terms.amount.to_string(),
-            token: terms.network.token.address.to_string(),
+            token,
             network: terms.network.caip2(),
-            pay_to: terms.pay_to.to_string(),
+            pay_to: pay_to.to_string(),
         }
     }
 }

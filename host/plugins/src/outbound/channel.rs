@@ -43,7 +43,8 @@ impl Trip {
 
     fn quote(&self, amount: Amount, pay_to: Address) -> Result<Quote> {
         let terms = Terms { network: self.way.network.clone(), pay_to, amount };
-        Ok(Quote { price: self.way.channel.price(amount)?, terms })
+        let (token, pay_to) = (terms.network.token.address.to_string(), pay_to.into());
+        Ok(Quote { price: self.way.channel.price(amount)?, terms, token, pay_to })
     }
 
     fn route_query(&self, payee: &PeerAddress, Terms { amount, pay_to, .. }: &Terms) -> RouteQuery {

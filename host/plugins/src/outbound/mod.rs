@@ -14,8 +14,9 @@ use std::sync::{Arc, Mutex, MutexGuard, PoisonError};
 
 use bytes::Bytes;
 use farthing_core::{
-    Amount, Code, Error, Network, Price, Result, Terms, error,
+    AccountAddress, Amount, Code, Error, Network, Price, Result, Terms, error,
     payer::{Budget, Offer, Spent, rails::Offers},
+    solana::Cluster,
 };
 use farthing_ledger::Purchase;
 use farthing_payer::{Asked, Bill, Purse, Refused, Reply, Request};
@@ -49,11 +50,20 @@ pub(crate) struct Outbound {
 pub(crate) struct Quote {
     pub price: Price,
     pub terms: Terms,
+    /// The terms have only the keys of these two.
+    pub token: String,
+    pub pay_to: AccountAddress,
 }
 
 impl From<&Offer> for Quote {
     fn from(offer: &Offer) -> Self {
-        Self { price: offer.price.clone(), terms: offer.terms.clone() }
+        let pay_to = offer.pay_to().parse().unwrap_or(offer.terms.pay_to.into());
+        Self {
+            price: offer.price.clone(),
+            terms: offer.terms.clone(),
+            token: offer.token(),
+            pay_to,
+        }
     }
 }
 
@@ -207,7 +217,11 @@ impl Outbound {
         self.purse.as_ref().ok_or_else(|| self.deny(self.permit.no_budget(&quote.price)))
     }
 
-    fn check_quote(&self, Quote { price, terms }: &Quote, max: Option<Price>) -> Result<()> {
+    fn check_quote(
+        &self,
+        Quote { price, terms, pay_to, .. }: &Quote,
+        max: Option<Price>,
+    ) -> Result<()> {
         // No budget would limit how many of these are signed and recorded.
         if terms.amount == Amount::ZERO {
             return Err(error!(NoAcceptableOffer, "a plugin does not sign for a price of zero"));
@@ -217,7 +231,7 @@ impl Outbound {
                 .admit(price, Spent::default())
                 .map_err(|over| over.error("that is the plugin's own `max`"))?;
         }
-        self.permit.check_terms(terms).map_err(|denial| self.deny(denial))
+        self.permit.check_terms(terms, pay_to).map_err(|denial| self.deny(denial))
     }
 
     fn explain(&self, refused: Refused, screen: impl FnOnce(Error) -> Error) -> Error {
@@ -237,7 +251,10 @@ impl Outbound {
     /// gives the more useful error.
     fn offers(&self, bill: &Bill) -> Result<Offers> {
         let configured: Vec<Network> = match self.tenancy() {
-            Tenancy { pretence: Some(_), .. } => Network::presets().collect(),
+            Tenancy { pretence: Some(_), .. } => {
+                let on_solana = Cluster::all().iter().flat_map(|it| it.presets().map(|it| it.0));
+                Network::presets().chain(on_solana).collect()
+            }
             Tenancy { spender, .. } => spender.chains.iter().map(|it| it.0.clone()).collect(),
         };
         let granted: Vec<Network> = configured

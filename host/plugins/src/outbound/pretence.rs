@@ -7,7 +7,7 @@ use std::sync::{Mutex, MutexGuard, PoisonError};
 
 use bytes::Bytes;
 use farthing_core::{
-    MoneyMoved, PaymentId, Price, Result, Terms, error,
+    MoneyMoved, PaymentId, Result, error,
     payer::{Budget, Span, Spent},
     x402::header::X_PAYMENT_ID,
 };
@@ -30,10 +30,15 @@ pub struct PretendPurchase {
     pub(crate) id: PaymentId,
     /// The URL that asked for it.
     pub url: Url,
-    /// Its price, or the most that it could cost.
-    pub price: Price,
-    /// Its network and its payee.
-    pub terms: Terms,
+    quote: Quote,
+}
+
+impl PretendPurchase {
+    /// Its price or the most that it could cost, its payee, and its network's name.
+    pub fn terms(&self) -> [String; 3] {
+        let Quote { price, terms, pay_to, .. } = &self.quote;
+        [price.to_string(), pay_to.to_string(), terms.network.name.to_string()]
+    }
 }
 
 impl Pretence {
@@ -55,7 +60,7 @@ impl Pretence {
 impl Outbound {
     /// Answers a bill whose `quote` has passed every check but the budget, which is the manifest's.
     pub(super) fn pretend(&self, pretence: &Pretence, bill: Bill, quote: Quote) -> Result<Reply> {
-        let (Quote { price, terms }, (spent, purchases)) = (quote, &mut *pretence.books());
+        let (price, (spent, purchases)) = (quote.price.clone(), &mut *pretence.books());
         if purchases.len() == MAX_PURCHASES {
             return Err(error!(BudgetExhausted, "a trial makes at most {MAX_PURCHASES} purchases"));
         }
@@ -68,7 +73,7 @@ impl Outbound {
         };
         *spent = budget.admit(&price, *spent).map_err(|it| self.deny(self.permit.overrun(&it)))?;
         let id = PaymentId::derive(&[b"pretend", &purchases.len().to_be_bytes()]);
-        purchases.push(PretendPurchase { id, url: bill.url().clone(), price, terms });
+        purchases.push(PretendPurchase { id, url: bill.url().clone(), quote });
         let answer = http::Response::builder().header(X_PAYMENT_ID, id.to_string());
         let answer =
             answer.body(pretence.answer.clone()).map_err(|why| error!(PluginFailed, "{why}"))?;
@@ -79,13 +84,8 @@ impl Outbound {
     pub(super) fn pretended(&self, reply: &Reply) -> Option<Receipt> {
         let (pretence, id) =
             (self.tenancy().pretence.as_ref()?, reply.headers().get(X_PAYMENT_ID)?);
-        let PretendPurchase { id, price, terms, .. } =
+        let PretendPurchase { id, quote, .. } =
             pretence.books().1.iter().find(|it| *id == it.id.to_string()).cloned()?;
-        Some(Receipt {
-            id,
-            quote: Quote { price, terms },
-            moved: MoneyMoved::Yes,
-            transaction: None,
-        })
+        Some(Receipt { id, quote, moved: MoneyMoved::Yes, transaction: None })
     }
 }

@@ -1,6 +1,6 @@
 //! `plugin.toml`: what a plugin's author says that it needs.
 
-use farthing_core::{Address, Price, is_plain_name, payer::Span, printable};
+use farthing_core::{AccountAddress, Price, is_plain_name, payer::Span, printable};
 use serde::{Deserialize, Serialize};
 
 use super::{Origin, Selection, selection::TokenName};
@@ -32,7 +32,7 @@ pub struct Requests {
     /// Where it sends requests.
     pub origins: Selection<Origin>,
     /// Whom it pays.
-    pub payees: Selection<Address>,
+    pub payees: Selection<AccountAddress>,
     /// In what.
     pub tokens: Selection<TokenName>,
     /// The names of the secrets that the host is to add to its requests.

@@ -7,7 +7,7 @@ mod selection;
 use std::{fmt::Display, net::IpAddr, sync::Arc};
 
 use farthing_core::{
-    Address, Error, Network, Price, RailName, Result, Terms, error,
+    AccountAddress, Error, Network, Price, RailName, Result, Terms, error,
     payer::{
         Budget, Overrun, Span,
         rails::{Mandate, Policy},
@@ -31,7 +31,7 @@ pub struct Grants {
     /// The addresses outside the public internet that those origins may have.
     pub private_addresses: Vec<IpNet>,
     /// Whom it may pay.
-    pub payees: Selection<Address>,
+    pub payees: Selection<AccountAddress>,
     /// In what.
     pub tokens: Selection<TokenName>,
     /// How much.
@@ -185,10 +185,10 @@ impl Permit {
     }
 
     /// Checks all but the amounts.
-    pub fn check_terms(&self, terms: &Terms) -> Result<()> {
+    pub fn check_terms(&self, terms: &Terms, pay_to: &AccountAddress) -> Result<()> {
         self.check_token(&terms.network)?;
         let requested = self.requests.as_ref().map(|requests| &requests.payees);
-        self.check("pay", &terms.pay_to, "payees", &self.tenancy.grants.payees, requested)
+        self.check("pay", pay_to, "payees", &self.tenancy.grants.payees, requested)
     }
 
     /// How it may pay.

@@ -2,7 +2,7 @@
 
 use std::{fmt, str::FromStr};
 
-use farthing_core::{Address, Quoted, parse_address};
+use farthing_core::{AccountAddress, Quoted};
 use farthing_link::PeerAddress;
 use farthing_payer::channels::SCHEME;
 use reqwest::Url;
@@ -75,9 +75,9 @@ impl<T: Item> Serialize for Selection<T> {
     }
 }
 
-impl Item for Address {
+impl Item for AccountAddress {
     fn read(text: &str) -> Result<Self, String> {
-        parse_address(text).map_err(|why| why.message)
+        text.parse().map_err(|why: farthing_core::Error| why.message)
     }
 }
 

@@ -5,7 +5,11 @@ use std::{collections::BTreeMap, sync::Arc, time::Duration};
 use anyhow::{Context, Result, anyhow};
 use farthing_core::{Family, Network, RailName};
 use farthing_ledger::Ledger;
-use farthing_paywall::{NetworkSettings, Scheme, schemes::Delegated, settlers::Delegating};
+use farthing_paywall::{
+    NetworkSettings, Scheme,
+    schemes::{Delegated, SolanaExact},
+    settlers::Delegating,
+};
 use farthing_settlement::delegate::{CoinbaseKey, Delegate, Facilitator};
 use serde::Deserialize;
 use toml::Spanned;
@@ -77,7 +81,7 @@ impl Config {
 
     /// What hands a network's payments to its facilitator.
     pub fn delegate(&self, config: &NetworkConfig, ledger: &Ledger) -> Result<Delegate> {
-        let chain = config.has_node().then(|| config.chain()).transpose()?;
+        let chain = config.has_node().then(|| config.any_chain()).transpose()?;
         Ok(Delegate::new(
             config.network.clone(),
             ledger.clone(),
@@ -99,8 +103,24 @@ impl Config {
             .map_err(|why| anyhow!("the facilitator of {} cannot be asked: {why}", network.name))?;
         let mut schemes: Vec<Arc<dyn Scheme>> = Vec::new();
         for rail in RailName::UNFUNDED {
-            match Delegated::new((rail, config.has_eip3009), network, (&facilitator, &supported)) {
-                Some(scheme) => schemes.push(Arc::new(scheme)),
+            let scheme: Option<Arc<dyn Scheme>> = match (rail, &config.solana) {
+                (RailName::Exact, Some(_)) => {
+                    let node = config
+                        .has_node()
+                        .then(|| config.chain())
+                        .transpose()?
+                        .map(|it| it.for_buyers().into());
+                    SolanaExact::delegated(network, (&facilitator, &supported), node)
+                        .map(|it| Arc::new(it) as _)
+                }
+                (_, Some(_)) => None,
+                _ => {
+                    Delegated::new((rail, config.has_eip3009), network, (&facilitator, &supported))
+                        .map(|it| Arc::new(it) as _)
+                }
+            };
+            match scheme {
+                Some(scheme) => schemes.push(scheme),
                 None => anyhow::ensure!(
                     !self.takes(network, rail),
                     "the facilitator does not settle \"{rail}\" on {} ({}); choose another, or other `rails`",
@@ -110,7 +130,7 @@ impl Config {
             }
         }
         Ok(Arc::new(NetworkSettings {
-            asset: network.into(),
+            asset: config.asset(),
             network: network.clone(),
             settler: Arc::new(Delegating { network: network.clone(), ledger: ledger.clone() }),
             schemes,

@@ -21,6 +21,10 @@ pub struct GasTable {
 }
 
 impl GasTable {
+    pub fn has_price_feed(&self) -> bool {
+        self.price_feed.is_some()
+    }
+
     pub fn resolve(
         &self,
         network: &Network,
@@ -33,7 +37,7 @@ impl GasTable {
             }
             amount => Ok(amount),
         };
-        let coin = network.family().coin();
+        let coin = network.gas_coin();
         let budget = |at: &Spanned<Value>| {
             let price = at.get_ref().as_str().and_then(|text| text.parse::<Price>().ok());
             match price.is_some_and(|price| price.symbol() == coin.symbol) {

@@ -24,7 +24,7 @@ use zeroize::Zeroizing;
 
 use super::{
     Config, NetworkConfig,
-    source::{Checked, Secret, Within, addresses, or, secs_or},
+    source::{Secret, Within, Written, or, secs_or},
 };
 use crate::files;
 
@@ -81,8 +81,8 @@ pub struct AdminTable {
 #[derive(Deserialize)]
 #[serde(deny_unknown_fields)]
 pub struct FacilitatorTable {
-    assets: Vec<Spanned<Checked>>,
-    payees: Vec<Checked>,
+    assets: Vec<Spanned<Written>>,
+    payees: Vec<Written>,
     min_amount: Option<Spanned<Value>>,
     token_file: Option<PathBuf>,
     settle_wait_secs: Option<Within<1, 3600>>,
@@ -187,7 +187,7 @@ impl Config {
         let mut assets = Vec::new();
         for asset in &table.assets {
             let has_it =
-                |config: &&NetworkConfig| config.network.token.address == asset.get_ref().0;
+                |config: &&NetworkConfig| config.network.token.address == asset.get_ref().key();
             let networks = Vec::from_iter(self.networks.iter().filter(has_it));
             networks
                 .first()
@@ -207,7 +207,7 @@ impl Config {
         }
         Ok(Facilitator {
             assets,
-            payees: addresses(&table.payees),
+            payees: table.payees.iter().map(|it| it.key()).collect(),
             token: table
                 .token_file
                 .as_ref()
@@ -268,8 +268,7 @@ impl Config {
             (opened, _) => opened,
         };
         let mut daily_caps = BTreeMap::new();
-        for network in self.networks.iter().filter(|it| it.has_eip3009 && it.facilitator.is_none())
-        {
+        for network in self.networks.iter().filter(|it| it.makes_refunds()) {
             if let Some(key) = &reserve {
                 network.refuse_public_key("the reserve wallet", key.address()).await?;
             }

@@ -9,7 +9,7 @@ use serde::Deserialize;
 use toml::Spanned;
 
 use super::{
-    Config,
+    Config, NetworkConfig,
     source::{Checked, Source, addresses},
 };
 use crate::{
@@ -17,7 +17,7 @@ use crate::{
     wallets::{self, Password},
 };
 
-#[derive(Deserialize)]
+#[derive(Clone, Deserialize)]
 #[serde(deny_unknown_fields, expecting = "a table such as { key_file = \"my.key\" }")]
 pub struct KeyTable {
     key_file: Option<PathBuf>,
@@ -27,7 +27,7 @@ pub struct KeyTable {
     pkcs11: Option<Pkcs11Table>,
 }
 
-#[derive(Deserialize)]
+#[derive(Clone, Deserialize)]
 #[serde(deny_unknown_fields)]
 struct AwsKmsTable {
     key_id: String,
@@ -35,7 +35,7 @@ struct AwsKmsTable {
     endpoint: Option<String>,
 }
 
-#[derive(Deserialize)]
+#[derive(Clone, Deserialize)]
 #[serde(deny_unknown_fields)]
 struct Pkcs11Table {
     module: PathBuf,
@@ -113,13 +113,12 @@ impl Config {
         self.open_key(self.file.signer.as_ref().ok_or_else(missing)?).await
     }
 
-    /// Whether some network has a relayer.
+    /// Whether some network is settled with the key of `[signer]`.
     pub fn needs_relayer(&self) -> bool {
+        let has_own_key =
+            |it: &NetworkConfig| it.solana.as_ref().is_some_and(|it| it.fee_payer.is_some());
         self.networks.is_empty()
-            || self
-                .networks
-                .iter()
-                .any(|config| config.network.family().has_relayer() && config.facilitator.is_none())
+            || self.networks.iter().any(|it| it.is_relayed() && !has_own_key(it))
     }
 
     /// The key that signs attestations, which is created if none is configured.

@@ -60,6 +60,9 @@ impl MarketTable {
                 ));
             }
         };
+        if networks[network].solana.is_some() {
+            return Err(source.error(&self.marketplace, "there is no marketplace on Solana"));
+        }
         if let Some(RelayTable { key, .. }) = &self.relay {
             key.get_ref().check().map_err(|why| source.error(key, why))?;
         }

@@ -19,6 +19,7 @@ mod prices;
 mod promises;
 mod provider;
 mod rails;
+mod solana;
 mod source;
 mod store;
 
@@ -38,7 +39,7 @@ pub use keys::KeyTable;
 pub use listing::ListingTable;
 pub use loading::Compile;
 pub use market::MarketConfig;
-pub use network::NetworkConfig;
+pub use network::{NetworkConfig, presets};
 pub use plugin::{LimitKeys, spender_name};
 pub use provider::{BuiltProvider, Origin, ProviderConfig};
 use reqwest::Url;
@@ -176,12 +177,8 @@ impl Config {
     }
 
     pub fn retention(&self) -> crate::retention::Retention {
-        let networks = self
-            .networks
-            .iter()
-            .filter(|it| it.facilitator.is_none())
-            .map(|config| &config.network);
-        let reconciled = networks.filter(|it| it.family().has_relayer()).map(|it| it.chain_id);
+        let reconciled =
+            self.networks.iter().filter(|it| it.is_relayed()).map(|it| it.network.chain_id);
         self.file.store.retention(&self.source, self.state_file("archive"), reconciled.collect())
     }
 

@@ -7,22 +7,24 @@ use anyhow::{Context, Result, anyhow, ensure};
 use farthing_chain::{
     AnyChain, Chain, Endpoints, Timing, check_asset, check_token, keys::development,
 };
-use farthing_core::{Amount, Family, Network, Token, algorand};
+use farthing_core::{Amount, Asset, Family, Network, Token, algorand, solana::Cluster};
 use farthing_ledger::Risk;
 use farthing_paywall::{
     NetworkSettings, Scheme, Settler,
-    schemes::{Channels, SchemeSettings},
-    settlers::{Algorand, Defaults, Evm, in_dollars},
+    schemes::{Channels, SchemeSettings, SolanaExact},
+    settlers::{Algorand, Defaults, Relayed, in_dollars},
 };
-use farthing_settlement::{AnyContext, GasSettings, RelayerSettings};
+use farthing_settlement::{AnyContext, GasSettings, RelayedNetwork, RelayerSettings};
 use reqwest::Url;
 use serde::Deserialize;
 use toml::{Spanned, Value};
 
 use super::{
+    KeyTable,
     delegation::DelegationTable,
     gas::GasTable,
     node::{ChannelsConfig, ChannelsTable},
+    solana::SolanaConfig,
     source::{Checked, Secret, Source, Within, Written, addresses, millis_or, or, secs_or},
 };
 
@@ -33,12 +35,14 @@ const WEI_PER_GWEI: u128 = 1_000_000_000;
 pub struct NetworkTable {
     #[serde(default)]
     rpc: Vec<Spanned<Secret>>,
-    facilitator: Option<Spanned<DelegationTable>>,
+    pub(super) facilitator: Option<Spanned<DelegationTable>>,
+    pub(super) fee_payer: Option<Spanned<KeyTable>>,
+    pub(super) max_fee_lamports: Option<Within<10_001, 10_000_000>>,
     chain_id: Option<Within<1, { 1 << 53 }>>,
     confirmations: Option<Within<1, 10_000>>,
     confirm_secs: Option<Within<0, 3600>>,
     #[serde(default)]
-    token: TokenTable,
+    pub(super) token: TokenTable,
     rpc_timeout_ms: Option<Within<100, 120_000>>,
     block_ms: Option<Within<1, 600_000>>,
     poll_ms: Option<Within<10, 2000>>,
@@ -57,19 +61,18 @@ pub struct NetworkTable {
     replace_after_secs: Option<Within<1, 3600>>,
     max_attempts: Option<Within<1, 100>>,
     reconcile_secs: Option<Within<1, 604_800>>,
-    #[serde(default)]
-    channels: ChannelsTable,
+    channels: Option<ChannelsTable>,
     #[serde(default)]
     gas: GasTable,
 }
 
 #[derive(Default, Deserialize)]
 #[serde(deny_unknown_fields)]
-struct TokenTable {
-    address: Option<Spanned<Written>>,
+pub(super) struct TokenTable {
+    pub address: Option<Spanned<Written>>,
     asset: Option<Spanned<u64>>,
-    symbol: Option<String>,
-    decimals: Option<Within<0, { Token::MAX_DECIMALS as u64 }>>,
+    pub symbol: Option<String>,
+    pub decimals: Option<Within<0, { Token::MAX_DECIMALS as u64 }>>,
     name: Option<String>,
     version: Option<String>,
     eip3009: Option<bool>,
@@ -77,6 +80,7 @@ struct TokenTable {
 
 pub struct NetworkConfig {
     pub network: Network,
+    pub solana: Option<SolanaConfig>,
     /// Another's facilitator, which settles in place of a relayer.
     pub facilitator: Option<Spanned<DelegationTable>>,
     /// A secret that is kept elsewhere need not be there for a command that asks no node.
@@ -90,7 +94,7 @@ pub struct NetworkConfig {
     /// How often the watchtower looks at the channels that are opening or closing.
     pub watch_poll: Duration,
     pub(super) risk: Risk,
-    pub(super) settle_margin: Duration,
+    pub settle_margin: Duration,
     block_time: Option<Duration>,
     pub gas: GasSettings,
     /// The most that is refunded in a day with no operator involved.
@@ -102,6 +106,11 @@ pub struct NetworkConfig {
     pub relayer: RelayerSettings,
     pub reconcile_interval: Duration,
     pub channels: ChannelsConfig,
+}
+
+/// Every network that has a name, with its usual token.
+pub fn presets() -> impl Iterator<Item = Network> {
+    Network::presets().chain(Cluster::all().iter().filter_map(|it| Some(it.presets().next()?.0)))
 }
 
 pub fn resolve_all(
@@ -200,13 +209,46 @@ impl NetworkTable {
         })
     }
 
-    fn resolve(&self, name: &Spanned<String>, source: &Source) -> Result<NetworkConfig> {
+    /// A key that is set, and that only other chains than Solana have.
+    pub(super) fn key_for_others(&self) -> Option<&'static str> {
+        let TokenTable { asset, name, version, eip3009, .. } = &self.token;
+        let keys = [
+            ("chain_id", self.chain_id.is_some()),
+            ("confirmations", self.confirmations.is_some()),
+            ("confirm_secs", self.confirm_secs.is_some()),
+            ("block_ms", self.block_ms.is_some()),
+            ("balance_ttl_secs", self.balance_ttl_secs.is_some()),
+            ("wallet_factories", !self.wallet_factories.is_empty()),
+            ("batch_size", self.batch_size.is_some()),
+            ("batch_wait_ms", self.batch_wait_ms.is_some()),
+            ("max_fee_gwei", self.max_fee_gwei.is_some()),
+            ("max_gas_per_payment", self.max_gas_per_payment.is_some()),
+            ("replace_after_secs", self.replace_after_secs.is_some()),
+            ("max_attempts", self.max_attempts.is_some()),
+            ("channels", self.channels.is_some()),
+            ("gas.price_feed", self.gas.has_price_feed()),
+            ("token.asset", asset.is_some()),
+            ("token.name", name.is_some()),
+            ("token.version", version.is_some()),
+            ("token.eip3009", eip3009.is_some()),
+        ];
+        keys.into_iter().find_map(|(key, is_set)| is_set.then_some(key))
+    }
+
+    fn elsewhere(&self, name: &Spanned<String>, source: &Source) -> Result<Network> {
         let address =
             self.chain_id(name.get_ref()).map(|chain_id| self.token_address(chain_id, source));
-        let network = self.describe(name.get_ref(), address.transpose()?.flatten()).ok_or_else(|| {
-            let known = Vec::from_iter(Network::presets().map(|network| network.name)).join(", ");
+        self.describe(name.get_ref(), address.transpose()?.flatten()).ok_or_else(|| {
+            let known = Vec::from_iter(presets().map(|network| network.name)).join(", ");
             source.error(name, format!("{name} is none of {known}, so it needs `chain_id` and `token = {{ address, symbol, decimals, name, version }}`"))
-        })?;
+        })
+    }
+
+    fn resolve(&self, name: &Spanned<String>, source: &Source) -> Result<NetworkConfig> {
+        let (network, solana) = match self.on_solana(name, source)? {
+            Some((network, solana)) => (network, Some(solana)),
+            None => (self.elsewhere(name, source)?, None),
+        };
         farthing_core::Price::check_symbol(&network.token.symbol)
             .map_err(|why| source.error(name, why))?;
         if self.rpc.is_empty() && self.facilitator.is_none() {
@@ -227,6 +269,7 @@ impl NetworkTable {
             match cap {
             Some(cap) => source.amount(cap, &network.token),
             None if !family.has_relayer() => Ok(Amount::ZERO),
+            None if solana.is_some() => Ok(usual.unwrap_or_default()),
             None => usual.ok_or_else(|| {
                 let symbol = &network.token.symbol;
                 let why = format!(
@@ -255,7 +298,9 @@ impl NetworkTable {
             cap(&self.payer_cap, "payer_cap", defaults.payer_cap)?,
             cap(&self.total_cap, "total_cap", defaults.total_cap)?,
         );
-        let poll = millis_or(self.poll_ms, defaults.poll);
+        let (poll, no_channels) =
+            (millis_or(self.poll_ms, defaults.poll), ChannelsTable::default());
+        let channels = self.channels.as_ref().unwrap_or(&no_channels);
         Ok(NetworkConfig {
             facilitator: self.facilitator.clone(),
             rpc: rpc.map_err(|why| format!("{why:#}")),
@@ -279,7 +324,7 @@ impl NetworkTable {
                 settle_margin,
             },
             batch_wait: millis_or(self.batch_wait_ms, defaults.batch_wait),
-            has_eip3009: self.has_eip3009(family, network.lacks_eip3009()),
+            has_eip3009: solana.is_none() && self.has_eip3009(family, network.lacks_eip3009()),
             relayer: RelayerSettings {
                 batch_size: or(self.batch_size, defaults.relayer.batch_size.into()) as u32,
                 batch_wait_ms: self.batch_wait_ms.map(|ms| ms.0),
@@ -295,13 +340,30 @@ impl NetworkTable {
                 max_attempts: or(self.max_attempts, defaults.relayer.max_attempts.into()) as u32,
             },
             reconcile_interval: secs_or(self.reconcile_secs, defaults.reconcile_interval),
-            channels: self.channels.resolve(&network, (confirm_time, settle_margin), source)?,
+            channels: channels.resolve(&network, (confirm_time, settle_margin), source)?,
             network,
+            solana,
         })
     }
 }
 
 impl NetworkConfig {
+    /// The ids of its chain and its token.
+    pub fn asset(&self) -> Asset {
+        let on_solana = self.network.cluster().zip(self.solana.as_ref());
+        on_solana.map_or_else(|| (&self.network).into(), |(cluster, it)| cluster.asset(it.mint))
+    }
+
+    /// Whether a key of our own sends its payments.
+    pub fn is_relayed(&self) -> bool {
+        self.facilitator.is_none() && (self.solana.is_some() || self.network.family().has_relayer())
+    }
+
+    /// Whether a reserve wallet can pay its debts.
+    pub fn makes_refunds(&self) -> bool {
+        self.is_relayed() && (self.has_eip3009 || self.solana.is_some())
+    }
+
     /// Whether it names a node. With a facilitator, it need not.
     pub fn has_node(&self) -> bool {
         !self.rpc.as_ref().is_ok_and(Vec::is_empty)
@@ -347,30 +409,42 @@ impl NetworkConfig {
             match &chain {
                 AnyChain::Evm(chain) => check_token(chain, &self.network, self.has_eip3009).await?,
                 AnyChain::Algorand(algod) => check_asset(algod, &self.network).await?,
+                AnyChain::Solana(node) => {
+                    node.check_mint((&self.asset().token).try_into()?, &self.network).await?;
+                }
             }
             anyhow::Ok(chain)
         };
         connect.await.with_context(|| format!("[networks.{}]", self.network.name))
     }
 
-    /// How payments are taken at `context`, which is this network: by `schemes`, and over channels.
+    /// How payments are taken at `context`, which is this network: by `schemes`, and by the one that its chain always has.
     /// Nothing is sold on TRON.
     pub fn settings(
         &self,
         context: AnyContext,
         mut schemes: Vec<Arc<dyn Scheme>>,
     ) -> Option<Arc<NetworkSettings>> {
-        schemes.push(Arc::new(Channels));
+        schemes.push(match (&context, &self.solana) {
+            (AnyContext::Solana(context), Some(solana)) => {
+                Arc::new(SolanaExact::new(context.clone(), solana.max_fee_lamports))
+            }
+            _ => Arc::new(Channels),
+        });
         let Self { network, risk, settle_margin, .. } = self;
         let settler: Arc<dyn Settler> = match context {
             AnyContext::Evm(_) if !network.family().has_relayer() => return None,
             AnyContext::Evm(context) => {
-                Arc::new(Evm::new(context, self.block_time, self.batch_wait))
+                Arc::new(Relayed::new(context, self.block_time, self.batch_wait))
             }
             AnyContext::Algorand(context) => Arc::new(Algorand(context)),
+            AnyContext::Solana(context) => {
+                let block_time = context.block_time();
+                Arc::new(Relayed::new(context, Some(block_time), Duration::ZERO))
+            }
         };
         Some(Arc::new(NetworkSettings {
-            asset: network.into(),
+            asset: self.asset(),
             network: network.clone(),
             settler,
             schemes,

@@ -334,6 +334,7 @@ async fn find_contract(context: &AnyContext, application: Option<u64>) -> Result
     let (network, name) = (context.network(), &context.network().name);
     let context = match context {
         AnyContext::Algorand(context) => context,
+        AnyContext::Solana(_) => anyhow::bail!("there are no channels on {name}"),
         AnyContext::Evm(context) => {
             ensure!(
                 context.chain.has_code(contract::ADDRESS, Tag::Latest).await?,

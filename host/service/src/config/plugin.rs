@@ -2,11 +2,10 @@
 
 use std::{collections::BTreeMap, path::PathBuf, time::Duration};
 
-use alloy_primitives::Address;
 use anyhow::Result;
 use farthing_admin::{MoreLimits, PluginBudget};
 use farthing_core::{
-    Family, Price, RailName, Token,
+    AccountAddress, Family, Price, RailName, Token,
     payer::{Budget, ScopedLimit, rails::Policy},
 };
 use farthing_ledger::Ledger;
@@ -46,7 +45,7 @@ pub struct AgentTable {
 pub struct GrantsTable {
     origins: Selection<farthing_plugins::Origin>,
     private_addresses: Vec<Spanned<String>>,
-    payees: Selection<Address>,
+    payees: Selection<AccountAddress>,
     tokens: Selection<TokenName>,
     per_call: Option<Price>,
     per_run: Option<Price>,

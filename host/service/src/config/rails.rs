@@ -32,7 +32,9 @@ impl Config {
     }
 
     fn permit2_rails(&self, config: &NetworkConfig) -> Vec<RailName> {
-        let is_by_permit2 = |rail: &RailName| *rail == RailName::Upto || !config.has_eip3009;
+        let is_by_permit2 = |rail: &RailName| {
+            config.solana.is_none() && (*rail == RailName::Upto || !config.has_eip3009)
+        };
         RailName::UNFUNDED
             .into_iter()
             .filter(is_by_permit2)

@@ -11,7 +11,8 @@ use std::{
 use alloy_primitives::Address;
 use anyhow::{Context, Error, Result, anyhow, ensure};
 use farthing_chain::tls;
-use farthing_core::{Amount, AnyAddress, Network, Price, Token, parse_address, without_keys};
+pub use farthing_core::Written;
+use farthing_core::{Amount, Network, Price, Token, parse_address, without_keys};
 use http::{HeaderName, HeaderValue};
 use ipnet::IpNet;
 use reqwest::Url;
@@ -69,16 +70,6 @@ impl<'de> Deserialize<'de> for Checked {
         parse_address(&String::deserialize(deserializer)?)
             .map(Self)
             .map_err(serde::de::Error::custom)
-    }
-}
-
-/// An address of any chain, with its checksum checked.
-#[derive(Clone, Copy)]
-pub struct Written(pub AnyAddress);
-
-impl<'de> Deserialize<'de> for Written {
-    fn deserialize<D: Deserializer<'de>>(deserializer: D) -> Result<Self, D::Error> {
-        String::deserialize(deserializer)?.parse().map(Self).map_err(serde::de::Error::custom)
     }
 }
 
@@ -200,14 +191,14 @@ impl Source {
 
     /// Refuses an address of another chain.
     pub fn address(&self, at: &Spanned<Written>, chain_id: u64) -> Result<Address> {
-        at.get_ref().0.on(chain_id).map_err(|why| self.error(at, why))
+        at.get_ref().on(chain_id).map_err(|why| self.error(at, why))
     }
 
     /// Also refuses one at which payments would be lost.
     pub fn pay_to(&self, at: &Spanned<Written>, network: &Network) -> Result<Address> {
         let pay_to = self.address(at, network.chain_id)?;
-        let is_nobody =
-            at.get_ref().0.account().map_or(pay_to.is_zero(), |account| account.0.is_zero());
+        let is_nobody = *at.get_ref() == Written::Solana(Default::default())
+            || at.get_ref().account().map_or(pay_to.is_zero(), |account| account.0.is_zero());
         if is_nobody || pay_to == network.token.address {
             let why = "nobody could spend what is sent there; `pay_to` is your wallet's address";
             return Err(self.error(at, why));

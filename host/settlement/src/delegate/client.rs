@@ -4,7 +4,7 @@ use std::time::Duration;
 
 use alloy_primitives::B256;
 use farthing_chain::{client_builder, describe, read_at_most};
-use farthing_core::printable;
+use farthing_core::{TransactionId, printable, solana};
 use farthing_ledger::now_ms;
 use reqwest::{
     Client, Method, StatusCode, Url,
@@ -42,7 +42,9 @@ impl Supported {
     /// The `extra` of a scheme on a network, if it settles that in x402's second version.
     pub fn extra(&self, scheme: &str, caip2: &str) -> Option<&Value> {
         let is_it = |kind: &&Value| {
-            let is_there = kind["network"] == caip2 || kind["network"] == "eip155:*";
+            let family = kind["network"].as_str().and_then(|it| it.strip_suffix('*'));
+            let is_there = kind["network"] == caip2
+                || family.is_some_and(|it| it.ends_with(':') && caip2.starts_with(it));
             kind["x402Version"] == 2 && kind["scheme"] == scheme && is_there
         };
         self.kinds.iter().find(is_it).map(|kind| &kind["extra"])
@@ -67,11 +69,11 @@ fn reason(answer: &Value, key: &str) -> String {
 }
 
 /// A facilitator that fails while it sends a transaction cannot tell whether that went out.
-fn read_settlement(answer: &Value) -> Verdict<B256> {
-    let hash = answer["transaction"]
-        .as_str()
-        .and_then(|hash| hash.parse().ok())
-        .filter(|it: &B256| !it.is_zero());
+fn read_settlement(answer: &Value) -> Verdict<TransactionId> {
+    let hash = answer["transaction"].as_str().and_then(|name| match solana::is_signature(name) {
+        true => Some(TransactionId::named(name)),
+        false => name.parse().ok().filter(|it: &B256| !it.is_zero()).map(Into::into),
+    });
     let reason = reason(answer, "errorReason");
     let says = |words: &[&str]| words.iter().any(|word| reason.contains(word));
     let is_check =
@@ -114,7 +116,7 @@ impl Facilitator {
         (path, key): (&str, &str),
         body: Option<&Value>,
         limit: Duration,
-    ) -> Result<Value, Verdict<B256>> {
+    ) -> Result<Value, Verdict<TransactionId>> {
         let (mut url, method) =
             (self.url.clone(), if body.is_some() { Method::POST } else { Method::GET });
         url.set_path(&format!("{}/{path}", self.url.path().trim_end_matches('/')));
@@ -166,13 +168,13 @@ impl Facilitator {
         }
     }
 
-    pub(super) async fn settle(&self, request: &Value) -> Verdict<B256> {
+    pub(super) async fn settle(&self, request: &Value) -> Verdict<TransactionId> {
         let answer = self.ask(("settle", "success"), Some(request), self.timeout).await;
         answer.map_or_else(|failure| failure, |answer| read_settlement(&answer))
     }
 }
 
-impl Verdict<B256> {
+impl Verdict<TransactionId> {
     fn into_words(self) -> String {
         match self {
             Self::Yes(hash) => hash.to_string(),
@@ -215,6 +217,12 @@ mod tests {
             assert!(!is_no(reason, ""), "{reason}");
         }
         assert!(!is_no("settlement_pending", &hash));
+        assert!(is_no("invalid_exact_svm_transaction_simulation_failed", ""));
+        assert!(is_no("invalid_exact_svm_transaction_failed", &"5".repeat(88)));
+        assert!(
+            !is_no("invalid_exact_svm_transaction_failed", "")
+                && !is_no("duplicate_settlement", "")
+        );
         let unnamed = read_settlement(&json!({ "success": true, "transaction": "" }));
         assert!(matches!(unnamed, Verdict::Unknown(_)));
     }

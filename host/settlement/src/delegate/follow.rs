@@ -8,17 +8,17 @@ use std::{
     time::Duration,
 };
 
-use farthing_chain::{Chain, RpcError};
-use farthing_core::{Network, exact::Transfer};
+use farthing_chain::{AnyChain, RpcError};
+use farthing_core::Network;
 use farthing_ledger::{Ledger, Next, Payment, Proof, now_ms};
 use futures_util::{StreamExt, stream::FuturesUnordered};
 use tokio::time::{Instant, timeout};
 
-use super::{Delegation, Facilitator, Verdict};
-use crate::{
-    Result,
-    rails::{Whereabouts, exact, permit2},
+use super::{
+    Delegation, Facilitator, Verdict,
+    finding::{self, Found},
 };
+use crate::Result;
 
 const AT_ONCE: usize = 16;
 const POLL: Duration = Duration::from_millis(250);
@@ -36,7 +36,7 @@ pub struct Delegate {
     ledger: Ledger,
     facilitator: Facilitator,
     /// What tells the outcomes that the facilitator cannot.
-    chain: Option<Chain>,
+    chain: Option<AnyChain>,
     silences: AtomicU32,
 }
 
@@ -46,7 +46,7 @@ impl Delegate {
         network: Network,
         ledger: Ledger,
         facilitator: Facilitator,
-        chain: Option<Chain>,
+        chain: Option<AnyChain>,
     ) -> Self {
         Self { network, ledger, facilitator, chain, silences: AtomicU32::new(0) }
     }
@@ -112,10 +112,12 @@ impl Delegate {
         );
         tracing::error!(payment = %id, reason, "payment not settled");
         let next = match now_ms() / 1000 > job.charge.expires_at_secs {
+            // Our own fee payer has sent it.
+            _ if job.transaction.is_some() => Next::Unknown { at_ms: now_ms() + 10_000 },
             true => Next::GiveUp { blames_payer: false },
             false => Next::Retry { at_ms: now_ms() + 10_000, counts: false },
         };
-        Ok(ledger.refuse_jobs(vec![(id, reason, next)], now_ms()).await?)
+        Ok(ledger.refuse_as_read(vec![(job.clone(), reason, next)], now_ms()).await?)
     }
 
     /// One attempt. `job` is as it stood before that.
@@ -137,7 +139,7 @@ impl Delegate {
         let is_telling = !(is_doubtful && matches!(verdict, Verdict::Unknown(_)));
         let (heard, why, next) = match verdict {
             Verdict::Yes(hash) => {
-                ledger.settle_delegated(id, (hash.into(), 0), now_ms()).await?;
+                ledger.settle_delegated(id, (hash, 0), now_ms()).await?;
                 // An attempt that outlasts its lease can find its payment given up.
                 if asked.elapsed() >= self.facilitator.timeout {
                     ledger.note_collected(id, now_ms()).await?;
@@ -159,6 +161,10 @@ impl Delegate {
             Verdict::Unheard(why) if !is_doubtful && (is_expired || is_abandoned(&job)) => {
                 (Err(why.clone()), why, Next::GiveUp { blames_payer: false })
             }
+            // A facilitator on Solana answers only that it has seen the transaction before.
+            Verdict::Unknown(why) if matches!(self.chain, Some(AnyChain::Solana(_))) => {
+                (Err(why.clone()), why, Next::Unknown { at_ms })
+            }
             Verdict::Unheard(why) | Verdict::Unknown(why)
                 if is_expired || job.unknown_since_ms.is_some() =>
             {
@@ -173,13 +179,11 @@ impl Delegate {
         }
         let (reason, next) = match next {
             Next::Unknown { at_ms } => match self.look_up(&job, &stored).await {
-                Ok(Some(Whereabouts::Paid { tx_hash, block })) => {
-                    return Ok(ledger
-                        .settle_delegated(id, (tx_hash.into(), block), now_ms())
-                        .await?);
+                Ok(Some(Found::Paid(transaction, block))) => {
+                    return Ok(ledger.settle_delegated(id, (transaction, block), now_ms()).await?);
                 }
-                Ok(Some(Whereabouts::Spent)) => (why, Next::GiveUp { blames_payer: true }),
-                Ok(Some(Whereabouts::Unspent)) => (why, Next::GiveUp { blames_payer: false }),
+                Ok(Some(Found::Spent)) => (why, Next::GiveUp { blames_payer: true }),
+                Ok(Some(Found::Lapsed)) => (why, Next::GiveUp { blames_payer: false }),
                 Ok(None) if self.chain.is_some() => (why, Next::Retry { at_ms, counts: false }),
                 Err(_) if !is_expired => (why, Next::Retry { at_ms, counts: false }),
                 _ => (
@@ -198,28 +202,19 @@ impl Delegate {
         Ok(ledger.refuse_jobs(vec![(id, reason, next)], now_ms()).await?)
     }
 
-    /// Where the newest final block shows a payment, unless there is no node, or it may yet be paid.
+    /// What the chain shows of a payment, unless there is no node, or it may yet be paid.
     async fn look_up(
         &self,
         job: &Payment,
         stored: &Delegation,
-    ) -> std::result::Result<Option<Whereabouts>, RpcError> {
-        let Some(chain) = &self.chain else { return Ok(None) };
-        let last = chain
-            .block(chain.head().await?.final_block(chain.confirmations(&self.network)))
-            .await?;
-        let age = Duration::from_millis(now_ms().saturating_sub(job.created_at_ms) * 2 + 60_000);
-        let [token, from, to] =
-            [&job.charge.token, &job.charge.payer, &job.charge.payee].map(|it| it.key());
-        let transfer = Transfer { token, from, to, amount: job.charge.amount, nonce: stored.nonce };
-        let sought = (transfer, last.number.saturating_sub(chain.blocks_in(age).max(1000)));
-        let found = match stored.by_permit2 {
-            true => permit2::locate(chain, sought, &last).await?,
-            false => exact::locate(chain, sought, &last).await?,
-        };
-        let may_be_paid =
-            found == Whereabouts::Unspent && last.timestamp <= job.charge.expires_at_secs;
-        Ok(Some(found).filter(|it| !may_be_paid && *it != Whereabouts::Unknown(None)))
+    ) -> std::result::Result<Option<Found>, RpcError> {
+        match &self.chain {
+            Some(AnyChain::Evm(chain)) => {
+                finding::on_evm((chain, &self.network), job, stored).await
+            }
+            Some(AnyChain::Solana(node)) => finding::on_solana(node, job, stored).await,
+            _ => Ok(None),
+        }
     }
 }
 

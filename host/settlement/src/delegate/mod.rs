@@ -2,6 +2,7 @@
 
 mod client;
 mod coinbase;
+mod finding;
 mod follow;
 
 use alloy_primitives::B256;
@@ -16,7 +17,7 @@ use serde_json::Value;
 pub struct Delegation {
     /// The body of `/verify`. That of `/settle` has the charge for its amount.
     pub request: Value,
-    /// The nonce of its authorization.
+    /// The nonce of its authorization, or on Solana the hash of its message.
     pub nonce: B256,
     /// Whether that is Permit2's, and not the token's.
     pub by_permit2: bool,

@@ -1,6 +1,6 @@
-//! Collecting payments through Permit2: each from x402's proxy, or several through our batcher.
+//! Collecting payments through Permit2: each from x402's proxy or from Permit2 itself, or several through our batcher.
 
-use alloy_primitives::{B256, Bytes};
+use alloy_primitives::{Address, B256, Bytes};
 use async_trait::async_trait;
 use farthing_chain::{
     Call, Chain, Direction, Head, RpcError, Search, Tag, contracts::OnFailure, permit2::Proof,
@@ -10,7 +10,7 @@ use farthing_core::{
     exact::Transfer,
     permit2::{
         self,
-        contract::{Batcher, is_made_by, is_used, use_query},
+        contract::{Batcher, is_made_by, is_moved_in, is_named_by, is_used, use_query},
     },
 };
 use farthing_ledger::Payment;
@@ -42,15 +42,18 @@ fn transfer(job: &Payment) -> Result<Transfer, RpcError> {
 async fn paid_in(chain: &Chain, hash: B256, transfer: &Transfer) -> Result<Option<u64>, RpcError> {
     #[derive(Deserialize)]
     struct Sent {
+        to: Option<Address>,
         input: Bytes,
     }
     let lagging = || RpcError::Lagging(format!("it does not have {hash}"));
     let receipt = chain.receipt(hash).await?.ok_or_else(lagging)?;
-    if !permit2::is_in(transfer, &receipt.logs) {
-        return Ok(None);
-    }
     let sent: Option<Sent> = chain.request("eth_getTransactionByHash", json!([hash])).await?;
-    let is_made = is_made_by(transfer, &receipt.logs, &sent.ok_or_else(lagging)?.input);
+    let is_made = match sent.ok_or_else(lagging)? {
+        Sent { to: Some(permit2::ADDRESS), input } => {
+            is_moved_in(transfer, &receipt.logs) && is_named_by(transfer, &input)
+        }
+        Sent { input, .. } => is_made_by(transfer, &receipt.logs, &input),
+    };
     Ok(is_made.then_some(receipt.block_number))
 }
 
@@ -135,7 +138,9 @@ impl Rail for Permitted {
     }
 
     fn is_paid_in(&self, job: &Payment, logs: &[Log]) -> bool {
-        transfer(job).is_ok_and(|transfer| permit2::is_in(&transfer, logs))
+        let is_direct = proof(job).is_ok_and(|it| it.authorization.direct.is_some());
+        let is_in = if is_direct { is_moved_in } else { permit2::is_in };
+        transfer(job).is_ok_and(|transfer| is_in(&transfer, logs))
     }
 
     async fn locate(&self, job: &Payment, head: &Head) -> Result<Whereabouts, RpcError> {

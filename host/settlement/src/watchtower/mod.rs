@@ -117,6 +117,7 @@ impl Watchtower {
                 let key = operator.algorand().map_err(|why| Error::Blocked(why.message))?;
                 Box::new(AlgorandGuard::new(context, key, settings.clone()))
             }
+            AnyContext::Solana(_) => return Err(context.lacks("channel")),
         };
         Ok(Self { network, ledger, guard, settings, next_look_ms: 0, last_look: None })
     }

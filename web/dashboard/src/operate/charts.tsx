@@ -2,7 +2,7 @@
 
 import { formatAmount } from "farthing/market";
 import { useState } from "preact/hooks";
-import type { Network } from "../api.js";
+import type { PaidOn } from "../api.js";
 import { Chart } from "../ui/chart.js";
 import { Loaded, useLoad } from "../ui/loading.js";
 import { Card } from "../ui/page.js";
@@ -15,7 +15,7 @@ const SPANS = [
   [86_400, "30 days"],
 ] as const;
 
-export function SalesChart({ api, network: { name, token } }: { api: Operator; network: Network }) {
+export function SalesChart({ api, network: { name, token } }: { api: Operator; network: PaidOn }) {
   const [periodSecs, setPeriodSecs] = useState(60);
   async function read() {
     const periods = await api.get<Takings[]>(

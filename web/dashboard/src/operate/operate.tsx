@@ -28,8 +28,8 @@ const TABS = {
 /** The pages that an id has, by its shape on each family of chains. */
 const SHAPES = {
   payments: /^inv_[\da-f]{40}$/i,
-  payers: /^(0x[\da-fA-F]{40}|[A-Z2-7]{58})$/,
-  transactions: /^(0x[\da-fA-F]{64}|[A-Z2-7]{52})$/,
+  payers: /^(0x[\da-fA-F]{40}|[A-Z2-7]{58}|[1-9A-HJ-NP-Za-km-z]{32,44})$/,
+  transactions: /^(0x[\da-fA-F]{64}|[A-Z2-7]{52}|[1-9A-HJ-NP-Za-km-z]{80,88})$/,
 };
 
 const pageOf = (id: string): string | undefined =>

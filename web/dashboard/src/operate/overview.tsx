@@ -1,10 +1,10 @@
 // How settlement stands on each network.
 
-import type { Network } from "../api.js";
+import type { PaidOn } from "../api.js";
 import { useSettings } from "../site.js";
 import { Loaded, useLoad } from "../ui/loading.js";
 import { Card } from "../ui/page.js";
-import { Amount, ETHER, Figure } from "../ui/values.js";
+import { Amount, Figure } from "../ui/values.js";
 import { Attention } from "./attention.js";
 import { Latency, SalesChart } from "./charts.js";
 import type { NetworkStatus, Operator } from "./client.js";
@@ -13,7 +13,7 @@ import { PaymentTable, usePayments } from "./payments.js";
 /** Wei that are not worth showing in a balance. */
 const DUST = 10n ** 13n;
 
-function Standing({ status, network }: { status: NetworkStatus; network: Network }) {
+function Standing({ status, network }: { status: NetworkStatus; network: PaidOn }) {
   const wei = status.relayer_balance_wei;
   return (
     <section class="stack" aria-label={network.name}>
@@ -25,7 +25,7 @@ function Standing({ status, network }: { status: NetworkStatus; network: Network
         <Figure name="Waiting for a block">{status.waiting_jobs}</Figure>
         <Figure name="Open debts">{status.open_debts}</Figure>
         <Figure name="Relayer's gas">
-          {wei ? <Amount of={String((BigInt(wei) / DUST) * DUST)} unit={ETHER} /> : "Unknown"}
+          {wei ? <Amount of={String((BigInt(wei) / DUST) * DUST)} unit={network.coin} /> : "Unknown"}
         </Figure>
       </dl>
     </section>
@@ -33,7 +33,7 @@ function Standing({ status, network }: { status: NetworkStatus; network: Network
 }
 
 export function Overview({ api }: { api: Operator }) {
-  const { networks } = useSettings();
+  const networks = useSettings().paidOn;
   const statuses = useLoad(() => api.get<NetworkStatus[]>("networks"), [], 3000);
   const latest = usePayments(api, { limit: 5 });
   return (

@@ -1,6 +1,6 @@
 // One payer: its record on each network, its debts and its payments.
 
-import type { Network } from "../api.js";
+import type { PaidOn } from "../api.js";
 import { useSettings } from "../site.js";
 import { Button, useAction } from "../ui/action.js";
 import { Id } from "../ui/copying.js";
@@ -23,7 +23,7 @@ function Record({
 }: {
   api: Operator;
   address: string;
-  network: Network;
+  network: PaidOn;
 }) {
   const [path, action] = [`networks/${encodeURIComponent(name)}/payers/${address}`, useAction()];
   const load = useLoad(() => api.get<History>(path), [path], 3000);
@@ -59,7 +59,7 @@ function Record({
 }
 
 export function PayerPage({ api, address }: { api: Operator; address: string }) {
-  const { networks } = useSettings();
+  const networks = useSettings().paidOn;
   const [debts, latest] = [
     usePayments(api, { payer: address, debt: "open", limit: 100 }),
     usePayments(api, { payer: address, limit: 20 }),

@@ -4,7 +4,7 @@ import { Button, useAction } from "../ui/action.js";
 import { download, Id } from "../ui/copying.js";
 import { Loaded, useLoad } from "../ui/loading.js";
 import { Card } from "../ui/page.js";
-import { Amount, ETHER, Facts, Money, Time } from "../ui/values.js";
+import { Facts, Gas, Money, Time } from "../ui/values.js";
 import type { Operator, Payment } from "./client.js";
 import { PaymentId, PaymentState } from "./payments.js";
 import { Remedies } from "./remedies.js";
@@ -86,7 +86,7 @@ function Details({ payment }: { payment: Payment }) {
           (gas_cost ? (
             <Money {...payment} amount={gas_cost} />
           ) : (
-            <Amount of={gas_wei} unit={ETHER} />
+            <Gas of={gas_wei} network={payment.network} />
           )),
         Reason: payment.status !== "settled" && payment.reason,
         Receipt: receipt ? (
@@ -130,7 +130,7 @@ export function PaymentPage({ api, id }: { api: Operator; id: string }) {
                     <Time at={at_ms} />
                   </small>
                   <div class="quiet">
-                    {detail && (/^0x[\da-f]{64}$/.test(detail) ? <Id of={detail} /> : detail)}
+                    {detail && (/^(0x[\da-f]{64}|[\da-zA-Z]{86,88})$/.test(detail) ? <Id of={detail} /> : detail)}
                   </div>
                 </li>
               ))}

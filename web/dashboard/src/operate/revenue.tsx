@@ -8,7 +8,7 @@ import { Field, Filters, Select } from "../ui/form.js";
 import { Loaded, useLoad } from "../ui/loading.js";
 import { Card } from "../ui/page.js";
 import { Table } from "../ui/table.js";
-import { Amount, ETHER, Facts } from "../ui/values.js";
+import { Facts, Gas } from "../ui/values.js";
 import type { Operator, Report, ReportRow } from "./client.js";
 
 const GROUPS = Object.entries({ "month,route": "Month and route", month: "Month", route: "Route" });
@@ -36,7 +36,7 @@ function Totals({ total }: { total: ReportRow }) {
       </div>
       {total.unpriced_gas_wei !== "0" && (
         <p class="notice warn">
-          Gas and net leave out <Amount of={total.unpriced_gas_wei} unit={ETHER} />, spent while the
+          Gas and net leave out <Gas of={total.unpriced_gas_wei} network={total.network} />, spent while the
           coin had no price. Set <code>gas.price_feed</code> or <code>gas.coin_price</code>.
         </p>
       )}

@@ -106,13 +106,13 @@ interface Props {
 }
 
 export function ProviderDialog({ api, catalog, provider, action, onClose }: Props) {
-  const [{ networks }, { address }, old] = [useSettings(), useSession(), provider?.definition];
+  const [{ paidOn }, { address }, old] = [useSettings(), useSession(), provider?.definition];
   const [[kind, setKind], [rows, setRows]] = [
     useState(provider?.kind ?? "upstream"),
     useState(rowsOf(old)),
   ];
   const [network, setNetwork] = useState(old?.network ?? Object.keys(catalog.rails)[0] ?? "");
-  const token = networks.find(({ name }) => name === network)?.token;
+  const token = paidOn.find(({ name }) => name === network)?.token;
   const rails = (catalog.rails[network] ?? []).filter(
     (rail) => kind !== "mcp" || MCP_RAILS.includes(rail),
   );

@@ -3,7 +3,7 @@
 import { formatAmount, type Unit } from "farthing/market";
 import type { ComponentChildren } from "preact";
 import type { Listing } from "../api.js";
-import { chainIdOf, isSame, useSettings } from "../site.js";
+import { isSame, usePaidOn } from "../site.js";
 import { useLoad } from "./loading.js";
 
 export const ETHER: Unit = { symbol: "ETH", decimals: 18 };
@@ -32,10 +32,15 @@ export function Money({
   token: string;
   network: string;
 }) {
-  const known = useSettings().networks.find(({ chainId }) => chainId === chainIdOf(network))?.token;
+  const known = usePaidOn(network)?.token;
   const unit = /^0x0{40}$/.test(token) ? ETHER : isSame(known?.address, token) && known;
   return unit ? <Amount of={amount} unit={unit} /> : <Unknown amount={amount} token={token} />;
 }
+
+/** An amount of the coin that a network's gas is paid in. */
+export const Gas = ({ of, network }: { of: string; network: string }) => (
+  <Amount of={of} unit={usePaidOn(network)?.coin ?? ETHER} />
+);
 
 const Unknown = ({ amount, token }: { amount: string; token: string }) => (
   <span>

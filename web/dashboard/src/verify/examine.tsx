@@ -12,7 +12,7 @@ import {
 } from "farthing/market";
 import type { ComponentChildren } from "preact";
 import { api } from "../api.js";
-import { checkReceipt } from "../modules.js";
+import { checkSolanaReceipt, checkReceipt } from "../modules.js";
 import { chainIdOf, isSame } from "../site.js";
 import { Id } from "../ui/copying.js";
 import { Money, Time } from "../ui/values.js";
@@ -46,9 +46,11 @@ async function payment(
   gateway: string,
   session: Session,
 ): Promise<Finding> {
-  const unchecked = await checkReceipt(json);
-  const rpc = session.node(chainIdOf(unchecked.network));
-  const found = await checkReceipt(json, { rpc, gateway: gateway || undefined });
+  const isOnSolana = "solana" in Object(json.receipt ?? json);
+  const check = isOnSolana ? checkSolanaReceipt : checkReceipt;
+  const unchecked = await check(json);
+  const rpc = isOnSolana ? undefined : session.node(chainIdOf(unchecked.network));
+  const found = await check(json, { rpc, gateway: gateway || undefined });
   const shown =
     found.rail === "batch-settlement"
       ? "The chain shows a claim on the channel that covers it, and not the call itself."
@@ -57,7 +59,7 @@ async function payment(
     found.signerTrusted
       ? "That gateway signed it."
       : "Anyone could have signed it, and made up what it was for: no gateway was named.",
-    found.confirmations ? shown : "The chain was not asked: no wallet is connected to it.",
+    found.confirmations ? shown : `The chain was not asked: ${isOnSolana ? "`farthing receipt verify --rpc` does that" : "no wallet is connected to it"}.`,
   ];
   return {
     kind: "Payment receipt",

@@ -26,6 +26,8 @@ function readOrigin(text: string): string {
 }
 
 function readPayee(text: string): string {
+  // A manifest may name a wallet on Solana, which this host never pays.
+  if (/^[1-9A-HJ-NP-Za-km-z]{32,44}$/.test(text)) return text;
   // The core checks an address, with its checksum, as it makes a payer.
   callCore(() => new Payer(text, "$1")).free();
   return text.toLowerCase();

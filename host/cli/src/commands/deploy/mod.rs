@@ -104,9 +104,14 @@ pub async fn run(options: Options, out: Output) -> Result<()> {
         "no provider takes the rail \"invoice\", so there is no facilitator to change"
     );
     for (name, chain_id, chain) in &chains {
+        if let AnyChain::Solana(_) = chain {
+            lines.push(format!("{name}: Solana needs none of Farthing's contracts"));
+            continue;
+        }
         let identity = options.identity.map(|it| it.on(*chain_id)).transpose()?;
         let chain = match chain {
             AnyChain::Evm(chain) => chain,
+            AnyChain::Solana(_) => continue,
             AnyChain::Algorand(algod) => {
                 let (json, text) =
                     algorand::application(name, algod, config.as_ref(), wallet).await?;
@@ -200,7 +205,8 @@ pub async fn run(options: Options, out: Output) -> Result<()> {
             market.marketplace
         ));
     }
-    let has_evm = chains.iter().any(|(_, chain_id, _)| Family::of(*chain_id).has_relayer());
+    let has_evm =
+        chains.iter().any(|(.., chain)| chain.evm().is_some_and(|it| it.family().has_relayer()));
     out.show(
         &json!({ "contracts": has_evm.then(|| contracts::addresses(market.as_ref(), facilitator)), "networks": networks }),
         lines.join("\n"),

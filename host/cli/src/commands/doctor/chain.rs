@@ -8,11 +8,11 @@ use farthing_chain::{
     AnyChain, Chain, RpcError, Tag,
     contracts::{MULTICALL3, Token},
 };
-use farthing_core::{Family, invoice, spell};
+use farthing_core::{AccountAddress, Family, invoice};
 use farthing_ledger::{GasQuote, Ledger, now_ms};
 use farthing_paywall::settlers::Margin;
 use farthing_service::config::{Config, NetworkConfig, ProviderConfig};
-use farthing_settlement::{GasMeter, NetworkContext, payment_gas};
+use farthing_settlement::{GasMeter, NetworkContext, RelayedNetwork, payment_gas};
 
 use super::Finding;
 
@@ -111,15 +111,15 @@ pub async fn quote(
     Ok(GasMeter::default().quote(context, (&head, tip), balance, now_ms()).await)
 }
 
-pub fn gas(config: &NetworkConfig, quote: &GasQuote, relayer: Address) -> Result<Finding> {
+pub fn gas(config: &NetworkConfig, quote: &GasQuote, relayer: &AccountAddress) -> Result<Finding> {
     let (network, wei) = (&config.network, quote.spendable_wei);
     let each_wei = quote.of(payment_gas(network.family(), quote)).wei.units();
     // A transaction must hold about three times what it will cost.
     let payments: u64 =
         (wei.units() / each_wei.max(U256::ONE)).saturating_to::<u64>().saturating_sub(3);
-    let holds =
-        format!("the relayer holds {} {}", wei.to_decimal(18), network.family().coin_name());
-    let (relayer, permit_gas) = (spell(network.chain_id, relayer), PERMIT_GAS + 4 * quote.slot_gas);
+    let holds = format!("the relayer holds {} {}", wei.to_decimal(18), network.gas_coin_name());
+    let (relayer, permit_gas) =
+        (config.asset().chain.spell(relayer), PERMIT_GAS + 4 * quote.slot_gas);
     match payments {
         0 => bail!("{holds}, too little for a payment; send some to {relayer}"),
         1..FEW_PAYMENTS => {
@@ -138,7 +138,7 @@ pub fn gas(config: &NetworkConfig, quote: &GasQuote, relayer: Address) -> Result
 }
 
 pub fn margin(
-    context: &NetworkContext,
+    context: &dyn RelayedNetwork,
     quote: &GasQuote,
     provider: &ProviderConfig,
 ) -> Result<Finding> {

@@ -1,6 +1,7 @@
 //! `farthing doctor`.
 
 mod chain;
+mod solana;
 
 use std::sync::Arc;
 
@@ -119,12 +120,14 @@ pub async fn run(location: &Location, out: Output) -> Result<()> {
     Ok(())
 }
 
+/// A file for agents alone sells nothing, and settles nothing.
+fn sells(config: &Config) -> bool {
+    !config.providers.is_empty() || config.agent_names().next().is_none()
+}
+
 async fn examine(config: &Config, checks: &mut Checks) -> Result<()> {
     let mut relayer = None;
-    // A file for agents alone sells nothing, and settles nothing.
-    if config.needs_relayer()
-        && (!config.providers.is_empty() || config.agent_names().next().is_none())
-    {
+    if config.needs_relayer() && sells(config) {
         relayer = checks.key("relayer key", config.relayer()).await;
     }
     let mut signers = Vec::from_iter(relayer.map(|address| ("the relayer", address)));
@@ -199,11 +202,18 @@ async fn examine(config: &Config, checks: &mut Checks) -> Result<()> {
             format!(
                 "the chain id and {}'s {} match",
                 token.symbol,
-                if family == Family::Ethereum { "domain" } else { "decimals" }
+                if family == Family::Ethereum && network.solana.is_none() {
+                    "domain"
+                } else {
+                    "decimals"
+                }
             )
         });
         if let Some(context) = &opened {
             checks.add(format!("{name} clock"), chain::clock(&context.chain()).await);
+        }
+        if let Some(AnyContext::Solana(_)) = opened {
+            solana::examine(config, index, &scratch, checks).await;
         }
         let mut quoted = None;
         if let Some(context) =
@@ -226,7 +236,7 @@ async fn examine(config: &Config, checks: &mut Checks) -> Result<()> {
             if let Some(relayer) = relayer {
                 checks.add(
                     format!("{name} gas"),
-                    quote.and_then(|it| chain::gas(network, &it, relayer)),
+                    quote.and_then(|it| chain::gas(network, &it, &relayer.into())),
                 );
             }
         }
@@ -245,7 +255,7 @@ async fn examine(config: &Config, checks: &mut Checks) -> Result<()> {
             if let Some((context, quote)) = &quoted {
                 checks.add(
                     format!("provider {} margin{place}", provider.name),
-                    chain::margin(context, quote, provider),
+                    chain::margin(*context, quote, provider),
                 );
             }
             if opened.is_some() && provider.listing().is_some() {
@@ -380,6 +390,7 @@ async fn delegated(
     });
     if network.has_node() {
         checks.need(name, network.connect().await, |_| "the chain id and the token match".into());
+        solana::examine(config, index, scratch, checks).await;
     }
     if let Some(ledger) = ledger {
         checks.add(format!("{name} ledger"), ledger_totals(network, ledger).await);

@@ -34,7 +34,7 @@ impl Session {
         let spinner = waiting("Repaying");
         for network in self.config.networks.iter().filter(|it| it.facilitator.is_none()) {
             let opened = open_context(network, &self.ledger).await?;
-            let Some(context) = opened.evm() else { continue };
+            let Some(context) = opened.relayed() else { continue };
             network.refuse_public_key("the reserve wallet", reserve.address()).await?;
             let chain_id = Some(network.network.chain_id);
             let (filter, mut after) =
@@ -83,7 +83,7 @@ impl Session {
         let (reserve, context) =
             (self.config.reserve().await?, open_context(network, &self.ledger).await?);
         network.refuse_public_key("the reserve wallet", reserve.address()).await?;
-        let context = context.evm_for("reserve wallet")?;
+        let context = context.relayed_for("reserve wallet")?;
         self.show(&farthing_settlement::repay(context, &*reserve, payment, None, now_ms()).await?)
             .await
     }

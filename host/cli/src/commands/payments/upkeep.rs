@@ -50,7 +50,7 @@ impl Session {
             let _spinner = waiting("Comparing the ledger with the chain");
             let context = open_context(config, &self.ledger).await?;
             let report = farthing_settlement::reconcile(
-                context.evm_for("reconciliation")?,
+                context.relayed_for("reconciliation")?,
                 since_ms..now_ms + 1,
                 now_ms,
             )

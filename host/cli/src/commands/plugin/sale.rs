@@ -2,7 +2,7 @@
 
 use anyhow::{Context, Result};
 use clap::Args;
-use farthing_core::{Address, Price, parse_address};
+use farthing_core::{AccountAddress, Price, solana::Cluster};
 use farthing_service::config::Config;
 use toml_edit::{TableLike, value};
 
@@ -16,8 +16,8 @@ pub struct Sale {
     #[arg(long = "route", default_values = ["GET /*", "POST /*"], value_name = "ROUTE")]
     routes: Vec<String>,
     /// Who is paid [default: the configuration's only payee]
-    #[arg(long, value_name = "ADDRESS", value_parser = parse_address)]
-    pay_to: Option<Address>,
+    #[arg(long, value_name = "ADDRESS")]
+    pay_to: Option<AccountAddress>,
     /// Where [default: the configuration's only network]
     #[arg(long, value_name = "NAME")]
     network: Option<String>,
@@ -38,7 +38,11 @@ impl Sale {
         let networks = config.networks.iter().map(|it| it.network.name.to_string());
         let network =
             self.network.clone().or(only(networks)).context("choose a network with --network")?;
-        let pay_to = self.pay_to.or(only(config.providers.iter().map(|it| it.pay_to)));
+        let is_on_solana = |name: &str| Cluster::named(name).is_some();
+        let alike = config.providers.iter().filter(|it| {
+            is_on_solana(&config.networks[it.network].network.name) == is_on_solana(&network)
+        });
+        let pay_to = self.pay_to.clone().or(only(alike.map(|it| AccountAddress::from(it.payee))));
         provider.insert("network", value(network));
         provider
             .insert("pay_to", value(pay_to.context("say who is paid with --pay-to")?.to_string()));

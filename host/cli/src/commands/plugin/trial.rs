@@ -265,11 +265,9 @@ impl Trial {
     ) -> Result<()> {
         let mut json = json!({ "would_buy": Vec::from_iter(bought.iter().map(purchase_json)) });
         if !out.json {
-            for PretendPurchase { url, price, terms, .. } in bought {
-                eprintln!(
-                    "would pay {price} to {} on {} for {url}",
-                    terms.pay_to, terms.network.name
-                );
+            for purchase in bought {
+                let [price, pay_to, network] = purchase.terms();
+                eprintln!("would pay {price} to {pay_to} on {network} for {}", purchase.url);
             }
         }
         let Said { head, body } = match said {
@@ -309,6 +307,7 @@ impl Trial {
     }
 }
 
-fn purchase_json(PretendPurchase { url, price, terms, .. }: &PretendPurchase) -> Value {
-    json!({ "url": url.as_str(), "price": price.to_string(), "network": terms.network.name, "pay_to": terms.pay_to.to_string() })
+fn purchase_json(purchase: &PretendPurchase) -> Value {
+    let [price, pay_to, network] = purchase.terms();
+    json!({ "url": purchase.url.as_str(), "price": price, "network": network, "pay_to": pay_to })
 }

@@ -5,7 +5,9 @@ use std::path::PathBuf;
 use anyhow::{Context, Result, bail};
 use clap::Args;
 use farthing_chain::{AnyChain, Tag, algorand::Confirmed, contracts::Token};
-use farthing_core::{Amount, AnyAddress, Network, algorand::number, caip2};
+use farthing_core::{
+    AccountAddress, Amount, Network, Written, algorand::number, caip2, solana::Cluster,
+};
 use farthing_service::{config::Config, http_url, progress::waiting, wallets};
 use reqwest::Url;
 use serde_json::json;
@@ -47,27 +49,45 @@ pub async fn opt_in(OptIn { place, rpc, network, payer }: OptIn, out: Output) ->
     )
 }
 
-async fn chains(rpc: Option<Url>, config: Option<PathBuf>) -> Result<Vec<(Network, AnyChain)>> {
+async fn chains(
+    rpc: Option<Url>,
+    config: Option<PathBuf>,
+) -> Result<Vec<(Network, AccountAddress, AnyChain)>> {
     let mut chains = Vec::new();
     if let Some(path) = config {
         for network in Config::load(&path)?.networks {
-            chains.push((network.network.clone(), network.connect().await?));
+            chains.push((network.network.clone(), network.asset().token, network.connect().await?));
         }
     } else if let Some(url) = rpc {
         let chain = AnyChain::discover(url).await?;
         let chain_id = chain.id();
         let unknown = || format!("chain {chain_id} is no known network; describe it with --config");
-        chains.push((Network::preset(&caip2(chain_id)).with_context(unknown)?, chain));
+        let (network, token) = match Cluster::of(chain_id).and_then(|it| it.presets().next()) {
+            Some((network, mint)) => (network, mint.into()),
+            None => Network::preset(&caip2(chain_id))
+                .map(|it| (it.clone(), it.token.address.into()))
+                .with_context(unknown)?,
+        };
+        chains.push((network, token, chain));
     }
     Ok(chains)
 }
 
 /// What an address has of the network's token, and of the chain's coin.
-async fn holdings(address: AnyAddress, network: &Network, chain: &AnyChain) -> Result<[Amount; 2]> {
-    let token = network.token.address;
+async fn holdings(
+    address: Written,
+    mint: &AccountAddress,
+    chain: &AnyChain,
+) -> Result<[Amount; 2]> {
+    let token = mint.key();
     match chain {
+        AnyChain::Solana(node) => {
+            let owner = (&AccountAddress::from(address)).try_into()?;
+            let (units, lamports) = node.holdings(owner, mint.try_into()?).await?;
+            Ok([units.unwrap_or(0).into(), Cluster::coins(lamports)])
+        }
         AnyChain::Evm(chain) => {
-            let account = address.short();
+            let account = address.key();
             let units = chain.read(token, Token::balanceOfCall { account }, Tag::Latest).await?;
             Ok([units, chain.gas_balance(account).await?].map(Amount::new))
         }
@@ -91,23 +111,26 @@ pub async fn show(
 ) -> Result<()> {
     let (chains, mut rows, mut balances) = (chains(rpc, config).await?, Vec::new(), Vec::new());
     let mut refusal = None;
-    for (network, chain) in &chains {
+    for (network, token, chain) in &chains {
         // An address is of one family, and a configuration may have several.
         let found = wallet.address_on(network.chain_id);
         let (address, written) = match found {
-            Err(why) if AnyAddress::is_meant(&wallet.name) => {
+            Err(why) if wallet.is_address() => {
                 refusal = Some(why);
                 continue;
             }
             found => found?,
         };
-        let ([units, coins], family) = (holdings(address, network, chain).await?, network.family());
+        let [units, coins] = holdings(address, token, chain).await?;
         let (balance, fees) =
-            (network.token.display(units), coins.to_decimal(family.coin().decimals));
+            (network.token.display(units), coins.to_decimal(network.gas_coin().decimals));
         if !rows.contains(&("Address", written.clone())) {
             rows.push(("Address", written.clone()));
         }
-        rows.push((&network.name, format!("{balance}, and {fees} {} for gas", family.coin_name())));
+        rows.push((
+            &network.name,
+            format!("{balance}, and {fees} {} for gas", network.gas_coin_name()),
+        ));
         balances.push(json!({ "network": network.name, "address": written, "balance": balance, "amount": units, "gas_wei": coins }));
     }
     refusal.filter(|_| rows.is_empty()).map_or(Ok(()), Err)?;

@@ -12,8 +12,12 @@ use std::{
 use anyhow::Result;
 use clap::{Args, Subcommand};
 use farthing_chain::keys;
-use farthing_core::{AnyAddress, Family, Network, SecretKey, algorand, spell};
+use farthing_core::{
+    AnyAddress, ChainId, Family, Network, SecretKey, Written, algorand,
+    solana::{self, Cluster},
+};
 use farthing_service::{
+    config::presets,
     http_url,
     wallets::{self, Password},
 };
@@ -27,7 +31,7 @@ use crate::output::{Output, labelled};
 pub enum Command {
     /// Create a key, and encrypt it with a password
     New(Wallet),
-    /// Encrypt a key that you have: hex, or another tool's keystore
+    /// Encrypt a key that you have: hex, another tool's keystore, or a Solana key
     Import {
         #[command(flatten)]
         wallet: Wallet,
@@ -39,7 +43,7 @@ pub enum Command {
     Address {
         #[command(flatten)]
         wallet: Wallet,
-        /// As it is on this network, such as filecoin, tron or algorand
+        /// As it is on this network, such as solana, filecoin, tron or algorand
         #[arg(long, value_name = "NAME", default_value = "ethereum", value_parser = preset)]
         network: Network,
     },
@@ -78,10 +82,13 @@ pub struct Wallet {
 pub async fn run(command: Command, out: Output) -> Result<()> {
     match command {
         Command::New(wallet) => wallet.save(out, || Ok(keys::generate()?)),
-        Command::Import { wallet, key_file: None } if stdin().is_terminal() => wallet
-            .save(out, || {
-                Ok(Zeroizing::new(rpassword::prompt_password("Private key (hidden): ")?).parse()?)
-            }),
+        Command::Import { wallet, key_file: None } if stdin().is_terminal() => {
+            wallet.save(out, || {
+                Ok(wallets::parse_text(&Zeroizing::new(rpassword::prompt_password(
+                    "Private key (hidden): ",
+                )?))?)
+            })
+        }
         Command::Import { wallet, key_file } => wallet
             .save(out, || wallets::read_any_key(&key_file.unwrap_or("-".into()), &wallet.password)),
         Command::Address { wallet, network } => {
@@ -99,39 +106,53 @@ pub async fn run(command: Command, out: Output) -> Result<()> {
 
 impl Wallet {
     fn save(&self, out: Output, make: impl FnOnce() -> Result<SecretKey>) -> Result<()> {
+        let mut on_solana = String::new();
+        let make =
+            || make().inspect(|key| on_solana = solana::Key::from(key).address().to_string());
         let (address, path) = wallets::save(&self.name, &self.password, make)?;
-        let table =
-            labelled([("Address", address.to_string()), ("Keystore", path.display().to_string())]);
+        let table = labelled([
+            ("Address", address.to_string()),
+            ("On Solana", on_solana.clone()),
+            ("Keystore", path.display().to_string()),
+        ]);
         let advice = "Back up the keystore and its password: nothing else can recover the key.";
         out.show(
-            &json!({ "address": address.to_string(), "keystore": path }),
+            &json!({ "address": address.to_string(), "solana_address": on_solana, "keystore": path }),
             format!("{table}\n\n{advice}"),
         )
     }
 
-    /// Its address on a chain, and how that is written there. Only Algorand's needs the password.
-    fn address_on(&self, chain_id: u64) -> Result<(AnyAddress, String)> {
+    /// Whether it is an address, and no wallet of ours.
+    fn is_address(&self) -> bool {
+        AnyAddress::is_meant(&self.name) || solana::Address::parse(&self.name).is_some()
+    }
+
+    /// Its address on a chain, and how that is written there. Algorand's and Solana's need the password.
+    fn address_on(&self, chain_id: u64) -> Result<(Written, String)> {
+        let key = || wallets::read_any_key(&wallets::existing(&self.name)?, &self.password);
         let address = match Family::of(chain_id) {
-            _ if AnyAddress::is_meant(&self.name) => {
-                let address: AnyAddress = self.name.parse()?;
+            _ if self.is_address() => {
+                let address: Written = self.name.parse()?;
                 address.on(chain_id).map(|_| address)?
             }
+            _ if Cluster::of(chain_id).is_some() => {
+                Written::Solana(solana::Key::from(&key()?).address())
+            }
             Family::Algorand => {
-                let key = wallets::read_any_key(&wallets::existing(&self.name)?, &self.password)?;
-                AnyAddress::Algorand(algorand::Key::from(&key).account())
+                Written::Other(AnyAddress::Algorand(algorand::Key::from(&key()?).account()))
             }
-            _ => {
-                AnyAddress::Hex(wallets::address(&wallets::existing(&self.name)?, &self.password)?)
-            }
+            _ => Written::Other(AnyAddress::Hex(wallets::address(
+                &wallets::existing(&self.name)?,
+                &self.password,
+            )?)),
         };
-        Ok((
-            address,
-            address.account().map_or(spell(chain_id, address.short()), |it| it.to_string()),
-        ))
+        Ok((address, ChainId::from(chain_id).spell(&address.into())))
     }
 }
 
 fn preset(name: &str) -> Result<Network, String> {
-    let names = || Vec::from_iter(Network::presets().map(|network| network.name)).join(", ");
-    Network::preset(name).ok_or_else(|| format!("choose from {}", names()))
+    let names = || Vec::from_iter(presets().map(|network| network.name)).join(", ");
+    presets()
+        .find(|it| it.name == name || it.caip2() == name)
+        .ok_or_else(|| format!("choose from {}", names()))
 }

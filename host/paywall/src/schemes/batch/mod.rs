@@ -138,7 +138,7 @@ impl Presented for Signed {
         self.accepted
     }
 
-    fn is_for(&self, terms: &Terms) -> bool {
+    fn is_for(&self, terms: &Terms, _: &AccountAddress) -> bool {
         (self.accepted, self.payload.config.receiver) == (Some(terms.amount), terms.pay_to)
     }
 

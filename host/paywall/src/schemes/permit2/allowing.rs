@@ -40,7 +40,8 @@ impl Signed {
 
     pub(super) fn not_allowed(&self, terms: &Terms, why: &str) -> Error {
         let (payer, amount) = (self.payer().key(), terms.network.token.display(terms.amount));
-        let or_sign = if self.scheme.has_permits { ", or sign a permit" } else { "" };
+        let takes_permit = self.scheme.has_permits && self.payload.authorization.direct.is_none();
+        let or_sign = if takes_permit { ", or sign a permit" } else { "" };
         error!(
             AllowanceRequired,
             "{payer} must allow Permit2 ({}) to move {amount}, and {why}; approve Permit2{or_sign}",

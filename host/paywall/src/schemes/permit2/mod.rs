@@ -5,6 +5,7 @@ mod senders;
 
 use std::sync::{Arc, LazyLock, Mutex};
 
+use alloy_primitives::Address;
 use async_trait::async_trait;
 use farthing_chain::{RpcError, Tag, contracts::Token, lock, permit2::Proof};
 use farthing_core::{
@@ -102,16 +103,25 @@ impl Scheme for Permit2 {
         Some(permit2::extra(&self.context.network.token, facilitator))
     }
 
+    async fn spender(&self) -> Option<Address> {
+        Some(self.senders.get(&self.context).await.ok()?.relayer)
+    }
+
     fn read(
         self: Arc<Self>,
         credential: &Arc<dyn Credential>,
         _: &Sale<'_>,
     ) -> Result<Option<Box<dyn Presented>>> {
-        let Some(json) = credential.payload()?.downcast_ref() else { return Ok(None) };
-        let payload =
-            Payload::from_json(json, self.rail == RailName::Upto).map_err(|malformed| {
-                credential.check_network(&self.context.network).err().unwrap_or(malformed)
-            })?;
+        let given = credential.payload()?;
+        let payload = match (given.downcast_ref::<Payload>(), given.downcast_ref()) {
+            (Some(payload), _) => payload.clone(),
+            (None, Some(json)) => {
+                Payload::from_json(json, self.rail == RailName::Upto).map_err(|malformed| {
+                    credential.check_network(&self.context.network).err().unwrap_or(malformed)
+                })?
+            }
+            (None, None) => return Ok(None),
+        };
         let permit = sponsoring::read(credential.extensions())?.filter(|_| self.has_permits);
         let (credential, is_allowance_lower) = (Arc::clone(credential), Mutex::default());
         Ok(Some(Box::new(Signed { scheme: self, credential, payload, permit, is_allowance_lower })))
@@ -132,7 +142,7 @@ impl Presented for Signed {
         Some(Amount::new(self.payload.authorization.transfer.value))
     }
 
-    fn is_for(&self, terms: &Terms) -> bool {
+    fn is_for(&self, terms: &Terms, _: &AccountAddress) -> bool {
         (self.amount(), self.payload.authorization.transfer.to)
             == (Some(terms.amount), terms.pay_to)
             && self.credential.check_network(&terms.network).is_ok()
@@ -188,8 +198,8 @@ impl Presented for Signed {
         let proof = Proof { authorization, signature, by_contract, permit, batcher, is_urgent };
         let is_needed = scrutiny.is_thorough || by_contract || proof.permit.is_some();
         if is_funded && (is_needed || !wallet.is_proven) {
-            let permit2::Authorization { transfer, facilitator, .. } = &proof.authorization;
-            let (chain, call) = (context.chain.sent_by(*facilitator), proof.call(terms.amount));
+            let (transfer, sender) = (&proof.authorization.transfer, proof.authorization.sender());
+            let (chain, call) = (context.chain.sent_by(sender), proof.call(terms.amount));
             let at = wallet.head.tag_after(transfer.validAfter.saturating_to());
             let simulation = simulate(&chain, &call, self.scheme.settings.max_gas_per_payment, at);
             if let Some(revert) = wallets.prove(pair, is_needed, simulation).await? {

@@ -15,7 +15,7 @@ const KEPT: Duration = Duration::from_secs(2);
 
 #[derive(Clone, Copy)]
 pub struct Senders {
-    relayer: Address,
+    pub relayer: Address,
     batcher: Option<Address>,
 }
 
@@ -27,8 +27,12 @@ impl Senders {
 
     /// The batcher that a payment goes through, if any. Fails if it names neither sender.
     pub fn batcher_for(self, authorization: &Authorization) -> Result<Option<Address>> {
-        match authorization.facilitator {
+        match authorization.sender() {
             Some(named) if named == self.relayer => Ok(None),
+            Some(named) if authorization.direct.is_some() => Err(error!(
+                PaymentUnsettleable,
+                "{named} no longer settles this seller's payments; answer a new challenge"
+            )),
             Some(named) if Some(named) != self.batcher => Err(error!(
                 PaymentUnsettleable,
                 "only {named} may settle the payment; name the offer's `facilitatorAddress`, {}",

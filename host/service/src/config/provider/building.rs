@@ -110,7 +110,7 @@ impl Config {
         network.refuse_public_key("`pay_to`", config.pay_to).await?;
         let paid_on =
             paid_on.with_context(|| format!("nothing is sold on {}", network.network.name))?;
-        let pay_to = config.account().map_or(config.pay_to.into(), AccountAddress::from);
+        let pay_to = config.payee.into();
         let names = config.rails.iter().map(|rail| rail.as_str());
         let names = names.chain(config.takes_channels.then_some(channel::NAME));
         Ok(((Arc::clone(paid_on), pay_to), names.filter_map(|name| paid_on.scheme(name)).collect()))

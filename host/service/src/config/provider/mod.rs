@@ -27,7 +27,7 @@ use super::{
     plugin::{ByteCount, GrantsTable, Megabytes, Secs},
     prices::{self, PricesTable},
     promises::{DynamicTable, FactorsTable, NegotiationTable, SlaTable},
-    source::{Secret, Source, Within, secs_or},
+    source::{Secret, Source, Within, Written, secs_or},
 };
 use crate::openapi::MAX_SUMMARY_BYTES;
 
@@ -97,8 +97,8 @@ pub struct ProviderConfig {
     /// Whether that is the first that it names. On the others it takes only x402's rails.
     pub is_first: bool,
     pub pay_to: Address,
-    /// The same in full, on Algorand.
-    account: Option<Account>,
+    /// The same in full.
+    pub payee: Written,
     /// Its HTTP rails, in the order that it offers them.
     pub rails: Vec<RailName>,
     pub takes_channels: bool,
@@ -165,7 +165,7 @@ impl ProviderTable {
         let (mut routes, descriptions) =
             prices::resolve(&self.prices, ((paid_on, promises), self.mcp.is_some()), source)?;
         let rails::Rails { http: mut rails, takes_channels } = self.rails(
-            (name, &routes),
+            (name, &routes, is_first),
             (&networks[network], has_node && self.mcp.is_none()),
             source,
         )?;
@@ -234,8 +234,10 @@ impl ProviderTable {
             return Err(source.error(&self.network, why));
         }
         if let Some(at) = self.protocols.as_ref().filter(|_| is_first) {
-            let has_authorizations =
-                rails.contains(&RailName::Exact) && networks[network].has_eip3009;
+            let on = &networks[network];
+            let has_authorizations = rails.contains(&RailName::Exact)
+                && on.solana.is_none()
+                && (on.has_eip3009 || on.is_relayed());
             protocols::check(at.get_ref(), has_authorizations, &routes)
                 .map_err(|why| source.error(at, why))?;
         }
@@ -243,7 +245,7 @@ impl ProviderTable {
             name: name.get_ref().clone(),
             network,
             is_first,
-            account: written.get_ref().0.account(),
+            payee: *written.get_ref(),
             pay_to,
             rails,
             takes_channels: takes_channels && is_first,
@@ -343,11 +345,16 @@ impl ProviderTable {
 impl ProviderConfig {
     /// Its `pay_to` in full, if that is on Algorand.
     pub fn account(&self) -> Option<Account> {
-        self.account
+        self.payee.account()
     }
 
     pub fn listing(&self) -> Option<&Spanned<ListingTable>> {
         self.table.listing.as_ref()
+    }
+
+    /// How long it may take to begin an answer.
+    pub fn timeout(&self) -> Duration {
+        self.table.timeouts().0
     }
 
     /// Whether one of its routes costs `price`.

@@ -3,7 +3,7 @@
 use std::sync::Arc;
 
 use anyhow::Result;
-use farthing_core::Network;
+use farthing_core::{Network, solana::Cluster};
 use farthing_paywall::settlers::in_dollars;
 use toml::{Spanned, Value};
 
@@ -26,7 +26,9 @@ pub(super) struct Place {
 
 /// A buyer picks the network, so a price must be worth the same on each.
 fn check_worth(networks: &[&Network]) -> Result<(), String> {
-    let is_test = |it: &&&Network| !it.is_mainnet() && Network::preset(&it.caip2()).is_some();
+    let is_test = |it: &&&Network| {
+        !it.is_mainnet() && (it.is_on_solana() || Network::preset(&it.caip2()).is_some())
+    };
     if let Some((real, test)) =
         networks.iter().find(|it| it.is_mainnet()).zip(networks.iter().find(is_test))
     {
@@ -69,7 +71,11 @@ impl ProviderTable {
                 format!("`pay_to` is an address in quotes, or a table that has one for {network}"),
             )
         })?;
-        Ok(Spanned::new(at.span(), Written(text.parse().map_err(|why| source.error(at, why))?)))
+        let read = match Cluster::named(network) {
+            Some(_) if !text.starts_with("0x") => text.parse().map(Written::Solana),
+            _ => text.parse(),
+        };
+        Ok(Spanned::new(at.span(), read.map_err(|why| source.error(at, why))?))
     }
 
     /// The provider on each of its networks, in their order.

@@ -31,7 +31,7 @@ pub fn check(
         return Err("`protocols` needs \"x402\", \"mpp\" or both".into());
     }
     if named.contains(&ProtocolName::Mpp) && !has_authorizations {
-        return Err("\"mpp\" needs the rail \"exact\", and a token with EIP-3009".into());
+        return Err("\"mpp\" needs the rail \"exact\" on an EVM chain, and a token with EIP-3009 or your own relayer".into());
     }
     match routes.iter().find(lacks_exact).filter(|_| !named.contains(&ProtocolName::X402)) {
         Some(route) => Err(format!(

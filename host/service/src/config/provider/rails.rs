@@ -8,6 +8,8 @@ use toml::Spanned;
 use super::ProviderTable;
 use crate::config::{NetworkConfig, source::Source};
 
+const ONLY_EXACT: &str = "on Solana the only rail is \"exact\", at a fixed price; for any other, name an EVM network first in `network`";
+
 /// A provider's rails.
 pub(super) struct Rails {
     /// Those over HTTP, in the order that it offers them.
@@ -57,6 +59,7 @@ fn lack(rail: RailName, network: &NetworkConfig) -> Option<String> {
         _ if family == Family::Algorand => {
             Some("on Algorand the only rail is \"channel\", which needs a [node] table".into())
         }
+        _ if network.solana.is_some() => (rail != RailName::Exact).then(|| ONLY_EXACT.into()),
         _ if network.facilitator.is_some() && !RailName::UNFUNDED.contains(&rail) => {
             Some(format!("a `facilitator` settles only \"exact\" and \"upto\", and not \"{rail}\""))
         }
@@ -71,10 +74,17 @@ fn lack(rail: RailName, network: &NetworkConfig) -> Option<String> {
 impl ProviderTable {
     pub(super) fn rails(
         &self,
-        (name, routes): (&Spanned<String>, &Routes),
+        (name, routes, is_first): (&Spanned<String>, &Routes, bool),
         (network, has_node): (&NetworkConfig, bool),
         source: &Source,
     ) -> Result<Rails> {
+        if network.solana.is_some() && !is_first {
+            // The first network has checked the table. A metered route is sold here only by its estimate.
+            let names = self.rails.as_ref().map(|names| named(names, source)).transpose()?;
+            let mut http = names.unwrap_or_else(|| usual(routes, network, false));
+            http.retain(|rail| *rail == RailName::Exact);
+            return Ok(Rails { http, takes_channels: false });
+        }
         let is_delegated = network.facilitator.is_some();
         let takes_channels = match &self.rails {
             Some(names) if !names.get_ref().iter().any(|name| name == channel::NAME) => false,
@@ -84,7 +94,8 @@ impl ProviderTable {
             Some(names) if is_delegated => {
                 return Err(source.error(names, "a `facilitator` settles no channels"));
             }
-            _ => has_node && !is_delegated,
+            Some(names) if network.solana.is_some() => return Err(source.error(names, ONLY_EXACT)),
+            _ => has_node && !is_delegated && network.solana.is_none(),
         };
         let http = match &self.rails {
             Some(names) => named(names, source)?,

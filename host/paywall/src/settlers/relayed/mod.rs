@@ -1,20 +1,23 @@
-//! The relayer of an EVM chain, as the paywall sees it through the ledger: a call whose payment
+//! A relayer of our own, as the paywall sees it through the ledger: a call whose payment
 //! could not settle, or would not pay, is refused before its provider runs.
 
 mod defaults;
 mod margin;
 mod problems;
 
-use std::{sync::Mutex, time::Duration};
+use std::{
+    sync::{Arc, Mutex},
+    time::Duration,
+};
 
 use async_trait::async_trait;
 pub use defaults::{Defaults, in_dollars};
 use farthing_chain::lock;
 use farthing_core::{Amount, Error, U256, error};
 use farthing_ledger::{DAY_MS, GasCost, Outlook, Problem, now_ms};
-use farthing_settlement::{GasSettings, NetworkContext, payment_gas};
+use farthing_settlement::{GasSettings, RelayedNetwork, payment_gas};
 pub use margin::{Margin, margin};
-pub(super) use problems::NO_WORKER_MS;
+pub(crate) use problems::NO_WORKER_MS;
 use tokio::time::Instant;
 
 use crate::{
@@ -28,25 +31,31 @@ const FRESH: Duration = Duration::from_millis(50);
 const FAST_BLOCK: Duration = Duration::from_secs(2);
 const SLOW_BLOCK: Duration = Duration::from_secs(30);
 
-/// Settlement by a [`farthing_settlement::Relayer`], in this process or another.
-pub struct Evm {
-    context: NetworkContext,
+/// Settlement by a [`farthing_settlement::Relayer`] or a [`farthing_settlement::FeePayer`], in this
+/// process or another.
+pub struct Relayed {
+    context: Arc<dyn RelayedNetwork>,
     block_time: Option<Duration>,
     batch_wait: Duration,
     /// What the ledger last said, so that a call that is taken reads nothing for it.
     outlook: Mutex<(Outlook, Option<Instant>)>,
     earnings: Mutex<problems::LatestEarnings>,
+    payees: Mutex<problems::LatestPayees>,
 }
 
 /// What so many payments would cost, each alone.
-fn cost_of(payments: u64, context: &NetworkContext, outlook: &Outlook) -> GasCost {
+fn cost_of(payments: u64, context: &dyn RelayedNetwork, outlook: &Outlook) -> GasCost {
     let quote = outlook.quote.unwrap_or_default();
-    let one = quote.of(payment_gas(context.network.family(), &quote)).wei;
+    let one = quote.of(payment_gas(context.network().family(), &quote)).wei;
     quote.valued(Amount::new(one.units().saturating_mul(U256::from(payments))))
 }
 
 /// Fails unless one more transaction could be sent, with less than `most_percent` of the budget spent.
-fn check(context: &NetworkContext, outlook: &Outlook, most_percent: u64) -> Result<(), Refusal> {
+fn check(
+    context: &dyn RelayedNetwork,
+    outlook: &Outlook,
+    most_percent: u64,
+) -> Result<(), Refusal> {
     let queue = cost_of(outlook.unsettled, context, outlook);
     let needed_wei = cost_of(outlook.unsettled + 1, context, outlook).wei;
     let is_short = outlook.quote.is_some_and(|quote| needed_wei > quote.spendable_wei);
@@ -55,7 +64,7 @@ fn check(context: &NetworkContext, outlook: &Outlook, most_percent: u64) -> Resu
             error!(ChainUnavailable, "the seller cannot settle payments now; try again shortly");
         return Err(Refusal::retry_after(why, RETRY_MS));
     }
-    let is_over = |spent| context.gas.budget_percent(spent) >= most_percent;
+    let is_over = |spent| context.gas().budget_percent(spent) >= most_percent;
     if !is_over(outlook.gas_today.plus(queue)) {
         return Ok(());
     }
@@ -71,26 +80,26 @@ fn check(context: &NetworkContext, outlook: &Outlook, most_percent: u64) -> Resu
 /// Fails unless the seller will pay for a buyer's deposit or refund. One that calls have `earned`
 /// may use all of the budget.
 pub(crate) async fn check_sponsorship(
-    context: &NetworkContext,
+    context: &dyn RelayedNetwork,
     is_earned: bool,
 ) -> Result<(), Error> {
-    let NetworkContext { ledger, network, .. } = context;
+    let (ledger, network) = (context.ledger(), context.network());
     let outlook = ledger.outlook(network.chain_id, network.token.address, now_ms()).await;
     let most_percent = if is_earned { 100 } else { GasSettings::SPONSORED_PERCENT };
     check(context, &outlook.map_err(ledger_unavailable)?, most_percent)
         .map_err(|it| it.error.clone())
 }
 
-impl Evm {
+impl Relayed {
     /// `block_time` is the operator's word for the chain's pace, and `batch_wait` how long a payment
     /// usually waits before it is sent.
     pub fn new(
-        context: NetworkContext,
+        context: impl RelayedNetwork + 'static,
         block_time: Option<Duration>,
         batch_wait: Duration,
     ) -> Self {
-        let (outlook, earnings) = Default::default();
-        Self { context, block_time, batch_wait, outlook, earnings }
+        let (outlook, earnings, payees) = Default::default();
+        Self { context: Arc::new(context), block_time, batch_wait, outlook, earnings, payees }
     }
 
     /// The outlook, read again unless it is fresh.
@@ -100,7 +109,7 @@ impl Evm {
         {
             return Ok(outlook.clone());
         }
-        let (NetworkContext { ledger, network, .. }, at) = (&self.context, Instant::now());
+        let (ledger, network, at) = (self.context.ledger(), self.context.network(), Instant::now());
         let outlook = ledger.outlook(network.chain_id, network.token.address, now_ms()).await?;
         *lock(&self.outlook) = (outlook.clone(), Some(at));
         Ok(outlook)
@@ -108,7 +117,7 @@ impl Evm {
 }
 
 #[async_trait]
-impl Settler for Evm {
+impl Settler for Relayed {
     async fn admit(&self, scheme: &dyn Scheme, price: Amount) -> Result<Duration, Refusal> {
         if !scheme.costs_gas_per_call() {
             return Ok(Duration::ZERO);
@@ -122,7 +131,7 @@ impl Settler for Evm {
                 )));
             }
             let outlook = &mut lock(&self.outlook).0;
-            check(&self.context, outlook, 100)?;
+            check(&*self.context, outlook, 100)?;
             let backlog = Duration::from_millis(outlook.backlog_ms);
             outlook.unsettled += 1;
             outlook.backlog_ms += self.block_time().as_millis() as u64 / PER_BLOCK;
@@ -135,20 +144,20 @@ impl Settler for Evm {
     }
 
     fn is_worthwhile(&self, scheme: &dyn Scheme, price: Amount) -> bool {
-        let gas = &self.context.gas;
+        let gas = self.context.gas();
         gas.min_margin_ppm.is_none()
             || !scheme.costs_gas_per_call()
-            || gas.leaves_margin(price, cost_of(1, &self.context, &lock(&self.outlook).0))
+            || gas.leaves_margin(price, cost_of(1, &*self.context, &lock(&self.outlook).0))
     }
 
     /// Faster blocks are smaller too.
     fn block_time(&self) -> Duration {
-        let measured = || self.context.chain.block_time().clamp(FAST_BLOCK, SLOW_BLOCK);
+        let measured = || self.context.block_time().clamp(FAST_BLOCK, SLOW_BLOCK);
         self.block_time.unwrap_or_else(measured)
     }
 
     fn time_to_finality(&self) -> Duration {
-        self.context.chain.block_time() * self.context.confirmations() as u32 + self.batch_wait
+        self.context.time_to_finality() + self.batch_wait
     }
 
     async fn reported_problem(&self) -> farthing_ledger::Result<Option<String>> {

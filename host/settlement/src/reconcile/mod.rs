@@ -1,27 +1,20 @@
 //! Comparing the ledger with the chain, and mending what can be mended safely.
 
-use std::{
-    collections::BTreeSet,
-    ops::Range,
-    time::{Duration, Instant},
-};
+mod evm;
 
-use farthing_chain::Head;
-use farthing_core::{Amount, InvoiceState, PaymentId, evm::Receipt};
-use farthing_ledger::{AlertKind, Cursor, Debt, Filter, LOOK_BACK_MS, Mend, Payment, Record};
+use std::{ops::Range, time::Instant};
+
+use async_trait::async_trait;
+pub(crate) use evm::EvmWitness;
+use farthing_core::{Amount, InvoiceState, PaymentId};
+use farthing_ledger::{AlertKind, Cursor, Debt, Filter, LOOK_BACK_MS, Payment, Record};
 use serde::{Deserialize, Serialize};
 
-use crate::{Error, NetworkContext, Result, rails::Whereabouts};
+use crate::{Error, RelayedNetwork, Result};
 
 const PAGE: u32 = 500;
 const MAX_LISTED: usize = 100;
-/// Neighbours in time share a transaction, so a few receipts serve a whole page.
-const RECEIPTS_KEPT: usize = 32;
-/// Some nodes keep a block's state for as little as 12 s.
-const HEAD_LIFE: Duration = Duration::from_secs(5);
 const TRIES_PER_PAYMENT: usize = 3;
-/// A search makes 25 requests at a time, so this is 10,000 blocks on the narrowest plan.
-const SEARCHES_PER_PAYMENT: usize = 40;
 /// When another worker takes over a scheduled comparison that has not moved.
 const TAKEN_FOR_MS: u64 = 600_000;
 
@@ -77,27 +70,51 @@ struct Progress {
     taken_until_ms: u64,
 }
 
+/// What one kind of chain shows of payments. Where no node can say, it counts one more as unknown.
+#[async_trait]
+pub trait Witness: Send {
+    /// The newest block that it has read.
+    fn block(&self) -> u64;
+
+    /// Reads what it can of a page at once.
+    async fn prepare(&mut self, page: &[Payment]) -> Result<()>;
+
+    /// Reads the newest block again, if that is old or the node `has_failed`.
+    async fn refresh(&mut self, _has_failed: bool) -> Result<()> {
+        Ok(())
+    }
+
+    /// Whether that block is late enough to judge a settled payment by.
+    fn can_judge(&self, payment: &Payment) -> bool;
+
+    /// Adds a settled payment to what the chain has paid, or says what is wrong with it.
+    async fn check_settled(
+        &mut self,
+        payment: &Payment,
+        report: &mut Report,
+    ) -> Result<Option<&'static str>>;
+
+    /// Whether it has paid one that has failed or was released.
+    async fn is_paid(&mut self, payment: &Payment, report: &mut Report) -> Result<bool>;
+}
+
 struct Comparison<'a> {
-    context: &'a NetworkContext,
-    head: Head,
-    head_read_at: Instant,
+    context: &'a dyn RelayedNetwork,
+    witness: Box<dyn Witness + 'a>,
     now_ms: u64,
-    receipts: Vec<Receipt>,
-    /// The payments of this page that the chain shows as unused.
-    unused: BTreeSet<PaymentId>,
     after: Option<Cursor>,
     report: Report,
 }
 
-fn begin(context: &NetworkContext, span_ms: Range<u64>) -> Progress {
-    let (network, since_ms, until_ms) = (context.network.caip2(), span_ms.start, span_ms.end);
+fn begin(context: &dyn RelayedNetwork, span_ms: Range<u64>) -> Progress {
+    let (network, since_ms, until_ms) = (context.network().caip2(), span_ms.start, span_ms.end);
     let report = Report { network, since_ms, until_ms, ..Report::default() };
     Progress { report, after: None, taken_until_ms: 0 }
 }
 
 /// Checks the payments created in `span_ms`, stores the report, and raises an alert if it is not clean.
 pub async fn reconcile(
-    context: &NetworkContext,
+    context: &dyn RelayedNetwork,
     span_ms: Range<u64>,
     now_ms: u64,
 ) -> Result<Report> {
@@ -108,12 +125,12 @@ pub async fn reconcile(
 
 /// Goes on with the scheduled reconciliation that was interrupted, or begins one if it is due.
 pub(crate) async fn reconcile_if_due(
-    context: &NetworkContext,
+    context: &dyn RelayedNetwork,
     interval_ms: u64,
     now_ms: u64,
 ) -> Result<()> {
     const HOUR_MS: u64 = 3600 * 1000;
-    let (ledger, chain_id) = (&context.ledger, context.network.chain_id);
+    let (ledger, chain_id) = (context.ledger(), context.network().chain_id);
     let mut stored = ledger.record(Record::Reconciliation(chain_id)).await?;
     let earlier = stored.as_deref().and_then(|json| serde_json::from_str::<Progress>(json).ok());
     let is_new = earlier.is_none();
@@ -167,29 +184,34 @@ pub(crate) async fn reconcile_if_due(
 
 /// Replaces the `stored` progress. Returns false if another worker has done so first.
 async fn save(
-    context: &NetworkContext,
+    context: &dyn RelayedNetwork,
     stored: &mut Option<String>,
     progress: Option<&Progress>,
 ) -> Result<bool> {
-    let (record, json) =
-        (Record::Reconciliation(context.network.chain_id), serde_json::json!(progress).to_string());
-    Ok(context.ledger.swap_record(record, stored.replace(json.clone()), json).await?)
+    let (record, json) = (
+        Record::Reconciliation(context.network().chain_id),
+        serde_json::json!(progress).to_string(),
+    );
+    Ok(context.ledger().swap_record(record, stored.replace(json.clone()), json).await?)
 }
 
 /// A channel may be in ether, which does not add up with the network's token.
-fn add(sum: &mut Amount, payment: &Payment) {
+pub(crate) fn add(sum: &mut Amount, payment: &Payment) {
     if !payment.charge.token.key().is_zero() {
         *sum = sum.saturating_add(payment.charge.amount);
     }
 }
 
 impl<'a> Comparison<'a> {
-    async fn resume(context: &'a NetworkContext, progress: Progress, now_ms: u64) -> Result<Self> {
-        let (head, after) =
-            (context.chain.head().await?, progress.after.and_then(|it| it.parse().ok()));
-        let report = Report { block: head.number, ..progress.report };
-        let (receipts, unused, head_read_at) = (Vec::new(), BTreeSet::new(), Instant::now());
-        Ok(Self { context, head, head_read_at, now_ms, receipts, unused, after, report })
+    async fn resume(
+        context: &'a dyn RelayedNetwork,
+        progress: Progress,
+        now_ms: u64,
+    ) -> Result<Self> {
+        let (witness, after) =
+            (context.witness(now_ms).await?, progress.after.and_then(|it| it.parse().ok()));
+        let report = Report { block: witness.block(), ..progress.report };
+        Ok(Self { context, witness, now_ms, after, report })
     }
 
     fn progress(&self, taken_until_ms: u64) -> Progress {
@@ -197,28 +219,16 @@ impl<'a> Comparison<'a> {
         Progress { report: self.report.clone(), after, taken_until_ms }
     }
 
-    async fn read_head(&mut self) -> Result<()> {
-        (self.head, self.head_read_at) = (self.context.chain.head().await?, Instant::now());
-        self.report.block = self.head.number;
-        Ok(())
-    }
-
     /// Checks the next page, and returns whether there was one. If it fails, what it has done stands.
     async fn check_page(&mut self) -> Result<bool> {
         let filter = Filter {
-            chain_id: Some(self.context.network.chain_id),
+            chain_id: Some(self.context.network().chain_id),
             since_ms: Some(self.report.since_ms),
             until_ms: Some(self.report.until_ms),
             ..Filter::default()
         };
-        let page = self.context.ledger.payments(&filter, self.after, PAGE).await?;
-        let is_unpaid =
-            |it: &&Payment| matches!(it.state, InvoiceState::Failed | InvoiceState::Released);
-        let unpaid: Vec<_> = page.iter().filter(is_unpaid).collect();
-        if !unpaid.is_empty() && self.head_read_at.elapsed() > HEAD_LIFE {
-            self.read_head().await?;
-        }
-        self.unused = self.context.find_unused(&unpaid, &self.head).await;
+        let page = self.context.ledger().payments(&filter, self.after, PAGE).await?;
+        self.witness.prepare(&page).await?;
         for payment in &page {
             self.check_patiently(payment).await?;
             self.after = Some(Cursor::from(payment));
@@ -229,9 +239,7 @@ impl<'a> Comparison<'a> {
     async fn check_patiently(&mut self, payment: &Payment) -> Result<()> {
         let sums = (self.report.ledger_settled, self.report.chain_paid);
         for tries in 1.. {
-            if tries > 1 || self.head_read_at.elapsed() > HEAD_LIFE {
-                self.read_head().await?;
-            }
+            self.witness.refresh(tries > 1).await?;
             let Err(failure) = self.check(payment).await else { break };
             (self.report.ledger_settled, self.report.chain_paid) = sums;
             match failure {
@@ -244,18 +252,19 @@ impl<'a> Comparison<'a> {
                 failure => return Err(failure),
             }
         }
-        self.report.payments += 1;
+        (self.report.payments, self.report.block) =
+            (self.report.payments + 1, self.witness.block());
         Ok(())
     }
 
     async fn finish(mut self) -> Result<Report> {
         let (ledger, chain_id, now_ms) =
-            (&self.context.ledger, self.context.network.chain_id, self.now_ms);
+            (self.context.ledger(), self.context.network().chain_id, self.now_ms);
         for message in ledger.check_totals().await? {
             self.note(None, message);
         }
         let mut report = self.report;
-        let paid_in = (chain_id, self.context.network.token.address);
+        let paid_in = (chain_id, self.context.network().token.address);
         let archived = ledger.archived(paid_in, report.since_ms..report.until_ms).await?;
         (report.archived, report.archived_settled) = (archived.payments, archived.settled);
         ledger.save_report(chain_id, serde_json::json!(report).to_string(), now_ms).await?;
@@ -271,24 +280,6 @@ impl<'a> Comparison<'a> {
         Ok(report)
     }
 
-    /// Searches until there is an answer, or the node gives none. That counts as unknown.
-    async fn locate(&mut self, payment: &Payment) -> Result<Whereabouts> {
-        if self.unused.contains(&payment.charge.id) {
-            return Ok(Whereabouts::Unspent);
-        }
-        let rail = self.context.rail(payment)?;
-        let mut found = rail.locate(payment, &self.head).await?;
-        for _ in 1..SEARCHES_PER_PAYMENT {
-            if found != Whereabouts::Unknown(None) {
-                break;
-            }
-            self.read_head().await?;
-            found = rail.locate(payment, &self.head).await?;
-        }
-        self.report.unknown += u64::from(matches!(found, Whereabouts::Unknown(_)));
-        Ok(found)
-    }
-
     fn note(&mut self, payment_id: Option<PaymentId>, message: String) {
         self.report.discrepancy_count += 1;
         if self.report.discrepancies.len() < MAX_LISTED {
@@ -297,15 +288,22 @@ impl<'a> Comparison<'a> {
     }
 
     async fn check(&mut self, payment: &Payment) -> Result<()> {
-        // A payment that settled after our head was read cannot be judged by that head.
-        let is_judged = payment.block.is_none_or(|block| self.context.is_final(block, &self.head));
+        let (witness, report) = (&mut self.witness, &mut self.report);
         let finding = match payment.state {
             // No rail of the relayer's knows what another's facilitator was given.
             _ if payment.is_delegated => None,
-            InvoiceState::Settled if is_judged => self.check_settled(payment).await?,
-            InvoiceState::Failed | InvoiceState::Released => self.check_unpaid(payment).await?,
+            InvoiceState::Settled if witness.can_judge(payment) => {
+                add(&mut report.ledger_settled, payment);
+                witness.check_settled(payment, report).await?
+            }
+            InvoiceState::Failed | InvoiceState::Released => {
+                match witness.is_paid(payment, report).await? {
+                    true => self.note_paid(payment).await?,
+                    false => None,
+                }
+            }
             _ => {
-                self.report.in_progress += 1;
+                report.in_progress += 1;
                 None
             }
         };
@@ -316,45 +314,10 @@ impl<'a> Comparison<'a> {
         Ok(())
     }
 
-    async fn check_settled(&mut self, payment: &Payment) -> Result<Option<&'static str>> {
-        add(&mut self.report.ledger_settled, payment);
-        let rail = self.context.rail(payment)?;
-        let is_there = |receipt: &Receipt| {
-            Some(receipt.block_number) == payment.block && rail.is_paid_in(payment, &receipt.logs)
-        };
-        if self.receipt(payment).await?.is_some_and(is_there) {
-            add(&mut self.report.chain_paid, payment);
-            return Ok(None);
-        }
-        let finding = match self.locate(payment).await? {
-            Whereabouts::Unknown(_) => return Ok(None),
-            // The node that was first asked for its receipt was behind.
-            Whereabouts::Paid { tx_hash, block }
-                if (Some(tx_hash), Some(block)) == (payment.tx_hash(), payment.block) =>
-            {
-                add(&mut self.report.chain_paid, payment);
-                return Ok(None);
-            }
-            Whereabouts::Spent => return Ok(Some("the node shows no transaction that paid it")),
-            _ if payment.debt.is_some() => {
-                return Ok(Some("its transaction is gone, and it has a refund on record"));
-            }
-            Whereabouts::Unspent => "the chain has undone it; it is queued again",
-            Whereabouts::Paid { .. } => {
-                add(&mut self.report.chain_paid, payment);
-                "it has moved to another block; it will be attested again"
-            }
-        };
-        self.context.ledger.reopen(payment.charge.id, self.now_ms).await?;
-        Ok(Some(finding))
-    }
-
-    async fn check_unpaid(&mut self, payment: &Payment) -> Result<Option<&'static str>> {
-        let Whereabouts::Paid { .. } = self.locate(payment).await? else {
-            return Ok(None);
-        };
+    /// Mends a payment that the ledger has as unpaid, and the chain as paid.
+    async fn note_paid(&mut self, payment: &Payment) -> Result<Option<&'static str>> {
         add(&mut self.report.chain_paid, payment);
-        let (ledger, id) = (&self.context.ledger, payment.charge.id);
+        let (ledger, id) = (self.context.ledger(), payment.charge.id);
         Ok(match (payment.state, payment.debt) {
             (InvoiceState::Released, None) => {
                 ledger.note_collected(id, self.now_ms).await?;
@@ -362,21 +325,11 @@ impl<'a> Comparison<'a> {
             }
             (InvoiceState::Released, Some(_)) => None,
             (_, Some(Debt::Open | Debt::WrittenOff)) => {
-                ledger.mend(id, Mend::Retry, self.now_ms).await?;
+                ledger.follow_again(id, self.now_ms).await?;
                 Some("the chain has paid it; it will be marked settled")
             }
             (_, Some(_)) => Some("the chain has paid it, and so has the reserve wallet"),
             (_, None) => Some("the chain has paid it; repay its debt again to record that"),
         })
-    }
-
-    async fn receipt(&mut self, payment: &Payment) -> Result<Option<&Receipt>> {
-        let hash = payment.tx_hash().unwrap_or_default();
-        if !self.receipts.iter().any(|receipt| receipt.transaction_hash == hash) {
-            self.receipts.truncate(RECEIPTS_KEPT - 1);
-            let fetched = self.context.chain.receipt(hash).await?;
-            self.receipts.splice(..0, fetched);
-        }
-        Ok(self.receipts.iter().find(|receipt| receipt.transaction_hash == hash))
     }
 }

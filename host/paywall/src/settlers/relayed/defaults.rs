@@ -66,7 +66,12 @@ impl Defaults {
                 balance_ttl: Duration::from_secs(10),
                 max_gas_per_payment,
                 wallet_factories: Vec::new(),
-                settle_margin: Duration::from_secs(pick(120, 300, 30)),
+                // Of the minute that a blockhash lives.
+                settle_margin: Duration::from_secs(if network.is_on_solana() {
+                    10
+                } else {
+                    pick(120, 300, 30)
+                }),
             },
             relayer: RelayerSettings {
                 batch_size: 100,

@@ -1,0 +1,3 @@
+// Solana's entry for Node.
+import "./node.js";
+export * from "./solana.js";

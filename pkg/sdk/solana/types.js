@@ -1,0 +1,2 @@
+// What `farthing/solana` takes and gives. Addresses and transactions are in base58.
+export {};

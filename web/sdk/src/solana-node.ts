@@ -1,0 +1,5 @@
+// Solana's entry for Node.
+
+import "./node.js";
+
+export * from "./solana.js";
