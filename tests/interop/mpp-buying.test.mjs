@@ -127,8 +127,20 @@ const UNPAYABLE = {
   "another method": [challenge({ method: "stripe" }), /method "stripe"/],
   "another intent": [challenge({ intent: "session" }), /intent "session"/],
   "only a hash": [challenge({ details: { credentialTypes: ["hash"] } }), /no authorization/],
-  "Permit2 and no spender": [challenge({ details: { credentialTypes: ["permit2"] } }), /no permit2Spender/],
-  "another Permit2": [challenge({ details: { credentialTypes: ["permit2"], permit2Spender: shop.seller, permit2Address: split.recipient } }), /another contract/],
+  "Permit2 and no spender": [
+    challenge({ details: { credentialTypes: ["permit2"] } }),
+    /no permit2Spender/,
+  ],
+  "another Permit2": [
+    challenge({
+      details: {
+        credentialTypes: ["permit2"],
+        permit2Spender: shop.seller,
+        permit2Address: split.recipient,
+      },
+    }),
+    /another contract/,
+  ],
   splits: [challenge({ details: { splits: [split] } }), /splits/],
   "a later version": [challenge({ details: { version: 2 } }), /later version/],
   "another header": [`${challenge()}, header="Cookie"`, /malformed/],

@@ -10,7 +10,7 @@ import { verifyReceipt } from "farthing";
 import { Credential, Receipt } from "mppx";
 import { Mppx } from "mppx/express";
 import { buyersOn } from "../support/buyers.mjs";
-import { newAccount, startChain, USDC } from "../support/chain.mjs";
+import { newAccount, startChain } from "../support/chain.mjs";
 import { fetchAs, run, runJson, scratchFile } from "../support/cli.mjs";
 import * as mcp from "../support/mcp.mjs";
 import { challengeOf, present } from "../support/mpp.mjs";
@@ -41,7 +41,15 @@ async function answer(account, url = ALONE, changes = {}) {
   const { methodDetails, ...terms } = challenge.request;
   const [nonce, deadline] = [randomInt(2 ** 40), Math.floor(Date.now() / 1000) + 300].map(BigInt);
   const trustedSpenders = [methodDetails.permit2Spender];
-  const options = { ...terms, ...methodDetails, challenge, account, nonce, deadline, trustedSpenders };
+  const options = {
+    ...terms,
+    ...methodDetails,
+    challenge,
+    account,
+    nonce,
+    deadline,
+    trustedSpenders,
+  };
   return Credential.deserialize(await createPermit2Credential({ ...options, ...changes }));
 }
 
@@ -49,12 +57,23 @@ async function startTheirs() {
   const [seller, settlementAccount] = [newAccount().address, newAccount()];
   await chain.giveGas(settlementAccount.address);
   const method = await chargeAsync({
-    ...{ chain: "base-sepolia", token: "USDC", rpcUrl: chain.url, recipient: seller, settlementAccount },
-    ...{ allowMemoryStore: true, credentialTypes: ["permit2"], externalId: "order № 7", challengeBinding: { mode: "mppx-managed" } },
+    ...{
+      chain: "base-sepolia",
+      token: "USDC",
+      rpcUrl: chain.url,
+      recipient: seller,
+      settlementAccount,
+    },
+    ...{
+      allowMemoryStore: true,
+      credentialTypes: ["permit2"],
+      externalId: "order № 7",
+      challengeBinding: { mode: "mppx-managed" },
+    },
   });
   const mppx = Mppx.create({ methods: [method], secretKey: "secret".repeat(8), realm: "test" });
   const app = express();
-  app.get("/forecast", mppx.charge({ amount: "1000" }), (_, response) => response.send("sunny"));
+  app.get("/forecast", mppx.charge({ amount: "1000" }), (_, response) => response.json("sunny"));
   return { ...(await startServer(app)), seller, spender: settlementAccount.address };
 }
 const theirs = await startTheirs();
@@ -81,14 +100,23 @@ test("their client pays us once, and the receipt holds on the chain", async () =
 for (const [name, buy] of Object.entries(buyersOn(chain))) {
   test(`${name} pays their server, and our gateway by MPP alone`, async () => {
     const [account, earned] = [await approvingWallet(), await chain.balanceOf(theirs.seller)];
-    for (const url of [`${theirs.url}/forecast`, ALONE]) assert.equal(await buy(account, url), "sunny");
-    assert.deepEqual([await spentBy(account), (await chain.balanceOf(theirs.seller)) - earned], [2n * PRICE, PRICE]);
+    for (const url of [`${theirs.url}/forecast`, ALONE]) {
+      assert.match(await buy(account, url), /^"?sunny"?$/);
+    }
+    assert.deepEqual(
+      [await spentBy(account), (await chain.balanceOf(theirs.seller)) - earned],
+      [2n * PRICE, PRICE],
+    );
   });
 }
 
 test("a tool is bought through Permit2", async () => {
   const account = await approvingWallet();
-  const wallet = await mcp.startWallet(account, [...mcp.LOOPBACK, "--server", shop.urlOf("tools/mcp")]);
+  const wallet = await mcp.startWallet(account, [
+    ...mcp.LOOPBACK,
+    "--server",
+    shop.urlOf("tools/mcp"),
+  ]);
   assert.match(mcp.textOf(await wallet.call("forecast", { city: "Oslo" })), /sunny in Oslo/);
   assert.equal(await spentBy(account), PRICE);
 });
@@ -96,13 +124,20 @@ test("a tool is bought through Permit2", async () => {
 test("a buyer's list of payees must have the spender, who could send the money anywhere", async () => {
   const account = await approvingWallet();
   const paying = (payee) => run(fetchAs(account, `${theirs.url}/forecast`, "--pay-to", payee));
-  assert.match((await paying(theirs.seller)).output, new RegExp(`pays ${theirs.spender}, which is not allowed`));
+  assert.match(
+    (await paying(theirs.seller)).output,
+    new RegExp(`pays ${theirs.spender}, which is not allowed`),
+  );
   assert.equal(await spentBy(account), 0n);
-  assert.equal((await paying(theirs.spender)).stdout.trim(), "sunny");
+  assert.match((await paying(theirs.spender)).stdout, /sunny/);
 });
 
 test("a credential that is not just what its challenge asks for is refused before the provider runs", async () => {
-  const [account, other, calls] = [await approvingWallet(), await approvingWallet(), shop.upstream.requests.length];
+  const [account, other, calls] = [
+    await approvingWallet(),
+    await approvingWallet(),
+    shop.upstream.requests.length,
+  ];
   const good = await answer(account);
   const changed = (changes) => ({ ...good, payload: { ...good.payload, ...changes } });
   const [details] = good.payload.transferDetails;
@@ -120,7 +155,10 @@ test("a credential that is not just what its challenge asks for is refused befor
     assert.match((await response.json()).message, message);
     assert.equal(response.status, 402);
   }
-  assert.deepEqual([shop.upstream.requests.length, await spentBy(account), await spentBy(other)], [calls, 0n, 0n]);
+  assert.deepEqual(
+    [shop.upstream.requests.length, await spentBy(account), await spentBy(other)],
+    [calls, 0n, 0n],
+  );
   assert.equal((await present(ALONE, good)).status, 200);
 });
 
@@ -128,5 +166,5 @@ test("a wallet that has not allowed Permit2 is told so, unless x402 can do that 
   const account = await chain.wallet(FUNDS);
   assert.match((await run(fetchAs(account, ALONE))).output, /approve Permit2/);
   assert.equal((await runJson(fetchAs(account, shop.urlOf()))).body, "sunny");
-  assert.equal(await spentBy(account), PRICE);
+  await until("it has settled", async () => (await spentBy(account)) === PRICE);
 });

@@ -11,15 +11,20 @@ import { OPERATOR_TOKEN, openShop, PRICE } from "../support/solana-shop.mjs";
 import { until } from "../support/until.mjs";
 
 const chain = await startSolana();
-const shop = await openShop(chain, { network: { gas: { coin_price: "20 USDC" } } });
+const shop = await openShop(chain);
 const site = await (await startProfile()).newSite();
 
 // A wallet's part, with Solana's own library. `edit` changes the instructions first.
 async function signAs({ signer }, bytes, edit) {
   const { messageBytes } = kit.getTransactionDecoder().decode(Uint8Array.from(bytes));
-  const message = kit.decompileTransactionMessage(kit.getCompiledTransactionMessageDecoder().decode(messageBytes));
+  const message = kit.decompileTransactionMessage(
+    kit.getCompiledTransactionMessageDecoder().decode(messageBytes),
+  );
   const { instructions } = kit.addSignersToTransactionMessage([signer], message);
-  const written = await write(edit([...instructions]), { feePayer: message.feePayer.address, blockhash: message.lifetimeConstraint.blockhash });
+  const written = await write(edit([...instructions]), {
+    feePayer: message.feePayer.address,
+    blockhash: message.lifetimeConstraint.blockhash,
+  });
   return [...Buffer.from(written, "base64")];
 }
 
@@ -31,13 +36,27 @@ async function payInPage(t, wallet, edit = (it) => it) {
   });
   return tab.run(
     async ([address, url]) => {
-      const signTransaction = async ({ transaction, chain }) => [{ signedTransaction: Uint8Array.from(await signInWallet([...transaction], chain)) }];
+      const signTransaction = async ({ transaction, chain }) => [
+        { signedTransaction: Uint8Array.from(await signInWallet([...transaction], chain)) },
+      ];
       const connect = async () => ({ accounts: [{ address, chains: ["solana:devnet"] }] });
-      const features = { "standard:connect": { connect }, "solana:signTransaction": { signTransaction } };
+      const features = {
+        "standard:connect": { connect },
+        "solana:signTransaction": { signTransaction },
+      };
       const { createPayingFetch } = await import("/sdk/solana.js");
-      const pay = await createPayingFetch({ wallet: { accounts: [], features }, maxPerCall: "$0.01", budget: { total: "$1" } });
+      const pay = await createPayingFetch({
+        wallet: { accounts: [], features },
+        maxPerCall: "$0.01",
+        budget: { total: "$1" },
+      });
       const paying = pay(url);
-      return (await failureOf(paying)) ?? { ...(await paying).payment, text: await (await paying).text() };
+      return (
+        (await failureOf(paying)) ?? {
+          ...(await paying).payment,
+          text: await (await paying).text(),
+        }
+      );
     },
     [wallet.address, shop.forecast],
   );
@@ -56,7 +75,10 @@ test("a wallet pays, also if it adds an assertion", async (t) => {
 test("nothing is sent if the wallet says no, or signs another transfer", async (t) => {
   const [wallet, calls] = [await chain.fundedWallet(), shop.upstream.requests.length];
   const dearer = (it) => it.with(2, { ...it[2], data: Uint8Array.from(it[2].data).with(2, 9) });
-  for (const [edit, why] of [[() => assert.fail("the user said no"), /did not sign$/], [dearer, /did not sign what it was asked to/]]) {
+  for (const [edit, why] of [
+    [() => assert.fail("the user said no"), /did not sign$/],
+    [dearer, /did not sign what it was asked to/],
+  ]) {
     const { code, message } = await payInPage(t, wallet, edit);
     assert.equal(code, "signing_failed");
     assert.match(message, why);
@@ -74,9 +96,15 @@ test("the dashboard finds a payment by its transaction, shows its fee, and check
   await user.sees(/ SOL/);
   await user.page.getByLabel("Payment id, address or transaction").fill(receipt.transaction);
   await user.page.keyboard.press("Enter");
-  await user.page.waitForURL((url) => url.hash.includes(id));
+  await user.page.waitForURL(/operate\/transactions/);
+  await user.page.getByTitle(id).first().waitFor();
+  await user.go(`operate/payments/${id}`);
   await user.sees(/0\.00001\d* SOL/);
-  await user.page.getByTitle(buyer.address).or(user.page.getByText(buyer.address)).first().waitFor();
+  await user.page
+    .getByTitle(buyer.address)
+    .or(user.page.getByText(buyer.address))
+    .first()
+    .waitFor();
 
   const signed = await until("it has a receipt", async () => (await shop.status(id)).receipt);
   await user.go("verify");

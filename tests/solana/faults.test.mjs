@@ -11,10 +11,17 @@ const chain = await startSolana();
 const shop = await openShop(chain);
 const spentBy = async ({ address }) => FUNDS - (await chain.balanceOf(address));
 const sendsBy = ({ address }) => chain.sent.filter(({ accounts }) => accounts.includes(address));
-const problemsOf = async (it) => Object.fromEntries((await it.operator("problems")).map(({ kind, message }) => [kind, message]));
+const problemsOf = async (it) =>
+  Object.fromEntries((await it.operator("problems")).map(({ kind, message }) => [kind, message]));
 
 afterEach(() => {
-  Object.assign(chain, { before: undefined, lacks: undefined, isDropping: false, firstSlot: 0, hasRecentList: true });
+  Object.assign(chain, {
+    before: undefined,
+    lacks: undefined,
+    isDropping: false,
+    firstSlot: 0,
+    hasRecentList: true,
+  });
   shop.upstream.answer = undefined;
 });
 
@@ -23,10 +30,18 @@ test("copies buy one call, at once or later, and whatever stands for the fee pay
   const [payment, calls] = [await shop.sign(buyer), shop.upstream.requests.length];
   const bytes = Buffer.from(payment.payload.transaction, "base64").fill(7, 1, 65);
   const respelt = { ...payment, payload: { transaction: bytes.toString("base64") } };
-  const answers = await Promise.all([payment, respelt, payment, respelt].map((it) => shop.send(it)));
-  assert.deepEqual(answers.map(({ error }) => error.code ?? "served").sort(), [...Array(3).fill("payment_replayed"), "served"]);
+  const answers = await Promise.all(
+    [payment, respelt, payment, respelt].map((it) => shop.send(it)),
+  );
+  assert.deepEqual(answers.map(({ error }) => error.code ?? "served").sort(), [
+    ...Array(3).fill("payment_replayed"),
+    "served",
+  ]);
 
-  const final = { ...payment, payload: { transaction: chain.landed.at(-1).bytes.toString("base64") } };
+  const final = {
+    ...payment,
+    payload: { transaction: chain.landed.at(-1).bytes.toString("base64") },
+  };
   assert.equal((await shop.send(final)).error.code, "payment_replayed");
   await chain.expire();
   const { error } = await shop.send(payment);
@@ -36,7 +51,10 @@ test("copies buy one call, at once or later, and whatever stands for the fee pay
 
 test("a ledger that has never seen a payment learns from the node that it has run", async () => {
   const payment = await shop.sign(await chain.fundedWallet());
-  const setup = await stock(chain, { signer: { key_file: `${shop.folder}/id.json` }, provider: { pay_to: shop.seller.address } });
+  const setup = await stock(chain, {
+    signer: { key_file: `${shop.folder}/id.json` },
+    provider: { pay_to: shop.seller.address },
+  });
   const restored = await open(setup);
   assert.equal((await shop.send(payment)).text, "sunny");
   assert.match((await restored.send(payment)).error.message, /has already run this transaction/);
@@ -53,10 +71,15 @@ test("a blockhash that has expired, nearly has, or never was is refused before t
   await chain.expire();
   for (const hasRecentList of [true, false]) {
     chain.hasRecentList = hasRecentList;
-    for (const payment of [old, unknown]) assert.equal((await shop.send(payment)).error.code, "payment_expired");
+    for (const payment of [old, unknown])
+      assert.equal((await shop.send(payment)).error.code, "payment_expired");
   }
   assert.deepEqual([shop.upstream.requests.length, sendsBy(buyer)], [calls, []]);
-  assert.equal((await shop.buy(buyer)).text, "sunny", "a node with no list of recent blockhashes still serves");
+  assert.equal(
+    (await shop.buy(buyer)).text,
+    "sunny",
+    "a node with no list of recent blockhashes still serves",
+  );
 });
 
 test("a provider that would outlast the blockhash is cut off, and one that fails is free", async () => {
@@ -90,7 +113,10 @@ test("one that no block takes is released once its blockhash has expired for goo
   await until("it is sent", () => sendsBy(buyer).length);
   await chain.expire();
   const { error, id } = await answer;
-  assert.deepEqual([error.code, error.money_moved, await spentBy(buyer)], ["payment_unsettleable", "no", 0n]);
+  assert.deepEqual(
+    [error.code, error.money_moved, await spentBy(buyer)],
+    ["payment_unsettleable", "no", 0n],
+  );
   assert.match(error.message, /before its blockhash expired/);
   assert.equal((await shop.operator(`payments/${id}`)).gas_wei, "0");
 });
@@ -103,9 +129,15 @@ test("a node that has pruned the blocks leaves it unknown, until one shows them"
   leaving.abort();
   chain.firstSlot = Number.MAX_SAFE_INTEGER;
   await chain.expire();
-  const isUnknown = async () => (await shop.operator(`payments?payer=${buyer.address}`)).payments.find((it) => /^unknown/.test(it.reason));
+  const isUnknown = async () =>
+    (await shop.operator(`payments?payer=${buyer.address}`)).payments.find((it) =>
+      /^unknown/.test(it.reason),
+    );
   const { id, status, transaction, actions } = await until("it is unknown", isUnknown);
-  assert.deepEqual([status, transaction, actions], ["settling", sendsBy(buyer)[0].signature, ["write-off"]]);
+  assert.deepEqual(
+    [status, transaction, actions],
+    ["settling", sendsBy(buyer)[0].signature, ["write-off"]],
+  );
   assert.equal((await shop.operator(`payments/${id}/write-off`, "POST")).status, "released");
 });
 
@@ -113,12 +145,16 @@ test("a wallet that is emptied while the provider runs gets no answer, and costs
   const buyer = await chain.fundedWallet();
   shop.upstream.answer = (response) => chain.empty(buyer).then(() => response.end("sunny"));
   const { error } = await shop.buy(buyer);
-  assert.deepEqual([error.code, error.money_moved, sendsBy(buyer)], ["payment_unsettleable", "no", []]);
+  assert.deepEqual(
+    [error.code, error.money_moved, sendsBy(buyer)],
+    ["payment_unsettleable", "no", []],
+  );
   assert.match(error.message, /insufficient funds/);
 });
 
 async function failInBlock(buyer) {
-  const failures = () => chain.landed.filter((it) => it.err && it.accounts.includes(buyer.address)).length;
+  const failures = () =>
+    chain.landed.filter((it) => it.err && it.accounts.includes(buyer.address)).length;
   const earlier = failures();
   chain.before = (method) => method === "sendTransaction" && chain.empty(buyer);
   const answer = shop.buy(buyer);
@@ -172,8 +208,13 @@ test("while the node is down nothing is sold, the seller is told, and then sales
   const [payment, calls] = [await shop.sign(buyer), shop.upstream.requests.length];
   chain.before = () => Promise.reject(new Error("Internal error"));
   assert.equal((await shop.send(payment)).error.code, "chain_unavailable");
-  assert.deepEqual([(await fetch(shop.forecast)).status, shop.upstream.requests.length], [402, calls]);
-  await until("it is a problem", async () => /no node of solana-devnet answers/.test((await problemsOf(shop)).unhealthy));
+  assert.deepEqual(
+    [(await fetch(shop.forecast)).status, shop.upstream.requests.length],
+    [402, calls],
+  );
+  await until("it is a problem", async () =>
+    /no node of solana-devnet answers/.test((await problemsOf(shop)).unhealthy),
+  );
   chain.before = undefined;
   await until("it is over", async () => !(await problemsOf(shop)).unhealthy);
   assert.equal((await shop.buy(buyer)).text, "sunny");
@@ -181,18 +222,32 @@ test("while the node is down nothing is sold, the seller is told, and then sales
 
 test("a fee payer with no SOL, and a payee with no account, are told what to do", async () => {
   const [payee, buyer] = [await newWallet(), await chain.fundedWallet()];
-  const setup = await stock(chain, { provider: { pay_to: payee.address, timeout_secs: 120 }, network: { gas: { coin_price: "200 USDC" } } });
+  const setup = await stock(chain, {
+    provider: { pay_to: payee.address, timeout_secs: 120 },
+    network: { gas: { coin_price: "200 USDC" } },
+  });
   chain.giveSol(setup.feePayer.address, 890_880n);
   const doctor = () => run(["doctor", "--config", setup.file]);
   const { code, output } = await doctor();
   assert.equal(code, 1);
-  assert.match(output, new RegExp(`fail .* holds 0 SOL, too little for a payment; send some to ${setup.feePayer.address}`));
+  assert.match(
+    output,
+    new RegExp(
+      `fail .* holds 0 SOL, too little for a payment; send some to ${setup.feePayer.address}`,
+    ),
+  );
   assert.match(output, new RegExp(`fail .* ${payee.address} has no account for USDC`));
-  assert.match(output, /warn .* sells for 0.001 USDC, and settling one call costs 0.002001 USDC, so it loses money/);
+  assert.match(
+    output,
+    /warn .* sells for 0.001 USDC, and settling one call costs 0.002001 USDC, so it loses money/,
+  );
 
   const poor = await open(setup);
   const problems = await problemsOf(poor);
-  assert.match(problems.unhealthy, new RegExp(`send SOL on solana-devnet to ${setup.feePayer.address}`));
+  assert.match(
+    problems.unhealthy,
+    new RegExp(`send SOL on solana-devnet to ${setup.feePayer.address}`),
+  );
   assert.match(problems.no_token_account, /send it any amount of USDC/);
   assert.equal((await poor.buy(buyer)).error.code, "chain_unavailable");
   chain.giveSol(setup.feePayer.address);

@@ -12,14 +12,20 @@ import { until } from "../support/until.mjs";
 async function openWithReserve() {
   const chain = await startSolana();
   const reserve = await chain.fundedWallet();
-  const shop = await openShop(chain, { admin: { listen: "127.0.0.1:0", token_file: "operator.token", repay: true }, reserve: { key_file: scratchFile("reserve.json", reserve.key) } });
+  const shop = await openShop(chain, {
+    admin: { listen: "127.0.0.1:0", token_file: "operator.token", repay: true },
+    reserve: { key_file: scratchFile("reserve.json", reserve.key) },
+  });
   return { chain, shop, paidOut: async () => FUNDS - (await chain.balanceOf(reserve.address)) };
 }
 
 // Hides one transaction, though the node seems to have its block, until the gateway gives it up.
 async function hide(chain, shop, id) {
   const isIt = ({ signature }) => signature === transaction;
-  const { transaction } = await until("it is in a block", async () => Object(await shop.status(id)).block && shop.status(id));
+  const { transaction } = await until(
+    "it is in a block",
+    async () => Object(await shop.status(id)).block && shop.status(id),
+  );
   const [hidden] = chain.landed.splice(chain.landed.findIndex(isIt), 1);
   chain.isDropping = true;
   await chain.expire();
@@ -48,7 +54,10 @@ describe("a gap", { concurrency: true }, () => {
     const { id } = await shop.buy(await chain.fundedWallet());
     (await hide(chain, shop, id))();
     sql(`${shop.folder}/farthing.db`, "UPDATE payments SET expires_at_secs = 1; SELECT 1");
-    assert.match((await shop.operator(`payments/${id}/repay`, "POST")).message, /has paid .* after all/);
+    assert.match(
+      (await shop.operator(`payments/${id}/repay`, "POST")).message,
+      /has paid .* after all/,
+    );
     const { output } = await run(["payments", "--config", shop.file, "reconcile"]);
     assert.match(output, /it will be marked settled/);
     await shop.untilStatus(id, "settled");
@@ -59,11 +68,18 @@ describe("a gap", { concurrency: true }, () => {
     const { chain, shop, paidOut } = await openWithReserve();
     const { id } = await shop.buy(await chain.fundedWallet());
     await hide(chain, shop, id);
-    const repay = async () => (await shop.operator(`payments/${id}/repay`, "POST")).remedy.payment;
-    const payout = await repay();
+    const repay = async () =>
+      assert.equal((await shop.operator(`payments/${id}/repay`, "POST")).debt, "paying");
+    await repay();
+    const payout = (await shop.operator("payments")).payments.find(
+      (it) => it.delivery === "payout",
+    ).id;
     (await hide(chain, shop, payout))();
-    assert.equal(await repay(), payout);
+    await repay();
     await shop.untilStatus(payout, "settled");
-    assert.deepEqual([(await shop.status(id)).remedy.status, await paidOut()], ["paid", PRICE]);
+    assert.deepEqual(
+      [(await shop.operator(`payments/${id}`)).debt, await paidOut()],
+      ["paid", PRICE],
+    );
   });
 });

@@ -28,7 +28,11 @@ async function killAt([when, method, count = 1], { whileDown, tables, ...changes
   await whileDown?.(chain);
   const shop = await open(first);
   const [row] = (await shop.operator("payments")).payments;
-  const outcome = async () => [FUNDS - (await chain.balanceOf(buyer.address)), await chain.balanceOf(shop.seller.address), shop.upstream.requests.length];
+  const outcome = async () => [
+    FUNDS - (await chain.balanceOf(buyer.address)),
+    await chain.balanceOf(shop.seller.address),
+    shop.upstream.requests.length,
+  ];
   return { chain, shop, buyer, payment, lost, id: row?.id, outcome };
 }
 
@@ -43,25 +47,34 @@ const STEPS = {
 describe("a kill", { concurrency: true }, () => {
   for (const [step, at] of Object.entries(STEPS)) {
     test(`${step}: the same payment then gets its answer`, async () => {
-      const { chain, shop, payment, lost, outcome } = await killAt(at, { identifier: randomUUID() });
+      const { chain, shop, payment, lost, outcome } = await killAt(at, {
+        identifier: randomUUID(),
+      });
       assert.equal(lost, "lost");
       const { text, id } = await shop.send(payment);
       assert.equal(text, "sunny");
       assert.deepEqual(await outcome(), [PRICE, PRICE, 1]);
       await shop.settled(id);
-      assert.deepEqual([chain.landed.length, (await shop.operator(`payments/${id}`)).gas_wei], [1, "10001000000000"]);
+      assert.deepEqual(
+        [chain.landed.length, (await shop.operator(`payments/${id}`)).gas_wei],
+        [1, "10001000000000"],
+      );
     });
   }
 
   test("while the provider runs: nothing is charged, and the payment buys no second run", async () => {
-    const { chain, shop, payment, id, outcome } = await killAt(["provider"], { tables: () => ({ provider: { timeout_secs: 5 } }) });
+    const { chain, shop, payment, id, outcome } = await killAt(["provider"], {
+      tables: () => ({ provider: { timeout_secs: 5 } }),
+    });
     assert.equal((await shop.send(payment)).error.code, "payment_replayed");
     await shop.untilStatus(id, "released");
     assert.deepEqual([await outcome(), chain.sent], [[0n, 0n, 1], []]);
   });
 
   test("before it is sent, for longer than its blockhash lives: it is released", async () => {
-    const { shop, id, outcome } = await killAt(["before", "sendTransaction"], { whileDown: (chain) => chain.expire() });
+    const { shop, id, outcome } = await killAt(["before", "sendTransaction"], {
+      whileDown: (chain) => chain.expire(),
+    });
     await shop.untilStatus(id, "released");
     assert.deepEqual(await outcome(), [0n, 0n, 1]);
   });
@@ -99,13 +112,20 @@ describe("a kill", { concurrency: true }, () => {
     await until("it is in a block", () => chain.landed.length);
     chain.isDropping = true;
     await shop.settled(id);
-    await until("a refund is sent", () => chain.sent.some(({ accounts }) => accounts.includes(reserve.address)), 120_000);
+    await until(
+      "a refund is sent",
+      () => chain.sent.some(({ accounts }) => accounts.includes(reserve.address)),
+      120_000,
+    );
     await chain.expire();
     await until("it is owed again", async () => (await shop.status(id)).remedy.status === "open");
     chain.isDropping = false;
     const { remedy } = await shop.operator(`payments/${id}/repay`, "POST");
     await shop.settled(remedy.payment);
-    assert.deepEqual([await outcome(), await chain.balanceOf(reserve.address)], [[0n, PRICE, 1], FUNDS - PRICE]);
+    assert.deepEqual(
+      [await outcome(), await chain.balanceOf(reserve.address)],
+      [[0n, PRICE, 1], FUNDS - PRICE],
+    );
     assert.equal((await shop.status(id)).remedy.status, "paid");
     assert.equal((await shop.operator(`payments/${id}/repay`, "POST")).code, "not_allowed");
   });

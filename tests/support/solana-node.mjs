@@ -86,15 +86,28 @@ export async function startSolanaNode({ genesis = GENESIS, slotMs = 400 } = {}) 
 
   function account(address) {
     if (address === RECENT) {
-      const entries = blocks.slice(-LIFE).reverse().flatMap((it) => [it.bytes, Buffer.alloc(8)]);
-      const data = [base64(Buffer.concat([Buffer.from([LIFE, 0, 0, 0, 0, 0, 0, 0]), ...entries])), "base64"];
+      const entries = blocks
+        .slice(-LIFE)
+        .reverse()
+        .flatMap((it) => [it.bytes, Buffer.alloc(8)]);
+      const data = [
+        base64(Buffer.concat([Buffer.from([LIFE, 0, 0, 0, 0, 0, 0, 0]), ...entries])),
+        "base64",
+      ];
       const owner = "Sysvar1111111111111111111111111111111111111";
       return node.hasRecentList ? { owner, lamports: 1, data } : null;
     }
     const { exists, programAddress: owner, lamports, data, executable } = svm.getAccount(address);
     if (!exists) return null;
     const [rentEpoch, space] = [0, data.length];
-    return { owner, lamports: Number(lamports), data: [base64(data), "base64"], executable, rentEpoch, space };
+    return {
+      owner,
+      lamports: Number(lamports),
+      data: [base64(data), "base64"],
+      executable,
+      rentEpoch,
+      space,
+    };
   }
   const at = (options, value) => ({ context: { slot: slotOf(options) }, value });
   const has = (slot) => slot >= node.firstSlot && !node.lacks?.(slot);
@@ -109,23 +122,34 @@ export async function startSolanaNode({ genesis = GENESIS, slotMs = 400 } = {}) 
     getFirstAvailableBlock: () => node.firstSlot,
     getRecentPerformanceSamples: () => [{ numSlots: 60_000 / slotMs, samplePeriodSecs: 60 }],
     getLatestBlockhash: (options) =>
-      at(options, { blockhash: blocks[slotOf(options)].hash, lastValidBlockHeight: slotOf(options) + LIFE }),
+      at(options, {
+        blockhash: blocks[slotOf(options)].hash,
+        lastValidBlockHeight: slotOf(options) + LIFE,
+      }),
     isBlockhashValid: (hash, options) => at(options, isValid(hash, slotOf(options))),
     getAccountInfo: (address, options) => at(options, account(address)),
     getMultipleAccounts: (addresses, options) => at(options, addresses.map(account)),
     async getTokenAccountsByOwner(owner, { mint }, options) {
-      const isIt = ({ data }) => data.length >= 165 && base58(data.subarray(0, 32)) === mint && base58(data.subarray(32, 64)) === owner;
+      const isIt = ({ data }) =>
+        data.length >= 165 &&
+        base58(data.subarray(0, 32)) === mint &&
+        base58(data.subarray(32, 64)) === owner;
       const describe = ({ address: pubkey, data }) => {
         const tokenAmount = { amount: String(Buffer.from(data).readBigUInt64LE(64)) };
         return { pubkey, account: { data: { parsed: { info: { tokenAmount } } } } };
       };
-      return at(options, svm.getProgramAccounts(svm.getAccount(mint).programAddress).filter(isIt).map(describe));
+      return at(
+        options,
+        svm.getProgramAccounts(svm.getAccount(mint).programAddress).filter(isIt).map(describe),
+      );
     },
     simulateTransaction(encoded, options) {
       const transaction = parse(encoded);
       const err = objection(transaction);
       if (err) return at(options, { err, logs: [] });
-      const outcome = svm.withSigverify(false).inner.simulateVersionedTransaction(transaction.bytes);
+      const outcome = svm
+        .withSigverify(false)
+        .inner.simulateVersionedTransaction(transaction.bytes);
       return at(options, { err: errorOf(outcome), logs: outcome.meta().logs() });
     },
     // As a real node does, it answers the same for one that it has seen, or will drop.
@@ -137,10 +161,14 @@ export async function startSolanaNode({ genesis = GENESIS, slotMs = 400 } = {}) 
     },
     getSignatureStatuses(signatures, { searchTransactionHistory } = {}) {
       const [newest, final] = [blocks.length - 1, slotOf()];
-      const known = kept(newest).filter(({ slot }) => searchTransactionHistory || slot > newest - STATUS_CACHE);
+      const known = kept(newest).filter(
+        ({ slot }) => searchTransactionHistory || slot > newest - STATUS_CACHE,
+      );
       const status = (signature) => {
         const { slot, err } = known.find((it) => it.signature === signature) ?? {};
-        return slot ? { slot, err, confirmationStatus: slot <= final ? "finalized" : "confirmed" } : null;
+        return slot
+          ? { slot, err, confirmationStatus: slot <= final ? "finalized" : "confirmed" }
+          : null;
       };
       return { context: { slot: newest }, value: signatures.map(status) };
     },
@@ -148,14 +176,26 @@ export async function startSolanaNode({ genesis = GENESIS, slotMs = 400 } = {}) 
       const found = kept(slotOf(options)).find((it) => it.signature === signature);
       if (!found) return null;
       const { slot, err, fee, bytes, version = 0 } = found;
-      if (version > options.maxSupportedTransactionVersion) throw refusal(-32015, "Transaction version is not supported");
-      return { slot, blockTime: timeOf(slot), meta: { err, fee }, transaction: [base64(bytes), "base64"] };
+      if (version > options.maxSupportedTransactionVersion)
+        throw refusal(-32015, "Transaction version is not supported");
+      return {
+        slot,
+        blockTime: timeOf(slot),
+        meta: { err, fee },
+        transaction: [base64(bytes), "base64"],
+      };
     },
     getSignaturesForAddress: (address, options) =>
       kept(slotOf(options))
         .filter(({ accounts }) => accounts.includes(address))
         .reverse()
-        .map(({ signature, slot, err, memo }) => ({ signature, slot, err, memo, blockTime: timeOf(slot) })),
+        .map(({ signature, slot, err, memo }) => ({
+          signature,
+          slot,
+          err,
+          memo,
+          blockTime: timeOf(slot),
+        })),
   };
 
   const server = await startServer(async (request, response) => {

@@ -25,12 +25,24 @@ export const OPERATOR_TOKEN = "operator".repeat(5);
 // Writes a configuration that sells `GET /forecast`. `network` and `provider` add keys to those, and
 // other options are whole tables. The upstream answers as `upstream.answer` does, if that is set.
 export async function stock(chain, { network, provider, held, networks, ...tables } = {}) {
-  const [folder, feePayer, seller] = [scratchFolder(), await newWallet(), await chain.fundedWallet(0n, held)];
+  const [folder, feePayer, seller] = [
+    scratchFolder(),
+    await newWallet(),
+    await chain.fundedWallet(0n, held),
+  ];
   chain.giveSol(feePayer.address);
   writeFile(join(folder, "id.json"), feePayer.key);
   writeFile(join(folder, "operator.token"), OPERATOR_TOKEN);
-  const upstream = await startServer((request, response) => (upstream.answer ?? (() => response.end("sunny")))(response, request));
-  const weather = { upstream: upstream.url, network: "solana-devnet", pay_to: seller.address, prices: { "GET /forecast": "$0.001" }, ...provider };
+  const upstream = await startServer((request, response) =>
+    (upstream.answer ?? (() => response.end("sunny")))(response, request),
+  );
+  const weather = {
+    upstream: upstream.url,
+    network: "solana-devnet",
+    pay_to: seller.address,
+    prices: { "GET /forecast": "$0.001" },
+    ...provider,
+  };
   const config = {
     store: { url: "sqlite://farthing.db" },
     signer: { key_file: "id.json" },
@@ -61,14 +73,24 @@ export async function open(setup, options) {
     async sign(wallet, { edit = (it) => it, message, identifier, ...changes } = {}) {
       const accepted = await shop.offer();
       const instructions = await edit(await instructionsFor(wallet, accepted, changes));
-      const transaction = await write(instructions, { feePayer: accepted.extra.feePayer, blockhash: chain.newest(), ...message });
-      const extensions = identifier && { "payment-identifier": { info: { required: false, id: identifier } } };
+      const transaction = await write(instructions, {
+        feePayer: accepted.extra.feePayer,
+        blockhash: chain.newest(),
+        ...message,
+      });
+      const extensions = identifier && {
+        "payment-identifier": { info: { required: false, id: identifier } },
+      };
       return { x402Version: 2, accepted, payload: { transaction }, extensions };
     },
     async send(payment, init) {
-      const response = await fetch(forecast, { ...init, headers: { "payment-signature": encodeHeader(payment) } });
+      const response = await fetch(forecast, {
+        ...init,
+        headers: { "payment-signature": encodeHeader(payment) },
+      });
       const [{ status, headers }, text] = [response, await response.text()];
-      const receipt = headers.has("payment-response") && decodeHeader(headers.get("payment-response"));
+      const receipt =
+        headers.has("payment-response") && decodeHeader(headers.get("payment-response"));
       const error = headers.has("x-payment-error") ? JSON.parse(text) : {};
       return { status, text, receipt, error, id: headers.get("x-payment-id") ?? error.payment_id };
     },

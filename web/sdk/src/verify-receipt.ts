@@ -82,8 +82,12 @@ const SHAPES: Record<keyof VerifyReceiptOptions, Shape> = {
  * const { amount, confirmations } = await verifyReceipt(status, { gateway, rpc });
  * ```
  */
-export function verifyReceipt(receipt: string | object, options: VerifyReceiptOptions = {}): Promise<VerifiedReceipt> {
-  const ask: Checker<Attestation>["ask"] = (attestation, ...node) => askAbout(attestation.fields().tx_hash, ...node);
+export function verifyReceipt(
+  receipt: string | object,
+  options: VerifyReceiptOptions = {},
+): Promise<VerifiedReceipt> {
+  const ask: Checker<Attestation>["ask"] = (attestation, ...node) =>
+    askAbout(attestation.fields().tx_hash, ...node);
   return verifyWith({ init: initReceipts, Attestation, ask }, receipt, options);
 }
 

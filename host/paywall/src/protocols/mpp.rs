@@ -212,7 +212,7 @@ impl Credential for Authorized {
     }
 
     fn restate(&self, error: &Error) -> Wording {
-        let is_replay = error.code == Code::PaymentReplayed;
-        Wording { status: is_replay.then_some(StatusCode::PAYMENT_REQUIRED), ..Wording::default() }
+        let is_402 = matches!(error.code, Code::PaymentReplayed | Code::AllowanceRequired);
+        Wording { status: is_402.then_some(StatusCode::PAYMENT_REQUIRED), ..Wording::default() }
     }
 }

@@ -25,7 +25,11 @@ function Standing({ status, network }: { status: NetworkStatus; network: PaidOn 
         <Figure name="Waiting for a block">{status.waiting_jobs}</Figure>
         <Figure name="Open debts">{status.open_debts}</Figure>
         <Figure name="Relayer's gas">
-          {wei ? <Amount of={String((BigInt(wei) / DUST) * DUST)} unit={network.coin} /> : "Unknown"}
+          {wei ? (
+            <Amount of={String((BigInt(wei) / DUST) * DUST)} unit={network.coin} />
+          ) : (
+            "Unknown"
+          )}
         </Figure>
       </dl>
     </section>

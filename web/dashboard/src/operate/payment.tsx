@@ -130,7 +130,12 @@ export function PaymentPage({ api, id }: { api: Operator; id: string }) {
                     <Time at={at_ms} />
                   </small>
                   <div class="quiet">
-                    {detail && (/^(0x[\da-f]{64}|[\da-zA-Z]{86,88})$/.test(detail) ? <Id of={detail} /> : detail)}
+                    {detail &&
+                      (/^(0x[\da-f]{64}|[\da-zA-Z]{86,88})$/.test(detail) ? (
+                        <Id of={detail} />
+                      ) : (
+                        detail
+                      ))}
                   </div>
                 </li>
               ))}

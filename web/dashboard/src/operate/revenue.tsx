@@ -36,8 +36,9 @@ function Totals({ total }: { total: ReportRow }) {
       </div>
       {total.unpriced_gas_wei !== "0" && (
         <p class="notice warn">
-          Gas and net leave out <Gas of={total.unpriced_gas_wei} network={total.network} />, spent while the
-          coin had no price. Set <code>gas.price_feed</code> or <code>gas.coin_price</code>.
+          Gas and net leave out <Gas of={total.unpriced_gas_wei} network={total.network} />, spent
+          while the coin had no price. Set <code>gas.price_feed</code> or{" "}
+          <code>gas.coin_price</code>.
         </p>
       )}
     </section>

@@ -12,7 +12,7 @@ import {
 } from "farthing/market";
 import type { ComponentChildren } from "preact";
 import { api } from "../api.js";
-import { checkSolanaReceipt, checkReceipt } from "../modules.js";
+import { checkReceipt, checkSolanaReceipt } from "../modules.js";
 import { chainIdOf, isSame } from "../site.js";
 import { Id } from "../ui/copying.js";
 import { Money, Time } from "../ui/values.js";
@@ -59,7 +59,9 @@ async function payment(
     found.signerTrusted
       ? "That gateway signed it."
       : "Anyone could have signed it, and made up what it was for: no gateway was named.",
-    found.confirmations ? shown : `The chain was not asked: ${isOnSolana ? "`farthing receipt verify --rpc` does that" : "no wallet is connected to it"}.`,
+    found.confirmations
+      ? shown
+      : `The chain was not asked: ${isOnSolana ? "`farthing receipt verify --rpc` does that" : "no wallet is connected to it"}.`,
   ];
   return {
     kind: "Payment receipt",

@@ -5,17 +5,31 @@ import { callCore, FarthingError } from "../error.js";
 import type { Send } from "../options.js";
 import { type Demand, type Purchase, paidCall } from "../paid-call.js";
 import { askJson, NODE_TIMEOUT_MS, type Rpc } from "../rpc.js";
-import { AMOUNT, checkShapes, FUNCTION, invalidOption, isString, RPC, type Shape, SPENDING } from "../shape.js";
+import {
+  AMOUNT,
+  checkShapes,
+  FUNCTION,
+  invalidOption,
+  isString,
+  RPC,
+  type Shape,
+  SPENDING,
+} from "../shape.js";
 import { type Order, Payer, paymentHeaders, refusalBodyBytes } from "../wasm/solana.js";
 import { initSolana } from "./module.js";
 import type { PayingFetch, PayingFetchOptions } from "./types.js";
 import { openWallet, SIGN, type Wallet } from "./wallet.js";
 
 const SHAPES: Record<keyof PayingFetchOptions, Shape> = {
-  key: ["a string, or 64 bytes", (it) => isString(it) || it instanceof Uint8Array || Array.isArray(it)],
+  key: [
+    "a string, or 64 bytes",
+    (it) => isString(it) || it instanceof Uint8Array || Array.isArray(it),
+  ],
   wallet: [
     `a wallet of the Wallet Standard with the feature ${SIGN}`,
-    (it) => Array.isArray(Object(it).accounts) && typeof Object(it).features?.[SIGN]?.signTransaction === "function",
+    (it) =>
+      Array.isArray(Object(it).accounts) &&
+      typeof Object(it).features?.[SIGN]?.signTransaction === "function",
   ],
   account: ["an address", isString],
   maxPerCall: AMOUNT,
@@ -45,7 +59,13 @@ interface Means {
  */
 export async function createPayingFetch(options: PayingFetchOptions): Promise<PayingFetch> {
   checkShapes(options, SHAPES, '{ key, maxPerCall: "0.01 USDC" }');
-  const { maxPerCall, maxTotal, networks = ["solana", "solana-devnet"], rpc, fetch: send = fetch } = options;
+  const {
+    maxPerCall,
+    maxTotal,
+    networks = ["solana", "solana-devnet"],
+    rpc,
+    fetch: send = fetch,
+  } = options;
   if (maxPerCall === undefined) {
     throw invalidOption(`maxPerCall is required: the most that one call may cost, as ${AMOUNT[0]}`);
   }
@@ -68,20 +88,31 @@ export async function createPayingFetch(options: PayingFetchOptions): Promise<Pa
 }
 
 /** Has the node tell an order what its offer left out. */
-async function complete(order: Order, { rpc, send }: Means, signal: AbortSignal | null): Promise<void> {
+async function complete(
+  order: Order,
+  { rpc, send }: Means,
+  signal: AbortSignal | null,
+): Promise<void> {
   for (let question = order.question(); question; question = order.question()) {
     const [method, params] = question as [string, unknown[]];
     if (!rpc) {
-      throw new FarthingError("chain_unavailable", `this offer needs a node of ${order.network}; pass rpc`);
+      throw new FarthingError(
+        "chain_unavailable",
+        `this offer needs a node of ${order.network}; pass rpc`,
+      );
     }
     const limit = AbortSignal.timeout(NODE_TIMEOUT_MS);
-    const timed: Send = (url, init) => send(url, { ...init, signal: signal ? AbortSignal.any([signal, limit]) : limit });
+    const timed: Send = (url, init) =>
+      send(url, { ...init, signal: signal ? AbortSignal.any([signal, limit]) : limit });
     const result = await askJson({ method, params }, rpc, timed, signal);
     callCore(() => order.handleAnswer(result));
   }
 }
 
-async function signFor(means: Means, { headers, body, requestedOrigin, request }: Demand): Promise<Purchase> {
+async function signFor(
+  means: Means,
+  { headers, body, requestedOrigin, request }: Demand,
+): Promise<Purchase> {
   const [{ payer, wallet, spending }, { signal, method = "GET" }] = [means, request.init];
   const { origin, pathname } = new URL(request.url);
   const order = callCore(() => payer.order(headers, body, requestedOrigin, origin));
@@ -101,7 +132,10 @@ async function signFor(means: Means, { headers, body, requestedOrigin, request }
     const payment = await wallet.sign(draft, order.network, signal);
     // What a wallet adds to a transaction changes its id.
     const outcome = () => ({ ...payment.outcome(), paymentId: payment.id });
-    return { payment, conclude: (wasSent) => (wasSent ? spending.note({ id, outcome }) : abandon()) };
+    return {
+      payment,
+      conclude: (wasSent) => (wasSent ? spending.note({ id, outcome }) : abandon()),
+    };
   } catch (error) {
     await abandon();
     throw error;

@@ -61,7 +61,10 @@ export type PayingFetchOptions = WalletOptions &
 
 export type Receipt = InBase58<EvmReceipt, "token" | "payTo">;
 
-export type VerifiedReceipt = InBase58<EvmVerifiedReceipt, "payer" | "payTo" | "token" | "transaction">;
+export type VerifiedReceipt = InBase58<
+  EvmVerifiedReceipt,
+  "payer" | "payTo" | "token" | "transaction"
+>;
 
 export interface PayingResponse extends Response {
   /** What the call cost, or `undefined` if it was free. */

@@ -14,6 +14,9 @@ const ask: Checker<Attestation>["ask"] = async (attestation, ...node) => {
 };
 
 /** As the main entry's `verifyReceipt`. A block's number is its slot. */
-export function verifyReceipt(receipt: string | object, options: VerifyReceiptOptions = {}): Promise<VerifiedReceipt> {
+export function verifyReceipt(
+  receipt: string | object,
+  options: VerifyReceiptOptions = {},
+): Promise<VerifiedReceipt> {
   return verifyWith({ init: initSolana, Attestation, ask }, receipt, options);
 }

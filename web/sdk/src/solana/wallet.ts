@@ -43,14 +43,21 @@ async function standardWallet(wallet: StandardWallet, wanted: string | undefined
   const features = wallet.features as unknown as Features;
   const isWanted = ({ address, chains }: StandardAccount) =>
     wanted === undefined ? chains.some((it) => it.startsWith("solana:")) : address === wanted;
-  const connect = async () => (await features["standard:connect"]?.connect())?.accounts.find(isWanted);
+  const connect = async () =>
+    (await features["standard:connect"]?.connect())?.accounts.find(isWanted);
   const account = wallet.accounts.find(isWanted) ?? (await asking("connect", connect));
-  if (!account) throw invalidOption(`the wallet has no ${wanted ? "such account" : "account on Solana"}`);
+  if (!account)
+    throw invalidOption(`the wallet has no ${wanted ? "such account" : "account on Solana"}`);
   return {
     address: account.address,
     async sign(draft, cluster, signal) {
-      const input = { account, chain: `solana:${cluster.split("-")[1] ?? "mainnet"}`, transaction: draft.transaction() };
-      const sign = async () => Uint8Array.from((await features[SIGN].signTransaction(input))[0]?.signedTransaction ?? []);
+      const input = {
+        account,
+        chain: `solana:${cluster.split("-")[1] ?? "mainnet"}`,
+        transaction: draft.transaction(),
+      };
+      const sign = async () =>
+        Uint8Array.from((await features[SIGN].signTransaction(input))[0]?.signedTransaction ?? []);
       const signed = await abortable(signal, () => asking("sign", sign));
       return callCore(() => draft.withSigned(signed));
     },
