@@ -163,7 +163,8 @@ impl SignedAttestation {
     }
 
     /// Checks the statement against the chain with `chain_id`, whose newest block is `head`, given
-    /// that chain's receipt for `tx_hash`. Returns the payment's confirmations.
+    /// that chain's receipt for `tx_hash`. Returns the payment's confirmations. One by MPP through
+    /// Permit2 needs [`Self::check_call`].
     pub fn check_chain(&self, chain_id: u64, head: u64, receipt: Option<&Receipt>) -> Result<u64> {
         self.check_call((chain_id, head), receipt, None)
     }

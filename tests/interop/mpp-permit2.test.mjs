@@ -22,9 +22,14 @@ import { until } from "../support/until.mjs";
 const FUNDS = 100_000n;
 const [chain, server] = [await startChain(), await mcp.startToolServer()];
 await placePermit2(chain);
-const protocols = ["mpp"];
+const [protocols, rival] = [["mpp"], newAccount().address];
 const tools = { upstream: undefined, mcp: server.mcp, prices: mcp.TOOL_PRICES, protocols };
-const providers = { weather: { protocols: ["x402", "mpp"] }, alone: { protocols }, tools };
+const providers = {
+  weather: { protocols: ["x402", "mpp"] },
+  alone: { protocols },
+  tools,
+  rival: { protocols, pay_to: rival },
+};
 const network = { token: { eip3009: false } };
 const shop = await openShop(null, chain, { providers, network });
 const ALONE = shop.urlOf("alone/forecast");
@@ -159,6 +164,9 @@ test("a credential that is not just what its challenge asks for is refused befor
     [shop.upstream.requests.length, await spentBy(account), await spentBy(other)],
     [calls, 0n, 0n],
   );
+  const redirected = changed({ transferDetails: [{ ...details, to: rival }] });
+  const { message } = await (await present(shop.urlOf("rival/forecast"), redirected)).json();
+  assert.match(message, /not the challenge's recipient/);
   assert.equal((await present(ALONE, good)).status, 200);
 });
 

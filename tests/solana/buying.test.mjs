@@ -225,6 +225,10 @@ test("a budget takes back what the chain never ran, and keeps what a seller took
     agent.file.replace(/toml$/, "db"),
     "UPDATE purchases SET expires_at_secs = expires_at_secs - 600; SELECT 1",
   );
+  const { slot } = chain.landed.at(-1);
+  chain.lacks = (it) => Math.abs(it - slot) < 40;
+  assert.deepEqual(await outcomes(shop.forecast), ["budget_exhausted"], "a gap shows nothing");
+  chain.lacks = undefined;
   assert.deepEqual(await outcomes(shop.forecast, shop.forecast), ["sunny", "budget_exhausted"]);
   assert.equal(await spentBy(wallet), 2n * PRICE);
 });

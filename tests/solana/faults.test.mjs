@@ -150,6 +150,7 @@ test("a wallet that is emptied while the provider runs gets no answer, and costs
     ["payment_unsettleable", "no", []],
   );
   assert.match(error.message, /insufficient funds/);
+  assert.equal((await shop.operator(`networks/solana-devnet/payers/${buyer.address}`)).failures, 0);
 });
 
 async function failInBlock(buyer) {

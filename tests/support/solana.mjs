@@ -121,16 +121,14 @@ export async function startSolana(options) {
       newerTransferFee: fee,
     });
     const extensions = program === CLASSIC ? null : [config];
-    const data = token
-      .getMintEncoder()
-      .encode({
-        mintAuthority: issuer.address,
-        supply: 0,
-        decimals: 6,
-        isInitialized: true,
-        freezeAuthority: null,
-        extensions,
-      });
+    const data = token.getMintEncoder().encode({
+      mintAuthority: issuer.address,
+      supply: 0,
+      decimals: 6,
+      isInitialized: true,
+      freezeAuthority: null,
+      extensions,
+    });
     svm.setAccount({
       address: mint,
       lamports: 10n ** 9n,

@@ -62,7 +62,7 @@ impl Credential {
             ));
         }
         let payload = match spender {
-            Some(spender) => Payload::Permit2(read_permit2(&json, challenge.direct(spender))?),
+            Some(spender) => Payload::Permit2(read_permit2(&json, &challenge, spender)?),
             None => Payload::Eip3009(exact::Payload::from_json(
                 &json!({ "authorization": payload, "signature": payload["signature"] }),
             )?),
@@ -77,7 +77,11 @@ impl Credential {
     }
 }
 
-fn read_permit2(credential: &Value, asked: Direct) -> Result<permit2::Payload> {
+fn read_permit2(
+    credential: &Value,
+    challenge: &Challenge,
+    spender: Address,
+) -> Result<permit2::Payload> {
     #[derive(Deserialize)]
     #[serde(rename_all = "camelCase")]
     struct Wire {
@@ -115,6 +119,11 @@ fn read_permit2(credential: &Value, asked: Direct) -> Result<permit2::Payload> {
     if amount != details.requested_amount {
         return Err(error!(MalformedPayment, "the permit must be for exactly `requestedAmount`"));
     }
+    // Only the challenge binds the signature to a payee.
+    if challenge.request()["recipient"].as_str().and_then(|it| it.parse().ok()) != Some(details.to)
+    {
+        return Err(error!(MalformedPayment, "{} is not the challenge's recipient", details.to));
+    }
     let source = credential["source"].as_str().and_then(|it| it.strip_prefix("did:pkh:eip155:"));
     let from = source.and_then(|it| it.split_once(':')?.1.parse().ok()).ok_or_else(|| {
         error!(MalformedPayment, "`source` must name the payer, as did:pkh:eip155:CHAIN:ADDRESS")
@@ -127,7 +136,8 @@ fn read_permit2(credential: &Value, asked: Direct) -> Result<permit2::Payload> {
         validBefore: deadline.units(),
         nonce: nonce.into(),
     };
-    let direct = Some(Direct { challenge_hash: witness.challenge_hash, ..asked });
+    let direct =
+        Some(Direct { challenge_hash: witness.challenge_hash, ..challenge.direct(spender) });
     let authorization = permit2::Authorization { transfer, token, facilitator: None, direct };
     Ok(permit2::Payload { authorization, signature })
 }

@@ -3,15 +3,19 @@ import { Spending } from "../budget.js";
 import { callCore, FarthingError } from "../error.js";
 import { paidCall } from "../paid-call.js";
 import { askJson, NODE_TIMEOUT_MS } from "../rpc.js";
-import { AMOUNT, checkShapes, FUNCTION, invalidOption, isString, RPC, SPENDING } from "../shape.js";
+import { AMOUNT, checkShapes, FUNCTION, invalidOption, isString, RPC, SPENDING, } from "../shape.js";
 import { Payer, paymentHeaders, refusalBodyBytes } from "../wasm/solana.js";
 import { initSolana } from "./module.js";
 import { openWallet, SIGN } from "./wallet.js";
 const SHAPES = {
-    key: ["a string, or 64 bytes", (it) => isString(it) || it instanceof Uint8Array || Array.isArray(it)],
+    key: [
+        "a string, or 64 bytes",
+        (it) => isString(it) || it instanceof Uint8Array || Array.isArray(it),
+    ],
     wallet: [
         `a wallet of the Wallet Standard with the feature ${SIGN}`,
-        (it) => Array.isArray(Object(it).accounts) && typeof Object(it).features?.[SIGN]?.signTransaction === "function",
+        (it) => Array.isArray(Object(it).accounts) &&
+            typeof Object(it).features?.[SIGN]?.signTransaction === "function",
     ],
     account: ["an address", isString],
     maxPerCall: AMOUNT,
@@ -32,7 +36,7 @@ const SHAPES = {
  */
 export async function createPayingFetch(options) {
     checkShapes(options, SHAPES, '{ key, maxPerCall: "0.01 USDC" }');
-    const { maxPerCall, maxTotal, networks = ["solana", "solana-devnet"], rpc, fetch: send = fetch } = options;
+    const { maxPerCall, maxTotal, networks = ["solana", "solana-devnet"], rpc, fetch: send = fetch, } = options;
     if (maxPerCall === undefined) {
         throw invalidOption(`maxPerCall is required: the most that one call may cost, as ${AMOUNT[0]}`);
     }
@@ -86,7 +90,10 @@ async function signFor(means, { headers, body, requestedOrigin, request }) {
         const payment = await wallet.sign(draft, order.network, signal);
         // What a wallet adds to a transaction changes its id.
         const outcome = () => ({ ...payment.outcome(), paymentId: payment.id });
-        return { payment, conclude: (wasSent) => (wasSent ? spending.note({ id, outcome }) : abandon()) };
+        return {
+            payment,
+            conclude: (wasSent) => (wasSent ? spending.note({ id, outcome }) : abandon()),
+        };
     }
     catch (error) {
         await abandon();

@@ -29,7 +29,11 @@ async function standardWallet(wallet, wanted) {
     return {
         address: account.address,
         async sign(draft, cluster, signal) {
-            const input = { account, chain: `solana:${cluster.split("-")[1] ?? "mainnet"}`, transaction: draft.transaction() };
+            const input = {
+                account,
+                chain: `solana:${cluster.split("-")[1] ?? "mainnet"}`,
+                transaction: draft.transaction(),
+            };
             const sign = async () => Uint8Array.from((await features[SIGN].signTransaction(input))[0]?.signedTransaction ?? []);
             const signed = await abortable(signal, () => asking("sign", sign));
             return callCore(() => draft.withSigned(signed));

@@ -19,8 +19,6 @@ const MAX_PAGES: usize = 20;
 const MAX_READ: usize = 100;
 /// How many of the newest slots every node remembers the transactions of, less a margin.
 const REMEMBERED_SLOTS: u64 = 280;
-/// The most slots in a row that are taken for skipped. More are a gap in the node's history.
-const MAX_SKIPPED_SLOTS: u64 = 32;
 /// A node's refusal to show a transaction whose format is newer than we have said we read.
 const UNSUPPORTED_VERSION: i64 = -32015;
 /// How far a block's time and our clock are allowed to differ, beside what is measured.
@@ -124,24 +122,11 @@ impl Node {
             None if found.slot < last.slot => Fate::Open,
             None if self.first_slot().await? > since => Fate::Unknown,
             None if found.slot < since + REMEMBERED_SLOTS => Fate::Lapsed,
-            None if self.has_blocks(since, last.slot).await? => Fate::Lapsed,
+            None if self.has_slots(since, last.slot.min(since + 4 * BLOCKHASH_BLOCKS)).await? => {
+                Fate::Lapsed
+            }
             None => Fate::Unknown,
         })
-    }
-
-    /// Whether the node has every block that could take a blockhash of the slot `since`. One that has
-    /// started again from a snapshot, or cannot reach its archive, finds no transaction in the others.
-    async fn has_blocks(&self, since: u64, last: u64) -> Result<bool> {
-        let range =
-            json!([since, last.min(since + 4 * BLOCKHASH_BLOCKS), { "commitment": "finalized" }]);
-        let slots: Vec<u64> = match self.request("getBlocks", range).await {
-            Err(why) if !why.is_passing() => return Ok(false),
-            slots => slots?,
-        };
-        let before = [since].into_iter().chain(slots.iter().copied());
-        let mut steps = before.zip(&slots).take(BLOCKHASH_BLOCKS as usize + 1);
-        Ok(slots.len() as u64 >= BLOCKHASH_BLOCKS
-            && steps.all(|(before, slot)| slot.saturating_sub(before) <= MAX_SKIPPED_SLOTS))
     }
 
     /// The final transaction that made a payment, and its slot, for those who do not know its name.
@@ -161,6 +146,13 @@ impl Node {
         let unseen = |fate| if is_over { fate } else { Fate::Open };
         let earliest_secs =
             since_secs.saturating_sub(now_secs.saturating_sub(final_secs) + SLACK_SECS);
+        let absent = async || {
+            let span = earliest_secs..since_secs + 2 * SLACK_SECS;
+            Ok(match is_over {
+                true if self.has_times(span, (last.slot, final_secs)).await? => Fate::Lapsed,
+                _ => unseen(Fate::Unknown),
+            })
+        };
         let mut options = json!({ "commitment": "finalized", "minContextSlot": last.slot, "limit": LISTED_AT_ONCE });
         let mut read = 0;
         for _ in 0..MAX_PAGES {
@@ -168,7 +160,7 @@ impl Node {
                 self.request("getSignaturesForAddress", json!([trace.source, options])).await?;
             for Listed { signature, err, memo, block_time } in &page {
                 if block_time.is_some_and(|secs| secs < earliest_secs) {
-                    return Ok(unseen(Fate::Lapsed));
+                    return absent().await;
                 }
                 if !err.is_null() || memo.as_ref().is_some_and(|it| !trace.may_have(it)) {
                     continue;
@@ -190,12 +182,7 @@ impl Node {
             }
             match page.last().filter(|_| page.len() == LISTED_AT_ONCE) {
                 Some(oldest) => options["before"] = oldest.signature.clone().into(),
-                None if !is_over => return Ok(Fate::Open),
-                None => {
-                    let first = self.first_slot().await?;
-                    let is_whole = first == 0 || self.time_secs(first).await? <= earliest_secs;
-                    return Ok(if is_whole { Fate::Lapsed } else { Fate::Unknown });
-                }
+                None => return absent().await,
             }
         }
         Ok(unseen(Fate::Unknown))

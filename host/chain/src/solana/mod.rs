@@ -1,6 +1,7 @@
 //! Asking Solana's nodes.
 
 mod finding;
+mod history;
 
 use std::time::Duration;
 

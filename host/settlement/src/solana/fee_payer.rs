@@ -125,7 +125,8 @@ impl FeePayer {
                 .map_or_else(|why| later(why.message), Verdict::Send),
             Some(Failure::Instruction(why)) => Verdict::Refuse(
                 format!("its transaction would fail: {why}"),
-                Next::GiveUp { blames_payer: true },
+                // It has cost no fee, and the fault may be in the seller's account.
+                Next::GiveUp { blames_payer: false },
             ),
             Some(Failure::Unrun(why)) => later(format!("its transaction would not run: {why}")),
         })

@@ -117,7 +117,11 @@ pub fn gas(config: &NetworkConfig, quote: &GasQuote, relayer: &AccountAddress) -
     // A transaction must hold about three times what it will cost.
     let payments: u64 =
         (wei.units() / each_wei.max(U256::ONE)).saturating_to::<u64>().saturating_sub(3);
-    let holds = format!("the relayer holds {} {}", wei.to_decimal(18), network.gas_coin_name());
+    let (sum, coin) = (wei.to_decimal(18), network.gas_coin_name());
+    let holds = match network.is_on_solana() {
+        true => format!("beyond its rent, the fee payer holds {sum} {coin}"),
+        false => format!("the relayer holds {sum} {coin}"),
+    };
     let (relayer, permit_gas) =
         (config.asset().chain.spell(relayer), PERMIT_GAS + 4 * quote.slot_gas);
     match payments {
