@@ -1,7 +1,6 @@
 import type { Send } from "./options.js";
 import { type Rpc } from "./rpc.js";
 import type { Hex } from "./signer.js";
-import { Attestation } from "./wasm/receipts.js";
 /** Loads `receipts_bg.wasm`. Call it first to load that from elsewhere, or ahead of time. */
 export declare const initReceipts: (source?: import("./load.js").WasmSource) => Promise<void>;
 export interface VerifyReceiptOptions {
@@ -51,6 +50,12 @@ export interface VerifiedReceipt {
  * ```
  */
 export declare function verifyReceipt(receipt: string | object, options?: VerifyReceiptOptions): Promise<VerifiedReceipt>;
+/** A module's attestation. Its own declaration would ask more of a user's compiler than the SDK does. */
+interface Parsed {
+    fields(): unknown;
+    checkChain(results: string): number;
+    free(): void;
+}
 /** What checks the receipts of one kind of chain. */
 export interface Checker<A> {
     init(): Promise<void>;
@@ -58,4 +63,5 @@ export interface Checker<A> {
     /** The JSON that an attestation is checked against. */
     ask(attestation: A, rpc: Rpc, send: Send, signal: AbortSignal | null): Promise<string>;
 }
-export declare function verifyWith<A extends Attestation>(checker: Checker<A>, receipt: string | object, options: VerifyReceiptOptions): Promise<VerifiedReceipt>;
+export declare function verifyWith<A extends Parsed>(checker: Checker<A>, receipt: string | object, options: VerifyReceiptOptions): Promise<VerifiedReceipt>;
+export {};

@@ -143,7 +143,7 @@ test("type-checks a consumer that uses viem and ethers", async () => {
 test("has declarations that need only Node's types, or only a worker's", async () => {
   writeFileSync(
     join(project, "bare.mts"),
-    ["", "/market", "/plugins", "/rails", "/wallets"]
+    ["", "/market", "/plugins", "/rails", "/solana", "/wallets"]
       .map((entry, at) => `export * as entry${at} from "farthing${entry}";`)
       .join(""),
   );

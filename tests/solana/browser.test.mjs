@@ -35,7 +35,7 @@ async function payInPage(t, wallet, edit = (it) => it) {
     return signAs(wallet, bytes, edit);
   });
   return tab.run(
-    async ([address, url]) => {
+    async ([address, url, rpc]) => {
       const signTransaction = async ({ transaction, chain }) => [
         { signedTransaction: Uint8Array.from(await signInWallet([...transaction], chain)) },
       ];
@@ -48,6 +48,7 @@ async function payInPage(t, wallet, edit = (it) => it) {
       const pay = await createPayingFetch({
         wallet: { accounts: [], features },
         maxPerCall: "$0.01",
+        rpc,
         budget: { total: "$1" },
       });
       const paying = pay(url);
@@ -58,7 +59,7 @@ async function payInPage(t, wallet, edit = (it) => it) {
         }
       );
     },
-    [wallet.address, shop.forecast],
+    [wallet.address, shop.forecast, chain.url],
   );
 }
 

@@ -14,6 +14,7 @@ import { startServer } from "../support/server.mjs";
 import { FUNDS, newWallet, PYUSD, startSolana } from "../support/solana.mjs";
 import * as sellers from "../support/solana-shop.mjs";
 import { sql } from "../support/sql.mjs";
+import { until } from "../support/until.mjs";
 
 const { PRICE } = sellers;
 const chain = await startSolana();
@@ -99,7 +100,7 @@ test("farthing mcp buys a tool that is sold on Solana", async () => {
   const account = await chain.fundedWallet();
   const wallet = await mcp.startWallet(account, [
     ...mcp.LOOPBACK,
-    ...DEVNET,
+    ...WITH_NODE,
     "--server",
     `${shop.url}/provider/tools/mcp`,
   ]);
@@ -127,6 +128,13 @@ test("a node is needed only for an offer with no blockhash, and a seller's memo 
     [chain.landed.at(-1).memo, await spentBy(wallet)],
     [`[240] ${"№ 7 ".repeat(40)}`, 2n * PRICE],
   );
+});
+
+test("our gateway's offer names a blockhash that a buyer can use", async () => {
+  // An offer goes without one while the node is slow.
+  const named = async () => (await shop.offer()).extra.recentBlockhash;
+  const message = { blockhash: await until("an offer has a blockhash", named) };
+  assert.equal((await shop.buy(await chain.fundedWallet(), { message })).text, "sunny");
 });
 
 test("Token-2022 and a mint of the buyer's own naming are paid", async () => {
@@ -166,7 +174,7 @@ test("nothing is signed beyond a limit, for another payee, or on a network that 
     JSON.parse((await run([...fetchAs(wallet, shop.forecast, ...flags), "--json"])).stdout).error;
   assert.match((await refusal()).message, /is not allowed/);
   assert.match(
-    (await refusal(...DEVNET, "--pay-to", stranger.address)).message,
+    (await refusal(...WITH_NODE, "--pay-to", stranger.address)).message,
     new RegExp(`pays ${shop.seller.address}, which is not allowed`),
   );
   const step = { do: "fetch", url: shop.forecast };
@@ -180,6 +188,7 @@ test("nothing is signed beyond a limit, for another payee, or on a network that 
   );
 
   const options = {
+    rpc: chain.url,
     key: wallet.key,
     maxPerCall,
     budget: { total: "$0.001", store: fileStore(scratchFolder()) },

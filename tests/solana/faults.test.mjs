@@ -244,7 +244,10 @@ test("a fee payer with no SOL, and a payee with no account, are told what to do"
   );
 
   const poor = await open(setup);
-  const problems = await problemsOf(poor);
+  const problems = await until("both are problems", async () => {
+    const found = await problemsOf(poor);
+    return found.unhealthy && found.no_token_account && found;
+  });
   assert.match(
     problems.unhealthy,
     new RegExp(`send SOL on solana-devnet to ${setup.feePayer.address}`),

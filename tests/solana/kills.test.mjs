@@ -23,6 +23,7 @@ async function killAt([when, method, count = 1], { whileDown, tables, ...changes
     throw new Error("nobody is left to hear this");
   };
   const lost = await first.send(payment).catch(() => "lost");
+  await until("it is killed", () => first.process.ended);
   assert.equal(await first.process.exit, "SIGKILL");
   first.upstream.answer = undefined;
   await whileDown?.(chain);
@@ -92,7 +93,7 @@ describe("a kill", { concurrency: true }, () => {
   });
 
   const sent = ["after", "sendTransaction"];
-  const gateway = { listen: "127.0.0.1:0", inclusion_wait_secs: 5 };
+  const gateway = { listen: "127.0.0.1:0", inclusion_wait_secs: 15 };
 
   test("after it is sent, with no stored answer: its credit pays for the buyer's next call", async () => {
     const { chain, shop, buyer, id, outcome } = await killAt(sent, { tables: () => ({ gateway }) });

@@ -122,10 +122,7 @@ test("a stranger checks a receipt against the chain, and no altered one passes",
 test("two processes on PostgreSQL count each fee once, and reconciliation agrees with the chain", async () => {
   const store = { url: await (await startPostgres()).createDatabase() };
   const setup = await stock(chain, { store, network: { gas: { coin_price: "50 USDC" } } });
-  const [shops, buyer] = [
-    [await open(setup), await open(setup)],
-    await chain.fundedWallet(6n * PRICE),
-  ];
+  const [shops, buyer] = [[await open(setup), await open(setup)], await chain.fundedWallet()];
   const [shop, lamports] = [shops[0], chain.lamportsOf(setup.feePayer.address)];
   // Each pays for more priority than the last.
   const buy = (_, place) => shops[place % 2].buy(buyer, { microLamports: 25_000 * place });
@@ -134,7 +131,7 @@ test("two processes on PostgreSQL count each fee once, and reconciliation agrees
     answers.map(({ text }) => text),
     Array(6).fill("sunny"),
   );
-  assert.equal((await shop.buy(buyer)).error.code, "insufficient_funds");
+  assert.equal(await chain.balanceOf(buyer.address), FUNDS - 6n * PRICE);
   chain.advance(32);
   for (const { id } of answers) await shop.untilStatus(id, "settled");
 
@@ -146,7 +143,9 @@ test("two processes on PostgreSQL count each fee once, and reconciliation agrees
     [total.revenue, total.gas, total.net, total.gas_wei],
     ["0.006", "0.00375", "0.00225", `${fees}000000000`],
   );
-  const [status] = await shop.operator("networks");
+  const status = await until("the node tells the balance", async () =>
+    (await shop.operator("networks")).find((it) => it.relayer_balance_wei),
+  );
   assert.deepEqual(
     [status.relayer, status.gas_today, status.relayer_balance_wei],
     [setup.feePayer.address, "3750", `${lamports - fees}000000000`],

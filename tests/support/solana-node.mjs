@@ -64,7 +64,7 @@ export async function startSolanaNode({ genesis = GENESIS, slotMs = 400 } = {}) 
     return landed.some((it) => it.digest === digest) ? "AlreadyProcessed" : null;
   }
   function makeBlock() {
-    for (const transaction of pool.filter((it) => !objection(it))) {
+    for (const transaction of node.isDropping ? [] : pool) {
       if (objection(transaction)) continue;
       const feePayer = transaction.accounts[0];
       const before = svm.getBalance(feePayer);

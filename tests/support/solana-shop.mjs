@@ -48,7 +48,11 @@ export async function stock(chain, { network, provider, held, networks, ...table
     signer: { key_file: "id.json" },
     gateway: { listen: "127.0.0.1:0" },
     admin: { listen: "127.0.0.1:0", token_file: "operator.token" },
-    networks: { "solana-devnet": { rpc: [chain.url], ...network }, ...networks },
+    // The node shares a process with the test, and may stall with it.
+    networks: {
+      "solana-devnet": { rpc: [chain.url], rpc_timeout_ms: 30_000, ...network },
+      ...networks,
+    },
     ...tables,
     providers: { weather, ...tables.providers },
   };

@@ -91,6 +91,13 @@ export function verifyReceipt(
   return verifyWith({ init: initReceipts, Attestation, ask }, receipt, options);
 }
 
+/** A module's attestation. Its own declaration would ask more of a user's compiler than the SDK does. */
+interface Parsed {
+  fields(): unknown;
+  checkChain(results: string): number;
+  free(): void;
+}
+
 /** What checks the receipts of one kind of chain. */
 export interface Checker<A> {
   init(): Promise<void>;
@@ -99,7 +106,7 @@ export interface Checker<A> {
   ask(attestation: A, rpc: Rpc, send: Send, signal: AbortSignal | null): Promise<string>;
 }
 
-export async function verifyWith<A extends Attestation>(
+export async function verifyWith<A extends Parsed>(
   checker: Checker<A>,
   receipt: string | object,
   options: VerifyReceiptOptions,
@@ -136,10 +143,8 @@ function toJson(receipt: unknown): string {
   }
 }
 
-function fieldsOf(
-  attestation: Attestation,
-): Omit<VerifiedReceipt, "signerTrusted" | "confirmations"> {
-  const fields = attestation.fields();
+function fieldsOf(attestation: Parsed): Omit<VerifiedReceipt, "signerTrusted" | "confirmations"> {
+  const fields = attestation.fields() as ReturnType<Attestation["fields"]>;
   if (Object.values(fields).some((it) => typeof it === "number" && !Number.isSafeInteger(it))) {
     const message = "the receipt's block or time is beyond any real one";
     throw new FarthingError("invalid_attestation", message);

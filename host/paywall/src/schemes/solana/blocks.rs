@@ -20,7 +20,7 @@ const LOOKS: u32 = 3;
 const HINT_LIFE: Duration = Duration::from_secs(1);
 const PACE_LIFE: Duration = Duration::from_secs(60);
 /// Anyone can ask for an offer, and must not wait long for a node.
-const PATIENCE: Duration = Duration::from_secs(1);
+const PATIENCE: Duration = Duration::from_secs(2);
 
 /// A value that is read again when it is old, by one request however many want it.
 pub(super) struct Cached<T>(Mutex<Option<(Instant, T)>>);
