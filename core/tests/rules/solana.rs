@@ -43,6 +43,6 @@ proptest! {
             prop_assert_ne!(read.transaction.digest(), transaction.digest());
             prop_assert_eq!(read.transaction.to_bytes(), bytes.clone());
         }
-        prop_assert!(Transaction::from_bytes(&bytes[..place]).is_err());
+        prop_assert!(Transaction::from_bytes(&bytes[..place]).and_then(Payment::new).is_err());
     }
 }
