@@ -5,6 +5,7 @@ import { createCipheriv, pbkdf2Sync, randomBytes, scryptSync } from "node:crypto
 import { existsSync } from "node:fs";
 import { join } from "node:path";
 import { test } from "node:test";
+import { createKeyPairSignerFromPrivateKeyBytes } from "@solana/kit";
 import { encryptKeystoreJson, keccak256, Wallet } from "ethers";
 import { newAccount, startChain } from "../support/chain.mjs";
 import { scratchFolder } from "../support/cleanup.mjs";
@@ -89,7 +90,12 @@ test("imports hex from standard input, and shows no key", async () => {
   const home = newHome();
   const input = `${key.slice(2)}\r\n`;
   const { stdout, output } = await run(["wallet", "import", "mine", "--json"], { ...home, input });
-  assert.deepEqual(JSON.parse(stdout), { address, keystore: pathIn(home, "mine") });
+  const onSolana = await createKeyPairSignerFromPrivateKeyBytes(Buffer.from(key.slice(2), "hex"));
+  assert.deepEqual(JSON.parse(stdout), {
+    address,
+    solana_address: onSolana.address,
+    keystore: pathIn(home, "mine"),
+  });
   assert.equal(decrypt(pathIn(home, "mine")), key);
   assertHidesKey(output, key);
 });
