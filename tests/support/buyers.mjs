@@ -1,63 +1,45 @@
-// One purchase of 0.001 USDC by each of our buyers.
+// Our payers behind one signature, so that a test can be run with each of them.
+//
+// A buyer takes `{ key, url, body? }` and posts the body if there is one. It gives
+// `{ status, body, payment }` or `{ error }`, with the SDK's names for the fields.
 
-import assert from "node:assert/strict";
-import { createPayingFetch } from "farthing";
-import { createBuyer, fileStore } from "farthing/rails";
-import { buying, hire } from "./agents.mjs";
+import { writeFileSync } from "node:fs";
+import { join } from "node:path";
+import * as sdk from "farthing";
 import { scratchFolder } from "./cleanup.mjs";
-import { fetchAs, runJson, scratchFile } from "./cli.mjs";
-import * as mcp from "./mcp.mjs";
-import { FARTHING, start } from "./process.mjs";
+import { farthing } from "./process.mjs";
 
-const maxPerCall = "$0.01";
-
-export async function getByProxy({ key }, url, ...flags) {
-  const { origin, pathname } = new URL(url);
-  const env = { FARTHING_HOME: scratchFolder(), FARTHING_PROXY_TOKEN: "sesame".repeat(4) };
-  const limits = ["--max", "0.01 USDC", "--per-day", "1 USDC"];
-  const args = ["proxy", origin, "--listen", "127.0.0.1:0", "--json", ...limits, ...flags];
-  const proxy = start(FARTHING, [...args, "--key-file", scratchFile("key", key)], { env });
-  const ready = JSON.parse((await proxy.printed(/^\{.*"ready".*\}\n/m))[0]);
-  const headers = { authorization: `Bearer ${env.FARTHING_PROXY_TOKEN}` };
-  const body = await (await fetch(ready.url + pathname, { headers })).text();
-  await proxy.stop();
-  return body;
+// Also runs in a browser, as a task of `startBrowser`.
+export async function buyWith({ createPayingFetch, FarthingError }, { key, url, body }) {
+  const pay = await createPayingFetch({ key, maxPerCall: "0.01 USDC" });
+  try {
+    const response = await pay(url, body === undefined ? {} : { method: "POST", body });
+    return { status: response.status, body: await response.text(), payment: response.payment };
+  } catch (error) {
+    if (!(error instanceof FarthingError)) throw error;
+    return { error: { ...error, message: error.message } };
+  }
 }
 
-async function bySdk(pay, url) {
-  const response = await pay(url);
-  assert.equal(response.payment.moneyMoved, "yes");
-  assert.match(response.payment.transaction, /^0x[0-9a-f]{64}$/);
-  return response.text();
+export const buyInNode = (order) => buyWith(sdk, order);
+
+// The arguments of `farthing fetch` for an order.
+export function fetchArguments({ key, url, body }) {
+  const keyFile = join(scratchFolder(), "payer.key");
+  writeFileSync(keyFile, key, { mode: 0o600 });
+  const post = body === undefined ? [] : ["-X", "POST", "-d", body];
+  return ["fetch", url, "--max", "0.01 USDC", "--key-file", keyFile, ...post];
 }
 
-// Each gives the answer's text, or its word "sunny".
-export const buyersOn = (chain) => ({
-  async "farthing fetch"(account, url) {
-    const { body, payment } = await runJson(fetchAs(account, url));
-    assert.equal(payment.money_moved, "yes");
-    return body;
-  },
-  createPayingFetch: async ({ key }, url) =>
-    bySdk(await createPayingFetch({ key, maxPerCall }), url),
-  async createBuyer({ key }, url) {
-    const store = fileStore(scratchFolder());
-    return bySdk((await createBuyer({ key, maxPerCall, rpc: chain.url, store })).fetch, url);
-  },
-  async "a plugin"(wallet, url) {
-    const grants = buying([{ url: new URL(url).origin }], { total: "0.001 USDC" });
-    const [{ body }, { error }] = await hire({ chain, wallet, grants }).results({
-      do: "fetch",
-      url,
-      times: 2,
-    });
-    assert.equal(error.code, "budget_exhausted");
-    return body;
-  },
-  async "farthing mcp"(account, url) {
-    const wallet = await mcp.startWallet(account, mcp.LOOPBACK);
-    assert.match(mcp.textOf(await wallet.call("quote", { url })), /0\.001 USDC/);
-    return mcp.textOf(await wallet.call("fetch", { url })).match(/sunny/)?.[0];
-  },
-  "farthing proxy": getByProxy,
-});
+export async function buyWithCli(order) {
+  const { code, stdout, stderr } = await farthing([...fetchArguments(order), "--json"]);
+  if (!stdout) throw new Error(`farthing fetch exited ${code} and printed no JSON:\n${stderr}`);
+  const { status, body, payment, error } = JSON.parse(stdout);
+  const expected = error ? 3 : status >= 400 ? 4 : 0;
+  if (code !== expected) throw new Error(`farthing fetch exited ${code} after printing ${stdout}`);
+  return error ? { error: renamed(error) } : { status, body, payment: payment && renamed(payment) };
+}
+
+function renamed({ payment_id, money_moved, ...rest }) {
+  return { paymentId: payment_id, moneyMoved: money_moved, ...rest };
+}
