@@ -1,11 +1,16 @@
-// Paid calls to a plugin from Chromium, over a channel. Both sides store every voucher.
+// Paid calls to a plugin from Chromium, over a channel, beside a bare WebSocket echo. Both sides
+// store every voucher.
 
 import assert from "node:assert/strict";
+import { once } from "node:events";
 import { test } from "node:test";
+import { WebSocketServer } from "ws";
 import { startProfile } from "../support/browser.mjs";
 import { newVisitor } from "../support/channel-page.mjs";
 import { openNode, startChannelChain } from "../support/channels.mjs";
 import { SUMMARIZE } from "../support/gateway.mjs";
+import { record } from "./parts/figures.mjs";
+import { middle } from "./parts/load.mjs";
 
 const ROUNDS = 5;
 const [chain, profile] = [await startChannelChain(), await startProfile()];
@@ -27,8 +32,51 @@ async function measure({ calls, atOnce }) {
   await Promise.all(Array.from({ length: atOnce }, caller));
   const perSecond = (calls / (performance.now() - started)) * 1000;
   latencies.sort((a, b) => a - b);
-  return { perSecond, median: latencies[calls >> 1], p99: latencies[Math.floor(calls * 0.99)] };
+  return { perSecond, medianMs: latencies[calls >> 1], p99Ms: latencies[Math.floor(calls * 0.99)] };
 }
+
+// The page's clock ticks in tenths of a millisecond, so these give a mean.
+async function echo(url) {
+  const [socket, frame, count] = [new WebSocket(url), new Uint8Array(600), 2000];
+  socket.binaryType = "arraybuffer";
+  await new Promise((resolve) => socket.addEventListener("open", resolve));
+  const started = performance.now();
+  for (let sent = 0; sent < count; sent++) {
+    socket.send(frame);
+    await new Promise((resolve) => socket.addEventListener("message", resolve, { once: true }));
+  }
+  socket.close();
+  return (performance.now() - started) / count;
+}
+
+// A read and two writes in one transaction, as a voucher takes, with nothing else.
+async function store() {
+  const [opening, count] = [indexedDB.open("bare"), 500];
+  opening.onupgradeneeded = () => ["tabs", "receipts"].map((it) => opening.result.createObjectStore(it));
+  await new Promise((resolve) => opening.addEventListener("success", resolve));
+  const started = performance.now();
+  for (let nonce = 0; nonce < count; nonce++) {
+    const stores = ["tabs", "receipts"];
+    const writing = opening.result.transaction(stores, "readwrite", { durability: "relaxed" });
+    writing.objectStore("tabs").get("tab").onsuccess = () => {
+      writing.objectStore("tabs").put("t".repeat(1500), "tab");
+      writing.objectStore("receipts").put("r".repeat(500), nonce);
+      writing.commit();
+    };
+    await new Promise((resolve) => writing.addEventListener("complete", resolve));
+  }
+  return (performance.now() - started) / count;
+}
+
+test("an echo, and a write to IndexedDB", async (t) => {
+  const server = new WebSocketServer({ host: "127.0.0.1", port: 0 });
+  t.after(() => server.close());
+  server.on("connection", (socket) => socket.on("message", (frame) => socket.send(frame)));
+  await once(server, "listening");
+  const tab = await (await profile.newSite()).newTab(t);
+  const echoMs = await tab.run(echo, `ws://127.0.0.1:${server.address().port}`);
+  record(t, "channels-bare", { echoMs, storeMs: await tab.run(store) });
+});
 
 for (const [atOnce, calls] of [
   [1, 500],
@@ -43,14 +91,7 @@ for (const [atOnce, calls] of [
     for (let round = 0; round < ROUNDS; round++) {
       rounds.push(await tab.run(measure, { calls, atOnce }));
     }
-    const rates = rounds.map(({ perSecond }) => perSecond.toFixed(0)).join(" ");
-    const { perSecond, median, p99 } = rounds.sort((a, b) => a.perSecond - b.perSecond)[
-      ROUNDS >> 1
-    ];
-    t.diagnostic(`calls a second in each round of ${calls}: ${rates}`);
-    t.diagnostic(
-      `the middle round: ${perSecond.toFixed(0)} a second, median ${median.toFixed(1)} ms, p99 ${p99.toFixed(1)} ms`,
-    );
+    record(t, `channels-${atOnce}`, middle(rounds, "perSecond"));
 
     await tab.run(() => channel.close());
     const total = BigInt(ROUNDS * calls * 100);

@@ -12,6 +12,12 @@ import { confirm, openSeller } from "./parts/seller.mjs";
 const PLAN = { calls: 1_000_000, secs: 2 };
 const chain = await startRailChain({ multicall: true });
 
+async function measure(shop, url, status) {
+  const plan = { url, pids: [shop.process.pid], ...PLAN };
+  const { perSecond, sent, cpuMs } = await driveAll(plan, status);
+  return { perSecond, cpuMicros: (cpuMs[0] / sent) * 1000 };
+}
+
 for (const [name, rails] of Object.entries({ exact: ["exact"], all: RAILS })) {
   test(rails.join(", "), async (t) => {
     // The worker is a process apart, so that whatever this one writes is a request's doing.
@@ -20,9 +26,9 @@ for (const [name, rails] of Object.entries({ exact: ["exact"], all: RAILS })) {
     if (rails === RAILS) await batchOffer(shop.sold);
     const [before, rounds] = [bytesWritten(shop.process.pid), []];
     while (rounds.length < 5) {
-      const health = (await driveAll({ url: `${shop.url}/health`, ...PLAN })).perSecond;
-      const unpaid = (await driveAll({ url: shop.sold, ...PLAN }, 402)).perSecond;
-      rounds.push({ health, unpaid, ratio: unpaid / health });
+      const health = await measure(shop, `${shop.url}/health`, 200);
+      const unpaid = await measure(shop, shop.sold, 402);
+      rounds.push({ health, unpaid, ratio: unpaid.perSecond / health.perSecond });
     }
     assert.equal(bytesWritten(shop.process.pid), before);
 

@@ -12,12 +12,15 @@ use crate::{
 pub const X402_RS: &str = "tests/bench/x402-rs/Cargo.toml";
 
 /// `routes` is the core's own, and `ledger` the ledger's. Each of the others is a file in `tests/bench`.
-const ALL: [&str; 14] = [
+const ALL: [&str; 17] = [
     "sdk",
     "exact",
     "vouchers",
     "latency",
     "unpaid",
+    "proxy",
+    "streams",
+    "start",
     "scale",
     "postgres",
     "plugins",
@@ -42,6 +45,7 @@ pub fn run(names: &[&str]) -> Result<()> {
         let mut peer = command("cargo", "build --locked --release --manifest-path");
         peer.arg(X402_RS).env("CARGO_TARGET_DIR", target.join("x402-rs")).run()?;
     }
+    let nginx = if chosen.contains(&"proxy") { tools::nginx()? } else { "nginx".into() };
     for name in chosen {
         match *name {
             "routes" => command("cargo", "bench --locked -p farthing-core --bench routes").run(),
@@ -49,6 +53,7 @@ pub fn run(names: &[&str]) -> Result<()> {
             _ => command("node", &format!("--test-reporter=spec tests/bench/{name}.mjs"))
                 // The stacks that it is compared with log no line for each call.
                 .env("FARTHING_LOG", "warn")
+                .env("NGINX", &nginx)
                 .env("FARTHING_BIN", target.join("release/farthing"))
                 .run(),
         }?;

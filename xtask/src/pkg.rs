@@ -46,7 +46,7 @@ pub fn build() -> Result<()> {
 }
 
 fn sdk(toolchain: &Toolchain) -> Result<()> {
-    let build = |package| wasm::build(toolchain, package);
+    let build = |package| wasm::build_small(toolchain, package);
     let modules = [
         ("core", build("farthing-browser")?),
         ("p2p", build("farthing-p2p")?),

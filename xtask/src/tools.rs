@@ -53,26 +53,33 @@ pub fn install_for_tests() -> Result<()> {
         apt("postgresql")?;
     }
     kubo()?;
-    oci_registry()?;
+    unpacked("docker-registry", "usr/bin/docker-registry", "oci-registry")?;
     erc8004_abis()?;
     algorand_python("")?;
     python_template_wheels()
 }
 
-/// Unpacks the CNCF's registry, unless it is on `PATH`. Installing it would also start it as a service.
-fn oci_registry() -> Result<()> {
-    let folder = target_dir()?.join("oci-registry");
-    if which::which("docker-registry").is_ok() || folder.join("usr/bin/docker-registry").exists() {
-        return Ok(());
+/// A Debian package's program: the one on `PATH`, or else one that is unpacked into `folder`.
+/// Installing the package would also start it as a service.
+fn unpacked(package: &str, program: &str, folder: &str) -> Result<PathBuf> {
+    let folder = target_dir()?.join(folder);
+    let (name, path) = (program.rsplit('/').next().unwrap_or(program), folder.join(program));
+    if let Some(found) = which::which(name).ok().or_else(|| path.exists().then(|| path.clone())) {
+        return Ok(found);
     }
     let _ = fs::remove_dir_all(&folder);
     fs::create_dir_all(&folder)?;
-    let download = || command("apt-get", "download docker-registry").current_dir(&folder).run();
+    let download = || command("apt-get", "download").arg(package).current_dir(&folder).run();
     download()
         .or_else(|_| apt("").and_then(|()| download()))
-        .context("the tests need `docker-registry` on PATH")?;
-    let package = fs::read_dir(&folder)?.next().context("apt-get downloaded nothing")??;
-    command("dpkg-deb", "--extract").arg(package.path()).arg(&folder).run()
+        .with_context(|| format!("`{name}` must be on PATH"))?;
+    let archive = fs::read_dir(&folder)?.next().context("apt-get downloaded nothing")??;
+    command("dpkg-deb", "--extract").arg(archive.path()).arg(&folder).run().map(|()| path)
+}
+
+/// nginx, which a benchmark compares with.
+pub fn nginx() -> Result<PathBuf> {
+    unpacked("nginx", "usr/sbin/nginx", "nginx")
 }
 
 /// Downloads what the Python template installs, so that its tests reach no registry.

@@ -47,6 +47,17 @@ impl Toolchain {
 
     /// `cargo build` for wasm32.
     pub fn cargo_build(&self) -> Result<Command> {
+        self.cargo("build")
+    }
+
+    /// Whether its LLVM has an option, such as `--inline-threshold`.
+    pub fn has_llvm_option(&self, option: &str) -> Result<bool> {
+        let rustc = if matches!(self, Self::Default) { "rustc" } else { "/usr/bin/rustc" };
+        Ok(command(rustc, "-Cllvm-args=--help-hidden").read()?.contains(option))
+    }
+
+    /// One of cargo's commands that compile, for wasm32.
+    pub fn cargo(&self, subcommand: &str) -> Result<Command> {
         let mut flags = path_remaps()?;
         // wasm32 has no wide multiplication, so k256 is smaller and twice as fast on 32-bit limbs.
         flags.push(r#"--cfg=cpubits="32""#.into());
@@ -59,7 +70,7 @@ impl Toolchain {
             }
         };
         cargo
-            .args(["build", "--target", TARGET])
+            .args([subcommand, "--target", TARGET])
             .env("CARGO_ENCODED_RUSTFLAGS", flags.join("\x1f"));
         Ok(cargo)
     }

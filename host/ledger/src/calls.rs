@@ -8,7 +8,7 @@ use std::collections::BTreeSet;
 use tokio::sync::oneshot;
 
 use crate::{
-    AccountId, Backing, Charge, Commit, Committed, Reservation, Reserved, Result, credits,
+    AccountId, Backing, Channel, Charge, Commit, Committed, Reservation, Reserved, Result, credits,
     delivery, reserve,
     store::{Connection, closed},
     transaction::{Leases, Transaction},
@@ -33,8 +33,8 @@ impl<Input, Output> Asked<Input, Output> {
     }
 }
 
-/// Each has its time.
-pub(crate) type Hold = Asked<(Reservation, u64), Reserved>;
+/// Each has its time. The output has a pledge's channel, as it stood before.
+pub(crate) type Hold = Asked<(Reservation, u64), (Reserved, Option<Box<Channel>>)>;
 /// Its output also says whether the relayer has a new job.
 pub(crate) type Capture = Asked<(Commit, u64), (Committed, bool)>;
 
@@ -85,7 +85,12 @@ pub(crate) fn run(
             let is_in = |charge: &Charge| (charge.chain.key(), charge.token.key()) == paid_in;
             for hold in holds.iter_mut().filter(|hold| is_in(&hold.input.0.charge)) {
                 txn.now_ms = hold.input.1;
-                hold.output = Some(reserve::hold(txn, &hold.input.0)?);
+                let channel = match &hold.input.0.backing {
+                    Backing::Channel(pledge) => txn.locked_channel(pledge.voucher.channel_id),
+                    _ => None,
+                };
+                let channel = channel.cloned().map(Box::new);
+                hold.output = Some((reserve::hold(txn, &hold.input.0)?, channel));
             }
             for (capture, _) in captures.iter_mut().zip(&charges).filter(|(_, it)| is_in(it)) {
                 txn.now_ms = capture.input.1;

@@ -5,7 +5,7 @@ use std::hash::{BuildHasher, RandomState};
 use tokio::sync::oneshot;
 
 use crate::{
-    Commit, Committed, Ledger, Reservation, Reserved, Result, StoredAnswer,
+    Channel, Commit, Committed, Ledger, Reservation, Reserved, Result, StoredAnswer,
     calls::{self, Asked, Capture, Hold},
     rates::Permits,
     store::{self, Connection, closed},
@@ -99,6 +99,15 @@ impl Pool {
 impl Ledger {
     /// Holds a payment's amount, unless it is a replay or its account cannot cover it.
     pub async fn reserve(&self, reservation: Reservation, now_ms: u64) -> Result<Reserved> {
+        Ok(self.reserve_with_channel(reservation, now_ms).await?.0)
+    }
+
+    /// The same, with a pledge's channel as it stood just before, which spares the caller a read.
+    pub async fn reserve_with_channel(
+        &self,
+        reservation: Reservation,
+        now_ms: u64,
+    ) -> Result<(Reserved, Option<Box<Channel>>)> {
         let (hold, outcome) = Asked::new((reservation, now_ms));
         self.noting_failure(self.calls.ask(Task::Hold(Box::new(hold)), outcome).await)
     }

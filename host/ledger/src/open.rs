@@ -47,7 +47,10 @@ impl Ledger {
         let writers = Arc::new(Pool::start(writers, Access::Write, 1)?);
         let calls = match calls {
             0 => Arc::clone(&writers),
-            _ => Arc::new(Pool::start(more(calls), Access::Write, CALL_GROUP)?),
+            _ => {
+                let connections = (0..calls).map(|_| server.connection_for_calls());
+                Arc::new(Pool::start(connections, Access::Write, CALL_GROUP)?)
+            }
         };
         let readers = Arc::new(Pool::start(more(readers), Access::Read, 1)?);
         Ok(Self { upkeep: Arc::new(Upkeep::of(server)), ..Self::over([calls, writers, readers]) })

@@ -1,7 +1,7 @@
 //! Reserving a payment, before its provider runs.
 
 use alloy_primitives::{B128, keccak256};
-use farthing_core::{Amount, Error};
+use farthing_core::{Amount, Error, error};
 
 use crate::{
     AccountId, Backing, Charge, Funds, Payment, RateLimit, Result, Risk, channels, credits,
@@ -98,6 +98,10 @@ pub(crate) fn hold(txn: &mut Transaction<'_>, reservation: &Reservation) -> Resu
             }
         }
         Backing::Vouched => limited(txn)?,
+        Backing::Channel(pledge) if txn.locked_channel(pledge.voucher.channel_id).is_none() => {
+            let id = pledge.voucher.channel_id;
+            Some(Reserved::Refused(error!(UnknownChannel, "no channel has the id {id}")))
+        }
         Backing::Channel(pledge) => {
             channels::admit(txn, pledge, Some(charge.amount), limited, Reserved::Refused)?.err()
         }

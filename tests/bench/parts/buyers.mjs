@@ -4,6 +4,7 @@ import assert from "node:assert/strict";
 import { encodeAbiParameters, keccak256, toHex } from "viem";
 import { batchOffer, newChannel, SCHEME } from "../../support/batch.mjs";
 import { newAccount, USDC } from "../../support/chain.mjs";
+import { challengeOf, mppMethod } from "../../support/mpp.mjs";
 import { offerOf, sendPayment } from "../../support/payments.mjs";
 import { driveAll } from "./load.mjs";
 
@@ -27,6 +28,20 @@ async function fundedAccounts(chain, count) {
 export async function exactPayers(chain, url, count) {
   const keys = (await fundedAccounts(chain, count)).map(({ key }) => key);
   return { scheme: "exact", accepted: await offerOf(url), keys };
+}
+
+// A nonce is the hash of its challenge, so each of a payer's `calls` answers another.
+export async function mppPayers(chain, url, count, calls) {
+  const [payers, challenges] = [await fundedAccounts(chain, count), new Map()];
+  while (challenges.size < calls / count) {
+    const challenge = await challengeOf(url);
+    challenges.set(challenge.id, challenge);
+  }
+  const sign = (method) =>
+    Promise.all([...challenges.values()].map((challenge) => method.createCredential({ challenge })));
+  const credentials = [];
+  for (const payer of payers) credentials.push(await sign(mppMethod(payer)));
+  return { scheme: "mpp", credentials };
 }
 
 // Each channel has a payer of its own, and opens with a deposit and one call, `atOnce` at a time.

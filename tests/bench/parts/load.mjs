@@ -7,8 +7,12 @@ import { dirname, join } from "node:path";
 import { scratchFolder } from "../../support/cleanup.mjs";
 import { FARTHING, start } from "../../support/process.mjs";
 
-async function generator(args, input) {
+// Keeps a process and its threads on one core.
+export const pin = (pid, core) => execFileSync("taskset", ["-apc", String(core), String(pid)]);
+
+async function generator(args, input, core) {
   const running = start(join(dirname(FARTHING), "farthing-load"), args, { input });
+  if (core !== undefined) pin(running.pid, core);
   assert.equal(await running.exit, 0, running.stderr);
   return JSON.parse(running.stdout);
 }
@@ -17,8 +21,9 @@ async function generator(args, input) {
 export const measureFloor = () => generator(["floor", scratchFolder()]);
 
 // The plan's members are in load/src/drive.rs.
-export async function drive({ url, urls = [url], connections = 100, secs = 600, ...plan }) {
-  const run = await generator(["drive"], JSON.stringify({ urls, connections, secs, ...plan }));
+export async function drive({ url, urls = [url], connections = 100, secs = 600, core, ...plan }) {
+  const input = JSON.stringify({ urls, connections, secs, ...plan });
+  const run = await generator(["drive"], input, core);
   const sent = Object.values(run.statuses).reduce((sum, count) => sum + count, 0);
   const served = run.statuses[200] ?? 0;
   return { ...run, sent, served, perSecond: served / run.secs };
@@ -46,7 +51,7 @@ export function cpuMs(pid) {
   return (Number(fields[11]) + Number(fields[12])) * 10;
 }
 
-// Of a server that has a process for each connection.
+// Of a server whose work is done by the processes that it starts.
 export function cpuMsWithChildren(pid) {
   const children = execFileSync("pgrep", ["-P", String(pid)], { encoding: "utf8" }).match(/\d+/g);
   return [pid, ...children].map(cpuMs).reduce((sum, ms) => sum + ms);

@@ -11,21 +11,12 @@ import { ExactEvmScheme as ExactFacilitator } from "@x402/evm/exact/facilitator"
 import { ExactEvmScheme as ExactServer } from "@x402/evm/exact/server";
 import { paymentMiddleware, x402ResourceServer } from "@x402/express";
 import express from "express";
-import { createWalletClient, http, nonceManager, publicActions } from "viem";
 import { generatePrivateKey, privateKeyToAccount } from "viem/accounts";
-import { baseSepolia } from "viem/chains";
+import { listen, relayer } from "./node-seller.mjs";
 
-const [{ RPC_URL, RELAYER_KEY, PAY_TO }, scheme] = [process.env, process.argv[2]];
-const network = `eip155:${baseSepolia.id}`;
-
-// With a nonce manager, its one relayer settles many payments at once.
-const account = privateKeyToAccount(RELAYER_KEY, { nonceManager });
-const chain = { ...baseSepolia, rpcUrls: { default: { http: [RPC_URL] } } };
-const client = createWalletClient({ account, chain, transport: http(), pollingInterval: 250 });
-const signer = toFacilitatorEvmSigner({
-  ...client.extend(publicActions),
-  address: account.address,
-});
+const [{ PAY_TO }, scheme] = [process.env, process.argv[2]];
+const network = `eip155:${relayer.chain.id}`;
+const signer = toFacilitatorEvmSigner({ ...relayer, address: relayer.account.address });
 
 const receiverAuthorizerSigner = privateKeyToAccount(generatePrivateKey());
 const [settling, selling] =
@@ -36,14 +27,11 @@ const facilitator = new x402Facilitator().register(network, settling);
 const seller = new x402ResourceServer(facilitator).register(network, selling);
 const accepts = { scheme, price: "$0.001", network, payTo: PAY_TO };
 
-const server = express()
+const app = express()
   .use(paymentMiddleware({ "GET /forecast": { accepts } }, seller))
   .get("/forecast", (_, response) => response.send("sunny"))
   .post("/collect", async (_, response) => {
     await selling.createChannelManager(facilitator, network).claimAndSettle();
     response.end();
-  })
-  .listen(0, "127.0.0.1", () => {
-    console.log(`listening on http://127.0.0.1:${server.address().port}`);
   });
-server.keepAliveTimeout = 120_000;
+listen(app);

@@ -20,6 +20,9 @@ export const startOfficial = (t, chain, scheme) =>
     scheme,
   ]);
 
+export const startMppx = (t, chain) =>
+  startPeer(t, chain, process.execPath, [join(ROOT, "tests/bench/parts/mppx-seller.mjs")]);
+
 // It starts only if these have code: ERC-6492's validator, Permit2 and its proxy. A plain key's
 // EIP-3009 payment calls none of them.
 const REQUIRED = [

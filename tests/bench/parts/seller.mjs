@@ -26,12 +26,13 @@ const LIMITS = {
   per_provider: UNREACHED,
 };
 
-// The defaults, but for one confirmation and those rates. `own` adds to the sold provider.
-export async function openSeller(t, chain, { rails, own, network, ...options }) {
+// The defaults, but for one confirmation and those rates. `own` adds to the sold provider, and
+// `others` are more providers.
+export async function openSeller(t, chain, { rails, own, others, network, ...options }) {
   const defaults = { batch_wait_ms: undefined, replace_after_secs: undefined, poll_ms: undefined };
   const shop = await openRailShop(t, chain, {
     rails,
-    providers: { sold: plugin("0.001 USDC", own), free: plugin("free") },
+    providers: { sold: plugin("0.001 USDC", own), free: plugin("free"), ...others },
     network: { ...defaults, ...network },
     limits: LIMITS,
     // Nothing is collected until `confirmVouchers`, which times that apart.
@@ -47,14 +48,11 @@ export async function patiently(what, condition, pauseMs = 100) {
   }
 }
 
-// Waits until the chain has paid the seller for so many calls, and gives how many it has. A call
-// that timed out is charged only if its payment had been sent.
-export async function untilPaid(chain, seller, calls, timedOut = 0) {
+// Waits until the chain has paid the seller for so many calls, and for no more.
+export async function untilPaid(chain, seller, calls) {
   const due = BigInt(calls) * PRICE;
   await patiently("the seller is paid", async () => (await chain.balanceOf(seller)) >= due);
-  const paid = await chain.balanceOf(seller);
-  assert.ok(paid <= due + BigInt(timedOut) * PRICE, `${paid} is paid, and ${due} is due`);
-  return paid / PRICE;
+  assert.equal(await chain.balanceOf(seller), due);
 }
 
 async function untilAttested(shop) {
@@ -69,9 +67,10 @@ async function untilAttested(shop) {
 }
 
 // The chain and the ledger must both show exactly the calls that the buyers saw answered.
-export async function confirm(chain, shop, calls, timedOut) {
+export async function confirm(chain, shop, calls) {
   await untilAttested(shop);
-  await assertReconciled(shop, await untilPaid(chain, shop.seller, calls, timedOut));
+  await untilPaid(chain, shop.seller, calls);
+  await assertReconciled(shop, calls);
 }
 
 async function assertReconciled(shop, calls) {

@@ -1,7 +1,7 @@
 //! Threads that own connections and run transactions, several to a commit where that is allowed.
 
 use std::{
-    sync::{Arc, Mutex, PoisonError, mpsc},
+    sync::{Arc, Condvar, Mutex, PoisonError, mpsc},
     thread::JoinHandle,
     time::Duration,
 };
@@ -17,6 +17,9 @@ const MAX_RUNS: usize = 5;
 const GATHERING: Duration = Duration::from_micros(100);
 const CROWD: usize = 4;
 const MAX_GATHERING: Duration = Duration::from_millis(3);
+/// How long tasks wait for a group that is under way, before they take another connection. Each
+/// connection that starts sooner makes every group smaller.
+const TURN: Duration = Duration::from_millis(8);
 
 pub(crate) struct Pool<L: Lane> {
     queue: Option<mpsc::SyncSender<L::Task>>,
@@ -35,6 +38,27 @@ pub(crate) trait Lane: Default + 'static {
     fn finish(task: Self::Task, committed: Result<()>);
 }
 
+/// How many of a pool's threads are running a group.
+#[derive(Default)]
+struct Busy {
+    count: Mutex<usize>,
+    fell: Condvar,
+}
+
+impl Busy {
+    /// Waits until no thread is, or for `patience`.
+    fn enter(&self, patience: Duration) {
+        let count = self.count.lock().unwrap_or_else(PoisonError::into_inner);
+        let waited = self.fell.wait_timeout_while(count, patience, |count| *count > 0);
+        *waited.unwrap_or_else(PoisonError::into_inner).0 += 1;
+    }
+
+    fn leave(&self) {
+        *self.count.lock().unwrap_or_else(PoisonError::into_inner) -= 1;
+        self.fell.notify_one();
+    }
+}
+
 pub(crate) fn closed() -> Error {
     Error::Database("the connection's thread has stopped".into())
 }
@@ -46,15 +70,17 @@ impl<L: Lane> Pool<L> {
         group: usize,
     ) -> Result<Self> {
         let (queue, waiting) = mpsc::sync_channel(MAX_WAITING);
-        let waiting = Arc::new(Mutex::new(waiting));
+        let (waiting, connections) = (Arc::new(Mutex::new(waiting)), Vec::from_iter(connections));
+        let busy = (group > 1 && connections.len() > 1).then(Arc::<Busy>::default);
         let spawn = |mut connection: C| {
-            let waiting = Arc::clone(&waiting);
+            let (waiting, busy) = (Arc::clone(&waiting), busy.clone());
             std::thread::Builder::new().name("ledger".into()).spawn(move || {
                 let mut lane = L::default();
                 loop {
                     let tasks: Vec<L::Task> = {
                         let waiting = waiting.lock().unwrap_or_else(PoisonError::into_inner);
                         let Ok(first) = waiting.recv() else { return };
+                        busy.iter().for_each(|busy| busy.enter(TURN));
                         // Whatever arrived during the last commit shares the next one.
                         [first].into_iter().chain(waiting.try_iter()).take(group).collect()
                     };
@@ -63,6 +89,7 @@ impl<L: Lane> Pool<L> {
                     if (CROWD..group / 4).contains(&count) {
                         std::thread::sleep((GATHERING * count as u32).min(MAX_GATHERING));
                     }
+                    busy.iter().for_each(|busy| busy.leave());
                 }
             })
         };

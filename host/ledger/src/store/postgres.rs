@@ -26,6 +26,10 @@ const SESSION: &str = "
     SET enable_bitmapscan = off; SET enable_material = off; SET jit = off;
     SET idle_in_transaction_session_timeout = '15s';";
 
+/// A call's statements find rows by their keys, so one plan serves all of them. Planning a join again
+/// for each group would take longer than running it.
+const FOR_CALLS: &str = "SET plan_cache_mode = force_generic_plan;";
+
 /// What the migrations write for SQLite, and what PostgreSQL needs in its place.
 const SPELLINGS: [(&str, &str); 4] = [
     (" BLOB", " BYTEA"),
@@ -103,13 +107,19 @@ impl Postgres {
     }
 
     pub(crate) fn connection(&self) -> Reconnecting {
-        Reconnecting { server: self.clone(), session: None }
+        Reconnecting { server: self.clone(), session: None, is_for_calls: false }
+    }
+
+    /// One that only holds and captures.
+    pub(crate) fn connection_for_calls(&self) -> Reconnecting {
+        Reconnecting { is_for_calls: true, ..self.connection() }
     }
 }
 
 pub(crate) struct Reconnecting {
     server: Postgres,
     session: Option<Session>,
+    is_for_calls: bool,
 }
 
 struct Session {
@@ -178,7 +188,8 @@ impl Connection for Reconnecting {
         }
         self.session = None;
         let mut client = self.server.config.connect(self.server.tls.clone())?;
-        client.batch_execute(SESSION)?;
+        client
+            .batch_execute(&[SESSION, if self.is_for_calls { FOR_CALLS } else { "" }].concat())?;
         self.session = Some(Session { client, prepared: HashMap::new(), is_read_only: false });
         self.script(begin)
     }

@@ -172,6 +172,11 @@ impl Transaction<'_> {
         Ok(&mut tracked.now)
     }
 
+    /// A channel that [`Self::lock_accounts`] has found.
+    pub fn locked_channel(&self, id: B256) -> Option<&Channel> {
+        self.channels.get(&id).map(|tracked| &tracked.now)
+    }
+
     /// Locks an account or a channel, and gives the sum that it holds for payments.
     fn held(&mut self, account: &AccountId) -> Result<&mut Amount> {
         Ok(match account.channel() {

@@ -238,12 +238,11 @@ impl Paywall {
                 lease_until_ms: self.now_ms() + (time_left + COMMIT_GRACE).as_millis() as u64,
                 unless_withheld: is_crowded.then_some(risk),
             };
-            match self
-                .ledger
-                .reserve(reservation, self.now_ms())
-                .await
-                .map_err(|failure| unknown(payment, failure))?
-            {
+            let reserving = self.ledger.reserve_with_channel(reservation, self.now_ms());
+            let (reserved, channel) =
+                reserving.await.map_err(|failure| unknown(payment, failure))?;
+            channel.into_iter().for_each(|channel| payment.note_channel(*channel));
+            match reserved {
                 Reserved::Held => return Ok(Hold::New(held)),
                 Reserved::HeldOnCredit => {
                     return Ok(Hold::New(Held { risk: Risk::None, ..held }));
@@ -256,7 +255,12 @@ impl Paywall {
                     );
                     return Err(Refusal::retry_after(busy, RETRY_MS));
                 }
-                Reserved::Refused(error) => return Err(error.into()),
+                Reserved::Refused(error) if fresh_since_ms > 0 => return Err(error.into()),
+                Reserved::Refused(error) => match payment.refresh_channel(&order.terms).await {
+                    Ok(true) => fresh_since_ms = arrived_ms,
+                    Ok(false) => return Err(error.into()),
+                    Err(error) => return self.earlier_or_failure(payment, error).await,
+                },
                 Reserved::Limited { limit, retry_after_ms } => {
                     return Err(self.settings.limits.refusal(
                         &limit,
@@ -285,6 +289,11 @@ impl Paywall {
     ) -> Result<Hold, Refusal> {
         let unknown = |failure| unknown(payment, failure);
         if let Some(earlier) = self.ledger.payment(payment.id()).await.map_err(unknown)? {
+            if let Some(id) = earlier.charge.channel()
+                && let Some(channel) = self.ledger.channel(id).await.map_err(unknown)?
+            {
+                payment.note_channel(channel);
+            }
             return Ok(Hold::Earlier(Box::new(earlier)));
         }
         if refusal.error.code == Code::WrongNetwork

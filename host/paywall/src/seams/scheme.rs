@@ -8,7 +8,7 @@ use farthing_core::{
     AccountAddress, Amount, Code, Error, PaymentId, Result, Sale, Terms, exact::Window,
     invoice::Promises,
 };
-use farthing_ledger::{AccountId, Backing, Proof};
+use farthing_ledger::{AccountId, Backing, Channel, Proof};
 use http::HeaderMap;
 use serde_json::{Map, Value};
 
@@ -134,6 +134,15 @@ pub trait Presented: Send + Sync {
     /// Checks that it is the payer's, pays `terms` and can settle. Whether the funds suffice is
     /// the ledger's to say.
     async fn verify(&self, terms: &Terms, scrutiny: Scrutiny) -> Result<Authorization>;
+
+    /// Learns how its channel stood when the ledger judged it.
+    fn note_channel(&self, _: Channel) {}
+
+    /// Once the ledger has refused it, records what the chain shows of its channel, if a deposit that
+    /// the ledger lacks could be the cause. Returns whether it did.
+    async fn refresh_channel(&self, _: &Terms) -> Result<bool> {
+        Ok(false)
+    }
 
     /// The error for funds that reach only to `available`, with the way to add to them.
     fn shortfall(&self, terms: &Terms, available: Amount) -> Error {

@@ -15,6 +15,8 @@ use crate::{
 };
 
 const PATIENCE: Duration = Duration::from_secs(120);
+/// How long a connection rests after a 503, as a buyer would who is told to come back.
+const BACKOFF: Duration = Duration::from_secs(1);
 
 #[derive(Deserialize)]
 #[serde(deny_unknown_fields)]
@@ -105,6 +107,9 @@ async fn send_all(
         let status =
             timeout(PATIENCE, connection.exchange(request)).await.context("no answer")??;
         answers.push((status, began.elapsed()));
+        if status == 503 {
+            sleep_until(end.min(Instant::now() + BACKOFF)).await;
+        }
     }
     Ok((answers, requests))
 }

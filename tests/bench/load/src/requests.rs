@@ -19,6 +19,8 @@ pub enum Payments {
     Exact { accepted: Value, keys: Vec<String> },
     /// Each connection has a channel to itself, since a channel's calls come one at a time.
     BatchSettlement { accepted: Value, channels: Vec<Channel> },
+    /// Each connection's values of `Authorization`, which MPP's own client has signed.
+    Mpp { credentials: Vec<Vec<String>> },
 }
 
 #[derive(Deserialize)]
@@ -45,13 +47,8 @@ impl Requests {
         let Some(payments) = payments else {
             return Ok(Self::Repeated(format!("{head}\r\n").into(), count));
         };
-        let (Payments::Exact { accepted, .. } | Payments::BatchSettlement { accepted, .. }) =
-            payments;
-        let request = |payload: Value| {
-            let payment = json!({ "x402Version": 2, "accepted": accepted, "payload": payload });
-            format!("{head}{PAYMENT_SIGNATURE}: {}\r\n\r\n", header::encode(&payment)).into()
-        };
-        Ok(Self::Each(payments.payloads(lane, count)?.into_iter().map(request).collect()))
+        let request = |line| format!("{head}{line}\r\n\r\n").into();
+        Ok(Self::Each(payments.headers(lane, count)?.into_iter().map(request).collect()))
     }
 
     pub fn get(&self, index: usize) -> Option<&[u8]> {
@@ -67,13 +64,19 @@ fn text<'a>(offer: &'a Value, name: &str) -> Result<&'a str> {
 }
 
 impl Payments {
-    fn payloads(&self, lane: usize, count: usize) -> Result<Vec<Value>> {
+    /// The header of each of a connection's payments.
+    fn headers(&self, lane: usize, count: usize) -> Result<Vec<String>> {
+        let x402 = |accepted: &Value, payload: Value| {
+            let payment = json!({ "x402Version": 2, "accepted": accepted, "payload": payload });
+            format!("{PAYMENT_SIGNATURE}: {}", header::encode(&payment))
+        };
         let network = Network::known("base-sepolia").context("Base Sepolia is unknown")?;
         match self {
             Self::Exact { accepted, keys } => {
                 ensure!(!keys.is_empty(), "the plan has no payer");
                 let key = keys[lane % keys.len()].parse()?;
-                (0..count).map(|_| authorization(&key, accepted, &network)).collect()
+                let sign = |_| Ok(x402(accepted, authorization(&key, accepted, &network)?));
+                (0..count).map(sign).collect()
             }
             Self::BatchSettlement { accepted, channels } => {
                 let Channel { key, payload, calls } =
@@ -83,10 +86,15 @@ impl Payments {
                     (key.parse()?, text(accepted, "amount")?.parse::<Amount>()?.units());
                 let voucher = |call: u64| {
                     let ceiling = Amount::new(price * U256::from(call));
-                    Ok(batch::Payload::sign(&key, config, ceiling, batch::Purpose::Voucher)?
-                        .to_json())
+                    let signed =
+                        batch::Payload::sign(&key, config, ceiling, batch::Purpose::Voucher)?;
+                    Ok(x402(accepted, signed.to_json()))
                 };
                 (calls + 1..).take(count).map(voucher).collect()
+            }
+            Self::Mpp { credentials } => {
+                let own = credentials.get(lane).context("a connection has no credentials")?;
+                Ok(own.iter().take(count).map(|it| format!("authorization: {it}")).collect())
             }
         }
     }

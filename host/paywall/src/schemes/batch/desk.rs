@@ -43,6 +43,11 @@ pub struct ChannelTerms {
     pub min_deposit: Amount,
 }
 
+/// Whether the deposit that the ledger knows of covers one more call at `price`.
+pub(super) fn can_pay(channel: &Channel, price: Amount) -> bool {
+    channel.inflow.state == ChannelState::Active && channel.inflow.unspent() >= price
+}
+
 /// The `batch-settlement` scheme of one network.
 pub struct Batches {
     pub(super) context: NetworkContext,
@@ -139,18 +144,9 @@ impl Batches {
         self.context.ledger.see_batch(*config, sighting, now_ms()).await.map_err(ledger_unavailable)
     }
 
-    /// A channel, which is read from the chain only if the ledger cannot cover `price`.
-    pub(super) async fn channel_for(
-        &self,
-        (id, config): (B256, &ChannelConfig),
-        price: Amount,
-    ) -> Result<Channel> {
-        let is_ready =
-            |it: &Channel| it.inflow.state == ChannelState::Active && it.inflow.unspent() >= price;
-        match self.known(id).await?.filter(is_ready) {
-            Some(channel) => Ok(channel),
-            None => self.record(config, self.look(id).await?.1).await,
-        }
+    /// Records what the chain shows of a channel now.
+    pub(super) async fn refresh(&self, config: &ChannelConfig) -> Result<()> {
+        self.record(config, self.look(config.id()).await?.1).await.map(drop)
     }
 
     /// Makes a deposit, and waits for its confirmations. It is made once, however often it comes.
@@ -160,7 +156,7 @@ impl Batches {
         deposit: &Deposit,
         terms: &Terms,
         settings: &Settings,
-    ) -> Result<Channel> {
+    ) -> Result<()> {
         let (context, task) = (&self.context, errands::deposit_task(config, deposit)?);
         let deadline = Instant::now() + settings.inclusion_wait;
         if !errands::is_queued(context, &task.effect).await? {
@@ -168,7 +164,11 @@ impl Batches {
                 Ok(true) => {}
                 // Another call with the same deposit has queued it, while this one read the chain.
                 _ if errands::is_queued(context, &task.effect).await? => {}
-                Ok(false) => return self.channel_for((config.id(), config), terms.amount).await,
+                Ok(false) => {
+                    let known = self.known(config.id()).await?;
+                    let is_ready = known.is_some_and(|it| can_pay(&it, terms.amount));
+                    return if is_ready { Ok(()) } else { self.refresh(config).await };
+                }
                 Err(refusal) => return Err(refusal),
             }
         }
@@ -180,7 +180,7 @@ impl Batches {
                 Err(errands::failure(&errand))
             }
             Some(errand) if errand.state == InvoiceState::Settled => {
-                self.catch_up(config, &errand, deadline).await
+                self.catch_up(config, &errand, deadline).await.map(drop)
             }
             _ => Err(error!(
                 SettlementTimeout,

@@ -3,11 +3,12 @@
 mod desk;
 pub mod errands;
 
-use std::sync::{Arc, OnceLock};
+use std::sync::{Arc, Mutex, OnceLock};
 
 use async_trait::async_trait;
+use desk::can_pay;
 pub use desk::{Batches, ChannelTerms};
-use farthing_chain::keys::random;
+use farthing_chain::{keys::random, lock};
 use farthing_core::{
     AccountAddress, Amount, Code, Error, InvoiceState, PaymentId, Result, Sale, Terms,
     batch::{self, Holder, Payload, Purpose, State, reason},
@@ -35,7 +36,7 @@ struct Signed {
     /// Set once its signature is checked.
     voucher: OnceLock<Voucher>,
     /// Its channel, just before it was reserved.
-    channel: OnceLock<Channel>,
+    channel: Mutex<Option<Channel>>,
 }
 
 /// A channel's `channelState`, from the ledger. `balance` is what may be charged in all.
@@ -99,7 +100,7 @@ impl Scheme for Batches {
             price: sale.terms.amount,
             payload,
             voucher: OnceLock::new(),
-            channel: OnceLock::new(),
+            channel: Mutex::default(),
         })))
     }
 }
@@ -144,12 +145,10 @@ impl Presented for Signed {
 
     async fn prepare(&self, terms: &Terms, settings: &Settings) -> Result<Option<OwnAnswer>> {
         let (pledge, Payload { config, purpose, .. }) = (self.pledge(terms)?, &self.payload);
-        let channel = match purpose {
-            Purpose::Voucher => {
-                self.scheme.channel_for((pledge.voucher.channel_id, config), terms.amount).await?
-            }
+        match purpose {
+            Purpose::Voucher => {}
             Purpose::Deposit(deposit) => {
-                self.scheme.deposit((config, &pledge), deposit, terms, settings).await?
+                self.scheme.deposit((config, &pledge), deposit, terms, settings).await?;
             }
             Purpose::Refund(most) => {
                 let (channel, amount, transaction) =
@@ -166,9 +165,21 @@ impl Presented for Signed {
                 set_encoded(&mut headers, header::PAYMENT_RESPONSE, &receipt);
                 return Ok(Some(OwnAnswer { headers, body: receipt }));
             }
-        };
-        self.channel.get_or_init(|| channel);
+        }
         Ok(None)
+    }
+
+    fn note_channel(&self, channel: Channel) {
+        *lock(&self.channel) = Some(channel);
+    }
+
+    async fn refresh_channel(&self, terms: &Terms) -> Result<bool> {
+        let is_ready = lock(&self.channel).as_ref().is_some_and(|it| can_pay(it, terms.amount));
+        // A deposit has just had its channel read.
+        if is_ready || !matches!(self.payload.purpose, Purpose::Voucher) {
+            return Ok(false);
+        }
+        self.scheme.refresh(&self.payload.config).await.map(|()| true)
     }
 
     async fn verify(&self, terms: &Terms, _: Scrutiny) -> Result<Authorization> {
@@ -189,10 +200,8 @@ impl Presented for Signed {
     }
 
     fn receipt_details(&self, standing: &Standing, failure: Option<Code>) -> Map<String, Value> {
-        let Some(channel) = self.channel.get().filter(|_| failure.is_none()) else {
-            return Map::new();
-        };
-        let mut state = channel_state(channel);
+        let noted = lock(&self.channel).as_ref().filter(|_| failure.is_none()).map(channel_state);
+        let Some(mut state) = noted else { return Map::new() };
         // A metered stream has no charge yet. A bearer is corrected at its next call.
         let is_free = matches!(standing.state, InvoiceState::Released | InvoiceState::Pending);
         // Only a bearer's own voucher is sure to be the total. A stored answer adds nothing to it.
