@@ -51,8 +51,6 @@ pub fn run(names: &[&str]) -> Result<()> {
             "routes" => command("cargo", "bench --locked -p farthing-core --bench routes").run(),
             "ledger" => command("cargo", "bench --locked -p farthing-ledger --bench scale").run(),
             _ => command("node", &format!("--test-reporter=spec tests/bench/{name}.mjs"))
-                // The stacks that it is compared with log no line for each call.
-                .env("FARTHING_LOG", "warn")
                 .env("NGINX", &nginx)
                 .env("FARTHING_BIN", target.join("release/farthing"))
                 .run(),

@@ -1,6 +1,9 @@
 //! The public listener's routes, and what applies to all of them.
 
-use std::{sync::Arc, time::Duration};
+use std::{
+    sync::Arc,
+    time::{Duration, Instant},
+};
 
 use axum::{
     Extension, Json, Router,
@@ -43,19 +46,36 @@ pub fn public(gateway: Arc<Gateway>) -> Router {
         router = router.merge(page.routes());
     }
     router
+        .method_not_allowed_fallback(sell_admitted)
+        .layer(from_fn_with_state(Arc::clone(&gateway), admit_own))
         // The paywall reads the path itself, so that no second parser can disagree with it.
-        .fallback(sell)
-        .method_not_allowed_fallback(sell)
-        .layer(from_fn_with_state(Arc::clone(&gateway), admit))
+        // Every sale comes this way, so it is spared the cost of a layer.
+        .fallback(admit_and_sell)
         .route("/health", get(web::alive))
         .layer(cors(&gateway))
         .with_state(gateway)
 }
 
-/// Hands to the paywall whatever is none of the gateway's own routes.
-async fn sell(
+async fn admit_and_sell(
+    State(gateway): State<Arc<Gateway>>,
+    Extension(peer): Extension<Peer>,
+    request: Request,
+) -> Result<Response, Refusal> {
+    sell(&gateway, admit(&gateway, peer, &request)?, request).await
+}
+
+async fn sell_admitted(
     State(gateway): State<Arc<Gateway>>,
     Extension(client): Extension<Client>,
+    request: Request,
+) -> Result<Response, Refusal> {
+    sell(&gateway, client, request).await
+}
+
+/// Hands to the paywall whatever is none of the gateway's own routes.
+async fn sell(
+    gateway: &Arc<Gateway>,
+    client: Client,
     mut request: Request,
 ) -> Result<Response, Refusal> {
     // A provider at `/` keeps that path, unless it speaks MPP.
@@ -68,8 +88,8 @@ async fn sell(
     {
         return Ok(([(header::CACHE_CONTROL, "max-age=300")], Json(document)).into_response());
     }
-    if let Some(visit) = Visit::of(&gateway, &client, &request) {
-        return visit.serve(request).await;
+    if let Some(visit) = Visit::of(gateway, &client, &request) {
+        return Box::pin(visit.serve(request)).await;
     }
     let routed = gateway.paywall.route(&mut request, None).map_err(Refusal::from);
     let target =
@@ -97,27 +117,28 @@ fn belongs_to_provider(gateway: &Gateway, request: &Request) -> bool {
     is_foreign && gateway.paywall.has_route(request)
 }
 
-async fn admit(
+/// Finds who is calling, and counts the request against their address.
+fn admit(gateway: &Gateway, peer: Peer, request: &Request) -> Result<Client, Refusal> {
+    let (client, paywall) = (client::identify(peer, request, gateway), &gateway.paywall);
+    paywall.requests_by_ip.admit(client.address).inspect_err(|refusal| {
+        paywall.metrics.count_request("", refusal.error.code.as_str(), Instant::now());
+        paywall.log_refusal(client.address, request, refusal);
+    })?;
+    Ok(client)
+}
+
+async fn admit_own(
     State(gateway): State<Arc<Gateway>>,
     Extension(peer): Extension<Peer>,
     mut request: Request,
     next: Next,
-) -> Response {
-    let client = client::identify(peer, &request, &gateway);
-    if let Err(refusal) = gateway.paywall.requests_by_ip.admit(client.address) {
-        gateway.paywall.metrics.count_request(
-            "",
-            refusal.error.code.as_str(),
-            std::time::Instant::now(),
-        );
-        gateway.paywall.log_refusal(client.address, &request, &refusal);
-        return refusal.into_response();
-    }
+) -> Result<Response, Refusal> {
+    let client = admit(&gateway, peer, &request)?;
     if belongs_to_provider(&gateway, &request) {
-        return sell(State(gateway), Extension(client), request).await.into_response();
+        return Box::pin(sell(&gateway, client, request)).await;
     }
     request.extensions_mut().insert(client);
-    next.run(request).await
+    Ok(next.run(request).await)
 }
 
 /// Answers every `OPTIONS` itself, so a preflight is never charged. Cookies are not allowed.

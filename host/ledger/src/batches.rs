@@ -7,6 +7,7 @@ use farthing_core::{JobState, PaymentId};
 
 use crate::{
     GasCost, Ledger, Payment, Result, audit,
+    credits::unserved,
     gas::Spending,
     payment::Among,
     steps::{confirm, include, requeue},
@@ -125,6 +126,16 @@ impl Ledger {
     /// The jobs that a batch carries.
     pub async fn batch_jobs(&self, batch: B256) -> Result<Vec<Payment>> {
         self.read(move |db| jobs_of(db, batch)).await
+    }
+
+    /// The batches of a chain that are in no block, and carry a job whose answer has not gone out.
+    pub async fn unserved_batches(&self, chain_id: u64) -> Result<Vec<B256>> {
+        let select = format!(
+            "SELECT id FROM batches b WHERE chain_id = ?1 AND block IS NULL AND EXISTS (SELECT 1 \
+             FROM jobs j CROSS JOIN payments p WHERE j.batch = b.id AND p.number = j.payment AND {})",
+            unserved()
+        );
+        self.read(move |db| db.all(&select, params![chain_id])).await
     }
 
     /// Stores a batch and gives it `jobs`. Returns false, and stores nothing, if its nonce is taken

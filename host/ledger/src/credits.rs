@@ -20,8 +20,8 @@ use crate::{
 const CREDITS_PER_CALL: u32 = 64;
 const REFUNDS_PER_ROUND: u32 = 50;
 
-/// What leaves out the debts to sellers.
-fn unserved() -> String {
+/// The condition that a payment's buyer did not get its answer. It leaves out the debts to sellers.
+pub(crate) fn unserved() -> String {
     format!("COALESCE(p.delivery, -1) NOT IN ({OPTIMISTIC}, {AFTER_INCLUSION}, {SECURED})")
 }
 

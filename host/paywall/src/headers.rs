@@ -63,7 +63,9 @@ fn strip(headers: &mut HeaderMap, provider: &Provider, prefixes: &[&str]) {
         // CGI and its heirs turn all punctuation into `_`, so `X_Marketplace_Payer` is the same name.
         let is_odd = |c: char| c != '-' && !c.is_ascii_alphanumeric();
         let plain = match name.as_str() {
-            odd if odd.contains(is_odd) => Cow::Owned(odd.replace(is_odd, "-")),
+            odd if odd.bytes().any(|byte| is_odd(byte.into())) => {
+                Cow::Owned(odd.replace(is_odd, "-"))
+            }
             plain => Cow::Borrowed(plain),
         };
         HOP_BY_HOP.contains(&&*plain)

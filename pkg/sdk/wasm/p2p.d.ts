@@ -151,9 +151,9 @@ export interface InitOutput {
     readonly rest_chunk: (a: number, b: any) => any;
     readonly rest_metered: (a: number) => [number, number];
     readonly wasm_bindgen__closure__destroy__h8d35f8fda25c089c: (a: number, b: number) => void;
-    readonly wasm_bindgen__closure__destroy__h13c553071a4c16c4: (a: number, b: number) => void;
+    readonly wasm_bindgen__closure__destroy__h8c0bbf3cf9e30260: (a: number, b: number) => void;
     readonly wasm_bindgen__convert__closures_____invoke__h616ba1144ae4c373: (a: number, b: number, c: any, d: any) => void;
-    readonly wasm_bindgen__convert__closures_____invoke__h75f310ad8f069d1b: (a: number, b: number, c: any) => void;
+    readonly wasm_bindgen__convert__closures_____invoke__hb36e8f5742ac27c8: (a: number, b: number, c: any) => void;
     readonly wasm_bindgen__convert__closures_____invoke__h79bbfd317d57db54: (a: number, b: number) => void;
     readonly __wbindgen_malloc: (a: number, b: number) => number;
     readonly __wbindgen_realloc: (a: number, b: number, c: number, d: number) => number;

@@ -657,23 +657,23 @@ function __wbg_get_imports() {
             return ret;
         },
         __wbindgen_cast_0000000000000002: function(arg0, arg1) {
-            // Cast intrinsic for `Closure(Closure { dtor_idx: 194, function: Function { arguments: [Externref], shim_idx: 195, ret: Unit, inner_ret: Some(Unit) }, mutable: true }) -> Externref`.
-            const ret = makeMutClosure(arg0, arg1, wasm.wasm_bindgen__closure__destroy__h13c553071a4c16c4, wasm_bindgen__convert__closures_____invoke__h75f310ad8f069d1b);
+            // Cast intrinsic for `Closure(Closure { dtor_idx: 190, function: Function { arguments: [Externref], shim_idx: 191, ret: Unit, inner_ret: Some(Unit) }, mutable: true }) -> Externref`.
+            const ret = makeMutClosure(arg0, arg1, wasm.wasm_bindgen__closure__destroy__h8c0bbf3cf9e30260, wasm_bindgen__convert__closures_____invoke__hb36e8f5742ac27c8);
             return ret;
         },
         __wbindgen_cast_0000000000000003: function(arg0, arg1) {
-            // Cast intrinsic for `Closure(Closure { dtor_idx: 194, function: Function { arguments: [NamedExternref("CloseEvent")], shim_idx: 195, ret: Unit, inner_ret: Some(Unit) }, mutable: true }) -> Externref`.
-            const ret = makeMutClosure(arg0, arg1, wasm.wasm_bindgen__closure__destroy__h13c553071a4c16c4, wasm_bindgen__convert__closures_____invoke__h75f310ad8f069d1b);
+            // Cast intrinsic for `Closure(Closure { dtor_idx: 190, function: Function { arguments: [NamedExternref("CloseEvent")], shim_idx: 191, ret: Unit, inner_ret: Some(Unit) }, mutable: true }) -> Externref`.
+            const ret = makeMutClosure(arg0, arg1, wasm.wasm_bindgen__closure__destroy__h8c0bbf3cf9e30260, wasm_bindgen__convert__closures_____invoke__hb36e8f5742ac27c8);
             return ret;
         },
         __wbindgen_cast_0000000000000004: function(arg0, arg1) {
-            // Cast intrinsic for `Closure(Closure { dtor_idx: 194, function: Function { arguments: [NamedExternref("Event")], shim_idx: 195, ret: Unit, inner_ret: Some(Unit) }, mutable: true }) -> Externref`.
-            const ret = makeMutClosure(arg0, arg1, wasm.wasm_bindgen__closure__destroy__h13c553071a4c16c4, wasm_bindgen__convert__closures_____invoke__h75f310ad8f069d1b);
+            // Cast intrinsic for `Closure(Closure { dtor_idx: 190, function: Function { arguments: [NamedExternref("Event")], shim_idx: 191, ret: Unit, inner_ret: Some(Unit) }, mutable: true }) -> Externref`.
+            const ret = makeMutClosure(arg0, arg1, wasm.wasm_bindgen__closure__destroy__h8c0bbf3cf9e30260, wasm_bindgen__convert__closures_____invoke__hb36e8f5742ac27c8);
             return ret;
         },
         __wbindgen_cast_0000000000000005: function(arg0, arg1) {
-            // Cast intrinsic for `Closure(Closure { dtor_idx: 194, function: Function { arguments: [NamedExternref("MessageEvent")], shim_idx: 195, ret: Unit, inner_ret: Some(Unit) }, mutable: true }) -> Externref`.
-            const ret = makeMutClosure(arg0, arg1, wasm.wasm_bindgen__closure__destroy__h13c553071a4c16c4, wasm_bindgen__convert__closures_____invoke__h75f310ad8f069d1b);
+            // Cast intrinsic for `Closure(Closure { dtor_idx: 190, function: Function { arguments: [NamedExternref("MessageEvent")], shim_idx: 191, ret: Unit, inner_ret: Some(Unit) }, mutable: true }) -> Externref`.
+            const ret = makeMutClosure(arg0, arg1, wasm.wasm_bindgen__closure__destroy__h8c0bbf3cf9e30260, wasm_bindgen__convert__closures_____invoke__hb36e8f5742ac27c8);
             return ret;
         },
         __wbindgen_cast_0000000000000006: function(arg0) {
@@ -713,8 +713,8 @@ function wasm_bindgen__convert__closures_____invoke__h79bbfd317d57db54(arg0, arg
     wasm.wasm_bindgen__convert__closures_____invoke__h79bbfd317d57db54(arg0, arg1);
 }
 
-function wasm_bindgen__convert__closures_____invoke__h75f310ad8f069d1b(arg0, arg1, arg2) {
-    wasm.wasm_bindgen__convert__closures_____invoke__h75f310ad8f069d1b(arg0, arg1, arg2);
+function wasm_bindgen__convert__closures_____invoke__hb36e8f5742ac27c8(arg0, arg1, arg2) {
+    wasm.wasm_bindgen__convert__closures_____invoke__hb36e8f5742ac27c8(arg0, arg1, arg2);
 }
 
 function wasm_bindgen__convert__closures_____invoke__h616ba1144ae4c373(arg0, arg1, arg2, arg3) {

@@ -35,6 +35,8 @@ export async function openSeller(t, chain, { rails, own, others, network, ...opt
     providers: { sold: plugin("0.001 USDC", own), free: plugin("free"), ...others },
     network: { ...defaults, ...network },
     limits: LIMITS,
+    // The stacks that it is compared with log no line for each call.
+    gateway: { access_log: false },
     // Nothing is collected until `confirmVouchers`, which times that apart.
     channels: { watch_secs: undefined, collect_at: "1000 USDC" },
     ...options,

@@ -15,7 +15,7 @@ impl Checkout {
         let provider = self.provider.clone();
         let mut veto = None;
         if let Some(hook) = &provider.hook {
-            match self.ask_hook(hook).await {
+            match Box::pin(self.ask_hook(hook)).await {
                 Ok(Verdict::Pass) => {}
                 Ok(Verdict::Price(amount)) => veto = self.take_hook_price(amount).err(),
                 Ok(Verdict::Refuse(reason)) => veto = Some(error!(NotAllowed, "{reason}")),

@@ -7,7 +7,7 @@ use std::{
 
 use farthing_core::{Amount, Error, InvoiceState, PaymentId, error};
 use farthing_ledger::{Commit, Committed, Payment, Result, Risk, StoredAnswer};
-use tokio::time::{Instant, sleep, timeout};
+use tokio::time::{Instant, sleep, sleep_until, timeout};
 
 use super::hold::{COMMIT_GRACE, Held};
 use crate::{Paywall, refusal::ledger_unavailable};
@@ -15,6 +15,9 @@ use crate::{Paywall, refusal::ledger_unavailable};
 const RETRY_PAUSE: Duration = Duration::from_millis(200);
 /// How often the ledger is asked about what another process may have done.
 pub(super) const POLL: Duration = Duration::from_millis(100);
+/// An answer rests between two looks at its payment for this part of the time that it has waited.
+const PART_OF_WAIT: u32 = 16;
+const LONGEST_REST: Duration = Duration::from_millis(500);
 
 /// Repeats an operation that is safe to repeat.
 pub(super) async fn persist<T, F: Future<Output = Result<T>>>(
@@ -69,7 +72,7 @@ impl Paywall {
         id: PaymentId,
         deadline: Instant,
     ) -> std::result::Result<Payment, Error> {
-        let mut progress = self.ledger.on_progress();
+        let (mut progress, started) = (self.ledger.on_progress(), Instant::now());
         loop {
             match self.ledger.payment(id).await {
                 Ok(Some(payment)) if payment.frees_answer() => return Ok(payment),
@@ -88,7 +91,12 @@ impl Paywall {
                         "the answer waits for its payment, and no block included that in time"
                     ));
                 }
-                _ => drop(timeout(POLL, progress.changed()).await),
+                _ => {
+                    // Behind a long queue, every batch would have every waiting answer read its row.
+                    let rest = (started.elapsed() / PART_OF_WAIT).min(LONGEST_REST);
+                    let rested = deadline.min(Instant::now() + rest);
+                    let _ = tokio::join!(timeout(POLL, progress.changed()), sleep_until(rested));
+                }
             }
         }
     }

@@ -81,7 +81,8 @@ impl Checkout {
         let held = match hold {
             Hold::New(held) => held,
             Hold::Earlier(earlier) => {
-                let response = self.replay(payment, *earlier, recording, client_left).await?;
+                let response =
+                    Box::pin(self.replay(payment, *earlier, recording, client_left)).await?;
                 return Ok(Sold { response, outcome: Outcome::Paid });
             }
         };
@@ -108,7 +109,8 @@ impl Checkout {
                 self.pricing.charged = held.chargeable(amount);
                 match tally {
                     Some(tally) => {
-                        self.meter(payment, held, (answer, tally), recording, client_left).await
+                        Box::pin(self.meter(payment, held, (answer, tally), recording, client_left))
+                            .await
                     }
                     None => self.charge(payment, held, answer, recording, client_left).await,
                 }
@@ -173,7 +175,9 @@ impl Checkout {
                 Committed::Lapsed => return Err(self.give_up(payment, lapsed()).await),
                 Committed::Wait(reason) => {
                     paywall.metrics.count_wait(reason);
-                    match self.withhold(id, &mut answer, recording.as_ref(), client_left).await {
+                    let withholding =
+                        self.withhold(id, &mut answer, recording.as_ref(), client_left);
+                    match Box::pin(withholding).await {
                         Ok(included) => Standing::from(&included),
                         Err(error) => return Err(self.give_up(payment, error).await),
                     }

@@ -114,6 +114,7 @@ impl Paywall {
     /// captured already.
     pub async fn sell(self: &Arc<Self>, call: Call) -> Result<Sold, Refusal> {
         let started = Instant::now();
+        // A future is copied whole at each step of its making, so what is large stays in a box.
         let checkout = Checkout::begin(Arc::clone(self), call).inspect_err(|refusal| {
             self.metrics.count_request("", refusal.error.code.as_str(), started);
         })?;
@@ -127,7 +128,7 @@ impl Paywall {
 }
 
 impl Checkout {
-    fn begin(paywall: Arc<Paywall>, call: Call) -> Result<Self, Refusal> {
+    fn begin(paywall: Arc<Paywall>, call: Call) -> Result<Box<Self>, Refusal> {
         let Call { mut target, mut client, request, tender } = call;
         let mut entry = Entry::begin(&paywall, client.address, &target.prefix, &request);
         let present = target.other_terms(&tender).map(|it| std::mem::replace(&mut target, it));
@@ -150,7 +151,7 @@ impl Checkout {
         let endorsement = endorsement.inspect_err(|refusal| entry.note_refusal(refusal))?;
         let key = provider.api_keys.find(&head.headers);
         entry.key = key.as_ref().map(|key| key.name.clone());
-        Ok(Self {
+        Ok(Box::new(Self {
             paywall,
             provider,
             prefix,
@@ -170,14 +171,14 @@ impl Checkout {
             hook_price: None,
             is_vetoed: false,
             entry,
-        })
+        }))
     }
 
-    async fn run(mut self) -> Result<Sold, Refusal> {
+    async fn run(mut self: Box<Self>) -> Result<Sold, Refusal> {
         let result = match self.admit().await {
             Ok(Some(payment)) => return self.sell(payment).await,
-            Ok(None) => self.serve_free().await,
-            Err(refusal) => Err(self.refuse(refusal, None).await),
+            Ok(None) => Box::pin(self.serve_free()).await,
+            Err(refusal) => Err(Box::pin(self.refuse(refusal, None)).await),
         };
         self.entry.note_result(&result);
         result
@@ -194,13 +195,13 @@ impl Checkout {
         Ok(Sold { response, outcome: Outcome::Free })
     }
 
-    async fn sell(mut self, payment: SignedPayment) -> Result<Sold, Refusal> {
+    async fn sell(mut self: Box<Self>, payment: SignedPayment) -> Result<Sold, Refusal> {
         // A client that leaves drops this future. The task goes on, to void or capture.
         let client_left = tokio_util::sync::CancellationToken::new();
         let _on_drop = client_left.clone().drop_guard();
         let tasks = self.paywall.tasks.clone();
         let sale = tasks.spawn(async move {
-            let outcome = self.deliver(&payment, &client_left).await;
+            let outcome = Box::pin(self.deliver(&payment, &client_left)).await;
             let is_uncharged = match &outcome {
                 Ok(sold) => sold.outcome == Outcome::Void,
                 // Those that are told to come back later must be able to.
@@ -211,7 +212,7 @@ impl Checkout {
             }
             let result = match outcome {
                 Ok(sold) => Ok(sold),
-                Err(refusal) => Err(self.refuse(refusal, Some(&payment)).await),
+                Err(refusal) => Err(Box::pin(self.refuse(refusal, Some(&payment))).await),
             };
             if result.is_ok() || !client_left.is_cancelled() {
                 self.entry.note_result(&result);

@@ -35,11 +35,12 @@ impl Relayer {
         let foreign = ledger.foreign_jobs(self.chain_id()).await?;
         let mut waits_ms: Vec<u64> =
             foreign.iter().filter_map(|job| job.block).map(until_final_ms).collect();
+        let unserved = ledger.unserved_batches(self.chain_id()).await?;
         for batch in ledger.open_batches(self.chain_id()).await? {
             let age_ms = now_ms.saturating_sub(batch.sent.last().map_or(0, |it| it.signed_at_ms));
             waits_ms.push(match batch.block {
                 Some(block) => until_final_ms(block),
-                None if ledger.batch_jobs(batch.id).await?.iter().all(Payment::is_served) => {
+                None if !unserved.contains(&batch.id) => {
                     (block_ms + TRAVEL_MS).max(age_ms / 2).min(UNMINED_LOOK_MS)
                 }
                 None => (age_ms / 4).min(UNMINED_LOOK_MS),

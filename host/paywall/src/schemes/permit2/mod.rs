@@ -14,7 +14,7 @@ use farthing_core::{
     invoice::SignedPermit,
     permit2::{self, Payload, contract, sponsoring},
 };
-use farthing_ledger::{AccountId, Backing, Record, now_ms};
+use farthing_ledger::{AccountId, Backing, now_ms};
 use farthing_settlement::NetworkContext;
 use serde_json::{Value, json};
 
@@ -104,9 +104,8 @@ impl Scheme for Permit2 {
     }
 
     async fn spender(&self) -> Option<Address> {
-        let NetworkContext { ledger, network, .. } = &self.context;
         match self.rail {
-            RailName::Exact => ledger.address(Record::Relayer(network.chain_id)).await.ok()?,
+            RailName::Exact => Some(self.senders.get(&self.context).await.ok()?.relayer),
             _ => None,
         }
     }

@@ -15,7 +15,7 @@ const KEPT: Duration = Duration::from_secs(2);
 
 #[derive(Clone, Copy)]
 pub struct Senders {
-    relayer: Address,
+    pub relayer: Address,
     batcher: Option<Address>,
 }
 
