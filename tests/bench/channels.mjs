@@ -52,7 +52,8 @@ async function echo(url) {
 // A read and two writes in one transaction, as a voucher takes, with nothing else.
 async function store() {
   const [opening, count] = [indexedDB.open("bare"), 500];
-  opening.onupgradeneeded = () => ["tabs", "receipts"].map((it) => opening.result.createObjectStore(it));
+  opening.onupgradeneeded = () =>
+    ["tabs", "receipts"].map((it) => opening.result.createObjectStore(it));
   await new Promise((resolve) => opening.addEventListener("success", resolve));
   const started = performance.now();
   for (let nonce = 0; nonce < count; nonce++) {

@@ -28,7 +28,12 @@ async function startNginx(workers, location, upstreams = "") {
   writeFileSync(join(folder, "nginx.conf"), config);
   const { pid } = start(process.env.NGINX, ["-p", folder, "-c", "nginx.conf", "-e", "stderr"]);
   const url = `http://${address}`;
-  await until("nginx answers", () => fetch(url).then(({ ok }) => ok, () => false));
+  await until("nginx answers", () =>
+    fetch(url).then(
+      ({ ok }) => ok,
+      () => false,
+    ),
+  );
   return { pid, url, address };
 }
 

@@ -94,7 +94,8 @@ test("metered, beside free", async (t) => {
   const megabytes = peakMegabytes(shop.process.pid);
 
   const calls = IN_TURN + AT_ONCE + 1;
-  const isCharged = async () => BigInt((await shop.channel(channel.id)).charged) === BigInt(calls) * PRICE;
+  const isCharged = async () =>
+    BigInt((await shop.channel(channel.id)).charged) === BigInt(calls) * PRICE;
   await patiently("every stream is charged", isCharged);
   await confirmVouchers(chain, shop, calls);
   const [paidMs, freeMs] = [paid, unpaid].map((times) => middle(times, "ms").ms);

@@ -138,6 +138,18 @@ test("a payment-identifier gets a lost answer back, uncharged", async () => {
   await assertEndsAt(channel, 2000n);
 });
 
+test("a made-up channel that names a payer gets none of that payer's answers", async () => {
+  const channel = await open({ calls: 1 });
+  const extensions = { "payment-identifier": { info: { id: random32() } } };
+  assertHas(await channel.send(channel.voucher(2000), undefined, extensions), { status: 200 });
+  const madeUp = await open({ payer: channel.payer });
+  await assertNoEffect(async () => {
+    const answer = await madeUp.send(madeUp.voucher(1000), undefined, extensions);
+    assertHas(answer, { ...refused("unknown_channel"), id: null });
+  });
+  await assertEndsAt(channel, 2000n);
+});
+
 test("a channel is busy while a call runs", async () => {
   const channel = await open({ calls: 1 });
   const running = channel.send(channel.voucher(2000), "slow/held");

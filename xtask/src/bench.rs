@@ -27,9 +27,9 @@ const ALL: [&str; 17] = [
     "channels",
     "market",
     "routes",
+    "plugin-edits",
     "idle",
     "ledger",
-    "plugin-edits",
 ];
 
 /// Runs the benchmarks in `names`. With none, runs all of them and prints the report.
@@ -46,15 +46,26 @@ pub fn run(names: &[&str]) -> Result<()> {
         peer.arg(X402_RS).env("CARGO_TARGET_DIR", target.join("x402-rs")).run()?;
     }
     let nginx = if chosen.contains(&"proxy") { tools::nginx()? } else { "nginx".into() };
-    for name in chosen {
-        match *name {
-            "routes" => command("cargo", "bench --locked -p farthing-core --bench routes").run(),
-            "ledger" => command("cargo", "bench --locked -p farthing-ledger --bench scale").run(),
-            _ => command("node", &format!("--test-reporter=spec tests/bench/{name}.mjs"))
-                .env("NGINX", &nginx)
-                .env("FARTHING_BIN", target.join("release/farthing"))
-                .run(),
-        }?;
-    }
+    let run_one = |name: &str| match name {
+        "routes" => command("cargo", "bench --locked -p farthing-core --bench routes").run(),
+        "ledger" => command("cargo", "bench --locked -p farthing-ledger --bench scale").run(),
+        _ => command("node", &format!("--test-reporter=spec tests/bench/{name}.mjs"))
+            .env("NGINX", &nginx)
+            .env("FARTHING_BIN", target.join("release/farthing"))
+            .run(),
+    };
+    // One that fails does not keep the rest from running.
+    let has_failed = |name: &&str| run_one(name).inspect_err(|why| eprintln!("{why:#}")).is_err();
+    let failed: Vec<&str> = std::thread::scope(|scope| {
+        let (beside, alone): (Vec<&str>, Vec<_>) = chosen.iter().partition(|it| **it == "idle");
+        let (timed, last) = alone.split_at(alone.len() - usize::from(alone.ends_with(&["ledger"])));
+        let mut failed = Vec::from_iter(timed.iter().copied().filter(has_failed));
+        // `idle` counts calls over minutes in which it hardly runs, and `ledger` needs one core.
+        let idling = scope.spawn(|| Vec::from_iter(beside.into_iter().filter(has_failed)));
+        failed.extend(last.iter().copied().filter(has_failed));
+        failed.extend(idling.join().unwrap_or_else(|_| vec!["idle"]));
+        failed
+    });
+    ensure!(failed.is_empty(), "these benchmarks failed: {}", failed.join(", "));
     if names.is_empty() { command("node", "tests/bench/report.mjs").run() } else { Ok(()) }
 }

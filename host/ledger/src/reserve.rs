@@ -71,6 +71,13 @@ pub enum Reserved {
 pub(crate) fn hold(txn: &mut Transaction<'_>, reservation: &Reservation) -> Result<Reserved> {
     let Reservation { charge, backing, identifier, limits, lease_until_ms, unless_withheld } =
         reservation;
+    // Anyone can make up a channel that names another's wallet, so such a pledge is shown nothing.
+    if let Backing::Channel(pledge) = backing
+        && let id = pledge.voucher.channel_id
+        && txn.locked_channel(id).is_none()
+    {
+        return Ok(Reserved::Refused(error!(UnknownChannel, "no channel has the id {id}")));
+    }
     let earlier = match (txn.db.find(charge.id)?, identifier) {
         (None, Some(identifier)) => txn.db.find_identified(*identifier)?,
         (found, _) => found,
@@ -98,10 +105,6 @@ pub(crate) fn hold(txn: &mut Transaction<'_>, reservation: &Reservation) -> Resu
             }
         }
         Backing::Vouched => limited(txn)?,
-        Backing::Channel(pledge) if txn.locked_channel(pledge.voucher.channel_id).is_none() => {
-            let id = pledge.voucher.channel_id;
-            Some(Reserved::Refused(error!(UnknownChannel, "no channel has the id {id}")))
-        }
         Backing::Channel(pledge) => {
             channels::admit(txn, pledge, Some(charge.amount), limited, Reserved::Refused)?.err()
         }

@@ -38,7 +38,9 @@ export async function mppPayers(chain, url, count, calls) {
     challenges.set(challenge.id, challenge);
   }
   const sign = (method) =>
-    Promise.all([...challenges.values()].map((challenge) => method.createCredential({ challenge })));
+    Promise.all(
+      [...challenges.values()].map((challenge) => method.createCredential({ challenge })),
+    );
   const credentials = [];
   for (const payer of payers) credentials.push(await sign(mppMethod(payer)));
   return { scheme: "mpp", credentials };

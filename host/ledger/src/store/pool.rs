@@ -47,15 +47,21 @@ struct Busy {
 
 impl Busy {
     /// Waits until no thread is, or for `patience`.
-    fn enter(&self, patience: Duration) {
+    fn enter(&self, patience: Duration) -> Turn<'_> {
         let count = self.count.lock().unwrap_or_else(PoisonError::into_inner);
         let waited = self.fell.wait_timeout_while(count, patience, |count| *count > 0);
         *waited.unwrap_or_else(PoisonError::into_inner).0 += 1;
+        Turn(self)
     }
+}
 
-    fn leave(&self) {
-        *self.count.lock().unwrap_or_else(PoisonError::into_inner) -= 1;
-        self.fell.notify_one();
+/// Its thread counts as busy until this is dropped.
+struct Turn<'a>(&'a Busy);
+
+impl Drop for Turn<'_> {
+    fn drop(&mut self) {
+        *self.0.count.lock().unwrap_or_else(PoisonError::into_inner) -= 1;
+        self.0.fell.notify_one();
     }
 }
 
@@ -77,10 +83,11 @@ impl<L: Lane> Pool<L> {
             std::thread::Builder::new().name("ledger".into()).spawn(move || {
                 let mut lane = L::default();
                 loop {
+                    let _turn;
                     let tasks: Vec<L::Task> = {
                         let waiting = waiting.lock().unwrap_or_else(PoisonError::into_inner);
                         let Ok(first) = waiting.recv() else { return };
-                        busy.iter().for_each(|busy| busy.enter(TURN));
+                        _turn = busy.as_ref().map(|busy| busy.enter(TURN));
                         // Whatever arrived during the last commit shares the next one.
                         [first].into_iter().chain(waiting.try_iter()).take(group).collect()
                     };
@@ -89,7 +96,6 @@ impl<L: Lane> Pool<L> {
                     if (CROWD..group / 4).contains(&count) {
                         std::thread::sleep((GATHERING * count as u32).min(MAX_GATHERING));
                     }
-                    busy.iter().for_each(|busy| busy.leave());
                 }
             })
         };

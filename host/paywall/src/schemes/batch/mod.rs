@@ -170,7 +170,10 @@ impl Presented for Signed {
     }
 
     fn note_channel(&self, channel: Channel) {
-        *lock(&self.channel) = Some(channel);
+        // Its state is shown only to someone who has one of its vouchers.
+        if self.voucher.get().is_some_and(|verified| verified.channel_id == channel.id) {
+            *lock(&self.channel) = Some(channel);
+        }
     }
 
     async fn refresh_channel(&self, terms: &Terms) -> Result<bool> {

@@ -105,7 +105,7 @@ impl Scheme for Permit2 {
 
     async fn spender(&self) -> Option<Address> {
         match self.rail {
-            RailName::Exact => Some(self.senders.get(&self.context).await.ok()?.relayer),
+            RailName::Exact => self.senders.relayer(&self.context).await,
             _ => None,
         }
     }

@@ -15,7 +15,7 @@ const KEPT: Duration = Duration::from_secs(2);
 
 #[derive(Clone, Copy)]
 pub struct Senders {
-    pub relayer: Address,
+    relayer: Address,
     batcher: Option<Address>,
 }
 
@@ -44,11 +44,24 @@ impl Senders {
 }
 
 #[derive(Default)]
-pub struct Cache(Mutex<Option<(Senders, Instant)>>);
+pub struct Cache {
+    senders: Mutex<Option<(Senders, Instant)>>,
+    relayer: Mutex<Option<(Address, Instant)>>,
+}
 
 impl Cache {
+    /// The relayer alone, for which no node is asked.
+    pub async fn relayer(&self, context: &NetworkContext) -> Option<Address> {
+        if let Some((relayer, _)) = lock(&self.relayer).filter(|(_, at)| at.elapsed() < KEPT) {
+            return Some(relayer);
+        }
+        let record = Record::Relayer(context.network.chain_id);
+        let relayer = context.ledger.address(record).await.ok()??;
+        Some(lock(&self.relayer).insert((relayer, Instant::now())).0)
+    }
+
     pub async fn get(&self, context: &NetworkContext) -> Result<Senders> {
-        if let Some((senders, _)) = lock(&self.0).filter(|(_, at)| at.elapsed() < KEPT) {
+        if let Some((senders, _)) = lock(&self.senders).filter(|(_, at)| at.elapsed() < KEPT) {
             return Ok(senders);
         }
         let NetworkContext { ledger, chain, network, .. } = context;
@@ -65,6 +78,6 @@ impl Cache {
         {
             batcher = None;
         }
-        Ok(lock(&self.0).insert((Senders { relayer, batcher }, Instant::now())).0)
+        Ok(lock(&self.senders).insert((Senders { relayer, batcher }, Instant::now())).0)
     }
 }
