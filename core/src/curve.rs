@@ -32,7 +32,7 @@ mod portable {
     }
 
     /// The key is `(s·R − z·G) / r`, by SEC 1, section 4.1.6. Nothing in that is secret, so unlike
-    /// k256's own recovery this inverts in variable time, which is a sixth faster.
+    /// k256's own recovery this inverts in variable time, which saves about 4% in a browser.
     pub(crate) fn recover(scalars: &Signature, y_odd: bool, digest: &B256) -> Option<Address> {
         let (r, s) = scalars.split_scalars();
         let point = AffinePoint::decompress(&r.to_bytes(), u8::from(y_odd).into()).into_option()?;
